@@ -1,0 +1,1 @@
+"""Verdicts on the papers' constants and printed numbers."""

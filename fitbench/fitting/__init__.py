@@ -1,0 +1,1 @@
+"""From a formula and observations to best constants."""

@@ -1,0 +1,1 @@
+"""Formulas as data: the expression language, the Formula record and the catalogue."""

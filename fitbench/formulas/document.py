@@ -1,0 +1,211 @@
+"""From the content of a formula file to a Formula. Papers, users' files and inline equations all pass here."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+from .. import bundled, limits
+from ..messages import InputError, one_of, quoted, suggestion
+from .expression import Node, is_name, parse, split_equation
+from .program import Program, compile_program
+from .records import SCATTERS, Constant, Formula, Range, Variable, View
+from .schema import FORMAT, Origin, validate
+
+_RANGE = re.compile(r"\s*([\[(])([^,]+),([^,]+)([\])])\s*")
+_NOWHERE = Origin()
+
+
+class Document:
+    """A checked formula file. A formula can use another by its name, with _ for -."""
+
+    def __init__(self, content: Mapping[str, Any], origin: Origin = _NOWHERE) -> None:
+        validate(content, origin)
+        self.content, self.origin = content, origin
+        self.definitions: dict[str, Node] = {}
+        self._keys: dict[str, tuple[str, ...]] = {}
+        for section in ("variables", "readings", "constants", "definitions"):
+            for name in content.get(section, {}):
+                self._declare(name, section, name)
+        for name, text in content.get("definitions", {}).items():
+            with self._at("definitions", name):
+                self.definitions[name] = parse(text)
+        for name, entry in content["formulas"].items():
+            with self._at("formulas", name, "equation"):
+                expression = parse(split_equation(entry["equation"])[1])
+            if (reference := name.replace("-", "_")) not in self._keys:
+                self._keys[reference] = ("formulas", name, "equation")
+                self.definitions[reference] = expression
+        for name, node in self.definitions.items():
+            with self._at(*self._keys[name]):
+                self._compile(node, self.definitions)
+        self.variables = {
+            name: self._variable(section, name, entry)
+            for section in ("variables", "readings")
+            for name, entry in content.get(section, {}).items()
+        }
+
+    @contextmanager
+    def _at(self, *keys: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.origin.error(keys, str(error)) from None
+
+    def _declare(self, name: str, *keys: str) -> None:
+        if name in self._keys:
+            raise self.origin.error(keys, f"{name} is already under [{self._keys[name][0]}]. Rename one.")
+        if keys[0] != "variables" and not is_name(name):
+            raise self.origin.error(keys, f"{quoted(name)} cannot be a name. Use letters, digits and _.")
+        self._keys[name] = keys
+
+    def _compile(self, node: Node, definitions: Mapping[str, Node]) -> Program:
+        for name in node.names():
+            if name not in self._keys:
+                raise InputError(
+                    f"{quoted(name)} is not declared; list it under [variables] or [constants]. "
+                    + suggestion(name, list(self._keys))
+                )
+        return compile_program(node, definitions)
+
+    def _variable(self, section: str, name: str, entry: Mapping[str, Any]) -> Variable:
+        programs = {}
+        for key in {"from", "default"} & set(entry):
+            with self._at(section, name, key):
+                programs[key] = self._compile(parse(entry[key]), self.definitions)
+                if any(self._keys[used][0] == "constants" for used in programs[key].names):
+                    raise InputError("a variable cannot depend on a constant. Use a number or a definition.")
+        with self._at(section, name, "physical"):
+            physical = _range(entry.get("physical", "[-inf, inf]"))
+        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "hint")
+        return Variable(
+            name,
+            physical=physical,
+            tested=Range(*entry["tested"]) if "tested" in entry else None,
+            aliases=tuple(entry.get("aliases", ())),
+            reading=section == "readings",
+            derivation=programs.get("from"),
+            default=programs.get("default"),
+            **{key: entry[key] for key in plain if key in entry},
+        )
+
+    def constant(self, name: str, level: str | None = None) -> Constant:
+        entry = self.content["constants"][name]
+        printed = entry.get("published")
+        if isinstance(printed, dict):
+            printed = printed.get(level)
+        low, high = entry.get("bounds", (-math.inf, math.inf))
+        with self._at("constants", name, "kind"):
+            one_of("kind", entry.get("kind", "coefficient"), ("coefficient", "exponent"))
+        plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note") if key in entry}
+        return Constant(name, name, None if printed is None else str(printed), low=low, high=high, **plain)
+
+    def formula(self, name: str) -> Formula:
+        entry = self.content["formulas"][name]
+        with self._at("formulas", name, "equation"):
+            response, right = split_equation(entry["equation"])
+            if (left := parse(response)).op == "name":
+                response = left.text
+            if response not in self.variables:
+                raise InputError(f"the response {quoted(response)} must be listed under [variables].")
+            expression = parse(right)
+            program = self._compile(expression, self.definitions)
+            if response in program.names:
+                raise InputError(f"{response} stands on both sides. Solve the equation for it first.")
+        bases = [constant for constant in self.content.get("constants", {}) if constant in program.names]
+        self._check_entry(name, entry, bases)
+        shown = {part: self.definitions[part] for part in program.definitions}
+        inputs = tuple(variable for variable in self.variables if variable in program.names)
+        variables = self.variables | {
+            key: self._variable("variables", key, self.content["variables"][key] | changes)
+            for key, changes in entry.get("variables", {}).items()
+        }
+        by, levels = entry.get("by"), tuple(entry.get("levels", ()))
+        if by and len(levels) > 1:
+            constants, choices = self._split(bases, by, levels)
+            program = compile_program(expression, self.definitions | choices)
+            inputs += (by,)
+            variables[by] = Variable(by, f"one of {', '.join(levels)}")
+        else:
+            constants = {base: self.constant(base, levels[0] if levels else None) for base in bases}
+        if entry.get("unpublished"):
+            constants = {
+                key: replace(c, start=c.published, printed=None) if c.base in entry.get("free", bases) else c
+                for key, c in constants.items()
+            }
+        return Formula(
+            name=name,
+            title=entry.get("title", name),
+            response=response,
+            expression=expression,
+            definitions=shown,
+            program=program,
+            inputs=inputs,
+            variables=variables,
+            constants=constants,
+            free=tuple(key for key, c in constants.items() if c.base in entry.get("free", bases)),
+            scatter=entry.get("scatter", "constant"),
+            s0=entry.get("s0"),
+            datasets=tuple(entry.get("data", ())),
+            assumes=entry.get("assumes", {}),
+            views=tuple(View(**view) for view in entry.get("plot", ())),
+            by=by,
+            levels=levels,
+            document={"format": FORMAT, **self.content},
+        )
+
+    def _check_entry(self, name: str, entry: Mapping[str, Any], constants: Sequence[str]) -> None:
+        plotted = [variable for view in entry.get("plot", ()) for variable in view.values()]
+        for key, values, known in (
+            *((key, entry.get(key, ()), constants) for key in ("free", "free_on_paper", "audit")),
+            ("assumes", entry.get("assumes", ()), list(self.variables)),
+            ("variables", entry.get("variables", ()), list(self.content.get("variables", ()))),
+            ("plot", plotted, list(self.variables)),
+            ("scatter", [entry.get("scatter", "constant")], SCATTERS),
+            ("data", entry.get("data", ()), list(bundled.resources())),
+        ):
+            with self._at("formulas", name, key):
+                for value in values:
+                    one_of(key, value, known)
+        if not 0 < entry.get("s0", 1) < math.inf:
+            raise self.origin.error(("formulas", name, "s0"), "s0 must be above 0.")
+
+    def _split(
+        self, bases: Sequence[str], by: str, levels: Sequence[str]
+    ) -> tuple[dict[str, Constant], dict[str, Node]]:
+        """A constant for each level, and for each base name the expression that picks among them."""
+        if len(levels) > limits.GROUPS:
+            raise InputError(
+                f"{by} has {len(levels)} different values, each with its own constants; the limit is "
+                f"{limits.GROUPS}. Round that column, or select rows with --where."
+            )
+        constants: dict[str, Constant] = {}
+        terms: dict[str, list[Node]] = {base: [] for base in bases}
+        for code, level in enumerate(levels):
+            chosen = Node("==", (Node("name", text=by), Node("number", number=code)))
+            for base in bases:
+                name = base + "_" + re.sub(r"[^A-Za-z0-9]+", "_", level).strip("_")
+                while name in constants or name in self._keys:
+                    name += f"_{code}"
+                constants[name] = replace(self.constant(base, level), name=name)
+                terms[base].append(Node("*", (chosen, Node("name", text=name))))
+        return constants, {b: reduce(lambda x, y: Node("+", (x, y)), nodes) for b, nodes in terms.items()}
+
+
+def _range(text: str) -> Range:
+    try:
+        if (match := _RANGE.fullmatch(text)) and float(match[2]) < float(match[3]):
+            low, high = float(match[2]), float(match[3])
+            return Range(low, high, match[1] == "(" and low > -math.inf, match[4] == ")" and high < math.inf)
+    except ValueError:
+        pass
+    raise InputError(f'{quoted(text)} is no range. Write "[0, 1]" with both ends, or "(0, inf)" without.')
+
+
+def amended(formula: Formula, **changes: Any) -> Formula:
+    """The formula with some keys of its entry changed, such as its levels."""
+    formulas = {**formula.document["formulas"], formula.name: {**formula.entry, **changes}}
+    return Document({**formula.document, "formulas": formulas}).formula(formula.name)

@@ -1,0 +1,96 @@
+"""What the FORMULA argument names: catalogue entries, a TOML file or an inline equation."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..messages import InputError, listing, one_of, quoted, suggestion
+from . import papers
+from .document import Document
+from .expression import parse, split_equation
+from .records import Formula
+from .schema import Origin
+
+FormulaLike = str | os.PathLike[str] | Formula
+_FILE = re.compile(r"(.+\.toml)(?::([^:/\\]+))?", re.IGNORECASE)
+
+
+@cache
+def paper(name: str) -> Document:
+    return Document(papers.content(name), Origin(f"{name}.toml"))
+
+
+def is_inline(spec: FormulaLike) -> bool:
+    return isinstance(spec, str) and "=" in spec and not _FILE.fullmatch(spec)
+
+
+def find(spec: FormulaLike) -> tuple[Formula, ...]:
+    """The formulas named; more than one for a joint fit."""
+    if isinstance(spec, Formula):
+        return (spec,)
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"A formula is a name, a .toml path or an equation, not a {type(spec).__name__}.")
+    text = os.fspath(spec).strip()
+    if match := _FILE.fullmatch(text):
+        document = _read(Path(match[1]))
+        known = list(document.content["formulas"])
+        if not match[2] and len(known) > 1:
+            raise InputError(f"{match[1]} holds {listing(known)}. Name one, as in {match[1]}:{known[0]}.")
+        names = (match[2] or known[0]).split("+")
+        for name in names:
+            one_of(f"A formula of {match[1]}", name, known)
+        return tuple(document.formula(name) for name in names)
+    index = papers.index()
+    names = [name.strip() for name in text.split("+")]
+    for name in names:
+        if name not in index:
+            if re.search(r"[*/()^]", text):
+                raise InputError(f"{quoted(text)} needs a left side, as in \"y = a*x**b\", or a .toml ending.")
+            raise InputError(f"There is no formula {quoted(name)}. {suggestion(name, list(index))}")
+    return tuple(paper(index[name]).formula(name) for name in names)
+
+
+def _read(path: Path) -> Document:
+    try:
+        if path.stat().st_size > limits.FORMULA_FILE_BYTES:
+            raise InputError(f"{path} is larger than 1 MiB, the limit for a formula file. Split it.")
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
+        text = re.sub(r"\r+\n?", "\n", text)
+        return Document(tomllib.loads(text), Origin(str(path), text))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Text needs straight quotes around it.") from None
+
+
+def inline_names(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names on the left and on the right of an inline equation."""
+    left, right = (parse(side).names() for side in split_equation(equation))
+    if not left:
+        raise InputError(f"The left side of {quoted(equation)} must name the measured column.")
+    if both := [name for name in left if name in right] if len(left) == 1 else []:
+        raise InputError(f"{both[0]} stands on both sides of {quoted(equation)}. Solve for it first.")
+    return left, right
+
+
+def inline(equation: str, inputs: Mapping[str, Mapping[str, Any]]) -> Formula:
+    """An equation in which `inputs` (name: its entry as in a formula file) are data, and the rest constants."""
+    _, right = inline_names(equation)
+    variables = {name: dict(entry) for name, entry in inputs.items()}
+    response = split_equation(equation)[0]
+    if parse(response).op != "name":
+        variables[response] = {"from": response}
+    constants: dict[str, Any] = {constant: {} for constant in right if constant not in variables}
+    name = " ".join(equation.split())
+    content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation}}}
+    return Document(content).formula(name)

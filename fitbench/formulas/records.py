@@ -1,0 +1,164 @@
+"""What a formula is, once its file has been read and checked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from .expression import Node
+from .program import Program
+
+if TYPE_CHECKING:
+    import lmfit
+
+SCATTERS = ("constant", "relative", "mixed")
+
+
+def printed_value(text: str) -> float:
+    """The number in '1.03' or '2/3'."""
+    above, _, below = text.partition("/")
+    return float(above) / float(below or 1)
+
+
+def rounding(text: str) -> float:
+    """Half the last digit of a printed number. A fraction has none."""
+    return 0.0 if "/" in text else 0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent)
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float = -math.inf
+    high: float = math.inf
+    low_open: bool = False
+    high_open: bool = False
+
+    def excludes(self, values: Array) -> Array:
+        # A closed end forgives the last-digit error of a unit conversion.
+        below = values <= self.low if self.low_open else values < self.low - 1e-9 * abs(self.low)
+        above = values >= self.high if self.high_open else values > self.high + 1e-9 * abs(self.high)
+        return below | above
+
+    def __str__(self) -> str:
+        low = f"{'above' if self.low_open else 'at least'} {self.low:g}"
+        high = f"{'below' if self.high_open else 'at most'} {self.high:g}"
+        if math.isinf(self.low) or math.isinf(self.high):
+            return low if math.isfinite(self.low) else high if math.isfinite(self.high) else "any"
+        return f"{low} and {high}" if self.low_open or self.high_open else f"{self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An input, a response or a rig reading."""
+
+    name: str
+    meaning: str = ""
+    symbol: str = ""
+    unit: str | None = None  # "1" for a pure number; None for whatever unit the file has
+    physical: Range = Range()
+    tested: Range | None = None
+    aliases: tuple[str, ...] = ()
+    words: Mapping[str, float] = field(default_factory=dict)
+    integer: bool = False
+    head: bool = False  # may be given as a pressure of water
+    hint: str = ""  # the likely cause of an impossible value
+    reading: bool = False
+    derivation: Program | None = None
+    default: Program | None = None
+
+
+@dataclass(frozen=True)
+class Constant:
+    name: str
+    base: str  # its name before it was given one value for each level
+    printed: str | None = None
+    exact: bool = False
+    kind: str = "coefficient"
+    low: float = -math.inf
+    high: float = math.inf
+    start: float | None = None
+    unit: str = ""
+    note: str = ""
+
+    @property
+    def published(self) -> float | None:
+        return None if self.printed is None else printed_value(self.printed)
+
+    @property
+    def allowance(self) -> float:
+        return 0.0 if self.exact or self.printed is None else rounding(self.printed)
+
+
+@dataclass(frozen=True)
+class View:
+    """How the paper draws it: against x, a panel for each value of one input, a curve for another."""
+
+    x: str
+    panels: str | None = None
+    series: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    """A formula with its inputs and constants. Public: name, inputs, constants and to_lmfit()."""
+
+    name: str
+    title: str
+    response: str
+    expression: Node
+    definitions: Mapping[str, Node]
+    program: Program
+    inputs: tuple[str, ...]
+    variables: Mapping[str, Variable]
+    constants: Mapping[str, Constant]
+    free: tuple[str, ...]
+    scatter: str
+    s0: float | None
+    datasets: tuple[str, ...]
+    assumes: Mapping[str, float]
+    views: tuple[View, ...]
+    by: str | None  # a label, such as the lens, with its own constants for each level
+    levels: tuple[str, ...]
+    document: Mapping[str, Any]  # the file's content, enough to build this formula again
+
+    def __repr__(self) -> str:
+        return f"<Formula {self.name}: {self.entry['equation']}>"
+
+    @property
+    def entry(self) -> Mapping[str, Any]:
+        return self.document["formulas"][self.name]
+
+    @property
+    def source(self) -> Mapping[str, str]:
+        return self.document.get("source", {})
+
+    @property
+    def context(self) -> tuple[str, ...]:
+        """Variables that the formula ignores, but that plots and checks use where a file has them."""
+        names = [name for view in self.views for name in (view.x, view.panels, view.series) if name]
+        return tuple(name for name in dict.fromkeys([*names, *self.assumes]) if name not in self.inputs)
+
+    @property
+    def published(self) -> dict[str, float]:
+        return {name: c.published for name, c in self.constants.items() if c.published is not None}
+
+    def with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The values, with each optional input that is absent filled in."""
+        filled = dict(values)
+        for name in self.inputs:
+            if filled.get(name) is None and (default := self.variables[name].default):
+                filled[name] = default(filled)
+        return filled
+
+    def to_lmfit(self) -> "lmfit.Model":
+        """An lmfit.Model whose parameters start at the published values; the default set varies."""
+        from .lmfit_model import build_model
+
+        return build_model(self)
+
+    def evaluate(self, values: Mapping[str, Any]) -> Array:
+        """The published formula at the given inputs. A constant among them overrides the published one."""
+        return np.asarray(self.program(self.published | self.with_defaults(values)))

@@ -1,0 +1,111 @@
+"""The keys of a formula file, and the check that a file keeps to them."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..messages import InputError, quoted, suggestion
+
+FORMAT = 1
+Kind = tuple[str, Callable[[Any], bool]]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and value == value
+
+
+def _list_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, list) and all(map(test, value))
+
+
+def _table_of(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, dict) and all(map(test, value.values()))
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _is_printed(value: Any) -> bool:
+    number = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?|-?\d+/[1-9]\d*"
+    return (_is_text(value) or _is_number(value)) and bool(re.fullmatch(number, str(value)))
+
+
+def _is_view(value: Any) -> bool:
+    return _table_of(_is_text)(value) and {"x"} <= set(value) <= {"x", "panels", "series"}
+
+
+TEXT: Kind = ("text in quotes", _is_text)
+NUMBER: Kind = ("a number", _is_number)
+FLAG: Kind = ("true or false", lambda value: isinstance(value, bool))
+TABLE: Kind = ("a table", lambda value: isinstance(value, dict))
+NAMES: Kind = ('a list such as ["a", "b"]', _list_of(_is_text))
+NUMBERS: Kind = ("a table such as { q = 1 }", _table_of(_is_number))
+PAIR: Kind = ("a rising pair such as [0, 1]", lambda v: _list_of(_is_number)(v) and len(v) == 2 and v[0] < v[1])
+PRINTED: Kind = ('a number as printed, such as "1.030"', lambda v: _is_printed(v) or _table_of(_is_printed)(v))
+VIEWS: Kind = ('a list such as [{ x = "b", panels = "c", series = "a" }]', _list_of(_is_view))
+
+_SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
+_VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
+    "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG,
+}  # fmt: skip
+_CONSTANT = dict.fromkeys(("kind", "unit", "note"), TEXT) | {
+    "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,
+}  # fmt: skip
+_FORMULA = (
+    dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
+    | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels"), NAMES)
+    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE}
+    | dict.fromkeys(("multistart", "unpublished"), FLAG)
+)
+_SECTIONS = {"variables": _VARIABLE, "readings": _VARIABLE, "constants": _CONSTANT, "formulas": _FORMULA}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a document came from, for messages."""
+
+    name: str = ""
+    text: str = ""
+
+    def error(self, keys: tuple[str, ...], problem: str) -> InputError:
+        if not self.name:
+            return InputError(problem)
+        position, place = 0, ""
+        for key in keys:
+            pattern = re.compile(rf"""(?m)(?:^|[\[{{.,])[ \t"']*({re.escape(key)})["' \t]*[=.\]]""")
+            if match := pattern.search(self.text, position):
+                position = match.start(1)
+                line = self.text.count("\n", 0, position) + 1
+                column = position - self.text.rfind("\n", 0, position)
+                place = f", line {line}, column {column}"
+        return InputError(f"{self.name}{place} ({'.'.join(keys)}): {problem}")
+
+
+def validate(document: Mapping[str, Any], origin: Origin) -> None:
+    def check(table: Any, kinds: Mapping[str, Kind], *keys: str) -> None:
+        if not isinstance(table, dict):
+            raise origin.error(keys, f"this must be a table. Write it as [{'.'.join(keys)}].")
+        for key, value in table.items():
+            if key not in kinds:
+                raise origin.error((*keys, key), f"unknown key {quoted(key)}. {suggestion(key, list(kinds))}")
+            if not kinds[key][1](value):
+                raise origin.error((*keys, key), f"this must be {kinds[key][0]}.")
+
+    if document.get("format", FORMAT) != FORMAT:
+        raise origin.error(("format",), f"this fitbench reads format {FORMAT}. Upgrade it to open the file.")
+    check(document, dict.fromkeys(("source", "definitions", *_SECTIONS), TABLE) | {"format": NUMBER})
+    check(document.get("source", {}), _SOURCE, "source")
+    definitions = document.get("definitions", {})
+    check(definitions, dict.fromkeys(definitions, TEXT), "definitions")
+    for section, kinds in _SECTIONS.items():
+        for name, entry in document.get(section, {}).items():
+            check(entry, kinds, section, name)
+    if not document.get("formulas"):
+        raise origin.error(("formulas",), 'there is no formula. Add [formulas.NAME] with equation = "y = ...".')
+    for name, entry in document["formulas"].items():
+        if "equation" not in entry:
+            raise origin.error(("formulas", name), 'the equation is missing. Add equation = "y = ...".')
+        for variable, changes in entry.get("variables", {}).items():
+            check(changes, _VARIABLE, "formulas", name, "variables", variable)

@@ -1,0 +1,1 @@
+"""What a fit does and does not establish."""

@@ -1,0 +1,13 @@
+"""Sizes past which input is refused. docs/your-data.md states them for users."""
+
+ROWS = 10_000_000
+COLUMNS = 2_000
+FILE_BYTES = 2**30
+WORKBOOK_BYTES = 2**29  # once unpacked
+WORKBOOK_CELLS = 50_000_000  # the rectangle that holds a sheet's cells
+FORMULA_FILE_BYTES = 2**20
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_DEPTH = 100
+LITERAL_POWER = 100
+GROUPS = 50
+RESAMPLES = 100_000

@@ -1,0 +1,1 @@
+"""Terminal text, figures, pages and files, from finished results."""
