@@ -1,0 +1,51 @@
+"""An inline equation held against a table: names that are columns are inputs, the others constants."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..formulas import lookup
+from ..formulas.records import Formula
+from ..messages import Finding, InputError, listing, quoted, suggestion
+from . import matching
+from .table import Table
+
+
+def formula_for(
+    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
+) -> tuple[Formula, list[Finding]]:
+    """`constants` are names that the user's options treat as such, whatever the headers say."""
+    equation = matching.backticked(equation, table)
+    left, right = lookup.inline_names(equation)
+    names = dict.fromkeys((*left, *right))
+    taken = [column for text in mappings.values() if (column := matching.named(table, str(text)))]
+    inputs: dict[str, dict[str, Any]] = {}
+    for name in names:
+        if name in mappings:
+            column = matching.named(table, str(mappings[name]))
+        elif name in constants and name not in left:
+            continue
+        else:
+            column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
+            if not column or column in taken:
+                if name in left:
+                    raise InputError(
+                        f"{table.name} has no column {quoted(name)}. {suggestion(name, table.headers())} "
+                        f"Name it with --col {name}=HEADER."
+                    )
+                continue
+        # The first file's unit becomes the variable's, so that other files are converted to it.
+        inputs[name] = {"aliases": [column.name], **({"unit": column.unit} if column.unit else {})} if column else {}
+    formula = lookup.inline(equation, inputs)
+    findings = []
+    for name in formula.constants:
+        close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)
+        if close and name not in constants and len(name) > 2:
+            message = f"{name} is no column, so it is fitted as a constant: did you mean {quoted(close[0])}?"
+            findings.append(Finding("constant_or_column", message))
+    if not formula.inputs and len(formula.constants) > 1:
+        raise InputError(
+            f"None of {listing(formula.constants)} is a column of {table.name}, which has "
+            f"{listing(map(quoted, table.headers()))}. Name the input with --col NAME=HEADER."
+        )
+    return formula, findings

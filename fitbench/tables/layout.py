@@ -1,0 +1,154 @@
+"""Finding the table among a file's rows: its header, its units row, and the rows that are not data."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..messages import InputError, count, listing
+from . import names, numbers
+from .table import Column, Table
+
+HEAD = 1000  # rows searched for the header
+COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|DIV/0|[A-Z]{3,5}[!?])#*|//+|%+ )")
+_SUMMARY = re.compile(
+    r"(sum|(sub|grand )?totals?|mean|average|avg|median|min|max|(min|max)imum|count|std?\.? ?dev|sd|std"
+    r"|moyenne|somme|écart|mittel(wert)?|summe|gesamt)\b",
+    re.IGNORECASE,
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Any]
+    comment: bool = False
+
+
+@dataclass(frozen=True)
+class Heading:
+    header: Row
+    units: Row | None
+    first: int  # index of the first row after them
+
+
+def _filled(row: Row) -> set[int]:
+    return {i for i, cell in enumerate(row.cells) if not isinstance(cell, str) or cell.strip()}
+
+
+def _numeric(row: Row) -> frozenset[int]:
+    return frozenset(i for i, cell in enumerate(row.cells) if numbers.is_number(cell))
+
+
+def _is_units(row: Row, columns: frozenset[int]) -> bool:
+    cells = [str(row.cells[i]) for i in _filled(row) & columns]
+    units = sum(map(names.looks_like_unit, cells))
+    plain = [cell for cell in cells if numbers.is_number(cell)]
+    return units > len(plain) and 2 * units >= len(cells) and set(plain) <= {"1"}
+
+
+def find_heading(rows: Sequence[Row], name: str) -> Heading:
+    """The header is the text row that best covers the columns in which typical rows have numbers."""
+    rows = rows[:HEAD]
+    patterns = [frozenset() if row.comment else _numeric(row) for row in rows]
+    tally = Counter(pattern for pattern in patterns if pattern)
+    if not tally:
+        raise InputError(f"{name} has no rows of numbers. It needs a header, and under it one row for each test.")
+    typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
+    first = patterns.index(typical)
+
+    def cover(index: int) -> float:
+        row = rows[index]
+        worded = _filled(row) - _numeric(row)
+        texts = {i for i in worded if numbers.read_cell(row.cells[i])[1] & numbers.TEXT or row.cells[i] in ("x", "X")}
+        return len(texts & typical) - 0.5 * row.comment if 2 * len(texts & typical) >= len(typical) else 0
+
+    best = max(reversed(range(first)), key=cover, default=None)
+    if best is None or not cover(best):
+        raise InputError(
+            f"{name}, line {rows[first].line}: the numbers have no header above them. Add a line that names "
+            "each column."
+        )
+    above = next((i for i in reversed(range(best)) if _filled(rows[i])), None)
+    if above is not None and cover(above) >= cover(best) and _is_units(rows[best], typical):
+        best = above
+    below = next(i for i in range(best + 1, first + 1) if _filled(rows[i]))
+    if below < first and _is_units(rows[below], typical):
+        return Heading(rows[best], rows[below], below + 1)
+    return Heading(rows[best], None, best + 1)
+
+
+def transposed(rows: Sequence[Row], width: int) -> list[Array]:
+    return [np.array([r.cells[i] if i < len(r.cells) else "" for r in rows], dtype=object) for i in range(width)]
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    for size, most, what in ((rows, limits.ROWS, "row"), (columns, limits.COLUMNS, "column")):
+        if size > most:
+            raise InputError(f"{name} has {count(size, what)}, and the limit is {most:,}. Split or thin the file.")
+
+
+def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, layout: list[str]) -> Table:
+    """The table, from the cells under its heading. Those past the header's end come as one last array."""
+    headers = [cell if isinstance(cell, str) else f"{cell:g}" for cell in heading.header.cells]
+    units = dict(enumerate(heading.units.cells)) if heading.units else {}
+    columns = [
+        Column.of(header, i + 1, cells[i], re.sub(r"^[\[(](.*)[\])]$", r"\1", str(units.get(i, "")).strip()))
+        for i, header in enumerate([*headers, ""][: len(cells)])
+    ]
+    empty, skipped = _not_data(columns, lines)
+    keep = ~empty & ~np.isin(lines, list(skipped))
+    if not keep.all():
+        columns, lines = [column.take(keep) for column in columns], lines[keep]
+    if len(columns) > len(headers) and (extra := columns.pop().flags != numbers.MISSING).any():
+        raise InputError(
+            f"{name}, line {lines[extra.argmax()]}, column {len(headers) + 1}: this row has more cells than the "
+            "header. Name the extra column, or put quotes around a cell that holds the separator."
+        )
+    layout = [*layout, f"header on line {heading.header.line}"]
+    if heading.units:
+        layout.append(f"units on line {heading.units.line}")
+    return Table(name, tuple(columns), lines, tuple(layout), skipped)
+
+
+def comment_note(rows: Sequence[Row]) -> list[str]:
+    lines = [row.line for row in rows if row.comment]
+    return [f"comments skipped on line {listing(lines)}"] if lines else []
+
+
+def _not_data(columns: Sequence[Column], lines: Array) -> tuple[Array, dict[int, str]]:
+    """Empty rows; and by line, the footers, section labels and repeated headers."""
+    numeric = [column for column in columns if column.is_numeric and column.header]
+    empty = np.ones(len(lines), bool)
+    for column in columns:
+        empty &= (column.cells == "") | (column.cells != column.cells)
+    bare = np.ones(len(lines), bool)
+    for column in numeric:
+        bare &= column.flags & numbers.NO_NUMBER != 0
+
+    def opening(row: int) -> tuple[Column, str]:
+        """The row's first filled cell, where that is words."""
+        column = next(c for c in columns if c.cells[row] != "" and c.cells[row] == c.cells[row])
+        text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
+        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) else ""
+
+    skipped = {int(lines[row]): text for row in np.flatnonzero(bare & ~empty) if (text := opening(row)[1])}
+    # Rows with numbers are a footer only at the end: a summary, or notes set off by an empty line.
+    pending: dict[int, str] = {}
+    for row in reversed(range(len(lines))):
+        if empty[row] and len(pending) < HEAD:
+            skipped |= pending
+        if empty[row] or lines[row] in skipped:
+            continue
+        column, text = opening(row)
+        if text and _SUMMARY.match(text) and (column in numeric or np.sum(column.cells == text) == 1):
+            skipped[int(lines[row])] = text
+        elif text and column in numeric and sum(not c.flags[row] & numbers.NO_NUMBER for c in numeric) <= 1:
+            pending[int(lines[row])] = text
+        else:
+            break
+    return empty, dict(sorted(skipped.items()))

@@ -1,0 +1,76 @@
+"""Units as laboratories write them, converted with pint."""
+
+import re
+from functools import cache
+from typing import Any
+
+from ..formulas.records import Variable
+from ..messages import InputError, quoted
+
+_NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless"}
+_WATER = 1000 * 9.80665  # Pa in a metre of water
+_RESPELLINGS = (
+    (r"^(?:[°º˚]|degrees?|degrés?)$", "deg"),
+    (r"^([cm]?m|ft|in)\s*(?:h2o|h₂o|c\.?e\.?|ws|w\.?c\.?|(?:of )?water|d'eau)$", r"\1"),
+    (r"^kg\s*[.·*×]?\s*m$", "kgf*m"),
+    (r"^n\s*\.?\s*m$", "N*m"),
+    (r"^cfs$", "ft^3/s"),
+    (r"^gpm$", "gallon/min"),
+    (r"^lps$", "l/s"),
+    (r"^lpm$", "l/min"),
+    (r"(?<=[a-z])(-?\d)(?![\da-z])", r"^\1"),
+)
+
+
+class UnknownUnit(InputError):
+    pass
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _measure(text: str) -> tuple[float, Any]:
+    """A unit's size in SI, and its kind. An angle is a kind of its own, though pint has it dimensionless."""
+    spelled = "dimensionless" if text.casefold() in _NONE else text
+    for pattern, replacement in _RESPELLINGS:
+        spelled = re.sub(pattern, replacement, spelled, flags=re.IGNORECASE)
+    # pint works out the arithmetic in a unit, so a tower of powers must not reach it.
+    powers = re.sub(r"(\^|\*\*)(-?\d(\.\d+)?|\(\d/\d\))(?![\d^]|\*\*)", "", spelled)
+    if len(spelled) <= 40 and not re.search(r"\^|\*\*|[⁰¹²³⁴⁵⁶⁷⁸⁹]{2}", powers):
+        try:
+            unit = _registry().parse_units(spelled)
+            zero, one = (_registry().Quantity(size, unit).to_base_units() for size in (0.0, 1.0))
+            if zero.magnitude == 0:
+                return float(one.magnitude), one.units
+        except Exception:  # pint raises many unrelated types for text it cannot parse
+            pass
+    raise UnknownUnit(f"the unit {quoted(text)} is not known. Write it like mm, l/s, m3/h, kPa, deg or %.")
+
+
+def factor(unit: str, variable: Variable) -> float:
+    """What to multiply by, to go from `unit` to the variable's own."""
+    wanted = variable.unit
+    if wanted is None or unit == wanted or (wanted == "1" and unit.casefold() in _NONE):
+        return 1.0
+    if wanted == "kgf" and unit == "kg":
+        return 1.0
+    (size, kind), (wanted_size, wanted_kind) = _measure(unit), _measure(wanted)
+    if kind == wanted_kind:
+        return size / wanted_size
+    if variable.head and kind == _measure("Pa")[1]:
+        return size / _WATER / wanted_size
+    needed = "a pure number" if wanted == "1" else f"in {wanted} or a unit of that kind"
+    raise InputError(f"its unit is {quoted(unit)}, but {variable.name} must be {needed}.")
+
+
+def fits(unit: str, variable: Variable) -> bool:
+    try:
+        factor(unit, variable)
+    except InputError:
+        return False
+    return True
