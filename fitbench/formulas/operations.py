@@ -22,6 +22,12 @@ def times(left: Any, right: Any) -> Any:
     return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
+def plus(left: Any, right: Any) -> Any:
+    """A sum of slopes in which terms that cancel leave exactly 0, as those of a do in (a*x)/(a*z)."""
+    total = left + right
+    return np.where(np.abs(total) < 4e-15 * np.abs(left), 0.0, total)
+
+
 def _snapped(function: Rule) -> Rule:
     """Make cos(90°) exactly 0. Left at 6e-17, it would seem to determine the constant beside it."""
 

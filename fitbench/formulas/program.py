@@ -14,7 +14,7 @@ from .. import limits
 from ..arrays import Array
 from ..messages import InputError
 from .expression import Node
-from .operations import OPERATIONS, times
+from .operations import OPERATIONS, plus, times
 
 EVERY_ROW = slice(None)
 
@@ -132,7 +132,7 @@ class Bound:
                 if partial and arg in self._moving:
                     local = partial(found[i], *args)
                     share = slope if isinstance(local, float) and local == 1 else product(slope, local)
-                    slopes[arg] = slopes[arg] + share if arg in slopes else share
+                    slopes[arg] = plus(slopes[arg], share) if arg in slopes else share
         return [slopes.get(place, 0.0) for place in self._places]
 
     def value(self, values: Sequence[Any], rows: slice = EVERY_ROW) -> Array:

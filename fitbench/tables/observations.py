@@ -102,11 +102,13 @@ def join(parts: Sequence[Observations]) -> Observations:
     )
 
 
-def levels_of(formula: Formula, data: Observations) -> tuple[str, ...]:
+def has_response(formula: Formula, table: Table, wanted: Selection) -> bool:
+    return not Quantities(table, formula.variables, wanted.col).lacking(formula.response)
+
+
+def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:
     """The values of the formula's label (lens, angle), numbers first and in order."""
-    if formula.by not in data.labels:
-        return ()
-    found = set(data.labels[formula.by])
+    found = {label for part in parts for label in part.labels.get(formula.by or "", ())}
     return tuple(sorted(found, key=lambda x: (0, float(x), "") if numbers.is_number(x) else (1, 0, x)))
 
 

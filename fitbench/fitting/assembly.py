@@ -1,0 +1,118 @@
+"""From the user's FORMULA and FILEs to blocks of observations."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
+from ..formulas.records import Formula
+from ..messages import Finding, InputError, listing
+from ..tables import inline, observations, sources
+from ..tables.observations import SOURCE, Observations, Selection
+from ..tables.sources import Source
+from ..tables.table import Table
+from .options import Options
+from .problem import STATED, Block, Problem, pose
+
+Data = Source | list[Source] | tuple[Source, ...] | None
+
+
+def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:
+    if lookup.is_inline(spec):
+        lookup.inline_names(str(spec))  # a bad equation is refused before a long file is read
+    else:
+        lookup.find(spec)
+    tables = None if data is None else sources.read_all(data, options.hints)
+    return from_tables(spec, tables, options)
+
+
+def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
+    findings: list[Finding] = []
+    if not lookup.is_inline(spec):
+        formulas = lookup.find(spec)
+    elif tables:
+        formula, findings = inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)
+        formulas = (formula,)
+    else:
+        raise InputError("An inline formula needs data. Name a file, or a dataset such as gardel1962_fig24.")
+    if options.with_paper and not tables:
+        raise InputError("--with-paper pools your data with the paper's. Name your file too.")
+    shares = _share_out(formulas, tables, options.selection)
+    blocks = [block for f, own in zip(formulas, shares, strict=True) for block in _blocks(f, own, options)]
+    if len(formulas) > 1:
+        _refuse_double_counting(blocks)
+        blocks = [replace(block, label=f"{block.formula.name} on {block.label}") for block in blocks]
+    findings += dict.fromkeys(finding for block in blocks for finding in block.data.findings)
+    return pose("+".join(formula.name for formula in formulas), blocks, options, findings)
+
+
+def paper_tables(formula: Formula) -> list[Table]:
+    if not formula.datasets:
+        raise InputError(
+            f"No published table goes with {formula.name}, so it needs your data alone. "
+            "`fitbench template` writes a sheet to fill in."
+        )
+    return [sources.dataset(name) for name in formula.datasets]
+
+
+def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: Selection) -> list[list[Table] | None]:
+    """In a joint fit each formula reads the files that have its response."""
+    if len(formulas) == 1 or not tables:
+        return [tables] * len(formulas)
+    shares = [[table for table in tables if observations.has_response(f, table, wanted)] for f in formulas]
+    stray = [table for table in tables if not any(table in share for share in shares)]
+    return [share + stray or tables for share in shares]
+
+
+def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> list[Block]:
+    wanted = options.selection
+    tables = tables or paper_tables(formula)
+    if options.with_paper:
+        paper = paper_tables(formula)
+        sources.refuse_overlap(tables + paper)
+        parts = [observations.gather(formula, [table], wanted) for table in tables]
+        # --col and --where speak of the user's own columns.
+        parts.append(observations.gather(formula, paper, Selection(by=wanted.by, keep_rejected=wanted.keep_rejected)))
+    else:
+        sources.refuse_overlap(tables)
+        parts = [observations.gather(formula, tables, wanted)]
+    if formula.by and formula.by != wanted.by:
+        formula = observations.leveled(formula, observations.levels_of(formula, *parts))
+        parts = [observations.coded(formula, part) for part in parts]
+    elif formula.by:
+        formula = observations.leveled(formula, ())
+    scatter = STATED if wanted.sigma is not None else options.scatter or formula.scatter
+    s0 = formula.s0 or _typical(formula, parts)
+    return [Block(formula, part, scatter, s0, listing(table.name for table in part.tables)) for part in parts]
+
+
+def _typical(formula: Formula, parts: Sequence[Observations]) -> float:
+    """s0 where the formula file has none: it must scale with the unit of the response."""
+    sizes = np.abs(np.concatenate([part.values[formula.response] for part in parts]))
+    return float(np.median(sizes) or sizes.max() or 1.0)
+
+
+def _refuse_double_counting(blocks: Sequence[Block]) -> None:
+    def measured(formula: Formula) -> set[str]:
+        derivation = formula.variables[formula.response].derivation
+        return {formula.response, *(derivation.names if derivation else ())}
+
+    for one, other in combinations(blocks, 2):
+        a, b = one.formula, other.formula
+        if a.source != b.source and (clash := sorted(set(a.constants) & set(b.constants))):
+            raise InputError(
+                f"{a.name} and {b.name} come from different papers, where {listing(clash)} mean different things. "
+                "Fit them apart."
+            )
+        if a.response not in measured(b) and b.response not in measured(a):
+            continue
+        for table in one.data.tables:
+            lines = [block.data.lines[block.data.labels[SOURCE] == table.name] for block in (one, other)]
+            if np.intersect1d(*lines).size:
+                raise InputError(
+                    f"{a.name} and {b.name} would count the same measurements of {table.name} twice, and every "
+                    "error would come out too small. Fit them apart, or use `fitbench compare`."
+                )

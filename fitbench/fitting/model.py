@@ -1,0 +1,59 @@
+"""The formulas of a problem on its rows, as a function of the free constants."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.program import EVERY_ROW, Bound
+from .problem import Problem
+
+_CHUNK = 16_384  # rows at a time: the steps of a program then stay in the processor's cache
+
+
+class Model:
+    """theta is (p,) or, for many fits at once, (fits, p). Rows are always the last axis."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.measured = np.concatenate([block.measured for block in problem.blocks])
+        self._chunks: list[tuple[Bound, slice, slice]] = []
+        for block, span in zip(problem.blocks, problem.spans, strict=True):
+            bound = Bound(block.formula.program, {**block.data.values, **problem.values}, problem.free)
+            size = len(block.data)
+            for first in range(0, size, _CHUNK):
+                last = min(first + _CHUNK, size)
+                own = slice(first, last) if size > _CHUNK else EVERY_ROW
+                self._chunks.append((bound, own, slice(span.start + first, span.start + last)))
+
+    @staticmethod
+    def _arguments(theta: Array) -> list[Any]:
+        return list(theta) if theta.ndim == 1 else list(theta.T[:, :, None])
+
+    def value(self, theta: Array) -> Array:
+        fitted = np.empty((*theta.shape[:-1], self.problem.n))
+        for bound, own, rows in self._chunks:
+            fitted[..., rows] = bound.value(self._arguments(theta), own)
+        return fitted
+
+    def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
+        """Some rows, and for them the derivative by each constant with the value after the last."""
+        for bound, own, rows in self._chunks:
+            value, slopes = bound.slopes(self._arguments(theta), own)
+            stack = np.empty((*theta.shape[:-1], len(slopes) + 1, rows.stop - rows.start))
+            for j, layer in enumerate((*slopes, value)):
+                stack[..., j, :] = layer
+            yield rows, stack
+
+    def slopes(self, theta: Array) -> Array:
+        return np.concatenate([stack[..., :-1, :] for _, stack in self.chunks(theta)], axis=-1)
+
+    def linear(self, among: Array) -> Array:
+        """A set of the constants in which the formulas are jointly linear."""
+        chosen = np.zeros(len(among), bool)
+        for j in np.flatnonzero(among):
+            chosen[j] = True
+            names = self.problem.names(chosen)
+            chosen[j] = all(formula.program.is_linear_in(names) for formula in self.problem.formulas)
+        return chosen

@@ -1,0 +1,76 @@
+"""The sum of squares that a solver minimises, for fixed weights."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from . import losses
+from .model import Model
+
+_HUGE = 1e150  # its square is still a number
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """`measured` and `sigma` are (n,), or (fits, n) for many fits at once. An infinite sigma leaves a row out."""
+
+    model: Model
+    measured: Array
+    sigma: Array
+    loss: str = "linear"
+    _recent: dict[bytes, Array | None] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def noise(self) -> float:
+        """A residual vector shorter than this is rounding error."""
+        return 1e-14 * float(np.max(np.linalg.norm(self.measured / self.sigma, axis=-1)))
+
+    def of(self, fits: Array) -> "Objective":
+        """Some of many fits."""
+        measured, sigma = (array[fits] if array.ndim == 2 else array for array in (self.measured, self.sigma))
+        return Objective(self.model, measured, sigma, self.loss)
+
+    def squares(self, theta: Array) -> Array:
+        """The sum of squares; infinite where the formula is undefined."""
+        with np.errstate(all="ignore"):
+            z = (self.measured - self.model.value(theta)) / self.sigma
+            z = z if self.loss == "linear" else losses.as_squares(self.loss, z)[0]
+            total = np.einsum("...i,...i->...", z, z)
+        return np.where(np.isfinite(total), total, np.inf)
+
+    def stacks(self, theta: Array) -> Iterator[Array]:
+        """For each chunk of rows, the weighted derivatives with the residuals after the last."""
+        for rows, stack in self.model.chunks(theta):
+            with np.errstate(all="ignore"):
+                np.subtract(self.measured[..., rows], stack[..., -1, :], out=stack[..., -1, :])
+                stack *= 1 / self.sigma[..., None, rows]
+                if self.loss != "linear":
+                    stack[..., -1, :], slope = losses.as_squares(self.loss, stack[..., -1, :])
+                    stack[..., :-1, :] *= slope[..., None, :]
+            yield stack
+
+    def triangle(self, theta: Array) -> Array | None:
+        """R of the QR decomposition of [J, r]; None where the formula or a derivative is undefined.
+
+        Its p + 1 rows give the same steps, rank and covariance as the n rows do, at any n.
+        """
+        key = theta.tobytes()
+        if key not in self._recent:
+            if len(self._recent) > 16:
+                self._recent.clear()
+            self._recent[key] = self._triangle(theta)
+        return self._recent[key]
+
+    def _triangle(self, theta: Array) -> Array | None:
+        size = len(theta) + 1
+        parts = []
+        for stack in self.stacks(theta):
+            if not (stack.max() < _HUGE and stack.min() > -_HUGE):
+                return None
+            parts.append(np.linalg.qr(stack.T, mode="r"))
+        if len(parts) == 1 and len(parts[0]) == size:
+            return parts[0]
+        return np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r")

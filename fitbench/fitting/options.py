@@ -1,0 +1,93 @@
+"""What the user asks of a fit, checked before any work begins."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from .. import limits
+from ..formulas.records import SCATTERS
+from ..messages import InputError, one_of, quoted
+from ..tables.observations import Selection
+from ..tables.sources import Hints
+
+LOSSES = ("linear", "huber", "cauchy")
+
+
+def number(value: Any, option: str) -> float:
+    try:
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{option} needs a number, such as 1.5; {quoted(value)} is none.")
+    return result
+
+
+def confidence(level: Any) -> float:
+    value = number(level, "--level")
+    value = value / 100 if value >= 50 else value
+    if not 0.5 <= value < 1:
+        raise InputError(f"--level must be at least 0.5 and below 1, such as 0.95 (or 95); not {level}.")
+    return value
+
+
+@dataclass(frozen=True)
+class Options:
+    free: Sequence[str] | str | None = None
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    start: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Mapping[str, Any] = field(default_factory=dict)
+    scatter: str | None = None
+    loss: str = "linear"
+    intervals: str | None = None
+    level: float = 0.95
+    bootstrap: int = 0
+    seed: int = 0
+    with_paper: bool = False
+    selection: Selection = field(default_factory=Selection)
+    hints: Hints = field(default_factory=Hints)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", confidence(self.level))
+        one_of("--scatter", self.scatter or "constant", SCATTERS)
+        one_of("--loss", self.loss, LOSSES)
+        one_of("--intervals", self.intervals or "profile", ("profile", "linear"))
+        for name in ("fixed", "start", "bounds"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dict, with the constants' names as keys.")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"--seed must be a whole number, 0 or more; not {self.seed}.")
+        if not isinstance(self.bootstrap, Integral) or (self.bootstrap and not 50 <= self.bootstrap <= limits.RESAMPLES):
+            raise InputError(f"--bootstrap takes 50 to {limits.RESAMPLES:,} resamples; 2000 is a good choice.")
+        if self.selection.sigma is not None:
+            self._check_sigma()
+
+    def _check_sigma(self) -> None:
+        if self.scatter:
+            raise InputError(
+                "--sigma states the scatter, and --scatter estimates it from the residuals: use one. "
+                "For a known relative scatter write --sigma 2%."
+            )
+        if self.loss != "linear":
+            raise InputError(
+                f"--sigma says that the errors are normal and of known size, and --loss {self.loss} that they are "
+                "not, so neither the χ² test nor the intervals would hold. Use one."
+            )
+        if self.with_paper:
+            raise InputError(
+                "--sigma cannot go with --with-paper: the papers give no sigmas, and stated and estimated "
+                "scatter do not share one test. Leave --sigma out; each source then gets its own scatter."
+            )
+
+    @property
+    def free_names(self) -> list[str] | None:
+        if self.free is None:
+            return None
+        names = self.free.split(",") if isinstance(self.free, str) else self.free
+        return [str(name).strip() for name in names if str(name).strip()]
+
+    @property
+    def named_constants(self) -> set[str]:
+        return {*(self.free_names or ()), *self.fixed, *self.start, *self.bounds}

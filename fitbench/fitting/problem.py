@@ -1,0 +1,199 @@
+"""A fit ready to be solved: formulas, their data, and what is known of each constant."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.records import Constant, Formula
+from ..messages import Finding, InputError, count, listing, quoted, suggestion
+from ..tables.observations import Observations
+from .options import Options, number
+
+STATED = "sigma"  # the scatter model of --sigma
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows that share a formula and one scatter scale."""
+
+    formula: Formula
+    data: Observations
+    scatter: str
+    s0: float
+    label: str
+
+    @property
+    def measured(self) -> Array:
+        return self.data.values[self.formula.response]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    blocks: tuple[Block, ...]
+    constants: Mapping[str, Constant]
+    free: tuple[str, ...]
+    values: Mapping[str, float]  # where a free constant starts, and where a fixed one stays
+    bounds: Mapping[str, tuple[float, float]]
+    options: Options
+    guessed: frozenset[str]  # free constants that nobody gave a start
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def start(self) -> Array:
+        return np.array([self.values[name] for name in self.free], dtype=float)
+
+    @cached_property
+    def lower(self) -> Array:
+        return np.array([self.bounds[name][0] for name in self.free], dtype=float)
+
+    @cached_property
+    def upper(self) -> Array:
+        return np.array([self.bounds[name][1] for name in self.free], dtype=float)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each block's place among all the rows."""
+        ends = np.cumsum([len(block.data) for block in self.blocks]).tolist()
+        return [slice(end - len(block.data), end) for block, end in zip(self.blocks, ends, strict=True)]
+
+    @property
+    def n(self) -> int:
+        return self.spans[-1].stop
+
+    @property
+    def stated(self) -> bool:
+        return self.blocks[0].scatter == STATED
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return list({block.formula.name: block.formula for block in self.blocks}.values())
+
+    def at(self, theta: Array) -> dict[str, float]:
+        """Every constant, with the free ones at theta."""
+        return {**self.values, **dict(zip(self.free, theta.tolist(), strict=True))}
+
+    def names(self, mask: Array) -> list[str]:
+        return [name for name, chosen in zip(self.free, mask, strict=True) if chosen]
+
+    def take(self, rows: Array) -> "Problem":
+        """The problem on the rows of a mask."""
+        blocks = [replace(b, data=b.data.take(rows[span])) for b, span in zip(self.blocks, self.spans, strict=True)]
+        return replace(self, blocks=tuple(block for block in blocks if len(block.data)))
+
+    def labels(self, name: str) -> Array | None:
+        if all(name in block.data.labels for block in self.blocks):
+            return np.concatenate([block.data.labels[name] for block in self.blocks])
+        return None
+
+    def place(self, row: int) -> str:
+        block, span = next((b, s) for b, s in zip(self.blocks, self.spans, strict=True) if row < s.stop)
+        joint = f" ({block.formula.response})" * (len(self.formulas) > 1)
+        return block.data.place(row - span.start) + joint
+
+    def places(self, rows: Sequence[int] | Array, most: int = 6) -> str:
+        """'mine.csv line 4 and line 9', cut short where there are many."""
+        texts, last = [], None
+        for row in rows[:most]:
+            place = self.place(int(row))
+            file = max(place.rpartition(" line ")[0], place.rpartition(" row ")[0], key=len)
+            texts.append(place.removeprefix(f"{file} ") if file == last else place)
+            last = file
+        return listing(texts + [f"{len(rows) - most:,} more"] * (len(rows) > most))
+
+    def preference(self) -> list[int]:
+        """The free constants, those that are better kept free first: the default set, and coefficients."""
+        default = {name for formula in self.formulas for name in formula.free}
+        return sorted(
+            range(len(self.free)),
+            key=lambda j: (self.free[j] not in default, self.constants[self.free[j]].kind == "exponent"),
+        )
+
+
+def _by_constant(given: Mapping[str, Any], constants: Mapping[str, Constant], option: str) -> dict[str, Any]:
+    """An option's values by constant. A base name, such as k_q, stands for every level's."""
+    found: dict[str, Any] = {}
+    for name, value in given.items():
+        meant = [key for key, constant in constants.items() if name in (key, constant.base)]
+        if not meant:
+            near = suggestion(str(name), list(constants))
+            raise InputError(f"{option} names {quoted(name)}, which is no constant of the formula. {near}")
+        found |= dict.fromkeys(meant, value)
+    return found
+
+
+def _bounds(name: str, pair: Any) -> tuple[float, float]:
+    if isinstance(pair, str) or np.ndim(pair) != 1 or len(pair) != 2:
+        raise InputError(f"The bounds of {name} must be a pair (low, high); None leaves an end open.")
+    low, high = (
+        end if value is None or value == end else number(value, f"--bound {name}")
+        for value, end in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if not low < high:
+        raise InputError(f"--bound {name}: {low:g} is not below {high:g}. To fix a constant, use --set.")
+    return low, high
+
+
+def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequence[Finding] = ()) -> Problem:
+    constants = {key: constant for block in blocks for key, constant in block.formula.constants.items()}
+    fixed, start = (
+        {key: number(value, f"{option} {key}") for key, value in _by_constant(given, constants, option).items()}
+        for given, option in ((options.fixed, "--set"), (options.start, "--start"))
+    )
+    given_bounds = _by_constant(options.bounds, constants, "--bound")
+    bounds = {key: (c.low, c.high) for key, c in constants.items()}
+    bounds |= {key: _bounds(key, pair) for key, pair in given_bounds.items()}
+    chosen = _free(blocks, constants, options, fixed)
+    free = tuple(key for key in constants if key in chosen and key not in fixed)
+    for key in {**start, **given_bounds}:
+        if key not in free:
+            remedy = "Leave --set out" if key in fixed else "Add it to --free, or fix it with --set"
+            raise InputError(f"{key} is not free, so a start or a bound does nothing for it. {remedy}.")
+
+    values, guessed = {}, set()
+    for key, constant in constants.items():
+        low, high = bounds[key]
+        known = constant.published if constant.published is not None else constant.start
+        if key in start and not low <= start[key] <= high:
+            raise InputError(
+                f"The start {key} = {start[key]:g} is outside its bounds, {low:g} to {high:g}. Move one of them."
+            )
+        if key in fixed or key in start:
+            values[key] = (fixed | start)[key]
+        elif key not in free:
+            if constant.published is None:
+                raise InputError(f"{key} is not free and has no published value. Add --set {key}=VALUE, or free it.")
+            values[key] = constant.published
+        else:
+            values[key] = min(max(1.0 if known is None else known, low), high)
+            if known is None:
+                guessed.add(key)
+    problem = Problem(name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(findings))
+    if problem.n < len(free):
+        raise InputError(
+            f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
+            "Add rows, or free fewer with --free."
+        )
+    return problem
+
+
+def _free(blocks: Sequence[Block], constants: Mapping[str, Constant], options: Options, fixed: Mapping[str, float]) -> set[str]:
+    names = options.free_names
+    if names == ["all"] and "all" not in constants:
+        return set(constants)
+    if names is not None:
+        chosen = set(_by_constant(dict.fromkeys(names), constants, "--free"))
+        if both := sorted(set(names) & set(fixed)):
+            raise InputError(f"{both[0]} is under both --free and --set. Choose one; --start gives a first guess.")
+        return chosen
+    on_paper = all(table.bundled for block in blocks for table in block.data.tables)
+    chosen = set()
+    for formula in (block.formula for block in blocks):
+        bases = formula.entry.get("free_on_paper") if on_paper else None
+        chosen |= {key for key, c in formula.constants.items() if c.base in bases} if bases else set(formula.free)
+    return chosen
