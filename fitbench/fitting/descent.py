@@ -16,7 +16,7 @@ class Solution:
     theta: Array
     squares: float
     converged: bool
-    pinned: Array  # at a bound, or at the edge of the formula's domain
+    pinned: Array  # at a bound, at the edge of the formula's domain, or in a corner
     determined: bool = False
 
     @property
@@ -57,12 +57,18 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
             break
     moving = active & ~pinned
     theta, converged = _polish(objective, theta, moving)
-    triangle = objective.triangle(theta)
-    assert triangle is not None
-    determined = rank.rank(triangle[:, :-1][:, active]) == active.sum()
+    determined = _determined(objective, theta, active)
     # An edge that several constants share need not be the best point along it.
-    converged = (converged or (determined and _at_corner(objective, theta, moving))) and walls <= 1
-    return Solution(theta, float(triangle[:, -1] @ triangle[:, -1]), converged, pinned, determined)
+    if walls > 1:
+        converged = False
+    elif determined and not converged and (corner := _corner(objective, theta, moving)):
+        theta, converged, pinned = corner[0], True, pinned | corner[1]
+    return Solution(theta, float(objective.squares(theta)), converged, pinned, determined)
+
+
+def _determined(objective: Objective, theta: Array, chosen: Array) -> bool:
+    triangle = objective.triangle(theta)
+    return triangle is not None and rank.rank(triangle[:, :-1][:, chosen]) == chosen.sum()
 
 
 def _pins(objective: Objective, theta: Array, active: Array) -> tuple[Array, Array, int]:
@@ -89,14 +95,14 @@ def _pins(objective: Objective, theta: Array, active: Array) -> tuple[Array, Arr
     return theta, pinned, walls
 
 
-def _polish(objective: Objective, theta: Array, moving: Array) -> tuple[Array, bool]:
+def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) -> tuple[Array, bool]:
     """Gauss-Newton steps, judged by the part of the residual in the tangent plane (Bates and Watts's offset).
 
     The sum of squares stops changing at half the digits of the constants; the offset goes on falling.
     """
     problem = objective.model.problem
     best, offset, length = theta, np.inf, np.inf
-    for _ in range(30):
+    for _ in range(steps):
         if (triangle := objective.triangle(theta)) is None:
             break
         jacobian, residual = triangle[:, :-1][:, moving], triangle[:, -1]
@@ -112,25 +118,33 @@ def _polish(objective: Objective, theta: Array, moving: Array) -> tuple[Array, b
     return best, bool(offset <= _OFFSET * length + 100 * objective.noise)
 
 
-def _at_corner(objective: Objective, theta: Array, moving: Array) -> bool:
-    """Whether this is a minimum without a tangent plane, as with max(x - c, 0) when c meets a measured x.
+def _corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, Array] | None:
+    """The point and the constant of a minimum without a tangent plane, such as c in max(x - c, 0) when it meets a measured x.
 
-    Then one constant explains the offset, and the best fit gets worse on both sides of it.
+    It alone explains the offset, and the best fit gets worse on both sides of it.
     """
     problem = objective.model.problem
-    lowest = float(objective.squares(theta))
-    for j in np.flatnonzero(moving):
+    triangle = objective.triangle(theta)
+    assert triangle is not None
+    unit, lengths = rank.scaled(triangle[:, :-1])
+    pull, lowest = unit.T @ triangle[:, -1], objective.squares(theta)
+    for j in np.flatnonzero(moving & (np.abs(pull) > 1e-4 * np.sqrt(lowest))):
+        trial = theta.copy()
+        trial[j] += 0.01 * pull[j] / lengths[j]
+        if objective.squares(trial) < lowest:  # smooth in this constant
+            continue
         others = moving.copy()
         others[j] = False
-        if not _polish(objective, theta, others)[1]:
+        point = adapter.run(adapter.METHODS[0], objective, theta, others, 30) if others.any() else theta
+        if not (_polish(objective, point, others, steps=1)[1] and _determined(objective, point, moving)):
             continue
         sides = []
         for side in (-1, 1):
-            trial = theta.copy()
+            trial = point.copy()
             trial[j] += side * 1e-3 * max(abs(theta[j]), abs(problem.start[j]))
             if objective.triangle(trial) is not None and others.any():
                 trial = adapter.run(adapter.METHODS[0], objective, trial, others, 100)
             sides.append(float(objective.squares(trial)))
-        if min(sides) > lowest * (1 + 1e-9) and max(sides) < np.inf:
-            return True
-    return False
+        if min(sides) > objective.squares(point) * (1 + 1e-9) and max(sides) < np.inf:
+            return point, moving & ~others
+    return None

@@ -48,6 +48,7 @@ class Options:
     with_paper: bool = False
     selection: Selection = field(default_factory=Selection)
     hints: Hints = field(default_factory=Hints)
+    persistent: bool = True  # False for side fits that start near their answer: they give up early
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", confidence(self.level))

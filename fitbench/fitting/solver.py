@@ -49,8 +49,11 @@ def undetermined(objective: Objective, start: Array) -> Array:
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
     problem = objective.model.problem
     linear = (objective.model.linear(active) == active).all()
-    patience = int(np.clip(2e7 / problem.n, 20, 1000))  # evaluations that one attempt may take
+    # Evaluations that one attempt may take.
+    patience = int(np.clip(2e7 / problem.n, 20, 1000 if problem.options.persistent else 100))
     best = descend(objective, start, active, both=thorough and not linear, patience=patience)
+    if not problem.options.persistent:
+        return best
     doubtful = any(formula.entry.get("multistart") for formula in problem.formulas) or problem.guessed
     if (linear and best.converged) or (best.sound and not (thorough and (doubtful or _poor(objective, best)))):
         return best

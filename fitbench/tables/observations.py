@@ -107,9 +107,13 @@ def has_response(formula: Formula, table: Table, wanted: Selection) -> bool:
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:
-    """The values of the formula's label (lens, angle), numbers first and in order."""
-    found = {label for part in parts for label in part.labels.get(formula.by or "", ())}
-    return tuple(sorted(found, key=lambda x: (0, float(x), "") if numbers.is_number(x) else (1, 0, x)))
+    """The values of the formula's label, such as the lens or the angle."""
+    return in_order({label for part in parts for label in part.labels.get(formula.by or "", ())})
+
+
+def in_order(labels: set[str]) -> tuple[str, ...]:
+    """Numbers by size, then words."""
+    return tuple(sorted(labels, key=lambda x: (0, float(x), "") if numbers.is_number(x) else (1, 0, x)))
 
 
 def leveled(formula: Formula, levels: Sequence[str]) -> Formula:

@@ -1,0 +1,109 @@
+"""Whether groups of rows, or the user's data and the paper's, need different constants."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import limits, progress
+from ..arrays import Array
+from ..fitting.estimate import OWN_SCALE, Estimate, with_weights
+from ..fitting.problem import Problem, pose
+from ..messages import Finding, FitError, InputError, count, quoted
+from ..tables import observations
+from . import identifiability
+from .intervals import FittedConstant, fit_with_intervals
+from .significance import Test, f_test
+
+
+@dataclass(frozen=True)
+class Group:
+    n: int
+    dof: int
+    rms: float
+    constants: Mapping[str, FittedConstant]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    column: str
+    groups: Mapping[str, Group]
+    test: Test | None
+
+
+def masks(labels: Array, column: str) -> dict[str, Array]:
+    distinct = observations.in_order(set(labels))
+    if not 2 <= len(distinct) <= limits.GROUPS:
+        raise InputError(
+            f"--by {column} makes {count(len(distinct), 'group')}; it takes 2 to {limits.GROUPS}. "
+            "Name a column that labels the series."
+        )
+    return {label: labels == label for label in distinct}
+
+
+def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Finding]]:
+    labels = fit.problem.labels(column)
+    assert labels is not None
+    return _compare(fit, column, masks(labels, column), own_scales=False)
+
+
+def by_source(fit: Estimate) -> tuple[Grouping, list[Finding]]:
+    problem = fit.problem
+    names = ["the paper" if all(t.bundled for t in b.data.tables) and len(b.formula.datasets) == len(b.data.tables) else b.data.tables[0].name for b in problem.blocks]
+    labels = np.repeat(np.array(names, dtype=object), [len(block.data) for block in problem.blocks])
+    grouping, findings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
+    if grouping.test and grouping.test.significant:
+        message = "Your data and the paper's need different constants, so the pooled ones suit neither: fit them apart."
+        findings.append(Finding("sources_disagree", message))
+    return grouping, findings
+
+
+def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
+    part = problem.take(rows)
+    if not any(formula.by == column for formula in part.formulas):
+        return part
+    # Each level has its own published values.
+    blocks = [replace(b, formula=observations.leveled(b.formula, [label])) if b.formula.by == column else b for b in part.blocks]
+    return pose(part.name, blocks, part.options)
+
+
+def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool) -> tuple[Grouping, list[Finding]]:
+    groups, findings = {}, []
+    for label, mask in progress.track(list(rows.items()), "Groups"):
+        try:
+            own, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
+        except (FitError, InputError) as error:
+            findings.append(Finding("group_failed", f"{quoted(label)} alone has no fit. {error}"))
+            continue
+        rms = float(np.sqrt(np.mean((own.model.measured - own.fitted) ** 2)))
+        groups[label] = Group(own.problem.n, own.dof, rms, constants)
+        findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in identifiability.findings(own)]
+    try:
+        test = _test(fit, list(rows.values()), own_scales)
+    except (FitError, InputError):
+        test = None
+    return Grouping(column, groups, test), findings
+
+
+def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
+    """Common constants against a set for each group, with the same weights on both sides."""
+    problem, sigma, loss = fit.problem, fit.objective.sigma.copy(), fit.objective.loss
+    apart = [with_weights(problem.take(mask), sigma[mask], fit.theta, loss) for mask in rows]
+    dof = sum(part.dof for part in apart)
+    df, squares = fit.dof - dof, [part.squares for part in apart]
+    if problem.stated or not dof:
+        return f_test(fit.squares - sum(squares), df, 1.0, np.inf if problem.stated else 0)
+    if not own_scales or loss != "linear":
+        yardstick = sum(part.yardstick * part.dof for part in apart if part.dof) / dof
+        return f_test(fit.squares - sum(squares), df, yardstick, dof, fit.objective.noise)
+    # A source that disagrees inflates its own scatter in the pooled fit, and so would hide. Measure the
+    # scatter of each around its own fit instead, and allow for the least certain of those measures.
+    usable = [part.dof >= OWN_SCALE and not part.exact for part in apart]
+    if not any(usable):
+        return None
+    for i, part in enumerate(apart):
+        variance = part.variance if usable[i] else next(p.variance for p, ok in zip(apart, usable, strict=True) if ok)
+        sigma[rows[i]] *= np.sqrt(variance)
+        squares[i] /= variance
+    pooled = with_weights(problem, sigma, fit.theta)
+    return f_test(pooled.squares - sum(squares), df, 1.0, min(p.dof for p, ok in zip(apart, usable, strict=True) if ok))

@@ -1,0 +1,127 @@
+"""What the data cannot tell: constants that are undetermined, tied, nearly tied, or at a limit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import rank
+from ..fitting.estimate import Estimate
+from ..fitting.model import Model
+from ..formulas.records import Variable
+from ..messages import Finding, listing
+
+ILL_CONDITIONED = 1000.0  # of the scaled Jacobian
+_COMFORTABLE = 300.0
+
+
+def ties(fit: Estimate) -> dict[str, list[str]]:
+    """For each constant, those that the data cannot tell it from: held ones and fitted ones name each other."""
+    free = fit.problem.free
+    found: dict[str, list[str]] = {name: [] for name in free}
+    for name, direction in zip(fit.problem.names(fit.held), fit.blind, strict=True):
+        for other in fit.problem.names((direction != 0) & ~fit.held):
+            found[name].append(other)
+            found[other].append(name)
+    return found
+
+
+def findings(fit: Estimate) -> Iterator[Finding]:
+    problem = fit.problem
+    tied, values = ties(fit), problem.at(fit.theta)
+    remedies = _remedies(fit) if fit.held.any() else {}
+    idle: dict[str, list[str]] = {}
+    for name in problem.names(fit.held):
+        if tied[name]:
+            yield Finding(
+                "undetermined",
+                f"These data cannot tell {name} from {listing(tied[name])}, so {name} is held at {values[name]:g} and "
+                f"what is shown for {listing(tied[name])} is true only for that value{remedies[name]}.",
+            )
+        else:
+            idle.setdefault(remedies[name], []).append(name)
+    for remedy, names in idle.items():
+        held = listing(f"{values[name]:g}" for name in names)
+        verb = "it is" if len(names) == 1 else "they are"
+        yield Finding("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
+    for name in problem.names(fit.pinned):
+        limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
+        yield Finding(
+            "at_bound",
+            f"{name} ran to {limit}, {values[name]:.4g}, so it has no standard error and the others' errors assume "
+            "that value: check the limit, or whether the formula suits these data.",
+        )
+    yield from _near_dependence(fit)
+
+
+def _near_dependence(fit: Estimate) -> Iterator[Finding]:
+    problem = fit.problem
+    moving = np.flatnonzero(fit.moving)
+    jacobian = fit.jacobian[:, moving]
+    condition = rank.condition(jacobian)
+    loose = (fit.stderr[moving] > np.abs(fit.theta[moving])).sum() >= 2
+    if condition < (_COMFORTABLE if loose else ILL_CONDITIONED):
+        return
+    # Belsley's variance proportions: how much of each constant's variance the weak directions make.
+    _, values, rows = np.linalg.svd(rank.scaled(jacobian)[0], full_matrices=False)
+    shares = (rows / values[:, None]) ** 2
+    weak = values < values[0] / _COMFORTABLE
+    involved = [problem.free[j] for j in moving[shares[weak].sum(axis=0) > 0.5 * shares.sum(axis=0)]]
+    order = [j for j in problem.preference() if fit.moving[j]]
+    kept = rank.independent(fit.jacobian, order, _COMFORTABLE)
+    advice = f"--free {','.join(problem.names(kept))}"
+    if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
+        advice = f"fixing {listing(unpublished)} with --set"
+    yield Finding(
+        "ill_conditioned",
+        f"These data fix only combinations of {listing(involved)} (condition number {float(f'{condition:.2g}'):,.0f}), "
+        f"so do not quote one without the others: a set that can be freed together follows from {advice}.",
+    )
+
+
+def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -> Array:
+    """Values that another test could have: in the tested range, or else around and beyond those measured."""
+    if variable.tested:
+        low, high = variable.tested.low, variable.tested.high
+    else:
+        reach = 10 * (np.ptp(values) or np.abs(values).max() or 1)
+        low = max(values.min() - reach, variable.physical.low, 0 if values.min() >= 0 else -np.inf)
+        high = min(values.max() + reach, variable.physical.high)
+    other = rng.uniform(low, high, len(values))
+    return np.round(other) if variable.integer else other
+
+
+def _remedies(fit: Estimate) -> dict[str, str]:
+    """For each held constant, a clause naming the inputs whose variation would determine it."""
+    problem = fit.problem
+    rng = np.random.default_rng(0)
+    small = problem.take(rng.random(problem.n) < 500 / problem.n)
+    small = replace(small, blocks=tuple(replace(b, data=b.data.take(np.arange(60) % len(b.data))) if len(b.data) < 60 else b for b in small.blocks))
+    variables = {name: f.variables[name] for f in problem.formulas for name in f.inputs if name != f.by}
+    helpful: dict[str, list[str]] = {name: [] for name in problem.names(fit.held)}
+    for name, variable in variables.items():
+        blocks = [
+            replace(b, data=replace(b.data, values={**b.data.values, name: _other_values(variable, b.data.values[name], rng)}))
+            for b in small.blocks
+            if name in b.formula.inputs
+        ]
+        if not blocks:
+            continue
+        slopes = np.nan_to_num(Model(replace(small, blocks=tuple(blocks))).slopes(fit.theta), posinf=0, neginf=0)
+        seen = np.abs(fit.blind @ slopes) > 1e-6 * (np.abs(fit.blind) @ np.abs(slopes))
+        for constant, rows in zip(helpful, seen, strict=True):
+            if rows.any():
+                helpful[constant].append(name)
+
+    def described(name: str) -> str:
+        values = np.concatenate([b.data.values[name] for b in problem.blocks if name in b.formula.inputs])
+        meaning = f"{variables[name].meaning}; " if variables[name].meaning else ""
+        distinct = np.unique(values)
+        now = listing(f"{v:g}" for v in distinct) if len(distinct) <= 3 else f"{distinct[0]:g} to {distinct[-1]:g}"
+        return f"{name} ({meaning}so far {now})"
+
+    return {
+        constant: f": to settle that, test another {listing(map(described, names), word='or')}" if names else ""
+        for constant, names in helpful.items()
+    }

@@ -1,0 +1,86 @@
+"""Predictions for a table of inputs, with what should make the user hesitate."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..formulas.records import Formula, Range
+from ..messages import Finding, InputError, count, listing
+from ..tables import observations
+from ..tables.observations import Observations, Selection
+from ..tables.table import Table
+from .bands import COLUMNS, Predictor
+
+
+@dataclass(frozen=True)
+class Prediction:
+    formulas: tuple[Formula, ...]
+    rows: pd.DataFrame
+    level: float
+    published: bool
+    findings: tuple[Finding, ...]
+
+
+def published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping[str, float]) -> Predictor:
+    """The formula with its published constants, for the levels (angle, branch) that the table asks for."""
+    if formula.by:
+        levels = observations.levels_of(formula, observations.gather(formula, [table], wanted, response=False))
+        formula = observations.leveled(formula, levels)
+    values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
+    if lacking := [name for name in formula.constants if name not in values]:
+        level = f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}" if formula.by else ""
+        raise InputError(
+            f"{formula.name} has no published {listing(lacking)}{level}. Add --set {lacking[0]}=VALUE, or predict "
+            f"from a fit: {'--refit, or ' * bool(formula.datasets)}the fit.json of `fitbench fit ... --out DIR`."
+        )
+    return Predictor(formula, values)
+
+
+def predict(predictors: Sequence[Predictor], table: Table, wanted: Selection, level: float) -> Prediction:
+    frames, findings = [], []
+    for predictor in predictors:
+        formula = predictor.formula
+        data = observations.coded(formula, observations.gather(formula, [table], wanted, response=False))
+        bands = predictor.bands(data.values, len(data), level)
+        if (undefined := ~np.isfinite(bands["value"])).any():
+            raise InputError(f"{data.place(int(undefined.argmax()))}: {formula.name} is undefined there. Change the inputs.")
+        columns: dict[str, Any] = {"response": formula.response} if len(predictors) > 1 else {}
+        for name in formula.inputs:
+            columns[name + "_input" * (name in COLUMNS)] = (data.labels if name == formula.by else data.values)[name]
+        frames.append(pd.DataFrame(columns | bands, index=pd.Index(data.lines, name="line")))
+        findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
+        findings += _doubts(predictor, data, bands)
+    is_published = not predictors[0].ranges and predictors[0].blind is None
+    formulas = tuple(predictor.formula for predictor in predictors)
+    return Prediction(formulas, pd.concat(frames), level, is_published, tuple(dict.fromkeys(findings)))
+
+
+def _doubts(predictor: Predictor, data: Observations, bands: Mapping[str, Array]) -> Iterator[Finding]:
+    def where(rows: Array) -> str:
+        return f" on {count(int(rows.sum()), 'row')}" if len(rows) > 1 else ""
+
+    for name, (low, high) in predictor.ranges.items():
+        if (outside := Range(low, high).excludes(data.values[name])).any():
+            yield Finding(
+                "outside_tested_range",
+                f"{name} is outside the range of the fitted data, {low:g} to {high:g}{where(outside)}: "
+                "the bands do not allow for the formula being wrong there.",
+            )
+    if predictor.blind is None:
+        return
+    if predictor.root is None:
+        yield Finding("no_errors", "The fit had no spare rows, so there are no bands.")
+        return
+    if (unknown := ~np.isfinite(bands["low"])).any():
+        yield Finding(
+            "undetermined",
+            f"The value{where(unknown)} rests on a constant that the fitted data could not determine, so it has no band.",
+        )
+    if not predictor.noise:
+        yield Finding("no_prediction_band", "The stated sigmas differ from row to row, so that of a new test is unknown.")
+    if predictor.at_bound:
+        yield Finding("at_bound", f"The bands take {listing(predictor.at_bound)} as fixed at the bound.")
