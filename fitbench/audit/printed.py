@@ -100,4 +100,6 @@ def errata(paper: str) -> Iterator[Erratum]:
     for entry in declared(paper)["errata"]:
         numbers = _terms(entry, scope)
         evidence = entry["evidence"].format(**numbers)
-        yield Erratum(f"{paper}-{entry['id']}", paper, entry["place"], entry["origin"], entry["problem"], evidence, numbers)
+        yield Erratum(
+            f"{paper}-{entry['id']}", paper, entry["place"], entry["origin"], entry["problem"], evidence, numbers
+        )

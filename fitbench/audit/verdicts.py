@@ -92,7 +92,9 @@ def _judge(fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequen
     testable = [n for n in names if constants[n].status != "undetermined" and not constants[n].tied_to]
     testable *= bool(np.isfinite(fit.variance))
     by_scatter = {
-        scatter: _verdicts(replace(problem, blocks=tuple(replace(b, scatter=scatter) for b in problem.blocks)), testable, fit)
+        scatter: _verdicts(
+            replace(problem, blocks=tuple(replace(b, scatter=scatter) for b in problem.blocks)), testable, fit
+        )
         for scatter in SCATTERS
         if testable and not problem.stated and scatter != problem.blocks[0].scatter
     }
@@ -105,7 +107,9 @@ def _judge(fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequen
             alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **published})
             verdict = replace(
                 verdict,
-                other_scatter={s: v[name] for s, v in by_scatter.items() if v.get(name, verdict.verdict) != verdict.verdict},
+                other_scatter={
+                    s: v[name] for s, v in by_scatter.items() if v.get(name, verdict.verdict) != verdict.verdict
+                },
                 without_row=dict(_deciding_row(fit, name, constant)),
                 alone=_verdicts(alone, [name], fit).get(name),
             )
@@ -132,8 +136,12 @@ def _deciding_row(fit: Estimate, name: str, constant: FittedConstant) -> Iterato
     assert published is not None
     spare = np.maximum(1 - fit.leverage, 1e-12)
     pull = fit.basis @ fit.root[j]
-    variance = 1.0 if problem.stated else np.maximum(fit.dof * fit.variance - fit.weighted**2 / spare, 1e-300) / (fit.dof - 1)
-    reach = quantile(problem.options.level, fit.scale_dof - 1) * np.sqrt(variance * (fit.root[j] @ fit.root[j] + pull**2 / spare))
+    variance = (
+        1.0 if problem.stated else np.maximum(fit.dof * fit.variance - fit.weighted**2 / spare, 1e-300) / (fit.dof - 1)
+    )
+    reach = quantile(problem.options.level, fit.scale_dof - 1) * np.sqrt(
+        variance * (fit.root[j] @ fit.root[j] + pull**2 / spare)
+    )
     if fit.pinned[j]:
         suspects = list(np.argsort(-np.abs(fit.weighted) / spare)[:3])
     else:

@@ -8,8 +8,10 @@ from ..fitting.assembly import Data, assemble
 from ..fitting.options import Options
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
+from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison, compare
-from ..messages import InputError
+from ..messages import Finding, InputError
+from ..tables.observations import Understanding
 from . import printed, verdicts
 from .printed import Claim, Erratum
 from .verdicts import FormulaAudit
@@ -23,13 +25,28 @@ class Audit:
     rivals: tuple[tuple[str, Comparison], ...] = ()
 
     @property
+    def _single(self) -> Analysis | None:
+        return self.formulas[0].analysis if len(self.formulas) == 1 else None
+
+    @property
+    def tables(self) -> list[Understanding]:
+        return self._single.tables if self._single else []
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings of a single formula's fit. Those of the whole audit stand in each report."""
+        return self._single.findings if self._single else ()
+
+    @property
     def contradicted(self) -> bool:
         return any(v.verdict == "contradicted" for formula in self.formulas for v in formula.verdicts)
 
 
 def of_formula(spec: FormulaLike, data: Data, options: Options) -> Audit:
     if lookup.is_inline(spec):
-        raise InputError("An inline formula has no published constants to check. Use `fitbench fit`, or a formula file.")
+        raise InputError(
+            "An inline formula has no published constants to check. Use `fitbench fit`, or a formula file."
+        )
     formula, *others = lookup.find(spec)
     if data is None and not formula.datasets and not others:
         return Audit((verdicts.without_data(formula),))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..tables.table import Table
 from .options import Options
 from .problem import STATED, Block, Problem, pose
 
-Data = Source | list[Source] | tuple[Source, ...] | None
+Data: TypeAlias = Source | list[Source] | tuple[Source, ...] | None
 
 
 def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:

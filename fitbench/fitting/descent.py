@@ -119,7 +119,7 @@ def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) 
 
 
 def _corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, Array] | None:
-    """The point and the constant of a minimum without a tangent plane, such as c in max(x - c, 0) when it meets a measured x.
+    """The point and the constant of a minimum with no tangent plane, as when c in max(x - c, 0) meets an x.
 
     It alone explains the offset, and the best fit gets worse on both sides of it.
     """

@@ -175,7 +175,9 @@ def _scales(current: Estimate, z: Array, loss: str) -> Array:
         own = np.array([np.median(np.abs(z[span])) for span in problem.spans]) / _MAD
         pooled = np.median(np.abs(z)) / _MAD
         free = problem.n - current.dof
-        if current.dof < max(free + 1, 4) or pooled <= 1e-10 * np.median(np.abs(current.fitted / current.objective.sigma * current.scales[0])):
+        if current.dof < max(free + 1, 4) or pooled <= 1e-10 * np.median(
+            np.abs(current.fitted / current.objective.sigma * current.scales[0])
+        ):
             raise InputError(
                 f"--loss {loss} needs the scatter of ordinary rows, but half of these {count(problem.n, 'row')} "
                 f"can be fitted exactly with {count(free, 'constant')}. Add rows, or leave --loss out."

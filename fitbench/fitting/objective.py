@@ -70,7 +70,7 @@ class Objective:
         for stack in self.stacks(theta):
             if not (stack.max() < _HUGE and stack.min() > -_HUGE):
                 return None
-            parts.append(np.linalg.qr(stack.T, mode="r"))
+            parts.append(np.asarray(np.linalg.qr(stack.T, mode="r")))
         if len(parts) == 1 and len(parts[0]) == size:
             return parts[0]
-        return np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r"))

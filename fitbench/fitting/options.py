@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
@@ -50,17 +50,28 @@ class Options:
     hints: Hints = field(default_factory=Hints)
     persistent: bool = True  # False for side fits that start near their answer: they give up early
 
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        """From the keyword arguments of the public functions, where None means the default."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in {"fixed", "start", "bounds", "col"} & set(given):
+            if not isinstance(given[name], Mapping):
+                raise InputError(f"{name} must be a dict, with names as its keys.")
+            given[name] = dict(given[name])
+        selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
+        hints = Hints(**{f.name: str(given.pop(f.name)) for f in fields(Hints) if f.name in given})
+        return cls(**given, selection=selection, hints=hints)
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", confidence(self.level))
         one_of("--scatter", self.scatter or "constant", SCATTERS)
         one_of("--loss", self.loss, LOSSES)
         one_of("--intervals", self.intervals or "profile", ("profile", "linear"))
-        for name in ("fixed", "start", "bounds"):
-            if not isinstance(getattr(self, name), Mapping):
-                raise InputError(f"{name} must be a dict, with the constants' names as keys.")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"--seed must be a whole number, 0 or more; not {self.seed}.")
-        if not isinstance(self.bootstrap, Integral) or (self.bootstrap and not 50 <= self.bootstrap <= limits.RESAMPLES):
+        if not isinstance(self.bootstrap, Integral) or (
+            self.bootstrap and not 50 <= self.bootstrap <= limits.RESAMPLES
+        ):
             raise InputError(f"--bootstrap takes 50 to {limits.RESAMPLES:,} resamples; 2000 is a good choice.")
         if self.selection.sigma is not None:
             self._check_sigma()

@@ -173,7 +173,9 @@ def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequenc
             values[key] = min(max(1.0 if known is None else known, low), high)
             if known is None:
                 guessed.add(key)
-    problem = Problem(name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(findings))
+    problem = Problem(
+        name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(findings)
+    )
     if problem.n < len(free):
         raise InputError(
             f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
@@ -182,7 +184,9 @@ def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequenc
     return problem
 
 
-def _free(blocks: Sequence[Block], constants: Mapping[str, Constant], options: Options, fixed: Mapping[str, float]) -> set[str]:
+def _free(
+    blocks: Sequence[Block], constants: Mapping[str, Constant], options: Options, fixed: Mapping[str, float]
+) -> set[str]:
     names = options.free_names
     if names == ["all"] and "all" not in constants:
         return set(constants)

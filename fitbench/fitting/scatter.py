@@ -19,7 +19,9 @@ def shape(scatter: str, s0: float, fitted: Array) -> Array:
     return np.hypot(s0, fitted) if scatter == "mixed" else np.ones_like(fitted)
 
 
-def effective(formula: Formula, values: Mapping[str, Array | float], shifts: Mapping[str, Mapping[str, Array]], fitted: Array) -> Array:
+def effective(
+    formula: Formula, values: Mapping[str, Array | float], shifts: Mapping[str, Mapping[str, Array]], fitted: Array
+) -> Array:
     """Stated sigmas as one sigma of the residual: an input's counts by the slope of the formula."""
     moved = [name for name in formula.inputs if any(name in shift for shift in shifts.values())]
     slopes = dict(zip(moved, formula.program.slopes(values, moved)[1], strict=True)) if moved else {}
@@ -57,7 +59,9 @@ def first_sigmas(problem: Problem) -> Array:
     for block in problem.blocks:
         if block.scatter == STATED:
             response = block.formula.response
-            own = {n: {t: s for t, s in shift.items() if t in (response, SHARE)} for n, shift in block.data.shifts.items()}
+            own = {
+                n: {t: s for t, s in shift.items() if t in (response, SHARE)} for n, shift in block.data.shifts.items()
+            }
             if not any(own.values()):
                 raise InputError(
                     f"--sigma on an input alone would claim that {response} is measured without error. "

@@ -52,8 +52,11 @@ def starts(objective: Objective, start: Array, active: Array) -> list[Array]:
     screened = batch.refit(objective, zeroed, linear, steps=2)
     best = np.argsort(screened.squares, kind="stable")[:_FOLLOWED]
     followed = batch.refit(objective, screened.theta[best], active, steps=80)
-    distance = np.abs(np.arcsinh(followed.theta / np.where(start, np.abs(start), 1)) - np.arcsinh(np.sign(start))).sum(axis=1)
-    found, left = [], np.isfinite(followed.squares)
+    distance = np.abs(np.arcsinh(followed.theta / np.where(start, np.abs(start), 1)) - np.arcsinh(np.sign(start))).sum(
+        axis=1
+    )
+    found: list[Array] = []
+    left = np.isfinite(followed.squares)
     while left.any() and len(found) < _KEPT:
         tied = left & (followed.squares <= followed.squares[left].min() * (1 + 1e-6) + (100 * objective.noise) ** 2)
         found.append(followed.theta[np.where(tied, distance, np.inf).argmin()])

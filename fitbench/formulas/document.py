@@ -128,7 +128,7 @@ class Document:
             constants, choices = self._split(bases, by, levels)
             program = compile_program(expression, self.definitions | choices)
             inputs += (by,)
-            variables[by] = Variable(by, f"one of {', '.join(levels)}")
+            variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
         else:
             constants = {base: self.constant(base, levels[0] if levels else None) for base in bases}
         if entry.get("unpublished"):

@@ -137,15 +137,12 @@ class _Builder:
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if "__" not in name:
                 return self.call(SYNONYMS.get(name.lower(), name.lower()), [sub(arg) for arg in args])
         raise self.refuse(
-            "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) "
-            "are allowed."
+            "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) are allowed."
         )
 
     def call(self, name: str, args: list[Node]) -> Node:
         if name not in FUNCTIONS:
-            raise self.refuse(
-                f"{name} is no function; a product needs its *. {suggestion(name, list(FUNCTIONS))}"
-            )
+            raise self.refuse(f"{name} is no function; a product needs its *. {suggestion(name, list(FUNCTIONS))}")
         wanted = len(FUNCTIONS[name].partials)
         if len(args) != wanted:
             raise self.refuse(f"{name} takes {count(wanted, 'argument')}, not {len(args)}.")

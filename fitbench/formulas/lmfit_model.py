@@ -37,7 +37,5 @@ def build_model(formula: "Formula") -> lmfit.Model:
     )
     for name, constant in formula.constants.items():
         value = next(v for v in (constant.published, constant.start, 1.0) if v is not None)
-        model.set_param_hint(
-            spelled[name], value=value, min=constant.low, max=constant.high, vary=name in formula.free
-        )
+        model.set_param_hint(spelled[name], value=value, min=constant.low, max=constant.high, vary=name in formula.free)
     return model

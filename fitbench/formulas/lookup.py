@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ def is_inline(spec: FormulaLike) -> bool:
     return isinstance(spec, str) and "=" in spec and not _FILE.fullmatch(spec)
 
 
-def find(spec: FormulaLike) -> tuple[Formula, ...]:
+def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
     """The formulas named; more than one for a joint fit."""
     if isinstance(spec, Formula):
         return (spec,)
@@ -51,9 +51,19 @@ def find(spec: FormulaLike) -> tuple[Formula, ...]:
     for name in names:
         if name not in index:
             if re.search(r"[*/()^]", text):
-                raise InputError(f"{quoted(text)} needs a left side, as in \"y = a*x**b\", or a .toml ending.")
-            raise InputError(f"There is no formula {quoted(name)}. {suggestion(name, list(index))}")
+                raise InputError(f'{quoted(text)} needs a left side, as in "y = a*x**b", or a .toml ending.')
+            raise InputError(f"There is no formula {quoted(name)}. {suggestion(name, [*index, *also])}")
     return tuple(paper(index[name]).formula(name) for name in names)
+
+
+def declared(spec: FormulaLike, also: Sequence[str] = ()) -> Formula:
+    """One formula from the catalogue or a file. `also` are other names that the user may have meant."""
+    if is_inline(spec):
+        raise InputError("An inline equation has no inputs until it meets a file. Name a formula or a .toml file.")
+    first, *others = find(spec, also)
+    if others:
+        raise InputError(f"{spec} is a joint fit of several formulas. Name one of them.")
+    return first
 
 
 def _read(path: Path) -> Document:
@@ -94,3 +104,7 @@ def inline(equation: str, inputs: Mapping[str, Mapping[str, Any]]) -> Formula:
     name = " ".join(equation.split())
     content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation}}}
     return Document(content).formula(name)
+
+
+def file_of(spec: str) -> Path | None:
+    return Path(match[1]) if (match := _FILE.fullmatch(spec.strip())) else None

@@ -14,6 +14,7 @@ from ..messages import Finding, count, listing
 from ..tables.observations import SOURCE, Understanding
 from . import bands, diagnostics, groups, identifiability, intervals, significance
 from .bootstrap import Bootstrap, bootstrap
+from .groups import Grouping
 from .intervals import FittedConstant
 
 
@@ -31,8 +32,8 @@ class Analysis:
     goodness: significance.Test | None
     influence: diagnostics.Influence
     bootstrap: Bootstrap | None
-    groups: groups.Grouping | None
-    sources: groups.Grouping | None
+    groups: Grouping | None
+    sources: Grouping | None
     findings: tuple[Finding, ...]
 
     @property
@@ -46,6 +47,10 @@ class Analysis:
     @property
     def on_paper(self) -> bool:
         return all(table.bundled for table in self.tables)
+
+    @property
+    def published_test(self) -> significance.Test | None:
+        return self.published.test if self.published else None
 
     @cached_property
     def misfit(self) -> Misfit:
@@ -113,7 +118,12 @@ def analyse(problem: Problem) -> Analysis:
     options = problem.options
     fit, constants = intervals.fit_with_intervals(problem)
     influence, goodness = diagnostics.influence(fit), significance.goodness(fit)
-    findings = [*problem.findings, *_footing(fit, goodness), *identifiability.findings(fit), *intervals.findings(constants)]
+    findings = [
+        *problem.findings,
+        *_footing(fit, goodness),
+        *identifiability.findings(fit),
+        *intervals.findings(constants),
+    ]
     findings += diagnostics.findings(fit, influence)
     resampled = grouping = sources = None
     if options.bootstrap:
@@ -134,7 +144,11 @@ def _footing(fit: Estimate, goodness: significance.Test | None) -> Iterator[Find
     problem = fit.problem
     if goodness and not 0.01 < goodness.p < 0.999:
         ratio = np.sqrt(goodness.F)
-        advice = "the sigmas are too small or the formula is wrong, and the errors shown are too small" if ratio > 1 else "the sigmas, and so the errors shown, are probably too large"
+        advice = (
+            "the sigmas are too small or the formula is wrong, and the errors shown are too small"
+            if ratio > 1
+            else "the sigmas, and so the errors shown, are probably too large"
+        )
         yield Finding("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
     if problem.stated:
         return
@@ -147,15 +161,22 @@ def _footing(fit: Estimate, goodness: significance.Test | None) -> Iterator[Find
     elif fit.exact:
         yield Finding("exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured.")
     elif fit.dof < 3:
-        message = f"With {count(fit.dof, 'spare row')} the scatter is barely known and the fit cannot be checked: add rows."
+        message = (
+            f"With {count(fit.dof, 'spare row')} the scatter is barely known and the fit cannot be checked: add rows."
+        )
         yield Finding("few_rows", message)
-    if len(problem.blocks) > 1 and (small := [b.label for b, own in zip(problem.blocks, has_own_scale(fit), strict=True) if not own]):
-        yield Finding("shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one.")
+    if len(problem.blocks) > 1 and (
+        small := [b.label for b, own in zip(problem.blocks, has_own_scale(fit), strict=True) if not own]
+    ):
+        yield Finding(
+            "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
+        )
     for block, span in zip(problem.blocks, problem.spans, strict=True):
         fitted = fit.fitted[span]
         if block.scatter == "relative" and fitted.min() < 0 < fitted.max():
             yield Finding(
                 "relative_near_zero",
-                "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: use --scatter mixed.",
+                "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: "
+                "use --scatter mixed.",
             )
             break

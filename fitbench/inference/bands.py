@@ -29,7 +29,10 @@ class Noise:
         if self.scatter != STATED:
             return self.scale * scatter.shape(self.scatter, self.s0, fitted)
         sizes = {**values, formula.response: fitted}
-        shifts = {n: {n: amount * np.abs(sizes[n]) if share else np.asarray(amount)} for n, (amount, share) in self.stated.items()}
+        shifts = {
+            n: {n: amount * np.abs(sizes[n]) if share else np.asarray(amount)}
+            for n, (amount, share) in self.stated.items()
+        }
         return scatter.effective(formula, values, shifts, fitted)
 
 

@@ -55,7 +55,9 @@ def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
         result = batch.refit(objective, np.tile(fit.theta, (len(measured), 1)), ~fit.held)
         theta, good = result.theta, result.converged
         for i in np.flatnonzero(~good)[: max(_SECOND_TRIES - tries, 0)]:
-            solution = descend(Objective(model, measured[i], objective.sigma, objective.loss), theta[i], ~fit.held, patience=100)
+            solution = descend(
+                Objective(model, measured[i], objective.sigma, objective.loss), theta[i], ~fit.held, patience=100
+            )
             theta[i], good[i], tries = solution.theta, solution.sound, tries + 1
         sigma = np.tile(objective.sigma, (len(theta), 1))
         unsettled = np.flatnonzero(good & scatter.depends_on_fit(problem))
@@ -63,9 +65,13 @@ def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
             for round_ in range(60):
                 if not unsettled.size:
                     break
-                change = scatter.sigmas(problem, theta[unsettled], model.value(theta[unsettled])) * scales / sigma[unsettled]
+                change = (
+                    scatter.sigmas(problem, theta[unsettled], model.value(theta[unsettled])) * scales / sigma[unsettled]
+                )
                 sigma[unsettled] *= change ** (1 if round_ < 10 else 0.5)
-                again = batch.refit(Objective(model, measured[unsettled], sigma[unsettled], objective.loss), theta[unsettled], ~fit.held)
+                again = batch.refit(
+                    Objective(model, measured[unsettled], sigma[unsettled], objective.loss), theta[unsettled], ~fit.held
+                )
                 theta[unsettled], good[unsettled] = again.theta, again.converged
                 unsettled = unsettled[again.converged & (np.abs(change - 1).max(axis=1) > 1e-5)]
             good[unsettled] = False

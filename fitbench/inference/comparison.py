@@ -20,7 +20,7 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..messages import Finding, InputError, listing, quoted
 from ..tables import sources
-from ..tables.observations import LABORATORY, SOURCE
+from ..tables.observations import LABORATORY, SOURCE, Understanding
 from . import groups, identifiability
 from .significance import Test, f_test
 
@@ -50,15 +50,14 @@ class Comparison:
     tests: tuple[tuple[str, str, Test], ...]  # a contender, one that contains it, and their test
     folds: int
     group: str | None
+    tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
 
 
 def _names(spec: FormulaLike) -> set[str]:
     if lookup.is_inline(spec):
         return {name for side in lookup.inline_names(str(spec)) for name in side}
-    formula, *others = lookup.find(spec)
-    if others:
-        raise InputError(f"compare takes single formulas, and {spec} is a joint fit. Compare each response apart.")
+    formula = lookup.declared(spec)
     return {*formula.variables, *formula.constants, formula.by or ""}
 
 
@@ -70,7 +69,14 @@ def _own(options: Options, names: set[str]) -> Options:
 
     free = [name for name in options.free_names or () if name in names or name == "all"]
     selection = replace(options.selection, col=only(options.selection.col))
-    return replace(options, free=free or None, fixed=only(options.fixed), start=only(options.start), bounds=only(options.bounds), selection=selection)
+    return replace(
+        options,
+        free=free or None,
+        fixed=only(options.fixed),
+        start=only(options.start),
+        bounds=only(options.bounds),
+        selection=selection,
+    )
 
 
 def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
@@ -81,7 +87,9 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
         raise InputError(f"{quoted(name)} is in none of the formulas. Correct or remove that option.")
     declared = [lookup.find(spec)[0] for spec in specs if not lookup.is_inline(spec)]
     if data is None:
-        data = [name for formula in declared[:1] for name in formula.datasets if all(name in f.datasets for f in declared)]
+        data = [
+            name for formula in declared[:1] for name in formula.datasets if all(name in f.datasets for f in declared)
+        ]
         if not data:
             raise InputError("These formulas have no published table in common. Name the data with --data FILE.")
     if options.selection.sigma is None and not options.scatter and declared:
@@ -91,9 +99,13 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     if len({problem.name for problem in problems}) < len(problems):
         raise InputError("Two of the formulas have the same name. Give each once, or rename one.")
     keys = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
-    problems = [p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)]
+    problems = [
+        p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)
+    ]
     for problem in problems:
-        if not problem.blocks or not np.allclose(problem.blocks[0].measured, problems[0].blocks[0].measured, rtol=1e-9, atol=0):
+        if not problem.blocks or not np.allclose(
+            problem.blocks[0].measured, problems[0].blocks[0].measured, rtol=1e-9, atol=0
+        ):
             raise InputError(
                 f"{problems[0].name} and {problem.name} do not predict the same measurements, so they have no common "
                 "likelihood. Write both for the same response."
@@ -193,14 +205,26 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         entrants[contender] = fit
     tests = []
     for (inner, small), (outer, big) in permutations(entrants.items(), 2):
-        test = f_test(small.squares - big.squares, small.dof - big.dof, big.yardstick, big.scale_dof, big.objective.noise)
+        test = f_test(
+            small.squares - big.squares, small.dof - big.dof, big.yardstick, big.scale_dof, big.objective.noise
+        )
         if test and _contains(big, small):
             tests.append((inner.name, outer.name, test))
     findings = list(dict.fromkeys(finding for each in problems for finding in each.findings))
-    findings += [Finding(f.code, f"{fit.problem.name}: {f.message}") for fit in fits for f in identifiability.findings(fit)]
+    findings += [
+        Finding(f.code, f"{fit.problem.name}: {f.message}") for fit in fits for f in identifiability.findings(fit)
+    ]
     tuned = [p.name for p in problems if p.formulas[0].published and all(t.bundled for t in p.blocks[0].data.tables)]
     if tuned:
-        message = f"The published constants of {listing(tuned)} may have been tuned on these very rows, which flatters their scores."
+        message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
         findings.append(Finding("tuned_on_data", message))
     ranked = sorted(entrants, key=lambda contender: np.inf if contender.aicc is None else contender.aicc)
-    return Comparison(problem, tuple(ranked), tuple(tests), int(folds.max()) + 1, group, tuple(findings))
+    return Comparison(
+        problem,
+        tuple(ranked),
+        tuple(tests),
+        int(folds.max()) + 1,
+        group,
+        problems[0].blocks[0].data.tables,
+        tuple(findings),
+    )

@@ -49,7 +49,12 @@ def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Finding]]:
 
 def by_source(fit: Estimate) -> tuple[Grouping, list[Finding]]:
     problem = fit.problem
-    names = ["the paper" if all(t.bundled for t in b.data.tables) and len(b.formula.datasets) == len(b.data.tables) else b.data.tables[0].name for b in problem.blocks]
+    names = [
+        "the paper"
+        if all(t.bundled for t in b.data.tables) and len(b.formula.datasets) == len(b.data.tables)
+        else b.data.tables[0].name
+        for b in problem.blocks
+    ]
     labels = np.repeat(np.array(names, dtype=object), [len(block.data) for block in problem.blocks])
     grouping, findings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
     if grouping.test and grouping.test.significant:
@@ -63,7 +68,10 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
     if not any(formula.by == column for formula in part.formulas):
         return part
     # Each level has its own published values.
-    blocks = [replace(b, formula=observations.leveled(b.formula, [label])) if b.formula.by == column else b for b in part.blocks]
+    blocks = [
+        replace(b, formula=observations.leveled(b.formula, [label])) if b.formula.by == column else b
+        for b in part.blocks
+    ]
     return pose(part.name, blocks, part.options)
 
 

@@ -97,12 +97,20 @@ def _remedies(fit: Estimate) -> dict[str, str]:
     problem = fit.problem
     rng = np.random.default_rng(0)
     small = problem.take(rng.random(problem.n) < 500 / problem.n)
-    small = replace(small, blocks=tuple(replace(b, data=b.data.take(np.arange(60) % len(b.data))) if len(b.data) < 60 else b for b in small.blocks))
+    small = replace(
+        small,
+        blocks=tuple(
+            replace(b, data=b.data.take(np.arange(60) % len(b.data))) if len(b.data) < 60 else b for b in small.blocks
+        ),
+    )
     variables = {name: f.variables[name] for f in problem.formulas for name in f.inputs if name != f.by}
     helpful: dict[str, list[str]] = {name: [] for name in problem.names(fit.held)}
     for name, variable in variables.items():
         blocks = [
-            replace(b, data=replace(b.data, values={**b.data.values, name: _other_values(variable, b.data.values[name], rng)}))
+            replace(
+                b,
+                data=replace(b.data, values={**b.data.values, name: _other_values(variable, b.data.values[name], rng)}),
+            )
             for b in small.blocks
             if name in b.formula.inputs
         ]

@@ -70,7 +70,9 @@ def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedC
     problem, level = fit.problem, fit.problem.options.level
     known = bool(np.isfinite(fit.variance))
     wanted = [j for j, name in enumerate(problem.free) if not fit.held[j] and (only is None or name in only)]
-    profiled = known and method(problem) == "profile" and (problem.stated or fit.squares > (1e6 * fit.objective.noise) ** 2)
+    profiled = (
+        known and method(problem) == "profile" and (problem.stated or fit.squares > (1e6 * fit.objective.noise) ** 2)
+    )
     profiles = profile(fit, wanted, level) if profiled else {}
     ties = identifiability.ties(fit)
     found = {name: FittedConstant(c, problem.values[name], "fixed") for name, c in problem.constants.items()}
@@ -118,4 +120,6 @@ def findings(constants: Mapping[str, FittedConstant]) -> Iterator[Finding]:
         and max(c.high - c.value, c.value - c.low) > 2 * min(c.high - c.value, c.value - c.low)
     ]  # fmt: skip
     if lopsided:
-        yield Finding("lopsided_interval", f"The interval of {listing(lopsided)} is lopsided: quote it, not the ± error.")
+        yield Finding(
+            "lopsided_interval", f"The interval of {listing(lopsided)} is lopsided: quote it, not the ± error."
+        )

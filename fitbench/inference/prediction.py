@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..formulas.records import Formula, Range
 from ..messages import Finding, InputError, count, listing
 from ..tables import observations
-from ..tables.observations import Observations, Selection
+from ..tables.observations import Observations, Selection, Understanding
 from ..tables.table import Table
 from .bands import COLUMNS, Predictor
 
@@ -22,7 +22,14 @@ class Prediction:
     rows: pd.DataFrame
     level: float
     published: bool
+    tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
+
+    def like(self, data: object) -> pd.DataFrame:
+        """The rows under the index of the DataFrame they came from; those of a file keep their lines."""
+        if isinstance(data, pd.DataFrame):
+            return self.rows.set_axis(data.index[self.rows.index - 1])
+        return self.rows.set_axis(self.rows.index.to_numpy() - 1) if isinstance(data, Mapping) else self.rows
 
 
 def published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping[str, float]) -> Predictor:
@@ -32,7 +39,9 @@ def published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping[
         formula = observations.leveled(formula, levels)
     values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
     if lacking := [name for name in formula.constants if name not in values]:
-        level = f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}" if formula.by else ""
+        level = (
+            f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}" if formula.by else ""
+        )
         raise InputError(
             f"{formula.name} has no published {listing(lacking)}{level}. Add --set {lacking[0]}=VALUE, or predict "
             f"from a fit: {'--refit, or ' * bool(formula.datasets)}the fit.json of `fitbench fit ... --out DIR`."
@@ -47,16 +56,18 @@ def predict(predictors: Sequence[Predictor], table: Table, wanted: Selection, le
         data = observations.coded(formula, observations.gather(formula, [table], wanted, response=False))
         bands = predictor.bands(data.values, len(data), level)
         if (undefined := ~np.isfinite(bands["value"])).any():
-            raise InputError(f"{data.place(int(undefined.argmax()))}: {formula.name} is undefined there. Change the inputs.")
+            raise InputError(
+                f"{data.place(int(undefined.argmax()))}: {formula.name} is undefined there. Change the inputs."
+            )
         columns: dict[str, Any] = {"response": formula.response} if len(predictors) > 1 else {}
         for name in formula.inputs:
             columns[name + "_input" * (name in COLUMNS)] = (data.labels if name == formula.by else data.values)[name]
         frames.append(pd.DataFrame(columns | bands, index=pd.Index(data.lines, name="line")))
         findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
         findings += _doubts(predictor, data, bands)
-    is_published = not predictors[0].ranges and predictors[0].blind is None
+    is_published = predictors[0].blind is None
     formulas = tuple(predictor.formula for predictor in predictors)
-    return Prediction(formulas, pd.concat(frames), level, is_published, tuple(dict.fromkeys(findings)))
+    return Prediction(formulas, pd.concat(frames), level, is_published, data.tables, tuple(dict.fromkeys(findings)))
 
 
 def _doubts(predictor: Predictor, data: Observations, bands: Mapping[str, Array]) -> Iterator[Finding]:
@@ -78,9 +89,11 @@ def _doubts(predictor: Predictor, data: Observations, bands: Mapping[str, Array]
     if (unknown := ~np.isfinite(bands["low"])).any():
         yield Finding(
             "undetermined",
-            f"The value{where(unknown)} rests on a constant that the fitted data could not determine, so it has no band.",
+            f"The value{where(unknown)} rests on a constant that the fit could not determine, so it has no band.",
         )
     if not predictor.noise:
-        yield Finding("no_prediction_band", "The stated sigmas differ from row to row, so that of a new test is unknown.")
+        yield Finding(
+            "no_prediction_band", "The stated sigmas differ from row to row, so that of a new test is unknown."
+        )
     if predictor.at_bound:
         yield Finding("at_bound", f"The bands take {listing(predictor.at_bound)} as fixed at the bound.")

@@ -116,7 +116,9 @@ class _Walk:
             return
         with np.errstate(all="ignore"):
             self.drift = (theta - self.theta) / (theta[j] - self.theta[j])
-            self.power = np.nan_to_num(np.log(theta / self.theta) / np.log(theta[j] / self.theta[j]), posinf=0, neginf=0)
+            self.power = np.nan_to_num(
+                np.log(theta / self.theta) / np.log(theta[j] / self.theta[j]), posinf=0, neginf=0
+            )
         slope = (rise - self.rise) / moved
         self.step = min(3 * moved, self.target / 3 / slope if slope > 0 else np.inf)
         self.straight = abs(rise * self.unit / distance - 1) < 0.02

@@ -88,6 +88,10 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         np.array(blind, float).reshape(len(blind), len(free)),
         math.inf if model["scale_dof"] is None else float(model["scale_dof"]),
         noise,
-        {name: (float(part["ranges"][name][0]), float(part["ranges"][name][1])) for name in formula.inputs if name != formula.by},
+        {
+            name: (float(part["ranges"][name][0]), float(part["ranges"][name][1]))
+            for name in formula.inputs
+            if name != formula.by
+        },
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
     )

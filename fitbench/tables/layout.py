@@ -136,7 +136,7 @@ def _not_data(columns: Sequence[Column], lines: Array) -> tuple[Array, dict[int,
         text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
         return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) else ""
 
-    skipped = {int(lines[row]): text for row in np.flatnonzero(bare & ~empty) if (text := opening(row)[1])}
+    skipped = {int(lines[row]): text for row in np.flatnonzero(bare & ~empty).tolist() if (text := opening(row)[1])}
     # Rows with numbers are a footer only at the end: a summary, or notes set off by an empty line.
     pending: dict[int, str] = {}
     for row in reversed(range(len(lines))):

@@ -9,7 +9,12 @@ from .table import Column, Table
 
 
 def find(
-    table: Table, name: str, aliases: Sequence[str] = (), *, rivals: Collection[str] = (), taken: Collection[Column] = ()
+    table: Table,
+    name: str,
+    aliases: Sequence[str] = (),
+    *,
+    rivals: Collection[str] = (),
+    taken: Collection[Column] = (),
 ) -> Column | None:
     """The one column called `name`, or else by an alias. A column that spells a rival exactly is the rival's."""
     if position := re.fullmatch(r"#(\d{1,9})", name):

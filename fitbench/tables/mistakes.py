@@ -50,7 +50,8 @@ def look_for(
             yield Finding(
                 "wrong_flow",
                 f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
-                f'add --where "abs({name} - ({assumed:g})) <= {_Q_TOLERANCE}"' + (f", or use {general}." if general else "."),
+                f'add --where "abs({name} - ({assumed:g})) <= {_Q_TOLERANCE}"'
+                + (f", or use {general}." if general else "."),
             )
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested

@@ -28,6 +28,7 @@ _RESPELL = str.maketrans(
 _SIMPLE = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eEdD][-+]?\d+)?")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
+_VALUE_AND_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d].*)")
 _DRESSED = re.compile(r"""(?:'|=")?([-+]?) ?(.*?)"? ?([%°]?) ?[*†‡]*""")
 
 
@@ -68,6 +69,12 @@ def read_cells(cells: Array) -> tuple[Array, Array]:
 
 def is_number(cell: Any) -> bool:
     return not read_cell(cell)[1] & NO_NUMBER
+
+
+def split_value(text: str) -> tuple[str, str | None]:
+    """'100 mm' gives ('100', 'mm')."""
+    match = _VALUE_AND_UNIT.fullmatch(text.strip())
+    return (match[1], match[2]) if match and not is_number(text) else (text, None)
 
 
 def label(cell: Any) -> str:

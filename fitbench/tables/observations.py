@@ -198,8 +198,8 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         leave_out(np.isnan(array), f"without {name}", "missing_values")
     for name, moved in shifts.items():
         leave_out(np.isnan(sum(moved.values(), np.zeros(len(keep)))), f"without a sigma for {name}", "missing_values")
-    for name in {formula.by, wanted.by} & set(labels):
-        leave_out(labels[str(name)] == "", f"without {name}", "missing_values")
+    for name in set(labels).intersection((formula.by, wanted.by)):
+        leave_out(labels[name] == "", f"without {name}", "missing_values")
     if table.skipped:
         texts = listing((f"{line} ({quoted(text)})" for line, text in table.skipped.items()), 6)
         findings.append(Finding("skipped_lines", f"{table.name}: not read as data: {table.line_word} {texts}."))

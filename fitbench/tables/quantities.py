@@ -1,6 +1,5 @@
 """A formula's variables out of a table: by column, by --col, from rig readings, or by default."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,8 +13,6 @@ from ..formulas.records import Variable
 from ..messages import InputError, listing, quoted, suggestion
 from . import matching, names, numbers, units
 from .table import Column, Table
-
-_VALUE_AND_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d].*)")
 
 
 @dataclass(frozen=True)
@@ -34,12 +31,6 @@ class Fault:
 
     rows: Array
     explain: Callable[[int], str]
-
-
-def split_value(text: str) -> tuple[str, str | None]:
-    """'100 mm' gives ('100', 'mm')."""
-    match = _VALUE_AND_UNIT.fullmatch(text.strip())
-    return (match[1], match[2]) if match and not numbers.is_number(text) else (text, None)
 
 
 class Quantities:
@@ -140,7 +131,7 @@ class Quantities:
             values[typos] = [known[text] for text in texts]
 
             def problem(row: int) -> str:
-                unit = split_value(str(column.cells[row]))[1]
+                unit = numbers.split_value(str(column.cells[row]))[1]
                 remedy = "Correct it, or leave the cell empty."
                 if unit and names.looks_like_unit(unit):
                     remedy = f"Move the unit to the header, as in {quoted(f'{column.name} [{unit}]')}."
@@ -192,7 +183,7 @@ class Quantities:
 
     def _mapped(self, variable: Variable, text: str) -> Quantity:
         """--col with something other than a bare header: a header and a unit, a value, or an expression."""
-        body, unit = names.split_unit(text) if text.endswith("]") else split_value(text)
+        body, unit = names.split_unit(text) if text.endswith("]") else numbers.split_value(text)
         if column := matching.named(self.table, body):
             return self.from_column(column, variable, unit)
         cells = np.array([body], dtype=object)
@@ -204,7 +195,9 @@ class Quantities:
             elif not given.seen & numbers.DEGREES:
                 self.factor(unit, variable, None)
             value = single.from_column(given, variable)
-            return replace(value, values=np.full(len(self.table.lines), value.values[0]), how=f"fixed at {text}", columns=())
+            return replace(
+                value, values=np.full(len(self.table.lines), value.values[0]), how=f"fixed at {text}", columns=()
+            )
         program = compile_program(parse(matching.backticked(body, self.table)))
         columns = {name: self.require(name, f"--col {variable.name}") for name in program.names}
         parts = {name: self.own_units(column, variable.words) for name, column in columns.items()}

@@ -54,7 +54,9 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
             for left, right in (node.args, node.args[::-1]):
                 if not (column := column_of(left)):
                     continue
-                worded = right.op == "name" and (not is_known(right) or (not column.is_numeric and right.text in column.labels))
+                worded = right.op == "name" and (
+                    not is_known(right) or (not column.is_numeric and right.text in column.labels)
+                )
                 if right.op == "text" or worded:
                     test = label_test(column, right.text)
                 elif right.op == "number" and not column.is_numeric:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..formulas.operations import times
 from ..messages import InputError, quoted, suggestion
 from . import matching, numbers
-from .quantities import Fault, Quantities, split_value
+from .quantities import Fault, Quantities
 
 # In a dict of shifts: the response's sigma as a share of the fitted value.
 SHARE = "%"
@@ -40,7 +40,7 @@ def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bo
         if column.unit is None:
             return quantities.own_units(column) * quantity.factor, False
         return quantities.from_column(column, variable).values, False
-    number, unit = split_value(text)
+    number, unit = numbers.split_value(text)
     value, flags = numbers.read_cell(number)
     if flags & numbers.NO_NUMBER:
         raise InputError(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ import pandas as pd
 from .. import bundled, limits
 from ..arrays import Array
 from ..messages import InputError, listing, one_of, quoted, suggestion
-from . import decoding, delimited, layout, workbook
+from . import decoding, delimited, layout, numbers, workbook
 from .table import Column, Table
 
-Source = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
-_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+_DECIMALS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,12 @@ class Hints:
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+
+    @property
+    def mark(self) -> str | None:
+        if self.decimal is not None and self.decimal not in (".", ","):
+            one_of("--decimal", self.decimal, list(_DECIMALS))
+        return _DECIMALS.get(self.decimal or "", self.decimal)
 
 
 def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> list[Table]:
@@ -41,9 +47,7 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
 
 
 def read(source: Source, hints: Hints) -> Table:
-    if hints.decimal is not None:
-        one_of("--decimal", hints.decimal, list(_DECIMALS))
-    decimal = _DECIMALS.get(hints.decimal or "")
+    decimal = hints.mark
     if isinstance(source, pd.DataFrame | Mapping):
         return replace(_from_frame(source), decimal=decimal)
     if not isinstance(source, str | os.PathLike):
@@ -60,6 +64,15 @@ def read(source: Source, hints: Hints) -> Table:
         table = delimited.read(text, name, decimal)
         table = replace(table, layout=(encoding, *table.layout))
     return replace(table, sha256=hashlib.sha256(raw).hexdigest(), decimal=decimal)
+
+
+def from_values(values: Mapping[str, str], hints: Hints) -> Table:
+    """NAME=VALUE words as a table of one row."""
+    columns = []
+    for position, (name, text) in enumerate(values.items(), 1):
+        number, unit = numbers.split_value(text)
+        columns.append(Column.of(name, position, np.array([number], dtype=object), unit))
+    return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="")
 
 
 def dataset(name: str) -> Table:
@@ -109,9 +122,7 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any]) -> Table:
     if data.empty:
         raise InputError("The DataFrame is empty. It needs one row for each test.")
     layout.check_size("The DataFrame", *data.shape)
-    columns = tuple(
-        Column.of(str(header), i + 1, _cells(data.iloc[:, i])) for i, header in enumerate(data.columns)
-    )
+    columns = tuple(Column.of(str(header), i + 1, _cells(data.iloc[:, i])) for i, header in enumerate(data.columns))
     digest = hashlib.sha256()
     for column in columns:
         digest.update(column.header.encode(errors="replace") + pd.util.hash_array(column.cells).tobytes())

@@ -60,8 +60,11 @@ class Table:
     bundled: bool = False
 
     def place(self, row: int, *columns: Column) -> str:
-        where = f"{self.name}, {self.line_word} {self.lines[row]}" if self.line_word else self.name
-        return where + "".join(f", column {c.position} ({quoted(c.header)})" for c in columns)
+        if not self.line_word:
+            return self.name
+        return f"{self.name}, {self.line_word} {self.lines[row]}" + "".join(
+            f", column {c.position} ({quoted(c.header)})" for c in columns
+        )
 
     def headers(self) -> list[str]:
         return [column.header for column in self.columns if column.header]

@@ -1,0 +1,109 @@
+"""list, show and template."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import bundled
+from ..formulas import papers
+from ..messages import InputError, listing
+from . import arguments as a
+
+
+def list_all(as_json: a.Json = False) -> None:
+    """List the formulas and the datasets."""
+    formulas = [
+        {"name": name, "title": entry["title"], "paper": paper, "data": entry.get("data", [])}
+        for paper in papers.PAPERS
+        for name, entry in papers.content(paper)["formulas"].items()
+    ]
+    datasets = [{"name": name, "title": resource["title"]} for name, resource in bundled.resources().items()]
+    if as_json:
+        print(json.dumps({"format": 1, "formulas": formulas, "datasets": datasets}, indent=1))
+        return
+    sections = {papers.content(p)["source"]["short"]: [f for f in formulas if f["paper"] == p] for p in papers.PAPERS}
+    width = max(len(entry["name"]) for entry in (*formulas, *datasets))
+    for heading, entries in (sections | {"Datasets": datasets}).items():
+        print(heading)
+        for entry in entries:
+            print(f"  {entry['name']:{width}}  {entry['title']}{' (needs your data)' * (entry.get('data') == [])}")
+    print("\nfitbench show NAME tells more; fitbench fit NAME refits a formula.")
+
+
+def show(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A formula, a .toml file or a dataset.")],
+    as_json: a.Json = False,
+) -> None:
+    """Show a formula with its constants, or a dataset."""
+    from ..formulas import lookup
+    from ..render import formula_words, screen
+    from ..render.blocks import Grid
+
+    if name in bundled.resources():
+        resource, rows = bundled.resources()[name], bundled.rows(name)
+        fields = [[f["name"], f.get("unit", ""), f["description"]] for f in resource["schema"]["fields"]]
+        record = {"format": 1, **resource, "rows": rows}
+        blocks: list[screen.Block] = [screen.Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
+        blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
+        blocks += [
+            "",
+            Grid(["column", "unit", "meaning"], fields),
+            "",
+            Grid(list(rows[0]), [list(r.values()) for r in rows]),
+        ]
+    else:
+        formula = lookup.declared(name, list(bundled.resources()))
+        record = formula_words.record(formula)
+        blocks = [
+            screen.Line(f"{formula.name}: {formula.title}", "bold"),
+            "",
+            screen.Line(formula.entry["equation"], indent=2),
+        ]
+        blocks += [
+            screen.Line(f"{part} = {text}", indent=4) for part, text in formula_words.definitions(formula).items()
+        ]
+        blocks += ["", formula_words.variables(formula), ""]
+        blocks += [formula_words.constants(formula), ""] * bool(formula.constants)
+        blocks += filter(None, [*formula_words.remarks(formula), formula.source.get("convention")])
+        blocks += [f"Data: {formula_words.data(formula)}. Default scatter: {formula.scatter}."]
+        blocks += [f"Source: {formula_words.citation(formula)}"] * bool(formula.source)
+    if as_json:
+        print(json.dumps(record, indent=1))
+    else:
+        screen.show(blocks)
+
+
+def template(
+    name: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
+    readings: Annotated[bool, typer.Option("--readings", help="Columns for diameters, flows and heads.")] = False,
+    out: a.OutFile = None,
+) -> None:
+    """Write a CSV sheet to fill in."""
+    from ..formulas import lookup
+    from ..render import files, screen
+    from ..render.blocks import Grid
+    from ..tables import template as sheets
+
+    formula = lookup.declared(name)
+    columns = sheets.variables(formula, readings=readings)
+    headers = [v.name if v.unit in (None, "1") else f"{v.name} [{v.unit}]" for v in columns]
+    sheet = files.csv_line(headers)
+    if not out:
+        print(sheet, end="", flush=True)
+    elif out.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"A template is a CSV file, which any spreadsheet opens. Write --out {out.stem}.csv.")
+    elif out.exists():
+        raise InputError(f"{out} exists, and may hold your readings. Choose another --out.")
+    else:
+        files.write({out: sheet})
+    notes: list[screen.Block] = [
+        Grid(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
+        "Add one row for each test. Change a unit in its header if yours differs.",
+    ]
+    if optional := [name for name in formula.inputs if formula.variables[name].default]:
+        notes.append(f"Optional: {listing(optional)}; see fitbench show {name}.")
+    if not readings and any(variable.derivation for variable in columns):
+        notes.append("--readings gives the columns for raw rig readings instead.")
+    screen.show(notes, sys.stderr)

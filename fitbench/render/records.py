@@ -1,0 +1,190 @@
+"""Results as strict JSON. docs/reference.md describes the keys, which are a promise to users."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..audit.verdicts import Verdict
+from ..audit.whole import Audit
+from ..formulas.records import printed_value
+from ..inference import intervals, stored
+from ..inference.analysis import Analysis
+from ..inference.comparison import Comparison
+from ..inference.groups import Grouping
+from ..inference.intervals import FittedConstant
+from ..inference.prediction import Prediction
+from ..inference.significance import Test
+from .provenance import Provenance, versions
+
+FORMAT = 1
+
+
+def strict(value: Any) -> Any:
+    """Plain Python values, with None for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(record: Mapping[str, Any]) -> str:
+    return json.dumps(record, indent=1, allow_nan=False) + "\n"
+
+
+def _test(test: Test | None) -> dict[str, Any]:
+    return asdict(test) if test else dict.fromkeys(("F", "df", "dof", "p"))
+
+
+def _constant(constant: FittedConstant) -> dict[str, Any]:
+    return {
+        "value": constant.value,
+        "stderr": constant.stderr,
+        "low": constant.low,
+        "high": constant.high,
+        "published": constant.declared.published,
+        "status": constant.status,
+        "tied_to": constant.tied_to,
+    }
+
+
+def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
+    if not grouping:
+        return None
+    fits = {
+        label: {"n": g.n, "dof": g.dof, "rms": g.rms, "constants": {n: _constant(c) for n, c in g.constants.items()}}
+        for label, g in grouping.groups.items()
+    }
+    return {"column": grouping.column, **_test(grouping.test), "fits": fits}
+
+
+def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
+    problem, options = analysis.problem, analysis.problem.options
+    before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
+    record = {
+        "format": stored.FORMAT,
+        "formula": problem.name,
+        "n": problem.n,
+        "dof": analysis.fit.dof,
+        "scatter": "+".join(dict.fromkeys(block.scatter for block in problem.blocks)),
+        "loss": options.loss,
+        "intervals": intervals.method(problem),
+        "level": options.level,
+        "rms": analysis.misfit.rms,
+        "relative_rms": analysis.misfit.relative,
+        "constants": {name: _constant(constant) for name, constant in analysis.constants.items()},
+        "correlations": analysis.correlations.to_dict(),
+        "published": {
+            "rms": before and before.rms,
+            "relative_rms": before and before.relative,
+            **_test(analysis.published_test),
+        },
+        "goodness": goodness and {"chi2": goodness.F * goodness.df, "dof": goodness.df, "p": goodness.p},
+        "bootstrap": resampled
+        and {
+            "resamples": resampled.resamples,
+            "failed": resampled.failed,
+            "constants": {
+                name: {"stderr": resampled.stderr[name], "low": low, "high": high}
+                for name, (low, high) in resampled.intervals.items()
+            },
+        },
+        "groups": _grouping(analysis.groups),
+        "sources": _grouping(analysis.sources),
+        "warnings": [asdict(finding) for finding in analysis.findings],
+        "data": [
+            {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.left_out}
+            for t in analysis.tables
+        ],
+        "command": provenance.command,
+        "seed": options.seed,
+        "versions": versions(),
+        "model": stored.dump(analysis.predictors),
+    }
+    return strict(record)
+
+
+def prediction(result: Prediction) -> dict[str, Any]:
+    return strict(
+        {
+            "format": FORMAT,
+            "formula": "+".join(formula.name for formula in result.formulas),
+            "level": result.level,
+            "rows": result.rows.to_dict("records"),
+            "warnings": [asdict(finding) for finding in result.findings],
+        }
+    )
+
+
+def comparison(result: Comparison) -> dict[str, Any]:
+    return strict(
+        {
+            "format": FORMAT,
+            "n": result.problem.n,
+            "scatter": result.problem.blocks[0].scatter,
+            "group": result.group,
+            "contenders": [asdict(contender) for contender in result.contenders],
+            "tests": [{"inner": inner, "outer": outer, **_test(test)} for inner, outer, test in result.tests],
+            "warnings": [asdict(finding) for finding in result.findings],
+        }
+    )
+
+
+def _verdict(formula: str, verdict: Verdict) -> dict[str, Any]:
+    fitted = verdict.fitted if verdict.fitted and verdict.fitted.status != "undetermined" else None
+    return {
+        "formula": formula,
+        "name": verdict.declared.name,
+        "published": verdict.declared.published,
+        "value": fitted and fitted.value,
+        "low": fitted and fitted.low,
+        "high": fitted and fitted.high,
+        "verdict": verdict.verdict,
+        "reason": verdict.reason,
+        "other_scatter": verdict.other_scatter,
+        "without_row": verdict.without_row,
+        "alone": verdict.alone,
+        "note": verdict.declared.note,
+    }
+
+
+def audit(result: Audit) -> dict[str, Any]:
+    fitted = [each.analysis for each in result.formulas if each.analysis]
+    return strict(
+        {
+            "format": FORMAT,
+            "constants": [_verdict(f.formula.name, v) for f in result.formulas for v in f.verdicts],
+            "formulas": [
+                {
+                    "formula": analysis.problem.name,
+                    "n": analysis.problem.n,
+                    "scatter": analysis.problem.blocks[0].scatter,
+                    "rms": analysis.misfit.rms,
+                    "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
+                    **_test(analysis.published_test),
+                    "warnings": [asdict(finding) for finding in analysis.findings],
+                }
+                for analysis in fitted
+            ],
+            "claims": [
+                {
+                    "id": claim.id,
+                    "paper": claim.paper,
+                    "place": claim.place,
+                    "what": claim.what,
+                    "printed": printed_value(claim.printed),
+                    "relation": claim.relation,
+                    "computed": claim.computed,
+                    "verdict": claim.verdict,
+                }
+                for claim in result.claims
+            ],
+            "errata": [asdict(erratum) for erratum in result.errata],
+            "rivals": [{"question": question, **comparison(rivals)} for question, rivals in result.rivals],
+        }
+    )
