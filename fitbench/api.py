@@ -96,7 +96,7 @@ def predict(
 
 def dataset(name: str) -> pd.DataFrame:
     """One of the papers' tables. data/datapackage.json gives its units and source."""
-    return pd.read_csv(bundled.path(name), float_precision="round_trip")
+    return pd.read_csv(bundled.path(name))
 
 
 def formula(name: FormulaLike, inputs: Sequence[str] | None = None) -> Formula:

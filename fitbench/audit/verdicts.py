@@ -91,12 +91,13 @@ def _judge(fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequen
     problem = fit.problem
     testable = [n for n in names if constants[n].status != "undetermined" and not constants[n].tied_to]
     testable *= bool(np.isfinite(fit.variance))
+    unsound = "relative" if fit.fitted.min() <= 0 <= fit.fitted.max() else None  # it would rest on the row nearest 0
     by_scatter = {
         scatter: _verdicts(
             replace(problem, blocks=tuple(replace(b, scatter=scatter) for b in problem.blocks)), testable, fit
         )
         for scatter in SCATTERS
-        if testable and not problem.stated and scatter != problem.blocks[0].scatter
+        if testable and not problem.stated and scatter not in (problem.blocks[0].scatter, unsound)
     }
     found = {}
     for name in names:

@@ -17,7 +17,7 @@ Formula = Annotated[str, Argument(metavar="FORMULA", help='A catalogue name, A+B
 Files = Annotated[
     list[str] | None,
     Argument(
-        metavar="[FILE]...",
+        metavar="FILE",
         help="CSV, text, xlsx, xls, ods, a dataset, or - for standard input. None: the paper's data.",
     ),
 ]

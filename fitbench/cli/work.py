@@ -63,7 +63,7 @@ def fit(
 
 
 def check(
-    formula: Annotated[str | None, typer.Argument(metavar="[FORMULA]", help="None: all five papers.")] = None,
+    formula: Annotated[str | None, typer.Argument(metavar="FORMULA", help="None: all five papers.")] = None,
     files: a.Files = None,
     details: Annotated[bool, typer.Option("--details", help="List every constant, number and erratum.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a constant is contradicted.")] = False,
@@ -95,7 +95,7 @@ def check(
 
 
 def compare(
-    formulas: Annotated[list[str], typer.Argument(metavar="FORMULA...", help="Two or more, for the same response.")],
+    formulas: Annotated[list[str], typer.Argument(metavar="FORMULA", help="Two or more, for the same response.")],
     data: Annotated[list[str] | None, typer.Option("--data", metavar="FILE", help="Default: their table.")] = None,
     free: a.Free = None, fixed: a.Set = None, start: a.Start = None, bounds: a.Bound = None, col: a.Col = None,
     where: a.Where = None, sheet: a.Sheet = None, decimal: a.Decimal = None, encoding: a.Encoding = None,
@@ -118,7 +118,7 @@ def compare(
 def predict(
     formula: Annotated[str, typer.Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
     inputs: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME=VALUE... | FILE]", help="A value may carry a unit: D=200mm.")
+        list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="A value may carry a unit: D=200mm.")
     ] = None,
     refit: Annotated[bool, typer.Option("--refit", help="Use the refit on the paper's data, with bands.")] = False,
     fixed: a.Set = None, col: a.Col = None, where: a.Where = None, sheet: a.Sheet = None, decimal: a.Decimal = None,

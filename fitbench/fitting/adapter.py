@@ -58,7 +58,7 @@ def run(method: str, objective: Objective, start: Array, moving: Array, patience
         usable = method == "least_squares" and limits["max"] - limits["min"] > 1e-10
         parameters.add(f"u{j}", value=0.0, **(limits if usable else {}))
     settings = (
-        {"Dfun": jacobian, "gtol": 1e-10, "factor": max(reach, 1e-3)}
+        {"Dfun": jacobian, "gtol": objective.precision, "factor": max(reach, 1e-3)}
         if method == "leastsq"
         else {"jac": jacobian, "gtol": None, "x_scale": "jac"}
     )

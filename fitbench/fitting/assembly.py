@@ -22,10 +22,8 @@ Data: TypeAlias = Source | list[Source] | tuple[Source, ...] | None
 
 
 def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:
-    if lookup.is_inline(spec):
-        lookup.inline_names(str(spec))  # a bad equation is refused before a long file is read
-    else:
-        lookup.find(spec)
+    if not lookup.is_inline(spec):
+        lookup.find(spec)  # a mistyped name is refused before a long file is read
     tables = None if data is None else sources.read_all(data, options.hints)
     return from_tables(spec, tables, options)
 
@@ -38,6 +36,7 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
         formula, findings = inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)
         formulas = (formula,)
     else:
+        lookup.inline_names(str(spec))  # a fault in the equation itself comes first
         raise InputError("An inline formula needs data. Name a file, or a dataset such as gardel1962_fig24.")
     if options.with_paper and not tables:
         raise InputError("--with-paper pools your data with the paper's. Name your file too.")

@@ -111,7 +111,7 @@ def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) 
         if new_offset >= offset or new_length > length * (1 + 1e-10) + objective.noise:
             break
         best, offset, length = theta, float(new_offset), float(new_length)
-        if offset <= 1e-10 * length:
+        if offset <= objective.precision * length:
             break
         theta = theta.copy()
         theta[moving] = np.clip(theta[moving] + step, problem.lower[moving], problem.upper[moving])

@@ -128,11 +128,9 @@ class Estimate:
 def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
     """`begin` is a point already known to lie near the best fit."""
     model = Model(problem)
-    if begin is None and problem.n > _LARGE:
-        sample = np.random.default_rng(problem.options.seed).random(problem.n) < _PILOT / problem.n
-        with suppress(FitError, InputError):
-            begin = estimate(problem.take(sample)).theta
     objective = Objective(model, model.measured, scatter.first_sigmas(problem))
+    if begin is None and problem.n > _LARGE:
+        begin = _pilot(objective)
     theta = problem.start if begin is None else begin
     held = np.zeros(len(theta), bool)
     if not problem.guessed and not problem.options.start:
@@ -145,6 +143,17 @@ def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
     for loss in {"linear": (), "huber": ("huber",), "cauchy": ("huber", "cauchy")}[problem.options.loss]:
         current = _reweighted(current, loss)
     return current
+
+
+def _pilot(objective: Objective) -> Array | None:
+    """The fit of a sample of the rows, if it suits all of them better than the start does."""
+    problem = objective.model.problem
+    sample = problem.options.rng("pilot").random(problem.n) < _PILOT / problem.n
+    with suppress(FitError, InputError):
+        theta = estimate(problem.take(sample)).theta
+        if objective.squares(theta) < objective.squares(problem.start):
+            return theta
+    return None
 
 
 def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "linear") -> Estimate:

@@ -28,6 +28,11 @@ class Objective:
         """A residual vector shorter than this is rounding error."""
         return 1e-14 * float(np.max(np.linalg.norm(self.measured / self.sigma, axis=-1)))
 
+    @property
+    def precision(self) -> float:
+        """The share of the residual below which a step is not worth taking: at most 0.001 standard errors."""
+        return min(1e-10 * max(1, self.model.problem.n / 1000), 2e-7)
+
     def of(self, fits: Array) -> "Objective":
         """Some of many fits."""
         measured, sigma = (array[fits] if array.ndim == 2 else array for array in (self.measured, self.sigma))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from .. import limits
 from ..formulas.records import SCATTERS
 from ..messages import InputError, one_of, quoted
@@ -92,6 +94,10 @@ class Options:
                 "--sigma cannot go with --with-paper: the papers give no sigmas, and stated and estimated "
                 "scatter do not share one test. Leave --sigma out; each source then gets its own scatter."
             )
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """Numbers of their own for each purpose. The bare seed would repeat those that made a user's test data."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
 
     @property
     def free_names(self) -> list[str] | None:

@@ -13,7 +13,7 @@ _CANDIDATES, _FOLLOWED, _KEPT, _ROWS = 600, 40, 3, 300
 def candidates(objective: Objective, start: Array, active: Array) -> Array:
     """Points near the start, and points of the sizes that the data's own units suggest."""
     problem = objective.model.problem
-    rng = np.random.default_rng(problem.options.seed)
+    rng = problem.options.rng("search")
     shape = (_CANDIDATES, len(start))
     inputs = [block.data.values[name] for block in problem.blocks for name in block.formula.inputs]
     x_sizes = [size for x in inputs for size in (np.abs(x).max(), np.ptp(x) / 5) if size > 0] or [1.0]

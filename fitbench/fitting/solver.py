@@ -33,7 +33,7 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
 def undetermined(objective: Objective, start: Array) -> Array:
     """The fewest constants to hold, judged at a start that is known to be sensible, and around it."""
     problem = objective.model.problem
-    rng = np.random.default_rng(0)
+    rng = problem.options.rng("rank")
     best = np.ones(len(start), bool)
     for attempt in range(4):
         # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.

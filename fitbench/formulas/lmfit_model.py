@@ -34,6 +34,7 @@ def build_model(formula: "Formula") -> lmfit.Model:
         function,
         independent_vars=[spelled[name] for name in formula.inputs],
         param_names=[spelled[name] for name in formula.constants],
+        **{spelled[name]: None for name in optional},
     )
     for name, constant in formula.constants.items():
         value = next(v for v in (constant.published, constant.start, 1.0) if v is not None)

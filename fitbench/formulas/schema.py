@@ -93,7 +93,7 @@ def validate(document: Mapping[str, Any], origin: Origin) -> None:
             if not kinds[key][1](value):
                 raise origin.error((*keys, key), f"this must be {kinds[key][0]}.")
 
-    if document.get("format", FORMAT) != FORMAT:
+    if _is_number(document.get("format")) and document["format"] != FORMAT:
         raise origin.error(("format",), f"this fitbench reads format {FORMAT}. Upgrade it to open the file.")
     check(document, dict.fromkeys(("source", "definitions", *_SECTIONS), TABLE) | {"format": NUMBER})
     check(document.get("source", {}), _SOURCE, "source")

@@ -10,7 +10,8 @@ import pandas as pd
 from ..arrays import Array
 from ..fitting.estimate import Estimate, has_own_scale
 from ..fitting.problem import Problem
-from ..messages import Finding, count, listing
+from ..messages import Finding, FitError, count, listing
+from ..tables import mistakes
 from ..tables.observations import SOURCE, Understanding
 from . import bands, diagnostics, groups, identifiability, intervals, significance
 from .bootstrap import Bootstrap, bootstrap
@@ -116,7 +117,11 @@ def _misfit(measured: Array, predicted: Array) -> Misfit:
 
 def analyse(problem: Problem) -> Analysis:
     options = problem.options
-    fit, constants = intervals.fit_with_intervals(problem)
+    try:
+        fit, constants = intervals.fit_with_intervals(problem)
+    except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
+        slips = [finding.message for finding in problem.findings if finding.code in mistakes.SLIPS]
+        raise FitError(" ".join([str(error), *slips])) from None
     influence, goodness = diagnostics.influence(fit), significance.goodness(fit)
     findings = [
         *problem.findings,

@@ -31,7 +31,7 @@ class Bootstrap:
 def resamples(fit: Estimate, count: int) -> Iterator[Array]:
     """Synthetic responses, some at a time: the fit plus errors drawn as the scatter model has them."""
     problem = fit.problem
-    rng = np.random.default_rng(problem.options.seed)
+    rng = problem.options.rng("bootstrap")
     informative = fit.leverage < 1 - 1e-8
     # A residual is smaller than its error, by more where the row has more pull on the fit.
     errors = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))

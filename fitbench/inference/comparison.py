@@ -158,7 +158,7 @@ def _folds(problem: Problem) -> Array:
     values = problem.blocks[0].data.values
     folds = np.empty(problem.n, int)
     order = np.lexsort([values[name] for name in sorted(values)])
-    folds[order] = np.random.default_rng(problem.options.seed).permutation(problem.n) % _FOLDS
+    folds[order] = problem.options.rng("folds").permutation(problem.n) % _FOLDS
     return folds
 
 
@@ -214,7 +214,11 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
     findings += [
         Finding(f.code, f"{fit.problem.name}: {f.message}") for fit in fits for f in identifiability.findings(fit)
     ]
-    tuned = [p.name for p in problems if p.formulas[0].published and all(t.bundled for t in p.blocks[0].data.tables)]
+    tuned = [
+        p.name
+        for p in problems
+        if 0 < len(p.constants) == len(p.formulas[0].published) and all(t.bundled for t in p.blocks[0].data.tables)
+    ]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
         findings.append(Finding("tuned_on_data", message))

@@ -49,7 +49,7 @@ def sample(analysis: Analysis, most: int, worst: int) -> Array:
     n = analysis.problem.n
     chosen = np.full(n, n <= most)
     if n > most:
-        chosen[np.random.default_rng(0).choice(n, most - worst, replace=False)] = True
+        chosen[analysis.problem.options.rng("shown").choice(n, most - worst, replace=False)] = True
         chosen[np.argpartition(-np.abs(analysis.fit.weighted), worst)[:worst]] = True
     return chosen
 

@@ -80,8 +80,8 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     with np.errstate(all="ignore"):
         patterns = list(_patterns(fit))
         yield from patterns
+        yield from _unequal_scatter(fit, rows)
         if loss == "linear":
-            yield from _unequal_scatter(fit, rows)
             yield from _not_normal(rows)
 
 
@@ -153,7 +153,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     if usable.sum() < 8 or not np.ptp(size) > 1e-9 * size.max():
         return
     size = np.log(size + 0.05 * size.mean())
-    errors = fit.weighted[usable] / np.sqrt(1 - rows.leverage[usable])
+    errors = (fit.weighted * rows.weight)[usable] / np.sqrt(1 - rows.leverage[usable])
     statistic, p = het_breuschpagan(errors, np.column_stack([np.ones_like(size), size - size.mean()]))[:2]
     if not (p < _ALARM and statistic > _NOTICEABLE * len(size)):
         return
@@ -162,7 +162,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
         total = 0.0
         for block, span in zip(problem.blocks, problem.spans, strict=True):
             sigma = scatter.shape(kind, block.s0, fit.fitted[span])
-            z = (block.measured - fit.fitted[span]) / sigma
+            z = (block.measured - fit.fitted[span]) * rows.weight[span] / sigma
             total += len(z) * np.log(np.mean(z**2)) + 2 * np.log(sigma).sum()
         return total if np.isfinite(total) else np.inf
 

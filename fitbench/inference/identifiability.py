@@ -95,7 +95,7 @@ def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -
 def _remedies(fit: Estimate) -> dict[str, str]:
     """For each held constant, a clause naming the inputs whose variation would determine it."""
     problem = fit.problem
-    rng = np.random.default_rng(0)
+    rng = problem.options.rng("remedies")
     small = problem.take(rng.random(problem.n) < 500 / problem.n)
     small = replace(
         small,

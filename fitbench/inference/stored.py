@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..fitting.options import confidence
 from ..formulas.document import Document
 from ..messages import InputError
 from .bands import Noise, Predictor
@@ -24,6 +25,10 @@ def _spelled(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_spelled(item) for item in value]
     return {"$number": str(value)} if isinstance(value, float) and math.isinf(value) else value
+
+
+def _unspelled(table: dict[str, Any]) -> Any:
+    return float(table["$number"]) if "$number" in table else table
 
 
 def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
@@ -51,11 +56,11 @@ def load(path: Path) -> tuple[list[Predictor], float]:
     try:
         if path.stat().st_size > 16 * limits.FORMULA_FILE_BYTES:
             raise InputError(f"{path} is larger than any fit.json. {remedy}")
-        record = json.loads(path.read_bytes(), object_hook=lambda d: float(d["$number"]) if "$number" in d else d)
-        if record["format"] != FORMAT:
+        record = json.loads(path.read_bytes(), object_hook=_unspelled, parse_constant=int)  # int refuses NaN
+        if int(record["format"]) != FORMAT:
             raise InputError(f"{path} has format {record['format']}, and this fitbench reads {FORMAT}. Upgrade it.")
         first, *others = (_predictor(record, part) for part in record["model"]["parts"])
-        return [first, *others], float(record["level"])
+        return [first, *others], confidence(record["level"])
     except InputError:
         raise
     except OSError as error:

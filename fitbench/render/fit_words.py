@@ -47,9 +47,9 @@ def finding(analysis: Analysis) -> list[str]:
         )
     result = analysis.published_test
     if not problem.free:
-        sentences = [f"Nothing is refitted: the formula as it stands misses these data by an {misfit}."]
+        sentences = [f"Nothing is refitted: the formula as it stands is used ({misfit})."]
     elif not analysis.published:
-        sentences = [f"The fit leaves an {misfit}. There are no published constants to compare it with."]
+        sentences = [f"The formula is fitted ({misfit}). It has no published constants to compare with."]
     elif not result:
         sentences = [f"These data allow no test of the published constants against the refit ({misfit})."]
     elif result.significant:

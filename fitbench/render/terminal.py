@@ -62,7 +62,9 @@ def prediction(result: Prediction) -> Iterator[Block]:
             cell if isinstance(cell, str) else f"{cell:g}" if math.isfinite(cell) else ""
             for cell in map(row.get, inputs)
         ]
-        rows.append([*given, text.by_error(value, error) if error > 0 else f"{value:.6g}", *bands])
+        rows.append(
+            [*given, text.by_error(value, error) if error > 0 else f"{value:.{6 if result.published else 4}g}", *bands]
+        )
     first = result.formulas[0]
 
     def headed(name: str) -> str:

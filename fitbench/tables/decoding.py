@@ -51,7 +51,8 @@ def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{name}, line {line}: a NUL byte, so this is not plain text. Save it as CSV or xlsx.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding or _NAMES.get(chosen, chosen.upper())

@@ -15,7 +15,7 @@ import pandas as pd
 from ..arrays import Array
 from ..messages import InputError
 from . import aligned, layout, numbers
-from .layout import COMMENT, HEAD, Heading, Row
+from .layout import COMMENT, HEAD, Row
 from .table import Table
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -93,8 +93,8 @@ def read(text: str, name: str, decimal: str | None) -> Table:
         text = text[declared.end() - 1 :]
     total = text.count("\n") + (not text.endswith("\n"))
     layout.check_size(name, total - 1, 0)
-    head = list(islice(_lines(text), HEAD))
-    sample = [line.rstrip("\n") for line in head if line.strip() and not COMMENT.match(line)]
+    head = list(islice(_lines(text), 2 * HEAD))
+    sample = [line.rstrip("\n") for line in head[:HEAD] if line.strip() and not COMMENT.match(line)]
     separator = declared[1] if declared else _separator(sample, name)
     source = _rows(_lines(text), separator, sample, name)
     rows = list(islice(source, HEAD))
@@ -108,31 +108,51 @@ def read(text: str, name: str, decimal: str | None) -> Table:
             "Put two spaces between headers, or quotes around those of several words."
         )
     notes = [f"separated by {_SEPARATORS.get(separator, repr(separator))}"]
-    if total > _LONG and (cells := _quickly(text, separator, heading, body, total, decimal)):
-        return layout.build(name, heading, cells, np.arange(body[0].line, total + 1), notes)
+    if total > _LONG:
+        lines = np.arange(body[0].line, total + 1)
+        plain, comments = _without_comments(text[sum(map(len, head[: lines[0] - 1])) :], int(lines[0]))
+        if cells := _quickly(plain, separator, width, _mark(body, decimal), len(lines)):
+            return layout.build(name, heading, cells, lines, notes + layout.comment_note(comments))
     body.extend(source)
-    notes += layout.comment_note(body)
+    notes += layout.comment_note([row.line for row in body if row.comment])
     body = [row for row in body if not row.comment]
     cells = layout.transposed(body, width)
     cells.append(np.array(["".join(row.cells[width:]) for row in body], dtype=object))
     return layout.build(name, heading, cells, np.array([row.line for row in body]), notes)
 
 
-def _quickly(
-    text: str, separator: str, heading: Heading, body: Sequence[Row], total: int, decimal: str | None
-) -> list[Array] | None:
+def _without_comments(text: str, first: int) -> tuple[bytes, list[int]]:
+    """The text with its comment lines emptied, and their numbers."""
+    comments: list[int] = []
+    position = 0
+
+    def emptied(match: re.Match[str]) -> str:
+        nonlocal position, first
+        first, position = first + text.count("\n", position, match.start()), match.start()
+        comments.append(first)
+        return ""
+
+    plain = re.sub(rf"(?m)^{COMMENT.pattern}.*", emptied, text) if any(s in text for s in "#/%") else text
+    return plain.encode() + b"\n" * (not text.endswith("\n")), comments
+
+
+def _mark(rows: Sequence[Row], stated: str | None) -> str:
+    """The decimal mark of the first rows; '' where they leave it in doubt."""
+    flags = [numbers.read_cell(cell)[1] for row in rows if not row.comment for cell in row.cells]
+    seen = int(np.bitwise_or.reduce(flags))
+    if stated or not seen & (numbers.COMMA | numbers.MAYBE_COMMA):
+        return stated or "."
+    return "," if seen & numbers.COMMA and not seen & numbers.POINT else ""
+
+
+def _quickly(body: bytes, separator: str, width: int, mark: str, lines: int) -> list[Array] | None:
     """The cells of a long, regular file. None where it takes the line-by-line reader to get them right."""
-    start = sum(map(len, islice(_lines(text), body[0].line - 1)))
-    width = len(heading.header.cells)
-    seen = int(np.bitwise_or.reduce([numbers.read_cell(cell)[1] for row in body for cell in row.cells]))
-    commas = seen & (numbers.COMMA | numbers.MAYBE_COMMA)
-    mark = decimal or ("." if not commas else "," if seen & numbers.COMMA and not seen & numbers.POINT else "")
-    if not mark or mark == separator or any(text.find(sign, start) >= 0 for sign in ("#", "//", "% ")):
+    if mark in ("", separator):
         return None
     with warnings.catch_warnings(), suppress(ValueError, Warning):
         warnings.simplefilter("error")
         frame = pd.read_csv(
-            io.BytesIO(text[start:].encode()),
+            io.BytesIO(body),
             sep=r"\s+" if separator == " " else separator,
             decimal=mark,
             header=None,
@@ -144,8 +164,8 @@ def _quickly(
             na_values=[""],
             low_memory=False,
         )
-        shifted = separator == " " and frame[width - 1].isna().any()
-        if len(frame) == total - body[0].line + 1 and not shifted:
+        shifted = separator == " " and (frame[width - 1].isna() & frame[0].notna()).any()
+        if len(frame) == lines and not shifted:
             return [
                 column.to_numpy(float) if column.dtype.kind in "iuf"
                 else column.fillna("").astype(str).str.strip().to_numpy(object)

@@ -15,7 +15,7 @@ from . import names, numbers
 from .table import Column, Table
 
 HEAD = 1000  # rows searched for the header
-COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|DIV/0|[A-Z]{3,5}[!?])#*|//+|%+ )")
+COMMENT = re.compile(r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{3,5}[!?])#*|//+|%+ )")
 _SUMMARY = re.compile(
     r"(sum|(sub|grand )?totals?|mean|average|avg|median|min|max|(min|max)imum|count|std?\.? ?dev|sd|std"
     r"|moyenne|somme|écart|mittel(wert)?|summe|gesamt)\b",
@@ -34,6 +34,7 @@ class Heading:
     header: Row
     units: Row | None
     first: int  # index of the first row after them
+    numeric: frozenset[int]  # where typical rows have numbers
 
 
 def _filled(row: Row) -> set[int]:
@@ -63,8 +64,7 @@ def find_heading(rows: Sequence[Row], name: str) -> Heading:
 
     def cover(index: int) -> float:
         row = rows[index]
-        worded = _filled(row) - _numeric(row)
-        texts = {i for i in worded if numbers.read_cell(row.cells[i])[1] & numbers.TEXT or row.cells[i] in ("x", "X")}
+        texts = {i for i in _filled(row) if numbers.read_cell(row.cells[i])[1] & numbers.TEXT}
         return len(texts & typical) - 0.5 * row.comment if 2 * len(texts & typical) >= len(typical) else 0
 
     best = max(reversed(range(first)), key=cover, default=None)
@@ -78,8 +78,8 @@ def find_heading(rows: Sequence[Row], name: str) -> Heading:
         best = above
     below = next(i for i in range(best + 1, first + 1) if _filled(rows[i]))
     if below < first and _is_units(rows[below], typical):
-        return Heading(rows[best], rows[below], below + 1)
-    return Heading(rows[best], None, best + 1)
+        return Heading(rows[best], rows[below], below + 1, typical)
+    return Heading(rows[best], None, best + 1, typical)
 
 
 def transposed(rows: Sequence[Row], width: int) -> list[Array]:
@@ -100,7 +100,13 @@ def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, lay
         Column.of(header, i + 1, cells[i], re.sub(r"^[\[(](.*)[\])]$", r"\1", str(units.get(i, "")).strip()))
         for i, header in enumerate([*headers, ""][: len(cells)])
     ]
-    empty, skipped = _not_data(columns, lines)
+    for column in columns:
+        if column.header.endswith("]") and not names.same(f"u{column.unit}", f"u{names.split_unit(column.header)[1]}"):
+            raise InputError(
+                f"{name}, line {heading.header.line}, column {column.position}: the header has another unit than "
+                "the row under it. Remove one."
+            )
+    empty, skipped = _not_data(columns, lines, heading.numeric)
     keep = ~empty & ~np.isin(lines, list(skipped))
     if not keep.all():
         columns, lines = [column.take(keep) for column in columns], lines[keep]
@@ -115,14 +121,13 @@ def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, lay
     return Table(name, tuple(columns), lines, tuple(layout), skipped)
 
 
-def comment_note(rows: Sequence[Row]) -> list[str]:
-    lines = [row.line for row in rows if row.comment]
+def comment_note(lines: Sequence[int]) -> list[str]:
     return [f"comments skipped on line {listing(lines)}"] if lines else []
 
 
-def _not_data(columns: Sequence[Column], lines: Array) -> tuple[Array, dict[int, str]]:
+def _not_data(columns: Sequence[Column], lines: Array, typical: frozenset[int]) -> tuple[Array, dict[int, str]]:
     """Empty rows; and by line, the footers, section labels and repeated headers."""
-    numeric = [column for column in columns if column.is_numeric and column.header]
+    numeric = [column for column in columns if column.header and (column.is_numeric or column.position - 1 in typical)]
     empty = np.ones(len(lines), bool)
     for column in columns:
         empty &= (column.cells == "") | (column.cells != column.cells)

@@ -38,12 +38,15 @@ def find(
 
 def named(table: Table, text: str) -> Column | None:
     """The column that an option names. Here an exact spelling settles it."""
-    for exact in ([c for c in table.columns if c.header == text], [c for c in table.columns if c.name == text]):
+    for exact in (
+        [column for column in table.columns if column.header == text],
+        [column for column in table.columns if column.name == text],
+        [column for column in table.columns if column.header.casefold() == text.casefold() and column.unit],
+    ):
         if len(exact) == 1:
             return exact[0]
-    # Loose matching ignores signs, so '-K' must not be taken for the header 'K'.
-    plain = re.fullmatch(r"#\d+|(?![\d_])[\w ]+(\[[^\]]*\])?", text)
-    return find(table, text) if plain else None
+    # Loose matching ignores signs, so neither '-K' nor 'K [%]' must be taken for the header 'K'.
+    return find(table, text) if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) else None
 
 
 def by_first_word(table: Table, name: str) -> Column | None:

@@ -10,6 +10,7 @@ from ..messages import Finding, count, listing, quoted
 from .quantities import Quantity
 from .table import Table
 
+SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
 _Q_TOLERANCE = 0.02  # a metered flow ratio is never exactly 0 or 1
 
 

@@ -17,7 +17,7 @@ NO_NUMBER = MISSING | TEXT
 
 _ABSENT = {
     "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "n/d", "missing", "?", ".",
-    "-", "--", "---", "...", "…", "x", "#n/a", "#na", "#nv", "<na>", "#div/0!", "#value!", "#num!", "\\n",
+    "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "#div/0!", "#value!", "#num!", "\\n",
 }  # fmt: skip
 _RESPELL = str.maketrans(
     dict.fromkeys("−–—‐‑‒－", "-")

@@ -144,8 +144,11 @@ class Quantities:
 
     def from_column(self, column: Column, variable: Variable, unit: str | None = None) -> Quantity:
         values = self.own_units(column, variable.words)
-        if unit is None and not names.same(column.header, variable.name):
+        in_name = names.same(column.header, variable.name) and not names.same(column.name, variable.name)  # h(beta)
+        if unit is None and not in_name:
             unit = column.unit
+        if unit and variable.unit == "deg" and units.is_none(unit):
+            unit = None  # an angle has no dimension, so [-] says nothing
         if column.seen & numbers.DEGREES and variable.unit:
             if unit and self.factor(unit, replace(variable, unit="deg"), column) != 1:
                 raise InputError(f"{self._title(column)} is headed {quoted(unit)} but holds degrees. Correct one.")
@@ -230,7 +233,13 @@ class Quantities:
             remedy = variable.hint or "Correct it."
             share = values[np.isfinite(values)] / 100
             direct = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
-            if direct and abs(values[row]) > 1 and wrong.mean() > 0.5 and not variable.physical.excludes(share).any():
+            if (
+                direct
+                and self.table.line_word
+                and abs(values[row]) > 2
+                and wrong.mean() > 0.5
+                and not variable.physical.excludes(share).any()
+            ):
                 header = quantity.columns[0].name
                 remedy = f"If the column is in per cent, add --col {quoted(f'{variable.name}={header} [%]')}."
             return (

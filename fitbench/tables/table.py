@@ -26,7 +26,8 @@ class Column:
     def of(cls, header: str, position: int, cells: Array, unit: str | None = None) -> "Column":
         header = " ".join(header.split())
         name, own_unit = names.split_unit(header)
-        return cls(header, name, unit or own_unit, position, cells, *numbers.read_cells(cells))
+        unit = own_unit if not unit or (header.endswith("]") and unit in "-–—") else unit
+        return cls(header, name, unit, position, cells, *numbers.read_cells(cells))
 
     def take(self, rows: Array) -> "Column":
         return replace(self, cells=self.cells[rows], values=self.values[rows], flags=self.flags[rows])

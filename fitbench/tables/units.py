@@ -9,7 +9,13 @@ from ..messages import InputError, quoted
 
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless"}
 _WATER = 1000 * 9.80665  # Pa in a metre of water
+# In a header MM and Mm are millimetres, where pint would read megamolar and megametres.
+_ANY_CASE = {
+    unit.lower(): unit
+    for unit in re.findall(r"\w+", "m mm cm in ft l s sec min h hr deg rad kg kgf Pa hPa kPa bar mbar psi")
+}
 _RESPELLINGS = (
+    (r"^ml(?=/(s|min)$)", "ml"),
     (r"^(?:[°º˚]|degrees?|degrés?)$", "deg"),
     (r"^([cm]?m|ft|in)\s*(?:h2o|h₂o|c\.?e\.?|ws|w\.?c\.?|(?:of )?water|d'eau)$", r"\1"),
     (r"^kg\s*[.·*×]?\s*m$", "kgf*m"),
@@ -36,7 +42,8 @@ def _registry() -> Any:
 @cache
 def _measure(text: str) -> tuple[float, Any]:
     """A unit's size in SI, and its kind. An angle is a kind of its own, though pint has it dimensionless."""
-    spelled = "dimensionless" if text.casefold() in _NONE else text
+    spelled = "dimensionless" if is_none(text) else text
+    spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled)
     for pattern, replacement in _RESPELLINGS:
         spelled = re.sub(pattern, replacement, spelled, flags=re.IGNORECASE)
     # pint works out the arithmetic in a unit, so a tower of powers must not reach it.
@@ -52,10 +59,14 @@ def _measure(text: str) -> tuple[float, Any]:
     raise UnknownUnit(f"the unit {quoted(text)} is not known. Write it like mm, l/s, m3/h, kPa, deg or %.")
 
 
+def is_none(unit: str) -> bool:
+    return unit.casefold() in _NONE
+
+
 def factor(unit: str, variable: Variable) -> float:
     """What to multiply by, to go from `unit` to the variable's own."""
     wanted = variable.unit
-    if wanted is None or unit == wanted or (wanted == "1" and unit.casefold() in _NONE):
+    if wanted is None or unit == wanted or (wanted == "1" and is_none(unit)):
         return 1.0
     if wanted == "kgf" and unit == "kg":
         return 1.0

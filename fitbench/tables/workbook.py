@@ -124,7 +124,7 @@ def read(raw: bytes, name: str, sheet: str | None) -> Table:
     rows = sheets.get(title, [])
     heading = layout.find_heading(rows, name)
     layout.check_size(name, len(rows), len(heading.header.cells))
-    notes = [f"sheet {quoted(title)}", *layout.comment_note(rows[heading.first :])]
+    notes = [f"sheet {quoted(title)}", *layout.comment_note([r.line for r in rows[heading.first :] if r.comment])]
     body = [row for row in rows[heading.first :] if not row.comment]
     cells = layout.transposed(body, len(heading.header.cells))
     table = layout.build(name, heading, cells, np.array([row.line for row in body]), notes)
