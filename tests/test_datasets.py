@@ -1,0 +1,66 @@
+import csv
+
+import pandas as pd
+import pytest
+
+import fitbench
+from fitbench import bundled
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("gardel1957_b", 21),
+        ("gardel1957_c", 26),
+        ("gardel1957_d", 29),
+        ("gardel1962_fig23", 74),
+        ("gardel1962_fig24", 77),
+        ("gaden1938_i", 7),
+        ("gaden1938_ii", 24),
+    ],
+)
+def test_row_counts_are_the_papers(name, rows):
+    assert len(fitbench.dataset(name)) == rows
+
+
+def test_every_file_is_described_column_by_column():
+    assert {path.stem for path in bundled.FOLDER.glob("*.csv")} == set(bundled.resources())
+    for name, resource in bundled.resources().items():
+        frame = fitbench.dataset(name)
+        assert [field["name"] for field in resource["schema"]["fields"]] == list(frame.columns)
+        for field in resource["schema"]["fields"]:
+            assert field["description"]
+            if field["type"] == "number":
+                assert field["unit"] and pd.api.types.is_numeric_dtype(frame[field["name"]])
+
+
+def test_gardel_rejected_two_results():
+    rejected = fitbench.dataset("gardel1962_fig24").query("rejected")
+    assert rejected[["a", "b", "c"]].round(3).values.tolist() == [[0.593, 0.75, 0.053], [0.593, 0.833, 0.593]]
+
+
+def test_lost_values_stay_lost():
+    assert fitbench.dataset("gardel1957_b")["h_beta"].isna().sum() == 4
+    row = fitbench.dataset("gardel1962_fig23").query("d_upstream == 200 and d_downstream == '668'")
+    assert list(row["cone_angle"]) == [60, 120, 180, 240, 300]
+
+
+def test_each_correction_names_the_value_in_use():
+    checked = 0
+    for entry in bundled.rows("corrections"):
+        assert entry["evidence"] and entry["read"] != entry["used"]
+        if entry["row"].isdigit():
+            assert bundled.rows(entry["dataset"])[int(entry["row"]) - 1][entry["column"]] == entry["used"]
+            checked += 1
+    assert checked > 30
+
+
+def test_files_are_rectangular_utf8():
+    for name in bundled.resources():
+        with bundled.path(name).open(encoding="utf-8", newline="") as file:
+            assert len({len(row) for row in csv.reader(file)}) == 1
+
+
+def test_a_mistyped_dataset_gets_a_suggestion():
+    with pytest.raises(fitbench.InputError, match="Did you mean 'gardel1957_c'"):
+        fitbench.dataset("gardel_1957_c")

@@ -1,0 +1,88 @@
+"""The repository itself: its stored reports, its manual and its layers."""
+
+import ast
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fitbench
+from cases import ROOT
+from fitbench import report
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ["formulas", "tables", "fitting", "inference", "audit", "render", "cli"]
+
+
+def leaves(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    # Versions differ between installations, and the signs of a matrix's root between processors.
+    kept = [(key, item) for key, item in items if key not in ("versions", "covariance_root")]
+    return {name: leaf for key, item in kept for name, leaf in leaves(item, f"{path}/{key}").items()}
+
+
+def test_the_stored_reports_are_current(tmp_path):
+    report.write(tmp_path)
+    stored, remedy = ROOT / "reports", "reports/ is stale: run fitbench report"
+    fresh = {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")}
+    assert {path.relative_to(stored) for path in stored.rglob("*.*")} == fresh, remedy
+    for path in fresh:
+        old, new = ((folder / path).read_text(encoding="utf-8") for folder in (stored, tmp_path))
+        if path.suffix == ".json":
+            assert leaves(json.loads(old)) == pytest.approx(leaves(json.loads(new)), rel=1e-4, abs=1e-7), remedy
+        elif path.suffix in (".md", ".tex", ".html"):
+            drawings_and_versions = re.compile(r"<svg.*?</svg>|python 3[^<]*", re.S)
+            assert drawings_and_versions.sub("", old) == drawings_and_versions.sub("", new), f"{remedy} ({path})"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in page.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_the_manuals_commands_print_what_it_shows(cli, page):
+    shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
+    for block in re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
+        for command, shown in re.findall(r"^\$ fitbench (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
+            ran = cli(*shlex.split(command))
+            assert ran.code == 0, ran.err
+            printed = " ".join((ran.out + ran.err).split())
+            for line in shown.splitlines():
+                assert line == "..." or " ".join(line.split()) in printed, command
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_the_manuals_python_runs(cli, page):
+    shutil.copytree(ROOT / "docs" / "examples", "docs/examples")
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S):
+        exec(block, names)
+    assert isinstance(names["result"], fitbench.Result)
+
+
+def test_the_manuals_links_and_listings_are_true():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    docs = ROOT / "docs"
+    assert (docs / "examples" / "weir.toml").read_text() in (docs / "your-formula.md").read_text(encoding="utf-8")
+    source = "".join(path.read_text(encoding="utf-8") for path in Path(fitbench.__file__).parent.rglob("*.py"))
+    reference = (docs / "reference.md").read_text(encoding="utf-8")
+    for word in re.findall(r'Finding\(\s*"(\w+)"', source) + re.findall(r'(?:_text|Option)\(\s*"(--[\w-]+)', source):
+        assert f"`{word}" in reference, word
+
+
+def test_imports_run_one_way():
+    package = Path(fitbench.__file__).parent
+    for rank, layer in enumerate(LAYERS[:-1]):
+        above = {*LAYERS[rank + 1 :], "api", "results", "report", "forecast"}
+        for path in (package / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                    used = {node.module.split(".")[0]} if node.module else {alias.name for alias in node.names}
+                    assert not used & above, path
