@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from fitbench.cli.app import run
 
-# As the command does: threads only slow these small matrices down, and the tests run side by side.
+# As the command does: threads only slow these small matrices down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).parent.parent

@@ -70,7 +70,7 @@ def test_to_lmfit_is_a_real_model_with_the_same_fit():
     data = fitbench.dataset("gardel1962_fig24").query("not rejected")
     assert isinstance(model, lmfit.Model)
     theirs = model.fit(data["dh"].to_numpy(), model.make_params(), **{name: data[name].to_numpy() for name in "abc"})
-    assert theirs.best_values == pytest.approx(cases.values(cases.fitted("throttle")), rel=1e-4)
+    assert theirs.params.valuesdict() == pytest.approx(cases.values(cases.fitted("throttle")), rel=1e-4)
 
 
 def test_to_lmfit_of_an_inline_formula_and_of_a_bare_constant():

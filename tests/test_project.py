@@ -34,7 +34,9 @@ def test_the_stored_reports_are_current(tmp_path):
     for path in fresh:
         old, new = ((folder / path).read_text(encoding="utf-8") for folder in (stored, tmp_path))
         if path.suffix == ".json":
-            assert leaves(json.loads(old)) == pytest.approx(leaves(json.loads(new)), rel=1e-4, abs=1e-7), remedy
+            found = leaves(json.loads(new)).items()
+            expected = {key: pytest.approx(v, rel=1e-4, abs=1e-7) if isinstance(v, float) else v for key, v in found}
+            assert leaves(json.loads(old)) == expected, f"{remedy} ({path})"
         elif path.suffix in (".md", ".tex", ".html"):
             drawings_and_versions = re.compile(r"<svg.*?</svg>|python 3[^<]*", re.S)
             assert drawings_and_versions.sub("", old) == drawings_and_versions.sub("", new), f"{remedy} ({path})"

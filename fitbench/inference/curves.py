@@ -54,17 +54,26 @@ def sample(analysis: Analysis, most: int, worst: int) -> Array:
     return chosen
 
 
+def _edges(values: Array, most: int) -> Array:
+    """The largest value of each family but the last."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) > 3 * most:  # measured settings gather in clumps; evenly spread ones are cut in three
+        clumps = distinct[:-1][np.diff(distinct) > 0.05 * np.ptp(distinct)]
+        return clumps if 0 < len(clumps) < most else np.unique(np.quantile(values, [1 / 3, 2 / 3], method="lower"))
+    means = distinct.copy()
+    while len(distinct) > most:  # Ward's rule: merge the neighbours whose union spreads least
+        k = np.argmin(np.diff(means) ** 2 / (1 / counts[:-1] + 1 / counts[1:]))
+        means[k + 1] = np.average(means[k : k + 2], weights=counts[k : k + 2])
+        counts[k + 1] += counts[k]
+        distinct, means, counts = (np.delete(array, k) for array in (distinct, means, counts))
+    return distinct[:-1]
+
+
 def _families(data: Observations, name: str | None, rows: Array, most: int) -> list[Family]:
     if name is None or name not in data.values:
         return [Family(None, rows)]
     values = data.values[name][rows]
-    distinct = np.unique(values)
-    gaps = np.diff(distinct)
-    wide = np.flatnonzero(gaps > 0.02 * np.ptp(distinct) * (len(distinct) > most))
-    if len(distinct) > 3 * most and not 0 < len(wide) < most:
-        edges = np.unique(np.quantile(values, [1 / 3, 2 / 3], method="lower"))
-    else:
-        edges = np.sort(distinct[wide[np.argsort(-gaps[wide], kind="stable")[: most - 1]]])
+    edges = _edges(values, most)
     member = np.searchsorted(edges, values)
     return [
         Family(name, rows[member == k], values[member == k].min(), values[member == k].max()) for k in np.unique(member)
@@ -76,6 +85,10 @@ def _views(formula: Formula, data: Observations) -> list[View]:
     inputs = sorted((n for n in formula.inputs if n != formula.by and variety[n] > 1), key=lambda n: -variety[n])
     own = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
     views = [view for view in formula.views if variety.get(view.x, 0) > 1] or own
+    for i, view in enumerate(views):
+        if variety.get(view.series or "", 0) < 2:
+            others = [n for n in inputs if n not in (view.x, view.panels) and not formula.variables[n].default]
+            views[i] = replace(view, series=others[0]) if others else view
     if formula.by in formula.inputs:
         return [
             replace(view, **{"series" if len(formula.levels) <= _SERIES else "panels": formula.by}) for view in views
@@ -96,9 +109,12 @@ def _series(
     predictor: Predictor, analysis: Analysis, data: Observations, x: str, family: Family, span: Array
 ) -> Series:
     formula, rows = predictor.formula, family.rows
-    low, high = span.min(), span.max()
+    # Across its own points and a little beyond, but not into settings at which nobody tested this family.
+    margin = 0.08 * np.ptp(span)
+    own = data.values[x][rows] if family.variable in formula.inputs else span
+    low, high = max(own.min() - margin, span.min()), min(own.max() + margin, span.max())
     if formula.variables[x].integer and high - low < 300:
-        grid = np.arange(low, high + 1)
+        grid = np.arange(np.ceil(low), np.floor(high) + 1)
     else:
         grid = np.geomspace(low, high, 61) if 0 < 25 * low < high else np.linspace(low, high, 61)
     inputs: dict[str, Array | float] = {
@@ -115,11 +131,9 @@ def _layout(formula: Formula, data: Observations) -> list[tuple[View, Family]]:
     unseen = np.ones(len(data), bool)
     chosen, spare = [], []
     for view in _views(formula, data):
-        if not unseen.any():
-            break
         most = len(formula.levels) if view.panels and view.panels == formula.by else _PANELS
         for family in _families(data, view.panels, everything, most):
-            if np.ptp(data.values[view.x][family.rows]) > 0:
+            if np.ptp(data.values[view.x][family.rows]) > 0 and unseen[family.rows].any():
                 chosen.append((view, family))
                 unseen[family.rows] = False
             else:
@@ -133,7 +147,7 @@ def _layout(formula: Formula, data: Observations) -> list[tuple[View, Family]]:
 
 def _side_by_side(predictor: Predictor, analysis: Analysis, data: Observations) -> Panel:
     formula, whole = predictor.formula, Family(None, np.arange(len(data)))
-    place = data.values.get(formula.by or "", whole.rows + 1.0)
+    place = data.values.get(formula.by or "", whole.rows)
     bands, published = _curves(predictor, analysis, data.values, len(data))
     return Panel(
         formula, None, whole, (Series(whole, place, data.values[formula.response], place, bands, published),), True

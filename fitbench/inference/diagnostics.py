@@ -52,9 +52,9 @@ def influence(fit: Estimate) -> Influence:
 def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     problem, loss = fit.problem, fit.objective.loss
 
-    def worst(mask: Array, size: Array) -> str:
+    def worst(mask: Array, size: Array, most: int = 6) -> str:
         chosen = np.flatnonzero(mask)
-        return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")])
+        return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
 
     if rows.outlier.any():
         kept = "kept in the fit" + (", and --loss huber would limit the harm" if loss == "linear" else "")
@@ -67,7 +67,7 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
         yield Finding(
             "down_weighted",
             f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
-            f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted)}.",
+            f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
         )
     if fit.dof < _LEAST_DOF or fit.exact:
         return

@@ -90,6 +90,8 @@ class _Walk:
             self._close(value)
         elif rise < self.target:  # true even unconverged, since refitting could only lower it
             self._advance(theta, distance, rise)
+            if converged:
+                self.points.append((value, rise))
         elif not converged:
             self.outside, self.step, self.failures = None, moved / 4, self.failures + 1
             self.done = self.failures > 8
@@ -123,7 +125,6 @@ class _Walk:
         self.step = min(3 * moved, self.target / 3 / slope if slope > 0 else np.inf)
         self.straight = abs(rise * self.unit / distance - 1) < 0.02
         self.theta, self.distance, self.rise, self.gap = theta, distance, rise, self.target - rise
-        self.points.append((float(theta[j]), rise))
         if self.outside:
             far, excess = self.outside
             self.outside = (far, excess / 2 if self.last < 0 else excess)
@@ -161,7 +162,7 @@ def profile(fit: Estimate, wanted: Sequence[int], level: float) -> dict[int, Pro
             walk.record(theta, float(np.sqrt(max(lowest - fit.squares, 0) / fit.yardstick)), converged)
     found = {}
     for down, up in zip(walks[::2], walks[1::2], strict=True):
-        values, rise = np.array(sorted([*down.points, (down.best, 0.0), *up.points])).T
+        values, rise = np.array(sorted(dict([*down.points, *up.points, (down.best, 0.0)]).items())).T
         lost = any(walk.end is None and not walk.endless for walk in (down, up))
         found[down.j] = Profile(down.end, up.end, values, rise, lost)
     return found

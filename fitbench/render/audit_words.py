@@ -1,11 +1,12 @@
 """Audits and comparisons in sentences and tables."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..audit.printed import Claim
-from ..audit.verdicts import FormulaAudit
+from ..audit.verdicts import FormulaAudit, Verdict
 from ..audit.whole import Audit
 from ..formulas import papers
 from ..formulas.records import printed_value, rounding
@@ -50,22 +51,20 @@ def contradicted(audit: Audit) -> Grid:
             v.declared.name,
             str(v.declared.printed),
             fit_words.interval(v.fitted),
-            _firmness(v.other_scatter, v.without_row, v.declared.note),
+            _firmness(v),
         ]
         for f in audit.formulas
         for v in f.verdicts
         if v.verdict == "contradicted" and v.fitted
     ]
-    return Grid(["formula", "constant", "published", "95 % interval", "but"], rows, "llrr")
+    return Grid(["formula", "constant", "published", "95 % interval", "remark"], rows, "llrr")
 
 
-def _firmness(other_scatter: Iterable[str], without_row: Iterable[str], note: str) -> str:
-    doubts = ["the scatter model"] * bool(other_scatter) + ["one row"] * bool(without_row)
-    if doubts:
-        return f"rests on {listing(doubts)}"
-    return (
-        "chosen knowingly" if note.startswith("Chosen") else "reconstructed" if note.startswith("Reconstructed") else ""
-    )
+def _firmness(verdict: Verdict) -> str:
+    """In a few words: what the verdict rests on, or how the note on the constant begins."""
+    doubts = ["the scatter model"] * bool(verdict.other_scatter) + ["one row"] * bool(verdict.without_row)
+    opening = re.split(r"[:;,.]", verdict.declared.note)[0]
+    return f"rests on {listing(doubts)}" if doubts else verdict.reason or opening.lower()
 
 
 def fragile(audit: Audit) -> str:
@@ -84,8 +83,19 @@ def joint_tests(audit: Audit) -> Grid:
         if analysis and (test := analysis.published_test) and analysis.published_misfit:
             rms = f"{text.figure(analysis.published_misfit.rms)} → {text.figure(analysis.misfit.rms)}"
             verdict = "refit is better" if test.significant else "published will do"
-            rows.append([each.formula.name, str(analysis.problem.n), rms, fit_words.test(test), verdict])
-    return Grid(["formula", "rows", "rms published → refit", "joint test", "finding"], rows, "lrr")
+            rows.append(
+                [
+                    each.formula.name,
+                    str(analysis.problem.n),
+                    analysis.problem.blocks[0].scatter,
+                    rms,
+                    fit_words.test(test),
+                    verdict,
+                ]
+            )
+    return Grid(
+        ["formula", "rows", "scatter", "unweighted rms, published → refit", "joint test", "finding"], rows, "lrlr"
+    )
 
 
 def verdicts(each: FormulaAudit) -> Grid:
@@ -200,5 +210,5 @@ def headline(audit: Audit) -> str:
     return (
         f"The papers' own tables support {tally['supported']} published constants and contradict "
         f"{tally['contradicted']}; they cannot determine {tally['undetermined']}, and do not bear on "
-        f"{tally['untested']}. {agreeing} of {len(audit.claims)} printed numbers recompute."
+        f"{tally['untested']}. Of {len(audit.claims)} printed numbers, {agreeing} recompute."
     )

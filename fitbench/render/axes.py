@@ -1,5 +1,6 @@
 """The look that all figures share: colours, scales and labels."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
-    "legend.handletextpad": 0.3,
+    "legend.handletextpad": 0.45,
     "legend.columnspacing": 0.9,
     "legend.handlelength": 1.2,
     "legend.borderaxespad": 0.2,
@@ -36,7 +37,8 @@ STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
 }
-_DECADES = 25  # values that span this ratio get a logarithmic axis
+_SUBSCRIPTS = str.maketrans("βγ", "ᵦᵧ")
+_DECADES = 12  # values that span this ratio get a logarithmic axis
 
 
 def shortened(label: object, most: int = 44) -> str:
@@ -46,7 +48,8 @@ def shortened(label: object, most: int = 44) -> str:
 
 def symbol(formula: Formula, name: str) -> str:
     variable = formula.variables.get(name)
-    return shortened(text.greek((variable and variable.symbol) or name), 24)
+    spelled = text.greek((variable and variable.symbol) or name)
+    return shortened(re.sub(r"_([βγ]+)$", lambda index: index[1].translate(_SUBSCRIPTS), spelled), 24)
 
 
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:
@@ -74,8 +77,8 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool = Tr
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
     sizes = np.abs(values)
-    one_sign = low * high > 0 and sizes.max() > _DECADES * sizes.min()
-    both_signs = low * high < 0 and sizes.max() > _DECADES * np.median(sizes) > 0
+    one_sign = low * high > 0 and sizes.max() > max(_DECADES * sizes.min(), 2.5 * np.median(sizes))
+    both_signs = low * high < 0 and sizes.max() > 2 * _DECADES * np.median(sizes) > 0
     if log and (one_sign or both_signs):
         flat = 10 ** np.floor(np.log10(sizes.min() / 2 if one_sign else 3 * np.median(sizes)))
         getattr(axes, f"set_{which}scale")("symlog", linthresh=flat, linscale=0.7)

@@ -14,7 +14,8 @@ def _name(formula: Formula, family: Family) -> str:
         return ""
     if family.variable == formula.by:
         return look.shortened(f"{formula.by} {formula.levels[int(family.low)]}", 22)
-    ends = dict.fromkeys(f"{end:.3g}" for end in (family.low, family.high))
+    digits = 2 if family.high - family.low > 0.2 * abs(family.high) and abs(family.high) < 100 else 3
+    ends = dict.fromkeys(f"{end:.{digits}g}" for end in (family.low, family.high))
     unit = text.unit(formula.variables[family.variable].unit)
     value = (" to " if family.low < 0 else "–").join(ends) + (unit if unit in ("", "°") else f" {unit}")
     return look.shortened(f"{look.symbol(formula, family.variable)} = {value}", 24)
@@ -48,7 +49,7 @@ def _side_by_side(axes: Axes, panel: Panel) -> None:
         look.categories(axes, formula.levels)
         axes.set_xlabel(look.label(formula, formula.by))
     else:
-        look.scale(axes, "x", series.x, log=False, whole=True)
+        look.categories(axes, [str(row + 1) for row in range(len(series.x))])
         axes.set_xlabel("row")
 
 
@@ -74,7 +75,12 @@ def draw(panel: Panel, axes: Axes) -> None:
                 markeredgecolor="white",
                 markeredgewidth=0 if small else 0.4,
             )
-        look.scale(axes, "x", panel.series[0].grid, whole=formula.variables[panel.x].integer)
+        look.scale(
+            axes,
+            "x",
+            np.concatenate([series.grid for series in panel.series]),
+            whole=formula.variables[panel.x].integer,
+        )
         axes.set_xlabel(look.label(formula, panel.x, meaning=True))
     points = np.concatenate([series.y for series in panel.series])
     shown = ("value", "prediction_low", "prediction_high") if alone else ("value",)

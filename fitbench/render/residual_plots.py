@@ -30,7 +30,9 @@ def _pair(axes: Axes, refit: tuple[Array, Array] | None, published: tuple[Array,
             label="published",
         )
     if refit:
-        axes.plot(*refit, "o", color=look.COLOURS[0], markeredgewidth=0, markersize=size, label="refit")
+        axes.plot(
+            *refit, "o", color=look.COLOURS[0], markeredgewidth=0, markersize=size, label="refit" if published else None
+        )
     look.legend(axes)
 
 

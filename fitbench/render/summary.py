@@ -31,7 +31,7 @@ def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
     differences, sentence = audit_words.largest_differences(audit)
     parts = [
         "# The five papers, refitted and checked",
-        "Written by `fitbench report`. [index.html](index.html) has every verdict, printed number and erratum, and "
+        "Written by `fitbench report`. [index.html](index.html) has every verdict and printed number, and "
         "[check.json](check.json) the same for programs.",
         audit_words.overview(audit).markdown(),
         "## Constants",
@@ -44,6 +44,8 @@ def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
         "## Printed numbers",
         sentence,
         differences.markdown(),
+        "## Errata",
+        audit_words.errata(audit).markdown(),
         "## Rivals",
         "\n".join(f"- {question}. {audit_words.preference(rivals)}" for question, rivals in audit.rivals),
         "## Reports",

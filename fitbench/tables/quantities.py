@@ -149,6 +149,8 @@ class Quantities:
             unit = column.unit
         if unit and variable.unit == "deg" and units.is_none(unit):
             unit = None  # an angle has no dimension, so [-] says nothing
+        if unit is None and not np.isfinite(column.values).any():
+            unit = variable.unit  # only words such as free, or nothing at all
         if column.seen & numbers.DEGREES and variable.unit:
             if unit and self.factor(unit, replace(variable, unit="deg"), column) != 1:
                 raise InputError(f"{self._title(column)} is headed {quoted(unit)} but holds degrees. Correct one.")
@@ -193,9 +195,7 @@ class Quantities:
         if numbers.is_number(body) or any(names.same(body, word) for word in variable.words):
             given = Column.of(f"{variable.name} [{unit}]" if unit else variable.name, 0, cells)
             single = Quantities(Table("--col", (given,), np.zeros(1, int), line_word=""), {}, {})
-            if not numbers.is_number(body):
-                given = replace(given, unit=variable.unit)
-            elif not given.seen & numbers.DEGREES:
+            if numbers.is_number(body) and not given.seen & numbers.DEGREES:
                 self.factor(unit, variable, None)
             value = single.from_column(given, variable)
             return replace(
