@@ -24,11 +24,22 @@ _READING = ("col", "where", "sheet", "decimal", "encoding")
 _FITTING = (*_READING, "free", "fixed", "start", "bounds", "scatter", "sigma", "keep_rejected", "seed")
 
 
-def _options(function: str, given: Mapping[str, Any], allowed: Sequence[str]) -> Options:
+def _options(function: str, given: Mapping[str, Any], allowed: Sequence[str], data: Data) -> Options:
     for name in given:
         if name not in allowed:
             raise TypeError(f"{function}() takes no argument {name!r}; it takes {', '.join(allowed)}")
-    return Options.of(**given)
+    return Options.of(**{**given, "sigma": _by_index(given.get("sigma"), data)})
+
+
+def _by_index(sigma: Any, data: Data) -> Any:
+    """A Series of sigmas goes with the rows of a DataFrame by index, as everywhere in pandas."""
+    if isinstance(sigma, Mapping):
+        return {name: _by_index(statement, data) for name, statement in sigma.items()}
+    if not (isinstance(sigma, pd.Series) and isinstance(data, pd.DataFrame)) or sigma.index.equals(data.index):
+        return sigma
+    if not (sigma.index.is_unique and data.index.isin(sigma.index).all()):
+        raise InputError("The index of sigma does not match the DataFrame's. Make it a column, and give its name.")
+    return sigma.loc[data.index]
 
 
 def fit(
@@ -63,6 +74,7 @@ def fit(
 
     Raises InputError for bad input, and FitError where there is no best fit.
     """
+    sigma = _by_index(sigma, data)
     options = Options.of(**{name: value for name, value in locals().items() if name not in ("formula", "data")})
     return Result(analyse(assemble(formula, data, options)), provenance.of("fit", formula, data, options))
 
@@ -73,21 +85,21 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Any)
         if data is not None or options:
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
         return CheckResult(whole.of_papers(), provenance.Provenance("fitbench check"))
-    settings = _options("check", options, (*_FITTING, "loss", "level", "intervals"))
+    settings = _options("check", options, (*_FITTING, "loss", "level", "intervals"), data)
     return CheckResult(whole.of_formula(formula, data, settings), provenance.of("check", formula, data, settings))
 
 
 def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Any) -> CompareResult:
     """Rank rival formulas on the same rows. `by` names the groups that cross-validation leaves out."""
     specs = [formulas] if isinstance(formulas, str) else formulas
-    return CompareResult(comparison.compare(specs, data, _options("compare", options, (*_FITTING, "by"))))
+    return CompareResult(comparison.compare(specs, data, _options("compare", options, (*_FITTING, "by"), data)))
 
 
 def predict(
     formula: FormulaLike | os.PathLike[str], data: sources.Source, *, refit: bool = False, **options: Any
 ) -> pd.DataFrame:
     """Values of a published formula; or with bands, of its refit or of a stored fit.json."""
-    settings = _options("predict", options, (*_READING, "fixed", "level"))
+    settings = _options("predict", options, (*_READING, "fixed", "level"), data)
     table = sources.read(data, settings.hints)
     found = forecast.run(formula, table, settings, refit=refit, own_level="level" not in options)
     warn(found.findings)

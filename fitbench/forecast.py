@@ -7,7 +7,7 @@ from pathlib import Path
 from .fitting.assembly import assemble
 from .fitting.estimate import estimate
 from .fitting.options import Options, number
-from .formulas import lookup
+from .formulas import lookup, papers
 from .formulas.lookup import FormulaLike
 from .formulas.records import Formula
 from .inference import bands, prediction, stored
@@ -17,17 +17,22 @@ from .tables import matching
 from .tables.table import Table
 
 
-def is_stored(spec: FormulaLike) -> bool:
-    return not isinstance(spec, Formula) and os.fspath(spec).lower().endswith(".json")
+def _stored_at(spec: FormulaLike) -> Path | None:
+    """The fit.json that the argument names, by itself or by its folder."""
+    if not isinstance(spec, str | os.PathLike) or spec in papers.index():
+        return None
+    if Path(spec).suffix.lower() == ".json":
+        return Path(spec)
+    return Path(spec, "fit.json") if not lookup.is_inline(spec) and Path(spec, "fit.json").is_file() else None
 
 
 def run(spec: FormulaLike, table: Table, options: Options, *, refit: bool, own_level: bool) -> Prediction:
     """`own_level`: the user named no level, so a stored fit keeps its own."""
     level = options.level
-    if is_stored(spec):
+    if path := _stored_at(spec):
         if options.fixed or refit:
             raise InputError("A stored fit has its own constants. Leave out --set and --refit, or fit again.")
-        predictors, stored_level = stored.load(Path(str(spec)))
+        predictors, stored_level = stored.load(path)
         level = stored_level if own_level else level
     elif refit:
         predictors = bands.predictors(estimate(assemble(spec, None, Options(fixed=options.fixed))))

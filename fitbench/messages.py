@@ -1,6 +1,7 @@
 """What fitbench says when something is wrong: errors, warnings and their phrasing."""
 
 import difflib
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,11 @@ def quoted(text: object) -> str:
     """Users' text as a message shows it: short, and with control characters spelled out."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def command(flag: str, text: str) -> str:
+    """An option as it must be typed."""
+    return f"{flag} {shlex.quote(text)}"
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:

@@ -64,6 +64,10 @@ def test_predict_warns_outside_the_tests_and_converts_units(cli):
     assert row["value"] == 18
 
 
+def test_predict_says_what_it_did_not_use(cli):
+    assert "cone_angle played no part" in cli("predict", "throttle", "a=0.3", "b=0.5", "c=0", "cone_angle=90").err
+
+
 def test_predict_for_a_file(cli):
     Path("new.csv").write_text("b\n0.2\n0.5\n")
     assert cli("predict", "throttle", "new.csv", "a=0.3", "c=0", "--refit", "--out", "out.csv").code == 0
@@ -87,6 +91,8 @@ def test_predict_for_a_file(cli):
         ("fit throttle nothing.csv", "Cannot read nothing.csv"),
         ("fit throttle .", "Cannot read"),
         ("fit throttle --by colour", "no column 'colour'"),
+        ("fit throttle --by a --by c", "given twice"),
+        ("predict throttle a=0.2 b=0.5 c=0 --out p.xlsx", "p.csv"),
         ("fit throttle --with-paper", "Name your file"),
         ("fit pipe-strickler", "needs your data"),
         ("fit y=a*x", "needs data"),

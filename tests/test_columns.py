@@ -1,5 +1,7 @@
 """Matching columns, units, rig readings and the field's usual mistakes."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,7 +54,7 @@ def test_heads_and_pressures(unit, metres):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ("V [l/s]", "'l/s', but V must be in m/s.*--col flow="),
+        ("V [l/s]", "'l/s', but V must be in m/s.*--col .flow="),
         ("V [furlongs per blah]", "is not known"),
         ("V [m**9**9**9**9]", "is not known"),
         ("V [degC]", "is not known"),
@@ -64,7 +66,7 @@ def test_a_wrong_unit_is_refused(header, message):
 
 
 def test_an_angle_is_not_a_ratio():
-    with pytest.raises(fitbench.InputError, match=r"must be a pure number.*--col cone_angle="):
+    with pytest.raises(fitbench.InputError, match=r"must be a pure number.*--col .cone_angle="):
         fitbench.predict("throttle", {"a": 0.2, "b [deg]": 90, "c": 0})
 
 
@@ -103,7 +105,7 @@ def test_col_takes_a_header_an_expression_or_a_value():
 @pytest.mark.parametrize(
     ("data", "col", "message"),
     [
-        ({"Q": [1, 2], "h": 1}, {"D": "0.1 m"}, r"flow needs a unit.*--col 'flow=Q \[m\^3/s\]'"),
+        ({"Q": [1, 2], "h": 1}, {"D": "0.1 m"}, r"flow needs a unit.*--col 'flow=Q \[UNIT\]'"),
         ({"Q [l/s]": [1, 2], "h": 1}, {"D": "0.1 m", "flow": "2*Q"}, "Say what unit"),
         ({"speed": [1, 2], "h": 1}, {}, "no column for V.*speed.*--col V="),
         ({"speed": [1, 2], "h": 1}, {"V": "sped"}, "Did you mean 'speed'"),
@@ -127,7 +129,7 @@ def test_what_is_lacking_is_spelled_out(data, col, message):
 )
 def test_a_usual_mistake_is_named_and_its_remedy_works(change, code, name, remedy):
     data = TEES.assign(**change)
-    assert f"--col '{name}={remedy}'" in warned(fitted(TEE, data, free="k1,k3"), code)
+    assert f"--col {shlex.quote(f'{name}={remedy}')}" in warned(fitted(TEE, data, free="k1,k3"), code)
     mended = fitted(TEE, data, col={name: remedy})
     assert values(mended) == pytest.approx(WANTED) and not warned(mended, code)
 
@@ -142,7 +144,7 @@ def test_a_likely_cause_is_named_when_the_fit_fails(monkeypatch):
         raise fitbench.FitError("No fit.")
 
     monkeypatch.setattr("fitbench.fitting.solver.solve", fail)
-    with pytest.raises(fitbench.FitError, match=r"No fit\..*opposite sign"):
+    with pytest.raises(fitbench.FitError, match=r"opposite sign.*No fit\."):
         fitbench.fit(TEE, TEES.assign(h_beta=-TEES.h_beta))
 
 
@@ -160,3 +162,52 @@ def test_inline_names_and_headers():
     with pytest.raises(fitbench.InputError, match="None of a, b and z is a column"):
         fitbench.fit("y = a + b*z", cases.LINE)
     assert "did you mean 'speed'" in warned(fitted("y = sped*x", cases.LINE | {"speed": 1}), "constant_or_column")
+
+
+def measured(data, **col):
+    result = fitbench.fit("local-loss", {"V": [1, 2], **data}, col=col)
+    return list(result.residuals["measured"]), result.to_dict()
+
+
+def test_an_expression_of_columns_converts_their_units():
+    assert measured({"P1 [bar]": [1.1, 1.2], "P2 [kPa]": 109}, h="P1 - P2")[0] == pytest.approx([1 / G, 11 / G])
+    assert measured({"drop [mm]": [-50, -200]}, h="-drop")[0] == pytest.approx([0.05, 0.2])
+    pipe = {"V": [1, 2], "r": 0.05, "hf [mm]": [200, 800], "L [m]": 50}
+    rows = fitbench.fit("pipe-strickler", pipe, free="k", col={"i": "hf/L"}).residuals
+    assert list(rows["i"]) == pytest.approx([0.004, 0.016])
+
+
+def test_an_expression_with_a_number_works_on_the_values_as_they_stand():
+    values, record = measured({"A [mm]": [150, 300], "B [m]": 0.1}, h="A/1000 - B [m]")
+    assert values == pytest.approx([0.05, 0.2]) and warned(record, "mixed_units")
+
+
+def test_a_unit_at_the_end_of_a_header_counts():
+    assert measured({"Loss_mm": [50, 200]}, h="Loss_mm")[0] == pytest.approx([0.05, 0.2])
+
+
+def test_values_far_from_the_published_formula_are_suspect():
+    assert "check the units" in warned(measured({"h": [50, 200], "branch": "A"})[1], "wrong_size")
+
+
+READINGS = {
+    "d_main [mm]": 150, "d_branch [mm]": 100, "delta": 90, "fillet_radius [mm]": 0, "flow_total [l/s]": [30, 20, 30],
+    "flow_branch [m3/h]": [108, 72, 108.4], "head_gamma [mm]": [50, 23, 52],
+}  # fmt: skip
+
+
+def test_metered_flows_need_not_agree_exactly():
+    record = fitted("tee-run", READINGS, free="h1_gamma", where="q == 1")
+    assert record["n"] == 3 and "row 3" in warned(record, "at_limit")
+
+
+def test_the_remedy_for_a_wrong_sign_works_on_readings():
+    assert "--col head_gamma=-head_gamma." in warned(fitted("tee-dividing-run", READINGS), "wrong_sign")
+    mended = fitted("tee-dividing-run", READINGS, col={"head_gamma": "-head_gamma"})
+    assert values(mended)["h1_gamma"] == pytest.approx(-0.35, abs=0.01)
+
+
+def test_slips_in_an_inline_formula():
+    data = {"angle [deg]": [10, 20, 30], "K": [1, 2, 4], "y": [1, 2, 3.1]}
+    assert "write sind" in warned(fitted("y = a*sin(angle)", data), "radians")
+    assert "--start k=1" in warned(fitted("y = a + k*angle", data), "constant_or_column")

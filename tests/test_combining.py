@@ -37,8 +37,9 @@ def test_where(where, rows):
     [
         ("laboratory == 'Munic'", "Did you mean 'Munich'"),
         ("delt > 3", "Did you mean 'delta'"),
-        ("phi > 5", "No rows"),
+        ("phi > 5", "no rows"),
         ("phi", "needs a test"),
+        ("line != 3 or 4", "not in"),
     ],
 )
 def test_a_bad_where(where, message):
@@ -98,7 +99,7 @@ def test_pooling_says_when_the_sources_disagree():
     [
         ("throttle", "gardel1962_fig23", {"with_paper": True}, "never pool"),
         ("valve-kq", ["gaden1938_i", "gaden1938_ii"], {}, "never pool"),
-        ("throttle", [cases.EXAMPLES / "rig.csv"] * 2, {}, "same data"),
+        ("throttle", [cases.EXAMPLES / "rig.csv"] * 2, {}, "repeats the data"),
         ("tee-branch+tee-combining-branch", None, {}, "twice"),
         ("tee-branch+tee-branch-to-run", None, {}, "twice"),
         ("throttle+tee-dividing-branch", None, {}, "different papers"),
@@ -147,3 +148,21 @@ def test_published_formulas_compete_without_free_constants():
 def test_compare_refuses_different_responses():
     with pytest.raises(fitbench.InputError, match="common likelihood"):
         fitbench.compare(["y = a*x", "log(y) = a + b*log(x)"], TWO)
+
+
+def test_compare_brings_an_inline_formula_to_the_declared_unit():
+    formulas = [cases.EXAMPLES / "weir.toml", "flow = k*head**1.5"]  # one law, in m³/s and in l/s
+    refits = [
+        c for c in fitbench.compare(formulas, cases.EXAMPLES / "weir.csv").to_dict()["contenders"] if c["constants"]
+    ]
+    assert refits[0]["aicc"] == pytest.approx(refits[1]["aicc"])
+
+
+def test_a_joint_fit_takes_a_sigma_for_each_response():
+    rows = fitbench.fit("tee-dividing-run+tee-dividing-branch", sigma={"h_gamma": 0.02, "h_beta": 0.3}).residuals
+    assert rows.groupby("response")["sigma"].mean().to_dict() == pytest.approx({"h_gamma": 0.02, "h_beta": 0.3})
+
+
+def test_the_paper_is_a_group_of_its_own():
+    groups = fitted("throttle", cases.EXAMPLES / "rig.csv", with_paper=True, by="series", intervals="linear")["groups"]
+    assert list(groups["fits"]) == ["drowned", "open", "the paper"]

@@ -39,6 +39,7 @@ def rows(path, **options):
         "Run no   x [m]   y (kPa)\n     1       1      -3,5\n     2       2      4,25\n     3       3    1250,5\n",
         "x,y\nFirst series\n1,-3.5\n2,4.25\nx,y\n3,1250.5\nMean,417\n\nTemperature,20\nEnd of file\n",
         'x,y,remark\n1,-3.5,"two\nlines, ""quoted"""\n2,4.25\n3,1250.5,ok\n',
+        "run,x,y\n1,1,-3.5\n2,2,4.25\nMean,1.5,0.4\n3,3,1250.5\nEcart-type,1,9\nMax,3,1250.5\n",
         ",x,y\n0,1,-3.5\n1,2,4.25\n2,3,1250.5\n",
         "position,height\nx,y\n1,-3.5\n2,4.25\n3,1250.5\n",
     ],
@@ -78,6 +79,9 @@ def test_a_footer_is_named(write):
         ("x;y\n1;1,234\n2;2,468\n", "line 2, column 2.*1.234 or 1234.*--decimal"),
         ("x;y\n1;0.5\n2;1,234\n3;1.5\n", "line 3, column 2.*--decimal"),
         ("x,y,Y [m],y\n1,2,3,4\n2,4,5,6\n", "columns 2 .* and 4 .*--col 'y=#2'"),
+        ("x;y\n1;1.892\n2;2.980\n", "line 2, column 2.*--decimal"),
+        ("x [mm],y\n1,2\n2,4\n\nx [cm],y\n3,6\n", "line 5, column 1.*another table"),
+        ("x,y\n1,2\n2,4\ny,x\n6,3\n", "line 4, column 1.*another table"),
         ("1,2\n2,4\n", "line 1: the numbers have no header"),
         ("x,y\n", "no rows of numbers"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not plain text"),
@@ -172,6 +176,15 @@ def test_workbooks(tmp_path, kind):
             frame.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=2)
     assert rows(path) == PLAIN
     assert list(fitbench.fit("y = a*x", path).residuals["line"]) == [5, 6, 7]
+
+
+def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["x", "y"], [1, 2], [None, 2.1], [3, 6]):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(tmp_path / "merged.xlsx")
+    assert rows(tmp_path / "merged.xlsx") == [[1, 2], [1, 2.1], [3, 6]]
 
 
 def test_several_sheets_with_data_need_a_choice(tmp_path):

@@ -172,3 +172,10 @@ def test_a_long_table_gets_linear_intervals_and_the_same_answer():
     record, theirs = fitted(STRAIGHT, {"x": x, "y": y}), sm.OLS(y, sm.add_constant(x)).fit()
     assert record["intervals"] == "linear"
     assert list(values(record, "low").values()) == pytest.approx(theirs.conf_int()[:, 0])
+
+
+def test_a_series_of_sigmas_follows_the_index():
+    data = GOOD.assign(s=0.1 * X)
+    assert values(fitted(STRAIGHT, data[::-1], sigma=data["s"])) == pytest.approx(
+        values(fitted(STRAIGHT, data, sigma="s"))
+    )

@@ -11,6 +11,7 @@ from .. import progress
 from ..messages import FitError, InputError
 from ..render.text import visible
 from . import catalogue, work
+from .arguments import refuse_repeats
 
 app = typer.Typer(
     help="Refit and audit hydraulic formulas on laboratory data, with honest uncertainties.\n\n"
@@ -30,6 +31,7 @@ def run(arguments: list[str] | None = None) -> None:
     """Exit with 0 for a result, 1 for no convergence or a strict contradiction, and 2 for bad input."""
     token = progress.wanted.set(True)
     try:
+        refuse_repeats(sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="fitbench")
     except (InputError, FitError) as error:
         print(f"Error: {visible(error)}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """The options that commands share, and their text as the values that the library takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,6 +54,19 @@ _PLAIN = (
     "sheet", "decimal", "encoding", "by", "with_paper", "keep_rejected", "scatter", "loss", "intervals", "level",
     "bootstrap", "seed",
 )  # fmt: skip
+
+
+def refuse_repeats(words: Sequence[str]) -> None:
+    """The parser would keep the last of two values, without a word."""
+    flags = [word.partition("=")[0] for word in words]
+    for flag in ("--" + name.replace("_", "-") for name in (*_PLAIN, "out", "figures")):
+        if flags.count(flag) > 1:
+            raise InputError(f"{flag} is given twice, and takes one value. Keep one.")
+
+
+def check_csv(out: Path | None) -> None:
+    if out and out.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"This writes CSV, which any spreadsheet opens. Write --out {out.with_suffix('.csv')}.")
 
 
 def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> dict[str, str]:

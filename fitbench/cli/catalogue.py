@@ -65,6 +65,8 @@ def show(
             screen.Line(f"{part} = {text}", indent=4) for part, text in formula_words.definitions(formula).items()
         ]
         blocks += ["", formula_words.variables(formula), ""]
+        if readings := formula_words.readings(formula):
+            blocks += [f"From rig readings, with units in their headers: {'; '.join(readings)}.", ""]
         blocks += [formula_words.constants(formula), ""] * bool(formula.constants)
         blocks += filter(None, [*formula_words.remarks(formula), formula.source.get("convention")])
         blocks += [f"Data: {formula_words.data(formula)}. Default scatter: {formula.scatter}."]
@@ -86,14 +88,13 @@ def template(
     from ..render.blocks import Grid
     from ..tables import template as sheets
 
+    a.check_csv(out)
     formula = lookup.declared(name)
     columns = sheets.variables(formula, readings=readings)
     headers = [v.name if v.unit in (None, "1") else f"{v.name} [{v.unit}]" for v in columns]
     sheet = files.csv_line(headers)
     if not out:
         print(sheet, end="", flush=True)
-    elif out.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"A template is a CSV file, which any spreadsheet opens. Write --out {out.stem}.csv.")
     elif out.exists():
         raise InputError(f"{out} exists, and may hold your readings. Choose another --out.")
     else:

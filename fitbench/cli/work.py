@@ -128,6 +128,7 @@ def predict(
     options = a.keywords(locals())
     paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
     values = a.pairs("The input", [word for word in inputs or () if word not in paths], "b=0.5")
+    a.check_csv(out)
     if len(paths) > 1:
         raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
     from .. import forecast
@@ -139,7 +140,7 @@ def predict(
     table = sources.read(paths[0], settings.hints) if paths else sources.from_values(values, settings.hints)
     found = forecast.run(formula, table, settings, refit=refit, own_level=level is None)
     if out:
-        files.write({out: files.csv_of(found.rows.reset_index(drop=not paths))}, map(Path, [formula, *paths]))
+        files.write({out: files.csv_of(found.with_units().reset_index(drop=not paths))}, map(Path, [formula, *paths]))
     _present(
         as_json,
         lambda: records.prediction(found),

@@ -1,6 +1,6 @@
 """From the user's FORMULA and FILEs to blocks of observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import TypeAlias
@@ -41,7 +41,11 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     if options.with_paper and not tables:
         raise InputError("--with-paper pools your data with the paper's. Name your file too.")
     shares = _share_out(formulas, tables, options.selection)
-    blocks = [block for f, own in zip(formulas, shares, strict=True) for block in _blocks(f, own, options)]
+    blocks = [
+        block
+        for f, own in zip(formulas, shares, strict=True)
+        for block in _blocks(f, own, _own_sigmas(f, formulas, options))
+    ]
     if len(formulas) > 1:
         _refuse_double_counting(blocks)
         blocks = [replace(block, label=f"{block.formula.name} on {block.label}") for block in blocks]
@@ -67,6 +71,23 @@ def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: 
     return [share + stray or tables for share in shares]
 
 
+def _own_sigmas(formula: Formula, formulas: Sequence[Formula], options: Options) -> Options:
+    """In a joint fit, the options without the sigmas that speak only of another formula's variables."""
+
+    def reads(each: Formula) -> set[str]:
+        names = [each.response, *each.inputs]
+        for name in names:
+            derivation = each.variables[name].derivation
+            names += [part for part in (derivation.names if derivation else ()) if part not in names]
+        return set(names)
+
+    if not isinstance(sigma := options.selection.sigma, Mapping):
+        return options
+    foreign = set().union(*map(reads, formulas)) - reads(formula)
+    own = {name: statement for name, statement in sigma.items() if name not in foreign}
+    return replace(options, selection=replace(options.selection, sigma=own))
+
+
 def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> list[Block]:
     wanted = options.selection
     tables = tables or paper_tables(formula)
@@ -75,7 +96,11 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
         sources.refuse_overlap(tables + paper)
         parts = [observations.gather(formula, [table], wanted) for table in tables]
         # --col and --where speak of the user's own columns.
-        parts.append(observations.gather(formula, paper, Selection(by=wanted.by, keep_rejected=wanted.keep_rejected)))
+        parts.append(
+            observations.gather(
+                formula, paper, Selection(by=wanted.by, keep_rejected=wanted.keep_rejected, group="the paper")
+            )
+        )
     else:
         sources.refuse_overlap(tables)
         parts = [observations.gather(formula, tables, wanted)]

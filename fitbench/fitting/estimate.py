@@ -205,6 +205,7 @@ def has_own_scale(current: Estimate) -> Array:
 def _reweighted(current: Estimate, loss: str) -> Estimate:
     problem, model = current.problem, current.model
     sizes = [len(block.data) for block in problem.blocks]
+    least, stalled = np.inf, 0
     for round_ in range(_ROUNDS):
         shape = scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
         scales = _scales(current, (model.measured - current.fitted) / shape, loss)
@@ -212,8 +213,11 @@ def _reweighted(current: Estimate, loss: str) -> Estimate:
         change = np.log(sigma / current.objective.sigma)
         if np.abs(change).max() < 1e-8 and current.objective.loss == loss:
             return current
+        least, stalled = min(least, np.abs(change).max()), 0 if np.abs(change).max() < least else stalled + 1
+        if stalled > 25:
+            break
         if round_ > 15:  # weights that swing back and forth settle when they move only part of the way
-            sigma = current.objective.sigma * np.exp(change * (0.5 if round_ < 100 else 0.2))
+            sigma = current.objective.sigma * np.exp(change * (0.5 if round_ < 30 else 0.25))
         objective = Objective(model, model.measured, sigma, loss)
         current = _from(objective, *solver.solve(objective, current.theta, current.held, thorough=False), scales)
     raise FitError(

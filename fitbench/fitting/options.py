@@ -60,6 +60,9 @@ class Options:
             if not isinstance(given[name], Mapping):
                 raise InputError(f"{name} must be a dict, with names as its keys.")
             given[name] = dict(given[name])
+        for name in {"where", "by", "scatter", "loss", "intervals"} & set(given):
+            if not isinstance(given[name], str):
+                raise InputError(f"{name} must be text, not a {type(given[name]).__name__}.")
         selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
         hints = Hints(**{f.name: str(given.pop(f.name)) for f in fields(Hints) if f.name in given})
         return cls(**given, selection=selection, hints=hints)

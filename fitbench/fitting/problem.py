@@ -177,9 +177,10 @@ def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequenc
         name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(findings)
     )
     if problem.n < len(free):
+        reasons = [reason for block in blocks for table in block.data.tables for reason in table.left_out]
         raise InputError(
             f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
-            "Add rows, or free fewer with --free."
+            "Add rows, or free fewer with --free." + f" Left out: {listing(dict.fromkeys(reasons))}." * bool(reasons)
         )
     return problem
 

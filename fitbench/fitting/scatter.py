@@ -64,8 +64,7 @@ def first_sigmas(problem: Problem) -> Array:
             }
             if not any(own.values()):
                 raise InputError(
-                    f"--sigma on an input alone would claim that {response} is measured without error. "
-                    f"Add --sigma VALUE for {response} itself."
+                    f"These sigmas would claim that {response} is measured without error. Add --sigma {response}=VALUE."
                 )
             sigma = effective(block.formula, {}, own, block.measured)
         else:

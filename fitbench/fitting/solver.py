@@ -96,7 +96,7 @@ def _unsettled(objective: Objective, solution: Solution, active: Array) -> FitEr
     assert triangle is not None
     weakest = np.zeros(len(active))
     weakest[active] = np.abs(np.linalg.svd(rank.scaled(triangle[:, :-1][:, active])[0])[2][-1])
-    suspects = np.flatnonzero(weakest > 0.1)
+    suspects = np.flatnonzero(active & (travel > 2) if (active & (travel > 2)).any() else weakest > 0.1)
     drifting = listing(f"{problem.free[j]} (now {solution.theta[j]:.3g})" for j in suspects)
     return FitError(
         f"The fit of {problem.name} did not converge: the data do not settle {drifting}. "

@@ -80,7 +80,7 @@ class Document:
                     raise InputError("a variable cannot depend on a constant. Use a number or a definition.")
         with self._at(section, name, "physical"):
             physical = _range(entry.get("physical", "[-inf, inf]"))
-        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "hint")
+        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "slack", "hint")
         return Variable(
             name,
             physical=physical,

@@ -64,6 +64,7 @@ class Variable:
     words: Mapping[str, float] = field(default_factory=dict)
     integer: bool = False
     head: bool = False  # may be given as a pressure of water
+    slack: float = 0.0  # how far a value from readings may pass its physical range, or miss an assumed value
     hint: str = ""  # the likely cause of an impossible value
     reading: bool = False
     derivation: Program | None = None

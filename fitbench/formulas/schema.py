@@ -48,7 +48,7 @@ VIEWS: Kind = ('a list such as [{ x = "b", panels = "c", series = "a" }]', _list
 
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
-    "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG,
+    "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,

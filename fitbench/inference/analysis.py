@@ -121,7 +121,7 @@ def analyse(problem: Problem) -> Analysis:
         fit, constants = intervals.fit_with_intervals(problem)
     except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
         slips = [finding.message for finding in problem.findings if finding.code in mistakes.SLIPS]
-        raise FitError(" ".join([str(error), *slips])) from None
+        raise FitError(" ".join([*slips, str(error)])) from None
     influence, goodness = diagnostics.influence(fit), significance.goodness(fit)
     findings = [
         *problem.findings,
@@ -141,7 +141,20 @@ def analyse(problem: Problem) -> Analysis:
         sources, more = groups.by_source(fit)
         findings += more
     published = significance.against_published(fit)
+    findings += _out_of_scale(fit, published)
     return Analysis(fit, constants, published, goodness, influence, resampled, grouping, sources, tuple(findings))
+
+
+def _out_of_scale(fit: Estimate, published: significance.Published | None) -> Iterator[Finding]:
+    """A wrong unit fits as well as the right one; only the published formula shows it up."""
+    for block, span in zip(fit.problem.blocks, fit.problem.spans, strict=True):
+        sizes = [np.median(np.abs(values)) for values in (block.measured, published.fitted[span])] if published else [0]
+        if min(sizes) > 0 and max(sizes) > 8 * min(sizes):
+            yield Finding(
+                "wrong_size",
+                f"{block.formula.response} in {block.label} is typically {sizes[0] / sizes[1]:.2g} times the published "
+                "formula's: check the units and the decimal mark.",
+            )
 
 
 def _footing(fit: Estimate, goodness: significance.Test | None) -> Iterator[Finding]:

@@ -17,6 +17,8 @@ from ..fitting.estimate import Estimate, estimate, with_weights
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas import lookup
+from ..formulas.document import amended
+from ..formulas.expression import split_equation
 from ..formulas.lookup import FormulaLike
 from ..messages import Finding, InputError, listing, quoted
 from ..tables import sources
@@ -79,6 +81,24 @@ def _own(options: Options, names: set[str]) -> Options:
     )
 
 
+def _in_unit_of(other: Problem, problem: Problem) -> Problem:
+    """An inline formula works in the file's unit, and a declared one in its own: match their responses."""
+    (block,), target = problem.blocks, other.blocks[0].measured
+    formula, row = block.formula, np.abs(block.measured).argmax()
+    factor = float(target[row] / (block.measured[row] or 1))
+    if factor == 1 or not factor > 0:
+        return problem
+    left, right = split_equation(formula.entry["equation"])
+    values = {**block.data.values, formula.response: block.measured * factor}
+    shifts = {
+        name: {key: shift * factor if key == formula.response else shift for key, shift in moved.items()}
+        for name, moved in block.data.shifts.items()
+    }
+    scaled = amended(formula, equation=f"{left} = {factor!r}*({right})")
+    data = replace(block.data, values=values, shifts=shifts)
+    return replace(problem, blocks=(replace(block, formula=scaled, data=data, s0=other.blocks[0].s0),))
+
+
 def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
     if len(specs) < 2:
         raise InputError("compare needs two formulas or more. `fitbench fit` tests one against its own refit.")
@@ -102,6 +122,9 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     problems = [
         p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)
     ]
+    if all(problem.blocks for problem in problems):
+        first = next((p for p, spec in zip(problems, specs, strict=True) if not lookup.is_inline(spec)), problems[0])
+        problems = [_in_unit_of(first, problem) for problem in problems]
     for problem in problems:
         if not problem.blocks or not np.allclose(
             problem.blocks[0].measured, problems[0].blocks[0].measured, rtol=1e-9, atol=0

@@ -25,6 +25,15 @@ class Prediction:
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
 
+    def with_units(self) -> pd.DataFrame:
+        """The rows with units in their headers, for a file."""
+        formula = self.formulas[0]
+        kinds = {name: name for name in formula.inputs} | dict.fromkeys(
+            COLUMNS * (len(self.formulas) == 1), formula.response
+        )
+        units = {name: formula.variables[kind].unit for name, kind in kinds.items()}
+        return self.rows.rename(columns={name: f"{name} [{u}]" for name, u in units.items() if u not in (None, "1")})
+
     def like(self, data: object) -> pd.DataFrame:
         """The rows under the index of the DataFrame they came from; those of a file keep their lines."""
         if isinstance(data, pd.DataFrame):
@@ -65,6 +74,10 @@ def predict(predictors: Sequence[Predictor], table: Table, wanted: Selection, le
         frames.append(pd.DataFrame(columns | bands, index=pd.Index(data.lines, name="line")))
         findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
         findings += _doubts(predictor, data, bands)
+    if not table.line_word and (unused := [n for n in data.tables[0].unused if n != formula.by]):
+        used = listing(formula.inputs) or "no input"
+        message = f"{listing(unused)} played no part: the value is {formula.response}, from {used}."
+        findings += [Finding("unused_input", message)] * (len(predictors) == 1)
     is_published = predictors[0].blind is None
     formulas = tuple(predictor.formula for predictor in predictors)
     return Prediction(formulas, pd.concat(frames), level, is_published, data.tables, tuple(dict.fromkeys(findings)))

@@ -173,7 +173,7 @@ def remarks(verdict: Verdict) -> str:
 def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
     """For --by and --with-paper: a sentence, and each group's constants."""
     for grouping, subject in ((analysis.groups, "The groups by {}"), (analysis.sources, "Your data and the paper's")):
-        if grouping:
+        if grouping and grouping.groups and analysis.problem.free:
             subject = subject.format(grouping.column)
             if not grouping.test:
                 sentence = f"{subject} cannot be tested against each other: they do not determine the same constants."

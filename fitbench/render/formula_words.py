@@ -39,6 +39,12 @@ def variables(formula: Formula) -> Grid:
     return Grid(["variable", "meaning", "unit", "tested", "possible"], rows).trimmed()
 
 
+def readings(formula: Formula) -> list[str]:
+    """What each variable can be worked out from."""
+    derivations = {name: formula.variables[name].derivation for name in (*formula.inputs, formula.response)}
+    return [f"{name} from {listing(program.names)}" for name, program in derivations.items() if program]
+
+
 def constants(formula: Formula) -> Grid:
     rows = []
     for name, constant in formula.constants.items():

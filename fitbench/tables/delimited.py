@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -112,13 +113,18 @@ def read(text: str, name: str, decimal: str | None) -> Table:
         lines = np.arange(body[0].line, total + 1)
         plain, comments = _without_comments(text[sum(map(len, head[: lines[0] - 1])) :], int(lines[0]))
         if cells := _quickly(plain, separator, width, _mark(body, decimal), len(lines)):
-            return layout.build(name, heading, cells, lines, notes + layout.comment_note(comments))
+            return replace(
+                layout.build(name, heading, cells, lines, notes + layout.comment_note(comments)),
+                continental=separator == ";",
+            )
     body.extend(source)
     notes += layout.comment_note([row.line for row in body if row.comment])
     body = [row for row in body if not row.comment]
     cells = layout.transposed(body, width)
     cells.append(np.array(["".join(row.cells[width:]) for row in body], dtype=object))
-    return layout.build(name, heading, cells, np.array([row.line for row in body]), notes)
+    return replace(
+        layout.build(name, heading, cells, np.array([row.line for row in body]), notes), continental=separator == ";"
+    )
 
 
 def _without_comments(text: str, first: int) -> tuple[bytes, list[int]]:

@@ -1,7 +1,7 @@
 """An inline equation held against a table: names that are columns are inputs, the others constants."""
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..formulas import lookup
@@ -9,6 +9,25 @@ from ..formulas.records import Formula
 from ..messages import Finding, InputError, listing, quoted, suggestion
 from . import matching
 from .table import Table
+
+
+def _slips(formula: Formula) -> Iterator[Finding]:
+    for name in formula.inputs:
+        (header,) = formula.variables[name].aliases or (name,)
+        if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
+            message = f"{name} is taken as the column {quoted(header)}: if it is a constant, add --start {name}=1."
+            yield Finding("constant_or_column", message)
+    for node in formula.expression.walk():
+        if node.op in ("sin", "cos", "tan", "cot") and not any(
+            part.op == "radians" or part.text == "pi" for part in node.walk()
+        ):
+            for name in set(node.names()) & set(formula.inputs):
+                if (formula.variables[name].unit or "").lower().startswith(("°", "deg")) and set(node.names()) <= set(
+                    formula.inputs
+                ):
+                    yield Finding(
+                        "radians", f"{node.op} takes radians, but {name} is in degrees: write {node.op}d instead."
+                    )
 
 
 def formula_for(
@@ -37,7 +56,7 @@ def formula_for(
         # The first file's unit becomes the variable's, so that other files are converted to it.
         inputs[name] = {"aliases": [column.name], **({"unit": column.unit} if column.unit else {})} if column else {}
     formula = lookup.inline(equation, inputs)
-    findings = []
+    findings = list(_slips(formula))
     for name in formula.constants:
         close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)
         if close and name not in constants and len(name) > 2:

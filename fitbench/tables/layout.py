@@ -1,4 +1,4 @@
-"""Finding the table among a file's rows: its header, its units row, and the rows that are not data."""
+"""Finding the table among a file's rows: its header and its units row."""
 
 import re
 from collections import Counter
@@ -12,15 +12,11 @@ from .. import limits
 from ..arrays import Array
 from ..messages import InputError, count, listing
 from . import names, numbers
+from .strays import Strays
 from .table import Column, Table
 
 HEAD = 1000  # rows searched for the header
 COMMENT = re.compile(r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{3,5}[!?])#*|//+|%+ )")
-_SUMMARY = re.compile(
-    r"(sum|(sub|grand )?totals?|mean|average|avg|median|min|max|(min|max)imum|count|std?\.? ?dev|sd|std"
-    r"|moyenne|somme|écart|mittel(wert)?|summe|gesamt)\b",
-    re.IGNORECASE,
-)
 
 
 class Row(NamedTuple):
@@ -58,7 +54,12 @@ def find_heading(rows: Sequence[Row], name: str) -> Heading:
     patterns = [frozenset() if row.comment else _numeric(row) for row in rows]
     tally = Counter(pattern for pattern in patterns if pattern)
     if not tally:
-        raise InputError(f"{name} has no rows of numbers. It needs a header, and under it one row for each test.")
+        remark = (
+            "Lines that begin with # are comments."
+            if any(row.comment for row in rows)
+            else "Units belong in the header."
+        )
+        raise InputError(f"{name} has no rows of numbers. It needs a header, then a row for each test. {remark}")
     typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
     first = patterns.index(typical)
 
@@ -106,8 +107,9 @@ def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, lay
                 f"{name}, line {heading.header.line}, column {column.position}: the header has another unit than "
                 "the row under it. Remove one."
             )
-    empty, skipped = _not_data(columns, lines, heading.numeric)
-    keep = ~empty & ~np.isin(lines, list(skipped))
+    strays = Strays(columns, lines, heading.numeric)
+    keep = ~strays.empty & ~np.isin(lines, list(strays.skipped))
+    strays.refuse_other_tables(name, keep)
     if not keep.all():
         columns, lines = [column.take(keep) for column in columns], lines[keep]
     if len(columns) > len(headers) and (extra := columns.pop().flags != numbers.MISSING).any():
@@ -118,42 +120,8 @@ def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, lay
     layout = [*layout, f"header on line {heading.header.line}"]
     if heading.units:
         layout.append(f"units on line {heading.units.line}")
-    return Table(name, tuple(columns), lines, tuple(layout), skipped)
+    return Table(name, tuple(columns), lines, tuple(layout), strays.skipped)
 
 
 def comment_note(lines: Sequence[int]) -> list[str]:
     return [f"comments skipped on line {listing(lines)}"] if lines else []
-
-
-def _not_data(columns: Sequence[Column], lines: Array, typical: frozenset[int]) -> tuple[Array, dict[int, str]]:
-    """Empty rows; and by line, the footers, section labels and repeated headers."""
-    numeric = [column for column in columns if column.header and (column.is_numeric or column.position - 1 in typical)]
-    empty = np.ones(len(lines), bool)
-    for column in columns:
-        empty &= (column.cells == "") | (column.cells != column.cells)
-    bare = np.ones(len(lines), bool)
-    for column in numeric:
-        bare &= column.flags & numbers.NO_NUMBER != 0
-
-    def opening(row: int) -> tuple[Column, str]:
-        """The row's first filled cell, where that is words."""
-        column = next(c for c in columns if c.cells[row] != "" and c.cells[row] == c.cells[row])
-        text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
-        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) else ""
-
-    skipped = {int(lines[row]): text for row in np.flatnonzero(bare & ~empty).tolist() if (text := opening(row)[1])}
-    # Rows with numbers are a footer only at the end: a summary, or notes set off by an empty line.
-    pending: dict[int, str] = {}
-    for row in reversed(range(len(lines))):
-        if empty[row] and len(pending) < HEAD:
-            skipped |= pending
-        if empty[row] or lines[row] in skipped:
-            continue
-        column, text = opening(row)
-        if text and _SUMMARY.match(text) and (column in numeric or np.sum(column.cells == text) == 1):
-            skipped[int(lines[row])] = text
-        elif text and column in numeric and sum(not c.flags[row] & numbers.NO_NUMBER for c in numeric) <= 1:
-            pending[int(lines[row])] = text
-        else:
-            break
-    return empty, dict(sorted(skipped.items()))

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Range
-from ..messages import Finding, count, listing, quoted
+from ..messages import Finding, command, listing
 from .quantities import Quantity
 from .table import Table
 
 SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
-_Q_TOLERANCE = 0.02  # a metered flow ratio is never exactly 0 or 1
 
 
 def look_for(
@@ -20,14 +19,19 @@ def look_for(
     values = {name: quantity.values[keep] for name, quantity in found.items()}
 
     def rows(mask: Array) -> str:
-        lines = table.lines[keep][mask]
-        more = ", ..." * (len(lines) > 6)
-        return f"{count(len(lines), 'row')} of {table.name} ({table.line_word} {', '.join(map(str, lines[:6]))}{more})"
+        chosen = keep.copy()
+        chosen[keep] = mask
+        return table.rows(chosen, f"of {table.name}")
 
     def remap(name: str, pattern: str) -> str:
-        columns = found[name].columns
-        given = columns[0].name if len(columns) == 1 else name
-        return f"--col {quoted(f'{name}=' + pattern.format(given))}"
+        """The --col that mends a variable's column; for one that is worked out, that of its first reading."""
+        while (program := found[name].program) and program.names[0] in found:
+            name = program.names[0]
+        column = next(iter(found[name].columns), None)
+        header = column.name if column else name
+        return command(
+            "--col", f"{name}=" + pattern.format(header if header.isidentifier() or "[" in pattern else f"`{header}`")
+        )
 
     for name, array in values.items():
         variable, largest = formula.variables[name], np.abs(array).max()
@@ -46,13 +50,13 @@ def look_for(
                 f"add {remap(name, '{} [%]')}.",
             )
     for name, assumed in formula.assumes.items():
-        if name in values and (other := np.abs(values[name] - assumed) > _Q_TOLERANCE).any():
+        slack = formula.variables[name].slack or 1e-9
+        if name in values and (other := np.abs(values[name] - assumed) > slack).any():
             general = listing(n for n, e in formula.document["formulas"].items() if _generalises(formula, e))
             yield Finding(
                 "wrong_flow",
                 f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
-                f'add --where "abs({name} - ({assumed:g})) <= {_Q_TOLERANCE}"'
-                + (f", or use {general}." if general else "."),
+                f'add --where "abs({name} - ({assumed:g})) <= {slack}"' + (f", or use {general}." if general else "."),
             )
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested

@@ -27,6 +27,7 @@ class Selection:
     by: str | None = None
     sigma: Any = None
     keep_rejected: bool = False
+    group: str = ""  # that of a table without the column `by`
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, resp
     joined = join(parts)
     if not len(joined):
         reasons = listing(reason for table in joined.tables for reason in table.left_out)
-        raise InputError(f"No rows are left of {listing(t.name for t in tables)}: {reasons}. Select more rows.")
+        raise InputError(f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more.")
     return joined
 
 
@@ -141,7 +142,7 @@ def _repeated(text: str, size: int) -> Array:
     return np.broadcast_to(np.array(text, dtype=object), size)
 
 
-def _labels(formula: Formula, quantities: Quantities, by: str | None) -> dict[str, Array]:
+def _labels(formula: Formula, quantities: Quantities, by: str | None, fallback: str) -> dict[str, Array]:
     table = quantities.table
     labels = {SOURCE: _repeated(table.name, len(table.lines))}
     for name in dict.fromkeys(name for name in (LABORATORY, formula.by, by) if name):
@@ -156,6 +157,8 @@ def _labels(formula: Formula, quantities: Quantities, by: str | None) -> dict[st
             labels[name] = _repeated(numbers.label(quantities.mappings[name]), len(table.lines))
         elif name == by and by in (SOURCE, "file"):
             labels[name] = labels[SOURCE]
+        elif name == by and fallback:
+            labels[name] = _repeated(fallback, len(table.lines))
         elif name == by:
             quantities.require(name, "--by")
     return labels
@@ -170,10 +173,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     def leave_out(rows: Array, reason: str, code: str | None = None) -> None:
         if (rows := rows & keep).any():
             keep[rows] = False
-            lines = table.lines[rows]
-            more = f" and {len(lines) - 12:,} more" if len(lines) > 12 else ""
-            named = f" ({table.line_word} {', '.join(map(str, lines[:12]))}{more})"
-            left_out.append(f"{count(len(lines), 'row')} {reason}{named if code else ''}")
+            left_out.append(table.rows(rows, reason) if code else f"{count(int(rows.sum()), 'row')} {reason}")
             if code and not table.bundled:
                 findings.append(Finding(code, f"{table.name}: left out {left_out[-1]}."))
 
@@ -191,7 +191,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         leave_out(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
     inputs = [name for name in formula.inputs if name != formula.by]
     values = {name: quantities.get(name).values for name in inputs + [formula.response] * response}
-    labels = _labels(formula, quantities, wanted.by)
+    labels = _labels(formula, quantities, wanted.by, wanted.group)
     shifts = sigmas.shifts(quantities, sigmas.stated(wanted.sigma, formula.response), formula.response, inputs)
     refuse_faults()
     for name, array in values.items():
@@ -219,6 +219,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         table.line_word,
     )
     if keep.any() and not table.bundled:
+        findings += quantities.findings
         findings += mistakes.look_for(formula, table, quantities.found | context, keep, response)
     values |= {name: quantity.values for name, quantity in context.items()}
     data = Observations(values, labels, table.lines, shifts, (understanding,), tuple(findings))

@@ -10,8 +10,8 @@ from ..arrays import Array
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
-from ..messages import InputError, listing, quoted, suggestion
-from . import matching, names, numbers, units
+from ..messages import Finding, InputError, command, listing, quoted, suggestion
+from . import conversion, matching, names, numbers, units
 from .table import Column, Table
 
 
@@ -39,6 +39,7 @@ class Quantities:
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
         self.found: dict[str, Quantity] = {}
         self.faults: list[Fault] = []
+        self.findings: list[Finding] = []
         self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
 
     def column(self, name: str) -> Column | None:
@@ -99,9 +100,22 @@ class Quantities:
         values = self._run(program, {name: part.values for name, part in parts.items()})
         columns = tuple(dict.fromkeys(column for part in parts.values() for column in part.columns))
         how = f"from {listing(parts)}" if parts else f"{values[0]:g} by default"
-        quantity = Quantity(values, how, columns, unit_stated=True, program=program)
+        quantity = Quantity(self._within_limits(variable, values), how, columns, unit_stated=True, program=program)
         self._check_defined(variable.name, quantity, [part.values for part in parts.values()])
         return quantity
+
+    def _within_limits(self, variable: Variable, values: Array) -> Array:
+        """Two meters on one flow never quite agree, so a ratio of readings may pass its limit by a little."""
+        limited = np.clip(values, variable.physical.low, variable.physical.high)
+        with np.errstate(invalid="ignore"):
+            moved = variable.physical.excludes(values) & (np.abs(values - limited) <= variable.slack)
+        if moved.any():
+            message = (
+                f"{self.table.name}: {variable.name} comes out just past its limit on "
+                f"{self.table.rows(moved)}, and is taken as that limit."
+            )
+            self.findings.append(Finding("at_limit", message))
+        return np.where(moved, limited, values)
 
     def _run(self, program: Program, values: Mapping[str, Array]) -> Array:
         result = np.array(np.broadcast_to(program(values), self.table.lines.shape), dtype=float)
@@ -142,78 +156,58 @@ class Quantities:
             values = np.where(column.flags & numbers.PERCENT, values / 100, values)
         return values
 
-    def from_column(self, column: Column, variable: Variable, unit: str | None = None) -> Quantity:
-        values = self.own_units(column, variable.words)
-        in_name = names.same(column.header, variable.name) and not names.same(column.name, variable.name)  # h(beta)
-        if unit is None and not in_name:
-            unit = column.unit
-        if unit and variable.unit == "deg" and units.is_none(unit):
-            unit = None  # an angle has no dimension, so [-] says nothing
-        if unit is None and not np.isfinite(column.values).any():
-            unit = variable.unit  # only words such as free, or nothing at all
-        if column.seen & numbers.DEGREES and variable.unit:
-            if unit and self.factor(unit, replace(variable, unit="deg"), column) != 1:
-                raise InputError(f"{self._title(column)} is headed {quoted(unit)} but holds degrees. Correct one.")
-            unit = "deg"
-        try:
-            factor = self.factor(unit, variable, column)
-        except units.UnknownUnit:
-            if variable.unit != "1" or not column.header.endswith(")"):
-                raise
-            unit, factor = None, 1.0  # a remark, as in 'dh (measured)'
-        how = f"column {quoted(column.header)}" + _unit_note(unit, variable, factor)
-        return Quantity(values * factor if factor != 1 else values, how, (column,), factor, unit is not None)
-
-    def _title(self, column: Column | None) -> str:
-        return f"{self.table.name}, column {column.position} ({quoted(column.header)})" if column else "--col"
-
-    def factor(self, unit: str | None, variable: Variable, column: Column | None) -> float:
-        if unit is None and variable.reading and variable.unit not in (None, "1", "deg"):
-            given = column.header if column else self.mappings[variable.name]
-            raise InputError(
-                f"{self._title(column)}: {variable.name} needs a unit. Put it in the header or add it, as in "
-                f"--col {quoted(f'{variable.name}={given} [{variable.unit}]')}."
+    def from_column(self, column: Column, variable: Variable, unit: str | None = None, remedy: str = "") -> Quantity:
+        if not remedy:
+            part = self.reading_in(column, variable)
+            remedy = (
+                f"If it is the reading {part}, add {command('--col', f'{part}={column.header}')}."
+                if part
+                else "Correct the unit, or name another column with --col."
             )
-        try:
-            return 1.0 if unit is None else units.factor(unit, variable)
-        except InputError as error:
-            message = f"{self._title(column)}: {error}"
-            for part in variable.derivation.names if variable.derivation and column else ():
-                if unit and column and units.fits(unit, self.variables[part]):
-                    message += f" If the column is the reading {part}, add --col {part}={quoted(column.header)}."
-                    break
-            else:
-                message += " Correct the unit, or name another column with --col."
-            raise type(error)(message) from None
+        values = self.own_units(column, variable.words)
+        change = conversion.of_column(self.table, column, variable, unit, remedy)
+        values = values * change.factor if change.factor != 1 else values
+        how = f"column {quoted(column.header)}{change.note(variable)}"
+        return Quantity(values, how, (column,), change.factor, change.unit is not None)
+
+    def reading_in(self, column: Column, variable: Variable) -> str | None:
+        """The reading behind the variable that the column's unit would suit, where it does not suit the variable."""
+        if not (column.unit and variable.derivation) or units.fits(column.unit, variable):
+            return None
+        return next((p for p in variable.derivation.names if units.fits(column.unit, self.variables[p])), None)
 
     def _mapped(self, variable: Variable, text: str) -> Quantity:
         """--col with something other than a bare header: a header and a unit, a value, or an expression."""
         body, unit = names.split_unit(text) if text.endswith("]") else numbers.split_value(text)
         if column := matching.named(self.table, body):
             return self.from_column(column, variable, unit)
-        cells = np.array([body], dtype=object)
-        if numbers.is_number(body) or any(names.same(body, word) for word in variable.words):
-            given = Column.of(f"{variable.name} [{unit}]" if unit else variable.name, 0, cells)
-            single = Quantities(Table("--col", (given,), np.zeros(1, int), line_word=""), {}, {})
-            if numbers.is_number(body) and not given.seen & numbers.DEGREES:
-                self.factor(unit, variable, None)
-            value = single.from_column(given, variable)
-            return replace(
-                value, values=np.full(len(self.table.lines), value.values[0]), how=f"fixed at {text}", columns=()
+        value, flags = numbers.read_cell(body)
+        words = [meaning for word, meaning in variable.words.items() if names.same(body, word)]
+        if words or not flags & numbers.NO_NUMBER:
+            if flags & numbers.MAYBE_COMMA:
+                raise InputError(
+                    f"--col {variable.name}={body} is ambiguous. Write it with a point, or without the comma."
+                )
+            unit = (
+                variable.unit
+                if words
+                else {numbers.DEGREES: "deg", numbers.PERCENT: "%"}.get(
+                    flags & (numbers.DEGREES | numbers.PERCENT), unit
+                )
             )
-        program = compile_program(parse(matching.backticked(body, self.table)))
-        columns = {name: self.require(name, f"--col {variable.name}") for name in program.names}
-        parts = {name: self.own_units(column, variable.words) for name, column in columns.items()}
-        stated = {column.unit for column in columns.values()} - {None}
-        if unit is None and variable.unit not in (None, "1") and stated - {variable.unit}:
-            raise InputError(
-                f"--col {variable.name}: the expression works in the file's own units. Say what unit its result "
-                f"has, as in --col {quoted(f'{variable.name}={body} [{variable.unit}]')}."
+            factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
+            return Quantity(
+                np.full(len(self.table.lines), (*words, value)[0] * factor), f"fixed at {text}", (), factor, bool(unit)
             )
-        factor = self.factor(unit or (variable.unit if stated else None), variable, None)
-        how = f"= {body}" + _unit_note(unit, variable, factor)
-        quantity = Quantity(self._run(program, parts) * factor, how, tuple(columns.values()), factor, bool(unit))
+        tree = parse(matching.backticked(body, self.table))
+        columns = {name: self.require(name, f"--col {variable.name}") for name in tree.names()}
+        change = conversion.of_expression(body, tree, columns, unit, variable)
+        parts = {n: self.own_units(column, variable.words) * change.operands.get(n, 1) for n, column in columns.items()}
+        values = self._run(compile_program(tree), parts) * change.factor
+        how = f"= {body}{change.note(variable)}"
+        quantity = Quantity(values, how, tuple(columns.values()), change.factor, bool(unit))
         self._check_defined(variable.name, quantity, list(parts.values()))
+        self.findings += change.doubts
         return quantity
 
     def require(self, name: str, option: str) -> Column:
@@ -241,16 +235,10 @@ class Quantities:
                 and not variable.physical.excludes(share).any()
             ):
                 header = quantity.columns[0].name
-                remedy = f"If the column is in per cent, add --col {quoted(f'{variable.name}={header} [%]')}."
+                remedy = f"If the column is in per cent, add {command('--col', f'{variable.name}={header} [%]')}."
             return (
-                f"{variable.name} = {values[row]:.6g}{unit} is impossible: it must be "
+                f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be "
                 f"{'a whole number, ' * variable.integer}{variable.physical}{unit}. {remedy}"
             )
 
         self._fault(wrong, quantity.columns, problem)
-
-
-def _unit_note(unit: str | None, variable: Variable, factor: float) -> str:
-    if factor != 1:
-        return f", converted from {unit}" + ("" if variable.unit == "1" else f" to {variable.unit}")
-    return f", taken as {variable.unit}" if unit is None and variable.unit not in (None, "1") else ""

@@ -14,7 +14,7 @@ from .quantities import Quantities
 from .table import Column
 
 _TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "x": 1.0}
 
 
 def flags(quantities: Quantities, column: Column) -> Array:
@@ -75,12 +75,16 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         if column := column_of(node):
             return quantities.own_units(column, {**_FLAGS, **(variable.words if variable else {})})
         if variable:
-            return Quantities(table, quantities.variables, quantities.mappings).get(node.text).values
+            return (
+                Quantities(table, quantities.variables, quantities.mappings).get(node.text).values.round(12)
+            )  # so that q == 0.3 holds
         return table.lines if node.text == "line" else quantities.require(node.text, "--where").values
 
     for node in tree.walk():
         if node.op in ("==", "!=") and node.args[0].op == "name" and not is_known(node.args[0]):
             quantities.require(node.args[0].text, "--where")
+        if node.op in ("and", "or") and any(arg.op == "number" for arg in node.args):
+            raise InputError('--where: "or" and "and" join whole tests. For several values write "line not in (3, 4)".')
     if tree.op not in _TESTS:
         raise InputError(f'--where needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
     return np.broadcast_to(compile_program(rewrite(tree))(values) != 0, table.lines.shape)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.operations import times
-from ..messages import InputError, quoted, suggestion
-from . import matching, numbers
+from ..messages import InputError, command, quoted, suggestion
+from . import conversion, matching, numbers
 from .quantities import Fault, Quantities
 
 # In a dict of shifts: the response's sigma as a share of the fitted value.
@@ -39,7 +39,9 @@ def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bo
             return quantities.from_column(column, replace(variable, unit="1")).values, True
         if column.unit is None:
             return quantities.own_units(column) * quantity.factor, False
-        return quantities.from_column(column, variable).values, False
+        part = quantities.reading_in(column, variable)
+        remedy = f"If it is that of {part}, write {command('--sigma', f'{part}={text}')}." if part else "Correct it."
+        return quantities.from_column(column, variable, remedy=remedy).values, False
     number, unit = numbers.split_value(text)
     value, flags = numbers.read_cell(number)
     if flags & numbers.NO_NUMBER:
@@ -50,7 +52,7 @@ def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bo
     if value < 0:
         raise InputError(f"--sigma {text} is negative. Give one standard deviation.")
     share = bool(flags & numbers.PERCENT)
-    scale = 0.01 if share else quantities.factor(unit, variable, None) if unit else quantity.factor
+    scale = 0.01 if share else conversion.of_text(unit, variable, number, "--sigma").factor if unit else quantity.factor
     return np.full(table.lines.shape, value * scale), share
 
 

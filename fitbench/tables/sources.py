@@ -43,7 +43,7 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
         raise InputError("The list of data is empty. Give a file or a DataFrame.")
     tables = [read(source, hints) for source in sources]
     shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
-    return [replace(t, name=f"{t.name} {i}") if t.name in shared else t for i, t in enumerate(tables, 1)]
+    return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
 
 
 def read(source: Source, hints: Hints) -> Table:
@@ -135,7 +135,7 @@ def refuse_overlap(tables: list[Table]) -> None:
     for i, table in enumerate(tables):
         for other in tables[:i]:
             if table.sha256 == other.sha256:
-                raise InputError(f"{other.name} and {table.name} hold the same data. Give them once.")
+                raise InputError(f"{table.name} repeats the data of {other.name}. Give them once.")
             for one, two in ((table, other), (other, table)):
                 if one.bundled and (entry := bundled.resources()[one.name]).get("neverPoolWith") == two.name:
                     raise InputError(f"{one.name} and {two.name} cannot be fitted together. {entry['description']}")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..messages import InputError, quoted
+from ..messages import InputError, count, quoted
 from . import names, numbers
 from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT
 
@@ -59,6 +59,7 @@ class Table:
     decimal: str | None = None  # as the user stated it
     line_word: str = "line"
     bundled: bool = False
+    continental: bool = False  # semicolons: a point there may well separate thousands
 
     def place(self, row: int, *columns: Column) -> str:
         if not self.line_word:
@@ -66,6 +67,13 @@ class Table:
         return f"{self.name}, {self.line_word} {self.lines[row]}" + "".join(
             f", column {c.position} ({quoted(c.header)})" for c in columns
         )
+
+    def rows(self, chosen: Array, what: str = "") -> str:
+        """'2 rows without a (line 4, 9)', for a mask."""
+        lines = self.lines[chosen]
+        more = f" and {len(lines) - 12:,} more" * (len(lines) > 12)
+        named = f" ({self.line_word} {', '.join(map(str, lines[:12]))}{more})" * bool(self.line_word)
+        return f"{count(len(lines), 'row')} {what}".rstrip() + named
 
     def headers(self) -> list[str]:
         return [column.header for column in self.columns if column.header]
@@ -85,6 +93,7 @@ class Table:
                 f"{self.decimal!r}. Correct the cell, or leave --decimal out."
             )
         # Without other evidence a point is a decimal point, as everywhere in science.
+        marks = marks or (POINT | COMMA) * self.continental
         grouping = {POINT: MAYBE_COMMA, COMMA: MAYBE_POINT, 0: MAYBE_COMMA}.get(marks, MAYBE_POINT | MAYBE_COMMA)
         grouped = column.flags & grouping != 0
         if not grouped.any():

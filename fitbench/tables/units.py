@@ -1,9 +1,11 @@
 """Units as laboratories write them, converted with pint."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from ..formulas.expression import Node
 from ..formulas.records import Variable
 from ..messages import InputError, quoted
 
@@ -20,6 +22,9 @@ _RESPELLINGS = (
     (r"^([cm]?m|ft|in)\s*(?:h2o|h₂o|c\.?e\.?|ws|w\.?c\.?|(?:of )?water|d'eau)$", r"\1"),
     (r"^kg\s*[.·*×]?\s*m$", "kgf*m"),
     (r"^n\s*\.?\s*m$", "N*m"),
+    (r"^kg/cm", "kgf/cm"),
+    (r"^(bar|psi|kPa)g$", r"\1"),
+    (r"^mld$", "megaliter/day"),
     (r"^cfs$", "ft^3/s"),
     (r"^gpm$", "gallon/min"),
     (r"^lps$", "l/s"),
@@ -44,6 +49,7 @@ def _measure(text: str) -> tuple[float, Any]:
     """A unit's size in SI, and its kind. An angle is a kind of its own, though pint has it dimensionless."""
     spelled = "dimensionless" if is_none(text) else text
     spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled)
+    spelled = "MPa" if spelled in ("Mpa", "MPA") else spelled
     for pattern, replacement in _RESPELLINGS:
         spelled = re.sub(pattern, replacement, spelled, flags=re.IGNORECASE)
     # pint works out the arithmetic in a unit, so a tower of powers must not reach it.
@@ -85,3 +91,24 @@ def fits(unit: str, variable: Variable) -> bool:
     except InputError:
         return False
     return True
+
+
+def derive(tree: Node, operands: Mapping[str, str]) -> tuple[str, dict[str, float]] | None:
+    """The SI unit of sums, products and powers of columns, and each column's factor to SI. None for anything else."""
+
+    def kind(node: Node) -> Any:
+        if node.op == "name":
+            return _measure("1" if node.text == "pi" else operands[node.text])[1]
+        if node.op == "sqrt" or (node.op == "**" and node.args[1].op == "number"):
+            return kind(node.args[0]) ** (0.5 if node.op == "sqrt" else node.args[1].number)
+        first, *others = map(kind, node.args)  # a bare number has none, and so fails here
+        if node.op in ("*", "/"):
+            return first * others[0] if node.op == "*" else first / others[0]
+        if node.op in ("+", "-", "neg", "abs", "min", "max") and all(other == first for other in others):
+            return first
+        raise ValueError
+
+    try:
+        return f"{kind(tree):~C}" or "1", {name: _measure(unit)[0] for name, unit in operands.items()}
+    except ValueError:
+        return None

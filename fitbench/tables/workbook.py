@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from .. import limits
 from ..messages import InputError, listing, quoted, suggestion
-from . import layout, names
+from . import layout, names, numbers
 from .layout import COMMENT, Row
 from .table import Table
 
@@ -78,6 +78,21 @@ def _cell(value: Any) -> Any:
     return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value).strip()
 
 
+def _grid(sheet: CalamineSheet) -> list[list[Any]]:
+    """The sheet from A1. A number merged down over several rows belongs to each of them."""
+    grid = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if (
+            left == right
+            and top < len(grid)
+            and left < len(grid[top])
+            and any(map(numbers.is_number, map(_cell, grid[top])))
+        ):
+            for row in grid[top + 1 : bottom + 1]:
+                row[left] = grid[top][left]
+    return grid
+
+
 def _sheets(raw: bytes, name: str, wanted: str | None) -> dict[str, list[Row]]:
     if raw.startswith(_ZIP):
         _check_expansion(raw, name)
@@ -95,7 +110,7 @@ def _sheets(raw: bytes, name: str, wanted: str | None) -> dict[str, list[Row]]:
     return {
         title: [
             Row(number, [_cell(value) for value in row], bool(row and COMMENT.match(str(row[0]))))
-            for number, row in enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False), 1)
+            for number, row in enumerate(_grid(book.get_sheet_by_name(title)), 1)
         ]
         for title in chosen
     }
