@@ -2,6 +2,7 @@
 
 ROWS = 10_000_000
 COLUMNS = 2_000
+LINE_LENGTH = 100_000
 FILE_BYTES = 2**30
 WORKBOOK_BYTES = 2**29  # once unpacked
 WORKBOOK_CELLS = 50_000_000  # the rectangle that holds a sheet's cells

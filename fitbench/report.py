@@ -52,9 +52,12 @@ def write(out: Path, kind: str | None = None) -> Audit:
     """`kind` (svg or pdf) asks for every figure as a file; otherwise each report has its main one."""
     one_of("--figures", kind or "svg", folder.FIGURE_KINDS)
     jobs = [*((name, None) for name in papers.index()), *_SECOND_TABLES]
-    with _pool() as pool:
+    pool = _pool()
+    try:
         futures = [pool.submit(_page, name, dataset, kind) for name, dataset in jobs]
         done = [future.result() for future in progress.track(futures, "Refitting and drawing")]
+    finally:
+        pool.shutdown(cancel_futures=True)
     audit = whole.of_papers({page.folder: page.audit for page in done if page.audit})
     titles = {page.folder: page.title for page in done if page.files}
     contents: dict[Path, files.Content] = {out / p.folder / name: data for p in done for name, data in p.files.items()}

@@ -22,7 +22,7 @@ def test_fit_shows_the_constants_and_a_plain_sentence(cli):
 
 
 def test_options_reach_the_fit(cli):
-    options = "--free k0,k3 --set k1=0.02 --start k3=1.2 --bound k3=1: --level 90 --where b<0.6 --where a>0.1 --json"
+    options = "--free k0,k3 --set k1=0.02 --start k3=1.2 --bound k3=0.5: --level 90 --where b<0.6 --where a>0.1 --json"
     expected = cases.fitted("throttle", RIG, free=["k0", "k3"], fixed={"k1": 0.02}, level=0.9, where="b<0.6 and a>0.1")
     record = cli("fit", "throttle", RIG, *options.split()).json()
     assert cases.values(record, "low") == pytest.approx(cases.values(expected, "low"))

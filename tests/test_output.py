@@ -163,6 +163,7 @@ def test_users_text_stays_text(cli):
     pd.DataFrame({"x [<b>&$_]": x, "y": 2 * x + np.cos(x), "lab": labels * 4}).to_csv("in.csv", index=False)
     ran = cli("fit", "y = k_1*x", "in.csv", "--by", "lab", "--out", "out")
     assert "[red]$\\frac{$\\x1b[2J" in ran.out and "\x1b" not in ran.out + ran.err
+    assert "<svg" in fitbench.fit("y = k_1*x", "in.csv").plot("residuals")._repr_svg_()
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page and "x [&lt;b&gt;&amp;$_]" in page
     assert pd.read_csv("out/residuals.csv")["lab"][1] == "'" + labels[1]

@@ -212,7 +212,10 @@ def test_a_workbook_with_one_far_cell_is_refused(tmp_path):
         rows(tmp_path / "far.ods")
 
 
-@pytest.mark.parametrize(("limit", "name"), [("ROWS", "a.csv"), ("FILE_BYTES", "a.csv"), ("WORKBOOK_BYTES", "a.xlsx")])
+@pytest.mark.parametrize(
+    ("limit", "name"),
+    [("ROWS", "a.csv"), ("LINE_LENGTH", "a.csv"), ("FILE_BYTES", "a.csv"), ("WORKBOOK_BYTES", "a.xlsx")],
+)
 def test_limits(tmp_path, monkeypatch, limit, name):
     frame = pd.DataFrame(cases.LINE)
     (frame.to_csv if name.endswith("csv") else frame.to_excel)(tmp_path / name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import progress
 from ..fitting.estimate import Estimate, estimate, quantile
 from ..fitting.problem import Problem, pose
 from ..formulas.records import SCATTERS, Constant, Formula
@@ -62,7 +63,7 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
         and not {name, constant.base} & set(problem.options.fixed)
     ]
     verdicts = _judge(analysis.fit, analysis.constants, [name for name in names if name in problem.free])
-    for name in names:
+    for name in progress.track(names, "Freeing each constant"):
         if name not in problem.free:
             try:
                 verdicts |= _judge(*fit_with_intervals(_freeing(problem, [*problem.free, name]), [name]), [name])

@@ -104,7 +104,7 @@ class View:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula:
-    """A formula with its inputs and constants. Public: name, inputs, constants and to_lmfit()."""
+    """A formula with its inputs and constants. Only name, inputs and to_lmfit() are public."""
 
     name: str
     title: str

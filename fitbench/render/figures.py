@@ -123,13 +123,22 @@ def panel_svg(drawing: Drawing, salt: str) -> str:
         return _compact(_saved(figure, "svg"), standalone=False)
 
 
+class _Sheet(Figure):
+    def _repr_svg_(self) -> str:
+        """Jupyter shows a plain Figure only once pyplot is in use."""
+        return _saved(self, "svg").decode()
+
+
 def sheet(plot: Plot) -> Figure:
     columns = min(len(plot.panels), 2 if len(plot.panels) == 4 else 3)
     rows = -(-len(plot.panels) // columns)
     with _styled(plot.name):
-        figure = Figure((_WIDTH * columns, _HEIGHT * rows + 0.3 * bool(plot.key)), layout="constrained")
+        figure = _Sheet((_WIDTH * columns, _HEIGHT * rows + 0.3 * bool(plot.key)), layout="constrained")
         for i, drawing in enumerate(plot.panels, 1):
-            drawing(figure.add_subplot(rows, columns, i))
+            drawing(axes := figure.add_subplot(rows, columns, i))
+            for axis in (axes.xaxis, axes.yaxis):  # ticks are made late, and would take the user's style by then
+                for tick in axis.get_major_ticks():
+                    tick.label1.set_parse_math(False)
         styles = {"refit": "-", "published": "--", "undetermined": ":"}
         handles = [
             Line2D([], [], color=look.INK, linestyle=styles[name], label=name) if name in styles  # type: ignore[arg-type]

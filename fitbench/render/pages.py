@@ -47,7 +47,7 @@ def _residual_table(analysis: Analysis) -> tuple[Grid, str]:
         elif column.dtype.kind != "f":
             cells[name] = [str(cell) if cell == cell else "" for cell in column]
         elif name in ("studentised", "leverage", "cooks_distance", "weight"):
-            cells[name] = [f"{cell:.2f}" if abs(cell) < 1e4 else text.figure(cell) for cell in column]
+            cells[name] = [f"{cell:z.2f}" if abs(cell) < 1e4 else text.figure(cell) for cell in column]
         elif name in ("predicted", "residual", "published_residual"):
             sizes = np.where(np.isfinite(rows["sigma"]) & (unit > 0), rows["sigma"], 1e-3 * np.abs(rows["measured"]))
             cells[name] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]

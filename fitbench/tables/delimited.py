@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arrays import Array
 from ..messages import InputError
 from . import aligned, layout, numbers
@@ -95,6 +96,11 @@ def read(text: str, name: str, decimal: str | None) -> Table:
     total = text.count("\n") + (not text.endswith("\n"))
     layout.check_size(name, total - 1, 0)
     head = list(islice(_lines(text), 2 * HEAD))
+    if (longest := max(head, key=len, default="")) and len(longest) > limits.LINE_LENGTH:
+        raise InputError(
+            f"{name}, line {head.index(longest) + 1} is longer than {limits.LINE_LENGTH:,} characters, the limit. "
+            "Put each test on a line of its own."
+        )
     sample = [line.rstrip("\n") for line in head[:HEAD] if line.strip() and not COMMENT.match(line)]
     separator = declared[1] if declared else _separator(sample, name)
     source = _rows(_lines(text), separator, sample, name)
