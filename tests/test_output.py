@@ -189,3 +189,9 @@ def test_the_figure_has_a_panel_for_each_family_and_a_log_axis_where_needed():
     assert titles == ["c = 0", "c = 0.053", "c = 0.264", "c = 0.593"]
     (axes,) = fitbench.fit("valve-kq").plot().axes
     assert (axes.get_yscale(), axes.get_ylabel()) == ("symlog", "k_q [m/s²]")
+
+
+def test_a_narrow_terminal_cuts_no_number(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "30")
+    assert "1.0076 to 1.0418" in cli("fit", "throttle").out

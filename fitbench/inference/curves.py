@@ -81,6 +81,8 @@ def _families(data: Observations, name: str | None, rows: Array, most: int) -> l
 
 
 def _views(formula: Formula, data: Observations) -> list[View]:
+    if len(data) == len(formula.levels):  # one row for each set of constants
+        return []
     variety = {name: len(np.unique(array)) for name, array in data.values.items()}
     inputs = sorted((n for n in formula.inputs if n != formula.by and variety[n] > 1), key=lambda n: -variety[n])
     own = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []

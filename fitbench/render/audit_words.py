@@ -23,9 +23,9 @@ NOT_INDEPENDENT = (
 RULE = (
     "Each constant is judged while it is free together with the default set. Contradicted: its interval misses "
     "the published value and that value's rounding. Undetermined: the interval is open, or reaches further than "
-    "the value is large. Untested: no data bear on it. Freeing a constant alone is a second view only, since it "
-    "then takes the blame for all the others."
+    "the value is large. Untested: no data bear on it."
 )
+ALONE = "Freeing a constant alone is a second view only, since it then takes the blame for all the others."
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
 
 

@@ -109,7 +109,7 @@ def mark(axes: Axes, which: Literal["x", "y"], places: Array | Sequence[float], 
 def categories(axes: Axes, names: Sequence[str]) -> None:
     every = -(-len(names) // 9)
     places = range(0, len(names), every)
-    mark(axes, "x", list(places), [shortened(names[i], max(36 // len(places), 4)) for i in places])
+    mark(axes, "x", list(places), [shortened(names[i], max(30 // len(places), 4)) for i in places])
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 

@@ -89,9 +89,13 @@ def draw(panel: Panel, axes: Axes) -> None:
     )
     # A curve that shoots off must not squash the points.
     reach = np.ptp(points) or np.abs(points).max()
-    near = lines[(lines > points.min() - 0.6 * reach) & (lines < points.max() + 0.6 * reach)]
-    if points.min() * points.max() > 0:
-        near = near[near / points[np.abs(points).argmin()] > 0.5]
-    look.scale(axes, "y", np.concatenate([points, near]))
+    near = lines[(lines > points.min() - reach) & (lines < points.max() + reach)]
+    # A logarithmic axis only where the curves, like the points, keep away from 0.
+    least = points[np.abs(points).argmin()]
+    curves = np.concatenate([a for s in panel.series for a in (s.bands["value"], s.published) if a is not None])
+    log = bool(points.min() * points.max() > 0 and not (curves / least < 0.3).any())
+    if log and np.abs(points).max() > 10 * abs(least):
+        near = near[near / least > 0.3]
+    look.scale(axes, "y", np.concatenate([points, near]), log=log)
     axes.set_ylabel(look.label(formula, formula.response))
     look.legend(axes, _name(formula, panel.family))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import PurePath
 from statistics import NormalDist
 
 import numpy as np
@@ -79,7 +80,8 @@ def residuals(analysis: Analysis, formula: Formula, rows: pd.DataFrame) -> Itera
             )
         else:
             x, names = pd.factorize(rows[name])
-            look.categories(axes, list(names))
+            files = [PurePath(label).name if name == SOURCE else label for label in names]
+            look.categories(axes, files if len(set(files)) == len(names) else list(names))
             shift, title = (
                 0.12 * (len(errors) > 1),
                 look.label(formula, name) if name in formula.variables else look.shortened(name),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from ..audit.verdicts import FormulaAudit
 from ..audit.whole import Audit
 from ..formulas import papers
 from ..inference.analysis import Analysis
@@ -90,7 +91,7 @@ def comparison(result: Comparison) -> Iterator[Block]:
 
 def audit(result: Audit, details: bool) -> Iterator[Block]:
     if not result.claims:
-        yield from _one_formula(result)
+        yield from _one_formula(result, details)
         return
     yield Line("Published constants, printed numbers and errata of the five papers", "bold")
     yield audit_words.overview(result)
@@ -109,12 +110,25 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
         yield "--details lists every constant, number and erratum."
 
 
-def _one_formula(result: Audit) -> Iterator[Block]:
+def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
+    """The remarks stand under the table, which then fits a narrow window."""
+    grid = audit_words.verdicts(each)
+    end = grid.header.index("verdict") + 1
+    yield Grid(grid.header[:end], [row[:end] for row in grid.rows], grid.align)
+    for verdict in each.verdicts:
+        alone = (
+            f"Freed alone it is {verdict.alone}." if details and verdict.alone not in (None, verdict.verdict) else ""
+        )
+        if said := " ".join(filter(None, [fit_words.remarks(verdict), verdict.declared.note, alone])):
+            yield Line(f"{verdict.declared.name}: {said}", indent=2)
+
+
+def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
     (each,) = result.formulas
     if each.analysis:
         yield from _heading(each.analysis)
     if each.verdicts:
-        yield from (audit_words.verdicts(each), "", audit_words.RULE)
+        yield from (*_verdicts(each, details), "", audit_words.RULE, *[audit_words.ALONE] * details)
     else:
         yield f"{each.formula.name} has no published constants."
     if each.analysis:
@@ -124,10 +138,10 @@ def _one_formula(result: Audit) -> Iterator[Block]:
 
 
 def _details(result: Audit) -> Iterator[Block]:
-    yield from ("", audit_words.RULE)
+    yield from ("", audit_words.RULE, audit_words.ALONE)
     for each in result.formulas:
         if each.verdicts:
-            yield from ("", Line(f"{each.formula.name}: {each.formula.title}", "bold"), audit_words.verdicts(each))
+            yield from ("", Line(f"{each.formula.name}: {each.formula.title}", "bold"), *_verdicts(each, True))
     yield from ("", Line("Each formula's default set together", "bold"), audit_words.joint_tests(result))
     for paper in papers.PAPERS:
         yield from ("", Line(f"Printed numbers of {audit_words.short(paper)}", "bold"))

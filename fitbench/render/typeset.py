@@ -85,4 +85,6 @@ def equations(formula: Formula) -> list[str]:
     symbol = formula.variables[formula.response].symbol
     left = _symbol(symbol) if symbol else _set(parse(formula.entry["equation"].partition("=")[0]))
     lines = [(left, formula.expression), *((_symbol(name), node) for name, node in formula.definitions.items())]
+    if formula.expression.text in formula.definitions:  # the equation is just one named part
+        lines[:2] = [(left, lines[1][1])]
     return [f'<math display="block">{name}<mo>=</mo>{_set(node)}</math>' for name, node in lines]
