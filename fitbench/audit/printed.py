@@ -28,7 +28,6 @@ from . import recompute
 @dataclass(frozen=True)
 class Claim:
     id: str
-    family: str  # the claims made from the rows of one table share it
     paper: str
     place: str
     what: str
@@ -36,8 +35,6 @@ class Claim:
     printed: str
     relation: str
     computed: float
-    low: float  # of the computed value, by the rounding of its inputs
-    high: float
     verdict: str
 
 
@@ -81,7 +78,6 @@ def claims(paper: str) -> Iterator[Claim]:
             labels = [row[column] for column in entry.get("each", ())]
             yield Claim(
                 "-".join([paper, entry["id"], *labels]),
-                f"{paper}-{entry['id']}",
                 paper,
                 entry["place"],
                 what,
@@ -89,8 +85,6 @@ def claims(paper: str) -> Iterator[Claim]:
                 printed,
                 relation,
                 float(computed[i]),
-                float(low[i]),
-                float(high[i]),
                 "agrees" if agrees[relation] else "differs",
             )
 

@@ -105,8 +105,7 @@ def _judge(fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequen
         constant = constants[name]
         verdict = Verdict(constant.declared, str(constant.verdict), constant, _reason(constant))
         if name in testable:
-            published = {key: c.published for key, c in problem.constants.items() if c.published is not None}
-            alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **published})
+            alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **problem.published})
             verdict = replace(
                 verdict,
                 other_scatter={

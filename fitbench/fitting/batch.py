@@ -21,7 +21,6 @@ class Refits:
     theta: Array
     squares: Array
     converged: Array
-    gram: Array  # JᵀJ of each fit
 
 
 def portions(fits: int, rows: int) -> Iterator[Array]:
@@ -93,4 +92,4 @@ def _refit(objective: Objective, theta: Array, free: Array, steps: int, toleranc
         raised = np.maximum(was * np.where(better, 2, 8), 1e-6)
         damping[going] = np.where(gain > 0.6, np.maximum(was / 6, _LEAST_DAMPING), np.where(gain > 0.25, was, raised))
         going = going[damping[going] < 1e10]
-    return theta, gram[:, -1, -1], converged, gram[:, :-1, :-1]
+    return theta, gram[:, -1, -1], converged

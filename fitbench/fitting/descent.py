@@ -23,8 +23,8 @@ class Solution:
     def sound(self) -> bool:
         return self.converged and self.determined
 
-    def beats(self, other: "Solution", noise: float) -> bool:
-        margin = 1e-8 * min(self.squares, other.squares) + (100 * noise) ** 2
+    def beats(self, other: "Solution", floor: float) -> bool:
+        margin = 1e-8 * min(self.squares, other.squares) + floor
         if self.squares < other.squares - margin:
             return True
         tied = self.squares <= other.squares + margin
@@ -38,7 +38,7 @@ def descend(objective: Objective, start: Array, active: Array, *, both: bool = F
         return best
     for method in adapter.METHODS:
         solution = _follow(method, objective, start, active, patience)
-        if solution.beats(best, objective.noise):
+        if solution.beats(best, objective.floor):
             best = solution
         if best.sound and not both:
             break

@@ -59,11 +59,16 @@ class Estimate:
     @property
     def exact(self) -> bool:
         """Whether the residuals are rounding error alone."""
-        return self.squares <= (100 * self.objective.noise) ** 2
+        return self.squares <= self.objective.floor
 
     @cached_property
     def fitted(self) -> Array:
         return self.model.value(self.theta)
+
+    @property
+    def rms(self) -> float:
+        """Of the unweighted residuals."""
+        return float(np.sqrt(np.mean((self.model.measured - self.fitted) ** 2)))
 
     @cached_property
     def weighted(self) -> Array:
@@ -176,8 +181,8 @@ def _scales(current: Estimate, z: Array, loss: str) -> Array:
     problem = current.problem
     if problem.stated or (loss == "linear" and (len(problem.blocks) == 1 or current.exact)):
         return np.ones(len(problem.blocks))
-    dofs = current.block_dofs() if len(problem.blocks) > 1 else np.array([current.dof])
     if loss == "linear":
+        dofs = current.block_dofs()
         squares = np.array([np.sum(z[span] ** 2) for span in problem.spans])
         own, pooled = np.sqrt(squares / np.maximum(dofs, 1e-9)), np.sqrt(squares.sum() / current.dof)
     else:
@@ -204,16 +209,16 @@ def has_own_scale(current: Estimate) -> Array:
 
 def _reweighted(current: Estimate, loss: str) -> Estimate:
     problem, model = current.problem, current.model
-    sizes = [len(block.data) for block in problem.blocks]
     least, stalled = np.inf, 0
     for round_ in range(_ROUNDS):
         shape = scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
         scales = _scales(current, (model.measured - current.fitted) / shape, loss)
-        sigma = shape * np.repeat(scales, sizes)
+        sigma = shape * problem.by_row(scales)
         change = np.log(sigma / current.objective.sigma)
-        if np.abs(change).max() < 1e-8 and current.objective.loss == loss:
+        largest = np.abs(change).max()
+        if largest < 1e-8 and current.objective.loss == loss:
             return current
-        least, stalled = min(least, np.abs(change).max()), 0 if np.abs(change).max() < least else stalled + 1
+        least, stalled = min(least, largest), 0 if largest < least else stalled + 1
         if stalled > 25:
             break
         if round_ > 15:  # weights that swing back and forth settle when they move only part of the way

@@ -29,6 +29,11 @@ class Objective:
         return 1e-14 * float(np.max(np.linalg.norm(self.measured / self.sigma, axis=-1)))
 
     @property
+    def floor(self) -> float:
+        """A sum of squares, or a difference between two, that is no larger than this counts as 0."""
+        return (100 * self.noise) ** 2
+
+    @property
     def precision(self) -> float:
         """The share of the residual below which a step is not worth taking: at most 0.001 standard errors."""
         return min(1e-10 * max(1, self.model.problem.n / 1000), 2e-7)

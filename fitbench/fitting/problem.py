@@ -74,6 +74,13 @@ class Problem:
     def formulas(self) -> list[Formula]:
         return list({block.formula.name: block.formula for block in self.blocks}.values())
 
+    @property
+    def published(self) -> dict[str, float]:
+        return {name: c.published for name, c in self.constants.items() if c.published is not None}
+
+    def by_row(self, by_block: Array) -> Array:
+        return np.repeat(by_block, [len(block.data) for block in self.blocks])
+
     def at(self, theta: Array) -> dict[str, float]:
         """Every constant, with the free ones at theta."""
         return {**self.values, **dict(zip(self.free, theta.tolist(), strict=True))}
@@ -196,7 +203,7 @@ def _free(
         if both := sorted(set(names) & set(fixed)):
             raise InputError(f"{both[0]} is under both --free and --set. Choose one; --start gives a first guess.")
         return chosen
-    on_paper = all(table.bundled for block in blocks for table in block.data.tables)
+    on_paper = all(block.data.bundled for block in blocks)
     chosen = set()
     for formula in (block.formula for block in blocks):
         bases = formula.entry.get("free_on_paper") if on_paper else None

@@ -64,3 +64,8 @@ def blind_directions(jacobian: Array, held: Array) -> Array:
         direction[np.abs(direction) * lengths < 1e-7 * lengths[j]] = 0
         direction[j] = 1
     return directions
+
+
+def moved(directions: Array, slopes: Array) -> Array:
+    """For each direction and each row, whether the formula's value changes along it by more than rounding."""
+    return np.abs(directions @ slopes) > 1e-6 * (np.abs(directions) @ np.abs(slopes))

@@ -58,7 +58,7 @@ def starts(objective: Objective, start: Array, active: Array) -> list[Array]:
     found: list[Array] = []
     left = np.isfinite(followed.squares)
     while left.any() and len(found) < _KEPT:
-        tied = left & (followed.squares <= followed.squares[left].min() * (1 + 1e-6) + (100 * objective.noise) ** 2)
+        tied = left & (followed.squares <= followed.squares[left].min() * (1 + 1e-6) + objective.floor)
         found.append(followed.theta[np.where(tied, distance, np.inf).argmin()])
         left &= ~tied
     return found

@@ -25,7 +25,7 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
         kept = rank.independent(triangle[:, :-1], choice)
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
             other = _lowest(objective, begin, kept, True)
-            if other.sound and not solution.beats(other, objective.noise):
+            if other.sound and not solution.beats(other, objective.floor):
                 return other, ~kept
     raise _unsettled(objective, solution, ~held)
 
@@ -60,7 +60,7 @@ def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -
     for begin in search.starts(objective, start, active):
         if best.sound and objective.squares(begin) > best.squares * (1 - 1e-6):
             continue
-        if (other := descend(objective, begin, active, patience=patience // 3)).beats(best, objective.noise):
+        if (other := descend(objective, begin, active, patience=patience // 3)).beats(best, objective.floor):
             best = other
     if not best.converged and best.determined:  # perhaps only a long, narrow valley
         return descend(objective, best.theta, active, patience=4 * patience)

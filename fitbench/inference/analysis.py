@@ -47,7 +47,7 @@ class Analysis:
 
     @property
     def on_paper(self) -> bool:
-        return all(table.bundled for table in self.tables)
+        return all(block.data.bundled for block in self.problem.blocks)
 
     @property
     def published_test(self) -> significance.Test | None:
@@ -160,7 +160,7 @@ def _out_of_scale(fit: Estimate, published: significance.Published | None) -> It
 def _footing(fit: Estimate, goodness: significance.Test | None) -> Iterator[Finding]:
     """Doubts about the scatter on which every error rests."""
     problem = fit.problem
-    if goodness and not 0.01 < goodness.p < 0.999:
+    if goodness and not significance.sigmas_hold(goodness):
         ratio = np.sqrt(goodness.F)
         advice = (
             "the sigmas are too small or the formula is wrong, and the errors shown are too small"

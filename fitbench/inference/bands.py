@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import scatter
+from ..fitting import rank, scatter
 from ..fitting.estimate import Estimate, quantile
 from ..fitting.problem import STATED, Block
 from ..formulas.records import Formula
@@ -61,8 +61,7 @@ class Predictor:
                 gradient = np.array([np.broadcast_to(slope, size) for slope in slopes]).reshape(len(slopes), size)
                 error = np.linalg.norm(self.root.T @ gradient, axis=0)
                 if self.blind is not None:
-                    unseen = np.abs(self.blind @ gradient) > 1e-6 * (np.abs(self.blind) @ np.abs(gradient))
-                    error = np.where(unseen.any(axis=0), np.nan, error)
+                    error = np.where(rank.moved(self.blind, gradient).any(axis=0), np.nan, error)
             if self.noise:
                 single = np.hypot(error, self.noise.sigma(self.formula, values, value))
             t = quantile(level, self.dof)

@@ -36,9 +36,11 @@ def resamples(fit: Estimate, count: int) -> Iterator[Array]:
     # A residual is smaller than its error, by more where the row has more pull on the fit.
     errors = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))
     pools = [errors[s][informative[s]] if informative[s].sum() > 2 else errors[informative] for s in problem.spans]
+    if not problem.stated:
+        pools = [np.sort(pool) - pool.mean() for pool in pools]
     for fits in batch.portions(count, problem.n):
         draws = [
-            rng.normal(size=size) if problem.stated else rng.choice(np.sort(pool) - pool.mean(), size)
+            rng.normal(size=size) if problem.stated else rng.choice(pool, size)
             for pool, size in zip(pools, ((len(fits), len(b.data)) for b in problem.blocks), strict=True)
         ]
         yield fit.fitted + np.concatenate(draws, axis=1) * fit.objective.sigma
@@ -47,7 +49,7 @@ def resamples(fit: Estimate, count: int) -> Iterator[Array]:
 def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
     """The constants of each resample and their standard errors; NaN where the refit failed."""
     problem, model = fit.problem, fit.model
-    scales = np.repeat(fit.scales, [len(block.data) for block in problem.blocks])
+    scales = problem.by_row(fit.scales)
     thetas, errors, tries = [], [], 0
     portions = sum(1 for _ in batch.portions(count, problem.n))
     for measured in progress.track(resamples(fit, count), "Bootstrap", portions):

@@ -141,7 +141,7 @@ def _deviance(fit: Estimate) -> float:
     n, spread = fit.problem.n, 2 * np.log(fit.objective.sigma).sum()
     if fit.problem.stated:
         return float(n * np.log(2 * np.pi) + spread + fit.squares)
-    return float(n * np.log(2 * np.pi * max(fit.squares, (100 * fit.objective.noise) ** 2, 1e-300) / n) + n + spread)
+    return float(n * np.log(2 * np.pi * max(fit.squares, fit.objective.floor, 1e-300) / n) + n + spread)
 
 
 def _cross_validated(fit: Estimate, folds: Array) -> float | None:
@@ -219,7 +219,7 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
             fit.problem.name,
             kind,
             n - fit.dof,
-            float(np.sqrt(np.mean((fit.model.measured - fit.fitted) ** 2))),
+            fit.rms,
             float(np.sqrt(fit.squares / n)),
             _cross_validated(fit, folds),
             None if members is None else _cross_validated(fit, members),
@@ -229,7 +229,7 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
     tests = []
     for (inner, small), (outer, big) in permutations(entrants.items(), 2):
         test = f_test(
-            small.squares - big.squares, small.dof - big.dof, big.yardstick, big.scale_dof, big.objective.noise
+            small.squares - big.squares, small.dof - big.dof, big.yardstick, big.scale_dof, big.objective.floor
         )
         if test and _contains(big, small):
             tests.append((inner.name, outer.name, test))
@@ -238,9 +238,7 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         Finding(f.code, f"{fit.problem.name}: {f.message}") for fit in fits for f in identifiability.findings(fit)
     ]
     tuned = [
-        p.name
-        for p in problems
-        if 0 < len(p.constants) == len(p.formulas[0].published) and all(t.bundled for t in p.blocks[0].data.tables)
+        p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled
     ]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."

@@ -43,6 +43,11 @@ class Panel:
     series: tuple[Series, ...]
     one_curve: bool  # the series differ in something that the formula ignores
 
+    @property
+    def alone(self) -> bool:
+        """Whether a single curve is drawn."""
+        return self.one_curve or len(self.series) == 1
+
 
 def sample(analysis: Analysis, most: int, worst: int) -> Array:
     """A mask of all the rows; or of the worst fitted, filled up with a seeded sample."""

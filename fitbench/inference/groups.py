@@ -50,12 +50,10 @@ def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Finding]]:
 def by_source(fit: Estimate) -> tuple[Grouping, list[Finding]]:
     problem = fit.problem
     names = [
-        "the paper"
-        if all(t.bundled for t in b.data.tables) and len(b.formula.datasets) == len(b.data.tables)
-        else b.data.tables[0].name
+        "the paper" if b.data.bundled and len(b.formula.datasets) == len(b.data.tables) else b.data.tables[0].name
         for b in problem.blocks
     ]
-    labels = np.repeat(np.array(names, dtype=object), [len(block.data) for block in problem.blocks])
+    labels = problem.by_row(np.array(names, dtype=object))
     grouping, findings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
     if grouping.test and grouping.test.significant:
         message = "Your data and the paper's need different constants, so the pooled ones suit neither: fit them apart."
@@ -83,8 +81,7 @@ def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: 
         except (FitError, InputError) as error:
             findings.append(Finding("group_failed", f"{quoted(label)} alone has no fit. {error}"))
             continue
-        rms = float(np.sqrt(np.mean((own.model.measured - own.fitted) ** 2)))
-        groups[label] = Group(own.problem.n, own.dof, rms, constants)
+        groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
         findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in identifiability.findings(own)]
     try:
         test = _test(fit, list(rows.values()), own_scales)
@@ -103,7 +100,7 @@ def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
         return f_test(fit.squares - sum(squares), df, 1.0, np.inf if problem.stated else 0)
     if not own_scales or loss != "linear":
         yardstick = sum(part.yardstick * part.dof for part in apart if part.dof) / dof
-        return f_test(fit.squares - sum(squares), df, yardstick, dof, fit.objective.noise)
+        return f_test(fit.squares - sum(squares), df, yardstick, dof, fit.objective.floor)
     # A source that disagrees inflates its own scatter in the pooled fit, and so would hide. Measure the
     # scatter of each around its own fit instead, and allow for the least certain of those measures.
     usable = [part.dof >= OWN_SCALE and not part.exact for part in apart]

@@ -117,8 +117,7 @@ def _remedies(fit: Estimate) -> dict[str, str]:
         if not blocks:
             continue
         slopes = np.nan_to_num(Model(replace(small, blocks=tuple(blocks))).slopes(fit.theta), posinf=0, neginf=0)
-        seen = np.abs(fit.blind @ slopes) > 1e-6 * (np.abs(fit.blind) @ np.abs(slopes))
-        for constant, rows in zip(helpful, seen, strict=True):
+        for constant, rows in zip(helpful, rank.moved(fit.blind, slopes), strict=True):
             if rows.any():
                 helpful[constant].append(name)
 

@@ -27,11 +27,10 @@ class Test:
         return self.p < SIGNIFICANT
 
 
-def f_test(extra: float, df: int, yardstick: float, dof: float, noise: float = 0.0) -> Test | None:
+def f_test(extra: float, df: int, yardstick: float, dof: float, floor: float = 0.0) -> Test | None:
     """`extra` is how much the sum of squares rises when df constants are tied down."""
     if df <= 0 or not dof > 0 or not np.isfinite(extra) or not np.isfinite(yardstick):
         return None
-    floor = (100 * noise) ** 2
     ratio = (extra if extra > floor else 0.0) / df / max(yardstick, floor / dof, 1e-300)
     p = special.chdtrc(df, ratio * df) if np.isinf(dof) else special.fdtrc(df, dof, ratio)
     return Test(float(ratio), df, dof, float(p))
@@ -60,7 +59,7 @@ def _nested(fit: Estimate, values: dict[str, float]) -> tuple[dict[str, float], 
 def against_published(fit: Estimate) -> Published | None:
     """The test is over the free constants; one that the user has set keeps that value on both sides."""
     problem = fit.problem
-    published = {name: c.published for name, c in problem.constants.items() if c.published is not None}
+    published = problem.published
     changed = [name for name, value in published.items() if name not in problem.free and problem.values[name] != value]
     tested = {name: value for name, value in published.items() if name in problem.free}
     if not (tested or changed or len(published) == len(problem.constants)):
@@ -76,8 +75,13 @@ def against_published(fit: Estimate) -> Published | None:
         return None
     reachable = all(problem.bounds[name][0] <= value <= problem.bounds[name][1] for name, value in tested.items())
     df = int((~fit.held).sum()) - used
-    test = f_test(squares - fit.squares, df, fit.yardstick, fit.scale_dof, fit.objective.noise) if reachable else None
+    test = f_test(squares - fit.squares, df, fit.yardstick, fit.scale_dof, fit.objective.floor) if reachable else None
     return Published(values, fitted, test, tuple(name for name in problem.free if name not in published))
+
+
+def sigmas_hold(goodness: Test) -> bool:
+    """Whether the residuals are neither too large nor too small for the stated sigmas."""
+    return 0.01 < goodness.p < 0.999
 
 
 def goodness(fit: Estimate) -> Test | None:

@@ -76,6 +76,15 @@ def fragile(audit: Audit) -> str:
     return f"Other verdicts that change with the scatter model or one row: {found}." if found else ""
 
 
+def better_refits(audit: Audit) -> str:
+    better = [
+        each.formula.name
+        for each in audit.formulas
+        if each.analysis and (test := each.analysis.published_test) and test.significant
+    ]
+    return f"A refit is really better for {listing(better)}."
+
+
 def joint_tests(audit: Audit) -> Grid:
     rows = []
     for each in audit.formulas:

@@ -55,14 +55,13 @@ def _side_by_side(axes: Axes, panel: Panel) -> None:
 
 def draw(panel: Panel, axes: Axes) -> None:
     formula = panel.formula
-    alone = panel.one_curve or len(panel.series) == 1
     if panel.x is None:
         _side_by_side(axes, panel)
     else:
         for i, series in enumerate(panel.series):
             colour = look.COLOURS[i]
             if i == 0 or not panel.one_curve:
-                _curves(axes, series, look.INK if panel.one_curve and len(panel.series) > 1 else colour, alone)
+                _curves(axes, series, look.INK if panel.one_curve and len(panel.series) > 1 else colour, panel.alone)
             small = len(series.x) > 80
             axes.plot(
                 series.x,
@@ -83,7 +82,7 @@ def draw(panel: Panel, axes: Axes) -> None:
         )
         axes.set_xlabel(look.label(formula, panel.x, meaning=True))
     points = np.concatenate([series.y for series in panel.series])
-    shown = ("value", "prediction_low", "prediction_high") if alone else ("value",)
+    shown = ("value", "prediction_low", "prediction_high") if panel.alone else ("value",)
     lines = np.concatenate(
         [a for s in panel.series for a in (*(s.bands[key] for key in shown), s.published) if a is not None]
     )

@@ -55,9 +55,7 @@ def plots(analysis: Analysis) -> list[Plot]:
         "undetermined": "Dotted: the data do not determine the curve there."
         * any(not np.isfinite(s.bands["low"]).all() for p in panels for s in p.series),
     }
-    if not any(
-        (p.one_curve or len(p.series) == 1) and np.isfinite(p.series[0].bands["prediction_low"]).any() for p in panels
-    ):
+    if not any(p.alone and np.isfinite(p.series[0].bands["prediction_low"]).any() for p in panels):
         del lines["prediction"]
     key = {name: sentence for name, sentence in lines.items() if sentence and any(panel.x for panel in panels)}
     median = " Each curve is drawn for the median geometry of its points." * (

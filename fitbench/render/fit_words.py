@@ -10,7 +10,7 @@ from ..inference import intervals
 from ..inference.analysis import Analysis
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
-from ..inference.significance import Test
+from ..inference.significance import Test, sigmas_hold
 from ..messages import count, listing
 from ..tables.observations import Understanding
 from . import text
@@ -67,7 +67,7 @@ def finding(analysis: Analysis) -> list[str]:
     if changed and result:
         sentences.append(f"The test keeps {listing(changed)} as you set it on both sides; the first rms does not.")
     if analysis.goodness:
-        size = "agree with" if 0.01 < analysis.goodness.p < 0.999 else "do not agree with"
+        size = "agree with" if sigmas_hold(analysis.goodness) else "do not agree with"
         sentences.append(f"The residuals {size} the stated sigmas ({test(analysis.goodness)}).")
     return sentences
 

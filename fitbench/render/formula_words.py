@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..formulas.expression import split_equation
 from ..formulas.records import Formula, Variable
 from ..messages import listing
 from . import text
@@ -11,9 +12,7 @@ from .blocks import Grid
 
 def definitions(formula: Formula) -> dict[str, str]:
     """The named parts that the equation uses, as written."""
-    others = {
-        n.replace("-", "_"): e["equation"].partition("=")[2].strip() for n, e in formula.document["formulas"].items()
-    }
+    others = {n.replace("-", "_"): split_equation(e["equation"])[1] for n, e in formula.document["formulas"].items()}
     written = others | formula.document.get("definitions", {})
     return {name: written[name] for name in formula.definitions}
 

@@ -17,6 +17,7 @@ from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..tables.sigmas import stated
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def versions() -> dict[str, str]:
 
 def _arguments(options: Options) -> list[str]:
     chosen = options.selection
-    sigmas = chosen.sigma if isinstance(chosen.sigma, Mapping) else {} if chosen.sigma is None else {"": chosen.sigma}
+    sigmas = stated(chosen.sigma, "")
     repeated: dict[str, Mapping[str, Any]] = {
         "set": options.fixed,
         "start": options.start,

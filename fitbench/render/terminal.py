@@ -10,7 +10,7 @@ from ..inference.analysis import Analysis
 from ..inference.bands import COLUMNS
 from ..inference.comparison import Comparison
 from ..inference.prediction import Prediction
-from ..messages import Finding, listing
+from ..messages import Finding
 from ..tables.observations import Understanding
 from . import audit_words, fit_words, text
 from .blocks import Grid
@@ -100,8 +100,7 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
     else:
         yield from ("", Line("Contradicted by the papers' own tables", "bold"), audit_words.contradicted(result))
         yield audit_words.fragile(result)
-        better = [row[0] for row in audit_words.joint_tests(result).rows if row[-1] == "refit is better"]
-        yield f"A refit is really better for {listing(better)}."
+        yield audit_words.better_refits(result)
         grid, sentence = audit_words.largest_differences(result)
         yield from ("", Line(sentence, "bold"), grid, "")
         yield from (f"{question}. {audit_words.preference(rivals)}" for question, rivals in result.rivals)

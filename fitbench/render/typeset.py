@@ -3,7 +3,7 @@
 import re
 from html import escape
 
-from ..formulas.expression import Node, parse
+from ..formulas.expression import Node, parse, split_equation
 from ..formulas.records import Formula
 from . import text
 
@@ -83,7 +83,7 @@ def _set(node: Node) -> str:
 def equations(formula: Formula) -> list[str]:
     """The equation, then each named part."""
     symbol = formula.variables[formula.response].symbol
-    left = _symbol(symbol) if symbol else _set(parse(formula.entry["equation"].partition("=")[0]))
+    left = _symbol(symbol) if symbol else _set(parse(split_equation(formula.entry["equation"])[0]))
     lines = [(left, formula.expression), *((_symbol(name), node) for name, node in formula.definitions.items())]
     if formula.expression.text in formula.definitions:  # the equation is just one named part
         lines[:2] = [(left, lines[1][1])]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.expression import split_equation
 from ..formulas.records import Formula, Range
 from ..messages import Finding, command, listing
 from .quantities import Quantity
@@ -79,5 +80,5 @@ def look_for(
 
 def _generalises(formula: Formula, entry: Mapping[str, object]) -> bool:
     """Whether another entry gives the same response at any flow."""
-    same_response = str(entry["equation"]).partition("=")[0].strip() == formula.response
+    same_response = split_equation(str(entry["equation"]))[0] == formula.response
     return same_response and not {"assumes", "variables"} & set(entry)

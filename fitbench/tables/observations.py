@@ -57,6 +57,10 @@ class Observations:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def bundled(self) -> bool:
+        return all(table.bundled for table in self.tables)
+
     def take(self, rows: Array | slice) -> "Observations":
         def cut(arrays: Mapping[str, Array]) -> dict[str, Array]:
             return {name: array[rows] for name, array in arrays.items()}

@@ -127,9 +127,9 @@ class Quantities:
         undefined = ~np.isfinite(quantity.values)
         for part in parts:
             undefined &= ~np.isnan(part)
-        self._fault(undefined, quantity.columns, lambda _: f"{name} cannot be worked out here. Correct the row.")
+        self.fault(undefined, quantity.columns, lambda _: f"{name} cannot be worked out here. Correct the row.")
 
-    def _fault(self, rows: Array, columns: tuple[Column, ...], problem: Callable[[int], str]) -> None:
+    def fault(self, rows: Array, columns: tuple[Column, ...], problem: Callable[[int], str]) -> None:
         if rows.any():
             self.faults.append(Fault(rows, lambda row: f"{self.table.place(row, *columns)}: {problem(row)}"))
 
@@ -151,7 +151,7 @@ class Quantities:
                     remedy = f"Move the unit to the header, as in {quoted(f'{column.name} [{unit}]')}."
                 return f"{quoted(column.cells[row])} is not a number. {remedy}"
 
-            self._fault(typos & np.isnan(values), (column,), problem)
+            self.fault(typos & np.isnan(values), (column,), problem)
         if column.seen & numbers.PERCENT and column.unit != "%":
             values = np.where(column.flags & numbers.PERCENT, values / 100, values)
         return values
@@ -241,4 +241,4 @@ class Quantities:
                 f"{'a whole number, ' * variable.integer}{variable.physical}{unit}. {remedy}"
             )
 
-        self._fault(wrong, quantity.columns, problem)
+        self.fault(wrong, quantity.columns, problem)

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..formulas.operations import times
 from ..messages import InputError, command, quoted, suggestion
 from . import conversion, matching, numbers
-from .quantities import Fault, Quantities
+from .quantities import Quantities
 
 # In a dict of shifts: the response's sigma as a share of the fitted value.
 SHARE = "%"
@@ -56,6 +56,10 @@ def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bo
     return np.full(table.lines.shape, value * scale), share
 
 
+def _refuse_negative(quantities: Quantities, name: str, sigma: Array) -> None:
+    quantities.fault(sigma < 0, (), lambda _: f"the sigma of {name} is negative. Give one standard deviation.")
+
+
 def shifts(
     quantities: Quantities, statements: Mapping[str, Any], response: str, inputs: Sequence[str]
 ) -> dict[str, dict[str, Array]]:
@@ -69,9 +73,7 @@ def shifts(
             near = suggestion(name, list(quantities.found))
             raise InputError(f"--sigma names {quoted(name)}, which this fit does not read. {near}")
         sigma, share = _sigma(quantities, name, statement)
-        if (sigma < 0).any():
-            message = f": the sigma of {name} is negative. Give one standard deviation."
-            quantities.faults.append(Fault(sigma < 0, lambda row, m=message: quantities.table.place(row) + m))  # type: ignore[misc]
+        _refuse_negative(quantities, name, sigma)
         if share and name == response:
             found[name] = {SHARE: sigma}
             continue
