@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from .messages import FitError, InputError
 
 if TYPE_CHECKING:
-    from .api import check, compare, dataset, fit, formula, predict
-    from .results import Result
+    from .api.fits import check, compare, dataset, fit, formula, predict
+    from .api.results import Result
 
 __all__ = ["FitError", "InputError", "Result", "check", "compare", "dataset", "fit", "formula", "predict"]
 
@@ -18,9 +18,9 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `fitbench --help` does not wait for pandas and lmfit.
     if name not in __all__:
         raise AttributeError(f"module 'fitbench' has no attribute {name!r}")
-    from . import api
+    from .api import fits
 
-    return getattr(api, name)
+    return getattr(fits, name)
 
 
 def __dir__() -> list[str]:

@@ -11,10 +11,10 @@ import pytest
 
 import fitbench
 from cases import ROOT
-from fitbench import report
+from fitbench.api import report
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["formulas", "tables", "fitting", "inference", "audit", "render", "cli"]
+LAYERS = "formulas reading observations fitting uncertainty inference answers audit render api page cli".split()  # noqa: SIM905
 
 
 def leaves(value, path=""):
@@ -82,9 +82,9 @@ def test_the_manuals_links_and_listings_are_true():
 def test_imports_run_one_way():
     package = Path(fitbench.__file__).parent
     for rank, layer in enumerate(LAYERS[:-1]):
-        above = {*LAYERS[rank + 1 :], "api", "results", "report", "forecast"}
-        for path in (package / layer).glob("*.py"):
+        above = {*LAYERS[rank + 1 :], *(["formulas"] if layer == "reading" else [])}
+        for path in (package / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(package).parts):
                     used = {node.module.split(".")[0]} if node.module else {alias.name for alias in node.names}
                     assert not used & above, path

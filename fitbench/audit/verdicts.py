@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import progress
-from ..fitting.estimate import Estimate, estimate, quantile
 from ..fitting.problem import Problem, pose
 from ..formulas.records import SCATTERS, Constant, Formula
 from ..inference.analysis import Analysis, analyse
 from ..inference.intervals import PROFILE_ROWS, FittedConstant, fit_with_intervals
 from ..messages import FitError, InputError, listing
-from ..tables import observations
+from ..observations import gathering
+from ..uncertainty.estimate import Estimate, estimate, quantile
 
 _NEAR = 1.4  # a row is tried out if a linear forecast comes within this factor of changing the verdict
 
@@ -46,7 +46,7 @@ class FormulaAudit:
 def without_data(formula: Formula) -> FormulaAudit:
     tables = [c.get("published") for n, c in formula.document["constants"].items() if n in formula.constants]
     levels = {level for table in tables if isinstance(table, dict) for level in table}
-    formula = observations.leveled(formula, observations.in_order(levels))
+    formula = gathering.leveled(formula, gathering.in_order(levels))
     published = [constant for constant in formula.constants.values() if constant.published is not None]
     reason = "the paper prints no measurements for it"
     return FormulaAudit(formula, None, tuple(Verdict(c, "untested", reason=reason) for c in published))

@@ -38,14 +38,15 @@ def show(
 ) -> None:
     """Show a formula with its constants, or a dataset."""
     from ..formulas import lookup
-    from ..render import formula_words, screen
-    from ..render.blocks import Grid
+    from ..render import printing
+    from ..render.words import formula_words
+    from ..render.words.blocks import Grid
 
     if name in bundled.resources():
         resource, rows = bundled.resources()[name], bundled.rows(name)
         fields = [[f["name"], f.get("unit", ""), f["description"]] for f in resource["schema"]["fields"]]
         record = {"format": 1, **resource, "rows": rows}
-        blocks: list[screen.Block] = [screen.Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
+        blocks: list[printing.Block] = [printing.Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
         blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
         blocks += [
             "",
@@ -57,12 +58,12 @@ def show(
         formula = lookup.declared(name, list(bundled.resources()))
         record = formula_words.record(formula)
         blocks = [
-            screen.Line(f"{formula.name}: {formula.title}", "bold"),
+            printing.Line(f"{formula.name}: {formula.title}", "bold"),
             "",
-            screen.Line(formula.entry["equation"], indent=2),
+            printing.Line(formula.entry["equation"], indent=2),
         ]
         blocks += [
-            screen.Line(f"{part} = {text}", indent=4) for part, text in formula_words.definitions(formula).items()
+            printing.Line(f"{part} = {text}", indent=4) for part, text in formula_words.definitions(formula).items()
         ]
         blocks += ["", formula_words.variables(formula), ""]
         if readings := formula_words.readings(formula):
@@ -74,7 +75,7 @@ def show(
     if as_json:
         print(json.dumps(record, indent=1))
     else:
-        screen.show(blocks)
+        printing.show(blocks)
 
 
 def template(
@@ -84,22 +85,22 @@ def template(
 ) -> None:
     """Write a CSV sheet to fill in."""
     from ..formulas import lookup
-    from ..render import files, screen
-    from ..render.blocks import Grid
-    from ..tables import template as sheets
+    from ..observations import template as sheets
+    from ..render import printing, writing
+    from ..render.words.blocks import Grid
 
     a.check_csv(out)
     formula = lookup.declared(name)
     columns = sheets.variables(formula, readings=readings)
     headers = [v.name if v.unit in (None, "1") else f"{v.name} [{v.unit}]" for v in columns]
-    sheet = files.csv_line(headers)
+    sheet = writing.csv_line(headers)
     if not out:
         print(sheet, end="", flush=True)
     elif out.exists():
         raise InputError(f"{out} exists, and may hold your readings. Choose another --out.")
     else:
-        files.write({out: sheet})
-    notes: list[screen.Block] = [
+        writing.write({out: sheet})
+    notes: list[printing.Block] = [
         Grid(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
         "Add one row for each test. Change a unit in its header if yours differs.",
     ]
@@ -107,4 +108,4 @@ def template(
         notes.append(f"Optional: {listing(optional)}; see fitbench show {name}.")
     if not readings and any(variable.derivation for variable in columns):
         notes.append("--readings gives the columns for raw rig readings instead.")
-    screen.show(notes, sys.stderr)
+    printing.show(notes, sys.stderr)

@@ -11,10 +11,11 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Finding, InputError, listing
-from ..tables import inline, observations, sources
-from ..tables.observations import SOURCE, Observations, Selection
-from ..tables.sources import Source
-from ..tables.table import Table
+from ..observations import gathering, inline
+from ..observations.gathering import SOURCE, Observations, Selection
+from ..reading import sources
+from ..reading.sources import Source
+from ..reading.table import Table
 from .options import Options
 from .problem import STATED, Block, Problem, pose
 
@@ -66,7 +67,7 @@ def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: 
     """In a joint fit each formula reads the files that have its response."""
     if len(formulas) == 1 or not tables:
         return [tables] * len(formulas)
-    shares = [[table for table in tables if observations.has_response(f, table, wanted)] for f in formulas]
+    shares = [[table for table in tables if gathering.has_response(f, table, wanted)] for f in formulas]
     stray = [table for table in tables if not any(table in share for share in shares)]
     return [share + stray or tables for share in shares]
 
@@ -94,21 +95,21 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     if options.with_paper:
         paper = paper_tables(formula)
         sources.refuse_overlap(tables + paper)
-        parts = [observations.gather(formula, [table], wanted) for table in tables]
+        parts = [gathering.gather(formula, [table], wanted) for table in tables]
         # --col and --where speak of the user's own columns.
         parts.append(
-            observations.gather(
+            gathering.gather(
                 formula, paper, Selection(by=wanted.by, keep_rejected=wanted.keep_rejected, group="the paper")
             )
         )
     else:
         sources.refuse_overlap(tables)
-        parts = [observations.gather(formula, tables, wanted)]
+        parts = [gathering.gather(formula, tables, wanted)]
     if formula.by and formula.by != wanted.by:
-        formula = observations.leveled(formula, observations.levels_of(formula, *parts))
-        parts = [observations.coded(formula, part) for part in parts]
+        formula = gathering.leveled(formula, gathering.levels_of(formula, *parts))
+        parts = [gathering.coded(formula, part) for part in parts]
     elif formula.by:
-        formula = observations.leveled(formula, ())
+        formula = gathering.leveled(formula, ())
     scatter = STATED if wanted.sigma is not None else options.scatter or formula.scatter
     s0 = formula.s0 or _typical(formula, parts)
     return [Block(formula, part, scatter, s0, listing(table.name for table in part.tables)) for part in parts]

@@ -11,8 +11,8 @@ import numpy as np
 from .. import limits
 from ..formulas.records import SCATTERS
 from ..messages import InputError, one_of, quoted
-from ..tables.observations import Selection
-from ..tables.sources import Hints
+from ..observations.gathering import Selection
+from ..reading.sources import Hints
 
 LOSSES = ("linear", "huber", "cauchy")
 

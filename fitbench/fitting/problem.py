@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.records import Constant, Formula
 from ..messages import Finding, InputError, count, listing, quoted, suggestion
-from ..tables.observations import Observations
+from ..observations.gathering import Observations
 from .options import Options, number
 
 STATED = "sigma"  # the scatter model of --sigma

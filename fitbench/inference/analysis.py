@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.estimate import Estimate, has_own_scale
 from ..fitting.problem import Problem
 from ..messages import Finding, FitError, count, listing
-from ..tables import mistakes
-from ..tables.observations import SOURCE, Understanding
-from . import bands, diagnostics, groups, identifiability, intervals, significance
+from ..observations import mistakes
+from ..observations.gathering import SOURCE, Understanding
+from ..uncertainty import bands
+from ..uncertainty.estimate import Estimate, has_own_scale
+from . import diagnostics, groups, identifiability, intervals, significance
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
 from .intervals import FittedConstant

@@ -11,11 +11,12 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
-from ..fitting import batch, losses, scatter
+from ..fitting import batch, losses
 from ..fitting.descent import descend
-from ..fitting.estimate import Estimate
 from ..fitting.objective import Objective
 from ..messages import Finding, InputError
+from ..uncertainty import scatter
+from ..uncertainty.estimate import Estimate
 
 _SECOND_TRIES = 20  # refits handed to the main solver before the rest count as failed
 

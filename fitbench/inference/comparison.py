@@ -13,7 +13,6 @@ from ..arrays import Array
 from ..fitting import batch
 from ..fitting.assembly import Data, from_tables
 from ..fitting.descent import descend
-from ..fitting.estimate import Estimate, estimate, with_weights
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas import lookup
@@ -21,8 +20,9 @@ from ..formulas.document import amended
 from ..formulas.expression import split_equation
 from ..formulas.lookup import FormulaLike
 from ..messages import Finding, InputError, listing, quoted
-from ..tables import sources
-from ..tables.observations import LABORATORY, SOURCE, Understanding
+from ..observations.gathering import LABORATORY, SOURCE, Understanding
+from ..reading import sources
+from ..uncertainty.estimate import Estimate, estimate, with_weights
 from . import groups, identifiability
 from .significance import Test, f_test
 

@@ -11,11 +11,12 @@ from statsmodels.stats.stattools import jarque_bera
 
 from .. import limits
 from ..arrays import Array
-from ..fitting import losses, scatter
-from ..fitting.estimate import Estimate, quantile
+from ..fitting import losses
 from ..formulas.records import SCATTERS
 from ..messages import Finding, count
-from ..tables.observations import LABORATORY, SOURCE
+from ..observations.gathering import LABORATORY, SOURCE
+from ..uncertainty import scatter
+from ..uncertainty.estimate import Estimate, quantile
 from .significance import f_test
 
 _ALARM = 0.01  # several tests run on every fit, so each must be stricter than 5 %

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import limits, progress
 from ..arrays import Array
-from ..fitting.estimate import OWN_SCALE, Estimate, with_weights
 from ..fitting.problem import Problem, pose
 from ..messages import Finding, FitError, InputError, count, quoted
-from ..tables import observations
+from ..observations import gathering
+from ..uncertainty.estimate import OWN_SCALE, Estimate, with_weights
 from . import identifiability
 from .intervals import FittedConstant, fit_with_intervals
 from .significance import Test, f_test
@@ -32,7 +32,7 @@ class Grouping:
 
 
 def masks(labels: Array, column: str) -> dict[str, Array]:
-    distinct = observations.in_order(set(labels))
+    distinct = gathering.in_order(set(labels))
     if not 2 <= len(distinct) <= limits.GROUPS:
         raise InputError(
             f"--by {column} makes {count(len(distinct), 'group')}; it takes 2 to {limits.GROUPS}. "
@@ -67,8 +67,7 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
         return part
     # Each level has its own published values.
     blocks = [
-        replace(b, formula=observations.leveled(b.formula, [label])) if b.formula.by == column else b
-        for b in part.blocks
+        replace(b, formula=gathering.leveled(b.formula, [label])) if b.formula.by == column else b for b in part.blocks
     ]
     return pose(part.name, blocks, part.options)
 

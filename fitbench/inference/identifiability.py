@@ -7,10 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import rank
-from ..fitting.estimate import Estimate
 from ..fitting.model import Model
 from ..formulas.records import Variable
 from ..messages import Finding, listing
+from ..uncertainty.estimate import Estimate
 
 ILL_CONDITIONED = 1000.0  # of the scaled Jacobian
 _COMFORTABLE = 300.0

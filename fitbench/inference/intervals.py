@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting.estimate import Estimate, estimate, quantile
 from ..fitting.problem import Problem
 from ..formulas.records import Constant
 from ..messages import Finding, FitError, listing
+from ..uncertainty.estimate import Estimate, estimate, quantile
 from . import identifiability
 from .profiles import LowerMinimum, Profile, profile
 

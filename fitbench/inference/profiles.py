@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import batch
 from ..fitting.descent import descend
-from ..fitting.estimate import Estimate, quantile
+from ..uncertainty.estimate import Estimate, quantile
 
 _FAR = 200  # a constant at this multiple of its size, or of its standard error, has run away
 _STEPS = 150

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..fitting.estimate import Estimate, with_weights
 from ..fitting.model import Model
 from ..messages import FitError, InputError
+from ..uncertainty.estimate import Estimate, with_weights
 
 SIGNIFICANT = 0.05
 

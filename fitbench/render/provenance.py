@@ -17,7 +17,7 @@ from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
-from ..tables.sigmas import stated
+from ..observations.sigmas import stated
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import stored
+from ..answers.prediction import Prediction
+from ..audit.audits import Audit
 from ..audit.verdicts import Verdict
-from ..audit.whole import Audit
 from ..formulas.records import printed_value
-from ..inference import intervals, stored
+from ..inference import intervals
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
-from ..inference.prediction import Prediction
 from ..inference.significance import Test
 from .provenance import Provenance, versions
 

@@ -1,0 +1,1 @@
+"""From a formula or a fit to an engineer's answers."""

@@ -1,0 +1,1 @@
+"""From a Table and a Formula to checked Observations: columns, units, selection and slips."""

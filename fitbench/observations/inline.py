@@ -1,0 +1,70 @@
+"""An inline equation held against a table: names that are columns are inputs, the others constants."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from ..formulas import lookup
+from ..formulas.records import Formula
+from ..messages import Finding, InputError, listing, quoted, suggestion
+from ..reading.table import Table
+from . import matching
+
+
+def _slips(formula: Formula) -> Iterator[Finding]:
+    for name in formula.inputs:
+        (header,) = formula.variables[name].aliases or (name,)
+        if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
+            message = f"{name} is taken as the column {quoted(header)}: if it is a constant, add --start {name}=1."
+            yield Finding("constant_or_column", message)
+    for node in formula.expression.walk():
+        if node.op in ("sin", "cos", "tan", "cot") and not any(
+            part.op == "radians" or part.text == "pi" for part in node.walk()
+        ):
+            for name in set(node.names()) & set(formula.inputs):
+                if (formula.variables[name].unit or "").lower().startswith(("°", "deg")) and set(node.names()) <= set(
+                    formula.inputs
+                ):
+                    yield Finding(
+                        "radians", f"{node.op} takes radians, but {name} is in degrees: write {node.op}d instead."
+                    )
+
+
+def formula_for(
+    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
+) -> tuple[Formula, list[Finding]]:
+    """`constants` are names that the user's options treat as such, whatever the headers say."""
+    equation = matching.backticked(equation, table)
+    left, right = lookup.inline_names(equation)
+    names = dict.fromkeys((*left, *right))
+    taken = [column for text in mappings.values() if (column := matching.named(table, str(text)))]
+    inputs: dict[str, dict[str, Any]] = {}
+    for name in names:
+        if name in mappings:
+            column = matching.named(table, str(mappings[name]))
+        elif name in constants and name not in left:
+            continue
+        else:
+            column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
+            if not column or column in taken:
+                if name in left:
+                    raise InputError(
+                        f"{table.name} has no column {quoted(name)}. {suggestion(name, table.headers())} "
+                        f"Name it with --col {name}=HEADER."
+                    )
+                continue
+        # The first file's unit becomes the variable's, so that other files are converted to it.
+        inputs[name] = {"aliases": [column.name], **({"unit": column.unit} if column.unit else {})} if column else {}
+    formula = lookup.inline(equation, inputs)
+    findings = list(_slips(formula))
+    for name in formula.constants:
+        close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)
+        if close and name not in constants and len(name) > 2:
+            message = f"{name} is no column, so it is fitted as a constant: did you mean {quoted(close[0])}?"
+            findings.append(Finding("constant_or_column", message))
+    if not formula.inputs and len(formula.constants) > 1:
+        raise InputError(
+            f"None of {listing(formula.constants)} is a column of {table.name}, which has "
+            f"{listing(map(quoted, table.headers()))}. Name the input with --col NAME=HEADER."
+        )
+    return formula, findings

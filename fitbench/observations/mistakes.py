@@ -1,0 +1,84 @@
+"""The field's usual slips: data that are possible, but probably not what the formula means."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.expression import split_equation
+from ..formulas.records import Formula, Range
+from ..messages import Finding, command, listing
+from ..reading.table import Table
+from .quantities import Quantity
+
+SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
+
+
+def look_for(
+    formula: Formula, table: Table, found: Mapping[str, Quantity], keep: Array, response: bool
+) -> Iterator[Finding]:
+    values = {name: quantity.values[keep] for name, quantity in found.items()}
+
+    def rows(mask: Array) -> str:
+        chosen = keep.copy()
+        chosen[keep] = mask
+        return table.rows(chosen, f"of {table.name}")
+
+    def remap(name: str, pattern: str) -> str:
+        """The --col that mends a variable's column; for one that is worked out, that of its first reading."""
+        while (program := found[name].program) and program.names[0] in found:
+            name = program.names[0]
+        column = next(iter(found[name].columns), None)
+        header = column.name if column else name
+        return command(
+            "--col", f"{name}=" + pattern.format(header if header.isidentifier() or "[" in pattern else f"`{header}`")
+        )
+
+    for name, array in values.items():
+        variable, largest = formula.variables[name], np.abs(array).max()
+        if found[name].unit_stated:
+            continue
+        if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
+            yield Finding(
+                "radians",
+                f"{name} is read in degrees but never exceeds {largest:.3g} in {table.name}: if these are radians, "
+                f"add {remap(name, '{} [rad]')}.",
+            )
+        elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
+            yield Finding(
+                "percent",
+                f"{name} is a ratio but reaches {largest:.3g} in {table.name}: if it is in per cent, "
+                f"add {remap(name, '{} [%]')}.",
+            )
+    for name, assumed in formula.assumes.items():
+        slack = formula.variables[name].slack or 1e-9
+        if name in values and (other := np.abs(values[name] - assumed) > slack).any():
+            general = listing(n for n, e in formula.document["formulas"].items() if _generalises(formula, e))
+            yield Finding(
+                "wrong_flow",
+                f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
+                f'add --where "abs({name} - ({assumed:g})) <= {slack}"' + (f", or use {general}." if general else "."),
+            )
+    for name in (*formula.inputs, *formula.context):
+        tested: Range | None = formula.variables[name].tested
+        if name in values and tested and (outside := tested.excludes(values[name])).any():
+            where = f"on {rows(outside)}" if table.line_word else f"at {values[name][0]:g}"
+            yield Finding(
+                "outside_tested_range",
+                f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",
+            )
+    if response and formula.published and set(formula.published) == set(formula.constants):
+        measured, published = values[formula.response], formula.evaluate(values)
+        if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
+            yield Finding(
+                "wrong_sign",
+                f"{formula.response} in {table.name} has the opposite sign to the published formula, which counts "
+                "a loss along the flow as negative where handbooks print a positive K: if these are K, "
+                f"add {remap(formula.response, '-{}')}.",
+            )
+
+
+def _generalises(formula: Formula, entry: Mapping[str, object]) -> bool:
+    """Whether another entry gives the same response at any flow."""
+    same_response = split_equation(str(entry["equation"]))[0] == formula.response
+    return same_response and not {"assumes", "variables"} & set(entry)

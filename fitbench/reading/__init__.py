@@ -1,0 +1,1 @@
+"""From bytes to a Table: encodings, dialects, workbooks and layout. Knows no formula."""

@@ -1,0 +1,54 @@
+"""reports/README.md: the audit at a glance, for reading in the repository."""
+
+from collections.abc import Mapping
+
+from ...audit.audits import Audit
+from ..words import audit_words, fit_words
+from ..words.blocks import Grid
+
+_KEY_FIGURES = ("throttle", "tee-dividing-branch", "tee-combining-run")
+
+
+def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
+    """`folders` gives the title of each report by its folder."""
+    rows = [
+        [
+            each.formula.name,
+            v.declared.name,
+            str(v.declared.printed),
+            fit_words.refit(v.fitted),
+            fit_words.interval(v.fitted),
+            v.verdict,
+            "; ".join(v.caveats),
+        ]
+        for each in audit.formulas
+        for v in each.verdicts
+        if v.fitted and fit_words.interval(v.fitted) not in ("", "unknown")
+    ]
+    verdicts = Grid(
+        ["formula", "constant", "published", "refit ± error", "95 % interval", "verdict", "but"], rows, "llrrr"
+    )
+    differences, sentence = audit_words.largest_differences(audit)
+    parts = [
+        "# The five papers, refitted and checked",
+        "Written by `fitbench report`. [index.html](index.html) has every verdict and printed number, and "
+        "[check.json](check.json) the same for programs.",
+        audit_words.overview(audit).markdown(),
+        "## Constants",
+        f"{audit_words.RULE} Listed here are those that have an interval.",
+        verdicts.markdown(),
+        audit_words.NOT_INDEPENDENT,
+        "## Published formula against refit",
+        audit_words.joint_tests(audit).markdown(),
+        *(f"![{folders[name]}]({name}/figures/data.svg)\n\n{folders[name]} (`{name}`)." for name in _KEY_FIGURES),
+        "## Printed numbers",
+        sentence,
+        differences.markdown(),
+        "## Errata",
+        audit_words.errata(audit).markdown(),
+        "## Rivals",
+        "\n".join(f"- {question}. {audit_words.preference(rivals)}" for question, rivals in audit.rivals),
+        "## Reports",
+        "\n".join(f"- [{folder}]({folder}/report.html): {title}" for folder, title in folders.items()),
+    ]
+    return "\n\n".join(parts) + "\n"

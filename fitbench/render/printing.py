@@ -1,0 +1,70 @@
+"""Lines and tables on a terminal. Nothing is read as markup, so users' text stays text."""
+
+import io
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TextIO
+
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from .words.blocks import Grid
+from .words.text import visible
+
+_COLOURS = {"contradicted": "bold red", "differs": "bold red", "undetermined": "yellow", "untested": "dim"}
+_BRIEF, _PROSE = 28, 18  # a wider column wraps, down to this width
+_PAGE = 132  # the width of tables in a file or a pipe
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    style: str = ""
+    indent: int = 0
+
+
+Block = str | Line | Grid
+
+
+def show(blocks: Iterable[Block], file: TextIO | None = None) -> None:
+    file = file or sys.stdout
+    wraps = file.isatty()
+    console = Console(file=file, width=None if wraps else _PAGE, force_jupyter=False)
+    for block in blocks:
+        if isinstance(block, Grid):
+            table, width = _table(block, console.width)
+            wide = Console(file=file, width=width, force_jupyter=False)
+            with wide.capture() as drawn:
+                wide.print(table)
+            file.writelines(line.rstrip() + "\n" for line in drawn.get().splitlines())
+            continue
+        line = Line(block) if isinstance(block, str) else block
+        if wraps and line.text:
+            console.print(Padding(Text(visible(line.text), line.style), (0, 0, 0, line.indent), expand=False))
+        else:
+            file.write(" " * line.indent + visible(line.text) + "\n")
+    file.flush()
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    page = io.StringIO()
+    show(blocks, page)
+    return page.getvalue().rstrip("\n")
+
+
+def _table(grid: Grid, room: int) -> tuple[Table, int]:
+    """The table and the width to draw it in. Only prose wraps; numbers run past the edge rather than be cut."""
+    widths = [max(map(cell_len, map(visible, column))) for column in zip(grid.header, *grid.rows, strict=True)]
+    least = sum(width if width <= _BRIEF else _PROSE for width in widths)
+    gap = 2 if least + 2 * (len(widths) - 1) <= room else 1
+    table = Table(box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="bold")
+    for i, (header, width) in enumerate(zip(grid.header, widths, strict=True)):
+        justify: JustifyMethod = "right" if grid.right(i) else "left"
+        table.add_column(Text(visible(header)), justify=justify, overflow="fold", no_wrap=width <= _BRIEF)
+    for row in grid.rows:
+        table.add_row(*(Text(visible(cell), _COLOURS.get(cell.partition(":")[0], "")) for cell in row))
+    return table, max(room, least + gap * (len(widths) - 1))

@@ -1,0 +1,1 @@
+"""Results in sentences and tables, the same for every medium."""

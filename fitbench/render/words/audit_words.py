@@ -1,0 +1,223 @@
+"""Audits and comparisons in sentences and tables."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from ...audit.audits import Audit
+from ...audit.printed import Claim
+from ...audit.verdicts import FormulaAudit, Verdict
+from ...formulas import papers
+from ...formulas.records import printed_value, rounding
+from ...inference.comparison import Comparison
+from ...messages import listing
+from . import fit_words, text
+from .blocks import Grid
+
+VERDICTS = ("supported", "contradicted", "undetermined", "untested")
+NOT_INDEPENDENT = (
+    "Agreement with the tables that an author tuned on is no independent validation: "
+    "for that, run fitbench check FORMULA FILE on new measurements."
+)
+RULE = (
+    "Each constant is judged while it is free together with the default set. Contradicted: its interval misses "
+    "the published value and that value's rounding. Undetermined: the interval is open, or reaches further than "
+    "the value is large. Untested: no data bear on it."
+)
+ALONE = "Freeing a constant alone is a second view only, since it then takes the blame for all the others."
+_NOTABLE = 0.02  # a smaller gap is left to the detailed list
+
+
+def short(paper: str) -> str:
+    return papers.content(paper)["source"]["short"]
+
+
+def overview(audit: Audit) -> Grid:
+    rows = []
+    for paper in papers.PAPERS:
+        own = [f for f in audit.formulas if papers.index()[f.formula.name] == paper]
+        tally = Counter(v.verdict for f in own for v in f.verdicts)
+        tally.update(claim.verdict for claim in audit.claims if claim.paper == paper)
+        errata = sum(erratum.paper == paper for erratum in audit.errata)
+        rows.append([short(paper), *(str(tally[word]) for word in (*VERDICTS, "agrees", "differs")), str(errata)])
+    return Grid(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrr")
+
+
+def contradicted(audit: Audit) -> Grid:
+    rows = [
+        [
+            f.formula.name,
+            v.declared.name,
+            str(v.declared.printed),
+            fit_words.interval(v.fitted),
+            _firmness(v),
+        ]
+        for f in audit.formulas
+        for v in f.verdicts
+        if v.verdict == "contradicted" and v.fitted
+    ]
+    return Grid(["formula", "constant", "published", "95 % interval", "remark"], rows, "llrr")
+
+
+def _firmness(verdict: Verdict) -> str:
+    """In a few words: what the verdict rests on, or how the note on the constant begins."""
+    doubts = ["the scatter model"] * bool(verdict.other_scatter) + ["one row"] * bool(verdict.without_row)
+    opening = re.split(r"[:;,.]", verdict.declared.note)[0]
+    return f"rests on {listing(doubts)}" if doubts else verdict.reason or opening.lower()
+
+
+def fragile(audit: Audit) -> str:
+    names = {
+        f.formula.name: [v.declared.name for v in f.verdicts if v.verdict != "contradicted" and v.caveats]
+        for f in audit.formulas
+    }
+    found = "; ".join(f"{', '.join(own)} in {formula}" for formula, own in names.items() if own)
+    return f"Other verdicts that change with the scatter model or one row: {found}." if found else ""
+
+
+def better_refits(audit: Audit) -> str:
+    better = [
+        each.formula.name
+        for each in audit.formulas
+        if each.analysis and (test := each.analysis.published_test) and test.significant
+    ]
+    return f"A refit is really better for {listing(better)}."
+
+
+def joint_tests(audit: Audit) -> Grid:
+    rows = []
+    for each in audit.formulas:
+        analysis = each.analysis
+        if analysis and (test := analysis.published_test) and analysis.published_misfit:
+            rms = f"{text.figure(analysis.published_misfit.rms)} → {text.figure(analysis.misfit.rms)}"
+            verdict = "refit is better" if test.significant else "published will do"
+            rows.append(
+                [
+                    each.formula.name,
+                    str(analysis.problem.n),
+                    analysis.problem.blocks[0].scatter,
+                    rms,
+                    fit_words.test(test),
+                    verdict,
+                ]
+            )
+    return Grid(
+        ["formula", "rows", "scatter", "unweighted rms, published → refit", "joint test", "finding"], rows, "lrlr"
+    )
+
+
+def verdicts(each: FormulaAudit) -> Grid:
+    level = each.analysis.problem.options.level if each.analysis else 0.95
+    return fit_words.verdicts({verdict.declared.name: verdict for verdict in each.verdicts}, level)
+
+
+def _gap(claim: Claim) -> float:
+    printed = printed_value(claim.printed)
+    gap = abs(claim.computed - printed) / (abs(printed) or 1)
+    return gap if math.isfinite(gap) else math.inf
+
+
+def _computed(claim: Claim) -> str:
+    if abs(claim.computed) < 1e-9 or claim.computed.is_integer():
+        return f"{round(claim.computed)}"
+    if claim.relation != "=" or not printed_value(claim.printed) or not math.isfinite(claim.computed):
+        return text.figure(claim.computed)
+    return text.by_error(claim.computed, 2 * rounding(claim.printed))
+
+
+def claims(chosen: Sequence[Claim]) -> Grid:
+    rows = [
+        [
+            c.place,
+            c.what + f" ({c.row})" * bool(c.row),
+            c.printed if c.relation == "=" else f"{c.relation} {c.printed}",
+            _computed(c),
+            c.verdict,
+        ]
+        for c in chosen
+    ]
+    return Grid(["place", "what", "printed", "computed", "verdict"], rows, "llrr")
+
+
+def largest_differences(audit: Audit) -> tuple[Grid, str]:
+    """The worst claim of each table or passage, where it is well off; and a sentence on the rest."""
+    differing = [claim for claim in audit.claims if claim.verdict == "differs"]
+    worst: dict[tuple[str, str], Claim] = {}
+    for claim in sorted(differing, key=_gap):
+        if _gap(claim) > _NOTABLE:
+            worst[claim.paper, claim.place] = claim
+    chosen = [claim for claim in differing if claim in worst.values()]
+    rows = [[short(c.paper), *row[:4]] for c, row in zip(chosen, claims(chosen).rows, strict=True)]
+    small = sum(_gap(claim) <= _NOTABLE for claim in differing)
+    sentence = (
+        f"{len(differing)} of {len(audit.claims)} printed numbers differ, {small} of them by {100 * _NOTABLE:g} % or "
+        "less; a difference may be the scan's. The largest in each passage:"
+    )
+    return Grid(["paper", "place", "what", "printed", "computed"], rows, "lllrr"), sentence
+
+
+def errata(audit: Audit) -> Grid:
+    rows = [[f"{short(e.paper)}, {e.place}", e.origin, e.problem, e.evidence] for e in audit.errata]
+    return Grid(["where", "origin", "what is wrong", "evidence"], rows)
+
+
+def _lead(comparison: Comparison) -> tuple[str, float] | None:
+    """The best formula, and by how much in AICc it leads the best of another."""
+    best = comparison.contenders[0]
+    rival = next(c for c in comparison.contenders if c.formula != best.formula)
+    return None if best.aicc is None or rival.aicc is None else (best.formula, rival.aicc - best.aicc)
+
+
+def preference(comparison: Comparison) -> str:
+    if not (lead := _lead(comparison)):
+        return "There are too few rows to rank these formulas by AICc."
+    name, margin = lead
+    if margin < 2:
+        return f"The data do not decide: {name} leads by only {margin:.1f} in AICc."
+    return f"The data {'clearly prefer' if margin > 10 else 'lean to'} {name}, by {margin:.1f} in AICc."
+
+
+def contenders(comparison: Comparison) -> Grid:
+    best = comparison.contenders[0].aicc
+    weighted = comparison.problem.blocks[0].scatter != "constant"
+    rows = [
+        [
+            c.name,
+            str(c.constants),
+            text.figure(c.rms),
+            text.figure(c.weighted_rms) * weighted,
+            text.figure(c.cv_rms),
+            text.figure(c.group_cv_rms) * bool(comparison.group),
+            "–" if c.aicc is None or best is None else f"{c.aicc - best:.1f}",
+        ]
+        for c in comparison.contenders
+    ]
+    header = ["contender", "free", "rms", "weighted", "cross-validated", f"by {comparison.group}", "ΔAICc"]
+    return Grid(header, rows, "lrrrrrr").trimmed()
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    problem = comparison.problem
+    left_out = "one row" if comparison.folds == problem.n else f"one of {comparison.folds} folds"
+    notes = [
+        f"{outer} {'is really' if test.significant else 'is not significantly'} better than {inner}, which it "
+        f"contains ({fit_words.test(test)})."
+        for inner, outer, test in comparison.tests
+    ]
+    notes.append(
+        f"{problem.n:,} common rows, {fit_words.scatter(problem)}, the same weights for all. Cross-validation gives "
+        f"the weighted rms, leaving out {left_out}{f' or one {comparison.group}' * bool(comparison.group)} at a "
+        "time; – means that the rest cannot determine the constants."
+    )
+    return notes
+
+
+def headline(audit: Audit) -> str:
+    tally = Counter(v.verdict for each in audit.formulas for v in each.verdicts)
+    agreeing = sum(claim.verdict == "agrees" for claim in audit.claims)
+    return (
+        f"The papers' own tables support {tally['supported']} published constants and contradict "
+        f"{tally['contradicted']}; they cannot determine {tally['undetermined']}, and do not bear on "
+        f"{tally['untested']}. Of {len(audit.claims)} printed numbers, {agreeing} recompute."
+    )

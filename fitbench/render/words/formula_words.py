@@ -1,0 +1,113 @@
+"""A formula's declaration in tables and as JSON."""
+
+import math
+from typing import Any
+
+from ...formulas.expression import split_equation
+from ...formulas.records import Formula, Variable
+from ...messages import listing
+from . import text
+from .blocks import Grid
+
+
+def definitions(formula: Formula) -> dict[str, str]:
+    """The named parts that the equation uses, as written."""
+    others = {n.replace("-", "_"): split_equation(e["equation"])[1] for n, e in formula.document["formulas"].items()}
+    written = others | formula.document.get("definitions", {})
+    return {name: written[name] for name in formula.definitions}
+
+
+def _declared(formula: Formula, name: str) -> dict[str, Any]:
+    return {**formula.document["variables"].get(name, {}), **formula.entry.get("variables", {}).get(name, {})}
+
+
+def variables(formula: Formula) -> Grid:
+    def row(variable: Variable) -> list[str]:
+        declared = _declared(formula, variable.name)
+        default = f"; by default {declared['default']}" if "default" in declared else ""
+        possible = str(variable.physical).replace("any", "")
+        return [
+            variable.name,
+            variable.meaning + default,
+            text.unit(variable.unit),
+            str(variable.tested or ""),
+            possible,
+        ]
+
+    rows = [row(formula.variables[name]) for name in (formula.response, *formula.inputs)]
+    return Grid(["variable", "meaning", "unit", "tested", "possible"], rows).trimmed()
+
+
+def readings(formula: Formula) -> list[str]:
+    """What each variable can be worked out from."""
+    derivations = {name: formula.variables[name].derivation for name in (*formula.inputs, formula.response)}
+    return [f"{name} from {listing(program.names)}" for name, program in derivations.items() if program]
+
+
+def constants(formula: Formula) -> Grid:
+    rows = []
+    for name, constant in formula.constants.items():
+        by_level = formula.document["constants"][constant.base].get("published")
+        printed = (
+            ", ".join(f"{v} at {k}" for k, v in by_level.items()) if isinstance(by_level, dict) else constant.printed
+        )
+        kind = constant.kind + ", exact" * constant.exact
+        rows.append(
+            [
+                name,
+                printed or "none",
+                text.unit(constant.unit),
+                kind,
+                "free" if name in formula.free else "fixed",
+                constant.note,
+            ]
+        )
+    return Grid(["constant", "published", "unit", "kind", "by default", "note"], rows).trimmed()
+
+
+def remarks(formula: Formula) -> list[str]:
+    found = [formula.entry.get("note", "")]
+    found += [f"It holds for {name} = {value:g}." for name, value in formula.assumes.items()]
+    found += [f"Each {formula.by} has its own constants."] * bool(formula.by)
+    return [remark for remark in found if remark]
+
+
+def citation(formula: Formula) -> str:
+    source = formula.source
+    parts = [source.get("citation"), formula.entry.get("place"), source.get("doi") and f"doi:{source['doi']}"]
+    return ", ".join(filter(None, parts))
+
+
+def data(formula: Formula) -> str:
+    return listing(formula.datasets) or "your own"
+
+
+def record(formula: Formula) -> dict[str, Any]:
+    def ends(low: float, high: float) -> list[float | None]:
+        return [end if math.isfinite(end) else None for end in (low, high)]
+
+    def described(v: Variable) -> dict[str, Any]:
+        tested = v.tested and ends(v.tested.low, v.tested.high)
+        return {
+            "meaning": v.meaning,
+            "unit": v.unit,
+            "physical": ends(v.physical.low, v.physical.high),
+            "tested": tested,
+        }
+
+    return {
+        "format": 1,
+        "name": formula.name,
+        "title": formula.title,
+        "equation": formula.entry["equation"],
+        "definitions": definitions(formula),
+        "response": formula.response,
+        "inputs": {name: described(formula.variables[name]) for name in formula.inputs},
+        "constants": {
+            name: {"published": c.published, "exact": c.exact, "kind": c.kind, "free": name in formula.free}
+            for name, c in formula.constants.items()
+        },
+        "scatter": formula.scatter,
+        "data": list(formula.datasets),
+        "source": citation(formula),
+    }

@@ -1,0 +1,43 @@
+"""Stored fits."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cases
+import fitbench
+
+
+def test_a_stored_fit_needs_neither_data_nor_formula_file(cli):
+    for name in ("weir.toml", "weir.csv"):
+        shutil.copy(cases.EXAMPLES / name, name)
+    result = fitbench.fit("weir.toml", "weir.csv", free="all", level=0.9)
+    result.save("out")
+    for name in ("weir.toml", "weir.csv"):
+        Path(name).unlink()
+    (row,) = cli("predict", "out/fit.json", "head=120mm", "--json").json()["rows"]
+    assert row == pytest.approx(result.predict({"H": 0.12}).iloc[0].to_dict())
+
+
+def test_a_stored_fit_of_format_1_opens():
+    # The straight line of cases.LINE; the bands are its closed form.
+    row = fitbench.predict(cases.ROOT / "tests" / "stored" / "format-1.json", {"x": 3}).iloc[0]
+    assert list(row) == pytest.approx([3, 7, 7 - 0.307454, 7 + 0.307454, 7 - 0.753104, 7 + 0.753104], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda t: t[:200], "this is not JSON"),
+        (lambda t: t.replace('"format": 1', '"format": 2', 1), "format 2"),
+        (lambda t: t.replace('"covariance_root"', '"x"'), "missing or damaged"),
+        (lambda t: t.replace('"equation": "y = a + b*x"', '"equation": "y = __import__(1)"'), "missing or damaged"),
+        (lambda t: "[]", "missing or damaged"),
+    ],
+)
+def test_a_damaged_stored_fit_is_refused(write, damage, message):
+    path = write(damage(json.dumps(cases.fitted("y = a + b*x", cases.LINE))), "fit.json")
+    with pytest.raises(fitbench.InputError, match=message):
+        fitbench.predict(path, {"x": 3})
