@@ -3,24 +3,27 @@
 The names in __all__ are the public interface; every module below this one is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .messages import FitError, InputError
 
 if TYPE_CHECKING:
-    from .api.fits import check, compare, dataset, fit, formula, predict
+    from .api.answers import predict
+    from .api.catalogue import dataset, formula
+    from .api.fits import check, compare, fit
     from .api.results import Result
 
 __all__ = ["FitError", "InputError", "Result", "check", "compare", "dataset", "fit", "formula", "predict"]
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `fitbench --help` does not wait for pandas and lmfit.
-    if name not in __all__:
-        raise AttributeError(f"module 'fitbench' has no attribute {name!r}")
-    from .api import fits
-
-    return getattr(fits, name)
+    # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
+    if name in __all__:
+        for part in ("catalogue", "answers", "fits"):
+            if found := getattr(import_module(f".api.{part}", __name__), name, None):
+                return found
+    raise AttributeError(f"module 'fitbench' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from ..fitting.options import Options
 from ..formulas import papers
 from ..inference.analysis import analyse
 from ..messages import one_of
-from ..render import contents, provenance, records, writing
+from ..render import contents, provenance, records, strict_json, writing
 from ..render.figures import gallery
 from ..render.pages import reports, summary
 
@@ -36,7 +36,7 @@ def _page(name: str, dataset: str | None, kind: str | None) -> _Page:
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
     if not analysis:
         return _Page(name, "", audit, {})
-    origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, Options())
+    origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, {})
     found = contents.contents(analysis, origin, audit, kind or "svg", gallery.NAMES if kind else ["data"])
     title = analysis.problem.formulas[0].title + f", on {dataset}" * bool(dataset)
     written = {path: writing.as_bytes(content) for path, content in found.items()}
@@ -66,7 +66,7 @@ def write(out: Path, kind: str | None = None) -> Audit:
         out / p.folder / name: data for p in done for name, data in p.files.items()
     }
     everything[out / "index.html"] = reports.audit(audit, "fitbench report", titles)
-    everything[out / "check.json"] = records.dumps(records.audit(audit))
+    everything[out / "check.json"] = strict_json.dumps(records.audit(audit))
     everything[out / "README.md"] = summary.markdown(audit, titles)
     writing.write(everything)
     return audit

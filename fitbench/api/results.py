@@ -1,8 +1,6 @@
 """What the public functions return: frozen results that can show and save themselves."""
 
 import os
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,21 +11,16 @@ from ..audit.audits import Audit
 from ..fitting.options import confidence
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
-from ..messages import Finding, one_of
+from ..messages import one_of
 from ..observations.gathering import Selection
 from ..reading import sources
-from ..render import printing, records
+from ..render import printing, records, strict_json
 from ..render.provenance import Provenance
-from ..render.words import outputs
+from ..render.words import notices, outputs
+from .answers import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def warn(findings: Iterable[Finding]) -> None:
-    """A DataFrame has no place for warnings, so those of a prediction are Python's."""
-    for finding in findings:
-        warnings.warn(finding.message, UserWarning, stacklevel=3)
 
 
 class _Frozen:
@@ -76,7 +69,7 @@ class Result(_Frozen):
         save(Path(folder), contents(self._analysis, self._provenance, kind=figures), self._provenance)
 
     def __repr__(self) -> str:
-        return printing.as_text([*outputs.fit(self._analysis), *outputs.warnings(self._analysis.findings)])
+        return printing.as_text([*outputs.fit(self._analysis), *notices.warnings(self._analysis.findings)])
 
     def _repr_html_(self) -> str:
         from ..render.pages import reports
@@ -100,7 +93,7 @@ class CheckResult(_Frozen):
         from ..render.contents import contents, save
         from ..render.pages import reports
 
-        record, first = records.dumps(self.to_dict()), self._audit.formulas[0]
+        record, first = strict_json.dumps(self.to_dict()), self._audit.formulas[0]
         if first.analysis and not self._audit.claims:
             found = contents(first.analysis, self._provenance, first, figures)
             save(Path(folder), found | {"check.json": record}, self._provenance)
@@ -111,7 +104,7 @@ class CheckResult(_Frozen):
             )
 
     def __repr__(self) -> str:
-        return printing.as_text([*outputs.audit(self._audit, details=False), *outputs.warnings(self._audit.findings)])
+        return printing.as_text([*outputs.audit(self._audit, details=False), *notices.warnings(self._audit.findings)])
 
 
 class CompareResult(_Frozen):
@@ -124,4 +117,4 @@ class CompareResult(_Frozen):
         return records.comparison(self._comparison)
 
     def __repr__(self) -> str:
-        return printing.as_text([*outputs.comparison(self._comparison), *outputs.warnings(self._comparison.findings)])
+        return printing.as_text([*outputs.comparison(self._comparison), *notices.warnings(self._comparison.findings)])

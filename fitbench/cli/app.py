@@ -11,7 +11,7 @@ import typer
 from .. import progress
 from ..messages import FitError, InputError
 from ..render.words.text import visible
-from . import catalogue, fits
+from . import answers, catalogue, fits
 from .arguments import refuse_repeats
 
 app = typer.Typer(
@@ -41,7 +41,7 @@ def _options(
 
 
 app.command("list")(catalogue.list_all)
-for command in (catalogue.show, catalogue.template, fits.fit, fits.check, fits.compare, fits.predict, fits.report):
+for command in (catalogue.show, catalogue.template, fits.fit, fits.check, fits.compare, *answers.COMMANDS, fits.report):
     app.command()(command)
 
 

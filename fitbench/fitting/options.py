@@ -64,7 +64,7 @@ class Options:
             if not isinstance(given[name], str):
                 raise InputError(f"{name} must be text, not a {type(given[name]).__name__}.")
         selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
-        hints = Hints(**{f.name: str(given.pop(f.name)) for f in fields(Hints) if f.name in given})
+        hints = Hints.of(**{f.name: given.pop(f.name) for f in fields(Hints) if f.name in given})
         return cls(**given, selection=selection, hints=hints)
 
     def __post_init__(self) -> None:

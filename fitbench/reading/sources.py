@@ -30,6 +30,11 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
 
+    @classmethod
+    def of(cls, **given: Any) -> "Hints":
+        """From the keyword arguments of the public functions."""
+        return cls(**{name: str(value) for name, value in given.items()})
+
     @property
     def mark(self) -> str | None:
         if self.decimal is not None and self.decimal not in (".", ","):

@@ -8,7 +8,7 @@ import pandas as pd
 from ..audit.verdicts import FormulaAudit
 from ..inference.analysis import Analysis
 from ..messages import one_of
-from . import records, writing
+from . import records, strict_json, writing
 from .figures import gallery
 from .pages import reports
 from .provenance import Provenance
@@ -29,7 +29,7 @@ def contents(
     record, plots = records.fit(analysis, provenance), gallery.plots(analysis)
     found: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
-        "fit.json": records.dumps(record),
+        "fit.json": strict_json.dumps(record),
         "residuals.csv": writing.csv_of(analysis.residuals()),
     }
     if analysis.constants:

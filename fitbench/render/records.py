@@ -1,15 +1,9 @@
 """Results as strict JSON. docs/reference.md describes the keys, which are a promise to users."""
 
-import json
-import math
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from ..answers import stored
-from ..answers.prediction import Prediction
 from ..audit.audits import Audit
 from ..audit.verdicts import Verdict
 from ..formulas.records import printed_value
@@ -20,22 +14,7 @@ from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
 from ..inference.significance import Test
 from .provenance import Provenance, versions
-
-FORMAT = 1
-
-
-def strict(value: Any) -> Any:
-    """Plain Python values, with None for NaN and infinity."""
-    if isinstance(value, Mapping):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def dumps(record: Mapping[str, Any]) -> str:
-    return json.dumps(record, indent=1, allow_nan=False) + "\n"
+from .strict_json import FORMAT, strict
 
 
 def _test(test: Test | None) -> dict[str, Any]:
@@ -108,18 +87,6 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "model": stored.dump(analysis.predictors),
     }
     return strict(record)
-
-
-def prediction(result: Prediction) -> dict[str, Any]:
-    return strict(
-        {
-            "format": FORMAT,
-            "formula": "+".join(formula.name for formula in result.formulas),
-            "level": result.level,
-            "rows": result.rows.to_dict("records"),
-            "warnings": [asdict(finding) for finding in result.findings],
-        }
-    )
 
 
 def comparison(result: Comparison) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ...inference.analysis import Analysis
 from ...messages import listing
 from ..figures import curves, gallery
 from ..provenance import Provenance, versions
-from ..words import audit_words, fit_words, formula_words, text
+from ..words import audit_words, fit_words, formula_words, notices, text
 from ..words.blocks import Grid
 from . import typeset
 
@@ -31,7 +31,9 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else text.visible(value),
     )
-    environment.globals.update(fit_words=fit_words, audit_words=audit_words, formula_words=formula_words)
+    environment.globals.update(
+        fit_words=fit_words, audit_words=audit_words, formula_words=formula_words, notices=notices
+    )
     return environment
 
 

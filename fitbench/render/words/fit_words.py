@@ -12,7 +12,6 @@ from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
 from ...inference.significance import Test, sigmas_hold
 from ...messages import count, listing
-from ...observations.gathering import Understanding
 from . import text
 from .blocks import Grid
 
@@ -194,12 +193,3 @@ def _groups(grouping: Grouping, level: float) -> Grid:
                 first = ["", "", ""]
     header = [grouping.column, "rows", "rms", "constant", "refit ± error", f"{text.percent(level)} interval", "note"]
     return Grid(header, rows, "lrrlrr").trimmed()
-
-
-def reading(table: Understanding) -> list[str]:
-    """How a table was understood."""
-    lines = [f"{table.name}: {count(table.used, 'row')} used; {', '.join(table.layout)}"]
-    if not table.bundled:
-        lines += [f"{name}: {how}" for name, how in table.variables.items()]
-        lines += [f"other columns: {listing(table.unused)}"] * bool(table.unused)
-    return lines + [f"left out: {reason}" for reason in table.left_out]

@@ -1,0 +1,92 @@
+"""An option's value as it is typed on a command line, and back."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .messages import InputError, quoted
+
+
+@dataclass(frozen=True)
+class Spelling:
+    typed: Any  # the type that the command line's parser delivers
+    read: Callable[[str, Any], Any] = lambda _, given: given  # from the flag and what was typed, to the value
+    write: Callable[[Any], list[str]] = lambda value: [_joined(value)]  # a text for each use of the flag
+
+
+def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> dict[str, str]:
+    """NAME=VALUE options. With `lists`, one may hold several: a=1,b=2."""
+    found: dict[str, str] = {}
+    for text in texts:
+        parts = text.split(",") if lists and all("=" in part for part in text.split(",")) else [text]
+        for name, equals, value in (map(str.strip, part.partition("=")) for part in parts):
+            if not (name and equals and value):
+                raise InputError(f"{flag} {quoted(text)} is not of the form NAME=VALUE. Write it like {example}.")
+            if name in found:
+                raise InputError(f"{flag} gives {name} twice. Keep one.")
+            found[name] = value
+    return found
+
+
+def _is_many(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
+def _joined(value: Any) -> str:
+    return ",".join(map(str, value)) if _is_many(value) else str(value)
+
+
+def named(example: str, *, lists: bool = False) -> Spelling:
+    return Spelling(
+        list[str] | None,
+        lambda flag, texts: pairs(flag, texts, example, lists=lists),
+        lambda given: [f"{name}={_joined(value)}" for name, value in given.items()],
+    )
+
+
+def _read_bounds(flag: str, texts: list[str]) -> dict[str, tuple[str | None, str | None]]:
+    found = {}
+    for name, value in pairs(flag, texts, "b=0:5", lists=True).items():
+        if value.count(":") != 1:
+            raise InputError(f"{flag} {name}={value} needs one colon. Write {name}=0:5, {name}=0: or {name}=:5.")
+        low, high = (None if end.strip().lstrip("+-") in ("", "inf") else end for end in value.split(":"))
+        found[name] = (low, high)
+    return found
+
+
+def _span(ends: Any) -> str:
+    return ends if isinstance(ends, str) else ":".join("" if end is None else str(end) for end in ends)
+
+
+def _read_errors(flag: str, texts: list[str]) -> dict[str, str]:
+    """The key '' stands for the response."""
+    bare = [text for text in texts if "=" not in text]
+    if len(bare) > 1:
+        raise InputError(f"{flag} is given twice for the response. Write an input's as INPUT=VALUE.")
+    found = {"": bare[0]} if bare else {}
+    return found | pairs(flag, [text for text in texts if "=" in text], "flow=1%")
+
+
+def _write_errors(given: Any) -> list[str]:
+    statements = given if isinstance(given, Mapping) else {"": given}
+    texts = {name: "COLUMN" if _is_many(value) else str(value) for name, value in statements.items()}
+    return [f"{name}={text}" if name else text for name, text in texts.items()]
+
+
+def _read_tests(_: str, texts: list[str]) -> str:
+    return texts[0] if len(texts) == 1 else " and ".join(f"({text})" for text in texts)
+
+
+def _write_ranges(given: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={_span(value) if isinstance(value, tuple) else _joined(value)}" for name, value in given.items()]
+
+
+TEXT = Spelling(str | None)
+WHOLE = Spelling(int | None)
+SWITCH = Spelling(bool)
+SPAN = Spelling(str | None, write=lambda ends: [_span(ends)])
+NAMES = Spelling(list[str] | None, lambda _, texts: ",".join(texts))
+TESTS = Spelling(list[str] | None, _read_tests)
+ERRORS = Spelling(list[str] | None, _read_errors, _write_errors)
+BOUNDS = Spelling(list[str] | None, _read_bounds, lambda given: [f"{n}={_span(ends)}" for n, ends in given.items()])
+RANGES = Spelling(list[str] | None, lambda flag, texts: pairs(flag, texts, "phi=0.2:1"), _write_ranges)
