@@ -35,6 +35,18 @@ def confidence(level: Any) -> float:
     return value
 
 
+def _pieces(given: Any) -> tuple[str, ...] | int:
+    """Columns, a number of blocks, or () for none."""
+    names = tuple(str(name).strip() for name in (given if isinstance(given, list | tuple) else str(given).split(",")))
+    if names in (("none",), ("None",), ("False",)):
+        return ()
+    if len(names) == 1 and names[0].isdecimal() and int(names[0]) > 0:
+        return int(names[0])
+    if not all(name.strip("+-.0123456789") for name in names):
+        raise InputError(f"--pieces takes columns, a number of blocks such as 10, or none; not {quoted(given)}.")
+    return names
+
+
 @dataclass(frozen=True)
 class Options:
     free: Sequence[str] | str | None = None
@@ -63,6 +75,8 @@ class Options:
         for name in {"where", "by", "scatter", "loss", "intervals"} & set(given):
             if not isinstance(given[name], str):
                 raise InputError(f"{name} must be text, not a {type(given[name]).__name__}.")
+        if "pieces" in given:
+            given["pieces"] = _pieces(given["pieces"])
         selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
         hints = Hints.of(**{f.name: given.pop(f.name) for f in fields(Hints) if f.name in given})
         return cls(**given, selection=selection, hints=hints)

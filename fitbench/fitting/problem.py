@@ -43,6 +43,7 @@ class Problem:
     options: Options
     guessed: frozenset[str]  # free constants that nobody gave a start
     findings: tuple[Finding, ...] = ()
+    pieces_by: tuple[str, ...] | None = None  # what makes a test piece; None until uncertainty/ has decided
 
     @property
     def start(self) -> Array:

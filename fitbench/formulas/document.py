@@ -100,7 +100,7 @@ class Document:
         low, high = entry.get("bounds", (-math.inf, math.inf))
         with self._at("constants", name, "kind"):
             one_of("kind", entry.get("kind", "coefficient"), ("coefficient", "exponent"))
-        plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note") if key in entry}
+        plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note", "scan_note") if key in entry}
         return Constant(name, name, None if printed is None else str(printed), low=low, high=high, **plain)
 
     def formula(self, name: str) -> Formula:
@@ -154,6 +154,8 @@ class Document:
             views=tuple(View(**view) for view in entry.get("plot", ())),
             by=by,
             levels=levels,
+            pieces=tuple(entry.get("pieces", ())),
+            answers={key: self._variable("answers", key, own) for key, own in self.content.get("answers", {}).items()},
             document={"format": FORMAT, **self.content},
         )
 
@@ -163,6 +165,7 @@ class Document:
             *((key, entry.get(key, ()), constants) for key in ("free", "free_on_paper", "audit")),
             ("assumes", entry.get("assumes", ()), list(self.variables)),
             ("variables", entry.get("variables", ()), list(self.content.get("variables", ()))),
+            ("pieces", entry.get("pieces", ()), list(self.variables)),
             ("plot", plotted, list(self.variables)),
             ("scatter", [entry.get("scatter", "constant")], SCATTERS),
             ("data", entry.get("data", ()), list(bundled.resources())),

@@ -83,6 +83,7 @@ class Constant:
     start: float | None = None
     unit: str = ""
     note: str = ""
+    scan_note: str = ""  # of the paper's own text and tables, so of no concern with other data
 
     @property
     def published(self) -> float | None:
@@ -123,6 +124,8 @@ class Formula:
     views: tuple[View, ...]
     by: str | None  # a label, such as the lens, with its own constants for each level
     levels: tuple[str, ...]
+    pieces: tuple[str, ...]  # the variables that make one test piece
+    answers: Mapping[str, Variable]  # what the file says can be worked out from the variables, such as a handbook's K
     document: Mapping[str, Any]  # the file's content, enough to build this formula again
 
     def __repr__(self) -> str:
@@ -140,7 +143,14 @@ class Formula:
     def context(self) -> tuple[str, ...]:
         """Variables that the formula ignores, but that plots and checks use where a file has them."""
         names = [name for view in self.views for name in (view.x, view.panels, view.series) if name]
-        return tuple(name for name in dict.fromkeys([*names, *self.assumes]) if name not in self.inputs)
+        return tuple(name for name in dict.fromkeys([*names, *self.assumes, *self.pieces]) if name not in self.inputs)
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The rig readings that set up a test: not those, such as a head loss, that the response is a multiple of."""
+        programs = [v.derivation for name, v in self.variables.items() if name not in (*self.inputs, *self.context)]
+        measured = {n for p in programs if p for n in p.names if p.is_linear_in([n]) and self.variables[n].reading}
+        return tuple(name for name, variable in self.variables.items() if variable.reading and name not in measured)
 
     @property
     def published(self) -> dict[str, float]:

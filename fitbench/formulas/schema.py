@@ -50,16 +50,19 @@ _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
 }  # fmt: skip
-_CONSTANT = dict.fromkeys(("kind", "unit", "note"), TEXT) | {
+_CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,
 }  # fmt: skip
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
-    | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels"), NAMES)
+    | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces"), NAMES)
     | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE}
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
-_SECTIONS = {"variables": _VARIABLE, "readings": _VARIABLE, "constants": _CONSTANT, "formulas": _FORMULA}
+_SECTIONS = dict.fromkeys(("variables", "readings", "answers"), _VARIABLE) | {
+    "constants": _CONSTANT,
+    "formulas": _FORMULA,
+}
 
 
 @dataclass(frozen=True)

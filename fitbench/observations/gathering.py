@@ -27,8 +27,14 @@ class Selection:
     where: str | None = None
     by: str | None = None
     sigma: Any = None
+    systematic: Any = None
+    pieces: tuple[str, ...] | int | None = None  # columns, or so many blocks of rows; None for the formula's own
     keep_rejected: bool = False
     group: str = ""  # that of a table without the column `by`
+
+    @property
+    def piece_columns(self) -> tuple[str, ...]:
+        return self.pieces if isinstance(self.pieces, tuple) else ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,8 @@ class Observations:
     shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.shifts
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
+    systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
+    readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -66,8 +74,15 @@ class Observations:
         def cut(arrays: Mapping[str, Array]) -> dict[str, Array]:
             return {name: array[rows] for name, array in arrays.items()}
 
-        shifts = {name: cut(moved) for name, moved in self.shifts.items()}
-        return replace(self, values=cut(self.values), labels=cut(self.labels), lines=self.lines[rows], shifts=shifts)
+        return replace(
+            self,
+            values=cut(self.values),
+            labels=cut(self.labels),
+            lines=self.lines[rows],
+            shifts={name: cut(moved) for name, moved in self.shifts.items()},
+            systematic={name: cut(moved) for name, moved in self.systematic.items()},
+            readings=cut(self.readings),
+        )
 
     def place(self, row: int) -> str:
         table = next(table for table in self.tables if table.name == self.labels[SOURCE][row])
@@ -94,17 +109,23 @@ def join(parts: Sequence[Observations]) -> Observations:
     def shared(each: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
         return {k: np.concatenate([one[k] for one in each]) for k in each[0] if all(k in one for one in each)}
 
-    def summed(source: str) -> dict[str, Array]:
-        targets = dict.fromkeys(target for part in parts for target in part.shifts[source])
-        return shared([{t: part.shifts[source].get(t, np.zeros(len(part))) for t in targets} for part in parts])
+    def padded(each: Sequence[Mapping[str, Mapping[str, Array]]]) -> dict[str, dict[str, Array]]:
+        """A shift that one part lacks is 0 there."""
+        found: dict[str, dict[str, Array]] = {}
+        for source, target in dict.fromkeys((s, t) for one in each for s in one for t in one[s]):
+            own = [one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)]
+            found.setdefault(source, {})[target] = np.concatenate(own)
+        return found
 
     return Observations(
         shared([part.values for part in parts]),
         shared([part.labels for part in parts]),
         np.concatenate([part.lines for part in parts]),
-        {source: summed(source) for source in parts[0].shifts},
+        padded([part.shifts for part in parts]),
         tuple(table for part in parts for table in part.tables),
         tuple(finding for part in parts for finding in part.findings),
+        padded([part.systematic for part in parts]),
+        shared([part.readings for part in parts]),
     )
 
 
@@ -147,10 +168,10 @@ def _repeated(text: str, size: int) -> Array:
     return np.broadcast_to(np.array(text, dtype=object), size)
 
 
-def _labels(formula: Formula, quantities: Quantities, by: str | None, fallback: str) -> dict[str, Array]:
-    table = quantities.table
+def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict[str, Array]:
+    table, by, fallback = quantities.table, wanted.by, wanted.group
     labels = {SOURCE: _repeated(table.name, len(table.lines))}
-    for name in dict.fromkeys(name for name in (LABORATORY, formula.by, by) if name):
+    for name in dict.fromkeys(name for name in (LABORATORY, formula.by, by, *wanted.piece_columns) if name):
         variable = formula.variables.get(name)
         column = matching.find(table, name, ("lab",)) if name == LABORATORY else quantities.column(name)
         if variable and variable.unit and not quantities.lacking(name):
@@ -160,12 +181,14 @@ def _labels(formula: Formula, quantities: Quantities, by: str | None, fallback: 
             labels[SOURCE + " column" if name == SOURCE else name] = column.labels
         elif name in quantities.mappings:
             labels[name] = _repeated(numbers.label(quantities.mappings[name]), len(table.lines))
-        elif name == by and by in (SOURCE, "file"):
+        elif name in (SOURCE, "file"):
             labels[name] = labels[SOURCE]
         elif name == by and fallback:
             labels[name] = _repeated(fallback, len(table.lines))
         elif name == by:
             quantities.require(name, "--by")
+        elif name in wanted.piece_columns:
+            quantities.require(name, "--pieces")
     return labels
 
 
@@ -196,20 +219,22 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         leave_out(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
     inputs = [name for name in formula.inputs if name != formula.by]
     values = {name: quantities.get(name).values for name in inputs + [formula.response] * response}
-    labels = _labels(formula, quantities, wanted.by, wanted.group)
-    shifts = sigmas.shifts(quantities, sigmas.stated(wanted.sigma, formula.response), formula.response, inputs)
+    labels = _labels(formula, quantities, wanted)
+    shifts = sigmas.shifts(quantities, wanted.sigma, formula.response, inputs)
+    systematic = sigmas.shifts(quantities, wanted.systematic, formula.response, inputs, common=True)
     refuse_faults()
     for name, array in values.items():
         leave_out(np.isnan(array), f"without {name}", "missing_values")
-    for name, moved in shifts.items():
+    for name, moved in (*shifts.items(), *systematic.items()):
         leave_out(np.isnan(sum(moved.values(), np.zeros(len(keep)))), f"without a sigma for {name}", "missing_values")
-    for name in set(labels).intersection((formula.by, wanted.by)):
+    for name in set(labels).intersection((formula.by, wanted.by, *wanted.piece_columns)):
         leave_out(labels[name] == "", f"without {name}", "missing_values")
     if table.skipped:
         texts = listing((f"{line} ({quoted(text)})" for line, text in table.skipped.items()), 6)
         findings.append(Finding("skipped_lines", f"{table.name}: not read as data: {table.line_word} {texts}."))
 
-    context = _context(formula, quantities, keep)
+    context = _optional(formula, formula.context, quantities, keep)
+    readings = _optional(formula, formula.conditions if response else (), quantities, keep)
     used = {column.header for quantity in (quantities.found | context).values() for column in quantity.columns}
     used |= {column.header for name in labels if (column := matching.named(table, name))}
     understanding = Understanding(
@@ -227,17 +252,18 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         findings += quantities.findings
         findings += mistakes.look_for(formula, table, quantities.found | context, keep, response)
     values |= {name: quantity.values for name, quantity in context.items()}
-    data = Observations(values, labels, table.lines, shifts, (understanding,), tuple(findings))
+    rig = {name: quantity.values for name, quantity in readings.items()}
+    data = Observations(values, labels, table.lines, shifts, (understanding,), tuple(findings), systematic, rig)
     return data if keep.all() else data.take(keep)
 
 
-def _context(formula: Formula, quantities: Quantities, keep: Array) -> dict[str, Any]:
+def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, keep: Array) -> dict[str, Any]:
     """The optional variables that this table gives in full. The fit does not rest on them, so none is refused."""
     found = {}
-    for name in formula.context:
+    for name in names:
         trial = Quantities(quantities.table, formula.variables, quantities.mappings)
         try:
-            quantity = trial.get(name)
+            quantity = quantities.found.get(name) or trial.get(name)
         except InputError:
             continue
         if name in formula.assumes or (not trial.faults and np.isfinite(quantity.values[keep]).all()):

@@ -1,4 +1,4 @@
-"""--sigma: stated uncertainties, as the shift that each gives to the response and the inputs."""
+"""--sigma and --systematic: stated uncertainties, as the shift that each gives to the response and the inputs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ def stated(sigma: Any, response: str) -> dict[str, Any]:
     return {name or response: statement for name, statement in given.items()}
 
 
-def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bool]:
+def _sigma(quantities: Quantities, name: str, statement: Any, flag: str) -> tuple[Array, bool]:
     """One sigma for each row, and whether it is a share of the value."""
     table, quantity = quantities.table, quantities.found[name]
     variable = replace(quantities.variables[name], reading=False, words={})
@@ -41,19 +41,19 @@ def _sigma(quantities: Quantities, name: str, statement: Any) -> tuple[Array, bo
         if column.unit is None:
             return quantities.own_units(column) * quantity.factor, False
         part = quantities.reading_in(column, variable)
-        remedy = f"If it is that of {part}, write {command('--sigma', f'{part}={text}')}." if part else "Correct it."
+        remedy = f"If it is that of {part}, write {command(flag, f'{part}={text}')}." if part else "Correct it."
         return quantities.from_column(column, variable, remedy=remedy).values, False
     number, unit = numbers.split_value(text)
     value, flags = numbers.read_cell(number)
     if flags & numbers.NO_NUMBER:
         raise InputError(
-            f"--sigma {quoted(text)} is no number, percentage or column of {table.name}. "
+            f"{flag} {quoted(text)} is no number, percentage or column of {table.name}. "
             + suggestion(text, table.headers())
         )
     if value < 0:
-        raise InputError(f"--sigma {text} is negative. Give one standard deviation.")
+        raise InputError(f"{flag} {text} is negative. Give one standard deviation.")
     share = bool(flags & numbers.PERCENT)
-    scale = 0.01 if share else conversion.of_text(unit, variable, number, "--sigma").factor if unit else quantity.factor
+    scale = 0.01 if share else conversion.of_text(unit, variable, number, flag).factor if unit else quantity.factor
     return np.full(table.lines.shape, value * scale), share
 
 
@@ -62,24 +62,27 @@ def _refuse_negative(quantities: Quantities, name: str, sigma: Array) -> None:
 
 
 def shifts(
-    quantities: Quantities, statements: Mapping[str, Any], response: str, inputs: Sequence[str]
+    quantities: Quantities, given: Any, response: str, inputs: Sequence[str], *, common: bool = False
 ) -> dict[str, dict[str, Array]]:
     """For each uncertain quantity, how far one sigma of it moves the response and each input.
 
-    A rig reading moves several at once, and their shifts then add before they are squared.
+    A rig reading moves several at once, and their shifts then add before they are squared. An error
+    `common` to all rows keeps the sign of a share: a meter that reads 1 % high makes -2 into -2.02.
     """
+    flag = "--systematic" if common else "--sigma"
     found = {}
-    for name, statement in statements.items():
+    for name, statement in stated(given, response).items():
         if name not in quantities.found:
             near = suggestion(name, list(quantities.found))
-            raise InputError(f"--sigma names {quoted(name)}, which this fit does not read. {near}")
-        sigma, share = _sigma(quantities, name, statement)
+            raise InputError(f"{flag} names {quoted(name)}, which this fit does not read. {near}")
+        sigma, share = _sigma(quantities, name, statement, flag)
         _refuse_negative(quantities, name, sigma)
         if share and name == response:
             found[name] = {SHARE: sigma}
             continue
         if share:
-            sigma = times(sigma, np.abs(np.nan_to_num(quantities.found[name].values, posinf=0.0)))
+            values = np.nan_to_num(quantities.found[name].values, posinf=0.0)
+            sigma = times(sigma, values if common else np.abs(values))
         moved = {target: _shift(quantities, target, name, sigma) for target in (response, *inputs)}
         found[name] = {target: shift for target, shift in moved.items() if shift is not None}
     return found

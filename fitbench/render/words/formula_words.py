@@ -59,7 +59,7 @@ def constants(formula: Formula) -> Grid:
                 text.unit(constant.unit),
                 kind,
                 "free" if name in formula.free else "fixed",
-                constant.note,
+                f"{constant.note} {constant.scan_note}".strip(),
             ]
         )
     return Grid(["constant", "published", "unit", "kind", "by default", "note"], rows).trimmed()
