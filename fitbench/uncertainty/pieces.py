@@ -55,6 +55,7 @@ def marked(problem: Problem) -> Problem:
     if problem.pieces_by is not None:
         return problem
     wanted = problem.options.selection.pieces
+    found: Pieces | None
     if isinstance(wanted, int):
         found = _blocks_of_rows(problem, wanted)
     else:
