@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/your-data.md states them for users."""
+"""Sizes past which input is refused. docs/files.md states them for users."""
 
 ROWS = 10_000_000
 COLUMNS = 2_000
