@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...inference.analysis import Analysis
+from ...inference.comparison import Comparison
 from ...uncertainty.estimate import quantile
 from ..words import text
 from . import axes as look
@@ -194,3 +195,7 @@ def _compact(svg: bytes, *, standalone: bool) -> str:
     else:
         root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img"}
     return ElementTree.tostring(root, encoding="unicode")
+
+
+def comparison_plots(comparison: Comparison) -> list[Plot]:
+    return []

@@ -11,6 +11,7 @@ from ...audit.audits import Audit
 from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
 from ...inference.analysis import Analysis
+from ...inference.comparison import Comparison
 from ...messages import listing
 from ..figures import curves, gallery
 from ..provenance import Provenance, versions
@@ -115,3 +116,19 @@ def audit(result: Audit, command: str, links: dict[str, str]) -> str:
         .get_template("audit.html")
         .render(audit=result, claims=claims, links=links, command=command, versions=versions())
     )
+
+
+def comparison(result: Comparison, plots: list[gallery.Plot], provenance: Provenance) -> str:
+    return _environment().get_template("comparison.html").render(comparison=result, provenance=provenance)
+
+
+def _table(grid: Grid) -> str:
+    return _environment().from_string('{% import "parts.html" as parts %}{{ parts.table(grid) }}').render(grid=grid)
+
+
+def notebook_check(result: Audit) -> str:
+    return _table(audit_words.overview(result) if result.claims else audit_words.verdicts(result.formulas[0]))
+
+
+def notebook_comparison(result: Comparison) -> str:
+    return _table(audit_words.contenders(result))
