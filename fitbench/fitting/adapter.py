@@ -1,8 +1,8 @@
 """The one place that asks lmfit to minimise."""
 
-import warnings
+from functools import cache
+from typing import Any
 
-import lmfit
 import numpy as np
 
 from ..arrays import Array
@@ -13,6 +13,18 @@ METHODS = ("leastsq", "least_squares")  # Levenberg-Marquardt, then trust-region
 _TIGHT = {"ftol": 1e-15, "xtol": 1e-15}
 
 
+@cache
+def _minimizer() -> Any:
+    """lmfit takes a second to import, so it waits until something is minimised."""
+    import lmfit
+
+    class Minimizer(lmfit.Minimizer):
+        def _calculate_uncertainties_correlations(self) -> None:
+            """Left out: the errors come from elsewhere, and lmfit's own would warn of every singular matrix."""
+
+    return Minimizer
+
+
 def run(method: str, objective: Objective, start: Array, moving: Array, patience: int) -> Array:
     """The best point that the method reaches. The caller judges convergence: lmfit's own verdict is not used.
 
@@ -20,6 +32,8 @@ def run(method: str, objective: Objective, start: Array, moving: Array, patience
     residual. Nothing then depends on units or on a start being near 0. lmfit's bound transform, which
     has no slope at a bound, is left out: a step past a bound is cut off there instead.
     """
+    import lmfit
+
     problem = objective.model.problem
     first = objective.triangle(start)
     assert first is not None
@@ -62,10 +76,9 @@ def run(method: str, objective: Objective, start: Array, moving: Array, patience
         if method == "leastsq"
         else {"jac": jacobian, "gtol": None, "x_scale": "jac"}
     )
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         try:
-            lmfit.minimize(residual, parameters, method, max_nfev=patience, **_TIGHT, **settings)
+            _minimizer()(residual, parameters, max_nfev=patience).minimize(method, **_TIGHT, **settings)
         except (ValueError, ArithmeticError, np.linalg.LinAlgError):
             return best  # a breakdown of the method is one more way of not converging
     return best

@@ -20,7 +20,8 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
     triangle = objective.triangle(solution.theta)
     assert triangle is not None
     order = [j for j in problem.preference() if not held[j]]
-    for choice in (order, order[::-1]) * (not solution.determined):
+    choices = [] if solution.determined else [order, order[::-1]]
+    for choice in choices:
         # Holding a constant is honest only if the fit is as good with it at its starting value.
         kept = rank.independent(triangle[:, :-1], choice)
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
@@ -54,7 +55,7 @@ def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -
     best = descend(objective, start, active, both=thorough and not linear, patience=patience)
     if not problem.options.persistent:
         return best
-    doubtful = any(formula.entry.get("multistart") for formula in problem.formulas) or problem.guessed
+    doubtful = any(formula.multistart for formula in problem.formulas) or problem.guessed
     if (linear and best.converged) or (best.sound and not (thorough and (doubtful or _poor(objective, best)))):
         return best
     for begin in search.starts(objective, start, active):

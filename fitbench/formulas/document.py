@@ -11,8 +11,9 @@ from typing import Any
 from .. import bundled, limits
 from ..messages import InputError, one_of, quoted, suggestion
 from .expression import Node, is_name, parse, split_equation
+from .operations import TESTS
 from .program import Program, compile_program
-from .records import SCATTERS, Constant, Formula, Range, Variable, View
+from .records import SCATTERS, Condition, Constant, Formula, Range, Source, Variable, View
 from .schema import FORMAT, Origin, validate
 
 _RANGE = re.compile(r"\s*([\[(])([^,]+),([^,]+)([\])])\s*")
@@ -26,6 +27,7 @@ class Document:
         validate(content, origin)
         self.content, self.origin = content, origin
         self.definitions: dict[str, Node] = {}
+        self._texts: dict[str, str] = dict(content.get("definitions", {}))
         self._keys: dict[str, tuple[str, ...]] = {}
         for section in ("variables", "readings", "constants", "definitions"):
             for name in content.get(section, {}):
@@ -35,10 +37,11 @@ class Document:
                 self.definitions[name] = parse(text)
         for name, entry in content["formulas"].items():
             with self._at("formulas", name, "equation"):
-                expression = parse(split_equation(entry["equation"])[1])
+                right = split_equation(entry["equation"])[1]
+                expression = parse(right)
             if (reference := name.replace("-", "_")) not in self._keys:
                 self._keys[reference] = ("formulas", name, "equation")
-                self.definitions[reference] = expression
+                self.definitions[reference], self._texts[reference] = expression, right
         for name, node in self.definitions.items():
             with self._at(*self._keys[name]):
                 self._compile(node, self.definitions)
@@ -89,19 +92,23 @@ class Document:
             reading=section == "readings",
             derivation=programs.get("from"),
             default=programs.get("default"),
+            default_text=entry.get("default", ""),
             **{key: entry[key] for key in plain if key in entry},
         )
 
     def constant(self, name: str, level: str | None = None) -> Constant:
         entry = self.content["constants"][name]
         printed = entry.get("published")
+        by_level = {}
         if isinstance(printed, dict):
-            printed = printed.get(level)
+            by_level = {key: str(value) for key, value in printed.items()}
+            printed = by_level.get(level)
         low, high = entry.get("bounds", (-math.inf, math.inf))
         with self._at("constants", name, "kind"):
             one_of("kind", entry.get("kind", "coefficient"), ("coefficient", "exponent"))
         plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note", "scan_note") if key in entry}
-        return Constant(name, name, None if printed is None else str(printed), low=low, high=high, **plain)
+        printed = None if printed is None else str(printed)
+        return Constant(name, name, printed, low=low, high=high, printed_by_level=by_level, **plain)
 
     def formula(self, name: str) -> Formula:
         entry = self.content["formulas"][name]
@@ -131,32 +138,58 @@ class Document:
             variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
         else:
             constants = {base: self.constant(base, levels[0] if levels else None) for base in bases}
+        free = tuple(key for key, c in constants.items() if c.base in entry.get("free", bases))
         if entry.get("unpublished"):
-            constants = {
-                key: replace(c, start=c.published, printed=None) if c.base in entry.get("free", bases) else c
-                for key, c in constants.items()
-            }
+            for key in free:
+                constants[key] = replace(constants[key], start=constants[key].published, printed=None)
         return Formula(
             name=name,
             title=entry.get("title", name),
+            equation=entry["equation"],
+            place=entry.get("place", ""),
+            note=entry.get("note", ""),
+            source=Source(**self.content.get("source", {})),
             response=response,
             expression=expression,
             definitions=shown,
+            definition_texts={part: self._texts[part] for part in shown},
             program=program,
             inputs=inputs,
             variables=variables,
             constants=constants,
-            free=tuple(key for key, c in constants.items() if c.base in entry.get("free", bases)),
+            free=free,
+            free_on_paper=tuple(k for k, c in constants.items() if c.base in entry.get("free_on_paper", ())) or free,
+            audit=tuple(entry["audit"]) if "audit" in entry else None,
+            multistart=entry.get("multistart", False),
             scatter=entry.get("scatter", "constant"),
             s0=entry.get("s0"),
             datasets=tuple(entry.get("data", ())),
             assumes=entry.get("assumes", {}),
+            valid=self._conditions(name, entry.get("valid", {})),
+            general=self._general(response),
             views=tuple(View(**view) for view in entry.get("plot", ())),
             by=by,
             levels=levels,
             pieces=tuple(entry.get("pieces", ())),
             answers={key: self._variable("answers", key, own) for key, own in self.content.get("answers", {}).items()},
             document={"format": FORMAT, **self.content},
+        )
+
+    def _conditions(self, name: str, valid: str | Mapping[str, str]) -> tuple[Condition, ...]:
+        conditions = []
+        for words, text in ({valid: valid} if isinstance(valid, str) else valid).items():
+            with self._at("formulas", name, "valid"):
+                test = self._compile(parse(text), self.definitions)
+                if test.steps[-1].op not in TESTS or not test.names or not set(test.names) <= set(self.variables):
+                    raise InputError(f'{quoted(text)} must be a test of variables alone, such as "Re > 4000".')
+            conditions.append(Condition(words, test))
+        return tuple(conditions)
+
+    def _general(self, response: str) -> tuple[str, ...]:
+        return tuple(
+            name
+            for name, entry in self.content["formulas"].items()
+            if split_equation(entry["equation"])[0] == response and not {"assumes", "variables"} & set(entry)
         )
 
     def _check_entry(self, name: str, entry: Mapping[str, Any], constants: Sequence[str]) -> None:
@@ -210,5 +243,6 @@ def _range(text: str) -> Range:
 
 def amended(formula: Formula, **changes: Any) -> Formula:
     """The formula with some keys of its entry changed, such as its levels."""
-    formulas = {**formula.document["formulas"], formula.name: {**formula.entry, **changes}}
+    formulas = dict(formula.document["formulas"])
+    formulas[formula.name] = {**formulas[formula.name], **changes}
     return Document({**formula.document, "formulas": formulas}).formula(formula.name)

@@ -3,7 +3,6 @@
 import ast
 import keyword
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -23,7 +22,8 @@ _SPELLINGS = {
     "^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "π": "pi",
     "≤": "<=", "≥": ">=", "≠": "!=", "\n": " ", "\r": " ",
 }  # fmt: skip
-_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|[<>=!]=|\b(?:lambda|yield)\b|.""", re.DOTALL)
+_GLUED = r"(?<![\w.])[\d.]+(?:[eE][-+]?\d+)?(?=and|or|not|i[nfs]|else|for)"  # the 1 in "x > 1and y"
+_TOKEN = re.compile(rf"""'[^']*'|"[^"]*"|`[^`]+`|[<>=!]=|\b(?:lambda|yield)\b|(?P<glued>{_GLUED})|.""", re.DOTALL)
 _EQUALS = re.compile(r"`[^`]*`|(?<![<>=!])(=)(?!=)")
 _STAND_IN = "_quoted_"
 
@@ -69,9 +69,7 @@ def parse(text: str, *, condition: bool = False) -> Node:
         )
     builder = _Builder(text, condition)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(_TOKEN.sub(builder.respell, text).strip(), mode="eval")
+        tree = ast.parse(_TOKEN.sub(builder.respell, text).strip(), mode="eval")
     except (SyntaxError, RecursionError, MemoryError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -99,6 +97,11 @@ class _Builder:
             stand_in = f"{_STAND_IN}{len(self.stand_ins)}"
             self.stand_ins[stand_in] = token.strip("`")
             return f" {stand_in} "
+        # Python's parser would warn of these two.
+        if match["glued"]:
+            return f"{token} "
+        if token[0] in "'\"":
+            return token.replace("\\", "\\\\")
         return "==" if token == "=" and self.condition else _SPELLINGS.get(token, token)
 
     def build(self, node: ast.AST, depth: int) -> Node:

@@ -1,42 +1,76 @@
-"""A formula as an lmfit.Model, for people who go on in lmfit."""
+"""A function of named values as an lmfit.Model, for people who go on in lmfit."""
 
 import inspect
 import keyword
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 import lmfit
 import numpy as np
+from lmfit.parameter import valid_symbol_name
 
 from ..arrays import Array
 
-if TYPE_CHECKING:
-    from .records import Formula
+Evaluate = Callable[[Mapping[str, Any]], Array]
+# Model.fit would take an input or a constant of such a name for an argument of its own.
+_RESERVED = set(inspect.signature(lmfit.Model.fit).parameters)
 
 
-def build_model(formula: "Formula") -> lmfit.Model:
-    # lambda, the friction factor, becomes lambda_: Python keeps the plain word for itself.
-    spelled = {n: n + "_" * keyword.iskeyword(n) for n in (*formula.inputs, *formula.constants)}
-    optional = [name for name in formula.inputs if formula.variables[name].default]
-    required = [name for name in formula.inputs if name not in optional]
-    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-    signature = inspect.Signature(
-        [inspect.Parameter(spelled[name], kind) for name in (*required, *formula.constants)]
-        + [inspect.Parameter(spelled[name], kind, default=None) for name in optional]
-    )
+class _Function:
+    """A class, not a closure, so that the model can be pickled."""
 
-    def function(*args: Any, **kwargs: Any) -> Array:
-        given = signature.bind(*args, **kwargs).arguments
-        return np.atleast_1d(formula.evaluate({name: given.get(spelled[name]) for name in spelled}))
+    def __init__(self, name: str, evaluate: Evaluate, spelled: Mapping[str, str], optional: Collection[str]) -> None:
+        self.__name__, self.evaluate, self.spelled = name, evaluate, spelled
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        self.__signature__ = inspect.Signature(
+            [inspect.Parameter(spelled[own], kind) for own in spelled if own not in optional]
+            + [inspect.Parameter(spelled[own], kind, default=None) for own in optional]
+        )
 
-    function.__signature__ = signature  # type: ignore[attr-defined]
-    function.__name__ = formula.name
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Array:
+        given = self.__signature__.bind(*args, **kwargs).arguments
+        return np.atleast_1d(self.evaluate({name: given.get(word) for name, word in self.spelled.items()}))
+
+
+def _spellings(inputs: Sequence[str], constants: Collection[str]) -> dict[str, str]:
+    """Names that Python and lmfit accept: `Head loss` becomes Head_loss, and lambda, the friction factor, lambda_."""
+    spelled: dict[str, str] = {}
+    for name in (*inputs, *constants):
+        word = name
+        if not word.isidentifier():
+            word = "".join(letter if f"x{letter}".isidentifier() else " " for letter in name)
+            word = "_".join(word.split())
+            word = word if word.isidentifier() else f"_{word}"
+        if name in constants and not valid_symbol_name(f"{word}_"):
+            word = "_" + re.sub(r"\W", "_", word, flags=re.ASCII)
+        others = {*inputs, *constants, *spelled.values()} - {name}
+        while (
+            word in _RESERVED
+            or word in others
+            or keyword.iskeyword(word)
+            or (name in constants and not valid_symbol_name(word))
+        ):
+            word += "_"
+        spelled[name] = word
+    return spelled
+
+
+def build_model(
+    name: str,
+    evaluate: Evaluate,
+    inputs: Sequence[str],
+    optional: Sequence[str],
+    hints: Mapping[str, Mapping[str, Any]],
+) -> lmfit.Model:
+    """`hints` holds, for each constant, the arguments of lmfit's set_param_hint."""
+    spelled = _spellings(inputs, hints)
     model = lmfit.Model(
-        function,
-        independent_vars=[spelled[name] for name in formula.inputs],
-        param_names=[spelled[name] for name in formula.constants],
-        **{spelled[name]: None for name in optional},
+        _Function(name, evaluate, spelled, optional),
+        independent_vars=[spelled[own] for own in inputs],
+        param_names=[spelled[own] for own in hints],
+        **{spelled[own]: None for own in optional},
     )
-    for name, constant in formula.constants.items():
-        value = next(v for v in (constant.published, constant.start, 1.0) if v is not None)
-        model.set_param_hint(spelled[name], value=value, min=constant.low, max=constant.high, vary=name in formula.free)
+    for constant, hint in hints.items():
+        model.set_param_hint(spelled[constant], **hint)
     return model

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import limits
+from .. import bundled, limits
 from ..messages import InputError, listing, one_of, quoted, suggestion
 from . import papers
 from .document import Document
@@ -19,6 +19,7 @@ from .schema import Origin
 
 FormulaLike = str | os.PathLike[str] | Formula
 _FILE = re.compile(r"(.+\.toml)(?::([^:/\\]+))?", re.IGNORECASE)
+_DATA = re.compile(r"[^*`]+\.(csv|tsv|txt|dat|asc|prn|lvm|rdb|log|xls[xmb]?|ods)", re.IGNORECASE)
 
 
 @cache
@@ -27,7 +28,7 @@ def paper(name: str) -> Document:
 
 
 def is_inline(spec: FormulaLike) -> bool:
-    return isinstance(spec, str) and "=" in spec and not _FILE.fullmatch(spec)
+    return isinstance(spec, str) and "=" in spec and not _FILE.fullmatch(spec) and not _DATA.fullmatch(spec)
 
 
 def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
@@ -47,6 +48,11 @@ def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
             one_of(f"A formula of {match[1]}", name, known)
         return tuple(document.formula(name) for name in names)
     index = papers.index()
+    if text not in index and (_DATA.fullmatch(text) or text in bundled.resources()):
+        raise InputError(
+            f"{quoted(text)} looks like data, but stands where the formula belongs. Name the formula first: one from "
+            '`fitbench list`, a .toml file, or an equation such as "y = a*x**b".'
+        )
     names = [name.strip() for name in text.split("+")]
     for name in names:
         if name not in index:

@@ -112,3 +112,4 @@ FUNCTIONS: dict[str, Operation] = {
 FUNCTIONS |= {f"{name}d": _in_degrees(FUNCTIONS[name]) for name in ("sin", "cos", "tan", "cot")}
 SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot"}
 OPERATIONS = OPERATORS | FUNCTIONS
+TESTS = frozenset(name for name, operation in OPERATORS.items() if not any(operation.partials))

@@ -69,6 +69,7 @@ class Variable:
     reading: bool = False
     derivation: Program | None = None
     default: Program | None = None
+    default_text: str = ""  # as written
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Constant:
     unit: str = ""
     note: str = ""
     scan_note: str = ""  # of the paper's own text and tables, so of no concern with other data
+    printed_by_level: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def published(self) -> float | None:
@@ -103,24 +105,64 @@ class View:
     series: str | None = None
 
 
+@dataclass(frozen=True)
+class Condition:
+    """One limit to where a formula is valid."""
+
+    words: str  # they follow "is valid only for"
+    test: Program
+
+    def excludes(self, values: Mapping[str, Array]) -> Array:
+        """The rows that are known to fail it: none where a variable that it needs is not given."""
+        if not set(self.test.names) <= set(values):
+            return np.zeros((), bool)
+        failed = np.asarray(self.test(values) == 0)
+        for name in self.test.names:
+            failed = failed & ~np.isnan(values[name])
+        return failed
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the formulas of a file come from."""
+
+    short: str = ""
+    citation: str = ""
+    doi: str = ""
+    convention: str = ""
+
+    def get(self, key: str, default: str = "") -> str:
+        return getattr(self, key) or default
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula:
     """A formula with its inputs and constants. Only name, inputs and to_lmfit() are public."""
 
     name: str
     title: str
+    equation: str  # as written
+    place: str  # in the source
+    note: str
+    source: Source
     response: str
-    expression: Node
-    definitions: Mapping[str, Node]
+    expression: Node  # the right side
+    definitions: Mapping[str, Node]  # the named parts that it uses
+    definition_texts: Mapping[str, str]  # the same, as written
     program: Program
     inputs: tuple[str, ...]
     variables: Mapping[str, Variable]
     constants: Mapping[str, Constant]
     free: tuple[str, ...]
+    free_on_paper: tuple[str, ...]  # takes the place of `free` on the paper's own tables
+    audit: tuple[str, ...] | None  # the constants that the audit of the papers judges here; None for all
+    multistart: bool
     scatter: str
     s0: float | None
     datasets: tuple[str, ...]
     assumes: Mapping[str, float]
+    valid: tuple[Condition, ...]
+    general: tuple[str, ...]  # the formulas of its file that give the same response and assume nothing
     views: tuple[View, ...]
     by: str | None  # a label, such as the lens, with its own constants for each level
     levels: tuple[str, ...]
@@ -129,20 +171,17 @@ class Formula:
     document: Mapping[str, Any]  # the file's content, enough to build this formula again
 
     def __repr__(self) -> str:
-        return f"<Formula {self.name}: {self.entry['equation']}>"
+        return f"<Formula {self.name}: {self.equation}>"
 
     @property
     def entry(self) -> Mapping[str, Any]:
         return self.document["formulas"][self.name]
 
     @property
-    def source(self) -> Mapping[str, str]:
-        return self.document.get("source", {})
-
-    @property
     def context(self) -> tuple[str, ...]:
         """Variables that the formula ignores, but that plots and checks use where a file has them."""
         names = [name for view in self.views for name in (view.x, view.panels, view.series) if name]
+        names += [name for condition in self.valid for name in condition.test.names]
         return tuple(name for name in dict.fromkeys([*names, *self.assumes, *self.pieces]) if name not in self.inputs)
 
     @property
@@ -168,7 +207,12 @@ class Formula:
         """An lmfit.Model whose parameters start at the published values; the default set varies."""
         from .lmfit_model import build_model
 
-        return build_model(self)
+        hints = {}
+        for name, constant in self.constants.items():
+            value = next(v for v in (constant.published, constant.start, 1.0) if v is not None)
+            hints[name] = {"value": value, "min": constant.low, "max": constant.high, "vary": name in self.free}
+        optional = [name for name in self.inputs if self.variables[name].default]
+        return build_model(self.name, self.evaluate, self.inputs, optional, hints)
 
     def evaluate(self, values: Mapping[str, Any]) -> Array:
         """The published formula at the given inputs. A constant among them overrides the published one."""

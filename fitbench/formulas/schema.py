@@ -44,6 +44,10 @@ NAMES: Kind = ('a list such as ["a", "b"]', _list_of(_is_text))
 NUMBERS: Kind = ("a table such as { q = 1 }", _table_of(_is_number))
 PAIR: Kind = ("a rising pair such as [0, 1]", lambda v: _list_of(_is_number)(v) and len(v) == 2 and v[0] < v[1])
 PRINTED: Kind = ('a number as printed, such as "1.030"', lambda v: _is_printed(v) or _table_of(_is_printed)(v))
+CONDITIONS: Kind = (
+    'a test such as "Re > 4000", or a table such as { "turbulent flow" = "Re > 4000" }',
+    lambda value: _is_text(value) or _table_of(_is_text)(value),
+)
 VIEWS: Kind = ('a list such as [{ x = "b", panels = "c", series = "a" }]', _list_of(_is_view))
 
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
@@ -56,7 +60,7 @@ _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
     | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces"), NAMES)
-    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE}
+    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS}
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
 _SECTIONS = dict.fromkeys(("variables", "readings", "answers"), _VARIABLE) | {

@@ -88,7 +88,7 @@ def _in_unit_of(other: Problem, problem: Problem) -> Problem:
     factor = float(target[row] / (block.measured[row] or 1))
     if factor == 1 or not factor > 0:
         return problem
-    left, right = split_equation(formula.entry["equation"])
+    left, right = split_equation(formula.equation)
     values = {**block.data.values, formula.response: block.measured * factor}
     shifts = {
         name: {key: shift * factor if key == formula.response else shift for key, shift in moved.items()}

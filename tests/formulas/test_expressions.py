@@ -72,3 +72,8 @@ def test_a_slope_that_is_zero_at_zero_is_not_nan(text):
 def test_rounding_error_does_not_pose_as_a_slope():
     assert program("k*cos(radians(x))").slopes({"x": 90.0, "k": 1.0}, ["k"])[1] == [0]
     assert not program("(k*x)/(k*(x + 1))").slopes({"x": np.linspace(1, 2, 50), "k": 0.7}, ["k"])[1][0].any()
+
+
+def test_text_of_which_python_would_warn_is_read_as_meant():
+    assert parse("x > 1and x1or < 2") == parse("x > 1 and x1or < 2")
+    assert parse(r"run == 'a\d'", condition=True).args[1].text == r"a\d"

@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import lmfit
 import pytest
 
@@ -77,6 +81,35 @@ def test_to_lmfit_of_an_inline_formula_and_of_a_bare_constant():
     line = fitbench.formula("y = a + b*x").to_lmfit().fit(cases.LINE["y"], x=cases.LINE["x"])
     assert line.best_values == pytest.approx({"a": 1, "b": 2})
     assert fitbench.formula("tee-direct-run").to_lmfit().fit([1.0, 2.0]).best_values == pytest.approx({"h0_gamma": 1.5})
+
+
+@pytest.mark.parametrize(
+    ("name", "spelled"),
+    [("lambda", "lambda_"), ("params", "params_"), ("data", "data_"), ("weights", "weights_"), ("self", "self_"),
+     ("Head loss", "Head_loss"), ("Δp [m²]", "Δp_m"), ("2nd", "_2nd"), ("a.", "a_")],
+)  # fmt: skip
+def test_to_lmfit_takes_any_name_and_pickles(name, spelled):
+    model = pickle.loads(pickle.dumps(fitbench.formula(f"y = a + method*`{name}`", inputs=[name]).to_lmfit()))
+    assert model.independent_vars == [spelled]
+    line = model.fit(cases.LINE["y"], **{spelled: cases.LINE["x"]})
+    assert line.best_values == pytest.approx({"a": 1, "method_": 2})
+
+
+@pytest.mark.parametrize("name", ["lambda", "ζ", "print", "value", "name"])
+def test_to_lmfit_takes_any_name_for_a_constant(name):
+    line = fitbench.formula(f"y = 1 + `{name}`*x").to_lmfit().fit(cases.LINE["y"], x=cases.LINE["x"])
+    assert list(line.best_values.values()) == pytest.approx([2])
+
+
+@pytest.mark.parametrize("name", ["mine.csv", "runs/q=1 (2).XLSX", "gardel1957_b"])
+def test_data_in_the_place_of_the_formula_is_called_that(name):
+    with pytest.raises(fitbench.InputError, match="looks like data, but stands where the formula belongs"):
+        fitbench.fit(name)
+
+
+def test_the_solver_loads_lmfit_only_to_minimise():
+    code = "import sys, fitbench.fitting.solver; sys.exit('lmfit' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 WEIR = (cases.EXAMPLES / "weir.toml").read_text()

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from ...formulas.expression import split_equation
 from ...formulas.records import Formula, Variable
 from ...messages import listing
 from . import text
@@ -12,19 +11,12 @@ from .blocks import Grid
 
 def definitions(formula: Formula) -> dict[str, str]:
     """The named parts that the equation uses, as written."""
-    others = {n.replace("-", "_"): split_equation(e["equation"])[1] for n, e in formula.document["formulas"].items()}
-    written = others | formula.document.get("definitions", {})
-    return {name: written[name] for name in formula.definitions}
-
-
-def _declared(formula: Formula, name: str) -> dict[str, Any]:
-    return {**formula.document["variables"].get(name, {}), **formula.entry.get("variables", {}).get(name, {})}
+    return dict(formula.definition_texts)
 
 
 def variables(formula: Formula) -> Grid:
     def row(variable: Variable) -> list[str]:
-        declared = _declared(formula, variable.name)
-        default = f"; by default {declared['default']}" if "default" in declared else ""
+        default = f"; by default {variable.default_text}" if variable.default else ""
         possible = str(variable.physical).replace("any", "")
         return [
             variable.name,
@@ -47,11 +39,9 @@ def readings(formula: Formula) -> list[str]:
 def constants(formula: Formula) -> Grid:
     rows = []
     for name, constant in formula.constants.items():
-        by_level = formula.document["constants"][constant.base].get("published")
-        printed = (
-            ", ".join(f"{v} at {k}" for k, v in by_level.items()) if isinstance(by_level, dict) else constant.printed
-        )
-        kind = constant.kind + ", exact" * constant.exact
+        by_level = ", ".join(f"{value} at {level}" for level, value in constant.printed_by_level.items())
+        printed = by_level or constant.printed
+        kind = f"{constant.kind}, exact" if constant.exact else constant.kind
         rows.append(
             [
                 name,
@@ -66,15 +56,18 @@ def constants(formula: Formula) -> Grid:
 
 
 def remarks(formula: Formula) -> list[str]:
-    found = [formula.entry.get("note", "")]
+    found = [formula.note]
     found += [f"It holds for {name} = {value:g}." for name, value in formula.assumes.items()]
-    found += [f"Each {formula.by} has its own constants."] * bool(formula.by)
+    if formula.valid:
+        found.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
+    if formula.by:
+        found.append(f"Each {formula.by} has its own constants.")
     return [remark for remark in found if remark]
 
 
 def citation(formula: Formula) -> str:
     source = formula.source
-    parts = [source.get("citation"), formula.entry.get("place"), source.get("doi") and f"doi:{source['doi']}"]
+    parts = [source.citation, formula.place, f"doi:{source.doi}" if source.doi else ""]
     return ", ".join(filter(None, parts))
 
 
@@ -99,7 +92,7 @@ def record(formula: Formula) -> dict[str, Any]:
         "format": 1,
         "name": formula.name,
         "title": formula.title,
-        "equation": formula.entry["equation"],
+        "equation": formula.equation,
         "definitions": definitions(formula),
         "response": formula.response,
         "inputs": {name: described(formula.variables[name]) for name in formula.inputs},
