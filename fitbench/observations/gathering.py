@@ -84,9 +84,27 @@ class Observations:
             readings=cut(self.readings),
         )
 
-    def place(self, row: int) -> str:
+    def origin(self, row: int) -> tuple[str, str]:
+        """('mine.csv', 'line 4'). Values that were typed have no line."""
         table = next(table for table in self.tables if table.name == self.labels[SOURCE][row])
-        return f"{table.name} {table.line_word} {self.lines[row]}" if table.line_word else table.name
+        return table.name, f"{table.line_word} {self.lines[row]}" if table.line_word else ""
+
+    def place(self, row: int) -> str:
+        return places([self.origin(row)])
+
+    def places(self, rows: Sequence[int] | Array, most: int = 6) -> str:
+        return places([self.origin(int(row)) for row in rows[:most]], len(rows) - most)
+
+
+def places(origins: Sequence[tuple[str, str]], more: int = 0) -> str:
+    """'mine.csv line 4, line 9 and 3 more', from what Observations.origin gives."""
+    texts, last = [], None
+    for file, line in origins:
+        texts.append(line if line and file == last else f"{file} {line}".rstrip())
+        last = file
+    if more > 0:
+        texts.append(f"{more:,} more")
+    return listing(texts)
 
 
 def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, response: bool = True) -> Observations:

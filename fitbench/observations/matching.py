@@ -1,9 +1,10 @@
 """Which column a name refers to."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from ..messages import InputError, listing, quoted
+from ..messages import InputError, command, listing, quoted, suggestion
 from ..reading import names
 from ..reading.table import Column, Table
 
@@ -53,6 +54,18 @@ def by_first_word(table: Table, name: str) -> Column | None:
     """'Flow rate' for flow, where no other header begins with that word."""
     found = [column for column in table.columns if names.same(re.split(r"[ _]", column.name)[0], name)]
     return found[0] if len(found) == 1 and len(name) > 2 else None
+
+
+def absent(table: Table, name: str, mappings: Mapping[str, Any]) -> InputError:
+    """Why no column is left for `name`, which must have one."""
+    users = {column: user for user, text in mappings.items() if (column := named(table, str(text)))}
+    if (column := named(table, name)) and column in users:
+        return InputError(
+            f"{table.name}: --col gives the column {quoted(column.header)} to {users[column]}, so none is left for "
+            f"{name}. If {name} is that column too, add {command('--col', f'{name}={column.header}')}."
+        )
+    near = suggestion(name, [column.header for column in table.columns if column.header and column not in users])
+    return InputError(f"{table.name} has no column {quoted(name)}. {near} Name it with --col {name}=HEADER.")
 
 
 def backticked(text: str, table: Table) -> str:
