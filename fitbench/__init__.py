@@ -12,12 +12,28 @@ if TYPE_CHECKING:
     from .api.answers import predict
     from .api.catalogue import dataset, formula
     from .api.fits import check, compare, fit
-    from .api.results import Result
+    from .api.results import CheckResult, CompareResult, Result
 
-__all__ = ["FitError", "InputError", "Result", "check", "compare", "dataset", "fit", "formula", "predict"]
+    __version__: str
+
+__all__ = [
+    "CheckResult",
+    "CompareResult",
+    "FitError",
+    "InputError",
+    "Result",
+    "check",
+    "compare",
+    "dataset",
+    "fit",
+    "formula",
+    "predict",
+]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("fitbench")
     # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
     if name in __all__:
         for part in ("catalogue", "answers", "fits"):
@@ -27,4 +43,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -3,15 +3,16 @@
 import io
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TextIO
 
 from rich.cells import cell_len
-from rich.console import Console, JustifyMethod
+from rich.console import Console, JustifyMethod, RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from . import signs
 from .words.blocks import Grid
 from .words.text import visible
 
@@ -34,20 +35,32 @@ def show(blocks: Iterable[Block], file: TextIO | None = None) -> None:
     file = file or sys.stdout
     wraps = file.isatty()
     console = Console(file=file, width=None if wraps else _PAGE, force_jupyter=False)
+    encoding = getattr(file, "encoding", None) or "utf-8"
+
+    def legible(text: str) -> str:  # before the layout, since a sign that is spelled out is wider
+        return signs.within(encoding, visible(text))
+
     for block in blocks:
         if isinstance(block, Grid):
-            table, width = _table(block, console.width)
-            wide = Console(file=file, width=width, force_jupyter=False)
-            with wide.capture() as drawn:
-                wide.print(table)
-            file.writelines(line.rstrip() + "\n" for line in drawn.get().splitlines())
+            header, *rows = ([legible(cell) for cell in row] for row in (block.header, *block.rows))
+            table, width = _table(replace(block, header=header, rows=rows), console.width)
+            file.write(_drawn(table, width, console))
             continue
         line = Line(block) if isinstance(block, str) else block
         if wraps and line.text:
-            console.print(Padding(Text(visible(line.text), line.style), (0, 0, 0, line.indent), expand=False))
+            padded = Padding(Text(legible(line.text), line.style), (0, 0, 0, line.indent), expand=False)
+            file.write(_drawn(padded, console.width, console))
         else:
-            file.write(" " * line.indent + visible(line.text) + "\n")
+            file.write(" " * line.indent + legible(line.text) + "\n")
     file.flush()
+
+
+def _drawn(what: RenderableType, width: int, like: Console) -> str:
+    """Rich only draws. If it wrote too, it would end the program in its own way at a closed pipe."""
+    page = io.StringIO()
+    styled = like.is_terminal and not like.legacy_windows
+    Console(file=page, width=width, force_terminal=styled, force_jupyter=False, legacy_windows=False).print(what)
+    return "".join(line.rstrip() + "\n" for line in page.getvalue().splitlines())
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -58,13 +71,13 @@ def as_text(blocks: Iterable[Block]) -> str:
 
 def _table(grid: Grid, room: int) -> tuple[Table, int]:
     """The table and the width to draw it in. Only prose wraps; numbers run past the edge rather than be cut."""
-    widths = [max(map(cell_len, map(visible, column))) for column in zip(grid.header, *grid.rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
     least = sum(width if width <= _BRIEF else _PROSE for width in widths)
     gap = 2 if least + 2 * (len(widths) - 1) <= room else 1
     table = Table(box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="bold")
     for i, (header, width) in enumerate(zip(grid.header, widths, strict=True)):
         justify: JustifyMethod = "right" if grid.right(i) else "left"
-        table.add_column(Text(visible(header)), justify=justify, overflow="fold", no_wrap=width <= _BRIEF)
+        table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=width <= _BRIEF)
     for row in grid.rows:
-        table.add_row(*(Text(visible(cell), _COLOURS.get(cell.partition(":")[0], "")) for cell in row))
+        table.add_row(*(Text(cell, _COLOURS.get(cell.partition(":")[0], "")) for cell in row))
     return table, max(room, least + gap * (len(widths) - 1))

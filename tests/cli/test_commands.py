@@ -92,6 +92,11 @@ def test_bad_input_gets_one_message_and_exit_2(cli, command, message):
     assert message in ran.err
 
 
+def test_typer_explains_and_demands_an_argument(cli):
+    assert "A catalogue name" in cli("fit", "--help").out
+    assert cli("fit").code == 2 and "Missing argument 'FORMULA'" in cli("fit").err
+
+
 def test_no_convergence_is_exit_1_and_writes_nothing(cli):
     pd.DataFrame(cases.LINE).to_csv("line.csv")
     ran = cli("fit", "y = a*x - exp(b)", "line.csv", "--json", "--out", "out")
@@ -104,7 +109,7 @@ def test_no_convergence_is_exit_1_and_writes_nothing(cli):
         ("throttle", "0.25,0.5,0,2.5"),
         ("throttle --readings", "100,200,free,180,40,3.3"),
         ("tee-branch --readings", "90,200,100,0,50,20,-0.2"),
-        ("tee-dividing-run", "1,90,-0.35"),
+        ("tee-dividing-run", "90,1,0,-0.35"),
         ("local-loss --readings", "A,0.1,0.01,0.12"),
     ],
 )

@@ -1,0 +1,53 @@
+"""The verbs of the `fitbench` command."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from . import answers, catalogue, fits
+from .endings import one_line_endings
+
+
+class _Verbs(TyperGroup):
+    """Typer would meet Ctrl-C and a closed pipe itself, in silence, and the pipe with the code of a failed fit."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        with one_line_endings():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with one_line_endings():
+            return super().invoke(ctx)
+
+
+app = typer.Typer(
+    help="Refit and audit hydraulic formulas on laboratory data, with honest uncertainties.\n\n"
+    "Try: fitbench fit throttle",
+    cls=_Verbs,
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from .. import __version__
+
+        print(f"fitbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+app.command("list")(catalogue.list_all)
+for command in (catalogue.show, catalogue.template, fits.fit, fits.check, fits.compare, *answers.COMMANDS, fits.report):
+    app.command()(command)
