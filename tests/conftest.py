@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,3 +58,10 @@ def write(tmp_path):
         return path
 
     return file
+
+
+@pytest.fixture
+def released(tmp_path):
+    """A folder with what version 0.1.0 wrote: a fit, a check, two predictions and a part of reports/."""
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "output-0.1.zip", tmp_path)
+    return tmp_path

@@ -62,4 +62,5 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
 def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpack[keywords.Compare]) -> CompareResult:
     """Rank rival formulas on the same rows. `by` names the groups that cross-validation leaves out."""
     specs = [formulas] if isinstance(formulas, str) else formulas
-    return CompareResult(comparison.compare(specs, data, options_for(data, options)))
+    ranked = comparison.compare(specs, data, options_for(data, options))
+    return CompareResult(ranked, provenance.of_comparison(specs, data, options))

@@ -1,26 +1,32 @@
 """`fitbench report`: every formula on its paper's tables, and the audit, into one folder."""
 
-import multiprocessing
-import os
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from .. import progress
 from ..audit import audits
-from ..audit.audits import Audit
 from ..audit.verdicts import FormulaAudit
 from ..fitting.assembly import assemble
 from ..fitting.options import Options
 from ..formulas import papers
 from ..inference.analysis import analyse
 from ..messages import one_of
-from ..render import contents, provenance, records, strict_json, writing
-from ..render.figures import gallery
+from ..render import contents, ownership, provenance, records, strict_json, unlisted, writing
 from ..render.pages import reports, summary
+from ..render.printing import Block
+from ..render.words import audit_words
+from .workers import side_by_side
 
 # Tableau I is another regime than these curves' default table, so it gets reports of its own.
 _SECOND_TABLES = (("valve-kq", "gaden1938_i"), ("valve-kc", "gaden1938_i"))
+_FRONT = ("index.html", "check.json", "README.md")
+
+
+@dataclass(frozen=True)
+class Written:
+    record: dict[str, Any]  # check.json
+    summary: tuple[Block, ...]
 
 
 @dataclass(frozen=True)
@@ -34,39 +40,41 @@ class _Page:
 def _page(name: str, dataset: str | None, kind: str | None) -> _Page:
     audit = None if dataset else audits.on_paper(name)
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
-    if not analysis:
+    # With a row for each constant the formula passes through every point, and the page would show nothing.
+    if not analysis or analysis.problem.n <= len(analysis.problem.free):
         return _Page(name, "", audit, {})
     origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, {})
-    found = contents.contents(analysis, origin, audit, kind or "svg", gallery.NAMES if kind else ["data"])
-    title = analysis.problem.formulas[0].title + f", on {dataset}" * bool(dataset)
+    found = contents.of_fit(analysis, origin, audit, kind or "svg", None if kind else ["data"])
+    title = analysis.problem.formulas[0].title
     written = {path: writing.as_bytes(content) for path, content in found.items()}
-    return _Page(f"{name}-{dataset}" if dataset else name, title, audit, written)
+    if dataset:
+        return _Page(f"{name}-{dataset}", f"{title}, on {dataset}", audit, written)
+    return _Page(name, title, audit, written)
 
 
-def _pool() -> Executor:
-    try:
-        return ProcessPoolExecutor(min(os.cpu_count() or 1, 4), multiprocessing.get_context("spawn"))
-    except (OSError, NotImplementedError):  # some sandboxes allow no semaphores
-        return ThreadPoolExecutor(1)
+def _earlier_pages(out: Path) -> list[str]:
+    """The folders that an earlier report wrote, but for those where the user has since saved a result."""
+    listed = [name.removesuffix("/fit.json") for name in ownership.listed(out) if name.endswith("/fit.json")]
+    return [folder for folder in listed or unlisted.report_pages(out) if not ownership.lists(out / folder, "fit.json")]
 
 
-def write(out: Path, kind: str | None = None) -> Audit:
+def _results_in(out: Path, folders: list[str]) -> list[str]:
+    return [f"{folder}/{name}" for folder in folders for name in contents.results_in(out / folder)]
+
+
+def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written:
     """`kind` (svg or pdf) asks for every figure as a file; otherwise each report has its main one."""
     one_of("--figures", kind or "svg", contents.FIGURE_KINDS)
-    jobs = [*((name, None) for name in papers.index()), *_SECOND_TABLES]
-    pool = _pool()
-    try:
-        futures = [pool.submit(_page, name, dataset, kind) for name, dataset in jobs]
-        done = [future.result() for future in progress.track(futures, "Refitting and drawing")]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    tables = [*((name, None) for name in papers.index()), *_SECOND_TABLES]
+    to, earlier = writing.Destination(out, force=force), _earlier_pages(out)
+    writing.check(to, _FRONT, _results_in(out, earlier))
+    with side_by_side(_page, [(name, dataset, kind) for name, dataset in tables]) as pages:
+        done = list(progress.track(pages, "Refitting and drawing", len(tables)))
     audit = audits.of_papers({page.folder: page.audit for page in done if page.audit})
     titles = {page.folder: page.title for page in done if page.files}
-    everything: dict[Path, writing.Content] = {
-        out / p.folder / name: data for p in done for name, data in p.files.items()
-    }
-    everything[out / "index.html"] = reports.audit(audit, "fitbench report", titles)
-    everything[out / "check.json"] = strict_json.dumps(records.audit(audit))
-    everything[out / "README.md"] = summary.markdown(audit, titles)
-    writing.write(everything)
-    return audit
+    files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
+    files["index.html"] = reports.audit(audit, "fitbench report", titles)
+    files["check.json"] = strict_json.dumps(record := records.audit(audit))
+    files["README.md"] = summary.markdown(audit, titles)
+    writing.write(to, files, _results_in(out, [*earlier, *titles]))
+    return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit)))

@@ -1,8 +1,7 @@
 """What the public functions return: frozen results that can show and save themselves."""
 
-import os
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
@@ -14,32 +13,38 @@ from ..inference.comparison import Comparison
 from ..messages import one_of
 from ..observations.gathering import Selection
 from ..reading import sources
-from ..render import printing, records, strict_json
+from ..render import printing, records
+from ..render.printing import Block
 from ..render.provenance import Provenance
-from ..render.words import notices, outputs
+from ..render.words import audit_words, fit_words, outputs
 from .answers import warn
+from .outcome import SCORES, Outcome, frame_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-class _Frozen:
-    def __setattr__(self, name: str, value: object) -> None:
-        if name in vars(self) or not name.startswith("_"):
-            raise AttributeError("A result cannot be changed. Fit again with other options.")
-        super().__setattr__(name, value)
+    from ..render.writing import Content
 
 
-class Result(_Frozen):
+class Result(Outcome):
     """A finished fit, as `fitbench.fit` returns it."""
 
     def __init__(self, analysis: Analysis, provenance: Provenance) -> None:
+        super().__init__(provenance, analysis.tables, analysis.findings)
         self._analysis = analysis
-        self._provenance = provenance
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of fit.json."""
-        return records.fit(self._analysis, self._provenance)
+    @property
+    def finding(self) -> tuple[str, ...]:
+        groups = [sentence for sentence, _ in fit_words.groupings(self._analysis)]
+        return (*fit_words.finding(self._analysis), *groups)
+
+    @property
+    def constants(self) -> pd.DataFrame:
+        """One row for each constant, by name, with the columns that fit.json has. An open end is NaN."""
+        rows = [{"constant": name, **entry} for name, entry in self.to_dict()["constants"].items()]
+        return frame_of(rows, ["constant", "value", "stderr", "low", "high", "published", "status"]).set_index(
+            "constant"
+        )
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -55,21 +60,29 @@ class Result(_Frozen):
         return found.like(data)
 
     def plot(self, name: str = "data") -> "Figure":
-        """A matplotlib figure: data, agreement, residuals, checks, profiles or correlations."""
+        """A matplotlib figure, by its name under figures/: data, agreement, residuals, checks and so on."""
         from ..render.figures import gallery
 
         plots = {plot.name: plot for plot in gallery.plots(self._analysis)}
         one_of("The plot of this fit", name, list(plots))
         return gallery.sheet(plots[name])
 
-    def save(self, folder: str | os.PathLike[str], *, figures: str = "svg") -> None:
-        """Write report.html, fit.json, residuals.csv, constants.csv, constants.tex and figures/ (svg or pdf)."""
-        from ..render.contents import contents, save
+    def to_dict(self) -> dict[str, Any]:
+        return records.fit(self._analysis, self._provenance)
 
-        save(Path(folder), contents(self._analysis, self._provenance, kind=figures), self._provenance)
+    def to_html(self) -> str:
+        from ..render.figures import gallery
+        from ..render.pages import reports
 
-    def __repr__(self) -> str:
-        return printing.as_text([*outputs.fit(self._analysis), *notices.warnings(self._analysis.findings)])
+        return reports.fit(self._analysis, gallery.plots(self._analysis), self._provenance)
+
+    def _blocks(self) -> Iterable[Block]:
+        return outputs.fit(self._analysis)
+
+    def _files(self, figures: str) -> Mapping[str, "Content"]:
+        from ..render import contents
+
+        return contents.of_fit(self._analysis, self._provenance, kind=figures)
 
     def _repr_html_(self) -> str:
         from ..render.pages import reports
@@ -77,44 +90,120 @@ class Result(_Frozen):
         return reports.notebook(self._analysis)
 
 
-class CheckResult(_Frozen):
+class CheckResult(Outcome):
     """Verdicts, as `fitbench.check` returns them."""
 
     def __init__(self, audit: Audit, provenance: Provenance) -> None:
+        super().__init__(provenance, audit.tables, audit.findings)
         self._audit = audit
-        self._provenance = provenance
+
+    @property
+    def finding(self) -> tuple[str, ...]:
+        if self._audit.claims:
+            return (audit_words.headline(self._audit),)
+        names: dict[str, list[str]] = {}
+        for row in self.to_dict()["constants"]:
+            names.setdefault("doubtful" if row.get("doubtful") else row["verdict"], []).append(row["name"])
+        verdicts = [f"{verdict.capitalize()}: {', '.join(own)}." for verdict, own in sorted(names.items())]
+        if not verdicts:
+            verdicts = [f"{self._audit.formulas[0].formula.name} has no published constants."]
+        return (*verdicts, *(fit.finding if (fit := self.fit) else ()))
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether any constant is."""
+        return self._audit.contradicted
+
+    @property
+    def constants(self) -> pd.DataFrame:
+        """One row for each published constant, with its verdict."""
+        return frame_of(
+            self.to_dict()["constants"], ["formula", "name", "published", "value", "low", "high", "verdict"]
+        )
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        """The papers' printed numbers, recomputed. Empty in the check of one formula."""
+        return frame_of(self.to_dict()["claims"], ["id", "paper", "place", "what", "printed", "computed", "verdict"])
+
+    @property
+    def errata(self) -> pd.DataFrame:
+        """What is wrong in the papers or their scans. Empty in the check of one formula."""
+        return frame_of(self.to_dict()["errata"], ["id", "paper", "place", "origin", "problem", "evidence"])
+
+    @property
+    def fit(self) -> Result | None:
+        """The fit behind the check of one formula; None for all five papers, or without data."""
+        analysis = None if self._audit.claims else self._audit.formulas[0].analysis
+        return Result(analysis, self._provenance) if analysis else None
 
     def to_dict(self) -> dict[str, Any]:
         return records.audit(self._audit)
 
-    def save(self, folder: str | os.PathLike[str], *, figures: str = "svg") -> None:
-        """Write report.html and check.json; for one formula, the files of its fit as well."""
-        from ..render import writing
-        from ..render.contents import contents, save
+    def to_html(self) -> str:
+        from ..render import contents
+
+        return contents.check_page(self._audit, self._provenance)
+
+    def to_text(self, *, details: bool = False) -> str:
+        return printing.as_text(self._blocks(details))
+
+    def show(self, file: TextIO | None = None, *, details: bool = False) -> None:
+        printing.show(self._blocks(details), file)
+
+    def _blocks(self, details: bool = False) -> Iterable[Block]:
+        return outputs.audit(self._audit, details)
+
+    def _files(self, figures: str) -> Mapping[str, "Content"]:
+        from ..render import contents
+
+        return contents.of_check(self._audit, self._provenance, figures)
+
+    def _repr_html_(self) -> str:
         from ..render.pages import reports
 
-        record, first = strict_json.dumps(self.to_dict()), self._audit.formulas[0]
-        if first.analysis and not self._audit.claims:
-            found = contents(first.analysis, self._provenance, first, figures)
-            save(Path(folder), found | {"check.json": record}, self._provenance)
-        else:
-            page = reports.audit(self._audit, self._provenance.command, {})
-            writing.write(
-                {Path(folder, "report.html"): page, Path(folder, "check.json"): record}, self._provenance.inputs
-            )
-
-    def __repr__(self) -> str:
-        return printing.as_text([*outputs.audit(self._audit, details=False), *notices.warnings(self._audit.findings)])
+        return reports.notebook_check(self._audit)
 
 
-class CompareResult(_Frozen):
+class CompareResult(Outcome):
     """Rival formulas ranked, as `fitbench.compare` returns them."""
 
-    def __init__(self, comparison: Comparison) -> None:
+    def __init__(self, comparison: Comparison, provenance: Provenance) -> None:
+        super().__init__(provenance, comparison.tables, comparison.findings)
         self._comparison = comparison
+
+    @property
+    def finding(self) -> tuple[str, ...]:
+        return (audit_words.preference(self._comparison), *audit_words.comparison_notes(self._comparison))
+
+    @property
+    def contenders(self) -> pd.DataFrame:
+        """Each formula, as published and as refitted; the best first."""
+        return frame_of(self.to_dict()["contenders"], ["formula", "kind", "constants", *SCORES])
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """One row for each contender (`inner`) that another (`outer`) contains."""
+        return frame_of(self.to_dict()["tests"], ["inner", "outer", "F", "df", "dof", "p"])
 
     def to_dict(self) -> dict[str, Any]:
         return records.comparison(self._comparison)
 
-    def __repr__(self) -> str:
-        return printing.as_text([*outputs.comparison(self._comparison), *notices.warnings(self._comparison.findings)])
+    def to_html(self) -> str:
+        from ..render.figures import gallery
+        from ..render.pages import reports
+
+        return reports.comparison(self._comparison, gallery.comparison_plots(self._comparison), self._provenance)
+
+    def _blocks(self) -> Iterable[Block]:
+        return outputs.comparison(self._comparison)
+
+    def _files(self, figures: str) -> Mapping[str, "Content"]:
+        from ..render import contents
+
+        return contents.of_comparison(self._comparison, self._provenance, figures)
+
+    def _repr_html_(self) -> str:
+        from ..render.pages import reports
+
+        return reports.notebook_comparison(self._comparison)

@@ -9,7 +9,7 @@ from .. import keywords
 from ..messages import InputError
 from ..spellings import pairs
 from . import arguments as a
-from .presenting import present
+from .presenting import accompanied, print_json
 
 
 @a.with_flags
@@ -20,6 +20,7 @@ def predict(
     ] = None,
     as_json: a.Json = False,
     out: a.OutFile = None,
+    force: a.Force = False,
     **options: Unpack[keywords.Predict],
 ) -> None:
     """Work out a formula's value, with bands where it was fitted."""
@@ -32,24 +33,22 @@ def predict(
     from ..answers import request
     from ..fitting.options import Options
     from ..reading import sources
-    from ..render import answer_records, writing
-    from ..render.words import answer_words
+    from ..render import answer_records, csv_text, printing, provenance, writing
+    from ..render.words import answer_words, notices
 
+    read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
+    if out:
+        writing.check_file(out, read, force=force)
     settings = Options.of(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
     table = sources.read(paths[0], settings.hints) if paths else sources.from_values(values, settings.hints)
     found = request.run(formula, table, settings, refit=refit, own_level="level" not in options)
     if out:
-        writing.write(
-            {out: writing.csv_of(found.with_units().reset_index(drop=not paths))}, map(Path, [formula, *paths])
-        )
-    present(
-        as_json,
-        lambda: answer_records.prediction(found),
-        answer_words.prediction(found),
-        found.tables * len(paths),
-        found.findings,
-        out,
-    )
+        writing.write_file(out, csv_text.csv_of(found.with_units().reset_index(drop=not paths)), read, force=force)
+    with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.findings, out):
+        if as_json:
+            print_json(answer_records.prediction(found))
+        else:
+            printing.show(answer_words.prediction(found))
 
 
 COMMANDS = (predict,)

@@ -31,7 +31,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on s
 Out = Annotated[Path | None, _text("--out", "DIR", "Write the report and its files here.")]
 OutFile = Annotated[Path | None, _text("--out", "FILE", "Write a CSV file.")]
 Figures = Annotated[str | None, _text("--figures", "svg|pdf", "Save every figure in this format.")]
-Force = Annotated[bool, Option("--force", help="Replace files that fitbench did not write.")]
+Force = Annotated[bool, Option("--force", help="Replace files that fitbench did not write, or that you edited.")]
 
 
 def with_flags(command: Command) -> Command:

@@ -1,5 +1,6 @@
 """list, show and template."""
 
+import io
 import json
 import sys
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from .. import bundled
 from ..formulas import papers
-from ..messages import InputError, listing
+from ..messages import listing
 from . import arguments as a
 
 
@@ -28,7 +29,8 @@ def list_all(as_json: a.Json = False) -> None:
     for heading, entries in (sections | {"Datasets": datasets}).items():
         print(heading)
         for entry in entries:
-            print(f"  {entry['name']:{width}}  {entry['title']}{' (needs your data)' * (entry.get('data') == [])}")
+            remark = " (needs your data)" if entry.get("data") == [] else ""
+            print(f"  {entry['name']:{width}}  {entry['title']}{remark}")
     print("\nfitbench show NAME tells more; fitbench fit NAME refits a formula.")
 
 
@@ -60,18 +62,18 @@ def show(
         blocks = [
             printing.Line(f"{formula.name}: {formula.title}", "bold"),
             "",
-            printing.Line(formula.entry["equation"], indent=2),
+            printing.Line(formula.equation, indent=2),
         ]
-        blocks += [
-            printing.Line(f"{part} = {text}", indent=4) for part, text in formula_words.definitions(formula).items()
-        ]
+        blocks += [printing.Line(f"{part} = {text}", indent=4) for part, text in formula.definition_texts.items()]
         blocks += ["", formula_words.variables(formula), ""]
         if readings := formula_words.readings(formula):
             blocks += [f"From rig readings, with units in their headers: {'; '.join(readings)}.", ""]
-        blocks += [formula_words.constants(formula), ""] * bool(formula.constants)
-        blocks += filter(None, [*formula_words.remarks(formula), formula.source.get("convention")])
+        if formula.constants:
+            blocks += [formula_words.constants(formula), ""]
+        blocks += filter(None, [*formula_words.remarks(formula), formula.source.convention])
         blocks += [f"Data: {formula_words.data(formula)}. Default scatter: {formula.scatter}."]
-        blocks += [f"Source: {formula_words.citation(formula)}"] * bool(formula.source)
+        if citation := formula_words.citation(formula):
+            blocks.append(f"Source: {citation}")
     if as_json:
         print(json.dumps(record, indent=1))
     else:
@@ -82,24 +84,26 @@ def template(
     name: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
     readings: Annotated[bool, typer.Option("--readings", help="Columns for diameters, flows and heads.")] = False,
     out: a.OutFile = None,
+    force: a.Force = False,
 ) -> None:
     """Write a CSV sheet to fill in."""
     from ..formulas import lookup
     from ..observations import template as sheets
-    from ..render import printing, writing
+    from ..render import csv_text, printing, provenance, writing
     from ..render.words.blocks import Grid
 
     a.check_csv(out)
     formula = lookup.declared(name)
     columns = sheets.variables(formula, readings=readings)
     headers = [v.name if v.unit in (None, "1") else f"{v.name} [{v.unit}]" for v in columns]
-    sheet = writing.csv_line(headers)
-    if not out:
-        print(sheet, end="", flush=True)
-    elif out.exists():
-        raise InputError(f"{out} exists, and may hold your readings. Choose another --out.")
+    sheet = csv_text.csv_line(headers)
+    if out:
+        writing.write_file(out, sheet, provenance.inputs([name]), force=force)
+    elif isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.buffer.write(sheet.encode())  # bound for a file, whose headers must not be spelled out
     else:
-        writing.write({out: sheet})
+        print(sheet, end="")
+    sys.stdout.flush()
     notes: list[printing.Block] = [
         Grid(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
         "Add one row for each test. Change a unit in its header if yours differs.",

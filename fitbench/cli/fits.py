@@ -1,20 +1,45 @@
 """fit, check, compare and report."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
+
+import fitbench
 
 from .. import keywords
 from ..messages import InputError
 from . import arguments as a
-from .presenting import present
+from .presenting import accompanied, print_json
+
+if TYPE_CHECKING:
+    from ..api.outcome import Outcome
 
 
-def _figures(out: Path | None, figures: str | None) -> str:
+def _look_ahead(
+    verb: str, formulas: list[str], files: list[str] | None, out: Path | None, figures: str | None, force: bool
+) -> None:
+    """Refuse an --out that cannot be written before the work, not after it."""
     if figures and not out:
         raise InputError("--figures needs a folder to write to. Add --out DIR.")
-    return figures or "svg"
+    if out:
+        from ..render import contents, provenance, writing
+
+        to = writing.Destination(out, provenance.inputs(formulas, files or ()), force)
+        contents.check(to, verb, figures or "svg", fitted=len(formulas) == 1)
+
+
+def _present(
+    result: "Outcome", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool
+) -> None:
+    if out:
+        result.save(out, figures=figures or "svg", force=force)
+    with accompanied(result.reading, result.warnings, out and out / "report.html"):
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            result.show(sys.stdout, **showing)
 
 
 @a.with_flags
@@ -24,20 +49,12 @@ def fit(
     as_json: a.Json = False,
     out: a.Out = None,
     figures: a.Figures = None,
+    force: a.Force = False,
     **options: Unpack[keywords.Fit],
 ) -> None:
     """Refit a formula on your data or the paper's."""
-    kind = _figures(out, figures)
-    from ..api import fits
-    from ..render.words import outputs
-
-    result = fits.fit(formula, files or None, **options)
-    if out:
-        result.save(out, figures=kind)
-    analysis = result._analysis
-    present(
-        as_json, result.to_dict, outputs.fit(analysis), analysis.tables, analysis.findings, out and out / "report.html"
-    )
+    _look_ahead("fit", [formula], files, out, figures, force)
+    _present(fitbench.fit(formula, files or None, **options), as_json, out, figures, force)
 
 
 @a.with_flags
@@ -49,20 +66,14 @@ def check(
     as_json: a.Json = False,
     out: a.Out = None,
     figures: a.Figures = None,
+    force: a.Force = False,
     **options: Unpack[keywords.Check],
 ) -> None:
     """Judge the published constants and printed numbers."""
-    kind = _figures(out, figures)
-    from ..api import fits
-    from ..render.words import outputs
-
-    result = fits.check(formula, files or None, **options)
-    if out:
-        result.save(out, figures=kind)
-    audit = result._audit
-    blocks = outputs.audit(audit, details)
-    present(as_json, result.to_dict, blocks, audit.tables, audit.findings, out and out / "report.html")
-    if strict and audit.contradicted:
+    _look_ahead("check", [formula] if formula else [], files, out, figures, force)
+    result = fitbench.check(formula, files or None, **options)
+    _present(result, as_json, out, figures, force, details=details)
+    if strict and result.contradicted:
         raise typer.Exit(1)
 
 
@@ -71,30 +82,32 @@ def compare(
     formulas: Annotated[list[str], typer.Argument(metavar="FORMULA", help="Two or more, for the same response.")],
     data: Annotated[list[str] | None, typer.Option("--data", metavar="FILE", help="Default: their table.")] = None,
     as_json: a.Json = False,
+    out: a.Out = None,
+    figures: a.Figures = None,
+    force: a.Force = False,
     **options: Unpack[keywords.Compare],
 ) -> None:
     """Rank rival formulas on the same rows."""
     for name in formulas:
         if "=" not in name and not name.endswith(".toml") and Path(name).suffix and Path(name).is_file():
             raise InputError(f"compare takes its data as an option. Write --data {name}.")
-    from ..api import fits
-    from ..render.words import outputs
-
-    result = fits.compare(formulas, data or None, **options)
-    found = result._comparison
-    present(as_json, result.to_dict, outputs.comparison(found), found.tables, found.findings)
+    _look_ahead("compare", formulas, data, out, figures, force)
+    _present(fitbench.compare(formulas, data or None, **options), as_json, out, figures, force)
 
 
 def report(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")] = Path("reports"),
     figures: a.Figures = None,
+    force: a.Force = False,
     as_json: a.Json = False,
 ) -> None:
     """Refit and audit all five papers, into reports/."""
     from ..api.report import write
-    from ..render import records
-    from ..render.words import audit_words
+    from ..render import printing
 
-    audit = write(out, figures)
-    blocks = (audit_words.joint_tests(audit), "", audit_words.headline(audit))
-    present(as_json, lambda: records.audit(audit), blocks, [], [], out / "index.html")
+    written = write(out, figures, force=force)
+    with accompanied([], [], out / "index.html"):
+        if as_json:
+            print_json(written.record)
+        else:
+            printing.show(written.summary)

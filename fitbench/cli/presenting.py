@@ -1,31 +1,29 @@
 """A result on standard output; how the files were read, and the warnings, on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..messages import Finding
 
-if TYPE_CHECKING:
-    from ..observations.gathering import Understanding
-    from ..render.printing import Block
 
-
-def present(
-    as_json: bool,
-    record: Callable[[], dict[str, Any]],
-    blocks: Iterable["Block"],
-    tables: Sequence["Understanding"],
-    findings: Sequence[Finding],
-    written: Path | None = None,
-) -> None:
-    from ..render import printing, strict_json
+@contextmanager
+def accompanied(reading: Iterable[Sequence[str]], warnings: Iterable[Finding], written: Path | None) -> Iterator[None]:
+    """What goes before and after the result that the block prints."""
+    from ..render.printing import Line, show
     from ..render.words import notices
 
-    printing.show(notices.readings(tables), sys.stderr)
-    if as_json:
-        print(strict_json.dumps(record()), end="", flush=True)
-    else:
-        printing.show(blocks)
-    printing.show([*notices.warnings(findings), *([f"Wrote {written}"] if written else [])], sys.stderr)
+    for first, *rest in reading:
+        show([Line(f"Read {first}", "dim"), *(Line(line, "dim", 2) for line in rest)], sys.stderr)
+    yield
+    show(notices.warnings(warnings), sys.stderr)
+    if written:
+        show([f"Wrote {written}"], sys.stderr)
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    from ..render import strict_json
+
+    print(strict_json.dumps(record), end="", flush=True)

@@ -1,48 +1,102 @@
-"""The files of one fit's output folder."""
+"""The files of one result's output folder."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
+from ..audit.audits import Audit
 from ..audit.verdicts import FormulaAudit
 from ..inference.analysis import Analysis
+from ..inference.comparison import Comparison
 from ..messages import one_of
-from . import records, strict_json, writing
+from . import csv_text, records, strict_json, writing
 from .figures import gallery
 from .pages import reports
 from .provenance import Provenance
 from .words import fit_words
-from .writing import Content
+from .writing import Content, Destination
 
 FIGURE_KINDS = ("svg", "pdf")
+_OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
 
 
-def contents(
+def of_fit(
     analysis: Analysis,
     provenance: Provenance,
     audit: FormulaAudit | None = None,
     kind: str = "svg",
-    sheets: Collection[str] = gallery.NAMES,
+    sheets: Collection[str] | None = None,
 ) -> dict[str, Content]:
-    one_of("--figures", kind, FIGURE_KINDS)
+    """`sheets` names the figures that get a file of their own, if not all."""
     record, plots = records.fit(analysis, provenance), gallery.plots(analysis)
     found: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
         "fit.json": strict_json.dumps(record),
-        "residuals.csv": writing.csv_of(analysis.residuals()),
+        "residuals.csv": csv_text.csv_of(analysis.residuals()),
     }
     if analysis.constants:
-        rows = [
-            {"constant": name, **entry, "tied_to": " ".join(entry["tied_to"])}
-            for name, entry in record["constants"].items()
-        ]
-        found["constants.csv"] = writing.csv_of(pd.DataFrame(rows))
+        found["constants.csv"] = csv_text.csv_of(_flat(record["constants"]))
         found["constants.tex"] = fit_words.constants(analysis).latex()
-    return found | {f"figures/{p.name}.{kind}": gallery.sheet_file(p, kind) for p in plots if p.name in sheets}
+    return found | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 
 
-def save(folder: Path, found: Mapping[str, Content], provenance: Provenance) -> None:
-    # A figure left from another fit would pass for this one's.
-    outdated = [folder / "figures" / f"{name}.{kind}" for name in gallery.NAMES for kind in FIGURE_KINDS]
-    writing.write({folder / name: content for name, content in found.items()}, provenance.inputs, outdated)
+def of_check(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
+    first = audit.formulas[0]
+    if first.analysis and not audit.claims:
+        found = of_fit(first.analysis, provenance, first, kind)
+    else:
+        found = {"report.html": check_page(audit, provenance)}
+    return found | {"check.json": strict_json.dumps(records.audit(audit))}
+
+
+def check_page(audit: Audit, provenance: Provenance) -> str:
+    first = audit.formulas[0]
+    if first.analysis and not audit.claims:
+        return reports.fit(first.analysis, gallery.plots(first.analysis), provenance, first)
+    return reports.audit(audit, provenance.command, {})
+
+
+def of_comparison(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
+    plots = gallery.comparison_plots(comparison)
+    return {
+        "report.html": reports.comparison(comparison, plots, provenance),
+        "compare.json": strict_json.dumps(records.comparison(comparison)),
+        **_figures(plots, kind),
+    }
+
+
+def _figures(plots: Iterable[gallery.Plot], kind: str) -> dict[str, Content]:
+    return {f"figures/{plot.name}.{kind}": gallery.sheet_file(plot, kind) for plot in plots}
+
+
+def _flat(constants: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
+    """One plain value a cell: a list of names is joined, and a budget gets a column for each of its parts."""
+    rows = [{"constant": name, **entry} for name, entry in constants.items()]
+    frame = pd.json_normalize(rows, sep="_")
+    frame["tied_to"] = frame["tied_to"].map(" ".join)
+    nested = {key for row in rows for key, value in row.items() if isinstance(value, Mapping)}
+    return frame.drop(columns=list(nested), errors="ignore")
+
+
+def results_in(folder: Path) -> list[str]:
+    """Every name under which a result may have left a file. One left there would pass for the next result's."""
+    figures = []
+    with suppress(OSError):
+        paths = sorted((folder / "figures").iterdir())
+        figures = [f"figures/{path.name}" for path in paths if path.suffix[1:] in FIGURE_KINDS]
+    return ["report.html", "check.json", "compare.json", *_OF_A_FIT, *figures]
+
+
+def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:
+    """Refuse before the work where the files of `fit`, `check` or `compare` could not be written."""
+    one_of("--figures", kind, FIGURE_KINDS)
+    names = ["report.html", f"{verb}.json"]
+    if fitted:
+        names += [*_OF_A_FIT, *(f"figures/{name}.{kind}" for name in ("data", "agreement", "residuals"))]
+    writing.check(to, names, results_in(to.folder))
+
+
+def save(to: Destination, found: Mapping[str, Content]) -> None:
+    writing.write(to, found, results_in(to.folder))

@@ -3,14 +3,14 @@
 import os
 import platform
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .. import keywords
+from .. import bundled, keywords
 from ..fitting.assembly import Data
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
@@ -30,9 +30,32 @@ def versions() -> dict[str, str]:
 
 
 def of(verb: str, spec: FormulaLike, data: Data, options: Mapping[str, Any]) -> Provenance:
-    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
-    names = [os.fspath(source) if isinstance(source, str | os.PathLike) else "DATAFRAME.csv" for source in sources]
-    formula = spec.name if isinstance(spec, Formula) else os.fspath(spec)
-    paths = [Path(name) for name in names] + [path for path in [lookup.file_of(formula)] if path]
+    formula, names = _formula_word(spec), _data_words(data)
     command = shlex.join(["fitbench", verb, formula, *names, *keywords.words(keywords.Fit, options)])
-    return Provenance(command, tuple(path.absolute() for path in paths))
+    return Provenance(command, inputs([formula], names))
+
+
+def of_comparison(specs: Sequence[FormulaLike], data: Data, options: Mapping[str, Any]) -> Provenance:
+    formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
+    files = [word for name in names for word in ("--data", name)]
+    command = shlex.join(["fitbench", "compare", *formulas, *files, *keywords.words(keywords.Compare, options)])
+    return Provenance(command, inputs(formulas, names))
+
+
+def inputs(formulas: Iterable[str], files: Iterable[str] = ()) -> tuple[Path, ...]:
+    """The files that a command with these arguments may read."""
+    paths = [path for formula in formulas if (path := lookup.file_of(formula))]
+    for name in files:
+        paths.append(Path("/dev/stdin" if name == "-" else name))
+        if name in bundled.resources():
+            paths.append(bundled.path(name))
+    return tuple(path.absolute() for path in paths)
+
+
+def _formula_word(spec: FormulaLike) -> str:
+    return spec.name if isinstance(spec, Formula) else os.fspath(spec)
+
+
+def _data_words(data: Data) -> list[str]:
+    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
+    return [os.fspath(source) if isinstance(source, str | os.PathLike) else "DATAFRAME.csv" for source in sources]

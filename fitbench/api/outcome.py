@@ -1,0 +1,98 @@
+"""What the results of fit, check and compare share."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import pandas as pd
+
+from ..messages import Finding, one_of
+from ..observations.gathering import Understanding
+from ..render import printing
+from ..render.printing import Block
+from ..render.provenance import Provenance
+from ..render.words import notices
+
+if TYPE_CHECKING:
+    from ..render.writing import Content
+
+_NUMBERS = ("value", "stderr", "low", "high", "published", "dof", "printed", "computed", "F", "p")
+SCORES = ("rms", "weighted_rms", "cv_rms", "group_cv_rms", "aicc")
+
+
+def frame_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
+    """A list from the JSON, with NaN for an unknown number. `columns` are those that even an empty one has."""
+    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
+    return frame.astype({name: float for name in (*_NUMBERS, *SCORES) if name in frame})
+
+
+class Outcome(ABC):
+    """A frozen result, with all that a front needs in order to present it."""
+
+    def __init__(self, provenance: Provenance, tables: Iterable[Understanding], findings: Iterable[Finding]) -> None:
+        self._provenance = provenance
+        self._tables = tuple(tables)
+        self._findings = tuple(findings)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self) or not name.startswith("_"):
+            raise AttributeError("A result cannot be changed. Fit again with other options.")
+        super().__setattr__(name, value)
+
+    @property
+    @abstractmethod
+    def finding(self) -> tuple[str, ...]:
+        """What the result comes to, in plain sentences."""
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """Each has a `code` for programs and a `message` that says what to do."""
+        return self._findings
+
+    @property
+    def reading(self) -> tuple[tuple[str, ...], ...]:
+        """How the data were read: some lines for each file, the first of which names it."""
+        return tuple(dict.fromkeys(tuple(notices.reading(table)) for table in self._tables))
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this result."""
+        return self._provenance.command
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+
+    @abstractmethod
+    def to_html(self) -> str:
+        """The report, as one page that needs no other file."""
+
+    def to_text(self) -> str:
+        """What the command prints on standard output."""
+        return printing.as_text(self._blocks())
+
+    def show(self, file: TextIO | None = None) -> None:
+        """Print `to_text()`; on a terminal, in colour and to its width."""
+        printing.show(self._blocks(), file)
+
+    def save(self, folder: str | os.PathLike[str], *, figures: str = "svg", force: bool = False) -> None:
+        """Write what the command's --out does: report.html, the JSON, any tables, and figures/ as svg or pdf.
+
+        The files of an earlier result there are replaced. If one of yours is in the way, or one that you have
+        edited, InputError is raised and nothing is written, unless `force` is set. An input is never replaced.
+        """
+        from ..render import contents, writing
+
+        one_of("--figures", figures, contents.FIGURE_KINDS)
+        contents.save(writing.Destination(Path(folder), self._provenance.inputs, force), self._files(figures))
+
+    @abstractmethod
+    def _blocks(self) -> Iterable[Block]: ...
+
+    @abstractmethod
+    def _files(self, figures: str) -> Mapping[str, "Content"]: ...
+
+    def __repr__(self) -> str:
+        return printing.as_text([*self._blocks(), *notices.warnings(self.warnings)])
