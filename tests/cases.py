@@ -10,12 +10,13 @@ from fitbench.formulas import papers
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
-CATALOGUE = list(papers.index())
+CATALOGUE = list(papers.index(papers.FILES))
 
 # By the closed form of a straight line: a = 1 ± 0.226569, b = 2 ± 0.068313.
 LINE = {"x": [1, 2, 3, 4, 5], "y": [3.1, 4.8, 7.2, 8.8, 11.1]}
 
 _SPANS = {"D": (0.2, 1.2), "H": (2, 30), "V": (0.5, 4), "L": (1, 5), "r": (0.5, 3), "i": (0.001, 0.02), "n": (1, 30)}
+_SPANS |= {"Re": (5e3, 1e6), "phi": (0.16, 1), "delta": (45, 135), "q": (-1, 1)}
 
 
 def inputs(name, rows, rng):

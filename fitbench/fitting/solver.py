@@ -81,11 +81,13 @@ def _undefined(objective: Objective, start: Array, active: Array) -> Exception:
     for theta in search.candidates(objective, start, active)[:40]:
         never &= ~np.isfinite(objective.model.value(theta))
     if never.any():
-        return InputError(
-            f"The formula is undefined at {problem.places(np.flatnonzero(never))}: a division by zero, or the "
-            "root or logarithm of a negative number. Correct the rows, leave them out with --where, or give "
-            "other values with --start."
+        places = problem.places(np.flatnonzero(never))
+        fault = (
+            f"The formula is undefined at {places}: a division by zero, or the root or logarithm of a negative number"
         )
+        if any(formula.program.implicit for formula in problem.formulas):
+            fault = f"The equation has no solution at {places}"
+        return InputError(f"{fault}. Correct the rows, leave them out with --where, or give other values with --start.")
     return FitError("No start was found at which the formula is defined on every row. Give one with --start.")
 
 

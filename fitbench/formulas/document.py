@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 from .. import bundled, limits
@@ -35,16 +34,31 @@ class Document:
         for name, text in content.get("definitions", {}).items():
             with self._at("definitions", name):
                 self.definitions[name] = parse(text)
+        references = {name.replace("-", "_"): name for name in reversed(content["formulas"])}
+        references = {reference: name for reference, name in references.items() if reference not in self._keys}
+        self._keys |= {reference: ("formulas", name, "equation") for reference, name in references.items()}
+        sides = {}
         for name, entry in content["formulas"].items():
             with self._at("formulas", name, "equation"):
-                right = split_equation(entry["equation"])[1]
-                expression = parse(right)
-            if (reference := name.replace("-", "_")) not in self._keys:
-                self._keys[reference] = ("formulas", name, "equation")
-                self.definitions[reference], self._texts[reference] = expression, right
+                sides[name] = parse(split_equation(entry["equation"])[1])
+        self.definitions |= {reference: sides[name] for reference, name in references.items()}
         for name, node in self.definitions.items():
             with self._at(*self._keys[name]):
                 self._compile(node, self.definitions)
+        parts = {}
+        for name, right in sides.items():
+            with self._at("formulas", name, "equation"):
+                parts[name] = self._compile(right, self.definitions).definitions
+        self._equations: dict[str, tuple[str, Node]] = {}
+        # A formula comes after those that it uses, whose own response is then solved for and out of sight.
+        for name in sorted(sides, key=lambda name: len(parts[name])):
+            response, node = self._equations[name] = self._equation(name, sides[name])
+            if references.get(reference := name.replace("-", "_")) == name:
+                written = content["formulas"][name]["equation"]
+                self.definitions[reference] = node
+                self._texts[reference] = (
+                    f"{response} from {written}" if node.op == "solve" else split_equation(written)[1]
+                )
         self.variables = {
             name: self._variable(section, name, entry)
             for section in ("variables", "readings")
@@ -74,6 +88,24 @@ class Document:
                 )
         return compile_program(node, definitions)
 
+    def _equation(self, name: str, right: Node) -> tuple[str, Node]:
+        """A formula's response, and what gives it: the right side, or a 'solve' if it stands there too."""
+        entry = self.content["formulas"][name]
+        declared = {**self.content.get("variables", {}), **self.content.get("readings", {})}
+        with self._at("formulas", name, "equation"):
+            response = split_equation(entry["equation"])[0]
+            left, used = parse(response), self._compile(right, self.definitions).names
+            if left.op == "name":
+                response = left.text
+            elif response not in declared:
+                response = next((n for n in left.names() if n in declared and n in used), response)
+        if response not in used or response not in declared:
+            return response, right
+        with self._at("variables", response, "physical"):
+            possible = _range((declared[response] | entry.get("variables", {}).get(response, {})).get("physical"))
+        low, high = entry.get("root", (possible.low, possible.high))
+        return response, Node("solve", (Node("name", text=response), Node("==", (left, right))), within=(low, high))
+
     def _variable(self, section: str, name: str, entry: Mapping[str, Any]) -> Variable:
         programs = {}
         for key in {"from", "default"} & set(entry):
@@ -82,7 +114,7 @@ class Document:
                 if any(self._keys[used][0] == "constants" for used in programs[key].names):
                     raise InputError("a variable cannot depend on a constant. Use a number or a definition.")
         with self._at(section, name, "physical"):
-            physical = _range(entry.get("physical", "[-inf, inf]"))
+            physical = _range(entry.get("physical"))
         plain = ("meaning", "symbol", "unit", "words", "integer", "head", "slack", "hint")
         return Variable(
             name,
@@ -113,15 +145,10 @@ class Document:
     def formula(self, name: str) -> Formula:
         entry = self.content["formulas"][name]
         with self._at("formulas", name, "equation"):
-            response, right = split_equation(entry["equation"])
-            if (left := parse(response)).op == "name":
-                response = left.text
+            response, node = self._equations[name]
             if response not in self.variables:
                 raise InputError(f"the response {quoted(response)} must be listed under [variables].")
-            expression = parse(right)
-            program = self._compile(expression, self.definitions)
-            if response in program.names:
-                raise InputError(f"{response} stands on both sides. Solve the equation for it first.")
+            program = self._compile(node, self.definitions)
         bases = [constant for constant in self.content.get("constants", {}) if constant in program.names]
         self._check_entry(name, entry, bases)
         shown = {part: self.definitions[part] for part in program.definitions}
@@ -133,7 +160,7 @@ class Document:
         by, levels = entry.get("by"), tuple(entry.get("levels", ()))
         if by and len(levels) > 1:
             constants, choices = self._split(bases, by, levels)
-            program = compile_program(expression, self.definitions | choices)
+            program = compile_program(node, self.definitions | choices)
             inputs += (by,)
             variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
         else:
@@ -150,7 +177,7 @@ class Document:
             note=entry.get("note", ""),
             source=Source(**self.content.get("source", {})),
             response=response,
-            expression=expression,
+            expression=parse(split_equation(entry["equation"])[1]),
             definitions=shown,
             definition_texts={part: self._texts[part] for part in shown},
             program=program,
@@ -221,17 +248,18 @@ class Document:
         constants: dict[str, Constant] = {}
         terms: dict[str, list[Node]] = {base: [] for base in bases}
         for code, level in enumerate(levels):
-            chosen = Node("==", (Node("name", text=by), Node("number", number=code)))
             for base in bases:
                 name = base + "_" + re.sub(r"[^A-Za-z0-9]+", "_", level).strip("_")
                 while name in constants or name in self._keys:
                     name += f"_{code}"
-                constants[name] = replace(self.constant(base, level), name=name)
-                terms[base].append(Node("*", (chosen, Node("name", text=name))))
-        return constants, {b: reduce(lambda x, y: Node("+", (x, y)), nodes) for b, nodes in terms.items()}
+                constants[name] = replace(self.constant(base, level), name=name, level=code)
+                terms[base].append(Node("name", text=name))
+        return constants, {base: Node("pick", (Node("name", text=by), *nodes)) for base, nodes in terms.items()}
 
 
-def _range(text: str) -> Range:
+def _range(text: str | None) -> Range:
+    if text is None:
+        return Range()
     try:
         if (match := _RANGE.fullmatch(text)) and float(match[2]) < float(match[3]):
             low, high = float(match[2]), float(match[3])

@@ -30,12 +30,17 @@ _STAND_IN = "_quoted_"
 
 @dataclass(frozen=True)
 class Node:
-    """An operation on other nodes, or a leaf: a 'number', a 'name' or a 'text'."""
+    """An operation on other nodes, or a leaf: a 'number', a 'name' or a 'text'.
+
+    Two operations are never written. 'solve' has a name and an '==', and is that name's value in the equation.
+    'pick' has a level's code and then each level's constant.
+    """
 
     op: str
     args: tuple["Node", ...] = ()
     number: float = 0.0
     text: str = ""
+    within: tuple[float, float] = (-np.inf, np.inf)  # where a 'solve' looks for its root
 
     def walk(self) -> Iterator["Node"]:
         yield self

@@ -47,7 +47,7 @@ def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
         for name in names:
             one_of(f"A formula of {match[1]}", name, known)
         return tuple(document.formula(name) for name in names)
-    index = papers.index()
+    index = papers.index(papers.FILES)
     if text not in index and (_DATA.fullmatch(text) or text in bundled.resources()):
         raise InputError(
             f"{quoted(text)} looks like data, but stands where the formula belongs. Name the formula first: one from "
@@ -94,21 +94,25 @@ def inline_names(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     left, right = (parse(side).names() for side in split_equation(equation))
     if not left:
         raise InputError(f"The left side of {quoted(equation)} must name the measured column.")
-    if both := [name for name in left if name in right] if len(left) == 1 else []:
-        raise InputError(f"{both[0]} stands on both sides of {quoted(equation)}. Solve for it first.")
     return left, right
 
 
-def inline(equation: str, inputs: Mapping[str, Mapping[str, Any]]) -> Formula:
+def inline_unknown(equation: str) -> str | None:
+    """The response of an implicit equation: the one name of the left side, where the right side has it too."""
+    left, right = inline_names(equation)
+    return left[0] if len(left) == 1 and left[0] in right else None
+
+
+def inline(equation: str, inputs: Mapping[str, Mapping[str, Any]], **keys: Any) -> Formula:
     """An equation in which `inputs` (name: its entry as in a formula file) are data, and the rest constants."""
     _, right = inline_names(equation)
     variables = {name: dict(entry) for name, entry in inputs.items()}
     response = split_equation(equation)[0]
-    if parse(response).op != "name":
+    if parse(response).op != "name" and not inline_unknown(equation):
         variables[response] = {"from": response}
     constants: dict[str, Any] = {constant: {} for constant in right if constant not in variables}
     name = " ".join(equation.split())
-    content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation}}}
+    content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation, **keys}}}
     return Document(content).formula(name)
 
 

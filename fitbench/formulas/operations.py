@@ -28,6 +28,14 @@ def plus(left: Any, right: Any) -> Any:
     return np.where(np.abs(total) < 4e-15 * np.abs(left), 0.0, total)
 
 
+def pick(codes: Any, *choices: Any) -> Any:
+    """For each row, the choice that its code counts to; NaN for a code that has none."""
+    picked = np.full(np.broadcast_shapes(np.shape(codes), *set(map(np.shape, choices))), np.nan)
+    for code, choice in enumerate(choices):
+        np.copyto(picked, choice, where=codes == code)
+    return picked
+
+
 def _snapped(function: Rule) -> Rule:
     """Make cos(90°) exactly 0. Left at 6e-17, it would seem to determine the constant beside it."""
 
@@ -111,5 +119,10 @@ FUNCTIONS: dict[str, Operation] = {
 }
 FUNCTIONS |= {f"{name}d": _in_degrees(FUNCTIONS[name]) for name in ("sin", "cos", "tan", "cot")}
 SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot"}
-OPERATIONS = OPERATORS | FUNCTIONS
+# Steps that nobody writes: a program puts them in to save work.
+_SHORTCUTS = {
+    "same": _unary(lambda x: x, lambda y, x: 1.0),
+    "power with logarithm": Operation(lambda a, b, log: a**b, (None, lambda y, a, b, log: y * log, None)),
+}
+OPERATIONS = OPERATORS | FUNCTIONS | _SHORTCUTS
 TESTS = frozenset(name for name, operation in OPERATORS.items() if not any(operation.partials))

@@ -1,6 +1,7 @@
-"""The papers' formula files, as plain content. Light enough for `fitbench list`."""
+"""The catalogue's formula files, as plain content. Light enough for `fitbench list`."""
 
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,31 @@ from typing import Any
 from .. import bundled
 
 PAPERS = ("gardel1957", "gardel1962", "gaden1938", "dubois1936", "carey1919")
+FILES = (*PAPERS, "colebrook1939", "crane")  # the last two are in the catalogue, but not in the audit
 FOLDER = Path(__file__).parent / "catalogue"
 
 
 @cache
 def content(paper: str) -> dict[str, Any]:
     found = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
-    for name, constant in found["constants"].items():
+    for name, constant in found.setdefault("constants", {}).items():
         # Values printed in a table are kept in that dataset alone.
         if dataset := constant.pop("published_in", None):
             by = next(entry["by"] for entry in found["formulas"].values() if dataset in entry.get("data", ()))
             constant["published"] = {row[by]: row[name] for row in bundled.rows(dataset)}
+    if lender := found.pop("variables_of", None):
+        _borrow(found, content(lender))
     return found
 
 
-def index() -> dict[str, str]:
-    """The paper of each catalogue formula."""
-    return {name: paper for paper in PAPERS for name in content(paper)["formulas"]}
+def _borrow(found: dict[str, Any], lender: dict[str, Any]) -> None:
+    """A rival is written in the same variables, but was not tested over the same ranges."""
+    found["source"]["convention"] = lender["source"]["convention"]
+    for section in ("variables", "readings", "answers"):
+        entries = lender.get(section, {}).items()
+        found[section] = {name: {k: v for k, v in entry.items() if k != "tested"} for name, entry in entries}
+
+
+def index(files: Sequence[str] = PAPERS) -> dict[str, str]:
+    """The file of each formula: of the audited papers, or with FILES of the whole catalogue."""
+    return {name: file for file in files for name in content(file)["formulas"]}

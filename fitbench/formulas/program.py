@@ -2,10 +2,11 @@
 
 Derivatives come from the chain rule applied to numbers (reverse mode). A symbolic derivative is
 0*log(0) or 0/0 wherever a power's base is zero, as for a sharp edge or a free jet; here it is 0.
+An implicit equation is one step, whose derivatives come from the implicit function theorem.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import InputError
+from . import roots
 from .expression import Node
-from .operations import OPERATIONS, plus, times
+from .operations import OPERATIONS, pick, plus, times
 
 EVERY_ROW = slice(None)
+Rows = slice | Array
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Step:
     args: tuple[int, ...] = ()
     number: float = 0.0
     name: str = ""
+    equation: "Implicit | None" = None  # of a 'solve', whose args are the equation's other names
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,10 @@ class Program:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(step.name for step in self.steps if step.op == "name")
+
+    @property
+    def implicit(self) -> bool:
+        return any(step.equation for step in self.steps)
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         return Bound(self, values, ()).value(())
@@ -49,7 +57,7 @@ class Program:
             of = [degrees[index] for index in step.args]
             if step.op == "name":
                 degree = int(step.name in names)
-            elif step.op in ("+", "-", "neg") or (step.op == "where" and not of[0]):
+            elif step.op in ("+", "-", "neg") or (step.op in ("where", "pick") and not of[0]):
                 degree = max(of)
             elif step.op == "*" or (step.op == "/" and not of[1]):
                 degree = min(sum(of), 2)
@@ -59,17 +67,57 @@ class Program:
         return degrees[-1] < 2
 
 
-def compile_program(node: Node, definitions: Mapping[str, Node] | None = None) -> Program:
-    """Put in the definitions, and give each repeated part one step."""
+@dataclass(frozen=True)
+class Implicit:
+    """left = right, to be solved for one name between two limits."""
+
+    unknown: str
+    left: Program
+    gap: Program  # left - right
+    low: float
+    high: float
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in self.gap.names if name != self.unknown)
+
+    def root(self, *args: Any) -> Array:
+        shape = np.broadcast_shapes(*map(np.shape, args))
+        flat = [np.broadcast_to(arg, shape).ravel() if np.ndim(arg) else arg for arg in args]
+        known, size = dict(zip(self.names, flat, strict=True)), int(np.prod(shape))
+        bound = Bound(self.gap, known, [self.unknown])
+        # A left side that falls with the unknown, as 1/sqrt(f) does, turns the gap upside down.
+        trend = self.left.slopes({**known, self.unknown: np.clip(1, self.low, self.high)}, [self.unknown])[1][0]
+        sign = np.broadcast_to(np.where(trend < 0, -1.0, 1.0), size)
+
+        def gap(trials: Array, rows: Array) -> tuple[Array, Array]:
+            value, (slope,) = bound.slopes([trials], rows)
+            value = value * sign[rows]
+            return value, np.broadcast_to(slope * sign[rows], value.shape)
+
+        return roots.solve(gap, size, self.low, self.high).reshape(shape)[()]
+
+    def partials(self, root: Array, args: Sequence[Any], wanted: Sequence[int]) -> list[Array]:
+        values = dict(zip(self.names, args, strict=True)) | {self.unknown: root}
+        by_root, *others = self.gap.slopes(values, [self.unknown, *(self.names[k] for k in wanted)])[1]
+        return [times(slope, np.divide(-1, by_root)) for slope in others]
+
+
+def compile_program(
+    node: Node, definitions: Mapping[str, Node] | None = None, unfinished: Collection[str] = ()
+) -> Program:
+    """Put in the definitions, and give each repeated part one step. `unfinished` are those that contain the node."""
     definitions = definitions or {}
     steps: dict[Step, int] = {}
-    defined: dict[str, int | None] = {}
+    defined: dict[str, int | None] = dict.fromkeys(unfinished)
+    used: list[str] = []
 
     def add(node: Node, depth: int) -> int:
         if depth > 3 * limits.EXPRESSION_DEPTH:
             raise InputError("The definitions are nested too deeply. Simplify them.")
         if node.op == "name" and node.text in definitions:
             if node.text not in defined:
+                used.append(node.text)
                 defined[node.text] = None
                 defined[node.text] = add(definitions[node.text], depth + 1)
             if (index := defined[node.text]) is None:
@@ -77,19 +125,37 @@ def compile_program(node: Node, definitions: Mapping[str, Node] | None = None) -
             return index
         if node.op == "name" and node.text == "pi":
             step = Step("number", number=np.pi)
+        elif node.op == "solve":
+            equation = _implicit(node, definitions, [name for name, index in defined.items() if index is None])
+            used.extend(equation.gap.definitions)
+            step = Step("solve", tuple([add(Node("name", text=n), depth) for n in equation.names]), equation=equation)
         else:
             step = Step(node.op, tuple([add(arg, depth + 1) for arg in node.args]), node.number, node.text)
         return steps.setdefault(step, len(steps))
 
     add(node, 0)
-    return Program(tuple(steps), tuple(defined))
+    return Program(tuple(steps), tuple(dict.fromkeys(used)))
+
+
+def _implicit(node: Node, definitions: Mapping[str, Node], unfinished: Collection[str]) -> Implicit:
+    unknown, equality = node.args
+    gap = compile_program(Node("-", equality.args), definitions, unfinished)
+    if gap.implicit:
+        raise InputError("An implicit equation cannot use another implicit one. Write them as one equation.")
+    return Implicit(unknown.text, compile_program(equality.args[0], definitions), gap, *node.within)
+
+
+def _value(step: Step, args: Sequence[Any]) -> Any:
+    if step.equation:
+        return step.equation.root(*args)
+    return pick(*args) if step.op == "pick" else OPERATIONS[step.op].value(*args)
 
 
 class Bound:
     """A program with everything that does not depend on the varying names worked out once."""
 
     def __init__(self, program: Program, known: Mapping[str, Any], varying: Sequence[str]) -> None:
-        self._steps = steps = program.steps
+        self._steps = steps = [_settled(step, program, known) for step in program.steps]
         places = {step.name: i for i, step in enumerate(steps) if step.op == "name"}
         self._places = [places.get(name) for name in varying]
         self._moving = {place for place in self._places if place is not None}
@@ -98,51 +164,82 @@ class Bound:
             if self._moving.intersection(step.args):
                 self._moving.add(i)
                 self._work.append(i)
-        last_use = {arg: i for i, step in enumerate(steps) for arg in step.args}
+        last_use = {arg: i for i, step in enumerate(steps) for arg in step.args} | {len(steps) - 1: len(steps)}
         kept = {arg for i in self._work for arg in steps[i].args}
         self._still: dict[int, Any] = {}
         with np.errstate(all="ignore"):
             for i, step in enumerate(steps):
-                if i in self._moving:
+                if i in self._moving or i not in last_use:
                     continue
-                if step.args:
-                    self._still[i] = OPERATIONS[step.op].value(*(self._still[arg] for arg in step.args))
-                    for arg in set(step.args) - kept:
-                        if last_use[arg] == i:
-                            del self._still[arg]
-                else:
+                if step.op in ("name", "number"):
                     self._still[i] = np.asarray(known[step.name] if step.name else step.number, float)[()]
+                    continue
+                self._still[i] = _value(step, [self._still[arg] for arg in step.args])
+                for arg in set(step.args) - kept:
+                    if last_use[arg] == i:
+                        del self._still[arg]
+            self._keep_logarithms()
 
-    def _forward(self, values: Sequence[Any], rows: slice) -> dict[int, Any]:
-        found = {i: v if rows == EVERY_ROW or np.ndim(v) == 0 else v[rows] for i, v in self._still.items()}
+    def _keep_logarithms(self) -> None:
+        """A fixed base with a varying exponent needs the same logarithm every time."""
+        for i in self._work:
+            step = self._steps[i]
+            if step.op == "**" and (base := self._still.get(step.args[0])) is not None:
+                place = -1 - step.args[0]  # no step's
+                if place not in self._still:
+                    self._still[place] = np.log(np.where(base == 0, 1.0, base))
+                self._steps[i] = replace(step, op="power with logarithm", args=(*step.args, place))
+
+    def _forward(self, values: Sequence[Any], rows: Rows) -> dict[int, Any]:
+        if rows is EVERY_ROW:
+            found = dict(self._still)
+        else:
+            found = {i: v[rows] if v.ndim else v for i, v in self._still.items()}
         found.update((place, v) for place, v in zip(self._places, values, strict=True) if place is not None)
         for i in self._work:
             step = self._steps[i]
-            found[i] = OPERATIONS[step.op].value(*[found[arg] for arg in step.args])
+            found[i] = _value(step, [found[arg] for arg in step.args])
         return found
+
+    def _partials(self, i: int, found: dict[int, Any]) -> Iterable[tuple[int, Any]]:
+        """The slope of a step by each of its varying arguments."""
+        step = self._steps[i]
+        args = [found[arg] for arg in step.args]
+        wanted = [k for k, arg in enumerate(step.args) if arg in self._moving]
+        if step.equation:
+            return zip((step.args[k] for k in wanted), step.equation.partials(found[i], args, wanted), strict=True)
+        if step.op == "pick":
+            return ((step.args[k], (args[0] == k - 1) * 1.0) for k in wanted if k)
+        rules = OPERATIONS[step.op].partials
+        return [(step.args[k], rule(found[i], *args)) for k in wanted if (rule := rules[k])]
 
     def _backward(self, found: dict[int, Any], product: Callable[[Any, Any], Any]) -> list[Any]:
         slopes: dict[int | None, Any] = {len(self._steps) - 1: 1.0}
         for i in reversed(self._work):
             if (slope := slopes.pop(i, None)) is None:
                 continue
-            step = self._steps[i]
-            args = [found[arg] for arg in step.args]
-            for arg, partial in zip(step.args, OPERATIONS[step.op].partials, strict=True):
-                if partial and arg in self._moving:
-                    local = partial(found[i], *args)
-                    share = slope if isinstance(local, float) and local == 1 else product(slope, local)
-                    slopes[arg] = plus(slopes[arg], share) if arg in slopes else share
+            for arg, local in self._partials(i, found):
+                share = slope if isinstance(local, float) and local == 1 else product(slope, local)
+                slopes[arg] = plus(slopes[arg], share) if arg in slopes else share
         return [slopes.get(place, 0.0) for place in self._places]
 
-    def value(self, values: Sequence[Any], rows: slice = EVERY_ROW) -> Array:
+    def value(self, values: Sequence[Any], rows: Rows = EVERY_ROW) -> Array:
         with np.errstate(all="ignore"):
             return self._forward(values, rows)[len(self._steps) - 1]
 
-    def slopes(self, values: Sequence[Any], rows: slice = EVERY_ROW) -> tuple[Array, list[Array]]:
+    def slopes(self, values: Sequence[Any], rows: Rows = EVERY_ROW) -> tuple[Array, list[Array]]:
         with np.errstate(all="ignore"):
             found = self._forward(values, rows)
             slopes = self._backward(found, np.multiply)
             if not all(np.isfinite(slope).all() for slope in slopes):
                 slopes = self._backward(found, times)
         return found[len(self._steps) - 1], slopes
+
+
+def _settled(step: Step, program: Program, known: Mapping[str, Any]) -> Step:
+    """Where all the rows are of one level, its constant needs no picking."""
+    if step.op == "pick":
+        codes = np.ravel(known[program.steps[step.args[0]].name])
+        if codes.size and (codes == codes[0]).all() and codes[0] in range(len(step.args) - 1):
+            return Step("same", (step.args[1 + int(codes[0])],))
+    return step

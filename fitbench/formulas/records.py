@@ -85,6 +85,7 @@ class Constant:
     unit: str = ""
     note: str = ""
     scan_note: str = ""  # of the paper's own text and tables, so of no concern with other data
+    level: int | None = None  # the code of the only level whose rows it bears on
     printed_by_level: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property

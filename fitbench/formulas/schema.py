@@ -60,7 +60,7 @@ _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
     | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces"), NAMES)
-    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS}
+    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS, "root": PAIR}
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
 _SECTIONS = dict.fromkeys(("variables", "readings", "answers"), _VARIABLE) | {

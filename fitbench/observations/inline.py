@@ -1,12 +1,14 @@
 """An inline equation held against a table: names that are columns are inputs, the others constants."""
 
 import difflib
+import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.records import Formula
-from ..messages import Finding, InputError, listing, quoted, suggestion
+from ..messages import Finding, InputError, listing, quoted
 from ..reading.table import Table
 from . import matching
 
@@ -30,6 +32,14 @@ def _slips(formula: Formula) -> Iterator[Finding]:
                     )
 
 
+def _root_range(measured: Array) -> dict[str, Any]:
+    """Where all the measurements have one sign, so has the root: a depth that has none must not turn negative."""
+    for sign, ends in ((1, [0, math.inf]), (-1, [-math.inf, 0])):
+        if not (sign * measured < 0).any():
+            return {"root": ends}
+    return {}
+
+
 def formula_for(
     equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
 ) -> tuple[Formula, list[Finding]]:
@@ -39,6 +49,7 @@ def formula_for(
     names = dict.fromkeys((*left, *right))
     taken = [column for text in mappings.values() if (column := matching.named(table, str(text)))]
     inputs: dict[str, dict[str, Any]] = {}
+    keys: dict[str, Any] = {}
     for name in names:
         if name in mappings:
             column = matching.named(table, str(mappings[name]))
@@ -48,14 +59,13 @@ def formula_for(
             column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
             if not column or column in taken:
                 if name in left:
-                    raise InputError(
-                        f"{table.name} has no column {quoted(name)}. {suggestion(name, table.headers())} "
-                        f"Name it with --col {name}=HEADER."
-                    )
+                    raise matching.absent(table, name, mappings)
                 continue
         # The first file's unit becomes the variable's, so that other files are converted to it.
         inputs[name] = {"aliases": [column.name], **({"unit": column.unit} if column.unit else {})} if column else {}
-    formula = lookup.inline(equation, inputs)
+        if column and name == lookup.inline_unknown(equation):
+            keys = _root_range(table.numbers(column))
+    formula = lookup.inline(equation, inputs, **keys)
     findings = list(_slips(formula))
     for name in formula.constants:
         close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)

@@ -58,6 +58,8 @@ def constants(formula: Formula) -> Grid:
 def remarks(formula: Formula) -> list[str]:
     found = [formula.note]
     found += [f"It holds for {name} = {value:g}." for name, value in formula.assumes.items()]
+    if formula.response in formula.expression.names():
+        found.append(f"It is solved for {formula.response} row by row.")
     if formula.valid:
         found.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
     if formula.by:
