@@ -54,6 +54,7 @@ class Comparison:
     group: str | None
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
+    fits: Mapping[str, Estimate]  # by the contender's name; all on the same rows, with the response in one unit
 
 
 def _names(spec: FormulaLike) -> set[str]:
@@ -252,4 +253,5 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         group,
         problems[0].blocks[0].data.tables,
         tuple(findings),
+        {contender.name: entrants[contender] for contender in ranked},
     )

@@ -4,7 +4,7 @@ All constants are walked in both directions at once. A walk takes small steps, s
 jump a pole or lose the valley. An end that cannot be found is open: never too narrow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,9 +139,14 @@ class _Walk:
 
 
 def profile(fit: Estimate, wanted: Sequence[int], level: float) -> dict[int, Profile]:
-    problem, objective = fit.problem, fit.objective
     target = quantile(level, fit.scale_dof)
-    walks = [_Walk(fit, j, side, target) for j in wanted for side in (-1, 1)]
+    return walk(fit, dict.fromkeys(wanted, (target, target)))
+
+
+def walk(fit: Estimate, targets: Mapping[int, tuple[float, float]]) -> dict[int, Profile]:
+    """`targets` holds, for each constant wanted, the rises at which its lower and its upper end lie."""
+    problem, objective = fit.problem, fit.objective
+    walks = [_Walk(fit, j, side, end) for j, ends in targets.items() for side, end in zip((-1, 1), ends, strict=True)]
     for _ in range(_STEPS):
         if not (going := [walk for walk in walks if not walk.done]):
             break
@@ -154,7 +159,7 @@ def profile(fit: Estimate, wanted: Sequence[int], level: float) -> dict[int, Pro
         refits = batch.refit(objective, starts, free, steps=40, tolerance=max(tolerance, 1e-13))
         for i, walk in enumerate(going):
             theta, lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
-            if not converged and walk.failures < 2 and fit.squares + target**2 * fit.yardstick < lowest < np.inf:
+            if not converged and walk.failures < 2 and fit.squares + walk.target**2 * fit.yardstick < lowest < np.inf:
                 second = descend(objective, theta, free[i], patience=100)
                 theta, lowest, converged = second.theta, second.squares, second.converged
             if lowest < fit.squares - 1e-3 * fit.yardstick:
