@@ -9,9 +9,10 @@ from ..audit import audits
 from ..audit.verdicts import FormulaAudit
 from ..fitting.assembly import assemble
 from ..fitting.options import Options
-from ..formulas import papers
+from ..fitting.problem import Problem
+from ..formulas import lookup, papers
 from ..inference.analysis import analyse
-from ..messages import one_of
+from ..messages import InputError, one_of
 from ..render import contents, ownership, provenance, records, strict_json, unlisted, writing
 from ..render.pages import reports, summary
 from ..render.printing import Block
@@ -37,19 +38,25 @@ class _Page:
     files: dict[str, bytes]
 
 
+def _folder(name: str, dataset: str | None) -> str:
+    return f"{name}-{dataset}" if dataset else name
+
+
+def _has_residuals(problem: Problem) -> bool:
+    """With a row for each constant the formula passes through every point, and a page would show nothing."""
+    return problem.n > len(problem.free)
+
+
 def _page(name: str, dataset: str | None, kind: str | None) -> _Page:
     audit = None if dataset else audits.on_paper(name)
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
-    # With a row for each constant the formula passes through every point, and the page would show nothing.
-    if not analysis or analysis.problem.n <= len(analysis.problem.free):
+    if not (analysis and _has_residuals(analysis.problem)):
         return _Page(name, "", audit, {})
     origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, {})
     found = contents.of_fit(analysis, origin, audit, kind or "svg", None if kind else ["data"])
     title = analysis.problem.formulas[0].title
     written = {path: writing.as_bytes(content) for path, content in found.items()}
-    if dataset:
-        return _Page(f"{name}-{dataset}", f"{title}, on {dataset}", audit, written)
-    return _Page(name, title, audit, written)
+    return _Page(_folder(name, dataset), f"{title}, on {dataset}" if dataset else title, audit, written)
 
 
 def _earlier_pages(out: Path) -> list[str]:
@@ -62,12 +69,24 @@ def _results_in(out: Path, folders: list[str]) -> list[str]:
     return [f"{folder}/{name}" for folder in folders for name in contents.results_in(out / folder)]
 
 
+def _look_ahead(to: writing.Destination, name: str, dataset: str | None, kind: str) -> None:
+    """Whether a formula gets a page is only worked out where something is in that page's way."""
+    folder = _folder(name, dataset)
+    try:
+        writing.check(to, [f"{folder}/{file}" for file in ("report.html", *contents.OF_A_FIT, f"figures/data.{kind}")])
+    except InputError:
+        if lookup.declared(name).datasets and _has_residuals(assemble(name, dataset, Options())):
+            raise
+
+
 def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written:
     """`kind` (svg or pdf) asks for every figure as a file; otherwise each report has its main one."""
     one_of("--figures", kind or "svg", contents.FIGURE_KINDS)
     tables = [*((name, None) for name in papers.index()), *_SECOND_TABLES]
     to, earlier = writing.Destination(out, force=force), _earlier_pages(out)
     writing.check(to, _FRONT, _results_in(out, earlier))
+    for name, dataset in tables:
+        _look_ahead(to, name, dataset, kind or "svg")
     with side_by_side(_page, [(name, dataset, kind) for name, dataset in tables]) as pages:
         done = list(progress.track(pages, "Refitting and drawing", len(tables)))
     audit = audits.of_papers({page.folder: page.audit for page in done if page.audit})

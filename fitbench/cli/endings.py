@@ -73,7 +73,7 @@ def _ending(error: BaseException) -> tuple[str, int] | None:
 
 
 def _end(line: str, code: int) -> NoReturn:
-    if _interrupted:  # an impatient second Ctrl-C has nothing left to stop
+    if _interrupted:  # an impatient second Ctrl-C must not add a second line
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(OSError):
         print(visible(line), file=sys.stderr)

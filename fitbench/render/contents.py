@@ -19,7 +19,7 @@ from .words import fit_words
 from .writing import Content, Destination
 
 FIGURE_KINDS = ("svg", "pdf")
-_OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
+OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
 
 
 def of_fit(
@@ -86,7 +86,7 @@ def results_in(folder: Path) -> list[str]:
     with suppress(OSError):
         paths = sorted((folder / "figures").iterdir())
         figures = [f"figures/{path.name}" for path in paths if path.suffix[1:] in FIGURE_KINDS]
-    return ["report.html", "check.json", "compare.json", *_OF_A_FIT, *figures]
+    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *figures]
 
 
 def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:
@@ -94,7 +94,7 @@ def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:
     one_of("--figures", kind, FIGURE_KINDS)
     names = ["report.html", f"{verb}.json"]
     if fitted:
-        names += [*_OF_A_FIT, *(f"figures/{name}.{kind}" for name in ("data", "agreement", "residuals"))]
+        names += [*OF_A_FIT, *(f"figures/{name}.{kind}" for name in ("data", "agreement", "residuals"))]
     writing.check(to, names, results_in(to.folder))
 
 

@@ -44,7 +44,7 @@ _RESIDUALS = (
 _CONSTANTS = "constant,value,stderr,low,high,published,status,tied_to\n"
 _BANDS = ("value", "low", "high", "prediction_low", "prediction_high")
 _PREDICTION = "(.*,)?" + ",".join(rf"{name}( \[[^,]*\])?" for name in _BANDS) + "\n"
-_ONE_RUN = 120  # seconds; a file that is younger than its fit.json by more was saved again by someone
+_ONE_RUN = 120  # seconds; a file that is younger than its folder's JSON by more was saved again by someone
 
 
 def is_output(path: Path) -> bool:
@@ -71,8 +71,8 @@ def _text(path: Path) -> str:
 
 
 def _saved_later(path: Path, folder: Path) -> bool:
-    record = folder / ("check.json" if path.name in ("index.html", "README.md", "check.json") else "fit.json")
-    return record.is_file() and path.stat().st_mtime > record.stat().st_mtime + _ONE_RUN
+    runs = [(folder / name).stat().st_mtime for name in _KEYS if (folder / name).is_file()]
+    return bool(runs) and path.stat().st_mtime > max(runs) + _ONE_RUN
 
 
 def _is_record(path: Path) -> bool:
@@ -81,10 +81,10 @@ def _is_record(path: Path) -> bool:
     return " ".join(record) == _KEYS[path.name] and json.dumps(record, indent=1) + "\n" == text
 
 
-def _fit_in(folder: Path) -> dict[str, Any] | None:
+def _fit_in(folder: Path) -> dict[str, Any]:
     """The fit that the folder's other files must agree with, if it is still there."""
     path = folder / "fit.json"
-    return json.loads(_text(path)) if path.is_file() and is_output(path) else None
+    return json.loads(_text(path)) if path.is_file() and is_output(path) else {}
 
 
 def _is_page(path: Path) -> bool:
@@ -114,9 +114,9 @@ def _is_latex(path: Path) -> bool:
     if not (table := re.fullmatch(_TEX, _text(path))):
         return False
     names = [row.partition(" & ")[0] for row in table["rows"].splitlines()]
-    if not (fit := _fit_in(path.parent)):
+    if not (constants := _fit_in(path.parent).get("constants")):
         return True
-    pairs = zip(names, fit["constants"], strict=True)
+    pairs = zip(names, constants, strict=True)
     return all(set_as == name.replace("_", r"\_") for set_as, name in pairs if re.fullmatch(r"\w+", name, re.A))
 
 
@@ -139,17 +139,17 @@ def _cell(number: float | None) -> str:
 
 
 def _is_constants(path: Path) -> bool:
-    fit = _fit_in(path.parent)
+    constants = _fit_in(path.parent).get("constants")
 
     def is_sound(row: dict[str, str]) -> bool:
-        if not fit:
+        if not constants:
             return row["status"] in ("fitted", "fixed", "undetermined", "at_bound")
-        entry = fit["constants"][row["constant"]]
+        entry = constants[row["constant"]]
         numbers = all(row[key] == _cell(entry[key]) for key in ("value", "stderr", "low", "high", "published"))
         return numbers and (row["status"], row["tied_to"]) == (entry["status"], " ".join(entry["tied_to"]))
 
     rows = _count_rows(path, _CONSTANTS, is_sound)
-    return rows == len(fit["constants"]) if fit else rows > 0
+    return rows == len(constants) if constants else rows > 0
 
 
 def _is_residuals(path: Path) -> bool:
@@ -165,7 +165,7 @@ def _is_residuals(path: Path) -> bool:
 def _is_prediction(path: Path) -> bool:
     def is_sound(row: dict[str, str]) -> bool:
         value, low, high = (float(row[key] or "nan") for key in _BANDS[:3])
-        centred = math.isnan(low + high) or math.isclose(low + high, 2 * value, abs_tol=1e-8 * (high - low))
+        centred = math.isnan(low + high) or math.isclose(low + high, 2 * value, abs_tol=1e-8 * (abs(low) + abs(high)))
         return centred and row["value"] != "" and all(row[key] == _cell(float(row[key])) for key in _BANDS if row[key])
 
     return _count_rows(path, _PREDICTION, is_sound) > 0

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from contextlib import nullcontext
 from itertools import starmap
 from pathlib import Path
@@ -43,11 +45,13 @@ def files(folder):
         ("check throttle nothing.csv --out .", "check.json"),
         ("compare throttle throttle-first --data nothing.csv --out .", "compare.json"),
         ("report --out .", "README.md"),
+        ("report --out .", "throttle/constants.tex"),
         ("predict throttle nothing.csv --out readings.csv", "readings.csv"),
         ("template throttle --out readings.csv", "readings.csv"),
     ],
 )
-def test_a_users_file_stops_the_command_before_it_reads_any_data(cli, command, mine):
+def test_a_users_file_stops_the_command_before_it_reads_any_data(cli, monkeypatch, command, mine):
+    monkeypatch.setattr(report, "side_by_side", lambda *_: pytest.fail("the long work began"))
     Path(mine).parent.mkdir(exist_ok=True)
     Path(mine).write_text("mine")
     ran = cli(*command.split())
@@ -116,6 +120,15 @@ def test_an_input_is_never_replaced(cli, released, command):
     shutil.copy(cases.EXAMPLES / "weir.toml", ".")
     before, ran = files("."), cli(*command.split(), "--force")
     assert ran.code == 2 and "overwrite an input" in ran.err and files(".") == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
+def test_standard_input_is_an_input(tmp_path):
+    shutil.copy(RIG, data := tmp_path / "residuals.csv")
+    command = [sys.executable, "-m", "fitbench", "fit", "throttle", "-", "--out", tmp_path, "--force"]
+    with data.open() as redirected:
+        ran = subprocess.run(command, stdin=redirected, capture_output=True, text=True)
+    assert "overwrite an input" in ran.stderr and data.read_bytes() == RIG.read_bytes()
 
 
 def test_save_refuses_as_the_command_does(tmp_path):
