@@ -17,14 +17,14 @@ def list_all(as_json: a.Json = False) -> None:
     """List the formulas and the datasets."""
     formulas = [
         {"name": name, "title": entry["title"], "paper": paper, "data": entry.get("data", [])}
-        for paper in papers.PAPERS
+        for paper in papers.FILES
         for name, entry in papers.content(paper)["formulas"].items()
     ]
     datasets = [{"name": name, "title": resource["title"]} for name, resource in bundled.resources().items()]
     if as_json:
         print(json.dumps({"format": 1, "formulas": formulas, "datasets": datasets}, indent=1))
         return
-    sections = {papers.content(p)["source"]["short"]: [f for f in formulas if f["paper"] == p] for p in papers.PAPERS}
+    sections = {papers.content(p)["source"]["short"]: [f for f in formulas if f["paper"] == p] for p in papers.FILES}
     width = max(len(entry["name"]) for entry in (*formulas, *datasets))
     for heading, entries in (sections | {"Datasets": datasets}).items():
         print(heading)
