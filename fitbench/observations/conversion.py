@@ -25,8 +25,11 @@ class Conversion:
     def note(self, variable: Variable) -> str:
         if self.operands:
             return ", with its columns' units converted"
-        if self.factor != 1:
-            return f", converted from {self.unit}" + ("" if variable.unit == "1" else f" to {variable.unit}")
+        if self.unit and (self.factor != 1 or units.offset(self.unit, variable)):
+            target = "" if variable.unit in ("1", None) else f" to {variable.unit}"
+            return f", converted from {units.spelled_out(self.unit)}{target}"
+        if self.unit and units.spelled_out(self.unit) != self.unit:
+            return f", in {units.spelled_out(self.unit)}"
         return f", taken as {variable.unit}" if self.unit is None and variable.unit not in (None, "1") else ""
 
 
@@ -39,16 +42,24 @@ def of_text(unit: str | None, variable: Variable, given: str, place: str = "--co
         )
     try:
         return Conversion(unit, 1.0 if unit is None else units.factor(unit, variable))
+    except units.AmbiguousUnit as error:
+        remedies = [command("--col", f"{variable.name}={given} [{meaning}]") for meaning in error.meanings]
+        raise units.AmbiguousUnit(f"{place}: {error} Say which: {listing(remedies, word='or')}.") from None
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
 
 
-def _header_unit(column: Column, variable: Variable) -> str | None:
+def header_unit(column: Column, variable: Variable) -> str | None:
+    if column.parts and not column.unit:
+        found = {header_unit(part, variable) for part in column.parts if np.isfinite(part.values).any()}
+        if len(found) > 1:
+            raise InputError(f"--stack {column.name}: its columns seem to differ in unit. Put each unit in [brackets].")
+        return next(iter(found), None)
     if names.same(column.header, variable.name) and not names.same(column.name, variable.name):
         return None  # h(beta)
     if column.unit:
         return None if variable.unit == "deg" and units.is_none(column.unit) else column.unit
-    if not np.isfinite(column.values).any():
+    if column.seen & (numbers.NO_NUMBER | numbers.UNCALCULATED) and not np.isfinite(column.values).any():
         return variable.unit  # only words such as free, or nothing at all
     if variable.unit not in (None, "1"):  # Diameter_mm, or H (bar) gauge; but D_in is no diameter in inches
         for word in reversed(re.split(r"[\s_,()\[\]]+", column.header)[1:]):
@@ -59,18 +70,31 @@ def _header_unit(column: Column, variable: Variable) -> str | None:
 
 def of_column(table: Table, column: Column, variable: Variable, unit: str | None, remedy: str) -> Conversion:
     """`unit` overrides the header's; `remedy` is the advice for a unit of the wrong kind."""
-    place = f"{table.name}, column {column.position} ({quoted(column.header)})" if table.line_word else table.name
-    unit = unit or _header_unit(column, variable)
+    place = table.name
+    if table.line_word:
+        place += f", column {column.position} ({quoted(column.header)})" if column.position else f", {column.header}"
+    unit = unit or header_unit(column, variable)
     if column.seen & numbers.DEGREES and variable.unit:
         if unit and of_text(unit, replace(variable, unit="deg"), column.header, place).factor != 1:
             raise InputError(f"{place} is headed {quoted(unit)} but holds degrees. Correct one.")
         unit = "deg"
     try:
-        return of_text(unit, variable, column.header, place)
+        change = of_text(unit, variable, column.name if unit else column.header, place)
+    except units.AmbiguousUnit:
+        raise
     except InputError as error:
         if isinstance(error, units.UnknownUnit) and variable.unit == "1" and column.header.endswith(")"):
             return Conversion(None)  # a remark, as in 'dh (measured)'
         raise InputError(f"{error} {remedy}" if unit else str(error)) from None
+    if not names.is_doubtful(unit):
+        return change
+    power, rest = names.leading_power(unit or "")
+    example = command("--col", f"{variable.name}={column.name} [{f'1e{power} {rest}'.strip()}]")
+    message = (
+        f"{place}: the numbers are used as they stand, without the header's factor of 10^{power}, and the constants "
+        f"follow suit. To multiply by it, add {example}."
+    )
+    return replace(change, doubts=(Finding("header_factor", message),))
 
 
 def of_expression(

@@ -12,17 +12,19 @@ from ..reading.table import Table
 from .quantities import Quantity
 
 SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
+_SAMPLE = 20_000  # rows that are enough to tell the sign
 
 
 def look_for(
     formula: Formula, table: Table, found: Mapping[str, Quantity], keep: Array, response: bool
 ) -> Iterator[Finding]:
-    values = {name: quantity.values[keep] for name, quantity in found.items()}
+    chosen = slice(None) if keep.all() else keep
+    values = {name: quantity.values[chosen] for name, quantity in found.items()}
 
     def rows(mask: Array) -> str:
-        chosen = keep.copy()
-        chosen[keep] = mask
-        return table.rows(chosen, f"of {table.name}")
+        in_table = keep.copy()
+        in_table[keep] = mask
+        return table.rows(in_table, f"of {table.name}")
 
     def remap(name: str, pattern: str) -> str:
         """The --col that mends a variable's column; for one that is worked out, that of its first reading."""
@@ -35,9 +37,9 @@ def look_for(
         )
 
     for name, array in values.items():
-        variable, largest = formula.variables[name], np.abs(array).max()
         if found[name].unit_stated:
             continue
+        variable, largest = formula.variables[name], max(array.max(), -array.min())
         if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
             yield Finding(
                 "radians",
@@ -68,7 +70,8 @@ def look_for(
                 f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",
             )
     if response and formula.published and set(formula.published) == set(formula.constants):
-        measured, published = values[formula.response], formula.evaluate(values)
+        sample = {name: array[:: 1 + len(array) // _SAMPLE] for name, array in values.items()}
+        measured, published = sample[formula.response], formula.evaluate(sample)
         if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
             yield Finding(
                 "wrong_sign",

@@ -11,9 +11,9 @@ from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
 from ..messages import Finding, InputError, command, listing, quoted, suggestion
-from ..reading import names, numbers
+from ..reading import names, numbers, times
 from ..reading.table import Column, Table
-from . import conversion, matching, units
+from . import cells, conversion, matching, units
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Quantity:
     factor: float = 1.0  # from the file's unit to the variable's
     unit_stated: bool = False
     program: Program | None = None  # where it is worked out from other variables
+    offset: float = 0.0  # between two scales of temperature; Quantities.get adds it, a sigma has none
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Quantities:
         self.found: dict[str, Quantity] = {}
         self.faults: list[Fault] = []
         self.findings: list[Finding] = []
+        self.gaps: dict[str, Array] = {}  # rows to leave out, by the reason
+        self.at_limit: dict[str, Array] = {}  # by variable, the rows that were just past it
         self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
 
     def column(self, name: str) -> Column | None:
@@ -60,8 +63,9 @@ class Quantities:
 
     def get(self, name: str) -> Quantity:
         if name not in self.found:
-            self.found[name] = quantity = self._resolve(self.variables[name])
-            self._check_range(self.variables[name], quantity)
+            variable = self.variables[name]
+            self.found[name] = self._within_limits(variable, self._resolve(variable))
+            self._check_range(variable, self.found[name])
         return self.found[name]
 
     def _resolve(self, variable: Variable) -> Quantity:
@@ -76,6 +80,8 @@ class Quantities:
             program = variable.derivation or variable.default
             assert program is not None
             return self._derived(variable, program)
+        if quantity.offset:
+            quantity = replace(quantity, values=quantity.values + quantity.offset)
         if variable.default and (gaps := np.isnan(quantity.values)).any():
             default = self._derived(variable, variable.default).values
             quantity = replace(quantity, values=np.where(gaps, default, quantity.values))
@@ -88,12 +94,15 @@ class Quantities:
         wanted = lacking[0] if begun else name
         if not self.table.line_word:
             return InputError(f"{name}{meaning} is missing. Add {wanted}=VALUE.")
+        if not self.table.headed:
+            return matching.unnamed(self.table, wanted)
         readings = f", nor {listing(lacking)} to work it out from" if lacking != [name] else ""
         near = matching.by_first_word(self.table, wanted.split("_")[0])
         return InputError(
             f"{self.table.name} has no column for {name}{meaning}{readings}. Its columns are "
             f"{listing(map(quoted, self.table.headers()), 20)}. Add --col {wanted}="
-            f"{quoted(near.header) if near else 'HEADER'}; a fixed value or an expression will also do."
+            f"{quoted(near.header) if near else 'HEADER'}{matching.pooling(self.table, wanted)}; a fixed value or an "
+            f"expression will also do, or --per-file {wanted}=V1,V2 for one value in each file."
         )
 
     def _derived(self, variable: Variable, program: Program) -> Quantity:
@@ -101,22 +110,21 @@ class Quantities:
         values = self._run(program, {name: part.values for name, part in parts.items()})
         columns = tuple(dict.fromkeys(column for part in parts.values() for column in part.columns))
         how = f"from {listing(parts)}" if parts else f"{values[0]:g} by default"
-        quantity = Quantity(self._within_limits(variable, values), how, columns, unit_stated=True, program=program)
+        quantity = Quantity(values, how, columns, unit_stated=True, program=program)
         self._check_defined(variable.name, quantity, [part.values for part in parts.values()])
         return quantity
 
-    def _within_limits(self, variable: Variable, values: Array) -> Array:
-        """Two meters on one flow never quite agree, so a ratio of readings may pass its limit by a little."""
-        limited = np.clip(values, variable.physical.low, variable.physical.high)
+    def _within_limits(self, variable: Variable, quantity: Quantity) -> Quantity:
+        """Two meters on one flow never quite agree, nor does a digitiser hit an axis: a ratio may pass its limit."""
+        if not variable.slack or not (outside := variable.physical.excludes(quantity.values)).any():
+            return quantity
+        limited = np.clip(quantity.values, variable.physical.low, variable.physical.high)
         with np.errstate(invalid="ignore"):
-            moved = variable.physical.excludes(values) & (np.abs(values - limited) <= variable.slack)
-        if moved.any():
-            message = (
-                f"{self.table.name}: {variable.name} comes out just past its limit on "
-                f"{self.table.rows(moved)}, and is taken as that limit."
+            moved = (
+                outside & (np.abs(quantity.values - limited) <= variable.slack) & ~variable.physical.excludes(limited)
             )
-            self.findings.append(Finding("at_limit", message))
-        return np.where(moved, limited, values)
+        self.at_limit[variable.name] = moved
+        return replace(quantity, values=np.where(moved, limited, quantity.values))
 
     def _run(self, program: Program, values: Mapping[str, Array]) -> Array:
         result = np.array(np.broadcast_to(program(values), self.table.lines.shape), dtype=float)
@@ -136,26 +144,15 @@ class Quantities:
 
     def own_units(self, column: Column, words: Mapping[str, float] | None = None) -> Array:
         """The column in its own unit."""
-        values = self.table.numbers(column)
-        if column.seen & numbers.TEXT:
-            typos = column.flags & numbers.TEXT != 0
-            meanings = {names.key(word): value for word, value in (words or {}).items()}
-            texts = column.cells[typos]
-            known = {text: meanings.get(names.key(str(text)), np.nan) for text in set(texts)}
-            values = values.copy()
-            values[typos] = [known[text] for text in texts]
+        return self._read(column, words or {}, column.unit).values
 
-            def problem(row: int) -> str:
-                unit = numbers.split_value(str(column.cells[row]))[1]
-                remedy = "Correct it, or leave the cell empty."
-                if unit and names.looks_like_unit(unit):
-                    remedy = f"Move the unit to the header, as in {quoted(f'{column.name} [{unit}]')}."
-                return f"{quoted(column.cells[row])} is not a number. {remedy}"
-
-            self.fault(typos & np.isnan(values), (column,), problem)
-        if column.seen & numbers.PERCENT and column.unit != "%":
-            values = np.where(column.flags & numbers.PERCENT, values / 100, values)
-        return values
+    def _read(self, column: Column, words: Mapping[str, float], unit: str | None) -> cells.Reading:
+        reading = cells.read(self.table, column, words, unit)
+        for rows, problem in reading.faults:
+            self.fault(rows, (column,), problem)
+        for code, rows in reading.codes.items():
+            self.gaps[f"with the no-reading code {code:g} for {quoted(column.name)}"] = rows
+        return reading
 
     def from_column(self, column: Column, variable: Variable, unit: str | None = None, remedy: str = "") -> Quantity:
         if not remedy:
@@ -165,11 +162,15 @@ class Quantities:
                 if part
                 else "Correct the unit, or name another column with --col."
             )
-        values = self.own_units(column, variable.words)
+        reading = self._read(column, variable.words, unit or conversion.header_unit(column, variable))
+        if column.holds_times and times.is_format(unit):
+            unit = None
         change = conversion.of_column(self.table, column, variable, unit, remedy)
-        values = values * change.factor if change.factor != 1 else values
-        how = f"column {quoted(column.header)}{change.note(variable)}"
-        return Quantity(values, how, (column,), change.factor, change.unit is not None)
+        self.findings += change.doubts
+        values = reading.values * change.factor if change.factor != 1 else reading.values
+        how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
+        offset = units.offset(change.unit, variable)
+        return Quantity(values, how, (column,), change.factor, change.unit is not None, offset=offset)
 
     def reading_in(self, column: Column, variable: Variable) -> str | None:
         """The reading behind the variable that the column's unit would suit, where it does not suit the variable."""
@@ -197,13 +198,13 @@ class Quantities:
                 )
             )
             factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
-            return Quantity(
-                np.full(len(self.table.lines), (*words, value)[0] * factor), f"fixed at {text}", (), factor, bool(unit)
-            )
+            values = np.full(len(self.table.lines), (*words, value)[0] * factor)
+            return Quantity(values, f"fixed at {text}", (), factor, bool(unit), offset=units.offset(unit, variable))
         tree = parse(matching.backticked(body, self.table))
         columns = {name: self.require(name, f"--col {variable.name}") for name in tree.names()}
         change = conversion.of_expression(body, tree, columns, unit, variable)
-        parts = {n: self.own_units(column, variable.words) * change.operands.get(n, 1) for n, column in columns.items()}
+        readings = {name: self._read(column, variable.words, column.unit) for name, column in columns.items()}
+        parts = {name: values * change.operands.get(name, 1) for name, values in cells.on_one_clock(readings).items()}
         values = self._run(compile_program(tree), parts) * change.factor
         how = f"= {body}{change.note(variable)}"
         quantity = Quantity(values, how, tuple(columns.values()), change.factor, bool(unit))
@@ -237,9 +238,7 @@ class Quantities:
             ):
                 header = quantity.columns[0].name
                 remedy = f"If the column is in per cent, add {command('--col', f'{variable.name}={header} [%]')}."
-            return (
-                f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be "
-                f"{'a whole number, ' * variable.integer}{variable.physical}{unit}. {remedy}"
-            )
+            allowed = f"a whole number, {variable.physical}" if variable.integer else variable.physical
+            return f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be {allowed}{unit}. {remedy}"
 
         self.fault(wrong, quantity.columns, problem)

@@ -1,5 +1,6 @@
 """--where: which rows of a table to keep."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from ..formulas.program import compile_program
 from ..messages import InputError, quoted, suggestion
 from ..reading import names, numbers
 from ..reading.table import Column
-from . import matching
+from . import cells, matching
 from .quantities import Quantities
 
 _TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "x": 1.0}
+_FLAGS = {**cells.TRUTHS, "x": 1.0}
+HIDDEN = "hidden"
 
 
 def flags(quantities: Quantities, column: Column) -> Array:
@@ -23,8 +25,12 @@ def flags(quantities: Quantities, column: Column) -> Array:
     return np.nan_to_num(quantities.own_units(column, _FLAGS)) != 0
 
 
+def speaks_of_hidden(condition: str | None) -> bool:
+    return bool(re.search(rf"\b{HIDDEN}\b", condition or ""))
+
+
 def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
-    """Columns count in the file's own units; then come the formula's variables, and `line`.
+    """Columns count in the file's own units; then come the formula's variables, `line` and `hidden`.
 
     With several tables, a label that one of them lacks is no mistake, so only a table `alone` refuses it.
     """
@@ -38,7 +44,7 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         return quantities.column(node.text) or matching.named(table, node.text)
 
     def is_known(node: Node) -> bool:
-        return node.text in ("line", "pi", *quantities.variables) or column_of(node) is not None
+        return node.text in ("line", HIDDEN, "pi", *quantities.variables) or column_of(node) is not None
 
     def label_test(column: Column, text: str) -> Node:
         labels = pd.unique(column.labels)
@@ -76,9 +82,10 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         if column := column_of(node):
             return quantities.own_units(column, {**_FLAGS, **(variable.words if variable else {})})
         if variable:
-            return (
-                Quantities(table, quantities.variables, quantities.mappings).get(node.text).values.round(12)
-            )  # so that q == 0.3 holds
+            trial = Quantities(table, quantities.variables, quantities.mappings)
+            return trial.get(node.text).values.round(12)  # so that q == 0.3 holds
+        if node.text == HIDDEN:
+            return table.is_hidden().astype(float)
         return table.lines if node.text == "line" else quantities.require(node.text, "--where").values
 
     for node in tree.walk():
@@ -86,6 +93,6 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
             quantities.require(node.args[0].text, "--where")
         if node.op in ("and", "or") and any(arg.op == "number" for arg in node.args):
             raise InputError('--where: "or" and "and" join whole tests. For several values write "line not in (3, 4)".')
-    if tree.op not in _TESTS:
+    if tree.op not in _TESTS and tree.text != HIDDEN:
         raise InputError(f'--where needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
     return np.broadcast_to(compile_program(rewrite(tree))(values) != 0, table.lines.shape)

@@ -1,6 +1,7 @@
-"""Bytes to text, for files that may or may not say how they are encoded."""
+"""Bytes to UTF-8, for files that may or may not say how they are encoded."""
 
 import codecs
+import re
 
 from ..messages import InputError, quoted
 
@@ -14,6 +15,7 @@ _MARKS = (
 # What laboratory files hold beyond ASCII. General detectors need far more text than a header has.
 _LIKELY = "°µ²³∆–—±×·’éèêàâçôîûäöüßñáíóúÉ\u00a0"
 _NAMES = {"cp1252": "Windows-1252 (a guess)", "mac_roman": "Mac Roman (a guess)"}
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is no UTF-8, as surrogateescape keeps it
 
 
 def _guess(raw: bytes) -> str:
@@ -24,35 +26,59 @@ def _guess(raw: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
+    if raw.isascii():
+        return "utf-8"
+    text = raw.decode("utf-8", "surrogateescape")
+    if not _STRAY.search(text):
+        return "utf-8"
+    # Other encodings seldom form UTF-8 by chance, and next to never a character that laboratories use.
+    beyond = re.sub(r"[\x00-\x7f]+", "", text)[:10_000]
+    sound = _STRAY.sub("", beyond)
+    if 2 * len(sound) >= len(beyond) or any(character in "°µ²³éèäöüß" for character in sound):
+        return "utf-8"
+    high = raw.translate(None, bytes(range(128)))[:10_000]
+
+    def likelihood(encoding: str) -> int:
+        text = high.decode(encoding, "replace")
+        return -1 if "\ufffd" in text else sum(character in _LIKELY for character in text)
+
+    return max(_NAMES, key=likelihood)
+
+
+def _mended(raw: bytes) -> tuple[bytes, str]:
+    """UTF-8 in which an editor or a logger may have left bytes of its own."""
+    if raw.isascii() or not (stray := _STRAY.search(text := raw.decode("utf-8", "surrogateescape"))):
+        return raw, "UTF-8"
+    line = text.count("\n", 0, stray.start()) + 1
+    text = _STRAY.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    return text.encode(), f"UTF-8 with stray bytes (the first on line {line}) taken as Windows-1252"
+
+
+def _recoded(raw: bytes, name: str, encoding: str) -> bytes:
     try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        high = raw.translate(None, bytes(range(128)))[:10_000]
-
-        def likelihood(encoding: str) -> int:
-            text = high.decode(encoding, "replace")
-            return -1 if "\ufffd" in text else sum(character in _LIKELY for character in text)
-
-        return max(_NAMES, key=likelihood)
-    return "utf-8"
-
-
-def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str]:
-    """The text with plain line ends, and the encoding's name for the user."""
-    chosen = encoding or _guess(raw)
-    try:
-        text = raw.decode(chosen)
+        return raw.decode(encoding).encode()
     except LookupError:
-        raise InputError(f"--encoding {quoted(chosen)} is not known. Try utf-8, cp1252 or mac_roman.") from None
+        raise InputError(f"--encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or mac_roman.") from None
     except UnicodeError as error:
         line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(
-            f"{name}, line {line}: this is not {chosen} text. Name the right one with --encoding, such as cp1252."
+            f"{name}, line {line}: this is not {encoding} text. Name the right one with --encoding, such as cp1252."
         ) from None
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
+
+
+def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
+    """The text in UTF-8 with plain line ends, and the name of the file's encoding for the user."""
+    chosen = encoding or _guess(raw)
+    if chosen == "utf-8" and not encoding:
+        text, told = _mended(raw)
+    else:
+        text, told = _recoded(raw, name, chosen), encoding or _NAMES.get(chosen, chosen.upper())
+    while text.startswith(codecs.BOM_UTF8):
+        text = text.removeprefix(codecs.BOM_UTF8)
+    text = text.rstrip(b"\x00\x1a")
+    if b"\x00" in text:
+        line = text.count(b"\n", 0, text.index(b"\x00")) + 1
         raise InputError(f"{name}, line {line}: a NUL byte, so this is not plain text. Save it as CSV or xlsx.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, encoding or _NAMES.get(chosen, chosen.upper())
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text, told

@@ -1,186 +1,164 @@
 """CSV and its relatives."""
 
-import csv
 import io
+import os
 import re
-import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
-import pandas as pd
 
 from .. import limits
 from ..arrays import Array
 from ..messages import InputError
-from . import aligned, layout, numbers
-from .layout import COMMENT, HEAD, Row
-from .table import Table
+from . import bulk, dialect, layout, numbers
+from .dialect import Dialect
+from .heading import Heading
+from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
+from .rows import HEAD, Row, Span, transposed
+from .table import Skipped, Table
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_LONG = 20_000  # lines from which pandas's parser is worth trying
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+_DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
+_STRETCH = 2**21  # bytes handed to pandas at once. One irregular line slows down only its own stretch.
 
 
-def _rows(lines: Iterable[str], separator: str, sample: Sequence[str], name: str) -> Iterator[Row]:
-    if separator == " ":
-        split = aligned.splitter(sample)
-        for number, line in enumerate(lines, 1):
-            mark = COMMENT.match(line)
-            yield Row(number, split((" " * mark.end() + line[mark.end() :] if mark else line).rstrip()), bool(mark))
-        return
-    comments: set[int] = set()
+class _Lines:
+    """The text line by line, with the place reached."""
 
-    def uncommented() -> Iterator[str]:
-        for number, line in enumerate(lines, 1):
-            if mark := COMMENT.match(line):
-                comments.add(number)
-            yield line[mark.end() :].replace('"', "") if mark else line
+    def __init__(self, text: bytes, number: int) -> None:
+        self.text, self.offset, self.number = text, 0, number
 
-    reader = csv.reader(uncommented(), delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if reader.line_num > start and (column := _swallowing(cells, separator)):
-                raise InputError(f"{name}, line {start}, column {column}: a quote is never closed. Close it.")
-            yield Row(start, [cell.strip() for cell in cells], start in comments)
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{name}, line {start}: a cell is too long. Look for a quote that is not closed.") from None
+    def __iter__(self) -> Iterator[str]:
+        while self.offset < len(self.text):
+            start, self.offset = self.offset, self.end_of_line(self.offset)
+            self.number += 1
+            yield self.text[start : self.offset].decode()
+
+    def end_of_line(self, offset: int) -> int:
+        return self.text.find(b"\n", offset) + 1 or len(self.text)
+
+    def stretches(self) -> list[tuple[int, int]]:
+        ends = [self.offset]
+        while ends[-1] < len(self.text):
+            ends.append(self.end_of_line(ends[-1] + _STRETCH))
+        return list(pairwise(ends))
 
 
-def _swallowing(cells: Sequence[str], separator: str) -> int | None:
-    """The column of a cell that has run on over rows of numbers."""
-    for position, cell in enumerate(cells, 1):
-        for line in cell.split("\n")[1:]:
-            if sum(map(numbers.is_number, line.split(separator))) > 1:
-                return position
-    return None
-
-
-def _separator(sample: Sequence[str], name: str) -> str:
-    counted = [re.sub(r'"[^"]*"', "0", line) for line in sample if re.search(r"\d", line)]
-    for separator in "\t;|":
-        if 2 * sum(separator in line.strip(" ") for line in counted) > len(counted):
-            return separator
-
-    def merit(separator: str) -> tuple[bool, float]:
-        """Whether header and rows are equally wide, then how much of it reads as numbers."""
-        try:
-            rows = list(_rows(sample, separator, sample, name))
-            heading = layout.find_heading(rows, name)
-        except InputError:
-            return False, -1.0
-        body = [row.cells for row in rows[heading.first :] if any(row.cells)]
-        width = Counter(map(len, body)).most_common(1)[0][0]
-        cells = [cell for row in body for cell in row if cell]
-        return len(heading.header.cells) >= width, sum(map(numbers.is_number, cells)) / len(cells)
-
-    candidates = [s for s in ",\t;| " if s == " " or any(s in line for line in counted)]
-    if "," in candidates and not any(re.search(r"\S[ \t]+\S", line) for line in counted):
-        return ","
-    return max(candidates, key=merit)
-
-
-def read(text: str, name: str, decimal: str | None) -> Table:
-    declared = _DECLARED.match(text)
-    if declared:
+def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
+    """`text` is UTF-8 with plain line ends."""
+    if declared := _DECLARED.match(text):
         text = text[declared.end() - 1 :]
-    total = text.count("\n") + (not text.endswith("\n"))
-    layout.check_size(name, total - 1, 0)
-    head = list(islice(_lines(text), 2 * HEAD))
-    if (longest := max(head, key=len, default="")) and len(longest) > limits.LINE_LENGTH:
+    if span != Span():
+        text = b"".join(islice(io.BytesIO(text), span.first - 1, span.last))
+    if len(text) > limits.ROWS:
+        layout.check_size(name, text.count(b"\n", 0, -1), 0)
+    head = list(islice(_Lines(text, span.first), HEAD))
+    if len(longest := max(head, key=len, default="")) > limits.LINE_LENGTH:
         raise InputError(
-            f"{name}, line {head.index(longest) + 1} is longer than {limits.LINE_LENGTH:,} characters, the limit. "
-            "Put each test on a line of its own."
+            f"{name}, line {head.index(longest) + span.first} is longer than {limits.LINE_LENGTH:,} characters, the "
+            "limit. Put each test on a line of its own."
         )
-    sample = [line.rstrip("\n") for line in head[:HEAD] if line.strip() and not COMMENT.match(line)]
-    separator = declared[1] if declared else _separator(sample, name)
-    source = _rows(_lines(text), separator, sample, name)
-    rows = list(islice(source, HEAD))
-    heading = layout.find_heading(rows, name)
-    width = len(heading.header.cells)
-    layout.check_size(name, 0, width)
-    body = rows[heading.first :]
-    if separator == " " and width > max(len(row.cells) for row in body):
+    form = dialect.detect(head, declared[1].decode() if declared else None)
+    table, mark = _table(_Lines(text, span.first), name, form, span, decimal, plain=True)
+    if mark and not _is_settled(table, mark, decimal, text):
+        table, _ = _table(_Lines(text, span.first), name, form, span, decimal, plain=False)
+    return table
+
+
+def _table(
+    lines: _Lines, name: str, form: Dialect, span: Span, decimal: str | None, *, plain: bool
+) -> tuple[Table, str | None]:
+    """The table, and the decimal mark if cells were read as `plain` numbers, whose spelling is then lost."""
+    rows = list(islice(form.rows(lines, lines.number, name), HEAD))
+    heading = layout.find_heading(rows, name, span)
+    rows = rows[heading.first :]
+    _refuse_loose_header(heading, rows, name, form)
+    body = _Body(heading.width)
+    body.add_rows(rows)
+    mark = None
+    if stretches := lines.stretches():
+        mark = _mark(rows, decimal, form) if plain else None
+        width = min(max(len(row.cells) for row in rows if not row.comment), heading.width + 1)
+
+        def parse(stretch: tuple[int, int]) -> bulk.Stretch | None:
+            return bulk.read(lines.text[slice(*stretch)], form, width, mark)
+
+        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+            for (start, end), parsed in zip(stretches, pool.map(parse, stretches), strict=True):
+                if parsed and lines.offset == start:
+                    body.add_stretch(parsed, lines.number)
+                    lines.offset, lines.number = end, lines.number + len(parsed.columns[0])
+                else:
+                    body.add_rows(list(_rows_until(lines, end, form, name)))
+    table = layout.build(name, heading, body.cells(), np.concatenate(body.lines), body.comments)
+    return replace(table, layout=(str(form), *table.layout), continental=form.separator == ";"), mark
+
+
+def _rows_until(lines: _Lines, end: int, form: Dialect, name: str) -> Iterator[Row]:
+    rows = form.rows(lines, lines.number, name)
+    while lines.offset < end:
+        yield next(rows)
+
+
+def _refuse_loose_header(heading: Heading, rows: Sequence[Row], name: str, form: Dialect) -> None:
+    if form.separator == " " and heading.header and heading.width > max(len(row.cells) for row in rows):
+        line = heading.header.line
         raise InputError(
-            f"{name}, line {heading.header.line}: the header has more words than the rows have cells. "
-            "Put two spaces between headers, or quotes around those of several words."
+            f"{name}, line {line}: the header has more words than the rows have cells. Put two spaces between "
+            f"headers, or quotes around those of several words; or do without it: --lines {rows[0].line}:"
         )
-    notes = [f"separated by {_SEPARATORS.get(separator, repr(separator))}"]
-    if total > _LONG:
-        lines = np.arange(body[0].line, total + 1)
-        plain, comments = _without_comments(text[sum(map(len, head[: lines[0] - 1])) :], int(lines[0]))
-        if cells := _quickly(plain, separator, width, _mark(body, decimal), len(lines)):
-            return replace(
-                layout.build(name, heading, cells, lines, notes + layout.comment_note(comments)),
-                continental=separator == ";",
-            )
-    body.extend(source)
-    notes += layout.comment_note([row.line for row in body if row.comment])
-    body = [row for row in body if not row.comment]
-    cells = layout.transposed(body, width)
-    cells.append(np.array(["".join(row.cells[width:]) for row in body], dtype=object))
-    return replace(
-        layout.build(name, heading, cells, np.array([row.line for row in body]), notes), continental=separator == ";"
-    )
 
 
-def _without_comments(text: str, first: int) -> tuple[bytes, list[int]]:
-    """The text with its comment lines emptied, and their numbers."""
-    comments: list[int] = []
-    position = 0
+class _Body:
+    """The cells under the heading, stretch by stretch. One more column holds all that lies past the header's end."""
 
-    def emptied(match: re.Match[str]) -> str:
-        nonlocal position, first
-        first, position = first + text.count("\n", position, match.start()), match.start()
-        comments.append(first)
-        return ""
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.parts: list[list[Array]] = []
+        self.lines: list[Array] = []
+        self.comments: dict[int, Skipped] = {}
 
-    plain = re.sub(rf"(?m)^{COMMENT.pattern}.*", emptied, text) if any(s in text for s in "#/%") else text
-    return plain.encode() + b"\n" * (not text.endswith("\n")), comments
+    def add_rows(self, rows: Sequence[Row]) -> None:
+        self.comments |= {row.line: layout.comment(row.opening) for row in rows if row.comment}
+        rows = [row for row in rows if not row.comment]
+        columns = transposed(rows, self.width)
+        if any(beyond := ["".join(row.cells[self.width :]) for row in rows]):
+            columns.append(np.array(beyond, dtype=object))
+        self.parts.append(columns)
+        self.lines.append(np.array([row.line for row in rows], dtype=int))
+
+    def add_stretch(self, stretch: bulk.Stretch, first: int) -> None:
+        self.comments |= {first + index: layout.comment(text) for index, text in stretch.comments.items()}
+        arrays = [np.arange(first, first + len(stretch.columns[0])), *stretch.columns]
+        if stretch.comments:
+            arrays = [np.delete(array, list(stretch.comments)) for array in arrays]
+        self.parts.append(arrays[1:])
+        self.lines.append(arrays[0])
+
+    def cells(self) -> list[Cells]:
+        def column(i: int) -> list[Array]:
+            parts = zip(self.parts, self.lines, strict=True)
+            return [part[i] if i < len(part) else np.full(len(lines), np.nan) for part, lines in parts]
+
+        return [Cells.joined(column(i)) for i in range(max(map(len, self.parts)))]
 
 
-def _mark(rows: Sequence[Row], stated: str | None) -> str:
-    """The decimal mark of the first rows; '' where they leave it in doubt."""
-    flags = [numbers.read_cell(cell)[1] for row in rows if not row.comment for cell in row.cells]
-    seen = int(np.bitwise_or.reduce(flags))
-    if stated or not seen & (numbers.COMMA | numbers.MAYBE_COMMA):
-        return stated or "."
-    return "," if seen & numbers.COMMA and not seen & numbers.POINT else ""
+def _mark(rows: Sequence[Row], stated: str | None, form: Dialect) -> str:
+    """The likely decimal mark. A wrong guess costs time only."""
+    if form.separator == ",":
+        return "."
+    seen = {numbers.read_cell(cell)[1] & numbers.MARKS for row in rows if not row.comment for cell in row.cells}
+    return stated or ("," if COMMA in seen and POINT not in seen else ".")
 
 
-def _quickly(body: bytes, separator: str, width: int, mark: str, lines: int) -> list[Array] | None:
-    """The cells of a long, regular file. None where it takes the line-by-line reader to get them right."""
-    if mark in ("", separator):
-        return None
-    with warnings.catch_warnings(), suppress(ValueError, Warning):
-        warnings.simplefilter("error")
-        frame = pd.read_csv(
-            io.BytesIO(body),
-            sep=r"\s+" if separator == " " else separator,
-            decimal=mark,
-            header=None,
-            names=range(width + 1),
-            index_col=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values=[""],
-            low_memory=False,
-        )
-        shifted = separator == " " and (frame[width - 1].isna() & frame[0].notna()).any()
-        if len(frame) == lines and not shifted:
-            return [
-                column.to_numpy(float) if column.dtype.kind in "iuf"
-                else column.fillna("").astype(str).str.strip().to_numpy(object)
-                for _, column in frame.items()
-            ]  # fmt: skip
-    return None
+def _is_settled(table: Table, mark: str, stated: str | None, text: bytes) -> bool:
+    """Whether Table.numbers would take every `mark` as decimal, however the plain numbers were spelled."""
+    sure, other = (POINT, COMMA | MAYBE_COMMA) if mark == "." else (COMMA, POINT | MAYBE_POINT)
+    if stated:
+        return stated == mark and not any(c.seen & other and c.cells.dtype != object for c in table.columns)
+    seen = int(np.bitwise_or.reduce([column.seen for column in table.columns if column.is_numeric], initial=0))
+    if any(column.seen & other for column in table.columns if column.is_numeric or column.cells.dtype != object):
+        return False
+    return bool(seen & sure) or (mark == "." and not table.continental) or mark.encode() not in text

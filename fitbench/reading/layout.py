@@ -1,90 +1,34 @@
-"""Finding the table among a file's rows: its header and its units row."""
+"""A Table out of a heading and the cells under it, with every other line accounted for."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 from .. import limits
 from ..arrays import Array
-from ..messages import InputError, count, listing
+from ..messages import InputError, count
+from . import heading as headings
 from . import names, numbers
+from .heading import Heading
+from .numbers import Cells
+from .rows import HEAD, Row, Span
 from .strays import Strays
-from .table import Column, Table
-
-HEAD = 1000  # rows searched for the header
-COMMENT = re.compile(r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{3,5}[!?])#*|//+|%+ )")
+from .table import Column, Skipped, Table
 
 
-class Row(NamedTuple):
-    line: int
-    cells: Sequence[Any]
-    comment: bool = False
-
-
-@dataclass(frozen=True)
-class Heading:
-    header: Row
-    units: Row | None
-    first: int  # index of the first row after them
-    numeric: frozenset[int]  # where typical rows have numbers
-
-
-def _filled(row: Row) -> set[int]:
-    return {i for i, cell in enumerate(row.cells) if not isinstance(cell, str) or cell.strip()}
-
-
-def _numeric(row: Row) -> frozenset[int]:
-    return frozenset(i for i, cell in enumerate(row.cells) if numbers.is_number(cell))
-
-
-def _is_units(row: Row, columns: frozenset[int]) -> bool:
-    cells = [str(row.cells[i]) for i in _filled(row) & columns]
-    units = sum(map(names.looks_like_unit, cells))
-    plain = [cell for cell in cells if numbers.is_number(cell)]
-    return units > len(plain) and 2 * units >= len(cells) and set(plain) <= {"1"}
-
-
-def find_heading(rows: Sequence[Row], name: str) -> Heading:
-    """The header is the text row that best covers the columns in which typical rows have numbers."""
-    rows = rows[:HEAD]
-    patterns = [frozenset() if row.comment else _numeric(row) for row in rows]
-    tally = Counter(pattern for pattern in patterns if pattern)
-    if not tally:
-        remark = (
-            "Lines that begin with # are comments."
-            if any(row.comment for row in rows)
-            else "Units belong in the header."
-        )
-        raise InputError(f"{name} has no rows of numbers. It needs a header, then a row for each test. {remark}")
-    typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
-    first = patterns.index(typical)
-
-    def cover(index: int) -> float:
-        row = rows[index]
-        texts = {i for i in _filled(row) if numbers.read_cell(row.cells[i])[1] & numbers.TEXT}
-        return len(texts & typical) - 0.5 * row.comment if 2 * len(texts & typical) >= len(typical) else 0
-
-    best = max(reversed(range(first)), key=cover, default=None)
-    if best is None or not cover(best):
-        raise InputError(
-            f"{name}, line {rows[first].line}: the numbers have no header above them. Add a line that names "
-            "each column."
-        )
-    above = next((i for i in reversed(range(best)) if _filled(rows[i])), None)
-    if above is not None and cover(above) >= cover(best) and _is_units(rows[best], typical):
-        best = above
-    below = next(i for i in range(best + 1, first + 1) if _filled(rows[i]))
-    if below < first and _is_units(rows[below], typical):
-        return Heading(rows[best], rows[below], below + 1, typical)
-    return Heading(rows[best], None, best + 1, typical)
-
-
-def transposed(rows: Sequence[Row], width: int) -> list[Array]:
-    return [np.array([r.cells[i] if i < len(r.cells) else "" for r in rows], dtype=object) for i in range(width)]
+def find_heading(rows: Sequence[Row], name: str, span: Span) -> Heading:
+    if heading := headings.find(rows):
+        check_size(name, 0, heading.width)
+        return heading
+    if span != Span():
+        raise InputError(f"{name} has no rows of numbers within --lines {span}. Give the table's first and last line.")
+    remedy = "It needs a header, then a row for each test."
+    if len(rows) >= HEAD:
+        remedy = f"Only its first {HEAD:,} lines are searched: say where the table begins, as in --lines 1200:"
+    elif any(row.comment for row in rows):
+        remedy += " Lines that begin with # are comments."
+    raise InputError(f"{name} has no rows of numbers. {remedy}")
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
@@ -93,35 +37,101 @@ def check_size(name: str, rows: int, columns: int) -> None:
             raise InputError(f"{name} has {count(size, what)}, and the limit is {most:,}. Split or thin the file.")
 
 
-def build(name: str, heading: Heading, cells: Sequence[Array], lines: Array, layout: list[str]) -> Table:
-    """The table, from the cells under its heading. Those past the header's end come as one last array."""
-    headers = [cell if isinstance(cell, str) else f"{cell:g}" for cell in heading.header.cells]
-    units = dict(enumerate(heading.units.cells)) if heading.units else {}
-    columns = [
-        Column.of(header, i + 1, cells[i], re.sub(r"^[\[(](.*)[\])]$", r"\1", str(units.get(i, "")).strip()))
-        for i, header in enumerate([*headers, ""][: len(cells)])
-    ]
-    for column in columns:
-        if column.header.endswith("]") and not names.same(f"u{column.unit}", f"u{names.split_unit(column.header)[1]}"):
-            raise InputError(
-                f"{name}, line {heading.header.line}, column {column.position}: the header has another unit than "
-                "the row under it. Remove one."
-            )
-    strays = Strays(columns, lines, heading.numeric)
-    keep = ~strays.empty & ~np.isin(lines, list(strays.skipped))
-    strays.refuse_other_tables(name, keep)
-    if not keep.all():
-        columns, lines = [column.take(keep) for column in columns], lines[keep]
-    if len(columns) > len(headers) and (extra := columns.pop().flags != numbers.MISSING).any():
+def build(
+    name: str, heading: Heading, cells: Sequence[Cells], lines: Array, others: Mapping[int, Skipped], word: str = "line"
+) -> Table:
+    """`cells` may end with one more column, of all that lies past the header's end; `others` are lines not in them."""
+    columns = [_column(heading, position, own, f"{name}, {word}") for position, own in enumerate(cells)]
+    strays = Strays(columns, lines, heading)
+    skipped = {**dict(_above(heading, name, word)), **others, **strays.skipped}
+    strays.refuse_other_tables(name, word)
+    if not strays.keep.all():
+        columns, lines = [column.take(strays.keep) for column in columns], lines[strays.keep]
+    if len(columns) > heading.width and (extra := columns.pop().flags & numbers.MISSING == 0).any():
+        remedy = "Name the extra column, or put quotes around a cell that holds the separator"
         raise InputError(
-            f"{name}, line {lines[extra.argmax()]}, column {len(headers) + 1}: this row has more cells than the "
-            "header. Name the extra column, or put quotes around a cell that holds the separator."
+            f"{name}, {word} {lines[extra.argmax()]}, column {heading.width + 1}: this row has more cells than the "
+            f"{'header' if heading.header else 'others'}. {remedy}; or end the table above it with --lines."
         )
-    layout = [*layout, f"header on line {heading.header.line}"]
+    return Table(
+        name,
+        tuple(column.with_unit_of_cells() for column in columns),
+        lines,
+        tuple(_phrases(heading, word)),
+        dict(sorted(skipped.items())),
+        line_word=word,
+        headed=heading.header is not None,
+    )
+
+
+def comment(text: str) -> Skipped:
+    return Skipped("a comment", text, expected=True)
+
+
+def _phrases(heading: Heading, word: str) -> Iterator[str]:
+    if not heading.header:
+        yield "no header"
+    elif len(heading.lines) > 1:
+        yield f"header on {word}s {heading.lines[0].line} to {heading.lines[-1].line}"
+    else:
+        yield f"header on {word} {heading.header.line}"
     if heading.units:
-        layout.append(f"units on line {heading.units.line}")
-    return Table(name, tuple(columns), lines, tuple(layout), strays.skipped)
+        yield f"units on {word} {heading.units.line}"
 
 
-def comment_note(lines: Sequence[int]) -> list[str]:
-    return [f"comments skipped on line {listing(lines)}"] if lines else []
+def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
+    if not heading.header or i >= heading.width:
+        return Column.of(f"#{i + 1}" if i < heading.width else "", i + 1, cells)
+    texts = [row.text(i) for row in heading.lines if headings.is_word(row.text(i)) or row is heading.header]
+    texts = [text for text in texts if text]
+    header = heading.header.text(i) or next(reversed(texts), "")
+    unit = re.sub(r"^[\[(](.*)[\])]$", r"\1", heading.units.text(i)) if heading.units else ""
+    own_unit = names.split_unit(header)[1]
+    if names.UNITS_KEY.fullmatch(unit) or (own_unit and heading.units and heading.units.line < heading.header.line):
+        unit = ""
+    if header.endswith("]") and unit not in "-–—" and not names.same(f"u{unit}", f"u{own_unit}"):
+        raise InputError(
+            f"{place} {heading.header.line}, column {i + 1}: the header has another unit than the row under it. "
+            "Remove one."
+        )
+    upper = [row for row in heading.lines if row.line < heading.header.line]
+    group = next((text for j in reversed(range(i + 1)) if (text := upper[-1].text(j))), "") if upper else ""
+    if not unit and not own_unit:
+        unit = next(filter(None, map(_unit_in, [*(text for text in texts if text != header), group])), "")
+    column = Column.of(header, i + 1, cells, unit)
+    parts = [names.split_unit(text)[0] for text in texts]
+    # A single letter in a title is more likely a constant's name than the column's.
+    alone = [part for part in parts if len(part) > 1 or part != group]
+    spellings = [*alone, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]
+    others = tuple(text for text in dict.fromkeys(spellings) if text and text != column.name)
+    return replace(column, other_names=others, group=group)
+
+
+def _unit_in(text: str) -> str:
+    """The unit in another line of the header, such as 'Head loss [mm]' over 'run 1' and 'run 2'."""
+    unit = names.split_unit(f"_ {text}" if text.startswith(("[", "(")) else text)[1] or ""
+    return unit if text.endswith("]") or names.looks_like_unit(unit) else ""
+
+
+def _above(heading: Heading, name: str, word: str) -> Iterator[tuple[int, Skipped]]:
+    """The lines with numbers above the table. Where they are a table themselves, the user must choose."""
+    rows = [row for row in heading.above if headings.values_in(row)]
+    tabular = [
+        row.line
+        for row in rows
+        if not row.comment and len(headings.values_in(row)) > 1 and not headings.is_setting(row, heading.labelled)
+    ]
+    if heading.lines and any(after == line + 1 for line, after in pairwise(tabular)):
+        start = heading.lines[0].line
+        raise InputError(
+            f"{name}, {word} {start} seems to head another table than the numbers from {word} {tabular[0]} on. "
+            f"Choose one: --lines :{tabular[-1]} or --lines {start}:"
+        )
+    for row in rows:
+        distinct = {numbers.read_cell(row.cells[i])[0] for i in headings.values_in(row) & heading.numeric}
+        like_data = len(distinct) >= min(2, len(heading.numeric)) and (len(distinct) > 1 or row.line in tabular)
+        wider = len(row.filled) > heading.width
+        yield (
+            row.line,
+            comment(row.opening) if row.comment else Skipped("above the table", row.opening, wider or not like_data),
+        )

@@ -1,13 +1,31 @@
 """Headers as people write them: the name, the unit beside it, and which spellings mean the same."""
 
+import math
 import re
 import unicodedata
 
 _UNIT_WORD = re.compile(
-    r"[kcdmµμu]?m|in(ch(es)?)?|ft|m?s|sec|min|hr?|[md]?l|deg(rees?)?|rad|[hkm]?pa|m?bar|psi|atm|k?gf?|kgm|k?n|nm"
-    r"|lbf?|cfs|gpm|lp[sm]|[cm]?m(h2o|ce|ws|wc|hg)|hz|rpm|k?w|[ckfv]|none|ratio|dimensionless|percent",
+    r"[kcdmµμu]?m|in(ch(es)?)?|ft|feet|(milli|centi)?met(er|re)s?|m?s|sec(ond)?s?|min(ute)?s?|hr?|hours?|days?|[md]?l"
+    r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|[hkm]?pa|m?bar[agd]?|psi[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
+    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|k?w|[ckfv]|m[va]"
+    r"|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent|ts|rn",  # TS and RN: a time stamp, a record number
     re.IGNORECASE,
 )
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
+_POWER = (
+    r"(?<![\d.])(?:10 ?(?:\^|\*\*) ?(?:\([-+−–]?\d\d?\)|\{[-+−–]?\d\d?\}|[-+−–]?\d\d?)|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,2}"
+    r"|10?[eE][-+−]?\d\d?|10[-−–]\d\d?|10{1,9}|0\.0{0,8}1)(?![\d.])"
+)
+_TIMES = r"(?:[×*·]|(?<!\w)[xX]|[xX](?=10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]))"  # not the last letter of 'Flux 100'
+_FACTOR = re.compile(
+    rf"{_TIMES} ?(?P<times>{_POWER})|/ ?(?P<over>{_POWER})(?! ?[^\W\d])"
+    rf"|(?<![\w/])(?!\d+(?!\d| ?[\^*]|[eE⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹])|0\.|10[-−–]\d\d)(?P<bare>{_POWER})(?: ?[×*·]| x )?"
+    r"|(?<=\w) (?P<suffix>[eE][-+]\d\d?)\b"
+)
+_LEADING = re.compile(rf"([×xX*] ?)?({_POWER})(?: ?[×*·] ?| ?)(?![/\d])(.*)")
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_UNBRACKETED = re.compile(r"(.+?)(?:, ?| in | / (?![A-Z]$))([^,]+)")
+UNITS_KEY = re.compile(r"(y[ _])?units?([ _]label)?:?|einheit(en)?:?|unités? ?:?", re.IGNORECASE)
 
 
 def _spelled(character: str) -> str:
@@ -29,18 +47,78 @@ def same(one: str, other: str) -> bool:
     return one == other != ""
 
 
+def exponent(power: str) -> int:
+    """-4, for '10^-4', '10⁻⁴', '1e-4' or '0.0001'. '10E-4' is how many people type the same."""
+    if re.fullmatch(r"[0-9.]+", power):
+        return round(math.log10(float(power)))
+    plain = re.sub(r"^10?", "", power).translate(_SUPERSCRIPTS)
+    return int(re.sub(r"[^-\d]", "", plain))
+
+
+def leading_power(unit: str) -> tuple[int, str]:
+    """'1e-4 m3/s' gives (-4, 'm3/s'), and 'm' gives (0, 'm')."""
+    match = _LEADING.fullmatch(unit)
+    return (exponent(match[2]), match[3]) if match else (0, unit)
+
+
+def is_doubtful(unit: str | None) -> bool:
+    """Whether with_factor has marked the unit as having a power of ten that may be meant either way."""
+    return bool(unit and unit.startswith("×10^"))
+
+
+def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
+    """The name without its power of ten, and the unit with it.
+
+    '[10^-4 m3/s]' is a unit like any other. Under 'Q x 10^4' a 1.5 is 0.00015 to some people, and 15000 to others.
+    """
+    leading = _LEADING.fullmatch(unit or "")
+    if leading and not is_doubtful(unit):
+        power, rest = exponent(leading[2]), leading[3]
+        if not leading[1] or (power < 0 and rest):
+            return name, f"1e{power} {rest}" if leading[1] else unit
+        return name, f"×10^{power} {rest}".strip()
+    for text in (name, unit or ""):
+        if not is_doubtful(text) and (match := _FACTOR.search(text)):
+            power = exponent(match[match.lastgroup or 0])
+            rest = re.sub(r"\( ?\)|\[ ?\]", "", text[: match.start()] + text[match.end() :]).strip(" ,_")
+            if text is name and rest:
+                return rest, f"×10^{power} {unit or ''}".strip()
+            if text is not name:
+                return name, f"×10^{power} {rest}".strip()
+    return name, unit
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
-    """'Flow [l/s]' and 'Flow (l/s)' give ('Flow', 'l/s')."""
-    match = re.fullmatch(r"(.+?)\s*\[([^\[\]]*)\]|([^(]+?)\s*\((.*)\)", header)
-    if not match:
+    """'Flow [l/s]', 'Flow (l/s) gauge 2' and 'Flow, l/s (S/N: 7)' give ('Flow', 'l/s')."""
+    groups = [group for group in _BRACKETS.finditer(header) if group.start()]
+    if not groups:
+        match = _UNBRACKETED.fullmatch(header)
+        return (match[1], match[2]) if match and looks_like_unit(match[2]) else (header, None)
+
+    def around(group: re.Match[str], remark: bool = False) -> tuple[str, str]:
+        after = "" if remark else header[group.end() :]
+        return (header[: group.start()].rstrip(" /,_") + after).strip(), group[0][1:-1].strip() or "-"
+
+    last = groups[-1]
+    if header.endswith("]") and last.end() == len(header):
+        return around(last)
+    for group in reversed(groups):
+        inside = group[0][1:-1]
+        if looks_like_unit(leading_power(inside)[1]) and not re.match(r"[^ ,_]|.*[/*]", header[group.end() :] or " "):
+            return around(group, remark=bool(re.search(r"[:#]", header[group.end() :])))
+    name, inside = around(last)
+    if last.end() < len(header):
         return header, None
-    return (match[1], match[2].strip() or "-") if match[1] else (match[3], match[4].strip() or "-")
+    if len(groups) == 1 and (before := split_unit(name))[1]:
+        return before
+    return name, None if re.search(r": ?\w*\d|S/N", inside) else inside
 
 
 def looks_like_unit(text: str) -> bool:
     """Narrower than pint, to which a, b, c and dh are all units."""
     text = text.strip()
-    if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%°º/1]", text):
+    if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|1/(s|min|h)|[hms]{1,2}(:[ms]{2})+", text):
         return True
-    words = re.findall(r"[^\W\d_]+(?:2[oO])?", unicodedata.normalize("NFKC", text))
-    return bool(words) and not text[0].isdigit() and all(_UNIT_WORD.fullmatch(word) for word in words)
+    words = re.findall(r"[^\W\d_]+(?:2[oO])?", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    numbered = re.search(r"^\d|[ #:]\d", text)
+    return bool(words) and not numbered and all(_UNIT_WORD.fullmatch(word) for word in words)

@@ -2,23 +2,31 @@
 
 import math
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from . import names
 
 MISSING, TEXT = 1, 2
 POINT, COMMA = 4, 8  # the decimal mark is certainly this one
 MAYBE_POINT, MAYBE_COMMA = 16, 32  # 1.234 and 1,234: a decimal mark, or a thousands separator
 GROUPED, PERCENT, DEGREES = 64, 128, 256
+UNIT = 512  # a number with its unit, as in '80 mm'
+EMPTY = 1024  # goes with MISSING
+UNCALCULATED = 2048  # a workbook's formula whose value was never stored
 NO_NUMBER = MISSING | TEXT
+MARKS = POINT | COMMA | MAYBE_POINT | MAYBE_COMMA
 
 _ABSENT = {
-    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "n/d", "missing", "?", ".",
-    "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "#div/0!", "#value!", "#num!", "\\n",
+    "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "n/d", "missing", "?", ".",
+    "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "\\n", "+nan", "1.#qnan", "-1.#ind",
+    "err", "error", "over", "overflow", "ovr", "ice", "eqp", "***",
 }  # fmt: skip
+_SHEET_ERROR = re.compile(r"#¡?[^\W\d]{3,7}(/0)?[!?]|#{3,}")  # '#DIV/0!' in any language
 _RESPELL = str.maketrans(
     dict.fromkeys("−–—‐‑‒－", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2007\u3000", " ")
@@ -28,18 +36,40 @@ _RESPELL = str.maketrans(
 _SIMPLE = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eEdD][-+]?\d+)?")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
-_VALUE_AND_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?) *([^\W\d].*)")
+_VALUE_AND_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[ ']\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|[°˚℃℉‰]).*)")
 _DRESSED = re.compile(r"""(?:'|=")?([-+]?) ?(.*?)"? ?([%°]?) ?[*†‡]*""")
+
+
+class Formatted(str):
+    """Text whose meaning is not in doubt, as from a workbook's format: a point is decimal, '1:30:00' a duration."""
+
+
+class Uncalculated(str):
+    """A workbook's formula without a stored value."""
 
 
 def read_cell(cell: Any) -> tuple[float, int]:
     """The value, taking a doubtful mark as decimal, and flags for how it was written."""
     if not isinstance(cell, str):
-        return (cell, 0) if math.isfinite(cell) else (math.nan, MISSING if math.isnan(cell) else TEXT)
+        return (cell, 0) if math.isfinite(cell) else (math.nan, MISSING | EMPTY if math.isnan(cell) else TEXT)
+    if isinstance(cell, Uncalculated):
+        return math.nan, UNCALCULATED
+    if ":" in cell:
+        return math.nan, TEXT
+    value, flags = _read_text(cell)
+    if flags == TEXT and len(cell) <= 60 and (match := _VALUE_AND_UNIT.fullmatch(cell.strip())):
+        number, written = _read_text(match[1])
+        if not written & NO_NUMBER and names.looks_like_unit(match[2]):
+            value, flags = number, written | UNIT
+    return value, flags & ~MARKS if isinstance(cell, Formatted) else flags
+
+
+def _read_text(cell: str) -> tuple[float, int]:
     flags = 0
     if not (match := _SIMPLE.fullmatch(cell)):
-        cell = cell.translate(_RESPELL).strip()
-        if cell.casefold() in _ABSENT:
+        if not (cell := cell.translate(_RESPELL).strip()):
+            return math.nan, MISSING | EMPTY
+        if cell.casefold() in _ABSENT or _SHEET_ERROR.fullmatch(cell):
             return math.nan, MISSING
         if len(cell) > 60 or not (dressed := _DRESSED.fullmatch(cell)):
             return math.nan, TEXT
@@ -58,16 +88,48 @@ def read_cell(cell: Any) -> tuple[float, int]:
     return math.nan, TEXT
 
 
-def read_cells(cells: Array) -> tuple[Array, Array]:
-    if cells.dtype != object:
-        flags = (np.isnan(cells) * MISSING + np.isinf(cells) * TEXT).astype(np.int16)
-        return (np.where(flags, np.nan, cells) if flags.any() else cells), flags
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    read = np.fromiter(map(read_cell, distinct), dtype=[("value", float), ("flags", np.int16)])
-    return read["value"][codes], read["flags"][codes]
+class Cells(NamedTuple):
+    """A column's cells, and what read_cell makes of each."""
+
+    written: Array  # floats, or objects where there is text
+    values: Array
+    flags: Array
+
+    @classmethod
+    def of(cls, written: Array) -> "Cells":
+        if written.dtype == object:
+            codes, distinct = pd.factorize(written, use_na_sentinel=False)
+            read = np.fromiter(map(read_cell, distinct), dtype=[("value", float), ("flags", np.int16)])
+            return cls(written, read["value"][codes], read["flags"][codes])
+        flags = np.zeros(len(written), np.int16)
+        if (finite := np.isfinite(written)).all():
+            return cls(written, written, flags)
+        flags[~finite] = TEXT
+        flags[np.isnan(written)] = MISSING | EMPTY
+        return cls(written, np.where(finite, written, np.nan), flags)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Array]) -> "Cells":
+        """From stretches of text and stretches of floats."""
+        texts = [part for part in parts if part.dtype == object]
+        if len(texts) in (0, len(parts)):
+            return cls.of(np.concatenate(parts))
+        read = cls.of(np.concatenate(texts))
+        is_text = np.repeat([part.dtype == object for part in parts], [len(part) for part in parts])
+        whole = cls.of(np.concatenate([np.zeros(len(part)) if part.dtype == object else part for part in parts]))
+        whole.values[is_text], whole.flags[is_text] = read.values, read.flags
+        if np.all((read.flags & ~MARKS == 0) | (read.flags & EMPTY != 0)):
+            whole.written[is_text] = read.values  # a million floats are slow as objects
+            return whole
+        return whole._replace(written=np.concatenate(parts))
 
 
 def is_number(cell: Any) -> bool:
+    return not read_cell(cell)[1] & (NO_NUMBER | UNIT | UNCALCULATED)
+
+
+def is_value(cell: Any) -> bool:
+    """A number, with or without a unit."""
     return not read_cell(cell)[1] & NO_NUMBER
 
 
@@ -80,6 +142,6 @@ def split_value(text: str) -> tuple[str, str | None]:
 def label(cell: Any) -> str:
     """A cell as the name of a group: 10, 10.0 and '10,0' are one."""
     value, flags = read_cell(cell)
-    if flags & NO_NUMBER:
+    if flags & (NO_NUMBER | UNIT | UNCALCULATED):
         return "" if cell != cell else str(cell).strip()
     return f"{value:.12g}"

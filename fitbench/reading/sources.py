@@ -4,7 +4,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,59 +14,59 @@ import pandas as pd
 
 from .. import bundled, limits
 from ..arrays import Array
-from ..messages import InputError, listing, one_of, quoted, suggestion
-from . import decoding, delimited, layout, numbers, workbook
+from ..messages import InputError, listing, quoted, suggestion
+from . import decoding, delimited, grid, layout, numbers, reshaping, workbook
+from .hints import Hints
+from .rows import Span
 from .table import Column, Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
-_DECIMALS = {"point": ".", "comma": ","}
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user says about files that do not speak for themselves."""
-
-    sheet: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-    @classmethod
-    def of(cls, **given: Any) -> "Hints":
-        """From the keyword arguments of the public functions."""
-        return cls(**{name: str(value) for name, value in given.items()})
-
-    @property
-    def mark(self) -> str | None:
-        if self.decimal is not None and self.decimal not in (".", ","):
-            one_of("--decimal", self.decimal, list(_DECIMALS))
-        return _DECIMALS.get(self.decimal or "", self.decimal)
 
 
 def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> list[Table]:
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("The list of data is empty. Give a file or a DataFrame.")
-    tables = [read(source, hints) for source in sources]
+    tables = _shaped([_read(source, hints) for source in sources], hints)
     shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
     return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
 
 
 def read(source: Source, hints: Hints) -> Table:
+    return _shaped([_read(source, hints)], hints)[0]
+
+
+def sheet_names(path: str | os.PathLike[str]) -> list[str]:
+    """A workbook's visible sheets, each a value for Hints.sheet. Any other file has none."""
+    name = os.fspath(path)
+    raw = _bytes(name)
+    return [sheet.title for sheet in workbook.sheets(raw, name) if sheet.visible] if workbook.is_workbook(raw) else []
+
+
+def _shaped(tables: list[Table], hints: Hints) -> list[Table]:
+    if hints.lines != Span():
+        tables = [replace(t, layout=(*t.layout, f"only {t.line_word}s {hints.lines}")) for t in tables]
+    if hints.stack:
+        tables = [reshaping.stacked(table, hints.stack) for table in tables]
+    return reshaping.with_values(tables, hints.per_file)
+
+
+def _read(source: Source, hints: Hints) -> Table:
     decimal = hints.mark
     if isinstance(source, pd.DataFrame | Mapping):
-        return replace(_from_frame(source), decimal=decimal)
+        return replace(_from_frame(source, hints.lines), decimal=decimal)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
     name = os.fspath(source)
     if name in bundled.resources() and not Path(name).is_file():
-        return dataset(name)
+        return dataset(name, hints.lines)
     raw = _bytes(name)
     name = "standard input" if name == "-" else name
     if workbook.is_workbook(raw):
-        table = workbook.read(raw, name, hints.sheet)
+        table = workbook.read(raw, name, hints.sheet, hints.lines)
     else:
-        text, encoding = decoding.decode(raw, name, hints.encoding)
-        table = delimited.read(text, name, decimal)
+        text, encoding = decoding.to_utf8(raw, name, hints.encoding)
+        table = delimited.read(text, name, decimal, hints.lines)
         table = replace(table, layout=(encoding, *table.layout))
     return replace(table, sha256=hashlib.sha256(raw).hexdigest(), decimal=decimal)
 
@@ -76,16 +76,16 @@ def from_values(values: Mapping[str, str], hints: Hints) -> Table:
     columns = []
     for position, (name, text) in enumerate(values.items(), 1):
         number, unit = numbers.split_value(text)
-        columns.append(Column.of(name, position, np.array([number], dtype=object), unit))
+        columns.append(Column.of(name, position, np.array([number], dtype=object), unit).with_unit_of_cells())
     return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="")
 
 
-def dataset(name: str) -> Table:
+def dataset(name: str, span: Span | None = None) -> Table:
     raw = bundled.path(name).read_bytes()
-    table = delimited.read(raw.decode(), name, ".")
+    table = delimited.read(decoding.to_utf8(raw, name, None)[0], name, ".", span or Span())
     resource = bundled.resources()[name]
-    units = {field["name"]: field.get("unit") for field in resource["schema"]["fields"]}
-    columns = tuple(replace(column, unit=units[column.name]) for column in table.columns)
+    units = [field.get("unit") for field in resource["schema"]["fields"]]
+    columns = tuple(replace(column, unit=unit) for column, unit in zip(table.columns, units, strict=True))
     digest = hashlib.sha256(raw).hexdigest()
     return replace(table, columns=columns, layout=(resource["title"],), sha256=digest, bundled=True)
 
@@ -94,11 +94,11 @@ def _bytes(name: str) -> bytes:
     try:
         if name == "-":
             raw = sys.stdin.buffer.read(limits.FILE_BYTES + 1)
-        elif Path(name).stat().st_size > limits.FILE_BYTES:
+        elif (size := Path(name).stat().st_size) > limits.FILE_BYTES:
             raw = None
         else:
             with Path(name).open("rb") as file:
-                raw = file.read(limits.FILE_BYTES + 1)
+                raw = file.read() if size and Path(name).is_file() else file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a valid path"
         near = suggestion(name, [*bundled.resources(), *(p.name for p in Path().glob("*.*"))])
@@ -114,10 +114,10 @@ def _cells(series: pd.Series) -> Array:
         # Always 64 bits: the square of an int16 overflows without a word.
         return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     cells = series.astype(object).where(series.notna(), "")
-    return np.array([float(cell) if isinstance(cell, Real) else str(cell).strip() for cell in cells], object)
+    return np.array([float(cell) if isinstance(cell, Real) else grid.of_python(cell) for cell in cells], object)
 
 
-def _from_frame(data: pd.DataFrame | Mapping[str, Any]) -> Table:
+def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
     if not isinstance(data, pd.DataFrame):
         try:
             scalars = all(np.ndim(value) == 0 for value in data.values())
@@ -126,12 +126,18 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any]) -> Table:
             raise InputError(f"The columns {listing(map(quoted, data))} must be lists of one length.") from None
     if data.empty:
         raise InputError("The DataFrame is empty. It needs one row for each test.")
+    if span.first > len(data):
+        raise InputError(f"--lines {span} lies past the DataFrame's last row, {len(data)}.")
+    data = data.iloc[span.first - 1 : span.last]
     layout.check_size("The DataFrame", *data.shape)
-    columns = tuple(Column.of(str(header), i + 1, _cells(data.iloc[:, i])) for i, header in enumerate(data.columns))
+    columns = tuple(
+        Column.of(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
+        for i, header in enumerate(data.columns)
+    )
     digest = hashlib.sha256()
     for column in columns:
         digest.update(column.header.encode(errors="replace") + pd.util.hash_array(column.cells).tobytes())
-    lines = np.arange(1, len(data) + 1)
+    lines = np.arange(span.first, span.first + len(data))
     return Table("DataFrame", columns, lines, ("rows counted from 1",), sha256=digest.hexdigest(), line_word="row")
 
 

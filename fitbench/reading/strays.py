@@ -1,15 +1,18 @@
 """Rows under the header that are not data: empty ones, labels, summaries, footers and further headers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..messages import InputError, quoted
+from . import heading as headings
 from . import names, numbers
-from .table import Column
+from .heading import Heading
+from .table import Column, Skipped
 
 _SUMMARY = re.compile(
     r"(Σ|∑|(sum|(sub|grand )?totals?|mean|average|avg|median|std?\.? ?dev\w*|standard dev\w*|sd|std|cov"
@@ -20,69 +23,136 @@ _EXTREME = re.compile(r"(min|max|minimum|maximum|count)\b", re.IGNORECASE)  # ma
 _NOTES = 1000  # the most rows of notes under a table
 
 
+def _all_have(columns: Sequence[Column], flags: int, size: int) -> Array:
+    if not all(column.seen & flags for column in columns):
+        return np.zeros(size, bool)
+    return reduce(np.logical_and, (column.flags & flags != 0 for column in columns), np.ones(size, bool))
+
+
+def _folded(text: object) -> str:
+    return " ".join(str(text).split()).casefold()
+
+
 class Strays:
-    def __init__(self, columns: Sequence[Column], lines: Array, typical: frozenset[int]) -> None:
-        self._columns, self._lines = columns, lines
-        self._numeric = [c for c in columns if c.header and (c.is_numeric or c.position - 1 in typical)]
-        self.empty = np.all([(c.cells == "") | (c.cells != c.cells) for c in columns], axis=0)
-        bare = np.all([c.flags & numbers.NO_NUMBER != 0 for c in self._numeric], axis=0) & ~self.empty
+    def __init__(self, columns: Sequence[Column], lines: Array, heading: Heading) -> None:
+        self._columns, self._lines, self._heading = columns, lines, heading
+        self._numeric = [c for c in columns if c.position - 1 in heading.numeric or (c.header and c.is_numeric)]
+        self._empty = _all_have(columns, numbers.EMPTY, len(lines))
+        bare = _all_have(self._numeric, numbers.NO_NUMBER, len(lines)) & ~self._empty
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
-        self._texts = self._labels | self._summaries()
-        self._texts |= self._footer()
+        self._repeats = {row for row in self._labels if self._repeats_heading(row)}
+        self._found = {row: Skipped("a setting", text) for row, text in self._settings().items()}
+        self._found |= {row: Skipped("no numbers", text) for row, text in self._labels.items()}
+        self._found |= {row: Skipped("a repeated header", self._labels[row]) for row in self._repeats}
+        self._found |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
+        self._found |= self._footer()
+        self.keep = ~self._empty
+        self.keep[list(self._found)] = False
 
     @property
-    def skipped(self) -> dict[int, str]:
-        """How each begins, by line."""
-        return {int(self._lines[row]): self._texts[row] for row in sorted(self._texts)}
+    def skipped(self) -> dict[int, Skipped]:
+        return {int(self._lines[row]): skipped for row, skipped in self._found.items()}
 
     def _opening(self, row: int) -> tuple[Column, str]:
         """The row's first filled cell, and its text where that is words."""
-        column = next(c for c in self._columns if c.cells[row] != "" and c.cells[row] == c.cells[row])
+        column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
         text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
-        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) else ""
+        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) or self._is_header(column, text) else ""
+
+    def _is_header(self, column: Column, text: str) -> bool:
+        """Whether the heading says the same of this column."""
+        rows = [*self._heading.lines, *filter(None, [self._heading.units])]
+        said = [row.text(column.position - 1) for row in rows]
+        return bool(text) and (_folded(text) in map(_folded, said) or names.same(f"u{text}", f"u{column.unit}"))
+
+    def _texts(self, row: int, columns: Sequence[Column]) -> dict[Column, str]:
+        """Without rules such as '-----'."""
+        texts = {c: str(c.cells[row]) for c in columns if c.flags[row] & numbers.TEXT}
+        return {column: text for column, text in texts.items() if text.strip("-=_*+~")}
+
+    def _repeats_heading(self, row: int) -> bool:
+        texts = self._texts(row, self._numeric)
+        return bool(texts) and all(self._is_header(column, text) for column, text in texts.items())
+
+    def _opened_by(self, column: Column, test: Callable[[str], object]) -> dict[int, str]:
+        """The rows whose first filled cell is in this column, and is text that passes the test."""
+        if not column.seen & numbers.TEXT:
+            return {}
+        texts = [cell for cell in pd.unique(column.texts) if test(str(cell))]
+        rows = np.flatnonzero(pd.Series(column.cells, dtype=object).isin(texts)).tolist() if texts else []
+        if 2 * len(rows) >= np.count_nonzero(~self._empty) and column.position - 1 in self._heading.labelled:
+            return {}  # where most rows say so, it is their name
+        return {row: str(column.cells[row]) for row in rows if self._opening(row)[0] is column}
+
+    def _settings(self) -> dict[int, str]:
+        """A logger that starts again writes its settings again."""
+        heading = self._heading
+        keys = {row.text(0) for row in heading.above if headings.is_word(row.text(0)) and len(row.filled) > 1}
+        if not keys or 0 in heading.labelled:
+            return {}
+        found = self._opened_by(self._columns[0], keys.__contains__)
+        if 0 in heading.numeric:
+            return found
+        # Elsewhere the word could be a row's label, unless the header follows.
+        before_header = set()
+        for row in self._repeats:
+            while (row := row - 1) >= 0 and row not in self._repeats:
+                if not (row in found or row in self._labels or self._empty[row]):
+                    break
+                before_header.add(row)
+        return {row: text for row, text in found.items() if row in before_header}
 
     def _summaries(self) -> dict[int, str]:
-        found: dict[int, str] = {}
-        for column in self._columns[:3]:
-            texts = [
-                cell for cell in pd.unique(column.cells[column.flags & numbers.TEXT != 0]) if _SUMMARY.match(str(cell))
-            ]
-            rows = np.flatnonzero(pd.Series(column.cells, dtype=object).isin(texts)).tolist() if texts else []
-            if 2 * len(rows) < np.count_nonzero(~self.empty):  # where most rows say so, it is their name
-                found |= {row: str(column.cells[row]) for row in rows if self._opening(row)[0] is column}
-        return found
+        return {row: text for c in self._columns[:3] for row, text in self._opened_by(c, _SUMMARY.match).items()}
 
-    def _footer(self) -> dict[int, str]:
+    def _footer(self) -> dict[int, Skipped]:
         """Last rows with numbers: extremes, and notes that an empty line sets off."""
-        found: dict[int, str] = {}
-        notes: dict[int, str] = {}
+        found: dict[int, Skipped] = {}
+        notes: dict[int, Skipped] = {}
         for row in reversed(range(len(self._lines))):
-            if self.empty[row]:
+            if self._empty[row]:
                 found |= notes
-            elif row not in self._texts:
+            elif row not in self._found:
                 column, text = self._opening(row)
                 few = sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
                 if _EXTREME.match(text) and (column in self._numeric or np.sum(column.cells == text) == 1):
-                    found[row] = text
+                    found[row] = Skipped("a summary", text)
                 elif text and few and column in self._numeric and len(notes) < _NOTES:
-                    notes[row] = text
+                    notes[row] = Skipped("a note under the table", text)
                 else:
                     break
         return found
 
-    def refuse_other_tables(self, name: str, keep: Array) -> None:
+    def _heads_a_table(self, row: int) -> bool:
+        texts = self._texts(row, self._numeric)
+        if len(texts) != 1:
+            return len(texts) > 1
+        (text,) = texts.values()
+        unit = names.split_unit(text)[1]
+        if text.endswith("]") or (unit and names.looks_like_unit(unit)):
+            return True
+        # With one column of numbers, a header shows by what stands beside it or above it.
+        beside = self._texts(row, [column for column in self._columns if column not in texts])
+        set_off = row > 0 and self._empty[row - 1] and len(self._numeric) == 1
+        return any(set_off or self._is_header(column, text) for column, text in beside.items())
+
+    def refuse_other_tables(self, name: str, word: str) -> None:
         """A later header that differs from the first would have its rows read in the wrong columns or units."""
-        last = np.flatnonzero(keep).max(initial=0)
-        for row in (row for row in self._labels if row < last):
-            cells = {c: str(c.cells[row]) for c in self._numeric if c.flags[row] & numbers.TEXT}
-            if len(cells) < 2 and not any(text.endswith("]") for text in cells.values()):
+        if not self._labels:
+            return
+        kept = np.flatnonzero(self.keep)
+        following = {row: int(np.searchsorted(kept, row)) for row in self._labels}
+        last_repeat = {following[row]: row for row in sorted(self._repeats)}
+        for row, position in following.items():
+            if position == len(kept) or row in self._repeats:
                 continue
-            for column, text in cells.items():
-                if " ".join(text.split()).casefold() != column.header.casefold() and not names.same(
-                    f"u{text}", f"u{column.unit}"
-                ):
-                    raise InputError(
-                        f"{name}, line {self._lines[row]}, column {column.position}: {quoted(text)} seems to head "
-                        "another table. Give each table its own file or sheet; or, if the line is a remark, begin it "
-                        "with #."
-                    )
+            gives_units = names.UNITS_KEY.fullmatch(self._labels[row])
+            if (row < last_repeat.get(position, -1) and not gives_units) or not self._heads_a_table(row):
+                continue
+            column, text = next((c, t) for c, t in self._texts(row, self._numeric).items() if not self._is_header(c, t))
+            line, top = self._lines[row], self._heading.lines[0].line if self._heading.lines else self._lines[0]
+            upper = f"--lines {top}:{self._lines[kept[position - 1]]} or " if position else ""
+            raise InputError(
+                f"{name}, {word} {line}, column {column.position}: {quoted(text)} seems to head another table. "
+                f"Choose one, as in {upper}--lines {line}: (or, if the {word} is a remark, begin it with #)."
+            )

@@ -1,15 +1,17 @@
 """A table as it was read: columns of cells, and the line of the file that each row came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..messages import InputError, count, quoted
-from . import names, numbers
-from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT
+from . import names, numbers, times
+from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,20 +19,44 @@ class Column:
     header: str
     name: str  # the header without its unit
     unit: str | None
-    position: int  # counted from 1
+    position: int  # counted from 1; 0 for a column that an option adds
     cells: Array  # floats, or objects where there is text
     values: Array
     flags: Array
+    other_names: tuple[str, ...] = ()  # from the other lines of a header that has several
+    group: str = ""  # the title over this column and its neighbours
+    parts: tuple["Column", ...] = ()  # the columns that --stack has pooled in this one
+    holds_times: bool = False
 
     @classmethod
-    def of(cls, header: str, position: int, cells: Array, unit: str | None = None) -> "Column":
+    def of(cls, header: str, position: int, cells: Array | Cells, unit: str | None = None) -> "Column":
         header = " ".join(header.split())
+        read = cells if isinstance(cells, Cells) else Cells.of(cells)
         name, own_unit = names.split_unit(header)
         unit = own_unit if not unit or (header.endswith("]") and unit in "-–—") else unit
-        return cls(header, name, unit, position, cells, *numbers.read_cells(cells))
+        name, unit = names.with_factor(name, unit)
+        return cls(header, name, unit, position, *read)
+
+    def with_unit_of_cells(self) -> "Column":
+        """Where the header has no unit and every number has one, the first of them is the column's.
+
+        Times come in the header's unit of time, or else in seconds.
+        """
+        if self.seen & numbers.TEXT and not self.is_numeric and times.are_times(self.texts):
+            return replace(self, unit=self.unit if times.seconds_in(self.unit) else "s", holds_times=True)
+        if self.unit or not self.seen & numbers.UNIT:
+            return self
+        typed = self.flags & numbers.UNIT != 0
+        if np.any(~typed & (self.flags & numbers.NO_NUMBER == 0)):
+            return self
+        return replace(self, unit=numbers.split_value(self.cells[typed.argmax()])[1])
 
     def take(self, rows: Array) -> "Column":
         return replace(self, cells=self.cells[rows], values=self.values[rows], flags=self.flags[rows])
+
+    @property
+    def texts(self) -> Array:
+        return self.cells[self.flags & numbers.TEXT != 0]
 
     @cached_property
     def seen(self) -> int:
@@ -48,32 +74,58 @@ class Column:
         return np.array([numbers.label(cell) for cell in distinct], dtype=object)[codes]
 
 
+class Skipped(NamedTuple):
+    """A line of the file that is no row of the table."""
+
+    why: str  # such as 'a summary'
+    text: str  # how it begins
+    expected: bool = False  # so usual that it needs no warning
+
+
+def numbered(lines: Sequence[int] | Array, most: int = 12) -> str:
+    """'4, 9'; where there are many, '4, 9 to 30'; cut short after so many entries."""
+    distinct = np.unique(lines)
+    if len(distinct) <= most:
+        return ", ".join(map(str, distinct))
+    ends = np.append(np.flatnonzero(np.diff(distinct) > 1), len(distinct) - 1)[:most]
+    runs = zip(distinct[np.append(0, ends[:-1] + 1)], distinct[ends], strict=True)
+    text = ", ".join(f"{first} to {last}" if last > first else str(first) for first, last in runs)
+    more = len(distinct) - 1 - ends[-1]
+    return f"{text} and {more:,} more" if more else text
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
     columns: tuple[Column, ...]
     lines: Array
     layout: tuple[str, ...] = ()  # how the file was understood, phrase by phrase
-    skipped: dict[int, str] = field(default_factory=dict)  # footers and labels among the rows, by line
+    skipped: dict[int, Skipped] = field(default_factory=dict)  # by line
     sha256: str = ""
     decimal: str | None = None  # as the user stated it
     line_word: str = "line"
     bundled: bool = False
     continental: bool = False  # semicolons: a point there may well separate thousands
+    hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out
+    series: Array | None = None  # after --stack, which of a column's parts each row is from
+    headed: bool = True  # False where the columns have only their positions for names
 
     def place(self, row: int, *columns: Column) -> str:
         if not self.line_word:
             return self.name
+        own = [c.parts[self.series[row]] if c.parts and self.series is not None else c for c in columns]
         return f"{self.name}, {self.line_word} {self.lines[row]}" + "".join(
-            f", column {c.position} ({quoted(c.header)})" for c in columns
+            f", column {c.position} ({quoted(c.header)})" for c in own if c.position
         )
 
     def rows(self, chosen: Array, what: str = "") -> str:
         """'2 rows without a (line 4, 9)', for a mask."""
         lines = self.lines[chosen]
-        more = f" and {len(lines) - 12:,} more" * (len(lines) > 12)
-        named = f" ({self.line_word} {', '.join(map(str, lines[:12]))}{more})" * bool(self.line_word)
-        return f"{count(len(lines), 'row')} {what}".rstrip() + named
+        counted = f"{count(len(lines), 'row')} {what}".rstrip()
+        return f"{counted} ({self.line_word} {numbered(lines)})" if self.line_word else counted
+
+    def is_hidden(self) -> Array:
+        return np.isin(self.lines, list(self.hidden))
 
     def headers(self) -> list[str]:
         return [column.header for column in self.columns if column.header]
@@ -93,7 +145,8 @@ class Table:
                 f"{self.decimal!r}. Correct the cell, or leave --decimal out."
             )
         # Without other evidence a point is a decimal point, as everywhere in science.
-        marks = marks or (POINT | COMMA) * self.continental
+        if not marks and self.continental:
+            marks = POINT | COMMA
         grouping = {POINT: MAYBE_COMMA, COMMA: MAYBE_POINT, 0: MAYBE_COMMA}.get(marks, MAYBE_POINT | MAYBE_COMMA)
         grouped = column.flags & grouping != 0
         if not grouped.any():

@@ -1,146 +1,140 @@
-"""xlsx, xls and ods files."""
+"""xlsx, xls and ods files: from a choice of sheet to its table."""
 
 import io
-import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import IO, Any
 
 import numpy as np
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from .. import limits
+from ..arrays import Array
 from ..messages import InputError, listing, quoted, suggestion
-from . import layout, names, numbers
-from .layout import COMMENT, Row
-from .table import Table
+from . import heading, layout, names, numbers, ods, xls, xlsx
+from .grid import Grid, Sheet, TooLarge
+from .numbers import Cells
+from .rows import HEAD, Row, Span, comment_mark, transposed
+from .table import Skipped, Table
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FAR = 100  # empty columns, beyond which a cell is no part of the table
+_REMEDY = "Copy the table to a new workbook, or save it as CSV."
 
 
 def is_workbook(raw: bytes) -> bool:
     return raw.startswith((_ZIP, _OLE))
 
 
-def _pieces(member: IO[bytes]) -> Iterator[bytes]:
-    """The XML in pieces that end between tags."""
-    rest = b""
-    while block := member.read(2**22):
-        piece, sign, rest = (rest + block).rpartition(b">")
-        yield piece + sign
-
-
-def _xlsx_extent(member: IO[bytes]) -> int:
-    rows = columns = 0
-    for piece in _pieces(member):
-        rows = max(rows, *map(int, re.findall(rb""" r=["'][A-Z]*(\d{1,10})""", piece)), 0)
-        for letters in set(re.findall(rb""" r=["']([A-Z]{1,7})\d""", piece)):
-            columns = max(columns, sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters))))
-    return rows * columns
-
-
-def _ods_extent(member: IO[bytes]) -> int:
-    row = column = repeat = last_row = last_column = largest = 0
-    for piece in _pieces(member):
-        for kind, attributes in re.findall(rb"<table:table(-row|-cell|)(?=[\s/>])([^>]*)", piece):
-            times = int(match[1]) if (match := re.search(rb"""-repeated=["'](\d{1,18})""", attributes)) else 1
-            if kind == b"-cell":
-                column += times
-                if b"value" in attributes:
-                    last_row, last_column = row + repeat, max(last_column, column)
-                    largest = max(largest, last_row * last_column)
-            elif kind == b"-row":
-                row, repeat, column = row + repeat, times, 0
-            else:
-                row = repeat = last_column = 0
-    return largest
-
-
-def _check_expansion(raw: bytes, name: str) -> None:
-    """A small file can unpack to gigabytes, or put one cell so far out that the grid fills the memory."""
-    remedy = "Copy the table to a new workbook, or save it as CSV."
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(info.file_size for info in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise InputError(f"{name} unpacks to more than {limits.WORKBOOK_BYTES >> 20} MiB, the limit. {remedy}")
-        for path in archive.namelist():
-            if path == "content.xml" or re.search(r"worksheets/[^/]+\.xml$", path):
-                with archive.open(path) as member:
-                    cells = (_ods_extent if path == "content.xml" else _xlsx_extent)(member)
-                if cells > limits.WORKBOOK_CELLS:
-                    raise InputError(
-                        f"A sheet of {name} spans {cells:,} cells; the limit is {limits.WORKBOOK_CELLS:,}. {remedy}"
-                    )
-
-
-def _cell(value: Any) -> Any:
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value).strip()
-
-
-def _grid(sheet: CalamineSheet) -> list[list[Any]]:
-    """The sheet from A1. A number merged down over several rows belongs to each of them."""
-    grid = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        if (
-            left == right
-            and top < len(grid)
-            and left < len(grid[top])
-            and any(map(numbers.is_number, map(_cell, grid[top])))
-        ):
-            for row in grid[top + 1 : bottom + 1]:
-                row[left] = grid[top][left]
-    return grid
-
-
-def _sheets(raw: bytes, name: str, wanted: str | None) -> dict[str, list[Row]]:
-    if raw.startswith(_ZIP):
-        _check_expansion(raw, name)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    known = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    titles = [sheet.name for sheet in known]
-    if wanted is None:
-        chosen = [sheet.name for sheet in known if sheet.visible == SheetVisibleEnum.Visible]
-    else:
-        chosen = [t for t in titles if t == wanted] or [t for t in titles if names.same(t, wanted)][:1]
-        if not chosen and wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
-            chosen = [titles[int(wanted) - 1]]
-        if not chosen:
-            raise InputError(f"{name} has no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
-    return {
-        title: [
-            Row(number, [_cell(value) for value in row], bool(row and COMMENT.match(str(row[0]))))
-            for number, row in enumerate(_grid(book.get_sheet_by_name(title)), 1)
-        ]
-        for title in chosen
-    }
-
-
-def read(raw: bytes, name: str, sheet: str | None) -> Table:
+@contextmanager
+def _opening(name: str) -> Iterator[None]:
     try:
-        sheets = _sheets(raw, name, sheet)
+        yield
     except (InputError, KeyboardInterrupt):
         raise
+    except TooLarge as error:
+        raise InputError(
+            f"A sheet of {name} spans {error.args[0]:,} cells, which is past the limit. {_REMEDY}"
+        ) from None
     except BaseException:  # a damaged file can make calamine panic, and a panic is no Exception
         raise InputError(
             f"{name} cannot be opened as a workbook: it is damaged, protected by a password, or something else. "
             "Save it again as xlsx or CSV."
         ) from None
-    tables = []
-    for title, rows in sheets.items():
-        with suppress(InputError):
-            layout.find_heading(rows, name)
-            tables.append(title)
-    if len(tables) > 1:
+
+
+def sheets(raw: bytes, name: str) -> list[Sheet]:
+    with _opening(name):
+        if raw.startswith(_OLE):
+            return xls.sheets(raw)
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        if sum(info.file_size for info in archive.infolist()) > limits.WORKBOOK_BYTES:
+            raise InputError(f"{name} unpacks to more than {limits.WORKBOOK_BYTES >> 20} MiB, the limit. {_REMEDY}")
+        return ods.sheets(archive) if "content.xml" in archive.namelist() else xlsx.sheets(archive)
+
+
+def _chosen(known: Sequence[Sheet], name: str, wanted: str | None) -> list[Sheet]:
+    if wanted is None:
+        return [sheet for sheet in known if sheet.visible]
+    found = [s for s in known if s.title == wanted] or [s for s in known if names.same(s.title, wanted)]
+    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(known):
+        found = [known[int(wanted) - 1]]
+    if not found:
+        raise InputError(f"{name} has no sheet {quoted(wanted)}. {suggestion(wanted, [s.title for s in known])}")
+    return found[:1]
+
+
+def _fill_merged(grid: Grid) -> None:
+    """A value merged down over several rows of numbers belongs to each of them."""
+    present = np.array(sorted(grid.rows))
+    for top, bottom, column in grid.merged:
+        cells = grid.rows.get(top, [])
+        if column < len(cells) and any(map(numbers.is_value, cells)):
+            for number in present[slice(*np.searchsorted(present, [top + 1, bottom + 1]))].tolist():
+                row = grid.rows[number]
+                row += [""] * (column + 1 - len(row))
+                row[column] = cells[column]
+
+
+def _width(grid: Grid) -> int:
+    """Without what lies far to the right of most rows."""
+    lengths = Counter(map(len, grid.rows.values()))
+    width = min(lengths, key=lambda length: (-lengths[length], length), default=0)
+    used = {i for cells in grid.rows.values() for i in range(width, len(cells)) if cells[i] != ""}
+    for column in sorted(used):
+        if column < width + _FAR:
+            width = column + 1
+    return width
+
+
+def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
+    """Rows of one width, with one empty row for each gap; and the rows that only hold something far away."""
+    _fill_merged(grid)
+    width = _width(grid)
+    grid.reserve(sum(max(width - len(cells), 0) for cells in grid.rows.values()))
+    chosen = [number for number in sorted(grid.rows) if span.holds(number)]
+    openings = [grid.rows[number][0] for number in chosen[:HEAD]]
+    comment = comment_mark(f"{cell:g}" if isinstance(cell, float) else cell for cell in openings)
+    rows: list[Row] = []
+    far = {}
+    for number in chosen:
+        cells = grid.rows[number]
+        if rows and rows[-1].line < number - 1:
+            rows.append(Row(number - 1, [""] * width))
+        is_comment = isinstance(cells[0], str) and bool(comment.match(cells[0]))
+        fitted = cells if len(cells) == width else cells[:width] + [""] * (width - len(cells))
+        rows.append(Row(number, fitted, is_comment))
+        if len(cells) > width and not rows[-1].filled:
+            far[number] = Skipped("far from the table", Row(number, cells).opening)
+    return rows, far
+
+
+def _as_floats(cells: Array) -> Array:
+    """Where the column holds nothing else: floats need no reading one by one."""
+    filled = np.where(cells == "", np.nan, cells)
+    return filled.astype(float) if set(map(type, filled)) == {float} else cells
+
+
+def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
+    with _opening(name):
+        grids = {sheet.title: sheet.load() for sheet in _chosen(sheets(raw, name), name, wanted)}
+        contents = {title: _rows(grid, span) for title, grid in grids.items()}
+    headings = {title: found for title, (rows, _) in contents.items() if (found := heading.find(rows))}
+    titles = [title for title, found in headings.items() if found.header] or list(headings)
+    if len(titles) > 1:
         raise InputError(
-            f"{name} has data on the sheets {listing(map(quoted, tables))}. Choose one: --sheet {quoted(tables[0])}."
+            f"{name} has data on the sheets {listing(map(quoted, titles))}. Choose one: --sheet {quoted(titles[0])}."
         )
-    title = next(iter(tables or sheets), "")
-    rows = sheets.get(title, [])
-    heading = layout.find_heading(rows, name)
-    layout.check_size(name, len(rows), len(heading.header.cells))
-    notes = [f"sheet {quoted(title)}", *layout.comment_note([r.line for r in rows[heading.first :] if r.comment])]
-    body = [row for row in rows[heading.first :] if not row.comment]
-    cells = layout.transposed(body, len(heading.header.cells))
-    table = layout.build(name, heading, cells, np.array([row.line for row in body]), notes)
-    return replace(table, line_word="row")
+    title = next(iter(titles or contents), "")
+    rows, others = contents.get(title, ([], {}))
+    layout.check_size(name, len(rows), 0)
+    found = layout.find_heading(rows, name, span)
+    others |= {row.line: layout.comment(row.opening) for row in rows[found.first :] if row.comment}
+    body = [row for row in rows[found.first :] if not row.comment]
+    cells = [Cells.of(_as_floats(column)) for column in transposed(body, found.width)]
+    table = layout.build(name, found, cells, np.array([row.line for row in body]), others, "row")
+    phrases = [f"sheet {quoted(title)}", *table.layout]
+    if unread := [other for other in headings if other != title]:
+        phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
+    return replace(table, layout=tuple(phrases), hidden=frozenset(grids[title].hidden))

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -15,7 +14,7 @@ from hypothesis import strategies as st
 import cases
 import fitbench
 from fitbench import limits
-from fitbench.reading import delimited, sources
+from fitbench.reading import bulk, sources
 
 PLAIN = [[1, -3.5], [2, 4.25], [3, 1250.5]]
 
@@ -139,20 +138,25 @@ def test_round_trip(tmp_path_factory, table, separator, mark, thousands, encodin
 @pytest.mark.parametrize(
     "content",
     [
-        "t\nx,y,lab\n" + "1,2.5,A\n" * 30 + '\n# note, "\n2,n/a,B\n3,4.5*,\n4\nTotal,9,\n# end',
-        "x;y\n" + "1;2,5\n" * 30 + "2;1.234,5\n;\n",
-        " x  y\n" + " 1  2.5\n" * 30 + "\n    3.5\n",
+        "t\nx,y,lab\n" + "1,2.5,A\n" * 1100 + '\n# note, "\n2,n/a,B\n3,4.5*,\n4\nTotal,9,\n# end',
+        "x;y\n" + "1;2,5\n" * 1100 + "2;1.234,5\n;\n",
+        " x  y\n" + " 1  2.5\n" * 1100 + "\n    3.5\n",
     ],
     ids=["commas", "semicolons", "spaces"],
 )
 def test_the_reader_of_long_files_agrees_with_the_careful_one(write, monkeypatch, content):
     def read():
         table = sources.read(write(content), sources.Hints())
-        return table.lines.tolist(), table.skipped, table.layout, [table.numbers(c).tobytes() for c in table.columns]
+        return (
+            table.lines.tolist(),
+            list(table.skipped),
+            table.layout,
+            [table.numbers(c).tobytes() for c in table.columns],
+        )
 
-    careful = read()
-    monkeypatch.setattr(delimited, "_LONG", 10)
-    assert read() == careful
+    quick = read()
+    monkeypatch.setattr(bulk, "read", lambda *_: None)
+    assert read() == quick
 
 
 @pytest.mark.parametrize("bad", ["2,4.O", "2,4,5"])
@@ -195,21 +199,6 @@ def test_several_sheets_with_data_need_a_choice(tmp_path):
     with pytest.raises(fitbench.InputError, match=r"'May' and 'June'.*--sheet"):
         rows(path)
     assert rows(path, sheet="june") == rows(path, sheet=2) == PLAIN
-
-
-def test_a_workbook_with_one_far_cell_is_refused(tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
-    book.save(tmp_path / "far.xlsx")
-    with pytest.raises(fitbench.InputError, match="spans 17,179,869,184 cells"):
-        rows(tmp_path / "far.xlsx")
-    with zipfile.ZipFile(tmp_path / "far.ods", "w") as archive:
-        cell = '<table:table-cell table:number-columns-repeated="1000" office:value="1"/>'
-        archive.writestr(
-            "content.xml", f'<table:table-row table:number-rows-repeated="999999">{cell}</table:table-row>'
-        )
-    with pytest.raises(fitbench.InputError, match="spans 999,999,000 cells"):
-        rows(tmp_path / "far.ods")
 
 
 @pytest.mark.parametrize(

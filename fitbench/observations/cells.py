@@ -1,0 +1,174 @@
+"""A column's cells as numbers in one unit: words, times, units typed in cells, and a logger's codes for no reading."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..formulas.records import Variable
+from ..messages import InputError, command, listing, quoted
+from ..reading import names, numbers, times
+from ..reading.table import Column, Table
+from . import units
+
+TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai"), 1.0) | dict.fromkeys(("false", "no", "falsch", "faux"), 0.0)
+UNCALCULATED = "its formulas have no stored values. Open the workbook in a spreadsheet program, and save it."
+# Nobody measures the first kind by chance. The second may be a reading, unless it is far from all the others.
+_SURE_CODES = (-9999, -9999.9, -9999.99, -99999, -999999, -9999999, -999.25, -32768, -32767, -7999, -6999)
+_LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -8888, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99,
+                 99999, 999999, 32767, 65535)  # fmt: skip
+_OVERLOAD = 9e37  # a voltmeter's 9.9E37
+
+
+@dataclass
+class Reading:
+    values: Array  # NaN where there is none
+    faults: list[tuple[Array, Callable[[int], str]]] = field(default_factory=list)  # rows, and what is wrong with one
+    codes: dict[float, Array] = field(default_factory=dict)  # the rows that hold each
+    note: str = ""
+    clock: tuple[bool, float, float] | None = None  # for times: whether dated, the first row's, and the unit; in s
+
+
+def read(table: Table, column: Column, words: Mapping[str, float], unit: str | None) -> Reading:
+    """`unit` is what the column's plain numbers are in, or for times it may be their format."""
+    if column.holds_times:
+        return _times(table, column, unit)
+    reading = Reading(table.numbers(column))
+    if table.line_word and not table.bundled and column.position:
+        reading.codes = _codes(reading.values)
+        for rows in reading.codes.values():
+            reading.values = np.where(rows, np.nan, reading.values)
+    if column.seen & numbers.UNCALCULATED:
+        reading.faults.append((column.flags & numbers.UNCALCULATED != 0, lambda _: UNCALCULATED))
+    if column.seen & numbers.TEXT:
+        _read_words(reading, column, words)
+    if column.seen & (numbers.UNIT | numbers.PERCENT) or column.parts:
+        _to_one_unit(reading, table, column, unit)
+    return reading
+
+
+def _codes(values: Array) -> dict[float, Array]:
+    if not len(values) or not (np.fmin.reduce(values) <= -99 or np.fmax.reduce(values) >= 999):
+        return {}
+    suspect = np.isin(values, _SURE_CODES + _LIKELY_CODES) | (np.abs(values) >= _OVERLOAD)
+    if not suspect.any():
+        return {}
+    others = values[~suspect & np.isfinite(values)]
+    return {code: values == code for code in np.unique(values[suspect]).tolist() if _is_code(code, others)}
+
+
+def _is_code(code: float, others: Array) -> bool:
+    if not others.size:
+        return code in _SURE_CODES
+    low, high = others.min(), others.max()
+    gap, largest = max(low - code, code - high), max(high, -low)
+    if abs(code) >= _OVERLOAD:
+        return bool(largest < 1e20)
+    if code in _SURE_CODES:
+        return bool(low >= 0 or gap > (high - low) / 2)
+    return bool(gap > 4 * (high - low) and (abs(code) > 5 * largest or code < 0 <= low)) or code <= -999 < 0 <= low
+
+
+def _read_words(reading: Reading, column: Column, words: Mapping[str, float]) -> None:
+    worded = column.flags & numbers.TEXT != 0
+    # Among other numbers, a TRUE is a slip.
+    two_valued = np.isin(reading.values[np.isfinite(reading.values)], (0, 1)).all()
+    meanings = {names.key(word): value for word, value in ({**TRUTHS, **words} if two_valued else words).items()}
+    codes, texts = pd.factorize(column.cells[worded])
+    reading.values = reading.values.copy()
+    reading.values[worded] = np.array([meanings.get(names.key(str(text)), np.nan) for text in texts])[codes]
+
+    def problem(row: int) -> str:
+        return f"{quoted(column.cells[row])} is not a number. Correct it, or leave the cell empty."
+
+    reading.faults.append((worded & np.isnan(reading.values), problem))
+
+
+def _to_one_unit(reading: Reading, table: Table, column: Column, unit: str | None) -> None:
+    own = np.full(len(reading.values), "", dtype=object)  # where a cell has a unit apart from the column's
+    if column.parts and table.series is not None:
+        own = np.array([part.unit if part.unit and part.unit != column.unit else "" for part in column.parts], object)
+        own = own[table.series]
+    own[column.flags & numbers.PERCENT != 0] = "%"
+    typed = column.flags & numbers.UNIT != 0
+    codes, texts = pd.factorize(column.cells[typed])
+    own[typed] = np.array([numbers.split_value(text)[1] for text in texts], dtype=object)[codes]
+    reading.values = reading.values.copy()
+    target = Variable(quoted(column.name), unit=unit, head=True)
+    for other in filter(None, pd.unique(own)):
+        rows = own == other
+        if unit and units.fits(other, target):
+            reading.values[rows] = reading.values[rows] * units.factor(other, target) + units.offset(other, target)
+        elif other == "%":
+            reading.values[rows] /= 1 if "%" in (unit or "") else 100
+        else:
+            reading.faults.append((rows, _unit_problem(column, other, unit)))
+
+
+def _unit_problem(column: Column, own: str, unit: str | None) -> Callable[[int], str]:
+    def problem(row: int) -> str:
+        if unit:
+            return (
+                f"{quoted(column.cells[row])} is in {own}, which does not convert to the column's {unit}. Correct it."
+            )
+        return (
+            f"{quoted(column.cells[row])} has a unit, and other cells have none. Put theirs in the header, as in "
+            f"{quoted(f'{column.name} [{own}]')}, or after the column's name in --col."
+        )
+
+    return problem
+
+
+def _with_dates(table: Table, column: Column) -> Array:
+    """Times of day, with the dates that a logger puts in the column before them."""
+    before = next((c for c in table.columns if c.position == column.position - 1 and c.holds_times), None)
+    clocks = [cell for cell in column.texts[:50] if not isinstance(cell, numbers.Formatted) and " " not in cell[:-3]]
+    if not before or not clocks or not times.are_dates(before.texts) or times.are_dates(column.texts):
+        return column.cells
+    if "T" in clocks[0] or times.is_duration(column.header):
+        return column.cells
+    both = (before.flags & column.flags & numbers.TEXT) != 0
+    if not both[column.flags & numbers.TEXT != 0].all():
+        return column.cells
+    cells = column.cells.copy()
+    cells[both] = before.cells[both] + " " + column.cells[both]
+    return cells
+
+
+def _times(table: Table, column: Column, unit: str | None) -> Reading:
+    stated = f"[{unit}] " if unit and unit != column.unit else ""
+    try:
+        cells = column.cells if times.is_duration(stated) else _with_dates(table, column)
+        found = times.read(cells, stated + column.header)
+    except times.Ambiguous as doubt:
+        remedies = [command("--col", f"NAME={column.name} [{form}]") for form in doubt.formats]
+        raise InputError(
+            f"{table.place(doubt.row, column)}: {quoted(cells[doubt.row])} may be {doubt.meanings}. Say which, in "
+            f"the header or for the variable: {listing(remedies, word='or')}."
+        ) from None
+    if found.origin is not None and not table.line_word:
+        raise InputError(f"{column.name}: times count from the first row of the data. Give it in {column.unit}.")
+    word = unit if times.seconds_in(unit) else column.unit
+    size = times.seconds_in(word) or 1
+    reading = Reading(found.seconds / size, note=f", durations in {word}")
+    if found.origin is not None:
+        reading.note = f", in {word} since {cells[np.isfinite(found.seconds).argmax()]}"
+        reading.clock = (found.dated, found.origin, size)
+
+    def problem(row: int) -> str:
+        return f"{quoted(column.cells[row])} is no time like the others. Correct it, or leave the cell empty."
+
+    reading.faults.append((np.isnan(found.seconds) & (column.flags & numbers.MISSING == 0), problem))
+    return reading
+
+
+def on_one_clock(readings: Mapping[str, Reading]) -> dict[str, Array]:
+    """The values for an expression such as `end - start`, in which all times must count from the same moment."""
+    clocks = {name: reading.clock for name, reading in readings.items() if reading.clock}
+    values = {name: reading.values for name, reading in readings.items()}
+    for name, (dated, origin, size) in clocks.items():
+        start = min(other for other_dated, other, _ in clocks.values() if other_dated == dated)
+        values[name] = values[name] + (origin - start) / size
+    return values

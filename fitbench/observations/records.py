@@ -1,0 +1,128 @@
+"""What is asked of the tables, and the checked arrays that come of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import Finding, listing
+
+SOURCE = "source"
+LABORATORY = "laboratory"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which columns and rows the user wants."""
+
+    col: Mapping[str, Any] = field(default_factory=dict)
+    where: str | None = None
+    by: str | None = None
+    sigma: Any = None
+    systematic: Any = None
+    pieces: tuple[str, ...] | int | None = None  # columns, or so many blocks of rows; None for the formula's own
+    keep_rejected: bool = False
+    group: str = ""  # that of a table without the column `by`
+
+    @property
+    def piece_columns(self) -> tuple[str, ...]:
+        return self.pieces if isinstance(self.pieces, tuple) else ()
+
+
+@dataclass(frozen=True)
+class Understanding:
+    """How one table was read."""
+
+    name: str
+    sha256: str
+    layout: tuple[str, ...]
+    variables: Mapping[str, str]
+    unused: tuple[str, ...]
+    used: int
+    left_out: tuple[str, ...]
+    bundled: bool
+    line_word: str
+
+
+@dataclass(frozen=True)
+class Observations:
+    values: Mapping[str, Array]  # the response, the inputs, and context where every row has it
+    labels: Mapping[str, Array]
+    lines: Array
+    shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.shifts
+    tables: tuple[Understanding, ...]
+    findings: tuple[Finding, ...]
+    systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
+    readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def bundled(self) -> bool:
+        return all(table.bundled for table in self.tables)
+
+    def take(self, rows: Array | slice) -> "Observations":
+        def cut(arrays: Mapping[str, Array]) -> dict[str, Array]:
+            return {name: array[rows] for name, array in arrays.items()}
+
+        return replace(
+            self,
+            values=cut(self.values),
+            labels=cut(self.labels),
+            lines=self.lines[rows],
+            shifts={name: cut(moved) for name, moved in self.shifts.items()},
+            systematic={name: cut(moved) for name, moved in self.systematic.items()},
+            readings=cut(self.readings),
+        )
+
+    def origin(self, row: int) -> tuple[str, str]:
+        """('mine.csv', 'line 4'). Values that were typed have no line."""
+        table = next(table for table in self.tables if table.name == self.labels[SOURCE][row])
+        return table.name, f"{table.line_word} {self.lines[row]}" if table.line_word else ""
+
+    def place(self, row: int) -> str:
+        return places([self.origin(row)])
+
+    def places(self, rows: Sequence[int] | Array, most: int = 6) -> str:
+        return places([self.origin(int(row)) for row in rows[:most]], len(rows) - most)
+
+
+def places(origins: Sequence[tuple[str, str]], more: int = 0) -> str:
+    """'mine.csv line 4, line 9 and 3 more', from what Observations.origin gives."""
+    texts, last = [], None
+    for file, line in origins:
+        texts.append(line if line and file == last else f"{file} {line}".rstrip())
+        last = file
+    if more > 0:
+        texts.append(f"{more:,} more")
+    return listing(texts)
+
+
+def join(parts: Sequence[Observations]) -> Observations:
+    if len(parts) == 1:
+        return parts[0]
+
+    def shared(each: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+        return {k: np.concatenate([one[k] for one in each]) for k in each[0] if all(k in one for one in each)}
+
+    def padded(each: Sequence[Mapping[str, Mapping[str, Array]]]) -> dict[str, dict[str, Array]]:
+        """A shift that one part lacks is 0 there."""
+        found: dict[str, dict[str, Array]] = {}
+        for source, target in dict.fromkeys((s, t) for one in each for s in one for t in one[s]):
+            own = [one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)]
+            found.setdefault(source, {})[target] = np.concatenate(own)
+        return found
+
+    return Observations(
+        shared([part.values for part in parts]),
+        shared([part.labels for part in parts]),
+        np.concatenate([part.lines for part in parts]),
+        padded([part.shifts for part in parts]),
+        tuple(table for part in parts for table in part.tables),
+        tuple(finding for part in parts for finding in part.findings),
+        padded([part.systematic for part in parts]),
+        shared([part.readings for part in parts]),
+    )

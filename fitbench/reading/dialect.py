@@ -1,0 +1,104 @@
+"""How a text file parts its cells, and its rows one by one."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..messages import InputError
+from . import aligned, heading, numbers
+from .rows import Row, comment_mark
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    comment: re.Pattern[str]
+    split_aligned: Callable[[str], list[str]] = str.split
+
+    def __str__(self) -> str:
+        return f"separated by {_SEPARATORS.get(self.separator, repr(self.separator))}"
+
+    def rows(self, lines: Iterable[str], first: int, name: str) -> Iterator[Row]:
+        """`first` is the number of the first line. No line is taken before it is needed."""
+        return self._aligned(lines, first) if self.separator == " " else self._separated(lines, first, name)
+
+    def _aligned(self, lines: Iterable[str], first: int) -> Iterator[Row]:
+        for number, line in enumerate(lines, first):
+            if not (mark := self.comment.match(line)):
+                yield Row(number, self.split_aligned(line.rstrip()))
+                continue
+            cells = self.split_aligned((" " * mark.end() + line[mark.end() :]).rstrip())
+            whole = self.split_aligned(line.rstrip())  # '#' may head the column of run numbers
+            yield Row(number, whole if len(cells) == 1 and whole[0] == "#" else cells, True)
+
+    def _separated(self, lines: Iterable[str], first: int, name: str) -> Iterator[Row]:
+        between_rows, is_comment, ran_out = True, False, False
+
+        def uncommented() -> Iterator[str]:
+            nonlocal between_rows, is_comment, ran_out
+            for line in lines:
+                mark = self.comment.match(line) if between_rows else None
+                between_rows, is_comment = False, bool(mark)
+                yield line[mark.end() :].replace('"', "") if mark else line
+            ran_out = True
+
+        reader = csv.reader(uncommented(), delimiter=self.separator, skipinitialspace=True)
+        start = first
+        try:
+            for cells in reader:
+                end = first + reader.line_num
+                if end > start + 1 and (column := len(cells) if ran_out else _swallowing(cells, self.separator)):
+                    raise InputError(f"{name}, line {start}, column {column}: a quote is never closed. Close it.")
+                between_rows = True
+                yield Row(start, [cell.strip() for cell in cells], is_comment)
+                start = end
+        except csv.Error:
+            remedy = "Look for a quote that is not closed."
+            raise InputError(f"{name}, line {start}: a cell is too long. {remedy}") from None
+
+
+def _swallowing(cells: Sequence[str], separator: str) -> int | None:
+    """The column of a cell that has run on over rows of numbers. A ditto mark opens one with the separator."""
+    for position, cell in enumerate(cells, 1):
+        counts = [sum(map(numbers.is_number, line.split(separator))) for line in cell.split("\n")]
+        if len(counts) > 1 and (max(counts[1:]) > 1 or (cell.startswith((separator, "\n")) and any(counts))):
+            return position
+    return None
+
+
+def detect(head: Sequence[str], declared: str | None) -> Dialect:
+    """From the file's first lines."""
+    comment = comment_mark(head)
+    sample = [line.rstrip("\n") for line in head if line.strip() and not comment.match(line)]
+
+    def dialect(separator: str) -> Dialect:
+        return Dialect(separator, comment, aligned.splitter(sample) if separator == " " else str.split)
+
+    if declared:
+        return dialect(declared)
+    counted = [re.sub(r'"[^"]*"', "0", line) for line in sample if re.search(r"\d", line)]
+    for separator in "\t;|":
+        if 2 * sum(separator in line.strip(" ") for line in counted) > len(counted):
+            return dialect(separator)
+    candidates = [s for s in ",\t;| " if s == " " or any(s in line for line in counted)]
+    if "," in candidates and not any(re.search(r"\S[ \t]+\S|[\t;|]", line.strip()) for line in counted):
+        return dialect(",")
+    return max(map(dialect, candidates), key=lambda candidate: _merit(candidate, sample))
+
+
+def _merit(dialect: Dialect, sample: Sequence[str]) -> tuple[bool, float]:
+    """Whether a header is as wide as the rows, then how much of them reads as numbers."""
+    try:
+        rows = list(dialect.rows(sample, 1, ""))
+    except InputError:
+        return False, -1.0
+    if not (found := heading.find(rows)) or not (body := [r.cells for r in rows[found.first :] if r.filled]):
+        return False, -1.0
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    cells = [cell for row in body for cell in row if cell]
+    share = sum(map(numbers.is_value, cells)) / len(cells)
+    return found.header is not None and found.width >= width, share

@@ -1,0 +1,207 @@
+"""Finding a table's heading among a file's first rows: its names, its units and any further lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from . import names, numbers
+from .rows import HEAD, Row
+
+_FIELD_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in '12s'
+
+
+@dataclass(frozen=True)
+class Heading:
+    header: Row | None  # None: the numbers have no header
+    units: Row | None
+    lines: tuple[Row, ...]  # the header, and the lines next to it that also name columns
+    above: tuple[Row, ...]  # titles and settings
+    first: int  # index of the first row under it all
+    numeric: frozenset[int]  # where typical rows have numbers
+    labelled: frozenset[int]  # where they have words
+    width: int
+
+
+def is_word(cell: object) -> bool:
+    """Text that could be a name: not a date, a mistyped number or a rule."""
+    return numbers.read_cell(cell)[1] == numbers.TEXT and bool(re.match(r"\W*[^\W\d]", str(cell)))
+
+
+def is_setting(row: Row, labelled: frozenset[int]) -> bool:
+    """Whether a word opens the row where the table's rows have none, as in 'Gain, 1, 1'."""
+    opening = next(iter(row.filled), None)
+    return opening is not None and opening not in labelled and is_word(row.cells[opening])
+
+
+def values_in(row: Row) -> frozenset[int]:
+    return frozenset(i for i in row.filled if numbers.is_value(row.cells[i]))
+
+
+def find(rows: Sequence[Row]) -> Heading | None:
+    """None where no row has numbers."""
+    rows = rows[:HEAD]
+    patterns = [frozenset() if row.comment else values_in(row) for row in rows]
+    formats = [i for i, row in enumerate(rows) if _is_format(row)]
+    if len(formats) == 1:
+        patterns[formats[0]] = frozenset()
+    tally = Counter(pattern for pattern in patterns if pattern)
+    if not tally:
+        return None
+    return _Search(rows, patterns, max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)).heading()
+
+
+def _is_format(row: Row) -> bool:
+    return len(row.cells) > 1 and all(isinstance(cell, str) and _FIELD_FORMAT.fullmatch(cell) for cell in row.cells)
+
+
+class _Search:
+    """The header is the text that best covers the columns in which typical rows have numbers."""
+
+    def __init__(self, rows: Sequence[Row], patterns: Sequence[frozenset[int]], typical: frozenset[int]) -> None:
+        self.rows, self.patterns, self.typical = rows, patterns, typical
+        full = [i for i, pattern in enumerate(patterns) if pattern == typical]
+        words = Counter(j for i in full for j in rows[i].filled if j not in typical and is_word(rows[i].cells[j]))
+        self.labelled = frozenset(j for j in words if 3 * words[j] > 2 * len(full))
+        self.anchor = next((i for i in full if not is_setting(rows[i], self.labelled)), full[0])
+        self.width = Counter(len(rows[i].cells) for i in full).most_common(1)[0][0]
+
+    def heading(self) -> Heading:
+        nearest = self._nearest()
+        if nearest is None:
+            return self._unnamed()
+        found = self._around(nearest)
+        # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
+        texts = _texts(found.header)
+        earliest = next(i for i, row in enumerate(self.rows) if _texts(row) == texts)
+        return found if self.rows[earliest] is found.header else self._around(earliest)
+
+    def _names(self, index: int) -> list[str]:
+        row = self.rows[index]
+        texts = [row.text(i) for i in self.typical if i < len(row.cells) and not numbers.is_value(row.cells[i])]
+        return [text for text in texts if re.search(r"\w|[%°]", text) and text.casefold() != "nan"]
+
+    def _cover(self, index: int) -> int:
+        """How many typical columns have text here, if at least half do."""
+        row = self.rows[index]
+        found = sum(numbers.read_cell(text)[1] == numbers.TEXT for text in self._names(index))
+        if _is_format(row) or 2 * found < len(self.typical) or found < len(self.patterns[index] & self.typical):
+            return 0
+        return found
+
+    def _merit(self, index: int) -> tuple[float, int, int]:
+        row = self.rows[index]
+        distinct = len(set(self._names(index))) - len(self.patterns[index] & self.typical)
+        words = sum(map(is_word, row.cells[: self.width]))
+        return distinct - (0.5 if row.comment else 0), words, index
+
+    def _is_units(self, index: int) -> bool:
+        row = self.rows[index]
+        cells = [row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))]
+        units = [cell for cell in cells if names.looks_like_unit(names.leading_power(cell)[1] or "-")]
+        plain = [cell for cell in cells if numbers.is_number(cell)]
+        if plain and (set(plain) != {"1"} or not any(map(is_word, units))):
+            return False
+        return bool(units) and 2 * len(units) >= len(cells)
+
+    def _nearest(self) -> int | None:
+        """The heading's line that is nearest to the numbers."""
+        above = list(reversed(range(self.anchor)))
+        covering = [i for i in above if self._cover(i)]
+        strong = [i for i in covering if 2 * self._cover(i) > len(self.typical)]
+        # A remark that happens to have the right number of words must not displace the header above it.
+        for candidates in ([i for i in strong if not self.rows[i].comment], strong):
+            if candidates:
+                return candidates[0]
+        last = next((i for i in above if self.rows[i].filled and not self._is_units(i)), None)
+        if last is not None and self._is_numbered_header(last):
+            return last
+        if wide := [i for i in covering if len(self.rows[i].cells) > max(self.typical)]:
+            return max(wide, key=self._merit)
+        anchor, following = self.rows[self.anchor], self.rows[self.anchor + 1 : self.anchor + 2]
+        if following and _has_units(anchor) and not _has_units(following[0]):
+            return self.anchor  # 'run, 10 mm, 20 mm'
+        return None
+
+    def _is_numbered_header(self, index: int) -> bool:
+        """'flow, 10, 20, 30', over a column for each opening of a valve."""
+        row, left = self.rows[index], min(self.typical)
+        return len(self.typical) > 1 and is_word(row.text(left)) and self.typical <= set(row.filled)
+
+    def _is_heading_line(self, index: int) -> bool:
+        if not 0 <= index < len(self.rows) or index == self.anchor:
+            return False
+        row = self.rows[index]
+        return self._is_units(index) or (not self.patterns[index] and bool(self._names(index) or _is_format(row)))
+
+    def _around(self, index: int) -> Heading:
+        rows = self.rows
+        block = [index]
+        while self._is_heading_line(block[0] - 1) and rows[block[0] - 1].comment == rows[index].comment:
+            block.insert(0, block[0] - 1)
+        if self._is_units(block[0]):  # an empty line may part the names from their units
+            block[:0] = [i for i in range(block[0]) if rows[i].filled][-1:]
+        for below in range(index + 1, self.anchor):
+            if self._is_units(below) or (below == block[-1] + 1 and self._is_further_line(below)):
+                block.append(below)
+            elif rows[below].filled:
+                break
+        header, units = self._header_and_units(block, index)
+        # Above the header, a line of one cell or of more than the table has is a title.
+        width = len(rows[header].cells)
+        lines = [i for i in block if i >= header or self._stands_over_columns(i, width)]
+        first = max(lines) + 1
+        if units is None:
+            units = next((i for i in range(header) if self._is_keyed_units(i)), None)
+        return Heading(
+            rows[header],
+            None if units is None else rows[units],
+            tuple(rows[i] for i in lines if i != units),
+            tuple(rows[i] for i in range(first) if i not in lines and i != units),
+            first,
+            self.typical,
+            self.labelled,
+            width,
+        )
+
+    def _is_further_line(self, index: int) -> bool:
+        """Under the header a single word at the left is a section's label."""
+        row = self.rows[index]
+        return self._is_heading_line(index) and not row.comment and row.filled != [0]
+
+    def _stands_over_columns(self, index: int, width: int) -> bool:
+        filled = self.rows[index].filled
+        return filled != [0] and filled[-1] < width and not self.patterns[index]
+
+    def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
+        for position, units in enumerate(block):
+            above = [i for i in block[:position] if self._cover(i) or i == nearest]
+            # 'H, V' under a title are names, though they could be units.
+            if self._is_units(units) and above and (units != nearest or self._cover(above[-1]) >= self._cover(units)):
+                return max(above, key=self._merit), units
+        return max([i for i in block if self._cover(i) or i == nearest], key=self._merit), None
+
+    def _is_keyed_units(self, index: int) -> bool:
+        """A setting such as 'Y_Unit_Label, l/s, kPa', whose cells stand over their columns."""
+        row = self.rows[index]
+        return bool(names.UNITS_KEY.fullmatch(row.text(0))) and self.typical - {0} <= set(row.filled) and (
+            self._is_units(index)
+        )  # fmt: skip
+
+    def _unnamed(self) -> Heading:
+        rows = self.rows
+        first = self.anchor
+        for i in reversed(range(self.anchor)):
+            if self.patterns[i] and not is_setting(rows[i], self.labelled):
+                first = i
+            elif rows[i].filled and not rows[i].comment:
+                break
+        return Heading(None, None, (), tuple(rows[:first]), first, self.typical, self.labelled, self.width)
+
+
+def _texts(row: Row | None) -> dict[int, str]:
+    return {i: row.text(i).casefold() for i in row.filled} if row else {}
+
+
+def _has_units(row: Row) -> bool:
+    return any(numbers.read_cell(cell)[1] & numbers.UNIT for cell in row.cells)

@@ -1,0 +1,141 @@
+"""--stack and --per-file: a table in the shape that a formula wants, without editing the file."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..messages import InputError, count, listing, quoted, suggestion
+from . import names, numbers
+from .numbers import Cells
+from .table import Column, Table
+
+SERIES = "series"
+
+
+def _column(table: Table, text: str) -> Column:
+    if position := re.fullmatch(r"#(\d{1,9})", text):
+        found = [column for column in table.columns if column.position == int(position[1])]
+    else:
+        found = [column for column in table.columns if text in (column.header, column.name)] or [
+            column
+            for column in table.columns
+            if any(names.same(text, name) for name in (column.header, column.name, *column.other_names))
+        ]
+    if len(found) > 1:
+        positions = ",".join(f"#{column.position}" for column in found)
+        raise InputError(
+            f"--stack: {table.name} has several columns {quoted(text)}. Name them by position: {positions}."
+        )
+    if not found:
+        raise InputError(f"--stack: {table.name} has no column {quoted(text)}. {suggestion(text, table.headers())}")
+    return found[0]
+
+
+def _refuse_namesake(table: Table, columns: Sequence[Column], header: str, option: str) -> None:
+    name = names.split_unit(header)[0]
+    for column in columns:
+        if column.name == name or (len(name) > 1 and names.same(column.name, name)):
+            raise InputError(
+                f"{option}: {table.name} has a column {quoted(column.header)} already. Use that one, or another name."
+            )
+
+
+def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
+    """It takes the first part's unit; the others are converted when they are used."""
+    if len({part.unit is None for part in parts}) > 1 and not header.endswith("]"):
+        bare = next(part for part in parts if part.unit is None)
+        raise InputError(
+            f"--stack: in {table.name}, {quoted(bare.header)} has no unit and the other columns have. Say which it "
+            f"is, as in --stack {quoted(f'{header} [UNIT]=...')}."
+        )
+    cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
+    unit = None if header.endswith("]") else parts[0].unit
+    pooled = Column.of(header, parts[0].position, cells, unit)
+    return replace(pooled, parts=tuple(parts), holds_times=all(part.holds_times for part in parts))
+
+
+def _series(stacks: Sequence[Sequence[Column]]) -> list[str]:
+    """What tells the series apart: the titles over their columns, the columns' names, or else their order."""
+    candidates = [[part.group for part in parts] for parts in stacks]
+    candidates += [[part.name for part in parts] for parts in reversed(stacks)]
+    distinct = (labels for labels in candidates if all(labels) and len(set(labels)) == len(labels))
+    return next(distinct, [str(i + 1) for i in range(len(stacks[0]))])
+
+
+def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
+    """One row for each series of each line, series by series."""
+    stacks = {header: [_column(table, text) for text in texts] for header, texts in wanted.items()}
+    if len({len(parts) for parts in stacks.values()}) > 1:
+        sizes = listing(f"{count(len(parts), 'column')} for {header}" for header, parts in stacks.items())
+        raise InputError(f"--stack names {sizes}. Give as many for each, in the same order.")
+    groups = list(stacks.values())
+    if len(set(zip(*groups, strict=True))) < len(groups[0]):
+        raise InputError("--stack names a column twice, so its rows would count twice. Name each once.")
+    others = [column for column in table.columns if not any(column in parts for parts in groups)]
+    for header in stacks:
+        _refuse_namesake(table, others, header, "--stack")
+    labels = _series(groups)
+    series = np.repeat(np.arange(len(labels)), len(table.lines))
+    rows = np.tile(np.arange(len(table.lines)), len(labels))
+    pooled = [_pooled(table, header, parts) for header, parts in stacks.items()]
+    phrases = [f"{listing(quoted(c.header) for c in parts)} stacked as {header}" for header, parts in stacks.items()]
+    for i, column in enumerate(others):
+        if names.same(column.name, SERIES):
+            others[i] = replace(column, header=f"own {SERIES}", name=f"own {SERIES}")
+            phrases.append(f"its column {quoted(column.header)} called {quoted(others[i].name)}")
+    columns = [column.take(rows) for column in others] + pooled
+    columns.sort(key=lambda column: column.position)
+    columns.append(Column.of(SERIES, 0, np.array(labels, dtype=object)[series]).with_unit_of_cells())
+    keep = ~_past_their_end(pooled, len(labels))
+    return replace(
+        table,
+        columns=tuple(column.take(keep) for column in columns),
+        lines=table.lines[rows][keep],
+        series=series[keep],
+        layout=(*table.layout, *phrases),
+    )
+
+
+def _past_their_end(pooled: Sequence[Column], series: int) -> Array:
+    """Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing."""
+    empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(series, -1)
+    if len(pooled) == 1:
+        return np.zeros(empty.size, bool)
+    return (empty & ~empty.all(axis=0)).ravel()
+
+
+def with_values(tables: Sequence[Table], wanted: Mapping[str, Sequence[str]]) -> list[Table]:
+    """Each table with a column for each name, that holds the table's own value."""
+    found = list(tables)
+    for header, texts in wanted.items():
+        if len(texts) != len(tables):
+            raise InputError(
+                f"--per-file gives {count(len(texts), 'value')} for {header}, and the data are "
+                f"{count(len(tables), 'file')}. Give one for each, in order, with a point for decimals."
+            )
+        found = [
+            _with_value(table, header, text) for table, text in zip(found, _with_units(header, texts), strict=True)
+        ]
+    return found
+
+
+def _with_units(header: str, texts: Sequence[str]) -> list[str]:
+    """'80,100 mm' means millimetres for both."""
+    units = [numbers.split_value(text)[1] for text in texts if not numbers.is_number(text)]
+    given = {unit for unit in units if unit and names.looks_like_unit(unit)}
+    if not given or header.endswith("]") or not any(map(numbers.is_number, texts)):
+        return list(texts)
+    if len(given) > 1:
+        raise InputError(f"--per-file {header}: some values have a unit and some have none. Give each its unit.")
+    return [f"{text} {min(given)}" if numbers.is_number(text) else text for text in texts]
+
+
+def _with_value(table: Table, header: str, text: str) -> Table:
+    _refuse_namesake(table, table.columns, header, "--per-file")
+    # The value was typed, so the file's decimal mark is not its own.
+    one = Column.of(header, 0, np.array([numbers.Formatted(text)], dtype=object)).with_unit_of_cells()
+    column = one.take(np.zeros(len(table.lines), int))
+    return replace(table, columns=(*table.columns, column), layout=(*table.layout, f"{header} = {text} by --per-file"))

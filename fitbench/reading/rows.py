@@ -1,0 +1,54 @@
+"""A file's rows before it is known which are the table's, and which of them are comments."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+HEAD = 1000  # rows searched for the header
+_COMMENT = r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{{3,6}}[!?]{})#*|//+|%+ )"
+_OPENS_WITH_NUMBER = re.compile(r"""[ \t]*"?[-+]?[.,]?\d[\d.]*(?:[eE][-+]?\d+)?"?(?:[,;|\s].*\d|$)""")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Any]
+    comment: bool = False
+
+    @property
+    def filled(self) -> list[int]:
+        return [i for i, cell in enumerate(self.cells) if not isinstance(cell, str) or cell.strip()]
+
+    def text(self, position: int) -> str:
+        cell = self.cells[position] if position < len(self.cells) else ""
+        return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}"
+
+    @property
+    def opening(self) -> str:
+        return next(map(self.text, self.filled), "")
+
+
+class Span(NamedTuple):
+    """The lines that --lines asks for."""
+
+    first: int = 1
+    last: int | None = None
+
+    def holds(self, line: int) -> bool:
+        return self.first <= line and (self.last is None or line <= self.last)
+
+    def __str__(self) -> str:
+        return f"{self.first}:{self.last or ''}"
+
+
+def comment_mark(openings: Iterable[str]) -> re.Pattern[str]:
+    """What begins a comment. '#3' is a row struck out where other rows begin with a number, and else a run's label."""
+    numbered = any(_OPENS_WITH_NUMBER.match(text) for text in openings)
+    return re.compile(_COMMENT.format("" if numbered else r"|\d"))
+
+
+def transposed(rows: Sequence[Row], width: int) -> list[Array]:
+    return [np.array([r.cells[i] if i < len(r.cells) else "" for r in rows], dtype=object) for i in range(width)]

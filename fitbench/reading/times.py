@@ -1,0 +1,177 @@
+"""Timestamps, times of day and durations, as seconds."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from .numbers import Formatted
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = r"(?P<a>\d{1,4})(?P<by>[-/. ])(?P<b>\d\d?(?! )|[a-z]{3,9})(?P=by)(?P<c>\d{4}|\d\d?)"
+_CLOCK = (
+    r"(?P<minus>-)?(?P<h>\d{1,7}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?"
+)
+_TIME = re.compile(rf"(?=.)(?:{_DATE}(?:t|,? +|_|$))?(?:{_CLOCK})?", re.IGNORECASE)
+_FORMAT = re.compile(
+    r"elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?", re.I
+)
+_ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e", re.IGNORECASE)
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+_SECONDS |= {"d": 86_400, "day": 86_400}
+_DAY = 86_400
+
+
+class Ambiguous(Exception):
+    def __init__(self, row: int, meanings: str, formats: Sequence[str]) -> None:
+        self.row, self.meanings, self.formats = row, meanings, formats
+
+
+class Times(NamedTuple):
+    seconds: Array  # NaN where a cell is no time
+    origin: float | None  # the first row's own time, from which the others count; None for durations
+    dated: bool
+
+
+def are_times(texts: Array) -> bool:
+    """Judged by the first cells."""
+    sample = texts[:50]
+    return 2 * sum(bool(_TIME.fullmatch(str(text))) for text in sample) > len(sample)
+
+
+def are_dates(texts: Array) -> bool:
+    return are_times(texts) and not any(":" in str(text) for text in texts[:50])
+
+
+def is_format(text: str | None) -> bool:
+    """Whether this says how times are written, as 'mm:ss' and 'dd/mm/yyyy' do."""
+    return bool(text and _FORMAT.fullmatch(text))
+
+
+def is_duration(header: str) -> bool:
+    return bool(_ELAPSED.search(header))
+
+
+def seconds_in(unit: str | None) -> float | None:
+    word = (unit or "").lower()
+    return _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s"))
+
+
+def read(cells: Array, told: str) -> Times:
+    """`told` is the header, after anything that the user has said of the format."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    nothing = (None,) * _TIME.groups
+    matches = [match.groups() if (match := _TIME.fullmatch(str(cell))) else nothing for cell in distinct]
+    parts = {name: np.array(column, dtype=object) for name, column in zip(_TIME.groupindex, zip(*matches), strict=True)}  # noqa: B905
+    try:
+        dated = bool(pd.notna(parts["a"]).any())
+        seconds = _clock(parts, told, dated)
+        if dated:
+            seconds = np.nan_to_num(seconds) + _since_first(_days(parts, told)) * _DAY
+    except Ambiguous as doubt:
+        doubt.row = int(np.argmax(codes == doubt.row))
+        raise
+    seconds = seconds[codes]
+    known = np.isfinite(seconds)
+    if not dated:
+        elapsed = is_duration(told) or any(isinstance(cell, Formatted) for cell in distinct[:50])
+        of_day = None if elapsed else _times_of_day(seconds[known], bool(pd.notna(parts["half"]).any()))
+        if of_day is None:
+            return Times(seconds, None, False)
+        seconds[known] = of_day
+    first = int(known.argmax())
+    origin = seconds[first] + (_days(parts, told)[codes[first]] * _DAY if dated else 0)
+    return Times(np.round(seconds - seconds[first], 9), float(origin), dated)
+
+
+def _numbers(texts: Array, absent: float = np.nan) -> Array:
+    return np.where(pd.isna(texts), absent, texts).astype(float)
+
+
+def _since_first(days: Array) -> Array:
+    """Small numbers keep the fractions of a second."""
+    return days - days[np.isfinite(days).argmax()]
+
+
+def _clock(parts: dict[str, Array], told: str, dated: bool) -> Array:
+    first, second, third = (_numbers(parts[name]) for name in "hms")
+    fraction = np.array([float(f"0.{digits or 0}") for digits in parts["fraction"]])
+    twelve = pd.notna(parts["half"])
+    first = np.where(twelve, first % 12 + 12 * np.isin(parts["half"], ["p", "P"]), first)
+    seconds = 3600 * first + 60 * second + np.nan_to_num(third)
+    short = np.isfinite(first) & np.isnan(third) & ~twelve
+    if short.any() and not dated and _are_minutes(parts, told, short):
+        seconds[short] /= 60
+    zone = (3600 * _numbers(parts["zone_h"], 0) + 60 * _numbers(parts["zone_m"], 0)) * np.where(
+        parts["east"] == "-", -1, 1
+    )
+    return (seconds + fraction) * np.where(parts["minus"] == "-", -1, 1) - zone
+
+
+def _are_minutes(parts: dict[str, Array], told: str, short: Array) -> bool:
+    """Whether 12:30 is minutes and seconds, not hours and minutes."""
+    if said := re.search(
+        r"\b(h+:m+\b(?!:)|h:min)|(?<!:)\b(m+:s+|min:s)|[\[(](?:(h|hrs?|hours?)|min|s|sec)[\])]", told, re.I
+    ):
+        return not (said[1] or said[3])
+    if pd.notna(parts["fraction"][short]).any():
+        return True
+    raise Ambiguous(int(short.argmax()), "minutes and seconds, or hours and minutes", ("mm:ss", "hh:mm"))
+
+
+def _times_of_day(seconds: Array, twelve_hours: bool) -> Array | None:
+    """Counted on past midnight. None for durations: they start near 0, pass 24 hours, or go up and down."""
+    steps = np.diff(seconds)
+    midnights = steps < -_DAY / 2
+    running = len(seconds) > 1 and seconds[0] >= 3600 and seconds.max() < _DAY and np.all((steps >= 0) | midnights)
+    if not (running or twelve_hours):
+        return None
+    return seconds + _DAY * np.append(0, np.cumsum(midnights))
+
+
+def _days(parts: dict[str, Array], told: str) -> Array:
+    """Days since 1970. The order of day and month is never guessed: the dates, or the user, must settle it."""
+    codes, distinct = pd.factorize(pd.Series(list(zip(parts["a"], parts["by"], parts["b"], parts["c"], strict=True))))
+    dates = [date for date in distinct if date[0]]
+    readings = {order: np.array([_day(date, order) for date in distinct]) for order in _orders(dates, told)}
+    valid = {order: int(np.isfinite(days).sum()) for order, days in readings.items()}
+    readings = {order: days for order, days in readings.items() if valid[order] == max(valid.values())}
+    if len(readings) > 1 and "ymd" in readings:  # 24/03/05 is rare, and would show by days that leap a year
+        spans = {order: np.nanmax(days) - np.nanmin(days) for order, days in readings.items() if valid[order]}
+        if not spans or spans["ymd"] >= min(span for order, span in spans.items() if order != "ymd"):
+            del readings["ymd"]
+    first, *others = readings.values()
+    if any(not np.array_equal(_since_first(first), _since_first(days), equal_nan=True) for days in others):
+        formats = [{"dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy", "ymd": "yy/mm/dd"}[order] for order in readings]
+        raise Ambiguous(int(pd.notna(parts["a"]).argmax()), "read with day and month in more than one order", formats)
+    return first[codes]
+
+
+def _orders(dates: Sequence[tuple[str, ...]], told: str) -> list[str]:
+    if all(len(date[0]) == 4 for date in dates):
+        return ["ymd"]
+    if said := re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", told.lower()):
+        order = "".join(said.groups())
+        if order in ("dmy", "mdy", "ymd"):
+            return [order]
+    if all(date[1] == "." or date[2].isalpha() for date in dates):
+        return ["dmy"]
+    return ["dmy", "mdy"] if any(len(date[3]) == 4 for date in dates) else ["dmy", "mdy", "ymd"]
+
+
+def _day(date: tuple[str, ...], order: str) -> float:
+    if not date[0]:
+        return np.nan
+    fields = dict(zip("ymd" if len(date[0]) == 4 else order, (date[0], date[2], date[3]), strict=True))
+    try:
+        month = _MONTHS.index(fields["m"][:3].lower()) + 1 if fields["m"].isalpha() else int(fields["m"])
+        year = int(fields["y"])
+        if year < 100:
+            year += 2000 if year < 70 else 1900
+        return float(np.datetime64(f"{year:04}-{month:02}-{int(fields['d']):02}").astype(int))
+    except ValueError:
+        return np.nan
