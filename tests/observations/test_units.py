@@ -1,0 +1,70 @@
+"""Units as laboratories spell them. The factors are those of NIST SP 811, or follow from the definitions."""
+
+import pytest
+
+import fitbench
+from cases import fitted, values, warned
+from fitbench.formulas.records import Variable
+from fitbench.observations import units
+
+GALLON = 3.785411784e-3
+
+
+@pytest.mark.parametrize(
+    ("spellings", "wanted", "factor"),
+    [
+        ("kNm|KNm|kN m|kN.m|kN·m|kN-m", "N*m", 1000),
+        ("daNm|daN.m", "N*m", 10),
+        ("mNm|mN m|Nmm", "N*m", 1e-3),
+        ("MNm", "N*m", 1e6),
+        ("ft-lb|lbf ft|ft lbs", "N*m", 1.355818),
+        ("KN|kn", "N", 1000),
+        ("mm Hg|mmHg|MMHG", "Pa", 133.3224),
+        ("mmWG|mm w.g.|mmH2O|mmWS", "Pa", 9.80665),
+        ("mH2O|m H2O|mCE|mca", "kPa", 9.80665),
+        ("kPa", "mH2O", 1 / 9.80665),
+        ("psid|psig|PSIA|psi (g)", "Pa", 6894.757),
+        ("cfm|CFM", "m^3/s", 4.719474e-4),
+        ("MGD|mgd", "m^3/s", 1e6 * GALLON / 86_400),
+        ("gpm|USGPM|gal/min", "m^3/s", GALLON / 60),
+        ("igpm", "m^3/s", 4.54609e-3 / 60),
+        ("lph|LPH|L/hr", "m^3/s", 1e-3 / 3600),
+        ("10^-4 m3/s|1e-4 m3/s|10⁻⁴ m³/s|10-4 m3/s|0.0001 m3/s", "m^3/s", 1e-4),
+        ("m/100m|m/100 m|ft/100ft|%|percent|cm/m", "1", 0.01),
+        ("‰|m/km|mm/m|1e-3", "1", 1e-3),
+        ("gon", "deg", 0.9),
+        ("mrad", "deg", 0.05729578),
+        ("atm", "Pa", 101_325),
+        ("rpm|RPM", "rad/s", 0.1047198),
+    ],
+)
+def test_spellings(spellings, wanted, factor):
+    for unit in spellings.split("|"):
+        assert units.factor(unit, Variable("v", unit=wanted)) == pytest.approx(factor, rel=1e-6), unit
+
+
+@pytest.mark.parametrize(
+    ("symbols", "wanted"),
+    [("alpha|α|ζ|zeta|pi|π|count|bit|g_e|mil|turn", "1"), ("c|speed_of_light", "m/s"), ("a0|a_0|r_e", "m"),
+     ("g0|g_n", "m/s^2"), ("grad|Grad|GRAD|mil", "deg")],
+)  # fmt: skip
+def test_physical_constants_are_no_units(symbols, wanted):
+    assert [unit for unit in symbols.split("|") if units.fits(unit, Variable("v", unit=wanted))] == []
+
+
+def test_gallons_are_said_to_be_american():
+    record = fitted("local-loss", {"flow [gpm]": [10, 20], "h": [0.1, 0.4]}, col={"D": "1 in"})
+    assert "gpm (US gallons)" in record["data"][0]["columns"]["flow"]
+
+
+def test_temperatures_convert_with_their_zero_and_their_sigmas_without():
+    data = [{"T [°C]": [10, 20], "y": [1, 2.1], "s [K]": 0.5}, {"T [K]": [303.15], "y": [3], "s [°F]": 0.9}]
+    by_column, by_value = (fitbench.fit("y = a*T", data, sigma={"y": 0.1, "T": s}) for s in ("s", 0.5))
+    assert by_column.residuals["T"].tolist() == pytest.approx([10, 20, 30])
+    assert values(by_column.to_dict(), "stderr") == pytest.approx(values(by_value.to_dict(), "stderr"))
+
+
+def test_an_inline_formula_takes_a_headers_factor_only_when_told():
+    data = {"Re x10^5": [1, 2], "y": [1, 2.1]}
+    assert "--col 'Re=Re [1e5]'" in warned(fitted("y = a*Re", data), "header_factor")
+    assert fitbench.fit("y = a*Re", data, col={"Re": "Re [1e5]"}).residuals["Re"].tolist() == [1e5, 2e5]

@@ -1,0 +1,77 @@
+"""Timestamps, times of day and durations. The expected seconds follow from the calendar."""
+
+import pandas as pd
+import pytest
+
+import fitbench
+
+
+def seconds(write, cells, header="t", **options):
+    text = f"{header};y\n" + "".join(f"{cell};{i + 1}\n" for i, cell in enumerate(cells))
+    return fitbench.fit("y = a*t", write(text), **options).residuals["t"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "header", "expected"),
+    [
+        (["2024-02-28 23:59:30", "2024-02-29 00:00:00", "2024-03-01"], "t", [0, 30, 86_430]),
+        (["2024-03-05T10:00:00.25Z", "2024-03-05T11:00:01.5+01:00"], "t", [0, 1.25]),
+        (["2024/03/05 10:00", "2024/03/05 24:00"], "t [h]", [0, 14]),
+        (["03/05/24 11:59:00 AM", "03/05/24 12:01:00 PM", "03/05/24 01:00:00 PM"], "t", [0, 120, 3660]),
+        (["12/05/2024 10:00", "13/05/2024 10:00"], "t", [0, 86_400]),
+        (["05/12/24 10:00", "05/13/24 10:00"], "t", [0, 86_400]),
+        (["13/05/24 10:00", "14/05/24 10:00"], "t", [0, 86_400]),
+        (["24/05/13 10:00", "24/05/14 10:00"], "t [yy/mm/dd hh:mm]", [0, 86_400]),
+        (["03.05.2024 10:00:00,5", "04.05.2024 10:00:01,0"], "t", [0, 86_400.5]),
+        (["31-Jan-2024", "1 February 2024"], "t [days]", [0, 1]),
+        (["03/05/2024", "04/05/2024"], "t [dd/mm/yyyy]", [0, 86_400]),
+        (["23:59:50", "00:00:10", "00:01:00"], "t", [0, 20, 70]),
+        (["0:00:45", "0:00:32", "0:01:02"], "t", [45, 32, 62]),
+        (["1:00:00", "2:00:00"], "t elapsed", None),
+        (["20:00:00", "30:00:00"], "t", [72_000, 108_000]),
+        (["01:30.5", "02:00.0"], "t", [90.5, 120]),
+        (["1:30", "2:00"], "t (mm:ss)", [90, 120]),
+        (["1:30", "2:00"], "t [min]", [1.5, 2]),
+        (["9:30", "10:00"], "t [hh:mm]", [0, 1800]),
+        (["0:00:10", "", "NaN", "0:00:30"], "t", [10, 30]),
+    ],
+)
+def test_times_become_numbers(write, cells, header, expected):
+    col = {"t": "#1"} if expected is None else {}
+    assert seconds(write, cells, header, col=col) == (expected or [3600, 7200])
+
+
+@pytest.mark.parametrize(
+    ("cells", "form", "expected"),
+    [
+        (["03/05/2024 10:00", "04/05/2024 10:00"], "dd/mm/yyyy", [0, 86_400]),
+        (["03/05/2024 10:00", "04/05/2024 10:00"], "mm/dd/yyyy", [0, 31 * 86_400]),
+        (["12:30", "12:45"], "mm:ss", [750, 765]),
+        (["12:30", "12:45"], "hh:mm", [0, 900]),
+    ],
+)
+def test_what_may_be_read_two_ways_is_refused_until_told(write, cells, form, expected):
+    with pytest.raises(fitbench.InputError, match=rf"line 2, column 1.*--col '\w+=t \[{form}\]'"):
+        seconds(write, cells)
+    assert seconds(write, cells, col={"t": f"t [{form}]"}) == expected
+
+
+@pytest.mark.parametrize("bad", ["2024-02-30 10:00", "noon", "17", "10:05:00"])
+def test_a_cell_that_is_no_time_is_refused(write, bad):
+    with pytest.raises(fitbench.InputError, match=r"line 4, column 1.*no time"):
+        seconds(write, ["2024-02-01 10:00", "2024-02-02 10:00", bad, "2024-03-01 10:00"])
+
+
+def test_the_date_may_stand_in_the_column_before(write):
+    assert seconds(write, ["2024-03-05;10:00:00", "2024-03-07;10:00:30"], "day;t") == [0, 172_830]
+
+
+def test_a_difference_of_two_clocks(write):
+    cells = ["10:00:00;10:00:45", "10:05:00;10:05:32"]
+    assert seconds(write, cells, "start;end", col={"t": "end - start"}) == [45, 32]
+
+
+def test_times_in_a_dataframe():
+    stamps = pd.date_range("2024-03-05", periods=3, freq="90min", tz="UTC")
+    for times, expected in ((stamps, [0, 5400, 10_800]), (pd.to_timedelta([1, 2, 25], "h"), [3600, 7200, 90_000])):
+        assert fitbench.fit("y = a*t", {"t": times, "y": [1, 2, 3]}).residuals["t"].tolist() == expected
