@@ -21,6 +21,7 @@ class Refits:
     theta: Array
     squares: Array
     converged: Array
+    gram: Array  # [J, r]ᵀ[J, r] of each fit at its theta, weighted as the objective weighs
 
 
 def portions(fits: int, rows: int) -> Iterator[Array]:
@@ -34,12 +35,26 @@ def refit(objective: Objective, theta: Array, free: Array, *, steps: int = 100, 
     A fit has converged when a full step could remove no more than `tolerance` of its sum of squares.
     """
     free = np.broadcast_to(free, theta.shape)
+    if objective.parted:
+        return _by_part(objective, theta, free, steps, tolerance)
     with np.errstate(all="ignore"):
         parts = [
             _refit(objective.of(fits), theta[fits], free[fits], steps, tolerance)
             for fits in portions(len(theta), objective.model.problem.n)
         ]
     return Refits(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def _by_part(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> Refits:
+    theta, converged = theta.copy(), np.ones(len(theta), bool)
+    gram = np.zeros((len(theta), theta.shape[1] + 1, theta.shape[1] + 1))
+    for part, own in objective.parts:
+        found = refit(own, theta[:, part.constants], free[:, part.constants], steps=steps, tolerance=tolerance)
+        theta[:, part.constants] = found.theta
+        converged &= found.converged
+        places = np.r_[part.constants, -1]
+        gram[:, places[:, None], places] += found.gram
+    return Refits(theta, gram[:, -1, -1], converged, gram)
 
 
 def _gram(objective: Objective, theta: Array) -> Array:
@@ -92,4 +107,4 @@ def _refit(objective: Objective, theta: Array, free: Array, steps: int, toleranc
         raised = np.maximum(was * np.where(better, 2, 8), 1e-6)
         damping[going] = np.where(gain > 0.6, np.maximum(was / 6, _LEAST_DAMPING), np.where(gain > 0.25, was, raised))
         going = going[damping[going] < 1e10]
-    return theta, gram[:, -1, -1], converged
+    return theta, gram[:, -1, -1], converged, gram

@@ -1,6 +1,8 @@
 """The formulas of a problem on its rows, as a function of the free constants."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,15 @@ from ..formulas.program import EVERY_ROW, Bound
 from .problem import Problem
 
 _CHUNK = 16_384  # rows at a time: the steps of a program then stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Rows and free constants that have nothing to do with the others, such as those of one valve angle."""
+
+    rows: Array
+    constants: Array
+    model: "Model"
 
 
 class Model:
@@ -48,6 +59,31 @@ class Model:
 
     def slopes(self, theta: Array) -> Array:
         return np.concatenate([stack[..., :-1, :] for _, stack in self.chunks(theta)], axis=-1)
+
+    def on(self, rows: Array, free: tuple[str, ...]) -> "Model | None":
+        """The model of the rows of a mask. None for a subclass, which may hold more than its problem."""
+        return Model(replace(self.problem.take(rows), free=free)) if type(self) is Model else None
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Its independent parts, where each level has its own constants; otherwise none."""
+        problem = self.problem
+        first = problem.formulas[0]
+        levels = [problem.constants[name].level for name in problem.free]
+        if None in levels or len(set(levels)) < 2 or not first.by:
+            return []
+        if any((formula.by, formula.levels) != (first.by, first.levels) for formula in problem.formulas):
+            return []
+        codes = np.concatenate([block.data.values[first.by] for block in problem.blocks])
+        if set(np.unique(codes)) != set(levels):
+            return []
+        parts = []
+        for level in dict.fromkeys(levels):
+            rows, own = codes == level, np.array(levels) == level
+            if not (model := self.on(rows, tuple(problem.names(own)))):
+                return []
+            parts.append(Part(np.flatnonzero(rows), np.flatnonzero(own), model))
+        return parts
 
     def linear(self, among: Array) -> Array:
         """A set of the constants in which the formulas are jointly linear."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from . import losses
-from .model import Model
+from .model import Model, Part
 
 _HUGE = 1e150  # its square is still a number
+_WORTH_PARTING = 2000  # rows times constants; a smaller Jacobian is quicker whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,20 @@ class Objective:
         """Some of many fits."""
         measured, sigma = (array[fits] if array.ndim == 2 else array for array in (self.measured, self.sigma))
         return Objective(self.model, measured, sigma, self.loss)
+
+    @cached_property
+    def parts(self) -> list[tuple[Part, "Objective"]]:
+        """The model's independent parts, each with its share of the sum of squares."""
+        return [
+            (part, Objective(part.model, self.measured[..., part.rows], self.sigma[..., part.rows], self.loss))
+            for part in self.model.parts
+        ]
+
+    @property
+    def parted(self) -> bool:
+        """Whether its matrices are quicker worked out part by part."""
+        problem = self.model.problem
+        return problem.n * len(problem.free) > _WORTH_PARTING and bool(self.model.parts)
 
     def squares(self, theta: Array) -> Array:
         """The sum of squares; infinite where the formula is undefined."""
@@ -75,6 +90,8 @@ class Objective:
         return self._recent[key]
 
     def _triangle(self, theta: Array) -> Array | None:
+        if self.parted:
+            return self._joined(theta)
         size = len(theta) + 1
         parts = []
         for stack in self.stacks(theta):
@@ -84,3 +101,13 @@ class Objective:
         if len(parts) == 1 and len(parts[0]) == size:
             return parts[0]
         return np.asarray(np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r"))
+
+    def _joined(self, theta: Array) -> Array | None:
+        """The parts' triangles share no row or column but the last."""
+        whole = np.zeros((len(theta) + 1, len(theta) + 1))
+        for part, own in self.parts:
+            if (triangle := own.triangle(theta[part.constants])) is None:
+                return None
+            whole[np.ix_(part.constants, np.r_[part.constants, -1])] = triangle[:-1]
+            whole[-1, -1] = np.hypot(whole[-1, -1], triangle[-1, -1])
+        return whole

@@ -1,13 +1,16 @@
 """Seeded multistart: promising starts, for when the given one is a guess or leads nowhere."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
-from . import batch
-from .model import Model
+from . import batch, oscillation
 from .objective import Objective
 
-_CANDIDATES, _FOLLOWED, _KEPT, _ROWS = 600, 40, 3, 300
+_CANDIDATES, _KEPT = 600, 3
+_FOLLOWED, _FINALISTS = 40, 12  # the best points take a few steps, and the best of those many more
+_ROWS, _WAVE_ROWS = 300, 1000  # an oscillation may be faint, or die away early
 
 
 def candidates(objective: Objective, start: Array, active: Array) -> Array:
@@ -32,33 +35,54 @@ def candidates(objective: Objective, start: Array, active: Array) -> Array:
     return np.where(active, np.clip(points, lower, upper), start)
 
 
-def _thinned(objective: Objective) -> Objective:
+def thinned(objective: Objective, most: int = _ROWS) -> Objective:
     """Rows spread evenly over the response, so that their order in the file does not matter."""
     problem = objective.model.problem
-    if problem.n <= _ROWS:
+    work = max(formula.program.work for formula in problem.formulas)
+    most = max(int(most * np.clip(20 / max(work, 1), 0.2, 1)), 10 * len(problem.free))
+    if problem.n <= most:
         return objective
     rows = np.zeros(problem.n, bool)
-    rows[np.argsort(objective.measured)[np.linspace(0, problem.n - 1, _ROWS).astype(int)]] = True
-    return Objective(Model(problem.take(rows)), objective.measured[rows], objective.sigma[rows], objective.loss)
+    rows[np.argsort(objective.measured)[np.linspace(0, problem.n - 1, most).astype(int)]] = True
+    model = objective.model.on(rows, problem.free)
+    return Objective(model, objective.measured[rows], objective.sigma[rows], objective.loss) if model else objective
 
 
-def starts(objective: Objective, start: Array, active: Array) -> list[Array]:
+def starts(objective: Objective, start: Array, active: Array, waves: Sequence[oscillation.Wave] = ()) -> list[Array]:
     """The best few distinct points; among equally good ones, that nearest to the start."""
+    problem = objective.model.problem
     points = candidates(objective, start, active)
-    objective = _thinned(objective)
+    if waves:
+        points = oscillation.tune(objective, waves, points, active)
+    objective = thinned(objective, _WAVE_ROWS if waves else _ROWS)
+
+    def scores(refits: batch.Refits) -> Array:
+        return np.maximum(refits.squares, objective.floor) * oscillation.handicap(waves, refits.theta)
+
     # Constants that enter linearly need no luck: one step gives their best values for the others.
     linear = objective.model.linear(active)
-    zeroed = np.where(linear, np.clip(0, objective.model.problem.lower, objective.model.problem.upper), points)
-    screened = batch.refit(objective, zeroed, linear, steps=2)
-    best = np.argsort(screened.squares, kind="stable")[:_FOLLOWED]
-    followed = batch.refit(objective, screened.theta[best], active, steps=80)
-    distance = np.abs(np.arcsinh(followed.theta / np.where(start, np.abs(start), 1)) - np.arcsinh(np.sign(start))).sum(
-        axis=1
-    )
+    zeroed = np.where(linear, np.clip(0, problem.lower, problem.upper), points)
+    field = batch.refit(objective, zeroed, linear, steps=2 if linear.any() else 0)
+    best = np.argsort(scores(field), kind="stable")[:_FOLLOWED]
+    field = batch.refit(objective, field.theta[best], active, steps=25, tolerance=1e-10)
+    best = np.union1d(np.argsort(scores(field), kind="stable")[:_FINALISTS], np.flatnonzero(field.converged))
+    field = batch.refit(objective, field.theta[best], active, steps=60, tolerance=1e-10)
+    theta, score = field.theta, scores(field)
+    signed = np.zeros_like(active)
+    if waves:  # a wave fits as well with its amplitude or its frequency negative, but reads worse
+        signed = (linear | np.isin(np.arange(len(start)), [wave.j for wave in waves])) & (start > 0)
+        mirrors = oscillation.mirrored(objective, waves, theta[score.argmin()], signed, active)
+        field = batch.refit(objective, mirrors, active, steps=10, tolerance=1e-10)
+        theta, score = np.r_[theta, field.theta], np.r_[score, scores(field)]
+    distance = np.abs(np.arcsinh(theta / np.where(start, np.abs(start), 1)) - np.arcsinh(np.sign(start))).sum(axis=1)
+    return _best_few(theta, score, distance + 100 * np.sum(theta[:, signed] < 0, axis=1))
+
+
+def _best_few(theta: Array, score: Array, distance: Array) -> list[Array]:
     found: list[Array] = []
-    left = np.isfinite(followed.squares)
+    left = np.isfinite(score)
     while left.any() and len(found) < _KEPT:
-        tied = left & (followed.squares <= followed.squares[left].min() * (1 + 1e-6) + objective.floor)
-        found.append(followed.theta[np.where(tied, distance, np.inf).argmin()])
+        tied = left & (score <= score[left].min() * (1 + 1e-6))
+        found.append(theta[np.where(tied, distance, np.inf).argmin()])
         left &= ~tied
     return found

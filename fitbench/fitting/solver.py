@@ -1,34 +1,57 @@
 """The best fit for fixed weights, with the constants that the data cannot determine held."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..messages import FitError, InputError, listing
-from . import rank, search
+from . import oscillation, rank, search
 from .descent import Solution, descend
 from .objective import Objective
 
 
 def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) -> tuple[Solution, Array]:
     """The solution and the constants held in it. `thorough` is for a start that may be far off."""
-    problem = objective.model.problem
+    if objective.parts:
+        return _by_part(objective, start, held, thorough)
     solution = _lowest(objective, start, ~held, thorough)
     if np.isinf(solution.squares):
         raise _undefined(objective, start, ~held)
     if solution.sound:
         return solution, held
+    if not solution.determined and (found := _with_some_held(objective, solution, held)):
+        return found
+    raise _unsettled(objective, solution, ~held)
+
+
+def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) -> tuple[Solution, Array]:
+    """Each level is a small fit of its own: quicker, and a search need not be lucky in all of them at once."""
+    theta, held, pinned, squares = start.copy(), held.copy(), np.zeros_like(held), 0.0
+    for part, own in objective.parts:
+        j = part.constants
+        solution, held[j] = solve(own, start[j], held[j], thorough=thorough)
+        theta[j], pinned[j] = solution.theta, solution.pinned
+        squares += solution.squares
+    return Solution(theta, squares, True, pinned, True), held
+
+
+def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tuple[Solution, Array] | None:
+    """Holding a constant is honest only if the fit is as good with it at its starting value."""
+    problem = objective.model.problem
     triangle = objective.triangle(solution.theta)
     assert triangle is not None
     order = [j for j in problem.preference() if not held[j]]
-    choices = [] if solution.determined else [order, order[::-1]]
-    for choice in choices:
-        # Holding a constant is honest only if the fit is as good with it at its starting value.
-        kept = rank.independent(triangle[:, :-1], choice)
+    choices = [rank.independent(triangle[:, :-1], choice) for choice in (order, order[::-1])]
+    for kept in {choice.tobytes(): choice for choice in choices}.values():
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
-            other = _lowest(objective, begin, kept, True)
+            if solution.converged and _travel(objective, solution)[solution.theta != 0].max(initial=0) < 12:
+                other = _lowest(objective, begin, kept, True)
+            else:  # constants that have run away are seldom just one too many, so that is not worth a search
+                other = descend(objective, begin, kept, patience=_patience(objective) // 6)
             if other.sound and not solution.beats(other, objective.floor):
                 return other, ~kept
-    raise _unsettled(objective, solution, ~held)
+    return None
 
 
 def undetermined(objective: Objective, start: Array) -> Array:
@@ -47,25 +70,49 @@ def undetermined(objective: Objective, start: Array) -> Array:
     return best
 
 
+def _patience(objective: Objective) -> int:
+    """The evaluations that one attempt may take: fewer where each costs more, so that a hopeless fit fails soon."""
+    problem = objective.model.problem
+    work = max(formula.program.work for formula in problem.formulas) + len(problem.free) ** 2 / 4
+    most = 600 if problem.options.persistent else 100
+    return int(np.clip(2.5e7 / (work * (problem.n + 1500)), 40, most))
+
+
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
     problem = objective.model.problem
     linear = (objective.model.linear(active) == active).all()
-    # Evaluations that one attempt may take.
-    patience = int(np.clip(2e7 / problem.n, 20, 1000 if problem.options.persistent else 100))
-    best = descend(objective, start, active, both=thorough and not linear, patience=patience)
-    if not problem.options.persistent:
+    patience = _patience(objective)
+    waves = oscillation.waves(problem, start, active) if thorough and problem.options.persistent else []
+    if any(problem.free[wave.j] in problem.guessed for wave in waves):
+        # From a guessed frequency a descent finds nothing, or an alias.
+        best = Solution(start, np.inf, False, np.zeros_like(active))
+    else:
+        best = descend(objective, start, active, both=thorough and not linear, patience=patience)
+    if not problem.options.persistent or (linear and best.converged):
         return best
-    doubtful = any(formula.multistart for formula in problem.formulas) or problem.guessed
-    if (linear and best.converged) or (best.sound and not (thorough and (doubtful or _poor(objective, best)))):
+    doubtful = any(f.multistart for f in problem.formulas) or problem.guessed.intersection(problem.free) or waves
+    if best.sound and not (thorough and (doubtful or _poor(objective, best))):
         return best
-    for begin in search.starts(objective, start, active):
+    handicap = 1.0
+    for begin in search.starts(objective, start, active, waves):
         if best.sound and objective.squares(begin) > best.squares * (1 - 1e-6):
             continue
-        if (other := descend(objective, begin, active, patience=patience // 3)).beats(best, objective.floor):
-            best = other
-    if not best.converged and best.determined:  # perhaps only a long, narrow valley
-        return descend(objective, best.theta, active, patience=4 * patience)
-    return best
+        other = descend(objective, begin, active, patience=max(patience // 4, 20))
+        own = float(oscillation.handicap(waves, other.theta[None])[0])
+        if replace(other, squares=other.squares * own / handicap).beats(best, objective.floor):
+            best, handicap = other, own
+    return _down_the_valley(objective, best, active) if best.determined and not best.converged else best
+
+
+def _down_the_valley(objective: Objective, best: Solution, active: Array) -> Solution:
+    """Perhaps the fit only lies in a long, narrow valley. A few rows show the way down as well as all of them."""
+    sample = search.thinned(objective)
+    further = descend(sample, best.theta, active, patience=2 * _patience(sample))
+    if sample is not objective:
+        further = descend(
+            objective, further.theta if further.sound else best.theta, active, patience=_patience(objective)
+        )
+    return further if further.beats(best, objective.floor) else best
 
 
 def _poor(objective: Objective, solution: Solution) -> bool:
@@ -91,10 +138,16 @@ def _undefined(objective: Objective, start: Array, active: Array) -> Exception:
     return FitError("No start was found at which the formula is defined on every row. Give one with --start.")
 
 
+def _travel(objective: Objective, solution: Solution) -> Array:
+    """How many powers of ten each constant has gone from its start."""
+    start = objective.model.problem.start
+    with np.errstate(all="ignore"):
+        return np.abs(np.log10(np.abs(solution.theta) / np.where(start, np.abs(start), 1)))
+
+
 def _unsettled(objective: Objective, solution: Solution, active: Array) -> FitError:
     problem = objective.model.problem
-    with np.errstate(all="ignore"):
-        travel = np.abs(np.log10(np.abs(solution.theta) / np.where(problem.start, np.abs(problem.start), 1)))
+    travel = _travel(objective, solution)
     triangle = objective.triangle(solution.theta)
     assert triangle is not None
     weakest = np.zeros(len(active))

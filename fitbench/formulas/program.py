@@ -44,12 +44,27 @@ class Program:
     def implicit(self) -> bool:
         return any(step.equation for step in self.steps)
 
+    @property
+    def work(self) -> int:
+        """About how many operations a row takes. A root takes some twenty trials."""
+        return sum(20 * step.equation.gap.work if step.equation else bool(step.args) for step in self.steps)
+
     def __call__(self, values: Mapping[str, Any]) -> Array:
         return Bound(self, values, ()).value(())
 
     def slopes(self, values: Mapping[str, Any], names: Sequence[str]) -> tuple[Array, list[Array]]:
         """The value, and its derivative by each of the names."""
         return Bound(self, values, names).slopes([np.asarray(values[name], float) for name in names])
+
+    def part(self, last: int) -> "Program":
+        """The program of one of its steps."""
+        needed = {last}
+        for i in range(last, -1, -1):
+            if i in needed:
+                needed.update(self.steps[i].args)
+        places = {i: place for place, i in enumerate(sorted(needed))}
+        steps = [replace(self.steps[i], args=tuple(places[arg] for arg in self.steps[i].args)) for i in places]
+        return Program(tuple(steps), ())
 
     def is_linear_in(self, names: Collection[str]) -> bool:
         degrees: list[int] = []

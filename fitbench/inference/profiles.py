@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import batch
 from ..fitting.descent import descend
+from ..fitting.objective import Objective
 from ..uncertainty.estimate import Estimate, quantile
 
 _FAR = 200  # a constant at this multiple of its size, or of its standard error, has run away
@@ -145,29 +146,41 @@ def profile(fit: Estimate, wanted: Sequence[int], level: float) -> dict[int, Pro
 
 def walk(fit: Estimate, targets: Mapping[int, tuple[float, float]]) -> dict[int, Profile]:
     """`targets` holds, for each constant wanted, the rises at which its lower and its upper end lie."""
-    problem, objective = fit.problem, fit.objective
+    objective = fit.objective
     walks = [_Walk(fit, j, side, end) for j, ends in targets.items() for side, end in zip((-1, 1), ends, strict=True)]
-    for _ in range(_STEPS):
-        if not (going := [walk for walk in walks if not walk.done]):
-            break
-        guesses = np.clip([walk.guesses(walk.propose()) for walk in going], problem.lower, problem.upper)
-        flat = guesses.reshape(-1, len(fit.theta))
-        squares = np.concatenate([objective.squares(flat[fits]) for fits in batch.portions(len(flat), problem.n)])
-        starts = guesses[np.arange(len(going)), squares.reshape(len(going), -1).argmin(axis=1)]
-        free = ~fit.held & (np.arange(len(fit.theta)) != np.array([[walk.j] for walk in going]))
-        tolerance = 1e-9 * fit.yardstick / (fit.squares + fit.yardstick)
-        refits = batch.refit(objective, starts, free, steps=40, tolerance=max(tolerance, 1e-13))
-        for i, walk in enumerate(going):
-            theta, lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
-            if not converged and walk.failures < 2 and fit.squares + walk.target**2 * fit.yardstick < lowest < np.inf:
-                second = descend(objective, theta, free[i], patience=100)
-                theta, lowest, converged = second.theta, second.squares, second.converged
-            if lowest < fit.squares - 1e-3 * fit.yardstick:
-                raise LowerMinimum(theta)
-            walk.record(theta, float(np.sqrt(max(lowest - fit.squares, 0) / fit.yardstick)), converged)
+    if objective.parted:
+        for part, own in objective.parts:
+            _follow(fit, own, part.constants, [walk for walk in walks if walk.j in part.constants])
+    else:
+        _follow(fit, objective, np.arange(len(fit.theta)), walks)
     found = {}
     for down, up in zip(walks[::2], walks[1::2], strict=True):
         values, rise = np.array(sorted(dict([*down.points, *up.points, (down.best, 0.0)]).items())).T
         lost = any(walk.end is None and not walk.endless for walk in (down, up))
         found[down.j] = Profile(down.end, up.end, values, rise, lost)
     return found
+
+
+def _follow(fit: Estimate, objective: Objective, own: Array, walks: Sequence[_Walk]) -> None:
+    """Take the walks to their ends. `objective` is the part of the fit's that the constants `own` bear on."""
+    problem = objective.model.problem
+    least = fit.squares if objective is fit.objective else float(objective.squares(fit.theta[own]))
+    tolerance = max(1e-9 * fit.yardstick / (least + fit.yardstick), 1e-13)
+    for _ in range(_STEPS):
+        if not (going := [walk for walk in walks if not walk.done]):
+            break
+        guesses = np.clip([walk.guesses(walk.propose())[:, own] for walk in going], problem.lower, problem.upper)
+        flat = guesses.reshape(-1, len(own))
+        squares = np.concatenate([objective.squares(flat[fits]) for fits in batch.portions(len(flat), problem.n)])
+        starts = guesses[np.arange(len(going)), squares.reshape(len(going), -1).argmin(axis=1)]
+        free = ~fit.held[own] & (own != np.array([[walk.j] for walk in going]))
+        refits = batch.refit(objective, starts, free, steps=40, tolerance=tolerance)
+        for i, walk in enumerate(going):
+            theta = fit.theta.copy()
+            theta[own], lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
+            if not converged and walk.failures < 2 and least + walk.target**2 * fit.yardstick < lowest < np.inf:
+                second = descend(objective, theta[own], free[i], patience=100)
+                theta[own], lowest, converged = second.theta, second.squares, second.converged
+            if lowest < least - 1e-3 * fit.yardstick:
+                raise LowerMinimum(theta)
+            walk.record(theta, float(np.sqrt(max(lowest - least, 0) / fit.yardstick)), converged)

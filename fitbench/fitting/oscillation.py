@@ -1,0 +1,170 @@
+"""Starts for constants that set how fast a sine or cosine turns.
+
+The sum of squares has a narrow valley at the true frequency among hundreds of shallow ones, so chance does not
+find it. A periodogram does.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.program import Program
+from . import batch, periodogram
+from .objective import Objective
+from .problem import Problem
+
+_TURN = {"sin": 2 * np.pi, "cos": 2 * np.pi, "sind": 360.0, "cosd": 360.0}
+# A peak may be a harmonic, as for abs(sin(x)) or sin(x)**2, or the fundamental of a formula's harmonic.
+_MULTIPLES = [1.0] * 14 + [0.5] * 4 + [1 / 3, 2.0]
+_MIRRORS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """An angle that one free constant stretches: a frequency, a period, or the length of a surge tunnel."""
+
+    problem: Problem
+    j: int  # that constant
+    angle: Program
+    turn: float
+    rows: slice
+    places: Array  # of the rows along the angle, from 0 to 1
+    ends: dict[str, Array]  # the inputs where that is 0 and 1
+
+    def values(self, theta: Array) -> dict[str, Any]:
+        return {**self.ends, **self.problem.values, **dict(zip(self.problem.free, theta.T[..., None], strict=True))}
+
+    def cycles(self, theta: Array) -> Array:
+        """Over the whole record, for each row of theta."""
+        angles = self.angle(self.values(theta))
+        with np.errstate(invalid="ignore"):
+            return np.abs(angles[:, 1] - angles[:, 0]) / self.turn
+
+    def tuned(self, theta: Array, cycles: Array) -> Array:
+        """The constant's values that give these cycles, by secants on logarithms: exact for any power law."""
+        theta = theta.copy()
+        with np.errstate(all="ignore"):
+            for _ in range(5):
+                here = self.cycles(theta)
+                theta[:, self.j] *= 1.001
+                power = np.log(self.cycles(theta) / here) / np.log(1.001)
+                theta[:, self.j] *= (cycles / here) ** (1 / power) / 1.001
+        return theta[:, self.j]
+
+
+def waves(problem: Problem, start: Array, active: Array) -> list[Wave]:
+    """One for each constant that sets a frequency: of its angles, the slowest."""
+    found: dict[int, Wave] = {}
+    for block, rows in zip(problem.blocks, problem.spans, strict=True):
+        for step in block.formula.program.steps:
+            if step.op in _TURN:
+                angle = block.formula.program.part(step.args[0])
+                for j, places in _stretched(problem, angle, block.data.values, start, active):
+                    ends = {
+                        name: array[[places.argmin(), places.argmax()]] for name, array in block.data.values.items()
+                    }
+                    wave = Wave(problem, j, angle, _TURN[step.op], rows, places, ends)
+                    if j not in found or wave.cycles(start[None]) < found[j].cycles(start[None]):
+                        found[j] = wave
+                    break  # one constant is enough to tune an angle
+    return list(found.values())
+
+
+def _stretched(
+    problem: Problem, angle: Program, inputs: Mapping[str, Array], start: Array, active: Array
+) -> Iterator[tuple[int, Array]]:
+    """The constants that scale the angle's change from row to row, guessed ones first, with the rows' places."""
+    values: dict[str, Any] = {**inputs, **problem.at(np.where(active & (start == 0), 1, start))}
+    own = [int(j) for j in np.flatnonzero(active) if problem.free[j] in angle.names]
+    for j in sorted(own, key=lambda j: problem.free[j] not in problem.guessed):
+        name = problem.free[j]
+        # Off the start, where sqrt(w**2 - d**2) is 0 if both were guessed.
+        near, far = (angle.slopes(values | {name: values[name] * factor}, [name])[1][0] for factor in (1.3, 1.7))
+        if not np.isfinite([near, far]).all() or np.ptp(near) <= 1e-12 * np.abs(near).max() or not np.ptp(far):
+            continue
+        if len(np.unique(near)) > 3 and abs(np.corrcoef(near, far)[0, 1]) > 1 - 1e-9:
+            yield j, (near - near.min()) / np.ptp(near)
+
+
+def tune(objective: Objective, found: Sequence[Wave], points: Array, active: Array) -> Array:
+    """The points with most of their frequencies at the record's peaks, and their phases anywhere in one turn."""
+    problem = objective.model.problem
+    rng = problem.options.rng("oscillation")
+    tuned, size = points.copy(), len(points)
+    spectra: dict[bytes, Array] = {}
+    for wave in found:
+        limits = _limits(wave, points[0])
+        if (key := wave.places.tobytes() + repr(limits).encode()) not in spectra:
+            spectra[key] = _peaks(objective, wave, len(found) + 2, *limits)
+        if not spectra[key].size:
+            continue
+        odds = np.tile(0.5 ** np.maximum(np.arange(len(found) + 2) - len(found) + 1, 0), 2)[: spectra[key].size]
+        cycles = rng.choice(spectra[key], size, p=odds / odds.sum()) * rng.choice(_MULTIPLES, size)
+        cycles += rng.normal(0, 0.2, size) * (rng.random(size) < 0.4)
+        values = wave.tuned(np.where(points[:, wave.j, None] == 0, 1.0, tuned), np.abs(cycles))
+        tuned[:, wave.j] = np.where(np.isfinite(values) & (rng.random(size) < 0.9), values, points[:, wave.j])
+    tuned = _rephased(found, tuned, active, rng)[0]
+    tuned[0] = points[0]
+    return np.clip(tuned, problem.lower, problem.upper)
+
+
+def _rephased(found: Sequence[Wave], points: Array, active: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The points with each guessed phase anywhere in one turn, and which constants those are."""
+    points, phases = points.copy(), np.zeros_like(active)
+    for wave in found:
+        problem = wave.problem
+        others = [j for j in np.flatnonzero(active) if j != wave.j and problem.free[j] in problem.guessed]
+        slopes = wave.angle.slopes(wave.values(points), [problem.free[j] for j in others])[1]
+        for j, slope in zip(others, slopes, strict=True):
+            first, last = np.broadcast_to(slope, (len(points), 2)).T
+            shifts = (first == last) & (first != 0) & np.isfinite(first)
+            points[shifts, j] = rng.uniform(-0.5, 0.5, shifts.sum()) * wave.turn / first[shifts]
+            phases[j] |= shifts.any()
+    return points, phases
+
+
+def mirrored(objective: Objective, found: Sequence[Wave], theta: Array, signed: Array, active: Array) -> Array:
+    """Points that may be the same wave as theta, with fewer of the signed constants negative."""
+    problem = objective.model.problem
+    rng = problem.options.rng("mirrors")
+    points = np.where(signed & (rng.random((_MIRRORS, len(theta))) < 0.7), np.abs(theta), theta)
+    points, phases = _rephased(found, points, active, rng)
+    return batch.refit(objective, np.clip(points, problem.lower, problem.upper), phases, steps=8).theta
+
+
+def _limits(wave: Wave, start: Array) -> tuple[float, float]:
+    """The cycles that the constant's bounds allow."""
+    low, high = wave.problem.lower[wave.j], wave.problem.upper[wave.j]
+    ends = np.tile(start, (2, 1))
+    ends[:, wave.j] = np.clip([low, high], -1e100, 1e100)
+    cycles = wave.cycles(ends)
+    if low <= 0 <= high or np.isnan(cycles).any():
+        return 0.0, np.inf
+    return float(cycles.min()), float(cycles.max())
+
+
+def _peaks(objective: Objective, wave: Wave, count: int, low: float, high: float) -> Array:
+    """Of the record, and of its ripple about a smooth curve, which a strong trend would hide."""
+    signal, weights = objective.measured[wave.rows], objective.sigma[wave.rows] ** -2.0
+    found = periodogram.peaks(wave.places, signal, weights, count, low, high)
+    if len(signal) > 20:
+        smooth = np.polynomial.chebyshev.chebvander(2 * wave.places - 1, 6)
+        ripple = signal - smooth @ np.linalg.lstsq(smooth, signal)[0]
+        if ripple.var() < 0.7 * signal.var():
+            found += periodogram.peaks(wave.places, ripple, weights, count, low, high)
+    return np.array(found)
+
+
+def handicap(found: Sequence[Wave], theta: Array) -> Array:
+    """A factor on each point's sum of squares, so that of equal fits the lowest frequency wins.
+
+    Past Nyquist's frequency a fit must be better by more than chance: by 6 to 12 in chi-square.
+    """
+    factor = np.ones(len(theta))
+    for wave in found:
+        past = np.fmax(wave.cycles(theta) / periodogram.nyquist(wave.places), 1)
+        factor *= np.where(past > 1, 1 + 6 * (2 - 1 / past) / len(wave.places), 1)
+    return factor
