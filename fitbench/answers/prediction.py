@@ -65,9 +65,8 @@ def predict(predictors: Sequence[Predictor], table: Table, wanted: Selection, le
         data = gathering.coded(formula, gathering.gather(formula, [table], wanted, response=False))
         bands = predictor.bands(data.values, len(data), level)
         if (undefined := ~np.isfinite(bands["value"])).any():
-            raise InputError(
-                f"{data.place(int(undefined.argmax()))}: {formula.name} is undefined there. Change the inputs."
-            )
+            fault = "has no solution" if formula.program.implicit else "is undefined"
+            raise InputError(f"{data.place(int(undefined.argmax()))}: {formula.name} {fault} there. Change the inputs.")
         columns: dict[str, Any] = {"response": formula.response} if len(predictors) > 1 else {}
         for name in formula.inputs:
             columns[name + "_input" * (name in COLUMNS)] = (data.labels if name == formula.by else data.values)[name]
@@ -96,7 +95,8 @@ def _doubts(predictor: Predictor, data: Observations, bands: Mapping[str, Array]
             )
     if predictor.blind is None:
         return
-    if predictor.root is None:
+    yield from predictor.doubts
+    if predictor.spread is None:
         yield Finding("no_errors", "The fit had no spare rows, so there are no bands.")
         return
     if (unknown := ~np.isfinite(bands["low"])).any():

@@ -9,18 +9,17 @@ from ..fitting.options import Options, number
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..inference.analysis import analyse
 from ..messages import InputError, one_of
 from ..observations import matching
 from ..reading.table import Table
-from ..uncertainty import bands
-from ..uncertainty.estimate import estimate
 from . import prediction, stored
 from .prediction import Prediction
 
 
 def _stored_at(spec: FormulaLike) -> Path | None:
     """The fit.json that the argument names, by itself or by its folder."""
-    if not isinstance(spec, str | os.PathLike) or spec in papers.index():
+    if not isinstance(spec, str | os.PathLike) or spec in papers.index(papers.FILES):
         return None
     if Path(spec).suffix.lower() == ".json":
         return Path(spec)
@@ -36,7 +35,7 @@ def run(spec: FormulaLike, table: Table, options: Options, *, refit: bool, own_l
         predictors, stored_level = stored.load(path)
         level = stored_level if own_level else level
     elif refit:
-        predictors = bands.predictors(estimate(assemble(spec, None, Options(fixed=options.fixed))))
+        predictors = analyse(assemble(spec, None, Options(fixed=options.fixed, intervals="linear"))).predictors
     else:
         fixed = {name: number(value, f"--set {name}") for name, value in options.fixed.items()}
         formulas = (_inline(str(spec), fixed),) if lookup.is_inline(spec) else lookup.find(spec)

@@ -12,8 +12,11 @@ import numpy as np
 from .. import limits
 from ..fitting.options import confidence
 from ..formulas.document import Document
-from ..messages import InputError
-from ..uncertainty.bands import Noise, Predictor
+from ..formulas.records import Formula
+from ..messages import Finding, InputError
+from ..uncertainty.bands import Predictor
+from ..uncertainty.noise import Noise
+from ..uncertainty.spread import Shares, Spread
 
 FORMAT = 1
 
@@ -32,12 +35,17 @@ def _unspelled(table: dict[str, Any]) -> Any:
 
 
 def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
-    first = predictors[0]
+    first, spread = predictors[0], predictors[0].spread
+    shares = spread.shares if spread else None
     return {
         "free": list(first.free),
-        "covariance_root": None if first.root is None else first.root.tolist(),
+        # The columns of the systematic errors come last, one for each name.
+        "covariance_root": spread.root.tolist() if spread else None,
+        "systematic": list(spread.common) if spread else [],
         "blind_directions": [] if first.blind is None else first.blind.tolist(),
-        "scale_dof": None if math.isinf(first.dof) else first.dof,
+        "scale_dof": spread.dof if spread else None,
+        "piece_shares": {"plane": shares.plane.tolist(), "each": shares.each.tolist()} if shares else None,
+        "doubts": [asdict(finding) for finding in first.doubts],
         "parts": [
             {
                 "formula": predictor.formula.name,
@@ -79,24 +87,41 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         raise ValueError from error
     free = [str(name) for name in model["free"]]
     values = {name: float(record["constants"][name]["value"]) for name in (*formula.constants, *free)}
-    root, blind, noise = model["covariance_root"], model["blind_directions"], part["noise"]
-    if noise:
-        stated = {name: (float(amount), bool(share)) for name, (amount, share) in noise["stated"].items()}
-        if not set(stated) <= {formula.response, *formula.inputs}:
-            raise ValueError
-        noise = Noise(str(noise["scatter"]), float(noise["s0"]), float(noise["scale"]), stated)
+    blind = model["blind_directions"]
     return Predictor(
         formula,
         values,
         free,
-        None if root is None else np.array(root, float).reshape(len(free), len(root[0]) if free else 0),
+        _spread(model, len(free)),
         np.array(blind, float).reshape(len(blind), len(free)),
-        math.inf if model["scale_dof"] is None else float(model["scale_dof"]),
-        noise,
+        _noise(part["noise"], formula) if part["noise"] else None,
         {
             name: (float(part["ranges"][name][0]), float(part["ranges"][name][1]))
             for name in formula.inputs
             if name != formula.by
         },
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
+        [Finding(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
     )
+
+
+def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:
+    stated = {name: (float(amount), bool(share)) for name, (amount, share) in stored["stated"].items()}
+    if not set(stated) <= {formula.response, *formula.inputs}:
+        raise ValueError
+    power, pieces = float(stored.get("power", 1)), int(stored.get("pieces", 0))
+    return Noise(str(stored["scatter"]), float(stored["s0"]), float(stored["scale"]), stated, power, pieces)
+
+
+def _spread(model: Mapping[str, Any], size: int) -> Spread | None:
+    """A file from before test pieces and systematic errors lacks their keys."""
+    if (rows := model["covariance_root"]) is None:
+        return None
+    root, names = np.array(rows, float).reshape(size, len(rows[0]) if size else 0), model.get("systematic", [])
+    own = root.shape[1] - len(names) if size else 0
+    shares = None
+    if stored := model.get("piece_shares"):
+        plane = np.array(stored["plane"], float).reshape(size, -1)
+        shares = Shares(plane, np.array(stored["each"], float).reshape(-1, plane.shape[1], plane.shape[1]))
+    common = dict(zip(names, root.T[own:], strict=True)) if size else {}
+    return Spread(root[:, :own], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), shares, common)

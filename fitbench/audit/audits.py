@@ -1,7 +1,7 @@
 """An audit: of all five papers, or of one formula on some data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import progress
 from ..fitting.assembly import Data, assemble
@@ -14,7 +14,7 @@ from ..messages import Finding, InputError
 from ..observations.gathering import Understanding
 from . import printed, verdicts
 from .printed import Claim, Erratum
-from .verdicts import FormulaAudit
+from .verdicts import FormulaAudit, Verdict
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Audit:
     claims: tuple[Claim, ...] = ()
     errata: tuple[Erratum, ...] = ()
     rivals: tuple[tuple[str, Comparison], ...] = ()
+    apart: tuple[str, ...] = ()  # formulas that are not their paper's own, and stay out of its tally
 
     @property
     def _single(self) -> Analysis | None:
@@ -38,8 +39,19 @@ class Audit:
         return self._single.findings if self._single else ()
 
     @property
+    def tally(self) -> dict[tuple[str, str], tuple[str, Verdict]]:
+        """By paper and name, the one verdict that counts, with its formula."""
+        found: dict[tuple[str, str], tuple[str, Verdict]] = {}
+        for each in self.formulas:
+            name = each.formula.name
+            if name not in self.apart:
+                for verdict in each.verdicts:
+                    found.setdefault((each.formula.source.short, verdict.declared.name), (name, verdict))
+        return found
+
+    @property
     def contradicted(self) -> bool:
-        return any(v.verdict == "contradicted" for formula in self.formulas for v in formula.verdicts)
+        return any(verdict.verdict == "contradicted" for _, verdict in self.tally.values())
 
 
 def of_formula(spec: FormulaLike, data: Data, options: Options) -> Audit:
@@ -50,7 +62,8 @@ def of_formula(spec: FormulaLike, data: Data, options: Options) -> Audit:
     formula, *others = lookup.find(spec)
     if data is None and not formula.datasets and not others:
         return Audit((verdicts.without_data(formula),))
-    return Audit((verdicts.audit(assemble(spec, data, options)),))
+    found = verdicts.audit(assemble(spec, data, options))
+    return Audit((replace(found, verdicts=tuple(verdicts.holm(found.verdicts, options.level))),))
 
 
 def on_paper(name: str) -> FormulaAudit:
@@ -58,16 +71,35 @@ def on_paper(name: str) -> FormulaAudit:
     (formula,) = lookup.find(name)
     if not formula.datasets:
         return verdicts.without_data(formula)
-    return verdicts.audit(assemble(name, None, Options()), formula.entry.get("audit"))
+    return verdicts.audit(assemble(name, None, Options()), formula.audit)
+
+
+def _as_one_family(audits: Sequence[FormulaAudit]) -> list[FormulaAudit]:
+    """One verdict for each name, from the joint fit of the formulas that share it; then Holm's correction."""
+    final: dict[str, Verdict] = {}
+    for name in dict.fromkeys(verdict.declared.name for each in audits for verdict in each.verdicts):
+        own = [(each, v) for each in audits for v in each.verdicts if v.declared.name == name]
+        tested = [(each, verdict) for each, verdict in own if verdict.p is not None]
+        final[name] = (tested or own)[0][1]
+        if len(tested) > 1:
+            joint = assemble("+".join(each.formula.name for each, _ in tested), None, Options())
+            (verdict,) = verdicts.audit(joint, [name]).verdicts
+            final[name] = replace(verdict, reason=verdict.reason or f"judged in the joint fit {joint.name}")
+    final = dict(zip(final, verdicts.holm(list(final.values()), Options().level), strict=True))
+    return [replace(each, verdicts=tuple(final[v.declared.name] for v in each.verdicts)) for each in audits]
 
 
 def of_papers(done: Mapping[str, FormulaAudit] | None = None) -> Audit:
     """`done` holds the formulas whose audits have been made already."""
-    names: Sequence[str] = list(papers.index())
     rivals = [rival for paper in papers.PAPERS for rival in printed.declared(paper).get("rivals", ())]
+    apart = [name for paper in papers.PAPERS for name in printed.declared(paper).get("outside_tally", ())]
+    families: dict[str, list[FormulaAudit]] = {}
+    for name, paper in progress.track(papers.index().items(), "Checking constants"):
+        families.setdefault(name if name in apart else paper, []).append((done or {}).get(name) or on_paper(name))
     return Audit(
-        tuple((done or {}).get(name) or on_paper(name) for name in progress.track(names, "Checking constants")),
+        tuple(each for family in families.values() for each in _as_one_family(family)),
         tuple(claim for paper in papers.PAPERS for claim in printed.claims(paper)),
         tuple(erratum for paper in papers.PAPERS for erratum in printed.errata(paper)),
         tuple((rival["question"], compare(rival["formulas"], None, Options())) for rival in rivals),
+        tuple(apart),
     )

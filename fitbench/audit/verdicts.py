@@ -1,39 +1,53 @@
 """The verdict on each published constant, and how firm it is."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from .. import progress
 from ..fitting.problem import Problem, pose
-from ..formulas.records import SCATTERS, Constant, Formula
+from ..formulas.records import Constant, Formula
+from ..inference import gravity
 from ..inference.analysis import Analysis, analyse
-from ..inference.intervals import PROFILE_ROWS, FittedConstant, fit_with_intervals
-from ..messages import FitError, InputError, listing
+from ..inference.intervals import FittedConstant, fit_with_intervals
+from ..messages import Finding, FitError, InputError, count, listing
 from ..observations import gathering
-from ..uncertainty.estimate import Estimate, estimate, quantile
+from ..uncertainty import scatter
+from ..uncertainty.estimate import Estimate
+from . import views
 
-_NEAR = 1.4  # a row is tried out if a linear forecast comes within this factor of changing the verdict
+_BLIND = 20  # an interval that reaches this many times the published value holds next to no information
+MANY = "once it is allowed for that {} constants are judged"
 
 
 @dataclass(frozen=True)
 class Verdict:
     declared: Constant
-    verdict: str
-    fitted: FittedConstant | None = None
+    plain: str  # what the interval says, before the other views are taken
+    fitted: FittedConstant | None = None  # None where there is no number worth showing
     reason: str = ""
-    other_scatter: Mapping[str, str] = field(default_factory=dict)  # only where the verdict differs
+    note: str = ""
+    p: float | None = None  # of the published value; None where it could not be tested
+    # The views that differ from the plain one on whether the constant is contradicted, such as "without line 4".
+    dissent: tuple[str, ...] = ()
+    other_scatter: Mapping[str, str] = field(default_factory=dict)  # only where the plain verdict differs
     without_row: Mapping[str, str] = field(default_factory=dict)  # likewise
-    alone: str | None = None  # the verdict when no other constant is free: a second view only
+    alone: str | None = None  # the plain verdict when no other constant is free: a second view only
 
     @property
-    def caveats(self) -> list[str]:
-        return [
-            *(f"{verdict} with {scatter} scatter" for scatter, verdict in self.other_scatter.items()),
-            *(f"{verdict} without {place}" for place, verdict in self.without_row.items()),
-        ]
+    def doubtful(self) -> bool:
+        return bool(self.dissent)
+
+    @property
+    def verdict(self) -> str:
+        return "undetermined" if self.doubtful else self.plain
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return self.dissent
+
+    @property
+    def word(self) -> str:
+        return "doubtful" if self.doubtful else self.plain
 
 
 @dataclass(frozen=True)
@@ -43,18 +57,22 @@ class FormulaAudit:
     verdicts: tuple[Verdict, ...]
 
 
+def _note(constant: Constant, on_paper: bool) -> str:
+    return f"{constant.note} {constant.scan_note}".strip() if on_paper else constant.note
+
+
 def without_data(formula: Formula) -> FormulaAudit:
-    tables = [c.get("published") for n, c in formula.document["constants"].items() if n in formula.constants]
-    levels = {level for table in tables if isinstance(table, dict) for level in table}
+    levels = {level for constant in formula.constants.values() for level in constant.printed_by_level}
     formula = gathering.leveled(formula, gathering.in_order(levels))
     published = [constant for constant in formula.constants.values() if constant.published is not None]
     reason = "the paper prints no measurements for it"
-    return FormulaAudit(formula, None, tuple(Verdict(c, "untested", reason=reason) for c in published))
+    return FormulaAudit(formula, None, tuple(Verdict(c, "untested", None, reason, _note(c, True)) for c in published))
 
 
 def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit:
-    """Each constant is judged while it is free together with the default set."""
-    analysis = analyse(problem)
+    """Each constant is judged while it is free together with the default set. `holm` has yet to be applied."""
+    analysis, dropped = _settled(problem)
+    base = analysis.problem
     names = [
         name
         for name, constant in problem.constants.items()
@@ -62,100 +80,153 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
         and (only is None or constant.base in only)
         and not {name, constant.base} & set(problem.options.fixed)
     ]
-    verdicts = _judge(analysis.fit, analysis.constants, [name for name in names if name in problem.free])
+    found = _judge(analysis, analysis.fit, analysis.constants, [name for name in names if name in base.free])
     for name in progress.track(names, "Freeing each constant"):
-        if name not in problem.free:
-            try:
-                verdicts |= _judge(*fit_with_intervals(_freeing(problem, [*problem.free, name]), [name]), [name])
-            except (FitError, InputError) as error:
-                few = isinstance(error, InputError)
-                reason = "too few rows to free it as well" if few else "the fit does not settle when it is free as well"
-                verdicts[name] = Verdict(problem.constants[name], "undetermined", reason=reason)
-    return FormulaAudit(problem.formulas[0], analysis, tuple(verdicts[name] for name in names))
+        if name not in base.free:
+            found[name] = _freed(analysis, name)
+        if dropped and name not in dropped and found[name].plain == "contradicted":
+            doubt = f"if {listing(dropped)} may take any value"
+            found[name] = replace(found[name], dissent=(*found[name].dissent, doubt))
+    verdicts = tuple(replace(found[n], note=_note(found[n].declared, analysis.on_paper)) for n in names)
+    return FormulaAudit(problem.formulas[0], analysis, verdicts)
 
 
-def _freeing(problem: Problem, names: Sequence[str]) -> Problem:
-    return pose(problem.name, problem.blocks, replace(problem.options, free=names))
+def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:
+    """Of many true constants some are contradicted by chance; Holm's correction keeps that to one audit in twenty."""
+    tested = sorted((verdict.p, i) for i, verdict in enumerate(verdicts) if verdict.p is not None)
+    standing = set()
+    for rank, (p, i) in enumerate(tested):
+        if p * (len(tested) - rank) > 1 - level and len(tested) > 1:
+            break
+        standing.add(i)
+    doubt = MANY.format(len(tested))
+    return [
+        replace(v, dissent=(*v.dissent, doubt)) if v.plain == "contradicted" and i not in standing else v
+        for i, v in enumerate(verdicts)
+    ]
 
 
-def _verdicts(problem: Problem, names: Sequence[str], near: Estimate) -> dict[str, str]:
-    """The verdicts on a changed problem; none if it has no fit."""
-    problem = replace(problem, options=replace(problem.options, persistent=False))
-    with suppress(FitError, InputError):
-        begin = np.array([near.problem.at(near.theta)[name] for name in problem.free])
-        constants = fit_with_intervals(problem, names, estimate(problem, begin))[1]
-        return {name: str(constants[name].verdict) for name in names}
-    return {}
-
-
-def _judge(fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequence[str]) -> dict[str, Verdict]:
-    problem = fit.problem
-    testable = [n for n in names if constants[n].status != "undetermined" and not constants[n].tied_to]
-    testable *= bool(np.isfinite(fit.variance))
-    unsound = "relative" if fit.fitted.min() <= 0 <= fit.fitted.max() else None  # it would rest on the row nearest 0
-    by_scatter = {
-        scatter: _verdicts(
-            replace(problem, blocks=tuple(replace(b, scatter=scatter) for b in problem.blocks)), testable, fit
+def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
+    """The default fit; or if that runs away, the fit with as few constants as will do held as published."""
+    try:
+        return analyse(problem), []
+    except FitError as error:
+        failure = error
+    spare = [problem.free[j] for j in reversed(problem.preference()) if problem.free[j] in problem.published]
+    spare.sort(key=lambda name: f"{name} (now" not in str(failure))
+    for dropped in [[name] for name in spare] + [spare[:size] for size in range(2, len(spare) + 1)]:
+        smaller = _freeing(problem, [name for name in problem.free if name not in dropped], persistent=False)
+        try:
+            analysis = analyse(smaller)
+        except FitError:
+            continue
+        message = (
+            f"The fit runs away with {listing(problem.free)} all free, so {listing(dropped)} is held at its published "
+            "value, and the other verdicts are true only given that: test over a wider range."
         )
-        for scatter in SCATTERS
-        if testable and not problem.stated and scatter not in (problem.blocks[0].scatter, unsound)
+        return replace(analysis, findings=gravity.ranked([Finding("runaway", message), *analysis.findings])), dropped
+    raise failure
+
+
+def _freeing(problem: Problem, names: Sequence[str], *, persistent: bool = True) -> Problem:
+    options = problem.options
+    start, bounds = (
+        {n: v for n, v in given.items() if n in names or n not in problem.free}
+        for given in (options.start, options.bounds)
+    )
+    options = replace(options, free=names, start=start, bounds=bounds, persistent=persistent and options.persistent)
+    return replace(pose(problem.name, problem.blocks, options, problem.findings), pieces_by=problem.pieces_by)
+
+
+def _freed(analysis: Analysis, name: str) -> Verdict:
+    problem = analysis.problem
+    try:
+        fit, constants = fit_with_intervals(_freeing(problem, [*problem.free, name]), [name])
+    except (FitError, InputError) as error:
+        few = isinstance(error, InputError)
+        reason = "too few rows to free it as well" if few else "the fit does not settle when it is free as well"
+        return Verdict(problem.constants[name], "undetermined", reason=reason)
+    return _judge(analysis, fit, constants, [name])[name]
+
+
+def _untestable(fit: Estimate, constant: FittedConstant) -> Verdict | None:
+    declared, errors = constant.declared, fit.errors
+    j, published = fit.problem.free.index(declared.name), abs(declared.published or 0)
+    if constant.tied_to:
+        shown = constant if constant.status != "undetermined" else None
+        return Verdict(declared, "undetermined", shown, f"the data cannot tell it from {listing(constant.tied_to)}")
+    if constant.status == "undetermined":
+        return Verdict(declared, "untested", None, "no row bears on it")
+    if not errors.known:
+        return Verdict(declared, "undetermined", constant, "no spare rows to estimate the scatter")
+    if 0 < _BLIND * published < 2 * errors.stderr[j] and constant.verdict != "contradicted":
+        return Verdict(declared, "undetermined", None, "the data hold next to no information on it")
+    if errors.pieces and errors.unconfirmed[j]:
+        few = f"{count(errors.pieces.count, 'test piece')} cannot judge it"
+        return Verdict(
+            declared, "undetermined", constant, "one test piece alone determines it" if errors.by_piece else few
+        )
+    return None
+
+
+def _judge(
+    analysis: Analysis, fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequence[str]
+) -> dict[str, Verdict]:
+    problem, alarm = fit.problem, 1 - fit.problem.options.level
+    found = {name: verdict for name in names if (verdict := _untestable(fit, constants[name]))}
+    if not (names := [name for name in names if name not in found]):
+        return found
+    by_scatter = {
+        kind: views.verdicts(views.refit(scatter.under(problem, kind), fit), names)
+        for kind in scatter.alternatives(problem, fit.fitted)
     }
-    found = {}
+    # For each further view, the constants that it contradicts.
+    further = {}
+    if by_scatter.get(scatter.POWER):
+        further["with the estimated scatter power"] = {
+            n for n, v in by_scatter[scatter.POWER].items() if v == "contradicted"
+        }
+    for view, problems in views.with_laboratories(fit):
+        left = list(names)
+        for each in problems:  # a value that suits any one laboratory stands
+            left = [
+                name for name, p in views.p_values(views.refit(each, fit) if left else None, left).items() if p < alarm
+            ]
+        further[view] = set(left)
+    if (wanted := analysis.suggested_pieces) and problem.options.selection.pieces is None:
+        options = replace(problem.options, selection=replace(problem.options.selection, pieces=wanted))
+        together = views.p_values(views.refit(replace(problem, options=options, pieces_by=None), fit), names)
+        further["if neighbouring or repeated readings err together"] = {n for n, p in together.items() if p < alarm}
+    p_values = views.p_values(fit, names)
     for name in names:
         constant = constants[name]
-        verdict = Verdict(constant.declared, str(constant.verdict), constant, _reason(constant))
-        if name in testable:
-            alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **problem.published})
-            verdict = replace(
-                verdict,
-                other_scatter={
-                    s: v[name] for s, v in by_scatter.items() if v.get(name, verdict.verdict) != verdict.verdict
-                },
-                without_row=dict(_deciding_row(fit, name, constant)),
-                alone=_verdicts(alone, [name], fit).get(name),
-            )
-        found[name] = verdict
+        plain = str(constant.verdict)
+        contradicted = plain == "contradicted"
+        without = _deciding_piece(fit, name, contradicted)
+        alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **problem.published})
+        dissent = [view for view, refuted in further.items() if (name in refuted) != contradicted]
+        found[name] = Verdict(
+            constant.declared,
+            plain,
+            constant,
+            "it runs to its bound" if constant.status == "at_bound" else "",
+            p=p_values[name],
+            dissent=(*dissent, *(f"without {place}" for place in without)),
+            other_scatter={kind: v[name] for kind, v in by_scatter.items() if v.get(name, plain) != plain},
+            without_row=without,
+            alone=plain if problem.free == (name,) else views.verdicts(views.refit(alone, fit), [name]).get(name),
+        )
     return found
 
 
-def _reason(constant: FittedConstant) -> str:
-    if constant.tied_to:
-        return f"the data cannot tell it from {listing(constant.tied_to)}"
-    if constant.status == "undetermined":
-        return "no row bears on it"
-    if constant.status == "at_bound":
-        return "it runs to its bound"
-    return "no spare rows to estimate the scatter" if constant.stderr is None else ""
-
-
-def _deciding_row(fit: Estimate, name: str, constant: FittedConstant) -> Iterator[tuple[str, str]]:
-    """A row without which the verdict is another. Linear theory picks the suspects; a real refit decides."""
-    problem, j = fit.problem, fit.problem.free.index(name)
-    if fit.dof < 3 or problem.n > PROFILE_ROWS or fit.exact:
-        return
-    published = constant.declared.published
-    assert published is not None
-    spare = np.maximum(1 - fit.leverage, 1e-12)
-    pull = fit.basis @ fit.root[j]
-    variance = (
-        1.0 if problem.stated else np.maximum(fit.dof * fit.variance - fit.weighted**2 / spare, 1e-300) / (fit.dof - 1)
-    )
-    reach = quantile(problem.options.level, fit.scale_dof - 1) * np.sqrt(
-        variance * (fit.root[j] @ fit.root[j] + pull**2 / spare)
-    )
-    if fit.pinned[j]:
-        suspects = list(np.argsort(-np.abs(fit.weighted) / spare)[:3])
-    else:
-        miss = (np.abs(constant.value - pull * fit.weighted / spare - published) - constant.declared.allowance) / reach
-        width = reach / max(abs(published), 1e-300)
-        nearness = {
-            "contradicted": [1 / np.maximum(miss, 1e-9)],
-            "supported": [miss, width],
-            "undetermined": [miss, 1 / width],
-        }[str(constant.verdict)]
-        suspects = [near.argmax() for near in nearness if near.max() > 1 / _NEAR]
-    for row in dict.fromkeys(suspects):
-        other = _verdicts(problem.take(np.arange(problem.n) != row), [name], fit).get(name, "undetermined")
-        if other != constant.verdict:
-            yield problem.place(int(row)), str(other)
-            return
+def _deciding_piece(fit: Estimate, name: str, contradicted: bool) -> dict[str, str]:
+    """A piece or row without which the constant is, or is no longer, contradicted; and the verdict without it."""
+    for place, problem in views.without_one(fit, name, contradicted):
+        other = views.refit(problem, fit)
+        if contradicted and other and views.still_contradicts(fit, other, name):
+            continue
+        if (views.p_values(other, [name])[name] < 1 - problem.options.level) != contradicted:
+            verdict = views.verdicts(other, [name]).get(name, "undetermined")
+            if (verdict == "contradicted") != contradicted:
+                return {place: verdict}
+    return {}

@@ -20,6 +20,13 @@ def curvature(loss: str, z: Array) -> Array:
     return (1 - (z / _CAUCHY) ** 2) * weight(loss, z) ** 2 if loss == "cauchy" else np.ones_like(z)
 
 
+def influence(loss: str, z: Array) -> Array:
+    """Residuals that pull a least-squares fit as z pulls the robust one."""
+    if loss == "linear":
+        return z
+    return z * weight(loss, z) / np.maximum(curvature(loss, z).mean(axis=-1, keepdims=True), 1 / z.shape[-1])
+
+
 def as_squares(loss: str, z: Array) -> tuple[Array, Array]:
     """Residuals whose sum of squares is twice the loss, and their slope by z.
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.records import Constant, Formula
 from ..messages import Finding, InputError, count, listing, quoted, suggestion
+from ..observations import gathering
 from ..observations.gathering import Observations
 from .options import Options, number
 
@@ -26,6 +27,8 @@ class Block:
     scatter: str
     s0: float
     label: str
+    power: float = 1.0  # of --scatter power, once it is estimated
+    floored: bool = True  # whether that model needs s0, because the formula changes sign
 
     @property
     def measured(self) -> Array:
@@ -99,20 +102,17 @@ class Problem:
             return np.concatenate([block.data.labels[name] for block in self.blocks])
         return None
 
-    def place(self, row: int) -> str:
+    def _origin(self, row: int) -> tuple[str, str]:
         block, span = next((b, s) for b, s in zip(self.blocks, self.spans, strict=True) if row < s.stop)
-        joint = f" ({block.formula.response})" * (len(self.formulas) > 1)
-        return block.data.place(row - span.start) + joint
+        file, line = block.data.origin(row - span.start)
+        return file, f"{line} ({block.formula.response})" if len(self.formulas) > 1 else line
+
+    def place(self, row: int) -> str:
+        return self.places([row])
 
     def places(self, rows: Sequence[int] | Array, most: int = 6) -> str:
         """'mine.csv line 4 and line 9', cut short where there are many."""
-        texts, last = [], None
-        for row in rows[:most]:
-            place = self.place(int(row))
-            file = max(place.rpartition(" line ")[0], place.rpartition(" row ")[0], key=len)
-            texts.append(place.removeprefix(f"{file} ") if file == last else place)
-            last = file
-        return listing(texts + [f"{len(rows) - most:,} more"] * (len(rows) > most))
+        return gathering.places([self._origin(int(row)) for row in rows[:most]], len(rows) - most)
 
     def preference(self) -> list[int]:
         """The free constants, those that are better kept free first: the default set, and coefficients."""
@@ -188,7 +188,8 @@ def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequenc
         reasons = [reason for block in blocks for table in block.data.tables for reason in table.left_out]
         raise InputError(
             f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
-            "Add rows, or free fewer with --free." + f" Left out: {listing(dict.fromkeys(reasons))}." * bool(reasons)
+            "Add rows, or free fewer with --free."
+            + (f" Left out: {listing(dict.fromkeys(reasons))}." if reasons else "")
         )
     return problem
 
@@ -207,6 +208,5 @@ def _free(
     on_paper = all(block.data.bundled for block in blocks)
     chosen = set()
     for formula in (block.formula for block in blocks):
-        bases = formula.entry.get("free_on_paper") if on_paper else None
-        chosen |= {key for key, c in formula.constants.items() if c.base in bases} if bases else set(formula.free)
+        chosen |= set(formula.free_on_paper if on_paper else formula.free)
     return chosen

@@ -9,34 +9,42 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fitting.problem import Problem
-from ..messages import Finding, FitError, count, listing
+from ..messages import Finding, FitError
 from ..observations import mistakes
 from ..observations.gathering import SOURCE, Understanding
-from ..uncertainty import bands
-from ..uncertainty.estimate import Estimate, has_own_scale
-from . import diagnostics, groups, identifiability, intervals, significance
+from ..uncertainty import footing, predictors
+from ..uncertainty.bands import Predictor
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.significance import Test
+from . import duplicates, gravity, groups, identifiability, influence, intervals, patterns, scatter_checks, standing
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
+from .influence import Influence
 from .intervals import FittedConstant
+from .published import Published, against_published, weighted_rms
+from .standing import Standing
 
 
 @dataclass(frozen=True)
 class Misfit:
     rms: float  # unweighted, in the response's unit
     relative: float | None  # of residual / predicted
+    weighted: float  # with the weights of the refit, which minimises it
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     fit: Estimate
     constants: Mapping[str, FittedConstant]
-    published: significance.Published | None
-    goodness: significance.Test | None
-    influence: diagnostics.Influence
+    published: Published | None
+    goodness: Test | None
+    influence: Influence
     bootstrap: Bootstrap | None
     groups: Grouping | None
     sources: Grouping | None
-    findings: tuple[Finding, ...]
+    standing: Standing | None
+    suggested_pieces: tuple[str, ...] | int | None  # the remedy, where the rows prove not to be independent
+    findings: tuple[Finding, ...]  # the gravest first
 
     @property
     def problem(self) -> Problem:
@@ -51,32 +59,36 @@ class Analysis:
         return all(block.data.bundled for block in self.problem.blocks)
 
     @property
-    def published_test(self) -> significance.Test | None:
+    def published_test(self) -> Test | None:
         return self.published.test if self.published else None
 
     @cached_property
     def misfit(self) -> Misfit:
-        return _misfit(self.fit.model.measured, self.fit.fitted)
+        return _misfit(self.fit.model.measured, self.fit.fitted, weighted_rms(self.fit, self.fit.weighted))
 
     @cached_property
     def published_misfit(self) -> Misfit | None:
-        return _misfit(self.fit.model.measured, self.published.fitted) if self.published else None
+        published = self.published
+        return _misfit(self.fit.model.measured, published.fitted, published.weighted_rms) if published else None
 
     @cached_property
-    def predictors(self) -> list[bands.Predictor]:
-        return bands.predictors(self.fit)
+    def predictors(self) -> list[Predictor]:
+        lasting = [f for f in self.findings if f.code in gravity.LASTING]
+        return predictors.of(self.fit, lasting)
+
+    @cached_property
+    def covariance(self) -> pd.DataFrame:
+        """Of the constants that have errors."""
+        root, names = self.fit.errors.spread.root[self.fit.moving], self.problem.names(self.fit.moving)
+        return pd.DataFrame(root @ root.T, index=names, columns=names)
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
-        root = self.fit.root[self.fit.moving]
+        fit = self.fit
+        root = (fit.errors.spread.root if fit.errors.known and not fit.exact else fit.root)[fit.moving]
         root = root / np.linalg.norm(root, axis=1, keepdims=True)
-        names = self.problem.names(self.fit.moving)
+        names = self.problem.names(fit.moving)
         return pd.DataFrame(np.clip(root @ root.T, -1, 1), index=names, columns=names)
-
-    @property
-    def scatter_sizes(self) -> Array:
-        """Each block's estimated scatter, as a factor on the shape of its scatter model."""
-        return self.fit.scales * (np.sqrt(self.fit.variance) if self.fit.objective.loss == "linear" else 1)
 
     def residuals(self, rows: Array | None = None) -> pd.DataFrame:
         """One row for each observation, or for those of a mask. A residual is measured - predicted."""
@@ -109,11 +121,11 @@ class Analysis:
         return pd.concat(frames, ignore_index=True).assign(**own)
 
 
-def _misfit(measured: Array, predicted: Array) -> Misfit:
+def _misfit(measured: Array, predicted: Array, weighted: float) -> Misfit:
     residual = measured - predicted
     with np.errstate(all="ignore"):
         relative = float(np.sqrt(np.mean((residual / predicted) ** 2)))
-    return Misfit(float(np.sqrt(np.mean(residual**2))), relative if np.isfinite(relative) else None)
+    return Misfit(float(np.sqrt(np.mean(residual**2))), relative if np.isfinite(relative) else None, weighted)
 
 
 def analyse(problem: Problem) -> Analysis:
@@ -123,14 +135,21 @@ def analyse(problem: Problem) -> Analysis:
     except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
         slips = [finding.message for finding in problem.findings if finding.code in mistakes.SLIPS]
         raise FitError(" ".join([*slips, str(error)])) from None
-    influence, goodness = diagnostics.influence(fit), significance.goodness(fit)
+    rows, published = influence.influence(fit), against_published(fit)
     findings = [
         *problem.findings,
-        *_footing(fit, goodness),
+        *_out_of_scale(fit, published),
+        *footing.findings(fit),
         *identifiability.findings(fit),
         *intervals.findings(constants),
+        *influence.findings(fit, rows),
+        *duplicates.findings(fit),
     ]
-    findings += diagnostics.findings(fit, influence)
+    suggested = None
+    if fit.dof >= influence.LEAST_DOF and not fit.exact:
+        found = patterns.look_for(fit)
+        findings += [*found.findings, *scatter_checks.findings(fit, rows)]
+        suggested = found.pieces
     resampled = grouping = sources = None
     if options.bootstrap:
         resampled, more = bootstrap(fit, options.bootstrap)
@@ -141,61 +160,29 @@ def analyse(problem: Problem) -> Analysis:
     if options.with_paper:
         sources, more = groups.by_source(fit)
         findings += more
-    published = significance.against_published(fit)
-    findings += _out_of_scale(fit, published)
-    return Analysis(fit, constants, published, goodness, influence, resampled, grouping, sources, tuple(findings))
+    return Analysis(
+        fit,
+        constants,
+        published,
+        footing.goodness(fit),
+        rows,
+        resampled,
+        grouping,
+        sources,
+        standing.of(fit),
+        suggested,
+        gravity.ranked(findings),
+    )
 
 
-def _out_of_scale(fit: Estimate, published: significance.Published | None) -> Iterator[Finding]:
+def _out_of_scale(fit: Estimate, published: Published | None) -> Iterator[Finding]:
     """A wrong unit fits as well as the right one; only the published formula shows it up."""
     for block, span in zip(fit.problem.blocks, fit.problem.spans, strict=True):
-        sizes = [np.median(np.abs(values)) for values in (block.measured, published.fitted[span])] if published else [0]
+        some = slice(None, None, 1 + len(block.data) // 20_000)
+        sizes = [np.median(np.abs(v[some])) for v in (block.measured, published.fitted[span])] if published else [0]
         if min(sizes) > 0 and max(sizes) > 8 * min(sizes):
             yield Finding(
                 "wrong_size",
                 f"{block.formula.response} in {block.label} is typically {sizes[0] / sizes[1]:.2g} times the published "
                 "formula's: check the units and the decimal mark.",
             )
-
-
-def _footing(fit: Estimate, goodness: significance.Test | None) -> Iterator[Finding]:
-    """Doubts about the scatter on which every error rests."""
-    problem = fit.problem
-    if goodness and not significance.sigmas_hold(goodness):
-        ratio = np.sqrt(goodness.F)
-        advice = (
-            "the sigmas are too small or the formula is wrong, and the errors shown are too small"
-            if ratio > 1
-            else "the sigmas, and so the errors shown, are probably too large"
-        )
-        yield Finding("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
-    if problem.stated:
-        return
-    if not fit.dof:
-        yield Finding(
-            "no_errors",
-            f"{count(problem.n, 'row')} for as many constants: the formula passes through every point, so no error "
-            "can be estimated. Add rows, or state the errors with --sigma.",
-        )
-    elif fit.exact:
-        yield Finding("exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured.")
-    elif fit.dof < 3:
-        message = (
-            f"With {count(fit.dof, 'spare row')} the scatter is barely known and the fit cannot be checked: add rows."
-        )
-        yield Finding("few_rows", message)
-    if len(problem.blocks) > 1 and (
-        small := [b.label for b, own in zip(problem.blocks, has_own_scale(fit), strict=True) if not own]
-    ):
-        yield Finding(
-            "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
-        )
-    for block, span in zip(problem.blocks, problem.spans, strict=True):
-        fitted = fit.fitted[span]
-        if block.scatter == "relative" and fitted.min() < 0 < fitted.max():
-            yield Finding(
-                "relative_near_zero",
-                "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: "
-                "use --scatter mixed.",
-            )
-            break

@@ -10,10 +10,12 @@ from ..arrays import Array
 from ..fitting.problem import Problem, pose
 from ..messages import Finding, FitError, InputError, count, quoted
 from ..observations import gathering
-from ..uncertainty.estimate import OWN_SCALE, Estimate, with_weights
+from ..uncertainty import footing
+from ..uncertainty.estimate import Estimate, with_weights
+from ..uncertainty.significance import Test, f_test
+from ..uncertainty.weighted import OWN_SCALE
 from . import identifiability
 from .intervals import FittedConstant, fit_with_intervals
-from .significance import Test, f_test
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,12 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
     blocks = [
         replace(b, formula=gathering.leveled(b.formula, [label])) if b.formula.by == column else b for b in part.blocks
     ]
-    return pose(part.name, blocks, part.options)
+    return replace(pose(part.name, blocks, part.options), pieces_by=part.pieces_by)
 
 
 def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool) -> tuple[Grouping, list[Finding]]:
     groups, findings = {}, []
+    known = {*footing.few_pieces(fit), *identifiability.findings(fit)}
     for label, mask in progress.track(list(rows.items()), "Groups"):
         try:
             own, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
@@ -81,9 +84,10 @@ def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: 
             findings.append(Finding("group_failed", f"{quoted(label)} alone has no fit. {error}"))
             continue
         groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
-        findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in identifiability.findings(own)]
+        doubts = [*footing.few_pieces(own), *identifiability.findings(own)]
+        findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
     try:
-        test = _test(fit, list(rows.values()), own_scales)
+        test = fit.errors.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):
         test = None
     return Grouping(column, groups, test), findings
@@ -95,8 +99,8 @@ def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
     apart = [with_weights(problem.take(mask), sigma[mask], fit.theta, loss) for mask in rows]
     dof = sum(part.dof for part in apart)
     df, squares = fit.dof - dof, [part.squares for part in apart]
-    if problem.stated or not dof:
-        return f_test(fit.squares - sum(squares), df, 1.0, np.inf if problem.stated else 0)
+    if fit.absolute or not dof:
+        return f_test(fit.squares - sum(squares), df, 1.0, np.inf if fit.absolute else 0)
     if not own_scales or loss != "linear":
         yardstick = sum(part.yardstick * part.dof for part in apart if part.dof) / dof
         return f_test(fit.squares - sum(squares), df, yardstick, dof, fit.objective.floor)

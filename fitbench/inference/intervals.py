@@ -1,18 +1,17 @@
 """Each constant with its interval, its status and the verdict on its published value."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..fitting.problem import Problem
 from ..formulas.records import Constant
 from ..messages import Finding, FitError, listing
-from ..uncertainty.estimate import Estimate, estimate, quantile
+from ..uncertainty import rises
+from ..uncertainty.estimate import Estimate, estimate
 from . import identifiability
-from .profiles import LowerMinimum, Profile, profile
-
-PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
+from .profiles import LowerMinimum, Profile, walk
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,12 @@ class FittedConstant:
     high: float | None = None
     tied_to: tuple[str, ...] = ()
     profile: Profile | None = None
+    dof: float | None = None
+    budget: Mapping[str, float] = field(default_factory=dict)  # the causes of its error, with a standard deviation each
 
     @property
     def verdict(self) -> str | None:
-        """What this interval says of the published value."""
+        """What this one interval says of the published value. Only audit/ tells whether that is firm."""
         published, allowance = self.declared.published, self.declared.allowance
         if published is None or self.status == "fixed":
             return None
@@ -44,10 +45,6 @@ class FittedConstant:
         if self.low is None or self.high is None or (self.high - self.low) / 2 > abs(published):
             return "undetermined"
         return "supported"
-
-
-def method(problem: Problem) -> str:
-    return problem.options.intervals or ("linear" if problem.n > PROFILE_ROWS else "profile")
 
 
 def fit_with_intervals(
@@ -66,30 +63,51 @@ def fit_with_intervals(
     )
 
 
-def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedConstant]:
-    problem, level = fit.problem, fit.problem.options.level
-    known = bool(np.isfinite(fit.variance))
+def _profiles(fit: Estimate, only: Collection[str] | None) -> dict[int, Profile]:
+    problem, errors = fit.problem, fit.errors
+    if not errors.known or errors.method != "profile":
+        return {}
+    if not fit.absolute and fit.squares <= (1e6 * fit.objective.noise) ** 2:
+        return {}
     wanted = [j for j, name in enumerate(problem.free) if not fit.held[j] and (only is None or name in only)]
-    profiled = (
-        known and method(problem) == "profile" and (problem.stated or fit.squares > (1e6 * fit.objective.noise) ** 2)
+    targets = {j: errors.rises(j, problem.options.level) for j in wanted}
+    found = walk(fit, targets)
+    ends = {(j, side): end for j in found for side, end in enumerate((found[j].low, found[j].high)) if end is not None}
+    factors = rises.stretches(
+        fit, np.array([j for j, _ in ends]), np.array([*ends.values()]), np.array([targets[j][s] for j, s in ends])
     )
-    profiles = profile(fit, wanted, level) if profiled else {}
-    ties = identifiability.ties(fit)
+    stretch = dict(zip(ends, factors.tolist(), strict=True))
+    return {j: _stretched(found[j], fit.theta[j], stretch.get((j, 0), 1), stretch.get((j, 1), 1)) for j in found}
+
+
+def _stretched(profile: Profile, best: float, down: float, up: float) -> Profile:
+    low = None if profile.low is None else float(best + down * (profile.low - best))
+    high = None if profile.high is None else float(best + up * (profile.high - best))
+    values = best + np.where(profile.values < best, down, up) * (profile.values - best)
+    return replace(profile, low=low, high=high, values=values)
+
+
+def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedConstant]:
+    problem, errors = fit.problem, fit.errors
+    profiles, ties = _profiles(fit, only), identifiability.ties(fit)
     found = {name: FittedConstant(c, problem.values[name], "fixed") for name, c in problem.constants.items()}
     for j, name in enumerate(problem.free):
         value = float(fit.theta[j])
-        stderr = float(fit.stderr[j]) if np.isfinite(fit.stderr[j]) else None
-        low = high = None
-        if j in profiles:
-            low, high = profiles[j].low, profiles[j].high
-        elif stderr is not None:
-            reach = quantile(level, fit.scale_dof) * stderr
-            low = value - reach if value - reach >= problem.lower[j] else None
-            high = value + reach if value + reach <= problem.upper[j] else None
         status = "undetermined" if fit.held[j] else "at_bound" if fit.pinned[j] else "fitted"
-        found[name] = FittedConstant(
-            problem.constants[name], value, status, stderr, low, high, tuple(ties[name]), profiles.get(j)
-        )
+        constant = FittedConstant(problem.constants[name], value, status, tied_to=tuple(ties[name]))
+        if np.isfinite(errors.stderr[j]):
+            down, up = errors.reaches(j, problem.options.level)
+            constant = replace(
+                constant,
+                stderr=float(errors.stderr[j]),
+                dof=float(errors.dofs[j]),
+                budget=errors.budget(j),
+                low=value - down if value - down >= problem.lower[j] else None,
+                high=value + up if value + up <= problem.upper[j] else None,
+            )
+        if j in profiles:
+            constant = replace(constant, low=profiles[j].low, high=profiles[j].high, profile=profiles[j])
+        found[name] = constant
     return found
 
 

@@ -7,14 +7,14 @@ from ..answers import stored
 from ..audit.audits import Audit
 from ..audit.verdicts import Verdict
 from ..formulas.records import printed_value
-from ..inference import intervals
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
-from ..inference.significance import Test
+from ..uncertainty.significance import Test
 from .provenance import Provenance, versions
 from .strict_json import FORMAT, strict
+from .words import fit_words
 
 
 def _test(test: Test | None) -> dict[str, Any]:
@@ -30,6 +30,8 @@ def _constant(constant: FittedConstant) -> dict[str, Any]:
         "published": constant.declared.published,
         "status": constant.status,
         "tied_to": constant.tied_to,
+        "dof": constant.dof,
+        "budget": constant.budget or None,
     }
 
 
@@ -43,9 +45,16 @@ def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
     return {"column": grouping.column, **_test(grouping.test), "fits": fits}
 
 
+def _against_published(analysis: Analysis) -> dict[str, Any]:
+    published = analysis.published
+    left_out = asdict(published.left_out) if published and published.left_out else None
+    return {**_test(analysis.published_test), "better": published and published.better, "left_out": left_out}
+
+
 def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
     problem, options = analysis.problem, analysis.problem.options
     before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
+    pieces, powers, standing = analysis.fit.errors.pieces, analysis.fit.powers, analysis.standing
     record = {
         "format": stored.FORMAT,
         "formula": problem.name,
@@ -53,16 +62,21 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "dof": analysis.fit.dof,
         "scatter": "+".join(dict.fromkeys(block.scatter for block in problem.blocks)),
         "loss": options.loss,
-        "intervals": intervals.method(problem),
+        "intervals": analysis.fit.errors.method,
         "level": options.level,
         "rms": analysis.misfit.rms,
         "relative_rms": analysis.misfit.relative,
+        "weighted_rms": analysis.misfit.weighted,
+        "pieces": pieces and {"count": pieces.count, "by": pieces.by},
+        "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
+        "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
         "constants": {name: _constant(constant) for name, constant in analysis.constants.items()},
         "correlations": analysis.correlations.to_dict(),
         "published": {
             "rms": before and before.rms,
             "relative_rms": before and before.relative,
-            **_test(analysis.published_test),
+            "weighted_rms": before and before.weighted,
+            **_against_published(analysis),
         },
         "goodness": goodness and {"chi2": goodness.F * goodness.df, "dof": goodness.df, "p": goodness.p},
         "bootstrap": resampled
@@ -104,7 +118,7 @@ def comparison(result: Comparison) -> dict[str, Any]:
 
 
 def _verdict(formula: str, verdict: Verdict) -> dict[str, Any]:
-    fitted = verdict.fitted if verdict.fitted and verdict.fitted.status != "undetermined" else None
+    fitted = verdict.fitted
     return {
         "formula": formula,
         "name": verdict.declared.name,
@@ -113,20 +127,27 @@ def _verdict(formula: str, verdict: Verdict) -> dict[str, Any]:
         "low": fitted and fitted.low,
         "high": fitted and fitted.high,
         "verdict": verdict.verdict,
-        "reason": verdict.reason,
+        "doubtful": verdict.doubtful,
+        "p": verdict.p,
+        "reason": "; ".join(filter(None, [fit_words.doubt(verdict), verdict.reason])),
         "other_scatter": verdict.other_scatter,
         "without_row": verdict.without_row,
         "alone": verdict.alone,
-        "note": verdict.declared.note,
+        "note": verdict.note,
     }
 
 
 def audit(result: Audit) -> dict[str, Any]:
+    tallied = {(formula, verdict.declared.name) for formula, verdict in result.tally.values()}
     fitted = [each.analysis for each in result.formulas if each.analysis]
     return strict(
         {
             "format": FORMAT,
-            "constants": [_verdict(f.formula.name, v) for f in result.formulas for v in f.verdicts],
+            "constants": [
+                _verdict(f.formula.name, v) | {"tallied": (f.formula.name, v.declared.name) in tallied}
+                for f in result.formulas
+                for v in f.verdicts
+            ],
             "formulas": [
                 {
                     "formula": analysis.problem.name,
@@ -134,7 +155,7 @@ def audit(result: Audit) -> dict[str, Any]:
                     "scatter": analysis.problem.blocks[0].scatter,
                     "rms": analysis.misfit.rms,
                     "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
-                    **_test(analysis.published_test),
+                    **_against_published(analysis),
                     "warnings": [asdict(finding) for finding in analysis.findings],
                 }
                 for analysis in fitted

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..arrays import Array
 from ..fitting.problem import Block, Problem
@@ -33,12 +34,18 @@ class Pieces:
     def sizes(self) -> Array:
         return np.bincount(self.codes)
 
+    @property
+    def repeated(self) -> bool:
+        return self.count < len(self.codes)
+
     def sums(self, rows: Array) -> Array:
         """The sum over each piece of an array whose first axis is the rows."""
-        columns = rows.reshape(len(rows), -1).T
-        return np.array([np.bincount(self.codes, c, self.count) for c in columns]).T.reshape(
-            self.count, *rows.shape[1:]
-        )
+        return (self._members @ rows.reshape(len(rows), -1)).reshape(self.count, *rows.shape[1:])
+
+    @cached_property
+    def _members(self) -> sparse.csc_array:
+        rows = len(self.codes)
+        return sparse.csc_array((np.ones(rows), self.codes, np.arange(rows + 1)), (self.count, rows))
 
 
 def of(problem: Problem) -> Pieces | None:
@@ -83,7 +90,7 @@ def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
 
 
 def _declared(problem: Problem) -> Pieces | None:
-    """The formula's own pieces, if most rows share theirs with another."""
+    """The formula's own pieces, if most rows of some source share theirs with another row."""
     names = [n for n in problem.formulas[0].pieces if all(n in block.data.values for block in problem.blocks)]
     if not names:
         return None
@@ -93,7 +100,8 @@ def _declared(problem: Problem) -> Pieces | None:
         if _alike(problem.take(sample), names).count > _SAMPLE - 3:
             return None
     found = _alike(problem, names)
-    return found if np.mean(found.sizes[found.codes] > 1) > 0.5 else None
+    shared = found.sizes[found.codes] > 1
+    return found if any(shared[span].mean() > 0.5 for span in problem.spans) else None
 
 
 def _alike(problem: Problem, names: Sequence[str]) -> Pieces:

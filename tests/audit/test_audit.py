@@ -1,5 +1,6 @@
 import copy
 
+import numpy as np
 import pytest
 
 import cases
@@ -7,6 +8,8 @@ import fitbench
 from fitbench import bundled
 from fitbench.audit import printed
 from fitbench.formulas import lookup, papers
+from fitbench.audit.verdicts import Verdict, holm
+from fitbench.formulas.records import Constant
 
 
 def verdicts(*arguments, **options):
@@ -52,20 +55,47 @@ def test_every_published_constant_has_a_verdict(audit):
                 assert any(p == paper and (n == name or n.startswith(f"{name}_")) for p, n in judged), name
 
 
-def test_verdicts_and_what_they_rest_on(audit):
+def test_no_contradiction_on_the_papers_tables_is_firm(audit):
     found = {(c["formula"], c["name"]): c for c in audit["constants"]}
-    assert found["tee-direct-run", "h0_gamma"]["verdict"] == "contradicted"
+    assert "contradicted" not in {c["verdict"] for c in found.values() if c["tallied"]}
+    doubts = {c["name"]: c["reason"] for c in found.values() if c["doubtful"] and c["tallied"]}
+    assert set(doubts) == {"h0_gamma", "n2", "j4", "m1"}
+    assert all("laboratory" in doubts[name] for name in ("h0_gamma", "n2"))
+    assert all("scatter power" in doubts[name] for name in ("j4", "m1"))
+    assert all("constants are judged" in doubts[name] for name in ("h0_gamma", "n2", "j4"))
+    assert {c["verdict"] for c in found.values() if c["doubtful"]} == {"undetermined"}
     assert "90°" in found["tee-direct-run", "h0_gamma"]["note"]
     assert found["tee-run", "a2"]["verdict"] == "untested"
-    assert found["throttle", "k5"]["verdict"] == "undetermined"
-    assert found["tee-combining-branch", "j3"]["other_scatter"] == {"constant": "contradicted"}
-    assert "contradicted" not in {c["verdict"] for key, c in found.items() if key[0] == "throttle"}
+    assert found["tee-combining-run", "j4"]["other_scatter"]["power"] == "supported"
+
+
+def test_one_name_gets_one_verdict_and_a_reconstruction_is_not_tallied(audit):
+    counted = [(papers.index()[c["formula"]], c["name"]) for c in audit["constants"] if c["tallied"]]
+    assert len(counted) == len(set(counted))
+    assert not any(c["tallied"] for c in audit["constants"] if c["formula"] == "throttle-first")
+    joint = cases.fitted("tee-combining-branch+tee-combining-run")["constants"]["j3"]
+    shown = [(c["value"], c["low"], c["high"]) for c in audit["constants"] if c["name"] == "j3"]
+    assert shown == [pytest.approx((joint["value"], joint["low"], joint["high"]))] * 2
+
+
+def test_a_constant_without_information_has_no_number(audit):
+    (k5,) = (c for c in audit["constants"] if (c["formula"], c["name"]) == ("throttle", "k5"))
+    assert (k5["verdict"], k5["value"], k5["low"]) == ("undetermined", None, None)
+    assert "no information" in k5["reason"]
 
 
 def test_a_row_said_to_decide_a_verdict_does(audit):
     (j4,) = (c for c in audit["constants"] if c["name"] == "j4")
     ((place, other),) = j4["without_row"].items()
-    assert verdicts("tee-combining-run", where=f"line != {place.split()[-1]}")["j4"] == other != j4["verdict"]
+    without = cases.fitted("tee-combining-run", where=f"line != {place.split()[-1]}")["constants"]["j4"]
+    assert other == "supported" and without["low"] < 1.625 < j4["low"]
+
+
+def test_remarks_on_the_scan_are_for_the_papers_own_data():
+    def notes(*data):
+        return " ".join(c["note"] for c in fitbench.check("throttle", *data).to_dict()["constants"])
+
+    assert "Scanned" in notes() and "scan" not in notes(cases.EXAMPLES / "rig.csv").lower()
 
 
 def test_claims(audit):
@@ -135,10 +165,46 @@ def test_tied_constants_are_not_judged():
     assert (found["k1"], found["k2"]) == ("undetermined", "undetermined")
 
 
-def test_the_1970_tests_contradict_a2(shared, cli):
-    path = shared / "lab" / "gardel1970-run.csv"
-    assert verdicts("tee-run", path)["a2"] == "contradicted"
+def test_four_tees_of_1970_contradict_a2_and_two_cannot(shared, cli):
+    path = shared / "lab" / "gardel1970-four-tees-run.csv"
+    assert verdicts("tee-run", path)["a2"] == verdicts("tee-run", path, where="q > 0")["a2"] == "contradicted"
     assert (cli("check", "tee-run", path).code, cli("check", "tee-run", path, "--strict").code) == (0, 1)
+    assert set(verdicts("tee-run", shared / "lab" / "gardel1970-run.csv").values()) == {"undetermined", "untested"}
+
+
+def test_a_default_fit_that_runs_away_still_gives_verdicts(write):
+    formula = write(
+        'format = 1\n[variables]\nx = {}\ny = {}\n[constants]\nv = { published = "50" }\nk = { published = "7" }\n'
+        '[formulas.f]\nequation = "y = v*x/(k**2 + x)"\n',
+        "f.toml",
+    )
+    data = {"x": [1, 2, 3, 4, 5, 6], "y": [0.9, 1.9, 3.0, 4.1, 5.2, 6.4]}
+    with pytest.raises(fitbench.FitError):
+        fitbench.fit(formula, data)
+    record = fitbench.check(formula, data).to_dict()
+    assert [c["name"] for c in record["constants"]] == ["v", "k"]
+    assert "contradicted" not in [c["verdict"] for c in record["constants"]]
+    assert "held at its published" in cases.warned(record["formulas"][0], "runaway")
+
+
+def test_holms_correction_steps_down():
+    # Of four, the limits are 0.05/4, 0.05/3, 0.05/2 and 0.05; the first that fails ends the list.
+    plain = [Verdict(Constant("k", "k"), "contradicted", p=p) for p in (0.03, 0.01, 0.016, 0.04)]
+    assert [v.word for v in holm(plain, 0.95)] == ["doubtful", "contradicted", "contradicted", "doubtful"]
+
+
+def test_a_constant_that_one_laboratory_bears_out_is_only_doubtful():
+    rng = np.random.default_rng(0)
+    data = {"h_gamma": np.tile([-0.35, -0.45], 12) + rng.normal(0, 0.01, 24)}
+    assert verdicts("tee-dividing-run", data) == {"h1_gamma": "contradicted"}
+    (found,) = fitbench.check("tee-dividing-run", data | {"lab": ["A", "B"] * 12}).to_dict()["constants"]
+    assert found["doubtful"] and "each laboratory" in found["reason"]
+
+
+def test_a_meter_error_enters_the_verdicts():
+    data = cases.simulate("tee-dividing-run", {"h1_gamma": -0.37})
+    assert verdicts("tee-dividing-run", data) == {"h1_gamma": "contradicted"}
+    assert verdicts("tee-dividing-run", data, systematic="4%") == {"h1_gamma": "supported"}
 
 
 def test_strict_passes_without_a_contradiction(cli):

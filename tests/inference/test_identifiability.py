@@ -63,7 +63,8 @@ def test_the_fillet_exponent_runs_down_to_a_step():
 
 
 def conclusions(record):
-    return sorted(warning["code"] for warning in record["warnings"]), values(record, "status"), record["dof"]
+    codes = {warning["code"] for warning in record["warnings"]} - {"serial"}  # which is about the order itself
+    return codes, values(record, "status"), record["dof"]
 
 
 @settings(max_examples=12)
@@ -74,6 +75,7 @@ def test_the_order_of_the_rows_changes_nothing(name, seed):
     assert conclusions(after) == conclusions(before)
     for key in ("value", "stderr", "low", "high"):
         assert values(after, key) == pytest.approx(values(before, key), rel=1e-5)
+    assert after["published"].pop("left_out") == pytest.approx(before["published"].pop("left_out"), rel=1e-5)
     assert after["published"] == pytest.approx(before["published"], rel=1e-5)
 
 

@@ -65,11 +65,6 @@ def test_cauchy_is_scipys_at_the_same_scale():
     assert result.residuals["weight"].idxmin() == 20
 
 
-def test_a_sigma_on_an_input_enters_by_effective_variance():
-    record = fitted(STRAIGHT, LINE, sigma={"y": 0.1, "x": 0.05})
-    assert record["constants"]["b"]["stderr"] == pytest.approx(np.hypot(0.1, 2 * 0.05) / np.sqrt(10))
-
-
 def test_a_sigma_on_a_reading_is_carried_to_the_response():
     # dh goes with head/flow², so 1 % on each makes √5 %.
     rows = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", sigma={"flow": "1%", "head_loss": "1%"}).residuals

@@ -1,7 +1,6 @@
 """Audits and comparisons in sentences and tables."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,20 +9,22 @@ from ...audit.printed import Claim
 from ...audit.verdicts import FormulaAudit, Verdict
 from ...formulas import papers
 from ...formulas.records import printed_value, rounding
+from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import listing
-from . import fit_words, text
+from . import advice, fit_words, text
 from .blocks import Grid
 
-VERDICTS = ("supported", "contradicted", "undetermined", "untested")
+VERDICTS = ("supported", "contradicted", "doubtful", "undetermined", "untested")
 NOT_INDEPENDENT = (
     "Agreement with the tables that an author tuned on is no independent validation: "
     "for that, run fitbench check FORMULA FILE on new measurements."
 )
 RULE = (
     "Each constant is judged while it is free together with the default set. Contradicted: its interval misses "
-    "the published value and that value's rounding. Undetermined: the interval is open, or reaches further than "
-    "the value is large. Untested: no data bear on it."
+    "the published value and that value's rounding, also after allowing for the number of constants judged, the "
+    "scatter's power, each laboratory and any one test piece. Doubtful: it does so in some of these views only. "
+    "Undetermined: the interval is open, or reaches further than the value is large. Untested: no data bear on it."
 )
 ALONE = "Freeing a constant alone is a second view only, since it then takes the blame for all the others."
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
@@ -36,75 +37,59 @@ def short(paper: str) -> str:
 def overview(audit: Audit) -> Grid:
     rows = []
     for paper in papers.PAPERS:
-        own = [f for f in audit.formulas if papers.index()[f.formula.name] == paper]
-        tally = Counter(v.verdict for f in own for v in f.verdicts)
+        tally = Counter(v.word for (source, _), (_, v) in audit.tally.items() if source == short(paper))
         tally.update(claim.verdict for claim in audit.claims if claim.paper == paper)
         errata = sum(erratum.paper == paper for erratum in audit.errata)
         rows.append([short(paper), *(str(tally[word]) for word in (*VERDICTS, "agrees", "differs")), str(errata)])
-    return Grid(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrr")
+    return Grid(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrrr")
 
 
 def contradicted(audit: Audit) -> Grid:
+    """The constants that some view contradicts, firmly or not."""
     rows = [
-        [
-            f.formula.name,
-            v.declared.name,
-            str(v.declared.printed),
-            fit_words.interval(v.fitted),
-            _firmness(v),
-        ]
-        for f in audit.formulas
-        for v in f.verdicts
-        if v.verdict == "contradicted" and v.fitted
+        [formula, v.declared.name, str(v.declared.printed), fit_words.interval(v.fitted), v.word, _hinge(v)]
+        for formula, v in audit.tally.values()
+        if v.word in ("contradicted", "doubtful") and v.fitted
     ]
-    return Grid(["formula", "constant", "published", "95 % interval", "remark"], rows, "llrr")
+    return Grid(["formula", "constant", "published", "95 % interval", "verdict", "hangs on"], rows, "llrr").trimmed()
 
 
-def _firmness(verdict: Verdict) -> str:
-    """In a few words: what the verdict rests on, or how the note on the constant begins."""
-    doubts = ["the scatter model"] * bool(verdict.other_scatter) + ["one row"] * bool(verdict.without_row)
-    opening = re.split(r"[:;,.]", verdict.declared.note)[0]
-    return f"rests on {listing(doubts)}" if doubts else verdict.reason or opening.lower()
+def _hinge(verdict: Verdict) -> str:
+    kinds = {"power": "the scatter", "laboratory": "the laboratory", "judged": "chance", "piece": "one piece"}
+    found = [next((said for word, said in kinds.items() if word in view), "one row") for view in verdict.dissent]
+    return ", ".join(dict.fromkeys(found))
 
 
 def fragile(audit: Audit) -> str:
-    names = {
-        f.formula.name: [v.declared.name for v in f.verdicts if v.verdict != "contradicted" and v.caveats]
-        for f in audit.formulas
-    }
-    found = "; ".join(f"{', '.join(own)} in {formula}" for formula, own in names.items() if own)
-    return f"Other verdicts that change with the scatter model or one row: {found}." if found else ""
+    """Whether any contradiction is firm."""
+    firm = [f"{v.declared.name} in {formula}" for formula, v in audit.tally.values() if v.verdict == "contradicted"]
+    return f"Firmly contradicted: {listing(firm)}." if firm else "No constant is firmly contradicted."
+
+
+def _advice(analysis: Analysis) -> str:
+    if not (analysis.published and analysis.published.better):
+        return "keep published"
+    return "refit, in doubt" if advice.obstacle(analysis) else "refit is better"
 
 
 def better_refits(audit: Audit) -> str:
     better = [
-        each.formula.name
+        each.formula.name + (f" (but {doubt})" if (doubt := advice.obstacle(each.analysis)) else "")
         for each in audit.formulas
-        if each.analysis and (test := each.analysis.published_test) and test.significant
+        if each.formula.name not in audit.apart and each.analysis and _advice(each.analysis) != "keep published"
     ]
-    return f"A refit is really better for {listing(better)}."
+    return f"A refit predicts left-out tests better for {listing(better) or 'no formula'}."
 
 
 def joint_tests(audit: Audit) -> Grid:
     rows = []
     for each in audit.formulas:
-        analysis = each.analysis
-        if analysis and (test := analysis.published_test) and analysis.published_misfit:
-            rms = f"{text.figure(analysis.published_misfit.rms)} → {text.figure(analysis.misfit.rms)}"
-            verdict = "refit is better" if test.significant else "published will do"
-            rows.append(
-                [
-                    each.formula.name,
-                    str(analysis.problem.n),
-                    analysis.problem.blocks[0].scatter,
-                    rms,
-                    fit_words.test(test),
-                    verdict,
-                ]
-            )
-    return Grid(
-        ["formula", "rows", "scatter", "unweighted rms, published → refit", "joint test", "finding"], rows, "lrlr"
-    )
+        if (analysis := each.analysis) and (test := analysis.published_test) and analysis.published:
+            trial = analysis.published.left_out
+            left_out = advice.change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
+            cells = [advice.misfit(analysis), left_out.rpartition("rms ")[2], advice.test(test), _advice(analysis)]
+            rows.append([each.formula.name, str(analysis.problem.n), *cells])
+    return Grid(["formula", "rows", "published → refit", "left out", "joint test", "finding"], rows, "lrrr")
 
 
 def verdicts(each: FormulaAudit) -> Grid:
@@ -214,10 +199,11 @@ def comparison_notes(comparison: Comparison) -> list[str]:
 
 
 def headline(audit: Audit) -> str:
-    tally = Counter(v.verdict for each in audit.formulas for v in each.verdicts)
+    tally = Counter(verdict.word for _, verdict in audit.tally.values())
     agreeing = sum(claim.verdict == "agrees" for claim in audit.claims)
     return (
-        f"The papers' own tables support {tally['supported']} published constants and contradict "
-        f"{tally['contradicted']}; they cannot determine {tally['undetermined']}, and do not bear on "
-        f"{tally['untested']}. Of {len(audit.claims)} printed numbers, {agreeing} recompute."
+        f"The papers' own tables support {tally['supported']} published constants, firmly contradict "
+        f"{tally['contradicted'] or 'none'} and leave {tally['doubtful']} in doubt; they cannot determine "
+        f"{tally['undetermined']}, and do not bear on {tally['untested']}. Of {len(audit.claims)} printed numbers, "
+        f"{agreeing} recompute."
     )

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from ...audit.verdicts import Verdict
-from ...fitting.problem import STATED, Problem
-from ...inference import intervals
+from ...fitting.problem import Problem
 from ...inference.analysis import Analysis
 from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
-from ...inference.significance import Test, sigmas_hold
-from ...messages import count, listing
-from . import text
+from ...messages import listing
+from ...uncertainty import footing
+from . import advice, text
+from .advice import test
 from .blocks import Grid
 
 
@@ -20,82 +18,23 @@ def title(problem: Problem) -> str:
     return " and ".join(formula.title for formula in problem.formulas)
 
 
-def test(result: Test) -> str:
-    if np.isinf(result.dof):
-        return f"χ² = {text.figure(result.F * result.df)} on {result.df:,} degrees of freedom, {text.p_value(result.p)}"
-    return f"F({result.df}, {result.dof:,.0f}) = {text.figure(result.F)}, {text.p_value(result.p)}"
-
-
 def finding(analysis: Analysis) -> list[str]:
     """What the fit comes to, in plain words."""
-    problem, now, before = analysis.problem, analysis.misfit, analysis.published_misfit
-    units = {text.unit(formula.variables[formula.response].unit) for formula in problem.formulas}
-    unit = f" {units.pop()}".rstrip() if len(units) == 1 else ""
-    relative = problem.blocks[0].scatter == "relative" and now.relative is not None
-    change = " → ".join(
-        text.figure(m.rms if m.rms > 1e-12 * np.abs(analysis.fit.fitted).max() else 0)
-        for m in (before, now)
-        if m and (problem.free or m is now)
-    )
-    misfit = f"rms {change}{unit}"
-    if relative and analysis.fit.dof:
-        misfit += "; relative rms " + " → ".join(
-            f"{text.figure(100 * m.relative)} %"
-            for m in (before, now)
-            if m and m.relative is not None and (problem.free or m is now)
-        )
-    result = analysis.published_test
-    if not problem.free:
-        sentences = [f"Nothing is refitted: the formula as it stands is used ({misfit})."]
-    elif not analysis.published:
-        sentences = [f"The formula is fitted ({misfit}). It has no published constants to compare with."]
-    elif not result:
-        sentences = [f"These data allow no test of the published constants against the refit ({misfit})."]
-    elif result.significant:
-        sentences = [f"The refit is really better than the published constants ({misfit}; {test(result)})."]
-    else:
-        sentences = [
-            f"The refit is not significantly better than the published constants ({misfit}; {test(result)}): "
-            "these data give no reason to change them."
-        ]
-    if analysis.published and analysis.published.refitted:
-        sentences.append(f"{listing(analysis.published.refitted)}, with no published value, is fitted on both sides.")
-    changed = [
-        n for n, c in analysis.constants.items() if c.status == "fixed" and c.declared.published not in (None, c.value)
-    ]
-    if changed and result:
-        sentences.append(f"The test keeps {listing(changed)} as you set it on both sides; the first rms does not.")
-    if analysis.goodness:
-        size = "agree with" if sigmas_hold(analysis.goodness) else "do not agree with"
-        sentences.append(f"The residuals {size} the stated sigmas ({test(analysis.goodness)}).")
-    return sentences
+    return advice.sentences(analysis)
 
 
 def scatter(problem: Problem) -> str:
-    kinds = {
-        "constant": "constant scatter",
-        "relative": "relative scatter (proportional to the value)",
-        STATED: "stated sigmas, taken as absolute",
-    }
-    return listing(
-        dict.fromkeys(kinds.get(b.scatter, f"mixed scatter (relative above {b.s0:.3g})") for b in problem.blocks)
-    )
+    return footing.scatter_words(problem)
 
 
 def method(analysis: Analysis) -> str:
-    problem, options = analysis.problem, analysis.problem.options
-    parts = [count(problem.n, "row"), f"{analysis.fit.dof:,} degrees of freedom", scatter(problem)]
-    if len(problem.blocks) > 1 and not problem.stated:
-        sizes = zip(problem.blocks, analysis.scatter_sizes, strict=True)
-        parts.append("a scale for each source (" + listing(f"{b.label}: {text.figure(s, 2)}" for b, s in sizes) + ")")
+    options, parts = analysis.problem.options, footing.words(analysis.fit)
     if options.loss != "linear":
         parts.append(f"{options.loss.title()} loss")
-    if problem.free:
-        parts.append(f"{intervals.method(problem)} intervals")
-    if analysis.bootstrap:
-        parts.append(
-            f"{analysis.bootstrap.resamples:,} resamples with seed {options.seed}, {analysis.bootstrap.failed:,} failed"
-        )
+    if analysis.problem.free:
+        parts.append(f"{analysis.fit.errors.method} intervals")
+    if resampled := analysis.bootstrap:
+        parts.append(f"{resampled.resamples:,} resamples with seed {options.seed}, {resampled.failed:,} failed")
     return ", ".join(parts) + "."
 
 
@@ -113,6 +52,31 @@ def interval(constant: FittedConstant) -> str:
     return text.interval(constant.value, constant.low, constant.high, constant.stderr)
 
 
+def dof(constant: FittedConstant) -> str:
+    """Few degrees of freedom are what makes an interval wide for its error."""
+    if constant.dof is None:
+        return ""
+    return "∞" if constant.dof > 1e5 else f"{constant.dof:.1f}" if constant.dof < 30 else f"{constant.dof:,.0f}"
+
+
+def budget(analysis: Analysis) -> Grid | None:
+    """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
+    if not (causes := list(analysis.fit.errors.spread.common)):
+        return None
+    rows = [
+        [name, text.figure(c.stderr, 2), *(_share(sd, c.stderr) for sd in c.budget.values())]
+        for name, c in analysis.constants.items()
+        if c.stderr
+    ]
+    return Grid(
+        ["constant", "error", "from the scatter", *(f"from {c}" for c in causes)], rows, "lrr" + "r" * len(causes)
+    )
+
+
+def _share(part: float, whole: float) -> str:
+    return f"{text.figure(part, 2)} ({100 * (part / whole) ** 2:.0f} %)" if part > 1e-6 * whole else "0"
+
+
 def _remark(constant: FittedConstant) -> str:
     if constant.status == "fitted":
         return f"only given {listing(constant.tied_to)}" if constant.tied_to else ""
@@ -128,15 +92,15 @@ def constants(analysis: Analysis, *, verdicts: bool = False) -> Grid:
             c.declared.printed or "",
             refit(c),
             interval(c),
+            "" if analysis.fit.errors.by_squares else dof(c),
             text.interval(c.value, *resampled[name], c.stderr) if name in resampled else "",
             text.unit(c.declared.unit),
-            (c.verdict or "") * verdicts,
             _remark(c),
         ]
         for name, c in analysis.constants.items()
     ]
-    header = ["constant", "published", "refit ± error", f"{level} interval", "bootstrap", "unit", "verdict", "note"]
-    return Grid(header, rows, "lrrrr").trimmed()
+    header = ["constant", "published", "refit ± error", f"{level} interval", "dof", "bootstrap", "unit", "note"]
+    return Grid(header, rows, "lrrrrr").trimmed()
 
 
 def verdicts(judged: Mapping[str, Verdict], level: float) -> Grid:
@@ -144,11 +108,11 @@ def verdicts(judged: Mapping[str, Verdict], level: float) -> Grid:
         [
             name,
             str(v.declared.printed),
-            refit(v.fitted) if v.fitted and v.fitted.status != "undetermined" else "",
+            refit(v.fitted) if v.fitted else "",
             interval(v.fitted) if v.fitted else "",
-            v.verdict,
-            f"({v.alone})" if v.alone and v.alone != v.verdict else "",
-            " ".join(filter(None, [remarks(v), v.declared.note])),
+            v.word,
+            f"({v.alone})" if v.alone and v.alone != v.plain else "",
+            " ".join(filter(None, [remarks(v), v.note])),
         ]
         for name, v in judged.items()
     ]
@@ -164,9 +128,17 @@ def verdicts(judged: Mapping[str, Verdict], level: float) -> Grid:
     return Grid(header, rows, "lrrr").trimmed()
 
 
+def doubt(verdict: Verdict) -> str:
+    """What a doubtful verdict hangs on."""
+    if not verdict.doubtful:
+        return ""
+    if verdict.plain == "contradicted":
+        return f"the interval misses it, but not {'; nor '.join(verdict.dissent)}"
+    return f"contradicted only {listing(verdict.dissent, word='or')}"
+
+
 def remarks(verdict: Verdict) -> str:
-    sentences = [verdict.reason] * bool(verdict.reason) + [f"but {'; '.join(verdict.caveats)}"] * bool(verdict.caveats)
-    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in sentences)
+    return " ".join(f"{said[0].upper()}{said[1:]}." for said in (doubt(verdict), verdict.reason) if said)
 
 
 def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
@@ -175,11 +147,16 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
         if grouping and grouping.groups and analysis.problem.free:
             subject = subject.format(grouping.column)
             if not grouping.test:
-                sentence = f"{subject} cannot be tested against each other: they do not determine the same constants."
+                lack = (
+                    "each needs more test pieces"
+                    if analysis.fit.errors.by_piece
+                    else "they do not determine the same constants"
+                )
+                sentence = f"{subject} cannot be tested against each other: {lack}."
             elif grouping.test.significant:
                 sentence = f"{subject} need different constants ({test(grouping.test)})."
             else:
-                sentence = f"{subject} agree: one set of constants will do ({test(grouping.test)})."
+                sentence = f"{subject} agree within their errors: one set of constants will do ({test(grouping.test)})."
             yield sentence, _groups(grouping, analysis.problem.options.level)
 
 

@@ -12,14 +12,9 @@ def reading(table: Understanding) -> list[str]:
     lines = [f"{table.name}: {count(table.used, 'row')} used; {', '.join(table.layout)}"]
     if not table.bundled:
         lines += [f"{name}: {how}" for name, how in table.variables.items()]
-        lines += [f"other columns: {listing(table.unused)}"] * bool(table.unused)
+        if table.unused:
+            lines.append(f"other columns: {listing(table.unused)}")
     return lines + [f"left out: {reason}" for reason in table.left_out]
-
-
-def readings(tables: Iterable[Understanding]) -> Iterator[Block]:
-    for first, *rest in dict.fromkeys(tuple(reading(table)) for table in tables):
-        yield Line(f"Read {first}", "dim")
-        yield from (Line(line, "dim", 2) for line in rest)
 
 
 def warnings(findings: Iterable[Finding]) -> Iterator[Block]:

@@ -23,6 +23,8 @@ def fit(analysis: Analysis) -> Iterator[Block]:
     yield from _heading(analysis)
     if analysis.constants:
         yield from (fit_words.constants(analysis), "")
+    if budget := fit_words.budget(analysis):
+        yield from (budget, "")
     yield from fit_words.finding(analysis)
     for sentence, grid in fit_words.groupings(analysis):
         yield from ("", grid, "", sentence)
@@ -42,8 +44,8 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
     if details:
         yield from _details(result)
     else:
-        yield from ("", Line("Contradicted by the papers' own tables", "bold"), audit_words.contradicted(result))
-        yield audit_words.fragile(result)
+        heading = f"{audit_words.fragile(result)} In doubt on the papers' own tables:"
+        yield from ("", Line(heading, "bold"), audit_words.contradicted(result))
         yield audit_words.better_refits(result)
         grid, sentence = audit_words.largest_differences(result)
         yield from ("", Line(sentence, "bold"), grid, "")
@@ -59,10 +61,14 @@ def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
     end = grid.header.index("verdict") + 1
     yield Grid(grid.header[:end], [row[:end] for row in grid.rows], grid.align)
     for verdict in each.verdicts:
-        alone = (
-            f"Freed alone it is {verdict.alone}." if details and verdict.alone not in (None, verdict.verdict) else ""
-        )
-        if said := " ".join(filter(None, [fit_words.remarks(verdict), verdict.declared.note, alone])):
+        remarks = [fit_words.remarks(verdict), verdict.note]
+        if details:
+            remarks += [
+                f"With {kind} scatter its interval says {said}." for kind, said in verdict.other_scatter.items()
+            ]
+        if details and verdict.alone not in (None, verdict.plain):
+            remarks.append(f"Freed alone it is {verdict.alone}.")
+        if said := " ".join(filter(None, remarks)):
             yield Line(f"{verdict.declared.name}: {said}", indent=2)
 
 
@@ -71,7 +77,9 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
     if each.analysis:
         yield from _heading(each.analysis)
     if each.verdicts:
-        yield from (*_verdicts(each, details), "", audit_words.RULE, *[audit_words.ALONE] * details)
+        yield from (*_verdicts(each, details), "", audit_words.RULE)
+        if details:
+            yield audit_words.ALONE
     else:
         yield f"{each.formula.name} has no published constants."
     if each.analysis:

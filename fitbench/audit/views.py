@@ -1,0 +1,156 @@
+"""Other sound ways of looking at the same data. A contradiction is firm only if it stands in all of them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting.problem import Block, Problem
+from ..formulas.document import Document
+from ..formulas.expression import split_equation
+from ..inference.intervals import FittedConstant, fit_with_intervals
+from ..messages import FitError, InputError
+from ..observations.gathering import LABORATORY
+from ..uncertainty import rises
+from ..uncertainty.estimate import Estimate, estimate
+from ..uncertainty.significance import quantile
+
+_LABORATORIES = 10
+_NEAR = 1.4  # a piece is tried out if a linear forecast comes within this factor of changing the verdict
+_SUSPECTS = 3
+
+
+def refit(problem: Problem, near: Estimate) -> Estimate | None:
+    """The fit of a changed problem, from one near it; None if it has none."""
+    problem = replace(problem, options=replace(problem.options, persistent=False))
+    values = {**problem.values, **near.problem.at(near.theta)}
+    with suppress(FitError, InputError):
+        return estimate(problem, np.array([values[name] for name in problem.free]))
+    return None
+
+
+def verdicts(fit: Estimate | None, names: Sequence[str]) -> dict[str, str]:
+    """What the intervals of this one fit say."""
+    if fit:
+        with suppress(FitError, InputError):
+            fit, constants = fit_with_intervals(fit.problem, names, fit)
+            return {name: verdict(fit, constants[name]) for name in names}
+    return {}
+
+
+def verdict(fit: Estimate, constant: FittedConstant) -> str:
+    if constant.verdict != "untested" and fit.errors.unconfirmed[fit.problem.free.index(constant.declared.name)]:
+        return "undetermined"
+    return str(constant.verdict)
+
+
+def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
+    """Of each published value, give or take its rounding; 1 where this fit cannot judge it."""
+    found = dict.fromkeys(names, 1.0)
+    if not fit or not fit.errors.known:
+        return found
+    problem, errors = fit.problem, fit.errors
+    unfit = fit.held | fit.blind.any(axis=0) | errors.unconfirmed
+    nearest = {}
+    for name in names:
+        j, constant = problem.free.index(name), problem.constants[name]
+        assert constant.published is not None
+        slack = constant.allowance + 1e-9 * abs(constant.published)
+        if not unfit[j] and abs(fit.theta[j] - constant.published) > slack:
+            nearest[j] = constant.published + slack * np.sign(fit.theta[j] - constant.published)
+    chosen, values = np.array([*nearest], int), np.array([*nearest.values()])
+    with np.errstate(all="ignore"):
+        linear = (values - fit.theta[chosen]) / fit.stderr[chosen]
+    if nearest and errors.method == "profile" and not fit.exact:
+        profiled = np.sign(values - fit.theta[chosen]) * rises.at(fit, chosen, values)
+        linear = np.where(np.isnan(profiled), linear, profiled)
+    for j, rise in zip(chosen, linear, strict=True):
+        found[problem.free[j]] = 1.0 if np.isnan(rise) else 0.0 if np.isinf(rise) else errors.p_value(j, rise)
+    return found
+
+
+def with_laboratories(fit: Estimate) -> Iterator[tuple[str, list[Problem]]]:
+    """For a factor and for an offset on each laboratory's values, the problems with each in turn as the standard."""
+    problem, labels = fit.problem, fit.problem.labels(LABORATORY)
+    if labels is None or not 1 < len(names := sorted(set(labels))) <= _LABORATORIES:
+        return
+    for kind in ("a factor", "an offset"):
+        each = []
+        for standard in names:
+            others = [name for name in names if name != standard]
+            blocks = tuple(_with_terms(block, others, kind == "a factor", problem) for block in problem.blocks)
+            added = {n: c for b in blocks for n, c in b.formula.constants.items() if n not in problem.constants}
+            each.append(
+                replace(
+                    problem,
+                    blocks=blocks,
+                    constants={**problem.constants, **added},
+                    free=(*problem.free, *added),
+                    values={**problem.values, **dict.fromkeys(added, 0.0)},
+                    bounds={**problem.bounds, **dict.fromkeys(added, (-np.inf, np.inf))},
+                )
+            )
+        yield f"with {kind} for each laboratory", each
+
+
+def _with_terms(block: Block, others: Sequence[str], factor: bool, problem: Problem) -> Block:
+    formula, data = block.formula, block.data
+    own = [each.response for each in problem.formulas].index(formula.response)
+    flags = {f"in_laboratory_{i}": (data.labels[LABORATORY] == name) * 1.0 for i, name in enumerate(others)}
+    constants = {f"of_laboratory_{i}_{own}": flag for i, flag in enumerate(flags)}
+    terms = " + ".join(f"{constant}*{flag}" for constant, flag in constants.items())
+    left, right = split_equation(formula.equation)
+    equation = f"{left} = ({right})*(1 + {terms})" if factor else f"{left} = {right} + {terms}"
+    document, name = formula.document, f"{formula.name}-by-laboratory"
+    content = {
+        **document,
+        "variables": {**document["variables"], **{flag: {} for flag in flags}},
+        "constants": {**document.get("constants", {}), **{constant: {} for constant in constants}},
+        "formulas": {**document["formulas"], name: {**document["formulas"][formula.name], "equation": equation}},
+    }
+    return replace(block, formula=Document(content).formula(name), data=replace(data, values={**data.values, **flags}))
+
+
+def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[str, Problem]]:
+    """The pieces (or rows) whose absence is likeliest, by linear theory, to make or undo a contradiction."""
+    problem, errors, j = fit.problem, fit.errors, fit.problem.free.index(name)
+    pieces, constant = errors.tangent.pieces, problem.constants[name]
+    if fit.dof < 3 or fit.exact or constant.published is None:
+        return
+    units = pieces.codes if pieces else np.arange(problem.n)
+    if fit.pinned[j]:
+        nearness = np.bincount(units, fit.weighted**2) * 1e9
+    else:
+        values, stderr, dofs = errors.without_each(j)
+        gaps = np.abs(values - constant.published) - constant.allowance
+        with np.errstate(all="ignore"):
+            miss = np.nan_to_num(gaps / stderr / quantile(problem.options.level, dofs), nan=0)
+        nearness = 1 / np.maximum(miss, 1e-9) if contradicted else miss
+    most = len(nearness) if pieces and contradicted and pieces.count <= 12 else _SUSPECTS if contradicted else 1
+    for unit in np.argsort(-nearness, kind="stable")[:most]:
+        if nearness[unit] > 1 / _NEAR or (contradicted and problem.n < 10_000):
+            yield _named(fit, units, int(unit)), problem.take(units != unit)
+
+
+def still_contradicts(fit: Estimate, without: Estimate, name: str) -> bool:
+    """Without a test piece, by the t of the whole fit: the question is what that piece brings, not how many remain.
+
+    Otherwise three or four pieces that agree could never be firm.
+    """
+    j, constant = fit.problem.free.index(name), fit.problem.constants[name]
+    if not fit.errors.by_piece or not without.moving[j] or without.blind[:, j].any() or constant.published is None:
+        return False
+    if without.errors.by_piece and without.errors.unconfirmed[j]:
+        return False
+    error = (without if without.errors.by_piece else fit).errors.stderr[j]
+    reach = quantile(fit.problem.options.level, fit.errors.dofs[j]) * error
+    return bool(abs(without.theta[j] - constant.published) - constant.allowance > reach)
+
+
+def _named(fit: Estimate, units: Array, unit: int) -> str:
+    pieces = fit.errors.tangent.pieces
+    if pieces and pieces.sizes[unit] > 1:
+        return f"the piece {pieces.names[unit]}"
+    return fit.problem.place(int(np.argmax(units == unit)))

@@ -1,0 +1,69 @@
+"""Rows that lie far off the fit, or rule it. They are flagged, never removed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import losses
+from ..messages import Finding, count
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.significance import quantile
+
+LEAST_DOF = 5  # with fewer spare rows the residuals show nothing
+
+
+@dataclass(frozen=True)
+class Influence:
+    studentised: Array  # each residual over the scatter of the other rows
+    leverage: Array
+    cooks: Array
+    weight: Array  # given by a robust loss
+    outlier: Array
+    threshold: float  # of an outlier
+
+
+def influence(fit: Estimate) -> Influence:
+    problem, z, leverage, loss = fit.problem, fit.weighted, fit.leverage, fit.objective.loss
+    studentised, cooks = np.full((2, problem.n), np.nan)
+    known_scale = fit.absolute or loss != "linear"
+    with np.errstate(all="ignore"):
+        spare = np.where(leverage < 1 - 1e-8, 1 - leverage, np.nan)
+        if known_scale or (fit.dof > 1 and not fit.exact):
+            inner = z / np.sqrt(spare * (1 if known_scale else fit.variance))
+            cooks = (inner * losses.weight(loss, z)) ** 2 * leverage / spare / max(fit.moving.sum(), 1)
+            # The closed form of statsmodels's external residual, which there takes one refit for each row.
+            left = np.maximum(fit.dof - inner**2, 1e-12)
+            studentised = inner if known_scale else inner * np.sqrt((fit.dof - 1) / left)
+    threshold = quantile(1 - 0.05 / problem.n, fit.scale_dof - 1)  # Bonferroni's, for the largest of n
+    return Influence(studentised, leverage, cooks, losses.weight(loss, z), np.abs(studentised) > threshold, threshold)
+
+
+def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
+    problem, loss = fit.problem, fit.objective.loss
+
+    def worst(mask: Array, size: Array, most: int = 6) -> str:
+        chosen = np.flatnonzero(mask)
+        return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
+
+    ruling = ((rows.cooks > 1) | (rows.leverage > 0.9)) & (fit.dof >= LEAST_DOF and not fit.exact)
+    if rows.outlier.any():
+        remedy = "; --loss huber would limit the harm" if loss == "linear" and not fit.absolute else ""
+        yield Finding(
+            "outlier",
+            f"Check the reading at {worst(rows.outlier, rows.studentised)}: up to "
+            f"{np.nanmax(np.abs(rows.studentised)):.1f} standard deviations off the fit, but kept in it{remedy}.",
+        )
+    if (reduced := rows.weight < (1 if loss == "huber" else 0.5)).any():
+        yield Finding(
+            "down_weighted",
+            f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
+            f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
+        )
+    if ruling.any():
+        yield Finding(
+            "influential",
+            f"A single row largely sets some constant, at {worst(ruling, rows.leverage)}: "
+            "repeat that test, or add others near it.",
+        )

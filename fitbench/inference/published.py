@@ -1,0 +1,101 @@
+"""The published formula against the refit: do the constants differ, and which predict better?"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import losses
+from ..messages import FitError, InputError
+from ..uncertainty import left_out
+from ..uncertainty.estimate import Estimate, with_weights
+from ..uncertainty.significance import SIGNIFICANT, Test, f_test
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Weighted rms on test pieces (or rows) that the fit was not given, and the test of the difference."""
+
+    published_rms: float
+    refit_rms: float
+    p: float | None
+
+
+@dataclass(frozen=True)
+class Published:
+    values: dict[str, float]  # every constant; those without a published value are refitted or as set
+    fitted: Array
+    weighted_rms: float
+    test: Test | None
+    refitted: tuple[str, ...]
+    left_out: LeftOut | None
+    better: bool | None
+
+
+def weighted_rms(fit: Estimate, z: Array) -> float:
+    """The rms that the fit minimises, of weighted residuals z. With one source it has no estimated scale in it."""
+    z = z if fit.objective.loss == "linear" else losses.as_squares(fit.objective.loss, z)[0]
+    return float(np.sqrt(z @ z / len(z)) * (fit.scales[0] if len(fit.scales) == 1 else 1))
+
+
+def _nested(fit: Estimate, values: dict[str, float]) -> Estimate:
+    """The fit with the given constants fixed."""
+    problem = fit.problem
+    free = tuple(name for name in problem.free if name not in values)
+    smaller = replace(problem, free=free, values={**problem.at(fit.theta), **values})
+    return with_weights(smaller, fit.objective.sigma, smaller.start, fit.objective.loss)
+
+
+def against_published(fit: Estimate) -> Published | None:
+    """The test is over the free constants; one that the user has set keeps that value on both sides."""
+    problem = fit.problem
+    published = problem.published
+    changed = [name for name, value in published.items() if name not in problem.free and problem.values[name] != value]
+    tested = {name: value for name, value in published.items() if name in problem.free}
+    if not (tested or changed or len(published) == len(problem.constants)):
+        return None
+    try:
+        nested = _nested(fit, tested)
+        whole = _nested(fit, published) if changed else nested
+    except (FitError, InputError):
+        return None
+    if not np.isfinite(whole.fitted).all():
+        return None
+    test = None
+    if all(problem.bounds[name][0] <= value <= problem.bounds[name][1] for name, value in tested.items()):
+        test = fit.errors.test_values(
+            np.array([tested.get(name, 0.0) for name in problem.free]),
+            np.array([name in tested for name in problem.free], bool),
+            lambda: f_test(
+                nested.squares - fit.squares, nested.dof - fit.dof, fit.yardstick, fit.scale_dof, fit.objective.floor
+            ),
+        )
+    trial = _trial(fit, whole, test) if tested and fit.moving.any() else None
+    return Published(
+        whole.problem.at(whole.theta),
+        whole.fitted,
+        weighted_rms(fit, whole.weighted),
+        test,
+        tuple(name for name in problem.free if name not in published),
+        trial,
+        _better(fit, trial, test),
+    )
+
+
+def _trial(fit: Estimate, published: Estimate, test: Test | None) -> LeftOut | None:
+    if fit.left_out is None or (theirs := published.left_out if published.problem.free else published.weighted) is None:
+        return None
+    pieces = fit.errors.pieces
+    p = left_out.paired_p(pieces, theirs, fit.left_out) if pieces and pieces.repeated else test.p if test else None
+    return LeftOut(weighted_rms(fit, theirs), weighted_rms(fit, fit.left_out), p)
+
+
+def _better(fit: Estimate, trial: LeftOut | None, test: Test | None) -> bool | None:
+    if not trial or trial.p is None:
+        return None
+    if not (trial.refit_rms < trial.published_rms and trial.p < SIGNIFICANT):
+        return False
+    # Pieces left out share a systematic error with the rest, so only the joint test can allow for it.
+    if fit.errors.spread.common:
+        return test.significant if test else None
+    return True

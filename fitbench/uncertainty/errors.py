@@ -1,0 +1,206 @@
+"""The errors of a fit under its whole error model. Intervals, tests, bands and verdicts all ask here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import losses
+from ..messages import InputError
+from . import pieces
+from .noise import on_residual
+from .pieces import Pieces
+from .power import Powers
+from .significance import Test, below, quantile
+from .spread import Shares, Spread, welch
+from .tangent import Tangent, wald
+from .true_inputs import Distances
+from .weighted import Weighted
+
+_PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    fit: Weighted
+    powers: Powers | None
+
+    @property
+    def known(self) -> bool:
+        return bool(np.isfinite(self.fit.variance))
+
+    @cached_property
+    def pieces(self) -> Pieces | None:
+        return pieces.of(self.fit.problem)
+
+    @property
+    def by_piece(self) -> bool:
+        """Whether the errors come from how the pieces differ, and not from the scatter of the rows."""
+        return self.pieces is not None and self.pieces.count >= pieces.ENOUGH and self.known
+
+    @property
+    def by_squares(self) -> bool:
+        """Whether the sum of squares, with the final weights, says all there is to say of the errors."""
+        return not (self.by_piece or self._common)
+
+    @property
+    def _averaged(self) -> Powers | None:
+        """The sandwich holds for any weights, and a robust loss has no likelihood, so neither is averaged."""
+        return self.powers if not self.by_piece and self.fit.objective.loss == "linear" else None
+
+    @property
+    def method(self) -> str:
+        """Of the intervals: profile or linear."""
+        problem = self.fit.problem
+        return problem.options.intervals or ("profile" if self.by_squares and problem.n <= _PROFILE_ROWS else "linear")
+
+    @cached_property
+    def _common(self) -> dict[str, Array]:
+        fit = self.fit
+        found: dict[str, Array] = {}
+        constants = fit.problem.at(fit.theta)
+        for index, (block, span) in enumerate(zip(fit.problem.blocks, fit.problem.spans, strict=True)):
+            if not (shifts := block.data.systematic):
+                continue
+            inputs = fit.model.true_inputs(index) if isinstance(fit.model, Distances) else block.data.values
+            effects = on_residual(block.formula, {**inputs, **constants}, shifts, fit.fitted[span])
+            for name, effect in zip(shifts, effects, strict=True):
+                found.setdefault(name, np.zeros(fit.problem.n))[span] = effect / fit.objective.sigma[span]
+        for name, shift in found.items():
+            if not np.isfinite(shift).all():
+                places = fit.problem.places(np.flatnonzero(~np.isfinite(shift)))
+                raise InputError(f"--systematic {name} has no finite effect at {places}. Give it as a percentage.")
+        return found
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        fit, z = self.fit, losses.influence(self.fit.objective.loss, self.fit.weighted)
+        return Tangent(fit.basis, z, fit.variance, fit.scale_dof, self.pieces if self.by_piece else None, self._common)
+
+    @cached_property
+    def spread(self) -> Spread:
+        fit = self.fit
+        if self.by_squares:
+            found = Spread(fit.root * np.sqrt(fit.variance), fit.scale_dof)
+        else:
+            inner = self.tangent.spread
+            shares = inner.shares and Shares(fit.root, inner.shares.each)
+            found = Spread(
+                fit.root @ inner.scatter, inner.dof, shares, {n: fit.root @ u for n, u in inner.common.items()}
+            )
+        if not (powers := self._averaged):
+            return found
+        parts = np.concatenate([powers.roots, (powers.theta - fit.theta)[:, :, None]], axis=2)
+        stacked = np.hstack(list(parts * np.sqrt(powers.weights)[:, None, None]))
+        return replace(found, scatter=np.asarray(np.linalg.qr(stacked.T, mode="r")).T)
+
+    @cached_property
+    def _each(self) -> tuple[Array, Array]:
+        stderr, dofs = self.spread.of(np.eye(len(self.fit.theta)))
+        usable = self.fit.moving & self.known
+        return np.where(usable, stderr, np.nan), np.where(usable, dofs, np.nan)
+
+    @property
+    def stderr(self) -> Array:
+        return self._each[0]
+
+    @property
+    def dofs(self) -> Array:
+        return self._each[1]
+
+    def budget(self, j: int) -> dict[str, float]:
+        """The standard deviations whose squares add up to that of a constant's error."""
+        parts = {name: abs(float(shift[j])) for name, shift in self.spread.common.items()}
+        return {"scatter": float(np.linalg.norm(self.spread.scatter[j])), **parts}
+
+    @cached_property
+    def unconfirmed(self) -> Array:
+        """The constants that describe too few pieces to be set against a published value."""
+        if self.pieces and not self.by_piece:
+            return np.ones(len(self.fit.theta), bool)
+        shares = self.spread.shares
+        return shares.rests_on_one(self.fit.root.T) if shares else np.zeros(len(self.fit.theta), bool)
+
+    def _mixture(self, j: int, powers: Powers) -> Callable[[float], float]:
+        """The confidence that a constant lies below a value, averaged over the powers."""
+        scatter = np.linalg.norm(powers.roots[:, j], axis=1)
+        total = np.hypot(scatter, np.linalg.norm([shift[j] for shift in self.spread.common.values()]))
+        dofs = welch(self.fit.scale_dof, scatter, total)
+        return lambda value: float(powers.weights @ below((value - powers.theta[:, j]) / total, dofs))
+
+    def reaches(self, j: int, level: float) -> tuple[float, float]:
+        """How far the linear interval of a constant runs down and up."""
+        reach = float(quantile(level, self.dofs[j]) * self.stderr[j])
+        if not (powers := self._averaged):
+            return reach, reach
+        from scipy.optimize import brentq
+
+        best, share = self.fit.theta[j], self._mixture(j, powers)
+        low, high = (
+            brentq(lambda t, tail=tail: share(best + t * reach) - tail, -1e3, 1e3, xtol=1e-9)
+            for tail in ((1 - level) / 2, (1 + level) / 2)
+        )
+        return max(-low, 0.05) * reach, max(high, 0.05) * reach
+
+    def rises(self, j: int, level: float) -> tuple[float, float]:
+        """The roots of F at which its profile ends: where a straight profile would give the linear interval."""
+        if self.fit.pinned[j]:
+            return (float(quantile(level, self._pinned_dof) * self._inflation),) * 2
+        down, up = self.reaches(j, level)
+        return down / self.fit.stderr[j], up / self.fit.stderr[j]
+
+    def p_value(self, j: int, rise: float) -> float:
+        """Two-sided, of a value at which the constant's profile has this root of F, negative below the best."""
+        if self.fit.pinned[j]:
+            return float(2 * below(-abs(rise) / self._inflation, self._pinned_dof))
+        distance = rise * self.fit.stderr[j]
+        if powers := self._averaged:
+            share = self._mixture(j, powers)(self.fit.theta[j] + distance)
+            return 2 * min(share, 1 - share)
+        return float(2 * below(-abs(distance) / self.stderr[j], self.dofs[j]))
+
+    @property
+    def _pinned_dof(self) -> float:
+        """A constant at a bound has no error of its own. It is treated as the worst of the others."""
+        return self.pieces.count - 1 if self.pieces and self.by_piece else self.fit.scale_dof
+
+    @property
+    def _inflation(self) -> float:
+        most = np.sqrt(self.fit.problem.n / self.pieces.count) if self.pieces and self.by_piece else 1.0
+        ratios = (self.stderr / self.fit.stderr)[self.fit.moving]
+        return float(max(ratios.max(), 1)) if ratios.size and not self.by_squares else float(most)
+
+    def without_each(self, j: int) -> tuple[Array, Array, float]:
+        """By linear theory: a constant, its error and its degrees of freedom without each piece (or row) in turn."""
+        fit, tangent = self.fit, self.tangent
+        if tangent.pieces:
+            moves = tangent.pulls(tangent.residuals, tangent.shares.of_rest(np.reciprocal)) @ fit.root[j]
+            own = (tangent.pulls(tangent.residuals) @ fit.root[j]) ** 2
+            left = np.maximum(self.stderr[j] ** 2 - own, 0) * (tangent.pieces.count / (tangent.pieces.count - 1)) ** 2
+            return fit.theta[j] - moves, np.sqrt(left), max(self.dofs[j] - 1, 1)
+        spare, pull, z = np.maximum(1 - fit.leverage, 1e-12), fit.basis @ fit.root[j], tangent.residuals
+        shrunk = 1.0 if fit.absolute else np.maximum(fit.dof - z**2 / spare / fit.variance, 1e-300) / (fit.dof - 1)
+        widened = shrunk * (1 + pull**2 / spare / (fit.root[j] @ fit.root[j]))
+        return fit.theta[j] - pull * z / spare, self.stderr[j] * np.sqrt(widened), self.dofs[j] - 1
+
+    def test_values(self, values: Array, chosen: Array, by_squares: Callable[[], Test | None]) -> Test | None:
+        """Whether the chosen constants could have these values. `by_squares` makes the extra-sum-of-squares test."""
+        if self.by_squares and not self._averaged:
+            return by_squares()
+        fit = self.fit
+        # A value for a held constant amounts to other values for those tied to it.
+        gaps = np.where(chosen, values - fit.theta, 0)
+        gaps -= gaps[fit.held] @ fit.blind
+        chosen = chosen & fit.moving
+        if self.by_piece:
+            chosen &= ~self.unconfirmed
+        return wald(self.spread, np.eye(len(values))[:, chosen], gaps[chosen]) if self.known else None
+
+    def test_groups(self, masks: list[Array], by_squares: Callable[[], Test | None]) -> Test | None:
+        """Whether groups of rows could share the constants."""
+        if self.by_squares:
+            return by_squares()
+        terms = np.vstack([self.fit.basis.T * mask for mask in masks[1:]])
+        return self.tangent.test_of(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]

@@ -1,0 +1,113 @@
+"""What the errors rest on: in words, and the doubts about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..fitting.problem import STATED, Problem
+from ..messages import Finding, count, listing
+from . import pieces, scatter
+from .estimate import Estimate
+from .significance import Test, f_test
+
+
+def goodness(fit: Estimate) -> Test | None:
+    """Whether the residuals are as small as the stated sigmas promise."""
+    return f_test(fit.squares, fit.dof, 1.0, np.inf) if fit.absolute else None
+
+
+def sigmas_hold(test: Test) -> bool:
+    """Whether the residuals are neither too large nor too small for the stated sigmas."""
+    return 0.01 < test.p < 0.999
+
+
+def scatter_words(problem: Problem) -> str:
+    kinds = {
+        "constant": "constant scatter",
+        "relative": "relative scatter (proportional to the value)",
+        "mixed": "mixed scatter (relative above {s0:.3g})",
+        scatter.POWER: "scatter that grows as the value to the power {power:.2f}",
+        STATED: "stated sigmas, with the true inputs fitted" if scatter.has_input_errors(problem) else "stated sigmas",
+    }
+    return listing(dict.fromkeys(kinds[b.scatter].format(s0=b.s0, power=b.power) for b in problem.blocks))
+
+
+def words(fit: Estimate) -> list[str]:
+    """The error model, phrase by phrase."""
+    problem, errors = fit.problem, fit.errors
+    found = [count(problem.n, "row")]
+    if errors.pieces:
+        by = "" if errors.pieces.by == (pieces.BLOCKS,) else f" (by {', '.join(errors.pieces.by)})"
+        found[0] += f" of {count(errors.pieces.count, 'test piece')}{by}"
+    found.append("errors by piece" if errors.by_piece else f"{fit.dof:,} degrees of freedom")
+    found.append(scatter_words(problem))
+    if powers := fit.powers:
+        found[-1] += f" ({powers.low:.2f} to {powers.high:.2f})"
+    if len(problem.blocks) > 1 and not fit.absolute:
+        sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
+        scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))
+        found.append(f"a scale for each source ({scales})")
+    if common := errors.spread.common:
+        found.append(f"a systematic error in {listing(common)}")
+    return found
+
+
+def findings(fit: Estimate) -> Iterator[Finding]:
+    yield from few_pieces(fit)
+    if (test := goodness(fit)) and not sigmas_hold(test):
+        ratio = np.sqrt(test.F)
+        if fit.errors.by_piece:
+            advice = "the errors shown come from how the pieces differ, so the sigmas serve as weights only"
+        elif ratio > 1:
+            advice = "the sigmas are too small or the formula is wrong, and the errors shown are too small"
+        else:
+            advice = "the sigmas, and so the errors shown, are probably too large"
+        yield Finding("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
+    if not fit.absolute:
+        yield from _estimated_scatter(fit)
+
+
+def few_pieces(fit: Estimate) -> Iterator[Finding]:
+    errors = fit.errors
+    if not errors.pieces or not (names := fit.problem.names(errors.unconfirmed & fit.moving)) or not errors.known:
+        return
+    if errors.by_piece:
+        own = "its error is" if len(names) == 1 else "their errors are"
+        yield Finding(
+            "few_pieces",
+            f"Only one test piece determines {listing(names)}, so {own} too small for any other piece: "
+            "test a second piece like it.",
+        )
+    else:
+        these = "this test piece" if errors.pieces.count == 1 else "these two test pieces"
+        yield Finding(
+            "few_pieces",
+            f"The constants, their errors and the bands describe {these} only: readings of one piece err together, "
+            "and another piece will differ by far more. Test three pieces at the least, and better eight.",
+        )
+
+
+def _estimated_scatter(fit: Estimate) -> Iterator[Finding]:
+    problem = fit.problem
+    if not fit.dof:
+        yield Finding(
+            "no_errors",
+            f"{count(problem.n, 'row')} for as many constants: the formula passes through every point, so no error "
+            "can be estimated. Add rows, or state the errors with --sigma.",
+        )
+    elif fit.exact:
+        yield Finding("exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured.")
+    elif fit.dof < 3:
+        spare = count(fit.dof, "spare row")
+        yield Finding("few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked: add rows.")
+    small = [block.label for block, own in zip(problem.blocks, fit.own_scales, strict=True) if not own]
+    if len(problem.blocks) > 1 and small:
+        yield Finding(
+            "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
+        )
+    spans = [span for block, span in zip(problem.blocks, problem.spans, strict=True) if block.scatter == "relative"]
+    if any(scatter.changes_sign(fit.fitted[span]) for span in spans):
+        yield Finding(
+            "relative_near_zero",
+            "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: use --scatter mixed.",
+        )

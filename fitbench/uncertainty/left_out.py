@@ -1,0 +1,87 @@
+"""How well a fit predicts what it was not given: each test piece in turn, or each row where they are independent."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import batch, rank
+from ..fitting.descent import descend
+from ..fitting.problem import Problem
+from .errors import Errors
+from .pieces import Pieces
+from .significance import below
+from .spread import WHOLE
+from .weighted import Weighted
+
+_EACH, _FOLDS = 200, 10  # above this many pieces, this many folds
+_LINEAR = 10_000  # above this many rows, one linear step gives each refit
+
+
+def folds(problem: Problem, pieces: Pieces | None) -> Array:
+    """Each row's fold. They are dealt out in the order of the values, so that the order of the file does not matter."""
+    units = pieces.codes if pieces else np.arange(problem.n)
+    if units.max() < _EACH:
+        return units
+    order = np.concatenate(
+        [
+            span.start + np.lexsort([block.data.values[name] for name in sorted(block.data.values)])
+            for block, span in zip(problem.blocks, problem.spans, strict=True)
+        ]
+    )
+    ranks = np.empty(units.max() + 1, int)
+    ranks[units[order]] = np.arange(problem.n)
+    return (problem.options.rng("folds").permutation(len(ranks)) % _FOLDS)[ranks.argsort().argsort()][units]
+
+
+def residuals(errors: Errors) -> Array | None:
+    """Each row's weighted residual from the fit without its piece; None where some such fit fails."""
+    fit, pieces = errors.fit, errors.pieces
+    if (pieces and not errors.by_piece) or not fit.dof:
+        return None
+    if fit.problem.n <= _LINEAR:
+        return of_folds(fit, folds(fit.problem, pieces))
+    if pieces:
+        return errors.tangent.enlarged(fit.weighted, np.reciprocal)
+    return fit.weighted / np.where(fit.leverage < WHOLE, 1 - fit.leverage, 1)
+
+
+def of_folds(fit: Weighted, folds: Array) -> Array | None:
+    """With the fit's own weights. A constant that only the fold determines goes back to its published value."""
+    objective, problem = fit.objective, fit.problem
+    if fit.held.all():
+        return fit.weighted
+    published = np.array([problem.published.get(name, np.nan) for name in problem.free])
+    found = np.zeros(problem.n)
+    for chosen in batch.portions(int(folds.max()) + 1, problem.n):
+        out = folds == chosen[:, None]
+        free = np.tile(~fit.held, (len(out), 1))
+        for i in np.flatnonzero(out @ fit.leverage >= WHOLE):
+            if np.linalg.norm(fit.basis[out[i]], 2) ** 2 >= WHOLE:
+                free[i] = _determined(fit, ~out[i])
+        starts = np.where(free | fit.held, fit.theta, published)
+        if np.isnan(starts).any():
+            return None
+        trained = replace(objective, sigma=np.where(out, np.inf, objective.sigma))
+        refits = batch.refit(trained, starts, free, steps=100)
+        for i in np.flatnonzero(~refits.converged):
+            solution = descend(replace(objective, sigma=trained.sigma[i]), refits.theta[i], free[i], patience=100)
+            if not solution.converged:
+                return None
+            refits.theta[i] = solution.theta
+        found += np.where(out, (objective.measured - fit.model.value(refits.theta)) / objective.sigma, 0).sum(axis=0)
+    return found if np.isfinite(found).all() else None
+
+
+def _determined(fit: Weighted, rows: Array) -> Array:
+    jacobian = (fit.model.slopes(fit.theta) / fit.objective.sigma).T[rows]
+    order = [j for j in fit.problem.preference() if not fit.held[j]]
+    order.sort(key=lambda j: fit.problem.free[j] in fit.problem.published)
+    return rank.independent(np.asarray(np.linalg.qr(jacobian, mode="r")), order, 1e7)
+
+
+def paired_p(pieces: Pieces, worse: Array, better: Array) -> float:
+    """One-sided: a paired t test on the logarithm of each piece's mean square."""
+    squares = np.array([pieces.sums(worse**2), pieces.sums(better**2)])
+    gains = -np.diff(np.log(squares + 1e-12 * squares.mean() + 1e-300), axis=0)[0]
+    return float(below(-gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-300), len(gains) - 1))

@@ -1,0 +1,77 @@
+"""Synthetic copies of the data under the error model, and the standard errors of their refits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import batch, losses
+from ..messages import Finding, InputError
+from .estimate import Estimate
+
+_LEAST_PIECES = 6
+_WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]  # mean 0 and variance 1, with six values
+
+
+def doubts(fit: Estimate) -> list[Finding]:
+    """Refuse a bootstrap that has too little to draw from, and warn of one that has little."""
+    if not fit.moving.any() or (not fit.absolute and (fit.dof < 3 or fit.exact)):
+        raise InputError(
+            "A bootstrap needs a fitted constant, and scatter on at least 3 more rows than there are constants. "
+            "Add rows, or leave --bootstrap out."
+        )
+    if (pieces := fit.errors.tangent.pieces) and pieces.count < _LEAST_PIECES:
+        raise InputError(
+            f"A bootstrap draws whole test pieces, and {pieces.count} are too few: it takes {_LEAST_PIECES}. "
+            "Leave --bootstrap out; the intervals already allow for the pieces."
+        )
+    if fit.absolute or fit.dof >= 10:
+        return []
+    message = f"With {fit.dof} spare rows there is little to resample: prefer the profile intervals."
+    return [Finding("bootstrap_few_rows", message)]
+
+
+def errors(fit: Estimate, count: int) -> Iterator[Array]:
+    """Weighted errors (copies, n), some copies at a time."""
+    problem = fit.problem
+    rng = problem.options.rng("bootstrap")
+    tangent = None if fit.errors.by_squares else fit.errors.tangent
+    pieces = tangent.pieces if tangent else None
+    # A piece keeps its own residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
+    pools = [tangent.enlarged(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))] if tangent and pieces else _pools(fit)
+    for copies in map(len, batch.portions(count, problem.n)):
+        if pieces:
+            drawn = pools[0] * rng.choice(_WEBB, (copies, pieces.count))[:, pieces.codes]
+        elif fit.absolute:
+            drawn = rng.normal(size=(copies, problem.n))
+        else:
+            sizes = [len(block.data) for block in problem.blocks]
+            drawn = np.hstack([rng.choice(pool, (copies, size)) for pool, size in zip(pools, sizes, strict=True)])
+        for shift in tangent.common.values() if tangent else ():
+            drawn += rng.normal(size=(copies, 1)) * shift
+        yield drawn
+
+
+def _pools(fit: Estimate) -> list[Array]:
+    """For each block, the errors to draw from. A residual is smaller than its error, the more so the more it pulls."""
+    informative = fit.leverage < 1 - 1e-8
+    found = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))
+    pools = [found[s][informative[s]] if informative[s].sum() > 2 else found[informative] for s in fit.problem.spans]
+    return [np.sort(pool) - pool.mean() if pool.size else pool for pool in pools]
+
+
+def standard_errors(fit: Estimate, drawn: Array, inverse: Array, squares: Array) -> Array:
+    """Of each copy's constants, from its errors, the diagonal of its inverse normal matrix and its sum of squares."""
+    loss, spread = fit.objective.loss, fit.errors.spread
+    residuals = drawn
+    if loss != "linear" or fit.errors.by_piece:
+        residuals = drawn - drawn @ fit.basis @ fit.basis.T
+    if fit.errors.by_piece:
+        pulls = fit.errors.tangent.pulls(losses.influence(loss, residuals))
+        variances = np.sum((pulls @ fit.root.T) ** 2, axis=1)
+    elif fit.absolute:
+        variances = inverse
+    else:
+        size = squares / fit.dof if loss == "linear" else losses.factors(loss, residuals, fit.dof)[0]
+        variances = size[:, None] * inverse
+    return np.sqrt(variances + sum(shift**2 for shift in spread.common.values()))

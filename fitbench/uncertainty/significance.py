@@ -1,0 +1,48 @@
+"""Student's t and the F test."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+SIGNIFICANT = 0.05
+_NORMAL = 1e12  # degrees of freedom that stand in for infinity
+
+
+def quantile(level: float, dof: Any) -> Any:
+    """Two-sided Student's t; the normal value for infinite dof, and NaN for none."""
+    from scipy import special  # a published formula has no bands, and its prediction need not wait for this
+
+    return special.stdtrit(np.minimum(dof, _NORMAL), (1 + level) / 2)
+
+
+def below(t: Any, dof: Any) -> Any:
+    """The share of Student's distribution that lies below t."""
+    from scipy import special
+
+    return special.stdtr(np.minimum(dof, _NORMAL), t)
+
+
+@dataclass(frozen=True)
+class Test:
+    """F on df and dof degrees of freedom. With stated sigmas dof is infinite, and F * df is χ²."""
+
+    F: float
+    df: int
+    dof: float
+    p: float
+
+    @property
+    def significant(self) -> bool:
+        return self.p < SIGNIFICANT
+
+
+def f_test(extra: float, df: int, yardstick: float, dof: float, floor: float = 0.0) -> Test | None:
+    """`extra` is how much the sum of squares rises when df constants are tied down."""
+    from scipy import special
+
+    if df <= 0 or not dof > 0 or not np.isfinite(extra) or not np.isfinite(yardstick):
+        return None
+    ratio = (extra if extra > floor else 0.0) / df / max(yardstick, floor / dof, 1e-300)
+    p = special.chdtrc(df, ratio * df) if np.isinf(dof) else special.fdtrc(df, dof, ratio)
+    return Test(float(ratio), df, dof, float(p))

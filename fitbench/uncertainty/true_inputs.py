@@ -1,0 +1,154 @@
+"""Errors in variables: with sigmas on inputs, each row's true inputs are fitted along with the constants.
+
+A row's residual is then its least distance, in sigmas, from the formula, as in orthogonal distance regression.
+Every stated sigma is a source of error of unit size, which may move the response and several inputs at once.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting.model import Model
+from ..fitting.objective import Objective
+from ..fitting.problem import Block, Problem
+from ..messages import FitError
+from ..observations.sigmas import SHARE
+from . import reweighting, scatter
+from .noise import Shifts, on_residual
+from .weighted import Weighted
+
+_ROUNDS, _STEPS = 500, 40
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """One block's rows, with the errors (sources, ..., rows) that they are thought to hold."""
+
+    block: Block
+    shifts: Shifts
+    errors: Array
+
+    def true(self, name: str) -> Array:
+        """The variable without those errors. An input stays within its possible range."""
+        parts = [e * shift[name] for e, shift in zip(self.errors, self.shifts.values(), strict=True) if name in shift]
+        values, limits = self.block.data.values[name] - sum(parts), self.block.formula.variables[name].physical
+        return values if name == self.block.formula.response else np.clip(values, limits.low, limits.high)
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        return {name: self.true(name) for name in self.block.formula.inputs}
+
+    def linearised(self, constants: Mapping[str, Array | float]) -> tuple[Array, Array, Array]:
+        """At the true inputs: the formula, the residual that the errors must explain, and how each moves it."""
+        formula, values = self.block.formula, {**self.inputs, **constants}
+        value = formula.program(values) + 0 * self.errors[0]
+        effects = np.array(np.broadcast_arrays(*on_residual(formula, values, self.shifts, value)))
+        return value, self.true(formula.response) - value + np.sum(effects * self.errors, axis=0), effects
+
+    def stepped(self, constants: Mapping[str, Array | float], share: Array | float) -> "_Rows":
+        """A share of the way to the least errors that explain the residual; nowhere, if the formula ends there."""
+        with np.errstate(all="ignore"):
+            _, residual, effects = self.linearised(constants)
+            errors = self.errors + share * (effects * residual / np.sum(effects**2, axis=0) - self.errors)
+            _, residual, effects = replace(self, errors=errors).linearised(constants)
+        return replace(self, errors=np.where(np.isfinite(residual + effects.sum(axis=0)), errors, self.errors))
+
+    def with_true_shares(self, value: Array) -> "_Rows":
+        """A sigma in per cent is of the true value. That of the measured one would favour the readings that are low."""
+        formula, shifts = self.block.formula, {}
+        for source, shift in self.block.data.shifts.items():
+            own = {formula.response: shift[SHARE] * np.abs(value)} if SHARE in shift else dict(shift)
+            for name, amounts in shift.items():
+                if (
+                    name != SHARE
+                    and np.ptp(amounts)
+                    and (share := scatter.share_of(amounts, self.block.data.values[name]))
+                ):
+                    own[name] = (
+                        np.sign(amounts) * share * np.abs(value if name == formula.response else self.true(name))
+                    )
+            shifts[source] = own
+        return replace(self, shifts=shifts)
+
+
+class Distances(Model):
+    """Values that make each weighted residual a least distance, for any constants near the best.
+
+    Solver, profiles and refits then treat errors in variables as any other fit.
+    """
+
+    def __init__(self, problem: Problem, parts: Sequence[_Rows], smooth: Array, sigma: Array) -> None:
+        super().__init__(problem)
+        self._parts, self._smooth, self._sigma = parts, smooth, sigma
+
+    def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
+        problem = self.problem
+        free = dict(zip(problem.free, theta.T[..., None] if theta.ndim == 2 else theta, strict=True))
+        constants = {**problem.values, **free}
+        for part, rows in zip(self._parts, problem.spans, strict=True):
+            errors = part.errors[:, None] + np.zeros((len(theta), 1)) if theta.ndim == 2 else part.errors
+            part = replace(part, errors=errors)
+            for step in range(_STEPS):
+                was, part = part.errors, part.stepped(constants, self._smooth[rows] * (1.0 if step < 8 else 0.5))
+                if not np.abs(part.errors - was).max() > 1e-8:
+                    break
+            with np.errstate(all="ignore"):
+                _, residual, effects = part.linearised(constants)
+                ratio = self._sigma[rows] / np.linalg.norm(effects, axis=0)
+                slopes = part.block.formula.program.slopes({**part.inputs, **constants}, problem.free)[1]
+                layers = [*(slope * ratio for slope in slopes), self.measured[rows] - residual * ratio]
+            yield rows, np.stack(layers, axis=-2)
+
+    def value(self, theta: Array) -> Array:
+        return np.concatenate([stack[..., -1, :] for _, stack in self.chunks(theta)], axis=-1)
+
+    def linear(self, among: Array) -> Array:
+        return np.zeros(len(among), bool)
+
+    def true_inputs(self, index: int) -> dict[str, Array]:
+        """Of one block, at the best fit."""
+        return self._parts[index].inputs
+
+
+def fitted(current: Weighted) -> Weighted:
+    """From an ordinary fit: move the inputs, solve with them and their weights held, and repeat."""
+    problem = current.problem
+    parts = [
+        _Rows(b, b.data.shifts, np.zeros((len(b.data.shifts), len(b.data)))).with_true_shares(current.fitted[span])
+        for b, span in zip(problem.blocks, problem.spans, strict=True)
+    ]
+    share, last = np.ones(problem.n), np.zeros((1, problem.n))
+    for _ in range(_ROUNDS):
+        constants, before = problem.at(current.theta), current
+        moved = [part.stepped(constants, share[span]) for part, span in zip(parts, problem.spans, strict=True)]
+        steps = [new.errors - old.errors for new, old in zip(moved, parts, strict=True)]
+        step = np.concatenate([np.sum(own * np.arange(1, len(own) + 1)[:, None] ** 0.5, axis=0) for own in steps])
+        # A row that swings, as across a corner of the formula, takes ever shorter steps.
+        share, last = np.where((step * last < -0.5 * last**2).all(axis=0), share / 2, share), step[None]
+        parts = [part.with_true_shares(part.linearised(constants)[0]) for part in moved]
+        current = reweighting.solved(_held(problem, parts, constants), current.theta, current.held, current.scales)
+        shift = np.linalg.norm(current.jacobian @ (current.theta - before.theta))
+        if shift < 1e-7 and np.abs(step).max() < 1e-6:
+            sigma = current.objective.sigma
+            model = Distances(problem, parts, share > 0.01, sigma)
+            objective = Objective(model, model.measured, sigma)
+            return replace(current, objective=objective, squares=float(objective.squares(current.theta)))
+    raise FitError(
+        f"The true inputs of {problem.name} did not settle: their sigmas are large against the bends of the "
+        "formula. Check those sigmas, or free fewer constants."
+    )
+
+
+def _held(problem: Problem, parts: Sequence[_Rows], constants: Mapping[str, float]) -> Objective:
+    """The ordinary problem at the true inputs, whose solution is the next step."""
+    blocks, sigmas = [], []
+    for part in parts:
+        block = part.block
+        value, residual, effects = part.linearised(constants)
+        values = {**block.data.values, **part.inputs, block.formula.response: value + residual}
+        blocks.append(replace(block, data=replace(block.data, values=values)))
+        sigmas.append(np.linalg.norm(effects, axis=0))
+    model = Model(replace(problem, blocks=tuple(blocks)))
+    return Objective(model, model.measured, scatter.checked(problem, np.concatenate(sigmas)))
