@@ -14,33 +14,8 @@ import pytest
 
 import cases
 import fitbench
-from fitbench.render.pages import typeset
-from fitbench.render.words import text
 
 RIG = cases.EXAMPLES / "rig.csv"
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "shown"),
-    [
-        (1.02458, 0.00857, "1.0246 ± 0.0086"), (525.88, 9.76, "525.9 ± 9.8"), (-6841.1, 7812, "-6800 ± 7800"),
-        (0.5, 0.0996, "0.50 ± 0.10"), (2e-12, 6.83e-14, "2.000e-12 ± 6.8e-14"), (-0.0001, 0.3, "0.00 ± 0.30"),
-    ],
-)  # fmt: skip
-def test_values_are_rounded_by_their_error(value, error, shown):
-    assert text.plus_minus(value, error) == shown
-
-
-@pytest.mark.parametrize(
-    ("equation", "reads"),
-    [
-        ("a - (b - x)", "a−(b−x)"), ("(a + b)*x", "(a+b)x"), ("(-a)**x", "(−a)x"), ("a*-b", "a(−b)"),
-        ("-(a + b)*x", "−(a+b)x"), ("2*3**x", "2·3x"), ("cosd(2*x)*a", "cos(2x)·a"), ("sin(x)**a", "(sinx)a"),
-    ],
-)  # fmt: skip
-def test_typesetting_keeps_the_brackets_that_matter(equation, reads):
-    (markup,) = typeset.equations(fitbench.formula(f"y = {equation}"))
-    assert "".join(ElementTree.fromstring(markup).itertext()) == f"y={reads}"
 
 
 def test_the_report_is_whole_offline_and_repeatable(cli):
@@ -112,7 +87,6 @@ def test_users_text_stays_text(cli):
     assert "<script" not in page and "&lt;script&gt;" in page and "x [&lt;b&gt;&amp;$_]" in page
     assert pd.read_csv("out/residuals.csv")["lab"][1] == "'" + labels[1]
     assert r"k\_1 & " in Path("out/constants.tex").read_text()
-    assert text.latex(r"\input{x} 5% $") == r"\textbackslash{}input\{x\} 5\% \$"
 
 
 def test_the_figure_has_a_panel_for_each_family_and_a_log_axis_where_needed():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import text
+from . import latex, text
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Grid:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     def latex(self) -> str:
-        header, *rows = (" & ".join(map(text.latex, row)) + r" \\" for row in (self.header, *self.rows))
+        header, *rows = (" & ".join(map(latex.escaped, row)) + r" \\" for row in (self.header, *self.rows))
         columns = "".join("r" if self.right(i) else "l" for i in range(len(self.header)))
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
         return "\n".join(lines) + "\n"

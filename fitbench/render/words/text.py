@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _GREEK = dict(
     zip(
@@ -11,21 +12,26 @@ _GREEK = dict(
         strict=True,
     )
 )
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "]": "{]}", "*": "{*}",
-} | {letter: f"$\\{name}$" for name, letter in _GREEK.items()}  # fmt: skip
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+# A per-cent or degree sign, a compound unit, or a common symbol with or without its prefix.
+_UNIT = r"[%‰°]|[^\W\d_]+[/·²³⁻^]|(?:[kMhdcmµμ]?(?:m|s|g|l|L|Pa|N|W|J|Hz|bar)|K|kgf|ft|psi|gpm|rad|min|h)(?![\w'’-])"
 
 
 def visible(text: object) -> str:
     """Control characters spelled out, so that a file cannot steer a terminal or break a page."""
+    if (text := str(text)).isprintable():
+        return text
     return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp") else c for c in str(text)
+        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp") else c for c in text
     )
 
 
-def latex(text: str) -> str:
-    return re.sub(r"(?<![\w)])-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in visible(text)))
+def unbroken(sentence: str, units: Iterable[str] = ()) -> str:
+    """With no-break spaces, so that no line ends between a number and its unit, its error or its name."""
+    own = "".join(rf"|{re.escape(unit)}(?!\w)" for unit in units)
+    sentence = re.sub(rf"(?<=\d) (?={_UNIT}{own})", "\u00a0", sentence)
+    sentence = re.sub(r"(\bF\([\d.,]+,) ", "\\1\u00a0", sentence)
+    return re.sub(r"(?<=\S) ([±=<>≈→]) (?=[-−]?\d)", "\u00a0\\1\u00a0", sentence)
 
 
 def markdown(text: str) -> str:
@@ -42,12 +48,16 @@ def spreadsheet(text: str) -> str:
 def greek(name: str) -> str:
     """h_gamma_beta as h_γβ."""
     head, *tail = (_GREEK.get(part, part) for part in name.split("_"))
-    return head + "_" * bool(tail) + ("" if all(part in _GREEK.values() for part in tail) else "_").join(tail)
+    joint = "" if all(part in _GREEK.values() for part in tail) else "_"
+    return f"{head}_{joint.join(tail)}" if tail else head
 
 
 def unit(text: str | None) -> str:
     spelled = {"1": "", "deg": "°", None: ""}.get(text, text or "")
-    return re.sub(r"\^([23])(?![\d.])", lambda match: "²³"[int(match[1]) - 2], spelled).replace("*", "·")
+    raised = re.sub(
+        r"\^(-?\d+)(?![\d./]\d|\d)", lambda power: power[1].translate(_SUPERSCRIPTS), spelled.replace("**", "^")
+    )
+    return raised.replace("*", "·")
 
 
 def figure(value: float | None, digits: int = 3) -> str:
