@@ -1,4 +1,4 @@
-"""Reports and figures."""
+"""What the pages say."""
 
 import hashlib
 import json
@@ -14,6 +14,12 @@ import pytest
 
 import cases
 import fitbench
+from fitbench.fitting.options import Options
+from fitbench.inference.comparison import compare
+from fitbench.render.contents import of_fit
+from fitbench.render.figures import gallery
+from fitbench.render.pages import reports
+from fitbench.render.provenance import Provenance
 
 RIG = cases.EXAMPLES / "rig.csv"
 
@@ -22,20 +28,14 @@ def test_the_report_is_whole_offline_and_repeatable(cli):
     shutil.copy(RIG, "rig.csv")
     assert cli("fit", "throttle", "rig.csv", "--by", "series", "--where", "b < 0.9", "--out", "one").code == 0
     page = Path("one/report.html").read_text(encoding="utf-8")
-    assert re.findall('<figure id="(.*)"', page) == [
-        "data",
-        "agreement",
-        "residuals",
-        "checks",
-        "profiles",
-        "correlations",
-    ]
+    figures = re.findall(r'<figure id="(\w*)"', page)
+    assert figures[:5] == ["data", "residuals", "readings", "order", "agreement"]
     assert "<math" in page and "doi:10.5169" in page and hashlib.sha256(RIG.read_bytes()).hexdigest() in page
     assert not re.search(r"https?:|<script|src=|@import", page)
     command = json.loads(Path("one/fit.json").read_text())["command"]
     assert cli(*shlex.split(command)[1:], "--out", "two").code == 0
     written = [path.relative_to("one") for path in Path("one").rglob("*") if path.is_file()]
-    assert len(written) == 11
+    assert {path.stem for path in written if path.suffix == ".svg"} == {*figures, "intervals"}
     for path in written:
         assert ("one" / path).read_bytes() == ("two" / path).read_bytes(), path
     assert ElementTree.parse("one/figures/data.svg").getroot().tag == "{http://www.w3.org/2000/svg}svg"
@@ -60,13 +60,15 @@ UGLY = {
 
 
 @pytest.mark.parametrize("case", UGLY)
-def test_ugly_fits_have_a_report_and_a_stored_form(tmp_path, case):
+def test_ugly_fits_have_a_report_and_a_stored_form(case):
     formula, data, options = UGLY[case]
     result = fitbench.fit(formula, data, **options)
-    result.save(tmp_path)
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<svg" in page and not re.search(r"\b(nan|inf|None)\b(?!\.</p>)", page)
-    assert json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail) == result.to_dict()
+    found = of_fit(result._analysis, result._provenance, sheets=())
+    page = found["report.html"]
+    assert "<svg" in page and not re.search(r"\b(nan|inf|None)\b", page)
+    ids = re.findall(r' id="([^"]*)"', page)
+    assert len(ids) == len(set(ids)) and set(re.findall(r'(?:href="|url\()#([\w-]+)', page)) <= set(ids)
+    assert json.loads(found["fit.json"], parse_constant=pytest.fail) == result.to_dict()
 
 
 def test_a_long_table_has_a_short_report(tmp_path):
@@ -89,14 +91,63 @@ def test_users_text_stays_text(cli):
     assert r"k\_1 & " in Path("out/constants.tex").read_text()
 
 
-def test_the_figure_has_a_panel_for_each_family_and_a_log_axis_where_needed():
-    titles = [axes.get_title("left") for axes in fitbench.fit("throttle").plot().axes]
-    assert titles == ["c = 0", "c = 0.053", "c = 0.264", "c = 0.593"]
-    (axes,) = fitbench.fit("valve-kq").plot().axes
-    assert (axes.get_yscale(), axes.get_ylabel()) == ("symlog", "k_q [m/s²]")
-
-
 def test_a_narrow_terminal_cuts_no_number(cli, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     monkeypatch.setenv("COLUMNS", "30")
     assert "1.0076 to 1.0418" in cli("fit", "throttle").out
+
+
+def constants_table(page):
+    (table,) = re.findall(r'<table class="constants">.*?</table>', page, re.S)
+    rows = [
+        ["".join(cell.itertext()).replace("\u00a0", " ") for cell in row]
+        for row in ElementTree.fromstring(table).iter("tr")
+    ]
+    return {row[0]: dict(zip(rows[0], row, strict=True)) for row in rows[1:]}, table
+
+
+def test_a_check_has_one_table_of_constants_with_every_verdict_and_its_bar():
+    checked = fitbench.check("throttle", RIG)
+    fragment = reports.notebook_check(checked._audit)
+    rows, markup = constants_table(fragment)
+    verdicts = checked._audit.formulas[0].verdicts
+    assert [name.removesuffix(" †") for name in rows] == [verdict.declared.name for verdict in verdicts]
+    assert rows["k3"]["verdict"] == "contradicted" and "±" in rows["k3"]["refit ± error"]
+    assert "k4 †" in rows and "frees it as well" in fragment
+    bars = {row[0].text: row.find(".//line") for row in ElementTree.fromstring(markup).iter("tr")}
+    assert float(bars["k3"].get("x2").rstrip("%")) < 50  # the file is synthetic, with k3 = 1.15 for 1.38
+
+
+def test_a_fit_gives_no_verdict_and_lists_what_it_held():
+    fragment = fitbench.fit("throttle", RIG, fixed={"k4": 1.5})._repr_html_()
+    rows, _ = constants_table(fragment)
+    assert list(rows) == ["k0", "k2", "k3", "n1", "n2"] and "verdict" not in rows["k0"]
+    assert "k4 = 1.5 (as you set it, for the published 1.495)" in fragment.replace("\u00a0", " ")
+
+
+def test_a_notebooks_own_styles_are_left_alone():
+    fragment = reports.notebook_check(fitbench.check("pipe-strickler")._audit)
+    rules = re.sub(r"/\*.*?\*/", "", re.search("<style>(.*)</style>", fragment, re.S)[1])
+    selectors = [selector.strip() for rule in re.findall(r"([^{}]+)\{", rules) for selector in rule.split(",")]
+    assert all(selector.startswith((".fitbench", "div.fitbench")) for selector in selectors)
+    assert "untested" in fragment and "<html" not in fragment
+
+
+def test_a_comparison_has_its_finding_figure_ranking_and_drawing():
+    comparison = compare(["throttle", "throttle-first"], None, Options())
+    page = reports.comparison(
+        comparison, gallery.comparison_plots(comparison)[:1], Provenance("fitbench compare a = 1")
+    )
+    places = [
+        page.index(part) for part in ("clearly prefer throttle,", '<figure id="data"', "ΔAICc", "A conical throttle")
+    ]
+    assert places == sorted(places)
+    assert "<code>fitbench compare a = 1</code>" in page  # with its plain spaces, to be copied
+    assert "throttle-first (refit)" in reports.notebook_comparison(comparison)
+
+
+@pytest.mark.parametrize(("formula", "drawn"), [("crane-run", True), ("y = a*phi + b*delta + c*q", False)])
+def test_the_tee_is_drawn_for_formulas_in_its_variables(formula, drawn):
+    table = {"phi": [1, 0.5, 0.4, 1], "delta": [90, 90, 90, 90], "q": [0.1, 0.5, 0.7, 1], "h_gamma": [0, 0, -0.1, -0.3]}
+    analysis = fitbench.fit(formula, table | {"y": [1, 2, 4, 3]})._analysis
+    assert ("A tee:" in reports.fit(analysis, gallery.plots(analysis)[:1], Provenance(""))) == drawn

@@ -1,6 +1,5 @@
 """The look that all figures share: colours, scales and labels."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -11,33 +10,48 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 from ...arrays import Array
 from ...formulas.records import Formula
 from ..words import text
+from . import lettering
 
-# Okabe and Ito's palette; marker shapes repeat each distinction for print in grey.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
-MARKERS = ("o", "s", "^", "D")
-INK, FAINT = "#222222", "#888888"
-STYLE: dict[Any, Any] = {
-    "font.size": 8.5,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
+# Okabe and Ito's palette and three more, in the order of the rainbow; and the order in which they come into use.
+_RAINBOW = (
+    "#6A3D9A",
+    "#0072B2",
+    "#56B4E9",
+    "#009E73",
+    "#8C9A1B",
+    "#E69F00",
+    "#D55E00",
+    "#8B1A1A",
+    "#CC79A7",
+    "#666666",
+)
+_FIRST_USED = (1, 6, 3, 8, 5, 2, 0, 7, 4, 9)
+BLUE, RED, INK, FAINT = _RAINBOW[1], _RAINBOW[6], "#222222", "#888888"
+COLOURS = len(_RAINBOW)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+TEXT, LABEL, TITLE = 8.5, 9.0, 9.0  # points
+STYLE: dict[str, Any] = {
+    "font.size": TEXT,
+    "axes.labelsize": LABEL,
+    "axes.facecolor": "none",
     "legend.frameon": False,
     "legend.handletextpad": 0.45,
-    "legend.columnspacing": 0.9,
-    "legend.handlelength": 1.2,
-    "legend.borderaxespad": 0.2,
+    "legend.columnspacing": 1.1,
+    "legend.handlelength": 1.8,
+    "legend.borderaxespad": 0.4,
     "legend.borderpad": 0,
-    "legend.labelspacing": 0.25,
+    "legend.labelspacing": 0.4,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.7,
+    "xtick.major.size": 3.0,
+    "ytick.major.size": 3.0,
     "lines.linewidth": 1.2,
-    "lines.markersize": 4,
+    "lines.markersize": 4.0,
     "text.parse_math": False,  # a $ in a header is a dollar sign
-    "text.usetex": False,
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
 }
-_SUBSCRIPTS = str.maketrans("βγ", "ᵦᵧ")
 _DECADES = 12  # values that span this ratio get a logarithmic axis
 
 
@@ -46,17 +60,53 @@ def shortened(label: object, most: int = 44) -> str:
     return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-(most // 2) :]}"
 
 
+def palette(count: int) -> list[str]:
+    return [_RAINBOW[i] for i in sorted(_FIRST_USED[:count])]
+
+
 def symbol(formula: Formula, name: str) -> str:
+    """With Greek letters for their names, and its index lowered."""
     variable = formula.variables.get(name)
-    spelled = text.greek((variable and variable.symbol) or name)
-    return shortened(re.sub(r"_([βγ]+)$", lambda index: index[1].translate(_SUBSCRIPTS), spelled), 24)
+    return lettering.subscripted(shortened(text.greek((variable and variable.symbol) or name), 24))
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """A dash stands for a pure number; nothing, for a unit that is not known."""
+    return f"{name} [{shortened(text.unit(unit), 14) or '–'}]" if unit else name
 
 
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:
     variable = formula.variables[name]
-    unit = shortened(text.unit(variable.unit), 14) or ("–" if variable.unit else "")
-    said = f", {variable.meaning}" if meaning and 0 < len(variable.meaning) < 32 else ""
-    return shortened(f"{prefix}{symbol(formula, name)}{said}", 40) + f" [{unit}]" * bool(unit)
+    if variable.reading and 0 < len(plain := variable.meaning.partition(";")[0]) < 32:
+        return with_unit(text.visible(plain), variable.unit)
+    said = f", {text.visible(variable.meaning)}" if meaning and 0 < len(variable.meaning) < 32 else ""
+    return with_unit(f"{prefix}{symbol(formula, name)}{said}", variable.unit)
+
+
+def dot_size(count: int) -> float:
+    return 4.2 if count <= 60 else 3.2 if count <= 200 else 2.4 if count <= 1000 else 1.6
+
+
+def dots(axes: Axes, x: Array, y: Array, colours: Array | str = BLUE) -> None:
+    each = np.broadcast_to(colours, len(x))
+    for colour in dict.fromkeys(each.tolist()):
+        own = each == colour
+        axes.plot(x[own], y[own], "o", color=colour, markeredgewidth=0, markersize=0.9 * dot_size(len(x)))
+
+
+def title(axes: Axes, words: str) -> None:
+    axes.set_title(words, loc="left", y=1)
+
+
+def room(axes: Axes, which: Literal["x", "y"]) -> float:
+    """About how long an axis will be, in inches. While a panel is drawn, its frame fills its cell."""
+    box = axes.get_position().transformed(axes.figure.transFigure - axes.figure.dpi_scale_trans)
+    return (box.width - 0.8) if which == "x" else (box.height - 0.7)
+
+
+def _fits(axes: Axes, which: Literal["x", "y"], names: Sequence[str]) -> bool:
+    each = max(lettering.width(name, TEXT) for name in names) + 0.06 if which == "x" else 0.17
+    return len(names) * each <= room(axes, which)
 
 
 def _numerals(ticks: Array) -> list[str]:
@@ -72,29 +122,32 @@ def _numerals(ticks: Array) -> list[str]:
     ]
 
 
-def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool = True, whole: bool = False) -> None:
-    """Limits and ticks for the values, on a logarithmic axis where they span decades."""
+def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | None = None, whole: bool = False) -> None:
+    """Limits and ticks for the values. Unless `log` says, the axis is logarithmic where they span decades."""
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
     sizes = np.abs(values)
-    one_sign = low * high > 0 and sizes.max() > max(_DECADES * sizes.min(), 2.5 * np.median(sizes))
+    one_sign = low * high > 0 and (log or sizes.max() > max(_DECADES * sizes.min(), 2.5 * np.median(sizes)))
     both_signs = low * high < 0 and sizes.max() > 2 * _DECADES * np.median(sizes) > 0
-    if log and (one_sign or both_signs):
+    if log is not False and (one_sign or both_signs):
         flat = 10 ** np.floor(np.log10(sizes.min() / 2 if one_sign else 3 * np.median(sizes)))
         getattr(axes, f"set_{which}scale")("symlog", linthresh=flat, linscale=0.7)
-        low, high = (end * (1.3 if end * side > 0 else 1 / 1.3) for end, side in ((low, -1), (high, 1)))
+        more = min((sizes.max() / sizes.min()) ** 0.06, 1.3) if one_sign else 1.3
+        low, high = (end * (more if end * side > 0 else 1 / more) for end, side in ((low, -1), (high, 1)))
         powers = 10.0 ** np.arange(np.log10(flat), np.log10(sizes.max()) + 1)
         steps = (1, 2, 5) if one_sign and sizes.max() < 150 * sizes.min() else (1,)
         ticks = np.sort([0, *(sign * step * power for sign in (-1, 1) for step in steps for power in powers)])
     else:
         margin = 0.06 * (high - low) if high - low > 1e-12 * abs(high) else 0.1 * abs(high) or 1.0
         low, high = low - margin, high + margin
-        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], integer=whole).tick_values(low, high))
+        for bins in (7, 6, 5, 4, 3):
+            ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high))
+            ticks = ticks[(ticks >= low) & (ticks <= high)]
+            if len(ticks) < 4 or _fits(axes, which, _numerals(ticks)):
+                break
     ticks = ticks[(ticks >= low) & (ticks <= high)]
-    while len(ticks) > 2 and (
-        len(ticks) > 9 or (which == "x" and len(ticks) * (max(map(len, _numerals(ticks))) + 1) > 36)
-    ):
-        ticks = ticks[::2]
+    while len(ticks) > 3 and not _fits(axes, which, _numerals(ticks)):
+        ticks = ticks[np.abs(ticks).argmin() % 2 :: 2]
     getattr(axes, f"set_{which}lim")(low, high)
     mark(axes, which, ticks, _numerals(ticks))
 
@@ -107,18 +160,24 @@ def mark(axes: Axes, which: Literal["x", "y"], places: Array | Sequence[float], 
 
 
 def categories(axes: Axes, names: Sequence[str]) -> None:
-    every = -(-len(names) // 9)
+    """Names along the x axis: all of them where they can be cut to fit, or else every so many."""
+    letters = int(room(axes, "x") / 0.07)
+    every = -(-len(names) * (min(max(map(len, names)), 5) + 1) // letters)
     places = range(0, len(names), every)
-    mark(axes, "x", list(places), [shortened(names[i], max(30 // len(places), 4)) for i in places])
+    mark(axes, "x", list(places), [shortened(names[i], max(letters // len(places) - 1, 5)) for i in places])
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
-def legend(axes: Axes, title: str = "") -> None:
-    """Above the frame, where it can hide no point."""
-    handles, names = axes.get_legend_handles_labels()
-    columns = len(names) if sum(len(name) + 5 for name in names) < 46 else 2
-    if names:
-        axes.legend(handles, names, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns)
-    if title:
-        rows = -(-len(names) // columns) if names else 0
-        axes.set_title(title, loc="left", y=1, pad=5 + 11.5 * rows, fontweight="bold")
+def down_the_side(axes: Axes, names: Sequence[str]) -> None:
+    """A line of the panel for each name, the first at the top."""
+    mark(axes, "y", range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0, labelsize=8)
+    axes.spines["left"].set_visible(False)
+    for line in range(0, len(names), 2):
+        axes.axhspan(line - 0.5, line + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
+
+
+def height_for(lines: int) -> float:
+    """Of a panel with so many names down its side."""
+    return 0.85 + 0.165 * lines

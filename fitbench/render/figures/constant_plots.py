@@ -1,5 +1,8 @@
 """How well the constants are known: profiles and correlations."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -7,12 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from scipy.interpolate import PchipInterpolator
 
+from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
+from ...uncertainty.estimate import quantile
 from ..words import text
 from . import axes as look
+from .plot import SMALL, Entry, Plot, sentences
+
+_MOST = 12  # constants
 
 
-def profile(constant: FittedConstant, target: float, axes: Axes) -> None:
+def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     assert constant.profile is not None
     values, rise = constant.profile.values, constant.profile.rise
     published = constant.declared.published
@@ -20,44 +28,36 @@ def profile(constant: FittedConstant, target: float, axes: Axes) -> None:
     closed = [abs(end - constant.value) for end in (constant.low, constant.high) if end is not None]
     reach = 6 * max([*closed, constant.stderr or 0]) or np.inf
     shown = np.clip(values, constant.value - reach, constant.value + reach)
-    axes.axhline(target, color=look.FAINT, linewidth=0.7)
+    # Each side of the interval may end at a height of its own.
+    limits = [usual if end is None else float(np.interp(end, values, rise)) for end in (constant.low, constant.high)]
     if len(values) > 2:  # with its sign the rise is smooth through the best value
         smooth = PchipInterpolator(values, np.sign(values - constant.value) * rise)
         values = np.union1d(np.linspace(shown.min(), shown.max(), 50), [constant.value])
         rise, shown = np.abs(smooth(values)), values
-    axes.plot(values, rise, color=look.COLOURS[0])
-    title = look.shortened(text.greek(constant.declared.name), 24)
+    axes.plot(values, rise, color=look.BLUE)
+    ends, notes = (shown.min(), shown.max()), []
     if published is not None and abs(published - constant.value) < 3 * np.ptp(shown):
-        axes.axvline(published, color=look.COLOURS[1], linestyle="--", linewidth=1, label="published")
+        axes.axvline(published, color=look.RED, linestyle="--", linewidth=1)
         shown = np.append(shown, published)
     elif published is not None:
-        axes.plot([], [], " ", label=f"published, {constant.declared.printed}, is off the scale")
-    for end, side, marker in (
-        (constant.low, shown[: len(values)].min(), "<"),
-        (constant.high, shown[: len(values)].max(), ">"),
-    ):
+        notes.append(f"{constant.declared.printed} is off the scale")
+    for end, side, marker in zip((constant.low, constant.high), ends, "<>", strict=True):
         if end is None:
-            name = (
-                "end not found" if constant.profile.lost else "bound" if constant.status == "at_bound" else "open end"
-            )
-            axes.plot(
-                side,
-                np.interp(side, values, rise),
-                marker,
-                color=look.INK,
-                label=name if marker == "<" or constant.low is not None else None,
-                clip_on=False,
-                markersize=5,
+            axes.plot(side, np.interp(side, values, rise), marker, color=look.INK, clip_on=False, markersize=5)
+            notes.append(
+                "end not found" if constant.profile.lost else "bound" if constant.status == "at_bound" else "open"
             )
     look.scale(axes, "x", shown, log=False)
-    look.scale(axes, "y", np.array([0, 1.1 * target]), log=False)
-    unit = text.unit(constant.declared.unit)
-    axes.set_xlabel(title + f" [{unit}]" * bool(unit))
+    look.scale(axes, "y", np.array([0, 1.1 * max(limits)]), log=False)
+    left, right = axes.get_xlim()
+    axes.plot([left, constant.value, constant.value, right], np.repeat(limits, 2), color=look.FAINT, linewidth=0.7)
+    axes.set_xlabel(look.with_unit(look.shortened(constant.declared.name, 20), constant.declared.unit))
     axes.set_ylabel("√F [–]")
-    look.legend(axes)
+    name = look.shortened(constant.declared.name, 20)
+    look.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
 
 
-def correlations(table: pd.DataFrame, axes: Axes) -> None:
+def _correlations(table: pd.DataFrame, axes: Axes) -> None:
     size = len(table)
     for i in range(1, size):
         for j in range(i):
@@ -65,18 +65,38 @@ def correlations(table: pd.DataFrame, axes: Axes) -> None:
             axes.add_patch(
                 Rectangle((j - 0.5, i - 0.5), 1, 1, color=colormaps["RdBu"](0.5 + 0.42 * value), linewidth=0)
             )
-            number = f"{np.clip(value, -0.9999, 0.9999):.4f}" if abs(value) >= 0.995 and size < 6 else f"{value:.2f}"
+            number = f"{np.clip(value, -0.999, 0.999):.3f}" if abs(value) >= 0.995 else f"{value:.2f}"
             number = ("0" if abs(value) < 0.005 else number).replace("-", "−")
             axes.text(
-                j, i, number.replace("0.", ".").replace("1.00", "1") if size > 6 else number, ha="center", va="center",
-                color="white" if abs(value) > 0.7 else look.INK, fontsize=min(8, 56 / size),
+                j, i, number, ha="center", va="center",
+                color="white" if abs(value) > 0.7 else look.INK, fontsize=8,
             )  # fmt: skip
-    names = [look.shortened(text.greek(name), 9) for name in table.columns]
+    names = [look.shortened(name, 12) for name in table.columns]
     look.mark(axes, "x", range(size - 1), names[:-1])
     look.mark(axes, "y", range(1, size), names[1:])
     cells = max(size - 1, 3)
     axes.set(xlim=(-0.5, cells - 0.5), ylim=(size - 0.5, size - 0.5 - cells))
-    crowded = size * max(map(len, names)) > 30
-    axes.tick_params(length=0, labelsize=7 if crowded else 8.5)
-    axes.tick_params(axis="x", labelrotation=90 if crowded else 0)
+    axes.tick_params(length=0, labelsize=8)
+    if max(map(len, names)) > 5:
+        axes.tick_params(axis="x", labelrotation=25, labelsize=7)
     axes.spines[:].set_visible(False)
+
+
+def plots(analysis: Analysis) -> Iterator[Plot]:
+    level = analysis.problem.options.level
+    profiled = [constant for constant in analysis.constants.values() if constant.profile]
+    caption = sentences(
+        "Profiles: how much worse the fit gets as one constant moves and the others are refitted. The "
+        f"{text.percent(level)} interval ends at the grey line; a straight-sided V means that the ± error can be "
+        "trusted.",
+        f"Shown are the first {_MOST}." if len(profiled) > _MOST else "",
+    )
+    drawings = [partial(_profile, c, quantile(level, analysis.fit.scale_dof)) for c in profiled[:_MOST]]
+    published = any(constant.declared.published is not None for constant in profiled)
+    key = [Entry("published", look.RED, line="--")] if published else []
+    yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
+    if 1 < (count := len(analysis.correlations)) <= _MOST and np.isfinite(analysis.fit.variance):
+        caption = "Correlations. Near ±1, two constants can make up for each other, and must be quoted together."
+        cells = max(count - 1, 3)
+        size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)
+        yield Plot("correlations", caption, [partial(_correlations, analysis.correlations)], size=size, columns=1)

@@ -1,100 +1,182 @@
-"""The data with the published and the refitted curves."""
+"""The main figure: the measurements, with the refitted and the published curve of each piece."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...formulas.records import Formula
+from ...arrays import Array
+from ...inference.analysis import Analysis
+from ...uncertainty.bands import Predictor
 from ..words import text
 from . import axes as look
-from .curves import Family, Panel, Series
+from . import curves, main_figure
+from .layout import Layout, Panel, own_inputs
+from .plot import Entry, Plot, sentences
+
+_BANDED = 3  # more bands than these in one panel hide the points
+_OPACITY = {"confidence": 0.18, "prediction": 0.08}
+_PALE = 0.35
 
 
-def _name(formula: Formula, family: Family) -> str:
-    if family.variable is None:
-        return ""
-    if family.variable == formula.by:
-        return look.shortened(f"{formula.by} {formula.levels[int(family.low)]}", 22)
-    digits = 2 if family.high - family.low > 0.2 * abs(family.high) and abs(family.high) < 100 else 3
-    ends = dict.fromkeys(f"{end:.{digits}g}" for end in (family.low, family.high))
-    unit = text.unit(formula.variables[family.variable].unit)
-    value = (" to " if family.low < 0 else "–").join(ends) + (unit if unit in ("", "°") else f" {unit}")
-    return look.shortened(f"{look.symbol(formula, family.variable)} = {value}", 24)
+@dataclass(frozen=True)
+class _Curve:
+    rows: Array
+    x: Array
+    bands: Mapping[str, Array]
+    published: Array | None
 
 
-def _curves(axes: Axes, series: Series, colour: str, alone: bool) -> None:
-    bands = series.bands
-    axes.fill_between(series.grid, bands["low"], bands["high"], color=colour, alpha=0.22, linewidth=0)
-    if alone:
-        axes.fill_between(
-            series.grid, bands["prediction_low"], bands["prediction_high"], color=colour, alpha=0.09, linewidth=0
-        )
-    # A stretch without a band rests on a constant that was only held.
-    known = np.isfinite(bands["low"])
-    axes.plot(series.grid, np.where(known, bands["value"], np.nan), color=colour)
-    if not known.all():
-        axes.plot(series.grid, bands["value"], color=colour, linestyle=":", linewidth=1)
-    if series.published is not None:
-        axes.plot(series.grid, series.published, color=colour, linestyle="--", linewidth=0.9)
+def _curve(analysis: Analysis, predictor: Predictor, layout: Layout, panel: Panel, rows: Array) -> _Curve:
+    shown, formula = layout.shown, panel.formula
+    before = analysis.published.values if analysis.published and analysis.problem.free else None
+    if panel.x is None:
+        inputs: curves.Inputs = {name: shown.values[name][rows] for name in formula.inputs}
+        x = shown.values[formula.by][rows] if formula.by in formula.inputs else np.arange(len(rows))
+    else:
+        setting = curves.setting(shown, panel, rows)
+
+        def along(constants: Mapping[str, float], x: Array) -> Array:
+            return np.broadcast_to(formula.program({**setting, str(panel.x): x, **constants}), len(x))
+
+        functions = [partial(along, constants) for constants in (predictor.values, before) if constants is not None]
+        x = curves.grid(functions, *curves.reach(shown, panel, rows), whole=formula.variables[panel.x].integer)
+        inputs = {**setting, panel.x: x}
+    published = None if before is None else np.broadcast_to(formula.program({**inputs, **before}), len(x))
+    return _Curve(rows, x, predictor.bands(inputs, len(x), analysis.problem.options.level), published)
 
 
-def _side_by_side(axes: Axes, panel: Panel) -> None:
-    formula, (series,) = panel.formula, panel.series
-    axes.plot(series.x, series.y, "o", color=look.COLOURS[0], label="measured", zorder=3)
-    axes.plot(series.x, series.bands["value"], "_", color=look.INK, markersize=14, label="refit")
-    if series.published is not None:
-        axes.plot(
-            series.x, series.published, "s", color=look.COLOURS[1], fillstyle="none", markersize=7, label="published"
-        )
+def _heights(predictor: Predictor, layout: Layout, panel: Panel) -> Array:
+    """The panel's measurements; where they are adjusted, the curve plus each row's own residual."""
+    shown, rows = layout.shown, panel.rows
+    measured = shown.measured[rows]
+    if not panel.adjusted:
+        return measured
+    inputs = {**curves.setting(shown, panel, rows), str(panel.x): shown.values[str(panel.x)][rows]}
+    on_curve, fitted = panel.formula.program({**inputs, **predictor.values}), shown.fitted[rows]
+    if shown.problem.blocks[0].scatter == "relative" and fitted.all():
+        return on_curve * measured / fitted
+    return on_curve + measured - fitted
+
+
+def _medians(layout: Layout, panel: Panel) -> str:
+    formula, setting = panel.formula, curves.setting(layout.shown, panel, panel.rows)
+    parts = []
+    for name in own_inputs(layout.shown, formula):
+        if name == formula.by:
+            parts.append(look.shortened(f"{name} {formula.levels[int(setting[name])]}", 20))
+        elif name != panel.x and np.ptp(layout.shown.values[name][panel.rows]):
+            unit = look.shortened(text.unit(formula.variables[name].unit), 14)
+            parts.append(f"{look.symbol(formula, name)} = {setting[name]:.3g}{unit if unit in '°' else ' ' + unit}")
+    return f"at {', '.join(parts)}" if len(parts) <= 3 else "at the other inputs’ medians"
+
+
+def _bands(curve: _Curve, among: int) -> dict[str, tuple[Array, Array]]:
+    """Those that are known and can be seen: not in a crowd of curves, nor around a dense wave."""
+    found = {}
+    if among <= _BANDED and len(curve.x) < 2000:
+        found["confidence"] = curve.bands["low"], curve.bands["high"]
+        if among == 1:
+            found["prediction"] = curve.bands["prediction_low"], curve.bands["prediction_high"]
+    return {kind: (low, high) for kind, (low, high) in found.items() if (high > low).any()}
+
+
+def _lines(axes: Axes, curve: _Curve, colour: str, among: int) -> None:
+    bands = curve.bands
+    for kind, ends in _bands(curve, among).items():
+        axes.fill_between(curve.x, *ends, color=colour, alpha=_OPACITY[kind], linewidth=0)
+    loose, width = _undetermined(curve), 1.2 if len(curve.x) < 300 else 0.7
+    axes.plot(curve.x, np.where(loose, np.nan, bands["value"]), color=colour, linewidth=width)
+    if loose.any():
+        axes.plot(curve.x, bands["value"], color=colour, alpha=_PALE, linewidth=width)
+    if curve.published is not None:
+        axes.plot(curve.x, curve.published, color=colour, linestyle="--", linewidth=0.8)
+
+
+def _undetermined(curve: _Curve) -> Array:
+    """A stretch without a band rests on a constant that was only held."""
+    return np.isfinite(curve.bands["value"]) & ~np.isfinite(curve.bands["low"])
+
+
+def _side_by_side(axes: Axes, panel: Panel, curve: _Curve, heights: Array) -> None:
+    formula = panel.formula
+    look.dots(axes, curve.x, heights)
+    axes.plot(curve.x, curve.bands["value"], "_", color=look.INK, markersize=14)
+    if curve.published is not None:
+        axes.plot(curve.x, curve.published, "s", color=look.RED, fillstyle="none", markersize=7)
     if formula.by in formula.inputs:
         look.categories(axes, formula.levels)
         axes.set_xlabel(look.label(formula, formula.by))
     else:
-        look.categories(axes, [str(row + 1) for row in range(len(series.x))])
+        look.categories(axes, [str(row + 1) for row in range(len(curve.x))])
         axes.set_xlabel("row")
 
 
-def draw(panel: Panel, axes: Axes) -> None:
-    formula = panel.formula
+def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, axes: Axes) -> None:
     if panel.x is None:
-        _side_by_side(axes, panel)
+        _side_by_side(axes, panel, own[0], heights)
     else:
-        for i, series in enumerate(panel.series):
-            colour = look.COLOURS[i]
-            if i == 0 or not panel.one_curve:
-                _curves(axes, series, look.INK if panel.one_curve and len(panel.series) > 1 else colour, panel.alone)
-            small = len(series.x) > 80
-            axes.plot(
-                series.x,
-                series.y,
-                look.MARKERS[i],
-                color=colour,
-                label=_name(formula, series.family) or None,
-                zorder=3,
-                markersize=2.5 if small else 4.5,
-                markeredgecolor="white",
-                markeredgewidth=0 if small else 0.4,
-            )
-        look.scale(
-            axes,
-            "x",
-            np.concatenate([series.grid for series in panel.series]),
-            whole=formula.variables[panel.x].integer,
+        for curve in own:
+            _lines(axes, curve, main_figure.curve_colour(layout, curve.rows), len(own))
+        main_figure.points(axes, layout, panel, heights, layout.colours(panel.rows))
+    lines = [line for curve in own for line in (curve.bands["value"], curve.published) if line is not None]
+    bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
+    main_figure.frame(axes, layout, panel, heights, lines, bands)
+    look.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
+
+
+def _key(analysis: Analysis, drawn: Sequence[tuple[Panel, list[_Curve]]], ink: str) -> list[Entry]:
+    level, name = text.percent(analysis.problem.options.level), _curve_name(analysis)
+    published = any(curve.published is not None for _, own in drawn for curve in own)
+    found = []
+    if curved := [own for panel, own in drawn if panel.x]:
+        loose = [_undetermined(curve) for own in curved for curve in own]
+        if not all(mask.all() for mask in loose):
+            found.append(Entry(name, ink, line="-"))
+        if any(mask.any() for mask in loose):
+            found.append(Entry(f"{name}, where the data do not set it", ink, line="-", opacity=_PALE))
+        if published:
+            found.append(Entry("published", ink, line="--"))
+        kinds = {kind for own in curved for curve in own for kind in _bands(curve, len(own))}
+        found += [Entry(f"{level} {kind}", ink, opacity=opacity) for kind, opacity in _OPACITY.items() if kind in kinds]
+    if len(curved) < len(drawn):
+        found += [Entry("measured", look.BLUE, "o"), Entry(name, look.INK, "_")]
+        if published:
+            found.append(Entry("published", look.RED, "s", hollow=True))
+    return found
+
+
+def _curve_name(analysis: Analysis) -> str:
+    return "formula" if not analysis.problem.free else "refit" if analysis.published else "fit"
+
+
+def plot(analysis: Analysis, layout: Layout) -> Plot:
+    predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
+    drawn, drawings = [], []
+    for panel in layout.panels:
+        predictor = predictors[panel.formula.name]
+        own = [_curve(analysis, predictor, layout, panel, rows) for rows in panel.curves]
+        drawn.append((panel, own))
+        drawings.append(partial(_draw, layout, panel, own, _heights(predictor, layout, panel)))
+    counts = [len(panel.curves) for panel in layout.panels]
+    if any(panel.adjusted for panel in layout.panels):
+        opening = (
+            "The measurements against each input. Few rows share their other inputs, so each point is adjusted: "
+            "moved along the fit to the setting in the panel’s title, keeping its residual."
         )
-        axes.set_xlabel(look.label(formula, panel.x, meaning=True))
-    points = np.concatenate([series.y for series in panel.series])
-    shown = ("value", "prediction_low", "prediction_high") if panel.alone else ("value",)
-    lines = np.concatenate(
-        [a for s in panel.series for a in (*(s.bands[key] for key in shown), s.published) if a is not None]
+    elif max(counts) > 1:
+        opening = f"The measurements, with a curve for each {'test piece' if _by_piece(layout) else 'setting'}."
+    else:
+        opening = "The measurements and the formula."
+    crowded = f"Bands are left out where a panel has over {_BANDED} curves." if max(counts) > _BANDED else ""
+    caption = sentences(
+        opening, main_figure.settings_note(layout), crowded if analysis.problem.free else "", layout.shown.note
     )
-    # A curve that shoots off must not squash the points.
-    reach = np.ptp(points) or np.abs(points).max()
-    near = lines[(lines > points.min() - reach) & (lines < points.max() + reach)]
-    # A logarithmic axis only where the curves, like the points, keep away from 0.
-    least = points[np.abs(points).argmin()]
-    curves = np.concatenate([a for s in panel.series for a in (s.bands["value"], s.published) if a is not None])
-    log = bool(points.min() * points.max() > 0 and not (curves / least < 0.3).any())
-    if log and np.abs(points).max() > 10 * abs(least):
-        near = near[near / least > 0.3]
-    look.scale(axes, "y", np.concatenate([points, near]), log=log)
-    axes.set_ylabel(look.label(formula, formula.response))
-    look.legend(axes, _name(formula, panel.family))
+    ink = look.INK if layout.colour else main_figure.curve_colour(layout, layout.panels[0].curves[0])
+    return main_figure.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])
+
+
+def _by_piece(layout: Layout) -> bool:
+    return all(panel.formula.pieces and panel.x not in panel.formula.pieces for panel in layout.panels)

@@ -1,9 +1,8 @@
-"""Residuals of both formulas, and the checks on them."""
+"""Residuals against whatever might explain them. Those of rival sets of constants stand side by side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import PurePath
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -11,134 +10,178 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...formulas.records import Formula
-from ...inference.analysis import Analysis
 from ...observations.gathering import LABORATORY, SOURCE
 from . import axes as look
+from .layout import Layout, own_inputs
+from .plot import SMALL, WIDE, Drawing, Plot, sentences
 
-Drawing = Callable[[Axes], None]
-
-
-def _pair(axes: Axes, refit: tuple[Array, Array] | None, published: tuple[Array, Array] | None) -> None:
-    size = 2.5 if len((refit or published or ((),))[0]) > 200 else 4
-    if published:
-        axes.plot(
-            *published,
-            "s",
-            color=look.COLOURS[1],
-            fillstyle="none",
-            markeredgewidth=0.7,
-            markersize=size,
-            label="published",
-        )
-    if refit:
-        axes.plot(
-            *refit, "o", color=look.COLOURS[0], markeredgewidth=0, markersize=size, label="refit" if published else None
-        )
-    look.legend(axes)
+_ENLARGED = 5  # residuals this many times smaller than their neighbour's would be a flat line on its scale
 
 
-def _kinds(analysis: Analysis) -> list[str]:
-    return ["predicted"] * bool(analysis.problem.free or not analysis.published) + ["published"] * bool(
-        analysis.published
-    )
+@dataclass(frozen=True)
+class Errors:
+    """One formula's residuals, in units in which they should scatter evenly."""
+
+    layout: Layout
+    formula: Formula
+    rows: Array
+    predictions: Mapping[str, Array]  # by the title of their panel
+    size: Array
+    label: str
+
+    def of(self, kind: str) -> Array:
+        return (self.layout.shown.measured[self.rows] - self.predictions[kind]) / self.size
+
+    def reach(self, kind: str) -> tuple[float, str]:
+        """Half the length of its axis, and its panel's title."""
+        each = {k: float(np.abs(e[np.isfinite(e)]).max(initial=0)) for k in self.predictions for e in [self.of(k)]}
+        joint = len(self.layout.shown.problem.formulas) > 1
+        title = ", ".join(filter(None, [look.symbol(self.formula, self.formula.response) if joint else "", kind]))
+        if 0 < _ENLARGED * each[kind] < max(each.values()):
+            return each[kind], f"{title}, enlarged"
+        return max(each.values()), title
 
 
-def agreement(analysis: Analysis, formula: Formula, rows: pd.DataFrame, axes: Axes) -> None:
-    points = {kind: (rows[kind].to_numpy(), rows["measured"].to_numpy()) for kind in _kinds(analysis)}
-    values = np.concatenate([array for pair in points.values() for array in pair])
+@dataclass(frozen=True)
+class _Across:
+    """What residuals are plotted against: numbers, or labels."""
+
+    values: Array
+    label: str
+    whole: bool = False
+
+
+def errors(layout: Layout, predictions: Mapping[str, Array]) -> list[Errors]:
+    """`predictions` are for all the fit's rows."""
+    shown, found = layout.shown, []
+    fit = shown.fit
+    sigma = (fit.objective.sigma * np.sqrt(fit.variance))[shown.mask]
+    for formula in shown.problem.formulas:
+        rows = shown.rows_of(formula)
+        scatter = next(block.scatter for block in shown.problem.blocks if block.formula.name == formula.name)
+        if scatter == "relative" and shown.fitted[rows].all():
+            size, label = np.abs(shown.fitted[rows]) / 100, "residual [%]"
+        elif scatter != "constant" and (sigma[rows] > 0).all() and not fit.exact:
+            size, label = sigma[rows], "residual / scatter [–]"
+        else:
+            size, label = np.ones(len(rows)), look.with_unit("residual", formula.variables[formula.response].unit)
+        own = {kind: values[shown.mask][rows] for kind, values in predictions.items()}
+        found.append(Errors(layout, formula, rows, own, size, label))
+    return found
+
+
+def _draw(errors: Errors, kind: str, across: _Across, axes: Axes) -> None:
+    if across.values.dtype.kind == "O":
+        codes, names = pd.factorize(across.values)
+        look.categories(axes, list(names))
+        x = codes + spread(codes)
+    else:
+        x = across.values
+        look.scale(axes, "x", x, log=False if across.whole else None, whole=across.whole)
+    axes.axhline(0, color=look.FAINT, linewidth=0.7)
+    look.dots(axes, x, errors.of(kind), errors.layout.colours(errors.rows))
+    reach, title = errors.reach(kind)
+    look.scale(axes, "y", np.array([-reach, reach]), log=False)
+    axes.set(xlabel=across.label, ylabel=errors.label)
+    look.title(axes, title)
+
+
+def spread(codes: Array) -> Array:
+    """Offsets that set the rows of each group beside each other, in the order of the file."""
+    groups = pd.Series(codes).groupby(codes)
+    sizes = groups.transform("size").to_numpy()
+    return 0.5 * (groups.cumcount().to_numpy() - (sizes - 1) / 2) / np.maximum(sizes, 5)
+
+
+def _variable(errors: Errors, name: str, values: Array) -> _Across:
+    formula, variable = errors.formula, errors.formula.variables[name]
+    values = values[errors.rows]
+    label = look.label(formula, name, meaning=True)
+    if name == formula.by:
+        return _Across(np.array(formula.levels, dtype=object)[values.astype(int)], label)
+    return _Across(values, label, variable.integer)
+
+
+def _inputs(errors: Errors) -> Iterator[_Across]:
+    shown, formula = errors.layout.shown, errors.formula
+    for name in (*own_inputs(shown, formula), *formula.context):
+        if name in shown.values:
+            yield _variable(errors, name, shown.values[name])
+    yield _Across(shown.fitted[errors.rows], look.label(formula, formula.response, "predicted "))
+    for label in dict.fromkeys((LABORATORY, SOURCE, shown.problem.options.selection.by or SOURCE)):
+        if label in shown.labels and label not in (*formula.inputs, *formula.context):
+            names = [name or "not given" for name in shown.labels[label][errors.rows]]
+            yield _Across(np.array(names, dtype=object), look.shortened(label))
+
+
+def _readings(errors: Errors) -> Iterator[_Across]:
+    for name, values in errors.layout.shown.readings.items():
+        if name in errors.formula.variables:
+            yield _variable(errors, name, values)
+
+
+def _order(errors: Errors) -> Iterator[_Across]:
+    shown = errors.layout.shown
+    if len(set(shown.labels[SOURCE][errors.rows])) == 1:
+        table = shown.problem.blocks[0].data.tables[0]
+        yield _Across(shown.lines[errors.rows].astype(float), f"{table.line_word or 'row'} of the table", whole=True)
+    else:
+        places = np.flatnonzero(shown.mask)[errors.rows]
+        yield _Across(places - places[0] + 1.0, "row, one table after another", whole=True)
+
+
+def side_by_side(
+    name: str, caption: str, own: Sequence[Errors], drawings: Sequence[Drawing], size: tuple[float, float] = SMALL
+) -> Plot:
+    """Each run of panels, one for each set of predictions, stays on one line where it can."""
+    layout, kinds = own[0].layout, len(own[0].predictions)
+    caption = sentences(caption, layout.shown.note)
+    columns = 3 if kinds % 3 == 0 else 4
+    return Plot(name, caption, drawings, layout.key(markers=False), size, columns, paired=kinds % 2 == 0)
+
+
+def plots(own: Sequence[Errors]) -> Iterator[Plot]:
+    scaled = {
+        "residual [%]": "as a share of the fitted value",
+        "residual / scatter [–]": "over the scatter that the fit expects of each row",
+    }.get(own[0].label)
+    opening = f"Residuals, measured − predicted{f', {scaled}' if scaled else ''}."
+    for name, sources, caption in (
+        ("residuals", _inputs, f"{opening} A formula that fits leaves an even band around 0, with no slope or bend."),
+        (
+            "readings",
+            _readings,
+            "Residuals against each rig reading. A slope against the flow points to a Reynolds effect.",
+        ),
+        (
+            "order",
+            _order,
+            "Residuals in the order of the file. Runs on one side mean drift, or rows that err together.",
+        ),
+    ):
+        drawings = []
+        for errors in own:
+            offered = list(sources(errors))
+            varying = [across for across in offered if pd.Series(across.values).nunique() > 1]
+            if name == "residuals" and not varying:
+                varying = list(_order(errors))
+            drawings += [partial(_draw, errors, kind, across) for across in varying for kind in errors.predictions]
+        plot = side_by_side(name, caption, own, drawings)
+        yield replace(plot, size=(WIDE, SMALL[1]), columns=2) if name == "order" else plot
+
+
+def _agreement(errors: Errors, kind: str, axes: Axes) -> None:
+    formula, measured = errors.formula, errors.layout.shown.measured[errors.rows]
+    values = np.concatenate([measured, *errors.predictions.values()])
     look.scale(axes, "x", values)
     look.scale(axes, "y", values)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=look.FAINT, linewidth=0.7)
-    _pair(axes, points.get("predicted"), points.get("published"))
+    look.dots(axes, errors.predictions[kind], measured, errors.layout.colours(errors.rows))
     axes.set_xlabel(look.label(formula, formula.response, "predicted "))
     axes.set_ylabel(look.label(formula, formula.response, "measured "))
+    look.title(axes, kind)
 
 
-def residuals(analysis: Analysis, formula: Formula, rows: pd.DataFrame) -> Iterator[Drawing]:
-    """A panel for each input that varies, for the predicted value, and for each kind of source."""
-    scatter = next(block.scatter for block in analysis.problem.blocks if block.formula.name == formula.name)
-    if scatter == "relative":
-        size, label = (
-            np.abs(rows["predicted"]) / 100,
-            "residual [% of refit]" if analysis.problem.free else "residual [%]",
-        )
-    elif scatter != "constant" and np.isfinite(rows["sigma"]).all() and not analysis.fit.exact:
-        size, label = rows["sigma"], "residual / sigma [–]"
-    else:
-        size, label = 1.0, look.label(formula, formula.response, "residual of ")
-    errors = {kind: ((rows["measured"] - rows[kind]) / size).to_numpy() for kind in _kinds(analysis)}
-
-    def draw(name: str, axes: Axes) -> None:
-        shift = 0.0
-        if rows[name].dtype.kind == "f":
-            x = rows[name].to_numpy()
-            look.scale(axes, "x", x, whole=name in formula.variables and formula.variables[name].integer)
-            title = (
-                look.label(formula, formula.response, "predicted ")
-                if name == "predicted"
-                else look.label(formula, name.removesuffix("_input"), meaning=True)
-            )
-        else:
-            x, names = pd.factorize(rows[name])
-            files = [PurePath(label).name if name == SOURCE else label for label in names]
-            look.categories(axes, files if len(set(files)) == len(names) else list(names))
-            shift, title = (
-                0.12 * (len(errors) > 1),
-                look.label(formula, name) if name in formula.variables else look.shortened(name),
-            )
-        axes.axhline(0, color=look.FAINT, linewidth=0.7)
-        points = {kind: (x + (shift if kind == "predicted" else -shift), error) for kind, error in errors.items()}
-        _pair(axes, points.get("predicted"), points.get("published"))
-        reach = max(np.abs(error).max() for error in errors.values())
-        look.scale(axes, "y", np.array([-reach, reach]), log=False)
-        axes.set_xlabel(title)
-        axes.set_ylabel(label)
-
-    inputs = [
-        f"{n}_input" if f"{n}_input" in rows else n
-        for n in (*formula.inputs, *formula.context)
-        if not formula.variables[n].default or n == "q"
-    ]
-    for name in dict.fromkeys((*inputs, "predicted", LABORATORY, SOURCE, analysis.problem.options.selection.by or "")):
-        if name in rows and (rows[name].nunique() > 1 or (name == "predicted" and not inputs)):
-            yield partial(draw, name)
-
-
-def quantiles(analysis: Analysis, axes: Axes) -> None:
-    errors = np.sort(analysis.influence.studentised[np.isfinite(analysis.influence.studentised)])
-    n = len(errors)
-    normal = NormalDist()
-    ranks = np.arange(n)
-    if n > 300:  # evenly spaced along the axis, so that the tails keep all their points
-        edge = normal.inv_cdf(1 - 0.5 / n)
-        ranks = np.unique([min(int(n * normal.cdf(z)), n - 1) for z in np.linspace(-edge, edge, 200)])
-    expected = np.array([normal.inv_cdf((rank + 0.625) / (n + 0.25)) for rank in ranks])
-    axes.plot(expected[[0, -1]], expected[[0, -1]], color=look.FAINT, linewidth=0.7)
-    axes.plot(expected, errors[ranks], "o", color=look.COLOURS[0], markeredgewidth=0, markersize=3.5)
-    look.scale(axes, "x", expected, log=False)
-    look.scale(axes, "y", np.concatenate([errors[ranks], expected]), log=False)
-    axes.set_xlabel("normal quantile [–]")
-    axes.set_ylabel("studentised residual [–]")
-
-
-def influence(analysis: Analysis, rows: pd.DataFrame, axes: Axes) -> None:
-    rows = rows[np.isfinite(rows["studentised"])]
-    x, y, limit = rows["leverage"].to_numpy(), rows["studentised"].to_numpy(), analysis.influence.threshold
-    flagged = (rows["outlier"] | (rows["cooks_distance"] > 1)).to_numpy()
-    limits = [-limit, limit] if limit < 3 * np.abs(y).max(initial=0) else []
-    for level in limits:
-        axes.axhline(level, color=look.FAINT, linewidth=0.7, linestyle="--")
-    axes.plot(x[~flagged], y[~flagged], "o", color=look.COLOURS[0], markeredgewidth=0, markersize=3.5)
-    look.scale(axes, "x", np.array([0, 1.25 * x.max(initial=0)]), log=False)
-    look.scale(axes, "y", 1.08 * np.concatenate([y, limits]), log=False)
-    if flagged.any():
-        axes.plot(x[flagged], y[flagged], "D", color=look.COLOURS[1], label="flagged, with its line")
-        look.legend(axes)
-    height = np.ptp(axes.get_ylim())
-    named: list[float] = []
-    for i in np.argsort(-np.abs(y) * flagged)[: min(flagged.sum(), 5)]:
-        if all(abs(y[i] - other) > 0.07 * height for other in named):
-            axes.annotate(str(rows["line"].iloc[i]), (x[i], y[i]), (5, -3), textcoords="offset points", fontsize=7.5)
-            named.append(y[i])
-    axes.set_xlabel("leverage [–]")
-    axes.set_ylabel("studentised residual [–]")
+def agreement(own: Sequence[Errors]) -> Plot:
+    drawings = [partial(_agreement, errors, kind) for errors in own for kind in errors.predictions]
+    return side_by_side("agreement", "Measured against predicted; the line is equality.", own, drawings, (2.75, 2.5))

@@ -1,25 +1,79 @@
-"""The HTML reports. Each is one file that needs no network."""
+"""The HTML reports. Each is one file that needs no network and runs no script."""
 
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import jinja2
-import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...audit.audits import Audit
 from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
+from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
-from ...messages import listing
-from ..figures import curves, gallery
+from ...messages import count, listing
+from ..figures import canvas, gallery, interval_plots, lettering
+from ..figures.plot import Plot
 from ..provenance import Provenance, versions
 from ..words import audit_words, fit_words, formula_words, notices, text
 from ..words.blocks import Grid
-from . import typeset
+from . import constants_table, residual_table, typeset
 
-_TABLE_ROWS = 200
+# A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
+_SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
+
+
+@dataclass(frozen=True)
+class _Figure:
+    plot: Plot
+    number: int
+    panels: Sequence[Markup]
+
+
+@jinja2.pass_context
+def _finished(context: jinja2.runtime.Context, value: object) -> str:
+    """All that a template prints is text, unless it is marked as markup."""
+    return value if isinstance(value, Markup) else text.unbroken(text.visible(value), context.get("units") or ())
+
+
+@jinja2.pass_context
+def _worded(context: jinja2.runtime.Context, message: str) -> Markup:
+    """A message whose options no line end can part from their dashes."""
+    safe = str(escape(_finished(context, message)))
+    return Markup(re.sub(r"(?<![\w-])--[a-z][\w-]*", r'<span class="option">\g<0></span>', safe))
+
+
+def _variables(formulas: Iterable[Formula]) -> Grid:
+    """One table for all the formulas; none where it would only list names."""
+    grids = [formula_words.variables(formula) for formula in formulas]
+    header = list(dict.fromkeys(name for grid in sorted(grids, key=lambda g: -len(g.header)) for name in grid.header))
+    rows: dict[str, list[str]] = {}
+    for grid in grids:
+        for row in grid.rows:
+            cells = dict(zip(grid.header, row, strict=True))
+            rows.setdefault(row[0], [cells.get(name, "") for name in header])
+    return Grid(header, list(rows.values()) if len(header) > 1 else [])
+
+
+def _lettered(label: str) -> Markup:
+    """A figure's text, with its subscripts."""
+    return Markup(lettering.SUBSCRIPT.sub(r"<sub>\1</sub>", str(escape(text.unbroken(label)))))
+
+
+def _sketch(formulas: Iterable[Formula]) -> str | None:
+    return next((name for name, needs in _SKETCHES.items() for f in formulas if needs <= f.variables.keys()), None)
+
+
+def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
+    """The constants under each verdict."""
+    names: dict[str, list[str]] = {word: [] for word in ("contradicted", "doubtful", "supported")}
+    for verdict in audit.verdicts:
+        names.setdefault(interval_plots.word_of(verdict), []).append(verdict.declared.name)
+    return {word: listing(own, most) for word, own in names.items() if own}
 
 
 @cache
@@ -30,105 +84,76 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else text.visible(value),
+        finalize=_finished,
     )
     environment.globals.update(
-        fit_words=fit_words, audit_words=audit_words, formula_words=formula_words, notices=notices
+        audit_words=audit_words,
+        constants_table=constants_table,
+        count=count,
+        equations=lambda formula: list(map(Markup, typeset.equations(formula))),
+        fit_words=fit_words,
+        formula_words=formula_words,
+        interval_plots=interval_plots,
+        notices=notices,
+        sketch=_sketch,
+        tally=_tally,
+        typeset=typeset,
+        variables_of=_variables,
+        versions=versions,
     )
+    # A command is copied from the page, so its spaces must stay spaces.
+    environment.filters.update(lettered=_lettered, worded=_worded, verbatim=lambda value: escape(text.visible(value)))
     return environment
 
 
-def _residual_table(analysis: Analysis) -> tuple[Grid, str]:
-    problem = analysis.problem
-    rows = analysis.residuals(curves.sample(analysis, _TABLE_ROWS, _TABLE_ROWS))
-    unit = float(np.median(np.abs(rows["residual"]))) if not analysis.fit.exact else 0.0
-    cells: dict[str, list[str]] = {}
-    for name, column in rows.items():
-        if name in ("sigma", "published") or (name == "source" and len(analysis.tables) == 1):
-            continue
-        if name == "outlier":
-            cells["flag"] = ["outlier" * flag for flag in column]
-        elif column.dtype.kind != "f":
-            cells[name] = [str(cell) if cell == cell else "" for cell in column]
-        elif name in ("studentised", "leverage", "cooks_distance", "weight"):
-            cells[name] = [f"{cell:z.2f}" if abs(cell) < 1e4 else text.figure(cell) for cell in column]
-        elif name in ("predicted", "residual", "published_residual"):
-            sizes = np.where(np.isfinite(rows["sigma"]) & (unit > 0), rows["sigma"], 1e-3 * np.abs(rows["measured"]))
-            cells[name] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]
-        else:
-            cells[name] = [f"{cell:.5g}" if cell == cell else "" for cell in column]
-    names = {"predicted": "refit", "published_residual": "residual, published", "cooks_distance": "Cook’s D"}
-    grid = Grid([names.get(name, name) for name in cells], list(zip(*cells.values(), strict=True)), "r" * len(cells))
-    note = f"The {_TABLE_ROWS} worst fitted of {problem.n:,} rows; residuals.csv has them all." * (
-        problem.n > _TABLE_ROWS
+def _page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (), **content: Any) -> str:
+    units = {text.unit(variable.unit) for formula in formulas for variable in formula.variables.values()}
+    figures = {
+        plot.name: _Figure(plot, number, list(map(Markup, canvas.panel_svgs(plot))))
+        for number, plot in enumerate(plots, 1)
+    }
+    return (
+        _environment()
+        .get_template(template)
+        .render(units=tuple(sorted(units - {""})), formulas=formulas, figures=figures, **content)
     )
-    return grid.trimmed(), note
 
 
-def _drawn(plots: list[gallery.Plot]) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": plot.name,
-            "caption": plot.caption,
-            "panels": [Markup(gallery.panel_svg(panel, f"{plot.name}{i}")) for i, panel in enumerate(plot.panels)],
-        }
-        for plot in plots
-    ]
-
-
-def _verdict_sentence(audit: FormulaAudit | None) -> str:
-    found = (
-        {word: [v.declared.name for v in audit.verdicts if v.verdict == word] for word in audit_words.VERDICTS}
-        if audit
-        else {}
-    )
-    return " ".join(f"{word.capitalize()}: {listing(names, 8)}." for word, names in found.items() if names)
-
-
-def fit(
-    analysis: Analysis, plots: list[gallery.Plot], provenance: Provenance, audit: FormulaAudit | None = None
-) -> str:
-    return _environment().get_template("fit.html").render(
+def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
+    return _page(
+        "fit.html",
+        analysis.problem.formulas,
+        [plot for plot in plots if plot.name != "intervals"],  # the table of constants draws those, line by line
         analysis=analysis,
         audit=audit if audit and audit.verdicts else None,
-        verdict_sentence=_verdict_sentence(audit),
-        equations={f.name: list(map(Markup, typeset.equations(f))) for f in analysis.problem.formulas},
-        plots=_drawn(plots),
-        residuals=_residual_table(analysis),
+        residuals=residual_table.of(analysis),
         provenance=provenance,
-        versions=versions(),
-    )  # fmt: skip
-
-
-def notebook(analysis: Analysis) -> str:
-    """A fragment that leaves the notebook's own styles alone."""
-    return (
-        _environment()
-        .get_template("notebook.html")
-        .render(analysis=analysis, plots=_drawn(gallery.plots(analysis)[:1]))
     )
 
 
-def audit(result: Audit, command: str, links: dict[str, str]) -> str:
+def audit(result: Audit, command: str, links: Mapping[str, str]) -> str:
     claims = {paper: [claim for claim in result.claims if claim.paper == paper] for paper in papers.PAPERS}
-    return (
-        _environment()
-        .get_template("audit.html")
-        .render(audit=result, claims=claims, links=links, command=command, versions=versions())
-    )
+    return _page("audit.html", (), audit=result, claims=claims, links=links, command=command)
 
 
-def comparison(result: Comparison, plots: list[gallery.Plot], provenance: Provenance) -> str:
-    return _environment().get_template("comparison.html").render(comparison=result, provenance=provenance)
+def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) -> str:
+    formulas = list({fit.problem.name: fit.problem.formulas[0] for fit in result.fits.values()}.values())
+    return _page("comparison.html", formulas, plots, comparison=result, provenance=provenance)
 
 
-def _table(grid: Grid) -> str:
-    return _environment().from_string('{% import "parts.html" as parts %}{{ parts.table(grid) }}').render(grid=grid)
+def notebook(analysis: Analysis, audit: FormulaAudit | None = None) -> str:
+    """Like the two below, a fragment whose styles reach nothing else in the notebook."""
+    plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing")]
+    return _page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
 
 
 def notebook_check(result: Audit) -> str:
-    return _table(audit_words.overview(result) if result.claims else audit_words.verdicts(result.formulas[0]))
+    first = result.formulas[0]
+    if first.analysis and not result.claims:
+        return notebook(first.analysis, first if first.verdicts else None)
+    return _page("notebook/audit.html", (), audit=result)
 
 
 def notebook_comparison(result: Comparison) -> str:
-    return _table(audit_words.contenders(result))
+    plots = gallery.comparison_plots(result)[:1]
+    return _page("notebook/comparison.html", result.problem.formulas, plots, comparison=result)

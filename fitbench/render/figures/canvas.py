@@ -1,0 +1,148 @@
+"""Plots drawn: as single panels for a page, and as whole sheets for a manuscript."""
+
+import io
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from . import axes as look
+from . import lettering, svg
+from .plot import Drawing, Entry, Plot
+
+_LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
+_NOT_OF_THE_LOOK = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
+_KEY_ROW = 0.19  # inches
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Our look whatever the user's settings. rc_context would do, but it swaps the process's warning filters, which
+    is not safe in threads. _get and _set are matplotlib's documented way past that."""
+    settings: Any = matplotlib.rcParams
+    wanted = {**dict(dict.items(matplotlib.rcParamsDefault)), **look.STYLE}
+    with _LOCK:
+        before = {
+            key: settings._get(key)
+            for key, value in wanted.items()
+            if not key.startswith(_NOT_OF_THE_LOOK) and settings._get(key) != value
+        }
+        try:
+            for key in before:
+                settings._set(key, wanted[key])
+            yield
+        finally:
+            for key, value in before.items():
+                settings._set(key, value)
+
+
+def _panel(figure: Figure, drawing: Drawing, corner: tuple[float, float], size: tuple[float, float]) -> None:
+    """Margins are worked out from the labels: a layout engine would draw everything twice."""
+    (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
+    axes = figure.add_axes((x / across, y / up, width / across, height / up))
+    drawing(axes)
+    names = getattr(axes.yaxis.get_major_formatter(), "seq", ())
+    size_of_names = axes.yaxis.get_tick_params().get("labelsize", look.TEXT)
+    # Never narrower than three figures, so that the frames of neighbours line up.
+    left = max(lettering.width(name, size_of_names) for name in ("−0.00", *names)) + 0.14
+    left += 0.23 if axes.get_ylabel() else 0
+    top, bottom, right = 0.25 if axes.get_title("left") else 0.1, 0.47, 0.16
+    inner = width - left - right, height - top - bottom
+    axes.set_position(((x + left) / across, (y + bottom) / up, inner[0] / across, inner[1] / up))
+    axes.xaxis.set_label_coords(_centred(axes, "x", left, inner[0], width), -0.25 / inner[1])
+    axes.yaxis.set_label_coords(-(left - 0.2) / inner[0], _centred(axes, "y", bottom, inner[1], height))
+    if title := axes.get_title("left"):
+        long = 1.12 * lettering.width(title, look.TITLE)  # bold is wider
+        start = min(0.0, width - 0.05 - left - min(long, width - 0.1)) / inner[0]
+        font = look.TITLE * min(1, (width - 0.1) / long)
+        axes.set_title(title, loc="left", x=start, y=1, pad=5, fontweight="bold", fontsize=font)
+
+
+def _centred(axes: Axes, which: Literal["x", "y"], margin: float, inner: float, whole: float) -> float:
+    """The place of an axis's label: the middle, unless it would leave the panel. A longer one is set smaller."""
+    label = (axes.xaxis if which == "x" else axes.yaxis).label
+    long = lettering.width(label.get_text(), look.LABEL)
+    if long > whole - 0.1:
+        label.set_fontsize(look.LABEL * (whole - 0.1) / long)
+        long = whole - 0.1
+    return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
+
+
+def panel_svgs(plot: Plot) -> list[str]:
+    """Each panel on its own, so that a page can fit them to its width."""
+    found = []
+    for i, drawing in enumerate(plot.panels):
+        with _styled():
+            figure = Figure(plot.size, frameon=False)
+            _panel(figure, drawing, (0, 0), plot.size)
+            found.append(_svg(figure, f"{plot.name}{i}", standalone=False))
+    return found
+
+
+class _Sheet(Figure):
+    def _repr_svg_(self) -> str:
+        """Jupyter shows a plain Figure only once pyplot is in use."""
+        with _styled():
+            return _saved(self, "svg").decode()
+
+
+def _handle(entry: Entry) -> Artist:
+    if not entry.marker and not entry.line:
+        return Patch(color=entry.colour, alpha=entry.opacity, linewidth=0, label=entry.label)
+    style: dict[str, Any] = {"linestyle": entry.line or "none", "fillstyle": "none" if entry.hollow else "full"}
+    return Line2D([], [], color=entry.colour, alpha=entry.opacity, marker=entry.marker, label=entry.label, **style)
+
+
+def _key_columns(key: Sequence[Entry], width: float) -> int:
+    """As many as fit. matplotlib fills them one after the other."""
+    widths = [lettering.width(entry.label, look.TEXT) + 0.42 for entry in key]
+    for rows in range(1, len(key)):
+        if sum(max(widths[i : i + rows]) for i in range(0, len(key), rows)) < width - 0.1:
+            return -(-len(key) // rows)
+    return 1
+
+
+def _sheet(plot: Plot) -> Figure:
+    columns = min(len(plot.panels), 2 if plot.paired else plot.columns)
+    rows, (width, height) = -(-len(plot.panels) // columns), plot.size
+    across = _key_columns(plot.key, width * columns)
+    foot = _KEY_ROW * -(-len(plot.key) // across) + 0.1 if plot.key else 0
+    figure = _Sheet((width * columns, height * rows + foot))
+    for i, drawing in enumerate(plot.panels):
+        row, column = divmod(i, columns)
+        _panel(figure, drawing, (width * column, foot + height * (rows - 1 - row)), plot.size)
+    if plot.key:
+        figure.legend(list(map(_handle, plot.key)), [e.label for e in plot.key], loc="lower center", ncols=across)
+    return figure
+
+
+def sheet(plot: Plot) -> Figure:
+    with _styled():
+        figure = _sheet(plot)
+        lettering.for_matplotlib(figure)
+    return figure
+
+
+def sheet_file(plot: Plot, kind: str) -> bytes:
+    with _styled():
+        if kind == "svg":
+            return _svg(_sheet(plot), plot.name, standalone=True).encode()
+        return _saved(sheet(plot), kind)
+
+
+def _svg(figure: Figure, name: str, *, standalone: bool) -> str:
+    letters = lettering.for_svg(figure)
+    return svg.compact(_saved(figure, "svg"), name, letters, standalone=standalone)
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+    return file.getvalue()

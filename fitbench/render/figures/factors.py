@@ -1,0 +1,100 @@
+"""What tells one row from another: the settings of an input, or the labels of a column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Array
+from ...formulas.records import Formula
+from ..words import text
+from . import axes as look
+
+# Values are one setting, measured more than once, if each is this near the next as a share both of itself and of
+# the whole range, and if together they fill little of that range and stand well apart from the next setting.
+# So 44.8° and 45.7° are one, and 45° and 60° never.
+_OF_VALUE, _OF_RANGE, _SPREAD = 0.025, 0.03, 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    name: str
+    codes: Array  # each row's level
+    head: str  # what stands before a level's name
+    firsts: Sequence[str]  # the name of each level; of its first and last setting, where it has several
+    lasts: Sequence[str]
+    unit: str = ""
+    numeric: bool = False
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def title(self, rows: Array) -> str:
+        """Such as 'δ = 45°' or 'δ = 45 to 90°'."""
+        first, last = self.firsts[self.codes[rows].min()], self.lasts[self.codes[rows].max()]
+        if not first or not last:
+            return f"{self.head.rstrip(' =')} not given"
+        unit = self.unit if self.unit in ("", "°") else f"\u00a0{self.unit}"
+        return f"{self.head}{first}{unit}" if first == last else f"{self.head}{first} to {last}{unit}"
+
+    def titles(self) -> list[str]:
+        return [self.title(self.codes == level) for level in range(len(self))]
+
+    def coarse(self, most: int) -> "Factor":
+        """With neighbouring levels joined, where there are too many to tell apart."""
+        if len(self) <= most:
+            return self
+        runs = np.array_split(np.arange(len(self)), most)
+        joined = np.repeat(np.arange(most), [len(run) for run in runs])
+        firsts, lasts = [self.firsts[run[0]] for run in runs], [self.lasts[run[-1]] for run in runs]
+        return replace(self, codes=joined[self.codes], firsts=firsts, lasts=lasts)
+
+
+def of_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
+    codes, names = pd.factorize(np.concatenate([np.array(order, dtype=object), labels]))
+    used, codes = np.unique(codes[len(order) :], return_inverse=True)
+    shown = [look.shortened(names[i], 28) for i in used]
+    bare = all(len(label) > 3 and not label[0].isdigit() for label in shown)  # 'Munich' needs no word before it
+    return Factor(name, codes, "" if bare else f"{look.shortened(name, 16)} ", shown, shown)
+
+
+def of_values(formula: Formula, name: str, values: Array) -> Factor:
+    """A row without a value has a level of its own, the last."""
+    known = np.isfinite(values)
+    distinct = np.unique(values[known])
+    whole, gaps = np.ptp(distinct), np.diff(distinct)
+    opens = np.r_[True, (gaps > _OF_VALUE * np.abs(distinct[1:])) | (gaps > _OF_RANGE * whole)]
+    lows, highs = distinct[opens], distinct[np.r_[opens[1:], True]]
+    between = np.r_[whole, lows[1:] - highs[:-1], whole]
+    sweeps = highs - lows > np.minimum(_SPREAD * whole, np.minimum(between[:-1], between[1:]) / 4)
+    opens |= sweeps[np.cumsum(opens) - 1]
+    lows, highs = distinct[opens], distinct[np.r_[opens[1:], True]]
+    for digits in range(3, 16):
+        names = [_shortest(low, high, digits) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)]
+        if len(set(names)) == len(names):
+            break
+    if not known.all():
+        names.append("")
+    codes = np.where(known, np.searchsorted(lows, values, side="right") - 1, len(lows))
+    rounded = any(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in zip(lows, highs, strict=True))
+    head = f"{look.symbol(formula, name)} {'≈' if rounded else '='} "
+    return Factor(name, codes, head, names, names, look.shortened(text.unit(formula.variables[name].unit), 14), True)
+
+
+def _shortest(low: float, high: float, most: int) -> str:
+    """The number of fewest digits that lies within a setting."""
+    for digits in range(1, most + 1):
+        value = float(f"{(low + high) / 2:.{digits}g}")
+        if low <= value <= high:
+            break
+    return f"{value + 0.0:.{max(most, 6)}g}".replace("-", "−")
+
+
+def split(rows: Array, factors: Sequence[Factor]) -> list[Array]:
+    """The rows in groups that agree in every factor, in the order of the levels."""
+    if not factors:
+        return [rows]
+    keys = np.array([factor.codes[rows] for factor in factors])
+    order = np.lexsort(keys[::-1])
+    return np.split(rows[order], np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)

@@ -1,0 +1,113 @@
+"""Each constant's interval against its published value, on one scale for all."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from ...audit.verdicts import FormulaAudit, Verdict
+from ...inference.analysis import Analysis
+from ...inference.intervals import FittedConstant
+from ..words import text
+from . import axes as look
+from .plot import Entry, Plot, sentences
+
+# The scale is even near 0 and logarithmic beyond, so that ±1 % and ±100 % can both be read.
+_EVEN, _EDGE = 0.03, 4.0
+COLOURS = {"supported": look.BLUE, "contradicted": "#B34700", "doubtful": "#A87400", "undetermined": "#777777"}
+
+
+def place(share: float) -> float:
+    """From 0 at the left edge to 1 at the right."""
+    return 0.5 + 0.5 * math.asinh(max(-_EDGE, min(share, _EDGE)) / _EVEN) / math.asinh(_EDGE / _EVEN)
+
+
+TICKS = {name: place(share) for name, share in {"−100": -1, "−10": -0.1, "0": 0, "+10": 0.1, "+100": 1}.items()}
+
+
+@dataclass(frozen=True)
+class Bar:
+    """Places on the scale. An end at 0 or 1 is open, or beyond the edge."""
+
+    low: float
+    value: float
+    high: float
+    rounding: float  # half the width of the published value's last digit
+    word: str  # the verdict, if there is one
+
+    @property
+    def colour(self) -> str:
+        return COLOURS.get(self.word, look.BLUE)
+
+
+def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool = False) -> Bar | None:
+    if (
+        not constant
+        or constant.status in ("fixed", "undetermined")
+        or (constant.stderr is None and not constant.profile)
+    ):
+        return None
+    centre = constant.value if about_itself else constant.declared.published
+    if centre is None:
+        return None
+
+    def at(value: float) -> float:
+        return place((value - centre) / max(abs(centre), 1e-300))
+
+    low = 0.0 if constant.low is None else at(constant.low)
+    high = 1.0 if constant.high is None else at(constant.high)
+    rounding = 0.0 if about_itself or not centre else at(centre + constant.declared.allowance) - 0.5
+    return Bar(low, at(constant.value), high, rounding, word)
+
+
+def word_of(verdict: Verdict) -> str:
+    return verdict.verdict
+
+
+def about_itself(analysis: Analysis) -> bool:
+    """Without published values, the plot still shows how closely each constant is known."""
+    return all(c.declared.published is None for c in analysis.constants.values() if c.status != "fixed")
+
+
+def bars(analysis: Analysis, audit: FormulaAudit | None) -> dict[str, Bar]:
+    alone = about_itself(analysis) and not (audit and audit.verdicts)
+    found = {name: bar(constant, about_itself=alone) for name, constant in analysis.constants.items()}
+    found |= {v.declared.name: bar(v.fitted, word_of(v)) for v in (audit.verdicts if audit else ())}
+    return {name: each for name, each in found.items() if each}
+
+
+def caption(level: float, *, published: bool) -> str:
+    return sentences(
+        f"Each {text.percent(level)} interval is drawn as its distance from the "
+        f"{'published' if published else 'fitted'} value, in % of that value, on a scale that tightens outwards.",
+        "The grey strip is the rounding of the published value." if published else "",
+        "An arrow is an open end, or one beyond the scale.",
+    )
+
+
+def _draw(names: Sequence[str], own: Sequence[Bar], published: bool, axes: Axes) -> None:
+    look.down_the_side(axes, [look.shortened(name, 16) for name in names])
+    axes.axvline(0.5, color=look.INK, linewidth=0.7)
+    for line, each in enumerate(own):
+        if each.rounding:
+            axes.barh(line, 2 * each.rounding, 0.8, 0.5 - each.rounding, color="#cccccc", linewidth=0)
+        axes.plot([each.low, each.high], [line, line], color=each.colour, linewidth=2, solid_capstyle="butt")
+        axes.plot(each.value, line, "o", color=each.colour, markersize=5, markeredgecolor="white", clip_on=False)
+        for end, edge, arrow in ((each.low, 0, "<"), (each.high, 1, ">")):
+            if end == edge:
+                axes.plot(end, line, arrow, color=each.colour, markersize=5, clip_on=False)
+    axes.set_xlim(-0.02, 1.02)
+    look.mark(axes, "x", list(TICKS.values()), list(TICKS))
+    axes.set_xlabel(f"distance from the {'published' if published else 'fitted'} value [%]")
+
+
+def plot(analysis: Analysis, audit: FormulaAudit | None) -> Plot | None:
+    if not (own := bars(analysis, audit)):
+        return None
+    published = not about_itself(analysis) or bool(audit and audit.verdicts)
+    key = [Entry(word, colour, "o", "-") for word, colour in COLOURS.items() if word in {b.word for b in own.values()}]
+    drawing = partial(_draw, list(own), list(own.values()), published)
+    size = (3.4, look.height_for(len(own)))
+    return Plot("intervals", caption(analysis.problem.options.level, published=published), [drawing], key, size, 1)

@@ -1,0 +1,234 @@
+"""The rows sorted into panels, and within them into curves: one for each test piece or setting.
+
+One factor takes the colours and one the markers, in every panel of every figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...formulas.records import Formula, View
+from ...observations.gathering import LABORATORY, SOURCE
+from . import axes as look
+from . import factors
+from .factors import Factor, split
+from .plot import Entry
+from .shown import Shown
+
+_PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
+_LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a thicket
+
+
+@dataclass(frozen=True)
+class Panel:
+    formula: Formula
+    x: str | None  # None where no input varies, and the rows stand side by side
+    curves: tuple[Array, ...]  # the rows of each, which agree in every other input
+    title: str = ""
+    adjusted: bool = False  # they do not agree, and are carried to the medians of the other inputs
+
+    @property
+    def rows(self) -> Array:
+        return np.concatenate(self.curves)
+
+
+@dataclass(frozen=True)
+class Layout:
+    shown: Shown
+    panels: tuple[Panel, ...]
+    colour: Factor | None
+    marker: Factor | None
+    common: tuple[str, ...]  # the settings that all rows share
+
+    def colours(self, rows: Array) -> Array:
+        if not self.colour:
+            return np.full(len(rows), look.BLUE)
+        return np.array(look.palette(len(self.colour)))[self.colour.codes[rows]]
+
+    def markers(self, rows: Array) -> Array:
+        """Where they have nothing else to say, they repeat the colours, for print in grey."""
+        factor = self.marker or self.colour
+        codes = factor.codes[rows] if factor else np.zeros(len(rows), int)
+        return np.array(look.MARKERS)[codes % len(look.MARKERS)]
+
+    def key(self, *, markers: bool) -> list[Entry]:
+        found = []
+        if self.colour:
+            for i, title in enumerate(self.colour.titles()):
+                shape = look.MARKERS[i % len(look.MARKERS)] if markers and not self.marker else "o"
+                found.append(Entry(title, look.palette(len(self.colour))[i], shape, group="colours"))
+        if self.marker and markers:
+            found += [
+                Entry(title, look.INK, look.MARKERS[i], group="markers") for i, title in enumerate(self.marker.titles())
+            ]
+        if markers and self.shown.papers_beside_own.any():
+            found.append(Entry("the paper’s rows", look.INK, "o", hollow=True))
+        return found
+
+
+def _factors(shown: Shown) -> dict[str, Factor]:
+    """In the order of their claim to a colour: inputs, the user's own grouping, and then all else."""
+    problem, selection = shown.problem, shown.problem.options.selection
+    found: dict[str, Factor] = {}
+
+    def settings(formula: Formula, names: Sequence[str]) -> None:
+        for name in names:
+            if name == formula.by and name in shown.labels:
+                found.setdefault(name, factors.of_labels(name, shown.labels[name], formula.levels))
+            elif name not in found and name in shown.values and np.isfinite(shown.values[name]).any():
+                found[name] = factors.of_values(formula, name, shown.values[name])
+
+    def labels(names: Sequence[str | None]) -> None:
+        for name in names:
+            if name and name not in found and name in shown.labels and all(shown.labels[name]):
+                found[name] = factors.of_labels(name, shown.labels[name])
+
+    for formula in problem.formulas:
+        settings(formula, formula.inputs)
+    labels([selection.by, *selection.piece_columns])
+    for formula in problem.formulas:
+        settings(formula, formula.context)
+    own_files = len(problem.formulas) == 1 and not any(block.data.bundled for block in problem.blocks)
+    labels([LABORATORY, SOURCE if own_files else None])
+    return found
+
+
+def own_inputs(shown: Shown, formula: Formula) -> list[str]:
+    """The inputs, but for one that only follows from the others by its default."""
+    rows = shown.rows_of(formula)
+    values = {name: array[rows] for name, array in shown.values.items()}
+    defaults = {name: formula.variables[name].default for name in formula.inputs}
+    return [name for name, default in defaults.items() if not default or np.any(default(values) != values[name])]
+
+
+def _views(shown: Shown, formula: Formula, known: Mapping[str, Factor]) -> list[View]:
+    """The paper's own views, then one against the input with most settings."""
+    rows = shown.rows_of(formula)
+    if len(rows) == len(formula.levels):  # one row for each set of constants
+        return []
+    variety = {name: len(np.unique(factor.codes[rows])) for name, factor in known.items()}
+    inputs = [name for name in own_inputs(shown, formula) if name != formula.by and variety[name] > 1]
+    # What is varied on one piece goes along the axis, and what makes a piece picks the curve.
+    inputs.sort(key=lambda name: (name in (shown.problem.pieces_by or formula.pieces), -variety[name]))
+    own = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
+    views = [view for view in formula.views if variety.get(view.x, 0) > 1] or own
+    return [replace(view, series=formula.by) for view in views] if formula.by in formula.inputs else views
+
+
+def _panels(shown: Shown, formula: Formula, views: Sequence[View], known: Mapping[str, Factor]) -> list[Panel]:
+    """Panels from view after view until every row is in one. Those in which x varies come first."""
+    everything = shown.rows_of(formula)
+    offered = []
+    for view in views:
+        by = [known[view.panels].coarse(_PANELS)] if view.panels and view.panels in known else []
+        others = [known[name] for name in formula.inputs if name != view.x]
+        for rows in split(everything, by):
+            title = known[by[0].name].title(rows) if by else ""
+            offered.append(Panel(formula, view.x, tuple(split(rows, others)), title))
+    offered.sort(key=lambda panel: np.ptp(shown.values[str(panel.x)][panel.rows]) == 0)
+    unseen, chosen = set(everything.tolist()), []
+    for panel in offered:
+        if unseen.intersection(panel.rows.tolist()):
+            chosen.append(panel)
+            unseen.difference_update(panel.rows.tolist())
+    return chosen
+
+
+def _is_scattered(panels: Sequence[Panel]) -> bool:
+    """Whether the rows were taken all over the place, so that few of them share a curve."""
+    sizes = np.array([len(rows) for panel in panels for rows in panel.curves])
+    lone = int((sizes == 1).sum())
+    on_few_settings = bool(panels[0].formula.views) and len(panels) < _PANELS and lone <= _LONE_POINTS
+    return len(sizes) > _MOST_CURVES or (len(sizes) > len(panels) and 2 * lone > sizes.sum() and not on_few_settings)
+
+
+def _adjusted(shown: Shown, formula: Formula) -> list[Panel]:
+    rows = shown.rows_of(formula)
+    names = [n for n in own_inputs(shown, formula) if n != formula.by and np.ptp(shown.values[n][rows]) > 0]
+    return [Panel(formula, name, (rows,), adjusted=True) for name in names]
+
+
+def _telling(panels: Sequence[Panel], claims: Sequence[Factor], taken: Sequence[Factor]) -> Factor | None:
+    """The first factor that parts rows which would otherwise look alike."""
+    for factor in claims:
+        for panel in panels:
+            if factor.name == panel.x or (panel.adjusted and factor.numeric):
+                continue
+            if len(split(panel.rows, [*taken, factor])) > len(split(panel.rows, taken)):
+                return factor
+    return None
+
+
+def _divided(panel: Panel, by: Factor, most: int) -> list[Panel]:
+    """A panel in parts of about `most` curves, cut between the levels of a factor."""
+    levels: dict[int, list[Array]] = {}
+    for rows in sorted(panel.curves, key=lambda rows: by.codes[rows[0]]):
+        levels.setdefault(int(by.codes[rows[0]]), []).append(rows)
+    even = -(-len(panel.curves) // -(-len(panel.curves) // most))
+    parts: list[list[Array]] = []
+    for curves in levels.values():
+        if parts and len(parts[-1]) < even and len(parts[-1]) + len(curves) <= most:
+            parts[-1] += curves
+        else:
+            parts.append(curves)
+    if len(parts) == 1:
+        return [panel]
+    titles = [", ".join(filter(None, [panel.title, by.title(np.concatenate(part))])) for part in parts]
+    return [replace(panel, curves=tuple(part), title=title) for part, title in zip(parts, titles, strict=True)]
+
+
+def _other_inputs(panel: Panel, known: Mapping[str, Factor]) -> list[Factor]:
+    return [known[name] for name in panel.formula.inputs if name != panel.x and not panel.adjusted]
+
+
+def _told_apart(panel: Panel, taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
+    """Curves that neither colour nor marker tells apart go to panels of their own."""
+    parts, inputs = [panel], _other_inputs(panel, known)
+    while len(parts) < _PANELS and (further := _telling(parts, inputs, taken)):
+        parts = [piece for part in parts for piece in _divided(part, further.coarse(_PANELS // len(parts)), 1)]
+        inputs.remove(further)
+    return parts
+
+
+def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
+    """Crowded panels divided, as far as there is room for more."""
+    for most in range(_CURVES, max((len(panel.curves) for panel in panels), default=0)):
+        parts = []
+        for panel in panels:
+            by = next((factor for factor in reversed(taken) if factor in _other_inputs(panel, known)), None)
+            parts += _divided(panel, by, most) if by else [panel]
+        if len(parts) <= _PANELS:
+            return parts
+    return list(panels)
+
+
+def of(shown: Shown) -> Layout:
+    known = _factors(shown)
+    panels: list[Panel] = []
+    preferred: list[str | None] = []
+    for formula in shown.problem.formulas:
+        views = _views(shown, formula, known)
+        own = _panels(shown, formula, views, known) or [Panel(formula, None, (shown.rows_of(formula),))]
+        panels += (_adjusted(shown, formula) or own) if _is_scattered(own) else own
+        preferred += [view.series for view in views]
+    claims = [known[name] for name in dict.fromkeys([*preferred, *known]) if name in known]
+    curved = [panel for panel in panels if panel.x]
+    colour = _telling(curved, claims, [])
+    marker = _telling(curved, claims, [colour]) if colour else None
+    taken = [factor for factor in (colour, marker) if factor]
+    common = [f.titles()[0] for f in known.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
+    curved = [part for panel in curved for part in _told_apart(panel, taken, known)]
+    return Layout(
+        shown,
+        (*_uncrowded(curved, taken, known), *(panel for panel in panels if not panel.x)),
+        colour and colour.coarse(look.COLOURS),
+        marker and marker.coarse(len(look.MARKERS)),
+        tuple(common),
+    )
+
+
+def _is_a_choice(shown: Shown, name: str) -> bool:
+    """Whether it is an input, and not one that follows from the others."""
+    defaults = [(f, f.variables[name].default) for f in shown.problem.formulas if name in f.inputs]
+    return any(name in own_inputs(shown, formula) or not (default and default.names) for formula, default in defaults)

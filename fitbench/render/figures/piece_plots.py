@@ -1,0 +1,76 @@
+"""Residuals by test piece."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...arrays import Array
+from ...uncertainty import pieces as test_pieces
+from . import axes as look
+from .plot import SMALL, WIDE, Plot
+from .residual_plots import Errors, side_by_side, spread
+
+_NAMED = 40  # more pieces than these are numbered
+
+
+def _names(errors: Errors, codes: Array, given: Sequence[str]) -> list[str]:
+    """'phi 1, delta 45, rho 0' as 'φ 1, δ 45°': each piece's own sizes, without what all have in common."""
+    formula, values = errors.formula, errors.layout.shown.values
+
+    def spelled(code: int, part: str) -> str:
+        found = re.fullmatch(r"(\w+) [-+.\de]+", part)
+        if not found or found[1] not in formula.variables or found[1] not in values or found[1] == formula.by:
+            return look.shortened(PurePath(part).name if part in files else part, 24)
+        size = np.median(values[found[1]][errors.rows][codes == code])
+        return f"{look.symbol(formula, found[1])} {size:.3g}{'°' if formula.variables[found[1]].unit == 'deg' else ''}"
+
+    files = {table.name for block in errors.layout.shown.problem.blocks for table in block.data.tables}
+    parts = [name.split(", ") for name in given]
+    common = set.intersection(*map(set, parts)) if len(given) > 1 else set()
+    names = [", ".join(spelled(i, part) for part in own if part not in common) for i, own in enumerate(parts)]
+    return [look.shortened(name, 40) if len(name) > 48 else name for name in names]
+
+
+def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: Axes) -> None:
+    residuals, colours = errors.of(kind), errors.layout.colours(errors.rows)
+    places, means = codes + 1.2 * spread(codes), np.bincount(codes, residuals) / np.bincount(codes)
+    reach, title = errors.reach(kind)
+    if len(titles) <= _NAMED:
+        look.down_the_side(axes, titles)
+        axes.axvline(0, color=look.FAINT, linewidth=0.7)
+        look.dots(axes, residuals, places, colours)
+        axes.plot(means, np.arange(len(means)), "|", color=look.INK, markersize=9, markeredgewidth=1.4)
+        look.scale(axes, "x", np.array([-reach, reach]), log=False)
+        axes.set_xlabel(errors.label)
+    else:
+        axes.axhline(0, color=look.FAINT, linewidth=0.7)
+        look.dots(axes, places + 1, residuals, colours)
+        axes.plot(np.arange(len(means)) + 1, means, "_", color=look.INK, markersize=3)
+        look.scale(axes, "x", places + 1, log=False, whole=True)
+        look.scale(axes, "y", np.array([-reach, reach]), log=False)
+        axes.set(xlabel="test piece, in the order of the file", ylabel=errors.label)
+    look.title(axes, title)
+
+
+def plot(own: Sequence[Errors]) -> Plot | None:
+    shown = own[0].layout.shown
+    pieces = test_pieces.of(shown.fit.problem)
+    if not pieces or pieces.count < 2:
+        return None
+    drawings, lines = [], []
+    for errors in own:
+        present, codes = np.unique(pieces.codes[shown.mask][errors.rows], return_inverse=True)
+        titles = _names(errors, codes, [pieces.names[code] for code in present])
+        drawings += [partial(_draw, errors, kind, codes, titles) for kind in errors.predictions]
+        lines.append(len(titles) if len(titles) <= _NAMED else 0)
+    caption = (
+        "Residuals by test piece; the black stroke is a piece’s mean. Where whole pieces lie to one side, more "
+        "readings of them add little: only more pieces do."
+    )
+    size = (WIDE, look.height_for(max(lines)) if all(lines) else max(SMALL[1], look.height_for(max(lines))))
+    return replace(side_by_side("pieces", caption, own, drawings, size), columns=2)

@@ -1,0 +1,41 @@
+"""A figure before it is drawn: its panels, its key and its caption."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+
+Drawing = Callable[[Axes], None]
+SMALL = (2.75, 2.1)  # inches; three of them fill a journal's page
+WIDE = 4.6
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of a key: a marker, a line, or with neither a band."""
+
+    label: str
+    colour: str
+    marker: str = ""
+    line: str = ""
+    hollow: bool = False
+    opacity: float = 1.0
+    group: str = ""  # entries of one group stay on one line of a page
+
+
+WIDE = 4.6
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    panels: Sequence[Drawing]
+    key: Sequence[Entry] = ()  # holds for every panel
+    size: tuple[float, float] = SMALL  # of one panel
+    columns: int = 3
+    paired: bool = False  # each two panels belong side by side
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))

@@ -1,0 +1,217 @@
+"""What the figures show, read back from matplotlib's own objects."""
+
+import shutil
+import subprocess
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+import cases
+import fitbench
+from fitbench.fitting.options import Options
+from fitbench.inference.comparison import compare
+from fitbench.render.figures import gallery, lettering
+
+
+def points(axes):
+    return [line for line in axes.lines if line.get_linestyle() == "None" and line.get_marker() not in "|_"]
+
+
+def curves(axes, style="-"):
+    return [line for line in axes.lines if line.get_linestyle() == style and len(line.get_xdata()) > 2]
+
+
+def xy(lines):
+    return np.concatenate([line.get_xydata() for line in lines])
+
+
+def titles(figure):
+    return [axes.get_title("left") for axes in figure.axes]
+
+
+def test_each_tee_has_its_own_curve_and_no_row_is_thinned(fifteen_tees, campaign):
+    figure = fifteen_tees.plot()
+    assert titles(figure) == ["φ = 0.25", "φ = 0.44", "φ = 0.69", "φ = 1"]
+    assert sum(len(xy(points(axes))) for axes in figure.axes) == len(campaign) == 519
+    assert sum(len(curves(axes)) for axes in figure.axes) == 15
+    key = {handle.get_label(): handle.get_color() for handle in figure.legends[0].get_lines()}
+    for (phi, delta, _), tee in fifteen_tees.residuals.groupby(["phi", "delta", "rho"]):
+        axes = figure.axes[titles(figure).index(f"φ = {phi:g}")]
+        for style, column in (("-", "predicted"), ("--", "published")):
+            own = [line for line in curves(axes, style) if line.get_color() == key[f"δ = {delta:g}°"]]
+            misses = [np.abs(np.interp(tee["q"], *line.get_data()) - tee[column]).max() for line in own]
+            assert min(misses) < 0.005 * np.ptp(tee[column])
+
+
+def test_a_colour_means_one_angle_in_every_panel_of_every_figure(fifteen_tees, campaign):
+    angles = {}
+    for axes in fifteen_tees.plot().axes:
+        for line in points(axes):
+            angles.setdefault(line.get_color(), set()).update(
+                campaign["delta"][campaign["h_beta"].isin(line.get_ydata())]
+            )
+    assert sorted(map(list, angles.values())) == [[45], [60], [90], [120], [135]]
+    against_angle = next(axes for axes in fifteen_tees.plot("residuals").axes if axes.get_xlabel().startswith("δ"))
+    assert {line.get_color(): set(line.get_xdata()) for line in points(against_angle)} == angles
+
+
+def test_angles_that_differ_by_a_degree_share_a_colour(shared):
+    figure = fitbench.fit("tee-run", shared / "lab" / "blaisdell_manson1963.csv", intervals="linear").plot()
+    assert [text.get_text() for text in figure.legends[0].get_texts()][:3] == ["δ ≈ 45°", "δ ≈ 90°", "δ ≈ 135°"]
+    assert [len(curves(axes)) for axes in figure.axes] == [3, 3, 3]
+
+
+def test_published_and_refit_residuals_stand_side_by_side_on_one_scale(fifteen_tees):
+    rows = fifteen_tees.residuals
+    for name in ("residuals", "order", "pieces", "agreement"):
+        figure = fifteen_tees.plot(name)
+        assert titles(figure) == ["published", "refit"] * (len(figure.axes) // 2)
+        left, right = figure.axes[:2]
+        assert (left.get_xlim(), left.get_ylim()) == (right.get_xlim(), right.get_ylim())
+        assert left.get_position().y0 == right.get_position().y0 and left.get_position().x1 < right.get_position().x0
+    for axes, column in zip(fifteen_tees.plot("order").axes, ("published_residual", "residual"), strict=True):
+        drawn = pd.DataFrame(xy(points(axes)), columns=["line", "y"]).sort_values("line")
+        assert list(drawn["line"]) == list(rows["line"])
+        assert drawn["y"].to_numpy() == pytest.approx((rows[column] / rows["sigma"]).to_numpy())
+
+
+def test_pieces_are_named_by_their_sizes(fifteen_tees):
+    names = [label.get_text() for label in fifteen_tees.plot("pieces").axes[0].get_yticklabels()]
+    assert len(names) == 15 and names[3] == "φ 1, δ 90°, ρ 0.1"
+
+
+def test_residuals_are_drawn_against_each_rig_reading_that_varies():
+    labels = {axes.get_xlabel() for axes in fitbench.fit("throttle", cases.EXAMPLES / "rig.csv").plot("readings").axes}
+    assert {"flow [l/s]", "upstream diameter [mm]"} <= labels
+
+
+def test_an_input_with_a_default_is_drawn_only_where_the_file_sets_it():
+    def inputs(table):
+        figure = fitbench.fit("throttle", table, intervals="linear").plot("residuals")
+        return {axes.get_xlabel().replace(",", " ").split()[0] for axes in figure.axes}
+
+    table = cases.simulate("throttle", rows=30)
+    table.loc[:9, "c"] = 0
+    assert inputs(table) == {"a", "b", "c", "predicted"}
+    assert "suction" in inputs(table.assign(suction=np.arange(30) % 2))
+
+
+@pytest.mark.parametrize("periods", [20, 40, 173])
+def test_a_curve_follows_a_sine_however_many_its_periods(periods):
+    t = np.sort(np.r_[0, np.random.default_rng(1).uniform(0, 1, 300), 1])
+    w = 2 * np.pi * periods
+    table = {"t": t, "y": 3 * np.sin(w * t) + 0.01 * np.cos(1e4 * t)}
+    (curve,) = curves(fitbench.fit(f"y = a*sin({w!r}*t)", table).plot().axes[0])
+    fine = np.linspace(0, 1, 50_001)
+    assert np.abs(np.interp(fine, *curve.get_data()) - 3 * np.sin(w * fine)).max() < 0.05
+
+
+@pytest.mark.parametrize(("rows", "drawn"), [(5000, 5000), (20_000, 2000)])
+def test_only_long_tables_are_thinned_and_their_worst_row_stays(rows, drawn):
+    x = np.linspace(1, 2, rows)
+    y = 2 * x + 0.01 * np.cos(1e4 * x)
+    y[777] = 9
+    shown = xy(points(fitbench.fit("y = a*x", {"x": x, "y": y}).plot().axes[0]))
+    assert len(shown) == drawn and shown[:, 1].max() == 9
+
+
+def test_scattered_rows_are_moved_to_the_curve_and_keep_their_residuals():
+    x, z, noise = np.random.default_rng(1).uniform(1, 2, (3, 60))
+    result = fitbench.fit("y = a*x + b*z", {"x": x, "z": z, "y": x + 5 * z + 0.1 * noise})
+    for axes in result.plot().axes:
+        (curve,), shown = curves(axes), xy(points(axes))
+        assert axes.get_ylabel() == "adjusted y" and axes.get_title("left").startswith("at ")
+        gaps = shown[:, 1] - np.interp(shown[:, 0], *curve.get_data())
+        assert gaps == pytest.approx(result.residuals["residual"].to_numpy())
+
+
+def test_the_papers_panels_and_logarithmic_axes():
+    assert titles(fitbench.fit("throttle").plot()) == ["c = 0", "c = 0.053", "c = 0.264", "c = 0.593"]
+    (axes,) = fitbench.fit("valve-kq").plot().axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("linear", "symlog")
+    h = np.array([30, 45, 60, 100, 160, 300.0])
+    (axes,) = fitbench.fit("Q = k*h**n", {"h": h, "Q": 0.03 * h**1.5 + np.cos(h) / 9}).plot().axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("symlog", "symlog")
+
+
+def test_intervals_lie_on_the_side_of_the_published_value_that_their_numbers_say():
+    result = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv")
+    (axes,) = result.plot("intervals").axes
+    zero = axes.get_xticks()[[label.get_text() for label in axes.get_xticklabels()].index("0")]
+    bars = [line for line in axes.lines if line.get_linewidth() == 2]
+    for label, bar in zip(axes.get_yticklabels(), bars, strict=True):
+        constant = result.to_dict()["constants"][label.get_text()]
+        sides = [np.sign(constant[end] - constant["published"]) for end in ("low", "high")]
+        assert list(np.sign(np.array(bar.get_xdata()) - zero)) == sides
+
+
+def test_rivals_are_drawn_in_each_others_units():
+    table = pd.DataFrame({"d [mm]": [10, 20, 30, 40, 50, 60], "y": [1.1, 3.9, 9.2, 15.8, 25.1, 36.2]})
+    comparison = compare(["y = a*d**2", "y = b*metres"], table.assign(metres=table["d [mm]"] / 1000), Options())
+    (axes,) = gallery.sheet(gallery.comparison_plots(comparison)[0]).axes
+    for style, fit in zip(("-", "--"), comparison.fits.values(), strict=True):
+        (curve,) = curves(axes, style)
+        assert np.interp(table["d [mm]"], *curve.get_data()) == pytest.approx(fit.fitted, rel=0.01)
+
+
+def test_rivals_on_different_inputs_are_drawn_as_measured_against_predicted():
+    comparison = compare(["y = a*x", "y = b*z"], cases.LINE | {"z": [2, 1, 5, 3, 4]}, Options())
+    figure = gallery.sheet(gallery.comparison_plots(comparison)[0])
+    assert [axes.get_xlabel() for axes in figure.axes] == ["predicted y"] * 2
+
+
+def svg_of(result):
+    return gallery.sheet_file(gallery.plots(result._analysis)[0], "svg").decode()
+
+
+def test_subscripts_are_real_ones():
+    result = fitbench.fit("tee-direct-run")
+    assert result.plot().axes[0].get_ylabel().startswith(r"h$_{\mathbf{γ}}$")
+    assert ElementTree.fromstring(svg_of(result)).find(".//{*}tspan").text == "γ"
+    table = {"x": [1, 2, 3] * 3, "d_1": np.repeat([4, 5, 6], 3), "y": np.arange(9.0)}
+    (axes, *_) = fitbench.fit("y = a*x + b*d_1", table, pieces="d_1").plot("pieces").axes
+    label = axes.get_yticklabels()[0]
+    assert (label.get_text(), label.get_parse_math()) == ("d$_{1}$ 4", True)
+
+
+CHINESE = {"水头 [mm]": [30, 45, 60, 80], "流量 [l/s]": [4.7, 8.7, 13.5, 21.0]}
+
+
+def test_svg_leaves_any_script_to_the_viewer():
+    assert ">水头 [mm]<" in svg_of(fitbench.fit("流量 = k*水头**n", CHINESE))
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
+def test_a_pdf_takes_a_missing_letter_from_an_installed_font(tmp_path):
+    if lettering._fonts_with(frozenset("水头流量"))[1]:
+        pytest.skip("no Chinese font is installed")
+    plot = gallery.plots(fitbench.fit("流量 = k*水头**n", CHINESE)._analysis)[0]
+    (tmp_path / "data.pdf").write_bytes(gallery.sheet_file(plot, "pdf"))  # any warning fails the test
+    read = subprocess.run(["pdftotext", tmp_path / "data.pdf", "-"], capture_output=True, check=True)
+    assert "水头" in read.stdout.decode()
+
+
+def test_a_pdf_warns_of_a_letter_that_no_font_has(tmp_path, monkeypatch):
+    monkeypatch.setattr(lettering, "_fonts_with", lambda letters: ((), letters))
+    with pytest.warns(gallery.MissingGlyph, match="No installed font has .*水.* SVG"):
+        figure = fitbench.fit("流量 = k*水头**n", CHINESE).plot()
+    assert figure.axes[0].get_xlabel() == "□□ [mm]"
+    figure.savefig(tmp_path / "data.pdf")
+
+
+def test_drawing_in_threads_leaves_the_users_settings_and_warning_filters(monkeypatch):
+    result = fitbench.fit("y = a*x", cases.LINE)
+    plots = gallery.plots(result._analysis)[:3]
+    alone = [gallery.sheet_file(plot, "svg") for plot in plots]
+    with matplotlib.rc_context({"font.size": 22, "lines.linewidth": 5, "svg.fonttype": "path"}):
+        settings, filters = dict(matplotlib.rcParams), list(warnings.filters)
+        with monkeypatch.context() as patch, ThreadPoolExecutor(4) as pool:
+            patch.setattr(warnings.catch_warnings, "__enter__", lambda _: pytest.fail("the filters were swapped"))
+            drawn = list(pool.map(lambda plot: gallery.sheet_file(plot, "svg"), plots * 4))
+        assert dict(matplotlib.rcParams) == settings and warnings.filters == filters
+    assert drawn == alone * 4

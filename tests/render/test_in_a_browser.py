@@ -1,0 +1,52 @@
+"""The report as Chromium lays it out."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from fitbench.render.figures import gallery
+from fitbench.render.pages import reports
+from fitbench.render.provenance import Provenance
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+
+@pytest.fixture(scope="module")
+def page(fifteen_tees):
+    analysis = fifteen_tees._analysis
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM)
+        tab = browser.new_page()
+        tab.set_content(reports.fit(analysis, gallery.plots(analysis), Provenance("fitbench fit")))
+        yield tab
+        browser.close()
+
+
+def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_figure(page, fifteen_tees):
+    page.set_viewport_size({"width": 1366, "height": 768})
+    for part in (".finding", ".warning", "#data .panels"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 768, part
+    gravest = fifteen_tees.to_dict()["warnings"][0]["message"]
+    assert page.inner_text(".warning").split()[1:] == gravest.split()
+    assert page.locator("h2").all_inner_texts() == ["Constants", "Formula", "Residuals", "Checks and tables"]
+
+
+def test_on_a_phone_nothing_runs_off_the_side_and_residuals_stay_in_pairs(page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    published, refit = (page.locator("#residuals .panels > svg").nth(i).bounding_box() for i in (0, 1))
+    assert published["y"] == refit["y"]
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
+def test_checks_and_long_tables_are_folded_on_screen_and_open_in_print(page, tmp_path):
+    assert not page.locator("#checks").is_visible() and not page.locator("table.dense").is_visible()
+    page.pdf(path=tmp_path / "report.pdf", format="A4")
+    printed = subprocess.run(
+        ["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, check=True
+    ).stdout.decode()
+    assert "normal quantile" in printed and "Cook’s D" in printed and "SHA-256" in printed
