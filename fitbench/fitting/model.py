@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.program import EVERY_ROW, Bound
+from ..formulas.program import Bound
 from .problem import Problem
 
 _CHUNK = 16_384  # rows at a time: the steps of a program then stay in the processor's cache
@@ -29,14 +29,17 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.measured = np.concatenate([block.measured for block in problem.blocks])
-        self._chunks: list[tuple[Bound, slice, slice]] = []
+
+    @cached_property
+    def _chunks(self) -> list[tuple[Bound, slice]]:
+        problem, chunks = self.problem, []
         for block, span in zip(problem.blocks, problem.spans, strict=True):
-            bound = Bound(block.formula.program, {**block.data.values, **problem.values}, problem.free)
-            size = len(block.data)
-            for first in range(0, size, _CHUNK):
-                last = min(first + _CHUNK, size)
-                own = slice(first, last) if size > _CHUNK else EVERY_ROW
-                self._chunks.append((bound, own, slice(span.start + first, span.start + last)))
+            for first in range(0, len(block.data), _CHUNK):
+                last = min(first + _CHUNK, len(block.data))
+                inputs = {name: array[first:last] for name, array in block.data.values.items()}
+                bound = Bound(block.formula.program, {**inputs, **problem.values}, problem.free)
+                chunks.append((bound, slice(span.start + first, span.start + last)))
+        return chunks
 
     @staticmethod
     def _arguments(theta: Array) -> list[Any]:
@@ -44,14 +47,14 @@ class Model:
 
     def value(self, theta: Array) -> Array:
         fitted = np.empty((*theta.shape[:-1], self.problem.n))
-        for bound, own, rows in self._chunks:
-            fitted[..., rows] = bound.value(self._arguments(theta), own)
+        for bound, rows in self._chunks:
+            fitted[..., rows] = bound.value(self._arguments(theta))
         return fitted
 
     def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
         """Some rows, and for them the derivative by each constant with the value after the last."""
-        for bound, own, rows in self._chunks:
-            value, slopes = bound.slopes(self._arguments(theta), own)
+        for bound, rows in self._chunks:
+            value, slopes = bound.slopes(self._arguments(theta))
             stack = np.empty((*theta.shape[:-1], len(slopes) + 1, rows.stop - rows.start))
             for j, layer in enumerate((*slopes, value)):
                 stack[..., j, :] = layer

@@ -123,6 +123,7 @@ SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "
 _SHORTCUTS = {
     "same": _unary(lambda x: x, lambda y, x: 1.0),
     "power with logarithm": Operation(lambda a, b, log: a**b, (None, lambda y, a, b, log: y * log, None)),
+    "power from logarithm": Operation(lambda a, b, log: np.exp(b * log), (None, lambda y, a, b, log: y * log, None)),
 }
 OPERATIONS = OPERATORS | FUNCTIONS | _SHORTCUTS
 TESTS = frozenset(name for name, operation in OPERATORS.items() if not any(operation.partials))

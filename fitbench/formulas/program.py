@@ -18,9 +18,6 @@ from . import roots
 from .expression import Node
 from .operations import OPERATIONS, pick, plus, times
 
-EVERY_ROW = slice(None)
-Rows = slice | Array
-
 
 @dataclass(frozen=True)
 class Step:
@@ -203,13 +200,11 @@ class Bound:
                 place = -1 - step.args[0]  # no step's
                 if place not in self._still:
                     self._still[place] = np.log(np.where(base == 0, 1.0, base))
-                self._steps[i] = replace(step, op="power with logarithm", args=(*step.args, place))
+                op = "power from logarithm" if (base > 0).all() else "power with logarithm"
+                self._steps[i] = replace(step, op=op, args=(*step.args, place))
 
-    def _forward(self, values: Sequence[Any], rows: Rows) -> dict[int, Any]:
-        if rows is EVERY_ROW:
-            found = dict(self._still)
-        else:
-            found = {i: v[rows] if v.ndim else v for i, v in self._still.items()}
+    def _forward(self, values: Sequence[Any], rows: Array | None = None) -> dict[int, Any]:
+        found = {i: v if rows is None or not v.ndim else v[rows] for i, v in self._still.items()}
         found.update((place, v) for place, v in zip(self._places, values, strict=True) if place is not None)
         for i in self._work:
             step = self._steps[i]
@@ -238,11 +233,11 @@ class Bound:
                 slopes[arg] = plus(slopes[arg], share) if arg in slopes else share
         return [slopes.get(place, 0.0) for place in self._places]
 
-    def value(self, values: Sequence[Any], rows: Rows = EVERY_ROW) -> Array:
+    def value(self, values: Sequence[Any]) -> Array:
         with np.errstate(all="ignore"):
-            return self._forward(values, rows)[len(self._steps) - 1]
+            return self._forward(values)[len(self._steps) - 1]
 
-    def slopes(self, values: Sequence[Any], rows: Rows = EVERY_ROW) -> tuple[Array, list[Array]]:
+    def slopes(self, values: Sequence[Any], rows: Array | None = None) -> tuple[Array, list[Array]]:
         with np.errstate(all="ignore"):
             found = self._forward(values, rows)
             slopes = self._backward(found, np.multiply)
