@@ -53,6 +53,10 @@ class Program:
         """The value, and its derivative by each of the names."""
         return Bound(self, values, names).slopes([np.asarray(values[name], float) for name in names])
 
+    def times(self, factor: float) -> "Program":
+        last = len(self.steps) - 1
+        return replace(self, steps=(*self.steps, Step("number", number=factor), Step("*", (last, last + 1))))
+
     def part(self, last: int) -> "Program":
         """The program of one of its steps."""
         needed = {last}

@@ -15,7 +15,7 @@ from .program import Program
 if TYPE_CHECKING:
     import lmfit
 
-SCATTERS = ("constant", "relative", "mixed")
+SCATTERS = ("constant", "relative", "mixed", "power")
 
 
 def printed_value(text: str) -> float:

@@ -3,30 +3,24 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import progress
 from ..arrays import Array
-from ..fitting import batch
-from ..fitting.assembly import Data, from_tables
+from ..fitting.assembly import Data
 from ..fitting.descent import descend
 from ..fitting.options import Options
 from ..fitting.problem import Problem
-from ..formulas import lookup
-from ..formulas.document import amended
-from ..formulas.expression import split_equation
 from ..formulas.lookup import FormulaLike
-from ..messages import Finding, InputError, listing, quoted
+from ..messages import Finding, listing
 from ..observations.gathering import LABORATORY, SOURCE, Understanding
-from ..reading import sources
+from ..uncertainty import left_out
 from ..uncertainty.estimate import Estimate, estimate, with_weights
-from . import groups, identifiability
-from .significance import Test, f_test
-
-_LEAVE_ONE_OUT, _FOLDS = 200, 10  # above this many rows, this many folds
+from ..uncertainty.pieces import ENOUGH, Pieces
+from ..uncertainty.significance import Test, f_test
+from . import gravity, groups, identifiability
+from .common_ground import common_ground
 
 
 @dataclass(frozen=True)
@@ -46,122 +40,32 @@ class Contender:
 
 
 @dataclass(frozen=True)
+class Duel:
+    """Two contenders, the one that predicts left-out pieces better first, and how likely that is to be chance."""
+
+    better: Contender
+    worse: Contender
+    p: float
+
+
+@dataclass(frozen=True)
 class Comparison:
     problem: Problem  # that whose fit gave the weights
-    contenders: tuple[Contender, ...]  # the best first
-    tests: tuple[tuple[str, str, Test], ...]  # a contender, one that contains it, and their test
+    contenders: tuple[Contender, ...]  # the best first: by cv_rms where `by_piece`, and otherwise by AICc
+    tests: tuple[tuple[str, str, Test], ...]  # a contender, one that contains it, and their F test
+    duels: tuple[Duel, ...]  # in place of the tests where `by_piece`
+    pieces: Pieces | None
     folds: int
     group: str | None
+    not_valid: int  # rows left out because some formula is not valid there
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
     fits: Mapping[str, Estimate]  # by the contender's name; all on the same rows, with the response in one unit
 
-
-def _names(spec: FormulaLike) -> set[str]:
-    if lookup.is_inline(spec):
-        return {name for side in lookup.inline_names(str(spec)) for name in side}
-    formula = lookup.declared(spec)
-    return {*formula.variables, *formula.constants, formula.by or ""}
-
-
-def _own(options: Options, names: set[str]) -> Options:
-    """The options as far as they speak of one formula."""
-
-    def only(given: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in given.items() if name in names}
-
-    free = [name for name in options.free_names or () if name in names or name == "all"]
-    selection = replace(options.selection, col=only(options.selection.col))
-    return replace(
-        options,
-        free=free or None,
-        fixed=only(options.fixed),
-        start=only(options.start),
-        bounds=only(options.bounds),
-        selection=selection,
-    )
-
-
-def _in_unit_of(other: Problem, problem: Problem) -> Problem:
-    """An inline formula works in the file's unit, and a declared one in its own: match their responses."""
-    (block,), target = problem.blocks, other.blocks[0].measured
-    formula, row = block.formula, np.abs(block.measured).argmax()
-    factor = float(target[row] / (block.measured[row] or 1))
-    if factor == 1 or not factor > 0:
-        return problem
-    left, right = split_equation(formula.equation)
-    values = {**block.data.values, formula.response: block.measured * factor}
-    shifts = {
-        name: {key: shift * factor if key == formula.response else shift for key, shift in moved.items()}
-        for name, moved in block.data.shifts.items()
-    }
-    scaled = amended(formula, equation=f"{left} = {factor!r}*({right})")
-    data = replace(block.data, values=values, shifts=shifts)
-    return replace(problem, blocks=(replace(block, formula=scaled, data=data, s0=other.blocks[0].s0),))
-
-
-def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
-    if len(specs) < 2:
-        raise InputError("compare needs two formulas or more. `fitbench fit` tests one against its own refit.")
-    names = [_names(spec) for spec in specs]
-    for name in sorted({*options.named_constants, *options.selection.col} - {"all"}.union(*names)):
-        raise InputError(f"{quoted(name)} is in none of the formulas. Correct or remove that option.")
-    declared = [lookup.find(spec)[0] for spec in specs if not lookup.is_inline(spec)]
-    if data is None:
-        data = [
-            name for formula in declared[:1] for name in formula.datasets if all(name in f.datasets for f in declared)
-        ]
-        if not data:
-            raise InputError("These formulas have no published table in common. Name the data with --data FILE.")
-    if options.selection.sigma is None and not options.scatter and declared:
-        options = replace(options, scatter=declared[0].scatter)
-    tables = sources.read_all(data, options.hints)
-    problems = [from_tables(spec, tables, _own(options, own)) for spec, own in zip(specs, names, strict=True)]
-    if len({problem.name for problem in problems}) < len(problems):
-        raise InputError("Two of the formulas have the same name. Give each once, or rename one.")
-    keys = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
-    problems = [
-        p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)
-    ]
-    if all(problem.blocks for problem in problems):
-        first = next((p for p, spec in zip(problems, specs, strict=True) if not lookup.is_inline(spec)), problems[0])
-        problems = [_in_unit_of(first, problem) for problem in problems]
-    for problem in problems:
-        if not problem.blocks or not np.allclose(
-            problem.blocks[0].measured, problems[0].blocks[0].measured, rtol=1e-9, atol=0
-        ):
-            raise InputError(
-                f"{problems[0].name} and {problem.name} do not predict the same measurements, so they have no common "
-                "likelihood. Write both for the same response."
-            )
-    return problems
-
-
-def _deviance(fit: Estimate) -> float:
-    """-2 log likelihood, for normal errors."""
-    n, spread = fit.problem.n, 2 * np.log(fit.objective.sigma).sum()
-    if fit.problem.stated:
-        return float(n * np.log(2 * np.pi) + spread + fit.squares)
-    return float(n * np.log(2 * np.pi * max(fit.squares, fit.objective.floor, 1e-300) / n) + n + spread)
-
-
-def _cross_validated(fit: Estimate, folds: Array) -> float | None:
-    """The error of predicting each fold from the others; None if some fold is needed to fix a constant."""
-    objective = fit.objective
-    errors = np.zeros(fit.problem.n)
-    for chosen in batch.portions(int(folds.max()) + 1, fit.problem.n):
-        out = folds == chosen[:, None]
-        if fit.moving.any() and any(np.linalg.norm(fit.basis[rows], 2) > 1 - 1e-9 for rows in out):
-            return None
-        trained = replace(objective, sigma=np.where(out, np.inf, objective.sigma))
-        refits = batch.refit(trained, np.tile(fit.theta, (len(out), 1)), ~fit.held, steps=300)
-        for i in np.flatnonzero(~refits.converged):
-            solution = descend(replace(objective, sigma=trained.sigma[i]), refits.theta[i], ~fit.held)
-            if not solution.converged:
-                return None
-            refits.theta[i] = solution.theta
-        errors += np.where(out, (objective.measured - fit.model.value(refits.theta)) / objective.sigma, 0).sum(axis=0)
-    return float(np.sqrt(np.mean(errors**2))) if np.isfinite(errors).all() else None
+    @property
+    def by_piece(self) -> bool:
+        """Whether it rests on predicting test pieces that were left out, and not on the likelihood of the rows."""
+        return self.pieces is not None and self.pieces.count >= ENOUGH
 
 
 def _contains(big: Estimate, small: Estimate) -> bool:
@@ -173,17 +77,6 @@ def _contains(big: Estimate, small: Estimate) -> bool:
         if descend(target, big.theta, ~big.held, patience=200).squares > (1e4 * target.noise) ** 2:
             return False
     return True
-
-
-def _folds(problem: Problem) -> Array:
-    """Dealt out in the order of the values, so that the order of the file does not matter."""
-    if problem.n <= _LEAVE_ONE_OUT:
-        return np.arange(problem.n)
-    values = problem.blocks[0].data.values
-    folds = np.empty(problem.n, int)
-    order = np.lexsort([values[name] for name in sorted(values)])
-    folds[order] = problem.options.rng("folds").permutation(problem.n) % _FOLDS
-    return folds
 
 
 def _group(problem: Problem) -> tuple[str | None, Array | None]:
@@ -207,51 +100,100 @@ def _entrants(fits: Sequence[Estimate], sigma: Array) -> Iterator[tuple[str, Est
             yield "as set", with_weights(problem, sigma, fit.theta)
 
 
-def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Comparison:
-    problems = _problems(specs, data, options)
-    fits = [estimate(problem) for problem in problems]
-    reference = min(fits, key=_deviance)
-    problem, n = reference.problem, reference.problem.n
-    folds, (group, members) = _folds(problem), _group(problem)
-    entrants: dict[Contender, Estimate] = {}
-    for kind, fit in progress.track(list(_entrants(fits, reference.objective.sigma)), "Comparing"):
-        k = n - fit.dof + (not problem.stated)
-        contender = Contender(
-            fit.problem.name,
-            kind,
-            n - fit.dof,
-            fit.rms,
-            float(np.sqrt(fit.squares / n)),
-            _cross_validated(fit, folds),
-            None if members is None else _cross_validated(fit, members),
-            _deviance(fit) + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
-        )
-        entrants[contender] = fit
-    tests = []
+def _rms(residuals: Array | None) -> float | None:
+    return None if residuals is None else float(np.sqrt(np.mean(residuals**2)))
+
+
+def _contender(kind: str, fit: Estimate, missed: Array | None, members: Array | None) -> Contender:
+    n, k = fit.problem.n, fit.parameters
+    return Contender(
+        fit.problem.name,
+        kind,
+        n - fit.dof,
+        fit.rms,
+        float(np.sqrt(fit.squares / n)),
+        _rms(missed),
+        None if members is None else _rms(left_out.of_folds(fit, members)),
+        fit.deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
+    )
+
+
+def _nested(entrants: Mapping[Contender, Estimate]) -> Iterator[tuple[str, str, Test]]:
     for (inner, small), (outer, big) in permutations(entrants.items(), 2):
-        test = f_test(
-            small.squares - big.squares, small.dof - big.dof, big.yardstick, big.scale_dof, big.objective.floor
-        )
-        if test and _contains(big, small):
-            tests.append((inner.name, outer.name, test))
-    findings = list(dict.fromkeys(finding for each in problems for finding in each.findings))
-    findings += [
-        Finding(f.code, f"{fit.problem.name}: {f.message}") for fit in fits for f in identifiability.findings(fit)
+        extra, df = small.squares - big.squares, small.dof - big.dof
+        test = f_test(extra, df, big.yardstick, big.scale_dof, big.objective.floor)
+        if test and not big.problem.blocks[0].data.systematic and _contains(big, small):
+            yield inner.name, outer.name, test
+
+
+def front_runners(ranked: Sequence[Contender]) -> tuple[Contender, Contender] | None:
+    """The first contender, and the first of another formula."""
+    return next(((ranked[0], rival) for rival in ranked if rival.formula != ranked[0].formula), None)
+
+
+def _duels(ranked: Sequence[Contender], missed: Mapping[Contender, Array | None], pieces: Pieces) -> Iterator[Duel]:
+    """The leading formulas; the same as published; and each refit that beats its own published constants."""
+    pairs = [front_runners(ranked), front_runners([c for c in ranked if c.kind != "refit"])]
+    pairs += [
+        (a, b) for i, a in enumerate(ranked) for b in ranked[i + 1 :] if (a.formula, a.kind) == (b.formula, "refit")
     ]
+    for better, worse in dict.fromkeys(filter(None, pairs)):
+        ours, theirs = missed[better], missed[worse]
+        if ours is None or theirs is None:
+            continue
+        p = left_out.paired_p(pieces, theirs, ours)
+        # Either of two formulas could have led, so their test is two-sided. A refit's is that of `fit`.
+        yield Duel(better, worse, p if better.formula == worse.formula else min(2 * p, 1.0))
+
+
+def _findings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Finding]:
+    for fit in fits:
+        yield from (Finding(f.code, f"{fit.problem.name}: {f.message}") for f in identifiability.findings(fit))
+    problems = [fit.problem for fit in fits]
     tuned = [
         p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled
     ]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
-        findings.append(Finding("tuned_on_data", message))
-    ranked = sorted(entrants, key=lambda contender: np.inf if contender.aicc is None else contender.aicc)
+        yield Finding("tuned_on_data", message)
+    if pieces and pieces.count < ENOUGH:
+        these = "this test piece" if pieces.count == 1 else "these two test pieces"
+        yield Finding(
+            "few_pieces",
+            f"The ranking describes {these} only, and flatters a refit: readings of one piece err together. "
+            "Test three pieces at the least, and better eight.",
+        )
+
+
+def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Comparison:
+    ground = common_ground(specs, data, options)
+    fits = [estimate(problem) for problem in ground.problems]
+    reference = min(fits, key=lambda fit: fit.deviance)
+    problem, pieces = reference.problem, reference.errors.pieces
+    units = pieces if pieces and pieces.count >= ENOUGH else None
+    folds, (group, members) = left_out.folds(problem, units), _group(problem)
+    entrants: dict[Contender, Estimate] = {}
+    missed: dict[Contender, Array | None] = {}
+    for kind, fit in progress.track(list(_entrants(fits, reference.objective.sigma)), "Comparing"):
+        residuals = left_out.of_folds(fit, folds)
+        contender = _contender(kind, fit, residuals, members)
+        entrants[contender], missed[contender] = fit, residuals
+
+    def score(contender: Contender) -> float:
+        value = contender.cv_rms if units else contender.aicc
+        return np.inf if value is None else value
+
+    ranked = sorted(entrants, key=score)
     return Comparison(
-        problem,
-        tuple(ranked),
-        tuple(tests),
-        int(folds.max()) + 1,
-        group,
-        problems[0].blocks[0].data.tables,
-        tuple(findings),
-        {contender.name: entrants[contender] for contender in ranked},
+        problem=problem,
+        contenders=tuple(ranked),
+        tests=() if units else tuple(_nested(entrants)),
+        duels=tuple(_duels(ranked, missed, units)) if units else (),
+        pieces=pieces,
+        folds=int(folds.max()) + 1,
+        group=group,
+        not_valid=ground.not_valid,
+        tables=ground.tables,
+        findings=gravity.ranked([*ground.findings, *_findings(fits, pieces)]),
+        fits={contender.name: entrants[contender] for contender in ranked},
     )

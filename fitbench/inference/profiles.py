@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..fitting import batch
 from ..fitting.descent import descend
 from ..fitting.objective import Objective
-from ..uncertainty.estimate import Estimate, quantile
+from ..uncertainty.estimate import Estimate
 
 _FAR = 200  # a constant at this multiple of its size, or of its standard error, has run away
 _STEPS = 150
@@ -137,11 +137,6 @@ class _Walk:
         self.last = -1
         self.endless = theta[j] == self.limit or distance > self.far[j]
         self.done |= self.endless or bool((np.abs(theta) > 5 * self.far).any())
-
-
-def profile(fit: Estimate, wanted: Sequence[int], level: float) -> dict[int, Profile]:
-    target = quantile(level, fit.scale_dof)
-    return walk(fit, dict.fromkeys(wanted, (target, target)))
 
 
 def walk(fit: Estimate, targets: Mapping[int, tuple[float, float]]) -> dict[int, Profile]:

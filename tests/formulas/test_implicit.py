@@ -1,7 +1,5 @@
 """Equations with the response on both sides."""
 
-from pathlib import Path
-
 import fluids
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from scipy import optimize
 import cases
 import fitbench
 
-FRICTION = Path(__file__).parent / "files" / "implicit.csv"  # synthetic
+FRICTION = cases.EXAMPLES / "pipe.csv"  # synthetic
 WEIR = "Q = C*(H + Q**2/(19.62*(H + P)**2))**1.5"  # a metre wide, with its velocity of approach
 CHANNEL = """
 [variables]
