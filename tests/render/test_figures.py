@@ -215,3 +215,11 @@ def test_drawing_in_threads_leaves_the_users_settings_and_warning_filters(monkey
             drawn = list(pool.map(lambda plot: gallery.sheet_file(plot, "svg"), plots * 4))
         assert dict(matplotlib.rcParams) == settings and warnings.filters == filters
     assert drawn == alone * 4
+
+
+def test_a_lone_piece_is_set_among_the_papers_own(campaign):
+    result = fitbench.fit("tee-branch", campaign.head(35), intervals="linear")
+    standing, (axes,) = result._analysis.standing, result.plot("standing").axes
+    paper, own = points(axes)
+    assert list(paper.get_xdata()) == list(standing.paper) and list(own.get_xdata()) == list(standing.own.values())
+    assert axes.get_yticklabels()[1].get_text() == "yours: φ 1, δ 45°, ρ 0"

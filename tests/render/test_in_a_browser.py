@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import fitbench
 from fitbench.render.figures import gallery
 from fitbench.render.pages import reports
 from fitbench.render.provenance import Provenance
@@ -15,8 +16,14 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed"
 
 
 @pytest.fixture(scope="module")
-def page(fifteen_tees):
-    analysis = fifteen_tees._analysis
+def result(campaign):
+    """With one misread row, for a warning."""
+    return fitbench.fit("tee-branch", campaign.assign(h_beta=campaign["h_beta"] + (campaign.index == 20)))
+
+
+@pytest.fixture(scope="module")
+def page(result):
+    analysis = result._analysis
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM)
         tab = browser.new_page()
@@ -25,12 +32,12 @@ def page(fifteen_tees):
         browser.close()
 
 
-def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_figure(page, fifteen_tees):
+def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_figure(page, result):
     page.set_viewport_size({"width": 1366, "height": 768})
     for part in (".finding", ".warning", "#data .panels"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 768, part
-    gravest = fifteen_tees.to_dict()["warnings"][0]["message"]
+    gravest = result.to_dict()["warnings"][0]["message"]
     assert page.inner_text(".warning").split()[1:] == gravest.split()
     assert page.locator("h2").all_inner_texts() == ["Constants", "Formula", "Residuals", "Checks and tables"]
 

@@ -112,7 +112,9 @@ def test_a_check_has_one_table_of_constants_with_every_verdict_and_its_bar():
     rows, markup = constants_table(fragment)
     verdicts = checked._audit.formulas[0].verdicts
     assert [name.removesuffix(" †") for name in rows] == [verdict.declared.name for verdict in verdicts]
-    assert rows["k3"]["verdict"] == "contradicted" and "±" in rows["k3"]["refit ± error"]
+    assert [row["verdict"] for row in rows.values()] == [verdict.word for verdict in verdicts] and "±" in rows["k3"][
+        "refit ± error"
+    ]
     assert "k4 †" in rows and "frees it as well" in fragment
     bars = {row[0].text: row.find(".//line") for row in ElementTree.fromstring(markup).iter("tr")}
     assert float(bars["k3"].get("x2").rstrip("%")) < 50  # the file is synthetic, with k3 = 1.15 for 1.38
@@ -151,3 +153,8 @@ def test_the_tee_is_drawn_for_formulas_in_its_variables(formula, drawn):
     table = {"phi": [1, 0.5, 0.4, 1], "delta": [90, 90, 90, 90], "q": [0.1, 0.5, 0.7, 1], "h_gamma": [0, 0, -0.1, -0.3]}
     analysis = fitbench.fit(formula, table | {"y": [1, 2, 4, 3]})._analysis
     assert ("A tee:" in reports.fit(analysis, gallery.plots(analysis)[:1], Provenance(""))) == drawn
+
+
+def test_a_systematic_error_has_its_budget_and_degrees_of_freedom():
+    fragment = fitbench.fit("y = a + b*x", cases.LINE, systematic={"y": "1%"})._repr_html_()
+    assert "from the scatter" in fragment and "dof" in constants_table(fragment)[0]["b"]

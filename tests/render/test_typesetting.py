@@ -40,7 +40,7 @@ def test_only_whole_powers_of_units_are_raised(unit, shown):
 
 def test_no_number_parts_from_its_unit():
     said = text.unbroken("rms 14.5 %; 3 l/s and 2 m in 5 rows of 4 furlongs, k = 1.2 ± 0.3 m³/s", ["furlongs"])
-    assert said.replace("\u00a0", "~") == "rms 14.5~%; 3~l/s and 2~m in 5 rows of 4~furlongs, k~=~1.2~±~0.3~m³/s"
+    assert said.replace("\u00a0", "~") == "rms 14.5~%; 3~l/s and 2~m in 5 rows of 4~furlongs, k = 1.2 ± 0.3~m³/s"
 
 
 def read_aloud(element):

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
-from ...uncertainty.estimate import quantile
+from ...uncertainty.significance import quantile
 from ..words import text
 from . import axes as look
 from .plot import SMALL, Entry, Plot, sentences
@@ -95,7 +95,7 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     published = any(constant.declared.published is not None for constant in profiled)
     key = [Entry("published", look.RED, line="--")] if published else []
     yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
-    if 1 < (count := len(analysis.correlations)) <= _MOST and np.isfinite(analysis.fit.variance):
+    if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.errors.known:
         caption = "Correlations. Near ±1, two constants can make up for each other, and must be quoted together."
         cells = max(count - 1, 3)
         size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)

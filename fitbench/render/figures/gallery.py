@@ -25,6 +25,7 @@ def plots(analysis: Analysis, audit: FormulaAudit | None = None) -> list[Plot]:
     errors = residual_plots.errors(arranged, predictions)
     found = [
         data_plots.plot(analysis, arranged),
+        piece_plots.standing(errors[0], analysis.standing),
         interval_plots.plot(analysis, audit),
         *residual_plots.plots(errors),
         piece_plots.plot(errors),

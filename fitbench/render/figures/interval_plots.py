@@ -7,7 +7,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from ...audit.verdicts import FormulaAudit, Verdict
+from ...audit.verdicts import FormulaAudit
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ..words import text
@@ -62,10 +62,6 @@ def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool =
     return Bar(low, at(constant.value), high, rounding, word)
 
 
-def word_of(verdict: Verdict) -> str:
-    return verdict.verdict
-
-
 def about_itself(analysis: Analysis) -> bool:
     """Without published values, the plot still shows how closely each constant is known."""
     return all(c.declared.published is None for c in analysis.constants.values() if c.status != "fixed")
@@ -74,7 +70,7 @@ def about_itself(analysis: Analysis) -> bool:
 def bars(analysis: Analysis, audit: FormulaAudit | None) -> dict[str, Bar]:
     alone = about_itself(analysis) and not (audit and audit.verdicts)
     found = {name: bar(constant, about_itself=alone) for name, constant in analysis.constants.items()}
-    found |= {v.declared.name: bar(v.fitted, word_of(v)) for v in (audit.verdicts if audit else ())}
+    found |= {v.declared.name: bar(v.fitted, v.word) for v in (audit.verdicts if audit else ())}
     return {name: each for name, each in found.items() if each}
 
 

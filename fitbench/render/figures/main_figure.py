@@ -52,7 +52,7 @@ def frame(
     look.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
     prefix = "adjusted " if panel.adjusted else ""
     in_words = look.label(formula, formula.response, prefix, meaning=True)
-    fits = lettering.width(in_words, look.LABEL) < look.room(axes, "y") + 0.4
+    fits = lettering.width(in_words, look.LABEL) < look.room(axes, "y") + 0.15
     axes.set_ylabel(in_words if fits else look.label(formula, formula.response, prefix))
     if panel.x:
         x = layout.shown.values[panel.x][panel.rows][known]

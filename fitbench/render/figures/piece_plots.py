@@ -1,4 +1,4 @@
-"""Residuals by test piece."""
+"""Test pieces: their residuals, and where one or two stand among a paper's own."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...arrays import Array
-from ...uncertainty import pieces as test_pieces
+from ...inference.standing import Standing
 from . import axes as look
 from .plot import SMALL, WIDE, Plot
 from .residual_plots import Errors, side_by_side, spread
@@ -59,7 +59,7 @@ def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: 
 
 def plot(own: Sequence[Errors]) -> Plot | None:
     shown = own[0].layout.shown
-    pieces = test_pieces.of(shown.fit.problem)
+    pieces = shown.fit.errors.pieces
     if not pieces or pieces.count < 2:
         return None
     drawings, lines = [], []
@@ -74,3 +74,29 @@ def plot(own: Sequence[Errors]) -> Plot | None:
     )
     size = (WIDE, look.height_for(max(lines)) if all(lines) else max(SMALL[1], look.height_for(max(lines))))
     return replace(side_by_side("pieces", caption, own, drawings, size), columns=2)
+
+
+def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) -> None:
+    paper, own = standing.paper, np.array(list(standing.own.values()))
+    look.down_the_side(axes, [f"the paper’s {len(paper)} pieces", *titles])
+    look.dots(axes, paper, 0.25 * np.cos(2.4 * np.arange(len(paper))), look.FAINT)  # spread out, to be counted
+    axes.vlines(own, -0.5, np.arange(len(own)) + 1, color=look.INK, linewidth=0.6)
+    axes.plot(own, np.arange(len(own)) + 1, "D", color=look.INK, markersize=5)
+    look.scale(axes, "x", np.r_[0, paper, own], log=False)
+    axes.set_xlabel(label)
+
+
+def standing(errors: Errors, found: Standing | None) -> Plot | None:
+    shown = errors.layout.shown
+    if not found or not (pieces := shown.fit.errors.pieces):
+        return None
+    formula = errors.formula
+    unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
+    label = look.with_unit("rms miss" if formula.scatter == "constant" else "weighted rms miss", unit)
+    titles = [f"yours: {name}" for name in _names(errors, pieces.codes[shown.mask], pieces.names)]
+    caption = (
+        "By how much the published formula misses each test piece. One that lies among the paper’s own is an "
+        "ordinary piece, and no evidence against the formula."
+    )
+    size = (1.3 * WIDE, look.height_for(2 * len(titles) + 1))
+    return Plot("standing", caption, [partial(_among, found, titles, label)], size=size, columns=1)

@@ -49,6 +49,7 @@ class _Across:
     values: Array
     label: str
     whole: bool = False
+    by_kind: Mapping[str, Array] | None = None  # where each set of constants has values of its own
 
 
 def errors(layout: Layout, predictions: Mapping[str, Array]) -> list[Errors]:
@@ -76,8 +77,8 @@ def _draw(errors: Errors, kind: str, across: _Across, axes: Axes) -> None:
         look.categories(axes, list(names))
         x = codes + spread(codes)
     else:
-        x = across.values
-        look.scale(axes, "x", x, log=False if across.whole else None, whole=across.whole)
+        x = across.by_kind[kind] if across.by_kind else across.values
+        look.scale(axes, "x", across.values, log=False if across.whole else None, whole=across.whole)
     axes.axhline(0, color=look.FAINT, linewidth=0.7)
     look.dots(axes, x, errors.of(kind), errors.layout.colours(errors.rows))
     reach, title = errors.reach(kind)
@@ -107,7 +108,9 @@ def _inputs(errors: Errors) -> Iterator[_Across]:
     for name in (*own_inputs(shown, formula), *formula.context):
         if name in shown.values:
             yield _variable(errors, name, shown.values[name])
-    yield _Across(shown.fitted[errors.rows], look.label(formula, formula.response, "predicted "))
+    if any(np.ptp(values) > 0 for values in errors.predictions.values()):
+        label = look.label(formula, formula.response, "predicted ")
+        yield _Across(np.concatenate(list(errors.predictions.values())), label, by_kind=errors.predictions)
     for label in dict.fromkeys((LABORATORY, SOURCE, shown.problem.options.selection.by or SOURCE)):
         if label in shown.labels and label not in (*formula.inputs, *formula.context):
             names = [name or "not given" for name in shown.labels[label][errors.rows]]

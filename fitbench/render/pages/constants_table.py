@@ -1,9 +1,10 @@
 """The page's one table of constants: refit, interval, its plot, verdict and remarks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...audit.verdicts import FormulaAudit, Verdict
+from ...formulas.records import Constant
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ...messages import listing
@@ -12,6 +13,8 @@ from ..figures.interval_plots import Bar
 from ..words import fit_words, text
 from ..words.blocks import Grid
 
+_COLUMNS = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "remarks")
+_DOF = "Few degrees of freedom (dof) make an interval wide for its error."
 _DAGGER = "† Held at its published value in the fit and the figures; its line is from a fit that frees it as well."
 
 
@@ -38,28 +41,32 @@ def _status(constant: FittedConstant) -> str:
 
 
 def _remarks(verdict: Verdict) -> str:
-    alone = f"Freed alone it is {verdict.alone}." if verdict.alone not in (None, verdict.verdict) else ""
-    return " ".join(filter(None, [fit_words.remarks(verdict), verdict.declared.note, alone]))
+    alone = f"Freed alone it is {verdict.alone}." if verdict.alone not in (None, verdict.plain) else ""
+    return " ".join(filter(None, [fit_words.remarks(verdict), verdict.note, alone]))
 
 
-def _judged(verdict: Verdict, name: str, resampled: str = "") -> list[str]:
-    fitted = verdict.fitted
-    return [
-        name,
-        str(verdict.declared.printed),
-        fit_words.refit(fitted) if fitted and fitted.status != "undetermined" else "",
-        fit_words.interval(fitted) if fitted else "",
-        resampled,
-        text.unit(verdict.declared.unit),
-        interval_plots.word_of(verdict),
-        _remarks(verdict),
-    ]
+def _numbers(declared: Constant, fitted: FittedConstant | None, analysis: Analysis | None) -> dict[str, str]:
+    cells = {"constant": declared.name, "published": declared.printed or "", "unit": text.unit(declared.unit)}
+    if fitted and analysis:
+        cells |= {"refit": fit_words.refit(fitted), "interval": fit_words.interval(fitted)}
+        if not analysis.fit.errors.by_squares:
+            cells["dof"] = fit_words.dof(fitted)
+        if analysis.bootstrap and (ends := analysis.bootstrap.intervals.get(declared.name)):
+            cells["bootstrap"] = text.interval(fitted.value, *ends, fitted.stderr)
+    return cells
 
 
-def _grid(rows: Sequence[Sequence[str]], level: float, *, published: bool) -> Grid:
-    value, interval = "refit ± error" if published else "value ± error", f"{text.percent(level)} interval"
-    header = ["constant", "published", value, interval, "bootstrap", "unit", "verdict", "remarks"]
-    return Grid(header, rows, "lrrrr").trimmed()
+def _judged(verdict: Verdict, analysis: Analysis | None) -> dict[str, str]:
+    return _numbers(verdict.declared, verdict.fitted, analysis) | {
+        "verdict": verdict.word,
+        "remarks": _remarks(verdict),
+    }
+
+
+def _grid(rows: Iterable[Mapping[str, str]], level: float, *, published: bool) -> Grid:
+    titles = {"refit": "refit ± error" if published else "value ± error", "interval": f"{text.percent(level)} interval"}
+    cells = [[row.get(column, "") for column in _COLUMNS] for row in rows]
+    return Grid([titles.get(column, column) for column in _COLUMNS], cells, "lrrrrr").trimmed()
 
 
 def _held(constants: Sequence[FittedConstant]) -> str:
@@ -76,32 +83,29 @@ def _held(constants: Sequence[FittedConstant]) -> str:
 def of_fit(analysis: Analysis, audit: FormulaAudit | None) -> Table:
     """Only an audit gives verdicts: one fit is one view, and not firm."""
     verdicts = {verdict.declared.name: verdict for verdict in audit.verdicts} if audit else {}
-    resampled = analysis.bootstrap.intervals if analysis.bootstrap else {}
     bars, level = interval_plots.bars(analysis, audit), analysis.problem.options.level
     rows, held = {}, []
     for name, constant in analysis.constants.items():
-        second = text.interval(constant.value, *resampled[name], constant.stderr) if name in resampled else ""
         if name in verdicts:
-            freed = constant.status == "fixed" and name in bars
-            rows[name] = _judged(verdicts[name], f"{name}\u00a0†" if freed else name, second)
+            rows[name] = _judged(verdicts[name], analysis)
         elif constant.status == "fixed":
             held.append(constant)
         else:
-            numbers = [constant.declared.printed or "", fit_words.refit(constant), fit_words.interval(constant), second]
-            rows[name] = [name, *numbers, text.unit(constant.declared.unit), "", _status(constant)]
+            rows[name] = _numbers(constant.declared, constant, analysis) | {"remarks": _status(constant)}
+    freed = [name for name, verdict in verdicts.items() if verdict.fitted and name not in analysis.problem.free]
+    for name in freed:
+        rows[name]["constant"] += "\u00a0†"
     published = bool(verdicts) or not interval_plots.about_itself(analysis)
-    notes = [
-        _held(held),
-        _DAGGER if any(row[0].endswith("†") for row in rows.values()) else "",
-        f"± is one standard error. {interval_plots.caption(level, published=published)}" if bars else "",
-    ]
-    grid = _grid(list(rows.values()), level, published=published)
+    grid = _grid(rows.values(), level, published=published)
+    notes = [_held(held), _DAGGER if freed else ""]
+    if bars:
+        errors = f"± is one standard error. {_DOF}" if "dof" in grid.header else "± is one standard error."
+        notes.append(f"{errors} {interval_plots.caption(level, published=published)}")
     return Table(grid, [bars.get(name) for name in rows], list(filter(None, notes)), published)
 
 
 def of_audit(audit: FormulaAudit) -> Table:
     """The verdicts alone."""
     level = audit.analysis.problem.options.level if audit.analysis else 0.95
-    grid = _grid([_judged(verdict, verdict.declared.name) for verdict in audit.verdicts], level, published=True)
-    bars = [interval_plots.bar(verdict.fitted, interval_plots.word_of(verdict)) for verdict in audit.verdicts]
-    return Table(grid, bars, [], True)
+    grid = _grid([_judged(verdict, audit.analysis) for verdict in audit.verdicts], level, published=True)
+    return Table(grid, [interval_plots.bar(verdict.fitted, verdict.word) for verdict in audit.verdicts], [], True)

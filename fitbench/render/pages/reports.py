@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -25,6 +25,7 @@ from . import constants_table, residual_table, typeset
 
 # A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
 _SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
+_ONE_WORD = re.compile(r"(?<![\w-])--[a-z][\w-]*|\bF\([\d., ]+\) = [\d.]+|\bp (?:=|&lt;|&gt;) [\d.]+(?:e-\d+)?")
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ def _finished(context: jinja2.runtime.Context, value: object) -> str:
 
 @jinja2.pass_context
 def _worded(context: jinja2.runtime.Context, message: str) -> Markup:
-    """A message whose options no line end can part from their dashes."""
+    """A sentence in which no line ends inside an option or a test's result."""
     safe = str(escape(_finished(context, message)))
-    return Markup(re.sub(r"(?<![\w-])--[a-z][\w-]*", r'<span class="option">\g<0></span>', safe))
+    return Markup(_ONE_WORD.sub(r'<span class="whole">\g<0></span>', safe))
 
 
 def _variables(formulas: Iterable[Formula]) -> Grid:
@@ -72,8 +73,18 @@ def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
     """The constants under each verdict."""
     names: dict[str, list[str]] = {word: [] for word in ("contradicted", "doubtful", "supported")}
     for verdict in audit.verdicts:
-        names.setdefault(interval_plots.word_of(verdict), []).append(verdict.declared.name)
+        names.setdefault(verdict.word, []).append(verdict.declared.name)
     return {word: listing(own, most) for word, own in names.items() if own}
+
+
+def _counted(audit: Audit) -> list[FormulaAudit]:
+    """Each formula with the verdicts that the tally takes from it, so that every constant appears once."""
+    counted = {(formula, verdict.declared.name) for formula, verdict in audit.tally.values()}
+    found = [
+        replace(each, verdicts=tuple(v for v in each.verdicts if (each.formula.name, v.declared.name) in counted))
+        for each in audit.formulas
+    ]
+    return [each for each in found if each.verdicts]
 
 
 @cache
@@ -100,6 +111,7 @@ def _environment() -> jinja2.Environment:
         typeset=typeset,
         variables_of=_variables,
         versions=versions,
+        counted=_counted,
     )
     # A command is copied from the page, so its spaces must stay spaces.
     environment.filters.update(lettered=_lettered, worded=_worded, verbatim=lambda value: escape(text.visible(value)))

@@ -13,32 +13,35 @@ def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
     """`folders` gives the title of each report by its folder."""
     rows = [
         [
-            each.formula.name,
+            formula,
             v.declared.name,
             str(v.declared.printed),
             fit_words.refit(v.fitted),
             fit_words.interval(v.fitted),
-            v.verdict,
-            "; ".join(v.caveats),
+            v.word,
+            fit_words.doubt(v),
         ]
-        for each in audit.formulas
-        for v in each.verdicts
+        for formula, v in audit.tally.values()
         if v.fitted and fit_words.interval(v.fitted) not in ("", "unknown")
     ]
     verdicts = Grid(
-        ["formula", "constant", "published", "refit ± error", "95 % interval", "verdict", "but"], rows, "llrrr"
+        ["formula", "constant", "published", "refit ± error", "95 % interval", "verdict", "what a doubt hangs on"],
+        rows,
+        "llrrr",
     )
     differences, sentence = audit_words.largest_differences(audit)
     parts = [
         "# The five papers, refitted and checked",
         "Written by `fitbench report`. [index.html](index.html) has every verdict and printed number, and "
         "[check.json](check.json) the same for programs.",
+        f"{audit_words.headline(audit)} {audit_words.fragile(audit)}",
         audit_words.overview(audit).markdown(),
         "## Constants",
         f"{audit_words.RULE} Listed here are those that have an interval.",
         verdicts.markdown(),
         audit_words.NOT_INDEPENDENT,
         "## Published formula against refit",
+        audit_words.better_refits(audit),
         audit_words.joint_tests(audit).markdown(),
         *(f"![{folders[name]}]({name}/figures/data.svg)\n\n{folders[name]} (`{name}`)." for name in _KEY_FIGURES),
         "## Printed numbers",

@@ -27,11 +27,9 @@ def visible(text: object) -> str:
 
 
 def unbroken(sentence: str, units: Iterable[str] = ()) -> str:
-    """With no-break spaces, so that no line ends between a number and its unit, its error or its name."""
+    """With no-break spaces, so that no line ends between a number and its unit."""
     own = "".join(rf"|{re.escape(unit)}(?!\w)" for unit in units)
-    sentence = re.sub(rf"(?<=\d) (?={_UNIT}{own})", "\u00a0", sentence)
-    sentence = re.sub(r"(\bF\([\d.,]+,) ", "\\1\u00a0", sentence)
-    return re.sub(r"(?<=\S) ([±=<>≈→]) (?=[-−]?\d)", "\u00a0\\1\u00a0", sentence)
+    return re.sub(rf"(?<=\d) (?={_UNIT}{own})", "\u00a0", sentence)
 
 
 def markdown(text: str) -> str:
