@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..formulas.records import Variable
-from ..messages import InputError, command, listing, quoted
+from ..messages import Finding, InputError, command, listing, quoted
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
 from . import units
@@ -19,6 +19,7 @@ UNCALCULATED = "its formulas have no stored values. Open the workbook in a sprea
 _SURE_CODES = (-9999, -9999.9, -9999.99, -99999, -999999, -9999999, -999.25, -32768, -32767, -7999, -6999)
 _LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -8888, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99,
                  99999, 999999, 32767, 65535)  # fmt: skip
+_DAWN = 6 * 3600  # few tests begin earlier, so an earlier time may well be a stopwatch's
 _OVERLOAD = 9e37  # a voltmeter's 9.9E37
 
 
@@ -28,13 +29,14 @@ class Reading:
     faults: list[tuple[Array, Callable[[int], str]]] = field(default_factory=list)  # rows, and what is wrong with one
     codes: dict[float, Array] = field(default_factory=dict)  # the rows that hold each
     note: str = ""
+    doubts: list[Finding] = field(default_factory=list)
     clock: tuple[bool, float, float] | None = None  # for times: whether dated, the first row's, and the unit; in s
 
 
-def read(table: Table, column: Column, words: Mapping[str, float], unit: str | None) -> Reading:
-    """`unit` is what the column's plain numbers are in, or for times it may be their format."""
+def read(table: Table, column: Column, words: Mapping[str, float], unit: str | None, name: str) -> Reading:
+    """For the variable `name`. `unit` is that of the column's plain numbers; for times it may be their format."""
     if column.holds_times:
-        return _times(table, column, unit)
+        return _times(table, column, unit, name)
     reading = Reading(table.numbers(column))
     if table.line_word and not table.bundled and column.position:
         reading.codes = _codes(reading.values)
@@ -43,7 +45,7 @@ def read(table: Table, column: Column, words: Mapping[str, float], unit: str | N
     if column.seen & numbers.UNCALCULATED:
         reading.faults.append((column.flags & numbers.UNCALCULATED != 0, lambda _: UNCALCULATED))
     if column.seen & numbers.TEXT:
-        _read_words(reading, column, words)
+        _read_words(reading, table, column, words)
     if column.seen & (numbers.UNIT | numbers.PERCENT) or column.parts:
         _to_one_unit(reading, table, column, unit)
     return reading
@@ -71,7 +73,13 @@ def _is_code(code: float, others: Array) -> bool:
     return bool(gap > 4 * (high - low) and (abs(code) > 5 * largest or code < 0 <= low)) or code <= -999 < 0 <= low
 
 
-def _read_words(reading: Reading, column: Column, words: Mapping[str, float]) -> None:
+def _remedy(table: Table, row: int) -> str:
+    if not table.line_word:
+        return "Correct it."
+    return f'Correct it, leave the cell empty, or skip the row with --where "line != {table.lines[row]}".'
+
+
+def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[str, float]) -> None:
     worded = column.flags & numbers.TEXT != 0
     # Among other numbers, a TRUE is a slip.
     two_valued = np.isin(reading.values[np.isfinite(reading.values)], (0, 1)).all()
@@ -81,7 +89,7 @@ def _read_words(reading: Reading, column: Column, words: Mapping[str, float]) ->
     reading.values[worded] = np.array([meanings.get(names.key(str(text)), np.nan) for text in texts])[codes]
 
     def problem(row: int) -> str:
-        return f"{quoted(column.cells[row])} is not a number. Correct it, or leave the cell empty."
+        return f"{quoted(column.cells[row])} is not a number. {_remedy(table, row)}"
 
     reading.faults.append((worded & np.isnan(reading.values), problem))
 
@@ -121,29 +129,26 @@ def _unit_problem(column: Column, own: str, unit: str | None) -> Callable[[int],
     return problem
 
 
-def _with_dates(table: Table, column: Column) -> Array:
-    """Times of day, with the dates that a logger puts in the column before them."""
+def _with_dates(table: Table, column: Column) -> tuple[Array, str]:
+    """The cells and the header of times of day, with the dates that a logger puts in the column before them."""
     before = next((c for c in table.columns if c.position == column.position - 1 and c.holds_times), None)
-    clocks = [cell for cell in column.texts[:50] if not isinstance(cell, numbers.Formatted) and " " not in cell[:-3]]
-    if not before or not clocks or not times.are_dates(before.texts) or times.are_dates(column.texts):
-        return column.cells
-    if "T" in clocks[0] or times.is_duration(column.header):
-        return column.cells
-    both = (before.flags & column.flags & numbers.TEXT) != 0
-    if not both[column.flags & numbers.TEXT != 0].all():
-        return column.cells
+    filled = column.flags & numbers.TEXT != 0
+    if not (before and times.are_dates(before.texts) and np.all(before.flags[filled] & numbers.TEXT)):
+        return column.cells, column.header
+    if not times.are_times_of_day(column.texts, column.header):
+        return column.cells, column.header
     cells = column.cells.copy()
-    cells[both] = before.cells[both] + " " + column.cells[both]
-    return cells
+    cells[filled] = before.cells[filled] + " " + column.cells[filled]
+    return cells, f"{column.header} {before.header}"
 
 
-def _times(table: Table, column: Column, unit: str | None) -> Reading:
+def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading:
     stated = f"[{unit}] " if unit and unit != column.unit else ""
+    cells, header = (column.cells, column.header) if times.is_duration(stated) else _with_dates(table, column)
     try:
-        cells = column.cells if times.is_duration(stated) else _with_dates(table, column)
-        found = times.read(cells, stated + column.header)
+        found = times.read(cells, stated + header)
     except times.Ambiguous as doubt:
-        remedies = [command("--col", f"NAME={column.name} [{form}]") for form in doubt.formats]
+        remedies = [command("--col", f"{name}={column.name} [{form}]") for form in doubt.formats]
         raise InputError(
             f"{table.place(doubt.row, column)}: {quoted(cells[doubt.row])} may be {doubt.meanings}. Say which, in "
             f"the header or for the variable: {listing(remedies, word='or')}."
@@ -154,11 +159,18 @@ def _times(table: Table, column: Column, unit: str | None) -> Reading:
     size = times.seconds_in(word) or 1
     reading = Reading(found.seconds / size, note=f", durations in {word}")
     if found.origin is not None:
-        reading.note = f", in {word} since {cells[np.isfinite(found.seconds).argmax()]}"
+        first = cells[np.isfinite(found.seconds).argmax()]
+        reading.note = f", in {word} since {first}"
         reading.clock = (found.dated, found.origin, size)
+        if not found.dated and found.origin < _DAWN and not first.lower().endswith(("m", "m.")):
+            message = (
+                f"{table.name}: {quoted(column.header)} is taken as the time of day, and counts from {first}. If these "
+                f"are durations, add {command('--col', f'{name}={column.name} [elapsed]')}."
+            )
+            reading.doubts.append(Finding("time_of_day", message))
 
     def problem(row: int) -> str:
-        return f"{quoted(column.cells[row])} is no time like the others. Correct it, or leave the cell empty."
+        return f"{quoted(column.cells[row])} is no time like the others. {_remedy(table, row)}"
 
     reading.faults.append((np.isnan(found.seconds) & (column.flags & numbers.MISSING == 0), problem))
     return reading

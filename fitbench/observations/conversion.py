@@ -85,6 +85,8 @@ def of_column(table: Table, column: Column, variable: Variable, unit: str | None
     except InputError as error:
         if isinstance(error, units.UnknownUnit) and variable.unit == "1" and column.header.endswith(")"):
             return Conversion(None)  # a remark, as in 'dh (measured)'
+        if unit and not unit.isascii() and any("a guess" in phrase for phrase in table.layout):
+            remedy = "If the header looks garbled, name the file's encoding with --encoding."
         raise InputError(f"{error} {remedy}" if unit else str(error)) from None
     if not names.is_doubtful(unit):
         return change

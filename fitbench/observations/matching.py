@@ -22,7 +22,8 @@ def find(
         return next((column for column in table.columns if column.position == int(position[1]) > 0), None)
     columns = [c for c in table.columns if c not in taken and (c.name == name or c.name not in rivals)]
     own = {column: (column.name, column.header) for column in columns}
-    others = {column: column.other_names for column in columns}
+    # A title 'A' over some columns is no reason to take the constant a for one of them.
+    others = {c: tuple(text for text in c.other_names if len(text) > 1 or text == name) for c in columns}
     for spellings, texts in (([name], own), (aliases, own), ([name], others), (aliases, others)):
         found = [c for c in columns if any(names.same(s, text) for s in spellings for text in texts[c])]
         # Q and q are different quantities, where DH and dh are hardly so.

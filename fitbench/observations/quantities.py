@@ -144,10 +144,10 @@ class Quantities:
 
     def own_units(self, column: Column, words: Mapping[str, float] | None = None) -> Array:
         """The column in its own unit."""
-        return self._read(column, words or {}, column.unit).values
+        return self._read(column, words or {}, column.unit, "NAME").values
 
-    def _read(self, column: Column, words: Mapping[str, float], unit: str | None) -> cells.Reading:
-        reading = cells.read(self.table, column, words, unit)
+    def _read(self, column: Column, words: Mapping[str, float], unit: str | None, name: str) -> cells.Reading:
+        reading = cells.read(self.table, column, words, unit, name)
         for rows, problem in reading.faults:
             self.fault(rows, (column,), problem)
         for code, rows in reading.codes.items():
@@ -162,11 +162,11 @@ class Quantities:
                 if part
                 else "Correct the unit, or name another column with --col."
             )
-        reading = self._read(column, variable.words, unit or conversion.header_unit(column, variable))
+        reading = self._read(column, variable.words, unit or conversion.header_unit(column, variable), variable.name)
         if column.holds_times and times.is_format(unit):
             unit = None
         change = conversion.of_column(self.table, column, variable, unit, remedy)
-        self.findings += change.doubts
+        self.findings += [*reading.doubts, *change.doubts]
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
         offset = units.offset(change.unit, variable)
@@ -203,7 +203,7 @@ class Quantities:
         tree = parse(matching.backticked(body, self.table))
         columns = {name: self.require(name, f"--col {variable.name}") for name in tree.names()}
         change = conversion.of_expression(body, tree, columns, unit, variable)
-        readings = {name: self._read(column, variable.words, column.unit) for name, column in columns.items()}
+        readings = {name: self._read(c, variable.words, c.unit, variable.name) for name, c in columns.items()}
         parts = {name: values * change.operands.get(name, 1) for name, values in cells.on_one_clock(readings).items()}
         values = self._run(compile_program(tree), parts) * change.factor
         how = f"= {body}{change.note(variable)}"

@@ -36,14 +36,15 @@ class Dialect:
             yield Row(number, whole if len(cells) == 1 and whole[0] == "#" else cells, True)
 
     def _separated(self, lines: Iterable[str], first: int, name: str) -> Iterator[Row]:
-        between_rows, is_comment, ran_out = True, False, False
+        between_rows, ran_out = True, False
+        comment: str | None = None
 
         def uncommented() -> Iterator[str]:
-            nonlocal between_rows, is_comment, ran_out
+            nonlocal between_rows, comment, ran_out
             for line in lines:
                 mark = self.comment.match(line) if between_rows else None
-                between_rows, is_comment = False, bool(mark)
-                yield line[mark.end() :].replace('"', "") if mark else line
+                between_rows, comment = False, line[mark.end() :] if mark else None
+                yield "" if mark else line
             ran_out = True
 
         reader = csv.reader(uncommented(), delimiter=self.separator, skipinitialspace=True)
@@ -54,7 +55,9 @@ class Dialect:
                 if end > start + 1 and (column := len(cells) if ran_out else _swallowing(cells, self.separator)):
                     raise InputError(f"{name}, line {start}, column {column}: a quote is never closed. Close it.")
                 between_rows = True
-                yield Row(start, [cell.strip() for cell in cells], is_comment)
+                if comment:  # read apart, so that a lone quote in it opens nothing
+                    cells = next(csv.reader([comment], delimiter=self.separator, skipinitialspace=True))
+                yield Row(start, [cell.strip() for cell in cells], comment is not None)
                 start = end
         except csv.Error:
             remedy = "Look for a quote that is not closed."
@@ -96,7 +99,9 @@ def _merit(dialect: Dialect, sample: Sequence[str]) -> tuple[bool, float]:
         rows = list(dialect.rows(sample, 1, ""))
     except InputError:
         return False, -1.0
-    if not (found := heading.find(rows)) or not (body := [r.cells for r in rows[found.first :] if r.filled]):
+    if not (found := heading.find(rows)) or not (
+        body := [r.cells for r in rows[found.first :] if heading.values_in(r)]
+    ):
         return False, -1.0
     width = Counter(map(len, body)).most_common(1)[0][0]
     cells = [cell for row in body for cell in row if cell]

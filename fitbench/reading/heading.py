@@ -9,6 +9,7 @@ from . import names, numbers
 from .rows import HEAD, Row
 
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in '12s'
+_STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def find(rows: Sequence[Row]) -> Heading | None:
 
 
 def _is_format(row: Row) -> bool:
-    return len(row.cells) > 1 and all(isinstance(cell, str) and _FIELD_FORMAT.fullmatch(cell) for cell in row.cells)
+    found = sum(isinstance(cell, str) and bool(_FIELD_FORMAT.fullmatch(cell)) for cell in row.cells)
+    return found > 1 and 2 * found > len(row.filled) and not any(map(numbers.is_number, row.cells))
 
 
 class _Search:
@@ -77,14 +79,23 @@ class _Search:
         return found if self.rows[earliest] is found.header else self._around(earliest)
 
     def _names(self, index: int) -> list[str]:
+        """The row's texts over typical columns."""
         row = self.rows[index]
-        texts = [row.text(i) for i in self.typical if i < len(row.cells) and not numbers.is_value(row.cells[i])]
-        return [text for text in texts if re.search(r"\w|[%°]", text) and text.casefold() != "nan"]
+        texts = [] if self._is_failed_reading(row) else [row.text(i) for i in self.typical]
+        return [text for text in texts if numbers.read_cell(text)[1] == numbers.TEXT and re.search(r"\w|[%°]", text)]
+
+    def _is_failed_reading(self, row: Row) -> bool:
+        """A row with a timestamp or a label like those of the data is one of them, whatever its other cells hold."""
+        anchor = self.rows[self.anchor]
+        pairs = [(row.text(i), anchor.text(i)) for i in anchor.filled if i not in self.typical]
+        if any(_STAMP.match(own) and _STAMP.match(other) for own, other in pairs):
+            return True
+        return len(self.typical) == 1 and bool(pairs) and all(own == other for own, other in pairs)
 
     def _cover(self, index: int) -> int:
         """How many typical columns have text here, if at least half do."""
         row = self.rows[index]
-        found = sum(numbers.read_cell(text)[1] == numbers.TEXT for text in self._names(index))
+        found = len(self._names(index))
         if _is_format(row) or 2 * found < len(self.typical) or found < len(self.patterns[index] & self.typical):
             return 0
         return found
@@ -100,6 +111,8 @@ class _Search:
         cells = [row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))]
         units = [cell for cell in cells if names.looks_like_unit(names.leading_power(cell)[1] or "-")]
         plain = [cell for cell in cells if numbers.is_number(cell)]
+        if self._is_failed_reading(row):
+            return False
         if plain and (set(plain) != {"1"} or not any(map(is_word, units))):
             return False
         return bool(units) and 2 * len(units) >= len(cells)
@@ -129,15 +142,13 @@ class _Search:
         return len(self.typical) > 1 and is_word(row.text(left)) and self.typical <= set(row.filled)
 
     def _is_heading_line(self, index: int) -> bool:
-        if not 0 <= index < len(self.rows) or index == self.anchor:
-            return False
         row = self.rows[index]
         return self._is_units(index) or (not self.patterns[index] and bool(self._names(index) or _is_format(row)))
 
     def _around(self, index: int) -> Heading:
         rows = self.rows
         block = [index]
-        while self._is_heading_line(block[0] - 1) and rows[block[0] - 1].comment == rows[index].comment:
+        while block[0] and self._continues_upward(block[0] - 1, rows[index].comment):
             block.insert(0, block[0] - 1)
         if self._is_units(block[0]):  # an empty line may part the names from their units
             block[:0] = [i for i in range(block[0]) if rows[i].filled][-1:]
@@ -147,9 +158,9 @@ class _Search:
             elif rows[below].filled:
                 break
         header, units = self._header_and_units(block, index)
-        # Above the header, a line of one cell or of more than the table has is a title.
+        # A line with more cells than the header names no columns.
         width = len(rows[header].cells)
-        lines = [i for i in block if i >= header or self._stands_over_columns(i, width)]
+        lines = [i for i in block if i >= header or rows[i].filled[-1] < width]
         first = max(lines) + 1
         if units is None:
             units = next((i for i in range(header) if self._is_keyed_units(i)), None)
@@ -164,14 +175,17 @@ class _Search:
             width,
         )
 
+    def _continues_upward(self, index: int, commented: bool) -> bool:
+        """Above the header, 'Diameter, 19, mm' is a setting, and a single word at the left a title."""
+        row = self.rows[index]
+        if self.patterns[index] - self.typical or (row.filled == [0] and self.typical != {0}):
+            return False
+        return self._is_heading_line(index) and row.comment == commented
+
     def _is_further_line(self, index: int) -> bool:
         """Under the header a single word at the left is a section's label."""
         row = self.rows[index]
         return self._is_heading_line(index) and not row.comment and row.filled != [0]
-
-    def _stands_over_columns(self, index: int, width: int) -> bool:
-        filled = self.rows[index].filled
-        return filled != [0] and filled[-1] < width and not self.patterns[index]
 
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
         for position, units in enumerate(block):
@@ -179,14 +193,15 @@ class _Search:
             # 'H, V' under a title are names, though they could be units.
             if self._is_units(units) and above and (units != nearest or self._cover(above[-1]) >= self._cover(units)):
                 return max(above, key=self._merit), units
-        return max([i for i in block if self._cover(i) or i == nearest], key=self._merit), None
+        header = max([i for i in block if self._cover(i) or i == nearest], key=self._merit)
+        upper = [i for i in block if i < header and self._is_units(i) and max(map(len, self._names(i)), default=0) > 1]
+        return header, upper[-1] if upper and not self._is_units(header) else None
 
     def _is_keyed_units(self, index: int) -> bool:
         """A setting such as 'Y_Unit_Label, l/s, kPa', whose cells stand over their columns."""
         row = self.rows[index]
-        return bool(names.UNITS_KEY.fullmatch(row.text(0))) and self.typical - {0} <= set(row.filled) and (
-            self._is_units(index)
-        )  # fmt: skip
+        covers = self.typical - {0} <= set(row.filled)
+        return bool(names.UNITS_KEY.fullmatch(row.text(0))) and covers and self._is_units(index)
 
     def _unnamed(self) -> Heading:
         rows = self.rows

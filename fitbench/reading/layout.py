@@ -100,9 +100,7 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
         unit = next(filter(None, map(_unit_in, [*(text for text in texts if text != header), group])), "")
     column = Column.of(header, i + 1, cells, unit)
     parts = [names.split_unit(text)[0] for text in texts]
-    # A single letter in a title is more likely a constant's name than the column's.
-    alone = [part for part in parts if len(part) > 1 or part != group]
-    spellings = [*alone, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]
+    spellings = [*parts, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]
     others = tuple(text for text in dict.fromkeys(spellings) if text and text != column.name)
     return replace(column, other_names=others, group=group)
 

@@ -12,17 +12,21 @@ _UNIT_WORD = re.compile(
     re.IGNORECASE,
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
-_POWER = (
-    r"(?<![\d.])(?:10 ?(?:\^|\*\*) ?(?:\([-+−–]?\d\d?\)|\{[-+−–]?\d\d?\}|[-+−–]?\d\d?)|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{1,2}"
-    r"|10?[eE][-+−]?\d\d?|10[-−–]\d\d?|10{1,9}|0\.0{0,8}1)(?![\d.])"
-)
+_FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
+_EXPONENT = r"[-+−–]?\d\d?"
+_POWER = rf"10 ?(?:\^|\*\*) ?(?:[({{]{_EXPONENT}[)}}]|{_EXPONENT})|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{{1,2}}|10?[eE]{_EXPONENT}"
+_SUPERSCRIPT_LOST = r"10[-−–]\d"
+_ROUND = r"10{1,9}|0\.0{0,8}1"  # a factor only beside a sign: '(100 mm)' is a pipe's size
+_ANY_POWER = rf"(?:{_POWER}|{_SUPERSCRIPT_LOST}|{_ROUND})(?![\d.])"
 _TIMES = r"(?:[×*·]|(?<!\w)[xX]|[xX](?=10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]))"  # not the last letter of 'Flux 100'
 _FACTOR = re.compile(
-    rf"{_TIMES} ?(?P<times>{_POWER})|/ ?(?P<over>{_POWER})(?! ?[^\W\d])"
-    rf"|(?<![\w/])(?!\d+(?!\d| ?[\^*]|[eE⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹])|0\.|10[-−–]\d\d)(?P<bare>{_POWER})(?: ?[×*·]| x )?"
-    r"|(?<=\w) (?P<suffix>[eE][-+]\d\d?)\b"
+    rf"{_TIMES} ?(?P<times>{_ANY_POWER})"  # Q x 10^4
+    rf"|/ ?(?P<over>{_ANY_POWER})(?! ?[^\W\d])"  # Re/10^5, but not m/100m
+    rf"|(?<![\w/.])(?P<before>{_ANY_POWER})(?: ?[×*·]| x )"  # 1000*f
+    rf"|(?<![\w/.])(?P<bare>{_POWER})(?![\d.])"  # 10^3 f
+    r"|(?<=\w) (?P<suffix>[eE][-+]\d\d?)\b"  # Q E-4
 )
-_LEADING = re.compile(rf"([×xX*] ?)?({_POWER})(?: ?[×*·] ?| ?)(?![/\d])(.*)")
+_LEADING = re.compile(rf"(?:([×xX*]) ?|(?={_POWER}|{_SUPERSCRIPT_LOST}))({_ANY_POWER})(?: ?[×*·] ?| ?)(?![/\d])(.*)")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _UNBRACKETED = re.compile(r"(.+?)(?:, ?| in | / (?![A-Z]$))([^,]+)")
 UNITS_KEY = re.compile(r"(y[ _])?units?([ _]label)?:?|einheit(en)?:?|unités? ?:?", re.IGNORECASE)
@@ -90,6 +94,7 @@ def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """'Flow [l/s]', 'Flow (l/s) gauge 2' and 'Flow, l/s (S/N: 7)' give ('Flow', 'l/s')."""
+    header = header.translate(_FULL_WIDTH)
     groups = [group for group in _BRACKETS.finditer(header) if group.start()]
     if not groups:
         match = _UNBRACKETED.fullmatch(header)

@@ -103,7 +103,15 @@ class Strays:
         return {row: text for row, text in found.items() if row in before_header}
 
     def _summaries(self) -> dict[int, str]:
-        return {row: text for c in self._columns[:3] for row, text in self._opened_by(c, _SUMMARY.match).items()}
+        left = self._columns[: min(self._heading.numeric) + 3]
+        found = {row: text for column in left for row, text in self._opened_by(column, _SUMMARY.match).items()}
+        return {row: text for row, text in found.items() if not self._is_side_note(row)}
+
+    def _is_side_note(self, row: int) -> bool:
+        """'Total length, 5' to the left of the table, beyond an empty column, says nothing of its row."""
+        left = self._columns[: min(self._heading.numeric)]
+        gaps = [i for i, column in enumerate(left) if np.all(column.flags & numbers.EMPTY)]
+        return bool(gaps) and any(not column.flags[row] & numbers.NO_NUMBER for column in left[: gaps[-1]])
 
     def _footer(self) -> dict[int, Skipped]:
         """Last rows with numbers: extremes, and notes that an empty line sets off."""

@@ -33,7 +33,8 @@ class Column:
         header = " ".join(header.split())
         read = cells if isinstance(cells, Cells) else Cells.of(cells)
         name, own_unit = names.split_unit(header)
-        unit = own_unit if not unit or (header.endswith("]") and unit in "-–—") else unit
+        if not unit or (unit in "-–—" and own_unit and (header.endswith("]") or names.looks_like_unit(own_unit))):
+            unit = own_unit
         name, unit = names.with_factor(name, unit)
         return cls(header, name, unit, position, *read)
 

@@ -20,7 +20,7 @@ _TIME = re.compile(rf"(?=.)(?:{_DATE}(?:t|,? +|_|$))?(?:{_CLOCK})?", re.IGNORECA
 _FORMAT = re.compile(
     r"elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?", re.I
 )
-_ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e", re.IGNORECASE)
+_ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e|(?<!:)\bm+:s+", re.IGNORECASE)
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 _SECONDS |= {"d": 86_400, "day": 86_400}
 _DAY = 86_400
@@ -45,6 +45,14 @@ def are_times(texts: Array) -> bool:
 
 def are_dates(texts: Array) -> bool:
     return are_times(texts) and not any(":" in str(text) for text in texts[:50])
+
+
+def are_times_of_day(texts: Array, header: str) -> bool:
+    """Whether times beside a column of dates belong to them. '0:00:45' is more likely how long a tank took to fill."""
+    if is_duration(header) or any(isinstance(text, Formatted) for text in texts[:50]):
+        return False
+    hours = (int(match[1]) for text in texts if (match := re.match(r"(\d\d?):\d\d(?![.,])", str(text))))
+    return any(hours)
 
 
 def is_format(text: str | None) -> bool:

@@ -29,7 +29,7 @@ GALLON = 3.785411784e-3
         ("gpm|USGPM|gal/min", "m^3/s", GALLON / 60),
         ("igpm", "m^3/s", 4.54609e-3 / 60),
         ("lph|LPH|L/hr", "m^3/s", 1e-3 / 3600),
-        ("10^-4 m3/s|1e-4 m3/s|10⁻⁴ m³/s|10-4 m3/s|0.0001 m3/s", "m^3/s", 1e-4),
+        ("10^-4 m3/s|1e-4 m3/s|10⁻⁴ m³/s|10-4 m3/s", "m^3/s", 1e-4),
         ("m/100m|m/100 m|ft/100ft|%|percent|cm/m", "1", 0.01),
         ("‰|m/km|mm/m|1e-3", "1", 1e-3),
         ("gon", "deg", 0.9),
@@ -50,6 +50,11 @@ def test_spellings(spellings, wanted, factor):
 )  # fmt: skip
 def test_physical_constants_are_no_units(symbols, wanted):
     assert [unit for unit in symbols.split("|") if units.fits(unit, Variable("v", unit=wanted))] == []
+
+
+def test_a_size_in_a_header_is_no_factor():
+    with pytest.raises(fitbench.InputError, match="'100 mm' is not known"):
+        fitbench.fit("local-loss", {"V": [1, 2], "h (100 mm)": [1, 4]})
 
 
 def test_gallons_are_said_to_be_american():

@@ -48,12 +48,18 @@ LAYOUTS = {
         + body("{x},03/05/24 10:0{x}:00 AM,{x},{y},,") + "4,03/05/24 10:09:00 AM,,,Logged,Logged\n"
     ),
     "HOBO without quotes": "#,Date-Time (CET),x (l/s) c:1,y (kPa) #2057\n" + body("{x},03/05/2024 10:0{x}:00,{x},{y}"),
+    "HOBO with quotes where needed": '#,"x, l/s (LGR S/N: 1, SEN S/N: 2)","y, kPa (S/N: 1)"\n' + body("{x},{x},{y}"),
+    "RDB with a tab at the end": "x (l/s)\ty (kPa)\t\n12n\t8n\t\n" + body("{x}\t{y}\t"),
+    "full-width brackets": "x（l/s）,y（kPa）\n" + body("{x},{y}"),
+    "a mean under an offset table": ",,,,run,x [l/s],y [kPa]\n" + body(",,,,A,{x},{y}") + ",,,,Mean,2,4.5\n",
+    "settings beside the table": ",,,x [l/s],y [kPa]\nTotal length,5,,1,2.5\n,,,2,4.5\n,,,3,6.5\nMean,,,2,4.5\n",
     "settings for each channel": (
         "Model,GL240\nInterval,1s\nChannel,CH1,CH2\nRange,10V,10V\nGain,1,2\nOffset,0,5\nData\nTime,x,y\nUnits,l/s,kPa\n"
         + body("10:00:0{x},{x},{y}")
     ),
     "titles over groups": "Rig 2\n,Inlet,,\nrun,x,y,T\n,[l/s],[kPa],[C]\n" + body("A,{x},{y},20"),
     "units in the upper line": "run,Flow [l/s],Drop [kPa]\n,x,y\n" + body("A,{x},{y}"),
+    "units above the names": "l/s,kPa\nx,y\n" + body("{x},{y}"),
     "a line of sensors": "x,y\nl/s,kPa\nmagnetic,piezo\n" + body("{x},{y}"),
     "units after an empty line": "x,y\n\nl/s,kPa\n\n" + body("{x},{y}"),
     "a rule under the header": "   x      y\n l/s    kPa\n----  -----\n" + body("   {x}    {y}"),
@@ -66,6 +72,7 @@ LAYOUTS = {
     "run labels": "run,x in l/s,y / kPa\n" + body("#{x},{x},{y}"),
     "a row struck out": "x [l/s],y [kPa]\n#7,9\n" + body("{x},{y}"),
     "a remark under the header": "x [l/s],y [kPa]\n# pump on, valve open\n" + body("{x},{y}"),
+    "a setting with its unit": "Site,A,north\nDiameter,19,mm\nx [l/s],note,y [kPa]\n" + body("{x},ok,{y}"),
     "one row of settings": "D,L\n0.1,5\n\nrun,x [l/s],y [kPa]\n" + body("A,{x},{y}"),
     "many settings": "".join(f"Key {i}: {i}\n" for i in range(9)) + "x [l/s],y [kPa]\n" + body("{x},{y}") + "4,\n" * 9,
 }  # fmt: skip
@@ -126,6 +133,13 @@ def test_numbers_above_the_table_are_named_and_warned_of_if_they_look_like_data(
     assert list(record["data"][0]["left_out"]) == ["line 1 (above the table)"] and not warned(record, "skipped_lines")
     record = fitted("y = a*x", write("0.5,1.4\nx,y,T\n" + body("{x},{y},20")))
     assert "line 1 ('0.5'): above the table" in warned(record, "skipped_lines")
+
+
+@pytest.mark.parametrize("label", ["2024-03-05 10:00:00", "elbow"])
+def test_a_failed_first_reading_is_no_line_of_the_header(write, label):
+    text = f"x,y\n{label},BAD\n{label},2\n{label},4\n"
+    table = sources.read(write(text), sources.Hints())
+    assert table.layout[-1] == "header on line 1" and 2 in (*table.lines, *table.skipped)
 
 
 def test_ditto_marks_do_not_swallow_a_row(write):

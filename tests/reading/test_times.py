@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import fitbench
+from cases import warned
 
 
 def seconds(write, cells, header="t", **options):
@@ -27,7 +28,7 @@ def seconds(write, cells, header="t", **options):
         (["03/05/2024", "04/05/2024"], "t [dd/mm/yyyy]", [0, 86_400]),
         (["23:59:50", "00:00:10", "00:01:00"], "t", [0, 20, 70]),
         (["0:00:45", "0:00:32", "0:01:02"], "t", [45, 32, 62]),
-        (["1:00:00", "2:00:00"], "t elapsed", None),
+        (["1:00:00", "2:00:00"], "t (elapsed)", [3600, 7200]),
         (["20:00:00", "30:00:00"], "t", [72_000, 108_000]),
         (["01:30.5", "02:00.0"], "t", [90.5, 120]),
         (["1:30", "2:00"], "t (mm:ss)", [90, 120]),
@@ -37,8 +38,7 @@ def seconds(write, cells, header="t", **options):
     ],
 )
 def test_times_become_numbers(write, cells, header, expected):
-    col = {"t": "#1"} if expected is None else {}
-    assert seconds(write, cells, header, col=col) == (expected or [3600, 7200])
+    assert seconds(write, cells, header) == expected
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_times_become_numbers(write, cells, header, expected):
     ],
 )
 def test_what_may_be_read_two_ways_is_refused_until_told(write, cells, form, expected):
-    with pytest.raises(fitbench.InputError, match=rf"line 2, column 1.*--col '\w+=t \[{form}\]'"):
+    with pytest.raises(fitbench.InputError, match=rf"line 2, column 1.*--col 't=t \[{form}\]'"):
         seconds(write, cells)
     assert seconds(write, cells, col={"t": f"t [{form}]"}) == expected
 
@@ -64,6 +64,16 @@ def test_a_cell_that_is_no_time_is_refused(write, bad):
 
 def test_the_date_may_stand_in_the_column_before(write):
     assert seconds(write, ["2024-03-05;10:00:00", "2024-03-07;10:00:30"], "day;t") == [0, 172_830]
+
+
+def test_a_stopwatch_beside_dates_stays_one(write):
+    assert seconds(write, ["2024-03-05;0:00:45", "2024-03-07;0:00:32"], "day;t") == [45, 32]
+
+
+def test_hours_that_may_be_durations_get_a_warning_and_a_remedy(write):
+    record = fitbench.fit("y = a*t", write("t,y\n1:00:00,1\n2:00:00,2\n")).to_dict()
+    assert "--col 't=t [elapsed]'" in warned(record, "time_of_day")
+    assert seconds(write, ["1:00:00", "2:00:00"], col={"t": "t [elapsed]"}) == [3600, 7200]
 
 
 def test_a_difference_of_two_clocks(write):

@@ -1,5 +1,6 @@
 """Workbooks as their owner sees them, alike in xlsx, xls and ods."""
 
+import struct
 import tracemalloc
 import zipfile
 from typing import NamedTuple
@@ -178,6 +179,34 @@ def test_xlsx_as_other_programs_write_it(tmp_path):
         for name in plain.namelist():
             other.writestr(name, xml if name.endswith("sheet1.xml") else plain.read(name))
     assert xs(tmp_path / "other.xlsx") == [1, 4]
+
+
+def test_an_xls_so_small_that_it_lies_in_the_short_sectors(write):
+    """xlwt pads its files, where other writers do not. The container follows Microsoft's [MS-CFB]."""
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Sheet")
+    for column, name in enumerate("xy"):
+        sheet.write(0, column, name)
+        sheet.write(1, column, 0.5, xlwt.easyxf(num_format_str="0%"))
+    data, end = book.get_biff_data(), 0xFFFFFFFE
+    assert len(data) <= 2048
+
+    def sector(*links):
+        return struct.pack(f"<{len(links)}I", *links).ljust(512, b"\xff")
+
+    def entry(name, kind, start, size):
+        links = (-1, -1, 1 if kind == 5 else -1)
+        return struct.pack(
+            "<64sHBB3i36xII4x", name.encode("utf-16-le"), 2 * len(name) + 2, kind, 1, *links, start, size
+        )
+
+    header = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + struct.pack(
+        "<16x5H10x9I", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, 2, 1, end, 0, 0
+    )
+    directory = (entry("Root Entry", 5, 3, 2048) + entry("Workbook", 2, 0, len(data))).ljust(512, b"\0")
+    sectors = [sector(end - 1, end, end, 4, 5, 6, end), directory, sector(*range(1, 32), end), data.ljust(2048, b"\0")]
+    table = sources.read(write(header.ljust(512, b"\xff") + b"".join(sectors), "small.xls"), sources.Hints())
+    assert table.columns[0].cells.tolist() == ["50 %"]
 
 
 @pytest.mark.parametrize(
