@@ -75,7 +75,8 @@ def _repeated(text: str, size: int) -> Array:
 def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict[str, Array]:
     table, by, fallback = quantities.table, wanted.by, wanted.group
     labels = {SOURCE: _repeated(table.name, len(table.lines))}
-    for name in dict.fromkeys(name for name in (LABORATORY, formula.by, by, *wanted.piece_columns) if name):
+    series = None if table.series is None else SERIES
+    for name in dict.fromkeys(name for name in (LABORATORY, series, formula.by, by, *wanted.piece_columns) if name):
         variable = formula.variables.get(name)
         column = matching.find(table, name, ("lab",)) if name == LABORATORY else quantities.column(name)
         if variable and variable.unit and not quantities.lacking(name):
@@ -132,7 +133,8 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         findings += sieve.at_limits()
         if response:
             findings += switches.settle(formula, table, values, keep)
-        findings += mistakes.look_for(formula, table, quantities.found | context, keep, response)
+        settled = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
+        findings += mistakes.look_for(formula, table, quantities.found | context | settled, keep, response)
     values |= {name: quantity.values for name, quantity in context.items()}
     rig = {name: quantity.values for name, quantity in readings.items()}
     data = Observations(values, labels, table.lines, shifts, (understanding,), tuple(findings), systematic, rig)
@@ -154,13 +156,14 @@ def _understanding(sieve: Sieve, read: Sequence[Quantity], labels: Mapping[str, 
         tuple(sieve.left_out),
         table.bundled,
         table.line_word,
+        table.series is not None,
     )
 
 
 def _unused_values(table: Table, understanding: Understanding, wanted: Selection) -> list[Finding]:
     """In a file a spare column is normal; a spare --per-file is a typo."""
     spoken_of = f"{wanted.where} {wanted.sigma} {wanted.systematic}"
-    given = [c for c in table.columns if not c.position and c.name != SERIES and c.header in understanding.unused]
+    given = [c for c in table.columns if not c.position and c.header in understanding.unused]
     return [
         Finding("unused_input", f"--per-file {column.name} played no part: check its spelling.")
         for column in given

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.expression import split_equation
 from ..formulas.records import Formula, Range
 from ..messages import Finding, command, listing
 from ..reading.table import Table
@@ -55,11 +54,19 @@ def look_for(
     for name, assumed in formula.assumes.items():
         slack = formula.variables[name].slack or 1e-9
         if name in values and (other := np.abs(values[name] - assumed) > slack).any():
-            general = listing(n for n, e in formula.document["formulas"].items() if _generalises(formula, e))
+            general = listing(formula.general)
             yield Finding(
                 "wrong_flow",
                 f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
                 f'add --where "abs({name} - ({assumed:g})) <= {slack}"' + (f", or use {general}." if general else "."),
+            )
+    for condition in formula.valid:
+        if (outside := condition.excludes(values)).any():
+            where = f"on {rows(outside)}" if table.line_word else "here"
+            remedy = "leave them out with --where, or use another formula" if response else "use another formula"
+            yield Finding(
+                "not_valid",
+                f"{formula.name} is valid only for {condition.words}, and that is not so {where}: {remedy}.",
             )
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested
@@ -79,9 +86,3 @@ def look_for(
                 "a loss along the flow as negative where handbooks print a positive K: if these are K, "
                 f"add {remap(formula.response, '-{}')}.",
             )
-
-
-def _generalises(formula: Formula, entry: Mapping[str, object]) -> bool:
-    """Whether another entry gives the same response at any flow."""
-    same_response = split_equation(str(entry["equation"]))[0] == formula.response
-    return same_response and not {"assumes", "variables"} & set(entry)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import Finding, listing
+from ..reading.reshaping import SERIES
 
 SOURCE = "source"
 LABORATORY = "laboratory"
@@ -44,6 +45,7 @@ class Understanding:
     left_out: tuple[str, ...]
     bundled: bool
     line_word: str
+    stacked: bool = False  # so that a line holds several rows
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,8 @@ class Observations:
     def origin(self, row: int) -> tuple[str, str]:
         """('mine.csv', 'line 4'). Values that were typed have no line."""
         table = next(table for table in self.tables if table.name == self.labels[SOURCE][row])
-        return table.name, f"{table.line_word} {self.lines[row]}" if table.line_word else ""
+        line = f"{table.line_word} {self.lines[row]}" if table.line_word else ""
+        return table.name, f"{line} ({self.labels[SERIES][row]})" if table.stacked and SERIES in self.labels else line
 
     def place(self, row: int) -> str:
         return places([self.origin(row)])

@@ -53,6 +53,11 @@ def test_numbers_as_headers_become_a_variable(write, header):
     assert table(path, stack={"y": "#2,#3"}, col={"x": "series"})["x"].tolist() == [10, 10, 20, 20]
 
 
+def test_a_warning_names_the_series_with_the_line(write):
+    text = "x,A,B\n" + "".join(f"{i},{2 * i + (-1) ** i / 10},{2 * i + 5 * (i == 4)}\n" for i in range(1, 9))
+    assert "line 5 (B)" in warned(fitted("y = k*x", write(text), stack={"y": "A,B"}), "outlier")
+
+
 def test_a_fault_in_a_stacked_column_has_its_own_place(write):
     with pytest.raises(fitbench.InputError, match=r"line 4, column 3 \('y 2 \[cm\]'\)"):
         table(write(WIDE.replace("6.1", "6.l1")), stack={"y": "#2,#3"})
