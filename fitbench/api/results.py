@@ -47,6 +47,11 @@ class Result(Outcome):
         )
 
     @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the constants that were fitted. Its diagonal holds the squares of their standard errors."""
+        return self._analysis.covariance.copy()
+
+    @property
     def residuals(self) -> pd.DataFrame:
         """One row for each observation used, with its file and line. A residual is measured - predicted."""
         return self._analysis.residuals()

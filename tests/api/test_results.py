@@ -1,5 +1,12 @@
 """The results of the public functions."""
 
+import ast
+import re
+import shlex
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -18,3 +25,72 @@ def test_a_result_is_frozen_and_shows_itself():
         result.rms = 0
     assert "2.000 ± 0.068" in repr(result) and "2.000 ± 0.068" in result._repr_html_()
     assert list(result.predict(data).index) == list("vwxyz")
+
+
+def test_constants_and_covariance_are_frames():
+    result = fitbench.fit("y = a + b*x", cases.LINE)
+    design = np.vander(cases.LINE["x"], 2, increasing=True)
+    values, (squares,), *_ = np.linalg.lstsq(design, cases.LINE["y"])
+    expected = squares / 3 * np.linalg.inv(design.T @ design)  # the closed form, s²(XᵀX)⁻¹
+    assert result.covariance.loc[["a", "b"], ["a", "b"]].to_numpy() == pytest.approx(expected)
+    assert result.constants.loc[["a", "b"], "value"].to_numpy() == pytest.approx(values)
+    assert result.constants.loc["b", "stderr"] == pytest.approx(np.sqrt(expected[1, 1]))
+    assert list(result.constants) == list(result.to_dict()["constants"]["a"])
+    assert result.constants["published"].dtype == float and result.constants["published"].isna().all()
+    mine = result.covariance
+    mine.loc["a", "a"] = 0
+    assert result.covariance.loc["a", "a"] > 0
+
+
+def test_a_formula_without_constants_has_empty_frames():
+    result = fitbench.fit("y = 1 + 2*x", cases.LINE)
+    assert result.constants["value"].empty and result.covariance.empty
+
+
+def test_check_gives_frames():
+    result = fitbench.check("tee-direct-run")
+    (row,) = result.constants.itertuples()
+    assert (row.name, row.published) == ("h0_gamma", -0.03) and row.low < row.value < row.high
+    assert result.contradicted == (row.verdict == "contradicted") and "h0_gamma" in result.finding[0]
+    assert result.fit.constants.loc["h0_gamma", "value"] == row.value
+    assert result.claims["verdict"].empty and result.errata.empty
+    assert "h0_gamma" in result._repr_html_() and "<html" not in result._repr_html_()
+    untested = fitbench.check("pipe-strickler")
+    assert untested.fit is None and set(untested.constants["verdict"]) == {"untested"}
+    assert "untested" in untested._repr_html_() and "untested" in untested.to_html()
+
+
+def test_compare_gives_frames():
+    result = fitbench.compare(["y = b*x", "y = a + b*x"], cases.LINE)
+    rms = result.contenders.set_index("constants")["rms"]
+    (test,) = result.tests.itertuples()
+    expected = 3 * (rms[1] ** 2 / rms[2] ** 2 - 1)  # the F test of nested fits, on 1 and 3 degrees of freedom
+    assert pytest.approx(expected) == test.F
+    assert "y = b*x" in result._repr_html_() and "<html" not in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("verb", "formula"), [("fit", "y = a*x"), ("check", "tee-direct-run"), ("compare", ["y = a*x", "y = a + b*x"])]
+)
+def test_a_result_holds_all_that_its_command_says(cli, write, verb, formula):
+    data = None if verb == "check" else write("x,y\n1,3.1\n2,4.8\n3,7.2\n4,\n5,11.1\n6,13\n")
+    result = getattr(fitbench, verb)(formula, data, scatter="relative")
+    ran = cli(*shlex.split(result.command)[1:])
+    assert ran.out == result.to_text() + "\n"
+    assert result.finding[-1] in ran.out and result.to_html().startswith("<!doctype html>")
+    said = [line for lines in result.reading for line in lines] + [warning.message for warning in result.warnings]
+    assert len(said) == ran.err.count("\n") and all(line in ran.err for line in said)
+    assert verb == "check" or "missing_values" in [warning.code for warning in result.warnings]
+
+
+def test_the_fronts_touch_no_private_attribute():
+    package = Path(fitbench.__file__).parent
+    for path in (*package.glob("cli/*.py"), *package.glob("page/**/*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                assert ast.unparse(node.value) == "self", f"{path.name}: {ast.unparse(node)}"
+
+
+def test_the_public_names(cli):
+    assert cli("--version").out == f"fitbench {fitbench.__version__}\n" and fitbench.__version__ == version("fitbench")
+    assert all(getattr(fitbench, name) for name in dir(fitbench))
