@@ -10,8 +10,11 @@ _SIGNS = {
     "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∝": "~", "∞": "inf", "√": "sqrt", "∑": "sum", "∆": "Delta", "∂": "d",
     "°": "deg", "˚": "deg", "‰": "per mille", "§": "section ", "†": "+", "‡": "++", "•": "*", "⁄": "/", "ß": "ss",
     "−": "-", "‐": "-", "‑": "-", "‒": "-", "–": "-", "—": "--", "‘": "'", "’": "'", "′": "'", "“": '"', "”": '"',
-    "«": '"', "»": '"', "¬": "not ", "∧": "and", "∨": "or", "µ": "u", "λ": "lambda", "Λ": "Lambda", "œ": "oe",
+    "«": '"', "»": '"', "¬": "not ", "∧": "and", "∨": "or", "µ": "u", "λ": "lambda", "Λ": "Lambda",
 }  # fmt: skip
+_LETTER = re.compile(
+    r"(GREEK|LATIN) (?P<case>SMALL|CAPITAL) (LETTER|LIGATURE) (FINAL |DOTLESS )?(?P<name>\w+)( WITH .*)?"
+)
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿᵀ", "₀₁₂₃₄₅₆₇₈₉ᵦᵧ"
 
 
@@ -20,8 +23,8 @@ def _spelled(character: str) -> str:
         return character
     if character in _SIGNS:
         return _SIGNS[character]
-    if letter := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(character, "")):
-        return letter[2].lower() if letter[1] == "SMALL" else letter[2].capitalize()
+    if letter := _LETTER.fullmatch(unicodedata.name(character, "")):
+        return letter["name"].lower() if letter["case"] == "SMALL" else letter["name"].capitalize()
     plain = "".join(part for part in unicodedata.normalize("NFKD", character) if not unicodedata.combining(part))
     if plain != character:
         return "".join(map(_spelled, plain))
