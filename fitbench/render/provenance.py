@@ -25,7 +25,7 @@ class Provenance:
 
 @cache
 def versions() -> dict[str, str]:
-    packages = ("fitbench", "lmfit", "numpy", "scipy", "pandas", "statsmodels")
+    packages = ("fitbench", "lmfit", "numpy", "scipy", "pandas")
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
 
 
