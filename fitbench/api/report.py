@@ -34,7 +34,6 @@ class Written:
 class _Page:
     folder: str
     title: str
-    audit: FormulaAudit | None
     files: dict[str, bytes]
 
 
@@ -47,16 +46,15 @@ def _has_residuals(problem: Problem) -> bool:
     return problem.n > len(problem.free)
 
 
-def _page(name: str, dataset: str | None, kind: str | None) -> _Page:
-    audit = None if dataset else audits.on_paper(name)
+def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaAudit | None) -> _Page | None:
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
     if not (analysis and _has_residuals(analysis.problem)):
-        return _Page(name, "", audit, {})
+        return None
     origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, {})
     found = contents.of_fit(analysis, origin, audit, kind or "svg", None if kind else ["data"])
     title = analysis.problem.formulas[0].title
     written = {path: writing.as_bytes(content) for path, content in found.items()}
-    return _Page(_folder(name, dataset), f"{title}, on {dataset}" if dataset else title, audit, written)
+    return _Page(_folder(name, dataset), f"{title}, on {dataset}" if dataset else title, written)
 
 
 def _earlier_pages(out: Path) -> list[str]:
@@ -87,10 +85,15 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     writing.check(to, _FRONT, _results_in(out, earlier))
     for name, dataset in tables:
         _look_ahead(to, name, dataset, kind or "svg")
-    with side_by_side(_page, [(name, dataset, kind) for name, dataset in tables]) as pages:
-        done = list(progress.track(pages, "Refitting and drawing", len(tables)))
-    audit = audits.of_papers({page.folder: page.audit for page in done if page.audit})
-    titles = {page.folder: page.title for page in done if page.files}
+    names = list(papers.index())
+    with side_by_side() as each:
+        judged = progress.track(each(audits.on_paper, [(name,) for name in names]), "Refitting", len(names))
+        # A verdict depends on the others of its paper, so no page is drawn until all are in.
+        audit = audits.of_papers(dict(zip(names, judged, strict=True)))
+        final = {formula.formula.name: formula for formula in audit.formulas}
+        jobs = [(name, dataset, kind, None if dataset else final[name]) for name, dataset in tables]
+        done = [page for page in progress.track(each(_page, jobs), "Drawing", len(jobs)) if page]
+    titles = {page.folder: page.title for page in done}
     files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
     files["index.html"] = reports.audit(audit, "fitbench report", titles)
     files["check.json"] = strict_json.dumps(record := records.audit(audit))

@@ -107,9 +107,9 @@ class CheckResult(Outcome):
         if self._audit.claims:
             return (audit_words.headline(self._audit),)
         names: dict[str, list[str]] = {}
-        for row in self.to_dict()["constants"]:
-            names.setdefault("doubtful" if row.get("doubtful") else row["verdict"], []).append(row["name"])
-        verdicts = [f"{verdict.capitalize()}: {', '.join(own)}." for verdict, own in sorted(names.items())]
+        for verdict in self._audit.formulas[0].verdicts:
+            names.setdefault(verdict.word, []).append(verdict.declared.name)
+        verdicts = [f"{word.capitalize()}: {', '.join(own)}." for word, own in sorted(names.items())]
         if not verdicts:
             verdicts = [f"{self._audit.formulas[0].formula.name} has no published constants."]
         return (*verdicts, *(fit.finding if (fit := self.fit) else ()))
@@ -123,7 +123,8 @@ class CheckResult(Outcome):
     def constants(self) -> pd.DataFrame:
         """One row for each published constant, with its verdict."""
         return frame_of(
-            self.to_dict()["constants"], ["formula", "name", "published", "value", "low", "high", "verdict"]
+            self.to_dict()["constants"],
+            ["formula", "name", "published", "value", "low", "high", "verdict", "doubtful", "p"],
         )
 
     @property

@@ -10,6 +10,7 @@ import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import starmap
 from typing import Any, TypeVar
 
@@ -40,24 +41,28 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _submit(pool: ProcessPoolExecutor, function: Callable[..., T], jobs: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+    _defer_interrupts(True)  # a worker that starts here inherits this
+    try:
+        futures = [pool.submit(_work, function, job) for job in jobs]
+    finally:
+        _defer_interrupts(False)
+    return (future.result() for future in futures)
+
+
 @contextmanager
-def side_by_side(function: Callable[..., T], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Iterator[T]]:
-    """The function's result for each tuple of arguments, in order. No worker outlives the block."""
+def side_by_side() -> Iterator[Callable[..., Iterator[Any]]]:
+    """A function like itertools.starmap, whose calls run in workers. None of them outlives the block."""
     others = set(multiprocessing.active_children())
     try:
         pool = ProcessPoolExecutor(min(_cores(), _MOST), multiprocessing.get_context("spawn"), _begin)
     except (OSError, NotImplementedError):  # some sandboxes allow no semaphores
         pool = None
     if pool is None:
-        yield starmap(function, jobs)
+        yield starmap
         return
     try:
-        _defer_interrupts(True)  # the workers inherit this
-        try:
-            futures = [pool.submit(_work, function, job) for job in jobs]
-        finally:
-            _defer_interrupts(False)
-        yield (future.result() for future in futures)
+        yield partial(_submit, pool)
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
             with suppress(OSError):

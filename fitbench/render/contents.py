@@ -30,7 +30,7 @@ def of_fit(
     sheets: Collection[str] | None = None,
 ) -> dict[str, Content]:
     """`sheets` names the figures that get a file of their own, if not all."""
-    record, plots = records.fit(analysis, provenance), gallery.plots(analysis)
+    record, plots = records.fit(analysis, provenance), gallery.plots(analysis, audit)
     found: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
         "fit.json": strict_json.dumps(record),
@@ -54,7 +54,7 @@ def of_check(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Conte
 def check_page(audit: Audit, provenance: Provenance) -> str:
     first = audit.formulas[0]
     if first.analysis and not audit.claims:
-        return reports.fit(first.analysis, gallery.plots(first.analysis), provenance, first)
+        return reports.fit(first.analysis, gallery.plots(first.analysis, first), provenance, first)
     return reports.audit(audit, provenance.command, {})
 
 

@@ -23,7 +23,7 @@ def test_a_result_is_frozen_and_shows_itself():
     assert result.to_dict() == before and result.residuals["measured"][0] == 3.1
     with pytest.raises(AttributeError):
         result.rms = 0
-    assert "2.000 ± 0.068" in repr(result) and "2.000 ± 0.068" in result._repr_html_()
+    assert "2.000 ± 0.068" in repr(result) and "2.000 ± 0.068" in " ".join(result._repr_html_().split())
     assert list(result.predict(data).index) == list("vwxyz")
 
 

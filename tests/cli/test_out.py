@@ -7,6 +7,7 @@ import sys
 from contextlib import nullcontext
 from itertools import starmap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -148,18 +149,12 @@ def test_reruns_over_what_version_0_1_wrote(cli, released):
 
 
 def test_report_clears_out_its_own_pages_and_repeats_itself(cli, released, monkeypatch):
-    pages = {}
-
-    def page(name, dataset, kind):
-        """Two real jobs, done once, stand for all."""
-        if name not in ("tee-direct-run", "local-loss"):
-            return report._Page(name, "", None, {})
-        return pages.get((name, kind)) or pages.setdefault((name, kind), real(name, dataset, kind))
-
-    real, audit = report._page, audits.Audit((audits.on_paper("tee-direct-run"),))
-    monkeypatch.setattr(report, "_page", page)
-    monkeypatch.setattr(report, "side_by_side", lambda function, jobs: nullcontext(starmap(function, jobs)))
-    monkeypatch.setattr(audits, "of_papers", lambda done: audit)
+    """Two formulas stand for all."""
+    monkeypatch.setattr(report, "papers", SimpleNamespace(index=lambda: ["tee-direct-run", "local-loss"]))
+    monkeypatch.setattr(report, "_SECOND_TABLES", ())
+    monkeypatch.setattr(report, "side_by_side", lambda: nullcontext(starmap))
+    monkeypatch.setattr(audits, "of_papers", lambda done: audits.Audit(tuple(done.values())))
+    monkeypatch.setattr(report.reports, "audit", lambda audit, command, titles: " ".join(titles))
     monkeypatch.setattr(report.summary, "markdown", lambda audit, titles: " ".join(titles))
 
     # local-loss has one row for each constant, and the earlier version gave it a page.
