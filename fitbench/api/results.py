@@ -16,7 +16,7 @@ from ..reading import sources
 from ..render import printing, records
 from ..render.printing import Block
 from ..render.provenance import Provenance
-from ..render.words import audit_words, fit_words, outputs
+from ..render.words import audit_words, comparison_words, fit_words, outputs
 from .answers import warn
 from .outcome import SCORES, Outcome, frame_of
 
@@ -180,7 +180,7 @@ class CompareResult(Outcome):
 
     @property
     def finding(self) -> tuple[str, ...]:
-        return (audit_words.preference(self._comparison), *audit_words.comparison_notes(self._comparison))
+        return (comparison_words.preference(self._comparison), *comparison_words.notes(self._comparison))
 
     @property
     def contenders(self) -> pd.DataFrame:
@@ -202,7 +202,7 @@ class CompareResult(Outcome):
         return reports.comparison(self._comparison, gallery.comparison_plots(self._comparison), self._provenance)
 
     def _blocks(self) -> Iterable[Block]:
-        return outputs.comparison(self._comparison)
+        return comparison_words.screen(self._comparison)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
