@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..messages import FitError, InputError, listing
-from . import oscillation, rank, search
+from . import failures, oscillation, rank, search
 from .descent import Solution, descend
 from .objective import Objective
+
+_OVERHEAD = 1500  # the interpreter's share of an evaluation, counted in rows
 
 
 def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) -> tuple[Solution, Array]:
@@ -17,12 +18,14 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
         return _by_part(objective, start, held, thorough)
     solution = _lowest(objective, start, ~held, thorough)
     if np.isinf(solution.squares):
-        raise _undefined(objective, start, ~held)
+        raise failures.undefined(objective, start, ~held)
+    if solution.pinned.any() or not solution.converged:
+        failures.refuse_the_brink(objective, solution, ~held)
     if solution.sound:
         return solution, held
     if not solution.determined and (found := _with_some_held(objective, solution, held)):
         return found
-    raise _unsettled(objective, solution, ~held)
+    raise failures.unsettled(objective, solution, ~held)
 
 
 def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) -> tuple[Solution, Array]:
@@ -45,7 +48,7 @@ def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tu
     choices = [rank.independent(triangle[:, :-1], choice) for choice in (order, order[::-1])]
     for kept in {choice.tobytes(): choice for choice in choices}.values():
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
-            if solution.converged and _travel(objective, solution)[solution.theta != 0].max(initial=0) < 12:
+            if solution.converged and failures.travel(objective, solution)[solution.theta != 0].max(initial=0) < 12:
                 other = _lowest(objective, begin, kept, True)
             else:  # constants that have run away are seldom just one too many, so that is not worth a search
                 other = descend(objective, begin, kept, patience=_patience(objective) // 6)
@@ -61,7 +64,8 @@ def undetermined(objective: Objective, start: Array) -> Array:
     best = np.ones(len(start), bool)
     for attempt in range(4):
         # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.
-        shaken = start + 0.1 * bool(attempt) * rng.normal(size=len(start)) * np.where(start, start, 1)
+        shake = 0.1 if attempt else 0.0
+        shaken = start + shake * rng.normal(size=len(start)) * np.where(start, start, 1)
         if (triangle := objective.triangle(np.clip(shaken, problem.lower, problem.upper))) is None:
             return np.zeros(len(start), bool)
         best = min(best, ~rank.independent(triangle[:, :-1], problem.preference()), key=np.sum)
@@ -73,9 +77,9 @@ def undetermined(objective: Objective, start: Array) -> Array:
 def _patience(objective: Objective) -> int:
     """The evaluations that one attempt may take: fewer where each costs more, so that a hopeless fit fails soon."""
     problem = objective.model.problem
-    work = max(formula.program.work for formula in problem.formulas) + len(problem.free) ** 2 / 4
+    work = max(formula.program.work for formula in problem.formulas) + len(problem.free) ** 2 / 4 + 1
     most = 600 if problem.options.persistent else 100
-    return int(np.clip(2.5e7 / (work * (problem.n + 1500)), 40, most))
+    return int(np.clip(2.5e7 / (work * (problem.n + _OVERHEAD)), 40, most))
 
 
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
@@ -120,42 +124,3 @@ def _poor(objective: Objective, solution: Solution) -> bool:
     weights = objective.sigma**-2.0
     mean = np.average(objective.measured, weights=weights)
     return bool(solution.squares > 0.05 * np.sum(weights * (objective.measured - mean) ** 2))
-
-
-def _undefined(objective: Objective, start: Array, active: Array) -> Exception:
-    problem = objective.model.problem
-    never = np.ones(problem.n, bool)
-    for theta in search.candidates(objective, start, active)[:40]:
-        never &= ~np.isfinite(objective.model.value(theta))
-    if never.any():
-        places = problem.places(np.flatnonzero(never))
-        fault = (
-            f"The formula is undefined at {places}: a division by zero, or the root or logarithm of a negative number"
-        )
-        if any(formula.program.implicit for formula in problem.formulas):
-            fault = f"The equation has no solution at {places}"
-        return InputError(f"{fault}. Correct the rows, leave them out with --where, or give other values with --start.")
-    return FitError("No start was found at which the formula is defined on every row. Give one with --start.")
-
-
-def _travel(objective: Objective, solution: Solution) -> Array:
-    """How many powers of ten each constant has gone from its start."""
-    start = objective.model.problem.start
-    with np.errstate(all="ignore"):
-        return np.abs(np.log10(np.abs(solution.theta) / np.where(start, np.abs(start), 1)))
-
-
-def _unsettled(objective: Objective, solution: Solution, active: Array) -> FitError:
-    problem = objective.model.problem
-    travel = _travel(objective, solution)
-    triangle = objective.triangle(solution.theta)
-    assert triangle is not None
-    weakest = np.zeros(len(active))
-    weakest[active] = np.abs(np.linalg.svd(rank.scaled(triangle[:, :-1][:, active])[0])[2][-1])
-    suspects = np.flatnonzero(active & (travel > 2) if (active & (travel > 2)).any() else weakest > 0.1)
-    drifting = listing(f"{problem.free[j]} (now {solution.theta[j]:.3g})" for j in suspects)
-    return FitError(
-        f"The fit of {problem.name} did not converge: the data do not settle {drifting}. "
-        f"Fix {problem.free[suspects[travel[suspects].argmax()]]} with --set, limit it with --bound, "
-        "or give a better --start."
-    )

@@ -132,9 +132,6 @@ class Source:
     doi: str = ""
     convention: str = ""
 
-    def get(self, key: str, default: str = "") -> str:
-        return getattr(self, key) or default
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula:
@@ -173,10 +170,6 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"<Formula {self.name}: {self.equation}>"
-
-    @property
-    def entry(self) -> Mapping[str, Any]:
-        return self.document["formulas"][self.name]
 
     @property
     def context(self) -> tuple[str, ...]:

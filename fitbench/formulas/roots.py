@@ -84,6 +84,12 @@ def _promising(near: Array, far: Array) -> Array:
     return (below & above) | turns_down | turns_up
 
 
+def _out_of_reach(near: Array, far: Array, low: Array, high: Array) -> Array:
+    """Whether the gap turns back, in a short interval, further from 0 than its slopes could carry it."""
+    reach = 2 * (high - low) * np.maximum(np.abs(near[1]), np.abs(far[1]))
+    return (high < 1.2 * low) & (np.sign(near[0]) == np.sign(far[0])) & (np.minimum(abs(near[0]), abs(far[0])) > reach)
+
+
 def _narrow(
     probe: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, near: Array, far: Array
 ) -> Array:
@@ -102,7 +108,7 @@ def _narrow(
         useful = (trial + step > low) & (trial + step <= high) & (np.abs(step) < 0.6 * stride)
         following = np.where(useful, trial + step, np.sqrt(low * high))
         trial, stride = following, np.abs(following - trial)
-        keep = ~done & (high - low > 1e-13 * high) & _promising(near, far)
+        keep = ~done & (high - low > 1e-13 * high) & _promising(near, far) & ~_out_of_reach(near, far, low, high)
         if not keep.any():
             break
         if not keep.all():

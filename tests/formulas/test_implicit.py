@@ -2,11 +2,16 @@
 
 import fluids
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
 import cases
 import fitbench
+from fitbench.fitting.assembly import assemble
+from fitbench.fitting.options import Options
+from fitbench.inference import other_root
+from fitbench.uncertainty.estimate import estimate
 
 FRICTION = cases.EXAMPLES / "pipe.csv"  # synthetic
 WEIR = "Q = C*(H + Q**2/(19.62*(H + P)**2))**1.5"  # a metre wide, with its velocity of approach
@@ -165,3 +170,21 @@ def test_an_implicit_formula_with_constants_for_each_level(write):
     y = np.array([1.0, 2, 3] * 2)
     data = {"pipe": list("AAABBB"), "x": (y + y**2) / np.repeat([2, 5], 3), "y": y}
     assert cases.values(cases.fitted(write(text, "one.toml"), data)) == pytest.approx({"k_A": 2, "k_B": 5})
+
+
+def test_measurements_of_the_other_root_are_called_that():
+    def found(equation, data):
+        return [finding.code for finding in other_root.findings(estimate(assemble(equation, data, Options())))]
+
+    depth = np.r_[np.linspace(0.6, 1, 60), 0.3]  # the last is supercritical
+    data = pd.DataFrame({"E": depth + 1.05 / 19.62 / depth**2, "y": depth})
+    assert found("y = E - alpha/(19.62*y**2)", data) == ["other_root"]
+    assert not found("y = E - alpha/(19.62*y**2)", data[:-1]) and not found(WEIR, weir_tests())
+    rearranged = cases.fitted("y = sqrt(alpha/(19.62*(E - y)))", data[-1:])
+    assert cases.values(rearranged) == pytest.approx({"alpha": 1.05})
+
+
+def test_a_row_that_loses_its_solution_at_the_best_fit_is_named(write):
+    rows = pd.concat([pd.DataFrame(weir_tests()), pd.DataFrame({"H": [2.2], "P": 0.3, "Q": 14})])
+    with pytest.raises(fitbench.FitError, match=r"no solution at \S*data.csv line 22\."):
+        fitbench.fit(WEIR, write(rows.to_csv(index=False)))

@@ -9,11 +9,6 @@ from . import text
 from .blocks import Grid
 
 
-def definitions(formula: Formula) -> dict[str, str]:
-    """The named parts that the equation uses, as written."""
-    return dict(formula.definition_texts)
-
-
 def variables(formula: Formula) -> Grid:
     def row(variable: Variable) -> list[str]:
         default = f"; by default {variable.default_text}" if variable.default else ""
@@ -95,7 +90,7 @@ def record(formula: Formula) -> dict[str, Any]:
         "name": formula.name,
         "title": formula.title,
         "equation": formula.equation,
-        "definitions": definitions(formula),
+        "definitions": dict(formula.definition_texts),
         "response": formula.response,
         "inputs": {name: described(formula.variables[name]) for name in formula.inputs},
         "constants": {
