@@ -1,0 +1,117 @@
+"""Gardel's 1957 constants, and fitbench's errors, on other people's tees: python tests/benchmarks/other_campaigns.py
+
+Reads ../shared/lab, which the project does not hold: Gardel and Rechsteiner 1970, and Blaisdell and Manson 1963.
+Exits with 1 if two halves of a campaign agree less often than 92 % of the time.
+"""
+
+import sys
+import warnings
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import fitbench
+
+LAB = Path(__file__).resolve().parents[3] / "shared" / "lab"
+CAMPAIGNS = {
+    "1970, four tees, split flow": "gardel1970-four-tees-{leg}.csv",
+    "1970, 33 tees": "gardel1970-tables.csv",
+    "1963, nine tees": "blaisdell_manson1963.csv",
+}
+SPLITS = 200
+
+
+def rows(file, leg):
+    data = pd.read_csv(LAB / file.format(leg=leg)).dropna(subset="h_gamma" if leg == "run" else "h_beta")
+    return data.assign(tee=data.groupby(["phi", "delta", "rho"]).ngroup())
+
+
+def judged(leg, data, **options):
+    """The constants that have errors; by piece, without those that a single piece determines."""
+    record = fitbench.fit(f"tee-{leg}", data, intervals="linear", **options).to_dict()
+    lone = " ".join(w["message"].partition(", so")[0] for w in record["warnings"] if w["code"] == "few_pieces")
+    names = set(lone.replace(",", " ").split())
+    return {n: c for n, c in record["constants"].items() if c["stderr"] and not c["tied_to"] and n not in names}
+
+
+def p_of_gap(one, other):
+    """Welch's test of two estimates."""
+    variances = np.array([one["stderr"], other["stderr"]]) ** 2
+    dof = variances.sum() ** 2 / np.sum(variances**2 / [one["dof"], other["dof"]])
+    return 2 * stats.t.sf(abs(one["value"] - other["value"]) / np.sqrt(variances.sum()), dof)
+
+
+def verdicts(leg):
+    for title, file in CAMPAIGNS.items():
+        record = fitbench.check(f"tee-{leg}", rows(file, leg)).to_dict()
+        (joint,) = record["formulas"]
+        left_out = " → ".join(f"{size:.3f}" for size in list(joint["left_out"].values())[:2])
+        print(f"{leg}, {title}: left out {left_out}, better: {joint['better']}")
+        for c in record["constants"]:
+            if c["value"] is not None:
+                ends = " to ".join("open" if c[end] is None else f"{c[end]:.3f}" for end in ("low", "high"))
+                word = "doubtful" if c["doubtful"] else c["verdict"]
+                print(f"  {c['name']:9}{c['published']:6}{c['value']:8.3f}  {ends:18}{word:14}{c['reason']}")
+
+
+def disagreements(leg):
+    fits = {title: judged(leg, rows(file, leg)) for title, file in CAMPAIGNS.items()} | {"1957": judged(leg, None)}
+    for (one, first), (other, second) in combinations(fits.items(), 2):
+        for name in (name for name in first if name in second):
+            if (p := p_of_gap(first[name], second[name])) < 0.01:
+                print(
+                    f"  {name}: {first[name]['value']:.3f} ({one}), {second[name]['value']:.3f} ({other}), p = {p:.1g}"
+                )
+
+
+def halves(leg, file):
+    """In per cent: how often two halves agree, by piece and by row; and what one's band holds of the other's rows."""
+    data, rng = rows(file, leg), np.random.default_rng(0)
+    by_piece, by_row, inside = [], [], []
+    for _ in range(SPLITS):
+        first = data["tee"].isin(rng.permutation(data["tee"].unique())[: data["tee"].nunique() // 2])
+        for agreed, pieces in ((by_piece, None), (by_row, "none")):
+            one, other = (judged(leg, half, pieces=pieces) for half in (data[first], data[~first]))
+            agreed += [p_of_gap(one[name], other[name]) > 0.05 for name in one if name in other]
+        with warnings.catch_warnings(action="ignore"):
+            band = fitbench.fit(f"tee-{leg}", data[~first]).predict(data[first]).dropna(subset="prediction_low")
+        measured = data.loc[band.index, "h_gamma" if leg == "run" else "h_beta"]
+        inside += list(measured.between(band["prediction_low"], band["prediction_high"]))
+    return [100 * np.mean(each) for each in (by_piece, by_row, inside)]
+
+
+def three_tees(leg):
+    """Of all sets of three tees of 1963, in per cent: the F test's 'better', ours, and worse on the other six."""
+    data, found = rows(CAMPAIGNS["1963, nine tees"], leg), []
+    for chosen in combinations(data["tee"].unique(), 3):
+        given = data["tee"].isin(chosen)
+        record, by_row = (
+            fitbench.fit(f"tee-{leg}", data[given], pieces=pieces, intervals="linear").to_dict()
+            for pieces in (None, "none")
+        )
+        refit = {name: c["value"] for name, c in record["constants"].items()}
+        rest = fitbench.fit(f"tee-{leg}", data[~given], fixed=refit).to_dict()
+        worse = rest["weighted_rms"] > rest["published"]["weighted_rms"]
+        found.append((by_row["published"]["p"] < 0.05, bool(record["published"]["better"]), worse))
+    return 100 * np.mean(found, axis=0)
+
+
+if __name__ == "__main__":
+    missed = False
+    for leg in ("run", "branch"):
+        verdicts(leg)
+        print(f"{leg}: where two campaigns disagree at 1 %")
+        disagreements(leg)
+        for title, file in list(CAMPAIGNS.items())[1:]:
+            by_piece, by_row, inside = halves(leg, file)
+            missed |= by_piece < 92
+            print(f"{leg}, {title}: halves agree {by_piece:.1f} % by piece, {by_row:.1f} % by row; band {inside:.1f} %")
+        print(
+            "{}, three tees: better by the F test {:.0f} %, left out {:.0f} %; worse on the rest {:.0f} %".format(
+                leg, *three_tees(leg)
+            )
+        )
+    sys.exit(missed)
