@@ -42,10 +42,6 @@ class Verdict:
         return "undetermined" if self.doubtful else self.plain
 
     @property
-    def caveats(self) -> tuple[str, ...]:
-        return self.dissent
-
-    @property
     def word(self) -> str:
         return "doubtful" if self.doubtful else self.plain
 
@@ -135,7 +131,9 @@ def _freeing(problem: Problem, names: Sequence[str], *, persistent: bool = True)
         for given in (options.start, options.bounds)
     )
     options = replace(options, free=names, start=start, bounds=bounds, persistent=persistent and options.persistent)
-    return replace(pose(problem.name, problem.blocks, options, problem.findings), pieces_by=problem.pieces_by)
+    return replace(
+        pose(problem.name, problem.blocks, options, problem.findings), pieces_by=problem.pieces_by, spec=problem.spec
+    )
 
 
 def _freed(analysis: Analysis, name: str) -> Verdict:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -45,13 +45,14 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     blocks = [
         block
         for f, own in zip(formulas, shares, strict=True)
-        for block in _blocks(f, own, _own_sigmas(f, formulas, options))
+        for block in _blocks(f, own, _own_errors(f, formulas, options))
     ]
     if len(formulas) > 1:
         _refuse_double_counting(blocks)
         blocks = [replace(block, label=f"{block.formula.name} on {block.label}") for block in blocks]
     findings += dict.fromkeys(finding for block in blocks for finding in block.data.findings)
-    return pose("+".join(formula.name for formula in formulas), blocks, options, findings)
+    problem = pose("+".join(formula.name for formula in formulas), blocks, options, findings)
+    return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 
 def paper_tables(formula: Formula) -> list[Table]:
@@ -72,8 +73,8 @@ def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: 
     return [share + stray or tables for share in shares]
 
 
-def _own_sigmas(formula: Formula, formulas: Sequence[Formula], options: Options) -> Options:
-    """In a joint fit, the options without the sigmas that speak only of another formula's variables."""
+def _own_errors(formula: Formula, formulas: Sequence[Formula], options: Options) -> Options:
+    """In a joint fit, the options without the stated errors that speak only of another formula's variables."""
 
     def reads(each: Formula) -> set[str]:
         names = [each.response, *each.inputs]
@@ -82,11 +83,13 @@ def _own_sigmas(formula: Formula, formulas: Sequence[Formula], options: Options)
             names += [part for part in (derivation.names if derivation else ()) if part not in names]
         return set(names)
 
-    if not isinstance(sigma := options.selection.sigma, Mapping):
-        return options
     foreign = set().union(*map(reads, formulas)) - reads(formula)
-    own = {name: statement for name, statement in sigma.items() if name not in foreign}
-    return replace(options, selection=replace(options.selection, sigma=own))
+
+    def own(given: Any) -> Any:
+        return {n: said for n, said in given.items() if n not in foreign} if isinstance(given, Mapping) else given
+
+    wanted = options.selection
+    return replace(options, selection=replace(wanted, sigma=own(wanted.sigma), systematic=own(wanted.systematic)))
 
 
 def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> list[Block]:

@@ -83,7 +83,7 @@ class Options:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", confidence(self.level))
-        one_of("--scatter", self.scatter or "constant", (*SCATTERS, "power"))
+        one_of("--scatter", self.scatter or "constant", SCATTERS)
         one_of("--loss", self.loss, LOSSES)
         one_of("--intervals", self.intervals or "profile", ("profile", "linear"))
         if not isinstance(self.seed, Integral) or self.seed < 0:

@@ -47,6 +47,7 @@ class Problem:
     guessed: frozenset[str]  # free constants that nobody gave a start
     findings: tuple[Finding, ...] = ()
     pieces_by: tuple[str, ...] | None = None  # what makes a test piece; None until uncertainty/ has decided
+    spec: str = ""  # FORMULA as the user gave it, for a command that a warning suggests
 
     @property
     def start(self) -> Array:
@@ -69,10 +70,6 @@ class Problem:
     @property
     def n(self) -> int:
         return self.spans[-1].stop
-
-    @property
-    def stated(self) -> bool:
-        return self.blocks[0].scatter == STATED
 
     @property
     def formulas(self) -> list[Formula]:

@@ -16,7 +16,18 @@ from ..uncertainty import footing, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import Test
-from . import duplicates, gravity, groups, identifiability, influence, intervals, patterns, scatter_checks, standing
+from . import (
+    duplicates,
+    gravity,
+    groups,
+    identifiability,
+    influence,
+    intervals,
+    other_root,
+    patterns,
+    scatter_checks,
+    standing,
+)
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
 from .influence import Influence
@@ -144,6 +155,7 @@ def analyse(problem: Problem) -> Analysis:
         *intervals.findings(constants),
         *influence.findings(fit, rows),
         *duplicates.findings(fit),
+        *other_root.findings(fit),
     ]
     suggested = None
     if fit.dof >= influence.LEAST_DOF and not fit.exact:

@@ -85,8 +85,7 @@ def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Finding]]:
     good = np.isfinite(theta).all(axis=1)
     failed, tail = int(count - good.sum()), (1 - problem.options.level) / 2
     stderr, intervals = {}, {}
-    lone = fit.errors.unconfirmed & fit.errors.by_piece  # no draw of whole pieces moves these
-    for j in np.flatnonzero(fit.moving & ~lone & (good.sum() >= count / 2)):
+    for j in np.flatnonzero(resampling.resampled(fit) & (good.sum() >= count / 2)):
         with np.errstate(all="ignore"):
             pivots = np.nan_to_num((theta[good, j] - fit.theta[j]) / errors[good, j])
         low, high = fit.theta[j] - np.quantile(pivots, [1 - tail, tail], method="weibull") * fit.errors.stderr[j]

@@ -6,7 +6,7 @@ from ..messages import Finding
 from ..observations.mistakes import SLIPS
 
 # The data are probably not what the formula means.
-SUSPECT = (*SLIPS, "wrong_size", "not_valid", "duplicate_rows")
+SUSPECT = (*SLIPS, "wrong_size", "other_root", "not_valid", "duplicate_rows")
 # The rows are not independent, or not as precise as stated, so every error and test is too confident.
 OVERCONFIDENT = ("lack_of_fit", "serial", "source_offset", "sources_disagree")
 # These bear on every prediction from the fit.

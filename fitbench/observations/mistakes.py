@@ -71,10 +71,7 @@ def look_for(
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested
         if name in values and tested and (outside := tested.excludes(values[name])).any():
-            if table.line_word:
-                where = f"on {rows(outside)}"
-            else:
-                where = "at " + listing((f"{value:g}" for value in np.unique(values[name][outside])), 4)
+            where = f"on {rows(outside)}" if table.line_word else f"at {values[name][0]:g}"
             yield Finding(
                 "outside_tested_range",
                 f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",

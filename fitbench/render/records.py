@@ -11,6 +11,7 @@ from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
+from ..uncertainty.pieces import Pieces
 from ..uncertainty.significance import Test
 from .provenance import Provenance, versions
 from .strict_json import FORMAT, strict
@@ -35,6 +36,10 @@ def _constant(constant: FittedConstant) -> dict[str, Any]:
     }
 
 
+def _pieces(pieces: Pieces | None) -> dict[str, Any] | None:
+    return {"count": pieces.count, "by": pieces.by} if pieces else None
+
+
 def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
     if not grouping:
         return None
@@ -54,7 +59,7 @@ def _against_published(analysis: Analysis) -> dict[str, Any]:
 def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
     problem, options = analysis.problem, analysis.problem.options
     before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
-    pieces, powers, standing = analysis.fit.errors.pieces, analysis.fit.powers, analysis.standing
+    powers, standing = analysis.fit.powers, analysis.standing
     record = {
         "format": stored.FORMAT,
         "formula": problem.name,
@@ -67,7 +72,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "rms": analysis.misfit.rms,
         "relative_rms": analysis.misfit.relative,
         "weighted_rms": analysis.misfit.weighted,
-        "pieces": pieces and {"count": pieces.count, "by": pieces.by},
+        "pieces": _pieces(analysis.fit.errors.pieces),
         "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
         "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
         "constants": {name: _constant(constant) for name, constant in analysis.constants.items()},
@@ -110,6 +115,10 @@ def comparison(result: Comparison) -> dict[str, Any]:
             "n": result.problem.n,
             "scatter": result.problem.blocks[0].scatter,
             "group": result.group,
+            "pieces": _pieces(result.pieces),
+            "ranked_by": "cv_rms" if result.by_piece else "aicc",
+            "not_valid": result.not_valid,
+            "duels": [{"better": d.better.name, "worse": d.worse.name, "p": d.p} for d in result.duels],
             "contenders": [asdict(contender) for contender in result.contenders],
             "tests": [{"inner": inner, "outer": outer, **_test(test)} for inner, outer, test in result.tests],
             "warnings": [asdict(finding) for finding in result.findings],

@@ -16,7 +16,6 @@ from ..messages import FitError, InputError
 from . import left_out, pieces, power, reweighting, scatter, true_inputs
 from .errors import Errors
 from .power import Powers
-from .significance import quantile as quantile
 from .weighted import Weighted
 
 _LARGE, _PILOT = 30_000, 10_000  # a long table is first fitted on a sample of its rows

@@ -1,16 +1,26 @@
 """Synthetic copies of the data under the error model, and the standard errors of their refits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..fitting import batch, losses
-from ..messages import Finding, InputError
+from ..messages import Finding, InputError, listing
 from .estimate import Estimate
 
-_LEAST_PIECES = 6
+_LEAST_DOF = 7  # by pieces; with fewer, the resampled intervals prove too narrow
 _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]  # mean 0 and variance 1, with six values
+
+
+def resampled(fit: Estimate) -> Array:
+    """The constants for which a bootstrap gives an interval."""
+    errors = fit.errors
+    if not errors.by_piece:
+        return fit.moving
+    dofs = replace(errors.spread, common={}).of(np.eye(len(fit.theta)))[1]
+    return fit.moving & ~errors.unconfirmed & (dofs >= _LEAST_DOF)
 
 
 def doubts(fit: Estimate) -> list[Finding]:
@@ -20,11 +30,14 @@ def doubts(fit: Estimate) -> list[Finding]:
             "A bootstrap needs a fitted constant, and scatter on at least 3 more rows than there are constants. "
             "Add rows, or leave --bootstrap out."
         )
-    if (pieces := fit.errors.tangent.pieces) and pieces.count < _LEAST_PIECES:
+    if not (able := resampled(fit)).any():
         raise InputError(
-            f"A bootstrap draws whole test pieces, and {pieces.count} are too few: it takes {_LEAST_PIECES}. "
-            "Leave --bootstrap out; the intervals already allow for the pieces."
+            f"A bootstrap draws whole test pieces, and too few bear on any constant: it takes {_LEAST_DOF} degrees of "
+            "freedom. Leave --bootstrap out; the intervals already allow for the pieces."
         )
+    if few := fit.problem.names(fit.moving & ~able):
+        message = f"Too few test pieces bear on {listing(few)} for a bootstrap: quote the ordinary interval there."
+        return [Finding("bootstrap_few_rows", message)]
     if fit.absolute or fit.dof >= 10:
         return []
     message = f"With {fit.dof} spare rows there is little to resample: prefer the profile intervals."

@@ -7,8 +7,8 @@ import cases
 import fitbench
 from fitbench import bundled
 from fitbench.audit import printed
-from fitbench.formulas import lookup, papers
 from fitbench.audit.verdicts import Verdict, holm
+from fitbench.formulas import lookup, papers
 from fitbench.formulas.records import Constant
 
 

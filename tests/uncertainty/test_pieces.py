@@ -187,6 +187,7 @@ def test_a_constant_that_one_piece_determines_gets_no_verdict():
 
 def test_the_bootstrap_draws_whole_pieces(clustered):
     record = fitted(STRAIGHT, clustered, pieces="piece", bootstrap=2000)
+    assert set(record["bootstrap"]["constants"]) == {name for name, dof in values(record, "dof").items() if dof >= 7}
     assert record["bootstrap"]["constants"]["a"]["stderr"] == pytest.approx(record["constants"]["a"]["stderr"], rel=0.1)
     with pytest.raises(fitbench.InputError, match="whole test pieces"):
         fitbench.fit(STRAIGHT, clustered, pieces=4, bootstrap=2000)

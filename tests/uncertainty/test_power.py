@@ -10,8 +10,12 @@ from cases import LINE, fitted
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("throttle", (0.56, 0.20, 0.90)), ("tee-dividing-branch", (0.88, 0.50, 1.30)), ("tee-combining-branch", (0.84, 0.60, 1.04))],
-)  # fmt: skip
+    [
+        ("throttle", (0.56, 0.20, 0.90)),
+        ("tee-dividing-branch", (0.88, 0.50, 1.30)),
+        ("tee-combining-branch", (0.84, 0.60, 1.04)),
+    ],
+)
 def test_the_power_on_the_papers_tables(name, expected):
     # From an independent REML on a grid with steps of 0.02.
     assert tuple(fitted(name, scatter="power")["scatter_power"].values()) == pytest.approx(expected, abs=0.021)

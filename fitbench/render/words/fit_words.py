@@ -83,7 +83,7 @@ def _remark(constant: FittedConstant) -> str:
     return {"fixed": "fixed", "undetermined": "undetermined: held", "at_bound": "at bound"}[constant.status]
 
 
-def constants(analysis: Analysis, *, verdicts: bool = False) -> Grid:
+def constants(analysis: Analysis) -> Grid:
     level = text.percent(analysis.problem.options.level)
     resampled = analysis.bootstrap.intervals if analysis.bootstrap else {}
     rows = [

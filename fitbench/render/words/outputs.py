@@ -6,9 +6,8 @@ from ...audit.audits import Audit
 from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
 from ...inference.analysis import Analysis
-from ...inference.comparison import Comparison
 from ..printing import Block, Line
-from . import audit_words, fit_words
+from . import audit_words, comparison_words, fit_words
 from .blocks import Grid
 
 
@@ -30,11 +29,6 @@ def fit(analysis: Analysis) -> Iterator[Block]:
         yield from ("", grid, "", sentence)
 
 
-def comparison(result: Comparison) -> Iterator[Block]:
-    yield from (audit_words.contenders(result), "", audit_words.preference(result))
-    yield from audit_words.comparison_notes(result)
-
-
 def audit(result: Audit, details: bool) -> Iterator[Block]:
     if not result.claims:
         yield from _one_formula(result, details)
@@ -49,7 +43,7 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
         yield audit_words.better_refits(result)
         grid, sentence = audit_words.largest_differences(result)
         yield from ("", Line(sentence, "bold"), grid, "")
-        yield from (f"{question}. {audit_words.preference(rivals)}" for question, rivals in result.rivals)
+        yield from (f"{question}. {comparison_words.preference(rivals)}" for question, rivals in result.rivals)
     yield from ("", audit_words.NOT_INDEPENDENT)
     if not details:
         yield "--details lists every constant, number and erratum."
@@ -99,4 +93,4 @@ def _details(result: Audit) -> Iterator[Block]:
         yield audit_words.claims([claim for claim in result.claims if claim.paper == paper])
     yield from ("", Line("Errata", "bold"), audit_words.errata(result))
     for question, rivals in result.rivals:
-        yield from ("", Line(question, "bold"), *comparison(rivals))
+        yield from ("", Line(question, "bold"), *comparison_words.screen(rivals))
