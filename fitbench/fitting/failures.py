@@ -7,6 +7,7 @@ from ..messages import FitError, InputError, listing
 from . import rank, search
 from .descent import Solution
 from .objective import Objective
+from .problem import Problem
 
 
 def undefined(objective: Objective, start: Array, active: Array) -> Exception:
@@ -44,8 +45,18 @@ def unsettled(objective: Objective, solution: Solution, active: Array) -> FitErr
     return FitError(
         f"The fit of {problem.name} did not converge: the data do not settle {drifting}. "
         f"Fix {problem.free[suspects[gone[suspects].argmax()]]} with --set, limit it with --bound, "
-        "or give a better --start."
+        f"or give a better --start.{_far_origin(problem)}"
     )
+
+
+def _far_origin(problem: Problem) -> str:
+    """Clock times or altitudes vary only in their last digits, which ties a phase to its frequency."""
+    for block in problem.blocks:
+        for name in block.formula.inputs:
+            values = block.data.values[name]
+            if np.isfinite(values).all() and 0 < np.ptp(values) < 1e-4 * np.abs(values).min():
+                return f" {name} varies little for its size: try ({name} - {values.min():.12g}) in its place."
+    return ""
 
 
 def refuse_the_brink(objective: Objective, solution: Solution, active: Array) -> None:

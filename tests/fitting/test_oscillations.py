@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cases
+import fitbench
 
 FILES = Path(__file__).parent / "files"
 SINE = "p = p0 + A*sin(2*pi*f*t + phi)"
@@ -89,3 +90,12 @@ def test_a_surge_with_water_hammer_on_it():
     p = 10 * np.sin(t / 9 + 1) + 2 * np.sin(3.1 * t) + np.random.default_rng(0).normal(0, 0.5, 900)
     found = cases.values(cases.fitted("p = A*sin(u*t + a) + B*sin(w*t + b)", {"t": t, "p": p}))
     assert sorted([found["u"], found["w"]]) == pytest.approx([1 / 9, 3.1], abs=1e-3)
+
+
+def test_times_counted_from_long_ago_get_their_remedy():
+    data, frequency, length = record(2)
+    data["t"] = data["t"] / length * 10 + 1.7e9
+    with pytest.raises(fitbench.FitError, match=r"try \(t - 1700000000\) in its place"):
+        fitbench.fit(SINE, data)
+    found = cases.values(cases.fitted(SINE.replace("*t", "*(t - 1700000000)"), data))
+    assert found["f"] == pytest.approx(frequency * length / 10, abs=0.015)
