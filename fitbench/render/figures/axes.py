@@ -98,10 +98,20 @@ def title(axes: Axes, words: str) -> None:
     axes.set_title(words, loc="left", y=1)
 
 
+def tick_names(axes: Axes, which: Literal["x", "y"]) -> Sequence[str]:
+    return getattr((axes.xaxis if which == "x" else axes.yaxis).get_major_formatter(), "seq", ())
+
+
+def names_width(axes: Axes) -> float:
+    """Of the y axis's ticks, in inches. Never under three figures, so that the frames of neighbours line up."""
+    size = axes.yaxis.get_tick_params().get("labelsize", TEXT)
+    return max(lettering.width(name, size) for name in ("−0.00", *tick_names(axes, "y")))
+
+
 def room(axes: Axes, which: Literal["x", "y"]) -> float:
     """About how long an axis will be, in inches. While a panel is drawn, its frame fills its cell."""
     box = axes.get_position().transformed(axes.figure.transFigure - axes.figure.dpi_scale_trans)
-    return (box.width - 0.8) if which == "x" else (box.height - 0.7)
+    return box.width - 0.4 - names_width(axes) if which == "x" else box.height - 0.7
 
 
 def _fits(axes: Axes, which: Literal["x", "y"], names: Sequence[str]) -> bool:
@@ -127,7 +137,7 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | No
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
     sizes = np.abs(values)
-    one_sign = low * high > 0 and (log or sizes.max() > max(_DECADES * sizes.min(), 2.5 * np.median(sizes)))
+    one_sign = low * high > 0 and (log or sizes.max() > max(_DECADES * sizes.min(), 3 * np.median(sizes)))
     both_signs = low * high < 0 and sizes.max() > 2 * _DECADES * np.median(sizes) > 0
     if log is not False and (one_sign or both_signs):
         flat = 10 ** np.floor(np.log10(sizes.min() / 2 if one_sign else 3 * np.median(sizes)))
@@ -146,8 +156,8 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | No
             if len(ticks) < 4 or _fits(axes, which, _numerals(ticks)):
                 break
     ticks = ticks[(ticks >= low) & (ticks <= high)]
-    while len(ticks) > 3 and not _fits(axes, which, _numerals(ticks)):
-        ticks = ticks[np.abs(ticks).argmin() % 2 :: 2]
+    while len(ticks) > 2 and not _fits(axes, which, _numerals(ticks)):
+        ticks = ticks[np.abs(ticks).argmin() % 2 if len(ticks) > 3 else 0 :: 2]
     getattr(axes, f"set_{which}lim")(low, high)
     mark(axes, which, ticks, _numerals(ticks))
 

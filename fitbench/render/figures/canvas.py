@@ -48,12 +48,9 @@ def _panel(figure: Figure, drawing: Drawing, corner: tuple[float, float], size: 
     (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
-    names = getattr(axes.yaxis.get_major_formatter(), "seq", ())
-    size_of_names = axes.yaxis.get_tick_params().get("labelsize", look.TEXT)
-    # Never narrower than three figures, so that the frames of neighbours line up.
-    left = max(lettering.width(name, size_of_names) for name in ("−0.00", *names)) + 0.14
-    left += 0.23 if axes.get_ylabel() else 0
-    top, bottom, right = 0.25 if axes.get_title("left") else 0.1, 0.47, 0.16
+    left = look.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
+    right = max([0.16, *(lettering.width(name, look.TEXT) / 2 - 0.04 for name in look.tick_names(axes, "x")[-1:])])
+    top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
     inner = width - left - right, height - top - bottom
     axes.set_position(((x + left) / across, (y + bottom) / up, inner[0] / across, inner[1] / up))
     axes.xaxis.set_label_coords(_centred(axes, "x", left, inner[0], width), -0.25 / inner[1])

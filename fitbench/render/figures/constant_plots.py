@@ -78,7 +78,8 @@ def _correlations(table: pd.DataFrame, axes: Axes) -> None:
     axes.set(xlim=(-0.5, cells - 0.5), ylim=(size - 0.5, size - 0.5 - cells))
     axes.tick_params(length=0, labelsize=8)
     if max(map(len, names)) > 5:
-        axes.tick_params(axis="x", labelrotation=25, labelsize=7)
+        for label in axes.get_xticklabels():
+            label.set(rotation=30, fontsize=7, horizontalalignment="right", rotation_mode="anchor")
     axes.spines[:].set_visible(False)
 
 

@@ -44,9 +44,11 @@ def frame(
     # A curve that shoots off must not squash the points.
     reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
     near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
-    # A logarithmic axis only where the curves, like the points, keep away from 0.
+    # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press
+    # most of the points flat.
     least = heights[np.abs(heights).argmin()]
-    log = bool(heights.min() * heights.max() > 0 and not (np.concatenate(lines) / least < 0.3).any())
+    flat = np.abs(heights).max() > 30 * np.median(np.abs(heights))
+    log = bool(heights.min() * heights.max() > 0 and (flat or not (np.concatenate(lines) / least < 0.3).any()))
     if log and np.abs(heights).max() > 10 * abs(least):
         near = near[near / least > 0.3]
     look.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)

@@ -176,8 +176,8 @@ def plots(own: Sequence[Errors]) -> Iterator[Plot]:
 def _agreement(errors: Errors, kind: str, axes: Axes) -> None:
     formula, measured = errors.formula, errors.layout.shown.measured[errors.rows]
     values = np.concatenate([measured, *errors.predictions.values()])
-    look.scale(axes, "x", values)
     look.scale(axes, "y", values)
+    look.scale(axes, "x", values)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=look.FAINT, linewidth=0.7)
     look.dots(axes, errors.predictions[kind], measured, errors.layout.colours(errors.rows))
     axes.set_xlabel(look.label(formula, formula.response, "predicted "))

@@ -19,7 +19,7 @@ from ...messages import count, listing
 from ..figures import canvas, gallery, interval_plots, lettering
 from ..figures.plot import Plot
 from ..provenance import Provenance, versions
-from ..words import audit_words, fit_words, formula_words, notices, text
+from ..words import audit_words, comparison_words, fit_words, formula_words, notices, text
 from ..words.blocks import Grid
 from . import constants_table, residual_table, typeset
 
@@ -99,6 +99,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals.update(
         audit_words=audit_words,
+        comparison_words=comparison_words,
         constants_table=constants_table,
         count=count,
         equations=lambda formula: list(map(Markup, typeset.equations(formula))),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...audit.audits import Audit
-from ..words import audit_words, fit_words
+from ..words import audit_words, comparison_words, fit_words
 from ..words.blocks import Grid
 
 _KEY_FIGURES = ("throttle", "tee-dividing-branch", "tee-combining-run")
@@ -50,7 +50,7 @@ def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
         "## Errata",
         audit_words.errata(audit).markdown(),
         "## Rivals",
-        "\n".join(f"- {question}. {audit_words.preference(rivals)}" for question, rivals in audit.rivals),
+        "\n".join(f"- {question}. {comparison_words.preference(rivals)}" for question, rivals in audit.rivals),
         "## Reports",
         "\n".join(f"- [{folder}]({folder}/report.html): {title}" for folder, title in folders.items()),
     ]
