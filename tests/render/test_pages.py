@@ -98,7 +98,7 @@ def test_a_narrow_terminal_cuts_no_number(cli, monkeypatch):
 
 
 def constants_table(page):
-    (table,) = re.findall(r'<table class="constants">.*?</table>', page, re.S)
+    (table,) = re.findall(r'<table class="constants".*?</table>', page, re.S)
     rows = [
         ["".join(cell.itertext()).replace("\u00a0", " ") for cell in row]
         for row in ElementTree.fromstring(table).iter("tr")
@@ -130,7 +130,11 @@ def test_a_fit_gives_no_verdict_and_lists_what_it_held():
 def test_a_notebooks_own_styles_are_left_alone():
     fragment = reports.notebook_check(fitbench.check("pipe-strickler")._audit)
     rules = re.sub(r"/\*.*?\*/", "", re.search("<style>(.*)</style>", fragment, re.S)[1])
-    selectors = [selector.strip() for rule in re.findall(r"([^{}]+)\{", rules) for selector in rule.split(",")]
+    selectors = [
+        selector.strip()
+        for rule in re.findall(r"([^{}]+)\{", re.sub(r"@container[^{]*\{", "", rules))
+        for selector in rule.split(",")
+    ]
     assert all(selector.startswith((".fitbench", "div.fitbench")) for selector in selectors)
     assert "untested" in fragment and "<html" not in fragment
 

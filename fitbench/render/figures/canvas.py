@@ -49,7 +49,7 @@ def _panel(figure: Figure, drawing: Drawing, corner: tuple[float, float], size: 
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
     left = look.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
-    right = max([0.16, *(lettering.width(name, look.TEXT) / 2 - 0.04 for name in look.tick_names(axes, "x")[-1:])])
+    right = max([0.16, *(lettering.width(name, look.TEXT) / 2 for name in look.tick_names(axes, "x")[-1:])])
     top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
     inner = width - left - right, height - top - bottom
     axes.set_position(((x + left) / across, (y + bottom) / up, inner[0] / across, inner[1] / up))

@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...inference.standing import Standing
 from . import axes as look
 from .plot import SMALL, WIDE, Plot
-from .residual_plots import Errors, side_by_side, spread
+from .residual_plots import Errors, against, by_group, side_by_side, spread
 
 _NAMED = 40  # more pieces than these are numbered
 
@@ -37,24 +37,13 @@ def _names(errors: Errors, codes: Array, given: Sequence[str]) -> list[str]:
 
 
 def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: Axes) -> None:
-    residuals, colours = errors.of(kind), errors.layout.colours(errors.rows)
-    places, means = codes + 1.2 * spread(codes), np.bincount(codes, residuals) / np.bincount(codes)
-    reach, title = errors.reach(kind)
     if len(titles) <= _NAMED:
-        look.down_the_side(axes, titles)
-        axes.axvline(0, color=look.FAINT, linewidth=0.7)
-        look.dots(axes, residuals, places, colours)
-        axes.plot(means, np.arange(len(means)), "|", color=look.INK, markersize=9, markeredgewidth=1.4)
-        look.scale(axes, "x", np.array([-reach, reach]), log=False)
-        axes.set_xlabel(errors.label)
-    else:
-        axes.axhline(0, color=look.FAINT, linewidth=0.7)
-        look.dots(axes, places + 1, residuals, colours)
-        axes.plot(np.arange(len(means)) + 1, means, "_", color=look.INK, markersize=3)
-        look.scale(axes, "x", places + 1, log=False, whole=True)
-        look.scale(axes, "y", np.array([-reach, reach]), log=False)
-        axes.set(xlabel="test piece, in the order of the file", ylabel=errors.label)
-    look.title(axes, title)
+        by_group(errors, kind, codes, titles, axes)
+        return
+    look.scale(axes, "x", codes + 1.0, log=False, whole=True)
+    against(errors, kind, codes + 1 + spread(codes), "test piece, in the order of the file", axes)
+    means = np.bincount(codes, errors.of(kind)) / np.bincount(codes)
+    axes.plot(np.arange(len(means)) + 1, means, "_", color=look.INK, markersize=3)
 
 
 def plot(own: Sequence[Errors]) -> Plot | None:

@@ -15,6 +15,7 @@ from . import axes as look
 from .layout import Layout, own_inputs
 from .plot import SMALL, WIDE, Drawing, Plot, sentences
 
+_NAMED = 9  # groups that a small panel has lines for
 _ENLARGED = 5  # residuals this many times smaller than their neighbour's would be a flat line on its scale
 
 
@@ -74,16 +75,37 @@ def errors(layout: Layout, predictions: Mapping[str, Array]) -> list[Errors]:
 def _draw(errors: Errors, kind: str, across: _Across, axes: Axes) -> None:
     if across.values.dtype.kind == "O":
         codes, names = pd.factorize(across.values)
+        if len(names) <= _NAMED:
+            by_group(errors, kind, codes, [look.shortened(name, 15) for name in names], axes)
+            axes.set_ylabel(across.label)
+            return
         look.categories(axes, list(names))
         x = codes + spread(codes)
     else:
         x = across.by_kind[kind] if across.by_kind else across.values
         look.scale(axes, "x", across.values, log=False if across.whole else None, whole=across.whole)
+    against(errors, kind, x, across.label, axes)
+
+
+def against(errors: Errors, kind: str, x: Array, label: str, axes: Axes) -> None:
     axes.axhline(0, color=look.FAINT, linewidth=0.7)
     look.dots(axes, x, errors.of(kind), errors.layout.colours(errors.rows))
     reach, title = errors.reach(kind)
     look.scale(axes, "y", np.array([-reach, reach]), log=False)
-    axes.set(xlabel=across.label, ylabel=errors.label)
+    axes.set(xlabel=label, ylabel=errors.label)
+    look.title(axes, title)
+
+
+def by_group(errors: Errors, kind: str, codes: Array, names: Sequence[str], axes: Axes) -> None:
+    """A line for each group, with a stroke at its mean. Names are read more easily down the side."""
+    residuals, (reach, title) = errors.of(kind), errors.reach(kind)
+    look.down_the_side(axes, names)
+    axes.axvline(0, color=look.FAINT, linewidth=0.7)
+    look.dots(axes, residuals, codes + spread(codes), errors.layout.colours(errors.rows))
+    means = np.bincount(codes, residuals) / np.bincount(codes)
+    axes.plot(means, np.arange(len(means)), "|", color=look.INK, markersize=9, markeredgewidth=1.4)
+    look.scale(axes, "x", np.array([-reach, reach]), log=False)
+    axes.set_xlabel(errors.label)
     look.title(axes, title)
 
 
@@ -91,7 +113,7 @@ def spread(codes: Array) -> Array:
     """Offsets that set the rows of each group beside each other, in the order of the file."""
     groups = pd.Series(codes).groupby(codes)
     sizes = groups.transform("size").to_numpy()
-    return 0.5 * (groups.cumcount().to_numpy() - (sizes - 1) / 2) / np.maximum(sizes, 5)
+    return 0.6 * (groups.cumcount().to_numpy() - (sizes - 1) / 2) / np.maximum(sizes, 5)
 
 
 def _variable(errors: Errors, name: str, values: Array) -> _Across:

@@ -71,7 +71,7 @@ def of(fit: Estimate) -> Shown:
     problem = fit.problem.take(mask)
     blocks = problem.blocks
     labels = _joined(blocks, [block.data.labels for block in blocks], "")
-    short = {source: PurePath(source).name for source in set(labels[SOURCE])}
+    short = {source: PurePath(source).stem for source in set(labels[SOURCE])}
     if len(set(short.values())) == len(short):
         labels[SOURCE] = np.array([short[source] for source in labels[SOURCE]], dtype=object)
     values = _joined(blocks, [block.data.values for block in blocks], np.nan)

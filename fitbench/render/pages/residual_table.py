@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...inference.analysis import Analysis
+from ...uncertainty.pieces import PIECE
 from ..figures import shown
 from ..words import text
 from ..words.blocks import Grid
@@ -19,7 +20,7 @@ def of(analysis: Analysis) -> tuple[Grid, str]:
     sizes = np.where(np.isfinite(rows["sigma"]) & scattered, rows["sigma"], 1e-3 * np.abs(rows["measured"]))
     cells: dict[str, list[str]] = {}
     for name, column in rows.items():
-        if name in ("sigma", "published") or (name == "source" and len(analysis.tables) == 1):
+        if name in ("sigma", "published", PIECE) or (name == "source" and len(analysis.tables) == 1):
             continue
         if name == "outlier":
             cells["flag"] = ["outlier" if flag else "" for flag in column]
