@@ -45,6 +45,7 @@ def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_fi
 def test_on_a_phone_nothing_runs_off_the_side_and_residuals_stay_in_pairs(page):
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.locator(".fitted").evaluate("box => box.scrollWidth <= box.clientWidth")
     published, refit = (page.locator("#residuals .panels > svg").nth(i).bounding_box() for i in (0, 1))
     assert published["y"] == refit["y"]
 

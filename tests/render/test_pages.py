@@ -162,3 +162,9 @@ def test_the_tee_is_drawn_for_formulas_in_its_variables(formula, drawn):
 def test_a_systematic_error_has_its_budget_and_degrees_of_freedom():
     fragment = fitbench.fit("y = a + b*x", cases.LINE, systematic={"y": "1%"})._repr_html_()
     assert "from the scatter" in fragment and "dof" in constants_table(fragment)[0]["b"]
+
+
+def test_two_results_in_one_notebook_share_no_shapes():
+    first, second = (fitbench.fit(formula, cases.LINE)._repr_html_() for formula in ("y = a*x", "y = a + b*x"))
+    used = [set(re.findall(r'(?:href="|url\()#([\w-]+)', fragment)) for fragment in (first, second)]
+    assert all(used) and not set.intersection(*used)

@@ -115,7 +115,7 @@ def room(axes: Axes, which: Literal["x", "y"]) -> float:
 
 
 def _fits(axes: Axes, which: Literal["x", "y"], names: Sequence[str]) -> bool:
-    each = max(lettering.width(name, TEXT) for name in names) + 0.06 if which == "x" else 0.17
+    each = max(lettering.width(name, TEXT) for name in names) + 0.09 if which == "x" else 0.17
     return len(names) * each <= room(axes, which)
 
 

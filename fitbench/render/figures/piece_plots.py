@@ -25,7 +25,7 @@ def _names(errors: Errors, codes: Array, given: Sequence[str]) -> list[str]:
     def spelled(code: int, part: str) -> str:
         found = re.fullmatch(r"(\w+) [-+.\de]+", part)
         if not found or found[1] not in formula.variables or found[1] not in values or found[1] == formula.by:
-            return look.shortened(PurePath(part).name if part in files else part, 24)
+            return look.shortened(PurePath(part).stem, 14) if part in files else look.shortened(part, 24)
         size = np.median(values[found[1]][errors.rows][codes == code])
         return f"{look.symbol(formula, found[1])} {size:.3g}{'°' if formula.variables[found[1]].unit == 'deg' else ''}"
 

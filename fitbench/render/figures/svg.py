@@ -1,6 +1,7 @@
 """matplotlib's SVG, made a fraction of its size, with real subscripts."""
 
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from xml.etree import ElementTree
@@ -16,9 +17,12 @@ _MANY = 6  # points from which one polyline is shorter than a <use> for each
 
 
 def compact(svg: bytes, name: str, letters: Mapping[str, str], *, standalone: bool) -> str:
-    """`name` begins each id, which must be unique in a page. `letters` gives the letter for each stand-in."""
+    """`name` tells it from a like figure on the same page. `letters` gives the letter for each stand-in."""
     root = ElementTree.fromstring(svg)
-    ids = {e.attrib["id"]: f"{name}-{i}" for i, e in enumerate(e for e in root.iter() if _is_referred_to(e))}
+    # A notebook is one page with many results, whose ids must not meet. matplotlib's own differ from run to run.
+    drawn = [name, *(element.get(key, "") for element in root.iter() for key in ("d", "x", "y", "style"))]
+    prefix = f"f{zlib.crc32(' '.join(drawn).encode()):x}"
+    ids = {e.attrib["id"]: f"{prefix}-{i}" for i, e in enumerate(e for e in root.iter() if _is_referred_to(e))}
     for element in root.iter():
         _tidy(element, ids)
     shapes = [shape for defs in root.iter("defs") for shape in defs if shape.tag != "style"]
@@ -59,7 +63,7 @@ def _tidy(element: Element, ids: Mapping[str, str]) -> None:
         del found["transform"]
     for key in found.keys() & {"d", "x", "y", "transform", "width", "height"}:
         found[key] = _rounded(" ".join(found[key].split()), 2 if "id" in found else 1)
-    if "d" in found:  # after a move, further pairs are lines
+    if "d" in found:
         found["d"] = re.sub(r" ?([A-Za-z]) ?", r"\1", found["d"])
     rules = [rule for rule in found.pop("style", "").split("; ") if rule and not _INHERITED.fullmatch(rule)]
     if rules:
