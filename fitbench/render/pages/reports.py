@@ -119,7 +119,8 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (), **content: Any) -> str:
+def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (), **content: Any) -> str:
+    """A template filled in. It gets the plots drawn, as `figures` by name; `formulas` give the units to keep whole."""
     units = {text.unit(variable.unit) for formula in formulas for variable in formula.variables.values()}
     figures = {
         plot.name: _Figure(plot, number, list(map(Markup, canvas.panel_svgs(plot))))
@@ -133,7 +134,7 @@ def _page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = ()
 
 
 def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
-    return _page(
+    return page(
         "fit.html",
         analysis.problem.formulas,
         [plot for plot in plots if plot.name != "intervals"],  # the table of constants draws those, line by line
@@ -146,27 +147,27 @@ def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: Fo
 
 def audit(result: Audit, command: str, links: Mapping[str, str]) -> str:
     claims = {paper: [claim for claim in result.claims if claim.paper == paper] for paper in papers.PAPERS}
-    return _page("audit.html", (), audit=result, claims=claims, links=links, command=command)
+    return page("audit.html", (), audit=result, claims=claims, links=links, command=command)
 
 
 def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) -> str:
     formulas = list({fit.problem.name: fit.problem.formulas[0] for fit in result.fits.values()}.values())
-    return _page("comparison.html", formulas, plots, comparison=result, provenance=provenance)
+    return page("comparison.html", formulas, plots, comparison=result, provenance=provenance)
 
 
 def notebook(analysis: Analysis, audit: FormulaAudit | None = None) -> str:
     """Like the two below, a fragment whose styles reach nothing else in the notebook."""
     plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing")]
-    return _page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
+    return page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
 
 
 def notebook_check(result: Audit) -> str:
     first = result.formulas[0]
     if first.analysis and not result.claims:
         return notebook(first.analysis, first if first.verdicts else None)
-    return _page("notebook/audit.html", (), audit=result)
+    return page("notebook/audit.html", (), audit=result)
 
 
 def notebook_comparison(result: Comparison) -> str:
     plots = gallery.comparison_plots(result)[:1]
-    return _page("notebook/comparison.html", result.problem.formulas, plots, comparison=result)
+    return page("notebook/comparison.html", result.problem.formulas, plots, comparison=result)
