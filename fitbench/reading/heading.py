@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from . import names, numbers
 from .rows import HEAD, Row
 
-_FIELD_FORMAT = re.compile(r"\d+[sdn]")  # a width and a type, as in '12s'
+_FIELD_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, as in '12s'
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
 
@@ -103,15 +103,17 @@ class _Search:
     def _merit(self, index: int) -> tuple[float, int, int]:
         row = self.rows[index]
         distinct = len(set(self._names(index))) - len(self.patterns[index] & self.typical)
-        words = sum(map(is_word, row.cells[: self.width]))
+        texts = [row.text(i) for i in row.filled if i < self.width]
+        words = sum(is_word(text) and (len(text) == 1 or not names.looks_like_unit(text)) for text in texts)
         return distinct - (0.5 if row.comment else 0), words, index
 
     def _is_units(self, index: int) -> bool:
         row = self.rows[index]
         cells = [row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))]
-        units = [cell for cell in cells if names.looks_like_unit(names.leading_power(cell)[1] or "-")]
+        units = [cell for cell in cells if names.looks_like_unit(names.without_factor(cell) or "-")]
         plain = [cell for cell in cells if numbers.is_number(cell)]
-        if self._is_failed_reading(row):
+        symbols = len(set(cells)) > 1 and all(len(cell) == 1 and cell.isupper() for cell in cells)  # 'H, V' are names
+        if symbols or self._is_failed_reading(row):
             return False
         if plain and (set(plain) != {"1"} or not any(map(is_word, units))):
             return False
@@ -158,9 +160,8 @@ class _Search:
             elif rows[below].filled:
                 break
         header, units = self._header_and_units(block, index)
-        # A line with more cells than the header names no columns.
         width = len(rows[header].cells)
-        lines = [i for i in block if i >= header or rows[i].filled[-1] < width]
+        lines = [i for i in block if i in (header, units) or self._names_columns(i, width)]
         first = max(lines) + 1
         if units is None:
             units = next((i for i in range(header) if self._is_keyed_units(i)), None)
@@ -174,6 +175,12 @@ class _Search:
             self.labelled,
             width,
         )
+
+    def _names_columns(self, index: int, width: int) -> bool:
+        """Not a title with more cells than the header, nor a first row of data in which the numbers are mistyped."""
+        row = self.rows[index]
+        worded = any(map(is_word, row.cells)) and not self.patterns[index] and row.filled[-1] < width
+        return worded or _is_format(row) or self._is_units(index)
 
     def _continues_upward(self, index: int, commented: bool) -> bool:
         """Above the header, 'Diameter, 19, mm' is a setting, and a single word at the left a title."""
@@ -190,17 +197,21 @@ class _Search:
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
         for position, units in enumerate(block):
             above = [i for i in block[:position] if self._cover(i) or i == nearest]
-            # 'H, V' under a title are names, though they could be units.
-            if self._is_units(units) and above and (units != nearest or self._cover(above[-1]) >= self._cover(units)):
+            named = {i for index in block[:position] for i in self.rows[index].filled} & self.typical
+            # 'h, m' under a short title are names, though they could be units.
+            if self._is_units(units) and above and (units != nearest or len(named) >= self._cover(units)):
                 return max(above, key=self._merit), units
         header = max([i for i in block if self._cover(i) or i == nearest], key=self._merit)
+        # Between two other lines stand units more often than names, known or not.
+        if block[0] < header < block[-1] and self._merit(header - 1)[0] == self._merit(header)[0]:
+            return header - 1, header
         upper = [i for i in block if i < header and self._is_units(i) and max(map(len, self._names(i)), default=0) > 1]
         return header, upper[-1] if upper and not self._is_units(header) else None
 
     def _is_keyed_units(self, index: int) -> bool:
         """A setting such as 'Y_Unit_Label, l/s, kPa', whose cells stand over their columns."""
         row = self.rows[index]
-        covers = self.typical - {0} <= set(row.filled)
+        covers = len(row.cells) > max(self.typical) and 2 * len(self.typical & set(row.filled)) >= len(self.typical)
         return bool(names.UNITS_KEY.fullmatch(row.text(0))) and covers and self._is_units(index)
 
     def _unnamed(self) -> Heading:

@@ -1,6 +1,5 @@
 """A Table out of a heading and the cells under it, with every other line accounted for."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -85,7 +84,7 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     texts = [row.text(i) for row in heading.lines if headings.is_word(row.text(i)) or row is heading.header]
     texts = [text for text in texts if text]
     header = heading.header.text(i) or next(reversed(texts), "")
-    unit = re.sub(r"^[\[(](.*)[\])]$", r"\1", heading.units.text(i)) if heading.units else ""
+    unit = names.unbracketed(heading.units.text(i)) if heading.units else ""
     own_unit = names.split_unit(header)[1]
     if names.UNITS_KEY.fullmatch(unit) or (own_unit and heading.units and heading.units.line < heading.header.line):
         unit = ""
@@ -98,6 +97,9 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     group = next((text for j in reversed(range(i + 1)) if (text := upper[-1].text(j))), "") if upper else ""
     if not unit and not own_unit:
         unit = next(filter(None, map(_unit_in, [*(text for text in texts if text != header), group])), "")
+    if not (unit or own_unit or heading.units):  # a line under the header may have a few units among other words
+        lower = next((row.text(i) for row in heading.lines if row.line > heading.header.line), "")
+        unit = lower if names.looks_like_unit(lower) and not lower.istitle() else ""
     column = Column.of(header, i + 1, cells, unit)
     parts = [names.split_unit(text)[0] for text in texts]
     spellings = [*parts, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]

@@ -28,6 +28,7 @@ _FACTOR = re.compile(
 )
 _LEADING = re.compile(rf"(?:([×xX*]) ?|(?={_POWER}|{_SUPERSCRIPT_LOST}))({_ANY_POWER})(?: ?[×*·] ?| ?)(?![/\d])(.*)")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_INDEX = re.compile(r"(?<=\w)\(\d+(?:,\d+)*\)")  # Level(2), of an array of gauges
 _UNBRACKETED = re.compile(r"(.+?)(?:, ?| in | / (?![A-Z]$))([^,]+)")
 UNITS_KEY = re.compile(r"(y[ _])?units?([ _]label)?:?|einheit(en)?:?|unités? ?:?", re.IGNORECASE)
 
@@ -70,6 +71,15 @@ def is_doubtful(unit: str | None) -> bool:
     return bool(unit and unit.startswith("×10^"))
 
 
+def unbracketed(text: str) -> str:
+    match = _BRACKETS.fullmatch(text)
+    return text[1:-1] if match else text
+
+
+def without_factor(text: str) -> str:
+    return _FACTOR.sub("", leading_power(text)[1]).strip()
+
+
 def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
     """The name without its power of ten, and the unit with it.
 
@@ -88,14 +98,16 @@ def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
             if text is name and rest:
                 return rest, f"×10^{power} {unit or ''}".strip()
             if text is not name:
-                return name, f"×10^{power} {rest}".strip()
+                return name, f"×10^{power} {unbracketed(rest)}".strip()
     return name, unit
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
     """'Flow [l/s]', 'Flow (l/s) gauge 2' and 'Flow, l/s (S/N: 7)' give ('Flow', 'l/s')."""
     header = header.translate(_FULL_WIDTH)
-    groups = [group for group in _BRACKETS.finditer(header) if group.start()]
+    groups = [
+        group for group in _BRACKETS.finditer(header) if group.start() and not _INDEX.match(header, group.start())
+    ]
     if not groups:
         match = _UNBRACKETED.fullmatch(header)
         return (match[1], match[2]) if match and looks_like_unit(match[2]) else (header, None)
@@ -125,5 +137,6 @@ def looks_like_unit(text: str) -> bool:
     if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|1/(s|min|h)|[hms]{1,2}(:[ms]{2})+", text):
         return True
     words = re.findall(r"[^\W\d_]+(?:2[oO])?", unicodedata.normalize("NFKC", text.replace("º", "°")))
-    numbered = re.search(r"^\d|[ #:]\d", text)
+    # 'm3' and 's-1' have powers; 'h1' and 'V2' are names.
+    numbered = re.search(r"^\d|[ #:]\d|[^\W\d]\d", re.sub(r"(?i)(m|ft|in|s)[23]|h2o", "m", text))
     return bool(words) and not numbered and all(_UNIT_WORD.fullmatch(word) for word in words)

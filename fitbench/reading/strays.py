@@ -57,7 +57,9 @@ class Strays:
         """The row's first filled cell, and its text where that is words."""
         column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
         text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
-        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=", text) or self._is_header(column, text) else ""
+        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=|^R\^?2$", text) or self._is_header(
+            column, text
+        ) else ""
 
     def _is_header(self, column: Column, text: str) -> bool:
         """Whether the heading says the same of this column."""

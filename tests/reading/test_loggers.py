@@ -37,6 +37,17 @@ LAYOUTS = {
         TOA5 + '"TIMESTAMP","RECORD","a1","b1","c1","x","y"\n"TS","RN","counts","NTU","arb","l/s","kPa"\n'
         '"","","Tot","Smp","Min","Avg","Avg"\n' + body('"2024-03-05 10:0{x}:00",{x},1,2,3,{x},{y}')
     ),
+    "TOA5 with units mostly unknown": (
+        TOA5 + '"TIMESTAMP","a1","b1","c1","x","y"\n"TS","counts","NTU","arb","l/s","kPa"\n'
+        '"","Tot","Smp","Min","Avg","Avg"\n' + body('"2024-03-05 10:0{x}:00",1,2,3,{x},{y}')
+    ),
+    "a few units among words": "a1,b1,c1,x,y\ncount,left,right,l/s,kPa\n" + body("1,2,3,{x},{y}"),
+    "LabVIEW with a time for each channel": (
+        LVM + "Y_Unit_Label\tl/s\t\tkPa\t\nX0\t0\t\t0\t\nX_Value\tx\tX_Value\ty\tComment\n" + body("0\t{x}\t0\t{y}")
+    ),
+    "RDB in capitals": "x (l/s)\ty (kPa)\tSTOR\n16N\t16N\t1S\n" + body("{x}\t{y}\t*"),
+    "gauges under one title": "x,Manometer,,y\n,h1,h2,\nl/s,mm,mm,kPa\n" + body("{x},9,8,{y}"),
+    "a fit under the table": "x [l/s],y [kPa]\n" + body("{x},{y}") + "\nslope,2\nR2,0.99\n",
     "LabVIEW with decimal commas": LVM + SEGMENT.format(0, "kPa") + body("0,{x}\t{x}\t{y}", ","),
     "LabVIEW in segments": (
         LVM + SEGMENT.format(0, "kPa") + "\t1\t2.5\n\t2\t4.5\n\t\n" + SEGMENT.format(5, "kPa") + "\t3\t6.5\n"
@@ -84,6 +95,16 @@ def test_layouts(write, kind):
     assert rows(path) == ROWS
     units = {column.unit for column in sources.read(path, sources.Hints()).columns}
     assert units >= {"l/s", "kPa"}
+
+
+@pytest.mark.parametrize("cell", ["(m3/s) x 10^-4", "m3/s x10-4", "[m3/s × 10⁻⁴]"])
+def test_a_power_of_ten_in_the_row_of_units(write, cell):
+    table = sources.read(write(f"Run,Q,h\nNo.,{cell},(mm)\n1,1.5,15\n2,2.1,30\n"), sources.Hints())
+    assert [(column.name, column.unit) for column in table.columns[1:]] == [("Q", "×10^-4 m3/s"), ("h", "mm")]
+
+
+def test_symbols_under_a_title_are_no_units(write):
+    assert rows(write("Weir,test\nH,V\n" + body("{x},{y}")), "H", "V") == ROWS
 
 
 def test_usgs_gaugings(write):
@@ -142,6 +163,12 @@ def test_a_failed_first_reading_is_no_line_of_the_header(write, label):
     assert table.layout[-1] == "header on line 1" and 2 in (*table.lines, *table.skipped)
 
 
+@pytest.mark.parametrize("first", ["1,failed,failed", "1.O,2.O,4.O"])
+def test_a_mistyped_first_row_is_no_line_of_the_header(write, first):
+    with pytest.raises(fitbench.InputError, match=r"line 2, column \d.*is not a number"):
+        rows(write(f"run,x,y\n{first}\n2,2,4\n3,3,6\n"))
+
+
 def test_ditto_marks_do_not_swallow_a_row(write):
     with pytest.raises(fitbench.InputError, match="line 3, column 2: a quote is never closed"):
         rows(write('x,D,y\n1,80,2\n2,",4\n3,",6\n'))
@@ -178,6 +205,7 @@ def test_a_note_of_two_lines_deep_in_a_long_file(write, monkeypatch):
         ("10^3 f", "f", "×10^3"),
         ("1000*f", "f", "×10^3"),
         ("i [m/100m]", "i", "m/100m"),
+        ("Level(2)", "Level(2)", None),
         ("x10", "x10", None),
         ("Flux 100", "Flux 100", None),
         ("Box10", "Box10", None),
