@@ -15,7 +15,7 @@ import cases
 import fitbench
 from fitbench.fitting.options import Options
 from fitbench.inference.comparison import compare
-from fitbench.render.figures import gallery, lettering
+from fitbench.render.figures import gallery, layout, lettering, shown
 
 
 def points(axes):
@@ -116,17 +116,17 @@ def test_only_long_tables_are_thinned_and_their_worst_row_stays(rows, drawn):
     x = np.linspace(1, 2, rows)
     y = 2 * x + 0.01 * np.cos(1e4 * x)
     y[777] = 9
-    shown = xy(points(fitbench.fit("y = a*x", {"x": x, "y": y}).plot().axes[0]))
-    assert len(shown) == drawn and shown[:, 1].max() == 9
+    marks = xy(points(fitbench.fit("y = a*x", {"x": x, "y": y}).plot().axes[0]))
+    assert len(marks) == drawn and marks[:, 1].max() == 9
 
 
 def test_scattered_rows_are_moved_to_the_curve_and_keep_their_residuals():
     x, z, noise = np.random.default_rng(1).uniform(1, 2, (3, 60))
     result = fitbench.fit("y = a*x + b*z", {"x": x, "z": z, "y": x + 5 * z + 0.1 * noise})
     for axes in result.plot().axes:
-        (curve,), shown = curves(axes), xy(points(axes))
+        (curve,), marks = curves(axes), xy(points(axes))
         assert axes.get_ylabel() == "adjusted y" and axes.get_title("left").startswith("at ")
-        gaps = shown[:, 1] - np.interp(shown[:, 0], *curve.get_data())
+        gaps = marks[:, 1] - np.interp(marks[:, 0], *curve.get_data())
         assert gaps == pytest.approx(result.residuals["residual"].to_numpy())
 
 
@@ -171,7 +171,7 @@ def svg_of(result):
 
 def test_subscripts_are_real_ones():
     result = fitbench.fit("tee-direct-run")
-    assert result.plot().axes[0].get_ylabel().startswith(r"h$_{\mathbf{γ}}$")
+    assert result.plot().axes[0].get_ylabel().startswith("h$_{γ}$")
     assert ElementTree.fromstring(svg_of(result)).find(".//{*}tspan").text == "γ"
     table = {"x": [1, 2, 3] * 3, "d_1": np.repeat([4, 5, 6], 3), "y": np.arange(9.0)}
     (axes, *_) = fitbench.fit("y = a*x + b*d_1", table, pieces="d_1").plot("pieces").axes
@@ -223,3 +223,14 @@ def test_a_lone_piece_is_set_among_the_papers_own(campaign):
     paper, own = points(axes)
     assert list(paper.get_xdata()) == list(standing.paper) and list(own.get_xdata()) == list(standing.own.values())
     assert axes.get_yticklabels()[1].get_text() == "yours: φ 1, δ 45°, ρ 0"
+
+
+@pytest.mark.parametrize("name", ["tee-dividing-branch", "tee-combining-run", "tee-branch", "favre-run"])
+def test_every_row_of_the_papers_tees_lies_on_a_curve_of_its_own_geometry(name):
+    result = fitbench.fit(name, intervals="linear")
+    arranged, rows = layout.of(shown.of(result._analysis.fit)), result.residuals
+    assert len(arranged.panels) <= 9
+    assert {row for panel in arranged.panels for row in panel.rows} == set(rows.index)
+    for panel in arranged.panels:
+        others = [other for other in panel.formula.inputs if other != panel.x]
+        assert all(len(rows.loc[curve, others].drop_duplicates()) == 1 for curve in panel.curves)

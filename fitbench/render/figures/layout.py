@@ -117,7 +117,7 @@ def _views(shown: Shown, formula: Formula, known: Mapping[str, Factor]) -> list[
 
 
 def _panels(shown: Shown, formula: Formula, views: Sequence[View], known: Mapping[str, Factor]) -> list[Panel]:
-    """Panels from view after view until every row is in one. Those in which x varies come first."""
+    """Curves from view after view until every row is on one. Panels in which x varies come first."""
     everything = shown.rows_of(formula)
     offered = []
     for view in views:
@@ -129,8 +129,8 @@ def _panels(shown: Shown, formula: Formula, views: Sequence[View], known: Mappin
     offered.sort(key=lambda panel: np.ptp(shown.values[str(panel.x)][panel.rows]) == 0)
     unseen, chosen = set(everything.tolist()), []
     for panel in offered:
-        if unseen.intersection(panel.rows.tolist()):
-            chosen.append(panel)
+        if curves := tuple(rows for rows in panel.curves if unseen.intersection(rows.tolist())):
+            chosen.append(replace(panel, curves=curves))
             unseen.difference_update(panel.rows.tolist())
     return chosen
 

@@ -114,7 +114,6 @@ def for_matplotlib(figure: Figure) -> None:
         artist.set_parse_math(True)
         if re.search(f"{_DOWN}[α-ω]", text):  # the sans-serif γ passes for a v or a y when it is small
             artist.set_math_fontfamily("dejavuserif")
-            artist.set_text(SUBSCRIPT.sub(r"$_{\\mathbf{\1}}$", text))
 
     _rewrite(figure, change)
 
