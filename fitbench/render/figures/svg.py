@@ -124,6 +124,6 @@ def _letter(text: Element, letters: Mapping[str, str]) -> None:
     text.text, *rest = lettering.SUBSCRIPT.split(content)
     for index, after in zip(rest[::2], rest[1::2], strict=True):
         style = _GREEK_INDEX if re.fullmatch("[α-ω]+", index) else "font-size:80%"
-        SubElement(text, "tspan", dy="2.2", style=style).text = index
+        SubElement(text, "tspan", dy="2.6", style=style).text = index
         if after:
-            SubElement(text, "tspan", dy="-2.2").text = after
+            SubElement(text, "tspan", dy="-2.6").text = after
