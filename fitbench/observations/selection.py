@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..reading import names, numbers
 from ..reading.table import Column
 from . import cells, matching
 from .quantities import Quantities
+from .records import SOURCE
 
 _TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _FLAGS = {**cells.TRUTHS, "x": 1.0}
@@ -30,7 +32,7 @@ def speaks_of_hidden(condition: str | None) -> bool:
 
 
 def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
-    """Columns count in the file's own units; then come the formula's variables, `line` and `hidden`.
+    """Columns count in the file's own units; then come the formula's variables, `line`, `source` and `hidden`.
 
     With several tables, a label that one of them lacks is no mistake, so only a table `alone` refuses it.
     """
@@ -44,7 +46,11 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         return quantities.column(node.text) or matching.named(table, node.text)
 
     def is_known(node: Node) -> bool:
-        return node.text in ("line", HIDDEN, "pi", *quantities.variables) or column_of(node) is not None
+        return node.text in ("line", SOURCE, HIDDEN, "pi", *quantities.variables) or column_of(node) is not None
+
+    def names_file(column: Column | None, text: str) -> bool:
+        """Whether `source` means the file, in a table that may have a column of that name too."""
+        return column is None or text == table.name
 
     def label_test(column: Column, text: str) -> Node:
         labels = pd.unique(column.labels)
@@ -59,7 +65,11 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
     def rewrite(node: Node) -> Node:
         if node.op in ("==", "!="):
             for left, right in (node.args, node.args[::-1]):
-                if not (column := column_of(left)):
+                column = column_of(left)
+                if left.op == "name" and left.text == SOURCE and right.op == "text" and names_file(column, right.text):
+                    same = right.text in (table.name, PurePath(table.name).name)
+                    return Node("number", number=float(same == (node.op == "==")))
+                if not column:
                     continue
                 worded = right.op == "name" and (
                     not is_known(right) or (not column.is_numeric and right.text in column.labels)

@@ -19,8 +19,9 @@ from . import decoding, delimited, grid, layout, numbers, reshaping, workbook
 from .hints import Hints
 from .rows import Span
 from .table import Column, Table
+from .upload import Upload
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+Source: TypeAlias = str | os.PathLike[str] | Upload | pd.DataFrame | Mapping[str, Any]
 
 
 def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> list[Table]:
@@ -36,10 +37,9 @@ def read(source: Source, hints: Hints) -> Table:
     return _shaped([_read(source, hints)], hints)[0]
 
 
-def sheet_names(path: str | os.PathLike[str]) -> list[str]:
+def sheet_names(source: str | os.PathLike[str] | Upload) -> list[str]:
     """A workbook's visible sheets, each a value for Hints.sheet. Any other file has none."""
-    name = os.fspath(path)
-    raw = _bytes(name)
+    name, raw = _content(source)
     return [sheet.title for sheet in workbook.sheets(raw, name) if sheet.visible] if workbook.is_workbook(raw) else []
 
 
@@ -55,13 +55,11 @@ def _read(source: Source, hints: Hints) -> Table:
     decimal = hints.mark
     if isinstance(source, pd.DataFrame | Mapping):
         return replace(_from_frame(source, hints.lines), decimal=decimal)
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike | Upload):
         raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
-    name = os.fspath(source)
-    if name in bundled.resources() and not Path(name).is_file():
-        return dataset(name, hints.lines)
-    raw = _bytes(name)
-    name = "standard input" if name == "-" else name
+    if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
+        return dataset(os.fspath(source), hints.lines)
+    name, raw = _content(source)
     if workbook.is_workbook(raw):
         table = workbook.read(raw, name, hints.sheet, hints.lines)
     else:
@@ -90,7 +88,17 @@ def dataset(name: str, span: Span | None = None) -> Table:
     return replace(table, columns=columns, layout=(resource["title"],), sha256=digest, bundled=True)
 
 
-def _bytes(name: str) -> bytes:
+def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
+    """The name by which the user knows a file, and its bytes. An upload's name is never opened."""
+    name = source.name if isinstance(source, Upload) else os.fspath(source)
+    raw = source.content if isinstance(source, Upload) else _bytes(name)
+    if raw is None or len(raw) > limits.FILE_BYTES:
+        raise InputError(f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file.")
+    return "standard input" if source == "-" else name, raw
+
+
+def _bytes(name: str) -> bytes | None:
+    """None for a file that is plainly too large."""
     try:
         if name == "-":
             raw = sys.stdin.buffer.read(limits.FILE_BYTES + 1)
@@ -104,8 +112,6 @@ def _bytes(name: str) -> bytes:
         near = suggestion(name, [*bundled.resources(), *(p.name for p in Path().glob("*.*"))])
         remedy = near if near.startswith("Did") else "Check the path."
         raise InputError(f"Cannot read {name}: {reason}. {remedy}") from None
-    if raw is None or len(raw) > limits.FILE_BYTES:
-        raise InputError(f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file.")
     return raw
 
 

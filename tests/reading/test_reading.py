@@ -15,6 +15,7 @@ import cases
 import fitbench
 from fitbench import limits
 from fitbench.reading import bulk, sources
+from fitbench.reading.upload import Upload
 
 PLAIN = [[1, -3.5], [2, 4.25], [3, 1250.5]]
 
@@ -211,6 +212,11 @@ def test_limits(tmp_path, monkeypatch, limit, name):
     monkeypatch.setattr(limits, limit, 4)
     with pytest.raises(fitbench.InputError, match="limit"):
         rows(tmp_path / name)
+
+
+def test_the_name_of_a_file_in_memory_is_never_opened():
+    table = sources.read(Upload("gardel1957_c", b"x,y\n1,2\n"), sources.Hints())
+    assert (table.name, table.headers(), table.bundled) == ("gardel1957_c", ["x", "y"], False)
 
 
 def test_every_way_of_saving_gives_the_clean_fit(shared):
