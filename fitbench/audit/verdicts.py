@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .. import progress
 from ..fitting.problem import Problem, pose
 from ..formulas.records import Constant, Formula
@@ -12,7 +14,7 @@ from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import Finding, FitError, InputError, count, listing
 from ..observations import gathering
 from ..uncertainty import scatter
-from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimate import Estimate, estimate
 from . import views
 
 _BLIND = 20  # an interval that reaches this many times the published value holds next to no information
@@ -111,7 +113,7 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
     spare = [problem.free[j] for j in reversed(problem.preference()) if problem.free[j] in problem.published]
     spare.sort(key=lambda name: f"{name} (now" not in str(failure))
     for dropped in [[name] for name in spare] + [spare[:size] for size in range(2, len(spare) + 1)]:
-        smaller = _freeing(problem, [name for name in problem.free if name not in dropped], persistent=False)
+        smaller = _freeing(problem, [name for name in problem.free if name not in dropped])
         try:
             analysis = analyse(smaller)
         except FitError:
@@ -124,13 +126,13 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
     raise failure
 
 
-def _freeing(problem: Problem, names: Sequence[str], *, persistent: bool = True) -> Problem:
+def _freeing(problem: Problem, names: Sequence[str]) -> Problem:
     options = problem.options
     start, bounds = (
         {n: v for n, v in given.items() if n in names or n not in problem.free}
         for given in (options.start, options.bounds)
     )
-    options = replace(options, free=names, start=start, bounds=bounds, persistent=persistent and options.persistent)
+    options = replace(options, free=names, start=start, bounds=bounds)
     return replace(
         pose(problem.name, problem.blocks, options, problem.findings), pieces_by=problem.pieces_by, spec=problem.spec
     )
@@ -139,7 +141,8 @@ def _freeing(problem: Problem, names: Sequence[str], *, persistent: bool = True)
 def _freed(analysis: Analysis, name: str) -> Verdict:
     problem = analysis.problem
     try:
-        fit, constants = fit_with_intervals(_freeing(problem, [*problem.free, name]), [name])
+        wider, values = _freeing(problem, [*problem.free, name]), problem.at(analysis.fit.theta)
+        fit, constants = fit_with_intervals(wider, [name], estimate(wider, np.array([values[n] for n in wider.free])))
     except (FitError, InputError) as error:
         few = isinstance(error, InputError)
         reason = "too few rows to free it as well" if few else "the fit does not settle when it is free as well"
@@ -180,7 +183,7 @@ def _judge(
     }
     # For each further view, the constants that it contradicts.
     further = {}
-    if by_scatter.get(scatter.POWER):
+    if scatter.POWER in by_scatter and fit.dof >= 3 and not fit.exact:
         further["with the estimated scatter power"] = {
             n for n, v in by_scatter[scatter.POWER].items() if v == "contradicted"
         }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..arrays import Array
 from ..fitting.problem import Block, Problem
 from ..formulas.document import Document
 from ..formulas.expression import split_equation
+from ..formulas.records import Formula
 from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import FitError, InputError
 from ..observations.gathering import LABORATORY
@@ -96,10 +98,16 @@ def with_laboratories(fit: Estimate) -> Iterator[tuple[str, list[Problem]]]:
 
 
 def _with_terms(block: Block, others: Sequence[str], factor: bool, problem: Problem) -> Block:
-    formula, data = block.formula, block.data
-    own = [each.response for each in problem.formulas].index(formula.response)
+    data, own = block.data, [each.response for each in problem.formulas].index(block.formula.response)
     flags = {f"in_laboratory_{i}": (data.labels[LABORATORY] == name) * 1.0 for i, name in enumerate(others)}
-    constants = {f"of_laboratory_{i}_{own}": flag for i, flag in enumerate(flags)}
+    formula = _extended(block.formula, tuple(flags), factor, own)
+    return replace(block, formula=formula, data=replace(data, values={**data.values, **flags}))
+
+
+@lru_cache(maxsize=8)
+def _extended(formula: Formula, flags: tuple[str, ...], factor: bool, response: int) -> Formula:
+    """The formula with a constant for each flagged laboratory. Each response of a joint fit has its own."""
+    constants = {f"{flag}_on_{response}": flag for flag in flags}
     terms = " + ".join(f"{constant}*{flag}" for constant, flag in constants.items())
     left, right = split_equation(formula.equation)
     equation = f"{left} = ({right})*(1 + {terms})" if factor else f"{left} = {right} + {terms}"
@@ -110,7 +118,7 @@ def _with_terms(block: Block, others: Sequence[str], factor: bool, problem: Prob
         "constants": {**document.get("constants", {}), **{constant: {} for constant in constants}},
         "formulas": {**document["formulas"], name: {**document["formulas"][formula.name], "equation": equation}},
     }
-    return replace(block, formula=Document(content).formula(name), data=replace(data, values={**data.values, **flags}))
+    return Document(content).formula(name)
 
 
 def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[str, Problem]]:

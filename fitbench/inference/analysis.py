@@ -84,7 +84,7 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        lasting = [f for f in self.findings if f.code in gravity.LASTING]
+        lasting = [f for f in self.findings if f.code in gravity.LASTING and not self.on_paper]
         return predictors.of(self.fit, lasting)
 
     @cached_property

@@ -9,7 +9,7 @@ from ..observations.mistakes import SLIPS
 SUSPECT = (*SLIPS, "wrong_size", "other_root", "not_valid", "duplicate_rows")
 # The rows are not independent, or not as precise as stated, so every error and test is too confident.
 OVERCONFIDENT = ("lack_of_fit", "serial", "source_offset", "sources_disagree")
-# These bear on every prediction from the fit.
+# These bear on every prediction from a fit of the user's data.
 LASTING = ("poor_fit", "few_pieces", "lack_of_fit", "serial")
 
 _PATTERNS = ("poor_fit", "lack_of_fit", "serial", "trend", "offset", "source_offset")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import batch, solver
+from ..fitting import batch, rank, solver
 from ..fitting.objective import Objective
 from ..messages import FitError, InputError, count
 from . import scatter
@@ -17,6 +17,16 @@ _SHORT = 5_000  # up to so many rows, the interpreter costs more than the arithm
 
 
 def solved(objective: Objective, start: Array, held: Array, scales: Array, *, thorough: bool = False) -> Weighted:
+    """Near the answer, cheap steps go first. A side fit that they finish is not reported, so it needs no lmfit."""
+    problem = objective.model.problem
+    if not thorough and problem.n < _SHORT and not held.all():
+        near = batch.refit(objective, start[None].copy(), ~held, steps=150)
+        if near.converged[0]:
+            start = near.theta[0]
+            pinned = ((start <= problem.lower) | (start >= problem.upper)) & ~held
+            fit = Weighted(objective, start, float(near.squares[0]), held, pinned, scales)
+            if not problem.options.persistent and rank.condition(fit.jacobian[:, fit.moving]) < 1e6:
+                return fit
     solution, held = solver.solve(objective, start, held, thorough=thorough)
     return Weighted(objective, solution.theta, solution.squares, held, solution.pinned, scales)
 
@@ -24,13 +34,14 @@ def solved(objective: Objective, start: Array, held: Array, scales: Array, *, th
 def settled(current: Weighted, loss: str) -> Weighted:
     problem, model = current.problem, current.model
     least, stalled = np.inf, 0
+    precision = 1e-8 if problem.options.persistent else 1e-5
     for round_ in range(_ROUNDS):
         shape = scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
         scales = _scales(current, (model.measured - current.fitted) / shape, loss)
         sigma, start = shape * problem.by_row(scales), current.theta
         change = np.log(sigma / current.objective.sigma)
         largest = np.abs(change).max()
-        if largest < 1e-8 and current.objective.loss == loss:
+        if largest < precision and current.objective.loss == loss:
             return current
         least, stalled = min(least, largest), 0 if largest < least else stalled + 1
         if stalled > 25:
@@ -38,7 +49,7 @@ def settled(current: Weighted, loss: str) -> Weighted:
         if round_ > 15:  # weights that swing back and forth settle when they move only part of the way
             sigma = current.objective.sigma * np.exp(change * (0.5 if round_ < 30 else 0.25))
         elif round_ == 0 and loss == "linear" and problem.n < _SHORT and len(problem.blocks) == 1:
-            ahead = many(current, model.measured, start[None], ~current.held, precision=1e-9)
+            ahead = many(current, model.measured, start[None], ~current.held, precision=precision / 10)
             if ahead.converged[0]:
                 sigma, start = ahead.sigma[0], ahead.theta[0]
         current = solved(Objective(model, model.measured, sigma, loss), start, current.held, scales)
