@@ -114,10 +114,11 @@ def _alike(problem: Problem, names: Sequence[str]) -> Pieces:
         codes = pd.factorize(codes * len(distinct) + own)[0]
     first = np.empty(codes.max() + 1, int)
     first[codes[::-1]] = np.arange(problem.n)[::-1]
-    parts = [
-        [text if name in (LABORATORY, SOURCE) else f"{name} {text}" for text in _texts(distinct[own[first]])]
-        for name, (own, distinct) in keys.items()
-    ]
+    parts = []
+    for name, (own, distinct) in keys.items():
+        sizes = _sizes(problem, name)
+        texts = _texts(distinct[own[first]] if sizes is None else sizes[first])
+        parts.append(texts if name in (LABORATORY, SOURCE) else [f"{name} {text}" for text in texts])
     return Pieces(codes, [", ".join(row) for row in zip(*parts, strict=True)], tuple(keys))
 
 
@@ -125,17 +126,25 @@ def _texts(values: Array) -> list[str]:
     return [f"{value:.4g}" for value in values] if values.dtype.kind == "f" else list(values)
 
 
+def _sizes(problem: Problem, name: str) -> Array | None:
+    if all(name in block.data.values and name != block.formula.by for block in problem.blocks):
+        return np.concatenate([block.data.values[name] for block in problem.blocks])
+    return None
+
+
 def _key(problem: Problem, name: str) -> tuple[Array, Array]:
     """Each row's place among the distinct values of a column, and those values."""
-    if all(name in b.data.values and name != b.formula.by for b in problem.blocks):
-        return _rounded(np.concatenate([block.data.values[name] for block in problem.blocks]))
+    if (sizes := _sizes(problem, name)) is not None:
+        return _rounded(sizes)
     # The paper's rows lack the user's column: there each geometry is a piece.
-    return pd.factorize(np.concatenate([b.data.labels.get(name, _geometries(b)) for b in problem.blocks]))
+    return pd.factorize(
+        np.concatenate([b.data.labels[name] if name in b.data.labels else _geometries(b) for b in problem.blocks])
+    )
 
 
 def _geometries(block: Block) -> Array:
     sizes = [block.data.values[name] for name in block.formula.pieces if name in block.data.values]
-    rows = zip(*(sizes or [block.data.lines]), strict=True) if block.data.bundled else ()
+    rows = zip(*(sizes or [block.data.lines]), strict=True)
     return np.array([f"of the paper ({', '.join(_texts(np.array(row, float)))})" for row in rows], dtype=object)
 
 

@@ -19,7 +19,8 @@ from . import reweighting, scatter
 from .noise import Shifts, on_residual
 from .weighted import Weighted
 
-_ROUNDS, _STEPS = 500, 40
+_ROUNDS, _STEPS = 500, 20
+_BEND = 0.3  # by this share a smooth row's slopes may change within one sigma
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,9 @@ class _Rows:
     errors: Array
 
     def true(self, name: str) -> Array:
-        """The variable without those errors. An input stays within its possible range."""
+        """The variable without those errors."""
         parts = [e * shift[name] for e, shift in zip(self.errors, self.shifts.values(), strict=True) if name in shift]
-        values, limits = self.block.data.values[name] - sum(parts), self.block.formula.variables[name].physical
-        return values if name == self.block.formula.response else np.clip(values, limits.low, limits.high)
+        return self.block.data.values[name] - sum(parts)
 
     @property
     def inputs(self) -> dict[str, Array]:
@@ -43,17 +43,26 @@ class _Rows:
     def linearised(self, constants: Mapping[str, Array | float]) -> tuple[Array, Array, Array]:
         """At the true inputs: the formula, the residual that the errors must explain, and how each moves it."""
         formula, values = self.block.formula, {**self.inputs, **constants}
-        value = formula.program(values) + 0 * self.errors[0]
-        effects = np.array(np.broadcast_arrays(*on_residual(formula, values, self.shifts, value)))
-        return value, self.true(formula.response) - value + np.sum(effects * self.errors, axis=0), effects
-
-    def stepped(self, constants: Mapping[str, Array | float], share: Array | float) -> "_Rows":
-        """A share of the way to the least errors that explain the residual; nowhere, if the formula ends there."""
         with np.errstate(all="ignore"):
-            _, residual, effects = self.linearised(constants)
-            errors = self.errors + share * (effects * residual / np.sum(effects**2, axis=0) - self.errors)
-            _, residual, effects = replace(self, errors=errors).linearised(constants)
-        return replace(self, errors=np.where(np.isfinite(residual + effects.sum(axis=0)), errors, self.errors))
+            value = formula.program(values) + 0 * self.errors[0]
+            effects = np.array(np.broadcast_arrays(*on_residual(formula, values, self.shifts, value), value))[:-1]
+            return value, self.true(formula.response) - value + np.sum(effects * self.errors, axis=0), effects
+
+    def stepped(self, constants: Mapping[str, Array | float], share: Array) -> "_Rows":
+        """A share of the way to the least errors that explain the residual; nowhere, if the formula ends there."""
+        errors = self.errors + share * (_least(*self.linearised(constants)[1:]) - self.errors)
+        _, residual, effects = replace(self, errors=errors).linearised(constants)
+        defined = np.isfinite(residual) & np.isfinite(effects).all(axis=0)
+        return replace(self, errors=np.where(defined, errors, self.errors))
+
+    def smooth(self, constants: Mapping[str, Array | float]) -> Array:
+        """The rows that are at their least distance, with no corner or edge of the formula within a sigma."""
+        _, residual, effects = self.linearised(constants)
+        found = np.abs(_least(residual, effects) - self.errors).max(axis=0) < 1e-4
+        for shift in (*np.eye(len(effects)), *-np.eye(len(effects))):
+            beside = replace(self, errors=self.errors + shift[:, None]).linearised(constants)[2]
+            found &= np.linalg.norm(beside - effects, axis=0) < _BEND * np.linalg.norm(effects, axis=0)
+        return found
 
     def with_true_shares(self, value: Array) -> "_Rows":
         """A sigma in per cent is of the true value. That of the measured one would favour the readings that are low."""
@@ -73,30 +82,38 @@ class _Rows:
         return replace(self, shifts=shifts)
 
 
+def _least(residual: Array, effects: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return effects * residual / np.sum(effects**2, axis=0)
+
+
 class Distances(Model):
     """Values that make each weighted residual a least distance, for any constants near the best.
 
-    Solver, profiles and refits then treat errors in variables as any other fit.
+    Profiles and refits then treat errors in variables as any other fit. A row that is not smooth keeps the true
+    inputs and the weight that it has at the best fit.
     """
 
-    def __init__(self, problem: Problem, parts: Sequence[_Rows], smooth: Array, sigma: Array) -> None:
+    def __init__(self, problem: Problem, parts: Sequence[_Rows], held: Objective, theta: Array) -> None:
         super().__init__(problem)
-        self._parts, self._smooth, self._sigma = parts, smooth, sigma
+        self._parts, self._held = parts, held
+        self._smooth = [part.smooth(problem.at(theta)) for part in parts]
 
     def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
-        problem = self.problem
+        problem, held = self.problem, self._held
         free = dict(zip(problem.free, theta.T[..., None] if theta.ndim == 2 else theta, strict=True))
         constants = {**problem.values, **free}
-        for part, rows in zip(self._parts, problem.spans, strict=True):
+        for part, smooth, rows in zip(self._parts, self._smooth, problem.spans, strict=True):
             errors = part.errors[:, None] + np.zeros((len(theta), 1)) if theta.ndim == 2 else part.errors
-            part = replace(part, errors=errors)
-            for step in range(_STEPS):
-                was, part = part.errors, part.stepped(constants, self._smooth[rows] * (1.0 if step < 8 else 0.5))
-                if not np.abs(part.errors - was).max() > 1e-8:
+            for _ in range(_STEPS):
+                part = replace(part, errors=errors)
+                value, residual, effects = part.linearised(constants)
+                errors = np.where(smooth, _least(residual, effects), errors)
+                if not np.nanmax(np.abs(errors - part.errors), initial=0) > 1e-7:
                     break
             with np.errstate(all="ignore"):
-                _, residual, effects = part.linearised(constants)
-                ratio = self._sigma[rows] / np.linalg.norm(effects, axis=0)
+                ratio = np.where(smooth, held.sigma[rows] / np.linalg.norm(effects, axis=0), 1)
+                residual = np.where(smooth, residual, held.measured[rows] - value)
                 slopes = part.block.formula.program.slopes({**part.inputs, **constants}, problem.free)[1]
                 layers = [*(slope * ratio for slope in slopes), self.measured[rows] - residual * ratio]
             yield rows, np.stack(layers, axis=-2)
@@ -115,25 +132,25 @@ class Distances(Model):
 def fitted(current: Weighted) -> Weighted:
     """From an ordinary fit: move the inputs, solve with them and their weights held, and repeat."""
     problem = current.problem
+    scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
     parts = [
         _Rows(b, b.data.shifts, np.zeros((len(b.data.shifts), len(b.data)))).with_true_shares(current.fitted[span])
         for b, span in zip(problem.blocks, problem.spans, strict=True)
     ]
-    share, last = np.ones(problem.n), np.zeros((1, problem.n))
+    share, last = np.ones(problem.n), np.zeros(problem.n)
     for _ in range(_ROUNDS):
         constants, before = problem.at(current.theta), current
         moved = [part.stepped(constants, share[span]) for part, span in zip(parts, problem.spans, strict=True)]
         steps = [new.errors - old.errors for new, old in zip(moved, parts, strict=True)]
         step = np.concatenate([np.sum(own * np.arange(1, len(own) + 1)[:, None] ** 0.5, axis=0) for own in steps])
         # A row that swings, as across a corner of the formula, takes ever shorter steps.
-        share, last = np.where((step * last < -0.5 * last**2).all(axis=0), share / 2, share), step[None]
+        share, last = np.where(step * last < -0.5 * last**2, share / 2, share), step
         parts = [part.with_true_shares(part.linearised(constants)[0]) for part in moved]
         current = reweighting.solved(_held(problem, parts, constants), current.theta, current.held, current.scales)
         shift = np.linalg.norm(current.jacobian @ (current.theta - before.theta))
         if shift < 1e-7 and np.abs(step).max() < 1e-6:
-            sigma = current.objective.sigma
-            model = Distances(problem, parts, share > 0.01, sigma)
-            objective = Objective(model, model.measured, sigma)
+            model = Distances(problem, parts, current.objective, current.theta)
+            objective = Objective(model, model.measured, current.objective.sigma)
             return replace(current, objective=objective, squares=float(objective.squares(current.theta)))
     raise FitError(
         f"The true inputs of {problem.name} did not settle: their sigmas are large against the bends of the "

@@ -61,6 +61,16 @@ def test_a_sigma_on_a_size_moves_inputs_and_response_together():
     assert record["published"]["p"] < 1e-4
 
 
+def test_a_small_sigma_at_an_edge_or_a_corner_changes_little():
+    # c = 0 is the edge of its range, and q = 0 a corner of the formula.
+    for name, response, size in (("throttle", "dh", "c"), ("tee-run", "h_gamma", "q")):
+        plain, found = (fitted(name, sigma={response: 0.05} | own, pieces="none") for own in ({}, {size: 1e-4}))
+        for key in ("value", "low", "high"):
+            assert values(found, key) == pytest.approx(values(plain, key), rel=2e-3)
+    with pytest.raises(fitbench.InputError, match="zero or infinite"):  # the slope of a square root at 0
+        fitbench.fit("tee-dividing-branch", sigma={"h_beta": "15%", "rho": 0.002})
+
+
 def test_the_thermometer_of_the_gum(shared):
     equation, path = "b = y1 + y2*(t - 20)", shared / "lab" / "gum_h3.csv"
     plain, common = (fitted(equation, path, systematic=given)["constants"] for given in (None, {"b": 0.005}))

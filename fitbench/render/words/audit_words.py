@@ -10,7 +10,6 @@ from ...audit.verdicts import FormulaAudit, Verdict
 from ...formulas import papers
 from ...formulas.records import printed_value, rounding
 from ...inference.analysis import Analysis
-from ...inference.comparison import Comparison
 from ...messages import listing
 from . import advice, fit_words, text
 from .blocks import Grid
@@ -145,57 +144,6 @@ def largest_differences(audit: Audit) -> tuple[Grid, str]:
 def errata(audit: Audit) -> Grid:
     rows = [[f"{short(e.paper)}, {e.place}", e.origin, e.problem, e.evidence] for e in audit.errata]
     return Grid(["where", "origin", "what is wrong", "evidence"], rows)
-
-
-def _lead(comparison: Comparison) -> tuple[str, float] | None:
-    """The best formula, and by how much in AICc it leads the best of another."""
-    best = comparison.contenders[0]
-    rival = next(c for c in comparison.contenders if c.formula != best.formula)
-    return None if best.aicc is None or rival.aicc is None else (best.formula, rival.aicc - best.aicc)
-
-
-def preference(comparison: Comparison) -> str:
-    if not (lead := _lead(comparison)):
-        return "There are too few rows to rank these formulas by AICc."
-    name, margin = lead
-    if margin < 2:
-        return f"The data do not decide: {name} leads by only {margin:.1f} in AICc."
-    return f"The data {'clearly prefer' if margin > 10 else 'lean to'} {name}, by {margin:.1f} in AICc."
-
-
-def contenders(comparison: Comparison) -> Grid:
-    best = comparison.contenders[0].aicc
-    weighted = comparison.problem.blocks[0].scatter != "constant"
-    rows = [
-        [
-            c.name,
-            str(c.constants),
-            text.figure(c.rms),
-            text.figure(c.weighted_rms) * weighted,
-            text.figure(c.cv_rms),
-            text.figure(c.group_cv_rms) * bool(comparison.group),
-            "–" if c.aicc is None or best is None else f"{c.aicc - best:.1f}",
-        ]
-        for c in comparison.contenders
-    ]
-    header = ["contender", "free", "rms", "weighted", "cross-validated", f"by {comparison.group}", "ΔAICc"]
-    return Grid(header, rows, "lrrrrrr").trimmed()
-
-
-def comparison_notes(comparison: Comparison) -> list[str]:
-    problem = comparison.problem
-    left_out = "one row" if comparison.folds == problem.n else f"one of {comparison.folds} folds"
-    notes = [
-        f"{outer} {'is really' if test.significant else 'is not significantly'} better than {inner}, which it "
-        f"contains ({fit_words.test(test)})."
-        for inner, outer, test in comparison.tests
-    ]
-    notes.append(
-        f"{problem.n:,} common rows, {fit_words.scatter(problem)}, the same weights for all. Cross-validation gives "
-        f"the weighted rms, leaving out {left_out}{f' or one {comparison.group}' * bool(comparison.group)} at a "
-        "time; – means that the rest cannot determine the constants."
-    )
-    return notes
 
 
 def headline(audit: Audit) -> str:
