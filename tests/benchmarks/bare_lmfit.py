@@ -1,6 +1,6 @@
 """The peer: Gardel's throttle formula with pandas and lmfit alone.
 
-bare_lmfit.py FILE fits the file; bare_lmfit.py FILE ROWS writes it, with synthetic data.
+bare_lmfit.py FILE fits the file; bare_lmfit.py FILE ROWS wide|narrow|pieces writes it, with synthetic data.
 """
 
 import json
@@ -19,16 +19,21 @@ def throttle(a, b, c, k0=1.03, k2=1.032, k3=1.38, n1=1.48, n2=0.7):
 MODEL = lmfit.Model(throttle, independent_vars=["a", "b", "c"])
 
 
-def write(path, rows):
-    rng = np.random.default_rng(0)
-    a, b, c = rng.uniform(0.05, 0.6, rows), rng.uniform(0.17, 0.83, rows), rng.uniform(0, 0.6, rows)
-    dh = throttle(a, b, c, 1.025, 1.029, 1.33, 1.44, 0.64) + rng.normal(0, 0.05, rows)
+def write(path, rows, kind):
+    """The narrow table determines the constants less well, and has only k3 shifted, so the peer begins nearer."""
+    rng, narrow = np.random.default_rng(0), kind == "narrow"
+    ranges = [(0.17, 0.59)] * 3 if narrow else [(0.05, 0.6), (0.17, 0.83), (0, 0.6)]
+    a, b, c = (rng.uniform(low, high, rows) for low, high in ranges)
+    if kind == "pieces":
+        a, b, c = (np.repeat(size[:1000], rows // 1000) for size in (a, b, c))
+    exact = throttle(a, b, c, k3=1.33) if narrow else throttle(a, b, c, 1.025, 1.029, 1.33, 1.44, 0.64)
+    dh = exact + rng.normal(0, 0.05, rows)
     pd.DataFrame({"a": a, "b": b, "c": c, "dh": dh}).to_csv(path, index=False, float_format="%.5f")
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 2:
-        write(sys.argv[1], int(sys.argv[2]))
+        write(sys.argv[1], int(sys.argv[2]), sys.argv[3])
     else:
         data = {name: column.to_numpy() for name, column in pd.read_csv(sys.argv[1]).items()}
         print(json.dumps(MODEL.fit(data.pop("dh"), **data).best_values))
