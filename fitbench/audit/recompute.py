@@ -55,7 +55,7 @@ class Scope:
     def number(self, name: str) -> Any:
         if name in self.values:
             return self.values[name]
-        side = self.nudge[1] * (self.nudge[0] == name)
+        side = self.nudge[1] if self.nudge[0] == name else 0
 
         def read(text: str) -> float:
             if not NUMBER.fullmatch(text):

@@ -127,7 +127,7 @@ class Analysis:
                 columns["response"] = np.full(len(data), formula.response, dtype=object)
             for name, array in ({**data.values} | {**data.labels}).items():
                 if name not in (SOURCE, formula.response):
-                    columns[name + "_input" * (name in own or name in columns)] = array
+                    columns[f"{name}_input" if name in own or name in columns else name] = array
             frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True).assign(**own)
 

@@ -114,7 +114,7 @@ def claims(chosen: Sequence[Claim]) -> Grid:
     rows = [
         [
             c.place,
-            c.what + f" ({c.row})" * bool(c.row),
+            f"{c.what} ({c.row})" if c.row else c.what,
             c.printed if c.relation == "=" else f"{c.relation} {c.printed}",
             _computed(c),
             c.verdict,
