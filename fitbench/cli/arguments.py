@@ -43,7 +43,7 @@ def with_flags(command: Command) -> Command:
     @wraps(command)
     def run(**given: Any) -> None:
         for name, option in options.items():
-            if (typed := given.pop(name)) not in (None, False, []):
+            if (typed := given.pop(name)) is not None and typed is not False and typed != []:
                 given[name] = option.spelling.read(option.flag, typed)
         command(**given)
 
