@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from .messages import FitError, InputError
 
 if TYPE_CHECKING:
-    from .api.answers import predict
+    from .api.answers import predict, variables
     from .api.catalogue import dataset, formula
     from .api.fits import check, compare, fit
+    from .api.plans import PlanResult, plan
     from .api.results import CheckResult, CompareResult, Result
 
     __version__: str
@@ -21,13 +22,16 @@ __all__ = [
     "CompareResult",
     "FitError",
     "InputError",
+    "PlanResult",
     "Result",
     "check",
     "compare",
     "dataset",
     "fit",
     "formula",
+    "plan",
     "predict",
+    "variables",
 ]
 
 
@@ -36,7 +40,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("fitbench")
     # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
     if name in __all__:
-        for part in ("catalogue", "answers", "fits"):
+        for part in ("catalogue", "answers", "fits", "plans"):
             if found := getattr(import_module(f".api.{part}", __name__), name, None):
                 return found
     raise AttributeError(f"module 'fitbench' has no attribute {name!r}")

@@ -100,8 +100,11 @@ class Compare(Fitting, total=False):
     by: Annotated[str | None, Option("COLUMN", "Groups of rows to set against each other.")]
 
 
-class Fit(Check, Compare, total=False):
+class _WithPaper(TypedDict, total=False):
     with_paper: Annotated[bool, _switch("Pool your data with the paper's, and test whether they agree.")]
+
+
+class Fit(Check, Compare, _WithPaper, total=False):
     bootstrap: Annotated[int, Option("N", "Add intervals from N resamples, such as 2000.", WHOLE, 0)]
 
 
@@ -113,10 +116,10 @@ class Predict(Reading, _Fixed, Solve, total=False):
     refit: Annotated[bool, _switch("Use the refit on the paper's data, with bands.")]
 
 
-class Plan(Fitting, total=False):
-    tests: Annotated[int | None, Option("N", "How many test pieces to plan.", WHOLE)]
+class Plan(Fitting, _WithPaper, total=False):
+    tests: Annotated[int, Option("N", "How many test pieces to plan. Default: 10.", WHOLE, 10)]
     range: Annotated[
-        Mapping[str, str | tuple[float, float] | list[float]] | None,
+        Mapping[str, str | float | tuple[float | str, float | str] | list[float] | list[str]] | None,
         Option("NAME=LO:HI|V1,V2", "What can be built. Default: the tested range.", RANGES),
     ]
     for_: Annotated[str | None, Option("CONSTANT", "Plan for the least error on this constant alone.")]

@@ -1,112 +1,192 @@
-"""Predictions for a table of inputs, with what should make the user hesitate."""
+"""Predictions for a table of inputs: the response, and the heads and answers that the table allows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..formulas.records import Formula, Range
-from ..messages import Finding, InputError, count, listing
-from ..observations import gathering
-from ..observations.gathering import Observations, Selection, Understanding
+from ..formulas.records import Formula, Variable
+from ..messages import Finding, InputError, listing
+from ..observations.gathering import Selection, Understanding
 from ..reading.table import Table
-from ..uncertainty.bands import COLUMNS, Predictor
+from ..uncertainty.bands import COLUMNS
+from . import doubts, given, heads
+from .calculator import Calculator, IsGiven
+
+BANDS = COLUMNS[1:]
 
 
 @dataclass(frozen=True)
 class Prediction:
     formulas: tuple[Formula, ...]
-    rows: pd.DataFrame
+    rows: pd.DataFrame  # the inputs, COLUMNS, the readings, and each answer with its bands
     level: float
     published: bool
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
+    readings: Mapping[str, Variable]  # given, though no inputs of the formula
+    answers: Mapping[str, Variable]
+    notes: tuple[str, ...]
+    origins: Array  # each row's place in the table of inputs
+    solved: str | None = None
 
-    def with_units(self) -> pd.DataFrame:
-        """The rows with units in their headers, for a file."""
-        formula = self.formulas[0]
-        kinds = {name: name for name in formula.inputs} | dict.fromkeys(
-            COLUMNS * (len(self.formulas) == 1), formula.response
-        )
-        units = {name: formula.variables[kind].unit for name, kind in kinds.items()}
-        return self.rows.rename(columns={name: f"{name} [{u}]" for name, u in units.items() if u not in (None, "1")})
+    @property
+    def variables(self) -> dict[str, Variable]:
+        """What each column holds, where that is one thing."""
+        found = {column_name(name): f.variables[name] for f in self.formulas for name in f.inputs}
+        found |= {**self.readings, **self.answers}
+        for name in (*self.answers, *([self.solved] if self.solved else [])):
+            found |= {f"{name}_{band}": found[name] for band in BANDS}
+        if len(self.formulas) == 1:
+            found |= dict.fromkeys(COLUMNS, self.formulas[0].variables[self.formulas[0].response])
+        return {name: found[name] for name in self.rows if name in found}
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: v.unit for name, v in self.variables.items() if v.unit and v.unit != "1"}
+
+    def worded(self) -> pd.DataFrame:
+        """The rows with a word such as free in place of an infinite size, which no file could hold."""
+        rows = self.rows.copy(deep=False)
+        for name, variable in self.readings.items():
+            word = next((word for word, value in variable.words.items() if value == np.inf), None)
+            if word and (rows[name] == np.inf).any():
+                rows[name] = rows[name].astype(object).mask(rows[name] == np.inf, word)
+        return rows
+
+    def for_file(self) -> pd.DataFrame:
+        """With units in the headers, and without the answers' bands where there are none."""
+        rows = self.worded()
+        if self.published:
+            rows = rows.drop(
+                columns=[f"{n}_{band}" for n in (*self.answers, self.solved) for band in BANDS], errors="ignore"
+            )
+        return rows.rename(columns={name: f"{name} [{unit}]" for name, unit in self.units.items()})
 
     def like(self, data: object) -> pd.DataFrame:
         """The rows under the index of the DataFrame they came from; those of a file keep their lines."""
+        rows = self.rows
         if isinstance(data, pd.DataFrame):
-            return self.rows.set_axis(data.index[self.rows.index - 1])
-        return self.rows.set_axis(self.rows.index.to_numpy() - 1) if isinstance(data, Mapping) else self.rows
+            rows = rows.set_axis(data.index[rows.index - 1])
+        elif isinstance(data, Mapping):
+            rows = rows.set_axis(rows.index.to_numpy() - 1)
+        rows.attrs = {"units": self.units, "notes": list(self.notes)}
+        return rows
 
 
-def published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping[str, float]) -> Predictor:
-    """The formula with its published constants, for the levels (angle, branch) that the table asks for."""
-    if formula.by:
-        levels = gathering.levels_of(formula, gathering.gather(formula, [table], wanted, response=False))
-        formula = gathering.leveled(formula, levels)
-    values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
-    if lacking := [name for name in formula.constants if name not in values]:
-        level = (
-            f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}" if formula.by else ""
-        )
-        raise InputError(
-            f"{formula.name} has no published {listing(lacking)}{level}. Add --set {lacking[0]}=VALUE, or predict "
-            f"from a fit: {'--refit, or ' * bool(formula.datasets)}the fit.json of `fitbench fit ... --out DIR`."
-        )
-    return Predictor(formula, values)
+def column_name(name: str) -> str:
+    return f"{name}_input" if name in COLUMNS else name
 
 
-def predict(predictors: Sequence[Predictor], table: Table, wanted: Selection, level: float) -> Prediction:
-    frames, findings = [], []
-    for predictor in predictors:
-        formula = predictor.formula
-        data = gathering.coded(formula, gathering.gather(formula, [table], wanted, response=False))
-        bands = predictor.bands(data.values, len(data), level)
-        if (undefined := ~np.isfinite(bands["value"])).any():
-            fault = "has no solution" if formula.program.implicit else "is undefined"
-            raise InputError(f"{data.place(int(undefined.argmax()))}: {formula.name} {fault} there. Change the inputs.")
-        columns: dict[str, Any] = {"response": formula.response} if len(predictors) > 1 else {}
-        for name in formula.inputs:
-            columns[name + "_input" * (name in COLUMNS)] = (data.labels if name == formula.by else data.values)[name]
-        frames.append(pd.DataFrame(columns | bands, index=pd.Index(data.lines, name="line")))
-        findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
-        findings += _doubts(predictor, data, bands)
-    if not table.line_word and (unused := [n for n in data.tables[0].unused if n != formula.by]):
+def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float) -> Prediction:
+    parts = [_of_one(calculator, table, wanted, level) for calculator in calculators]
+    unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
+    findings = [finding for part in parts for finding in part.findings]
+    formula = calculators[0].formula
+    if not table.line_word and len(parts) == 1 and (idle := [name for name in unused if name != formula.by]):
         used = listing(formula.inputs) or "no input"
-        message = f"{listing(unused)} played no part: the value is {formula.response}, from {used}."
-        findings += [Finding("unused_input", message)] * (len(predictors) == 1)
-    is_published = predictors[0].blind is None
-    formulas = tuple(predictor.formula for predictor in predictors)
-    return Prediction(formulas, pd.concat(frames), level, is_published, data.tables, tuple(dict.fromkeys(findings)))
-
-
-def _doubts(predictor: Predictor, data: Observations, bands: Mapping[str, Array]) -> Iterator[Finding]:
-    def where(rows: Array) -> str:
-        return f" on {count(int(rows.sum()), 'row')}" if len(rows) > 1 else ""
-
-    for name, (low, high) in predictor.ranges.items():
-        if (outside := Range(low, high).excludes(data.values[name])).any():
-            yield Finding(
-                "outside_tested_range",
-                f"{name} is outside the range of the fitted data, {low:g} to {high:g}{where(outside)}: "
-                "the bands do not allow for the formula being wrong there.",
-            )
-    if predictor.blind is None:
-        return
-    yield from predictor.doubts
-    if predictor.spread is None:
-        yield Finding("no_errors", "The fit had no spare rows, so there are no bands.")
-        return
-    if (unknown := ~np.isfinite(bands["low"])).any():
-        yield Finding(
-            "undetermined",
-            f"The value{where(unknown)} rests on a constant that the fit could not determine, so it has no band.",
+        findings.append(
+            Finding("unused_input", f"{listing(idle)} played no part: the value is {formula.response}, from {used}.")
         )
-    if not predictor.noise:
-        yield Finding(
-            "no_prediction_band", "The stated sigmas differ from row to row, so that of a new test is unknown."
+    rows = parts[0].rows
+    if len(parts) > 1:
+        rows = pd.concat([part.rows.assign(response=part.formulas[0].response) for part in parts])
+        first = dict.fromkeys(
+            ["response", *(n for part in parts for n in [*map(column_name, part.formulas[0].inputs), *COLUMNS])]
         )
-    if predictor.at_bound:
-        yield Finding("at_bound", f"The bands take {listing(predictor.at_bound)} as fixed at the bound.")
+        rows = rows[[*first, *(name for name in rows if name not in first)]]
+    inputs = {name for part in parts for name in part.formulas[0].inputs}
+    return replace(
+        parts[-1],
+        formulas=tuple(calculator.formula for calculator in calculators),
+        rows=rows,
+        findings=tuple(dict.fromkeys(findings)),
+        readings={name: v for part in parts for name, v in part.readings.items() if name not in inputs},
+        answers={name: v for part in parts for name, v in part.answers.items()},
+        origins=np.concatenate([part.origins for part in parts]),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: float) -> Prediction:
+    predictor, formula = calculator.predictor, calculator.formula
+    data, rows = given.gathered(formula, table, wanted)
+    bands = predictor.bands(data.values, len(data), level)
+    if (undefined := ~np.isfinite(bands["value"])).any():
+        row, fault = int(undefined.argmax()), "has no solution" if formula.program.implicit else "is undefined"
+        at = listing(f"{name} = {data.values[name][row]:g}" for name in formula.inputs if name != formula.by)
+        raise InputError(f"{data.place(row)}: {formula.name} {fault} there ({at}). Change the inputs.")
+
+    source = given.Given(table, calculator.variables, wanted.col)
+    names = on_offer(calculator, source.has)
+    parts = [part for name in (formula.response, *names) for part in calculator.parts(name)]
+    needed = calculator.needs(parts, source.has).given
+    extra = [name for name in formula.variables if name in needed and name not in formula.inputs]
+    readings, understanding, findings = source.read(extra, rows, data.tables[0])
+    known = {**readings, **{name: data.values[name] for name in formula.inputs}}
+
+    columns: dict[str, Any] = {
+        column_name(name): (data.labels if name == formula.by else data.values)[name] for name in formula.inputs
+    }
+    columns |= bands | {column_name(name): values for name, values in readings.items()}
+    worked = {name: calculator.bands(name, known, len(data), level) for name in names}
+    notes = tuple(_notes(calculator, source.has, {name: found["value"] for name, found in worked.items()}))
+    for name, found in worked.items():
+        if np.isnan(found["value"]).all() and calculator.needs(calculator.parts(name), source.has).lacking:
+            names.remove(name)
+            continue
+        columns[column_name(name)] = found["value"]
+        if any(map(calculator.is_response, calculator.parts(name))):
+            columns |= {f"{column_name(name)}_{band}": found[band] for band in BANDS}
+    findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
+    findings += doubts.of_fit(predictor, data.values, bands)
+    return Prediction(
+        (formula,),
+        pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
+        level,
+        predictor.blind is None,
+        (understanding,),
+        tuple(findings),
+        {column_name(name): formula.variables[name] for name in readings},
+        {column_name(name): calculator.variables[name] for name in names},
+        notes,
+        rows,
+    )
+
+
+def on_offer(calculator: Calculator, is_given: IsGiven) -> list[str]:
+    """The heads and answers that can be worked out, if only on some rows. Of each response, one head."""
+    found = []
+    for response in calculator.partners:
+        own = [name for name, head in calculator.heads.items() if head.response == response]
+        found += [name for name in own if not calculator.needs(calculator.parts(name), is_given).lacking][:1]
+    for name, answer in calculator.formula.answers.items():
+        if answer.derivation:
+            parts = calculator.parts(name)
+            if calculator.formula.response in answer.derivation.names:
+                parts = tuple(part for part in parts if not calculator.is_response(part))
+            if not calculator.needs(parts, is_given).lacking:
+                found.append(name)
+    return list(dict.fromkeys(found))
+
+
+def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
+    formula = calculator.formula
+    for name, values in answers.items():
+        if (meaning := calculator.variables[name].meaning) and not np.isnan(values).all():
+            yield f"{name}: {meaning}."
+        lacking = calculator.needs(calculator.parts(name), is_given).lacking
+        if lacking and (empty := np.isnan(values)).any():
+            remedy = f"Add {listing(lacking)}."
+            if any(map(calculator.is_response, lacking)):
+                behind = heads.behind(formula, calculator.parts(name))
+                joint = [sibling.name for response, sibling in calculator.siblings.items() if response in behind]
+                remedy = f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
+            yield f"There is no {name}{doubts.on_rows(empty)}: there it needs {listing(lacking)} as well. {remedy}"
+    own = [name for name, head in calculator.heads.items() if head.response == formula.response]
+    if own and not set(own) & set(answers):
+        lacking = calculator.needs(calculator.parts(own[0]), is_given).lacking
+        yield f"For {own[0]}, give {listing(lacking)} too."

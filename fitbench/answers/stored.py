@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..fitting.options import confidence
+from ..formulas import papers
 from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..messages import Finding, InputError
@@ -82,7 +83,7 @@ def load(path: Path) -> tuple[list[Predictor], float]:
 def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
     model = record["model"]
     try:
-        formula = Document(part["document"]).formula(part["formula"])
+        formula = Document(_with_answers(part["document"])).formula(part["formula"])
     except InputError as error:
         raise ValueError from error
     free = [str(name) for name in model["free"]]
@@ -103,6 +104,24 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
         [Finding(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
     )
+
+
+def _with_answers(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A fit of version 0.1 holds its paper's file without [answers], which the catalogue can lend."""
+
+    def meanings(content: Mapping[str, Any]) -> dict[str, Any]:
+        entries = {**content.get("variables", {}), **content.get("readings", {})}
+        return {name: (entry.get("unit"), entry.get("from")) for name, entry in entries.items()}
+
+    if "answers" not in document:
+        for paper in map(papers.content, papers.PAPERS):
+            if (
+                "answers" in paper
+                and paper["source"] == document.get("source")
+                and meanings(paper) == meanings(document)
+            ):
+                return {**document, "answers": paper["answers"]}
+    return document
 
 
 def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:

@@ -1,4 +1,4 @@
-"""predict."""
+"""predict, and what a formula takes."""
 
 import warnings
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from typing import Unpack
 import pandas as pd
 
 from .. import keywords
-from ..answers import request
+from ..answers import description, request
 from ..fitting.options import Options
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
@@ -23,10 +23,24 @@ def warn(findings: Iterable[Finding]) -> None:
 
 @spelled_out
 def predict(formula: FormulaLike, data: sources.Source, **options: Unpack[keywords.Predict]) -> pd.DataFrame:
-    """Values of a published formula; or with bands, of its refit or of a stored fit.json."""
-    refit = options.pop("refit", False)
+    """Values of a published formula; or with bands, of its refit or of a stored fit.json.
+
+    `data` is a path, a DataFrame, or a dict in which a value may carry a unit ("900mm") or be a sweep ("-1:1:21").
+    Given sizes and flows, the heads come too. With `solve`, `data` holds the wanted value in place of that input.
+    The `attrs` of the result have its `units`, and `notes` that say what each answer means.
+    """
+    refit, solve = options.pop("refit", False), options.pop("solve", None)
     settings = Options.of(**options)
-    table = sources.read(data, settings.hints)
-    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options)
+    table = request.read(data, settings.hints)
+    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
     warn(found.findings)
     return found.like(data)
+
+
+def variables(formula: FormulaLike) -> pd.DataFrame:
+    """What `predict` takes and gives for a formula or a stored fit.json: one row for each name.
+
+    `role` is input, reading, response, head or answer. `from` names the readings that can stand in for an input, or
+    what must be given for a result. `solvable` ones can go under `solve`, and `wanted` ones can then be given.
+    """
+    return description.variables(request.described(formula))

@@ -1,4 +1,4 @@
-"""What the results of fit, check and compare share."""
+"""What the results of fit, check, compare and plan share."""
 
 import os
 from abc import ABC, abstractmethod
@@ -77,6 +77,16 @@ class Outcome(ABC):
         """Print `to_text()`; on a terminal, in colour and to its width."""
         printing.show(self._blocks(), file)
 
+    @abstractmethod
+    def _blocks(self) -> Iterable[Block]: ...
+
+    def __repr__(self) -> str:
+        return printing.as_text([*self._blocks(), *notices.warnings(self.warnings)])
+
+
+class Reported(Outcome):
+    """A result that is saved as a folder with a report."""
+
     def save(self, folder: str | os.PathLike[str], *, figures: str = "svg", force: bool = False) -> None:
         """Write what the command's --out does: report.html, the JSON, any tables, and figures/ as svg or pdf.
 
@@ -89,10 +99,4 @@ class Outcome(ABC):
         contents.save(writing.Destination(Path(folder), self._provenance.inputs, force), self._files(figures))
 
     @abstractmethod
-    def _blocks(self) -> Iterable[Block]: ...
-
-    @abstractmethod
     def _files(self, figures: str) -> Mapping[str, "Content"]: ...
-
-    def __repr__(self) -> str:
-        return printing.as_text([*self._blocks(), *notices.warnings(self.warnings)])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from ..answers import prediction
+from ..answers import description, request
 from ..audit.audits import Audit
 from ..fitting.options import confidence
 from ..inference.analysis import Analysis
@@ -18,7 +18,7 @@ from ..render.printing import Block
 from ..render.provenance import Provenance
 from ..render.words import audit_words, comparison_words, fit_words, outputs
 from .answers import warn
-from .outcome import SCORES, Outcome, frame_of
+from .outcome import SCORES, Reported, frame_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ..render.writing import Content
 
 
-class Result(Outcome):
+class Result(Reported):
     """A finished fit, as `fitbench.fit` returns it."""
 
     def __init__(self, analysis: Analysis, provenance: Provenance) -> None:
@@ -56,11 +56,16 @@ class Result(Outcome):
         """One row for each observation used, with its file and line. A residual is measured - predicted."""
         return self._analysis.residuals()
 
-    def predict(self, data: sources.Source, *, level: float | None = None) -> pd.DataFrame:
-        """The inputs with value, low, high, prediction_low and prediction_high; NaN where a band is unknown."""
+    @property
+    def variables(self) -> pd.DataFrame:
+        """What `predict` takes and gives, as `fitbench.variables` has it."""
+        return description.variables(self._analysis.predictors)
+
+    def predict(self, data: sources.Source, *, level: float | None = None, solve: str | None = None) -> pd.DataFrame:
+        """As `fitbench.predict`: the inputs with value, its bands, and any heads. NaN where a band is unknown."""
         level = confidence(self._analysis.problem.options.level if level is None else level)
-        table = sources.read(data, sources.Hints())
-        found = prediction.predict(self._analysis.predictors, table, Selection(), level)
+        table = request.read(data, sources.Hints())
+        found = request.answer(self._analysis.predictors, table, Selection(), level, solve)
         warn(found.findings)
         return found.like(data)
 
@@ -95,7 +100,7 @@ class Result(Outcome):
         return reports.notebook(self._analysis)
 
 
-class CheckResult(Outcome):
+class CheckResult(Reported):
     """Verdicts, as `fitbench.check` returns them."""
 
     def __init__(self, audit: Audit, provenance: Provenance) -> None:
@@ -171,7 +176,7 @@ class CheckResult(Outcome):
         return reports.notebook_check(self._audit)
 
 
-class CompareResult(Outcome):
+class CompareResult(Reported):
     """Rival formulas ranked, as `fitbench.compare` returns them."""
 
     def __init__(self, comparison: Comparison, provenance: Provenance) -> None:

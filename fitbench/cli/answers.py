@@ -1,9 +1,12 @@
-"""predict."""
+"""predict and plan."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Unpack
 
 import typer
+
+import fitbench
 
 from .. import keywords
 from ..messages import InputError
@@ -11,39 +14,41 @@ from ..spellings import pairs
 from . import arguments as a
 from .presenting import accompanied, print_json
 
+Sheet = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write a .csv or .xlsx file.")]
+
 
 @a.with_flags
 def predict(
     formula: Annotated[str, typer.Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
     inputs: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="A value may carry a unit: D=200mm.")
+        list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="With a unit, D=200mm; or a sweep, q=-1:1:21.")
     ] = None,
     as_json: a.Json = False,
-    out: a.OutFile = None,
+    out: Sheet = None,
     force: a.Force = False,
     **options: Unpack[keywords.Predict],
 ) -> None:
-    """Work out a formula's value, with bands where it was fitted."""
-    refit = options.pop("refit", False)
+    """Work out a formula's value and heads, or the input that gives them."""
+    refit, solve = options.pop("refit", False), options.pop("solve", None)
     paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
     values = pairs("The input", [word for word in inputs or () if word not in paths], "b=0.5")
-    a.check_csv(out)
     if len(paths) > 1:
         raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
     from ..answers import request
     from ..fitting.options import Options
-    from ..reading import sources
-    from ..render import answer_records, csv_text, printing, provenance, writing
+    from ..render import answer_records, printing
     from ..render.words import answer_words, notices
 
-    read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
     if out:
-        writing.check_file(out, read, force=force)
+        from ..render import provenance, sheets
+
+        read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
+        sheets.check(out, read, force=force)
     settings = Options.of(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
-    table = sources.read(paths[0], settings.hints) if paths else sources.from_values(values, settings.hints)
-    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options)
+    table = request.read(paths[0], settings.hints) if paths else request.typed(values, settings.hints)
+    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
     if out:
-        writing.write_file(out, csv_text.csv_of(found.with_units().reset_index(drop=not paths)), read, force=force)
+        sheets.write(out, found.for_file().reset_index(drop=not paths), read, force=force)
     with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.findings, out):
         if as_json:
             print_json(answer_records.prediction(found))
@@ -51,4 +56,33 @@ def predict(
             printing.show(answer_words.prediction(found))
 
 
-COMMANDS = (predict,)
+@a.with_flags
+def plan(
+    formula: a.Formula,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE", help="The tests in hand. None: plan from nothing.")
+    ] = None,
+    as_json: a.Json = False,
+    out: Sheet = None,
+    readings: Annotated[bool, typer.Option("--readings", help="Give the sheet columns for flows and heads.")] = False,
+    force: a.Force = False,
+    **options: Unpack[keywords.Plan],
+) -> None:
+    """Choose the next test pieces, and show how far the errors would fall."""
+    if readings and not out:
+        raise InputError("--readings shapes the sheet to fill in. Add --out sheet.csv.")
+    if out:
+        from ..render import provenance, sheets
+
+        sheets.check(out, provenance.inputs([formula], files or ()), force=force)
+    result = fitbench.plan(formula, files or None, **options)
+    if out:
+        result.save(out, readings=readings, force=force)
+    with accompanied(result.reading, result.warnings, out):
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            result.show(sys.stdout)
+
+
+COMMANDS = (predict, plan)

@@ -14,7 +14,7 @@ from . import arguments as a
 from .presenting import accompanied, print_json
 
 if TYPE_CHECKING:
-    from ..api.outcome import Outcome
+    from ..api.outcome import Reported
 
 
 def _look_ahead(
@@ -31,7 +31,7 @@ def _look_ahead(
 
 
 def _present(
-    result: "Outcome", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool
+    result: "Reported", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool
 ) -> None:
     if out:
         result.save(out, figures=figures or "svg", force=force)

@@ -1,10 +1,14 @@
-"""Predictions as JSON. docs/reference.md describes the keys, which are a promise to users."""
+"""Predictions and plans as JSON. docs/reference.md describes the keys, which are a promise to users."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..answers.prediction import Prediction
 from .strict_json import FORMAT, strict
+
+if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
+    from ..answers.planning.plan import Plan
 
 
 def prediction(result: Prediction) -> dict[str, Any]:
@@ -13,7 +17,31 @@ def prediction(result: Prediction) -> dict[str, Any]:
             "format": FORMAT,
             "formula": "+".join(formula.name for formula in result.formulas),
             "level": result.level,
-            "rows": result.rows.to_dict("records"),
+            "solved": result.solved,
+            "rows": result.worded().to_dict("records"),
+            "units": result.units,
+            "notes": result.notes,
             "warnings": [asdict(finding) for finding in result.findings],
+        }
+    )
+
+
+def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
+    known = result.known
+    constants = zip(known.problem.free, known.theta, result.before, result.after, strict=True)
+    return strict(
+        {
+            "format": FORMAT,
+            "formula": known.problem.name,
+            "for": result.wanted,
+            "pieces": result.pieces.to_dict("records"),
+            "rows": result.rows.to_dict("records"),
+            "constants": {name: {"value": v, "before": old, "after": new} for name, v, old, new in constants},
+            "scatter_from": known.scatter_from,
+            "by_piece": result.by_piece,
+            "efficiency": result.efficiency,
+            "notes": list(notes),
+            "warnings": [asdict(finding) for finding in result.findings],
+            "command": command,
         }
     )

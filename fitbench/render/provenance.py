@@ -8,13 +8,16 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import bundled, keywords
-from ..fitting.assembly import Data
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..reading.upload import Upload
+
+if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
+    from ..fitting.assembly import Data
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,15 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
 
 
-def of(verb: str, spec: FormulaLike, data: Data, options: Mapping[str, Any]) -> Provenance:
+def of(
+    verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = keywords.Fit
+) -> Provenance:
     formula, names = _formula_word(spec), _data_words(data)
-    command = shlex.join(["fitbench", verb, formula, *names, *keywords.words(keywords.Fit, options)])
+    command = shlex.join(["fitbench", verb, formula, *names, *keywords.words(declared, options)])
     return Provenance(command, inputs([formula], names))
 
 
-def of_comparison(specs: Sequence[FormulaLike], data: Data, options: Mapping[str, Any]) -> Provenance:
+def of_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
     formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
     files = [word for name in names for word in ("--data", name)]
     command = shlex.join(["fitbench", "compare", *formulas, *files, *keywords.words(keywords.Compare, options)])
@@ -56,6 +61,12 @@ def _formula_word(spec: FormulaLike) -> str:
     return spec.name if isinstance(spec, Formula) else os.fspath(spec)
 
 
-def _data_words(data: Data) -> list[str]:
+def _data_words(data: "Data") -> list[str]:
     sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
-    return [os.fspath(source) if isinstance(source, str | os.PathLike) else "DATAFRAME.csv" for source in sources]
+    return [_data_word(source) for source in sources]
+
+
+def _data_word(source: object) -> str:
+    if isinstance(source, Upload):
+        return source.name
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "DATAFRAME.csv"

@@ -1,9 +1,14 @@
 """The predict command."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+import cases
+import fitbench
 
 
 def test_predict_warns_outside_the_tests_and_converts_units(cli):
@@ -25,3 +30,14 @@ def test_predict_for_a_file(cli):
     rows = pd.read_csv("out.csv")
     assert list(rows["line"]) == [2, 3] and (rows["prediction_low"] < rows["low"]).all()
     assert "overwrite an input" in cli("predict", "throttle", "new.csv", "a=0.3", "c=0", "--out", "new.csv").err
+
+
+def test_predict_loads_no_library_that_it_can_do_without(tmp_path):
+    fitbench.fit("throttle", cases.EXAMPLES / "rig.csv").save(tmp_path)
+    sizes = "d_orifice=0.9m d_upstream=2m d_downstream=free cone_angle=150 flow=12m3/s".split()  # noqa: SIM905
+    heavy = {"lmfit", "pint", "matplotlib", "jinja2", "openpyxl", "scipy.optimize", "scipy.sparse", "scipy.stats"}
+    for formula, unwanted in (("throttle", heavy | {"scipy"}), (tmp_path, heavy)):
+        command = [sys.executable, "-X", "importtime", "-m", "fitbench", "predict", formula, *sizes]
+        ran = subprocess.run(command, capture_output=True, text=True, encoding="utf-8", check=True)
+        loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+        assert "numpy" in loaded and not loaded & unwanted

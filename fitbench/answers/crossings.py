@@ -1,0 +1,128 @@
+"""Every point at which a function of one number has a wanted value, for many rows at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.records import Range
+
+# From trial values and the row that each is for, to the function's values: NaN where a trial is impossible.
+Function = Callable[[Array, Array], Array]
+
+_POINTS = 200_000  # tried at a time
+_HALVINGS = 60
+_FAR = 1e12
+
+
+@dataclass(frozen=True)
+class Crossings:
+    rows: Array
+    at: Array  # rising within each row
+    reached: Array  # (rows, 2): the least and the greatest value, NaN where there is none
+    flat: Array  # (rows, 2): the ends of a whole stretch with the wanted value, or NaN
+
+
+def ladder(possible: Range, usual: tuple[float, float] | None) -> Array:
+    """Trial values: even between finite ends, in equal ratios towards any end, and close where the tests were."""
+    low, high = possible.low, possible.high
+    if np.isfinite(high - low):
+        near = (high - low) * np.geomspace(1e-9, 1e-2, 71)
+        parts = [np.linspace(low, high, 721), low + near, high - near]
+    else:
+        origin, steps = next(end for end in (low, high, 0.0) if np.isfinite(end)), np.geomspace(1 / _FAR, _FAR, 961)
+        parts = [origin - steps, np.array([origin]), origin + steps]
+    if usual and np.isfinite(width := usual[1] - usual[0]):
+        parts.append(np.linspace(usual[0] - width, usual[1] + width, 601))
+    trials = np.unique(np.concatenate(parts))
+    return trials[~possible.excludes(trials) & (trials >= low) & (trials <= high)]
+
+
+def boundary(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """The last point on the way from inside to outside at which a test holds."""
+    for _ in range(_HALVINGS if inside.size else 0):
+        middle = (inside + outside) / 2
+        held = holds(middle)
+        inside, outside = np.where(held, middle, inside), np.where(held, outside, middle)
+    return inside
+
+
+def find(function: Function, wanted: Array, trials: Array) -> Crossings:
+    step = max(1, _POINTS // len(trials))
+    with np.errstate(all="ignore"):
+        parts = [
+            _find(function, wanted, trials, np.arange(len(wanted))[i : i + step]) for i in range(0, len(wanted), step)
+        ]
+    return Crossings(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _find(function: Function, wanted: Array, trials: Array, own: Array) -> tuple[Array, Array, Array, Array]:
+    rows, x, y = _curves(function, trials, own)
+    gap = y - wanted[rows]
+    same = rows[:-1] == rows[1:]
+    before = np.flatnonzero(same & (gap[:-1] * gap[1:] < 0))
+    theirs, side = rows[before], np.sign(gap[before])
+    at = boundary(lambda t: side * (function(t, theirs) - wanted[theirs]) >= 0, x[before], x[before + 1])
+    # At a step or a pole the sign changes too, but the gap does not close.
+    closed = np.abs(function(at, theirs) - wanted[theirs]) <= 1e-6 * np.abs(gap[before] - gap[before + 1])
+
+    # A curve may also touch the wanted value, at a turning point or at an end.
+    around = np.fmin(np.abs(np.r_[np.nan, gap[:-1]]), np.abs(np.r_[gap[1:], np.nan]))
+    touches = np.abs(gap) <= 1e-12 * np.fmax(np.abs(wanted[rows]), around)
+    closed &= ~touches[before] & ~touches[before + 1]
+    linked = same & touches[:-1] & touches[1:]
+    firsts, lasts = np.flatnonzero(touches & ~np.r_[False, linked]), np.flatnonzero(touches & ~np.r_[linked, False])
+    wide = x[lasts] - x[firsts] > 1e-4 * np.maximum(np.abs(x[lasts]), min(np.ptp(trials), 1.0))
+    flat = np.full((len(own), 2), np.nan)
+    flat[rows[firsts[wide]] - own[0]] = np.column_stack([x[firsts[wide]], x[lasts[wide]]])
+    best = [i + int(np.abs(gap[i : j + 1]).argmin()) for i, j in zip(firsts[~wide], lasts[~wide], strict=True)]
+
+    found_rows, found = np.r_[theirs[closed], rows[best]], np.r_[at[closed], x[best]]
+    order = np.lexsort([found, found_rows])
+    starts = np.flatnonzero(np.r_[True, ~same])
+    reached = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)])
+    return found_rows[order], found[order], reached, flat
+
+
+def _curves(function: Function, trials: Array, own: Array) -> tuple[Array, Array, Array]:
+    """Rows, points and values: at the trials, where the function ends, and where it turns."""
+    rows, x = np.repeat(own, len(trials)), np.tile(trials, len(own))
+    y = function(x, rows)
+    same, known = rows[:-1] == rows[1:], np.isfinite(y)
+    edges = np.flatnonzero(same & (known[:-1] != known[1:]))
+    inside, outside = edges + ~known[edges], edges + known[edges]
+    ends = boundary(lambda t: np.isfinite(function(t, rows[edges])), x[inside], x[outside])
+
+    rise = np.where(same & (np.abs(np.diff(y)) > 1e-13 * np.abs(y[1:])), np.diff(y), np.nan)
+    turns = np.flatnonzero(rise[:-1] * rise[1:] < 0)
+    low, high, upward = x[turns], x[turns + 2], np.sign(rise[turns])
+    for _ in range(_HALVINGS if turns.size else 0):
+        left, right = (0.55 * low + 0.45 * high), (0.45 * low + 0.55 * high)
+        climbs = upward * (function(right, rows[turns]) - function(left, rows[turns])) > 0
+        low, high = np.where(climbs, left, low), np.where(climbs, high, right)
+
+    more_rows, more = np.r_[rows[edges], rows[turns]], np.r_[ends, low]
+    rows, x, y = np.r_[rows, more_rows], np.r_[x, more], np.r_[y, function(more, more_rows) if more.size else []]
+    order = np.lexsort([x, rows])
+    return rows[order], x[order], np.where(np.isfinite(y), y, np.nan)[order]
+
+
+def extent(holds: Function, at: Array, trials: Array) -> tuple[Array, Array]:
+    """How far down and up from each point a test goes on holding; NaN where it holds without end."""
+    found = []
+    step = max(1, _POINTS // len(trials))
+    for way in (trials[::-1], trials):
+        inside, outside = at.copy(), np.full(len(at), np.nan)
+        for first in range(0, len(at), step):
+            own = np.arange(len(at))[first : first + step]
+            beyond = (way - at[own, None]) * (way[-1] - way[0]) > 0
+            fails = np.zeros(beyond.shape, bool)
+            rows, places = np.nonzero(beyond)
+            fails[rows, places] = ~holds(way[places], own[rows]) if rows.size else False
+            place = np.where(fails.any(axis=1), fails.argmax(axis=1), len(way))
+            outside[own] = np.append(way, way[-1] if abs(way[-1]) < _FAR / 2 else np.nan)[place]
+            inside[own] = np.where((place > 0) & beyond[own - first, place - 1], way[place - 1], at[own])
+        limit = boundary(lambda t: holds(t, np.arange(len(at))), inside, np.where(np.isnan(outside), inside, outside))
+        found.append(np.where(np.isnan(outside), np.nan, limit))
+    return found[0], found[1]

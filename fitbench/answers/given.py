@@ -1,0 +1,74 @@
+"""What a table of inputs gives beyond the formula's own: flows, sizes, a wanted head."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.records import Formula, Variable
+from ..messages import Finding, InputError
+from ..observations import gathering
+from ..observations.gathering import Observations, Selection, Understanding
+from ..observations.quantities import Quantities
+from ..reading.table import Column, Table
+
+_ROW = "row of the table"
+
+
+def gathered(formula: Formula, table: Table, wanted: Selection) -> tuple[Observations, Array]:
+    """The formula's inputs, and each one's row in the table. Its line would not do: a sweep repeats lines."""
+    counter = replace(Column.of(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
+    counted = replace(formula, inputs=(*formula.inputs, _ROW), variables={**formula.variables, _ROW: Variable(_ROW)})
+    data = gathering.gather(counted, [replace(table, columns=(*table.columns, counter))], wanted, response=False)
+    values = dict(data.values)
+    rows = values.pop(_ROW).astype(int)
+    (read,) = data.tables
+    read = replace(read, variables={name: how for name, how in read.variables.items() if name != _ROW})
+    return gathering.coded(formula, replace(data, values=values, tables=(read,))), rows
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    table: Table
+    variables: Mapping[str, Variable]
+    col: Mapping[str, object]
+
+    def column(self, name: str) -> Column | None:
+        return Quantities(self.table, self.variables, self.col).column(name)
+
+    def has(self, name: str) -> bool:
+        try:
+            return name in self.col or self.column(name) is not None
+        except InputError:  # two columns match, and reading it will say so
+            return True
+
+    def read(
+        self, names: Iterable[str], rows: Array, so_far: Understanding
+    ) -> tuple[dict[str, Array], Understanding, list[Finding]]:
+        """These variables, where the table gives them soundly. The response does without them, so no row is lost."""
+        values, findings = {}, []
+        for name in names:
+            quantities = Quantities(self.table, self.variables, self.col)
+            try:
+                quantity = quantities.get(name)
+            except InputError as error:
+                findings.append(self._unusable(name, str(error)))
+                continue
+            values[name] = quantity.values[rows]
+            for fault in quantities.faults:
+                if (wrong := fault.rows[rows]).any():
+                    values[name][wrong] = np.nan
+                    findings.append(self._unusable(name, fault.explain(int(rows[wrong.argmax()]))))
+            for gap in quantities.gaps.values():
+                values[name][gap[rows]] = np.nan
+            used = [column.header for column in quantity.columns]
+            unused = tuple(header for header in so_far.unused if header not in used)
+            so_far = replace(so_far, variables={**so_far.variables, name: quantity.how}, unused=unused)
+            findings += quantities.findings
+        return values, so_far, findings
+
+    def _unusable(self, name: str, problem: str) -> Finding:
+        if not self.table.line_word:
+            raise InputError(problem)
+        return Finding("unused_input", f"{problem} Until then, what rests on {name} is left empty.")

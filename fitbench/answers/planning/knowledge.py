@@ -1,0 +1,174 @@
+"""What a plan starts from: the constants' present values, any tests in hand, and how tests scatter."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...fitting import assembly
+from ...fitting.assembly import Data
+from ...fitting.options import Options
+from ...fitting.problem import Problem, pose
+from ...formulas import lookup
+from ...formulas.lookup import FormulaLike
+from ...formulas.records import Formula, Variable
+from ...inference import gravity
+from ...inference.analysis import analyse
+from ...messages import Finding, FitError, InputError, listing, one_of
+from ...observations import inline
+from ...observations.gathering import Selection, Understanding
+from ...reading import sources
+from ...reading.table import Table
+from ...uncertainty import scatter
+from ...uncertainty.estimate import Estimate, estimate
+from . import ranges
+
+_STAND_INS = 400
+# A fit's warnings that bear on the errors which a plan builds on.
+_BEARING = (
+    *gravity.SUSPECT,
+    *gravity.LASTING,
+    "at_bound",
+    "exact_fit",
+    "sigma_mismatch",
+    "unequal_scatter",
+    "few_rows",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    problem: Problem  # without tests in hand its rows are stand-ins, which only carry the options
+    theta: Array
+    in_hand: bool
+    fit: Estimate | None  # of the tests in hand, if it has errors
+    witness: Estimate | None  # the fit whose scatter new tests will have: that one, or the paper's
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def tables(self) -> list[Understanding]:
+        return [table for block in self.problem.blocks for table in block.data.tables] if self.in_hand else []
+
+    @property
+    def scatter_from(self) -> str | None:
+        if scatter.stated(self.problem):
+            return "sigma"
+        if self.fit:
+            return "tests"
+        return "paper" if self.witness else None
+
+
+def of(spec: FormulaLike, data: Data, options: Options, wishes: Mapping[str, Any]) -> Knowledge:
+    formulas = () if lookup.is_inline(spec) else lookup.find(spec)
+    if len(formulas) > 1:
+        _refuse_unlike(formulas)
+    if data is not None:
+        return _from_tests(spec, sources.read_all(data, options.hints), options)
+    if options.with_paper and formulas:
+        return _from_tests(spec, None, replace(options, with_paper=False))
+    wanted = options.selection
+    if wanted.col or wanted.where:
+        raise InputError("--col and --where speak of a file of tests in hand. Name it, or leave them out.")
+    table = _stand_ins(formulas or (_inline(str(spec), wishes),), wishes)
+    bare = replace(options, selection=Selection(sigma=wanted.sigma, systematic=wanted.systematic), with_paper=False)
+    problem = replace(assembly.from_tables(spec, [table], bare), options=options, findings=())
+    return _unfitted(problem, in_hand=False)
+
+
+def _refuse_unlike(formulas: Sequence[Formula]) -> None:
+    first = formulas[0]
+    alike = all(f.assumes == first.assumes and f.source == first.source for f in formulas)
+    if not alike or len({formula.response for formula in formulas}) < len(formulas):
+        general = f", or for {first.general[0]}" if first.assumes and first.general else ""
+        raise InputError(f"{listing(f.name for f in formulas)} are not read on the same tests. Plan for each{general}.")
+
+
+def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Knowledge:
+    problem = _posed(spec, tables, options)
+    if problem.n < len(problem.free):
+        return _unfitted(problem, in_hand=True)
+    analysis = analyse(problem)
+    fit = analysis.fit
+    findings = (*problem.findings, *(f for f in analysis.findings if f.code in _BEARING))
+    if fit.errors.known:
+        return Knowledge(fit.problem, fit.theta, True, fit, fit, gravity.ranked(findings))
+    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), gravity.ranked(findings))
+
+
+def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
+    """A fit refuses fewer rows than constants. A plan is the remedy for that, and must not."""
+    try:
+        return assembly.from_tables(spec, tables, options)
+    except InputError:
+        if tables and lookup.is_inline(spec):
+            formulas = [inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)[0]]
+        else:
+            formulas = list(lookup.find(spec))
+    fixed = {constant.base: 1.0 for formula in formulas for constant in formula.constants.values()}
+    read = assembly.from_tables(spec, tables, replace(options, free=[], fixed=fixed, start={}, bounds={}))
+    return replace(pose(read.name, read.blocks * len(read.constants), options, read.findings), blocks=read.blocks)
+
+
+def _unfitted(problem: Problem, *, in_hand: bool) -> Knowledge:
+    guessed = np.array([name in problem.guessed for name in problem.free], bool)
+    linear = all(formula.program.is_linear_in(problem.free) for formula in problem.formulas)
+    harmless = linear and not scatter.depends_on_fit(problem)
+    if guessed.any() and not harmless:
+        names = problem.names(guessed)
+        others = " An input needs a --range instead." if lookup.is_inline(problem.name) and not in_hand else ""
+        raise InputError(
+            f"The best tests depend on {listing(names)}, and nothing gives a value. Add a rough one: "
+            f"--start {','.join(f'{name}=VALUE' for name in names)}.{others}"
+        )
+    witness = _papers_fit(problem)
+    if not witness and problem.blocks[0].scatter == "power":
+        raise InputError("--scatter power is estimated from tests, and there are too few. Choose another --scatter.")
+    return Knowledge(problem, problem.start, in_hand, None, witness, problem.findings)
+
+
+def _papers_fit(problem: Problem) -> Estimate | None:
+    if scatter.stated(problem) or not all(formula.datasets for formula in problem.formulas):
+        return None
+    options = problem.options
+    own = Options(scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None))
+    with suppress(InputError, FitError):
+        fit = estimate(assembly.assemble(problem.spec, None, own))
+        return fit if fit.errors.known else None
+    return None
+
+
+def _inline(equation: str, wishes: Mapping[str, Any]) -> Formula:
+    left, right = lookup.inline_names(equation)
+    if not wishes:
+        raise InputError("Without a file, the inputs of an equation are the names under --range. Add --range x=LO:HI.")
+    for name in wishes:
+        one_of("--range", name, list(dict.fromkeys((*right, *left[1:]))))
+    units = {name: ranges.unit_of(name, wish) for name, wish in wishes.items()}
+    return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *wishes)})
+
+
+def _stand_ins(formulas: tuple[Formula, ...], wishes: Mapping[str, Any]) -> Table:
+    """Rows that a fit would accept, so that --free, --sigma and the rest mean just what they mean in a fit."""
+    columns: dict[str, Any] = {}
+    for formula in formulas:
+        response = formula.variables[formula.response]
+        measured = (
+            response.derivation.names if response.derivation and not response.name.isidentifier() else (response.name,)
+        )
+        for name in (*formula.inputs, *measured):
+            variable = formula.variables[name]
+            if name != formula.by:
+                columns[f"{name} [{variable.unit}]" if variable.unit else name] = _possible(variable)
+        if formula.by and (labels := ranges.labels(wishes[formula.by]) if formula.by in wishes else formula.levels):
+            columns[formula.by] = np.resize(np.array(labels, dtype=object), _STAND_INS)
+    return replace(sources.read(columns, sources.Hints()), name="the plan")
+
+
+def _possible(variable: Variable) -> Array:
+    low, high = variable.physical.low, variable.physical.high
+    low = low if np.isfinite(low) else min(1.0, high - 2)
+    values = np.linspace(low, high if np.isfinite(high) else low + 1 + abs(low), _STAND_INS + 2)[1:-1]
+    return np.ceil(values) if variable.integer else values

@@ -1,0 +1,160 @@
+"""`plan`: from what is known and what can be built, to the next test pieces."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Array
+from ...fitting import rank
+from ...messages import Finding, InputError, count, listing, one_of
+from . import future, misses, promise
+from . import space as spaces
+from .chooser import Chooser
+from .future import Gauge
+from .knowledge import Knowledge
+from .space import Space
+
+MOST_TESTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    known: Knowledge
+    space: Space
+    gauges: Sequence[Gauge]
+    chosen: Array  # (pieces, chosen inputs)
+    wanted: str | None  # the constant of --for
+    before: Array  # standard errors of the free constants; NaN where there is none
+    after: Array
+    efficiency: float
+    by_piece: bool  # whether the rows of a new piece are taken to err together
+    findings: tuple[Finding, ...]
+
+    @property
+    def pieces(self) -> pd.DataFrame:
+        index = pd.RangeIndex(1, len(self.chosen) + 1, name="piece")
+        return self._labelled(pd.DataFrame(self.chosen, index, list(self.space.levels)))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        index = self.pieces.index.repeat(self.space.rows)
+        inputs = self.space.inputs(self.chosen)
+        return self._labelled(pd.DataFrame({n: inputs[n] for n in self.space.variables if n in inputs}, index))
+
+    def _labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        for formula in {formula.by: formula for formula in self.known.problem.formulas if formula.levels}.values():
+            codes = frame[formula.by].to_numpy(int) if formula.by in formula.inputs else np.zeros(len(frame), int)
+            frame[formula.by] = np.array(formula.levels, dtype=object)[codes]
+        return frame
+
+
+def check(tests: Any, wishes: Any) -> None:
+    if not isinstance(tests, Integral) or not 1 <= int(tests) <= MOST_TESTS:
+        raise InputError(f"--tests takes a whole number from 1 to {MOST_TESTS}; not {tests}.")
+    if not isinstance(wishes, Mapping):
+        raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.')
+
+
+def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | None) -> Plan:
+    problem = known.problem
+    if not problem.free:
+        raise InputError(f"{problem.name} has no free constant, so no test could improve it.")
+    if wanted is not None:
+        if wanted in problem.constants and wanted not in problem.free:
+            raise InputError(f"{wanted} is not free. Add --free {','.join((*problem.free, wanted))}.")
+        one_of("--for", wanted, problem.free)
+    space = spaces.of(known, wishes)
+    gauges = future.gauges(known, space)
+    space = _buildable(known, space, gauges, tests)
+    variance = known.witness.variance if known.witness else 1.0
+    by_piece = bool(known.witness and known.witness.errors.by_piece)
+    scatter = variance * np.eye(space.rows * len(gauges))
+    if known.witness and by_piece:
+        scatter = misses.covariance(known.witness, problem.formulas, space)
+    old = promise.in_hand(known, gauges, variance)
+
+    slopes = future.of_pieces(gauges, space, space.candidates).slopes
+    average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
+    average = np.asarray(np.linalg.qr(average, mode="r"))
+    free, findings = _within_reach(known, average, wanted)
+    scaling = np.zeros((len(free), int(free.sum())))
+    scaling[free] = rank.root_of_inverse(average[:, free])
+    chooser = Chooser(space, gauges, old, free, scaling, scatter, variance, by_piece)
+    chosen, after, efficiency = chooser.choose(
+        tests, problem.free.index(wanted) if wanted else None, problem.options.rng("plan")
+    )
+
+    unsettled = problem.names(free & np.isnan(after))
+    if unsettled and (wanted is None or wanted in unsettled):
+        raise InputError(
+            f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Raise --tests, or free fewer with --free."
+        )
+    if unsettled:
+        findings.append(
+            Finding("undetermined", f"These tests serve {wanted} alone, and leave {listing(unsettled)} open.")
+        )
+    chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
+    before = known.fit.errors.stderr if known.fit else np.full(len(free), np.nan)
+    plan = Plan(known, space, gauges, chosen, wanted, before, after, efficiency, by_piece, ())
+    return replace(plan, findings=(*findings, *_doubts(plan), *known.findings))
+
+
+def _buildable(known: Knowledge, space: Space, gauges: Sequence[Gauge], tests: int) -> Space:
+    usable = future.of_pieces(gauges, space, space.candidates).usable
+    if not usable.any():
+        if any(gauge.least for gauge in gauges):
+            raise InputError(
+                "Every test would pass near zero, where relative scatter cannot hold. Use --scatter mixed."
+            )
+        raise InputError(f"{known.problem.name} is undefined, impossible or not valid in these ranges. Change --range.")
+    if space.distinct:
+        if usable.sum() < tests:
+            raise InputError(
+                f"These ranges hold only {count(int(usable.sum()), 'distinct piece')}. Lower --tests or widen --range; "
+                "or, if a repeat is as good as a new piece, add --pieces none."
+            )
+        if (new := usable & ~spaces.built(known, space)).sum() >= tests:
+            usable = new
+    return replace(space, candidates=space.candidates[usable])
+
+
+def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tuple[Array, list[Finding]]:
+    """The constants that tests in these ranges can determine. The others are held, as a fit would hold them."""
+    problem, fit = known.problem, known.fit
+    order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == wanted]
+    order.sort(key=lambda j: (problem.free[j] != wanted, bool(fit and fit.held[j])))
+    free = rank.independent(jacobian, order)
+    moving = np.isin(np.arange(len(free)), order)
+    blind = rank.blind_directions(jacobian[:, moving], ~free[moving])
+    findings = []
+    for name, direction in zip(problem.names(moving & ~free), blind, strict=True):
+        tied = [other for other, moved in zip(problem.names(moving), direction, strict=True) if moved and other != name]
+        use = f"can tell {name} from {listing(tied)}" if tied else f"bears on {name}"
+        message = f"No test in these ranges {use}"
+        if wanted in (name, *tied) or not free.any():
+            raise InputError(f"{message}. Widen --range{f', or fix {name} with --set' if tied else ''}.")
+        findings.append(
+            Finding("undetermined", f"{message}, so the plan holds {name} fixed: widen --range, if you can.")
+        )
+    return free, findings
+
+
+def _doubts(plan: Plan) -> Iterator[Finding]:
+    space, options = plan.space, plan.known.problem.options
+    if space.rows > 1 and not plan.by_piece and options.selection.pieces != ():
+        yield Finding(
+            "independent_rows",
+            f"Nothing shows yet how the formula misses a whole piece, so its {space.rows} rows count as independent: "
+            f"the errors could come out up to {np.sqrt(space.rows):.1f} times larger. Plan again after three pieces.",
+        )
+    for name, values in space.inputs(plan.chosen).items():
+        tested = space.variables[name].tested
+        if tested and name not in (f.by for f in plan.known.problem.formulas) and tested.excludes(values).any():
+            yield Finding(
+                "outside_tested_range",
+                f"The plan takes {name} outside the tested range, {tested}, where the formula's form may not hold.",
+            )

@@ -1,0 +1,93 @@
+"""plan, and its result."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from .. import keywords
+from ..answers.planning import knowledge, sheet
+from ..answers.planning import plan as planning
+from ..fitting.assembly import Data
+from ..formulas.lookup import FormulaLike
+from ..keywords import spelled_out
+from ..render import answer_records, provenance, sheets
+from ..render.printing import Block
+from ..render.provenance import Provenance
+from ..render.words import plan_words
+from .fits import options_for
+from .outcome import Outcome
+
+
+class PlanResult(Outcome):
+    """The next test pieces, as `fitbench.plan` returns them."""
+
+    def __init__(self, found: planning.Plan, origin: Provenance) -> None:
+        super().__init__(origin, found.known.tables, found.findings)
+        self._plan = found
+
+    @property
+    def finding(self) -> tuple[str, ...]:
+        return (plan_words.title(self._plan), *plan_words.sweep(self._plan), *plan_words.notes(self._plan))
+
+    @property
+    def pieces(self) -> pd.DataFrame:
+        """What to build: one row for each piece, numbered from 1."""
+        return self._plan.pieces
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """What to measure: the inputs of each reading, under the number of its piece."""
+        return self._plan.rows
+
+    @property
+    def constants(self) -> pd.DataFrame:
+        """Each free constant's present value, and its standard error before and after; NaN where it has none."""
+        frame = pd.DataFrame.from_dict(self.to_dict()["constants"], orient="index")
+        return frame.astype(float).rename_axis("constant")
+
+    @property
+    def efficiency(self) -> float:
+        """The least share that this plan reaches of the best one's information."""
+        return self._plan.efficiency
+
+    def sheet(self, *, readings: bool = False) -> pd.DataFrame:
+        """The rows, with empty columns for the response or for its rig readings. Filled in, `fit` reads it."""
+        return sheet.of(self._plan, readings=readings)
+
+    def save(self, path: str | os.PathLike[str], *, readings: bool = False, force: bool = False) -> None:
+        """Write the sheet as .csv or .xlsx. One that has been filled in is replaced only if `force` is set."""
+        sheets.write(Path(path), self.sheet(readings=readings), self._provenance.inputs, force=force)
+
+    def to_dict(self) -> dict[str, Any]:
+        return answer_records.plan(self._plan, plan_words.notes(self._plan), self.command)
+
+    def to_html(self) -> str:
+        from ..render.pages import plans
+
+        return plans.page(self._plan, self.command)
+
+    def _blocks(self) -> Iterable[Block]:
+        return plan_words.plan(self._plan)
+
+    def _repr_html_(self) -> str:
+        from ..render.pages import plans
+
+        return plans.notebook(self._plan)
+
+
+@spelled_out
+def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Plan]) -> PlanResult:
+    """Choose the next test pieces, given the tests in `data`; with none, from nothing.
+
+    Under `range`, a tuple (low, high) is a span and a list holds the only values that can be had. The other
+    keywords are those of the fit that is to follow.
+    """
+    origin = provenance.of("plan", formula, data, options, keywords.Plan)
+    tests, wishes, wanted = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
+    tests, wishes = 10 if tests is None else tests, {} if wishes is None else wishes
+    planning.check(tests, wishes)
+    known = knowledge.of(formula, data, options_for(data, options), wishes)
+    return PlanResult(planning.make(known, tests, wishes, wanted), origin)

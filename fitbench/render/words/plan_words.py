@@ -1,0 +1,114 @@
+"""A plan in tables and sentences."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...answers.planning.plan import Plan
+from ...messages import count, listing
+from ..printing import Block, Line
+from . import text
+from .answer_words import given, headed
+from .blocks import Grid
+
+
+def _are_pieces(plan: Plan) -> bool:
+    return plan.space.distinct or plan.space.rows > 1
+
+
+def title(plan: Plan) -> str:
+    what = count(len(plan.chosen), "test piece" if _are_pieces(plan) else "test")
+    aim = f"the least error on {plan.wanted}" if plan.wanted else "the constants together (D-optimal)"
+    return f"{what} for {plan.known.problem.name}, chosen for {aim}."
+
+
+def pieces(plan: Plan) -> Grid:
+    """Repeats of one test share a line."""
+    frame, variables = plan.pieces, plan.space.variables
+    lines: dict[tuple[str, ...], list[int]] = {}
+    for number, row in zip(frame.index, frame.to_numpy(object), strict=True):
+        lines.setdefault(tuple(cell if isinstance(cell, str) else f"{cell:.7g}" for cell in row), []).append(number)
+    header = [headed(name, variables.get(name)) for name in frame]
+    if len(lines) == len(frame):
+        return Grid(
+            ["piece" if _are_pieces(plan) else "test", *header],
+            [[str(own[0]), *row] for row, own in lines.items()],
+            "r" * (len(header) + 1),
+        )
+    return Grid(["times", *header], [[str(len(own)), *row] for row, own in lines.items()], "r" * (len(header) + 1))
+
+
+def sweep(plan: Plan) -> list[str]:
+    space = plan.space
+    parts = []
+    for name, values in space.sweep.items():
+        own, unit = np.unique(values), text.unit(space.variables[name].unit)
+        spelled = listing(map(given, own)) if len(own) < 6 else f"{own[0]:g} to {own[-1]:g} ({len(own)} values)"
+        parts.append(f"{name} = {spelled} {unit}".rstrip())
+    if parts:
+        return [f"Read each at {', and at '.join(parts)}."]
+    return [f"Read each {space.rows} times, like the pieces in hand."] if space.rows > 1 else []
+
+
+def constants(plan: Plan) -> Grid:
+    known, rows = plan.known, []
+    for j, name in enumerate(known.problem.free):
+        before, after = float(plan.before[j]), float(plan.after[j])
+        none = "at a bound" if known.fit and known.fit.pinned[j] else "undetermined"
+        now = text.figure(before, 2) if math.isfinite(before) else none if known.fit else ""
+        later = text.figure(after, 2) if math.isfinite(after) else none
+        change = f"{100 * (after / before - 1):+.0f} %" if before > 0 and math.isfinite(after) else ""
+        rows.append([name, f"{known.theta[j]:.4g}", now, later, change])
+    return Grid(["constant", "value", "error now", "error after", "change"], rows, "lrrrr").trimmed()
+
+
+def _scatter(plan: Plan) -> str:
+    source, gauge = plan.known.scatter_from, plan.gauges[0]
+    if source is None:
+        response = gauge.formula.response
+        unit = text.unit(gauge.formula.variables[response].unit)
+        if gauge.scatter == "constant":
+            one = f"1 {unit}".rstrip()
+            return f"The errors are for a scatter of {one} in {response}: multiply them by yours, or add --sigma."
+        return (
+            f"The errors are for a scatter as large as {response} itself: multiply them by yours (0.02 for 2 %), "
+            "or add --sigma."
+        )
+    like = {
+        "tests": "scatter like those in hand",
+        "paper": "scatter like the paper's",
+        "sigma": "have the stated sigma",
+    }
+    words = f"New tests are taken to {like[source]}"
+    return f"{words}, and each new piece to be missed as a whole, as those were." if plan.by_piece else f"{words}."
+
+
+def notes(plan: Plan) -> Iterator[str]:
+    known, fit = plan.known, plan.known.fit
+    yield _scatter(plan)
+    if not known.in_hand:
+        paper = "; --with-paper counts the paper's" if all(f.datasets for f in known.problem.formulas) else ""
+        yield f"No tests are in hand{paper}."
+    elif not fit:
+        yield "The tests in hand count, but are too few to have errors of their own."
+    elif (tied := (fit.blind != 0).any(axis=0) & fit.moving).any() and np.isfinite(plan.after[fit.held]).any():
+        held = listing(known.problem.names(fit.held))
+        yield f"The errors of {listing(known.problem.names(tied))} now take {held} as known; those after do not."
+    if any(gauge.systematic for gauge in plan.gauges):
+        yield "The systematic errors are common to old and new tests, and do not average out."
+    if not all(gauge.exact for gauge in plan.gauges):
+        yield "The stated errors differ from row to row; new rows are given typical ones."
+    for gauge in plan.gauges:
+        if gauge.least:
+            small = f"|{gauge.formula.response}| is below {gauge.least:.2g}"
+            yield f"No test is put where {small}, since a relative scatter cannot hold near zero."
+    among = "the best distinct pieces of such round sizes" if plan.space.distinct else "the best in these ranges"
+    counted = ", counting rows as independent" if plan.by_piece and plan.space.rows > 1 else ""
+    yield f"The plan is at least {min(math.floor(100 * plan.efficiency), 99)} % as efficient as {among}{counted}."
+    yield "It assumes the formula's form and these values of the constants. To try the form, add a test in mid-range."
+
+
+def plan(result: Plan) -> list[Block]:
+    blocks: list[Block] = [Line(title(result), "bold"), "", pieces(result), *sweep(result), "", constants(result), ""]
+    return [*blocks, *notes(result)]
