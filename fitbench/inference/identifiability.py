@@ -1,6 +1,6 @@
 """What the data cannot tell: constants that are undetermined, tied, nearly tied, or at a limit."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..fitting.model import Model
 from ..formulas.records import Variable
 from ..messages import Finding, listing
 from ..uncertainty.estimate import Estimate
+from . import plan_command
 
 ILL_CONDITIONED = 1000.0  # of the scaled Jacobian
 _COMFORTABLE = 300.0
@@ -30,7 +31,7 @@ def ties(fit: Estimate) -> dict[str, list[str]]:
 def findings(fit: Estimate) -> Iterator[Finding]:
     problem = fit.problem
     tied, values = ties(fit), problem.at(fit.theta)
-    remedies = _remedies(fit) if fit.held.any() else {}
+    remedies, helpful = _remedies(fit) if fit.held.any() else ({}, [])
     idle: dict[str, list[str]] = {}
     for name in problem.names(fit.held):
         if tied[name]:
@@ -45,6 +46,8 @@ def findings(fit: Estimate) -> Iterator[Finding]:
         held = listing(f"{values[name]:g}" for name in names)
         verb = "it is" if len(names) == 1 else "they are"
         yield Finding("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
+    if helpful:
+        yield Finding("undetermined", f"To choose those tests: {plan_command.of(problem, helpful)}")
     for name in problem.names(fit.pinned):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
         yield Finding(
@@ -76,7 +79,8 @@ def _near_dependence(fit: Estimate) -> Iterator[Finding]:
     yield Finding(
         "ill_conditioned",
         f"These data fix only combinations of {listing(involved)} (condition number {float(f'{condition:.2g}'):,.0f}), "
-        f"so do not quote one without the others: a set that can be freed together follows from {advice}.",
+        f"so do not quote one without the others: a set that can be freed together follows from {advice}. "
+        f"To choose tests that part them: {plan_command.of(problem)}",
     )
 
 
@@ -92,8 +96,8 @@ def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -
     return np.round(other) if variable.integer else other
 
 
-def _remedies(fit: Estimate) -> dict[str, str]:
-    """For each held constant, a clause naming the inputs whose variation would determine it."""
+def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
+    """For each held constant, a clause naming the inputs whose variation would determine it; and all those inputs."""
     problem = fit.problem
     rng = problem.options.rng("remedies")
     small = problem.take(rng.random(problem.n) < 500 / problem.n)
@@ -104,22 +108,18 @@ def _remedies(fit: Estimate) -> dict[str, str]:
         ),
     )
     variables = {name: f.variables[name] for f in problem.formulas for name in f.inputs if name != f.by}
-    helpful: dict[str, list[str]] = {name: [] for name in problem.names(fit.held)}
-    for name, variable in variables.items():
-        blocks = [
-            replace(
-                b,
-                data=replace(b.data, values={**b.data.values, name: _other_values(variable, b.data.values[name], rng)}),
-            )
-            for b in small.blocks
-            if name in b.formula.inputs
-        ]
-        if not blocks:
-            continue
+
+    def settled_by(names: Collection[str]) -> Array:
+        blocks = []
+        for block in small.blocks:
+            own = [name for name in block.formula.inputs if name in names]
+            other = {name: _other_values(variables[name], block.data.values[name], rng) for name in own}
+            blocks.append(replace(block, data=replace(block.data, values={**block.data.values, **other})))
         slopes = np.nan_to_num(Model(replace(small, blocks=tuple(blocks))).slopes(fit.theta), posinf=0, neginf=0)
-        for constant, rows in zip(helpful, rank.moved(fit.blind, slopes), strict=True):
-            if rows.any():
-                helpful[constant].append(name)
+        return np.any(rank.moved(fit.blind, slopes), axis=1)
+
+    alone = {name: settled_by([name]) for name in variables}
+    together = settled_by(variables)
 
     def described(name: str) -> str:
         values = np.concatenate([b.data.values[name] for b in problem.blocks if name in b.formula.inputs])
@@ -128,7 +128,14 @@ def _remedies(fit: Estimate) -> dict[str, str]:
         now = listing(f"{v:g}" for v in distinct) if len(distinct) <= 3 else f"{distinct[0]:g} to {distinct[-1]:g}"
         return f"{name} ({meaning}so far {now})"
 
-    return {
-        constant: f": to settle that, test another {listing(map(described, names), word='or')}" if names else ""
-        for constant, names in helpful.items()
-    }
+    clauses, helpful = {}, []
+    for j, constant in enumerate(problem.names(fit.held)):
+        if names := [name for name in variables if alone[name][j]]:
+            clauses[constant] = f": to settle that, test another {listing(map(described, names), word='or')}"
+        elif together[j]:
+            names = list(variables)
+            clauses[constant] = ": to settle that, change several inputs at once"
+        else:
+            clauses[constant] = ""
+        helpful += names
+    return clauses, list(dict.fromkeys(helpful))
