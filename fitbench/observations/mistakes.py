@@ -71,7 +71,10 @@ def look_for(
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested
         if name in values and tested and (outside := tested.excludes(values[name])).any():
-            where = f"on {rows(outside)}" if table.line_word else f"at {values[name][0]:g}"
+            if table.line_word:
+                where = f"on {rows(outside)}"
+            else:
+                where = "at " + listing((f"{value:g}" for value in np.unique(values[name][outside])), 4)
             yield Finding(
                 "outside_tested_range",
                 f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",

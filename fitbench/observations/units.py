@@ -50,6 +50,13 @@ _RESPELLINGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^lph$", "l/h"),
     (r"(?<=[a-z])(-?\d)(?![\da-z])", r"^\1"),
 )
+# Relative sizes of the units that most commands use, which then need not wait for pint to load.
+_EVERYDAY = (
+    {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
+    {"m^3/s": 1.0, "m3/s": 1.0, "m³/s": 1.0, "l/s": 1e-3, "L/s": 1e-3, "l/min": 1e-3 / 60, "m3/h": 1 / 3600},
+    {"deg": 1.0, "°": 1.0},
+    {"1": 1.0, "%": 0.01},
+)
 _PER_SO_MANY = re.compile(r"(.+)/ ?(10+) ?([^\W\d]+)")  # m/100m
 # pint also knows 'alpha', 'zeta' and 'pi' as pure numbers, and 'grad' and 'mil' as angles.
 _PURE = {"percent", "permille", "ppm", "degree", "radian", "milliradian", "grade", "arcminute", "arcsecond", "turn"}
@@ -161,6 +168,9 @@ def factor(unit: str, variable: Variable) -> float:
     _refuse_ambiguity(unit, wanted)
     if wanted is None:
         return 10.0 ** names.leading_power(unit)[0]
+    for sizes in _EVERYDAY:
+        if unit in sizes and wanted in sizes:
+            return sizes[unit] / sizes[wanted]
     if scales := _temperatures(unit, wanted):
         return scales[0][0] / scales[1][0]
     (size, kind), (wanted_size, wanted_kind) = _measure(unit), _measure(wanted)

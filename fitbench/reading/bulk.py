@@ -57,7 +57,7 @@ def _parsed(text: bytes, separator: str, width: int, mark: str | None, exact: bo
         dtype=None if mark else object,
         header=None,
         skip_blank_lines=False,
-        skipinitialspace=True,
+        skipinitialspace=b" " in text,  # it costs a third more
         keep_default_na=False,
         na_values=[""],
         low_memory=False,

@@ -52,7 +52,7 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
         text = text[declared.end() - 1 :]
     if span != Span():
         text = b"".join(islice(io.BytesIO(text), span.first - 1, span.last))
-    if len(text) > limits.ROWS:
+    if len(text) > 10 * limits.ROWS:  # a shorter text is counted as it is read
         layout.check_size(name, text.count(b"\n", 0, -1), 0)
     head = list(islice(_Lines(text, span.first), HEAD))
     if len(longest := max(head, key=len, default="")) > limits.LINE_LENGTH:
@@ -92,6 +92,7 @@ def _table(
                     lines.offset, lines.number = end, lines.number + len(parsed.columns[0])
                 else:
                     body.add_rows(list(_rows_until(lines, end, form, name)))
+    layout.check_size(name, sum(map(len, body.lines)), 0)
     table = layout.build(name, heading, body.cells(), np.concatenate(body.lines), body.comments)
     return replace(table, layout=(str(form), *table.layout), continental=form.separator == ";"), mark
 

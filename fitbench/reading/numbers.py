@@ -115,11 +115,12 @@ class Cells(NamedTuple):
         if len(texts) in (0, len(parts)):
             return cls.of(np.concatenate(parts))
         read = cls.of(np.concatenate(texts))
-        is_text = np.repeat([part.dtype == object for part in parts], [len(part) for part in parts])
+        starts = np.cumsum([0, *map(len, parts)])
+        rows = np.concatenate([np.arange(starts[i], starts[i + 1]) for i, p in enumerate(parts) if p.dtype == object])
         whole = cls.of(np.concatenate([np.zeros(len(part)) if part.dtype == object else part for part in parts]))
-        whole.values[is_text], whole.flags[is_text] = read.values, read.flags
+        whole.values[rows], whole.flags[rows] = read.values, read.flags
         if np.all((read.flags & ~MARKS == 0) | (read.flags & EMPTY != 0)):
-            whole.written[is_text] = read.values  # a million floats are slow as objects
+            whole.written[rows] = read.values  # a million floats are slow as objects
             return whole
         return whole._replace(written=np.concatenate(parts))
 

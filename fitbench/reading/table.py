@@ -66,6 +66,8 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
+        if not self.seen & numbers.NO_NUMBER:
+            return len(self.flags) > 0
         found = np.count_nonzero(self.flags & numbers.NO_NUMBER == 0)
         return bool(found and found >= np.count_nonzero(self.flags & numbers.TEXT))
 

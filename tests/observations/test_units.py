@@ -52,6 +52,12 @@ def test_physical_constants_are_no_units(symbols, wanted):
     assert [unit for unit in symbols.split("|") if units.fits(unit, Variable("v", unit=wanted))] == []
 
 
+def test_the_everyday_units_agree_with_pint():
+    for sizes in units._EVERYDAY:
+        first = next(iter(sizes))
+        assert {unit: units._measure(unit)[0] / units._measure(first)[0] for unit in sizes} == pytest.approx(sizes)
+
+
 def test_a_size_in_a_header_is_no_factor():
     with pytest.raises(fitbench.InputError, match="'100 mm' is not known"):
         fitbench.fit("local-loss", {"V": [1, 2], "h (100 mm)": [1, 4]})
