@@ -25,6 +25,7 @@ _ECHOES = {
     "poor_fit": (*_PATTERNS[1:], "unequal_scatter", "not_normal"),
     "duplicate_rows": ("lack_of_fit", "serial", "not_normal"),
     "serial": ("not_normal",),
+    "sources_disagree": ("trend", "offset", "serial", "source_offset", "not_normal"),
     "ill_conditioned": ("lopsided_interval",),
     **dict.fromkeys(("lack_of_fit", "trend", "source_offset"), ("offset", "not_normal")),
     "unequal_scatter": ("not_normal",),
