@@ -100,11 +100,8 @@ class Compare(Fitting, total=False):
     by: Annotated[str | None, Option("COLUMN", "Groups of rows to set against each other.")]
 
 
-class _WithPaper(TypedDict, total=False):
+class Fit(Check, Compare, total=False):
     with_paper: Annotated[bool, _switch("Pool your data with the paper's, and test whether they agree.")]
-
-
-class Fit(Check, Compare, _WithPaper, total=False):
     bootstrap: Annotated[int, Option("N", "Add intervals from N resamples, such as 2000.", WHOLE, 0)]
 
 
@@ -116,7 +113,8 @@ class Predict(Reading, _Fixed, Solve, total=False):
     refit: Annotated[bool, _switch("Use the refit on the paper's data, with bands.")]
 
 
-class Plan(Fitting, _WithPaper, total=False):
+class Plan(Fitting, total=False):
+    with_paper: Annotated[bool, _switch("Count the paper's tests among those in hand.")]
     tests: Annotated[int, Option("N", "How many test pieces to plan. Default: 10.", WHOLE, 10)]
     range: Annotated[
         Mapping[str, str | float | tuple[float | str, float | str] | list[float] | list[str]] | None,

@@ -11,6 +11,7 @@ from ..formulas.document import Document
 from ..formulas.operations import times
 from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
+from ..messages import listing
 from ..uncertainty.bands import COLUMNS, Predictor
 from . import heads
 from .heads import Head
@@ -90,6 +91,14 @@ class Calculator:
             for whole, part in zip(vars(found).values(), vars(own).values(), strict=True):
                 whole += [each for each in part if each not in whole]
         return found
+
+    def remedy(self, name: str, lacking: Sequence[str]) -> str:
+        """For an answer that lacks these."""
+        if not any(map(self.is_response, lacking)):
+            return f"Add {listing(lacking)}."
+        behind = heads.behind(self.formula, self.parts(name))
+        joint = [sibling.name for response, sibling in self.siblings.items() if response in behind]
+        return f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
 
     def value(self, name: str, known: Mapping[str, Array], path: tuple[str, ...] = ()) -> Array:
         """Of a variable that no constant bears on; NaN where it cannot be had."""

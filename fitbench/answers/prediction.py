@@ -13,7 +13,7 @@ from ..messages import Finding, InputError, listing
 from ..observations.gathering import Selection, Understanding
 from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
-from . import doubts, given, heads
+from . import doubts, given
 from .calculator import Calculator, IsGiven
 
 BANDS = COLUMNS[1:]
@@ -32,6 +32,7 @@ class Prediction:
     notes: tuple[str, ...]
     origins: Array  # each row's place in the table of inputs
     solved: str | None = None
+    wanted: str | None = None  # the column that holds what it was solved for
 
     @property
     def variables(self) -> dict[str, Variable]:
@@ -180,13 +181,12 @@ def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Arra
             yield f"{name}: {meaning}."
         lacking = calculator.needs(calculator.parts(name), is_given).lacking
         if lacking and (empty := np.isnan(values)).any():
-            remedy = f"Add {listing(lacking)}."
-            if any(map(calculator.is_response, lacking)):
-                behind = heads.behind(formula, calculator.parts(name))
-                joint = [sibling.name for response, sibling in calculator.siblings.items() if response in behind]
-                remedy = f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
-            yield f"There is no {name}{doubts.on_rows(empty)}: there it needs {listing(lacking)} as well. {remedy}"
+            needs = f"it needs {listing(lacking)} as well"
+            yield f"{name} is not given{doubts.on_rows(empty)}: {needs}. {calculator.remedy(name, lacking)}"
     own = [name for name, head in calculator.heads.items() if head.response == formula.response]
     if own and not set(own) & set(answers):
         lacking = calculator.needs(calculator.parts(own[0]), is_given).lacking
-        yield f"For {own[0]}, give {listing(lacking)} too."
+        if is_given(own[0]) and len(lacking) == 1:
+            yield f"To find {lacking[0]} from {own[0]}, add --solve {lacking[0]}."
+        else:
+            yield f"For {own[0]}, give {listing(lacking)} too."

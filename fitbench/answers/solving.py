@@ -25,10 +25,22 @@ class Question:
     target: Variable
     data: Observations  # the wanted value, and all else that is given
     between: Sequence[str]  # the variables worked out on the way, each of which must stay possible
+    unfitted: Sequence[str]  # responses that the target needs for some inputs, and that a fit does not give
 
     @property
     def wanted(self) -> Array:
         return self.data.values[self.target.name]
+
+    @property
+    def shortfall(self) -> str:
+        remedy = self.calculator.remedy(self.target.name, self.unfitted)
+        return f"Where {self.target.name} needs {listing(self.unfitted)} as well, no solution can be found. {remedy}"
+
+    @property
+    def partly_blind(self) -> bool:
+        """Whether the unknown itself decides if those responses are needed, as q does for K_branch."""
+        own = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
+        return bool(self.unfitted) and self.unknown.name in heads.behind(self.calculator.formula, own)
 
     @property
     def usual(self) -> tuple[float, float] | None:
@@ -64,7 +76,10 @@ def solve(calculators: Sequence[Calculator], table: Table, wanted: Selection, le
     limits = _limits(question, roots, own, trials, None if result.published else level)
     frame = result.rows.assign(**{f"{column}_{band}": limits[band][result.origins] for band in BANDS})
     findings = list(dict.fromkeys([*findings, *result.findings]))
-    return replace(result, rows=frame, tables=question.data.tables, findings=tuple(findings), solved=column)
+    wish = question.target.name if question.target.name in frame else "value"
+    return replace(
+        result, rows=frame, tables=question.data.tables, findings=tuple(findings), solved=column, wanted=wish
+    )
 
 
 def _question(calculators: Sequence[Calculator], table: Table, wanted: Selection, name: str) -> tuple[Question, Array]:
@@ -88,7 +103,7 @@ def _question(calculators: Sequence[Calculator], table: Table, wanted: Selection
     variables = calculator.variables | {target: replace(calculator.variables[target], derivation=None)}
     data, rows = given.gathered(replace(formula, inputs=inputs, variables=variables), table, wanted)
     data = replace(data, values={each: data.values[each] for each in inputs})
-    return Question(calculator, unknown, variables[target], data, needs.worked_out), rows
+    return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.lacking), rows
 
 
 def _target(calculators: Sequence[Calculator], table: Table, wanted: Selection, name: str) -> tuple[Calculator, str]:
@@ -136,9 +151,9 @@ def findable(calculator: Calculator) -> list[str]:
         part for name in targets(calculator) for part in calculator.parts(name) if not calculator.is_response(part)
     ]
     inputs = [name for partner in calculator.partners.values() for name in partner.formula.inputs]
-    names = heads.behind(formula, [*inputs, *parts])
+    names = heads.behind(formula, [name for name in (*inputs, *parts) if name not in formula.assumes])
     measured = {head.reading for head in calculator.heads.values() if head.datum}
-    return [name for name in formula.variables if name in names and name not in (*formula.assumes, *measured)]
+    return [name for name in formula.variables if name in names and name not in measured]
 
 
 def _amount(value: float, variable: Variable) -> str:
@@ -155,7 +170,8 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
             f"every {name} from {low:.6g} to {_amount(high, question.unknown)} gives {wish}. Solve for another input."
         )
     if np.isnan(least):
-        return f"{target.name} cannot be worked out for any {name}. Check the other inputs."
+        remedy = question.shortfall if question.unfitted else "Check the other inputs."
+        return f"{target.name} cannot be worked out for any {name}. {remedy}"
     huge = 1e6 * max(abs(wanted), 1)
     if least == most:
         reach = f"it is {_amount(least, target)} whatever {name} is"
@@ -165,6 +181,8 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
         reach = f"it is at most {_amount(most, target)}"
     else:
         reach = f"it runs from {least:.6g} to {_amount(most, target)}"
+    if question.partly_blind:
+        return f"no {name} was found that gives {wish}. {question.shortfall}"
     if least < wanted < most:
         reach += ", but jumps past that value"
     return f"no possible {name} gives {wish}: {reach}. Change the wanted value, or another input."
@@ -184,6 +202,8 @@ def _doubts(question: Question, found: Crossings) -> Iterator[Finding]:
         if not counts.any():
             raise InputError(problem)
         yield Finding("no_solution", f"{name} is not settled on {count(failed.size, 'row')} of {len(data)}. {problem}")
+    if question.partly_blind:
+        yield Finding("no_solution", question.shortfall)
     if counts.max() > _MOST:
         yield Finding("several_solutions", f"{name} has many solutions; only the {_MOST} nearest the tests are given.")
     elif counts.max() > 1:

@@ -46,8 +46,8 @@ def findings(fit: Estimate) -> Iterator[Finding]:
         held = listing(f"{values[name]:g}" for name in names)
         verb = "it is" if len(names) == 1 else "they are"
         yield Finding("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
-    if helpful:
-        yield Finding("undetermined", f"To choose those tests: {plan_command.of(problem, helpful)}")
+    if helpful and (command := plan_command.of(problem, helpful)):
+        yield Finding("undetermined", f"To choose those tests: {command}")
     for name in problem.names(fit.pinned):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
         yield Finding(
@@ -76,11 +76,12 @@ def _near_dependence(fit: Estimate) -> Iterator[Finding]:
     advice = f"--free {','.join(problem.names(kept))}"
     if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
         advice = f"fixing {listing(unpublished)} with --set"
+    more = f" To choose tests that part them: {command}" if (command := plan_command.of(problem)) else ""
     yield Finding(
         "ill_conditioned",
         f"These data fix only combinations of {listing(involved)} (condition number {float(f'{condition:.2g}'):,.0f}), "
-        f"so do not quote one without the others: a set that can be freed together follows from {advice}. "
-        f"To choose tests that part them: {plan_command.of(problem)}",
+        f"so do not quote one without the others: a set that can be freed together follows from {advice}."
+        f"{more}",
     )
 
 

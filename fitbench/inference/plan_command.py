@@ -15,7 +15,13 @@ from ..reading.rows import Span
 
 
 def of(problem: Problem, widened: Collection[str] = ()) -> str:
-    """`widened` are the inputs that need other values than they have had."""
+    """`widened` are the inputs that need other values than they have had.
+
+    Empty for the fit of a part of the rows, such as a group, which no command stands for.
+    """
+    tables = [table for block in problem.blocks for table in block.data.tables]
+    if problem.n < sum(table.used for table in tables):
+        return ""
     options = problem.options
     given: dict[str, Any] = {
         field.name: getattr(part, field.name)
@@ -29,7 +35,6 @@ def of(problem: Problem, widened: Collection[str] = ()) -> str:
         blocks = [block for block in problem.blocks if name in block.formula.inputs]
         if not (variable := blocks[0].formula.variables[name]).tested:
             given["range"][name] = _wider(variable, np.concatenate([block.data.values[name] for block in blocks]))
-    tables = [table for block in problem.blocks for table in block.data.tables]
     papers = {name for formula in problem.formulas for name in formula.datasets}
     files = list(dict.fromkeys(table.name for table in tables if not (table.bundled and options.with_paper)))
     if not options.with_paper and set(files) == papers:

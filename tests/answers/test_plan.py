@@ -178,6 +178,8 @@ def test_the_warning_gives_a_command_that_settles_it(cli, words):
 
 def test_no_plan_is_offered_where_no_test_would_help():
     assert "plan" not in cases.warned(cases.fitted("y = a*b*x + c", cases.LINE), "undetermined")
+    by_angle = cases.warned(cases.fitted("tee-dividing-branch", by="delta"), "undetermined")
+    assert "alone" in by_angle and "plan" not in by_angle
 
 
 @pytest.mark.parametrize(
@@ -197,6 +199,7 @@ def test_no_plan_is_offered_where_no_test_would_help():
         ("tee-dividing-run+tee-combining-run", "or for tee-run"),
         ("crane-run", "no free constant"),
         ("pipe-colebrook", "--range Re=LO:HI"),
+        ("y=a+b*x --range x=1", "--range x=LO:HI"),
         ("y=a*x**b", "--range x=LO:HI"),
         ("y=a*x**b --range x=0:1", "--start a=VALUE,b=VALUE"),
         ("y=a*log(x) --range x=-2:-1", "undefined"),

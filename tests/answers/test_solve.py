@@ -69,6 +69,14 @@ def test_both_flows_that_give_a_tee_one_coefficient():
     assert list(end["q"]) == pytest.approx([1])  # h1_gamma, at the end of the possible range
 
 
+def test_a_fit_of_one_head_says_where_it_could_not_look(cli):
+    words = ["predict", "tee-branch", "--refit", "delta=60", "rho=0.05", "K_branch=2"]
+    ran = cli(*words, "phi=0.44", "--solve", "q")
+    assert ran.code == 0 and "no solution can be found. Predict from a joint fit, tee-branch+tee-run" in ran.err
+    ran = cli(*words, "q=-1", "--solve", "phi")
+    assert ran.code == 2 and "tee-branch+tee-run" in ran.err
+
+
 def test_of_an_oscillation_the_roots_near_the_tests_are_given():
     x = np.linspace(100, 112, 40)
     result = fitbench.fit("y = a*sin(x)", {"x": x, "y": 2 * np.sin(x) + 0.01 * (-1) ** np.arange(40)})

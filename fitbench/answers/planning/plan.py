@@ -81,6 +81,8 @@ def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | 
     average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
     average = np.asarray(np.linalg.qr(average, mode="r"))
     free, findings = _within_reach(known, average, wanted)
+    if findings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
+        raise InputError(f"More of the same test cannot settle the constants. Give others, as in --range {name}=LO:HI.")
     scaling = np.zeros((len(free), int(free.sum())))
     scaling[free] = rank.root_of_inverse(average[:, free])
     chooser = Chooser(space, gauges, old, free, scaling, scatter, variance, by_piece)

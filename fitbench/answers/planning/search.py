@@ -6,6 +6,7 @@ the same where rows are independent. The constants are scaled so that an average
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -104,6 +105,12 @@ def polished(aim: Aim, held: Array, brought: Callable[[Array], Array], space: Sp
                 reach[i] = max(reach[i] / 4, 1e-4)
         if reach.max() <= 1e-4:
             break
+    # Where an input makes no difference, the top of its range is easier to set than whatever the search left.
+    for i, j in product(range(len(pieces)), axes):
+        trial = np.where(np.arange(pieces.shape[1]) == j, high, pieces[i])
+        total, other = held + own.sum(axis=0), brought(trial[None])[0]
+        if np.isfinite(other).all() and aim.loss(total - own[i] + other) <= aim.loss(total) + 1e-12:
+            pieces[i], own[i] = trial, other
     rounded = _rounded(pieces, spacing, low, high)
     return rounded if np.isfinite(brought(rounded)).all() else pieces
 

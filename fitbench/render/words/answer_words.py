@@ -74,7 +74,13 @@ def prediction(result: Prediction) -> Iterator[Block]:
         return replace(grid, rows=list(dict.fromkeys(map(tuple, grid.rows)))) if len(result.formulas) > 1 else grid
 
     if result.solved:
-        yield once(_grid(plain(varied), banded(result.solved, result.solved, 7)))
+        # Readings say more than the ratios that follow from them and from the solution.
+        asked = plain(swept if swept and result.solved not in inputs else varied)
+        wishes: Part = ([], [[] for _ in rows])
+        if result.wanted and len(frame) > 1 and len(result.formulas) == 1:
+            title = first.response if result.wanted == "value" else result.wanted
+            wishes = ([headed(title, variables.get(result.wanted))], plain([result.wanted])[1])
+        yield once(_grid(asked, wishes, banded(result.solved, result.solved, 7)))
         yield ""
     if result.published:
         yield _grid(plain([*swept, *inputs]), value, *answers, plain(fixed))
