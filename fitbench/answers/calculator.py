@@ -194,10 +194,14 @@ def _siblings(formula: Formula) -> dict[str, Formula]:
     if formula.response not in wanted:
         return {}
     document, rivals = Document(formula.document), dict[str, list[Formula]]()
-    for name in formula.document["formulas"]:
-        other = document.formula(name)
-        alike = other.assumes == formula.assumes and all(
-            variable.physical == formula.variables[key].physical for key, variable in other.variables.items()
+    for name, entry in formula.document["formulas"].items():
+        if entry.get("assumes", {}) != formula.assumes:  # seen before building it, which takes time
+            continue
+        other = formula if name == formula.name else document.formula(name)
+        alike = all(
+            variable.physical == formula.variables[key].physical
+            for key, variable in other.variables.items()
+            if key in formula.variables
         )
         if (
             other.response in wanted

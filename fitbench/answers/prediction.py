@@ -25,6 +25,7 @@ class Prediction:
     rows: pd.DataFrame  # the inputs, COLUMNS, the readings, and each answer with its bands
     level: float
     published: bool
+    by_piece: bool  # whether the prediction band is for a new test piece
     tables: tuple[Understanding, ...]
     findings: tuple[Finding, ...]
     readings: Mapping[str, Variable]  # given, though no inputs of the formula
@@ -149,6 +150,7 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
         pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
         level,
         predictor.blind is None,
+        bool(predictor.noise and predictor.noise.pieces),
         (understanding,),
         tuple(findings),
         {column_name(name): formula.variables[name] for name in readings},

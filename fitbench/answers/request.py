@@ -18,7 +18,7 @@ from ..reading import sources
 from ..reading.hints import Hints
 from ..reading.table import Table
 from ..uncertainty.bands import Predictor
-from . import calculator, prediction, solving, stored, sweeps
+from . import calculator, prediction, stored, sweeps
 from .calculator import Calculator
 from .prediction import Prediction
 
@@ -82,6 +82,8 @@ def answer(
         _refuse_strangers(table, calculators)
     if solve is None:
         return prediction.predict(calculators, table, wanted, level)
+    from . import solving
+
     return solving.solve(calculators, table, wanted, level, str(solve))
 
 

@@ -1,5 +1,6 @@
 """The predict command."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,6 @@ import pandas as pd
 import pytest
 
 import cases
-import fitbench
 
 
 def test_predict_warns_outside_the_tests_and_converts_units(cli):
@@ -33,7 +33,7 @@ def test_predict_for_a_file(cli):
 
 
 def test_predict_loads_no_library_that_it_can_do_without(tmp_path):
-    fitbench.fit("throttle", cases.EXAMPLES / "rig.csv").save(tmp_path)
+    (tmp_path / "fit.json").write_text(json.dumps(cases.fitted("throttle", cases.EXAMPLES / "rig.csv")))
     sizes = "d_orifice=0.9m d_upstream=2m d_downstream=free cone_angle=150 flow=12m3/s".split()  # noqa: SIM905
     heavy = {"lmfit", "pint", "matplotlib", "jinja2", "openpyxl", "scipy.optimize", "scipy.sparse", "scipy.stats"}
     for formula, unwanted in (("throttle", heavy | {"scipy"}), (tmp_path, heavy)):

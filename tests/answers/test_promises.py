@@ -98,6 +98,14 @@ def test_more_readings_of_the_same_tees_add_little():
     assert few["before"].dropna().to_dict() == fitbench.fit("tee-run", old).constants["stderr"].dropna().to_dict()
 
 
+def test_pieces_read_on_one_side_do_not_promise_a_quiet_other_side():
+    old = campaigns.tees("tee-run", 20, np.random.default_rng(0)).query("q <= 0")
+    exact = fitbench.formula("tee-run").evaluate(dict(old))
+    old = old.assign(h_gamma=exact + (old["h_gamma"] - exact) * (0.001 - old["q"]))  # no miss at q = 0
+    after = fitbench.plan("tee-run", old, tests=4).constants["after"]
+    assert after["h1_gamma"] > 0.5 * np.std(old["h_gamma"] - exact) / np.sqrt(4)
+
+
 def test_pieces_named_by_a_column_are_planned_as_such():
     rng = np.random.default_rng(0)
     size, x = np.repeat(rng.uniform(1, 2, 40), 11), np.tile(np.linspace(0, 1, 11), 40)

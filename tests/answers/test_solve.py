@@ -101,10 +101,10 @@ def test_a_slope_that_may_be_zero_sets_no_limits():
     assert result.predict({"y": 1.1}, solve="x")[["x_low", "x_high"]].isna().all(axis=None)
 
 
-def test_at_the_limits_of_an_orifice_the_band_ends_at_the_wanted_head(tmp_path):
-    fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", scatter="relative").save(tmp_path)
-    (row,) = fitbench.predict(tmp_path, PIPE | {"head_loss": "20m"}, solve="d_orifice").to_dict("records")
-    ends = fitbench.predict(tmp_path, PIPE | {"d_orifice [mm]": [row["d_orifice_low"], row["d_orifice_high"]]})
+def test_at_the_limits_of_an_orifice_the_band_ends_at_the_wanted_head():
+    result = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", scatter="relative")
+    (row,) = result.predict(PIPE | {"head_loss": "20m"}, solve="d_orifice").to_dict("records")
+    ends = result.predict(PIPE | {"d_orifice [mm]": [row["d_orifice_low"], row["d_orifice_high"]]})
     assert [ends["head_loss_low"][0], ends["head_loss_high"][1]] == pytest.approx([20, 20])
     assert row["d_orifice_prediction_low"] < row["d_orifice_low"] < row["d_orifice"]
 

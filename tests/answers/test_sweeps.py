@@ -1,5 +1,6 @@
 """Sweeps, grids, and the files that they go to."""
 
+import json
 from pathlib import Path
 
 import openpyxl
@@ -65,7 +66,7 @@ def test_a_workbook_of_the_users_is_kept(cli):
 
 def test_text_stays_text_in_a_workbook(cli):
     data = {"lens": ["=1+1"] * 4 + ["B"] * 4, "angle": [10, 20, 30, 40] * 2, "kq": [4, 3, 2.1, 1, 5, 4, 2.1, 1]}
-    fitbench.fit("valve-kq", data).save("fit")
-    assert cli("predict", "fit", "lens==1+1", "angle=25", "--out", "p.xlsx").code == 0
+    Path("fit.json").write_text(json.dumps(fitbench.fit("valve-kq", data).to_dict()))
+    assert cli("predict", "fit.json", "lens==1+1", "angle=25", "--out", "p.xlsx").code == 0
     cells = [cell for cell in openpyxl.load_workbook("p.xlsx").active[2] if cell.value == "=1+1"]
     assert [cell.data_type for cell in cells] == ["s"]

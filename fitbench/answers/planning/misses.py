@@ -45,4 +45,9 @@ def covariance(fit: Estimate, formulas: Sequence[Formula], space: Space) -> Arra
     # A piece that was read over part of the sweep speaks for that part.
     weights = 1 / (1 + ((distance - distance.min(axis=0)) / _NEAR) ** 4)
     scaled = (lent * np.sqrt(weights / weights.sum(axis=0))).reshape(len(members), -1)
+    # Where no piece was read, a new one is missed no less than they are on average.
+    own = np.sum(scaled**2, axis=0)
+    unseen = distance.min(axis=0).ravel() > _NEAR
+    average = np.repeat([np.mean(residuals[whose == formula.name] ** 2) for formula in formulas], space.rows)
+    scaled *= np.where(unseen & (own > 0) & (own < average), np.sqrt(average / np.maximum(own, 1e-300)), 1)
     return scaled.T @ scaled

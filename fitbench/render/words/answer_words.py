@@ -97,4 +97,5 @@ def prediction(result: Prediction) -> Iterator[Block]:
         refit = "add --refit or " if first.datasets else ""
         yield f"Published constants come without errors. For bands, {refit}predict from a fit.json."
     elif not result.published:
-        yield "The confidence band is for the true value; the prediction band is for one new measurement."
+        new = "a measurement on a new test piece" if result.by_piece else "one new measurement"
+        yield f"The confidence band is for the true value; the prediction band is for {new}."
