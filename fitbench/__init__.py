@@ -10,9 +10,11 @@ from .messages import FitError, InputError
 
 if TYPE_CHECKING:
     from .api.answers import predict, variables
-    from .api.catalogue import dataset, formula
+    from .api.calculations import calculate
+    from .api.catalogue import catalogue, dataset, formula
     from .api.fits import check, compare, fit
     from .api.plans import PlanResult, plan
+    from .api.previews import Upload, preview, sheets
     from .api.results import CheckResult, CompareResult, Result
 
     __version__: str
@@ -24,6 +26,9 @@ __all__ = [
     "InputError",
     "PlanResult",
     "Result",
+    "Upload",
+    "calculate",
+    "catalogue",
     "check",
     "compare",
     "dataset",
@@ -31,6 +36,8 @@ __all__ = [
     "formula",
     "plan",
     "predict",
+    "preview",
+    "sheets",
     "variables",
 ]
 
@@ -40,7 +47,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("fitbench")
     # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
     if name in __all__:
-        for part in ("catalogue", "answers", "fits", "plans"):
+        for part in ("catalogue", "answers", "fits", "previews", "calculations", "plans"):
             if found := getattr(import_module(f".api.{part}", __name__), name, None):
                 return found
     raise AttributeError(f"module 'fitbench' has no attribute {name!r}")

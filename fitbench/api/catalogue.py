@@ -5,9 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .. import bundled
-from ..formulas import lookup
+from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+
+
+def catalogue() -> pd.DataFrame:
+    """What `fitbench list` prints, by name. `kind` is formula or dataset; `data` names a formula's own tables."""
+    rows = {}
+    for paper in papers.FILES:
+        content = papers.content(paper)
+        for name, entry in content["formulas"].items():
+            rows[name] = ("formula", entry["title"], content["source"]["short"], tuple(entry.get("data", ())))
+    for name, resource in bundled.resources().items():
+        rows[name] = ("dataset", resource["title"], "", ())
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["kind", "title", "paper", "data"]).rename_axis("name")
 
 
 def dataset(name: str) -> pd.DataFrame:

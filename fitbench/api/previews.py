@@ -1,0 +1,106 @@
+"""sheets and preview: the data as they are read, before anything is fitted."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .. import keywords
+from ..arrays import Array
+from ..fitting.assembly import Data, from_tables
+from ..fitting.options import Options
+from ..keywords import spelled_out
+from ..messages import InputError
+from ..observations import matching, selection
+from ..observations.quantities import Quantities
+from ..reading import numbers, sources
+from ..reading.hints import Hints
+from ..reading.table import Column, Table
+from ..reading.upload import Upload
+from . import outlines
+from .outlines import Outline
+
+__all__ = ["Preview", "Upload", "preview", "sheets"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str | None
+    position: int  # counted from 1; 0 for a column that an option adds
+    reference: str  # what names this column, and no other, in an option
+    numeric: bool
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    number: bool
+
+
+class TablePreview:
+    """One table. `layout` says how it was understood, and `skipped` why a line is no row of it."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.name, self.layout, self.line_word = table.name, table.layout, table.line_word
+        self.lines: Array = table.lines.copy()
+        self.skipped: Mapping[int, str] = {line: skipped.why for line, skipped in sorted(table.skipped.items())}
+        self.columns = tuple(
+            Heading(c.name, c.unit, c.position, outlines.reference(table, c), c.is_numeric) for c in table.columns
+        )
+
+    def cells(self, rows: slice) -> list[tuple[Cell, ...]]:
+        """Each plain number as it is understood, and any other cell as it is written."""
+        return list(zip(*(self._cells(column, rows) for column in self._table.columns), strict=True))
+
+    def _cells(self, column: Column, rows: slice) -> list[Cell]:
+        try:
+            values = self._table.numbers(column)[rows]
+        except InputError:  # the decimal mark is in doubt
+            values = np.full(len(column.values[rows]), np.nan)
+        found = []
+        for value, cell, flags in zip(values, column.cells[rows], column.flags[rows], strict=True):
+            plain = np.isfinite(value) and not flags & (numbers.UNIT | numbers.PERCENT | numbers.DEGREES)
+            written = "" if cell != cell else str(cell)
+            found.append(Cell(f"{value:.10g}" if plain else written, not flags & numbers.NO_NUMBER))
+        return found
+
+    def passes(self, formula: str | None, col: Mapping[str, str], where: str) -> Array:
+        """For each row, whether `where` keeps it."""
+        variables = outlines.declared_variables(formula) if formula else {}
+        return selection.select(Quantities(self._table, variables, col), where, alone=False)
+
+    def labels(self, name: str) -> Array | None:
+        """A column's cells as the names of groups, if there is such a column."""
+        column = matching.named(self._table, name)
+        return column.labels.copy() if column else None
+
+
+class Preview:
+    """What `fitbench.preview` returns."""
+
+    def __init__(self, tables: list[Table]) -> None:
+        self._tables = tables
+        self.tables = tuple(map(TablePreview, tables))
+
+    def outline(self, formula: str, **options: Unpack[keywords.Fit]) -> Outline:
+        """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
+        return outlines.of(formula, self._tables, Options.of(**options))
+
+    def rehearse(self, formula: str, **options: Unpack[keywords.Fit]) -> None:
+        """Raise the InputError, if any, that `fit` would before it begins to solve."""
+        from_tables(formula, self._tables, Options.of(**options))
+
+
+def sheets(data: str | os.PathLike[str] | Upload) -> list[str]:
+    """The visible sheets of a workbook. Any other file has none."""
+    return sources.sheet_names(data)
+
+
+@spelled_out
+def preview(data: Data, **options: Unpack[keywords.Files]) -> Preview:
+    """Read the data as `fit` would. None gives no table, which is enough to outline a catalogue formula."""
+    return Preview([] if data is None else sources.read_all(data, Hints.of(**options)))
