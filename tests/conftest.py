@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +36,36 @@ def shared():
     if not (folder / "nist").is_dir():
         pytest.skip("the folder ../shared, with NIST's problems and the lab files, is absent")
     return folder
+
+
+def lacking(what):
+    """A bare machine may lack what the page's tests need. .ci/run sets the variable, since there it must not."""
+    (pytest.fail if os.environ.get("FITBENCH_REQUIRE_BROWSER") else pytest.skip)(what)
+
+
+@pytest.fixture(scope="session")
+def page_extra():
+    if not (find_spec("starlette") and find_spec("uvicorn")):
+        lacking('the extra is not installed: pip install -e ".[page]"')
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    """Real Chromium. Playwright runs an event loop while it is open, so it is closed after each module."""
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not program:
+        lacking("Chromium is not on PATH")
+    if not find_spec("playwright"):
+        lacking("playwright is not installed")
+    from playwright.sync_api import Error, sync_playwright
+
+    with sync_playwright() as driver:
+        try:
+            browser = driver.chromium.launch(executable_path=program)
+        except Error as error:  # Ubuntu's chromium-browser may be a mere pointer to a snap
+            lacking(f"{program} does not start: {error.message.splitlines()[0]}")
+        yield browser
+        browser.close()
 
 
 @pytest.fixture

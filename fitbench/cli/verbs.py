@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from . import answers, catalogue, fits
+from . import answers, catalogue, fits, serve
 from .endings import one_line_endings
 
 
@@ -51,3 +51,4 @@ def _options(
 app.command("list")(catalogue.list_all)
 for command in (catalogue.show, catalogue.template, fits.fit, fits.check, fits.compare, *answers.COMMANDS, fits.report):
     app.command()(command)
+app.command()(serve.serve)

@@ -1,0 +1,141 @@
+"""What the server answers. Nothing in a request is ever used as a path."""
+
+import re
+import threading
+from pathlib import Path
+from urllib.parse import quote
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from .. import limits
+from ..api.previews import Upload
+from . import choices, guard, view
+from .form import Form
+from .refusals import Refusal
+from .runs import Run
+from .shelf import Shelf
+
+_FORM_BYTES = 2**20
+_MOST_RUNS = 12
+_LEAST_UPLOAD = 2**24  # what even a small one counts for, so that their number is bounded too
+_OWN_FILES = {"page.css": "text/css", "page.js": "text/javascript", "morph.js": "text/javascript"}
+_TYPES = {".html": "text/html", ".json": "application/json"}
+
+
+async def _body(request: Request, most: int, refusal: str) -> bytes:
+    """Refused as soon as it is known to be too long, whether or not it states its length."""
+    if int(request.headers.get("content-length", 0)) > most:
+        raise HTTPException(413, refusal)
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most:
+                raise HTTPException(413, refusal)
+    except ClientDisconnect:
+        raise HTTPException(400) from None
+    return bytes(body)
+
+
+async def _form(request: Request) -> Form:
+    body = await _body(request, _FORM_BYTES, "There is too much text in the fields. Cells belong under Paste cells.")
+    return Form(body.decode(errors="replace"))
+
+
+def _file_name(given: str) -> str:
+    """As the command must have it, in the file's own folder."""
+    name = "".join(filter(str.isprintable, re.split(r"[/\\]", given)[-1]))[-255:] or "data"
+    return f"./{name}" if name.startswith("-") else name
+
+
+def _attachment(name: str, content: bytes) -> Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name.removeprefix('./'))}"}
+    return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+class Workbench:
+    def __init__(self) -> None:
+        self.uploads: Shelf[Upload] = Shelf(limits.FILE_BYTES, lambda each: max(len(each.content), _LEAST_UPLOAD))
+        self.runs: Shelf[Run] = Shelf(_MOST_RUNS)
+        self._reading = threading.Lock()  # quick changes in the form must not each read a long file at once
+        choices.warm_up()
+
+    def _choices(self, form: Form) -> choices.Choices:
+        with self._reading:
+            return choices.of(form, self.uploads)
+
+    def _shown(self, template: str, form: Form) -> Response:
+        return HTMLResponse(view.render(template, self._choices(form), self.runs))
+
+    def _run(self, request: Request) -> Run:
+        if run := self.runs.get(request.path_params["key"]):
+            return run
+        raise HTTPException(404, "The server no longer holds this result. Fit again.")
+
+    def page(self, _: Request) -> Response:
+        return self._shown("page.html", Form())
+
+    async def refresh(self, request: Request) -> Response:
+        return await run_in_threadpool(self._shown, "workbench.html", await _form(request))
+
+    async def take_upload(self, request: Request) -> Response:
+        content = await _body(request, limits.FILE_BYTES, view.TOO_LARGE)
+        return JSONResponse(
+            {"key": self.uploads.put(Upload(_file_name(request.query_params.get("name", "")), content))}
+        )
+
+    def give_upload(self, request: Request) -> Response:
+        if upload := self.uploads.get(request.path_params["key"]):
+            return _attachment(upload.name, upload.content)
+        raise HTTPException(404, "The server no longer holds this file.")
+
+    async def start(self, request: Request) -> Response:
+        form = await _form(request)
+        chosen = await run_in_threadpool(self._choices, form)
+        try:
+            return JSONResponse({"key": self.runs.put(Run(form["verb"], chosen))})
+        except Refusal:
+            return JSONResponse({"key": "refused"})
+
+    def progress(self, request: Request) -> Response:
+        run = self._run(request)
+        if request.method == "DELETE":
+            run.stop()
+        ended = run.ended.wait(0.25)
+        label, done, total = run.step
+        return JSONResponse({"ended": ended, "result": bool(run.done), "label": label, "done": done, "total": total})
+
+    def give_file(self, request: Request) -> Response:
+        done, name = self._run(request).done, request.path_params["name"]
+        if done and name == "result.zip":
+            return _attachment(name, done.archive())
+        if done and name in done.files:
+            headers = {"Content-Security-Policy": guard.OF_A_FILE}
+            return Response(done.files[name], media_type=_TYPES[Path(name).suffix], headers=headers)
+        raise HTTPException(404)
+
+
+def _own_file(name: str, kind: str) -> Route:
+    content = (Path(__file__).parent / "static" / name).read_bytes()
+    return Route(f"/{name}", lambda _: Response(content, media_type=kind))
+
+
+def application(port: int) -> ASGIApp:
+    bench = Workbench()
+    routes = [
+        Route("/", bench.page),
+        Route("/view", bench.refresh, methods=["POST"]),
+        Route("/uploads", bench.take_upload, methods=["POST"]),
+        Route("/uploads/{key}", bench.give_upload),
+        Route("/runs", bench.start, methods=["POST"]),
+        Route("/runs/{key}", bench.progress, methods=["GET", "DELETE"]),
+        Route("/runs/{key}/{name}", bench.give_file),
+        *(_own_file(name, kind) for name, kind in _OWN_FILES.items()),
+    ]
+    return guard.OwnPageOnly(Starlette(routes=routes), port)

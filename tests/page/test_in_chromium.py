@@ -1,0 +1,300 @@
+"""The page as a user meets it. The numbers expected are those of the command, run apart on the same file."""
+
+import json
+import re
+import shlex
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from cases import EXAMPLES
+
+BOLD = "<b>x</b>"
+
+
+@pytest.fixture(scope="module")
+def expect(chromium):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    return expect
+
+
+@pytest.fixture
+def page(chromium, server):
+    """At a laptop's size. No test may ask another host for anything, or raise an error in the page."""
+    context = chromium.new_context(viewport={"width": 1366, "height": 768})
+    context.grant_permissions(["clipboard-read", "clipboard-write"])
+    context.set_default_timeout(60_000)
+    tab, asked, errors = context.new_page(), [], []
+    context.on("request", lambda request: asked.append(request.url))
+    tab.on("pageerror", errors.append)
+    tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    tab.goto(server.address)
+    yield tab
+    context.close()
+    assert [url for url in asked if not url.startswith((server.address, "data:"))] == []
+    assert errors == []
+
+
+def settle(page):
+    page.locator("#workbench:not([aria-busy]):has(#progress[hidden])").wait_for()
+
+
+def choose(page, control, **option):
+    page.locator(f'[id="{control}"]').select_option(**option)
+    settle(page)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+    settle(page)
+
+
+def show(page, name):
+    page.get_by_role("tab", name=name).click()
+    settle(page)
+
+
+def upload(page, path):
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose a file").click()
+    with page.expect_response("**/view"):
+        chooser.value.set_files(path)
+    settle(page)
+
+
+def own_equation(page, equation):
+    if not page.get_by_label("Equation").is_visible():
+        choose(page, "formula", label="Type my own equation…")
+    page.get_by_label("Equation").fill(equation)
+    page.keyboard.press("Tab")
+    settle(page)
+
+
+def download(page, name, folder=None):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name, exact=True).click()
+    path = Path(folder or started.value.path().parent) / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
+
+
+def repeated(page, cli, *more, shown="#command"):
+    ran = cli(*shlex.split(page.inner_text(shown))[1:], *more)
+    assert ran.code == 0, ran.err
+    return ran
+
+
+def fit_of(page):
+    return json.loads(download(page, "fit.json").read_text(encoding="utf-8"))
+
+
+def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, messy, cli):
+    upload(page, messy)
+    expect(page.locator("#field-sheet .refusal")).to_contain_text("'Calibration' and 'Run 2'. Choose one.")
+    choose(page, "sheet", label="Run 2")
+    expect(page.locator("#panel-table")).to_contain_text("row 28 (a summary)")
+
+    choose(page, "formula", label="Conical throttle: head loss")
+    press(page, "Fit")
+    expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("has no column for dh")
+    expect(page.locator('[id="col.head_loss"]')).to_be_focused()
+    choose(page, "col.head_loss", label="Manometer")
+    choose(page, "col.flow", label="Meter")
+    expect(page.locator('[id="need.flow"] .refusal')).to_contain_text("flow needs a unit")
+    choose(page, "unit.flow", label="l/s")
+    expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("row 8, column 7")
+    expect(page.locator("#panel-table .odd")).to_have_text("air in line")
+    press(page, "Leave out row 8")
+    expect(page.locator("#refusal")).to_have_count(0)
+
+    for name in ("k0", "k2", "n1", "n2"):
+        page.get_by_label(f"{name} is free").uncheck()
+    press(page, "Fit")
+    assert page.inner_text("#command") == (
+        "fitbench fit throttle 'rig tests.xlsx' --sheet 'Run 2' --col head_loss=Manometer --col 'flow=Meter [l/s]' "
+        "--where 'line != 8' --free k3"
+    )
+    repeated(page, cli, "--out", "out")
+    for name in ("report.html", "fit.json"):
+        assert download(page, name).read_bytes() == Path("out", name).read_bytes()
+    record = fit_of(page)
+    k3 = record["constants"]["k3"]
+    assert record["n"] == 23 and k3["low"] < 1.15 < k3["high"]  # the value that rig.csv was made with
+    report = page.frame_locator("iframe")
+    expect(report.locator(".finding")).to_be_in_viewport()
+    expect(report.locator("#data svg").first).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") == 1366
+
+    press(page, "Copy command")
+    assert page.evaluate("navigator.clipboard.readText()") == page.inner_text("#command")
+    page.reload()
+    expect(report.locator(".finding")).to_be_visible()
+    expect(page.get_by_label("Unit of flow")).to_have_value("l/s")
+
+
+def test_a_remedy_is_one_click_and_a_slip_in_the_equation_loses_no_choice(page, expect, write):
+    upload(page, write("p,q\n1,2.1\n2,3.9\n3,6.2\n4,7.9\n\nr,s\n1,5\n2,6\n3,7\n"))
+    press(page, "Use lines 1 to 5")
+    own_equation(page, "q = a*x")
+    choose(page, "col.x", label="p")
+    page.get_by_label("Value of a").fill("2.5")
+    own_equation(page, "q = a*x + (")
+    expect(page.locator("#field-formula .refusal")).to_be_visible()
+    own_equation(page, "q = a*x + b")
+    press(page, "Fit")
+    assert page.inner_text("#command") == "fitbench fit 'q = a*x + b' data.csv --lines 1:5 --col x=p --start a=2.5"
+    show(page, "Report")
+    page.get_by_label("b is free").uncheck()
+    expect(page.locator("#stale")).to_contain_text("The settings have changed")
+
+
+def test_a_file_past_the_limit_is_not_sent_and_the_last_one_is_kept(page, expect, write):
+    upload(page, EXAMPLES / "weir.csv")
+    page.locator("#file").evaluate("input => input.dataset.most = 10")
+    page.locator("#file").set_input_files(write("x,y\n1,2\n3,4\n5,6\n"))
+    expect(page.get_by_role("alert")).to_contain_text("larger than 1024 MiB, the limit")
+    expect(page.locator("#panel-table h2")).to_contain_text("weir.csv")
+
+
+def test_users_text_is_shown_as_text(page, expect, write):
+    trap = "<img src=x onerror=alert(1)>"
+    rows = "".join(f"{x},{2 * x + (-1) ** x / 10},{trap}{x % 4}\n" for x in range(1, 13))
+    upload(page, write(f'{BOLD},y,"""><i>note</i>"\n{rows}', f"{trap}.csv"))
+    own_equation(page, "y = a*u")
+    expect(page.locator("#panel-table thead")).to_contain_text(BOLD)
+    choose(page, "col.u", label=BOLD)
+    page.get_by_text("Errors of the measurements").click()
+    page.get_by_label("Test pieces", exact=True).fill("<i>which</i>")
+    press(page, "Fit")
+    expect(page.locator("#field-pieces .refusal")).to_contain_text("<i>which</i>")
+    page.get_by_label("Test pieces", exact=True).fill('"><i>note</i>')
+    press(page, "Fit")
+    report = page.frame_locator("iframe")
+    expect(report.locator("body")).to_contain_text(BOLD)
+    assert report.locator("img, i, b:text-is('x')").count() == 0
+    show(page, "Rows and pieces")
+    expect(page.locator("#piece-table")).to_contain_text(trap)
+    assert page.locator("img, i, b:text-is('x')").count() == 0
+
+
+def test_pasted_cells_are_fitted_by_keyboard_alone(page, expect, cli, tmp_path):
+    def tab_to(selector):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+        pytest.fail(f"Tab does not reach {selector}")
+
+    def key(name):
+        page.keyboard.press(name)
+        settle(page)
+
+    cells = (EXAMPLES / "weir.csv").read_text().partition("\n")[2].replace(",", "\t").replace(".", ",")
+    page.evaluate("text => navigator.clipboard.writeText(text)", cells)
+    page.keyboard.press("Control+V")
+    expect(page.locator("#panel-table")).to_contain_text("4.7")
+    tab_to("#formula")
+    key("ArrowDown")
+    tab_to("#equation")
+    page.keyboard.type("flow = C*head^n")
+    key("Enter")
+    tab_to("[name='free.n']")
+    key("Space")
+    expect(page.locator("#constants .refusal")).to_contain_text("n is fixed, but has no value")
+    key("Tab")
+    page.keyboard.type("1.5")
+    key("Enter")
+    tab_to("[role=tab]")
+    key("ArrowRight")
+    tab_to("#row-table button")
+    key("ArrowDown")
+    line = page.locator("#row-table tbody th").nth(1).inner_text().split()[1]
+    key("Enter")
+    expect(page.locator("#command")).to_contain_text(f"pasted.txt --where 'line != {line}' --set n=1.5")
+    tab_to("#repeat button")
+    assert download(page, "pasted.txt", tmp_path).read_text() == cells
+    assert repeated(page, cli, "--json").json() == fit_of(page)
+
+
+def test_a_dropped_file_loses_a_piece_and_gets_it_back(page, expect, cli, write):
+    rows = [f"{'ABCDE'[i % 5]},{i},{2 * i + 3 * (i % 5 == 2) + i % 3 / 10}" for i in range(40)]
+    path = write("\n".join(["plate,x,y", *rows]))
+    dragged = page.evaluate_handle(
+        "text => { const d = new DataTransfer(); d.items.add(new File([text], 'data.csv')); return d; }",
+        path.read_text(),
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": dragged})
+    expect(page.locator("#panel-table")).to_contain_text("40 rows")
+    own_equation(page, "y = a*x + b")
+    page.get_by_text("Errors of the measurements").click()
+    page.get_by_label("Test pieces", exact=True).fill("plate")
+    press(page, "Fit")
+    show(page, "Rows and pieces")
+    expect(page.locator("#piece-table tbody th").first).to_have_text("plate C")
+    press(page, "Leave out plate C")
+    record = fit_of(page)
+    assert (record["n"], record["pieces"]["count"]) == (32, 4) and repeated(page, cli, "--json").json() == record
+    show(page, "Table")
+    expect(page.locator("#panel-table tr.out")).to_have_count(8)
+    press(page, "Put back plate C")
+    assert fit_of(page)["n"] == 40
+
+
+def test_a_check_on_several_of_the_papers_tables_loses_one_row(page, expect, cli):
+    choose(page, "formula", value="tee-run")
+    page.get_by_label("Use gardel1957_c line 5", exact=True).uncheck()
+    press(page, "Check the published constants")
+    checked = json.loads(download(page, "check.json").read_text(encoding="utf-8"))
+    assert checked == repeated(page, cli, "--json").json()
+    assert fit_of(page)["n"] == cli("fit", "tee-run", "--json", "--intervals", "linear").json()["n"] - 1
+    with zipfile.ZipFile(download(page, "all files (zip)")) as archive:
+        assert {"check.json", "residuals.csv", "figures/data.svg"} <= set(archive.namelist())
+
+
+def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
+    def ask(**values):
+        for name, value in values.items():
+            page.locator(f'[id="ask.{name}"]').fill(value)
+        press(page, "Calculate")
+
+    def shown():
+        return re.findall(r"\d+\.\d+", " ".join(page.locator("#answer table").all_inner_texts()))
+
+    choose(page, "source", value="gardel1962_fig24")
+    expect(page.locator("#formula")).to_have_value("throttle")
+    press(page, "Fit")
+    download(page, "fit.json", tmp_path)
+    show(page, "Predict")
+    ask(a="0.3", b="1.5", c="0")
+    expect(page.locator('[id="field-ask.b"] .refusal')).to_contain_text("b = 1.5 is impossible")
+    ask(b="0.5")
+    assert shown() and set(shown()) <= set(repeated(page, cli, shown="#predict-command").out.split())
+
+    ask(b="0.2:0.6:5")
+    expect(page.locator("#answer")).to_contain_text("With a = 0.3, c = 0")
+    assert set(shown()) <= set(repeated(page, cli, shown="#predict-command").out.split())
+    assert page.locator("#answer tbody tr").count() == 5
+
+    choose(page, "solve", value="d_orifice")
+    ask(a="", b="", c="", d_upstream="0.3 m", d_downstream="300", cone_angle="180", flow="100", head_loss="4")
+    (row,) = repeated(page, cli, "--json", shown="#predict-command").json()["rows"]
+    assert row["head_loss"] == pytest.approx(4) and row["d_upstream"] == pytest.approx(300)
+    assert float(shown()[0]) == pytest.approx(row["d_orifice"], abs=0.1)
+
+
+def test_long_work_shows_its_progress_and_can_be_stopped(page, expect):
+    choose(page, "formula", value="throttle")
+    page.get_by_text("Intervals and groups").click()
+    page.get_by_label("Bootstrap resamples").fill("100000")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.get_by_role("status")).to_contain_text("Bootstrap")
+    expect(page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"0\.\d+"))
+    with page.expect_response(lambda response: response.request.method == "DELETE") as stopped:
+        press(page, "Stop")
+    assert stopped.value.ok
+    page.get_by_label("Bootstrap resamples").fill("")
+    press(page, "Fit")
+    assert fit_of(page)["bootstrap"] is None
