@@ -50,3 +50,4 @@ def main() -> None:
         run()
     finally:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # nothing is left to stop
+        gc.freeze()  # or Python would search all those objects for garbage again as it exits
