@@ -78,6 +78,10 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
         yield f"{each.formula.name} has no published constants."
     if each.analysis:
         yield from fit_words.finding(each.analysis)
+        firm = [verdict.declared.name for verdict in each.verdicts if verdict.verdict == "contradicted"]
+        published = each.analysis.published
+        if firm and published and not published.better and set(firm) != set(each.analysis.problem.free):
+            yield f"A refit of only what is contradicted may predict better: fit with --free {','.join(firm)}."
         if each.analysis.on_paper and each.verdicts:
             yield audit_words.NOT_INDEPENDENT
 
