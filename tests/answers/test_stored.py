@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import cases
 import fitbench
@@ -25,6 +26,15 @@ def test_a_stored_fit_of_format_1_opens():
     # The straight line of cases.LINE; the bands are its closed form.
     row = fitbench.predict(cases.ROOT / "tests" / "stored" / "format-1.json", {"x": 3}).iloc[0]
     assert list(row) == pytest.approx([3, 7, 7 - 0.307454, 7 + 0.307454, 7 - 0.753104, 7 + 0.753104], abs=1e-6)
+
+
+def test_a_stored_fit_with_pieces_and_a_systematic_error_opens():
+    # The mean of four pieces, 1, 2, 3 and 6: √(14/12) on 3 degrees of freedom, with 0.5 common to all.
+    # Left out, each is missed by 4/3 of its distance from the mean.
+    row = fitbench.predict(cases.ROOT / "tests" / "stored" / "format-1-pieces.json", {"x": 1}).iloc[0]
+    for end, variance in (("high", 14 / 12), ("prediction_high", 14 / 4 * 16 / 9)):
+        dof = 3 * (1 + 0.25 / variance) ** 2
+        assert row[end] == pytest.approx(3 + stats.t.ppf(0.975, dof) * (variance + 0.25) ** 0.5)
 
 
 @pytest.mark.parametrize(

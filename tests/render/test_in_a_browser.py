@@ -6,13 +6,6 @@ import subprocess
 import pytest
 
 import fitbench
-from fitbench.render.figures import gallery
-from fitbench.render.pages import reports
-from fitbench.render.provenance import Provenance
-
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -22,14 +15,10 @@ def result(campaign):
 
 
 @pytest.fixture(scope="module")
-def page(result):
-    analysis = result._analysis
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM)
-        tab = browser.new_page()
-        tab.set_content(reports.fit(analysis, gallery.plots(analysis), Provenance("fitbench fit")))
-        yield tab
-        browser.close()
+def page(chromium, result):
+    tab = chromium.new_page()
+    tab.set_content(result.to_html())
+    return tab
 
 
 def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_figure(page, result):
