@@ -47,3 +47,15 @@ def test_checks_and_long_tables_are_folded_on_screen_and_open_in_print(page, tmp
         ["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, check=True
     ).stdout.decode()
     assert "normal quantile" in printed and "Cook’s D" in printed and "SHA-256" in printed
+
+
+def test_three_panels_keep_their_size_in_a_narrow_window_and_the_terms_are_one_click_away(chromium, campaign):
+    tab = chromium.new_page(viewport={"width": 986, "height": 664})  # the frame of `fitbench serve` on a laptop
+    three = campaign.assign(h_beta=campaign["h_beta"] + (campaign.index == 20)).query("phi != 0.69")
+    tab.set_content(fitbench.fit("tee-branch", three).to_html())
+    panel = tab.locator("#data .panels > svg").last.bounding_box()
+    assert panel["width"] > 2.75 * 96 and panel["y"] + panel["height"] < 664  # no smaller than it was drawn
+    assert tab.locator(".warning").bounding_box()["y"] < panel["y"]
+    assert not tab.locator("#terms").is_visible()
+    tab.get_by_role("link", name="Terms").click()
+    assert tab.locator("#terms").is_visible()

@@ -52,6 +52,8 @@ STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
 }
+FEW_DOTS = 200  # in a panel; more are drawn too small for their shapes to be told apart
+_DOT_SIZES, _LEAST_DOT = {60: 4.2, FEW_DOTS: 3.2, 1000: 2.4}, 1.6  # in points, for up to so many dots
 _DECADES = 12  # values that span this ratio get a logarithmic axis
 
 
@@ -84,7 +86,7 @@ def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = Fals
 
 
 def dot_size(count: int) -> float:
-    return 4.2 if count <= 60 else 3.2 if count <= 200 else 2.4 if count <= 1000 else 1.6
+    return next((size for most, size in _DOT_SIZES.items() if count <= most), _LEAST_DOT)
 
 
 def dots(axes: Axes, x: Array, y: Array, colours: Array | str = BLUE) -> None:

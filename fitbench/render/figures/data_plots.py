@@ -69,7 +69,8 @@ def _medians(layout: Layout, panel: Panel) -> str:
             parts.append(look.shortened(f"{name} {formula.levels[int(setting[name])]}", 20))
         elif name != panel.x and np.ptp(layout.shown.values[name][panel.rows]):
             unit = look.shortened(text.unit(formula.variables[name].unit), 14)
-            parts.append(f"{look.symbol(formula, name)} = {setting[name]:.3g}{unit if unit in '°' else ' ' + unit}")
+            gap = "" if unit in ("", "°") else " "
+            parts.append(f"{look.symbol(formula, name)} = {setting[name]:.3g}{gap}{unit}")
     return f"at {', '.join(parts)}" if len(parts) <= 3 else "at the other inputs’ medians"
 
 
@@ -100,6 +101,26 @@ def _undetermined(curve: _Curve) -> Array:
     return np.isfinite(curve.bands["value"]) & ~np.isfinite(curve.bands["low"])
 
 
+def _stated_sigmas(layout: Layout, panel: Panel) -> tuple[Array, Array] | None:
+    """Along x and y, where they are drawn. An adjusted point is no measurement, and a crowd would hide the curve."""
+    if panel.x is None or panel.adjusted or len(panel.rows) > look.FEW_DOTS:
+        return None
+    x, y = (layout.shown.stated_sigmas(panel.formula, name)[panel.rows] for name in (panel.x, panel.formula.response))
+    return (x, y) if x.any() or y.any() else None
+
+
+def _error_bars(axes: Axes, layout: Layout, panel: Panel, y: Array) -> list[Array]:
+    """Draws them, and gives the heights that they reach."""
+    if not (sigmas := _stated_sigmas(layout, panel)):
+        return []
+    (across, up), x = sigmas, layout.shown.values[str(panel.x)][panel.rows]
+    colours = layout.colours(panel.rows).tolist()
+    axes.vlines(x, y - up, y + up, colors=colours, linewidth=0.6)
+    if across.any():
+        axes.hlines(y, x - across, x + across, colors=colours, linewidth=0.6)
+    return [y - up, y + up]
+
+
 def _side_by_side(axes: Axes, panel: Panel, curve: _Curve, heights: Array) -> None:
     formula = panel.formula
     look.dots(axes, curve.x, heights)
@@ -123,7 +144,8 @@ def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, a
         main_figure.points(axes, layout, panel, heights, layout.colours(panel.rows))
     lines = [line for curve in own for line in (curve.bands["value"], curve.published) if line is not None]
     bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
-    main_figure.frame(axes, layout, panel, heights, lines, bands)
+    bars = _error_bars(axes, layout, panel, heights)
+    main_figure.frame(axes, layout, panel, heights, lines, [*bands, *bars])
     look.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
 
 
@@ -171,8 +193,13 @@ def plot(analysis: Analysis, layout: Layout) -> Plot:
     else:
         opening = "The measurements and the formula."
     crowded = f"Bands are left out where a panel has over {_BANDED} curves." if max(counts) > _BANDED else ""
+    barred = any(_stated_sigmas(layout, panel) for panel in layout.panels)
     caption = sentences(
-        opening, main_figure.settings_note(layout), crowded if analysis.problem.free else "", layout.shown.note
+        opening,
+        "An error bar reaches one stated sigma to each side." if barred else "",
+        main_figure.settings_note(layout),
+        crowded if analysis.problem.free else "",
+        layout.shown.note,
     )
     ink = look.INK if layout.colour else main_figure.curve_colour(layout, layout.panels[0].curves[0])
     return main_figure.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])

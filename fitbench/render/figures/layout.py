@@ -191,6 +191,14 @@ def _told_apart(panel: Panel, taken: Sequence[Factor], known: Mapping[str, Facto
     return parts
 
 
+def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, known: Mapping[str, Factor]) -> bool:
+    """Whether curves of one colour would differ only in dots too small to read, and there is room to part them."""
+    dense = [panel for panel in panels if len(panel.rows) > look.FEW_DOTS and marker in _other_inputs(panel, known)]
+    if not _telling(dense, [marker], [colour]):
+        return False
+    return sum(len(_told_apart(panel, [colour], known)) for panel in panels) <= _PANELS
+
+
 def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
     """Crowded panels divided, as far as there is room for more."""
     for most in range(_CURVES, max((len(panel.curves) for panel in panels), default=0)):
@@ -216,6 +224,8 @@ def of(shown: Shown) -> Layout:
     curved = [panel for panel in panels if panel.x]
     colour = _telling(curved, claims, [])
     marker = _telling(curved, claims, [colour]) if colour else None
+    if colour and marker and _better_in_panels(marker, curved, colour, known):
+        marker = None
     taken = [factor for factor in (colour, marker) if factor]
     common = [f.titles()[0] for f in known.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
     curved = [part for panel in curved for part in _told_apart(panel, taken, known)]

@@ -16,7 +16,7 @@ from .plot import Drawing, Entry, Plot
 def curve_colour(layout: Layout, rows: Array) -> str:
     """That of its points, unless they have several or there are so many that they would hide it."""
     colours = set(layout.colours(rows).tolist())
-    return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= 200) else look.INK
+    return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= look.FEW_DOTS) else look.INK
 
 
 def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Array) -> None:
@@ -26,7 +26,7 @@ def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Ar
     for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
         own = (colours == colour) & (markers == marker) & (hollow == empty)
         axes.plot(
-            x[own], heights[own], marker, color=colour, zorder=3 if len(rows) <= 200 else 1.8,
+            x[own], heights[own], marker, color=colour, zorder=3 if len(rows) <= look.FEW_DOTS else 1.8,
             markersize=size * {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2),
             markerfacecolor="white" if empty else colour, markeredgecolor=colour if empty else "white",
             markeredgewidth=0.7 if empty else 0.3 if size > 3 else 0,

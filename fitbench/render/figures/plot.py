@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 Drawing = Callable[[Axes], None]
 SMALL = (2.75, 2.1)  # inches; three of them fill a journal's page
-WIDE = 4.6
+WIDE = 4.6  # two of them fill the report's width
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,6 @@ class Entry:
     hollow: bool = False
     opacity: float = 1.0
     group: str = ""  # entries of one group stay on one line of a page
-
-
-WIDE = 4.6
 
 
 @dataclass(frozen=True)

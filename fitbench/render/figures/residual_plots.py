@@ -19,6 +19,10 @@ _NAMED = 9  # groups that a small panel has lines for
 _ENLARGED = 5  # residuals this many times smaller than their neighbour's would be a flat line on its scale
 
 
+def _largest(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
 @dataclass(frozen=True)
 class Errors:
     """One formula's residuals, in units in which they should scatter evenly."""
@@ -35,7 +39,7 @@ class Errors:
 
     def reach(self, kind: str) -> tuple[float, str]:
         """Half the length of its axis, and its panel's title."""
-        each = {k: float(np.abs(e[np.isfinite(e)]).max(initial=0)) for k in self.predictions for e in [self.of(k)]}
+        each = {other: _largest(self.of(other)) for other in self.predictions}
         joint = len(self.layout.shown.problem.formulas) > 1
         title = ", ".join(filter(None, [look.symbol(self.formula, self.formula.response) if joint else "", kind]))
         if 0 < _ENLARGED * each[kind] < max(each.values()):
@@ -122,6 +126,10 @@ def _variable(errors: Errors, name: str, values: Array) -> _Across:
     label = look.label(formula, name, meaning=True)
     if name == formula.by:
         return _Across(np.array(formula.levels, dtype=object)[values.astype(int)], label)
+    if np.isinf(values).any():  # a word such as free
+        word = next((word for word, size in variable.words.items() if size == np.inf), "infinite")
+        names = [word if np.isinf(value) else f"{value:.4g}" for value in values]
+        return _Across(np.array(names, dtype=object), label)
     return _Across(values, label, variable.integer)
 
 

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...fitting.problem import Block, Problem
 from ...formulas.records import Formula
 from ...observations.gathering import SOURCE
+from ...observations.sigmas import SHARE
 from ...uncertainty.estimate import Estimate
 
 ALL_UP_TO = 5000  # rows
@@ -60,6 +61,18 @@ class Shown:
         if self.mask.all():
             return ""
         return f"Shown are {_SAMPLE:,} of the {len(self.mask):,} rows: the {_WORST} worst fitted and a random sample."
+
+    def _stated(self, name: str) -> Array:
+        found = []
+        for block in self.problem.blocks:
+            squares = (shift[name] ** 2 for shift in block.data.shifts.values() if name in shift)
+            found.append(np.sqrt(sum(squares, np.zeros(len(block.data)))))
+        return np.concatenate(found)
+
+    def stated_sigmas(self, formula: Formula, name: str) -> Array:
+        """Of one variable, from all that --sigma says of it and of its readings. 0 where it says nothing."""
+        share = self._stated(SHARE) * self.fitted if name == formula.response else 0
+        return np.hypot(self._stated(name), share)
 
     def rows_of(self, formula: Formula) -> Array:
         own = [block.formula.name == formula.name for block in self.problem.blocks]

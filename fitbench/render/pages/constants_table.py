@@ -7,13 +7,14 @@ from ...audit.verdicts import FormulaAudit, Verdict
 from ...formulas.records import Constant
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
-from ...messages import listing
+from ...messages import count, listing
 from ..figures import interval_plots
 from ..figures.interval_plots import Bar
 from ..words import fit_words, text
 from ..words.blocks import Grid
 
 _COLUMNS = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "remarks")
+_IN_HEADLINE = 6  # constants
 _DOF = "Few degrees of freedom (dof) make an interval wide for its error."
 _DAGGER = "† Held at its published value in the fit and the figures; its line is from a fit that frees it as well."
 
@@ -80,6 +81,28 @@ def _held(constants: Sequence[FittedConstant]) -> str:
     return f"Held fixed: {listing(map(said, constants), 100)}." if constants else ""
 
 
+def headline(analysis: Analysis) -> tuple[list[str], str]:
+    """Where there is nothing published to compare with, the values are the finding: each with its error, and the
+    units that they hold for. Empty where they are many, or some need the table's remarks."""
+    free = [constant for constant in analysis.constants.values() if constant.status != "fixed"]
+    plain = all(constant.status == "fitted" and constant.stderr and not constant.tied_to for constant in free)
+    if analysis.published or not plain or not 0 < len(free) <= _IN_HEADLINE:
+        return [], ""
+    values = [f"{c.declared.name} = {fit_words.refit(c)} {text.unit(c.declared.unit)}".strip() for c in free]
+    variables = {name: f.variables[name] for f in analysis.problem.formulas for name in (f.response, *f.inputs)}
+    units = [f"{name} in {unit}" for name, variable in variables.items() if (unit := text.unit(variable.unit))]
+    return values, f"With {listing(units)}; ± is one standard error." if units else "± is one standard error."
+
+
+def _of_these_pieces(analysis: Analysis) -> str:
+    """Narrow bars far from the published values would otherwise read as a refutation."""
+    errors = analysis.fit.errors
+    if not errors.pieces or errors.by_piece:
+        return ""
+    pieces = count(errors.pieces.count, "test piece")
+    return f"These errors are of the readings of {pieces}. Those for another piece would be far larger."
+
+
 def of_fit(analysis: Analysis, audit: FormulaAudit | None) -> Table:
     """Only an audit gives verdicts: one fit is one view, and not firm."""
     verdicts = {verdict.declared.name: verdict for verdict in audit.verdicts} if audit else {}
@@ -99,6 +122,7 @@ def of_fit(analysis: Analysis, audit: FormulaAudit | None) -> Table:
     grid = _grid(rows.values(), level, published=published)
     notes = [_held(held), _DAGGER if freed else ""]
     if bars:
+        notes.append(_of_these_pieces(analysis))
         errors = f"± is one standard error. {_DOF}" if "dof" in grid.header else "± is one standard error."
         notes.append(f"{errors} {interval_plots.caption(level, published=published)}")
     return Table(grid, [bars.get(name) for name in rows], list(filter(None, notes)), published)

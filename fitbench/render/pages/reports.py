@@ -25,7 +25,17 @@ from . import constants_table, residual_table, typeset
 
 # A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
 _SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
-_ONE_WORD = re.compile(r"(?<![\w-])--[a-z][\w-]*|\bF\([\d., ]+\) = [\d.]+|\bp (?:=|&lt;|&gt;) [\d.]+(?:e-\d+)?")
+# It applies to text that is already escaped.
+_ONE_WORD = re.compile(
+    r"""(?<![\w-])--[a-z][\w-]*
+    | \bF\([\d.,\ ]+\)\ =\ [\d.]+
+    | \bp\ (?:=|&lt;|&gt;)\ [\d.]+(?:e-\d+)?
+    | \b(?:line|row)\ \d+
+    | \brms\ \d[\d.e-]*(?:\ →\ \d[\d.e-]*)?""",
+    re.VERBOSE,
+)
+_COMMAND = re.compile(r"`(fitbench [^`]+)`")
+_VERDICTS = ("contradicted", "doubtful", "supported", "undetermined", "untested")
 
 
 @dataclass(frozen=True)
@@ -41,10 +51,18 @@ def _finished(context: jinja2.runtime.Context, value: object) -> str:
     return value if isinstance(value, Markup) else text.unbroken(text.visible(value), context.get("units") or ())
 
 
+def _verbatim(value: object) -> Markup:
+    """A command is copied from the page, so its spaces must stay spaces."""
+    return escape(text.visible(value))
+
+
 @jinja2.pass_context
 def _worded(context: jinja2.runtime.Context, message: str) -> Markup:
-    """A sentence in which no line ends inside an option or a test's result."""
-    safe = str(escape(_finished(context, message)))
+    """A sentence in which no line ends inside an option or a test's result, and a command is set as one."""
+    parts = _COMMAND.split(message)
+    safe = str(escape(_finished(context, parts[0])))
+    for command, words in zip(parts[1::2], parts[2::2], strict=True):
+        safe += f"<code>{_verbatim(command)}</code>{escape(_finished(context, words))}"
     return Markup(_ONE_WORD.sub(r'<span class="whole">\g<0></span>', safe))
 
 
@@ -71,9 +89,9 @@ def _sketch(formulas: Iterable[Formula]) -> str | None:
 
 def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
     """The constants under each verdict."""
-    names: dict[str, list[str]] = {word: [] for word in ("contradicted", "doubtful", "supported")}
+    names: dict[str, list[str]] = {word: [] for word in _VERDICTS}
     for verdict in audit.verdicts:
-        names.setdefault(verdict.word, []).append(verdict.declared.name)
+        names[verdict.word].append(verdict.declared.name)
     return {word: listing(own, most) for word, own in names.items() if own}
 
 
@@ -85,6 +103,10 @@ def _counted(audit: Audit) -> list[FormulaAudit]:
         for each in audit.formulas
     ]
     return [each for each in found if each.verdicts]
+
+
+def _has_bars(audit: FormulaAudit) -> bool:
+    return any(interval_plots.bar(verdict.fitted) for verdict in audit.verdicts)
 
 
 @cache
@@ -113,9 +135,9 @@ def _environment() -> jinja2.Environment:
         variables_of=_variables,
         versions=versions,
         counted=_counted,
+        has_bars=_has_bars,
     )
-    # A command is copied from the page, so its spaces must stay spaces.
-    environment.filters.update(lettered=_lettered, worded=_worded, verbatim=lambda value: escape(text.visible(value)))
+    environment.filters.update(lettered=_lettered, worded=_worded, verbatim=_verbatim)
     return environment
 
 
@@ -134,13 +156,15 @@ def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (),
 
 
 def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
+    residuals, note = residual_table.of(analysis)
     return page(
         "fit.html",
         analysis.problem.formulas,
         [plot for plot in plots if plot.name != "intervals"],  # the table of constants draws those, line by line
         analysis=analysis,
         audit=audit if audit and audit.verdicts else None,
-        residuals=residual_table.of(analysis),
+        residuals=residuals,
+        residuals_note=note,
         provenance=provenance,
     )
 

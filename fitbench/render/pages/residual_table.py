@@ -1,6 +1,7 @@
 """The page's table of rows."""
 
 import numpy as np
+import pandas as pd
 
 from ...inference.analysis import Analysis
 from ...uncertainty.pieces import PIECE
@@ -25,13 +26,13 @@ def of(analysis: Analysis) -> tuple[Grid, str]:
         if name == "outlier":
             cells["flag"] = ["outlier" if flag else "" for flag in column]
         elif column.dtype.kind != "f":
-            cells[name] = [str(cell) if cell == cell else "" for cell in column]
+            cells[name] = [str(cell) if pd.notna(cell) else "" for cell in column]
         elif name in ("studentised", "leverage", "cooks_distance", "weight"):
             cells[name] = [f"{cell:z.2f}" if abs(cell) < 1e4 else text.figure(cell) for cell in column]
         elif name in ("predicted", "residual", "published_residual"):
             cells[name] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]
         else:
-            cells[name] = [f"{cell:.5g}" if cell == cell else "" for cell in column]
+            cells[name] = [f"{cell:.5g}" if pd.notna(cell) else "" for cell in column]
     grid = Grid([_HEADERS.get(name, name) for name in cells], list(zip(*cells.values(), strict=True)), "r" * len(cells))
     note = f"The {_ROWS} worst fitted of {problem.n:,} rows; residuals.csv has them all." if problem.n > _ROWS else ""
     return grid.trimmed(), note

@@ -62,7 +62,8 @@ def preference(comparison: Comparison) -> str:
 
 
 def _duel(duel: Duel) -> str:
-    figures = f"{text.figure(duel.better.cv_rms)} against {text.figure(duel.worse.cv_rms)}, {text.p_value(duel.p)}"
+    better, worse = text.figure(duel.better.cv_rms), text.figure(duel.worse.cv_rms)
+    figures = f"rms {better} against {worse} on pieces left out, {text.p_value(duel.p)}"
     if duel.p < SIGNIFICANT:
         return f"{duel.better.name} predicts the test pieces better than {duel.worse.name} ({figures})"
     return f"the lead of {duel.better.name} over {duel.worse.name} may be chance ({figures})"

@@ -96,7 +96,9 @@ def interval(value: float, low: float | None, high: float | None, error: float |
 
 
 def p_value(p: float) -> str:
-    return "p < 0.0001" if p < 1e-4 else f"p = {figure(p, 2)}" if p < 0.995 else "p > 0.99"
+    if p < 1e-4:
+        return "p < 0.0001"
+    return f"p = {figure(p, 2)}" if p < 0.995 else "p > 0.99"
 
 
 def percent(level: float) -> str:
