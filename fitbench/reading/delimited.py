@@ -13,7 +13,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import InputError
-from . import bulk, dialect, layout, numbers
+from . import bulk, dialect, layout, numbers, serial_log
 from .dialect import Dialect
 from .heading import Heading
 from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
@@ -60,10 +60,21 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
             f"{name}, line {head.index(longest) + span.first} is longer than {limits.LINE_LENGTH:,} characters, the "
             "limit. Put each test on a line of its own."
         )
-    form = dialect.detect(head, declared[1].decode() if declared else None)
-    table, mark = _table(_Lines(text, span.first), name, form, span, decimal, plain=True)
+    if not (log := serial_log.rewritten(text, head)):
+        return _settled(text, span.first, declared[1].decode() if declared else None, name, decimal, span)
+    if not log.has_new_header:
+        return _settled(log.text.encode(), span.first, log.separator, name, decimal, span)
+    table = _settled(log.text.encode(), span.first - 1, log.separator, name, decimal, span)
+    skipped = {line: Skipped("unlike the other lines", other.text) for line, other in table.skipped.items()}
+    return replace(table, layout=("a name before each value",), skipped=skipped)
+
+
+def _settled(text: bytes, first: int, separator: str | None, name: str, decimal: str | None, span: Span) -> Table:
+    """Read quickly, and again with care if the decimal mark is left in doubt. `first` is the first line's number."""
+    form = dialect.detect(list(islice(_Lines(text, first), HEAD)), separator)
+    table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
     if mark and not _is_settled(table, mark, decimal, text):
-        table, _ = _table(_Lines(text, span.first), name, form, span, decimal, plain=False)
+        table, _ = _table(_Lines(text, first), name, form, span, decimal, plain=False)
     return table
 
 
