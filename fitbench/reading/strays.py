@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Array
 from ..messages import InputError, quoted
 from . import heading as headings
-from . import names, numbers
+from . import names, numbers, totals
 from .heading import Heading
 from .table import Column, Skipped
 
@@ -20,6 +20,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _EXTREME = re.compile(r"(min|max|minimum|maximum|count)\b", re.IGNORECASE)  # may also name a test, so last rows only
+_WORDS = re.compile(r"[^\W\d_]{2}|^\D+$|^\D.*=|^R\^?2$")  # not a mistyped number, nor a run such as 5b
 _NOTES = 1000  # the most rows of notes under a table
 
 
@@ -48,18 +49,24 @@ class Strays:
         self._found |= self._footer()
         self.keep = ~self._empty
         self.keep[list(self._found)] = False
+        for row in totals.find(columns, np.flatnonzero(self.keep), self._empty):
+            self._found[row] = Skipped("a sum, mean or deviation of the rows above", self._first_cell(row)[1])
+            self.keep[row] = False
 
     @property
     def skipped(self) -> dict[int, Skipped]:
         return {int(self._lines[row]): skipped for row, skipped in self._found.items()}
 
+    def _first_cell(self, row: int) -> tuple[Column, str]:
+        column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
+        return column, str(column.cells[row])
+
     def _opening(self, row: int) -> tuple[Column, str]:
         """The row's first filled cell, and its text where that is words."""
-        column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
-        text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
-        return column, text if re.search(r"[^\W\d_]{2}|^\D+$|^\D.*=|^R\^?2$", text) or self._is_header(
-            column, text
-        ) else ""
+        column, text = self._first_cell(row)
+        if column.flags[row] & numbers.TEXT and (_WORDS.search(text) or self._is_header(column, text)):
+            return column, text
+        return column, ""
 
     def _is_header(self, column: Column, text: str) -> bool:
         """Whether the heading says the same of this column."""
@@ -116,19 +123,24 @@ class Strays:
         return bool(gaps) and any(not column.flags[row] & numbers.NO_NUMBER for column in left[: gaps[-1]])
 
     def _footer(self) -> dict[int, Skipped]:
-        """Last rows with numbers: extremes, and notes that an empty line sets off."""
+        """Last rows with numbers: extremes, notes under a summary, and notes of one number under an empty line."""
         found: dict[int, Skipped] = {}
         notes: dict[int, Skipped] = {}
+        all_short = True
         for row in reversed(range(len(self._lines))):
             if self._empty[row]:
-                found |= notes
-            elif row not in self._found:
+                if all_short:
+                    found |= notes
+            elif row in self._found:
+                if self._found[row].why == "a summary":
+                    found |= notes
+            else:
                 column, text = self._opening(row)
-                few = sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
                 if _EXTREME.match(text) and (column in self._numeric or np.sum(column.cells == text) == 1):
                     found[row] = Skipped("a summary", text)
-                elif text and few and column in self._numeric and len(notes) < _NOTES:
+                elif text and column in self._numeric and len(notes) < _NOTES:
                     notes[row] = Skipped("a note under the table", text)
+                    all_short &= sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
                 else:
                     break
         return found
