@@ -109,7 +109,9 @@ def test_no_convergence_is_exit_1_and_writes_nothing(cli):
         ("throttle", "0.25,0.5,0,2.5"),
         ("throttle --readings", "100,200,free,180,40,3.3"),
         ("tee-branch --readings", "90,200,100,0,50,20,-0.2"),
-        ("tee-dividing-run", "90,1,0,-0.35"),
+        ("tee-dividing-run", "90,1,-0.35"),
+        ("tee-dividing-run", "90,1,-0.35,0.1"),
+        ("tee-dividing-run --readings", "90,200,100,50,-0.05"),
         ("local-loss --readings", "A,0.1,0.01,0.12"),
     ],
 )
