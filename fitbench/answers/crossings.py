@@ -13,6 +13,7 @@ Function = Callable[[Array, Array], Array]
 
 _POINTS = 200_000  # tried at a time
 _HALVINGS = 60
+_FEW = 16  # rows
 _FAR = 1e12
 
 
@@ -39,12 +40,20 @@ def ladder(possible: Range, usual: tuple[float, float] | None) -> Array:
     return trials[~possible.excludes(trials) & (trials >= low) & (trials <= high)]
 
 
-def boundary(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """The last point on the way from inside to outside at which a test holds."""
-    for _ in range(_HALVINGS if inside.size else 0):
-        middle = (inside + outside) / 2
-        held = holds(middle)
-        inside, outside = np.where(held, middle, inside), np.where(held, outside, middle)
+def boundary(holds: Function, rows: Array, inside: Array, outside: Array) -> Array:
+    """The last point on the way from inside to outside at which a test holds, for each of these rows."""
+    if not rows.size:
+        return inside
+    # A call costs as much for some hundred points as for one, so few rows get several halvings at once.
+    halvings = 6 if len(rows) <= _FEW else 1
+    shares, each = np.linspace(0, 1, 2**halvings + 1), np.arange(len(rows))
+    for _ in range(_HALVINGS // halvings):
+        points = inside[:, None] + (outside - inside)[:, None] * shares
+        points[:, -1] = outside
+        held = np.zeros((len(rows), len(shares) - 1), bool)  # of all points but the first
+        held[:, :-1] = holds(points[:, 1:-1].ravel(), np.repeat(rows, len(shares) - 2)).reshape(len(rows), -1)
+        last = held.argmin(axis=1)
+        inside, outside = points[each, last], points[each, last + 1]
     return inside
 
 
@@ -62,8 +71,12 @@ def _find(function: Function, wanted: Array, trials: Array, own: Array) -> tuple
     gap = y - wanted[rows]
     same = rows[:-1] == rows[1:]
     before = np.flatnonzero(same & (gap[:-1] * gap[1:] < 0))
-    theirs, side = rows[before], np.sign(gap[before])
-    at = boundary(lambda t: side * (function(t, theirs) - wanted[theirs]) >= 0, x[before], x[before + 1])
+    theirs = rows[before]
+
+    def on_same_side(points: Array, places: Array) -> Array:
+        return np.sign(gap[places]) * (function(points, rows[places]) - wanted[rows[places]]) >= 0
+
+    at = boundary(on_same_side, before, x[before], x[before + 1])
     # At a step or a pole the sign changes too, but the gap does not close.
     closed = np.abs(function(at, theirs) - wanted[theirs]) <= 1e-6 * np.abs(gap[before] - gap[before + 1])
 
@@ -92,7 +105,7 @@ def _curves(function: Function, trials: Array, own: Array) -> tuple[Array, Array
     same, known = rows[:-1] == rows[1:], np.isfinite(y)
     edges = np.flatnonzero(same & (known[:-1] != known[1:]))
     inside, outside = edges + ~known[edges], edges + known[edges]
-    ends = boundary(lambda t: np.isfinite(function(t, rows[edges])), x[inside], x[outside])
+    ends = boundary(lambda t, theirs: np.isfinite(function(t, theirs)), rows[edges], x[inside], x[outside])
 
     rise = np.where(same & (np.abs(np.diff(y)) > 1e-13 * np.abs(y[1:])), np.diff(y), np.nan)
     turns = np.flatnonzero(rise[:-1] * rise[1:] < 0)
@@ -123,6 +136,6 @@ def extent(holds: Function, at: Array, trials: Array) -> tuple[Array, Array]:
             place = np.where(fails.any(axis=1), fails.argmax(axis=1), len(way))
             outside[own] = np.append(way, way[-1] if abs(way[-1]) < _FAR / 2 else np.nan)[place]
             inside[own] = np.where((place > 0) & beyond[own - first, place - 1], way[place - 1], at[own])
-        limit = boundary(lambda t: holds(t, np.arange(len(at))), inside, np.where(np.isnan(outside), inside, outside))
+        limit = boundary(holds, np.arange(len(at)), inside, np.where(np.isnan(outside), inside, outside))
         found.append(np.where(np.isnan(outside), np.nan, limit))
     return found[0], found[1]
