@@ -62,7 +62,13 @@ def split_equation(text: str) -> tuple[str, str]:
     signs = [match.start() for match in _EQUALS.finditer(text) if match[1]]
     if len(signs) != 1:
         raise InputError(f"{quoted(text)} needs exactly one '=', as in \"y = a*x**b\".")
-    return text[: signs[0]].strip(), text[signs[0] + 1 :].strip()
+    left, right = text[: signs[0]].strip(), text[signs[0] + 1 :].strip()
+    if not (left and right):
+        raise InputError(
+            f"{quoted(text)} needs the measured quantity left of '=' and its formula on the right, as in "
+            '"y = a*x**b".'
+        )
+    return left, right
 
 
 def parse(text: str, *, condition: bool = False) -> Node:

@@ -53,6 +53,8 @@ def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
             f"{quoted(text)} looks like data, but stands where the formula belongs. Name the formula first: one from "
             '`fitbench list`, a .toml file, or an equation such as "y = a*x**b".'
         )
+    if text.lower().endswith(".json"):
+        raise InputError(f"{quoted(text)} is a stored fit, which only predict takes. Name the formula, then its data.")
     names = [name.strip() for name in text.split("+")]
     for name in names:
         if name not in index:

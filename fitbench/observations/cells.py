@@ -1,5 +1,6 @@
 """A column's cells as numbers in one unit: words, times, units typed in cells, and a logger's codes for no reading."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -20,6 +21,8 @@ _SURE_CODES = (-9999, -9999.9, -9999.99, -99999, -999999, -9999999, -999.25, -32
 _LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -8888, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99,
                  99999, 999999, 32767, 65535)  # fmt: skip
 _DAWN = 6 * 3600  # few tests begin earlier, so an earlier time may well be a stopwatch's
+_STATUS = re.compile(r"[-+]?[^\W\d]+|[<>] ?[\d.]+")  # a logger's Dry, -INF or <0.5, where 2.5x is a typo
+_SUMMER_TIME = re.compile(r"(?:[ACEMP]|AK|A[CE]|NZ)DT|[CEW]EST|BST|MESZ")
 _OVERLOAD = 9e37  # a voltmeter's 9.9E37
 
 
@@ -89,7 +92,13 @@ def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[s
     reading.values[worded] = np.array([meanings.get(names.key(str(text)), np.nan) for text in texts])[codes]
 
     def problem(row: int) -> str:
-        return f"{quoted(column.cells[row])} is not a number. {_remedy(table, row)}"
+        text = str(column.cells[row])
+        remedy = _remedy(table, row)
+        if table.line_word and column.position and _STATUS.fullmatch(text):
+            name = column.name if column.name.isidentifier() else f"`{column.name}`"
+            option = command("--where", f'{name} != "{text}"')
+            remedy += f" If it stands for no reading, skip all such rows with {option}."
+        return f"{quoted(column.cells[row])} is not a number. {remedy}"
 
     reading.faults.append((worded & np.isnan(reading.values), problem))
 
@@ -142,6 +151,16 @@ def _with_dates(table: Table, column: Column) -> tuple[Array, str]:
     return cells, f"{column.header} {before.header}"
 
 
+def _summer_hours(table: Table, column: Column) -> Array:
+    """In s, how far each row's clock is put forward against the first's, where the next column names the time zone."""
+    after = next((c for c in table.columns if c.position == column.position + 1), None)
+    if after is None or not after.seen & numbers.TEXT:
+        return np.zeros(len(column.cells))
+    codes, zones = pd.factorize(after.cells, use_na_sentinel=False)
+    forward = np.array([3600.0 if _SUMMER_TIME.fullmatch(str(zone)) else 0.0 for zone in zones])[codes]
+    return forward - forward[(column.flags & numbers.TEXT != 0).argmax()]
+
+
 def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading:
     stated = f"[{unit}] " if unit and unit != column.unit else ""
     cells, header = (column.cells, column.header) if times.is_duration(stated) else _with_dates(table, column)
@@ -157,7 +176,8 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
         raise InputError(f"{column.name}: times count from the first row of the data. Give it in {column.unit}.")
     word = unit if times.seconds_in(unit) else column.unit
     size = times.seconds_in(word) or 1
-    reading = Reading(found.seconds / size, note=f", durations in {word}")
+    seconds = found.seconds - _summer_hours(table, column) if found.dated else found.seconds
+    reading = Reading(seconds / size, note=f", durations in {word}")
     if found.origin is not None:
         first = cells[np.isfinite(found.seconds).argmax()]
         reading.note = f", in {word} since {first}"

@@ -33,9 +33,13 @@ class Conversion:
         return f", taken as {variable.unit}" if self.unit is None and variable.unit not in (None, "1") else ""
 
 
+def _needs_unit(variable: Variable) -> bool:
+    return variable.reading and variable.unit not in (None, "1", "deg")
+
+
 def of_text(unit: str | None, variable: Variable, given: str, place: str = "--col") -> Conversion:
     """For a unit as the user states it. `given` is the header or value that it belongs to."""
-    if unit is None and variable.reading and variable.unit not in (None, "1", "deg"):
+    if unit is None and _needs_unit(variable):
         example = command("--col", f"{variable.name}={given} [UNIT]")
         raise InputError(
             f"{place}: {variable.name} needs a unit, such as {variable.unit}. Add it there, or by {example}."
@@ -78,6 +82,9 @@ def of_column(table: Table, column: Column, variable: Variable, unit: str | None
         if unit and of_text(unit, replace(variable, unit="deg"), column.header, place).factor != 1:
             raise InputError(f"{place} is headed {quoted(unit)} but holds degrees. Correct one.")
         unit = "deg"
+    if unit is None and not table.line_word and _needs_unit(variable):
+        example = f"{variable.name}={column.values[0]:g}{variable.unit}"
+        raise InputError(f"{place}: {variable.name} needs a unit. Write it after the value, as in {example}.")
     try:
         change = of_text(unit, variable, column.name if unit else column.header, place)
     except units.AmbiguousUnit:

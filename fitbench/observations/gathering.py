@@ -172,7 +172,10 @@ def _unused_values(table: Table, understanding: Understanding, wanted: Selection
 
 
 def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, keep: Array) -> dict[str, Quantity]:
-    """The optional variables that this table gives in full. The fit does not rest on them, so none is refused."""
+    """The optional variables that this table gives in full. The fit does not rest on them, so none is refused.
+
+    A word such as free stands for an infinite size. A reading that is free on every row tells nothing.
+    """
     found = {}
     for name in names:
         trial = Quantities(quantities.table, formula.variables, quantities.mappings)
@@ -180,6 +183,8 @@ def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, ke
             quantity = quantities.found.get(name) or trial.get(name)
         except InputError:
             continue
-        if name in formula.assumes or (not trial.faults and np.isfinite(quantity.values[keep]).all()):
+        values = quantity.values[keep]
+        complete = not (trial.faults or np.isnan(values).any())
+        if name in formula.assumes or (complete and not (values.size and np.isinf(values).all())):
             found[name] = quantity
     return found

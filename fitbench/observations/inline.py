@@ -62,7 +62,9 @@ def formula_for(
                     raise matching.absent(table, name, mappings)
                 continue
         # The first file's unit becomes the variable's, so that other files are converted to it.
-        inputs[name] = {"aliases": [column.name], **({"unit": column.unit} if column.unit else {})} if column else {}
+        inputs[name] = {"aliases": [column.name]} if column else {}
+        if column and column.unit:
+            inputs[name]["unit"] = column.unit
         if column and name == lookup.inline_unknown(equation):
             keys = _root_range(table.numbers(column))
     formula = lookup.inline(equation, inputs, **keys)

@@ -1,5 +1,6 @@
 """A formula's variables out of a table: by column, by --col, from rig readings, or by default."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,9 @@ from ..messages import Finding, InputError, command, listing, quoted, suggestion
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
 from . import cells, conversion, matching, units
+
+# A position, or words without a sign between them: a header was meant.
+_NO_EXPRESSION = re.compile(r"#\d+|(?!.*\b(?:and|or|not|in)\b)[^\W\d]\w*(?: \w+)+")
 
 
 @dataclass(frozen=True)
@@ -155,7 +159,9 @@ class Quantities:
         return reading
 
     def from_column(self, column: Column, variable: Variable, unit: str | None = None, remedy: str = "") -> Quantity:
-        if not remedy:
+        if not remedy and not self.table.line_word and not self.reading_in(column, variable):
+            remedy = "Correct the unit."
+        elif not remedy:
             part = self.reading_in(column, variable)
             remedy = (
                 f"If it is the reading {part}, add {command('--col', f'{part}={column.header}')}."
@@ -190,16 +196,22 @@ class Quantities:
                 raise InputError(
                     f"--col {variable.name}={body} is ambiguous. Write it with a point, or without the comma."
                 )
-            unit = (
-                variable.unit
-                if words
-                else {numbers.DEGREES: "deg", numbers.PERCENT: "%"}.get(
-                    flags & (numbers.DEGREES | numbers.PERCENT), unit
-                )
-            )
+            if words:
+                value, unit = words[0], variable.unit
+            elif flags & numbers.DEGREES:
+                unit = "deg"
+            elif flags & numbers.PERCENT:
+                unit = "%"
             factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
-            values = np.full(len(self.table.lines), (*words, value)[0] * factor)
+            values = np.full(len(self.table.lines), value * factor)
             return Quantity(values, f"fixed at {text}", (), factor, bool(unit), offset=units.offset(unit, variable))
+        if body.startswith("="):
+            raise InputError(
+                f"--col {variable.name}: write the expression with the columns' headers, not a sheet's cells, and "
+                f"with one '=', as in --col '{variable.name}=Gauge 1 - Gauge 2'."
+            )
+        if _NO_EXPRESSION.fullmatch(body):
+            self.require(body, f"--col {variable.name}")
         tree = parse(matching.backticked(body, self.table))
         columns = {name: self.require(name, f"--col {variable.name}") for name in tree.names()}
         change = conversion.of_expression(body, tree, columns, unit, variable)
@@ -216,6 +228,8 @@ class Quantities:
         if column := matching.named(self.table, name):
             return column
         near = suggestion(name, self.table.headers())
+        if re.fullmatch(r"#\d+", name):
+            near = f"Its columns are #1 to #{max(column.position for column in self.table.columns)}."
         raise InputError(f"{option}: {self.table.name} has no column {quoted(name)}. {near}")
 
     def _check_range(self, variable: Variable, quantity: Quantity) -> None:

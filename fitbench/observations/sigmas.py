@@ -52,9 +52,10 @@ def _sigma(quantities: Quantities, name: str, statement: Any, flag: str) -> tupl
         )
     if value < 0:
         raise InputError(f"{flag} {text} is negative. Give one standard deviation.")
-    share = bool(flags & numbers.PERCENT)
-    scale = 0.01 if share else conversion.of_text(unit, variable, number, flag).factor if unit else quantity.factor
-    return np.full(table.lines.shape, value * scale), share
+    if flags & numbers.PERCENT:
+        return np.full(table.lines.shape, value * 0.01), True
+    scale = conversion.of_text(unit, variable, number, flag).factor if unit else quantity.factor
+    return np.full(table.lines.shape, value * scale), False
 
 
 def _refuse_negative(quantities: Quantities, name: str, sigma: Array) -> None:

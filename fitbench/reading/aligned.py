@@ -45,6 +45,8 @@ def splitter(sample: Sequence[str]) -> Callable[[str], list[str]]:
         words = list(cell.finditer(line))
         if len(words) > width:
             return [word[0].strip('"') for word in words]
+        if len(words) == width - 1 and full.startswith('"') and all(word[0].startswith('"') for word in words):
+            return ["", *(word[0].strip('"') for word in words)]  # R gives its row names no header
         # An empty cell shows only by where the others stand.
         cells = [""] * width
         for word in words:

@@ -1,5 +1,6 @@
 """A Table out of a heading and the cells under it, with every other line accounted for."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -14,6 +15,9 @@ from .numbers import Cells
 from .rows import HEAD, Row, Span
 from .strays import Strays
 from .table import Column, Skipped, Table
+
+_COLUMN_NUMBER = re.compile(r"\([2-9]\)|\(\d\d\)")  # under the header of a printed table; (1) may be a unit
+_TIME_ZONE = re.compile(r"[, ]+(GMT|UTC) ?[-+\d:]*$")
 
 
 def find_heading(rows: Sequence[Row], name: str, span: Span) -> Heading:
@@ -85,6 +89,8 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     texts = [text for text in texts if text]
     header = heading.header.text(i) or next(reversed(texts), "")
     unit = names.unbracketed(heading.units.text(i)) if heading.units else ""
+    if heading.units and _COLUMN_NUMBER.fullmatch(heading.units.text(i)):
+        unit = ""
     own_unit = names.split_unit(header)[1]
     if names.UNITS_KEY.fullmatch(unit) or (own_unit and heading.units and heading.units.line < heading.header.line):
         unit = ""
@@ -103,6 +109,7 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     column = Column.of(header, i + 1, cells, unit)
     parts = [names.split_unit(text)[0] for text in texts]
     spellings = [*parts, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]
+    spellings.append(_TIME_ZONE.sub("", column.name))
     others = tuple(text for text in dict.fromkeys(spellings) if text and text != column.name)
     return replace(column, other_names=others, group=group)
 

@@ -24,7 +24,7 @@ MARKS = POINT | COMMA | MAYBE_POINT | MAYBE_COMMA
 _ABSENT = {
     "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "n/d", "missing", "?", ".",
     "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "\\n", "+nan", "1.#qnan", "-1.#ind",
-    "err", "error", "over", "overflow", "ovr", "ice", "eqp", "***",
+    "err", "error", "over", "overflow", "ovr", "ovf", "ice", "eqp", "bkw", "ssn", "mnt", "fld", "***",
 }  # fmt: skip
 _SHEET_ERROR = re.compile(r"#¡?[^\W\d]{3,7}(/0)?[!?]|#{3,}")  # '#DIV/0!' in any language
 _RESPELL = str.maketrans(
@@ -51,7 +51,9 @@ class Uncalculated(str):
 def read_cell(cell: Any) -> tuple[float, int]:
     """The value, taking a doubtful mark as decimal, and flags for how it was written."""
     if not isinstance(cell, str):
-        return (cell, 0) if math.isfinite(cell) else (math.nan, MISSING | EMPTY if math.isnan(cell) else TEXT)
+        if math.isnan(cell):
+            return math.nan, MISSING | EMPTY
+        return (cell, 0) if math.isfinite(cell) else (math.nan, TEXT)
     if isinstance(cell, Uncalculated):
         return math.nan, UNCALCULATED
     if ":" in cell:

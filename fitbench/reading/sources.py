@@ -60,6 +60,8 @@ def _read(source: Source, hints: Hints) -> Table:
     if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
         return dataset(os.fspath(source), hints.lines)
     name, raw = _content(source)
+    if name.lower().endswith(".json") and raw.lstrip().startswith((b"{", b"[")):
+        raise InputError(f"{name} is JSON, not a table. Give the file of tests itself, as CSV or a workbook.")
     if workbook.is_workbook(raw):
         table = workbook.read(raw, name, hints.sheet, hints.lines)
     else:
@@ -75,7 +77,7 @@ def from_values(values: Mapping[str, str], hints: Hints) -> Table:
     for position, (name, text) in enumerate(values.items(), 1):
         number, unit = numbers.split_value(text)
         columns.append(Column.of(name, position, np.array([number], dtype=object), unit).with_unit_of_cells())
-    return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="")
+    return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="", typed=values)
 
 
 def dataset(name: str, span: Span | None = None) -> Table:

@@ -1,6 +1,6 @@
 """A table as it was read: columns of cells, and the line of the file that each row came from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -112,6 +112,7 @@ class Table:
     hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out
     series: Array | None = None  # after --stack, which of a column's parts each row is from
     headed: bool = True  # False where the columns have only their positions for names
+    typed: Mapping[str, str] = field(default_factory=dict)  # the columns that were given as one text, by name
 
     def place(self, row: int, *columns: Column) -> str:
         if not self.line_word:

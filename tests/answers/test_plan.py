@@ -208,3 +208,9 @@ def test_no_plan_is_offered_where_no_test_would_help():
 def test_refusals(cli, words, message):
     ran = cli("plan", *words.split())
     assert ran.code == 2 and message in ran.err, ran.err
+
+
+def test_a_stored_fit_is_neither_a_formula_nor_tests_in_hand(cli, write):
+    path = write('{\n"format": 1\n}', "fit.json")
+    assert "only predict takes" in cli("plan", path).err
+    assert "is JSON, not a table" in cli("plan", "throttle", path).err

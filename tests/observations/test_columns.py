@@ -9,6 +9,8 @@ import pytest
 import cases
 import fitbench
 from cases import fitted, values, warned
+from fitbench.observations import gathering
+from fitbench.reading import sources
 
 TEES = fitbench.dataset("gardel1957_c")[["phi", "delta", "rho", "h_beta"]]
 TEE = "tee-dividing-branch"
@@ -211,3 +213,21 @@ def test_slips_in_an_inline_formula():
     data = {"angle [deg]": [10, 20, 30], "K": [1, 2, 4], "y": [1, 2, 3.1]}
     assert "write sind" in warned(fitted("y = a*sin(angle)", data), "radians")
     assert "--start k=1" in warned(fitted("y = a + k*angle", data), "constant_or_column")
+
+
+def test_a_reading_that_is_free_on_some_rows_is_kept():
+    sizes = {"d_orifice [mm]": 100, "d_upstream [mm]": 200, "cone_angle": 90, "dh": 2}
+
+    def readings(downstream):
+        table = sources.read(sizes | {"d_downstream [mm]": downstream}, sources.Hints())
+        return gathering.gather(fitbench.formula("throttle"), [table], gathering.Selection()).readings
+
+    assert list(readings([400, "free"])["d_downstream"]) == [400, np.inf]
+    assert "d_downstream" not in readings(["free", "free"])
+
+
+def test_the_habits_of_a_spreadsheet_are_named():
+    with pytest.raises(fitbench.InputError, match="measured quantity left of '='"):
+        fitted("=a*x", cases.LINE)
+    with pytest.raises(fitbench.InputError, match="headers, not a sheet's cells"):
+        fitted("h = a*x", cases.LINE, col={"h": "=C5-D5"})

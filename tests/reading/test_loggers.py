@@ -219,3 +219,37 @@ def test_a_note_of_two_lines_deep_in_a_long_file(write, monkeypatch):
 def test_names_and_units_in_headers(header, name, unit):
     column = Column.of(header, 1, np.zeros(1))
     assert (column.name, column.unit) == (name, unit)
+
+
+def test_the_row_names_of_r_have_no_header(write):
+    assert rows(write('"x" "y"\n' + body('"1{x}" {x} {y}'))) == ROWS
+
+
+def test_numbers_of_columns_are_no_units(write):
+    table = sources.read(write("run,x,y\n(1),(2),(3)\n" + body("7,{x},{y}")), sources.Hints())
+    assert [column.unit for column in table.columns[1:]] == [None, None]
+
+
+def test_a_time_column_answers_to_its_name_without_the_zone(write):
+    path = write('"Date Time, GMT-05:00",y\n' + body("03/25/24 0{x}:00:00 PM,{y}"))
+    assert rows(path, col={"x": "Date Time [h]"}) == [[x - 1, y] for x, y in ROWS]
+
+
+def test_a_column_of_time_zones_undoes_the_change_to_summer_time(write):
+    path = write("x\ttz_cd\ty\n2024-03-10 00:00\tEST\t1\n2024-03-10 01:00\tEST\t2\n2024-03-10 03:00\tEDT\t4\n")
+    assert rows(path) == [[0, 1], [3600, 2], [7200, 4]]
+
+
+def test_a_word_on_several_rows_is_skipped_as_the_refusal_says(write):
+    path = write("x,y\n" + body("{x},{y}") + "4,Dry\n5,Dry\n")
+    with pytest.raises(fitbench.InputError, match="""all such rows with --where 'y != "Dry"'"""):
+        rows(path)
+    assert rows(path, where='y != "Dry"') == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("#3", "Its columns are #1 to #2"), ("Flow meter 2", "has no column 'Flow meter 2'")]
+)
+def test_a_column_that_is_not_there_is_not_called_a_bad_expression(write, text, message):
+    with pytest.raises(fitbench.InputError, match=message):
+        rows(write("u,y\n" + body("{x},{y}")), col={"x": text})
