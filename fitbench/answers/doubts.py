@@ -20,7 +20,7 @@ def of_fit(predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str
         if (outside := Range(low, high).excludes(values[name])).any():
             yield Finding(
                 "outside_tested_range",
-                f"{name} is outside the range of the fitted data, {low:g} to {high:g}{on_rows(outside)}: "
+                f"{name} is outside the range of the fitted data ({low:g} to {high:g}){on_rows(outside)}: "
                 "the bands do not allow for the formula being wrong there.",
             )
     if predictor.blind is None:

@@ -179,7 +179,8 @@ def on_offer(calculator: Calculator, is_given: IsGiven) -> list[str]:
 def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
     formula = calculator.formula
     for name, values in answers.items():
-        if (meaning := calculator.variables[name].meaning) and not np.isnan(values).all():
+        meaning = calculator.variables[name].meaning
+        if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():
             yield f"{name}: {meaning}."
         lacking = calculator.needs(calculator.parts(name), is_given).lacking
         if lacking and (empty := np.isnan(values)).any():

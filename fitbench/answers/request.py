@@ -37,6 +37,7 @@ def read(data: sources.Source, hints: Hints) -> Table:
     swept = {str(name): text for name, text in data.items() if sweeps.is_sweep(text)}
     rest = {name: column for name, column in data.items() if str(name) not in swept}
     table = sources.read(rest, hints) if rest else sources.from_values({}, hints)
+    table = replace(table, typed={str(name): text for name, text in rest.items() if isinstance(text, str)})
     if not swept:
         return table
     table = sweeps.grid(table, swept)
@@ -80,11 +81,19 @@ def answer(
     calculators = calculator.of(predictors)
     if not table.line_word:
         _refuse_strangers(table, calculators)
-    if solve is None:
-        return prediction.predict(calculators, table, wanted, level)
-    from . import solving
+    commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **wanted.col}))
+    try:
+        if solve is None:
+            found = prediction.predict(calculators, table, wanted, level)
+        else:
+            from . import solving
 
-    return solving.solve(calculators, table, wanted, level, str(solve))
+            found = solving.solve(calculators, table, wanted, level, str(solve))
+    except InputError as error:
+        if not commas:
+            raise
+        raise InputError(" ".join([str(error), *(finding.message for finding in commas)])) from None
+    return replace(found, findings=(*commas, *found.findings))
 
 
 def described(spec: FormulaLike) -> list[Predictor]:
@@ -121,9 +130,9 @@ def _published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping
         formula = gathering.leveled(formula, levels)
     values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
     if lacking := [name for name in formula.constants if name not in values]:
-        level = (
-            f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}" if formula.by else ""
-        )
+        level = ""
+        if formula.by:
+            level = f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}"
         refit = "--refit, or " if formula.datasets else ""
         raise InputError(
             f"{formula.name} has no published {listing(lacking)}{level}. Add --set {lacking[0]}=VALUE, or predict "

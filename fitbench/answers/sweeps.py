@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..formulas.records import Variable
-from ..messages import InputError, quoted
+from ..messages import Finding, InputError, quoted
 from ..observations import units
 from ..reading import numbers
 from ..reading.table import Column, Table
 
 MOST_ROWS = limits.ROWS // 10
+_TWO_NUMBERS = re.compile(r"([-+]?\d+),([1-9]\d*)([%°]?)")
 _COUNT = re.compile(r"\s*(\d{1,12})\s*((?:[^\d.,\s].*)?)")
 
 
@@ -79,11 +80,24 @@ def is_sweep(text: Any) -> bool:
         return False
     if ":" in text:
         return bool(re.match(r"\s*[-+−]?[\d.]", text))
-    return "," in text and not re.search(r"[(\[]", text) and not numbers.is_value(text) and _has_number(text)
-
-
-def _has_number(text: str) -> bool:
+    number, unit = numbers.split_value(text)
+    is_one_value = numbers.is_number(number) and "," not in (unit or "")
+    if is_one_value or "," not in text or re.search(r"[(\[]", text):
+        return False
     return any(numbers.is_value(part.strip()) for part in text.split(","))
+
+
+def decimal_commas(texts: Mapping[str, Any]) -> Iterator[Finding]:
+    """For each value that is read as one number, but may have been meant as a list of two."""
+    for name, text in texts.items():
+        number, unit = numbers.split_value(str(text))
+        if (match := _TWO_NUMBERS.fullmatch(number)) and not is_sweep(text):
+            first, second, unit = match[1], match[2], match[3] or unit or ""
+            yield Finding(
+                "decimal_comma",
+                f"{name}={text} is one number, not a list. For the two values write {name}={first}:{second}{unit}:2; "
+                f"for one, {name}={first}.{second}{unit}.",
+            )
 
 
 def _column(name: str, text: str) -> Column:

@@ -70,3 +70,31 @@ def test_text_stays_text_in_a_workbook(cli):
     assert cli("predict", "fit.json", "lens==1+1", "angle=25", "--out", "p.xlsx").code == 0
     cells = [cell for cell in openpyxl.load_workbook("p.xlsx").active[2] if cell.value == "=1+1"]
     assert [cell.data_type for cell in cells] == ["s"]
+
+
+@pytest.mark.parametrize(("text", "remedy"), [("45,90", "45:90:2"), ("45,90°", "45:90°:2"), ("45,90deg", "45:90deg:2")])
+def test_a_decimal_comma_that_may_be_a_list_is_pointed_out(cli, text, remedy):
+    words = ["predict", "tee-run", "phi=1", "rho=0", "q=0,05", "--json"]
+    found = cli(*words, f"delta={text}").json()
+    assert [row["delta"] for row in found["rows"]] == [45.9]
+    assert [warning["code"] for warning in found["warnings"]] == ["decimal_comma"]
+    assert f"delta={remedy}" in found["warnings"][0]["message"]
+    assert [row["delta"] for row in cli(*words, f"delta={remedy}").json()["rows"]] == [45, 90]
+    assert not cli(*words, f"delta={text}", "--decimal", "comma").json()["warnings"]
+
+
+def test_so_it_is_in_a_refusal_beside_a_file_and_in_python(cli, write):
+    assert "q=-1:1:2" in cli("predict", *TEE, "q=-1,1").err
+    assert "x=1:2:2" in cli("predict", "y = u*x", write("u\n1\n2\n"), "x=1,2").err
+    with pytest.warns(UserWarning, match="x=1:2:2"):
+        fitbench.predict("y = 2*x", {"x": "1,2"})
+
+
+def test_each_value_of_a_list_may_have_the_unit():
+    rows = fitbench.predict("throttle", {"d_orifice": "800mm,900mm", "d_upstream": "2m", "b": 0.5, "c": "free"})
+    assert list(rows["d_orifice"]) == [800, 900]
+
+
+def test_a_typed_value_without_its_unit_gets_an_example(cli):
+    ran = cli("predict", "throttle", "d_orifice=800", "d_upstream=2m", "b=0.5", "c=0")
+    assert "as in d_orifice=800mm" in ran.err and "--col" not in ran.err
