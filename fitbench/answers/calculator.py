@@ -27,6 +27,13 @@ class Needs:
     lacking: list[str] = field(default_factory=list)
     worked_out: list[str] = field(default_factory=list)  # variables between those given and the quantity
 
+    def joined(self, other: "Needs") -> "Needs":
+        return Needs(
+            list(dict.fromkeys(self.given + other.given)),
+            list(dict.fromkeys(self.lacking + other.lacking)),
+            list(dict.fromkeys(self.worked_out + other.worked_out)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Calculator:
@@ -88,8 +95,7 @@ class Calculator:
                 own = Needs(own.given, [name] if unbegun else own.lacking, [*own.worked_out, name])
             else:
                 own = Needs(lacking=[name])
-            for whole, part in zip(vars(found).values(), vars(own).values(), strict=True):
-                whole += [each for each in part if each not in whole]
+            found = found.joined(own)
         return found
 
     def remedy(self, name: str, lacking: Sequence[str]) -> str:

@@ -87,7 +87,8 @@ def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Pla
     """
     origin = provenance.of("plan", formula, data, options, keywords.Plan)
     tests, wishes, wanted = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
-    tests, wishes = 10 if tests is None else tests, {} if wishes is None else wishes
+    tests = 10 if tests is None else tests
+    wishes = {} if wishes is None else wishes
     planning.check(tests, wishes)
     known = knowledge.of(formula, data, options_for(data, options), wishes)
     return PlanResult(planning.make(known, tests, wishes, wanted), origin)

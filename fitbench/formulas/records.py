@@ -45,8 +45,10 @@ class Range:
     def __str__(self) -> str:
         low = f"{'above' if self.low_open else 'at least'} {self.low:g}"
         high = f"{'below' if self.high_open else 'at most'} {self.high:g}"
-        if math.isinf(self.low) or math.isinf(self.high):
-            return low if math.isfinite(self.low) else high if math.isfinite(self.high) else "any"
+        if math.isinf(self.low):
+            return high if math.isfinite(self.high) else "any"
+        if math.isinf(self.high):
+            return low
         return f"{low} and {high}" if self.low_open or self.high_open else f"{self.low:g} to {self.high:g}"
 
 

@@ -56,7 +56,8 @@ def constants(plan: Plan) -> Grid:
     for j, name in enumerate(known.problem.free):
         before, after = float(plan.before[j]), float(plan.after[j])
         none = "at a bound" if known.fit and known.fit.pinned[j] else "undetermined"
-        now = text.figure(before, 2) if math.isfinite(before) else none if known.fit else ""
+        none_before = none if known.fit else ""
+        now = text.figure(before, 2) if math.isfinite(before) else none_before
         later = text.figure(after, 2) if math.isfinite(after) else none
         change = f"{100 * (after / before - 1):+.0f} %" if before > 0 and math.isfinite(after) else ""
         rows.append([name, f"{known.theta[j]:.4g}", now, later, change])
