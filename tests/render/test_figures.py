@@ -238,10 +238,10 @@ def test_every_row_of_the_papers_tees_lies_on_a_curve_of_its_own_geometry(name):
 
 def test_stated_sigmas_are_drawn_as_error_bars():
     x, y = np.array(cases.LINE["x"]), np.array(cases.LINE["y"])
-    (axes,) = fitbench.fit("y = a + b*x", cases.LINE, sigma={"y": 0.2, "x": 0.1}).plot().axes
+    (axes,) = fitbench.fit("y = a + b*x", cases.LINE, sigma={"y": 0.2, "x": 0.5}).plot().axes
     upright, level = (np.array(bars.get_segments()) for bars in axes.collections if hasattr(bars, "get_segments"))
     assert upright[:, :, 1] == pytest.approx(np.c_[y - 0.2, y + 0.2])
-    assert level[:, :, 0] == pytest.approx(np.c_[x - 0.1, x + 0.1])
+    assert level[:, :, 0] == pytest.approx(np.c_[x - 0.5, x + 0.5]) and axes.get_xlim()[1] > x.max() + 0.5
     relative = fitbench.fit("y = a + b*x", cases.LINE, sigma="5%")
     lengths = np.ptp(np.array(relative.plot().axes[0].collections[-1].get_segments())[:, :, 1], axis=1)
     assert lengths == pytest.approx(0.1 * relative.residuals["predicted"].to_numpy())
@@ -255,4 +255,4 @@ def test_dense_curves_of_one_colour_get_panels_of_their_own():
     table["h_gamma"] = fitbench.formula("tee-run").evaluate(dict(table.items())) + noise
     figure = fitbench.fit("tee-run", table, intervals="linear").plot()
     colours = [[line.get_color() for line in curves(axes, "--")] for axes in figure.axes]
-    assert sorted(map(len, colours)) == [1, 2] and all(len(set(own)) == len(own) for own in colours)
+    assert titles(figure) == ["φ = 1, ρ = 0", "φ = 1, ρ = 0.2"] and all(len(set(own)) == len(own) for own in colours)

@@ -109,16 +109,16 @@ def _stated_sigmas(layout: Layout, panel: Panel) -> tuple[Array, Array] | None:
     return (x, y) if x.any() or y.any() else None
 
 
-def _error_bars(axes: Axes, layout: Layout, panel: Panel, y: Array) -> list[Array]:
-    """Draws them, and gives the heights that they reach."""
+def _error_bars(axes: Axes, layout: Layout, panel: Panel, y: Array) -> tuple[list[Array], list[Array]]:
+    """Draws them, and gives their ends along x and y."""
     if not (sigmas := _stated_sigmas(layout, panel)):
-        return []
+        return [], []
     (across, up), x = sigmas, layout.shown.values[str(panel.x)][panel.rows]
     colours = layout.colours(panel.rows).tolist()
     axes.vlines(x, y - up, y + up, colors=colours, linewidth=0.6)
     if across.any():
         axes.hlines(y, x - across, x + across, colors=colours, linewidth=0.6)
-    return [y - up, y + up]
+    return [x - across, x + across], [y - up, y + up]
 
 
 def _side_by_side(axes: Axes, panel: Panel, curve: _Curve, heights: Array) -> None:
@@ -144,8 +144,8 @@ def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, a
         main_figure.points(axes, layout, panel, heights, layout.colours(panel.rows))
     lines = [line for curve in own for line in (curve.bands["value"], curve.published) if line is not None]
     bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
-    bars = _error_bars(axes, layout, panel, heights)
-    main_figure.frame(axes, layout, panel, heights, lines, [*bands, *bars])
+    sideways, upright = _error_bars(axes, layout, panel, heights)
+    main_figure.frame(axes, layout, panel, heights, lines, [*bands, *upright], sideways)
     look.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
 
 

@@ -174,8 +174,12 @@ def _divided(panel: Panel, by: Factor, most: int) -> list[Panel]:
             parts.append(curves)
     if len(parts) == 1:
         return [panel]
-    titles = [", ".join(filter(None, [panel.title, by.title(np.concatenate(part))])) for part in parts]
-    return [replace(panel, curves=tuple(part), title=title) for part, title in zip(parts, titles, strict=True)]
+    return [_part(panel, part, by) for part in parts]
+
+
+def _part(panel: Panel, curves: Sequence[Array], by: Factor) -> Panel:
+    title = ", ".join(filter(None, [panel.title, by.title(np.concatenate(curves))]))
+    return replace(panel, curves=tuple(curves), title=title)
 
 
 def _other_inputs(panel: Panel, known: Mapping[str, Factor]) -> list[Factor]:
@@ -196,7 +200,15 @@ def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, k
     dense = [panel for panel in panels if len(panel.rows) > look.FEW_DOTS and marker in _other_inputs(panel, known)]
     if not _telling(dense, [marker], [colour]):
         return False
-    return sum(len(_told_apart(panel, [colour], known)) for panel in panels) <= _PANELS
+    return sum(len(_one_level_each(panel, marker)) for panel in panels) <= _PANELS
+
+
+def _one_level_each(panel: Panel, by: Factor) -> list[Panel]:
+    """Every part has its level in its title, also where there is only one."""
+    if by.name not in panel.formula.inputs or by.name == panel.x or panel.adjusted:
+        return [panel]
+    parts = _divided(panel, by, 1)
+    return parts if len(parts) > 1 else [_part(panel, panel.curves, by)]
 
 
 def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
@@ -225,7 +237,7 @@ def of(shown: Shown) -> Layout:
     colour = _telling(curved, claims, [])
     marker = _telling(curved, claims, [colour]) if colour else None
     if colour and marker and _better_in_panels(marker, curved, colour, known):
-        marker = None
+        curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
     taken = [factor for factor in (colour, marker) if factor]
     common = [f.titles()[0] for f in known.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
     curved = [part for panel in curved for part in _told_apart(panel, taken, known)]

@@ -34,9 +34,17 @@ def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Ar
 
 
 def frame(
-    axes: Axes, layout: Layout, panel: Panel, heights: Array, lines: Sequence[Array], bands: Iterable[Array]
+    axes: Axes,
+    layout: Layout,
+    panel: Panel,
+    heights: Array,
+    lines: Sequence[Array],
+    bands: Iterable[Array],
+    sideways: Sequence[Array] = (),
 ) -> None:
-    """Scales and labels that hold the points, and as much of the lines and bands as keeps near them."""
+    """Scales and labels that hold the points, and as much of the lines and bands as keeps near them.
+
+    `sideways` has the ends of error bars along x."""
     formula = panel.formula
     known = np.isfinite(heights)
     heights = heights[known]
@@ -59,6 +67,8 @@ def frame(
     if panel.x:
         x = layout.shown.values[panel.x][panel.rows][known]
         ends = [end for rows in panel.curves for end in curves.reach(layout.shown, panel, rows)]
+        for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
+            ends += bars[np.sign(bars) == np.sign(layout.shown.values[panel.x][panel.rows])].tolist()
         power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x, heights)
         whole = formula.variables[panel.x].integer
         look.scale(axes, "x", np.r_[x, min(ends), max(ends)], log=power_law or None, whole=whole)
