@@ -51,7 +51,8 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.6)
     if close:
         return f"Did you mean {quoted(folded[close[0]])}?"
-    return f"Choose from {listing(known, 24, 'or')}." if known else "There are none."
+    shown = [quoted(option) if "," in option else option for option in known]
+    return f"Choose from {listing(shown, 24, 'or')}." if known else "There are none."
 
 
 def one_of(option: str, value: str, known: Sequence[str]) -> None:

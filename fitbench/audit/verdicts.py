@@ -18,7 +18,14 @@ from ..uncertainty.estimate import Estimate, estimate
 from . import views
 
 _BLIND = 20  # an interval that reaches this many times the published value holds next to no information
-MANY = "once it is allowed for that {} constants are judged"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A view that differs from the plain one on whether a constant is contradicted."""
+
+    hinge: str  # in a word or two: "one row"
+    view: str  # "without mine.csv line 4"
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,7 @@ class Verdict:
     reason: str = ""
     note: str = ""
     p: float | None = None  # of the published value; None where it could not be tested
-    # The views that differ from the plain one on whether the constant is contradicted, such as "without line 4".
-    dissent: tuple[str, ...] = ()
+    dissent: tuple[Doubt, ...] = ()
     other_scatter: Mapping[str, str] = field(default_factory=dict)  # only where the plain verdict differs
     without_row: Mapping[str, str] = field(default_factory=dict)  # likewise
     alone: str | None = None  # the plain verdict when no other constant is free: a second view only
@@ -83,7 +89,7 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
         if name not in base.free:
             found[name] = _freed(analysis, name)
         if dropped and name not in dropped and found[name].plain == "contradicted":
-            doubt = f"if {listing(dropped)} may take any value"
+            doubt = Doubt("a held constant", f"if {listing(dropped)} may take any value")
             found[name] = replace(found[name], dissent=(*found[name].dissent, doubt))
     verdicts = tuple(replace(found[n], note=_note(found[n].declared, analysis.on_paper)) for n in names)
     return FormulaAudit(problem.formulas[0], analysis, verdicts)
@@ -97,7 +103,7 @@ def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:
         if p * (len(tested) - rank) > 1 - level and len(tested) > 1:
             break
         standing.add(i)
-    doubt = MANY.format(len(tested))
+    doubt = Doubt("chance", f"with allowance for chance among {len(tested)} constants")
     return [
         replace(v, dissent=(*v.dissent, doubt)) if v.plain == "contradicted" and i not in standing else v
         for i, v in enumerate(verdicts)
@@ -184,7 +190,7 @@ def _judge(
     # For each further view, the constants that it contradicts.
     further = {}
     if scatter.POWER in by_scatter and fit.dof >= 3 and not fit.exact:
-        further["with the estimated scatter power"] = {
+        further[Doubt("the scatter model", "with the estimated scatter power")] = {
             n for n, v in by_scatter[scatter.POWER].items() if v == "contradicted"
         }
     for view, problems in views.with_laboratories(fit):
@@ -193,12 +199,13 @@ def _judge(
             left = [
                 name for name, p in views.p_values(views.refit(each, fit) if left else None, left).items() if p < alarm
             ]
-        further[view] = set(left)
-    if (wanted := analysis.suggested_pieces) and problem.options.selection.pieces is None:
+        further[Doubt("the laboratory", view)] = set(left)
+    if (wanted := analysis.patterns.pieces) and problem.options.selection.pieces is None:
         options = replace(problem.options, selection=replace(problem.options.selection, pieces=wanted))
         together = views.p_values(views.refit(replace(problem, options=options, pieces_by=None), fit), names)
-        further["if neighbouring or repeated readings err together"] = {n for n, p in together.items() if p < alarm}
-    p_values = views.p_values(fit, names)
+        doubt = Doubt("independent rows", "if neighbouring or repeated readings err together")
+        further[doubt] = {n for n, p in together.items() if p < alarm}
+    p_values, unit = views.p_values(fit, names), "one piece" if fit.errors.by_piece else "one row"
     for name in names:
         constant = constants[name]
         plain = str(constant.verdict)
@@ -212,7 +219,7 @@ def _judge(
             constant,
             "it runs to its bound" if constant.status == "at_bound" else "",
             p=p_values[name],
-            dissent=(*dissent, *(f"without {place}" for place in without)),
+            dissent=(*dissent, *(Doubt(unit, f"without {place}") for place in without)),
             other_scatter={kind: v[name] for kind, v in by_scatter.items() if v.get(name, plain) != plain},
             without_row=without,
             alone=plain if problem.free == (name,) else views.verdicts(views.refit(alone, fit), [name]).get(name),

@@ -32,6 +32,7 @@ from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
 from .influence import Influence
 from .intervals import FittedConstant
+from .patterns import Patterns
 from .published import Published, against_published, weighted_rms
 from .standing import Standing
 
@@ -54,7 +55,7 @@ class Analysis:
     groups: Grouping | None
     sources: Grouping | None
     standing: Standing | None
-    suggested_pieces: tuple[str, ...] | int | None  # the remedy, where the rows prove not to be independent
+    patterns: Patterns
     findings: tuple[Finding, ...]  # the gravest first
 
     @property
@@ -157,11 +158,10 @@ def analyse(problem: Problem) -> Analysis:
         *duplicates.findings(fit),
         *other_root.findings(fit),
     ]
-    suggested = None
+    found = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
         found = patterns.look_for(fit)
         findings += [*found.findings, *scatter_checks.findings(fit, rows)]
-        suggested = found.pieces
     resampled = grouping = sources = None
     if options.bootstrap:
         resampled, more = bootstrap(fit, options.bootstrap)
@@ -182,7 +182,7 @@ def analyse(problem: Problem) -> Analysis:
         grouping,
         sources,
         standing.of(fit),
-        suggested,
+        found,
         gravity.ranked(findings),
     )
 

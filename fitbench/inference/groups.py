@@ -85,6 +85,8 @@ def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: 
             continue
         groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
         doubts = [*footing.few_pieces(own), *identifiability.findings(own)]
+        if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
+            doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
         findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
     try:
         test = fit.errors.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -134,8 +135,9 @@ def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
         if names := [name for name in variables if alone[name][j]]:
             clauses[constant] = f": to settle that, test another {listing(map(described, names), word='or')}"
         elif together[j]:
-            names = list(variables)
-            clauses[constant] = ": to settle that, change several inputs at once"
+            pair = next((pair for pair in combinations(variables, 2) if settled_by(pair)[j]), None)
+            names = list(pair or variables)
+            clauses[constant] = f": to settle that, test other values of {listing(names)} at once"
         else:
             clauses[constant] = ""
         helpful += names

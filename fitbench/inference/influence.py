@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import losses
-from ..messages import Finding, count
+from ..messages import Finding, count, listing
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import quantile
 
@@ -61,9 +61,12 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
             f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
             f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
         )
-    if ruling.any():
+    if ruling.any() and fit.moving.any():
+        pulls = np.abs(fit.basis[ruling] @ fit.root[fit.moving].T) / np.linalg.norm(fit.root[fit.moving], axis=1)
+        names = listing(dict.fromkeys(problem.names(fit.moving)[j] for j in pulls.argmax(axis=1)))
+        rule, tests = (
+            ("One row largely sets", "that test") if ruling.sum() == 1 else ("A few rows largely set", "those tests")
+        )
         yield Finding(
-            "influential",
-            f"A single row largely sets some constant, at {worst(ruling, rows.leverage)}: "
-            "repeat that test, or add others near it.",
+            "influential", f"{rule} {names}, at {worst(ruling, rows.leverage)}: repeat {tests}, or add others nearby."
         )

@@ -20,12 +20,14 @@ NOTICEABLE = 0.005  # on a long table, a pattern must also make this share of th
 _EXPLAINED = 0.2  # a fit that explains less of the variation explains almost none
 _CORRELATED = 0.15  # a smaller lag-1 correlation, or one as harmless, widens no interval by more than a sixth
 _BLOCKS = 10
+_DECADES = 100
 
 
 @dataclass(frozen=True)
 class Patterns:
-    findings: tuple[Finding, ...]
-    pieces: tuple[str, ...] | int | None  # what to give --pieces, where the rows prove to err together
+    findings: tuple[Finding, ...] = ()
+    trends: tuple[str, ...] = ()  # the inputs whose effect the formula partly misses
+    pieces: tuple[str, ...] | int | None = None  # what to give --pieces, where the rows prove to err together
 
 
 def _p(p: float) -> str:
@@ -48,13 +50,14 @@ def look_for(fit: Estimate) -> Patterns:
             together, strong = _serial(fit, [*apart.values(), *(_parabola(inputs[name]) for name in trends)])
             trends = trends if strong or not together else {}  # errors that wander look like a weak trend
     if together:
-        also = f" {follows}, so the formula may be at fault." if trends else ""
-        return Patterns((*findings, Finding(together[0].code, together[0].message + also)), together[1])
+        first = f"{follows}, so the formula's shape is probably wrong: look at the figure first. " if trends else ""
+        merged = Finding(together[0].code, first + together[0].message)
+        return Patterns((*findings, merged), tuple(trends), together[1])
     if trends:
         remedy = "free more constants with --free" if len(problem.free) < len(problem.constants) else "add a term"
         message = f"{follows}: the formula misses part of that effect, so {remedy}, or narrow the range with --where."
         findings.append(Finding("trend", message))
-    return Patterns(tuple(findings), None)
+    return Patterns(tuple(findings), tuple(trends))
 
 
 def _columns(each: list[Mapping[str, Array]]) -> dict[str, Array]:
@@ -71,7 +74,9 @@ def _needed(fit: Estimate, terms: Array, given: int = 0) -> float:
 
 
 def _parabola(x: Array) -> Array:
+    """In the logarithm, where x runs over decades."""
     terms = np.ones((3, len(x)))
+    x = np.log(x) if 0 < _DECADES * x.min() < x.max() and np.median(x[:: 1 + len(x) // 1000]) < x.max() / 4 else x
     terms[1] = (x - x.mean()) / np.ptp(x)
     terms[2] = terms[1] ** 2
     return terms
@@ -94,7 +99,7 @@ def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Finding
         return []
     name, p = next(iter(trends.items()))
     message = (
-        f"The residuals follow the reading {name} ({_p(p)}), which the formula takes to have no effect of its own: "
+        f"The residuals follow the measured {name} ({_p(p)}), which the formula takes to have no effect of its own: "
         "look for a Reynolds effect, or a zero error of a gauge. Keep to the range that matters to you, with "
         f"--where '{name} > VALUE'."
     )

@@ -42,7 +42,7 @@ def words(fit: Estimate) -> list[str]:
     found.append("errors by piece" if errors.by_piece else f"{fit.dof:,} degrees of freedom")
     found.append(scatter_words(problem))
     if powers := fit.powers:
-        found[-1] += f" ({powers.low:.2f} to {powers.high:.2f})"
+        found[-1] += f" ({powers.low:.2f} {'or more' if powers.open_above else f'to {powers.high:.2f}'})"
     if len(problem.blocks) > 1 and not fit.absolute:
         sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
         scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))

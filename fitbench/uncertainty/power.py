@@ -30,6 +30,10 @@ class Powers:
     theta: Array  # (powers, p)
     roots: Array  # (powers, p, k), of each one's covariance
 
+    @property
+    def open_above(self) -> bool:
+        return bool(self.high >= _GRID[-1])
+
 
 def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     """From a least-squares fit with any weights, that at the best power."""

@@ -62,7 +62,7 @@ def test_no_contradiction_on_the_papers_tables_is_firm(audit):
     assert set(doubts) == {"h0_gamma", "n2", "j4", "m1"}
     assert all("laboratory" in doubts[name] for name in ("h0_gamma", "n2"))
     assert all("scatter power" in doubts[name] for name in ("j4", "m1"))
-    assert all("constants are judged" in doubts[name] for name in ("h0_gamma", "n2", "j4"))
+    assert all("chance among 16 constants" in doubts[name] for name in ("h0_gamma", "n2", "j4"))
     assert {c["verdict"] for c in found.values() if c["doubtful"]} == {"undetermined"}
     assert "90°" in found["tee-direct-run", "h0_gamma"]["note"]
     assert found["tee-run", "a2"]["verdict"] == "untested"

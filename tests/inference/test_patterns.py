@@ -27,7 +27,7 @@ def test_a_reynolds_effect_shows_against_the_flow(shared):
     path = shared / "lab" / "synthetic-reynolds.csv"
     for pieces in (None, "none"):
         record = fitted("throttle", path, pieces=pieces)
-        assert "reading flow" in warned(record, "trend") and "--where" in warned(record, "trend")
+        assert "measured flow" in warned(record, "trend") and "--where" in warned(record, "trend")
     assert not warned(fitted("throttle", cases.EXAMPLES / "rig.csv", scatter="relative"), "trend")
 
 
@@ -74,6 +74,13 @@ def test_a_fit_that_explains_nothing_says_so():
     x = np.linspace(0, 20, 200)
     result = fitbench.fit(STRAIGHT, {"x": x, "y": 5 + np.sin(7 * x)})
     assert codes(result.to_dict()) == ["poor_fit"] and "does not describe these data" in repr(result)
+
+
+def test_a_wrong_shape_over_decades_is_named_in_the_headline():
+    rng = np.random.default_rng(3)
+    x = rng.permutation(np.geomspace(10, 1e5, 200))
+    result = fitbench.fit("y = a*x**n", {"x": x, "y": (8 / x + 0.004) * rng.normal(1, 0.02, 200)})
+    assert "misses part of the effect of x" in result.finding[0]
 
 
 def test_the_advice_is_never_taken_back_by_a_warning():

@@ -35,6 +35,8 @@ def _measure(analysis: Analysis) -> tuple[str, str, float]:
     kind = problem.blocks[0].scatter if len(problem.blocks) == 1 and problem.options.loss == "linear" else ""
     if kind == "constant":
         return "rms", f" {text.unit(problem.formulas[0].variables[problem.formulas[0].response].unit)}".rstrip(), 1
+    if len(problem.blocks) > 1 or analysis.fit.absolute:
+        return "rms", " sigma", 1
     return ("relative rms", " %", 100) if kind == "relative" else ("weighted rms", "", 1)
 
 
@@ -50,7 +52,7 @@ def misfit(analysis: Analysis) -> str:
     before, now = analysis.published_misfit, analysis.misfit
     both = [before, now] if before and analysis.problem.free else [now]
     said = change(analysis, *(each.weighted for each in both))
-    if len(both) == 1 and _measure(analysis)[0] != "rms" and len(analysis.problem.formulas) == 1:
+    if len(both) == 1 and abs(now.rms - now.weighted) > 1e-9 * now.rms and len(analysis.problem.formulas) == 1:
         formula = analysis.problem.formulas[0]
         said += f"; unweighted {text.figure(now.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
     return said
@@ -89,8 +91,8 @@ def _advice(analysis: Analysis) -> str:
 def _standing(standing: Standing) -> str:
     paper = standing.paper
     own = [
-        f"{name if len(standing.own) > 1 else 'this piece'} by {text.figure(rms, 2)}, more than it misses "
-        f"{len(paper) - standing.worse(name)} of them"
+        f"{name if len(standing.own) > 1 else 'this piece'} by {text.figure(rms, 2)}, which is "
+        + ("ordinary" if standing.worse(name) >= 0.1 * len(paper) else "more than nine in ten of them")
         for name, rms in standing.own.items()
     ]
     return (
@@ -106,12 +108,17 @@ def sentences(analysis: Analysis) -> list[str]:
     if not problem.free:
         found = [f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."]
     elif not published:
-        verb = "does not describe these data" if any(f.code == "poor_fit" for f in analysis.findings) else "is fitted"
+        verb = "is fitted"
+        if any(finding.code == "poor_fit" for finding in analysis.findings):
+            verb = "does not describe these data"
+        elif analysis.patterns.trends:
+            verb = f"is fitted, but misses part of the effect of {listing(analysis.patterns.trends)}"
         found = [f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."]
     else:
-        found = [_advice(analysis), f"On the rows fitted, published → refit: {misfit(analysis)}"]
-        shown = result and (analysis.fit.errors.by_piece or not analysis.fit.errors.pieces)
-        found[1] += f"; joint test {test(result)}." if result and shown else "."
+        found = [_advice(analysis), f"On the rows fitted, published → refit: {misfit(analysis)}."]
+        if result and (analysis.fit.errors.by_piece or not analysis.fit.errors.pieces):
+            differ = "differ" if result.significant else "do not clearly differ"
+            found[1] += f" There the constants together {differ} from the published ones ({test(result)})."
     if published and published.refitted:
         found.append(f"{listing(published.refitted)}, with no published value, is fitted on both sides.")
     changed = [

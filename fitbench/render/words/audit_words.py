@@ -21,9 +21,10 @@ NOT_INDEPENDENT = (
 )
 RULE = (
     "Each constant is judged while it is free together with the default set. Contradicted: its interval misses "
-    "the published value and that value's rounding, also after allowing for the number of constants judged, the "
+    "the published value and that value's rounding, also after allowing for chance among many constants, the "
     "scatter's power, each laboratory and any one test piece. Doubtful: it does so in some of these views only. "
-    "Undetermined: the interval is open, or reaches further than the value is large. Untested: no data bear on it."
+    "Undetermined: the interval is open or reaches further than the value is large, or too few pieces or another "
+    "constant stand in the way. Untested: no data bear on it."
 )
 ALONE = "Freeing a constant alone is a second view only, since it then takes the blame for all the others."
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
@@ -54,9 +55,7 @@ def contradicted(audit: Audit) -> Grid:
 
 
 def _hinge(verdict: Verdict) -> str:
-    kinds = {"power": "the scatter", "laboratory": "the laboratory", "judged": "chance", "piece": "one piece"}
-    found = [next((said for word, said in kinds.items() if word in view), "one row") for view in verdict.dissent]
-    return ", ".join(dict.fromkeys(found))
+    return ", ".join(dict.fromkeys(doubt.hinge for doubt in verdict.dissent))
 
 
 def fragile(audit: Audit) -> str:

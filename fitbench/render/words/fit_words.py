@@ -15,7 +15,10 @@ from .blocks import Grid
 
 
 def title(problem: Problem) -> str:
-    return " and ".join(formula.title for formula in problem.formulas)
+    """Formulas of one family name it once."""
+    first, *others = (formula.title for formula in problem.formulas)
+    family = first.partition(": ")[0] + ": "
+    return " and ".join([first, *(other.removeprefix(family) for other in others)])
 
 
 def finding(analysis: Analysis) -> list[str]:
@@ -132,9 +135,20 @@ def doubt(verdict: Verdict) -> str:
     """What a doubtful verdict hangs on."""
     if not verdict.doubtful:
         return ""
+    views = listing((each.view for each in verdict.dissent), word="or")
     if verdict.plain == "contradicted":
-        return f"the interval misses it, but not {'; nor '.join(verdict.dissent)}"
-    return f"contradicted only {listing(verdict.dissent, word='or')}"
+        return f"the interval misses the published value, but the miss goes away {views}"
+    return f"the interval holds the published value, but misses it {views}"
+
+
+def plain(word: str) -> str:
+    """What one interval does, in words that nobody takes for a verdict."""
+    said = {"contradicted": "misses the published value", "supported": "holds the published value"}
+    return f"its interval {said.get(word, 'is too wide to tell')}"
+
+
+def alone(verdict: Verdict) -> str:
+    return "" if verdict.alone in (None, verdict.plain) else f"Freed alone, {plain(str(verdict.alone))}."
 
 
 def remarks(verdict: Verdict) -> str:
@@ -147,11 +161,9 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
         if grouping and grouping.groups and analysis.problem.free:
             subject = subject.format(grouping.column)
             if not grouping.test:
-                lack = (
-                    "each needs more test pieces"
-                    if analysis.fit.errors.by_piece
-                    else "they do not determine the same constants"
-                )
+                fitted = [{n for n, c in g.constants.items() if c.stderr} for g in grouping.groups.values()]
+                few = analysis.fit.errors.by_piece and set.intersection(*fitted)
+                lack = "each needs more test pieces" if few else "they do not determine the same constants"
                 sentence = f"{subject} cannot be tested against each other: {lack}."
             elif grouping.test.significant:
                 sentence = f"{subject} need different constants ({test(grouping.test)})."

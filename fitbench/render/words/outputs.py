@@ -57,11 +57,8 @@ def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
     for verdict in each.verdicts:
         remarks = [fit_words.remarks(verdict), verdict.note]
         if details:
-            remarks += [
-                f"With {kind} scatter its interval says {said}." for kind, said in verdict.other_scatter.items()
-            ]
-        if details and verdict.alone not in (None, verdict.plain):
-            remarks.append(f"Freed alone it is {verdict.alone}.")
+            remarks += [f"With {kind} scatter, {fit_words.plain(w)}." for kind, w in verdict.other_scatter.items()]
+            remarks.append(fit_words.alone(verdict))
         if said := " ".join(filter(None, remarks)):
             yield Line(f"{verdict.declared.name}: {said}", indent=2)
 
