@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from . import axes as look
-from . import lettering, svg
+from . import lettering, look, svg
 from .plot import Drawing, Entry, Plot
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...inference.analysis import Analysis
-from . import axes as look
+from . import look
 from .layout import Layout
 from .plot import Drawing, Entry, Plot, sentences
 

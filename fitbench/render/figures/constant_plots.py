@@ -14,7 +14,7 @@ from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ...uncertainty.significance import quantile
 from ..words import text
-from . import axes as look
+from . import look
 from .plot import SMALL, Entry, Plot, sentences
 
 _MOST = 12  # constants

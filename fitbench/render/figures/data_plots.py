@@ -11,8 +11,7 @@ from ...arrays import Array
 from ...inference.analysis import Analysis
 from ...uncertainty.bands import Predictor
 from ..words import text
-from . import axes as look
-from . import curves, main_figure
+from . import curves, data_panels, look
 from .layout import Layout, Panel, own_inputs
 from .plot import Entry, Plot, sentences
 
@@ -140,12 +139,12 @@ def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, a
         _side_by_side(axes, panel, own[0], heights)
     else:
         for curve in own:
-            _lines(axes, curve, main_figure.curve_colour(layout, curve.rows), len(own))
-        main_figure.points(axes, layout, panel, heights, layout.colours(panel.rows))
+            _lines(axes, curve, data_panels.curve_colour(layout, curve.rows), len(own))
+        data_panels.points(axes, layout, panel, heights, layout.colours(panel.rows))
     lines = [line for curve in own for line in (curve.bands["value"], curve.published) if line is not None]
     bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
     sideways, upright = _error_bars(axes, layout, panel, heights)
-    main_figure.frame(axes, layout, panel, heights, lines, [*bands, *upright], sideways)
+    data_panels.frame(axes, layout, panel, heights, lines, [*bands, *upright], sideways)
     look.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
 
 
@@ -197,12 +196,12 @@ def plot(analysis: Analysis, layout: Layout) -> Plot:
     caption = sentences(
         opening,
         "An error bar reaches one stated sigma to each side." if barred else "",
-        main_figure.settings_note(layout),
+        data_panels.settings_note(layout),
         crowded if analysis.problem.free else "",
         layout.shown.note,
     )
-    ink = look.INK if layout.colour else main_figure.curve_colour(layout, layout.panels[0].curves[0])
-    return main_figure.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])
+    ink = look.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
+    return data_panels.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])
 
 
 def _by_piece(layout: Layout) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from ...arrays import Array
 from ...formulas.records import Formula
 from ..words import text
-from . import axes as look
+from . import look
 
 # Values are one setting, measured more than once, if each is this near the next as a share both of itself and of
 # the whole range, and if together they fill little of that range and stand well apart from the next setting.

@@ -11,7 +11,7 @@ from ...audit.verdicts import FormulaAudit
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ..words import text
-from . import axes as look
+from . import look
 from .plot import Entry, Plot, sentences
 
 # The scale is even near 0 and logarithmic beyond, so that ±1 % and ±100 % can both be read.

@@ -10,8 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...formulas.records import Formula, View
 from ...observations.gathering import LABORATORY, SOURCE
-from . import axes as look
-from . import factors
+from . import factors, look
 from .factors import Factor, split
 from .plot import Entry
 from .shown import Shown

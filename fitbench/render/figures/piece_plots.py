@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...inference.standing import Standing
-from . import axes as look
+from . import look
 from .plot import SMALL, WIDE, Plot
 from .residual_plots import Errors, against, by_group, side_by_side, spread
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...formulas.records import Formula
 from ...observations.gathering import LABORATORY, SOURCE
-from . import axes as look
+from . import look
 from .layout import Layout, own_inputs
 from .plot import SMALL, WIDE, Drawing, Plot, sentences
 

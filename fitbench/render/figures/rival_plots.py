@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...inference.comparison import Comparison
 from ...uncertainty.estimate import Estimate
-from . import axes as look
-from . import curves, layout, main_figure, residual_plots, shown
+from . import curves, data_panels, layout, look, residual_plots, shown
 from .layout import Layout, Panel
 from .plot import Entry, Plot, sentences
 
@@ -65,12 +64,12 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence
         grid = curves.grid(functions, *curves.reach(rows, panel, members), whole=panel.formula.variables[x].integer)
         for function, entry in zip(functions, key, strict=True):
             lines.append(function(grid))
-            colour = main_figure.curve_colour(arranged, members) if arranged.colour else entry.colour
+            colour = data_panels.curve_colour(arranged, members) if arranged.colour else entry.colour
             axes.plot(grid, lines[-1], color=colour, linestyle=entry.line, linewidth=1.2 if entry is key[0] else 1)
     heights = rows.measured[panel.rows]
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
-    main_figure.points(axes, arranged, panel, heights, colours)
-    main_figure.frame(axes, arranged, panel, heights, lines, ())
+    data_panels.points(axes, arranged, panel, heights, colours)
+    data_panels.frame(axes, arranged, panel, heights, lines, ())
     look.title(axes, panel.title)
 
 
@@ -94,11 +93,11 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
     caption = sentences(
         "The measurements and the contenders. The solid line ranks first.",
         "Drawn are the leading formulas, each at its best." if len(chosen) < len(comparison.contenders) else "",
-        main_figure.settings_note(arranged),
+        data_panels.settings_note(arranged),
         arranged.shown.note,
     )
     drawings = [partial(_draw, arranged, panel, rivals, key) for panel in arranged.panels]
-    return main_figure.arranged(caption, drawings, [*arranged.key(markers=True), *key])
+    return data_panels.arranged(caption, drawings, [*arranged.key(markers=True), *key])
 
 
 def plots(comparison: Comparison) -> list[Plot]:
@@ -116,7 +115,7 @@ def plots(comparison: Comparison) -> list[Plot]:
     data = _data(comparison, arranged)
     if not data:
         agreement = residual_plots.agreement(errors)
-        data = main_figure.arranged(agreement.caption, agreement.panels, agreement.key)
+        data = data_panels.arranged(agreement.caption, agreement.panels, agreement.key)
     residuals = next(residual_plots.plots(errors))
     if len(leading) < len(fits):
         residuals = replace(residuals, caption=f"{residuals.caption} Shown are the first {_RESIDUALS} contenders.")

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...messages import listing
-from . import axes as look
-from . import curves, lettering
+from . import curves, lettering, look
 from .layout import Layout, Panel
 from .plot import Drawing, Entry, Plot
 
