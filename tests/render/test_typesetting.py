@@ -73,7 +73,7 @@ def reading(right):
     ("right", "reads"),
     [
         ("sin(a)*b", "sin(a)·b"), ("sin(a*b)", "sin(a b)"), ("sind(a)", "sind(a)"), ("sin(x)**a", "(sin(x))^{a}"),
-        ("2*(1/3)*x", "2·{{1}/{3}}·x"), ("2*3**x", "2·3^{x}"), ("2*x", "2 x"), ("x*2", "x·2"), ("Re*Pr", "Re·Pr"),
+        ("2*(1/3)*x", "2·{{1}/{3}}·x"), ("2*3**x", "2×3^{x}"), ("2*x", "2 x"), ("x*2", "x·2"), ("Re*Pr", "Re·Pr"),
         ("a*(b + x)", "a·(b+x)"), ("(a + b)*x", "(a+b) x"), ("a - (b - x)", "a−(b−x)"), ("(-a)**x", "(−a)^{x}"),
         ("a*-b", "a·(−b)"), ("c*(-a*b)", "c·(−a b)"), ("c - -a*b", "c−(−a b)"), ("-(a + b)*x", "−(a+b) x"),
         ("a/b/x", "{{({{a}/{b}})}/{x}}"), ("log(x)*log10(a)", "ln(x)·log10(a)"), ("1e-6*x", "1×10^{−6}·x"),
@@ -113,8 +113,8 @@ def test_an_equation_read_by_the_rules_of_school_has_its_value(right):
         seen = reading(f"x + {right}")
     except fitbench.InputError:  # a part made of numbers alone is undefined
         assume(False)
-    assert not re.search(r"\d \d|\d \{", seen)  # one number, or a mixed one
-    spelled = seen.translate(str.maketrans({"{": "(", "}": ")", "^": "**", "·": "*", " ": "*", "−": "-"}))
+    assert not re.search(r"\d[ ·]\d|\d \{", seen)  # one number, or a mixed one
+    spelled = seen.translate(str.maketrans({"{": "(", "}": ")", "^": "**", "·": "*", "×": "*", " ": "*", "−": "-"}))
     assert value(spelled) == pytest.approx(value(f"x + {right}"), rel=1e-9, nan_ok=True)
 
 

@@ -75,7 +75,9 @@ def _variables(formulas: Iterable[Formula]) -> Grid:
         for row in grid.rows:
             cells = dict(zip(grid.header, row, strict=True))
             rows.setdefault(row[0], [cells.get(name, "") for name in header])
-    return Grid(header, list(rows.values()) if len(header) > 1 else [])
+    # On a page about other data, "tested" alone would be taken for their range.
+    titles = ["tested by its author" if name == "tested" else name for name in header]
+    return Grid(titles, list(rows.values()) if len(header) > 1 else [])
 
 
 def _lettered(label: str) -> Markup:

@@ -77,13 +77,17 @@ def _inside(node: Node, binding: int) -> str:
     return _fenced(_set(node)) if _binding(node) < binding else _set(node)
 
 
+def _base(factor: Node) -> Node:
+    return factor.args[0] if factor.op == "**" else factor
+
+
 def _is_bracketed(factor: Node) -> bool:
     return _binding(factor.args[0]) < _ATOM if factor.op == "**" else _binding(factor) < _PRODUCT
 
 
 def _is_plain(factor: Node) -> bool:
     """Whether it can stand beside another without a dot: a letter or a bracket, or a power of one."""
-    base = factor.args[0] if factor.op == "**" else factor
+    base = _base(factor)
     return _is_bracketed(factor) or (base.op == "name" and bool(_LETTER.fullmatch(_spelled(base.text))))
 
 
@@ -96,7 +100,9 @@ def _product(left: Node, right: Node) -> str:
     # A lone letter before a bracket would read as a function of it.
     call = last.op == "name" and len(_spelled(last.text)) == 1 and _is_bracketed(first)
     bare = (plain_number or _is_plain(last)) and _is_plain(first) and not call
-    sign = '<mspace width="0.17em"></mspace>' if bare else '<mo lspace="0.15em" rspace="0.15em">·</mo>'
+    # 2·3 is a decimal number to a British reader.
+    times = "×" if plain_number and _base(first).op == "number" else "·"
+    sign = '<mspace width="0.17em"></mspace>' if bare else f'<mo lspace="0.15em" rspace="0.15em">{times}</mo>'
     return _row(_set(left) if signed else _inside(left, _PRODUCT), sign, _inside(right, _PRODUCT))
 
 
