@@ -116,10 +116,16 @@ def _as_floats(cells: Array) -> Array:
     return filled.astype(float) if set(map(type, filled)) == {float} else cells
 
 
-def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
+def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, Grid]:
+    """The cells of the wanted sheet, or of every visible one, by its title."""
     with _opening(name):
-        grids = {sheet.title: sheet.load() for sheet in _chosen(sheets(raw, name), name, wanted)}
-        contents = {title: _rows(grid, span) for title, grid in grids.items()}
+        return {sheet.title: sheet.load() for sheet in _chosen(sheets(raw, name), name, wanted)}
+
+
+def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
+    loaded = grids(raw, name, wanted)
+    with _opening(name):
+        contents = {title: _rows(grid, span) for title, grid in loaded.items()}
     headings = {title: found for title, (rows, _) in contents.items() if (found := heading.find(rows))}
     titles = [title for title, found in headings.items() if found.header] or list(headings)
     if len(titles) > 1:
@@ -137,4 +143,4 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
     phrases = [f"sheet {quoted(title)}", *table.layout]
     if unread := [other for other in headings if other != title]:
         phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
-    return replace(table, layout=tuple(phrases), hidden=frozenset(grids[title].hidden))
+    return replace(table, layout=tuple(phrases), hidden=frozenset(loaded[title].hidden))
