@@ -11,7 +11,16 @@ from ..reading.table import Table
 from .quantities import Quantity
 
 SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
+_ROUNDING = 0.005
 _SAMPLE = 20_000  # rows that are enough to tell the sign
+
+
+def _as_built(tested: Range) -> Range:
+    """A tee that is built for 45° may measure 44.83°."""
+    low, high = (_ROUNDING * min(abs(end), tested.high - tested.low) for end in (tested.low, tested.high))
+    if not np.isfinite(low + high):
+        return tested
+    return Range(tested.low - low, tested.high + high)
 
 
 def look_for(
@@ -70,9 +79,13 @@ def look_for(
             )
     for name in (*formula.inputs, *formula.context):
         tested: Range | None = formula.variables[name].tested
-        if name in values and tested and (outside := tested.excludes(values[name])).any():
+        if not tested or name not in values:
+            continue
+        if (outside := (_as_built(tested) if response else tested).excludes(values[name])).any():
             if table.line_word:
-                where = f"on {rows(outside)}"
+                low, high = values[name].min(), values[name].max()
+                reached = [f"{end:g}" for end in dict.fromkeys((low, high)) if end in values[name][outside]]
+                where = f"on {rows(outside)}, as far as {listing(reached)}"
             else:
                 where = "at " + listing((f"{value:g}" for value in np.unique(values[name][outside])), 4)
             yield Finding(

@@ -231,3 +231,12 @@ def test_the_habits_of_a_spreadsheet_are_named():
         fitted("=a*x", cases.LINE)
     with pytest.raises(fitbench.InputError, match="headers, not a sheet's cells"):
         fitted("h = a*x", cases.LINE, col={"h": "=C5-D5"})
+
+
+def test_a_measured_size_may_pass_the_tested_range_by_rounding():
+    def message(angles):
+        record = fitted(TEE, {"phi": 1, "rho": 0, "h_beta": -1, "delta": angles}, free=[])
+        return " ".join(w["message"] for w in record["warnings"] if w["code"] == "outside_tested_range")
+
+    assert not message([44.83, 90, 135.2])
+    assert "on 2 rows" in message([44.83, 140, 150]) and "as far as 150:" in message([44.83, 140, 150])
