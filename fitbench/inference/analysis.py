@@ -160,7 +160,7 @@ def analyse(problem: Problem) -> Analysis:
     ]
     found = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
-        found = patterns.look_for(fit)
+        found = patterns.look_for(fit, bool(published and published.better))
         findings += [*found.findings, *scatter_checks.findings(fit, rows)]
     resampled = grouping = sources = None
     if options.bootstrap:

@@ -12,7 +12,7 @@ from ..messages import Finding, command, listing
 from ..observations.gathering import LABORATORY, SOURCE
 from ..uncertainty import pieces
 from ..uncertainty.estimate import Estimate
-from ..uncertainty.significance import below, f_test
+from ..uncertainty.significance import SIGNIFICANT, below, f_test
 from .duplicates import alike
 
 ALARM = 0.01  # several tests run on every fit, so each must be stricter than 5 %
@@ -30,23 +30,27 @@ class Patterns:
     pieces: tuple[str, ...] | int | None = None  # what to give --pieces, where the rows prove to err together
 
 
-def _p(p: float) -> str:
+def p_words(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 
-def look_for(fit: Estimate) -> Patterns:
-    """A trend in an input, lack of fit and serial correlation are often one fault, and then get one warning."""
+def look_for(fit: Estimate, recommended: bool) -> Patterns:
+    """A trend in an input, lack of fit and serial correlation are often one fault, and then get one warning.
+
+    Where the refit is to be `recommended` to other rigs, a weaker sign that rigs disagree counts.
+    """
     problem = fit.problem
     with np.errstate(all="ignore"):
         inputs = _columns([block.data.values for block in problem.blocks])
         names = dict.fromkeys(n for f in problem.formulas for n in (*f.inputs, *f.context) if n != f.by)
         trends = _trends(fit, {name: inputs[name] for name in names if name in inputs})
         drift = _against_readings(fit, trends)
-        apart = dict(_sources(fit))
+        apart = dict(_sources(fit, SIGNIFICANT if recommended else ALARM))
         findings = [*_poor_fit(fit), *_offset(fit), *apart, *drift]
-        follows = f"The residuals follow {listing(trends)} ({_p(min(trends.values()))})" if trends else ""
-        together: tuple[Finding, tuple[str, ...] | int] | None = None if fit.errors.pieces else _lack_of_fit(fit)
-        if not (fit.errors.pieces or together or drift):
+        follows = f"The residuals follow {listing(trends)} ({p_words(min(trends.values()))})" if trends else ""
+        by_row = fit.moving.any() and not fit.errors.pieces
+        together: tuple[Finding, tuple[str, ...] | int] | None = _lack_of_fit(fit) if by_row else None
+        if by_row and not (together or drift):
             together, strong = _serial(fit, [*apart.values(), *(_parabola(inputs[name]) for name in trends)])
             trends = trends if strong or not together else {}  # errors that wander look like a weak trend
     if together:
@@ -99,7 +103,7 @@ def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Finding
         return []
     name, p = next(iter(trends.items()))
     message = (
-        f"The residuals follow the measured {name} ({_p(p)}), which the formula takes to have no effect of its own: "
+        f"The residuals follow the measured {name} ({p_words(p)}), which the formula takes to have no effect of its own: "
         "look for a Reynolds effect, or a zero error of a gauge. Keep to the range that matters to you, with "
         f"--where '{name} > VALUE'."
     )
@@ -126,12 +130,12 @@ def _offset(fit: Estimate) -> Iterator[Finding]:
     if (p := _needed(fit, np.ones((1, fit.problem.n)))) < ALARM:
         yield Finding(
             "offset",
-            f"Shifting every value by a common offset would fit better ({_p(p)}): look for a zero error in the "
+            f"Shifting every value by a common offset would fit better ({p_words(p)}): look for a zero error in the "
             "gauges (--systematic allows for one), or a loss that the formula leaves out.",
         )
 
 
-def _sources(fit: Estimate) -> Iterator[tuple[Finding, Array]]:
+def _sources(fit: Estimate, alarm: float) -> Iterator[tuple[Finding, Array]]:
     """Each warning, with the terms that would mend it."""
     problem = fit.problem
     files = {table.name for block in problem.blocks for table in block.data.tables if not table.bundled}
@@ -143,10 +147,10 @@ def _sources(fit: Estimate) -> Iterator[tuple[Finding, Array]]:
         if not 1 < len(names) <= limits.GROUPS:
             continue
         members = (codes == np.arange(len(names))[:, None]) * 1.0
-        if (p := _needed(fit, np.vstack([np.ones(problem.n), members]), 1)) < ALARM:
+        if (p := _needed(fit, np.vstack([np.ones(problem.n), members]), 1)) < alarm:
             means = members @ fit.weighted / members.sum(axis=1)
             message = (
-                f"{names[means.argmax()]} reads higher than {names[means.argmin()]} ({_p(p)}), so the intervals are "
+                f"{names[means.argmax()]} reads higher than {names[means.argmin()]} ({p_words(p)}), so the intervals are "
                 f"too narrow for another rig: compare them with --by {column}."
             )
             yield Finding("source_offset", message), members
@@ -169,7 +173,7 @@ def _lack_of_fit(fit: Estimate) -> tuple[Finding, tuple[str, ...]] | None:
         return None
     ratio = f"{np.sqrt(test.F):.2g} times " if np.sqrt(test.F) < 100 else "far "
     message = (
-        f"Repeated readings agree {ratio}better with each other than with the formula ({_p(test.p)}), so they are not "
+        f"Repeated readings agree {ratio}better with each other than with the formula ({p_words(test.p)}), so they are not "
         f"independent and the errors are too small: add {command('--pieces', ','.join(names))} to mend that."
     )
     return Finding("lack_of_fit", message), names
@@ -194,8 +198,8 @@ def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Finding, int] | No
         return None, strong
     blocks = min(_BLOCKS, problem.n // 4)
     message = (
-        f"Each residual follows the one before it in the file (correlation {correlation:.2f}, {_p(p)}), so the rows "
-        f"are not independent and the errors are too small: add --pieces {blocks}, or --pieces with a column that "
-        "names the test piece."
+        f"Neighbouring rows of the file are missed alike (correlation {correlation:.2f}, {p_words(p)}), through drift or "
+        f"because they are similar tests, so the errors may be too small: add --pieces {blocks}, or --pieces with a "
+        "column that names the test piece."
     )
     return (Finding("serial", message), blocks), strong

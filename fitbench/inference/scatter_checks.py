@@ -9,7 +9,7 @@ from ..messages import Finding
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from .influence import Influence
-from .patterns import ALARM, NOTICEABLE
+from .patterns import ALARM, NOTICEABLE, p_words
 
 _SHAPIRO = 5_000
 
@@ -48,7 +48,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
         advice = "no --scatter makes small values the less precise, so state the errors with --sigma"
     yield Finding(
         "unequal_scatter",
-        f"{'Large' if large else 'Small'} values scatter more than the fit assumes (p = {test.p:.2g}): {advice}.",
+        f"{'Large' if large else 'Small'} values scatter more than the fit assumes ({p_words(test.p)}): {advice}.",
     )
 
 

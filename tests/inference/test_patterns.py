@@ -79,7 +79,7 @@ def test_a_fit_that_explains_nothing_says_so():
 def test_a_wrong_shape_over_decades_is_named_in_the_headline():
     rng = np.random.default_rng(3)
     x = rng.permutation(np.geomspace(10, 1e5, 200))
-    result = fitbench.fit("y = a*x**n", {"x": x, "y": (8 / x + 0.004) * rng.normal(1, 0.02, 200)})
+    result = fitbench.fit("y = a*x**n", {"x": x, "y": 1 / (1 + x / 300) * rng.normal(1, 0.02, 200)})
     assert "misses part of the effect of x" in result.finding[0]
 
 
@@ -90,6 +90,11 @@ def test_the_advice_is_never_taken_back_by_a_warning():
         result = fitbench.fit("tee-run", spoiled, **options)
         assert result.to_dict()["warnings"][0]["code"] in ("serial", "wrong_sign")
         assert "use the refit" not in repr(result)
+
+
+def test_no_refit_is_recommended_where_the_laboratories_differ():
+    result = fitbench.fit("tee-direct-run")
+    assert result.to_dict()["published"]["better"] and "the rigs disagree" in result.finding[0]
 
 
 def test_the_rms_shown_is_the_one_minimised():
