@@ -103,8 +103,8 @@ def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Finding
         return []
     name, p = next(iter(trends.items()))
     message = (
-        f"The residuals follow the measured {name} ({p_words(p)}), which the formula takes to have no effect of its own: "
-        "look for a Reynolds effect, or a zero error of a gauge. Keep to the range that matters to you, with "
+        f"The residuals follow the measured {name} ({p_words(p)}), which the formula takes to have no effect of its "
+        "own: look for a Reynolds effect, or a zero error of a gauge. Keep to the range that matters to you, with "
         f"--where '{name} > VALUE'."
     )
     return [Finding("trend", message)]
@@ -150,8 +150,8 @@ def _sources(fit: Estimate, alarm: float) -> Iterator[tuple[Finding, Array]]:
         if (p := _needed(fit, np.vstack([np.ones(problem.n), members]), 1)) < alarm:
             means = members @ fit.weighted / members.sum(axis=1)
             message = (
-                f"{names[means.argmax()]} reads higher than {names[means.argmin()]} ({p_words(p)}), so the intervals are "
-                f"too narrow for another rig: compare them with --by {column}."
+                f"{names[means.argmax()]} reads higher than {names[means.argmin()]} ({p_words(p)}), so the intervals "
+                f"are too narrow for another rig: compare them with --by {column}."
             )
             yield Finding("source_offset", message), members
 
@@ -173,8 +173,8 @@ def _lack_of_fit(fit: Estimate) -> tuple[Finding, tuple[str, ...]] | None:
         return None
     ratio = f"{np.sqrt(test.F):.2g} times " if np.sqrt(test.F) < 100 else "far "
     message = (
-        f"Repeated readings agree {ratio}better with each other than with the formula ({p_words(test.p)}), so they are not "
-        f"independent and the errors are too small: add {command('--pieces', ','.join(names))} to mend that."
+        f"Repeated readings agree {ratio}better with each other than with the formula ({p_words(test.p)}), so they are "
+        f"not independent and the errors are too small: add {command('--pieces', ','.join(names))} to mend that."
     )
     return Finding("lack_of_fit", message), names
 
@@ -198,8 +198,8 @@ def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Finding, int] | No
         return None, strong
     blocks = min(_BLOCKS, problem.n // 4)
     message = (
-        f"Neighbouring rows of the file are missed alike (correlation {correlation:.2f}, {p_words(p)}), through drift or "
-        f"because they are similar tests, so the errors may be too small: add --pieces {blocks}, or --pieces with a "
+        f"Neighbouring rows of the file are missed alike (correlation {correlation:.2f}, {p_words(p)}), through drift "
+        f"or because they are similar tests, so the errors may be too small: add --pieces {blocks}, or --pieces with a "
         "column that names the test piece."
     )
     return (Finding("serial", message), blocks), strong
