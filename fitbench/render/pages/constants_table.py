@@ -42,8 +42,7 @@ def _status(constant: FittedConstant) -> str:
 
 
 def _remarks(verdict: Verdict) -> str:
-    alone = f"Freed alone it is {verdict.alone}." if verdict.alone not in (None, verdict.plain) else ""
-    return " ".join(filter(None, [fit_words.remarks(verdict), verdict.note, alone]))
+    return " ".join(filter(None, [fit_words.remarks(verdict), verdict.note, fit_words.alone(verdict)]))
 
 
 def _numbers(declared: Constant, fitted: FittedConstant | None, analysis: Analysis | None) -> dict[str, str]:
