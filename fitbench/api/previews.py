@@ -3,9 +3,11 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from .. import keywords
 from ..arrays import Array
@@ -15,14 +17,19 @@ from ..keywords import spelled_out
 from ..messages import InputError
 from ..observations import matching, selection
 from ..observations.quantities import Quantities
-from ..reading import numbers, sources
+from ..reading import numbers, sources, verbatim
 from ..reading.hints import Hints
 from ..reading.table import Column, Table
 from ..reading.upload import Upload
 from . import outlines
 from .outlines import Outline
 
-__all__ = ["Preview", "Upload", "preview", "sheets"]
+__all__ = ["Preview", "Upload", "as_written", "preview", "sheets"]
+
+_OPENING, _GLIMPSE, _AROUND = 60, 8, 10  # lines: of a file, of each of several sheets, and to each side of one
+_WIDTH = 30  # cells
+
+Written = dict[str, list[verbatim.Line]]  # by the title of the sheet
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,7 @@ class TablePreview:
         found = []
         for value, cell, flags in zip(values, column.cells[rows], column.flags[rows], strict=True):
             plain = np.isfinite(value) and not flags & (numbers.UNIT | numbers.PERCENT | numbers.DEGREES)
-            written = "" if cell != cell else str(cell)
+            written = "" if pd.isna(cell) else str(cell)
             found.append(Cell(f"{value:.10g}" if plain else written, not flags & numbers.NO_NUMBER))
         return found
 
@@ -98,6 +105,22 @@ class Preview:
 def sheets(data: str | os.PathLike[str] | Upload) -> list[str]:
     """The visible sheets of a workbook. Any other file has none."""
     return sources.sheet_names(data)
+
+
+def as_written(
+    upload: Upload, *, sheet: str | None = None, encoding: str | None = None, around: int | None = None
+) -> Written:
+    """The first lines of a file that need hold no table, and those around one line."""
+    found = {}
+    every_sheet = verbatim.lines(upload, sheet, encoding)
+    for title, lines in every_sheet.items():
+        rest = iter(lines)
+        shown = list(islice(rest, _OPENING if len(every_sheet) == 1 else _GLIMPSE))
+        if around:
+            before_the_end = takewhile(lambda line: line[0] <= around + _AROUND, rest)
+            shown += [line for line in before_the_end if line[0] >= around - _AROUND]
+        found[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
+    return found
 
 
 @spelled_out

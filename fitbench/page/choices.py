@@ -190,17 +190,18 @@ def _columns(choices: Choices, names: list[str] | None) -> dict[str, Any]:
     """A choice lapses if its column or its variable has gone."""
     form = choices.form
     tables = choices.preview.tables if choices.preview else ()
-    references = [column.reference for table in tables[:1] for column in table.columns]
+    stated = {column.reference: column.unit for table in tables[:1] for column in table.columns}
     col, start = {}, {}
     for name, chosen in form.under("col").items():
-        unit = form[f"unit.{name}"] if not choices.own_formula else ""
+        # An own equation takes a column in the unit of its header, and has no menu for another.
+        unit = "" if choices.own_formula and stated.get(chosen) else form[f"unit.{name}"]
         if names is not None and name not in names:
             continue
         if chosen == CONSTANT and choices.own_formula:
             start[name] = "1"  # as the command has it: a name with a start is no column
         elif chosen == TYPED and form[f"typed.{name}"]:
             col[name] = form[f"typed.{name}"]
-        elif chosen in references:
+        elif chosen in stated:
             col[name] = f"{chosen} [{unit}]" if unit else chosen
     return {keyword: given for keyword, given in (("col", col), ("start", start)) if given}
 

@@ -36,7 +36,9 @@ class Misfits:
 
 
 def _plain(value: Any) -> str:
-    return value if isinstance(value, str) else "" if value != value else f"{value:.4g}"
+    if isinstance(value, str):
+        return value
+    return "" if pd.isna(value) else f"{value:.4g}"
 
 
 def of(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> Misfits:

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,13 @@ from ..render.words.blocks import Grid
 from . import refusals
 from .form import Form
 from .refusals import Refusal
+from .runs import Done
 
 
 @dataclass
 class Question:
     bases: list[str]  # refit, published: whose constants can be used
+    advice: str = ""  # the fit's own, on that choice
     basis: str = ""
     variables: list[dict[str, Any]] = field(default_factory=list)  # the rows of fitbench.variables
     solve: str = ""
@@ -50,15 +52,26 @@ class Question:
         return [v for v in self.variables if self.solve and v["wanted"] and v not in given and v["name"] != self.solve]
 
 
-def of(form: Form, published: str | None, stored: str | None) -> Question:
-    """`published` is a catalogue formula, and `stored` the content of a fit.json."""
-    question = Question([basis for basis, there in (("refit", stored), ("published", published)) if there])
+def placeholder(variable: Mapping[str, Any]) -> str:
+    """What an empty field shows in grey."""
+    if variable["optional"]:
+        return "optional"
+    low, high = variable["tested_low"], variable["tested_high"]
+    if low == high:
+        return f"tested at {low:.3g}"
+    return f"{low:.3g} to {high:.3g}" if low < high else ""  # NaN where there is no range
+
+
+def of(form: Form, published: str | None, fitted: Done | None) -> Question:
+    """`published` is a catalogue formula."""
+    bases = [basis for basis, there in (("refit", fitted), ("published", published)) if there]
+    question = Question(bases, fitted.advice if fitted else "")
     if not question.bases or form["tab"] != "predict":
         return question
     question.basis = "published" if form["published"] and published else question.bases[0]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit.json")
-        path.write_text(stored or "", encoding="utf-8")
+        path.write_text(fitted.files["fit.json"] if fitted else "", encoding="utf-8")
         try:
             _ask(question, form, published if published and question.basis == "published" else path)
         except Exception as error:

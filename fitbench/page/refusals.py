@@ -21,6 +21,7 @@ _REWORDINGS = {
         r" Choose a column or a value for \1\2."
     ),
     r" (?:Choose from .*\. )?Name it with --col \w+=HEADER\.$": " Choose its column.",
+    r" (?:Choose from .*\. )?Name it with --col \w+=HEADER, or pool": " Choose its column, or pool",
     r", which has .*\. Name the input with --col NAME=HEADER\.": ". Choose the column of each input.",
     r" Name each column by its position, .*": " Choose each variable's column by its number.",
     r" Choose by position, as in --col .*?, or pool": " Choose one, or pool",
@@ -36,6 +37,12 @@ class Refusal(Exception):
         super().__init__(message)
         self.control, self.message = control, message
         self.line = line  # of the file, where leaving that out would be a remedy
+
+    @property
+    def named_line(self) -> int | None:
+        """The line of the file that the message is about."""
+        found = re.search(r", (?:line|row) (\d+)[,:]", self.message)
+        return int(found[1]) if found else None
 
     @property
     def offers(self) -> dict[str, dict[str, str]]:

@@ -29,6 +29,7 @@ class Done:
     result: "fitbench.Result | fitbench.CheckResult"
     files: Mapping[str, str]  # by name
     misfits: Misfits
+    advice: str  # which constants to use; empty where there is no choice
 
     def archive(self) -> bytes:
         """All that --out writes."""
@@ -88,4 +89,5 @@ class Run:
         self._reach("Drawing the figures")
         record = fit.to_dict()
         files = {"report.html": result.to_html(), "fit.json": strict_json.dumps(record), **files}
-        return Done(result, files, misfits.of(fit.residuals, record["pieces"], choices))
+        advice = fit.finding[0] if record["published"] else ""
+        return Done(result, files, misfits.of(fit.residuals, record["pieces"], choices), advice)

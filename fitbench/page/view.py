@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import jinja2
@@ -10,8 +10,8 @@ from markupsafe import Markup
 
 from .. import limits
 from ..api.outlines import Need
-from ..api.previews import Cell, TablePreview
-from ..messages import count
+from ..api.previews import Cell, TablePreview, Upload, Written, as_written
+from ..messages import InputError, count
 from ..render.words import text
 from . import choices as chosen
 from . import exclusions, questions, refusals
@@ -60,6 +60,21 @@ def _excerpts(choices: Choices) -> Iterator[Excerpt]:
         yield Excerpt(table, first, step, rows)
 
 
+def _unread(choices: Choices) -> Written:
+    """A refused file as it is written, so that its sheet or its lines can be chosen by sight."""
+    if choices.preview or not choices.refusal or not isinstance(choices.data, Upload):
+        return {}
+    return _as_written(choices.data, choices.form["sheet"], choices.form["encoding"], choices.refusal.named_line)
+
+
+@lru_cache(maxsize=1)  # a long file is not read again for each change in the form
+def _as_written(upload: Upload, sheet: str, encoding: str, line: int | None) -> Written:
+    try:
+        return as_written(upload, sheet=sheet or None, encoding=encoding or None, around=line)
+    except InputError:  # the refusal says why
+        return {}
+
+
 def _readers(choices: Choices) -> dict[str, list[Need]]:
     """By column, the variables that are read from it."""
     found: dict[str, list[Need]] = {}
@@ -89,6 +104,8 @@ def _templates() -> jinja2.Environment:
         "formulas": chosen.catalogue("formula"),
         "datasets": chosen.catalogue("dataset"),
         "flags": {name: option.flag for name, option in OPTIONS.items()},
+        "placeholder": questions.placeholder,
+        "controls": refusals.CONTROLS,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
         **{name: getattr(chosen, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "BOTH_TEES")},
     }
@@ -120,11 +137,12 @@ def _state(choices: Choices, runs: Shelf[Run]) -> dict[str, Any]:
         "remedy": _remedy(refusal, excerpts),
         "excerpts": excerpts,
         "columns": excerpts[0].table.columns if excerpts else (),
+        "unread": _unread(choices),
         "readers": _readers(choices),
         "left_out": {each.field for each in choices.left_out},
         "run": run if done else None,
         "stale": run is not None and run.call != call,
-        "question": questions.of(form, published, done.files["fit.json"] if done and same_formula else None),
+        "question": questions.of(form, published, done if same_formula else None),
     }
 
 

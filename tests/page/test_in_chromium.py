@@ -94,7 +94,9 @@ def fit_of(page):
 def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, messy, cli):
     upload(page, messy)
     expect(page.locator("#field-sheet .refusal")).to_contain_text("'Calibration' and 'Run 2'. Choose one.")
-    choose(page, "sheet", label="Run 2")
+    expect(page.locator("#panel-table")).to_contain_text("Throttle rig, synthetic readings")
+    press(page, "Use the sheet Run 2")
+    expect(page.get_by_label("Sheet", exact=True)).to_have_value("Run 2")
     expect(page.locator("#panel-table")).to_contain_text("row 28 (a summary)")
 
     choose(page, "formula", label="Conical throttle: head loss")
@@ -106,7 +108,7 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
     expect(page.locator('[id="need.flow"] .refusal')).to_contain_text("flow needs a unit")
     choose(page, "unit.flow", label="l/s")
     expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("row 8, column 7")
-    expect(page.locator("#panel-table .odd")).to_have_text("air in line")
+    expect(page.locator("#panel-table tr.odd td.odd")).to_have_text("air in line")
     press(page, "Leave out row 8")
     expect(page.locator("#refusal")).to_have_count(0)
 
@@ -137,7 +139,10 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
 
 def test_a_remedy_is_one_click_and_a_slip_in_the_equation_loses_no_choice(page, expect, write):
     upload(page, write("p,q\n1,2.1\n2,3.9\n3,6.2\n4,7.9\n\nr,s\n1,5\n2,6\n3,7\n"))
+    expect(page.locator("#panel-table tr.odd")).to_have_text("7r,s")
     press(page, "Use lines 1 to 5")
+    own_equation(page, "=a*p")
+    expect(page.locator("#field-formula .refusal")).to_contain_text("measured quantity")
     own_equation(page, "q = a*x")
     choose(page, "col.x", label="p")
     page.get_by_label("Value of a").fill("2.5")
@@ -268,6 +273,7 @@ def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
     press(page, "Fit")
     download(page, "fit.json", tmp_path)
     show(page, "Predict")
+    expect(page.locator("#answer .finding")).to_contain_text("keep the published constants")
     ask(a="0.3", b="1.5", c="0")
     expect(page.locator('[id="field-ask.b"] .refusal')).to_contain_text("b = 1.5 is impossible")
     ask(b="0.5")
@@ -298,3 +304,12 @@ def test_long_work_shows_its_progress_and_can_be_stopped(page, expect):
     page.get_by_label("Bootstrap resamples").fill("")
     press(page, "Fit")
     assert fit_of(page)["bootstrap"] is None
+
+
+def test_a_flag_in_a_warning_leads_to_its_control(page, expect, write):
+    rows = [f"{x},{2 * x + (-1) ** x / 10 + (9 if x == 7 else 0)}" for x in range(1, 21)]
+    upload(page, write("\n".join(["x,y", *rows])))
+    own_equation(page, "y = a*x")
+    press(page, "Fit")
+    page.frame_locator("iframe").get_by_role("link", name="--loss").click()
+    expect(page.get_by_label("Outliers")).to_be_focused()

@@ -19,7 +19,10 @@ let running = null;
 function fields() {
   const found = new URLSearchParams();
   for (const form of document.forms) for (const [name, value] of new FormData(form)) found.append(name, value);
-  for (const [name, value] of pending) value === null ? found.delete(name) : found.set(name, value);
+  for (const [name, value] of pending) {
+    if (value === null) found.delete(name);
+    else found.set(name, value);
+  }
   found.set("tab", tab);
   return found;
 }
@@ -131,7 +134,8 @@ async function run(verb, stay = false) {
       if (running !== own) return await ask(`/runs/${key}`, { method: "DELETE" });
       state = await (await ask(`/runs/${key}`)).json();
       if (running !== own) continue;
-      state.total ? (bar.value = state.done / state.total) : bar.removeAttribute("value");
+      if (state.total) bar.value = state.done / state.total;
+      else bar.removeAttribute("value");
       const seconds = Math.floor((Date.now() - began) / 1000);
       say(`${state.label}…${seconds > 2 ? ` ${seconds} s` : ""}`);
     }
@@ -204,7 +208,8 @@ document.addEventListener("click", (event) => {
   } else if ("again" in data) again();
   else if ("copy" in data) copy(target);
   else if ("tab" in data || "first" in data) {
-    "tab" in data ? show(data.tab) : pending.set("first", data.first);
+    if ("tab" in data) show(data.tab);
+    else pending.set("first", data.first);
     refresh();
   } else BUTTONS[target.id]();
 });
@@ -276,6 +281,26 @@ document.addEventListener("keydown", (event) => {
   next.focus();
   if (!table) next.click();
 });
+
+// The report runs no script of its own. From here, each flag in its warnings is made a link to its control.
+function linkFlags(frame) {
+  const controls = JSON.parse(frame.dataset.controls);
+  const report = frame.contentDocument;
+  for (const flag of report.querySelectorAll(":is(.warning, .lesser li) > .whole")) {
+    const control = controls[flag.textContent];
+    if (!control) continue;
+    const link = Object.assign(report.createElement("a"), { href: "#warnings", textContent: flag.textContent });
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      goTo(control);
+    });
+    flag.replaceChildren(link);
+  }
+}
+
+document.addEventListener("load", ({ target }) => {
+  if (target instanceof HTMLIFrameElement) linkFlags(target);
+}, { capture: true });
 
 window.addEventListener("pagehide", () => {
   if (running?.key) fetch(`/runs/${running.key}`, { method: "DELETE", keepalive: true });
