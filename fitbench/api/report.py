@@ -14,7 +14,7 @@ from ..formulas import lookup, papers
 from ..inference.analysis import analyse
 from ..messages import InputError, one_of
 from ..render import contents, ownership, provenance, records, strict_json, unlisted, writing
-from ..render.pages import reports, summary
+from ..render.pages import readme, reports
 from ..render.printing import Block
 from ..render.words import audit_words
 from .workers import side_by_side
@@ -97,6 +97,6 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
     files["index.html"] = reports.audit(audit, "fitbench report", titles)
     files["check.json"] = strict_json.dumps(record := records.audit(audit))
-    files["README.md"] = summary.markdown(audit, titles)
+    files["README.md"] = readme.markdown(audit, titles)
     writing.write(to, files, _results_in(out, [*earlier, *titles]))
     return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit)))

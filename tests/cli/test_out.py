@@ -155,7 +155,7 @@ def test_report_clears_out_its_own_pages_and_repeats_itself(cli, released, monke
     monkeypatch.setattr(report, "side_by_side", lambda: nullcontext(starmap))
     monkeypatch.setattr(audits, "of_papers", lambda done: audits.Audit(tuple(done.values())))
     monkeypatch.setattr(report.reports, "audit", lambda audit, command, titles: " ".join(titles))
-    monkeypatch.setattr(report.summary, "markdown", lambda audit, titles: " ".join(titles))
+    monkeypatch.setattr(report.readme, "markdown", lambda audit, titles: " ".join(titles))
 
     # local-loss has one row for each constant, and the earlier version gave it a page.
     assert cli("report", "--figures", "pdf").code == 0 and not Path("reports/local-loss").exists()
