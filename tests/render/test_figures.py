@@ -256,3 +256,9 @@ def test_dense_curves_of_one_colour_get_panels_of_their_own():
     figure = fitbench.fit("tee-run", table, intervals="linear").plot()
     colours = [[line.get_color() for line in curves(axes, "--")] for axes in figure.axes]
     assert titles(figure) == ["φ = 1, ρ = 0", "φ = 1, ρ = 0.2"] and all(len(set(own)) == len(own) for own in colours)
+
+
+def test_a_short_logarithmic_axis_has_enough_ticks_to_be_read():
+    x = np.linspace(0.55, 2.4, 6).repeat(2)
+    (axes,) = fitbench.fit("y = k*x**2", {"x": x, "y": x**2 * np.tile([0.75, 1.25], 6)}).plot().axes
+    assert axes.get_xscale() == "symlog" and list(axes.get_xticks()) == pytest.approx([0.7, 1, 1.5, 2])

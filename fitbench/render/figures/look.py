@@ -54,6 +54,7 @@ STYLE: dict[str, Any] = {
 }
 FEW_DOTS = 200  # in a panel; more are drawn too small for their shapes to be told apart
 _DOT_SIZES, _LEAST_DOT = {60: 4.2, FEW_DOTS: 3.2, 1000: 2.4}, 1.6  # in points, for up to so many dots
+_LOG_STEPS = {8: (1, 1.5, 2, 3, 5, 7), 150: (1, 2, 5)}  # the ticks of a decade, where values span under this ratio
 _DECADES = 12  # values that span this ratio get a logarithmic axis
 
 
@@ -147,7 +148,8 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | No
         more = min((sizes.max() / sizes.min()) ** 0.06, 1.3) if one_sign else 1.3
         low, high = (end * (more if end * side > 0 else 1 / more) for end, side in ((low, -1), (high, 1)))
         powers = 10.0 ** np.arange(np.log10(flat), np.log10(sizes.max()) + 1)
-        steps = (1, 2, 5) if one_sign and sizes.max() < 150 * sizes.min() else (1,)
+        ratio = sizes.max() / sizes.min() if one_sign else np.inf
+        steps = next((steps for most, steps in _LOG_STEPS.items() if ratio < most), (1,))
         ticks = np.sort([0, *(sign * step * power for sign in (-1, 1) for step in steps for power in powers)])
     else:
         margin = 0.06 * (high - low) if high - low > 1e-12 * abs(high) else 0.1 * abs(high) or 1.0
