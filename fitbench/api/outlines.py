@@ -107,8 +107,12 @@ def _of_inline(equation: str, table: Table | None, options: Options) -> Outline:
                 needs[name] = (
                     Need(name, "constant") if name in formula.constants else _need(quantities, name, need.role)
                 )
-    # The constants are in whatever units the columns have, so there is nothing to convert to.
-    return Outline((equation,), (), "", tuple(replace(need, units=()) for need in needs.values()), constants)
+    # The constants are in the columns' own units. Nothing is converted, but a bare column can be told its unit.
+    bare = {reference(table, column) for column in table.columns if not column.unit} if table else set()
+    for name, need in needs.items():
+        column = need.column or options.selection.col.get(name, "").rpartition(" [")[0]
+        needs[name] = replace(need, units=_EVERYDAY_UNITS if column in bare else ())
+    return Outline((equation,), (), "", tuple(needs.values()), constants)
 
 
 def _needs(formula: Formula, table: Table | None, col: Mapping[str, str]) -> Iterator[Need]:

@@ -48,12 +48,15 @@ class Cell:
 
 
 class TablePreview:
-    """One table. `layout` says how it was understood, and `skipped` why a line is no row of it."""
+    """One table. `layout` says how it was understood, and `skipped` why a line is no row of it.
+
+    `hidden` has the lines that a workbook hides or filters out."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
         self.name, self.layout, self.line_word = table.name, table.layout, table.line_word
         self.lines: Array = table.lines.copy()
+        self.hidden = table.hidden
         self.skipped: Mapping[int, str] = {line: skipped.why for line, skipped in sorted(table.skipped.items())}
         self.columns = tuple(
             Heading(c.name, c.unit, c.position, outlines.reference(table, c), c.is_numeric) for c in table.columns
@@ -119,7 +122,8 @@ def as_written(
         if around:
             before_the_end = takewhile(lambda line: line[0] <= around + _AROUND, rest)
             shown += [line for line in before_the_end if line[0] >= around - _AROUND]
-        found[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
+        if shown:
+            found[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
     return found
 
 

@@ -89,5 +89,5 @@ class Run:
         self._reach("Drawing the figures")
         record = fit.to_dict()
         files = {"report.html": result.to_html(), "fit.json": strict_json.dumps(record), **files}
-        advice = fit.finding[0] if record["published"] else ""
+        advice = fit.finding[0] if record["published"]["rms"] is not None else ""
         return Done(result, files, misfits.of(fit.residuals, record["pieces"], choices), advice)

@@ -6,6 +6,7 @@ import shlex
 import zipfile
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from cases import EXAMPLES
@@ -313,3 +314,22 @@ def test_a_flag_in_a_warning_leads_to_its_control(page, expect, write):
     press(page, "Fit")
     page.frame_locator("iframe").get_by_role("link", name="--loss").click()
     expect(page.get_by_label("Outliers")).to_be_focused()
+
+
+def test_hidden_rows_are_marked_and_an_own_equations_column_is_given_its_unit(page, expect, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["x", "y [m]"], [1, 2.1], [2, 3.9], [3, 60], [4, 8.1], [5, 9.9]):
+        book.active.append(row)
+    book.active.row_dimensions[4].hidden = True
+    book.save(tmp_path / "book.xlsx")
+    upload(page, tmp_path / "book.xlsx")
+    expect(page.locator("#panel-table tr:has(.badge)")).to_contain_text("60")
+    press(page, "Leave out the hidden rows")
+    own_equation(page, "y = a*x")
+    expect(page.get_by_label("Unit of y")).to_have_count(0)
+    choose(page, "unit.x", label="l/s")
+    press(page, "Fit")
+    assert page.inner_text("#command").endswith("--col 'x=x [l/s]' --where 'not hidden'") and fit_of(page)["n"] == 4
+    expect(page.frame_locator("iframe").locator(".values")).to_contain_text("x in l/s")
+    show(page, "Predict")
+    expect(page.locator("#answer .finding")).to_have_count(0)  # there are no other constants to choose
