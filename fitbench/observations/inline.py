@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.records import Formula
 from ..messages import Finding, InputError, listing, quoted
+from ..reading.names import is_doubtful, split_unit
 from ..reading.table import Table
 from . import matching
 
@@ -40,6 +41,16 @@ def _root_range(measured: Array) -> dict[str, Any]:
     return {}
 
 
+def _given_unit(table: Table, mapping: str) -> str | None:
+    """That of --col "NAME=HEADER [UNIT]". One with a factor, such as 1e-4 m3/s, asks for a multiplication instead."""
+    if not mapping.endswith("]") or matching.named(table, mapping):
+        return None
+    header, unit = split_unit(mapping)
+    if not unit or not (unit[0].isalpha() or unit[0] in "°%‰") or is_doubtful(unit):
+        return None
+    return unit if matching.named(table, header) else None
+
+
 def formula_for(
     equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
 ) -> tuple[Formula, list[Finding]]:
@@ -65,6 +76,8 @@ def formula_for(
         inputs[name] = {"aliases": [column.name]} if column else {}
         if column and column.unit:
             inputs[name]["unit"] = column.unit
+        elif unit := _given_unit(table, str(mappings.get(name, ""))):
+            inputs[name]["unit"] = unit
         if column and name == lookup.inline_unknown(equation):
             keys = _root_range(table.numbers(column))
     formula = lookup.inline(equation, inputs, **keys)

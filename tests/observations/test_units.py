@@ -79,3 +79,9 @@ def test_an_inline_formula_takes_a_headers_factor_only_when_told():
     data = {"Re x10^5": [1, 2], "y": [1, 2.1]}
     assert "--col 'Re=Re [1e5]'" in warned(fitted("y = a*Re", data), "header_factor")
     assert fitbench.fit("y = a*Re", data, col={"Re": "Re [1e5]"}).residuals["Re"].tolist() == [1e5, 2e5]
+
+
+def test_an_inline_formula_keeps_the_unit_that_a_column_is_given():
+    result = fitbench.fit("y = a*x", {"meter": [1, 2, 3], "y": [2, 4, 6]}, col={"x": "meter [l/s]"})
+    assert result.constants["value"]["a"] == pytest.approx(2)
+    assert result.predict({"x [l/min]": [60]})["value"][0] == pytest.approx(2)
