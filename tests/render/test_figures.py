@@ -262,3 +262,9 @@ def test_a_short_logarithmic_axis_has_enough_ticks_to_be_read():
     x = np.linspace(0.55, 2.4, 6).repeat(2)
     (axes,) = fitbench.fit("y = k*x**2", {"x": x, "y": x**2 * np.tile([0.75, 1.25], 6)}).plot().axes
     assert axes.get_xscale() == "symlog" and list(axes.get_xticks()) == pytest.approx([0.7, 1, 1.5, 2])
+
+
+def test_rows_with_a_free_jet_are_not_missing_from_the_figure_of_readings():
+    figure = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", intervals="linear").plot("readings")
+    axes = next(axes for axes in figure.axes if axes.get_ylabel().startswith("downstream diameter"))
+    assert "free" in axes.yaxis.get_major_formatter().seq and np.isfinite(xy(points(axes))).all(axis=1).sum() == 24
