@@ -14,7 +14,8 @@ LASTING = ("poor_fit", "few_pieces", "lack_of_fit", "serial")
 
 _PATTERNS = ("poor_fit", "lack_of_fit", "serial", "trend", "offset", "source_offset")
 _ORDER = (
-    *SUSPECT, "runaway", "poor_fit", "no_errors", "exact_fit", "few_pieces", *OVERCONFIDENT, "sigma_mismatch",
+    *SUSPECT, "header_factor", "hidden_rows", "mixed_units", "time_of_day", "constant_or_column",
+    "runaway", "poor_fit", "no_errors", "exact_fit", "few_pieces", *OVERCONFIDENT, "sigma_mismatch",
     "relative_near_zero", "few_rows", "trend", "ill_conditioned", "at_bound", "open_interval", "outlier",
     "undetermined", "influential", "offset", "unequal_scatter", "lopsided_interval", "",
     "outside_tested_range", "missing_values", "skipped_lines", "rejected_rows", "down_weighted", "not_normal",
