@@ -16,8 +16,8 @@ from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..messages import Finding, InputError
 from ..uncertainty.bands import Predictor
-from ..uncertainty.noise import Noise
-from ..uncertainty.spread import Shares, Spread
+from ..uncertainty.covariance import Shares, Spread
+from ..uncertainty.row_error import Noise
 
 FORMAT = 1
 

@@ -13,12 +13,12 @@ from ..answers.planning import plan as planning
 from ..fitting.assembly import Data
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
-from ..render import answer_records, provenance, sheets
+from ..render import answer_records, provenance, table_files
 from ..render.printing import Block
 from ..render.provenance import Provenance
 from ..render.words import plan_words
+from .base_result import Outcome
 from .fits import options_for
-from .outcome import Outcome
 
 
 class PlanResult(Outcome):
@@ -59,7 +59,7 @@ class PlanResult(Outcome):
 
     def save(self, path: str | os.PathLike[str], *, readings: bool = False, force: bool = False) -> None:
         """Write the sheet as .csv or .xlsx. One that has been filled in is replaced only if `force` is set."""
-        sheets.write(Path(path), self.sheet(readings=readings), self._provenance.inputs, force=force)
+        table_files.write(Path(path), self.sheet(readings=readings), self._provenance.inputs, force=force)
 
     def to_dict(self) -> dict[str, Any]:
         return answer_records.plan(self._plan, plan_words.notes(self._plan), self.command)

@@ -13,7 +13,7 @@ from ..fitting.problem import Problem
 from ..formulas import lookup, papers
 from ..inference.analysis import analyse
 from ..messages import InputError, one_of
-from ..render import contents, ownership, provenance, records, strict_json, unlisted, writing
+from ..render import contents, first_release, fit_records, ownership, provenance, strict_json, writing
 from ..render.pages import readme, reports
 from ..render.printing import Block
 from ..render.words import audit_words
@@ -60,7 +60,9 @@ def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaAudit 
 def _earlier_pages(out: Path) -> list[str]:
     """The folders that an earlier report wrote, but for those where the user has since saved a result."""
     listed = [name.removesuffix("/fit.json") for name in ownership.listed(out) if name.endswith("/fit.json")]
-    return [folder for folder in listed or unlisted.report_pages(out) if not ownership.lists(out / folder, "fit.json")]
+    return [
+        folder for folder in listed or first_release.report_pages(out) if not ownership.lists(out / folder, "fit.json")
+    ]
 
 
 def _results_in(out: Path, folders: list[str]) -> list[str]:
@@ -96,7 +98,7 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     titles = {page.folder: page.title for page in done}
     files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
     files["index.html"] = reports.audit(audit, "fitbench report", titles)
-    files["check.json"] = strict_json.dumps(record := records.audit(audit))
+    files["check.json"] = strict_json.dumps(record := fit_records.audit(audit))
     files["README.md"] = readme.markdown(audit, titles)
     writing.write(to, files, _results_in(out, [*earlier, *titles]))
     return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit)))

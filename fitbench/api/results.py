@@ -13,12 +13,12 @@ from ..inference.comparison import Comparison
 from ..messages import one_of
 from ..observations.gathering import Selection
 from ..reading import sources
-from ..render import printing, records
+from ..render import fit_records, printing
 from ..render.printing import Block
 from ..render.provenance import Provenance
-from ..render.words import audit_words, comparison_words, fit_words, outputs
+from ..render.words import audit_words, comparison_words, fit_words, terminal_words
 from .answers import warn
-from .outcome import SCORES, Reported, frame_of
+from .base_result import SCORES, Reported, frame_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +78,7 @@ class Result(Reported):
         return gallery.sheet(plots[name])
 
     def to_dict(self) -> dict[str, Any]:
-        return records.fit(self._analysis, self._provenance)
+        return fit_records.fit(self._analysis, self._provenance)
 
     def to_html(self) -> str:
         from ..render.figures import gallery
@@ -87,7 +87,7 @@ class Result(Reported):
         return reports.fit(self._analysis, gallery.plots(self._analysis), self._provenance)
 
     def _blocks(self) -> Iterable[Block]:
-        return outputs.fit(self._analysis)
+        return terminal_words.fit(self._analysis)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
@@ -149,7 +149,7 @@ class CheckResult(Reported):
         return Result(analysis, self._provenance) if analysis else None
 
     def to_dict(self) -> dict[str, Any]:
-        return records.audit(self._audit)
+        return fit_records.audit(self._audit)
 
     def to_html(self) -> str:
         from ..render import contents
@@ -163,7 +163,7 @@ class CheckResult(Reported):
         printing.show(self._blocks(details), file)
 
     def _blocks(self, details: bool = False) -> Iterable[Block]:
-        return outputs.audit(self._audit, details)
+        return terminal_words.audit(self._audit, details)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
@@ -198,7 +198,7 @@ class CompareResult(Reported):
         return frame_of(self.to_dict()["tests"], ["inner", "outer", "F", "df", "dof", "p"])
 
     def to_dict(self) -> dict[str, Any]:
-        return records.comparison(self._comparison)
+        return fit_records.comparison(self._comparison)
 
     def to_html(self) -> str:
         from ..render.figures import gallery

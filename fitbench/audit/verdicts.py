@@ -8,7 +8,7 @@ import numpy as np
 from .. import progress
 from ..fitting.problem import Problem, pose
 from ..formulas.records import Constant, Formula
-from ..inference import gravity
+from ..inference import warning_order
 from ..inference.analysis import Analysis, analyse
 from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import Finding, FitError, InputError, count, listing
@@ -128,7 +128,9 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
             f"The fit runs away with {listing(problem.free)} all free, so {listing(dropped)} is held at its published "
             "value, and the other verdicts are true only given that: test over a wider range."
         )
-        return replace(analysis, findings=gravity.ranked([Finding("runaway", message), *analysis.findings])), dropped
+        return replace(
+            analysis, findings=warning_order.ranked([Finding("runaway", message), *analysis.findings])
+        ), dropped
     raise failure
 
 

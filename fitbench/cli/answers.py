@@ -40,15 +40,15 @@ def predict(
     from ..render.words import answer_words, notices
 
     if out:
-        from ..render import provenance, sheets
+        from ..render import provenance, table_files
 
         read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
-        sheets.check(out, read, force=force)
+        table_files.check(out, read, force=force)
     settings = Options.of(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
     table = request.read(paths[0], settings.hints) if paths else request.typed(values, settings.hints)
     found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
     if out:
-        sheets.write(out, found.for_file().reset_index(drop=not paths), read, force=force)
+        table_files.write(out, found.for_file().reset_index(drop=not paths), read, force=force)
     with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.findings, out):
         if as_json:
             print_json(answer_records.prediction(found))
@@ -72,9 +72,9 @@ def plan(
     if readings and not out:
         raise InputError("--readings shapes the sheet to fill in. Add --out sheet.csv.")
     if out:
-        from ..render import provenance, sheets
+        from ..render import provenance, table_files
 
-        sheets.check(out, provenance.inputs([formula], files or ()), force=force)
+        table_files.check(out, provenance.inputs([formula], files or ()), force=force)
     result = fitbench.plan(formula, files or None, **options)
     if out:
         result.save(out, readings=readings, force=force)

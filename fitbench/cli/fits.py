@@ -14,7 +14,7 @@ from . import arguments as a
 from .presenting import accompanied, print_json
 
 if TYPE_CHECKING:
-    from ..api.outcome import Reported
+    from ..api.base_result import Reported
 
 
 def _look_ahead(

@@ -12,13 +12,12 @@ from ..fitting.problem import Problem
 from ..messages import Finding, FitError
 from ..observations import mistakes
 from ..observations.gathering import SOURCE, Understanding
-from ..uncertainty import footing, predictors
+from ..uncertainty import assumptions, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import Test
 from . import (
     duplicates,
-    gravity,
     groups,
     identifiability,
     influence,
@@ -27,6 +26,7 @@ from . import (
     patterns,
     scatter_checks,
     standing,
+    warning_order,
 )
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
@@ -85,7 +85,7 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        lasting = [f for f in self.findings if f.code in gravity.LASTING and not self.on_paper]
+        lasting = [f for f in self.findings if f.code in warning_order.LASTING and not self.on_paper]
         return predictors.of(self.fit, lasting)
 
     @cached_property
@@ -151,7 +151,7 @@ def analyse(problem: Problem) -> Analysis:
     findings = [
         *problem.findings,
         *_out_of_scale(fit, published),
-        *footing.findings(fit),
+        *assumptions.findings(fit),
         *identifiability.findings(fit),
         *intervals.findings(constants),
         *influence.findings(fit, rows),
@@ -176,14 +176,14 @@ def analyse(problem: Problem) -> Analysis:
         fit,
         constants,
         published,
-        footing.goodness(fit),
+        assumptions.goodness(fit),
         rows,
         resampled,
         grouping,
         sources,
         standing.of(fit),
         found,
-        gravity.ranked(findings),
+        warning_order.ranked(findings),
     )
 
 

@@ -19,7 +19,7 @@ from ..uncertainty import left_out
 from ..uncertainty.estimate import Estimate, estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import Test, f_test
-from . import gravity, groups, identifiability
+from . import groups, identifiability, warning_order
 from .common_ground import common_ground
 
 
@@ -194,6 +194,6 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         group=group,
         not_valid=ground.not_valid,
         tables=ground.tables,
-        findings=gravity.ranked([*ground.findings, *_findings(fits, pieces)]),
+        findings=warning_order.ranked([*ground.findings, *_findings(fits, pieces)]),
         fits={contender.name: entrants[contender] for contender in ranked},
     )

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..fitting.problem import Problem, pose
 from ..messages import Finding, FitError, InputError, count, quoted
 from ..observations import gathering
-from ..uncertainty import footing
+from ..uncertainty import assumptions
 from ..uncertainty.estimate import Estimate, with_weights
 from ..uncertainty.significance import Test, f_test
 from ..uncertainty.weighted import OWN_SCALE
@@ -76,7 +76,7 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
 
 def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool) -> tuple[Grouping, list[Finding]]:
     groups, findings = {}, []
-    known = {*footing.few_pieces(fit), *identifiability.findings(fit)}
+    known = {*assumptions.few_pieces(fit), *identifiability.findings(fit)}
     for label, mask in progress.track(list(rows.items()), "Groups"):
         try:
             own, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
@@ -84,7 +84,7 @@ def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: 
             findings.append(Finding("group_failed", f"{quoted(label)} alone has no fit. {error}"))
             continue
         groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
-        doubts = [*footing.few_pieces(own), *identifiability.findings(own)]
+        doubts = [*assumptions.few_pieces(own), *identifiability.findings(own)]
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
         findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]

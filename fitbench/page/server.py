@@ -35,7 +35,7 @@ def serve(port: int | None, *, browser: bool) -> None:
         print("The page is at this address, on this computer only. Ctrl-C stops it.", file=sys.stderr)
         if browser:  # some browsers hold the call until they are closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        from .routes import application  # slow to load; the first request waits at the socket
+        from .routes import application
 
         config = uvicorn.Config(
             application(port), ws="none", lifespan="off", proxy_headers=False, log_level="error", access_log=False

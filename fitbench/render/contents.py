@@ -11,7 +11,7 @@ from ..audit.verdicts import FormulaAudit
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..messages import one_of
-from . import csv_text, records, strict_json, writing
+from . import csv_text, fit_records, strict_json, writing
 from .figures import gallery
 from .pages import reports
 from .provenance import Provenance
@@ -30,7 +30,7 @@ def of_fit(
     sheets: Collection[str] | None = None,
 ) -> dict[str, Content]:
     """`sheets` names the figures that get a file of their own, if not all."""
-    record, plots = records.fit(analysis, provenance), gallery.plots(analysis, audit)
+    record, plots = fit_records.fit(analysis, provenance), gallery.plots(analysis, audit)
     found: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
         "fit.json": strict_json.dumps(record),
@@ -48,7 +48,7 @@ def of_check(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Conte
         found = of_fit(first.analysis, provenance, first, kind)
     else:
         found = {"report.html": check_page(audit, provenance)}
-    return found | {"check.json": strict_json.dumps(records.audit(audit))}
+    return found | {"check.json": strict_json.dumps(fit_records.audit(audit))}
 
 
 def check_page(audit: Audit, provenance: Provenance) -> str:
@@ -62,7 +62,7 @@ def of_comparison(comparison: Comparison, provenance: Provenance, kind: str) -> 
     plots = gallery.comparison_plots(comparison)
     return {
         "report.html": reports.comparison(comparison, plots, provenance),
-        "compare.json": strict_json.dumps(records.comparison(comparison)),
+        "compare.json": strict_json.dumps(fit_records.comparison(comparison)),
         **_figures(plots, kind),
     }
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from . import unlisted
+from . import first_release
 
 LEDGER = ".fitbench-files"
 _HEADING = "# What fitbench wrote here, with its SHA-256. A rerun replaces these files unless they have changed.\n"
@@ -65,7 +65,7 @@ def owner(folder: Path, name: str) -> Owner:
         return Owner.FITBENCH if _HEADING in _ledger_text(path) else Owner.USER
     try:
         recorded = set(_recorded(path))
-        unchanged = checksum(path) in recorded if recorded else unlisted.is_output(path)
+        unchanged = checksum(path) in recorded if recorded else first_release.is_output(path)
     except PermissionError:
         return Owner.USER
     if unchanged:

@@ -9,9 +9,9 @@ from ..arrays import Array
 from ..fitting import rank
 from ..formulas.records import Formula
 from ..messages import Finding
-from .noise import Noise
+from .covariance import Spread, welch
+from .row_error import Noise
 from .significance import quantile
-from .spread import Spread, welch
 
 COLUMNS = ("value", "low", "high", "prediction_low", "prediction_high")
 

@@ -10,11 +10,11 @@ from ..arrays import Array
 from ..fitting import losses
 from ..messages import InputError
 from . import pieces
-from .noise import on_residual
+from .covariance import Shares, Spread, welch
 from .pieces import Pieces
 from .power import Powers
+from .row_error import on_residual
 from .significance import Test, below, quantile
-from .spread import Shares, Spread, welch
 from .tangent import Tangent, wald
 from .true_inputs import Distances
 from .weighted import Weighted

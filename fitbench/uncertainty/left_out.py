@@ -8,10 +8,10 @@ from ..arrays import Array
 from ..fitting import batch, rank
 from ..fitting.descent import descend
 from ..fitting.problem import Problem
+from .covariance import WHOLE
 from .errors import Errors
 from .pieces import Pieces
 from .significance import below
-from .spread import WHOLE
 from .weighted import Weighted
 
 _EACH, _FOLDS = 200, 10  # above this many pieces, this many folds

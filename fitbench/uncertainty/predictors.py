@@ -11,7 +11,7 @@ from ..observations.sigmas import SHARE
 from . import scatter
 from .bands import Predictor
 from .estimate import Estimate
-from .noise import Noise
+from .row_error import Noise
 
 _SHARES = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
 

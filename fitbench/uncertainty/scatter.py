@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..fitting.problem import STATED, Block, Problem
 from ..messages import InputError
 from ..observations.sigmas import SHARE
-from .noise import effective, shape
+from .row_error import effective, shape
 
 POWER = "power"
 

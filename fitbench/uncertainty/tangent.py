@@ -12,9 +12,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Array
+from .covariance import Shares, Spread
 from .pieces import Pieces
 from .significance import Test, f_test
-from .spread import Shares, Spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from ..fitting.problem import Block, Problem
 from ..messages import FitError
 from ..observations.sigmas import SHARE
 from . import reweighting, scatter
-from .noise import Shifts, on_residual
+from .row_error import Shifts, on_residual
 from .weighted import Weighted
 
 _ROUNDS, _STEPS = 500, 20

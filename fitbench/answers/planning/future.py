@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...fitting.problem import STATED, Block
 from ...formulas.records import Formula
 from ...observations.sigmas import SHARE
-from ...uncertainty import noise, scatter
+from ...uncertainty import row_error, scatter
 from .knowledge import Knowledge
 from .space import Space
 
@@ -67,7 +67,7 @@ class Gauge:
         value = np.broadcast_to(value, size) + 0.0
         sizes = {**values, formula.response: value, SHARE: value}
 
-        def shifts(rules: Rules) -> noise.Shifts:
+        def shifts(rules: Rules) -> row_error.Shifts:
             return {
                 name: {k: rule.at(np.asarray(sizes[k], float)) for k, rule in own.items()}
                 for name, own in rules.items()
@@ -75,11 +75,11 @@ class Gauge:
 
         with np.errstate(all="ignore"):
             if self.scatter == STATED:
-                sigma = noise.effective(formula, values, shifts(self.stated), value)
+                sigma = row_error.effective(formula, values, shifts(self.stated), value)
             else:
-                sigma = self.scale * noise.shape(self.scatter, self.s0, self.power, value)
+                sigma = self.scale * row_error.shape(self.scatter, self.s0, self.power, value)
             weighted = np.column_stack([slope / sigma for slope in slopes])
-            moved = noise.on_residual(formula, values, shifts(self.systematic), value)
+            moved = row_error.on_residual(formula, values, shifts(self.systematic), value)
             common = {name: shift / sigma for name, shift in zip(self.systematic, moved, strict=True)}
         usable = np.isfinite(np.column_stack([value, sigma, weighted, *common.values()])).all(axis=1)
         usable &= np.abs(value) >= self.least
@@ -118,7 +118,7 @@ def gauges(known: Knowledge, space: Space) -> list[Gauge]:
     return found
 
 
-def _rules(block: Block, shifts: noise.Shifts) -> Rules:
+def _rules(block: Block, shifts: row_error.Shifts) -> Rules:
     def rule(target: str, amounts: Array) -> Rule:
         values = np.ones(len(amounts)) if target == SHARE else block.data.values[target]
         tried = []

@@ -15,7 +15,7 @@ from ...fitting.problem import Problem, pose
 from ...formulas import lookup
 from ...formulas.lookup import FormulaLike
 from ...formulas.records import Formula, Variable
-from ...inference import gravity
+from ...inference import warning_order
 from ...inference.analysis import analyse
 from ...messages import Finding, FitError, InputError, listing, one_of
 from ...observations import inline
@@ -29,8 +29,8 @@ from . import ranges
 _STAND_INS = 400
 # A fit's warnings that bear on the errors which a plan builds on.
 _BEARING = (
-    *gravity.SUSPECT,
-    *gravity.LASTING,
+    *warning_order.SUSPECT,
+    *warning_order.LASTING,
     "at_bound",
     "exact_fit",
     "sigma_mismatch",
@@ -94,8 +94,8 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     fit = analysis.fit
     findings = (*problem.findings, *(f for f in analysis.findings if f.code in _BEARING))
     if fit.errors.known:
-        return Knowledge(fit.problem, fit.theta, True, fit, fit, gravity.ranked(findings))
-    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), gravity.ranked(findings))
+        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_order.ranked(findings))
+    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_order.ranked(findings))
 
 
 def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:

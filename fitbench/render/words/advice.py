@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...inference import gravity
+from ...inference import warning_order
 from ...inference.analysis import Analysis
 from ...inference.standing import Standing
 from ...messages import count, listing
-from ...uncertainty.footing import sigmas_hold
+from ...uncertainty.assumptions import sigmas_hold
 from ...uncertainty.significance import Test
 from . import text
 
 _OBSTACLES = {
-    **dict.fromkeys(gravity.SUSPECT, "the data are probably not what the formula means"),
+    **dict.fromkeys(warning_order.SUSPECT, "the data are probably not what the formula means"),
     "not_valid": "some rows are outside what the formula is valid for",
     "duplicate_rows": "some rows seem to be pasted twice",
     "poor_fit": "the formula does not describe these data",
@@ -67,7 +67,7 @@ def _advice(analysis: Analysis) -> str:
     published, pieces = analysis.published, analysis.fit.errors.pieces
     assert published
     keep = "For a piece not yet tested, keep the published constants"
-    if any(finding.code in gravity.SUSPECT for finding in analysis.findings):
+    if any(finding.code in warning_order.SUSPECT for finding in analysis.findings):
         return f"Settle the first warning before you choose between the constants: {obstacle(analysis)}."
     if pieces and pieces.count < 3:
         return f"{keep}: a refit on {count(pieces.count, 'test piece')} describes no other."

@@ -8,7 +8,7 @@ from ...inference.analysis import Analysis
 from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
 from ...messages import listing
-from ...uncertainty import footing
+from ...uncertainty import assumptions
 from . import advice, text
 from .advice import test
 from .blocks import Grid
@@ -27,11 +27,11 @@ def finding(analysis: Analysis) -> list[str]:
 
 
 def scatter(problem: Problem) -> str:
-    return footing.scatter_words(problem)
+    return assumptions.scatter_words(problem)
 
 
 def method(analysis: Analysis) -> str:
-    options, parts = analysis.problem.options, footing.words(analysis.fit)
+    options, parts = analysis.problem.options, assumptions.words(analysis.fit)
     if options.loss != "linear":
         parts.append(f"{options.loss.title()} loss")
     if analysis.problem.free:
