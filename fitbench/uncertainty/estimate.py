@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import solver
-from ..fitting.descent import descend
 from ..fitting.model import Model
 from ..fitting.objective import Objective
 from ..fitting.problem import Problem
@@ -87,6 +86,4 @@ def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "line
     held = solver.undetermined(objective, begin)
     if not problem.free:
         return Estimate(objective, begin, float(objective.squares(begin)), held, held, scales)
-    if (solution := descend(objective, begin, ~held)).sound:
-        return Estimate(objective, solution.theta, solution.squares, held, solution.pinned, scales)
-    return _with_errors(reweighting.solved(objective, solution.theta if solution.converged else begin, held, scales))
+    return _with_errors(reweighting.solved(objective, begin, held, scales))
