@@ -69,6 +69,30 @@ def test_no_contradiction_on_the_papers_tables_is_firm(audit):
     assert found["tee-combining-run", "j4"]["other_scatter"]["power"] == "supported"
 
 
+def test_why_none_is_firm(audit):
+    """The figures are from independent fits, whose profiles keep the final weights."""
+    p = {c["name"]: c["p"] for c in audit["constants"] if c["doubtful"]}
+    assert (p["h0_gamma"], p["j4"]) == pytest.approx((0.012, 0.017), abs=5e-4)
+    assert 0.05 / 16 < p["n2"] < 0.05  # 0.010 there
+    munich = cases.fitted("tee-direct-run", where="laboratory == 'Munich'")["constants"]["h0_gamma"]
+    assert (munich["low"], munich["high"]) == pytest.approx((-0.048, -0.026), abs=5e-4)
+    rows = fitbench.dataset("gardel1957_c")
+    n2 = cases.fitted(
+        "h_beta = -(k1*cotd(delta/2) - k2 + (k3 - k4*phi)/phi**2)*(1 - k5*(rho/phi)**n2)*(1 + f*munich)",
+        rows.assign(munich=(rows["laboratory"] == "Munich") * 1),
+        scatter="relative",
+        start={"k1": 1.3, "k2": 0.3, "k3": 0.4, "k4": 0.1, "k5": 0.9, "n2": 0.5, "f": 0},
+    )["constants"]["n2"]
+    assert n2["value"] == pytest.approx(0.65, abs=0.005) and 0 < n2["low"] < 0.5 < n2["high"]  # 0.04 to 1.82 there
+    options = {"scatter": "power", "free": "j1,j2,j3,m1", "where": "phi != 0.16"}
+    for name, formula, own in (
+        ("m1", "tee-combining-branch", options),
+        ("j4", "tee-combining-run", {"scatter": "power"}),
+    ):
+        found = cases.fitted(formula, **own)["constants"][name]
+        assert found["low"] < found["published"] < found["high"]
+
+
 def test_one_name_gets_one_verdict_and_a_reconstruction_is_not_tallied(audit):
     counted = [(papers.index()[c["formula"]], c["name"]) for c in audit["constants"] if c["tallied"]]
     assert len(counted) == len(set(counted))
