@@ -178,6 +178,8 @@ def on_offer(calculator: Calculator, is_given: IsGiven) -> list[str]:
 
 def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
     formula = calculator.formula
+    if calculator.predictor.no_better:
+        yield "These are the refit's values. It did not predict left-out tests better than the published constants."
     for name, values in answers.items():
         meaning = calculator.variables[name].meaning
         if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..fitting.options import confidence
 from ..formulas import papers
 from ..formulas.document import Document
 from ..formulas.records import Formula
@@ -69,7 +68,9 @@ def load(path: Path) -> tuple[list[Predictor], float]:
         if int(record["format"]) != FORMAT:
             raise InputError(f"{path} has format {record['format']}, and this fitbench reads {FORMAT}. Upgrade it.")
         first, *others = (_predictor(record, part) for part in record["model"]["parts"])
-        return [first, *others], confidence(record["level"])
+        if not 0.5 <= (level := float(record["level"])) < 1:
+            raise ValueError
+        return [first, *others], level
     except InputError:
         raise
     except OSError as error:
@@ -103,6 +104,7 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         },
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
         [Finding(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
+        record.get("published", {}).get("better") is False,
     )
 
 

@@ -1,7 +1,7 @@
 """One fit, and everything that follows from it, as a frozen record."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -86,7 +86,8 @@ class Analysis:
     @cached_property
     def predictors(self) -> list[Predictor]:
         lasting = [f for f in self.findings if f.code in warning_order.LASTING and not self.on_paper]
-        return predictors.of(self.fit, lasting)
+        no_better = bool(self.published and self.published.better is False)
+        return [replace(each, no_better=no_better) for each in predictors.of(self.fit, lasting)]
 
     @cached_property
     def covariance(self) -> pd.DataFrame:

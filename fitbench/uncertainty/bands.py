@@ -29,6 +29,7 @@ class Predictor:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the fitted data
     at_bound: Sequence[str] = ()
     doubts: Sequence[Finding] = ()  # the fit's warnings that bear on every prediction
+    no_better: bool = False  # than the published constants, on tests left out
 
     def bands(self, inputs: Mapping[str, Array | float], size: int, level: float) -> dict[str, Array]:
         """The COLUMNS, by the delta method. A band is NaN where it is unknown."""

@@ -44,6 +44,7 @@ def test_a_stored_fit_with_pieces_and_a_systematic_error_opens():
         (lambda t: t.replace('"format": 1', '"format": 2', 1), "format 2"),
         (lambda t: t.replace('"covariance_root"', '"x"'), "missing or damaged"),
         (lambda t: t.replace('"equation": "y = a + b*x"', '"equation": "y = __import__(1)"'), "missing or damaged"),
+        (lambda t: t.replace('"level": 0.95', '"level": null'), "missing or damaged"),
         (lambda t: "[]", "missing or damaged"),
     ],
 )
@@ -51,3 +52,10 @@ def test_a_damaged_stored_fit_is_refused(write, damage, message):
     path = write(damage(json.dumps(cases.fitted("y = a + b*x", cases.LINE))), "fit.json")
     with pytest.raises(fitbench.InputError, match=message):
         fitbench.predict(path, {"x": 3})
+
+
+def test_a_prediction_recalls_that_the_refit_was_no_better(write):
+    for data, better in ((None, False), (cases.EXAMPLES / "rig.csv", True)):
+        path = write(json.dumps(cases.fitted("throttle", data)), "fit.json")
+        notes = " ".join(fitbench.predict(path, {"a": 0.3, "b": 0.5, "c": 0}).attrs["notes"])
+        assert ("did not predict left-out tests better" in notes) != better
