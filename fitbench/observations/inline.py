@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.records import Formula
 from ..messages import Finding, InputError, listing, quoted
+from ..reading import times
 from ..reading.names import is_doubtful, split_unit
 from ..reading.table import Table
 from . import matching
@@ -42,11 +43,14 @@ def _root_range(measured: Array) -> dict[str, Any]:
 
 
 def _given_unit(table: Table, mapping: str) -> str | None:
-    """That of --col "NAME=HEADER [UNIT]". One with a factor, such as 1e-4 m3/s, asks for a multiplication instead."""
+    """That of --col "NAME=HEADER [UNIT]". One with a factor, such as 1e-4 m3/s, asks for a multiplication instead.
+
+    Nor is a format of times, such as dd/mm/yyyy, a unit.
+    """
     if not mapping.endswith("]") or matching.named(table, mapping):
         return None
     header, unit = split_unit(mapping)
-    if not unit or not (unit[0].isalpha() or unit[0] in "°%‰") or is_doubtful(unit):
+    if not unit or not (unit[0].isalpha() or unit[0] in "°%‰") or is_doubtful(unit) or times.is_format(unit):
         return None
     return unit if matching.named(table, header) else None
 
