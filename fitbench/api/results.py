@@ -1,6 +1,7 @@
 """What the public functions return: frozen results that can show and save themselves."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
@@ -65,7 +66,9 @@ class Result(Reported):
         """As `fitbench.predict`: the inputs with value, its bands, and any heads. NaN where a band is unknown."""
         level = confidence(self._analysis.problem.options.level if level is None else level)
         table = request.read(data, sources.Hints())
-        found = request.answer(self._analysis.predictors, table, Selection(), level, solve)
+        # The fit's own warnings are at hand here. Only a stored fit repeats them.
+        predictors = [replace(predictor, doubts=()) for predictor in self._analysis.predictors]
+        found = request.answer(predictors, table, Selection(), level, solve)
         warn(found.findings)
         return found.like(data)
 

@@ -161,7 +161,7 @@ def test_a_bad_pieces(clustered, pieces, message):
         fitbench.fit(STRAIGHT, clustered, pieces=pieces)
 
 
-def test_two_pieces_keep_their_errors_by_row_and_say_so():
+def test_two_pieces_keep_their_errors_by_row_and_say_so(write):
     data = tees("tee-run", 2, np.random.default_rng(3))
     result = fitbench.fit("tee-run", data)
     record = result.to_dict()
@@ -173,7 +173,7 @@ def test_two_pieces_keep_their_errors_by_row_and_say_so():
     )
     assert "the paper's own 36 pieces" in repr(result)
     with pytest.warns(UserWarning, match="these two test pieces only"):
-        result.predict(data[:1])
+        fitbench.predict(write(json.dumps(record), "fit.json"), data[:1])
 
 
 def test_a_constant_that_one_piece_determines_gets_no_verdict():
