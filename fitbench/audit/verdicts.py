@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import progress
-from ..fitting.problem import Problem, pose
+from ..fitting.problem import Problem
 from ..formulas.records import Constant, Formula
 from ..inference import warning_order
 from ..inference.analysis import Analysis, analyse
@@ -61,16 +61,12 @@ class FormulaAudit:
     verdicts: tuple[Verdict, ...]
 
 
-def _note(constant: Constant, on_paper: bool) -> str:
-    return f"{constant.note} {constant.scan_note}".strip() if on_paper else constant.note
-
-
 def without_data(formula: Formula) -> FormulaAudit:
     levels = {level for constant in formula.constants.values() for level in constant.printed_by_level}
     formula = gathering.leveled(formula, gathering.in_order(levels))
     published = [constant for constant in formula.constants.values() if constant.published is not None]
     reason = "the paper prints no measurements for it"
-    return FormulaAudit(formula, None, tuple(Verdict(c, "untested", None, reason, _note(c, True)) for c in published))
+    return FormulaAudit(formula, None, tuple(Verdict(c, "untested", None, reason, c.full_note) for c in published))
 
 
 def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit:
@@ -91,7 +87,8 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
         if dropped and name not in dropped and found[name].plain == "contradicted":
             doubt = Doubt("a held constant", f"if {listing(dropped)} may take any value")
             found[name] = replace(found[name], dissent=(*found[name].dissent, doubt))
-    verdicts = tuple(replace(found[n], note=_note(found[n].declared, analysis.on_paper)) for n in names)
+    notes = {n: c.full_note if analysis.on_paper else c.note for n, c in problem.constants.items()}
+    verdicts = tuple(replace(found[name], note=notes[name]) for name in names)
     return FormulaAudit(problem.formulas[0], analysis, verdicts)
 
 
@@ -140,10 +137,7 @@ def _freeing(problem: Problem, names: Sequence[str]) -> Problem:
         {n: v for n, v in given.items() if n in names or n not in problem.free}
         for given in (options.start, options.bounds)
     )
-    options = replace(options, free=names, start=start, bounds=bounds)
-    return replace(
-        pose(problem.name, problem.blocks, options, problem.findings), pieces_by=problem.pieces_by, spec=problem.spec
-    )
+    return problem.reposed(problem.blocks, replace(options, free=names, start=start, bounds=bounds))
 
 
 def _freed(analysis: Analysis, name: str) -> Verdict:
@@ -181,7 +175,7 @@ def _untestable(fit: Estimate, constant: FittedConstant) -> Verdict | None:
 def _judge(
     analysis: Analysis, fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequence[str]
 ) -> dict[str, Verdict]:
-    problem, alarm = fit.problem, 1 - fit.problem.options.level
+    problem = fit.problem
     found = {name: verdict for name in names if (verdict := _untestable(fit, constants[name]))}
     if not (names := [name for name in names if name not in found]):
         return found
@@ -189,24 +183,7 @@ def _judge(
         kind: views.verdicts(views.refit(scatter.under(problem, kind), fit), names)
         for kind in scatter.alternatives(problem, fit.fitted)
     }
-    # For each further view, the constants that it contradicts.
-    further = {}
-    if scatter.POWER in by_scatter and fit.dof >= 3 and not fit.exact:
-        further[Doubt("the scatter model", "with the estimated scatter power")] = {
-            n for n, v in by_scatter[scatter.POWER].items() if v == "contradicted"
-        }
-    for view, problems in views.with_laboratories(fit):
-        left = list(names)
-        for each in problems:  # a value that suits any one laboratory stands
-            left = [
-                name for name, p in views.p_values(views.refit(each, fit) if left else None, left).items() if p < alarm
-            ]
-        further[Doubt("the laboratory", view)] = set(left)
-    if (wanted := analysis.patterns.pieces) and problem.options.selection.pieces is None:
-        options = replace(problem.options, selection=replace(problem.options.selection, pieces=wanted))
-        together = views.p_values(views.refit(replace(problem, options=options, pieces_by=None), fit), names)
-        doubt = Doubt("independent rows", "if neighbouring or repeated readings err together")
-        further[doubt] = {n for n, p in together.items() if p < alarm}
+    further = _further_views(analysis, fit, names, by_scatter.get(scatter.POWER))
     p_values, unit = views.p_values(fit, names), "one piece" if fit.errors.by_piece else "one row"
     for name in names:
         constant = constants[name]
@@ -226,6 +203,32 @@ def _judge(
             without_row=without,
             alone=plain if problem.free == (name,) else views.verdicts(views.refit(alone, fit), [name]).get(name),
         )
+    return found
+
+
+def _further_views(
+    analysis: Analysis, fit: Estimate, names: Sequence[str], with_power: Mapping[str, str] | None
+) -> dict[Doubt, set[str]]:
+    """For each view that applies, the constants that it contradicts."""
+    problem, options = fit.problem, fit.problem.options
+
+    def refuted(view: Problem, among: Sequence[str]) -> list[str]:
+        p_values = views.p_values(views.refit(view, fit), among) if among else {}
+        return [name for name, p in p_values.items() if p < 1 - options.level]
+
+    found = {}
+    if with_power is not None and fit.dof >= 3 and not fit.exact:
+        doubt = Doubt("the scatter model", "with the estimated scatter power")
+        found[doubt] = {name for name, verdict in with_power.items() if verdict == "contradicted"}
+    for words, problems in views.with_laboratories(fit):
+        left = list(names)
+        for each in problems:  # a value that suits any one laboratory stands
+            left = refuted(each, left)
+        found[Doubt("the laboratory", words)] = set(left)
+    if (wanted := analysis.patterns.pieces) and options.selection.pieces is None:
+        together = replace(options, selection=replace(options.selection, pieces=wanted))
+        doubt = Doubt("independent rows", "if neighbouring or repeated readings err together")
+        found[doubt] = set(refuted(replace(problem, options=together, pieces_by=None), names))
     return found
 
 

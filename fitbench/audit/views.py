@@ -59,9 +59,8 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     for name in names:
         j, constant = problem.free.index(name), problem.constants[name]
         assert constant.published is not None
-        slack = constant.allowance + 1e-9 * abs(constant.published)
-        if not unfit[j] and abs(fit.theta[j] - constant.published) > slack:
-            nearest[j] = constant.published + slack * np.sign(fit.theta[j] - constant.published)
+        if not unfit[j] and abs(fit.theta[j] - constant.published) > constant.slack:
+            nearest[j] = constant.published + constant.slack * np.sign(fit.theta[j] - constant.published)
     chosen, values = np.array([*nearest], int), np.array([*nearest.values()])
     with np.errstate(all="ignore"):
         linear = (values - fit.theta[chosen]) / fit.stderr[chosen]

@@ -35,7 +35,7 @@ class Wave:
     ends: dict[str, Array]  # the inputs where that is 0 and 1
 
     def values(self, theta: Array) -> dict[str, Any]:
-        return {**self.ends, **self.problem.values, **dict(zip(self.problem.free, theta.T[..., None], strict=True))}
+        return {**self.ends, **self.problem.at_each(theta)}
 
     def cycles(self, theta: Array) -> Array:
         """Over the whole record, for each row of theta."""

@@ -86,6 +86,14 @@ class Problem:
         """Every constant, with the free ones at theta."""
         return {**self.values, **dict(zip(self.free, theta.tolist(), strict=True))}
 
+    def at_each(self, theta: Array) -> dict[str, Any]:
+        """Likewise, for one fit or for many: a free constant is then a column, (fits, 1), to go with the rows."""
+        return {**self.values, **dict(zip(self.free, theta.T[..., None] if theta.ndim == 2 else theta, strict=True))}
+
+    def reposed(self, blocks: Sequence[Block], options: Options) -> "Problem":
+        """The same rows under other formulas or options, still in their test pieces."""
+        return replace(pose(self.name, blocks, options, self.findings), pieces_by=self.pieces_by, spec=self.spec)
+
     def names(self, mask: Array) -> list[str]:
         return [name for name, chosen in zip(self.free, mask, strict=True) if chosen]
 

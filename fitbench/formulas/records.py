@@ -95,6 +95,15 @@ class Constant:
         return None if self.printed is None else printed_value(self.printed)
 
     @property
+    def full_note(self) -> str:
+        return f"{self.note} {self.scan_note}".strip()
+
+    @property
+    def slack(self) -> float:
+        """How far an interval may miss the published value: its rounding, and that of the arithmetic."""
+        return self.allowance + 1e-9 * abs(self.published or 0)
+
+    @property
     def allowance(self) -> float:
         return 0.0 if self.exact or self.printed is None else rounding(self.printed)
 

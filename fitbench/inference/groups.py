@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits, progress
 from ..arrays import Array
-from ..fitting.problem import Problem, pose
+from ..fitting.problem import Problem
 from ..messages import Finding, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..uncertainty import assumptions
@@ -71,7 +71,7 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
     blocks = [
         replace(b, formula=gathering.leveled(b.formula, [label])) if b.formula.by == column else b for b in part.blocks
     ]
-    return replace(pose(part.name, blocks, part.options), pieces_by=part.pieces_by, spec=part.spec)
+    return part.reposed(blocks, part.options)
 
 
 def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool) -> tuple[Grouping, list[Finding]]:

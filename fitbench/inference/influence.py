@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import losses
 from ..messages import Finding, count, listing
+from ..uncertainty.covariance import WHOLE
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import quantile
 
@@ -29,7 +30,7 @@ def influence(fit: Estimate) -> Influence:
     studentised, cooks = np.full((2, problem.n), np.nan)
     known_scale = fit.absolute or loss != "linear"
     with np.errstate(all="ignore"):
-        spare = np.where(leverage < 1 - 1e-8, 1 - leverage, np.nan)
+        spare = np.where(leverage < WHOLE, 1 - leverage, np.nan)
         if known_scale or (fit.dof > 1 and not fit.exact):
             inner = z / np.sqrt(spare * (1 if known_scale else fit.variance))
             cooks = (inner * losses.weight(loss, z)) ** 2 * leverage / spare / max(fit.moving.sum(), 1)

@@ -30,14 +30,13 @@ class FittedConstant:
     @property
     def verdict(self) -> str | None:
         """What this one interval says of the published value. Only audit/ tells whether that is firm."""
-        published, allowance = self.declared.published, self.declared.allowance
+        published, slack = self.declared.published, self.declared.slack
         if published is None or self.status == "fixed":
             return None
         if self.tied_to:
             return "undetermined"
         if self.status == "undetermined":
             return "untested"
-        slack = allowance + 1e-9 * abs(published)
         if (self.low is not None and self.low > published + slack) or (
             self.high is not None and self.high < published - slack
         ):

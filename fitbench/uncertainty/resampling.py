@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import batch, losses
 from ..messages import Finding, InputError, listing
+from .covariance import WHOLE
 from .estimate import Estimate
 
 _LEAST_DOF = 7  # by pieces; with fewer, the resampled intervals prove too narrow
@@ -67,7 +68,7 @@ def errors(fit: Estimate, count: int) -> Iterator[Array]:
 
 def _pools(fit: Estimate) -> list[Array]:
     """For each block, the errors to draw from. A residual is smaller than its error, the more so the more it pulls."""
-    informative = fit.leverage < 1 - 1e-8
+    informative = fit.leverage < WHOLE
     found = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))
     pools = [found[s][informative[s]] if informative[s].sum() > 2 else found[informative] for s in fit.problem.spans]
     return [np.sort(pool) - pool.mean() if pool.size else pool for pool in pools]

@@ -54,9 +54,9 @@ def floor(block: Block) -> float:
 
 def sigmas(problem: Problem, theta: Array, fitted: Array, power: Array | None = None) -> Array:
     """For one fit, or for many: theta (fits, p) and fitted (fits, n), each perhaps with a power (fits, 1)."""
-    free = dict(zip(problem.free, theta.T[..., None] if theta.ndim == 2 else theta, strict=True))
+    constants = problem.at_each(theta)
     parts = [
-        effective(b.formula, {**b.data.values, **problem.values, **free}, b.data.shifts, fitted[..., span])
+        effective(b.formula, {**b.data.values, **constants}, b.data.shifts, fitted[..., span])
         if b.scatter == STATED
         else shape(b.scatter, floor(b), b.power if power is None else power, fitted[..., span])
         for b, span in zip(problem.blocks, problem.spans, strict=True)

@@ -101,8 +101,7 @@ class Distances(Model):
 
     def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
         problem, held = self.problem, self._held
-        free = dict(zip(problem.free, theta.T[..., None] if theta.ndim == 2 else theta, strict=True))
-        constants = {**problem.values, **free}
+        constants = problem.at_each(theta)
         for part, smooth, rows in zip(self._parts, self._smooth, problem.spans, strict=True):
             errors = part.errors[:, None] + np.zeros((len(theta), 1)) if theta.ndim == 2 else part.errors
             for _ in range(_STEPS):

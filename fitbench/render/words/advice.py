@@ -7,7 +7,8 @@ from ...inference.analysis import Analysis
 from ...inference.standing import Standing
 from ...messages import count, listing
 from ...uncertainty.assumptions import sigmas_hold
-from ...uncertainty.significance import Test
+from ...uncertainty.pieces import ENOUGH
+from ...uncertainty.significance import SIGNIFICANT, Test
 from . import text
 
 _OBSTACLES = {
@@ -69,7 +70,7 @@ def _advice(analysis: Analysis) -> str:
     keep = "For a piece not yet tested, keep the published constants"
     if any(finding.code in warning_order.SUSPECT for finding in analysis.findings):
         return f"Settle the first warning before you choose between the constants: {obstacle(analysis)}."
-    if pieces and pieces.count < 3:
+    if pieces and pieces.count < ENOUGH:
         return f"{keep}: a refit on {count(pieces.count, 'test piece')} describes no other."
     if not (trial := published.left_out) or trial.p is None:
         return f"{keep}: these data are too few to show whether the refit predicts better."
@@ -83,7 +84,7 @@ def _advice(analysis: Analysis) -> str:
         return f"For a piece not yet tested, use the refit: it {predicts}."
     if trial.refit_rms >= trial.published_rms:
         return f"{keep}: the refit does not predict left-out {unit} better ({evidence})."
-    if trial.p < 0.05:
+    if trial.p < SIGNIFICANT:
         return f"{keep}: the refit {predicts}, but the systematic error may account for that."
     return f"{keep}: the refit's gain on left-out {unit} may be chance ({evidence})."
 

@@ -44,7 +44,7 @@ def constants(formula: Formula) -> Grid:
                 text.unit(constant.unit),
                 kind,
                 "free" if name in formula.free else "fixed",
-                f"{constant.note} {constant.scan_note}".strip(),
+                constant.full_note,
             ]
         )
     return Grid(["constant", "published", "unit", "kind", "by default", "note"], rows).trimmed()
