@@ -83,6 +83,3 @@ def plan(
             print_json(result.to_dict())
         else:
             result.show(sys.stdout)
-
-
-COMMANDS = (predict, plan)

@@ -49,6 +49,15 @@ def _options(
 
 
 app.command("list")(catalogue.list_all)
-for command in (catalogue.show, catalogue.template, fits.fit, fits.check, fits.compare, *answers.COMMANDS, fits.report):
+for command in (
+    catalogue.show,
+    catalogue.template,
+    fits.fit,
+    fits.check,
+    fits.compare,
+    answers.predict,
+    answers.plan,
+    fits.report,
+    serve.serve,
+):
     app.command()(command)
-app.command()(serve.serve)

@@ -91,8 +91,18 @@ def joint_tests(audit: Audit) -> Grid:
 
 
 def verdicts(each: FormulaAudit) -> Grid:
-    level = each.analysis.problem.options.level if each.analysis else 0.95
-    return fit_words.verdicts({verdict.declared.name: verdict for verdict in each.verdicts}, level)
+    level = text.percent(each.analysis.problem.options.level if each.analysis else 0.95)
+    rows = [
+        [
+            v.declared.name,
+            str(v.declared.printed),
+            fit_words.refit(v.fitted) if v.fitted else "",
+            fit_words.interval(v.fitted) if v.fitted else "",
+            v.word,
+        ]
+        for v in each.verdicts
+    ]
+    return Grid(["constant", "published", "refit ± error", f"{level} interval", "verdict"], rows, "lrrr").trimmed()
 
 
 def _gap(claim: Claim) -> float:

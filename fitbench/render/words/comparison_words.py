@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ...inference.comparison import Comparison, Contender, Duel, front_runners
 from ...messages import count
+from ...uncertainty import assumptions
 from ...uncertainty.significance import SIGNIFICANT
 from ..printing import Block
 from . import fit_words, text
@@ -115,7 +116,7 @@ def _method(comparison: Comparison) -> str:
     if comparison.group:
         fold += f" or one {comparison.group}"
     sentence = (
-        f"{rows}, {fit_words.scatter(problem)}, the same weights for all. "
+        f"{rows}, {assumptions.scatter_words(problem)}, the same weights for all. "
         f"Cross-validation gives the weighted rms, leaving out {fold} at a time"
     )
     if any(c.cv_rms is None or (comparison.group and c.group_cv_rms is None) for c in comparison.contenders):

@@ -1,6 +1,6 @@
 """A fit in sentences and tables. The terminal and the report say the same things."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from ...audit.verdicts import Verdict
 from ...fitting.problem import Problem
@@ -24,10 +24,6 @@ def title(problem: Problem) -> str:
 def finding(analysis: Analysis) -> list[str]:
     """What the fit comes to, in plain words."""
     return advice.sentences(analysis)
-
-
-def scatter(problem: Problem) -> str:
-    return assumptions.scatter_words(problem)
 
 
 def method(analysis: Analysis) -> str:
@@ -104,31 +100,6 @@ def constants(analysis: Analysis) -> Grid:
     ]
     header = ["constant", "published", "refit ± error", f"{level} interval", "dof", "bootstrap", "unit", "note"]
     return Grid(header, rows, "lrrrrr").trimmed()
-
-
-def verdicts(judged: Mapping[str, Verdict], level: float) -> Grid:
-    rows = [
-        [
-            name,
-            str(v.declared.printed),
-            refit(v.fitted) if v.fitted else "",
-            interval(v.fitted) if v.fitted else "",
-            v.word,
-            f"({v.alone})" if v.alone and v.alone != v.plain else "",
-            " ".join(filter(None, [remarks(v), v.note])),
-        ]
-        for name, v in judged.items()
-    ]
-    header = [
-        "constant",
-        "published",
-        "refit ± error",
-        f"{text.percent(level)} interval",
-        "verdict",
-        "if freed alone",
-        "remarks",
-    ]
-    return Grid(header, rows, "lrrr").trimmed()
 
 
 def doubt(verdict: Verdict) -> str:

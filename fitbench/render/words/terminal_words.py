@@ -8,7 +8,6 @@ from ...formulas import papers
 from ...inference.analysis import Analysis
 from ..printing import Block, Line
 from . import audit_words, comparison_words, fit_words
-from .blocks import Grid
 
 
 def _heading(analysis: Analysis) -> Iterator[Block]:
@@ -51,9 +50,7 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
 
 def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
     """The remarks stand under the table, which then fits a narrow window."""
-    grid = audit_words.verdicts(each)
-    end = grid.header.index("verdict") + 1
-    yield Grid(grid.header[:end], [row[:end] for row in grid.rows], grid.align)
+    yield audit_words.verdicts(each)
     for verdict in each.verdicts:
         remarks = [fit_words.remarks(verdict), verdict.note]
         if details:
