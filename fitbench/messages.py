@@ -15,7 +15,7 @@ class FitError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnostic:
     """A warning: a stable code for programs and one sentence for people."""
 
     code: str

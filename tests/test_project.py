@@ -75,7 +75,7 @@ def test_the_manuals_links_and_listings_are_true():
     assert (docs / "examples" / "weir.toml").read_text() in (docs / "your-formula.md").read_text(encoding="utf-8")
     source = "".join(path.read_text(encoding="utf-8") for path in Path(fitbench.__file__).parent.rglob("*.py"))
     reference = (docs / "reference.md").read_text(encoding="utf-8")
-    for word in re.findall(r'Finding\(\s*"(\w+)"', source) + re.findall(r'(?:_text|Option)\(\s*"(--[\w-]+)', source):
+    for word in re.findall(r'Diagnostic\(\s*"(\w+)"', source) + re.findall(r'(?:_text|Option)\(\s*"(--[\w-]+)', source):
         assert f"`{word}" in reference, word
 
 

@@ -47,7 +47,7 @@ class Calculator:
 
     @cached_property
     def heads(self) -> dict[str, Head]:
-        return {h.variable.name: h for partner in self.partners.values() for h in heads.of(partner.formula)}
+        return {h.variable.name: h for partner in self.partners.values() for h in heads.declared_heads(partner.formula)}
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -164,11 +164,11 @@ class Calculator:
                 own = partner.noise.sigma(partner.formula, inputs, values[response]) if partner.noise else np.nan
                 # How two heads of one test err together is unknown. The sum of their sigmas is the most it can be.
                 sigma += np.abs(times(weight, own))
-            true, single = self.predictor.reaches(np.nan_to_num(gradients), sigma, level)
+            true, single = self.predictor.half_widths(np.nan_to_num(gradients), sigma, level)
         return dict(zip(COLUMNS, (value, value - true, value + true, value - single, value + single), strict=True))
 
 
-def of(predictors: Sequence[Predictor]) -> list[Calculator]:
+def calculators_for(predictors: Sequence[Predictor]) -> list[Calculator]:
     """One for each. A published formula is completed by its paper's others; a fit only by what was fitted with it."""
     found = []
     for predictor in predictors:
@@ -177,7 +177,7 @@ def of(predictors: Sequence[Predictor]) -> list[Calculator]:
         for other in predictors:
             if _goes_with(other.formula, formula):
                 partners.setdefault(other.formula.response, other)
-        if predictor.blind is None:
+        if predictor.null_space is None:
             for response, sibling in siblings.items():
                 values = sibling.published | {k: v for each in predictors for k, v in each.values.items()}
                 partners.setdefault(response, Predictor(sibling, values))

@@ -12,7 +12,7 @@ from . import calculator, prediction, solving
 
 def variables(predictors: Sequence[Predictor]) -> pd.DataFrame:
     rows: dict[str, dict[str, object]] = {}
-    for own in calculator.of(predictors):
+    for own in calculator.calculators_for(predictors):
         formula, findable = own.formula, solving.findable(own)
         offered = prediction.on_offer(own, lambda _: True)
         label = [formula.by] if formula.by else []

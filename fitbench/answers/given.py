@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
-from ..messages import Finding, InputError
+from ..messages import Diagnostic, InputError
 from ..observations import gathering
-from ..observations.gathering import Observations, Selection, Understanding
+from ..observations.gathering import Observations, ReadSummary, Selection
 from ..observations.quantities import Quantities
 from ..reading.table import Column, Table
 
@@ -18,7 +18,7 @@ _ROW = "row of the table"
 
 def gathered(formula: Formula, table: Table, wanted: Selection) -> tuple[Observations, Array]:
     """The formula's inputs, and each one's row in the table. Its line would not do: a sweep repeats lines."""
-    counter = replace(Column.of(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
+    counter = replace(Column.from_cells(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
     counted = replace(formula, inputs=(*formula.inputs, _ROW), variables={**formula.variables, _ROW: Variable(_ROW)})
     data = gathering.gather(counted, [replace(table, columns=(*table.columns, counter))], wanted, response=False)
     values = dict(data.values)
@@ -44,31 +44,31 @@ class Given:
             return True
 
     def read(
-        self, names: Iterable[str], rows: Array, so_far: Understanding
-    ) -> tuple[dict[str, Array], Understanding, list[Finding]]:
+        self, names: Iterable[str], rows: Array, so_far: ReadSummary
+    ) -> tuple[dict[str, Array], ReadSummary, list[Diagnostic]]:
         """These variables, where the table gives them soundly. The response does without them, so no row is lost."""
-        values, findings = {}, []
+        values, warnings = {}, []
         for name in names:
             quantities = Quantities(self.table, self.variables, self.col)
             try:
                 quantity = quantities.get(name)
             except InputError as error:
-                findings.append(self._unusable(name, str(error)))
+                warnings.append(self._unusable(name, str(error)))
                 continue
             values[name] = quantity.values[rows]
             for fault in quantities.faults:
                 if (wrong := fault.rows[rows]).any():
                     values[name][wrong] = np.nan
-                    findings.append(self._unusable(name, fault.explain(int(rows[wrong.argmax()]))))
+                    warnings.append(self._unusable(name, fault.explain(int(rows[wrong.argmax()]))))
             for gap in quantities.gaps.values():
                 values[name][gap[rows]] = np.nan
             used = [column.header for column in quantity.columns]
             unused = tuple(header for header in so_far.unused if header not in used)
             so_far = replace(so_far, variables={**so_far.variables, name: quantity.how}, unused=unused)
-            findings += quantities.findings
-        return values, so_far, findings
+            warnings += quantities.warnings
+        return values, so_far, warnings
 
-    def _unusable(self, name: str, problem: str) -> Finding:
+    def _unusable(self, name: str, problem: str) -> Diagnostic:
         if not self.table.line_word:
             raise InputError(problem)
-        return Finding("unused_input", f"{problem} Until then, what rests on {name} is left empty.")
+        return Diagnostic("unused_input", f"{problem} Until then, what rests on {name} is left empty.")

@@ -68,7 +68,7 @@ def inlined(program: Program, part_for: Callable[[str], Program | None]) -> Prog
     return Program(tuple(steps), ()).part(last)
 
 
-def of(formula: Formula) -> list[Head]:
+def declared_heads(formula: Formula) -> list[Head]:
     """Every reading that could be found from the response, the likeliest first."""
     variables, response = formula.variables, formula.response
     derivation = variables[response].derivation

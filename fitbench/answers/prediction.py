@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
-from ..messages import Finding, InputError, listing
-from ..observations.gathering import Selection, Understanding
+from ..messages import Diagnostic, InputError, listing
+from ..observations.gathering import ReadSummary, Selection
 from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
 from . import doubts, given
@@ -26,8 +26,8 @@ class Prediction:
     level: float
     published: bool
     by_piece: bool  # whether the prediction band is for a new test piece
-    tables: tuple[Understanding, ...]
-    findings: tuple[Finding, ...]
+    tables: tuple[ReadSummary, ...]
+    warnings: tuple[Diagnostic, ...]
     readings: Mapping[str, Variable]  # given, though no inputs of the formula
     answers: Mapping[str, Variable]
     notes: tuple[str, ...]
@@ -86,12 +86,12 @@ def column_name(name: str) -> str:
 def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float) -> Prediction:
     parts = [_of_one(calculator, table, wanted, level) for calculator in calculators]
     unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
-    findings = [finding for part in parts for finding in part.findings]
+    warnings = [warning for part in parts for warning in part.warnings]
     formula = calculators[0].formula
     if not table.line_word and len(parts) == 1 and (idle := [name for name in unused if name != formula.by]):
         used = listing(formula.inputs) or "no input"
-        findings.append(
-            Finding("unused_input", f"{listing(idle)} played no part: the value is {formula.response}, from {used}.")
+        warnings.append(
+            Diagnostic("unused_input", f"{listing(idle)} played no part: the value is {formula.response}, from {used}.")
         )
     rows = parts[0].rows
     if len(parts) > 1:
@@ -105,7 +105,7 @@ def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, 
         parts[-1],
         formulas=tuple(calculator.formula for calculator in calculators),
         rows=rows,
-        findings=tuple(dict.fromkeys(findings)),
+        warnings=tuple(dict.fromkeys(warnings)),
         readings={name: v for part in parts for name, v in part.readings.items() if name not in inputs},
         answers={name: v for part in parts for name, v in part.answers.items()},
         origins=np.concatenate([part.origins for part in parts]),
@@ -127,7 +127,7 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
     parts = [part for name in (formula.response, *names) for part in calculator.parts(name)]
     needed = calculator.needs(parts, source.has).given
     extra = [name for name in formula.variables if name in needed and name not in formula.inputs]
-    readings, understanding, findings = source.read(extra, rows, data.tables[0])
+    readings, summary, warnings = source.read(extra, rows, data.tables[0])
     known = {**readings, **{name: data.values[name] for name in formula.inputs}}
 
     columns: dict[str, Any] = {
@@ -143,16 +143,16 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
         columns[column_name(name)] = found["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
             columns |= {f"{column_name(name)}_{band}": found[band] for band in BANDS}
-    findings += [f for f in data.findings if not (predictor.ranges and f.code == "outside_tested_range")]
-    findings += doubts.of_fit(predictor, data.values, bands)
+    warnings += [f for f in data.warnings if not (predictor.ranges and f.code == "outside_tested_range")]
+    warnings += doubts.of_fit(predictor, data.values, bands)
     return Prediction(
         (formula,),
         pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
         level,
-        predictor.blind is None,
+        predictor.null_space is None,
         bool(predictor.noise and predictor.noise.pieces),
-        (understanding,),
-        tuple(findings),
+        (summary,),
+        tuple(warnings),
         {column_name(name): formula.variables[name] for name in readings},
         {column_name(name): calculator.variables[name] for name in names},
         notes,

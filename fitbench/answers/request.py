@@ -78,7 +78,7 @@ def run(
 def answer(
     predictors: Sequence[Predictor], table: Table, wanted: Selection, level: float, solve: str | None
 ) -> Prediction:
-    calculators = calculator.of(predictors)
+    calculators = calculator.calculators_for(predictors)
     if not table.line_word:
         _refuse_strangers(table, calculators)
     commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **wanted.col}))
@@ -92,8 +92,8 @@ def answer(
     except InputError as error:
         if not commas:
             raise
-        raise InputError(" ".join([str(error), *(finding.message for finding in commas)])) from None
-    return replace(found, findings=(*commas, *found.findings))
+        raise InputError(" ".join([str(error), *(warning.message for warning in commas)])) from None
+    return replace(found, warnings=(*commas, *found.warnings))
 
 
 def described(spec: FormulaLike) -> list[Predictor]:

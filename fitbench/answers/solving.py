@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Variable
-from ..messages import Finding, InputError, count, listing, one_of
+from ..messages import Diagnostic, InputError, count, listing, one_of
 from ..observations.gathering import Observations, Selection
 from ..reading.table import Column, Table
 from . import crossings, given, heads, prediction, sweeps
@@ -61,24 +61,24 @@ def solve(calculators: Sequence[Calculator], table: Table, wanted: Selection, le
     question, rows = _question(calculators, table, wanted, name)
     trials = crossings.ladder(question.unknown.physical, question.usual)
     found = crossings.find(lambda x, own: question.bands(x, own)["value"], question.wanted, trials)
-    findings = [f for f in question.data.findings if f.code != "outside_tested_range"] + list(_doubts(question, found))
+    warnings = [f for f in question.data.warnings if f.code != "outside_tested_range"] + list(_doubts(question, found))
     kept = _likeliest(found, question.usual)
     own, roots = found.rows[kept], found.at[kept]
 
     # The solutions become inputs like any others, and so meet the same checks.
     target = given.Given(table, question.calculator.variables, wanted.col).column(question.target.name)
     rest = replace(table, columns=tuple(c for c in table.columns if c is not target), skipped={}, hidden=frozenset())
-    answered = sweeps.extended(rest, rows[own], [Column.of(name, 0, roots, question.unknown.unit)])
+    answered = sweeps.extended(rest, rows[own], [Column.from_cells(name, 0, roots, question.unknown.unit)])
     col = {key: text for key, text in wanted.col.items() if key != question.target.name}
     result = prediction.predict(calculators, answered, Selection(col), level)
 
     column = prediction.column_name(name)
     limits = _limits(question, roots, own, trials, None if result.published else level)
     frame = result.rows.assign(**{f"{column}_{band}": limits[band][result.origins] for band in BANDS})
-    findings = list(dict.fromkeys([*findings, *result.findings]))
+    warnings = list(dict.fromkeys([*warnings, *result.warnings]))
     wish = question.target.name if question.target.name in frame else "value"
     return replace(
-        result, rows=frame, tables=question.data.tables, findings=tuple(findings), solved=column, wanted=wish
+        result, rows=frame, tables=question.data.tables, warnings=tuple(warnings), solved=column, wanted=wish
     )
 
 
@@ -188,7 +188,7 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
     return f"no possible {name} gives {wish}: {reach}. Change the wanted value, or another input."
 
 
-def _doubts(question: Question, found: Crossings) -> Iterator[Finding]:
+def _doubts(question: Question, found: Crossings) -> Iterator[Diagnostic]:
     data, name = question.data, question.unknown.name
     counts = np.bincount(found.rows, minlength=len(data))
     failed = np.flatnonzero((counts == 0) | np.isfinite(found.flat[:, 0]))
@@ -201,16 +201,22 @@ def _doubts(question: Question, found: Crossings) -> Iterator[Finding]:
         problem = f"{data.place(first)}{f', at {at}' if at else ''}: {_no_solution(question, found, first)}"
         if not counts.any():
             raise InputError(problem)
-        yield Finding("no_solution", f"{name} is not settled on {count(failed.size, 'row')} of {len(data)}. {problem}")
+        yield Diagnostic(
+            "no_solution", f"{name} is not settled on {count(failed.size, 'row')} of {len(data)}. {problem}"
+        )
     if question.partly_blind:
-        yield Finding("no_solution", question.shortfall)
+        yield Diagnostic("no_solution", question.shortfall)
     if counts.max() > _MOST:
-        yield Finding("several_solutions", f"{name} has many solutions; only the {_MOST} nearest the tests are given.")
+        yield Diagnostic(
+            "several_solutions", f"{name} has many solutions; only the {_MOST} nearest the tests are given."
+        )
     elif counts.max() > 1:
         several = (
             f"on {count(int((counts > 1).sum()), 'row')} it has several" if len(data) > 1 else f"it has {counts[0]}"
         )
-        yield Finding("several_solutions", f"{name} has no single solution: {several}, and each is a row. Choose one.")
+        yield Diagnostic(
+            "several_solutions", f"{name} has no single solution: {several}, and each is a row. Choose one."
+        )
 
 
 def _likeliest(found: Crossings, usual: tuple[float, float] | None) -> Array:

@@ -13,9 +13,9 @@ from .. import limits
 from ..formulas import papers
 from ..formulas.document import Document
 from ..formulas.records import Formula
-from ..messages import Finding, InputError
+from ..messages import Diagnostic, InputError
 from ..uncertainty.bands import Predictor
-from ..uncertainty.covariance import Shares, Spread
+from ..uncertainty.covariance import ClusterLeverage, Covariance
 from ..uncertainty.row_error import Noise
 
 FORMAT = 1
@@ -35,17 +35,17 @@ def _unspelled(table: dict[str, Any]) -> Any:
 
 
 def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
-    first, spread = predictors[0], predictors[0].spread
-    shares = spread.shares if spread else None
+    first, covariance = predictors[0], predictors[0].covariance
+    clusters = covariance.clusters if covariance else None
     return {
         "free": list(first.free),
         # The columns of the systematic errors come last, one for each name.
-        "covariance_root": spread.root.tolist() if spread else None,
-        "systematic": list(spread.common) if spread else [],
-        "blind_directions": [] if first.blind is None else first.blind.tolist(),
-        "scale_dof": spread.dof if spread else None,
-        "piece_shares": {"plane": shares.plane.tolist(), "each": shares.each.tolist()} if shares else None,
-        "doubts": [asdict(finding) for finding in first.doubts],
+        "covariance_root": covariance.root.tolist() if covariance else None,
+        "systematic": list(covariance.common) if covariance else [],
+        "blind_directions": [] if first.null_space is None else first.null_space.tolist(),
+        "scale_dof": covariance.dof if covariance else None,
+        "piece_shares": {"plane": clusters.plane.tolist(), "each": clusters.each.tolist()} if clusters else None,
+        "doubts": [asdict(warning) for warning in first.doubts],
         "parts": [
             {
                 "formula": predictor.formula.name,
@@ -89,13 +89,13 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         raise ValueError from error
     free = [str(name) for name in model["free"]]
     values = {name: float(record["constants"][name]["value"]) for name in (*formula.constants, *free)}
-    blind = model["blind_directions"]
+    null_space = model["blind_directions"]
     return Predictor(
         formula,
         values,
         free,
         _spread(model, len(free)),
-        np.array(blind, float).reshape(len(blind), len(free)),
+        np.array(null_space, float).reshape(len(null_space), len(free)),
         _noise(part["noise"], formula) if part["noise"] else None,
         {
             name: (float(part["ranges"][name][0]), float(part["ranges"][name][1]))
@@ -103,7 +103,7 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
             if name != formula.by
         },
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
-        [Finding(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
+        [Diagnostic(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
         record.get("published", {}).get("better") is False,
     )
 
@@ -134,15 +134,17 @@ def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:
     return Noise(str(stored["scatter"]), float(stored["s0"]), float(stored["scale"]), stated, power, pieces)
 
 
-def _spread(model: Mapping[str, Any], size: int) -> Spread | None:
+def _spread(model: Mapping[str, Any], size: int) -> Covariance | None:
     """A file from before test pieces and systematic errors lacks their keys."""
     if (rows := model["covariance_root"]) is None:
         return None
     root, names = np.array(rows, float).reshape(size, len(rows[0]) if size else 0), model.get("systematic", [])
     own = root.shape[1] - len(names) if size else 0
-    shares = None
+    clusters = None
     if stored := model.get("piece_shares"):
         plane = np.array(stored["plane"], float).reshape(size, -1)
-        shares = Shares(plane, np.array(stored["each"], float).reshape(-1, plane.shape[1], plane.shape[1]))
+        clusters = ClusterLeverage(plane, np.array(stored["each"], float).reshape(-1, plane.shape[1], plane.shape[1]))
     common = dict(zip(names, root.T[own:], strict=True)) if size else {}
-    return Spread(root[:, :own], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), shares, common)
+    return Covariance(
+        root[:, :own], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), clusters, common
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..formulas.records import Variable
-from ..messages import Finding, InputError, quoted
+from ..messages import Diagnostic, InputError, quoted
 from ..observations import units
 from ..reading import numbers
 from ..reading.table import Column, Table
@@ -87,13 +87,13 @@ def is_sweep(text: Any) -> bool:
     return any(numbers.is_value(part.strip()) for part in text.split(","))
 
 
-def decimal_commas(texts: Mapping[str, Any]) -> Iterator[Finding]:
+def decimal_commas(texts: Mapping[str, Any]) -> Iterator[Diagnostic]:
     """For each value that is read as one number, but may have been meant as a list of two."""
     for name, text in texts.items():
         number, unit = numbers.split_value(str(text))
         if (match := _TWO_NUMBERS.fullmatch(number)) and not is_sweep(text):
             first, second, unit = match[1], match[2], match[3] or unit or ""
-            yield Finding(
+            yield Diagnostic(
                 "decimal_comma",
                 f"{name}={text} is one number, not a list. For the two values write {name}={first}:{second}{unit}:2; "
                 f"for one, {name}={first}.{second}{unit}.",
@@ -106,11 +106,13 @@ def _column(name: str, text: str) -> Column:
         stated = {unit for _, unit in parts if unit}
         if len(stated) > 1:
             raise InputError(f"{name}={text} mixes units. Give the whole list in one.")
-        return Column.of(name, 0, np.array([number for number, _ in parts], dtype=object), next(iter(stated), None))
+        return Column.from_cells(
+            name, 0, np.array([number for number, _ in parts], dtype=object), next(iter(stated), None)
+        )
     sweep = parse(name, text)
     if not sweep.count:
         raise InputError(f"{name}={text} does not say how many values. Write FIRST:LAST:COUNT, as in {name}=0:1:11.")
-    return Column.of(name, 0, sweep.values, sweep.unit)
+    return Column.from_cells(name, 0, sweep.values, sweep.unit)
 
 
 def grid(table: Table, sweeps: Mapping[str, str]) -> Table:

@@ -1,8 +1,8 @@
 """predict, and what a formula takes."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Unpack
+from warnings import warn as python_warning
 
 import pandas as pd
 
@@ -11,14 +11,14 @@ from ..answers import description, request
 from ..fitting.options import Options
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..reading import sources
 
 
-def warn(findings: Iterable[Finding]) -> None:
+def warn(warnings: Iterable[Diagnostic]) -> None:
     """A DataFrame has no place for warnings, so those of a prediction are Python's."""
-    for finding in findings:
-        warnings.warn(finding.message, UserWarning, stacklevel=4)
+    for warning in warnings:
+        python_warning(warning.message, UserWarning, stacklevel=4)
 
 
 @spelled_out
@@ -30,10 +30,10 @@ def predict(formula: FormulaLike, data: sources.Source, **options: Unpack[keywor
     The `attrs` of the result have its `units`, and `notes` that say what each answer means.
     """
     refit, solve = options.pop("refit", False), options.pop("solve", None)
-    settings = Options.of(**options)
+    settings = Options.from_keywords(**options)
     table = request.read(data, settings.hints)
     found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
-    warn(found.findings)
+    warn(found.warnings)
     return found.like(data)
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from ..messages import Finding, one_of
-from ..observations.gathering import Understanding
+from ..messages import Diagnostic, one_of
+from ..observations.gathering import ReadSummary
 from ..render import printing
 from ..render.printing import Block
 from ..render.provenance import Provenance
@@ -31,10 +31,10 @@ def frame_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.Da
 class Outcome(ABC):
     """A frozen result, with all that a front needs in order to present it."""
 
-    def __init__(self, provenance: Provenance, tables: Iterable[Understanding], findings: Iterable[Finding]) -> None:
+    def __init__(self, provenance: Provenance, tables: Iterable[ReadSummary], warnings: Iterable[Diagnostic]) -> None:
         self._provenance = provenance
         self._tables = tuple(tables)
-        self._findings = tuple(findings)
+        self._warnings = tuple(warnings)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in vars(self) or not name.startswith("_"):
@@ -47,9 +47,9 @@ class Outcome(ABC):
         """What the result comes to, in plain sentences."""
 
     @property
-    def warnings(self) -> tuple[Finding, ...]:
+    def warnings(self) -> tuple[Diagnostic, ...]:
         """Each has a `code` for programs and a `message` that says what to do."""
-        return self._findings
+        return self._warnings
 
     @property
     def reading(self) -> tuple[tuple[str, ...], ...]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from .. import keywords
 from ..answers import request
 from ..fitting.options import Options
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..render.printing import Line
 from ..render.words import answer_words
 from ..render.words.blocks import Grid
@@ -18,7 +18,7 @@ from ..render.words.blocks import Grid
 class Calculation:
     tables: tuple[Grid, ...]  # each has a `header` and `rows` of text, rounded by the errors
     notes: tuple[str, ...]
-    warnings: tuple[Finding, ...]
+    warnings: tuple[Diagnostic, ...]
     command: str  # to be run in the folder of the fit.json, if there is one
 
 
@@ -34,6 +34,6 @@ def calculate(formula: str | Path, values: Mapping[str, str], *, solve: str | No
     return Calculation(
         tuple(block for block in blocks if isinstance(block, Grid)),
         tuple(note for note in notes if note),
-        found.findings,
+        found.warnings,
         shlex.join(["fitbench", "predict", *words, *keywords.words(keywords.Solve, {"solve": solve})]),
     )

@@ -19,7 +19,7 @@ from .results import CheckResult, CompareResult, Result
 
 
 def options_for(data: Data, given: Mapping[str, Any]) -> Options:
-    return Options.of(**{**given, "sigma": _by_index(given.get("sigma"), data)})
+    return Options.from_keywords(**{**given, "sigma": _by_index(given.get("sigma"), data)})
 
 
 def _by_index(sigma: Any, data: Data) -> Any:
@@ -44,7 +44,7 @@ def fit(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Fit]
     Raises InputError for bad input, and FitError where there is no best fit.
     """
     analysis = analyse(assemble(formula, data, options_for(data, options)))
-    return Result(analysis, provenance.of("fit", formula, data, options))
+    return Result(analysis, provenance.record("fit", formula, data, options))
 
 
 @spelled_out
@@ -55,7 +55,7 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
         return CheckResult(audits.of_papers(), provenance.Provenance("fitbench check"))
     audit = audits.of_formula(formula, data, options_for(data, options))
-    return CheckResult(audit, provenance.of("check", formula, data, options))
+    return CheckResult(audit, provenance.record("check", formula, data, options))
 
 
 @spelled_out

@@ -68,7 +68,7 @@ def declared_variables(spec: str) -> dict[str, Variable]:
     return {name: variable for formula in formulas for name, variable in formula.variables.items()}
 
 
-def of(spec: str, tables: list[Table], options: Options) -> Outline:
+def outline(spec: str, tables: list[Table], options: Options) -> Outline:
     """The first table stands for them all."""
     table = tables[0] if tables else None
     if lookup.is_inline(spec):

@@ -25,7 +25,7 @@ class PlanResult(Outcome):
     """The next test pieces, as `fitbench.plan` returns them."""
 
     def __init__(self, found: planning.Plan, origin: Provenance) -> None:
-        super().__init__(origin, found.known.tables, found.findings)
+        super().__init__(origin, found.known.tables, found.warnings)
         self._plan = found
 
     @property
@@ -55,7 +55,7 @@ class PlanResult(Outcome):
 
     def sheet(self, *, readings: bool = False) -> pd.DataFrame:
         """The rows, with empty columns for the response or for its rig readings. Filled in, `fit` reads it."""
-        return sheet.of(self._plan, readings=readings)
+        return sheet.blank_sheet(self._plan, readings=readings)
 
     def save(self, path: str | os.PathLike[str], *, readings: bool = False, force: bool = False) -> None:
         """Write the sheet as .csv or .xlsx. One that has been filled in is replaced only if `force` is set."""
@@ -85,10 +85,10 @@ def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Pla
     Under `range`, a tuple (low, high) is a span and a list holds the only values that can be had. The other
     keywords are those of the fit that is to follow.
     """
-    origin = provenance.of("plan", formula, data, options, keywords.Plan)
+    origin = provenance.record("plan", formula, data, options, keywords.Plan)
     tests, wishes, wanted = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
     tests = 10 if tests is None else tests
     wishes = {} if wishes is None else wishes
     planning.check(tests, wishes)
-    known = knowledge.of(formula, data, options_for(data, options), wishes)
+    known = knowledge.prior_knowledge(formula, data, options_for(data, options), wishes)
     return PlanResult(planning.make(known, tests, wishes, wanted), origin)

@@ -98,11 +98,11 @@ class Preview:
 
     def outline(self, formula: str, **options: Unpack[keywords.Fit]) -> Outline:
         """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
-        return outlines.of(formula, self._tables, Options.of(**options))
+        return outlines.outline(formula, self._tables, Options.from_keywords(**options))
 
     def rehearse(self, formula: str, **options: Unpack[keywords.Fit]) -> None:
         """Raise the InputError, if any, that `fit` would before it begins to solve."""
-        from_tables(formula, self._tables, Options.of(**options))
+        from_tables(formula, self._tables, Options.from_keywords(**options))
 
 
 def sheets(data: str | os.PathLike[str] | Upload) -> list[str]:
@@ -130,4 +130,4 @@ def as_written(
 @spelled_out
 def preview(data: Data, **options: Unpack[keywords.Files]) -> Preview:
     """Read the data as `fit` would. None gives no table, which is enough to outline a catalogue formula."""
-    return Preview([] if data is None else sources.read_all(data, Hints.of(**options)))
+    return Preview([] if data is None else sources.read_all(data, Hints.from_keywords(**options)))

@@ -50,7 +50,7 @@ def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaAudit 
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
     if not (analysis and _has_residuals(analysis.problem)):
         return None
-    origin = provenance.of("check" if audit and audit.verdicts else "fit", name, dataset, {})
+    origin = provenance.record("check" if audit and audit.verdicts else "fit", name, dataset, {})
     found = contents.of_fit(analysis, origin, audit, kind or "svg", None if kind else ["data"])
     title = analysis.problem.formulas[0].title
     written = {path: writing.as_bytes(content) for path, content in found.items()}

@@ -31,7 +31,7 @@ class Result(Reported):
     """A finished fit, as `fitbench.fit` returns it."""
 
     def __init__(self, analysis: Analysis, provenance: Provenance) -> None:
-        super().__init__(provenance, analysis.tables, analysis.findings)
+        super().__init__(provenance, analysis.tables, analysis.warnings)
         self._analysis = analysis
 
     @property
@@ -69,7 +69,7 @@ class Result(Reported):
         # The fit's own warnings are at hand here. Only a stored fit repeats them.
         predictors = [replace(predictor, doubts=()) for predictor in self._analysis.predictors]
         found = request.answer(predictors, table, Selection(), level, solve)
-        warn(found.findings)
+        warn(found.warnings)
         return found.like(data)
 
     def plot(self, name: str = "data") -> "Figure":
@@ -107,7 +107,7 @@ class CheckResult(Reported):
     """Verdicts, as `fitbench.check` returns them."""
 
     def __init__(self, audit: Audit, provenance: Provenance) -> None:
-        super().__init__(provenance, audit.tables, audit.findings)
+        super().__init__(provenance, audit.tables, audit.warnings)
         self._audit = audit
 
     @property
@@ -183,7 +183,7 @@ class CompareResult(Reported):
     """Rival formulas ranked, as `fitbench.compare` returns them."""
 
     def __init__(self, comparison: Comparison, provenance: Provenance) -> None:
-        super().__init__(provenance, comparison.tables, comparison.findings)
+        super().__init__(provenance, comparison.tables, comparison.warnings)
         self._comparison = comparison
 
     @property

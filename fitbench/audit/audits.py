@@ -10,8 +10,8 @@ from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison, compare
-from ..messages import Finding, InputError
-from ..observations.gathering import Understanding
+from ..messages import Diagnostic, InputError
+from ..observations.gathering import ReadSummary
 from . import printed, verdicts
 from .printed import Claim, Erratum
 from .verdicts import FormulaAudit, Verdict
@@ -30,13 +30,13 @@ class Audit:
         return self.formulas[0].analysis if len(self.formulas) == 1 else None
 
     @property
-    def tables(self) -> list[Understanding]:
+    def tables(self) -> list[ReadSummary]:
         return self._single.tables if self._single else []
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
+    def warnings(self) -> tuple[Diagnostic, ...]:
         """The warnings of a single formula's fit. Those of the whole audit stand in each report."""
-        return self._single.findings if self._single else ()
+        return self._single.warnings if self._single else ()
 
     @property
     def tally(self) -> dict[tuple[str, str], tuple[str, Verdict]]:

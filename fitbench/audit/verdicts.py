@@ -11,7 +11,7 @@ from ..formulas.records import Constant, Formula
 from ..inference import warning_order
 from ..inference.analysis import Analysis, analyse
 from ..inference.intervals import FittedConstant, fit_with_intervals
-from ..messages import Finding, FitError, InputError, count, listing
+from ..messages import Diagnostic, FitError, InputError, count, listing
 from ..observations import gathering
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate, estimate
@@ -126,7 +126,7 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
             "value, and the other verdicts are true only given that: test over a wider range."
         )
         return replace(
-            analysis, findings=warning_order.ranked([Finding("runaway", message), *analysis.findings])
+            analysis, warnings=warning_order.ranked([Diagnostic("runaway", message), *analysis.warnings])
         ), dropped
     raise failure
 

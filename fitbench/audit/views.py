@@ -15,7 +15,7 @@ from ..formulas.records import Formula
 from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import FitError, InputError
 from ..observations.gathering import LABORATORY
-from ..uncertainty import rises
+from ..uncertainty import profile_t
 from ..uncertainty.estimate import Estimate, estimate
 from ..uncertainty.significance import quantile
 
@@ -54,7 +54,7 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     if not fit or not fit.errors.known:
         return found
     problem, errors = fit.problem, fit.errors
-    unfit = fit.held | fit.blind.any(axis=0) | errors.unconfirmed
+    unfit = fit.held | fit.null_space.any(axis=0) | errors.unconfirmed
     nearest = {}
     for name in names:
         j, constant = problem.free.index(name), problem.constants[name]
@@ -63,9 +63,9 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
             nearest[j] = constant.published + constant.slack * np.sign(fit.theta[j] - constant.published)
     chosen, values = np.array([*nearest], int), np.array([*nearest.values()])
     with np.errstate(all="ignore"):
-        linear = (values - fit.theta[chosen]) / fit.stderr[chosen]
+        linear = (values - fit.theta[chosen]) / fit.naive_stderr[chosen]
     if nearest and errors.method == "profile" and not fit.exact:
-        profiled = np.sign(values - fit.theta[chosen]) * rises.at(fit, chosen, values)
+        profiled = np.sign(values - fit.theta[chosen]) * profile_t.at(fit, chosen, values)
         linear = np.where(np.isnan(profiled), linear, profiled)
     for j, rise in zip(chosen, linear, strict=True):
         found[problem.free[j]] = 1.0 if np.isnan(rise) else 0.0 if np.isinf(rise) else errors.p_value(j, rise)
@@ -123,7 +123,7 @@ def _extended(formula: Formula, flags: tuple[str, ...], factor: bool, response: 
 def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[str, Problem]]:
     """The pieces (or rows) whose absence is likeliest, by linear theory, to make or undo a contradiction."""
     problem, errors, j = fit.problem, fit.errors, fit.problem.free.index(name)
-    pieces, constant = errors.tangent.pieces, problem.constants[name]
+    pieces, constant = errors.linear_model.pieces, problem.constants[name]
     if fit.dof < 3 or fit.exact or constant.published is None:
         return
     units = pieces.codes if pieces else np.arange(problem.n)
@@ -147,7 +147,7 @@ def still_contradicts(fit: Estimate, without: Estimate, name: str) -> bool:
     Otherwise three or four pieces that agree could never be firm.
     """
     j, constant = fit.problem.free.index(name), fit.problem.constants[name]
-    if not fit.errors.by_piece or not without.moving[j] or without.blind[:, j].any() or constant.published is None:
+    if not fit.errors.by_piece or not without.moving[j] or without.null_space[:, j].any() or constant.published is None:
         return False
     if without.errors.by_piece and without.errors.unconfirmed[j]:
         return False
@@ -157,7 +157,7 @@ def still_contradicts(fit: Estimate, without: Estimate, name: str) -> bool:
 
 
 def _named(fit: Estimate, units: Array, unit: int) -> str:
-    pieces = fit.errors.tangent.pieces
+    pieces = fit.errors.linear_model.pieces
     if pieces and pieces.sizes[unit] > 1:
         return f"the piece {pieces.names[unit]}"
     return fit.problem.place(int(np.argmax(units == unit)))

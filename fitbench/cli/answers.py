@@ -44,12 +44,12 @@ def predict(
 
         read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
         table_files.check(out, read, force=force)
-    settings = Options.of(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
+    settings = Options.from_keywords(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
     table = request.read(paths[0], settings.hints) if paths else request.typed(values, settings.hints)
     found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
     if out:
         table_files.write(out, found.for_file().reset_index(drop=not paths), read, force=force)
-    with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.findings, out):
+    with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.warnings, out):
         if as_json:
             print_json(answer_records.prediction(found))
         else:

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..messages import Finding
+from ..messages import Diagnostic
 
 
 @contextmanager
-def accompanied(reading: Iterable[Sequence[str]], warnings: Iterable[Finding], written: Path | None) -> Iterator[None]:
+def accompanied(
+    reading: Iterable[Sequence[str]], warnings: Iterable[Diagnostic], written: Path | None
+) -> Iterator[None]:
     """What goes before and after the result that the block prints."""
     from ..render.printing import Line, show
     from ..render.words import notices

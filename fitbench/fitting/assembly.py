@@ -10,7 +10,7 @@ import numpy as np
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
-from ..messages import Finding, InputError, listing
+from ..messages import Diagnostic, InputError, listing
 from ..observations import gathering, inline
 from ..observations.gathering import SOURCE, Observations, Selection
 from ..reading import sources
@@ -30,11 +30,11 @@ def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:
 
 
 def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
-    findings: list[Finding] = []
+    warnings: list[Diagnostic] = []
     if not lookup.is_inline(spec):
         formulas = lookup.find(spec)
     elif tables:
-        formula, findings = inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)
+        formula, warnings = inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)
         formulas = (formula,)
     else:
         lookup.inline_names(str(spec))  # a fault in the equation itself comes first
@@ -50,8 +50,8 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     if len(formulas) > 1:
         _refuse_double_counting(blocks)
         blocks = [replace(block, label=f"{block.formula.name} on {block.label}") for block in blocks]
-    findings += dict.fromkeys(finding for block in blocks for finding in block.data.findings)
-    problem = pose("+".join(formula.name for formula in formulas), blocks, options, findings)
+    warnings += dict.fromkeys(warning for block in blocks for warning in block.data.warnings)
+    problem = pose("+".join(formula.name for formula in formulas), blocks, options, warnings)
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 

@@ -39,7 +39,7 @@ def refit(objective: Objective, theta: Array, free: Array, *, steps: int = 100, 
         return _by_part(objective, theta, free, steps, tolerance)
     with np.errstate(all="ignore"):
         parts = [
-            _refit(objective.of(fits), theta[fits], free[fits], steps, tolerance)
+            _refit(objective.for_fits(fits), theta[fits], free[fits], steps, tolerance)
             for fits in portions(len(theta), objective.model.problem.n)
         ]
     return Refits(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
@@ -99,7 +99,7 @@ def _refit(objective: Objective, theta: Array, free: Array, steps: int, toleranc
         going, trial, squares, expected = going[~done], trial[~done], squares[~done], expected[~done]
         if not going.size:
             break
-        tried = _gram(objective.of(going), trial)
+        tried = _gram(objective.for_fits(going), trial)
         gain = (squares - tried[:, -1, -1]) / expected
         better = tried[:, -1, -1] < squares
         theta[going[better]], gram[going[better]] = trial[better], tried[better]

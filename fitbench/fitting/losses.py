@@ -49,5 +49,5 @@ def factors(loss: str, z: Array, dof: int) -> tuple[Array, Array]:
     spread = np.sum((z * weight(loss, z)) ** 2, axis=-1) / dof
     bend = curvature(loss, z)
     mean = np.maximum(bend.mean(axis=-1), 1 / n)
-    yardstick = (1 + (n - dof) / n * bend.var(axis=-1) / mean**2) ** 2 * spread / mean
-    return yardstick / mean, yardstick
+    dispersion = (1 + (n - dof) / n * bend.var(axis=-1) / mean**2) ** 2 * spread / mean
+    return dispersion / mean, dispersion

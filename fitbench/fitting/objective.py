@@ -39,7 +39,7 @@ class Objective:
         """The share of the residual below which a step is not worth taking: at most 0.001 standard errors."""
         return min(1e-10 * max(1, self.model.problem.n / 1000), 2e-7)
 
-    def of(self, fits: Array) -> "Objective":
+    def for_fits(self, fits: Array) -> "Objective":
         """Some of many fits."""
         measured, sigma = (array[fits] if array.ndim == 2 else array for array in (self.measured, self.sigma))
         return Objective(self.model, measured, sigma, self.loss)

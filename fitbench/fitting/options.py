@@ -65,7 +65,7 @@ class Options:
     persistent: bool = True  # False for side fits that start near their answer: they give up early
 
     @classmethod
-    def of(cls, **given: Any) -> "Options":
+    def from_keywords(cls, **given: Any) -> "Options":
         """From the keyword arguments of the public functions, where None means the default."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in {"fixed", "start", "bounds", "col"} & set(given):
@@ -78,7 +78,7 @@ class Options:
         if "pieces" in given:
             given["pieces"] = _pieces(given["pieces"])
         selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
-        hints = Hints.of(**{f.name: given.pop(f.name) for f in fields(Hints) if f.name in given})
+        hints = Hints.from_keywords(**{f.name: given.pop(f.name) for f in fields(Hints) if f.name in given})
         return cls(**given, selection=selection, hints=hints)
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Constant, Formula
-from ..messages import Finding, InputError, count, listing, quoted, suggestion
+from ..messages import Diagnostic, InputError, count, listing, quoted, suggestion
 from ..observations import gathering
 from ..observations.gathering import Observations
 from .options import Options, number
@@ -45,7 +45,7 @@ class Problem:
     bounds: Mapping[str, tuple[float, float]]
     options: Options
     guessed: frozenset[str]  # free constants that nobody gave a start
-    findings: tuple[Finding, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     pieces_by: tuple[str, ...] | None = None  # what makes a test piece; None until uncertainty/ has decided
     spec: str = ""  # FORMULA as the user gave it, for a command that a warning suggests
 
@@ -92,7 +92,7 @@ class Problem:
 
     def reposed(self, blocks: Sequence[Block], options: Options) -> "Problem":
         """The same rows under other formulas or options, still in their test pieces."""
-        return replace(pose(self.name, blocks, options, self.findings), pieces_by=self.pieces_by, spec=self.spec)
+        return replace(pose(self.name, blocks, options, self.warnings), pieces_by=self.pieces_by, spec=self.spec)
 
     def names(self, mask: Array) -> list[str]:
         return [name for name, chosen in zip(self.free, mask, strict=True) if chosen]
@@ -152,7 +152,7 @@ def _bounds(name: str, pair: Any) -> tuple[float, float]:
     return low, high
 
 
-def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequence[Finding] = ()) -> Problem:
+def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequence[Diagnostic] = ()) -> Problem:
     constants = {key: constant for block in blocks for key, constant in block.formula.constants.items()}
     fixed, start = (
         {key: number(value, f"{option} {key}") for key, value in _by_constant(given, constants, option).items()}
@@ -187,10 +187,10 @@ def pose(name: str, blocks: Sequence[Block], options: Options, findings: Sequenc
             if known is None:
                 guessed.add(key)
     problem = Problem(
-        name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(findings)
+        name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(warnings)
     )
     if problem.n < len(free):
-        reasons = [reason for block in blocks for table in block.data.tables for reason in table.left_out]
+        reasons = [reason for block in blocks for table in block.data.tables for reason in table.excluded]
         raise InputError(
             f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
             "Add rows, or free fewer with --free."

@@ -55,7 +55,7 @@ def root_of_inverse(jacobian: Array) -> Array:
     return rows.T / np.maximum(values, 1e-30) / lengths[:, None]
 
 
-def blind_directions(jacobian: Array, held: Array) -> Array:
+def null_space(jacobian: Array, held: Array) -> Array:
     """For each held constant, a change of the constants that moves it by 1 and leaves the fit as it is."""
     _, lengths = scaled(jacobian)
     directions = np.zeros((int(held.sum()), len(held)))

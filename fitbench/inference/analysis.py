@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fitting.problem import Problem
-from ..messages import Finding, FitError
+from ..messages import Diagnostic, FitError
 from ..observations import mistakes
-from ..observations.gathering import SOURCE, Understanding
+from ..observations.gathering import SOURCE, ReadSummary
 from ..uncertainty import assumptions, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
@@ -56,14 +56,14 @@ class Analysis:
     sources: Grouping | None
     standing: Standing | None
     patterns: Patterns
-    findings: tuple[Finding, ...]  # the gravest first
+    warnings: tuple[Diagnostic, ...]  # the gravest first
 
     @property
     def problem(self) -> Problem:
         return self.fit.problem
 
     @property
-    def tables(self) -> list[Understanding]:
+    def tables(self) -> list[ReadSummary]:
         return [table for block in self.problem.blocks for table in block.data.tables]
 
     @property
@@ -85,20 +85,20 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        lasting = [f for f in self.findings if f.code in warning_order.LASTING and not self.on_paper]
+        lasting = [f for f in self.warnings if f.code in warning_order.LASTING and not self.on_paper]
         no_better = bool(self.published and self.published.better is False)
-        return [replace(each, no_better=no_better) for each in predictors.of(self.fit, lasting)]
+        return [replace(each, no_better=no_better) for each in predictors.from_fit(self.fit, lasting)]
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
         """Of the constants that have errors."""
-        root, names = self.fit.errors.spread.root[self.fit.moving], self.problem.names(self.fit.moving)
+        root, names = self.fit.errors.covariance.root[self.fit.moving], self.problem.names(self.fit.moving)
         return pd.DataFrame(root @ root.T, index=names, columns=names)
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
         fit = self.fit
-        root = (fit.errors.spread.root if fit.errors.known and not fit.exact else fit.root)[fit.moving]
+        root = (fit.errors.covariance.root if fit.errors.known and not fit.exact else fit.root)[fit.moving]
         root = root / np.linalg.norm(root, axis=1, keepdims=True)
         names = self.problem.names(fit.moving)
         return pd.DataFrame(np.clip(root @ root.T, -1, 1), index=names, columns=names)
@@ -146,33 +146,33 @@ def analyse(problem: Problem) -> Analysis:
     try:
         fit, constants = intervals.fit_with_intervals(problem)
     except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
-        slips = [finding.message for finding in problem.findings if finding.code in mistakes.SLIPS]
+        slips = [warning.message for warning in problem.warnings if warning.code in mistakes.SLIPS]
         raise FitError(" ".join([*slips, str(error)])) from None
     rows, published = influence.influence(fit), against_published(fit)
-    findings = [
-        *problem.findings,
+    warnings = [
+        *problem.warnings,
         *_out_of_scale(fit, published),
-        *assumptions.findings(fit),
-        *identifiability.findings(fit),
-        *intervals.findings(constants),
-        *influence.findings(fit, rows),
-        *duplicates.findings(fit),
-        *other_root.findings(fit),
+        *assumptions.diagnose(fit),
+        *identifiability.diagnose(fit),
+        *intervals.diagnose(constants),
+        *influence.diagnose(fit, rows),
+        *duplicates.diagnose(fit),
+        *other_root.diagnose(fit),
     ]
     found = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
         found = patterns.look_for(fit, bool(published and published.better))
-        findings += [*found.findings, *scatter_checks.findings(fit, rows)]
+        warnings += [*found.warnings, *scatter_checks.diagnose(fit, rows)]
     resampled = grouping = sources = None
     if options.bootstrap:
         resampled, more = bootstrap(fit, options.bootstrap)
-        findings += more
+        warnings += more
     if options.selection.by:
         grouping, more = groups.by_column(fit, options.selection.by)
-        findings += more
+        warnings += more
     if options.with_paper:
         sources, more = groups.by_source(fit)
-        findings += more
+        warnings += more
     return Analysis(
         fit,
         constants,
@@ -182,19 +182,19 @@ def analyse(problem: Problem) -> Analysis:
         resampled,
         grouping,
         sources,
-        standing.of(fit),
+        standing.rank_among_paper(fit),
         found,
-        warning_order.ranked(findings),
+        warning_order.ranked(warnings),
     )
 
 
-def _out_of_scale(fit: Estimate, published: Published | None) -> Iterator[Finding]:
+def _out_of_scale(fit: Estimate, published: Published | None) -> Iterator[Diagnostic]:
     """A wrong unit fits as well as the right one; only the published formula shows it up."""
     for block, span in zip(fit.problem.blocks, fit.problem.spans, strict=True):
         some = slice(None, None, 1 + len(block.data) // 20_000)
         sizes = [np.median(np.abs(v[some])) for v in (block.measured, published.fitted[span])] if published else [0]
         if min(sizes) > 0 and max(sizes) > 8 * min(sizes):
-            yield Finding(
+            yield Diagnostic(
                 "wrong_size",
                 f"{block.formula.response} in {block.label} is typically {sizes[0] / sizes[1]:.2g} times the published "
                 "formula's: check the units and the decimal mark.",

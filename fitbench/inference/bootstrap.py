@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..fitting import batch
 from ..fitting.descent import descend
 from ..fitting.objective import Objective
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..uncertainty import resampling, reweighting
 from ..uncertainty.estimate import Estimate
 
@@ -40,7 +40,7 @@ def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
     problem, model, free = fit.problem, fit.model, ~fit.held
     thetas, errors, tries = [], [], 0
     portions = sum(1 for _ in batch.portions(count, problem.n))
-    tolerance = _STEP**2 * fit.yardstick / max(fit.squares, fit.yardstick)
+    tolerance = _STEP**2 * fit.dispersion / max(fit.squares, fit.dispersion)
     for drawn in progress.track(resampling.errors(fit, count), "Bootstrap", portions):
         objective = replace(fit.objective, measured=fit.expected + drawn * fit.objective.sigma)
         linear = np.clip(fit.theta + drawn @ fit.basis @ fit.root.T, problem.lower, problem.upper)
@@ -75,12 +75,12 @@ def _last_step(fit: Estimate, theta: Array, gram: Array) -> tuple[Array, Array, 
     step[:, moving], diagonal[:, moving] = np.einsum("fjk,fk->fj", inverse, pull), np.einsum("fjj->fj", inverse)
     gain = np.einsum("fj,fj->f", step[:, moving], pull)
     inside = ((problem.lower <= theta + step) & (theta + step <= problem.upper)).all(axis=1)
-    taken = inside & (gain < 4 * _STEP**2 * fit.yardstick)
+    taken = inside & (gain < 4 * _STEP**2 * fit.dispersion)
     return theta + step * taken[:, None], diagonal, gram[:, -1, -1] - np.where(taken, gain, 0)
 
 
-def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Finding]]:
-    problem, findings = fit.problem, resampling.doubts(fit)
+def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Diagnostic]]:
+    problem, warnings = fit.problem, resampling.doubts(fit)
     theta, errors = refits(fit, count)
     good = np.isfinite(theta).all(axis=1)
     failed, tail = int(count - good.sum()), (1 - problem.options.level) / 2
@@ -96,5 +96,5 @@ def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Finding]]:
         )
     if failed:
         advice = ": its intervals are too narrow, so use the profile ones" if failed > tail * count / 2 else ""
-        findings.append(Finding("bootstrap_failures", f"{failed:,} of {count:,} bootstrap refits failed{advice}."))
-    return Bootstrap(count, failed, stderr, intervals), findings
+        warnings.append(Diagnostic("bootstrap_failures", f"{failed:,} of {count:,} bootstrap refits failed{advice}."))
+    return Bootstrap(count, failed, stderr, intervals), warnings

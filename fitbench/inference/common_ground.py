@@ -13,8 +13,8 @@ from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
-from ..messages import Finding, InputError, count, listing, quoted
-from ..observations.gathering import SOURCE, Understanding
+from ..messages import Diagnostic, InputError, count, listing, quoted
+from ..observations.gathering import SOURCE, ReadSummary
 from ..reading import sources
 from ..uncertainty import pieces
 
@@ -23,13 +23,13 @@ from ..uncertainty import pieces
 class CommonGround:
     problems: tuple[Problem, ...]
     not_valid: int  # rows left out because some formula is not valid there
-    tables: tuple[Understanding, ...]
-    findings: tuple[Finding, ...]
+    tables: tuple[ReadSummary, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) -> CommonGround:
     problems = _posed(specs, data, options)
-    findings = [f for problem in problems for f in problem.findings if f.code != "not_valid"]
+    warnings = [f for problem in problems for f in problem.warnings if f.code != "not_valid"]
     keys = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
     problems = [
         p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)
@@ -52,9 +52,9 @@ def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) ->
     if outside.any():
         places = problems[0].places(np.flatnonzero(outside), 3)
         message = f"Left out {outside.sum():,} of {count(len(outside), 'row')} ({places}): {reasons}."
-        findings.append(Finding("not_valid", message))
+        warnings.append(Diagnostic("not_valid", message))
         problems = [problem.take(~outside) for problem in problems]
-    return CommonGround(_with_same_pieces(problems), int(outside.sum()), tables, tuple(findings))
+    return CommonGround(_with_same_pieces(problems), int(outside.sum()), tables, tuple(warnings))
 
 
 def _names(spec: FormulaLike) -> set[str]:
@@ -144,11 +144,11 @@ def _not_valid(problems: Sequence[Problem]) -> tuple[Array, str]:
     return outside, "; ".join(reasons)
 
 
-def _recounted(table: Understanding, problem: Problem, outside: Array) -> Understanding:
+def _recounted(table: ReadSummary, problem: Problem, outside: Array) -> ReadSummary:
     own = problem.labels(SOURCE) == table.name
     dropped = int((own & outside).sum())
     reasons = [f"{count(dropped, 'row')} where a formula is not valid"] if dropped else []
-    return replace(table, used=int((own & ~outside).sum()), left_out=(*table.left_out, *reasons))
+    return replace(table, used=int((own & ~outside).sum()), excluded=(*table.excluded, *reasons))
 
 
 def _with_same_pieces(problems: Sequence[Problem]) -> tuple[Problem, ...]:

@@ -13,9 +13,9 @@ from ..fitting.descent import descend
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
-from ..messages import Finding, listing
-from ..observations.gathering import LABORATORY, SOURCE, Understanding
-from ..uncertainty import left_out
+from ..messages import Diagnostic, listing
+from ..observations.gathering import LABORATORY, SOURCE, ReadSummary
+from ..uncertainty import cross_validation
 from ..uncertainty.estimate import Estimate, estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import Test, f_test
@@ -58,8 +58,8 @@ class Comparison:
     folds: int
     group: str | None
     not_valid: int  # rows left out because some formula is not valid there
-    tables: tuple[Understanding, ...]
-    findings: tuple[Finding, ...]
+    tables: tuple[ReadSummary, ...]
+    warnings: tuple[Diagnostic, ...]
     fits: Mapping[str, Estimate]  # by the contender's name; all on the same rows, with the response in one unit
 
     @property
@@ -113,7 +113,7 @@ def _contender(kind: str, fit: Estimate, missed: Array | None, members: Array | 
         fit.rms,
         float(np.sqrt(fit.squares / n)),
         _rms(missed),
-        None if members is None else _rms(left_out.of_folds(fit, members)),
+        None if members is None else _rms(cross_validation.fold_residuals(fit, members)),
         fit.deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
     )
 
@@ -121,7 +121,7 @@ def _contender(kind: str, fit: Estimate, missed: Array | None, members: Array | 
 def _nested(entrants: Mapping[Contender, Estimate]) -> Iterator[tuple[str, str, Test]]:
     for (inner, small), (outer, big) in permutations(entrants.items(), 2):
         extra, df = small.squares - big.squares, small.dof - big.dof
-        test = f_test(extra, df, big.yardstick, big.scale_dof, big.objective.floor)
+        test = f_test(extra, df, big.dispersion, big.scale_dof, big.objective.floor)
         if test and not big.problem.blocks[0].data.systematic and _contains(big, small):
             yield inner.name, outer.name, test
 
@@ -141,24 +141,24 @@ def _duels(ranked: Sequence[Contender], missed: Mapping[Contender, Array | None]
         ours, theirs = missed[better], missed[worse]
         if ours is None or theirs is None:
             continue
-        p = left_out.paired_p(pieces, theirs, ours)
+        p = cross_validation.paired_p(pieces, theirs, ours)
         # Either of two formulas could have led, so their test is two-sided. A refit's is that of `fit`.
         yield Duel(better, worse, p if better.formula == worse.formula else min(2 * p, 1.0))
 
 
-def _findings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Finding]:
+def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagnostic]:
     for fit in fits:
-        yield from (Finding(f.code, f"{fit.problem.name}: {f.message}") for f in identifiability.findings(fit))
+        yield from (Diagnostic(f.code, f"{fit.problem.name}: {f.message}") for f in identifiability.diagnose(fit))
     problems = [fit.problem for fit in fits]
     tuned = [
         p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled
     ]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
-        yield Finding("tuned_on_data", message)
+        yield Diagnostic("tuned_on_data", message)
     if pieces and pieces.count < ENOUGH:
         these = "this test piece" if pieces.count == 1 else "these two test pieces"
-        yield Finding(
+        yield Diagnostic(
             "few_pieces",
             f"The ranking describes {these} only, and flatters a refit: readings of one piece err together. "
             "Test three pieces at the least, and better eight.",
@@ -171,11 +171,11 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
     reference = min(fits, key=lambda fit: fit.deviance)
     problem, pieces = reference.problem, reference.errors.pieces
     units = pieces if pieces and pieces.count >= ENOUGH else None
-    folds, (group, members) = left_out.folds(problem, units), _group(problem)
+    folds, (group, members) = cross_validation.folds(problem, units), _group(problem)
     entrants: dict[Contender, Estimate] = {}
     missed: dict[Contender, Array | None] = {}
     for kind, fit in progress.track(list(_entrants(fits, reference.objective.sigma)), "Comparing"):
-        residuals = left_out.of_folds(fit, folds)
+        residuals = cross_validation.fold_residuals(fit, folds)
         contender = _contender(kind, fit, residuals, members)
         entrants[contender], missed[contender] = fit, residuals
 
@@ -194,6 +194,6 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         group=group,
         not_valid=ground.not_valid,
         tables=ground.tables,
-        findings=warning_order.ranked([*ground.findings, *_findings(fits, pieces)]),
+        warnings=warning_order.ranked([*ground.warnings, *_warnings(fits, pieces)]),
         fits={contender.name: entrants[contender] for contender in ranked},
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fitting.problem import Block, Problem
-from ..messages import Finding, command, count
+from ..messages import Diagnostic, command, count
 from ..observations.gathering import SOURCE
 from ..uncertainty.estimate import Estimate
 
@@ -28,7 +28,7 @@ def alike(problem: Problem, columns: Callable[[Block], Sequence[Array]]) -> Arra
     return pd.factorize(joined)[0] if repeats > len(joined) // 10_000 else None
 
 
-def findings(fit: Estimate) -> Iterator[Finding]:
+def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     """Rounded readings do repeat, so a run of rows counts only where chance is unlikely to have repeated it."""
     problem = fit.problem
     codes = alike(problem, lambda block: [*block.data.values.values(), *block.data.readings.values()])
@@ -47,7 +47,7 @@ def findings(fit: Estimate) -> Iterator[Finding]:
     lengths = np.bincount(runs, in_step)
     doubled = copies[(pairs * chance**lengths < _CHANCE)[runs]]
     if len(doubled):
-        yield Finding(
+        yield Diagnostic(
             "duplicate_rows",
             f"{count(len(doubled), 'row')} repeat{'s' if len(doubled) == 1 else ''} an earlier one to the last digit "
             f"({problem.places(doubled, 3)}; first at {problem.place(int(first[codes[doubled[0]]]))}). "

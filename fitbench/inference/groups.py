@@ -8,7 +8,7 @@ import numpy as np
 from .. import limits, progress
 from ..arrays import Array
 from ..fitting.problem import Problem
-from ..messages import Finding, FitError, InputError, count, quoted
+from ..messages import Diagnostic, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..uncertainty import assumptions
 from ..uncertainty.estimate import Estimate, with_weights
@@ -43,24 +43,24 @@ def masks(labels: Array, column: str) -> dict[str, Array]:
     return {label: labels == label for label in distinct}
 
 
-def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Finding]]:
+def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Diagnostic]]:
     labels = fit.problem.labels(column)
     assert labels is not None
     return _compare(fit, column, masks(labels, column), own_scales=False)
 
 
-def by_source(fit: Estimate) -> tuple[Grouping, list[Finding]]:
+def by_source(fit: Estimate) -> tuple[Grouping, list[Diagnostic]]:
     problem = fit.problem
     names = [
         "the paper" if b.data.bundled and len(b.formula.datasets) == len(b.data.tables) else b.data.tables[0].name
         for b in problem.blocks
     ]
     labels = problem.by_row(np.array(names, dtype=object))
-    grouping, findings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
+    grouping, warnings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
     if grouping.test and grouping.test.significant:
         message = "Your data and the paper's need different constants, so the pooled ones suit neither: fit them apart."
-        findings.append(Finding("sources_disagree", message))
-    return grouping, findings
+        warnings.append(Diagnostic("sources_disagree", message))
+    return grouping, warnings
 
 
 def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
@@ -74,25 +74,27 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
     return part.reposed(blocks, part.options)
 
 
-def _compare(fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool) -> tuple[Grouping, list[Finding]]:
-    groups, findings = {}, []
-    known = {*assumptions.few_pieces(fit), *identifiability.findings(fit)}
+def _compare(
+    fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool
+) -> tuple[Grouping, list[Diagnostic]]:
+    groups, warnings = {}, []
+    known = {*assumptions.few_pieces(fit), *identifiability.diagnose(fit)}
     for label, mask in progress.track(list(rows.items()), "Groups"):
         try:
             own, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
         except (FitError, InputError) as error:
-            findings.append(Finding("group_failed", f"{quoted(label)} alone has no fit. {error}"))
+            warnings.append(Diagnostic("group_failed", f"{quoted(label)} alone has no fit. {error}"))
             continue
         groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
-        doubts = [*assumptions.few_pieces(own), *identifiability.findings(own)]
+        doubts = [*assumptions.few_pieces(own), *identifiability.diagnose(own)]
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
-        findings += [Finding(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
+        warnings += [Diagnostic(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
     try:
         test = fit.errors.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):
         test = None
-    return Grouping(column, groups, test), findings
+    return Grouping(column, groups, test), warnings
 
 
 def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
@@ -104,8 +106,8 @@ def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
     if fit.absolute or not dof:
         return f_test(fit.squares - sum(squares), df, 1.0, np.inf if fit.absolute else 0)
     if not own_scales or loss != "linear":
-        yardstick = sum(part.yardstick * part.dof for part in apart if part.dof) / dof
-        return f_test(fit.squares - sum(squares), df, yardstick, dof, fit.objective.floor)
+        dispersion = sum(part.dispersion * part.dof for part in apart if part.dof) / dof
+        return f_test(fit.squares - sum(squares), df, dispersion, dof, fit.objective.floor)
     # A source that disagrees inflates its own scatter in the pooled fit, and so would hide. Measure the
     # scatter of each around its own fit instead, and allow for the least certain of those measures.
     usable = [part.dof >= OWN_SCALE and not part.exact for part in apart]

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..fitting import rank
 from ..fitting.model import Model
 from ..formulas.records import Variable
-from ..messages import Finding, listing
+from ..messages import Diagnostic, listing
 from ..uncertainty.estimate import Estimate
 from . import plan_command
 
@@ -22,21 +22,21 @@ def ties(fit: Estimate) -> dict[str, list[str]]:
     """For each constant, those that the data cannot tell it from: held ones and fitted ones name each other."""
     free = fit.problem.free
     found: dict[str, list[str]] = {name: [] for name in free}
-    for name, direction in zip(fit.problem.names(fit.held), fit.blind, strict=True):
+    for name, direction in zip(fit.problem.names(fit.held), fit.null_space, strict=True):
         for other in fit.problem.names((direction != 0) & ~fit.held):
             found[name].append(other)
             found[other].append(name)
     return found
 
 
-def findings(fit: Estimate) -> Iterator[Finding]:
+def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     problem = fit.problem
     tied, values = ties(fit), problem.at(fit.theta)
     remedies, helpful = _remedies(fit) if fit.held.any() else ({}, [])
     idle: dict[str, list[str]] = {}
     for name in problem.names(fit.held):
         if tied[name]:
-            yield Finding(
+            yield Diagnostic(
                 "undetermined",
                 f"These data cannot tell {name} from {listing(tied[name])}, so {name} is held at {values[name]:g} and "
                 f"what is shown for {listing(tied[name])} is true only for that value{remedies[name]}.",
@@ -46,12 +46,12 @@ def findings(fit: Estimate) -> Iterator[Finding]:
     for remedy, names in idle.items():
         held = listing(f"{values[name]:g}" for name in names)
         verb = "it is" if len(names) == 1 else "they are"
-        yield Finding("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
-    if helpful and (command := plan_command.of(problem, helpful)):
-        yield Finding("undetermined", f"To choose those tests: {command}")
+        yield Diagnostic("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
+    if helpful and (command := plan_command.suggest(problem, helpful)):
+        yield Diagnostic("undetermined", f"To choose those tests: {command}")
     for name in problem.names(fit.pinned):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
-        yield Finding(
+        yield Diagnostic(
             "at_bound",
             f"{name} ran to {limit}, {values[name]:.4g}, so it has no standard error and the others' errors assume "
             "that value: check the limit, or whether the formula suits these data.",
@@ -59,7 +59,7 @@ def findings(fit: Estimate) -> Iterator[Finding]:
     yield from _near_dependence(fit)
 
 
-def _near_dependence(fit: Estimate) -> Iterator[Finding]:
+def _near_dependence(fit: Estimate) -> Iterator[Diagnostic]:
     problem = fit.problem
     moving = np.flatnonzero(fit.moving)
     jacobian = fit.jacobian[:, moving]
@@ -77,8 +77,8 @@ def _near_dependence(fit: Estimate) -> Iterator[Finding]:
     advice = f"--free {','.join(problem.names(kept))}"
     if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
         advice = f"fixing {listing(unpublished)} with --set"
-    more = f" To choose tests that part them: {command}" if (command := plan_command.of(problem)) else ""
-    yield Finding(
+    more = f" To choose tests that part them: {command}" if (command := plan_command.suggest(problem)) else ""
+    yield Diagnostic(
         "ill_conditioned",
         f"These data fix only combinations of {listing(involved)} (condition number {float(f'{condition:.2g}'):,.0f}), "
         f"so do not quote one without the others: a set that can be freed together follows from {advice}."
@@ -118,7 +118,7 @@ def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
             other = {name: _other_values(variables[name], block.data.values[name], rng) for name in own}
             blocks.append(replace(block, data=replace(block.data, values={**block.data.values, **other})))
         slopes = np.nan_to_num(Model(replace(small, blocks=tuple(blocks))).slopes(fit.theta), posinf=0, neginf=0)
-        return np.any(rank.moved(fit.blind, slopes), axis=1)
+        return np.any(rank.moved(fit.null_space, slopes), axis=1)
 
     alone = {name: settled_by([name]) for name in variables}
     together = settled_by(variables)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import losses
-from ..messages import Finding, count, listing
+from ..messages import Diagnostic, count, listing
 from ..uncertainty.covariance import WHOLE
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import quantile
@@ -41,7 +41,7 @@ def influence(fit: Estimate) -> Influence:
     return Influence(studentised, leverage, cooks, losses.weight(loss, z), np.abs(studentised) > threshold, threshold)
 
 
-def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
+def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     problem, loss = fit.problem, fit.objective.loss
 
     def worst(mask: Array, size: Array, most: int = 6) -> str:
@@ -51,13 +51,13 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     ruling = ((rows.cooks > 1) | (rows.leverage > 0.9)) & (fit.dof >= LEAST_DOF and not fit.exact)
     if rows.outlier.any():
         remedy = "; --loss huber would limit the harm" if loss == "linear" and not fit.absolute else ""
-        yield Finding(
+        yield Diagnostic(
             "outlier",
             f"Check the reading at {worst(rows.outlier, rows.studentised)}: up to "
             f"{np.nanmax(np.abs(rows.studentised)):.1f} standard deviations off the fit, but kept in it{remedy}.",
         )
     if (reduced := rows.weight < (1 if loss == "huber" else 0.5)).any():
-        yield Finding(
+        yield Diagnostic(
             "down_weighted",
             f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
             f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
@@ -68,6 +68,6 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
         rule, tests = (
             ("One row largely sets", "that test") if ruling.sum() == 1 else ("A few rows largely set", "those tests")
         )
-        yield Finding(
+        yield Diagnostic(
             "influential", f"{rule} {names}, at {worst(ruling, rows.leverage)}: repeat {tests}, or add others nearby."
         )

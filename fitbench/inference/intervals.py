@@ -7,8 +7,8 @@ import numpy as np
 
 from ..fitting.problem import Problem
 from ..formulas.records import Constant
-from ..messages import Finding, FitError, listing
-from ..uncertainty import rises
+from ..messages import Diagnostic, FitError, listing
+from ..uncertainty import profile_t
 from ..uncertainty.estimate import Estimate, estimate
 from . import identifiability
 from .profiles import LowerMinimum, Profile, walk
@@ -69,10 +69,10 @@ def _profiles(fit: Estimate, only: Collection[str] | None) -> dict[int, Profile]
     if not fit.absolute and fit.squares <= (1e6 * fit.objective.noise) ** 2:
         return {}
     wanted = [j for j, name in enumerate(problem.free) if not fit.held[j] and (only is None or name in only)]
-    targets = {j: errors.rises(j, problem.options.level) for j in wanted}
+    targets = {j: errors.profile_targets(j, problem.options.level) for j in wanted}
     found = walk(fit, targets)
     ends = {(j, side): end for j in found for side, end in enumerate((found[j].low, found[j].high)) if end is not None}
-    factors = rises.stretches(
+    factors = profile_t.end_corrections(
         fit, np.array([j for j, _ in ends]), np.array([*ends.values()]), np.array([targets[j][s] for j, s in ends])
     )
     stretch = dict(zip(ends, factors.tolist(), strict=True))
@@ -95,7 +95,7 @@ def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedC
         status = "undetermined" if fit.held[j] else "at_bound" if fit.pinned[j] else "fitted"
         constant = FittedConstant(problem.constants[name], value, status, tied_to=tuple(ties[name]))
         if np.isfinite(errors.stderr[j]):
-            down, up = errors.reaches(j, problem.options.level)
+            down, up = errors.half_widths(j, problem.options.level)
             constant = replace(
                 constant,
                 stderr=float(errors.stderr[j]),
@@ -110,7 +110,7 @@ def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedC
     return found
 
 
-def findings(constants: Mapping[str, FittedConstant]) -> Iterator[Finding]:
+def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
     measured = {name: c for name, c in constants.items() if c.stderr is not None}
     sides = {
         name: "on either side" if c.low is None and c.high is None else "below" if c.low is None else "above"
@@ -119,13 +119,13 @@ def findings(constants: Mapping[str, FittedConstant]) -> Iterator[Finding]:
     }
     lost = {name for name, c in measured.items() if c.profile and c.profile.lost}
     if ends := [f"{name} ({side})" for name, side in sides.items() if name not in lost]:
-        yield Finding(
+        yield Diagnostic(
             "open_interval",
             f"The data set no limit on {listing(ends)}, so the standard error understates the doubt: quote the "
             "interval, and test over a wider range.",
         )
     if ends := [f"{name} ({side})" for name, side in sides.items() if name in lost]:
-        yield Finding(
+        yield Diagnostic(
             "open_interval",
             f"No limit could be found for {listing(ends)}, because the refits run away or leave the formula's "
             "domain first: treat these as unknown, and free fewer constants.",
@@ -137,6 +137,6 @@ def findings(constants: Mapping[str, FittedConstant]) -> Iterator[Finding]:
         and max(c.high - c.value, c.value - c.low) > 2 * min(c.high - c.value, c.value - c.low)
     ]  # fmt: skip
     if lopsided:
-        yield Finding(
+        yield Diagnostic(
             "lopsided_interval", f"The interval of {listing(lopsided)} is lopsided: quote it, not the ± error."
         )

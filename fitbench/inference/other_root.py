@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..uncertainty.estimate import Estimate
 
 
-def findings(fit: Estimate) -> Iterator[Finding]:
+def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     """Between two roots the equation's gap turns round, so its slope tells which of them a value is nearer."""
     problem = fit.problem
     beyond = np.zeros(problem.n, bool)
@@ -19,7 +19,7 @@ def findings(fit: Estimate) -> Iterator[Finding]:
             slopes = np.broadcast_to(equation.gap.slopes(values, [equation.unknown])[1][0], both.shape)
             beyond[span] = np.sign(slopes[0]) == -np.sign(slopes[1])
     if beyond.any():
-        yield Finding(
+        yield Diagnostic(
             "other_root",
             f"The equation has a second root, and the measurements at {problem.places(np.flatnonzero(beyond))} lie on "
             "its side, as supercritical flow would: leave them out with --where, or choose that root by rearranging "

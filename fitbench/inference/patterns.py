@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import Array
-from ..messages import Finding, command, listing
+from ..messages import Diagnostic, command, listing
 from ..observations.gathering import LABORATORY, SOURCE
 from ..uncertainty import pieces
 from ..uncertainty.estimate import Estimate
@@ -25,7 +25,7 @@ _DECADES = 100
 
 @dataclass(frozen=True)
 class Patterns:
-    findings: tuple[Finding, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     trends: tuple[str, ...] = ()  # the inputs whose effect the formula partly misses
     pieces: tuple[str, ...] | int | None = None  # what to give --pieces, where the rows prove to err together
 
@@ -46,22 +46,22 @@ def look_for(fit: Estimate, recommended: bool) -> Patterns:
         trends = _trends(fit, {name: inputs[name] for name in names if name in inputs})
         drift = _against_readings(fit, trends)
         apart = dict(_sources(fit, SIGNIFICANT if recommended else ALARM))
-        findings = [*_poor_fit(fit), *_offset(fit), *apart, *drift]
+        warnings = [*_poor_fit(fit), *_offset(fit), *apart, *drift]
         follows = f"The residuals follow {listing(trends)} ({p_words(min(trends.values()))})" if trends else ""
         by_row = fit.moving.any() and not fit.errors.pieces
-        together: tuple[Finding, tuple[str, ...] | int] | None = _lack_of_fit(fit) if by_row else None
+        together: tuple[Diagnostic, tuple[str, ...] | int] | None = _lack_of_fit(fit) if by_row else None
         if by_row and not (together or drift):
             together, strong = _serial(fit, [*apart.values(), *(_parabola(inputs[name]) for name in trends)])
             trends = trends if strong or not together else {}  # errors that wander look like a weak trend
     if together:
         first = f"{follows}, so the formula's shape is probably wrong: look at the figure first. " if trends else ""
-        merged = Finding(together[0].code, first + together[0].message)
-        return Patterns((*findings, merged), tuple(trends), together[1])
+        merged = Diagnostic(together[0].code, first + together[0].message)
+        return Patterns((*warnings, merged), tuple(trends), together[1])
     if trends:
         remedy = "free more constants with --free" if len(problem.free) < len(problem.constants) else "add a term"
         message = f"{follows}: the formula misses part of that effect, so {remedy}, or narrow the range with --where."
-        findings.append(Finding("trend", message))
-    return Patterns(tuple(findings), tuple(trends))
+        warnings.append(Diagnostic("trend", message))
+    return Patterns(tuple(warnings), tuple(trends))
 
 
 def _columns(each: list[Mapping[str, Array]]) -> dict[str, Array]:
@@ -73,7 +73,7 @@ def _columns(each: list[Mapping[str, Array]]) -> dict[str, Array]:
 
 def _needed(fit: Estimate, terms: Array, given: int = 0) -> float:
     """The p value of adding terms to the fit; 1 where they would change little."""
-    test, share = fit.errors.tangent.test_of(terms, given)
+    test, share = fit.errors.linear_model.test_of(terms, given)
     return test.p if test and share > NOTICEABLE else 1.0
 
 
@@ -92,7 +92,7 @@ def _trends(fit: Estimate, columns: Mapping[str, Array]) -> dict[str, float]:
     return {name: found[name] for name in sorted(found, key=found.__getitem__) if found[name] < ALARM / len(found)}
 
 
-def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Finding]:
+def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Diagnostic]:
     """A Reynolds effect shows against the flow only. A size that merely makes an input is left to that input."""
     problem = fit.problem
     programs = [f.variables[name].derivation for f in problem.formulas for name in known if name in f.variables]
@@ -107,10 +107,10 @@ def _against_readings(fit: Estimate, known: Mapping[str, float]) -> list[Finding
         "own: look for a Reynolds effect, or a zero error of a gauge. Keep to the range that matters to you, with "
         f"--where '{name} > VALUE'."
     )
-    return [Finding("trend", message)]
+    return [Diagnostic("trend", message)]
 
 
-def _poor_fit(fit: Estimate) -> Iterator[Finding]:
+def _poor_fit(fit: Estimate) -> Iterator[Diagnostic]:
     problem, measured = fit.problem, fit.model.measured
     if not any(np.ptp(b.data.values[name]) for b in problem.blocks for name in b.formula.inputs):
         return
@@ -119,23 +119,23 @@ def _poor_fit(fit: Estimate) -> Iterator[Finding]:
     size = np.median if fit.objective.loss != "linear" else np.mean
     left = size(fit.weighted**2) / size(about_mean**2) * (problem.n - 1) / fit.dof
     if left > 1 - _EXPLAINED:
-        yield Finding(
+        yield Diagnostic(
             "poor_fit",
             f"The fit explains almost none of the data's variation ({max(100 * (1 - left), 0):.0f} %): a plain mean "
             "does about as well. Check the columns and the formula, or give a better --start.",
         )
 
 
-def _offset(fit: Estimate) -> Iterator[Finding]:
+def _offset(fit: Estimate) -> Iterator[Diagnostic]:
     if (p := _needed(fit, np.ones((1, fit.problem.n)))) < ALARM:
-        yield Finding(
+        yield Diagnostic(
             "offset",
             f"Shifting every value by a common offset would fit better ({p_words(p)}): look for a zero error in the "
             "gauges (--systematic allows for one), or a loss that the formula leaves out.",
         )
 
 
-def _sources(fit: Estimate, alarm: float) -> Iterator[tuple[Finding, Array]]:
+def _sources(fit: Estimate, alarm: float) -> Iterator[tuple[Diagnostic, Array]]:
     """Each warning, with the terms that would mend it."""
     problem = fit.problem
     files = {table.name for block in problem.blocks for table in block.data.tables if not table.bundled}
@@ -153,16 +153,16 @@ def _sources(fit: Estimate, alarm: float) -> Iterator[tuple[Finding, Array]]:
                 f"{names[means.argmax()]} reads higher than {names[means.argmin()]} ({p_words(p)}), so the intervals "
                 f"are too narrow for another rig: compare them with --by {column}."
             )
-            yield Finding("source_offset", message), members
+            yield Diagnostic("source_offset", message), members
 
 
-def _lack_of_fit(fit: Estimate) -> tuple[Finding, tuple[str, ...]] | None:
+def _lack_of_fit(fit: Estimate) -> tuple[Diagnostic, tuple[str, ...]] | None:
     """Whether rows with the same inputs agree better with each other than with the formula."""
     problem = fit.problem
     names = tuple(dict.fromkeys(name for formula in problem.formulas for name in formula.inputs))
     if (settings := alike(problem, lambda block: [block.data.values[n] for n in block.formula.inputs])) is None:
         return None
-    z, sizes = fit.errors.tangent.residuals, np.bincount(settings)
+    z, sizes = fit.errors.linear_model.residuals, np.bincount(settings)
     pure = float(np.sum((z - (np.bincount(settings, z) / sizes)[settings]) ** 2))
     dof = problem.n - len(sizes)
     test = f_test(float(z @ z) - pure, fit.dof - dof, pure / dof, dof)
@@ -176,12 +176,12 @@ def _lack_of_fit(fit: Estimate) -> tuple[Finding, tuple[str, ...]] | None:
         f"Repeated readings agree {ratio}better with each other than with the formula ({p_words(test.p)}), so they are "
         f"not independent and the errors are too small: add {command('--pieces', ','.join(names))} to mend that."
     )
-    return Finding("lack_of_fit", message), names
+    return Diagnostic("lack_of_fit", message), names
 
 
-def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Finding, int] | None, bool]:
+def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Diagnostic, int] | None, bool]:
     """The lag-1 correlation in file order of what some terms do not explain; and whether they explain most."""
-    problem, z = fit.problem, fit.errors.tangent.residuals
+    problem, z = fit.problem, fit.errors.linear_model.residuals
     spanned, rest = fit.basis, z
     if terms:
         columns = np.vstack([fit.basis.T, *terms]).T
@@ -202,4 +202,4 @@ def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Finding, int] | No
         f"or because they are similar tests, so the errors may be too small: add --pieces {blocks}, or --pieces with a "
         "column that names the test piece."
     )
-    return (Finding("serial", message), blocks), strong
+    return (Diagnostic("serial", message), blocks), strong

@@ -14,7 +14,7 @@ from ..formulas.records import Variable
 from ..reading.rows import Span
 
 
-def of(problem: Problem, widened: Collection[str] = ()) -> str:
+def suggest(problem: Problem, widened: Collection[str] = ()) -> str:
     """`widened` are the inputs that need other values than they have had.
 
     Empty for the fit of a part of the rows, such as a group, which no command stands for.

@@ -43,10 +43,10 @@ class _Walk:
         self.j, self.side, self.target, self.best = j, side, target, float(fit.theta[j])
         self.limit = float(problem.upper[j] if side > 0 else problem.lower[j])
         if fit.moving[j]:
-            self.unit = float(fit.stderr[j])
+            self.unit = float(fit.naive_stderr[j])
             self.drift = fit.root @ fit.root[j] / (fit.root[j] @ fit.root[j])
         else:
-            self.unit = float(np.sqrt(fit.yardstick) / max(np.linalg.norm(fit.jacobian[:, j]), 1e-150))
+            self.unit = float(np.sqrt(fit.dispersion) / max(np.linalg.norm(fit.jacobian[:, j]), 1e-150))
             self.drift = np.zeros(len(fit.theta))
         self.power = np.zeros(len(fit.theta))
         self.theta, self.distance, self.rise = fit.theta, 0.0, 0.0  # the last point inside the interval
@@ -55,7 +55,7 @@ class _Walk:
         self.step = self.unit * target / 8
         self.straight, self.last = False, 0
         self.failures = self.doubts = 0
-        self.far = _FAR * np.fmax(np.abs(fit.theta), np.where(fit.moving, fit.stderr, np.inf))
+        self.far = _FAR * np.fmax(np.abs(fit.theta), np.where(fit.moving, fit.naive_stderr, np.inf))
         self.far[j] = _FAR * max(abs(self.best), self.unit)
         self.points: list[tuple[float, float]] = []
         self.end: float | None = None
@@ -160,7 +160,7 @@ def _follow(fit: Estimate, objective: Objective, own: Array, walks: Sequence[_Wa
     """Take the walks to their ends. `objective` is the part of the fit's that the constants `own` bear on."""
     problem = objective.model.problem
     least = fit.squares if objective is fit.objective else float(objective.squares(fit.theta[own]))
-    tolerance = max(1e-9 * fit.yardstick / (least + fit.yardstick), 1e-13)
+    tolerance = max(1e-9 * fit.dispersion / (least + fit.dispersion), 1e-13)
     for _ in range(_STEPS):
         if not (going := [walk for walk in walks if not walk.done]):
             break
@@ -173,9 +173,9 @@ def _follow(fit: Estimate, objective: Objective, own: Array, walks: Sequence[_Wa
         for i, walk in enumerate(going):
             theta = fit.theta.copy()
             theta[own], lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
-            if not converged and walk.failures < 2 and least + walk.target**2 * fit.yardstick < lowest < np.inf:
+            if not converged and walk.failures < 2 and least + walk.target**2 * fit.dispersion < lowest < np.inf:
                 second = descend(objective, theta[own], free[i], patience=100)
                 theta[own], lowest, converged = second.theta, second.squares, second.converged
-            if lowest < least - 1e-3 * fit.yardstick:
+            if lowest < least - 1e-3 * fit.dispersion:
                 raise LowerMinimum(theta)
-            walk.record(theta, float(np.sqrt(max(lowest - least, 0) / fit.yardstick)), converged)
+            walk.record(theta, float(np.sqrt(max(lowest - least, 0) / fit.dispersion)), converged)

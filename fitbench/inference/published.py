@@ -7,13 +7,13 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import losses
 from ..messages import FitError, InputError
-from ..uncertainty import left_out
+from ..uncertainty import cross_validation
 from ..uncertainty.estimate import Estimate, with_weights
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 
 
 @dataclass(frozen=True)
-class LeftOut:
+class CrossValidation:
     """Weighted rms on test pieces (or rows) that the fit was not given, and the test of the difference."""
 
     published_rms: float
@@ -28,7 +28,7 @@ class Published:
     weighted_rms: float
     test: Test | None
     refitted: tuple[str, ...]
-    left_out: LeftOut | None
+    cross_validation: CrossValidation | None
     better: bool | None
 
 
@@ -67,7 +67,7 @@ def against_published(fit: Estimate) -> Published | None:
             np.array([tested.get(name, 0.0) for name in problem.free]),
             np.array([name in tested for name in problem.free], bool),
             lambda: f_test(
-                nested.squares - fit.squares, nested.dof - fit.dof, fit.yardstick, fit.scale_dof, fit.objective.floor
+                nested.squares - fit.squares, nested.dof - fit.dof, fit.dispersion, fit.scale_dof, fit.objective.floor
             ),
         )
     trial = _trial(fit, whole, test) if tested and fit.moving.any() else None
@@ -82,20 +82,29 @@ def against_published(fit: Estimate) -> Published | None:
     )
 
 
-def _trial(fit: Estimate, published: Estimate, test: Test | None) -> LeftOut | None:
-    if fit.left_out is None or (theirs := published.left_out if published.problem.free else published.weighted) is None:
+def _trial(fit: Estimate, published: Estimate, test: Test | None) -> CrossValidation | None:
+    if (
+        fit.cv_residuals is None
+        or (theirs := published.cv_residuals if published.problem.free else published.weighted) is None
+    ):
         return None
     pieces = fit.errors.pieces
-    p = left_out.paired_p(pieces, theirs, fit.left_out) if pieces and pieces.repeated else test.p if test else None
-    return LeftOut(weighted_rms(fit, theirs), weighted_rms(fit, fit.left_out), p)
+    p = (
+        cross_validation.paired_p(pieces, theirs, fit.cv_residuals)
+        if pieces and pieces.repeated
+        else test.p
+        if test
+        else None
+    )
+    return CrossValidation(weighted_rms(fit, theirs), weighted_rms(fit, fit.cv_residuals), p)
 
 
-def _better(fit: Estimate, trial: LeftOut | None, test: Test | None) -> bool | None:
+def _better(fit: Estimate, trial: CrossValidation | None, test: Test | None) -> bool | None:
     if not trial or trial.p is None:
         return None
     if not (trial.refit_rms < trial.published_rms and trial.p < SIGNIFICANT):
         return False
     # Pieces left out share a systematic error with the rest, so only the joint test can allow for it.
-    if fit.errors.spread.common:
+    if fit.errors.covariance.common:
         return test.significant if test else None
     return True

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from .influence import Influence
@@ -14,7 +14,7 @@ from .patterns import ALARM, NOTICEABLE, p_words
 _SHAPIRO = 5_000
 
 
-def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
+def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     with np.errstate(all="ignore"):
         yield from _unequal_scatter(fit, rows)
         # Errors by piece do not assume it, and rows that err together cannot show it.
@@ -22,7 +22,7 @@ def findings(fit: Estimate, rows: Influence) -> Iterator[Finding]:
             yield from _not_normal(rows)
 
 
-def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
+def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     """Breusch and Pagan's regression of the squared residuals on the size of the value."""
     size, n = np.abs(fit.fitted), fit.problem.n
     usable = np.isfinite(rows.studentised) & ~rows.outlier  # which has a warning of its own
@@ -36,7 +36,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     size = np.log(size + 0.05 * size.mean())
     squares = (fit.weighted * rows.weight) ** 2 / (1 - rows.leverage)
     squares = np.where(usable, squares - squares[usable].mean(), 0)
-    about_mean = replace(fit.errors.tangent, basis=np.full((n, 1), n**-0.5), residuals=squares, common={})
+    about_mean = replace(fit.errors.linear_model, basis=np.full((n, 1), n**-0.5), residuals=squares, common={})
     test, share = about_mean.test_of(size[None] - size.mean())
     if not (test and test.p < ALARM and share > NOTICEABLE):
         return
@@ -46,7 +46,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Finding]:
     large = size @ squares > 0
     if not large and all(block.scatter == "constant" for block in fit.problem.blocks):
         advice = "no --scatter makes small values the less precise, so state the errors with --sigma"
-    yield Finding(
+    yield Diagnostic(
         "unequal_scatter",
         f"{'Large' if large else 'Small'} values scatter more than the fit assumes ({p_words(test.p)}): {advice}.",
     )
@@ -64,7 +64,7 @@ def _likeliest(fit: Estimate, rows: Influence) -> str | None:
     return min(sorted(kinds), key=deviance, default=None)
 
 
-def _not_normal(rows: Influence) -> Iterator[Finding]:
+def _not_normal(rows: Influence) -> Iterator[Diagnostic]:
     from scipy import stats
 
     errors = rows.studentised[np.isfinite(rows.studentised) & ~rows.outlier]
@@ -79,7 +79,7 @@ def _not_normal(rows: Influence) -> Iterator[Finding]:
         rare = stats.chi2.sf(len(z) * (skew**2 / 6 + excess**2 / 24), 2) < ALARM
         suspect = rare and (abs(skew) > 0.1 or abs(excess) > 0.2)
     if suspect:
-        yield Finding(
+        yield Diagnostic(
             "not_normal",
             "The residuals are not bell-shaped, so prediction bands are rough: check the intervals with "
             "--bootstrap 2000.",

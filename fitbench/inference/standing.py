@@ -26,7 +26,7 @@ class Standing:
         return int(np.sum(self.paper > self.own[name]))
 
 
-def of(fit: Estimate) -> Standing | None:
+def rank_among_paper(fit: Estimate) -> Standing | None:
     problem, own = fit.problem, fit.errors.pieces
     formula = problem.formulas[0]
     if not own or fit.errors.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
@@ -35,7 +35,7 @@ def of(fit: Estimate) -> Standing | None:
         return None
     paper = assemble(formula, None, Options())
     mine, theirs = _squares(problem), _squares(paper)
-    if by := pieces.of(paper):
+    if by := pieces.find_pieces(paper):
         theirs = by.sums(theirs) / by.sizes
     misses = np.sqrt(own.sums(mine) / own.sizes)
     if not np.isfinite(misses).all():

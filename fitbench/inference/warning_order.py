@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..observations.mistakes import SLIPS
 
 # The data are probably not what the formula means.
@@ -33,11 +33,11 @@ _ECHOES = {
 }
 
 
-def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """One warning for each cause, the gravest first."""
     messages: dict[str, dict[str, None]] = {}
-    for finding in findings:
-        messages.setdefault(finding.code, {})[finding.message] = None
+    for warning in warnings:
+        messages.setdefault(warning.code, {})[warning.message] = None
     echoes = {echo for code in messages for echo in _ECHOES.get(code, ())}
     codes = sorted((c for c in messages if c not in echoes), key=lambda c: _ORDER.index(c if c in _ORDER else ""))
-    return tuple(Finding(code, " ".join(messages[code])) for code in codes)
+    return tuple(Diagnostic(code, " ".join(messages[code])) for code in codes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..formulas.records import Variable
-from ..messages import Finding, InputError, command, listing, quoted
+from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
 from . import units
@@ -32,7 +32,7 @@ class Reading:
     faults: list[tuple[Array, Callable[[int], str]]] = field(default_factory=list)  # rows, and what is wrong with one
     codes: dict[float, Array] = field(default_factory=dict)  # the rows that hold each
     note: str = ""
-    doubts: list[Finding] = field(default_factory=list)
+    doubts: list[Diagnostic] = field(default_factory=list)
     clock: tuple[bool, float, float] | None = None  # for times: whether dated, the first row's, and the unit; in s
 
 
@@ -187,7 +187,7 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
                 f"{table.name}: {quoted(column.header)} is taken as the time of day, and counts from {first}. If these "
                 f"are durations, add {command('--col', f'{name}={column.name} [elapsed]')}."
             )
-            reading.doubts.append(Finding("time_of_day", message))
+            reading.doubts.append(Diagnostic("time_of_day", message))
 
     def problem(row: int) -> str:
         return f"{quoted(column.cells[row])} is no time like the others. {_remedy(table, row)}"

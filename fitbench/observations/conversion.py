@@ -9,7 +9,7 @@ import numpy as np
 
 from ..formulas.expression import Node
 from ..formulas.records import Variable
-from ..messages import Finding, InputError, command, listing, quoted
+from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading import names, numbers
 from ..reading.table import Column, Table
 from . import units
@@ -20,7 +20,7 @@ class Conversion:
     unit: str | None  # None: the variable's own is assumed
     factor: float = 1.0
     operands: Mapping[str, float] = field(default_factory=dict)  # factors on an expression's columns
-    doubts: tuple[Finding, ...] = ()
+    doubts: tuple[Diagnostic, ...] = ()
 
     def note(self, variable: Variable) -> str:
         if self.operands:
@@ -103,7 +103,7 @@ def of_column(table: Table, column: Column, variable: Variable, unit: str | None
         f"{place}: the numbers are used as they stand, without the header's factor of 10^{power}, and the constants "
         f"follow suit. To multiply by it, add {example}."
     )
-    return replace(change, doubts=(Finding("header_factor", message),))
+    return replace(change, doubts=(Diagnostic("header_factor", message),))
 
 
 def of_expression(
@@ -124,7 +124,7 @@ def of_expression(
             f"Say what unit its result has: {command('--col', f'{variable.name}={text} [UNIT]')}."
         )
     doubts = tuple(
-        Finding(
+        Diagnostic(
             "mixed_units",
             f"--col {variable.name} takes columns in {one} and in {other} as plain numbers: make sure that the "
             "expression converts them.",

@@ -9,16 +9,16 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.document import amended
 from ..formulas.records import Formula
-from ..messages import Finding, InputError, listing, quoted, suggestion
+from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..reading import numbers
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
 from . import matching, mistakes, selection, sigmas, switches
 from .quantities import Quantities, Quantity
-from .records import LABORATORY, SOURCE, Observations, Selection, Understanding, join, places
-from .sieve import Sieve
+from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places
+from .row_filter import RowFilter
 
-__all__ = ["LABORATORY", "SOURCE", "Observations", "Selection", "Understanding", "gather", "join", "places"]
+__all__ = ["LABORATORY", "SOURCE", "Observations", "ReadSummary", "Selection", "gather", "join", "places"]
 
 
 def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, response: bool = True) -> Observations:
@@ -29,7 +29,7 @@ def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, resp
     parts = [_from_table(formula, table, wanted, response, len(tables) == 1) for table in tables]
     joined = join(parts)
     if not len(joined):
-        reasons = listing(reason for table in joined.tables for reason in table.left_out)
+        reasons = listing(reason for table in joined.tables for reason in table.excluded)
         raise InputError(f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more.")
     return joined
 
@@ -99,73 +99,73 @@ def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict
 
 def _from_table(formula: Formula, table: Table, wanted: Selection, response: bool, alone: bool) -> Observations:
     quantities = Quantities(table, formula.variables, wanted.col)
-    sieve = Sieve(quantities)
+    row_filter = RowFilter(quantities)
     if wanted.where:
         chosen = selection.select(quantities, wanted.where, alone=alone)
-        sieve.refuse_faults()
-        sieve.leave_out(~chosen, "outside --where")
+        row_filter.refuse_faults()
+        row_filter.exclude(~chosen, "outside --where")
     if response and not wanted.keep_rejected and (rejected := matching.find(table, "rejected")):
-        sieve.leave_out(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
+        row_filter.exclude(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
     inputs = [name for name in formula.inputs if name != formula.by]
     values = {name: quantities.get(name).values for name in ([*inputs, formula.response] if response else inputs)}
     labels = _labels(formula, quantities, wanted)
     shifts = sigmas.shifts(quantities, wanted.sigma, formula.response, inputs)
     systematic = sigmas.shifts(quantities, wanted.systematic, formula.response, inputs, common=True)
-    sieve.refuse_faults()
+    row_filter.refuse_faults()
     for reason, rows in quantities.gaps.items():
-        sieve.leave_out(rows, reason, "missing_values")
+        row_filter.exclude(rows, reason, "missing_values")
     for name, array in values.items():
-        sieve.leave_out(np.isnan(array), f"without {name}", "missing_values")
+        row_filter.exclude(np.isnan(array), f"without {name}", "missing_values")
     for name, moved in (*shifts.items(), *systematic.items()):
         total = sum(moved.values(), np.zeros(len(table.lines)))
-        sieve.leave_out(np.isnan(total), f"without a sigma for {name}", "missing_values")
+        row_filter.exclude(np.isnan(total), f"without a sigma for {name}", "missing_values")
     for name in set(labels).intersection((formula.by, wanted.by, *wanted.piece_columns)):
-        sieve.leave_out(labels[name] == "", f"without {name}", "missing_values")
-    sieve.account_for_lines(wanted.where)
+        row_filter.exclude(labels[name] == "", f"without {name}", "missing_values")
+    row_filter.account_for_lines(wanted.where)
 
-    keep, findings = sieve.keep, sieve.findings
+    keep, warnings = row_filter.keep, row_filter.warnings
     context = _optional(formula, formula.context, quantities, keep)
     readings = _optional(formula, formula.conditions if response else (), quantities, keep)
-    understanding = _understanding(sieve, [*quantities.found.values(), *context.values()], labels)
+    summary = _read_summary(row_filter, [*quantities.found.values(), *context.values()], labels)
     if keep.any() and not table.bundled:
-        findings += quantities.findings
-        findings += _unused_values(table, understanding, wanted)
-        findings += sieve.at_limits()
+        warnings += quantities.warnings
+        warnings += _unused_values(table, summary, wanted)
+        warnings += row_filter.at_limits()
         if response:
-            findings += switches.settle(formula, table, values, keep)
+            warnings += switches.settle(formula, table, values, keep)
         settled = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
-        findings += mistakes.look_for(formula, table, quantities.found | context | settled, keep, response)
+        warnings += mistakes.look_for(formula, table, quantities.found | context | settled, keep, response)
     values |= {name: quantity.values for name, quantity in context.items()}
     rig = {name: quantity.values for name, quantity in readings.items()}
-    data = Observations(values, labels, table.lines, shifts, (understanding,), tuple(findings), systematic, rig)
+    data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig)
     return data if keep.all() else data.take(keep)
 
 
-def _understanding(sieve: Sieve, read: Sequence[Quantity], labels: Mapping[str, Array]) -> Understanding:
-    table = sieve.table
+def _read_summary(row_filter: RowFilter, read: Sequence[Quantity], labels: Mapping[str, Array]) -> ReadSummary:
+    table = row_filter.table
     used = {column.header for quantity in read for column in quantity.columns}
     used |= {column.header for name in labels if (column := matching.named(table, name))}
     commas = any(column.seen & numbers.COMMA and column.is_numeric for column in table.columns)
-    return Understanding(
+    return ReadSummary(
         table.name,
         table.sha256,
         (*table.layout, "decimal commas") if commas else table.layout,
-        {name: quantity.how for name, quantity in sieve.quantities.found.items()},
+        {name: quantity.how for name, quantity in row_filter.quantities.found.items()},
         tuple(header for header in table.headers() if header not in used),
-        int(np.count_nonzero(sieve.keep)),
-        tuple(sieve.left_out),
+        int(np.count_nonzero(row_filter.keep)),
+        tuple(row_filter.excluded),
         table.bundled,
         table.line_word,
         table.series is not None,
     )
 
 
-def _unused_values(table: Table, understanding: Understanding, wanted: Selection) -> list[Finding]:
+def _unused_values(table: Table, summary: ReadSummary, wanted: Selection) -> list[Diagnostic]:
     """In a file a spare column is normal; a spare --per-file is a typo."""
     spoken_of = f"{wanted.where} {wanted.sigma} {wanted.systematic}"
-    given = [c for c in table.columns if not c.position and c.header in understanding.unused]
+    given = [c for c in table.columns if not c.position and c.header in summary.unused]
     return [
-        Finding("unused_input", f"--per-file {column.name} played no part: check its spelling.")
+        Diagnostic("unused_input", f"--per-file {column.name} played no part: check its spelling.")
         for column in given
         if column.name not in spoken_of
     ]

@@ -8,19 +8,19 @@ from typing import Any
 from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.records import Formula
-from ..messages import Finding, InputError, listing, quoted
+from ..messages import Diagnostic, InputError, listing, quoted
 from ..reading import times
 from ..reading.names import is_doubtful, split_unit
 from ..reading.table import Table
 from . import matching
 
 
-def _slips(formula: Formula) -> Iterator[Finding]:
+def _slips(formula: Formula) -> Iterator[Diagnostic]:
     for name in formula.inputs:
         (header,) = formula.variables[name].aliases or (name,)
         if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
             message = f"{name} is taken as the column {quoted(header)}: if it is a constant, add --start {name}=1."
-            yield Finding("constant_or_column", message)
+            yield Diagnostic("constant_or_column", message)
     for node in formula.expression.walk():
         if node.op in ("sin", "cos", "tan", "cot") and not any(
             part.op == "radians" or part.text == "pi" for part in node.walk()
@@ -29,7 +29,7 @@ def _slips(formula: Formula) -> Iterator[Finding]:
                 if (formula.variables[name].unit or "").lower().startswith(("°", "deg")) and set(node.names()) <= set(
                     formula.inputs
                 ):
-                    yield Finding(
+                    yield Diagnostic(
                         "radians", f"{node.op} takes radians, but {name} is in degrees: write {node.op}d instead."
                     )
 
@@ -57,7 +57,7 @@ def _given_unit(table: Table, mapping: str) -> str | None:
 
 def formula_for(
     equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
-) -> tuple[Formula, list[Finding]]:
+) -> tuple[Formula, list[Diagnostic]]:
     """`constants` are names that the user's options treat as such, whatever the headers say."""
     equation = matching.backticked(equation, table)
     left, right = lookup.inline_names(equation)
@@ -85,15 +85,15 @@ def formula_for(
         if column and name == lookup.inline_unknown(equation):
             keys = _root_range(table.numbers(column))
     formula = lookup.inline(equation, inputs, **keys)
-    findings = list(_slips(formula))
+    warnings = list(_slips(formula))
     for name in formula.constants:
         close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)
         if close and name not in constants and len(name) > 2:
             message = f"{name} is no column, so it is fitted as a constant: did you mean {quoted(close[0])}?"
-            findings.append(Finding("constant_or_column", message))
+            warnings.append(Diagnostic("constant_or_column", message))
     if not formula.inputs and len(formula.constants) > 1:
         raise InputError(
             f"None of {listing(formula.constants)} is a column of {table.name}, which has "
             f"{listing(map(quoted, table.headers()))}. Name the input with --col NAME=HEADER."
         )
-    return formula, findings
+    return formula, warnings

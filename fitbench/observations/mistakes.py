@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Range
-from ..messages import Finding, command, listing
+from ..messages import Diagnostic, command, listing
 from ..reading.table import Table
 from .quantities import Quantity
 
@@ -25,7 +25,7 @@ def _as_built(tested: Range) -> Range:
 
 def look_for(
     formula: Formula, table: Table, found: Mapping[str, Quantity], keep: Array, response: bool
-) -> Iterator[Finding]:
+) -> Iterator[Diagnostic]:
     chosen = slice(None) if keep.all() else keep
     values = {name: quantity.values[chosen] for name, quantity in found.items()}
 
@@ -49,13 +49,13 @@ def look_for(
             continue
         variable, largest = formula.variables[name], max(array.max(), -array.min())
         if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
-            yield Finding(
+            yield Diagnostic(
                 "radians",
                 f"{name} is read in degrees but never exceeds {largest:.3g} in {table.name}: if these are radians, "
                 f"add {remap(name, '{} [rad]')}.",
             )
         elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
-            yield Finding(
+            yield Diagnostic(
                 "percent",
                 f"{name} is a ratio but reaches {largest:.3g} in {table.name}: if it is in per cent, "
                 f"add {remap(name, '{} [%]')}.",
@@ -64,7 +64,7 @@ def look_for(
         slack = formula.variables[name].slack or 1e-9
         if name in values and (other := np.abs(values[name] - assumed) > slack).any():
             general = listing(formula.general)
-            yield Finding(
+            yield Diagnostic(
                 "wrong_flow",
                 f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
                 f'add --where "abs({name} - ({assumed:g})) <= {slack}"' + (f", or use {general}." if general else "."),
@@ -73,7 +73,7 @@ def look_for(
         if (outside := condition.excludes(values)).any():
             where = f"on {rows(outside)}" if table.line_word else "here"
             remedy = "leave them out with --where, or use another formula" if response else "use another formula"
-            yield Finding(
+            yield Diagnostic(
                 "not_valid",
                 f"{formula.name} is valid only for {condition.words}, and that is not so {where}: {remedy}.",
             )
@@ -88,7 +88,7 @@ def look_for(
                 where = f"on {rows(outside)}, as far as {listing(reached)}"
             else:
                 where = "at " + listing((f"{value:g}" for value in np.unique(values[name][outside])), 4)
-            yield Finding(
+            yield Diagnostic(
                 "outside_tested_range",
                 f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",
             )
@@ -96,7 +96,7 @@ def look_for(
         sample = {name: array[:: 1 + len(array) // _SAMPLE] for name, array in values.items()}
         measured, published = sample[formula.response], formula.evaluate(sample)
         if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
-            yield Finding(
+            yield Diagnostic(
                 "wrong_sign",
                 f"{formula.response} in {table.name} has the opposite sign to the published formula, which counts "
                 "a loss along the flow as negative where handbooks print a positive K: if these are K, "

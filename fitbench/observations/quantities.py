@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
-from ..messages import Finding, InputError, command, listing, quoted, suggestion
+from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
 from . import cells, conversion, matching, units
@@ -45,7 +45,7 @@ class Quantities:
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
         self.found: dict[str, Quantity] = {}
         self.faults: list[Fault] = []
-        self.findings: list[Finding] = []
+        self.warnings: list[Diagnostic] = []
         self.gaps: dict[str, Array] = {}  # rows to leave out, by the reason
         self.at_limit: dict[str, Array] = {}  # by variable, the rows that were just past it
         self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
@@ -172,7 +172,7 @@ class Quantities:
         if column.holds_times and times.is_format(unit):
             unit = None
         change = conversion.of_column(self.table, column, variable, unit, remedy)
-        self.findings += [*reading.doubts, *change.doubts]
+        self.warnings += [*reading.doubts, *change.doubts]
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
         offset = units.offset(change.unit, variable)
@@ -221,7 +221,7 @@ class Quantities:
         how = f"= {body}{change.note(variable)}"
         quantity = Quantity(values, how, tuple(columns.values()), change.factor, bool(unit))
         self._check_defined(variable.name, quantity, list(parts.values()))
-        self.findings += change.doubts
+        self.warnings += change.doubts
         return quantity
 
     def require(self, name: str, option: str) -> Column:

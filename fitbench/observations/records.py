@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..messages import Finding, listing
+from ..messages import Diagnostic, listing
 from ..reading.reshaping import SERIES
 
 SOURCE = "source"
@@ -33,7 +33,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Understanding:
+class ReadSummary:
     """How one table was read."""
 
     name: str
@@ -42,7 +42,7 @@ class Understanding:
     variables: Mapping[str, str]
     unused: tuple[str, ...]
     used: int
-    left_out: tuple[str, ...]
+    excluded: tuple[str, ...]
     bundled: bool
     line_word: str
     stacked: bool = False  # so that a line holds several rows
@@ -54,8 +54,8 @@ class Observations:
     labels: Mapping[str, Array]
     lines: Array
     shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.shifts
-    tables: tuple[Understanding, ...]
-    findings: tuple[Finding, ...]
+    tables: tuple[ReadSummary, ...]
+    warnings: tuple[Diagnostic, ...]
     systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
     readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
 
@@ -125,7 +125,7 @@ def join(parts: Sequence[Observations]) -> Observations:
         np.concatenate([part.lines for part in parts]),
         padded([part.shifts for part in parts]),
         tuple(table for part in parts for table in part.tables),
-        tuple(finding for part in parts for finding in part.findings),
+        tuple(warning for part in parts for warning in part.warnings),
         padded([part.systematic for part in parts]),
         shared([part.readings for part in parts]),
     )

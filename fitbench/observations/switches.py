@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.expression import Node
 from ..formulas.records import Formula
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..reading.table import Table
 
 
@@ -31,9 +31,9 @@ def _switches(formula: Formula) -> list[tuple[str, float]]:
     return sorted(found)
 
 
-def settle(formula: Formula, table: Table, values: dict[str, Array], keep: Array) -> list[Finding]:
+def settle(formula: Formula, table: Table, values: dict[str, Array], keep: Array) -> list[Diagnostic]:
     """Put such values on the switch, in `values`. A variable's `slack` says how much a hair is."""
-    findings = []
+    warnings = []
     for name, point in _switches(formula):
         if name not in values or not (slack := formula.variables[name].slack):
             continue
@@ -46,5 +46,5 @@ def settle(formula: Formula, table: Table, values: dict[str, Array], keep: Array
                     f"{table.name}: {name} is just past {point:g}, where the formula changes, on {table.rows(hairs)}. "
                     f"No row lies further on that side, so it is taken as {point:g}."
                 )
-                findings.append(Finding("at_limit", message))
-    return findings
+                warnings.append(Diagnostic("at_limit", message))
+    return warnings

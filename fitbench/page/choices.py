@@ -13,10 +13,10 @@ from ..api.outlines import Outline
 from ..api.previews import Preview, Upload
 from ..messages import InputError, suggestion
 from . import exclusions, refusals
+from .cache import Cache
 from .exclusions import Exclusion
 from .form import FITTING, READING, Form
 from .refusals import TYPED, Refusal, beside
-from .shelf import Shelf
 
 # Entries of the menus that are no column, table or formula.
 UPLOAD, CONSTANT = "(upload)", "(constant)"
@@ -48,8 +48,8 @@ class Choices:
     refusal: Refusal | None = None
 
     @property
-    def left_out(self) -> list[Exclusion]:
-        return [Exclusion.of(each) for each in self.form.all("out")]
+    def excluded(self) -> list[Exclusion]:
+        return [Exclusion.from_field(each) for each in self.form.all("out")]
 
     @property
     def own_formula(self) -> bool:
@@ -82,7 +82,7 @@ def warm_up() -> None:
     fitbench.preview("gardel1962_fig24").outline("throttle")
 
 
-def of(form: Form, uploads: Shelf[Upload]) -> Choices:
+def from_form(form: Form, uploads: Cache[Upload]) -> Choices:
     """A fault in the formula does not keep the table from being shown."""
     choices = Choices(form, uploads.get(form["upload"]))
     for step in (_name_formula, _read, _outline):
@@ -160,7 +160,7 @@ def _outline(choices: Choices) -> None:
     choices.options |= columns
     choices.options |= _constants(choices, choices.outline, columns.get("start", {}))
     choices.options |= choices.form.options(FITTING)
-    if where := exclusions.where(choices.options.get("where"), choices.left_out):
+    if where := exclusions.where(choices.options.get("where"), choices.excluded):
         choices.options["where"] = where
     if choices.preview.tables and (message := _objection(choices, choices.options)):
         refusal = choices.placed(message, "run")

@@ -18,7 +18,7 @@ class Exclusion:
         return f"{self.test}\t{self.label}"
 
     @classmethod
-    def of(cls, field: str) -> "Exclusion":
+    def from_field(cls, field: str) -> "Exclusion":
         test, _, label = field.partition("\t")
         return cls(test, label or test)
 
@@ -57,10 +57,10 @@ def of_row(line: int, word: str, within: Mapping[str, str]) -> Exclusion:
     return Exclusion(without([line], within), " ".join([*within.values(), word, str(line)]))
 
 
-def where(own: str | None, left_out: Sequence[Exclusion]) -> str | None:
+def where(own: str | None, excluded: Sequence[Exclusion]) -> str | None:
     """One test for the user's own and all the exclusions."""
-    lines = [int(match[1]) for each in left_out if (match := _ONE_LINE.fullmatch(each.test))]
-    tests = [each.test for each in left_out if not _ONE_LINE.fullmatch(each.test)]
+    lines = [int(match[1]) for each in excluded if (match := _ONE_LINE.fullmatch(each.test))]
+    tests = [each.test for each in excluded if not _ONE_LINE.fullmatch(each.test)]
     if lines:
         tests.append(without(lines, {}))
     if own:

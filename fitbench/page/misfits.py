@@ -41,7 +41,7 @@ def _plain(value: Any) -> str:
     return "" if pd.isna(value) else f"{value:.4g}"
 
 
-def of(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> Misfits:
+def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> Misfits:
     assert choices.preview
     tables = {table.name: table for table in choices.preview.tables}
     keys = ["source"] if len(tables) > 1 else []

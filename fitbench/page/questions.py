@@ -62,7 +62,7 @@ def placeholder(variable: Mapping[str, Any]) -> str:
     return f"{low:.3g} to {high:.3g}" if low < high else ""  # NaN where there is no range
 
 
-def of(form: Form, published: str | None, fitted: Done | None) -> Question:
+def from_form(form: Form, published: str | None, fitted: Done | None) -> Question:
     """`published` is a catalogue formula."""
     bases = [basis for basis, there in (("refit", fitted), ("published", published)) if there]
     question = Question(bases, fitted.advice if fitted else "")

@@ -16,10 +16,10 @@ from starlette.types import ASGIApp
 from .. import limits
 from ..api.previews import Upload
 from . import choices, guard, view
+from .cache import Cache
 from .form import Form
 from .refusals import Refusal
 from .runs import Run
-from .shelf import Shelf
 
 _FORM_BYTES = 2**20
 _MOST_RUNS = 12
@@ -61,14 +61,14 @@ def _attachment(name: str, content: bytes) -> Response:
 
 class Workbench:
     def __init__(self) -> None:
-        self.uploads: Shelf[Upload] = Shelf(limits.FILE_BYTES, lambda each: max(len(each.content), _LEAST_UPLOAD))
-        self.runs: Shelf[Run] = Shelf(_MOST_RUNS)
+        self.uploads: Cache[Upload] = Cache(limits.FILE_BYTES, lambda each: max(len(each.content), _LEAST_UPLOAD))
+        self.runs: Cache[Run] = Cache(_MOST_RUNS)
         self._reading = threading.Lock()  # quick changes in the form must not each read a long file at once
         choices.warm_up()
 
     def _choices(self, form: Form) -> choices.Choices:
         with self._reading:
-            return choices.of(form, self.uploads)
+            return choices.from_form(form, self.uploads)
 
     def _shown(self, template: str, form: Form) -> Response:
         return HTMLResponse(view.render(template, self._choices(form), self.runs))

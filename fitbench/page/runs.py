@@ -90,4 +90,4 @@ class Run:
         record = fit.to_dict()
         files = {"report.html": result.to_html(), "fit.json": strict_json.dumps(record), **files}
         advice = fit.finding[0] if record["published"]["rms"] is not None else ""
-        return Done(result, files, misfits.of(fit.residuals, record["pieces"], choices), advice)
+        return Done(result, files, misfits.largest_residuals(fit.residuals, record["pieces"], choices), advice)

@@ -15,12 +15,12 @@ from ..messages import InputError, count
 from ..render.words import text
 from . import choices as chosen
 from . import exclusions, questions, refusals
+from .cache import Cache
 from .choices import Call, Choices
 from .exclusions import Exclusion
 from .form import OPTIONS
 from .refusals import Refusal
 from .runs import Run
-from .shelf import Shelf
 
 TOO_LARGE = f"The file is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin it."
 _MOST_ROWS, _MOST_CELLS = 200, 6000  # of a table, at a time
@@ -44,7 +44,7 @@ class Excerpt:
 
 def _excerpts(choices: Choices) -> Iterator[Excerpt]:
     tables, typed = choices.preview.tables if choices.preview else (), choices.form["first"]
-    where = exclusions.where(choices.form["where"], choices.left_out)
+    where = exclusions.where(choices.form["where"], choices.excluded)
     for index, table in enumerate(tables):
         step = max(10, min(_MOST_ROWS, _MOST_CELLS // len(table.columns)))
         first = int(typed) if typed.isdecimal() and len(typed) < 10 and int(typed) < len(table.lines) else 0
@@ -112,7 +112,7 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
-def _state(choices: Choices, runs: Shelf[Run]) -> dict[str, Any]:
+def _state(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
     """The field `tried` has the last run, or `refused` if none could start; `run` has the last that gave a result."""
     form, refusal = choices.form, choices.refusal
     call: Call | None = None
@@ -139,10 +139,10 @@ def _state(choices: Choices, runs: Shelf[Run]) -> dict[str, Any]:
         "columns": excerpts[0].table.columns if excerpts else (),
         "unread": _unread(choices),
         "readers": _readers(choices),
-        "left_out": {each.field for each in choices.left_out},
+        "excluded": {each.field for each in choices.excluded},
         "run": run if done else None,
         "stale": run is not None and run.call != call,
-        "question": questions.of(form, published, done if same_formula else None),
+        "question": questions.from_form(form, published, done if same_formula else None),
     }
 
 
@@ -152,5 +152,5 @@ def _remedy(refusal: Refusal | None, excerpts: Sequence[Excerpt]) -> Exclusion |
     return None
 
 
-def render(template: str, choices: Choices, runs: Shelf[Run]) -> str:
+def render(template: str, choices: Choices, runs: Cache[Run]) -> str:
     return _templates().get_template(template).render(_state(choices, runs))

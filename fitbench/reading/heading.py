@@ -1,4 +1,4 @@
-"""Finding a table's heading among a file's first rows: its names, its units and any further lines."""
+"""Diagnostic a table's heading among a file's first rows: its names, its units and any further lines."""
 
 import re
 from collections import Counter

@@ -22,7 +22,7 @@ class Hints:
     per_file: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, **given: Any) -> "Hints":
+    def from_keywords(cls, **given: Any) -> "Hints":
         """From the keyword arguments of the public functions."""
         readers = {"lines": _span, "stack": _lists, "per_file": _lists}
         given = {name: value for name, value in given.items() if value is not None}

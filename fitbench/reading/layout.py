@@ -84,7 +84,7 @@ def _phrases(heading: Heading, word: str) -> Iterator[str]:
 
 def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     if not heading.header or i >= heading.width:
-        return Column.of(f"#{i + 1}" if i < heading.width else "", i + 1, cells)
+        return Column.from_cells(f"#{i + 1}" if i < heading.width else "", i + 1, cells)
     texts = [row.text(i) for row in heading.lines if headings.is_word(row.text(i)) or row is heading.header]
     texts = [text for text in texts if text]
     header = heading.header.text(i) or next(reversed(texts), "")
@@ -106,7 +106,7 @@ def _column(heading: Heading, i: int, cells: Cells, place: str) -> Column:
     if not (unit or own_unit or heading.units):  # a line under the header may have a few units among other words
         lower = next((row.text(i) for row in heading.lines if row.line > heading.header.line), "")
         unit = lower if names.looks_like_unit(lower) and not lower.istitle() else ""
-    column = Column.of(header, i + 1, cells, unit)
+    column = Column.from_cells(header, i + 1, cells, unit)
     parts = [names.split_unit(text)[0] for text in texts]
     spellings = [*parts, " ".join(parts), f"{names.split_unit(group)[0]} {column.name}".strip()]
     spellings.append(_TIME_ZONE.sub("", column.name))

@@ -98,7 +98,7 @@ class Cells(NamedTuple):
     flags: Array
 
     @classmethod
-    def of(cls, written: Array) -> "Cells":
+    def parse(cls, written: Array) -> "Cells":
         if written.dtype == object:
             codes, distinct = pd.factorize(written, use_na_sentinel=False)
             read = np.fromiter(map(read_cell, distinct), dtype=[("value", float), ("flags", np.int16)])
@@ -115,11 +115,11 @@ class Cells(NamedTuple):
         """From stretches of text and stretches of floats."""
         texts = [part for part in parts if part.dtype == object]
         if len(texts) in (0, len(parts)):
-            return cls.of(np.concatenate(parts))
-        read = cls.of(np.concatenate(texts))
+            return cls.parse(np.concatenate(parts))
+        read = cls.parse(np.concatenate(texts))
         starts = np.cumsum([0, *map(len, parts)])
         rows = np.concatenate([np.arange(starts[i], starts[i + 1]) for i, p in enumerate(parts) if p.dtype == object])
-        whole = cls.of(np.concatenate([np.zeros(len(part)) if part.dtype == object else part for part in parts]))
+        whole = cls.parse(np.concatenate([np.zeros(len(part)) if part.dtype == object else part for part in parts]))
         whole.values[rows], whole.flags[rows] = read.values, read.flags
         if np.all((read.flags & ~MARKS == 0) | (read.flags & EMPTY != 0)):
             whole.written[rows] = read.values  # a million floats are slow as objects

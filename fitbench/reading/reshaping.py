@@ -53,7 +53,7 @@ def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
         )
     cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
     unit = None if header.endswith("]") else parts[0].unit
-    pooled = Column.of(header, parts[0].position, cells, unit)
+    pooled = Column.from_cells(header, parts[0].position, cells, unit)
     return replace(pooled, parts=tuple(parts), holds_times=all(part.holds_times for part in parts))
 
 
@@ -88,7 +88,7 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
             phrases.append(f"its column {quoted(column.header)} called {quoted(others[i].name)}")
     columns = [column.take(rows) for column in others] + pooled
     columns.sort(key=lambda column: column.position)
-    columns.append(Column.of(SERIES, 0, np.array(labels, dtype=object)[series]).with_unit_of_cells())
+    columns.append(Column.from_cells(SERIES, 0, np.array(labels, dtype=object)[series]).with_unit_of_cells())
     keep = ~_past_their_end(pooled, len(labels))
     return replace(
         table,
@@ -136,6 +136,6 @@ def _with_units(header: str, texts: Sequence[str]) -> list[str]:
 def _with_value(table: Table, header: str, text: str) -> Table:
     _refuse_namesake(table, table.columns, header, "--per-file")
     # The value was typed, so the file's decimal mark is not its own.
-    one = Column.of(header, 0, np.array([numbers.Formatted(text)], dtype=object)).with_unit_of_cells()
+    one = Column.from_cells(header, 0, np.array([numbers.Formatted(text)], dtype=object)).with_unit_of_cells()
     column = one.take(np.zeros(len(table.lines), int))
     return replace(table, columns=(*table.columns, column), layout=(*table.layout, f"{header} = {text} by --per-file"))

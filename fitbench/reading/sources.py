@@ -76,7 +76,7 @@ def from_values(values: Mapping[str, str], hints: Hints) -> Table:
     columns = []
     for position, (name, text) in enumerate(values.items(), 1):
         number, unit = numbers.split_value(text)
-        columns.append(Column.of(name, position, np.array([number], dtype=object), unit).with_unit_of_cells())
+        columns.append(Column.from_cells(name, position, np.array([number], dtype=object), unit).with_unit_of_cells())
     return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="", typed=values)
 
 
@@ -139,7 +139,7 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
     data = data.iloc[span.first - 1 : span.last]
     layout.check_size("The DataFrame", *data.shape)
     columns = tuple(
-        Column.of(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
+        Column.from_cells(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
         for i, header in enumerate(data.columns)
     )
     digest = hashlib.sha256()

@@ -29,9 +29,9 @@ class Column:
     holds_times: bool = False
 
     @classmethod
-    def of(cls, header: str, position: int, cells: Array | Cells, unit: str | None = None) -> "Column":
+    def from_cells(cls, header: str, position: int, cells: Array | Cells, unit: str | None = None) -> "Column":
         header = " ".join(header.split())
-        read = cells if isinstance(cells, Cells) else Cells.of(cells)
+        read = cells if isinstance(cells, Cells) else Cells.parse(cells)
         name, own_unit = names.split_unit(header)
         if not unit or (unit in "-–—" and own_unit and (header.endswith("]") or names.looks_like_unit(own_unit))):
             unit = own_unit

@@ -138,7 +138,7 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
     found = layout.find_heading(rows, name, span)
     others |= {row.line: layout.comment(row.opening) for row in rows[found.first :] if row.comment}
     body = [row for row in rows[found.first :] if not row.comment]
-    cells = [Cells.of(_as_floats(column)) for column in transposed(body, found.width)]
+    cells = [Cells.parse(_as_floats(column)) for column in transposed(body, found.width)]
     table = layout.build(name, found, cells, np.array([row.line for row in body]), others, "row")
     phrases = [f"sheet {quoted(title)}", *table.layout]
     if unread := [other for other in headings if other != title]:

@@ -21,7 +21,7 @@ def prediction(result: Prediction) -> dict[str, Any]:
             "rows": result.worded().to_dict("records"),
             "units": result.units,
             "notes": result.notes,
-            "warnings": [asdict(finding) for finding in result.findings],
+            "warnings": [asdict(warning) for warning in result.warnings],
         }
     )
 
@@ -41,7 +41,7 @@ def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
             "by_piece": result.by_piece,
             "efficiency": result.efficiency,
             "notes": list(notes),
-            "warnings": [asdict(finding) for finding in result.findings],
+            "warnings": [asdict(warning) for warning in result.warnings],
             "command": command,
         }
     )

@@ -52,8 +52,8 @@ def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
 
 def _against_published(analysis: Analysis) -> dict[str, Any]:
     published = analysis.published
-    left_out = asdict(published.left_out) if published and published.left_out else None
-    return {**_test(analysis.published_test), "better": published and published.better, "left_out": left_out}
+    cross_validation = asdict(published.cross_validation) if published and published.cross_validation else None
+    return {**_test(analysis.published_test), "better": published and published.better, "left_out": cross_validation}
 
 
 def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
@@ -95,9 +95,9 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         },
         "groups": _grouping(analysis.groups),
         "sources": _grouping(analysis.sources),
-        "warnings": [asdict(finding) for finding in analysis.findings],
+        "warnings": [asdict(warning) for warning in analysis.warnings],
         "data": [
-            {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.left_out}
+            {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.excluded}
             for t in analysis.tables
         ],
         "command": provenance.command,
@@ -121,7 +121,7 @@ def comparison(result: Comparison) -> dict[str, Any]:
             "duels": [{"better": d.better.name, "worse": d.worse.name, "p": d.p} for d in result.duels],
             "contenders": [asdict(contender) for contender in result.contenders],
             "tests": [{"inner": inner, "outer": outer, **_test(test)} for inner, outer, test in result.tests],
-            "warnings": [asdict(finding) for finding in result.findings],
+            "warnings": [asdict(warning) for warning in result.warnings],
         }
     )
 
@@ -165,7 +165,7 @@ def audit(result: Audit) -> dict[str, Any]:
                     "rms": analysis.misfit.rms,
                     "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
                     **_against_published(analysis),
-                    "warnings": [asdict(finding) for finding in analysis.findings],
+                    "warnings": [asdict(warning) for warning in analysis.warnings],
                 }
                 for analysis in fitted
             ],

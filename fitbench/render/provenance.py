@@ -32,7 +32,7 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
 
 
-def of(
+def record(
     verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = keywords.Fit
 ) -> Provenance:
     formula, names = _formula_word(spec), _data_words(data)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..fitting.problem import STATED, Problem
-from ..messages import Finding, count, listing
+from ..messages import Diagnostic, count, listing
 from . import pieces, scatter
 from .estimate import Estimate
 from .significance import Test, f_test
@@ -47,12 +47,12 @@ def words(fit: Estimate) -> list[str]:
         sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
         scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))
         found.append(f"a scale for each source ({scales})")
-    if common := errors.spread.common:
+    if common := errors.covariance.common:
         found.append(f"a systematic error in {listing(common)}")
     return found
 
 
-def findings(fit: Estimate) -> Iterator[Finding]:
+def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     yield from few_pieces(fit)
     if (test := goodness(fit)) and not sigmas_hold(test):
         ratio = np.sqrt(test.F)
@@ -62,52 +62,56 @@ def findings(fit: Estimate) -> Iterator[Finding]:
             advice = "the sigmas are too small or the formula is wrong, and the errors shown are too small"
         else:
             advice = "the sigmas, and so the errors shown, are probably too large"
-        yield Finding("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
+        yield Diagnostic("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
     if not fit.absolute:
         yield from _estimated_scatter(fit)
 
 
-def few_pieces(fit: Estimate) -> Iterator[Finding]:
+def few_pieces(fit: Estimate) -> Iterator[Diagnostic]:
     errors = fit.errors
     if not errors.pieces or not (names := fit.problem.names(errors.unconfirmed & fit.moving)) or not errors.known:
         return
     if errors.by_piece:
         own = "its error is" if len(names) == 1 else "their errors are"
-        yield Finding(
+        yield Diagnostic(
             "few_pieces",
             f"Only one test piece determines {listing(names)}, so {own} too small for any other piece: "
             "test a second piece like it.",
         )
     else:
         these = "this test piece" if errors.pieces.count == 1 else "these two test pieces"
-        yield Finding(
+        yield Diagnostic(
             "few_pieces",
             f"The constants, their errors and the bands describe {these} only: readings of one piece err together, "
             "and another piece will differ by far more. Test three pieces at the least, and better eight.",
         )
 
 
-def _estimated_scatter(fit: Estimate) -> Iterator[Finding]:
+def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
     problem = fit.problem
     if not fit.dof:
-        yield Finding(
+        yield Diagnostic(
             "no_errors",
             f"{count(problem.n, 'row')} for as many constants: the formula passes through every point, so no error "
             "can be estimated. Add rows, or state the errors with --sigma.",
         )
     elif fit.exact:
-        yield Finding("exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured.")
+        yield Diagnostic(
+            "exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured."
+        )
     elif fit.dof < 3:
         spare = count(fit.dof, "spare row")
-        yield Finding("few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked: add rows.")
+        yield Diagnostic(
+            "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked: add rows."
+        )
     small = [block.label for block, own in zip(problem.blocks, fit.own_scales, strict=True) if not own]
     if len(problem.blocks) > 1 and small:
-        yield Finding(
+        yield Diagnostic(
             "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
         )
     spans = [span for block, span in zip(problem.blocks, problem.spans, strict=True) if block.scatter == "relative"]
     if any(scatter.changes_sign(fit.fitted[span]) for span in spans):
-        yield Finding(
+        yield Diagnostic(
             "relative_near_zero",
             "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: use --scatter mixed.",
         )

@@ -13,7 +13,7 @@ _CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Shares:
+class ClusterLeverage:
     """How the information on the constants is shared among the test pieces.
 
     Q is an orthonormal basis of the weighted tangent plane, and `plane` takes its coordinates to the constants.
@@ -68,10 +68,10 @@ class Shares:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Covariance:
     scatter: Array  # L, with L Lᵀ the covariance that comes from the scatter
     dof: float  # of that part, where there are no shares to give each direction its own
-    shares: Shares | None = None
+    clusters: ClusterLeverage | None = None
     common: Mapping[str, Array] = field(default_factory=dict)  # how one sigma of each systematic error moves them
 
     @cached_property
@@ -79,12 +79,12 @@ class Spread:
         """L, with L Lᵀ the whole covariance."""
         return np.column_stack([self.scatter, *self.common.values()])
 
-    def of(self, gradients: Array) -> tuple[Array, Array]:
+    def propagate(self, gradients: Array) -> tuple[Array, Array]:
         """The standard error and the degrees of freedom of each column's combination of the constants."""
         scatter, total = (np.linalg.norm(root.T @ gradients, axis=0) for root in (self.scatter, self.root))
         dofs = np.full(len(total), float(self.dof))
-        if self.shares:
-            own = self.shares.dofs(self.shares.plane.T @ gradients)
+        if self.clusters:
+            own = self.clusters.dofs(self.clusters.plane.T @ gradients)
             dofs = np.where(np.isnan(own), dofs, own)
         return total, welch(dofs, scatter, total)
 

@@ -10,13 +10,13 @@ from ..arrays import Array
 from ..fitting import losses
 from ..messages import InputError
 from . import pieces
-from .covariance import Shares, Spread, welch
+from .covariance import ClusterLeverage, Covariance, welch
+from .errors_in_variables import Distances
+from .linear_model import LinearModel, wald
 from .pieces import Pieces
 from .power import Powers
 from .row_error import on_residual
 from .significance import Test, below, quantile
-from .tangent import Tangent, wald
-from .true_inputs import Distances
 from .weighted import Weighted
 
 _PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
@@ -33,7 +33,7 @@ class Errors:
 
     @cached_property
     def pieces(self) -> Pieces | None:
-        return pieces.of(self.fit.problem)
+        return pieces.find_pieces(self.fit.problem)
 
     @property
     def by_piece(self) -> bool:
@@ -75,20 +75,22 @@ class Errors:
         return found
 
     @cached_property
-    def tangent(self) -> Tangent:
+    def linear_model(self) -> LinearModel:
         fit, z = self.fit, losses.influence(self.fit.objective.loss, self.fit.weighted)
-        return Tangent(fit.basis, z, fit.variance, fit.scale_dof, self.pieces if self.by_piece else None, self._common)
+        return LinearModel(
+            fit.basis, z, fit.variance, fit.scale_dof, self.pieces if self.by_piece else None, self._common
+        )
 
     @cached_property
-    def spread(self) -> Spread:
+    def covariance(self) -> Covariance:
         fit = self.fit
         if self.by_squares:
-            found = Spread(fit.root * np.sqrt(fit.variance), fit.scale_dof)
+            found = Covariance(fit.root * np.sqrt(fit.variance), fit.scale_dof)
         else:
-            inner = self.tangent.spread
-            shares = inner.shares and Shares(fit.root, inner.shares.each)
-            found = Spread(
-                fit.root @ inner.scatter, inner.dof, shares, {n: fit.root @ u for n, u in inner.common.items()}
+            inner = self.linear_model.covariance
+            clusters = inner.clusters and ClusterLeverage(fit.root, inner.clusters.each)
+            found = Covariance(
+                fit.root @ inner.scatter, inner.dof, clusters, {n: fit.root @ u for n, u in inner.common.items()}
             )
         if not (powers := self._averaged):
             return found
@@ -98,7 +100,7 @@ class Errors:
 
     @cached_property
     def _each(self) -> tuple[Array, Array]:
-        stderr, dofs = self.spread.of(np.eye(len(self.fit.theta)))
+        stderr, dofs = self.covariance.propagate(np.eye(len(self.fit.theta)))
         usable = self.fit.moving & self.known
         return np.where(usable, stderr, np.nan), np.where(usable, dofs, np.nan)
 
@@ -112,25 +114,25 @@ class Errors:
 
     def budget(self, j: int) -> dict[str, float]:
         """The standard deviations whose squares add up to that of a constant's error."""
-        parts = {name: abs(float(shift[j])) for name, shift in self.spread.common.items()}
-        return {"scatter": float(np.linalg.norm(self.spread.scatter[j])), **parts}
+        parts = {name: abs(float(shift[j])) for name, shift in self.covariance.common.items()}
+        return {"scatter": float(np.linalg.norm(self.covariance.scatter[j])), **parts}
 
     @cached_property
     def unconfirmed(self) -> Array:
         """The constants that describe too few pieces to be set against a published value."""
         if self.pieces and not self.by_piece:
             return np.ones(len(self.fit.theta), bool)
-        shares = self.spread.shares
-        return shares.rests_on_one(self.fit.root.T) if shares else np.zeros(len(self.fit.theta), bool)
+        clusters = self.covariance.clusters
+        return clusters.rests_on_one(self.fit.root.T) if clusters else np.zeros(len(self.fit.theta), bool)
 
     def _mixture(self, j: int, powers: Powers) -> Callable[[float], float]:
         """The confidence that a constant lies below a value, averaged over the powers."""
         scatter = np.linalg.norm(powers.roots[:, j], axis=1)
-        total = np.hypot(scatter, np.linalg.norm([shift[j] for shift in self.spread.common.values()]))
+        total = np.hypot(scatter, np.linalg.norm([shift[j] for shift in self.covariance.common.values()]))
         dofs = welch(self.fit.scale_dof, scatter, total)
         return lambda value: float(powers.weights @ below((value - powers.theta[:, j]) / total, dofs))
 
-    def reaches(self, j: int, level: float) -> tuple[float, float]:
+    def half_widths(self, j: int, level: float) -> tuple[float, float]:
         """How far the linear interval of a constant runs down and up."""
         reach = float(quantile(level, self.dofs[j]) * self.stderr[j])
         if not (powers := self._averaged):
@@ -144,18 +146,18 @@ class Errors:
         )
         return max(-low, 0.05) * reach, max(high, 0.05) * reach
 
-    def rises(self, j: int, level: float) -> tuple[float, float]:
+    def profile_targets(self, j: int, level: float) -> tuple[float, float]:
         """The roots of F at which its profile ends: where a straight profile would give the linear interval."""
         if self.fit.pinned[j]:
             return (float(quantile(level, self._pinned_dof) * self._inflation),) * 2
-        down, up = self.reaches(j, level)
-        return down / self.fit.stderr[j], up / self.fit.stderr[j]
+        down, up = self.half_widths(j, level)
+        return down / self.fit.naive_stderr[j], up / self.fit.naive_stderr[j]
 
     def p_value(self, j: int, rise: float) -> float:
         """Two-sided, of a value at which the constant's profile has this root of F, negative below the best."""
         if self.fit.pinned[j]:
             return float(2 * below(-abs(rise) / self._inflation, self._pinned_dof))
-        distance = rise * self.fit.stderr[j]
+        distance = rise * self.fit.naive_stderr[j]
         if powers := self._averaged:
             share = self._mixture(j, powers)(self.fit.theta[j] + distance)
             return 2 * min(share, 1 - share)
@@ -169,18 +171,23 @@ class Errors:
     @property
     def _inflation(self) -> float:
         most = np.sqrt(self.fit.problem.n / self.pieces.count) if self.pieces and self.by_piece else 1.0
-        ratios = (self.stderr / self.fit.stderr)[self.fit.moving]
+        ratios = (self.stderr / self.fit.naive_stderr)[self.fit.moving]
         return float(max(ratios.max(), 1)) if ratios.size and not self.by_squares else float(most)
 
     def without_each(self, j: int) -> tuple[Array, Array, float]:
         """By linear theory: a constant, its error and its degrees of freedom without each piece (or row) in turn."""
-        fit, tangent = self.fit, self.tangent
-        if tangent.pieces:
-            moves = tangent.pulls(tangent.residuals, tangent.shares.of_rest(np.reciprocal)) @ fit.root[j]
-            own = (tangent.pulls(tangent.residuals) @ fit.root[j]) ** 2
-            left = np.maximum(self.stderr[j] ** 2 - own, 0) * (tangent.pieces.count / (tangent.pieces.count - 1)) ** 2
+        fit, linear_model = self.fit, self.linear_model
+        if linear_model.pieces:
+            moves = (
+                linear_model.scores(linear_model.residuals, linear_model.clusters.of_rest(np.reciprocal)) @ fit.root[j]
+            )
+            own = (linear_model.scores(linear_model.residuals) @ fit.root[j]) ** 2
+            left = (
+                np.maximum(self.stderr[j] ** 2 - own, 0)
+                * (linear_model.pieces.count / (linear_model.pieces.count - 1)) ** 2
+            )
             return fit.theta[j] - moves, np.sqrt(left), max(self.dofs[j] - 1, 1)
-        spare, pull, z = np.maximum(1 - fit.leverage, 1e-12), fit.basis @ fit.root[j], tangent.residuals
+        spare, pull, z = np.maximum(1 - fit.leverage, 1e-12), fit.basis @ fit.root[j], linear_model.residuals
         shrunk = 1.0 if fit.absolute else np.maximum(fit.dof - z**2 / spare / fit.variance, 1e-300) / (fit.dof - 1)
         widened = shrunk * (1 + pull**2 / spare / (fit.root[j] @ fit.root[j]))
         return fit.theta[j] - pull * z / spare, self.stderr[j] * np.sqrt(widened), self.dofs[j] - 1
@@ -192,15 +199,15 @@ class Errors:
         fit = self.fit
         # A value for a held constant amounts to other values for those tied to it.
         gaps = np.where(chosen, values - fit.theta, 0)
-        gaps -= gaps[fit.held] @ fit.blind
+        gaps -= gaps[fit.held] @ fit.null_space
         chosen = chosen & fit.moving
         if self.by_piece:
             chosen &= ~self.unconfirmed
-        return wald(self.spread, np.eye(len(values))[:, chosen], gaps[chosen]) if self.known else None
+        return wald(self.covariance, np.eye(len(values))[:, chosen], gaps[chosen]) if self.known else None
 
     def test_groups(self, masks: list[Array], by_squares: Callable[[], Test | None]) -> Test | None:
         """Whether groups of rows could share the constants."""
         if self.by_squares:
             return by_squares()
         terms = np.vstack([self.fit.basis.T * mask for mask in masks[1:]])
-        return self.tangent.test_of(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]
+        return self.linear_model.test_of(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]

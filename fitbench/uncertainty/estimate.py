@@ -12,7 +12,7 @@ from ..fitting.model import Model
 from ..fitting.objective import Objective
 from ..fitting.problem import Problem
 from ..messages import FitError, InputError
-from . import left_out, pieces, power, reweighting, scatter, true_inputs
+from . import cross_validation, errors_in_variables, pieces, power, reweighting, scatter
 from .errors import Errors
 from .power import Powers
 from .weighted import Weighted
@@ -31,8 +31,8 @@ class Estimate(Weighted):
         return Errors(self, self.powers)
 
     @cached_property
-    def left_out(self) -> Array | None:
-        return left_out.residuals(self.errors)
+    def cv_residuals(self) -> Array | None:
+        return cross_validation.residuals(self.errors)
 
 
 def _with_errors(fit: Weighted, powers: Powers | None = None) -> Estimate:
@@ -56,7 +56,7 @@ def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
     scales = np.ones(len(problem.blocks))
     fit = reweighting.solved(objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None)
     if scatter.has_input_errors(problem):
-        fit = true_inputs.fitted(fit)
+        fit = errors_in_variables.fitted(fit)
     elif wants_power:
         fit, powers = power.estimated(fit)
     elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):

@@ -48,7 +48,7 @@ class Pieces:
         return sparse.csc_array((np.ones(rows), self.codes, np.arange(rows + 1)), (self.count, rows))
 
 
-def of(problem: Problem) -> Pieces | None:
+def find_pieces(problem: Problem) -> Pieces | None:
     """None where the rows count as independent."""
     problem = marked(problem)
     if not problem.pieces_by:

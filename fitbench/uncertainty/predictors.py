@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..fitting.problem import Block
-from ..messages import Finding
+from ..messages import Diagnostic
 from ..observations.sigmas import SHARE
 from . import scatter
 from .bands import Predictor
@@ -16,13 +16,17 @@ from .row_error import Noise
 _SHARES = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
 
 
-def of(fit: Estimate, doubts: Sequence[Finding] = ()) -> list[Predictor]:
+def from_fit(fit: Estimate, doubts: Sequence[Diagnostic] = ()) -> list[Predictor]:
     """One for each formula. Where sources are pooled, a new measurement scatters like the user's first."""
     problem, errors = fit.problem, fit.errors
-    spread = errors.spread if errors.known else None
-    if spread and spread.shares and not 0 < spread.shares.each.size <= _SHARES:
-        least = replace(spread, common={}).of(np.eye(len(fit.theta))[:, fit.moving])[1].min(initial=spread.dof)
-        spread = replace(spread, shares=None, dof=float(least))
+    covariance = errors.covariance if errors.known else None
+    if covariance and covariance.clusters and not 0 < covariance.clusters.each.size <= _SHARES:
+        least = (
+            replace(covariance, common={})
+            .propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
+            .min(initial=covariance.dof)
+        )
+        covariance = replace(covariance, clusters=None, dof=float(least))
     found = []
     for formula in problem.formulas:
         own = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
@@ -34,9 +38,11 @@ def of(fit: Estimate, doubts: Sequence[Finding] = ()) -> list[Predictor]:
             for name in formula.inputs
             if name != formula.by
         }
-        noise = _noise(fit, own[0]) if spread else None
+        noise = _noise(fit, own[0]) if covariance else None
         values, pinned = problem.at(fit.theta), problem.names(fit.pinned)
-        found.append(Predictor(formula, values, problem.free, spread, fit.blind, noise, ranges, pinned, doubts))
+        found.append(
+            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, pinned, doubts)
+        )
     return found
 
 
@@ -45,9 +51,9 @@ def _noise(fit: Estimate, index: int) -> Noise | None:
     if (rules := _rules(block)) is None:
         return None
     scale, pieces = np.sqrt(fit.variance), 0
-    if by := fit.errors.tangent.pieces:
+    if by := fit.errors.linear_model.pieces:
         # A new piece is missed as those left out were. Where that cannot be found, the fitted ones must do.
-        scale = np.sqrt(np.mean((fit.weighted if fit.left_out is None else fit.left_out)[span] ** 2))
+        scale = np.sqrt(np.mean((fit.weighted if fit.cv_residuals is None else fit.cv_residuals)[span] ** 2))
         pieces = max(len(np.unique(by.codes[span])), 2)
     return Noise(block.scatter, scatter.floor(block), float(scale * fit.scales[index]), rules, block.power, pieces)
 

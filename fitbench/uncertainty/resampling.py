@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import batch, losses
-from ..messages import Finding, InputError, listing
+from ..messages import Diagnostic, InputError, listing
 from .covariance import WHOLE
 from .estimate import Estimate
 
@@ -20,11 +20,11 @@ def resampled(fit: Estimate) -> Array:
     errors = fit.errors
     if not errors.by_piece:
         return fit.moving
-    dofs = replace(errors.spread, common={}).of(np.eye(len(fit.theta)))[1]
+    dofs = replace(errors.covariance, common={}).propagate(np.eye(len(fit.theta)))[1]
     return fit.moving & ~errors.unconfirmed & (dofs >= _LEAST_DOF)
 
 
-def doubts(fit: Estimate) -> list[Finding]:
+def doubts(fit: Estimate) -> list[Diagnostic]:
     """Refuse a bootstrap that has too little to draw from, and warn of one that has little."""
     if not fit.moving.any() or (not fit.absolute and (fit.dof < 3 or fit.exact)):
         raise InputError(
@@ -38,21 +38,25 @@ def doubts(fit: Estimate) -> list[Finding]:
         )
     if few := fit.problem.names(fit.moving & ~able):
         message = f"Too few test pieces bear on {listing(few)} for a bootstrap: quote the ordinary interval there."
-        return [Finding("bootstrap_few_rows", message)]
+        return [Diagnostic("bootstrap_few_rows", message)]
     if fit.absolute or fit.dof >= 10:
         return []
     message = f"With {fit.dof} spare rows there is little to resample: prefer the profile intervals."
-    return [Finding("bootstrap_few_rows", message)]
+    return [Diagnostic("bootstrap_few_rows", message)]
 
 
 def errors(fit: Estimate, count: int) -> Iterator[Array]:
     """Weighted errors (copies, n), some copies at a time."""
     problem = fit.problem
     rng = problem.options.rng("bootstrap")
-    tangent = None if fit.errors.by_squares else fit.errors.tangent
-    pieces = tangent.pieces if tangent else None
+    linear_model = None if fit.errors.by_squares else fit.errors.linear_model
+    pieces = linear_model.pieces if linear_model else None
     # A piece keeps its own residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
-    pools = [tangent.enlarged(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))] if tangent and pieces else _pools(fit)
+    pools = (
+        [linear_model.enlarged(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))]
+        if linear_model and pieces
+        else _pools(fit)
+    )
     for copies in map(len, batch.portions(count, problem.n)):
         if pieces:
             drawn = pools[0] * rng.choice(_WEBB, (copies, pieces.count))[:, pieces.codes]
@@ -61,7 +65,7 @@ def errors(fit: Estimate, count: int) -> Iterator[Array]:
         else:
             sizes = [len(block.data) for block in problem.blocks]
             drawn = np.hstack([rng.choice(pool, (copies, size)) for pool, size in zip(pools, sizes, strict=True)])
-        for shift in tangent.common.values() if tangent else ():
+        for shift in linear_model.common.values() if linear_model else ():
             drawn += rng.normal(size=(copies, 1)) * shift
         yield drawn
 
@@ -76,16 +80,16 @@ def _pools(fit: Estimate) -> list[Array]:
 
 def standard_errors(fit: Estimate, drawn: Array, inverse: Array, squares: Array) -> Array:
     """Of each copy's constants, from its errors, the diagonal of its inverse normal matrix and its sum of squares."""
-    loss, spread = fit.objective.loss, fit.errors.spread
+    loss, covariance = fit.objective.loss, fit.errors.covariance
     residuals = drawn
     if loss != "linear" or fit.errors.by_piece:
         residuals = drawn - drawn @ fit.basis @ fit.basis.T
     if fit.errors.by_piece:
-        pulls = fit.errors.tangent.pulls(losses.influence(loss, residuals))
-        variances = np.sum((pulls @ fit.root.T) ** 2, axis=1)
+        scores = fit.errors.linear_model.scores(losses.influence(loss, residuals))
+        variances = np.sum((scores @ fit.root.T) ** 2, axis=1)
     elif fit.absolute:
         variances = inverse
     else:
         size = squares / fit.dof if loss == "linear" else losses.factors(loss, residuals, fit.dof)[0]
         variances = size[:, None] * inverse
-    return np.sqrt(variances + sum(shift**2 for shift in spread.common.values()))
+    return np.sqrt(variances + sum(shift**2 for shift in covariance.common.values()))

@@ -37,12 +37,12 @@ class Test:
         return self.p < SIGNIFICANT
 
 
-def f_test(extra: float, df: int, yardstick: float, dof: float, floor: float = 0.0) -> Test | None:
+def f_test(extra: float, df: int, dispersion: float, dof: float, floor: float = 0.0) -> Test | None:
     """`extra` is how much the sum of squares rises when df constants are tied down."""
     from scipy import special
 
-    if df <= 0 or not dof > 0 or not np.isfinite(extra) or not np.isfinite(yardstick):
+    if df <= 0 or not dof > 0 or not np.isfinite(extra) or not np.isfinite(dispersion):
         return None
-    ratio = (extra if extra > floor else 0.0) / df / max(yardstick, floor / dof, 1e-300)
+    ratio = (extra if extra > floor else 0.0) / df / max(dispersion, floor / dof, 1e-300)
     p = special.chdtrc(df, ratio * df) if np.isinf(dof) else special.fdtrc(df, dof, ratio)
     return Test(float(ratio), df, dof, float(p))

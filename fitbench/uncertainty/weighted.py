@@ -58,10 +58,10 @@ class Weighted:
     @property
     def deviance(self) -> float:
         """-2 log likelihood, for independent normal errors."""
-        n, spread = self.problem.n, 2 * np.log(self.objective.sigma).sum()
+        n, log_sigmas = self.problem.n, 2 * np.log(self.objective.sigma).sum()
         if self.absolute:
-            return float(n * np.log(2 * np.pi) + spread + self.squares)
-        return float(n * np.log(2 * np.pi * max(self.squares, self.objective.floor, 1e-300) / n) + n + spread)
+            return float(n * np.log(2 * np.pi) + log_sigmas + self.squares)
+        return float(n * np.log(2 * np.pi * max(self.squares, self.objective.floor, 1e-300) / n) + n + log_sigmas)
 
     @property
     def scale_dof(self) -> float:
@@ -106,8 +106,8 @@ class Weighted:
             return (1.0, 1.0) if self.absolute else (np.nan, np.nan)
         if self.objective.loss == "linear":
             return self.squares / self.dof, self.squares / self.dof
-        variance, yardstick = losses.factors(self.objective.loss, self.weighted, self.dof)
-        return float(variance), float(yardstick)
+        variance, dispersion = losses.factors(self.objective.loss, self.weighted, self.dof)
+        return float(variance), float(dispersion)
 
     @property
     def variance(self) -> float:
@@ -115,7 +115,7 @@ class Weighted:
         return self._factors[0]
 
     @property
-    def yardstick(self) -> float:
+    def dispersion(self) -> float:
         """The rise in the sum of squares that makes one unit of F."""
         return self._factors[1]
 
@@ -127,7 +127,7 @@ class Weighted:
         return root
 
     @cached_property
-    def stderr(self) -> Array:
+    def naive_stderr(self) -> Array:
         """As if the rows were independent and the weights known: the unit of a profile. Report `errors.stderr`."""
         return np.where(self.moving, np.sqrt(self.variance) * np.linalg.norm(self.root, axis=1), np.nan)
 
@@ -142,8 +142,8 @@ class Weighted:
         return np.minimum(np.einsum("ij,ij->i", self.basis, self.basis), 1)
 
     @cached_property
-    def blind(self) -> Array:
-        return rank.blind_directions(self.jacobian, self.held)
+    def null_space(self) -> Array:
+        return rank.null_space(self.jacobian, self.held)
 
     def block_dofs(self) -> Array:
         return np.array([np.sum(1 - self.leverage[span]) for span in self.problem.spans])

@@ -22,7 +22,7 @@ def test_independent_rows_scatter_as_promised():
     rng = np.random.default_rng(0)
     plan = fitbench.plan("throttle", tests=8, sigma=0.01)
     fits = [
-        estimate(assemble("throttle", measured("throttle", plan.rows, rng, 0.01), Options.of(sigma=0.01)))
+        estimate(assemble("throttle", measured("throttle", plan.rows, rng, 0.01), Options.from_keywords(sigma=0.01)))
         for _ in range(100)
     ]
     assert fits[0].errors.stderr == pytest.approx(plan.constants["after"].to_numpy(), rel=0.1)

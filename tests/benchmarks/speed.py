@@ -148,7 +148,7 @@ def bootstrap():
     began = time.perf_counter()
     theirs = [bare_lmfit.MODEL.fit(dh, parameters, **inputs).best_values for dh in resamples]
     peer = time.perf_counter() - began
-    gap = np.max(np.abs(estimates - [[row[name] for name in fit.problem.free] for row in theirs]) / fit.stderr)
+    gap = np.max(np.abs(estimates - [[row[name] for name in fit.problem.free] for row in theirs]) / fit.naive_stderr)
     ratio = peer / median(seconds)
     yield at_most(f"2,000 bootstrap refits, in % of an lmfit loop ({peer:.1f} s): {ratio:.0f} times", 100 / ratio, 1.43)
     yield at_most("  largest gap between the estimates, in 0.001 standard errors", 1000 * gap, 10)

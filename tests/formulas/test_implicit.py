@@ -174,7 +174,7 @@ def test_an_implicit_formula_with_constants_for_each_level(write):
 
 def test_measurements_of_the_other_root_are_called_that():
     def found(equation, data):
-        return [finding.code for finding in other_root.findings(estimate(assemble(equation, data, Options())))]
+        return [warning.code for warning in other_root.diagnose(estimate(assemble(equation, data, Options())))]
 
     depth = np.r_[np.linspace(0.6, 1, 60), 0.3]  # the last is supercritical
     data = pd.DataFrame({"E": depth + 1.05 / 19.62 / depth**2, "y": depth})

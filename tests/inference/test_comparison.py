@@ -80,7 +80,7 @@ def test_compare_keeps_to_the_rows_where_all_are_valid():
     assert [c.rms for c in result.contenders] == pytest.approx(
         [c.rms for c in compared(["crane-run", "tee-run"], valid).contenders]
     )
-    message = next(finding.message for finding in result.findings if finding.code == "not_valid")
+    message = next(warning.message for warning in result.warnings if warning.code == "not_valid")
     assert "Left out 10 of 70 rows" in message and "sharp edges" in message and "a turn of" in message
     assert "10 more are left out" in comparison_words.notes(result)[-1]
     with pytest.raises(fitbench.InputError, match="No row suits all these formulas: crane-run is valid only for sharp"):
@@ -132,7 +132,7 @@ def test_the_true_formula_wins_on_enough_pieces_and_two_decide_nothing():
     assert "prefer crane-run" in comparison_words.preference(compared(formulas, tees(8, 0.005, name="crane-run")))
     two = compared(formulas, tees(2, 0.005))
     assert "2 test pieces cannot show" in comparison_words.preference(two)
-    assert "few_pieces" in [finding.code for finding in two.findings]
+    assert "few_pieces" in [warning.code for warning in two.warnings]
 
 
 def test_a_closer_fit_that_predicts_no_better_is_not_called_better():

@@ -1,11 +1,11 @@
 """What is left out, and what the server keeps."""
 
+from fitbench.page.shelf import Cache
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fitbench
 from fitbench.page import exclusions
-from fitbench.page.shelf import Shelf
 
 ROWS = "".join(f"{i},{i + 1},{i + 2}\n" for i in range(2, 30))
 lines = st.sets(st.integers(2, 29), min_size=1)
@@ -15,10 +15,10 @@ lines = st.sets(st.integers(2, 29), min_size=1)
 @given(lines, lines, lines)
 def test_the_where_of_some_exclusions_drops_just_their_rows(rows, piece, of_one_series):
     (table,) = fitbench.preview(fitbench.Upload("t.csv", f"x,p,q's\n{ROWS}".encode()), stack={"y": "p,q's"}).tables
-    left_out = [exclusions.of_row(line, "line", {}) for line in rows]
-    left_out += [exclusions.Exclusion(exclusions.without(piece, {}), "a piece")]
-    left_out += [exclusions.Exclusion(exclusions.without(of_one_series, {"series": "q's"}), "another")]
-    kept = table.passes(None, {}, exclusions.where("x < 5 or x > 6", left_out))
+    excluded = [exclusions.of_row(line, "line", {}) for line in rows]
+    excluded += [exclusions.Exclusion(exclusions.without(piece, {}), "a piece")]
+    excluded += [exclusions.Exclusion(exclusions.without(of_one_series, {"series": "q's"}), "another")]
+    kept = table.passes(None, {}, exclusions.where("x < 5 or x > 6", excluded))
     assert list(kept) == [
         line not in {5, 6, *rows, *piece} and not (series == "q's" and line in of_one_series)
         for line, series in zip(table.lines, table.labels("series"), strict=True)
@@ -26,7 +26,7 @@ def test_the_where_of_some_exclusions_drops_just_their_rows(rows, piece, of_one_
 
 
 def test_a_full_shelf_drops_what_has_lain_unused_longest():
-    shelf = Shelf(5, len)
+    shelf = Cache(5, len)
     first, second = shelf.put("aa"), shelf.put("bb")
     shelf.get(first)
     third = shelf.put("cc")

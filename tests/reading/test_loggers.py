@@ -217,7 +217,7 @@ def test_a_note_of_two_lines_deep_in_a_long_file(write, monkeypatch):
     ],
 )
 def test_names_and_units_in_headers(header, name, unit):
-    column = Column.of(header, 1, np.zeros(1))
+    column = Column.from_cells(header, 1, np.zeros(1))
     assert (column.name, column.unit) == (name, unit)
 
 

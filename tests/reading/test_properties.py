@@ -113,7 +113,7 @@ def test_each_line_with_numbers_is_used_or_named(tmp_path_factory, above, below,
         assert above or {"other header", "note"} & set(below)
         assert "--lines" in str(error) or "is not a number" in str(error)
         return
-    used, named = set(data.lines.tolist()), lines_in("; ".join(data.tables[0].left_out))
+    used, named = set(data.lines.tolist()), lines_in("; ".join(data.tables[0].excluded))
     assert not used & named
     assert used | named >= {line for line, row in enumerate(rows, 1) if not all(isinstance(c, str) for c in row)}
     assert used >= {line for line, kind in enumerate(kinds, 1) if kind.endswith("row") and line > len(above)}

@@ -15,7 +15,7 @@ def table(*paths, **options):
 
 
 def series(path, **options):
-    return sources.read(path, sources.Hints.of(**options)).columns[-1].labels.tolist()
+    return sources.read(path, sources.Hints.from_keywords(**options)).columns[-1].labels.tolist()
 
 
 @pytest.mark.parametrize(("lines", "used"), [(":3", [2, 3]), ("5:", [6, 7]), ((5, None), [6, 7]), ("4:999", [6, 7])])

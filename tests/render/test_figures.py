@@ -228,7 +228,7 @@ def test_a_lone_piece_is_set_among_the_papers_own(campaign):
 @pytest.mark.parametrize("name", ["tee-dividing-branch", "tee-combining-run", "tee-branch", "favre-run"])
 def test_every_row_of_the_papers_tees_lies_on_a_curve_of_its_own_geometry(name):
     result = fitbench.fit(name, intervals="linear")
-    arranged, rows = layout.of(shown.of(result._analysis.fit)), result.residuals
+    arranged, rows = layout.arrange(shown.rows_to_show(result._analysis.fit)), result.residuals
     assert len(arranged.panels) <= 9
     assert {row for panel in arranged.panels for row in panel.rows} == set(rows.index)
     for panel in arranged.panels:

@@ -98,16 +98,16 @@ def gauges(known: Knowledge, space: Space) -> list[Gauge]:
         # Where sources are pooled, a new measurement scatters like the user's first.
         own = next(block for block in known.problem.blocks if block.formula.name == formula.name)
         block, scale = own, 1.0
-        if witness := known.witness:
-            index = [each.formula.name for each in witness.problem.blocks].index(formula.name)
-            block, scale = witness.problem.blocks[index], float(witness.scales[index])
+        if reference_fit := known.reference_fit:
+            index = [each.formula.name for each in reference_fit.problem.blocks].index(formula.name)
+            block, scale = reference_fit.problem.blocks[index], float(reference_fit.scales[index])
         stated, systematic = _rules(own, own.data.shifts), _rules(own, own.data.systematic)
         constants, free, s0 = known.problem.at(known.theta), known.problem.free, scatter.floor(block)
         gauge = Gauge(formula, constants, free, block.scatter, s0, block.power, scale, stated, systematic)
         rows = gauge.rows(inputs, size)
         defined = np.isfinite(rows.value) & np.isfinite(rows.sigma)
         if defined.any():
-            value, sigma, seen = rows.value[defined], rows.sigma[defined], known.witness or known.in_hand
+            value, sigma, seen = rows.value[defined], rows.sigma[defined], known.reference_fit or known.in_hand
             typical = float(np.median(np.abs(value)))
             if s0 and not seen and not formula.s0:
                 gauge = replace(gauge, s0=typical)

@@ -17,9 +17,9 @@ from ...formulas.lookup import FormulaLike
 from ...formulas.records import Formula, Variable
 from ...inference import warning_order
 from ...inference.analysis import analyse
-from ...messages import Finding, FitError, InputError, listing, one_of
+from ...messages import Diagnostic, FitError, InputError, listing, one_of
 from ...observations import inline
-from ...observations.gathering import Selection, Understanding
+from ...observations.gathering import ReadSummary, Selection
 from ...reading import sources
 from ...reading.table import Table
 from ...uncertainty import scatter
@@ -45,11 +45,11 @@ class Knowledge:
     theta: Array
     in_hand: bool
     fit: Estimate | None  # of the tests in hand, if it has errors
-    witness: Estimate | None  # the fit whose scatter new tests will have: that one, or the paper's
-    findings: tuple[Finding, ...] = ()
+    reference_fit: Estimate | None  # the fit whose scatter new tests will have: that one, or the paper's
+    warnings: tuple[Diagnostic, ...] = ()
 
     @property
-    def tables(self) -> list[Understanding]:
+    def tables(self) -> list[ReadSummary]:
         return [table for block in self.problem.blocks for table in block.data.tables] if self.in_hand else []
 
     @property
@@ -58,10 +58,10 @@ class Knowledge:
             return "sigma"
         if self.fit:
             return "tests"
-        return "paper" if self.witness else None
+        return "paper" if self.reference_fit else None
 
 
-def of(spec: FormulaLike, data: Data, options: Options, wishes: Mapping[str, Any]) -> Knowledge:
+def prior_knowledge(spec: FormulaLike, data: Data, options: Options, wishes: Mapping[str, Any]) -> Knowledge:
     formulas = () if lookup.is_inline(spec) else lookup.find(spec)
     if len(formulas) > 1:
         _refuse_unlike(formulas)
@@ -74,7 +74,7 @@ def of(spec: FormulaLike, data: Data, options: Options, wishes: Mapping[str, Any
         raise InputError("--col and --where speak of a file of tests in hand. Name it, or leave them out.")
     table = _stand_ins(formulas or (_inline(str(spec), wishes),), wishes)
     bare = replace(options, selection=Selection(sigma=wanted.sigma, systematic=wanted.systematic), with_paper=False)
-    problem = replace(assembly.from_tables(spec, [table], bare), options=options, findings=())
+    problem = replace(assembly.from_tables(spec, [table], bare), options=options, warnings=())
     return _unfitted(problem, in_hand=False)
 
 
@@ -92,10 +92,10 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
         return _unfitted(problem, in_hand=True)
     analysis = analyse(problem)
     fit = analysis.fit
-    findings = (*problem.findings, *(f for f in analysis.findings if f.code in _BEARING))
+    warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _BEARING))
     if fit.errors.known:
-        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_order.ranked(findings))
-    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_order.ranked(findings))
+        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_order.ranked(warnings))
+    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_order.ranked(warnings))
 
 
 def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
@@ -109,7 +109,7 @@ def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> P
             formulas = list(lookup.find(spec))
     fixed = {constant.base: 1.0 for formula in formulas for constant in formula.constants.values()}
     read = assembly.from_tables(spec, tables, replace(options, free=[], fixed=fixed, start={}, bounds={}))
-    return replace(pose(read.name, read.blocks * len(read.constants), options, read.findings), blocks=read.blocks)
+    return replace(pose(read.name, read.blocks * len(read.constants), options, read.warnings), blocks=read.blocks)
 
 
 def _unfitted(problem: Problem, *, in_hand: bool) -> Knowledge:
@@ -123,10 +123,10 @@ def _unfitted(problem: Problem, *, in_hand: bool) -> Knowledge:
             f"The best tests depend on {listing(names)}, and nothing gives a value. Add a rough one: "
             f"--start {','.join(f'{name}=VALUE' for name in names)}.{others}"
         )
-    witness = _papers_fit(problem)
-    if not witness and problem.blocks[0].scatter == "power":
+    reference_fit = _papers_fit(problem)
+    if not reference_fit and problem.blocks[0].scatter == "power":
         raise InputError("--scatter power is estimated from tests, and there are too few. Choose another --scatter.")
-    return Knowledge(problem, problem.start, in_hand, None, witness, problem.findings)
+    return Knowledge(problem, problem.start, in_hand, None, reference_fit, problem.warnings)
 
 
 def _papers_fit(problem: Problem) -> Estimate | None:

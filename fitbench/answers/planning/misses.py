@@ -19,10 +19,10 @@ _NEAR = 0.15  # of a sweep's span
 
 def covariance(fit: Estimate, formulas: Sequence[Formula], space: Space) -> Array:
     """Of a new piece's weighted residuals: the rows of each formula in turn."""
-    problem, tangent = fit.problem, fit.errors.tangent
-    assert tangent.pieces
+    problem, linear_model = fit.problem, fit.errors.linear_model
+    assert linear_model.pieces
     # As in CR2, they are enlarged for the pull of the fit towards their own piece.
-    residuals = tangent.enlarged(tangent.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
+    residuals = linear_model.enlarged(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
     whose = problem.by_row(np.array([block.formula.name for block in problem.blocks]))
     places, wanted = np.zeros((problem.n, len(space.sweep))), np.zeros((space.rows, len(space.sweep)))
     for j, (name, sweep) in enumerate(space.sweep.items()):
@@ -30,7 +30,7 @@ def covariance(fit: Estimate, formulas: Sequence[Formula], space: Space) -> Arra
         span = np.ptp(np.r_[values, sweep]) or 1.0
         places[:, j], wanted[:, j] = values / span, sweep / span
 
-    members = np.split(np.argsort(tangent.pieces.codes, kind="stable"), np.cumsum(tangent.pieces.sizes)[:-1])
+    members = np.split(np.argsort(linear_model.pieces.codes, kind="stable"), np.cumsum(linear_model.pieces.sizes)[:-1])
     members = members[:: 1 + len(members) // _PIECES]
     lent = np.zeros((len(members), len(formulas), space.rows))
     distance = np.full(lent.shape, np.inf)

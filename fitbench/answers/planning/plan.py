@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...fitting import rank
-from ...messages import Finding, InputError, count, listing, one_of
+from ...messages import Diagnostic, InputError, count, listing, one_of
 from . import future, misses, promise
 from . import space as spaces
 from .chooser import Chooser
@@ -32,7 +32,7 @@ class Plan:
     after: Array
     efficiency: float
     by_piece: bool  # whether the rows of a new piece are taken to err together
-    findings: tuple[Finding, ...]
+    warnings: tuple[Diagnostic, ...]
 
     @property
     def pieces(self) -> pd.DataFrame:
@@ -67,21 +67,21 @@ def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | 
         if wanted in problem.constants and wanted not in problem.free:
             raise InputError(f"{wanted} is not free. Add --free {','.join((*problem.free, wanted))}.")
         one_of("--for", wanted, problem.free)
-    space = spaces.of(known, wishes)
+    space = spaces.design_space(known, wishes)
     gauges = future.gauges(known, space)
     space = _buildable(known, space, gauges, tests)
-    variance = known.witness.variance if known.witness else 1.0
-    by_piece = bool(known.witness and known.witness.errors.by_piece)
+    variance = known.reference_fit.variance if known.reference_fit else 1.0
+    by_piece = bool(known.reference_fit and known.reference_fit.errors.by_piece)
     scatter = variance * np.eye(space.rows * len(gauges))
-    if known.witness and by_piece:
-        scatter = misses.covariance(known.witness, problem.formulas, space)
+    if known.reference_fit and by_piece:
+        scatter = misses.covariance(known.reference_fit, problem.formulas, space)
     old = promise.in_hand(known, gauges, variance)
 
     slopes = future.of_pieces(gauges, space, space.candidates).slopes
     average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
     average = np.asarray(np.linalg.qr(average, mode="r"))
-    free, findings = _within_reach(known, average, wanted)
-    if findings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
+    free, warnings = _within_reach(known, average, wanted)
+    if warnings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
         raise InputError(f"More of the same test cannot settle the constants. Give others, as in --range {name}=LO:HI.")
     scaling = np.zeros((len(free), int(free.sum())))
     scaling[free] = rank.root_of_inverse(average[:, free])
@@ -96,13 +96,13 @@ def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | 
             f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Raise --tests, or free fewer with --free."
         )
     if unsettled:
-        findings.append(
-            Finding("undetermined", f"These tests serve {wanted} alone, and leave {listing(unsettled)} open.")
+        warnings.append(
+            Diagnostic("undetermined", f"These tests serve {wanted} alone, and leave {listing(unsettled)} open.")
         )
     chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
     before = known.fit.errors.stderr if known.fit else np.full(len(free), np.nan)
     plan = Plan(known, space, gauges, chosen, wanted, before, after, efficiency, by_piece, ())
-    return replace(plan, findings=(*findings, *_doubts(plan), *known.findings))
+    return replace(plan, warnings=(*warnings, *_doubts(plan), *known.warnings))
 
 
 def _buildable(known: Knowledge, space: Space, gauges: Sequence[Gauge], tests: int) -> Space:
@@ -124,31 +124,31 @@ def _buildable(known: Knowledge, space: Space, gauges: Sequence[Gauge], tests: i
     return replace(space, candidates=space.candidates[usable])
 
 
-def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tuple[Array, list[Finding]]:
+def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tuple[Array, list[Diagnostic]]:
     """The constants that tests in these ranges can determine. The others are held, as a fit would hold them."""
     problem, fit = known.problem, known.fit
     order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == wanted]
     order.sort(key=lambda j: (problem.free[j] != wanted, bool(fit and fit.held[j])))
     free = rank.independent(jacobian, order)
     moving = np.isin(np.arange(len(free)), order)
-    blind = rank.blind_directions(jacobian[:, moving], ~free[moving])
-    findings = []
-    for name, direction in zip(problem.names(moving & ~free), blind, strict=True):
+    null_space = rank.null_space(jacobian[:, moving], ~free[moving])
+    warnings = []
+    for name, direction in zip(problem.names(moving & ~free), null_space, strict=True):
         tied = [other for other, moved in zip(problem.names(moving), direction, strict=True) if moved and other != name]
         use = f"can tell {name} from {listing(tied)}" if tied else f"bears on {name}"
         message = f"No test in these ranges {use}"
         if wanted in (name, *tied) or not free.any():
             raise InputError(f"{message}. Widen --range{f', or fix {name} with --set' if tied else ''}.")
-        findings.append(
-            Finding("undetermined", f"{message}, so the plan holds {name} fixed: widen --range, if you can.")
+        warnings.append(
+            Diagnostic("undetermined", f"{message}, so the plan holds {name} fixed: widen --range, if you can.")
         )
-    return free, findings
+    return free, warnings
 
 
-def _doubts(plan: Plan) -> Iterator[Finding]:
+def _doubts(plan: Plan) -> Iterator[Diagnostic]:
     space, options = plan.space, plan.known.problem.options
     if space.rows > 1 and not plan.by_piece and options.selection.pieces != ():
-        yield Finding(
+        yield Diagnostic(
             "independent_rows",
             f"Nothing shows yet how the formula misses a whole piece, so its {space.rows} rows count as independent: "
             f"the errors could come out up to {np.sqrt(space.rows):.1f} times larger. Plan again after three pieces.",
@@ -156,7 +156,7 @@ def _doubts(plan: Plan) -> Iterator[Finding]:
     for name, values in space.inputs(plan.chosen).items():
         tested = space.variables[name].tested
         if tested and name not in (f.by for f in plan.known.problem.formulas) and tested.excludes(values).any():
-            yield Finding(
+            yield Diagnostic(
                 "outside_tested_range",
                 f"The plan takes {name} outside the tested range, {tested}, where the formula's form may not hold.",
             )

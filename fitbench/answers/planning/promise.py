@@ -28,12 +28,12 @@ class Evidence:
 def in_hand(known: Knowledge, gauges: Sequence[Gauge], variance: float) -> Evidence:
     """From the fit's own covariance, so that the plan holds whatever its error model has found."""
     if fit := known.fit:
-        jacobian, spread = fit.jacobian, fit.errors.spread
+        jacobian, covariance = fit.jacobian, fit.errors.covariance
         plane = jacobian @ fit.root
         # The fit has no error for a constant at a bound; in that direction the rows count as independent.
         rest = np.sqrt(variance) * (np.eye(len(jacobian)) - plane @ plane.T)
-        common = {name: jacobian @ shift for name, shift in spread.common.items()}
-        return Evidence(jacobian, np.hstack([jacobian @ spread.scatter, rest]), common)
+        common = {name: jacobian @ shift for name, shift in covariance.common.items()}
+        return Evidence(jacobian, np.hstack([jacobian @ covariance.scatter, rest]), common)
     by_name = {gauge.formula.name: gauge for gauge in gauges}
     blocks = known.problem.blocks if known.in_hand else ()
     parts = [by_name[block.formula.name].rows(block.data.values, len(block.data)) for block in blocks]
@@ -51,7 +51,7 @@ def errors(old: Evidence, new: Rows, misses: Array, free: Array) -> Array:
     jacobian = np.vstack([old.jacobian, flat])
     kept = rank.independent(jacobian, np.flatnonzero(free).tolist(), _DETERMINED)
     determined = kept.copy()
-    determined[free] &= ~rank.blind_directions(jacobian[:, free], ~kept[free]).any(axis=0)
+    determined[free] &= ~rank.null_space(jacobian[:, free], ~kept[free]).any(axis=0)
     scaling = np.zeros((len(free), int(kept.sum())))
     scaling[kept] = rank.root_of_inverse(jacobian[:, kept])
 

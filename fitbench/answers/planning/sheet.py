@@ -10,7 +10,7 @@ from .. import heads
 from .plan import Plan
 
 
-def of(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
+def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
     """With `readings`, the rig readings behind the response take its place."""
     formulas, rows = plan.known.problem.formulas, plan.rows
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}

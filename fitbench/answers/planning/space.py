@@ -73,7 +73,7 @@ def _scattered(alike: Alike, size: int, number: int, rng: np.random.Generator) -
     return np.array(chosen if len(chosen) == number else [], int)
 
 
-def of(known: Knowledge, wishes: Mapping[str, Any]) -> Space:
+def design_space(known: Knowledge, wishes: Mapping[str, Any]) -> Space:
     problem = known.problem
     formulas = problem.formulas
     variables = {name: f.variables[name] for f in formulas for name in (*f.inputs, *f.pieces)}

@@ -18,7 +18,7 @@ NAMES = (
 
 def plots(analysis: Analysis, audit: FormulaAudit | None = None) -> list[Plot]:
     """In the order of NAMES. Nothing is drawn yet."""
-    arranged = layout.of(shown.of(analysis.fit))
+    arranged = layout.arrange(shown.rows_to_show(analysis.fit))
     predictions = {"published": analysis.published.fitted} if analysis.published else {}
     if analysis.problem.free or not predictions:
         predictions["refit" if predictions else ""] = analysis.fit.fitted

@@ -222,7 +222,7 @@ def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[
     return list(panels)
 
 
-def of(shown: Shown) -> Layout:
+def arrange(shown: Shown) -> Layout:
     known = _factors(shown)
     panels: list[Panel] = []
     preferred: list[str | None] = []

@@ -42,7 +42,7 @@ def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: 
         return
     look.scale(axes, "x", codes + 1.0, log=False, whole=True)
     against(errors, kind, codes + 1 + spread(codes), "test piece, in the order of the file", axes)
-    means = np.bincount(codes, errors.of(kind)) / np.bincount(codes)
+    means = np.bincount(codes, errors.residuals(kind)) / np.bincount(codes)
     axes.plot(np.arange(len(means)) + 1, means, "_", color=look.INK, markersize=3)
 
 

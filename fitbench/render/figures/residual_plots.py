@@ -34,12 +34,12 @@ class Errors:
     size: Array
     label: str
 
-    def of(self, kind: str) -> Array:
+    def residuals(self, kind: str) -> Array:
         return (self.layout.shown.measured[self.rows] - self.predictions[kind]) / self.size
 
     def reach(self, kind: str) -> tuple[float, str]:
         """Half the length of its axis, and its panel's title."""
-        each = {other: _largest(self.of(other)) for other in self.predictions}
+        each = {other: _largest(self.residuals(other)) for other in self.predictions}
         joint = len(self.layout.shown.problem.formulas) > 1
         title = ", ".join(filter(None, [look.symbol(self.formula, self.formula.response) if joint else "", kind]))
         if 0 < _ENLARGED * each[kind] < max(each.values()):
@@ -93,7 +93,7 @@ def _draw(errors: Errors, kind: str, across: _Across, axes: Axes) -> None:
 
 def against(errors: Errors, kind: str, x: Array, label: str, axes: Axes) -> None:
     axes.axhline(0, color=look.FAINT, linewidth=0.7)
-    look.dots(axes, x, errors.of(kind), errors.layout.colours(errors.rows))
+    look.dots(axes, x, errors.residuals(kind), errors.layout.colours(errors.rows))
     reach, title = errors.reach(kind)
     look.scale(axes, "y", np.array([-reach, reach]), log=False)
     axes.set(xlabel=label, ylabel=errors.label)
@@ -102,7 +102,7 @@ def against(errors: Errors, kind: str, x: Array, label: str, axes: Axes) -> None
 
 def by_group(errors: Errors, kind: str, codes: Array, names: Sequence[str], axes: Axes) -> None:
     """A line for each group, with a stroke at its mean. Names are read more easily down the side."""
-    residuals, (reach, title) = errors.of(kind), errors.reach(kind)
+    residuals, (reach, title) = errors.residuals(kind), errors.reach(kind)
     look.down_the_side(axes, names)
     axes.axvline(0, color=look.FAINT, linewidth=0.7)
     look.dots(axes, residuals, codes + spread(codes), errors.layout.colours(errors.rows))

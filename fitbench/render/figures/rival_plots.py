@@ -106,7 +106,7 @@ def plots(comparison: Comparison) -> list[Plot]:
     fullest = max(
         fits.values(), key=lambda fit: (len(fit.problem.formulas[0].inputs), fit.problem.formulas[0].views != ())
     )
-    arranged = layout.of(shown.of(fullest))
+    arranged = layout.arrange(shown.rows_to_show(fullest))
     leading = list(fits)[:_RESIDUALS]
     titles = [_short(fits, name, 22) for name in leading]
     if len(set(titles)) < len(titles):

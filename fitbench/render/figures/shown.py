@@ -79,7 +79,7 @@ class Shown:
         return np.flatnonzero(self.problem.by_row(np.array(own)))
 
 
-def of(fit: Estimate) -> Shown:
+def rows_to_show(fit: Estimate) -> Shown:
     mask = sample(fit, ALL_UP_TO if fit.problem.n <= ALL_UP_TO else _SAMPLE, _WORST)
     problem = fit.problem.take(mask)
     blocks = problem.blocks

@@ -158,7 +158,7 @@ def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (),
 
 
 def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
-    residuals, note = residual_table.of(analysis)
+    residuals, note = residual_table.tabulate(analysis)
     return page(
         "fit.html",
         analysis.problem.formulas,

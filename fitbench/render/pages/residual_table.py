@@ -13,7 +13,7 @@ _ROWS = 200
 _HEADERS = {"predicted": "refit", "published_residual": "residual, published", "cooks_distance": "Cook’s D"}
 
 
-def of(analysis: Analysis) -> tuple[Grid, str]:
+def tabulate(analysis: Analysis) -> tuple[Grid, str]:
     """The table, and what it leaves out."""
     problem = analysis.problem
     rows = analysis.residuals(shown.sample(analysis.fit, _ROWS, _ROWS))

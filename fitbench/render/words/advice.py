@@ -61,18 +61,18 @@ def misfit(analysis: Analysis) -> str:
 
 def obstacle(analysis: Analysis) -> str | None:
     """What a warning holds against any advice from this fit."""
-    return next((_OBSTACLES[finding.code] for finding in analysis.findings if finding.code in _OBSTACLES), None)
+    return next((_OBSTACLES[warning.code] for warning in analysis.warnings if warning.code in _OBSTACLES), None)
 
 
 def _advice(analysis: Analysis) -> str:
     published, pieces = analysis.published, analysis.fit.errors.pieces
     assert published
     keep = "For a piece not yet tested, keep the published constants"
-    if any(finding.code in warning_order.SUSPECT for finding in analysis.findings):
+    if any(warning.code in warning_order.SUSPECT for warning in analysis.warnings):
         return f"Settle the first warning before you choose between the constants: {obstacle(analysis)}."
     if pieces and pieces.count < ENOUGH:
         return f"{keep}: a refit on {count(pieces.count, 'test piece')} describes no other."
-    if not (trial := published.left_out) or trial.p is None:
+    if not (trial := published.cross_validation) or trial.p is None:
         return f"{keep}: these data are too few to show whether the refit predicts better."
     unit = "pieces" if pieces else "rows"
     evidence = change(analysis, trial.published_rms, trial.refit_rms)
@@ -110,7 +110,7 @@ def sentences(analysis: Analysis) -> list[str]:
         found = [f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."]
     elif not published:
         verb = "is fitted"
-        if any(finding.code == "poor_fit" for finding in analysis.findings):
+        if any(warning.code == "poor_fit" for warning in analysis.warnings):
             verb = "does not describe these data"
         elif analysis.patterns.trends:
             verb = f"is fitted, but misses part of the effect of {listing(analysis.patterns.trends)}"

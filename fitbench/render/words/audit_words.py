@@ -83,9 +83,9 @@ def joint_tests(audit: Audit) -> Grid:
     rows = []
     for each in audit.formulas:
         if (analysis := each.analysis) and (test := analysis.published_test) and analysis.published:
-            trial = analysis.published.left_out
-            left_out = advice.change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
-            cells = [advice.misfit(analysis), left_out.rpartition("rms ")[2], advice.test(test), _advice(analysis)]
+            trial = analysis.published.cross_validation
+            cv_rms = advice.change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
+            cells = [advice.misfit(analysis), cv_rms.rpartition("rms ")[2], advice.test(test), _advice(analysis)]
             rows.append([each.formula.name, str(analysis.problem.n), *cells])
     return Grid(["formula", "rows", "published → refit", "left out", "joint test", "finding"], rows, "lrrr")
 

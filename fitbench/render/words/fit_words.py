@@ -60,7 +60,7 @@ def dof(constant: FittedConstant) -> str:
 
 def budget(analysis: Analysis) -> Grid | None:
     """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
-    if not (causes := list(analysis.fit.errors.spread.common)):
+    if not (causes := list(analysis.fit.errors.covariance.common)):
         return None
     rows = [
         [name, text.figure(c.stderr, 2), *(_share(sd, c.stderr) for sd in c.budget.values())]

@@ -93,8 +93,8 @@ def notes(plan: Plan) -> Iterator[str]:
         yield f"No tests are in hand{paper}."
     elif not fit:
         yield "The tests in hand count, but are too few to have errors of their own."
-    elif (tied := (fit.blind != 0).any(axis=0) & fit.moving).any() and np.isfinite(plan.after[fit.held]).any():
-        held = listing(np.array(known.problem.names(fit.held))[fit.blind[:, fit.moving].any(axis=1)])
+    elif (tied := (fit.null_space != 0).any(axis=0) & fit.moving).any() and np.isfinite(plan.after[fit.held]).any():
+        held = listing(np.array(known.problem.names(fit.held))[fit.null_space[:, fit.moving].any(axis=1)])
         yield f"The errors of {listing(known.problem.names(tied))} now take {held} as known; those after do not."
     if any(gauge.systematic for gauge in plan.gauges):
         yield "The systematic errors are common to old and new tests, and do not average out."

@@ -40,13 +40,13 @@ def residuals(errors: Errors) -> Array | None:
     if (pieces and not errors.by_piece) or not fit.dof:
         return None
     if fit.problem.n <= _LINEAR:
-        return of_folds(fit, folds(fit.problem, pieces))
+        return fold_residuals(fit, folds(fit.problem, pieces))
     if pieces:
-        return errors.tangent.enlarged(fit.weighted, np.reciprocal)
+        return errors.linear_model.enlarged(fit.weighted, np.reciprocal)
     return fit.weighted / np.where(fit.leverage < WHOLE, 1 - fit.leverage, 1)
 
 
-def of_folds(fit: Weighted, folds: Array) -> Array | None:
+def fold_residuals(fit: Weighted, folds: Array) -> Array | None:
     """With the fit's own weights. A constant that only the fold determines goes back to its published value."""
     objective, problem = fit.objective, fit.problem
     if fit.held.all():

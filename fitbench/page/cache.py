@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-class Shelf(Generic[T]):
+class Cache(Generic[T]):
     """Things under keys that cannot be guessed. Past its capacity it drops those that have lain unused longest."""
 
     def __init__(self, capacity: int, size: Callable[[T], int] = lambda _: 1) -> None:

@@ -32,7 +32,7 @@ def at(fit: Weighted, constants: Array, values: Array) -> Array:
     starts = np.where((objective.squares(drifted) < objective.squares(still))[:, None], drifted, still)
     tied = batch.refit(objective, starts, ~fit.held & ~own, tolerance=1e-9)
     with np.errstate(all="ignore"):
-        plain = np.where(tied.converged, np.sqrt(np.maximum(tied.squares - fit.squares, 0) / fit.yardstick), np.nan)
+        plain = np.where(tied.converged, np.sqrt(np.maximum(tied.squares - fit.squares, 0) / fit.dispersion), np.nan)
     if not renews(fit):
         return plain
     renewed = reweighting.many(fit, objective.measured, tied.theta, ~fit.held & ~own, precision=1e-4)
@@ -43,7 +43,7 @@ def at(fit: Weighted, constants: Array, values: Array) -> Array:
     return np.where(renewed.converged & loose.converged & (np.abs(np.log(score / plain + 1e-9)) < 0.7), score, plain)
 
 
-def stretches(fit: Weighted, constants: Array, ends: Array, targets: Array) -> Array:
+def end_corrections(fit: Weighted, constants: Array, ends: Array, targets: Array) -> Array:
     """The factors on the distances of these profile ends that bring the renewed rise to its target."""
     factors = np.ones(len(ends))
     if not renews(fit) or not len(ends):

@@ -12,13 +12,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Array
-from .covariance import Shares, Spread
+from .covariance import ClusterLeverage, Covariance
 from .pieces import Pieces
 from .significance import Test, f_test
 
 
 @dataclass(frozen=True, eq=False)
-class Tangent:
+class LinearModel:
     basis: Array  # (n, k), orthonormal
     residuals: Array  # weighted
     variance: float  # of a weighted residual, were the rows independent
@@ -27,34 +27,34 @@ class Tangent:
     common: Mapping[str, Array]  # how one sigma of each systematic error shifts the weighted residuals
 
     @cached_property
-    def shares(self) -> Shares:
+    def clusters(self) -> ClusterLeverage:
         assert self.pieces
         size = self.basis.shape[1]
         each = np.empty((self.pieces.count, size, size))
         for i, j in combinations_with_replacement(range(size), 2):
             each[:, i, j] = each[:, j, i] = self.pieces.sums(self.basis[:, i] * self.basis[:, j])
-        return Shares(np.eye(size), each)
+        return ClusterLeverage(np.eye(size), each)
 
-    def pulls(self, residuals: Array, factors: Array | None = None) -> Array:
+    def scores(self, residuals: Array, factors: Array | None = None) -> Array:
         """Each piece's pull on the coordinates: (pieces, k) or, for residuals (fits, n), (fits, pieces, k)."""
         assert self.pieces
         sums = np.moveaxis(self.pieces.sums(np.einsum("...i,ik->i...k", residuals, self.basis)), 0, -2)
-        return np.einsum("gjk,...gk->...gj", self.shares.correction if factors is None else factors, sums)
+        return np.einsum("gjk,...gk->...gj", self.clusters.correction if factors is None else factors, sums)
 
     def enlarged(self, residuals: Array, function: Callable[[Array], Array]) -> Array:
         """The residuals plus their own piece's pull, scaled by a function of the other pieces' share."""
         assert self.pieces
-        pulls = self.pulls(residuals, self.shares.of_rest(function))
-        return residuals + np.einsum("ik,ik->i", self.basis, pulls[self.pieces.codes])
+        scores = self.scores(residuals, self.clusters.of_rest(function))
+        return residuals + np.einsum("ik,ik->i", self.basis, scores[self.pieces.codes])
 
     @cached_property
-    def spread(self) -> Spread:
+    def covariance(self) -> Covariance:
         """Of the coordinates. A direction that one piece alone determines keeps its error by rows."""
         common = {name: shift @ self.basis for name, shift in self.common.items()}
         if not self.pieces:
-            return Spread(np.sqrt(self.variance) * np.eye(self.basis.shape[1]), self.dof, None, common)
-        stacked = np.vstack([self.pulls(self.residuals), np.sqrt(self.variance) * self.shares.lone.T])
-        return Spread(np.asarray(np.linalg.qr(stacked, mode="r")).T, self.dof, self.shares, common)
+            return Covariance(np.sqrt(self.variance) * np.eye(self.basis.shape[1]), self.dof, None, common)
+        stacked = np.vstack([self.scores(self.residuals), np.sqrt(self.variance) * self.clusters.lone.T])
+        return Covariance(np.asarray(np.linalg.qr(stacked, mode="r")).T, self.dof, self.clusters, common)
 
     def test_of(self, terms: Array, given: int = 0) -> tuple[Test | None, float]:
         """Whether more terms (the rows of `terms`) are needed beyond the first `given`; and the share they remove."""
@@ -75,7 +75,7 @@ class Tangent:
         wider = replace(
             self, basis=np.hstack([self.basis, added]), residuals=z - added @ found, variance=variance, dof=dof
         )
-        return wald(wider.spread, np.eye(size + len(found))[:, size + untested :], found[untested:]), gain / total
+        return wald(wider.covariance, np.eye(size + len(found))[:, size + untested :], found[untested:]), gain / total
 
 
 def _orthonormal(gram: Array, first: int) -> tuple[Array, int]:
@@ -91,24 +91,24 @@ def _orthonormal(gram: Array, first: int) -> tuple[Array, int]:
     return found, counts[0]
 
 
-def wald(spread: Spread, gradients: Array, gaps: Array) -> Test | None:
+def wald(covariance: Covariance, gradients: Array, gaps: Array) -> Test | None:
     """Whether some combinations of the constants (the columns) are 0, given that they came out as `gaps`."""
-    df, shares = len(gaps), spread.shares
-    if not df or (shares and (df >= len(shares.each) or shares.rests_on_one(shares.plane.T @ gradients).any())):
+    df, clusters = len(gaps), covariance.clusters
+    if not df or (clusters and (df >= len(clusters.each) or clusters.rests_on_one(clusters.plane.T @ gradients).any())):
         return None
     # Whitened by the whole covariance, through a QR decomposition so that units and near ties do no harm.
-    basis, triangle = np.linalg.qr(spread.root.T @ gradients)
+    basis, triangle = np.linalg.qr(covariance.root.T @ gradients)
     lengths = np.linalg.norm(triangle, axis=0)
     if len(triangle) < df or not (np.abs(np.diag(triangle)) > 1e-12 * lengths).all():
         return None
     statistic = float(np.sum(np.linalg.solve(triangle.T, gaps) ** 2))
-    own = basis[: spread.scatter.shape[1]]
+    own = basis[: covariance.scatter.shape[1]]
     estimated = own.T @ own  # the part of the whitened covariance that comes from the scatter
-    if not shares:
-        dof = spread.dof * (df / max(np.trace(estimated), 1e-150)) ** 2 if spread.common else spread.dof
+    if not clusters:
+        dof = covariance.dof * (df / max(np.trace(estimated), 1e-150)) ** 2 if covariance.common else covariance.dof
         return f_test(statistic, df, 1.0, dof)
-    directions = np.linalg.solve(triangle.T, gradients.T @ shares.plane).T
-    eta = _hotelling(shares, directions @ _root(directions.T @ directions, -0.5) @ _root(estimated, 0.5))
+    directions = np.linalg.solve(triangle.T, gradients.T @ clusters.plane).T
+    eta = _hotelling(clusters, directions @ _root(directions.T @ directions, -0.5) @ _root(estimated, 0.5))
     return f_test(statistic * (1 - (df - 1) / eta), df, 1.0, eta - df + 1) if eta >= df - 1e-9 else None
 
 
@@ -117,10 +117,10 @@ def _root(matrix: Array, power: float) -> Array:
     return (vectors * np.maximum(values, 1e-150) ** power) @ vectors.T
 
 
-def _hotelling(shares: Shares, directions: Array) -> float:
+def _hotelling(clusters: ClusterLeverage, directions: Array) -> float:
     """The degrees of freedom of the Wishart matrix that varies as much as the standardised sandwich does."""
-    weights = shares.correction @ directions
-    shared = shares.each @ weights
+    weights = clusters.correction @ directions
+    shared = clusters.each @ weights
     own, overlap = weights.swapaxes(1, 2) @ shared, shared.swapaxes(1, 2) @ shared
 
     def moments(one: Array, other: Array) -> float:

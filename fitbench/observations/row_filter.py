@@ -5,30 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..messages import Finding, InputError, count, listing, quoted
+from ..messages import Diagnostic, InputError, count, listing, quoted
 from ..reading import numbers
 from ..reading.table import numbered
 from . import cells, selection
 from .quantities import Quantities
 
 
-class Sieve:
+class RowFilter:
     def __init__(self, quantities: Quantities) -> None:
         self.quantities, self.table = quantities, quantities.table
         self.keep = np.ones(len(self.table.lines), bool)
-        self.left_out: list[str] = []
-        self.findings: list[Finding] = []
+        self.excluded: list[str] = []
+        self.warnings: list[Diagnostic] = []
 
-    def leave_out(self, rows: Array, reason: str, code: str | None = None) -> None:
+    def exclude(self, rows: Array, reason: str, code: str | None = None) -> None:
         """`code` is that of the warning, where the user did not ask for it."""
         table = self.table
         if not (rows := rows & self.keep).any():
             return
         self.keep[rows] = False
         unnamed = table.bundled and not code
-        self.left_out.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
+        self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
         if code and not table.bundled:
-            self.findings.append(Finding(code, f"{table.name}: left out {self.left_out[-1]}."))
+            self.warnings.append(Diagnostic(code, f"{table.name}: left out {self.excluded[-1]}."))
 
     def refuse_faults(self) -> None:
         """The first among the rows that are still kept."""
@@ -43,24 +43,24 @@ class Sieve:
         reasons: dict[str, list[int]] = {}
         for line, skipped in table.skipped.items():
             reasons.setdefault(skipped.why, []).append(line)
-        self.left_out += [f"{table.line_word} {numbered(lines)} ({why})" for why, lines in reasons.items()]
+        self.excluded += [f"{table.line_word} {numbered(lines)} ({why})" for why, lines in reasons.items()]
         if odd := [f"{line} ({quoted(s.text)}): {s.why}" for line, s in table.skipped.items() if not s.expected]:
             message = f"{table.name}: not read as data: {table.line_word} {listing(odd, 6)}."
-            self.findings.append(Finding("skipped_lines", message))
+            self.warnings.append(Diagnostic("skipped_lines", message))
         if table.hidden and not selection.speaks_of_hidden(where) and (hidden := table.is_hidden() & self.keep).any():
             message = (
                 f"{table.name}: used {table.rows(hidden, 'that the sheet hides or filters out')}. To use only what "
                 'you see, add --where "not hidden".'
             )
-            self.findings.append(Finding("hidden_rows", message))
+            self.warnings.append(Diagnostic("hidden_rows", message))
         if blank := [quoted(column.header) for column in table.columns if column.seen & numbers.UNCALCULATED]:
-            self.findings.append(
-                Finding("uncalculated", f"{table.name}, column {listing(blank)}: {cells.UNCALCULATED}")
+            self.warnings.append(
+                Diagnostic("uncalculated", f"{table.name}, column {listing(blank)}: {cells.UNCALCULATED}")
             )
 
-    def at_limits(self) -> Iterator[Finding]:
+    def at_limits(self) -> Iterator[Diagnostic]:
         for name, rows in self.quantities.at_limit.items():
             if (moved := rows & self.keep).any():
                 where = f" on {self.table.rows(moved)}" if self.table.line_word else ""
                 message = f"{self.table.name}: {name} is just past its limit{where}, and is taken as that limit."
-                yield Finding("at_limit", message)
+                yield Diagnostic("at_limit", message)
