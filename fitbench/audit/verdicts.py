@@ -14,7 +14,8 @@ from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import Diagnostic, FitError, InputError, count, listing
 from ..observations import gathering
 from ..uncertainty import scatter
-from ..uncertainty.estimate import Estimate, estimate
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import estimate
 from . import views
 
 _BLIND = 20  # an interval that reaches this many times the published value holds next to no information
@@ -153,21 +154,21 @@ def _freed(analysis: Analysis, name: str) -> Verdict:
 
 
 def _untestable(fit: Estimate, constant: FittedConstant) -> Verdict | None:
-    declared, errors = constant.declared, fit.errors
+    declared = constant.declared
     j, published = fit.problem.free.index(declared.name), abs(declared.published or 0)
     if constant.tied_to:
         shown = constant if constant.status != "undetermined" else None
         return Verdict(declared, "undetermined", shown, f"the data cannot tell it from {listing(constant.tied_to)}")
     if constant.status == "undetermined":
         return Verdict(declared, "untested", None, "no row bears on it")
-    if not errors.known:
+    if not fit.has_errors:
         return Verdict(declared, "undetermined", constant, "no spare rows to estimate the scatter")
-    if 0 < _BLIND * published < 2 * errors.stderr[j] and constant.verdict != "contradicted":
+    if 0 < _BLIND * published < 2 * fit.stderr[j] and constant.verdict != "contradicted":
         return Verdict(declared, "undetermined", None, "the data hold next to no information on it")
-    if errors.pieces and errors.unconfirmed[j]:
-        few = f"{count(errors.pieces.count, 'test piece')} cannot judge it"
+    if fit.pieces and fit.unconfirmed[j]:
+        few = f"{count(fit.pieces.count, 'test piece')} cannot judge it"
         return Verdict(
-            declared, "undetermined", constant, "one test piece alone determines it" if errors.by_piece else few
+            declared, "undetermined", constant, "one test piece alone determines it" if fit.by_piece else few
         )
     return None
 
@@ -184,7 +185,7 @@ def _judge(
         for kind in scatter.alternatives(problem, fit.fitted)
     }
     further = _further_views(analysis, fit, names, by_scatter.get(scatter.POWER))
-    p_values, unit = views.p_values(fit, names), "one piece" if fit.errors.by_piece else "one row"
+    p_values, unit = views.p_values(fit, names), "one piece" if fit.by_piece else "one row"
     for name in names:
         constant = constants[name]
         plain = str(constant.verdict)

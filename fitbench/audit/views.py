@@ -16,7 +16,8 @@ from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import FitError, InputError
 from ..observations.gathering import LABORATORY
 from ..uncertainty import profile_t
-from ..uncertainty.estimate import Estimate, estimate
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import estimate
 from ..uncertainty.significance import quantile
 
 _LABORATORIES = 10
@@ -43,7 +44,7 @@ def verdicts(fit: Estimate | None, names: Sequence[str]) -> dict[str, str]:
 
 
 def verdict(fit: Estimate, constant: FittedConstant) -> str:
-    if constant.verdict != "untested" and fit.errors.unconfirmed[fit.problem.free.index(constant.declared.name)]:
+    if constant.verdict != "untested" and fit.unconfirmed[fit.problem.free.index(constant.declared.name)]:
         return "undetermined"
     return str(constant.verdict)
 
@@ -51,10 +52,10 @@ def verdict(fit: Estimate, constant: FittedConstant) -> str:
 def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     """Of each published value, give or take its rounding; 1 where this fit cannot judge it."""
     found = dict.fromkeys(names, 1.0)
-    if not fit or not fit.errors.known:
+    if not fit or not fit.has_errors:
         return found
-    problem, errors = fit.problem, fit.errors
-    unfit = fit.held | fit.null_space.any(axis=0) | errors.unconfirmed
+    problem = fit.problem
+    unfit = fit.held | fit.null_space.any(axis=0) | fit.unconfirmed
     nearest = {}
     for name in names:
         j, constant = problem.free.index(name), problem.constants[name]
@@ -64,11 +65,11 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     chosen, values = np.array([*nearest], int), np.array([*nearest.values()])
     with np.errstate(all="ignore"):
         linear = (values - fit.theta[chosen]) / fit.naive_stderr[chosen]
-    if nearest and errors.method == "profile" and not fit.exact:
+    if nearest and fit.interval_method == "profile" and not fit.exact:
         profiled = np.sign(values - fit.theta[chosen]) * profile_t.at(fit, chosen, values)
         linear = np.where(np.isnan(profiled), linear, profiled)
     for j, rise in zip(chosen, linear, strict=True):
-        found[problem.free[j]] = 1.0 if np.isnan(rise) else 0.0 if np.isinf(rise) else errors.p_value(j, rise)
+        found[problem.free[j]] = 1.0 if np.isnan(rise) else 0.0 if np.isinf(rise) else fit.p_value(j, rise)
     return found
 
 
@@ -122,15 +123,15 @@ def _extended(formula: Formula, flags: tuple[str, ...], factor: bool, response: 
 
 def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[str, Problem]]:
     """The pieces (or rows) whose absence is likeliest, by linear theory, to make or undo a contradiction."""
-    problem, errors, j = fit.problem, fit.errors, fit.problem.free.index(name)
-    pieces, constant = errors.linear_model.pieces, problem.constants[name]
+    problem, j = fit.problem, fit.problem.free.index(name)
+    pieces, constant = fit.linear_model.pieces, problem.constants[name]
     if fit.dof < 3 or fit.exact or constant.published is None:
         return
     units = pieces.codes if pieces else np.arange(problem.n)
     if fit.pinned[j]:
         nearness = np.bincount(units, fit.weighted**2) * 1e9
     else:
-        values, stderr, dofs = errors.without_each(j)
+        values, stderr, dofs = fit.without_each(j)
         gaps = np.abs(values - constant.published) - constant.allowance
         with np.errstate(all="ignore"):
             miss = np.nan_to_num(gaps / stderr / quantile(problem.options.level, dofs), nan=0)
@@ -147,17 +148,17 @@ def still_contradicts(fit: Estimate, without: Estimate, name: str) -> bool:
     Otherwise three or four pieces that agree could never be firm.
     """
     j, constant = fit.problem.free.index(name), fit.problem.constants[name]
-    if not fit.errors.by_piece or not without.moving[j] or without.null_space[:, j].any() or constant.published is None:
+    if not fit.by_piece or not without.moving[j] or without.null_space[:, j].any() or constant.published is None:
         return False
-    if without.errors.by_piece and without.errors.unconfirmed[j]:
+    if without.by_piece and without.unconfirmed[j]:
         return False
-    error = (without if without.errors.by_piece else fit).errors.stderr[j]
-    reach = quantile(fit.problem.options.level, fit.errors.dofs[j]) * error
+    error = (without if without.by_piece else fit).stderr[j]
+    reach = quantile(fit.problem.options.level, fit.dofs[j]) * error
     return bool(abs(without.theta[j] - constant.published) - constant.allowance > reach)
 
 
 def _named(fit: Estimate, units: Array, unit: int) -> str:
-    pieces = fit.errors.linear_model.pieces
+    pieces = fit.linear_model.pieces
     if pieces and pieces.sizes[unit] > 1:
         return f"the piece {pieces.names[unit]}"
     return fit.problem.place(int(np.argmax(units == unit)))

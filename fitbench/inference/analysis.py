@@ -92,13 +92,13 @@ class Analysis:
     @cached_property
     def covariance(self) -> pd.DataFrame:
         """Of the constants that have errors."""
-        root, names = self.fit.errors.covariance.root[self.fit.moving], self.problem.names(self.fit.moving)
+        root, names = self.fit.covariance.root[self.fit.moving], self.problem.names(self.fit.moving)
         return pd.DataFrame(root @ root.T, index=names, columns=names)
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
         fit = self.fit
-        root = (fit.errors.covariance.root if fit.errors.known and not fit.exact else fit.root)[fit.moving]
+        root = (fit.covariance.root if fit.has_errors and not fit.exact else fit.root)[fit.moving]
         root = root / np.linalg.norm(root, axis=1, keepdims=True)
         names = self.problem.names(fit.moving)
         return pd.DataFrame(np.clip(root @ root.T, -1, 1), index=names, columns=names)

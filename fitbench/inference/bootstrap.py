@@ -88,7 +88,7 @@ def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Diagnostic]]:
     for j in np.flatnonzero(resampling.resampled(fit) & (good.sum() >= count / 2)):
         with np.errstate(all="ignore"):
             pivots = np.nan_to_num((theta[good, j] - fit.theta[j]) / errors[good, j])
-        low, high = fit.theta[j] - np.quantile(pivots, [1 - tail, tail], method="weibull") * fit.errors.stderr[j]
+        low, high = fit.theta[j] - np.quantile(pivots, [1 - tail, tail], method="weibull") * fit.stderr[j]
         stderr[problem.free[j]] = float(theta[good, j].std(ddof=1))
         intervals[problem.free[j]] = (
             float(low) if low >= problem.lower[j] else None,

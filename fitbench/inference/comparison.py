@@ -16,7 +16,8 @@ from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, listing
 from ..observations.gathering import LABORATORY, SOURCE, ReadSummary
 from ..uncertainty import cross_validation
-from ..uncertainty.estimate import Estimate, estimate, with_weights
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import Test, f_test
 from . import groups, identifiability, warning_order
@@ -169,7 +170,7 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
     ground = common_ground(specs, data, options)
     fits = [estimate(problem) for problem in ground.problems]
     reference = min(fits, key=lambda fit: fit.deviance)
-    problem, pieces = reference.problem, reference.errors.pieces
+    problem, pieces = reference.problem, reference.pieces
     units = pieces if pieces and pieces.count >= ENOUGH else None
     folds, (group, members) = cross_validation.folds(problem, units), _group(problem)
     entrants: dict[Contender, Estimate] = {}

@@ -11,7 +11,8 @@ from ..fitting.problem import Problem
 from ..messages import Diagnostic, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..uncertainty import assumptions
-from ..uncertainty.estimate import Estimate, with_weights
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import with_weights
 from ..uncertainty.significance import Test, f_test
 from ..uncertainty.weighted import OWN_SCALE
 from . import identifiability
@@ -91,7 +92,7 @@ def _compare(
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
         warnings += [Diagnostic(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
     try:
-        test = fit.errors.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
+        test = fit.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):
         test = None
     return Grouping(column, groups, test), warnings

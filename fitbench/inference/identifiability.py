@@ -64,7 +64,7 @@ def _near_dependence(fit: Estimate) -> Iterator[Diagnostic]:
     moving = np.flatnonzero(fit.moving)
     jacobian = fit.jacobian[:, moving]
     condition = rank.condition(jacobian)
-    loose = (fit.errors.stderr[moving] > np.abs(fit.theta[moving])).sum() >= 2
+    loose = (fit.stderr[moving] > np.abs(fit.theta[moving])).sum() >= 2
     if condition < (_COMFORTABLE if loose else ILL_CONDITIONED):
         return
     # Belsley's variance proportions: how much of each constant's variance the weak directions make.

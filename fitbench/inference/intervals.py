@@ -9,7 +9,8 @@ from ..fitting.problem import Problem
 from ..formulas.records import Constant
 from ..messages import Diagnostic, FitError, listing
 from ..uncertainty import profile_t
-from ..uncertainty.estimate import Estimate, estimate
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import estimate
 from . import identifiability
 from .profiles import LowerMinimum, Profile, walk
 
@@ -63,13 +64,13 @@ def fit_with_intervals(
 
 
 def _profiles(fit: Estimate, only: Collection[str] | None) -> dict[int, Profile]:
-    problem, errors = fit.problem, fit.errors
-    if not errors.known or errors.method != "profile":
+    problem = fit.problem
+    if not fit.has_errors or fit.interval_method != "profile":
         return {}
     if not fit.absolute and fit.squares <= (1e6 * fit.objective.noise) ** 2:
         return {}
     wanted = [j for j, name in enumerate(problem.free) if not fit.held[j] and (only is None or name in only)]
-    targets = {j: errors.profile_targets(j, problem.options.level) for j in wanted}
+    targets = {j: fit.profile_targets(j, problem.options.level) for j in wanted}
     found = walk(fit, targets)
     ends = {(j, side): end for j in found for side, end in enumerate((found[j].low, found[j].high)) if end is not None}
     factors = profile_t.end_corrections(
@@ -87,20 +88,20 @@ def _stretched(profile: Profile, best: float, down: float, up: float) -> Profile
 
 
 def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedConstant]:
-    problem, errors = fit.problem, fit.errors
+    problem = fit.problem
     profiles, ties = _profiles(fit, only), identifiability.ties(fit)
     found = {name: FittedConstant(c, problem.values[name], "fixed") for name, c in problem.constants.items()}
     for j, name in enumerate(problem.free):
         value = float(fit.theta[j])
         status = "undetermined" if fit.held[j] else "at_bound" if fit.pinned[j] else "fitted"
         constant = FittedConstant(problem.constants[name], value, status, tied_to=tuple(ties[name]))
-        if np.isfinite(errors.stderr[j]):
-            down, up = errors.half_widths(j, problem.options.level)
+        if np.isfinite(fit.stderr[j]):
+            down, up = fit.half_widths(j, problem.options.level)
             constant = replace(
                 constant,
-                stderr=float(errors.stderr[j]),
-                dof=float(errors.dofs[j]),
-                budget=errors.budget(j),
+                stderr=float(fit.stderr[j]),
+                dof=float(fit.dofs[j]),
+                budget=fit.budget(j),
                 low=value - down if value - down >= problem.lower[j] else None,
                 high=value + up if value + up <= problem.upper[j] else None,
             )

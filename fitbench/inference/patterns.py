@@ -48,7 +48,7 @@ def look_for(fit: Estimate, recommended: bool) -> Patterns:
         apart = dict(_sources(fit, SIGNIFICANT if recommended else ALARM))
         warnings = [*_poor_fit(fit), *_offset(fit), *apart, *drift]
         follows = f"The residuals follow {listing(trends)} ({p_words(min(trends.values()))})" if trends else ""
-        by_row = fit.moving.any() and not fit.errors.pieces
+        by_row = fit.moving.any() and not fit.pieces
         together: tuple[Diagnostic, tuple[str, ...] | int] | None = _lack_of_fit(fit) if by_row else None
         if by_row and not (together or drift):
             together, strong = _serial(fit, [*apart.values(), *(_parabola(inputs[name]) for name in trends)])
@@ -73,7 +73,7 @@ def _columns(each: list[Mapping[str, Array]]) -> dict[str, Array]:
 
 def _needed(fit: Estimate, terms: Array, given: int = 0) -> float:
     """The p value of adding terms to the fit; 1 where they would change little."""
-    test, share = fit.errors.linear_model.test_of(terms, given)
+    test, share = fit.linear_model.test_of(terms, given)
     return test.p if test and share > NOTICEABLE else 1.0
 
 
@@ -162,7 +162,7 @@ def _lack_of_fit(fit: Estimate) -> tuple[Diagnostic, tuple[str, ...]] | None:
     names = tuple(dict.fromkeys(name for formula in problem.formulas for name in formula.inputs))
     if (settings := alike(problem, lambda block: [block.data.values[n] for n in block.formula.inputs])) is None:
         return None
-    z, sizes = fit.errors.linear_model.residuals, np.bincount(settings)
+    z, sizes = fit.linear_model.residuals, np.bincount(settings)
     pure = float(np.sum((z - (np.bincount(settings, z) / sizes)[settings]) ** 2))
     dof = problem.n - len(sizes)
     test = f_test(float(z @ z) - pure, fit.dof - dof, pure / dof, dof)
@@ -181,7 +181,7 @@ def _lack_of_fit(fit: Estimate) -> tuple[Diagnostic, tuple[str, ...]] | None:
 
 def _serial(fit: Estimate, terms: list[Array]) -> tuple[tuple[Diagnostic, int] | None, bool]:
     """The lag-1 correlation in file order of what some terms do not explain; and whether they explain most."""
-    problem, z = fit.problem, fit.errors.linear_model.residuals
+    problem, z = fit.problem, fit.linear_model.residuals
     spanned, rest = fit.basis, z
     if terms:
         columns = np.vstack([fit.basis.T, *terms]).T

@@ -8,7 +8,8 @@ from ..arrays import Array
 from ..fitting import losses
 from ..messages import FitError, InputError
 from ..uncertainty import cross_validation
-from ..uncertainty.estimate import Estimate, with_weights
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import with_weights
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 
 
@@ -63,7 +64,7 @@ def against_published(fit: Estimate) -> Published | None:
         return None
     test = None
     if all(problem.bounds[name][0] <= value <= problem.bounds[name][1] for name, value in tested.items()):
-        test = fit.errors.test_values(
+        test = fit.test_values(
             np.array([tested.get(name, 0.0) for name in problem.free]),
             np.array([name in tested for name in problem.free], bool),
             lambda: f_test(
@@ -88,7 +89,7 @@ def _trial(fit: Estimate, published: Estimate, test: Test | None) -> CrossValida
         or (theirs := published.cv_residuals if published.problem.free else published.weighted) is None
     ):
         return None
-    pieces = fit.errors.pieces
+    pieces = fit.pieces
     p = (
         cross_validation.paired_p(pieces, theirs, fit.cv_residuals)
         if pieces and pieces.repeated
@@ -105,6 +106,6 @@ def _better(fit: Estimate, trial: CrossValidation | None, test: Test | None) -> 
     if not (trial.refit_rms < trial.published_rms and trial.p < SIGNIFICANT):
         return False
     # Pieces left out share a systematic error with the rest, so only the joint test can allow for it.
-    if fit.errors.covariance.common:
+    if fit.covariance.common:
         return test.significant if test else None
     return True

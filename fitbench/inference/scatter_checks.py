@@ -18,7 +18,7 @@ def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     with np.errstate(all="ignore"):
         yield from _unequal_scatter(fit, rows)
         # Errors by piece do not assume it, and rows that err together cannot show it.
-        if fit.objective.loss == "linear" and not fit.errors.pieces:
+        if fit.objective.loss == "linear" and not fit.pieces:
             yield from _not_normal(rows)
 
 
@@ -26,17 +26,12 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     """Breusch and Pagan's regression of the squared residuals on the size of the value."""
     size, n = np.abs(fit.fitted), fit.problem.n
     usable = np.isfinite(rows.studentised) & ~rows.outlier  # which has a warning of its own
-    if (
-        fit.powers
-        or (fit.errors.pieces and not fit.errors.by_piece)
-        or usable.sum() < 8
-        or not np.ptp(size) > 1e-9 * size.max()
-    ):
+    if fit.powers or (fit.pieces and not fit.by_piece) or usable.sum() < 8 or not np.ptp(size) > 1e-9 * size.max():
         return
     size = np.log(size + 0.05 * size.mean())
     squares = (fit.weighted * rows.weight) ** 2 / (1 - rows.leverage)
     squares = np.where(usable, squares - squares[usable].mean(), 0)
-    about_mean = replace(fit.errors.linear_model, basis=np.full((n, 1), n**-0.5), residuals=squares, common={})
+    about_mean = replace(fit.linear_model, basis=np.full((n, 1), n**-0.5), residuals=squares, common={})
     test, share = about_mean.test_of(size[None] - size.mean())
     if not (test and test.p < ALARM and share > NOTICEABLE):
         return

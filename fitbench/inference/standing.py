@@ -27,9 +27,9 @@ class Standing:
 
 
 def rank_among_paper(fit: Estimate) -> Standing | None:
-    problem, own = fit.problem, fit.errors.pieces
+    problem, own = fit.problem, fit.pieces
     formula = problem.formulas[0]
-    if not own or fit.errors.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
+    if not own or fit.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
         return None
     if not formula.datasets or formula.by or len(formula.published) < len(formula.constants):
         return None

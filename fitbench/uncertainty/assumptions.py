@@ -34,12 +34,12 @@ def scatter_words(problem: Problem) -> str:
 
 def words(fit: Estimate) -> list[str]:
     """The error model, phrase by phrase."""
-    problem, errors = fit.problem, fit.errors
+    problem = fit.problem
     found = [count(problem.n, "row")]
-    if errors.pieces:
-        by = "" if errors.pieces.by == (pieces.BLOCKS,) else f" (by {', '.join(errors.pieces.by)})"
-        found[0] += f" of {count(errors.pieces.count, 'test piece')}{by}"
-    found.append("errors by piece" if errors.by_piece else f"{fit.dof:,} degrees of freedom")
+    if fit.pieces:
+        by = "" if fit.pieces.by == (pieces.BLOCKS,) else f" (by {', '.join(fit.pieces.by)})"
+        found[0] += f" of {count(fit.pieces.count, 'test piece')}{by}"
+    found.append("errors by piece" if fit.by_piece else f"{fit.dof:,} degrees of freedom")
     found.append(scatter_words(problem))
     if powers := fit.powers:
         found[-1] += f" ({powers.low:.2f} {'or more' if powers.open_above else f'to {powers.high:.2f}'})"
@@ -47,7 +47,7 @@ def words(fit: Estimate) -> list[str]:
         sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
         scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))
         found.append(f"a scale for each source ({scales})")
-    if common := errors.covariance.common:
+    if common := fit.covariance.common:
         found.append(f"a systematic error in {listing(common)}")
     return found
 
@@ -56,7 +56,7 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     yield from few_pieces(fit)
     if (test := goodness(fit)) and not sigmas_hold(test):
         ratio = np.sqrt(test.F)
-        if fit.errors.by_piece:
+        if fit.by_piece:
             advice = "the errors shown come from how the pieces differ, so the sigmas serve as weights only"
         elif ratio > 1:
             advice = "the sigmas are too small or the formula is wrong, and the errors shown are too small"
@@ -68,10 +68,9 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
 
 
 def few_pieces(fit: Estimate) -> Iterator[Diagnostic]:
-    errors = fit.errors
-    if not errors.pieces or not (names := fit.problem.names(errors.unconfirmed & fit.moving)) or not errors.known:
+    if not fit.pieces or not (names := fit.problem.names(fit.unconfirmed & fit.moving)) or not fit.has_errors:
         return
-    if errors.by_piece:
+    if fit.by_piece:
         own = "its error is" if len(names) == 1 else "their errors are"
         yield Diagnostic(
             "few_pieces",
@@ -79,7 +78,7 @@ def few_pieces(fit: Estimate) -> Iterator[Diagnostic]:
             "test a second piece like it.",
         )
     else:
-        these = "this test piece" if errors.pieces.count == 1 else "these two test pieces"
+        these = "this test piece" if fit.pieces.count == 1 else "these two test pieces"
         yield Diagnostic(
             "few_pieces",
             f"The constants, their errors and the bands describe {these} only: readings of one piece err together, "

@@ -9,13 +9,11 @@ from ..fitting import batch, rank
 from ..fitting.descent import descend
 from ..fitting.problem import Problem
 from .covariance import WHOLE
-from .errors import Errors
 from .pieces import Pieces
 from .significance import below
 from .weighted import Weighted
 
 _EACH, _FOLDS = 200, 10  # above this many pieces, this many folds
-_LINEAR = 10_000  # above this many rows, one linear step gives each refit
 
 
 def folds(problem: Problem, pieces: Pieces | None) -> Array:
@@ -32,18 +30,6 @@ def folds(problem: Problem, pieces: Pieces | None) -> Array:
     ranks = np.empty(units.max() + 1, int)
     ranks[units[order]] = np.arange(problem.n)
     return (problem.options.rng("folds").permutation(len(ranks)) % _FOLDS)[ranks.argsort().argsort()][units]
-
-
-def residuals(errors: Errors) -> Array | None:
-    """Each row's weighted residual from the fit without its piece; None where some such fit fails."""
-    fit, pieces = errors.fit, errors.pieces
-    if (pieces and not errors.by_piece) or not fit.dof:
-        return None
-    if fit.problem.n <= _LINEAR:
-        return fold_residuals(fit, folds(fit.problem, pieces))
-    if pieces:
-        return errors.linear_model.enlarged(fit.weighted, np.reciprocal)
-    return fit.weighted / np.where(fit.leverage < WHOLE, 1 - fit.leverage, 1)
 
 
 def fold_residuals(fit: Weighted, folds: Array) -> Array | None:

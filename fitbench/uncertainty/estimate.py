@@ -1,89 +1,221 @@
-"""The best constants under the error model, with their errors."""
+"""A best fit with its errors under its whole error model. Intervals, tests, bands and verdicts all ask here."""
 
-from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import solver
-from ..fitting.model import Model
-from ..fitting.objective import Objective
-from ..fitting.problem import Problem
-from ..messages import FitError, InputError
-from . import cross_validation, errors_in_variables, pieces, power, reweighting, scatter
-from .errors import Errors
+from ..fitting import losses
+from ..messages import InputError
+from . import cross_validation, pieces
+from .covariance import WHOLE, ClusterLeverage, Covariance, welch
+from .errors_in_variables import Distances
+from .linear_model import LinearModel, wald
+from .pieces import Pieces
 from .power import Powers
+from .row_error import on_residual
+from .significance import Test, below, quantile
 from .weighted import Weighted
 
-_LARGE, _PILOT = 30_000, 10_000  # a long table is first fitted on a sample of its rows
-# Cauchy's loss has several minima; Huber's fit is a safe place to start it from.
-_STAGES = {"linear": (), "huber": ("huber",), "cauchy": ("huber", "cauchy")}
+_PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
+_CV_REFIT_ROWS = 10_000  # above this, one linear step gives each refit of a cross-validation
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Weighted):
     powers: Powers | None = None
 
+    @property
+    def has_errors(self) -> bool:
+        return bool(np.isfinite(self.variance))
+
     @cached_property
-    def errors(self) -> Errors:
-        return Errors(self, self.powers)
+    def pieces(self) -> Pieces | None:
+        return pieces.find_pieces(self.problem)
+
+    @property
+    def by_piece(self) -> bool:
+        """Whether the errors come from how the pieces differ, and not from the scatter of the rows."""
+        return self.pieces is not None and self.pieces.count >= pieces.ENOUGH and self.has_errors
+
+    @property
+    def by_squares(self) -> bool:
+        """Whether the sum of squares, with the final weights, says all there is to say of the errors."""
+        return not (self.by_piece or self._common)
+
+    @property
+    def _averaged(self) -> Powers | None:
+        """The sandwich holds for any weights, and a robust loss has no likelihood, so neither is averaged."""
+        return self.powers if not self.by_piece and self.objective.loss == "linear" else None
+
+    @property
+    def interval_method(self) -> str:
+        """Of the intervals: profile or linear."""
+        problem = self.problem
+        return problem.options.intervals or ("profile" if self.by_squares and problem.n <= _PROFILE_ROWS else "linear")
+
+    @cached_property
+    def _common(self) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        constants = self.problem.at(self.theta)
+        for index, (block, span) in enumerate(zip(self.problem.blocks, self.problem.spans, strict=True)):
+            if not (shifts := block.data.systematic):
+                continue
+            inputs = self.model.true_inputs(index) if isinstance(self.model, Distances) else block.data.values
+            effects = on_residual(block.formula, {**inputs, **constants}, shifts, self.fitted[span])
+            for name, effect in zip(shifts, effects, strict=True):
+                found.setdefault(name, np.zeros(self.problem.n))[span] = effect / self.objective.sigma[span]
+        for name, shift in found.items():
+            if not np.isfinite(shift).all():
+                places = self.problem.places(np.flatnonzero(~np.isfinite(shift)))
+                raise InputError(f"--systematic {name} has no finite effect at {places}. Give it as a percentage.")
+        return found
+
+    @cached_property
+    def linear_model(self) -> LinearModel:
+        z = losses.influence(self.objective.loss, self.weighted)
+        return LinearModel(
+            self.basis, z, self.variance, self.scale_dof, self.pieces if self.by_piece else None, self._common
+        )
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        if self.by_squares:
+            found = Covariance(self.root * np.sqrt(self.variance), self.scale_dof)
+        else:
+            inner = self.linear_model.covariance
+            clusters = inner.clusters and ClusterLeverage(self.root, inner.clusters.each)
+            found = Covariance(
+                self.root @ inner.scatter, inner.dof, clusters, {n: self.root @ u for n, u in inner.common.items()}
+            )
+        if not (powers := self._averaged):
+            return found
+        parts = np.concatenate([powers.roots, (powers.theta - self.theta)[:, :, None]], axis=2)
+        stacked = np.hstack(list(parts * np.sqrt(powers.weights)[:, None, None]))
+        return replace(found, scatter=np.asarray(np.linalg.qr(stacked.T, mode="r")).T)
+
+    @cached_property
+    def _each(self) -> tuple[Array, Array]:
+        stderr, dofs = self.covariance.propagate(np.eye(len(self.theta)))
+        usable = self.moving & self.has_errors
+        return np.where(usable, stderr, np.nan), np.where(usable, dofs, np.nan)
+
+    @property
+    def stderr(self) -> Array:
+        return self._each[0]
+
+    @property
+    def dofs(self) -> Array:
+        return self._each[1]
 
     @cached_property
     def cv_residuals(self) -> Array | None:
-        return cross_validation.residuals(self.errors)
+        """Each row's weighted residual from the fit without its piece; None where some such fit fails."""
+        if (self.pieces and not self.by_piece) or not self.dof:
+            return None
+        if self.problem.n <= _CV_REFIT_ROWS:
+            return cross_validation.fold_residuals(self, cross_validation.folds(self.problem, self.pieces))
+        if self.pieces:
+            return self.linear_model.enlarged(self.weighted, np.reciprocal)
+        return self.weighted / np.where(self.leverage < WHOLE, 1 - self.leverage, 1)
 
+    def budget(self, j: int) -> dict[str, float]:
+        """The standard deviations whose squares add up to that of a constant's error."""
+        parts = {name: abs(float(shift[j])) for name, shift in self.covariance.common.items()}
+        return {"scatter": float(np.linalg.norm(self.covariance.scatter[j])), **parts}
 
-def _with_errors(fit: Weighted, powers: Powers | None = None) -> Estimate:
-    return Estimate(**{field.name: getattr(fit, field.name) for field in fields(Weighted)}, powers=powers)
+    @cached_property
+    def unconfirmed(self) -> Array:
+        """The constants that describe too few pieces to be set against a published value."""
+        if self.pieces and not self.by_piece:
+            return np.ones(len(self.theta), bool)
+        clusters = self.covariance.clusters
+        return clusters.rests_on_one(self.root.T) if clusters else np.zeros(len(self.theta), bool)
 
+    def _mixture(self, j: int, powers: Powers) -> Callable[[float], float]:
+        """The confidence that a constant lies below a value, averaged over the powers."""
+        scatter = np.linalg.norm(powers.roots[:, j], axis=1)
+        total = np.hypot(scatter, np.linalg.norm([shift[j] for shift in self.covariance.common.values()]))
+        dofs = welch(self.scale_dof, scatter, total)
+        return lambda value: float(powers.weights @ below((value - powers.theta[:, j]) / total, dofs))
 
-def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
-    """`begin` is a point already known to lie near the best fit."""
-    problem, powers = pieces.marked(problem), None
-    wants_power = problem.blocks[0].scatter == scatter.POWER
-    if wants_power:  # half-way between constant and relative scatter is a safe place to begin
-        problem = replace(problem, blocks=tuple(replace(b, power=0.5, floored=True) for b in problem.blocks))
-    model = Model(problem)
-    objective = Objective(model, model.measured, scatter.first_sigmas(problem))
-    if begin is None and problem.n > _LARGE:
-        begin = _pilot(objective)
-    theta = problem.start if begin is None else begin
-    held = np.zeros(len(theta), bool)
-    if not problem.guessed and not problem.options.start:
-        held = solver.undetermined(objective, theta)
-    scales = np.ones(len(problem.blocks))
-    fit = reweighting.solved(objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None)
-    if scatter.has_input_errors(problem):
-        fit = errors_in_variables.fitted(fit)
-    elif wants_power:
-        fit, powers = power.estimated(fit)
-    elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):
-        fit = reweighting.settled(fit, "linear")
-    for loss in _STAGES[problem.options.loss]:
-        fit = reweighting.settled(fit, loss)
-    return _with_errors(fit, powers)
+    def half_widths(self, j: int, level: float) -> tuple[float, float]:
+        """How far the linear interval of a constant runs down and up."""
+        reach = float(quantile(level, self.dofs[j]) * self.stderr[j])
+        if not (powers := self._averaged):
+            return reach, reach
+        from scipy.optimize import brentq
 
+        best, share = self.theta[j], self._mixture(j, powers)
+        low, high = (
+            brentq(lambda t, tail=tail: share(best + t * reach) - tail, -1e3, 1e3, xtol=1e-9)
+            for tail in ((1 - level) / 2, (1 + level) / 2)
+        )
+        return max(-low, 0.05) * reach, max(high, 0.05) * reach
 
-def _pilot(objective: Objective) -> Array | None:
-    """The fit of a sample of the rows, if it suits all of them better than the start does."""
-    problem = objective.model.problem
-    sample = problem.options.rng("pilot").random(problem.n) < _PILOT / problem.n
-    with suppress(FitError, InputError):
-        theta = estimate(problem.take(sample)).theta
-        if objective.squares(theta) < objective.squares(problem.start):
-            return theta
-    return None
+    def profile_targets(self, j: int, level: float) -> tuple[float, float]:
+        """The roots of F at which its profile ends: where a straight profile would give the linear interval."""
+        if self.pinned[j]:
+            return (float(quantile(level, self._pinned_dof) * self._inflation),) * 2
+        down, up = self.half_widths(j, level)
+        return down / self.naive_stderr[j], up / self.naive_stderr[j]
 
+    def p_value(self, j: int, rise: float) -> float:
+        """Two-sided, of a value at which the constant's profile has this root of F, negative below the best."""
+        if self.pinned[j]:
+            return float(2 * below(-abs(rise) / self._inflation, self._pinned_dof))
+        distance = rise * self.naive_stderr[j]
+        if powers := self._averaged:
+            share = self._mixture(j, powers)(self.theta[j] + distance)
+            return 2 * min(share, 1 - share)
+        return float(2 * below(-abs(distance) / self.stderr[j], self.dofs[j]))
 
-def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "linear") -> Estimate:
-    """The fit for given weights, as tests between fits need it. With errors in the inputs, weights cannot be given."""
-    if scatter.has_input_errors(problem):
-        return estimate(problem, begin)
-    model = Model(problem)
-    objective, scales = Objective(model, model.measured, sigma, loss), np.ones(len(problem.blocks))
-    held = solver.undetermined(objective, begin)
-    if not problem.free:
-        return Estimate(objective, begin, float(objective.squares(begin)), held, held, scales)
-    return _with_errors(reweighting.solved(objective, begin, held, scales))
+    @property
+    def _pinned_dof(self) -> float:
+        """A constant at a bound has no error of its own. It is treated as the worst of the others."""
+        return self.pieces.count - 1 if self.pieces and self.by_piece else self.scale_dof
+
+    @property
+    def _inflation(self) -> float:
+        most = np.sqrt(self.problem.n / self.pieces.count) if self.pieces and self.by_piece else 1.0
+        ratios = (self.stderr / self.naive_stderr)[self.moving]
+        return float(max(ratios.max(), 1)) if ratios.size and not self.by_squares else float(most)
+
+    def without_each(self, j: int) -> tuple[Array, Array, float]:
+        """By linear theory: a constant, its error and its degrees of freedom without each piece (or row) in turn."""
+        linear_model = self.linear_model
+        if linear_model.pieces:
+            moves = (
+                linear_model.scores(linear_model.residuals, linear_model.clusters.of_rest(np.reciprocal)) @ self.root[j]
+            )
+            own = (linear_model.scores(linear_model.residuals) @ self.root[j]) ** 2
+            left = (
+                np.maximum(self.stderr[j] ** 2 - own, 0)
+                * (linear_model.pieces.count / (linear_model.pieces.count - 1)) ** 2
+            )
+            return self.theta[j] - moves, np.sqrt(left), max(self.dofs[j] - 1, 1)
+        spare, pull, z = np.maximum(1 - self.leverage, 1e-12), self.basis @ self.root[j], linear_model.residuals
+        shrunk = 1.0 if self.absolute else np.maximum(self.dof - z**2 / spare / self.variance, 1e-300) / (self.dof - 1)
+        widened = shrunk * (1 + pull**2 / spare / (self.root[j] @ self.root[j]))
+        return self.theta[j] - pull * z / spare, self.stderr[j] * np.sqrt(widened), self.dofs[j] - 1
+
+    def test_values(self, values: Array, chosen: Array, by_squares: Callable[[], Test | None]) -> Test | None:
+        """Whether the chosen constants could have these values. `by_squares` makes the extra-sum-of-squares test."""
+        if self.by_squares and not self._averaged:
+            return by_squares()
+        # A value for a held constant amounts to other values for those tied to it.
+        gaps = np.where(chosen, values - self.theta, 0)
+        gaps -= gaps[self.held] @ self.null_space
+        chosen = chosen & self.moving
+        if self.by_piece:
+            chosen &= ~self.unconfirmed
+        return wald(self.covariance, np.eye(len(values))[:, chosen], gaps[chosen]) if self.has_errors else None
+
+    def test_groups(self, masks: list[Array], by_squares: Callable[[], Test | None]) -> Test | None:
+        """Whether groups of rows could share the constants."""
+        if self.by_squares:
+            return by_squares()
+        terms = np.vstack([self.basis.T * mask for mask in masks[1:]])
+        return self.linear_model.test_of(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]

@@ -18,8 +18,8 @@ _SHARES = 20_000  # the most numbers kept to give each prediction degrees of fre
 
 def from_fit(fit: Estimate, doubts: Sequence[Diagnostic] = ()) -> list[Predictor]:
     """One for each formula. Where sources are pooled, a new measurement scatters like the user's first."""
-    problem, errors = fit.problem, fit.errors
-    covariance = errors.covariance if errors.known else None
+    problem = fit.problem
+    covariance = fit.covariance if fit.has_errors else None
     if covariance and covariance.clusters and not 0 < covariance.clusters.each.size <= _SHARES:
         least = (
             replace(covariance, common={})
@@ -51,7 +51,7 @@ def _noise(fit: Estimate, index: int) -> Noise | None:
     if (rules := _rules(block)) is None:
         return None
     scale, pieces = np.sqrt(fit.variance), 0
-    if by := fit.errors.linear_model.pieces:
+    if by := fit.linear_model.pieces:
         # A new piece is missed as those left out were. Where that cannot be found, the fitted ones must do.
         scale = np.sqrt(np.mean((fit.weighted if fit.cv_residuals is None else fit.cv_residuals)[span] ** 2))
         pieces = max(len(np.unique(by.codes[span])), 2)

@@ -17,11 +17,10 @@ _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]  # mean 0 an
 
 def resampled(fit: Estimate) -> Array:
     """The constants for which a bootstrap gives an interval."""
-    errors = fit.errors
-    if not errors.by_piece:
+    if not fit.by_piece:
         return fit.moving
-    dofs = replace(errors.covariance, common={}).propagate(np.eye(len(fit.theta)))[1]
-    return fit.moving & ~errors.unconfirmed & (dofs >= _LEAST_DOF)
+    dofs = replace(fit.covariance, common={}).propagate(np.eye(len(fit.theta)))[1]
+    return fit.moving & ~fit.unconfirmed & (dofs >= _LEAST_DOF)
 
 
 def doubts(fit: Estimate) -> list[Diagnostic]:
@@ -49,7 +48,7 @@ def errors(fit: Estimate, count: int) -> Iterator[Array]:
     """Weighted errors (copies, n), some copies at a time."""
     problem = fit.problem
     rng = problem.options.rng("bootstrap")
-    linear_model = None if fit.errors.by_squares else fit.errors.linear_model
+    linear_model = None if fit.by_squares else fit.linear_model
     pieces = linear_model.pieces if linear_model else None
     # A piece keeps its own residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
     pools = (
@@ -80,12 +79,12 @@ def _pools(fit: Estimate) -> list[Array]:
 
 def standard_errors(fit: Estimate, drawn: Array, inverse: Array, squares: Array) -> Array:
     """Of each copy's constants, from its errors, the diagonal of its inverse normal matrix and its sum of squares."""
-    loss, covariance = fit.objective.loss, fit.errors.covariance
+    loss, covariance = fit.objective.loss, fit.covariance
     residuals = drawn
-    if loss != "linear" or fit.errors.by_piece:
+    if loss != "linear" or fit.by_piece:
         residuals = drawn - drawn @ fit.basis @ fit.basis.T
-    if fit.errors.by_piece:
-        scores = fit.errors.linear_model.scores(losses.influence(loss, residuals))
+    if fit.by_piece:
+        scores = fit.linear_model.scores(losses.influence(loss, residuals))
         variances = np.sum((scores @ fit.root.T) ** 2, axis=1)
     elif fit.absolute:
         variances = inverse

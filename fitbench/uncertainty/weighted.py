@@ -128,7 +128,7 @@ class Weighted:
 
     @cached_property
     def naive_stderr(self) -> Array:
-        """As if the rows were independent and the weights known: the unit of a profile. Report `errors.stderr`."""
+        """As if the rows were independent and the weights known: the unit of a profile. It is never reported."""
         return np.where(self.moving, np.sqrt(self.variance) * np.linalg.norm(self.root, axis=1), np.nan)
 
     @cached_property

@@ -9,7 +9,7 @@ import cases
 import fitbench
 from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
-from fitbench.uncertainty.estimate import estimate
+from fitbench.uncertainty.estimation import estimate
 
 
 def measured(name, rows, rng, noise, values=()):
@@ -25,7 +25,7 @@ def test_independent_rows_scatter_as_promised():
         estimate(assemble("throttle", measured("throttle", plan.rows, rng, 0.01), Options.from_keywords(sigma=0.01)))
         for _ in range(100)
     ]
-    assert fits[0].errors.stderr == pytest.approx(plan.constants["after"].to_numpy(), rel=0.1)
+    assert fits[0].stderr == pytest.approx(plan.constants["after"].to_numpy(), rel=0.1)
     # 100 fits tell a standard deviation to 7 %.
     assert np.std([fit.theta for fit in fits], axis=0) == pytest.approx(plan.constants["after"].to_numpy(), rel=0.2)
 

@@ -11,7 +11,7 @@ import fitbench
 from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
 from fitbench.inference import other_root
-from fitbench.uncertainty.estimate import estimate
+from fitbench.uncertainty.estimation import estimate
 
 FRICTION = cases.EXAMPLES / "pipe.csv"  # synthetic
 WEIR = "Q = C*(H + Q**2/(19.62*(H + P)**2))**1.5"  # a metre wide, with its velocity of approach

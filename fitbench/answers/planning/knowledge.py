@@ -23,7 +23,8 @@ from ...observations.gathering import ReadSummary, Selection
 from ...reading import sources
 from ...reading.table import Table
 from ...uncertainty import scatter
-from ...uncertainty.estimate import Estimate, estimate
+from ...uncertainty.estimate import Estimate
+from ...uncertainty.estimation import estimate
 from . import ranges
 
 _STAND_INS = 400
@@ -93,7 +94,7 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     analysis = analyse(problem)
     fit = analysis.fit
     warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _BEARING))
-    if fit.errors.known:
+    if fit.has_errors:
         return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_order.ranked(warnings))
     return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_order.ranked(warnings))
 
@@ -136,7 +137,7 @@ def _papers_fit(problem: Problem) -> Estimate | None:
     own = Options(scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None))
     with suppress(InputError, FitError):
         fit = estimate(assembly.assemble(problem.spec, None, own))
-        return fit if fit.errors.known else None
+        return fit if fit.has_errors else None
     return None
 
 

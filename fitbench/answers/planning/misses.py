@@ -19,7 +19,7 @@ _NEAR = 0.15  # of a sweep's span
 
 def covariance(fit: Estimate, formulas: Sequence[Formula], space: Space) -> Array:
     """Of a new piece's weighted residuals: the rows of each formula in turn."""
-    problem, linear_model = fit.problem, fit.errors.linear_model
+    problem, linear_model = fit.problem, fit.linear_model
     assert linear_model.pieces
     # As in CR2, they are enlarged for the pull of the fit towards their own piece.
     residuals = linear_model.enlarged(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))

@@ -71,7 +71,7 @@ def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | 
     gauges = future.gauges(known, space)
     space = _buildable(known, space, gauges, tests)
     variance = known.reference_fit.variance if known.reference_fit else 1.0
-    by_piece = bool(known.reference_fit and known.reference_fit.errors.by_piece)
+    by_piece = bool(known.reference_fit and known.reference_fit.by_piece)
     scatter = variance * np.eye(space.rows * len(gauges))
     if known.reference_fit and by_piece:
         scatter = misses.covariance(known.reference_fit, problem.formulas, space)
@@ -100,7 +100,7 @@ def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | 
             Diagnostic("undetermined", f"These tests serve {wanted} alone, and leave {listing(unsettled)} open.")
         )
     chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
-    before = known.fit.errors.stderr if known.fit else np.full(len(free), np.nan)
+    before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
     plan = Plan(known, space, gauges, chosen, wanted, before, after, efficiency, by_piece, ())
     return replace(plan, warnings=(*warnings, *_doubts(plan), *known.warnings))
 

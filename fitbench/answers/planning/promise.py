@@ -28,7 +28,7 @@ class Evidence:
 def in_hand(known: Knowledge, gauges: Sequence[Gauge], variance: float) -> Evidence:
     """From the fit's own covariance, so that the plan holds whatever its error model has found."""
     if fit := known.fit:
-        jacobian, covariance = fit.jacobian, fit.errors.covariance
+        jacobian, covariance = fit.jacobian, fit.covariance
         plane = jacobian @ fit.root
         # The fit has no error for a constant at a bound; in that direction the rows count as independent.
         rest = np.sqrt(variance) * (np.eye(len(jacobian)) - plane @ plane.T)

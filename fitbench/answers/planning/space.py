@@ -81,7 +81,7 @@ def design_space(known: Knowledge, wishes: Mapping[str, Any]) -> Space:
     for name in wishes:
         one_of("--range", name, list(dict.fromkeys([*variables, *labels])))
     inputs = [n for f in formulas for n in f.inputs if n in wishes or not f.variables[n].default]
-    pieces = known.fit.errors.pieces if known.fit and known.fit.errors.by_piece else None
+    pieces = known.fit.pieces if known.fit and known.fit.by_piece else None
     declared = [name for formula in formulas for name in formula.pieces]
     # A size that the formula ignores is the user's to choose, unless nothing else could tell the pieces apart.
     sizes = [name for name in declared if name in wishes or not set(inputs) & set(declared)]

@@ -96,7 +96,7 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     published = any(constant.declared.published is not None for constant in profiled)
     key = [Entry("published", look.RED, line="--")] if published else []
     yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
-    if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.errors.known:
+    if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.has_errors:
         caption = "Correlations. Near ±1, two constants can make up for each other, and must be quoted together."
         cells = max(count - 1, 3)
         size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)

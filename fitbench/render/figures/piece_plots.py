@@ -48,7 +48,7 @@ def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: 
 
 def plot(own: Sequence[Errors]) -> Plot | None:
     shown = own[0].layout.shown
-    pieces = shown.fit.errors.pieces
+    pieces = shown.fit.pieces
     if not pieces or pieces.count < 2:
         return None
     drawings, lines = [], []
@@ -77,7 +77,7 @@ def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) ->
 
 def standing(errors: Errors, found: Standing | None) -> Plot | None:
     shown = errors.layout.shown
-    if not found or not (pieces := shown.fit.errors.pieces):
+    if not found or not (pieces := shown.fit.pieces):
         return None
     formula = errors.formula
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"

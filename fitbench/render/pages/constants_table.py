@@ -49,7 +49,7 @@ def _numbers(declared: Constant, fitted: FittedConstant | None, analysis: Analys
     cells = {"constant": declared.name, "published": declared.printed or "", "unit": text.unit(declared.unit)}
     if fitted and analysis:
         cells |= {"refit": fit_words.refit(fitted), "interval": fit_words.interval(fitted)}
-        if not analysis.fit.errors.by_squares:
+        if not analysis.fit.by_squares:
             cells["dof"] = fit_words.dof(fitted)
         if analysis.bootstrap and (ends := analysis.bootstrap.intervals.get(declared.name)):
             cells["bootstrap"] = text.interval(fitted.value, *ends, fitted.stderr)
@@ -95,10 +95,10 @@ def headline(analysis: Analysis) -> tuple[list[str], str]:
 
 def _of_these_pieces(analysis: Analysis) -> str:
     """Narrow bars far from the published values would otherwise read as a refutation."""
-    errors = analysis.fit.errors
-    if not errors.pieces or errors.by_piece:
+    fit = analysis.fit
+    if not fit.pieces or fit.by_piece:
         return ""
-    pieces = count(errors.pieces.count, "test piece")
+    pieces = count(fit.pieces.count, "test piece")
     return f"These errors are of the readings of {pieces}. Those for another piece would be far larger."
 
 

@@ -65,7 +65,7 @@ def obstacle(analysis: Analysis) -> str | None:
 
 
 def _advice(analysis: Analysis) -> str:
-    published, pieces = analysis.published, analysis.fit.errors.pieces
+    published, pieces = analysis.published, analysis.fit.pieces
     assert published
     keep = "For a piece not yet tested, keep the published constants"
     if any(warning.code in warning_order.SUSPECT for warning in analysis.warnings):
@@ -117,7 +117,7 @@ def sentences(analysis: Analysis) -> list[str]:
         found = [f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."]
     else:
         found = [_advice(analysis), f"On the rows fitted, published → refit: {misfit(analysis)}."]
-        if result and (analysis.fit.errors.by_piece or not analysis.fit.errors.pieces):
+        if result and (analysis.fit.by_piece or not analysis.fit.pieces):
             differ = "differ" if result.significant else "do not clearly differ"
             found[1] += f" There the constants together {differ} from the published ones ({test(result)})."
     if published and published.refitted:

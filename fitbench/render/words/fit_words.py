@@ -31,7 +31,7 @@ def method(analysis: Analysis) -> str:
     if options.loss != "linear":
         parts.append(f"{options.loss.title()} loss")
     if analysis.problem.free:
-        parts.append(f"{analysis.fit.errors.method} intervals")
+        parts.append(f"{analysis.fit.interval_method} intervals")
     if resampled := analysis.bootstrap:
         parts.append(f"{resampled.resamples:,} resamples with seed {options.seed}, {resampled.failed:,} failed")
     return ", ".join(parts) + "."
@@ -60,7 +60,7 @@ def dof(constant: FittedConstant) -> str:
 
 def budget(analysis: Analysis) -> Grid | None:
     """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
-    if not (causes := list(analysis.fit.errors.covariance.common)):
+    if not (causes := list(analysis.fit.covariance.common)):
         return None
     rows = [
         [name, text.figure(c.stderr, 2), *(_share(sd, c.stderr) for sd in c.budget.values())]
@@ -91,7 +91,7 @@ def constants(analysis: Analysis) -> Grid:
             c.declared.printed or "",
             refit(c),
             interval(c),
-            "" if analysis.fit.errors.by_squares else dof(c),
+            "" if analysis.fit.by_squares else dof(c),
             text.interval(c.value, *resampled[name], c.stderr) if name in resampled else "",
             text.unit(c.declared.unit),
             _remark(c),
@@ -133,7 +133,7 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
             subject = subject.format(grouping.column)
             if not grouping.test:
                 fitted = [{n for n, c in g.constants.items() if c.stderr} for g in grouping.groups.values()]
-                few = analysis.fit.errors.by_piece and set.intersection(*fitted)
+                few = analysis.fit.by_piece and set.intersection(*fitted)
                 lack = "each needs more test pieces" if few else "they do not determine the same constants"
                 sentence = f"{subject} cannot be tested against each other: {lack}."
             elif grouping.test.significant:

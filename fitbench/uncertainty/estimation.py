@@ -1,0 +1,75 @@
+"""Finding the best constants under the error model: weights, errors in variables and robust losses in turn."""
+
+from contextlib import suppress
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import solver
+from ..fitting.model import Model
+from ..fitting.objective import Objective
+from ..fitting.problem import Problem
+from ..messages import FitError, InputError
+from . import errors_in_variables, pieces, power, reweighting, scatter
+from .estimate import Estimate
+from .power import Powers
+from .weighted import Weighted
+
+_LARGE, _PILOT = 30_000, 10_000  # a long table is first fitted on a sample of its rows
+# Cauchy's loss has several minima; Huber's fit is a safe place to start it from.
+_STAGES = {"linear": (), "huber": ("huber",), "cauchy": ("huber", "cauchy")}
+
+
+def _with_errors(fit: Weighted, powers: Powers | None = None) -> Estimate:
+    return Estimate(**{field.name: getattr(fit, field.name) for field in fields(Weighted)}, powers=powers)
+
+
+def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
+    """`begin` is a point already known to lie near the best fit."""
+    problem, powers = pieces.marked(problem), None
+    wants_power = problem.blocks[0].scatter == scatter.POWER
+    if wants_power:  # half-way between constant and relative scatter is a safe place to begin
+        problem = replace(problem, blocks=tuple(replace(b, power=0.5, floored=True) for b in problem.blocks))
+    model = Model(problem)
+    objective = Objective(model, model.measured, scatter.first_sigmas(problem))
+    if begin is None and problem.n > _LARGE:
+        begin = _pilot(objective)
+    theta = problem.start if begin is None else begin
+    held = np.zeros(len(theta), bool)
+    if not problem.guessed and not problem.options.start:
+        held = solver.undetermined(objective, theta)
+    scales = np.ones(len(problem.blocks))
+    fit = reweighting.solved(objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None)
+    if scatter.has_input_errors(problem):
+        fit = errors_in_variables.fitted(fit)
+    elif wants_power:
+        fit, powers = power.estimated(fit)
+    elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):
+        fit = reweighting.settled(fit, "linear")
+    for loss in _STAGES[problem.options.loss]:
+        fit = reweighting.settled(fit, loss)
+    return _with_errors(fit, powers)
+
+
+def _pilot(objective: Objective) -> Array | None:
+    """The fit of a sample of the rows, if it suits all of them better than the start does."""
+    problem = objective.model.problem
+    sample = problem.options.rng("pilot").random(problem.n) < _PILOT / problem.n
+    with suppress(FitError, InputError):
+        theta = estimate(problem.take(sample)).theta
+        if objective.squares(theta) < objective.squares(problem.start):
+            return theta
+    return None
+
+
+def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "linear") -> Estimate:
+    """The fit for given weights, as tests between fits need it. With errors in the inputs, weights cannot be given."""
+    if scatter.has_input_errors(problem):
+        return estimate(problem, begin)
+    model = Model(problem)
+    objective, scales = Objective(model, model.measured, sigma, loss), np.ones(len(problem.blocks))
+    held = solver.undetermined(objective, begin)
+    if not problem.free:
+        return Estimate(objective, begin, float(objective.squares(begin)), held, held, scales)
+    return _with_errors(reweighting.solved(objective, begin, held, scales))
