@@ -28,7 +28,7 @@ class Provenance:
 
 @cache
 def versions() -> dict[str, str]:
-    packages = ("fitbench", "lmfit", "numpy", "scipy", "pandas")
+    packages = ("fitbench", "lmfit", "numpy", "scipy", "pandas", "statsmodels")
     return {"python": platform.python_version()} | {package: version(package) for package in packages}
 
 
