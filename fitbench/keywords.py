@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, wraps
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 
-from .spellings import BOUNDS, ERRORS, NAMES, RANGES, SPAN, SWITCH, TESTS, TEXT, WHOLE, Spelling, named
+from .spellings import BOUNDS, ERRORS, NAMES, RANGES, REPEATED, SPAN, SWITCH, TESTS, TEXT, WHOLE, Spelling, named
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -67,7 +67,23 @@ class _Level(TypedDict, total=False):
     level: Annotated[float, Option("P", "Confidence level. Default: 0.95.", default=0.95)]
 
 
-class Fitting(Reading, _Fixed, total=False):
+class Reduce(Reading, total=False):
+    tap: Annotated[
+        Sequence[str] | str | Mapping[str, str | Sequence[str]] | None,
+        Option("LEG=COLUMN@DISTANCE", "A piezometer tap, so far from the fitting: upstream=P1@0.5m.", REPEATED),
+    ]
+    friction: Annotated[
+        str | None,
+        Option("taps|smooth|0.01mm|f=0.02|none", "Pipe friction between taps and fitting. Default: from the taps."),
+    ]
+
+
+class Fitting(Reduce, _Fixed, total=False):
+    si: Annotated[bool, _switch("Convert every column that has a unit to SI, for your own equation.")]
+    each: Annotated[
+        Mapping[str, str] | None,
+        Option("K=COLUMN", "One K for each value of this column; the others are shared.", named("C=weir", lists=True)),
+    ]
     free: Annotated[
         Sequence[str] | str | None, Option("A,B|all", "Constants to refit, in place of the default set.", NAMES)
     ]
@@ -81,7 +97,7 @@ class Fitting(Reading, _Fixed, total=False):
     keep_rejected: Annotated[bool, _switch("Use the rows that the author rejected.")]
     pieces: Annotated[
         Sequence[str] | str | int | None,
-        Option("COLUMNS|N|none", "What makes a test piece, whose rows err together; N blocks of rows; or none."),
+        Option("COLUMNS|N|none", "What makes a test piece; source for each file; N blocks of rows; or none."),
     ]
     scatter: Annotated[str | None, Option("constant|relative|mixed|power", "How errors grow with the value.")]
     sigma: Annotated[Any, Option("[INPUT=]COLUMN|VALUE|N%", "A known standard deviation of each row.", ERRORS)]
@@ -107,6 +123,10 @@ class Fit(Check, Compare, total=False):
 
 class Solve(_Level, total=False):
     solve: Annotated[str | None, Option("NAME", "Find this input, given the wanted value or head.")]
+    use: Annotated[
+        str | None,
+        Option("best|piece|refit|published", "best: a tested piece's own curve, or else the recommended constants."),
+    ]
 
 
 class Predict(Reading, _Fixed, Solve, total=False):

@@ -81,6 +81,14 @@ def _write_ranges(given: Mapping[str, Any]) -> list[str]:
     return [f"{name}={_span(value) if isinstance(value, tuple) else _joined(value)}" for name, value in given.items()]
 
 
+def _write_repeated(given: Any) -> list[str]:
+    """From one text, a list of them, or a dict that holds either under each NAME."""
+    if isinstance(given, Mapping):
+        return [f"{name}={text}" for name, texts in given.items() for text in _write_repeated(texts)]
+    return [str(text) for text in given] if _is_many(given) else [str(given)]
+
+
+REPEATED = Spelling(list[str] | None, write=_write_repeated)
 TEXT = Spelling(str | None)
 WHOLE = Spelling(int | None)
 SWITCH = Spelling(bool)

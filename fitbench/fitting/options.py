@@ -13,6 +13,7 @@ from ..formulas.records import SCATTERS
 from ..messages import InputError, one_of, quoted
 from ..observations.gathering import Selection
 from ..reading.sources import Hints
+from ..spellings import REPEATED
 
 LOSSES = ("linear", "huber", "cauchy")
 
@@ -60,6 +61,8 @@ class Options:
     bootstrap: int = 0
     seed: int = 0
     with_paper: bool = False
+    si: bool = False
+    each: Mapping[str, str] = field(default_factory=dict)  # by constant, the column whose values each get their own
     selection: Selection = field(default_factory=Selection)
     hints: Hints = field(default_factory=Hints)
     persistent: bool = True  # False for side fits that start near their answer: they give up early
@@ -68,13 +71,15 @@ class Options:
     def from_keywords(cls, **given: Any) -> "Options":
         """From the keyword arguments of the public functions, where None means the default."""
         given = {name: value for name, value in given.items() if value is not None}
-        for name in {"fixed", "start", "bounds", "col"} & set(given):
+        for name in {"fixed", "start", "bounds", "col", "each"} & set(given):
             if not isinstance(given[name], Mapping):
                 raise InputError(f"{name} must be a dict, with names as its keys.")
             given[name] = dict(given[name])
-        for name in {"where", "by", "scatter", "loss", "intervals"} & set(given):
+        for name in {"where", "friction", "by", "scatter", "loss", "intervals"} & set(given):
             if not isinstance(given[name], str):
                 raise InputError(f"{name} must be text, not a {type(given[name]).__name__}.")
+        if "tap" in given:
+            given["tap"] = tuple(REPEATED.write(given["tap"]))
         if "pieces" in given:
             given["pieces"] = _pieces(given["pieces"])
         selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})

@@ -25,6 +25,8 @@ class Selection:
     systematic: Any = None
     pieces: tuple[str, ...] | int | None = None  # columns, or so many blocks of rows; None for the formula's own
     keep_rejected: bool = False
+    tap: tuple[str, ...] = ()  # each is LEG=COLUMN@DISTANCE
+    friction: str | None = None
     group: str = ""  # that of a table without the column `by`
 
     @property
