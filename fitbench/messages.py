@@ -3,23 +3,97 @@
 import difflib
 import shlex
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 
-class InputError(ValueError):
+def _hint(hint: str, fix: Sequence[str] | None) -> str:
+    return hint or (f"Add {shlex.join(fix)}." if fix else "")
+
+
+class _Error(Exception):
+    """An error that carries what is known of its cause, so that nobody needs to parse its message.
+
+    Attributes
+    ----------
+    text : str
+        What is wrong and what to do, without flags, so that it suits any front.
+    hint : str
+        How to do that on the command line. The message is `text` and `hint` together.
+    code : str
+        The kind of error, for programs.
+    option : str or None
+        The flag at fault, or the one that would help, such as "--col".
+    variable : str or None
+        The formula's variable concerned.
+    file, line, column : str, int, int or None
+        The place in the data. Lines and columns count from 1.
+    constants : tuple of str
+        The constants concerned.
+    fix : list of str or None
+        The options that would settle it, such as ``["--sheet", "Run 2"]``.
+    """
+
+    code = ""
+
+    def __init__(
+        self,
+        text: str = "",
+        *,
+        code: str | None = None,
+        option: str | None = None,
+        variable: str | None = None,
+        file: str | None = None,
+        line: int | None = None,
+        column: int | None = None,
+        constants: Iterable[str] = (),
+        fix: Sequence[str] | None = None,
+        hint: str = "",
+    ) -> None:
+        self.text, self.hint = text, _hint(hint, fix)
+        self.code = code or self.code
+        self.option = option or (fix[0] if fix else None)
+        self.variable, self.constants = variable, tuple(constants)
+        self.file = file
+        self.line = None if line is None else int(line)
+        self.column = None if column is None else int(column)
+        self.fix = list(fix) if fix else None
+        super().__init__(f"{text} {self.hint}" if self.hint else text)
+
+    def but(self, **changes: Any) -> Self:
+        """The same error with some fields changed, as when a caller knows the place."""
+        names = ("text", "code", "option", "variable", "file", "line", "column", "constants", "fix", "hint")
+        return type(self)(**{name: getattr(self, name) for name in names} | changes)
+
+
+class InputError(_Error, ValueError):
     """A file, formula or option cannot be used. The message says where, and what to do."""
 
+    code = "bad_input"
 
-class FitError(RuntimeError):
+
+class FitError(_Error, RuntimeError):
     """The solver found no best fit."""
+
+    code = "no_convergence"
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """A warning: a stable code for programs and one sentence for people."""
+    """A warning. `code` is declared in warning_codes.py; the other fields are as an error's."""
 
     code: str
-    message: str
+    text: str = field(repr=False)
+    fix: list[str] | None = field(default=None, hash=False)
+    hint: str = field(default="", repr=False)
+    message: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hint", _hint(self.hint, self.fix))
+        object.__setattr__(self, "message", f"{self.text} {self.hint}".strip())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, "fix": self.fix}
 
 
 def listing(items: Iterable[object], most: int = 12, word: str = "and") -> str:
@@ -55,6 +129,7 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     return f"Choose from {listing(shown, 24, 'or')}." if known else "There are none."
 
 
-def one_of(option: str, value: str, known: Sequence[str]) -> None:
+def one_of(subject: str, value: str, known: Sequence[str], option: str | None = None) -> None:
+    """Raise unless the value is known. `subject` begins the message: "The scatter model"."""
     if value not in known:
-        raise InputError(f"{option} cannot be {quoted(value)}. {suggestion(str(value), known)}")
+        raise InputError(f"{subject} cannot be {quoted(value)}. {suggestion(str(value), known)}", option=option)

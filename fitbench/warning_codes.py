@@ -1,43 +1,137 @@
-"""The order of a fit's warnings, and which of them only echo another."""
+"""The registry of warnings: each code is declared here once, with its rank and its consequences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from ..messages import Diagnostic
-from ..observations.mistakes import SLIPS
+from .messages import Diagnostic
 
-# The data are probably not what the formula means.
-SUSPECT = (*SLIPS, "wrong_size", "other_root", "not_valid", "duplicate_rows")
-# The rows are not independent, or not as precise as stated, so every error and test is too confident.
-OVERCONFIDENT = ("lack_of_fit", "serial", "source_offset", "sources_disagree")
-# These bear on every prediction from a fit of the user's data.
-LASTING = ("poor_fit", "few_pieces", "lack_of_fit", "serial")
 
-_PATTERNS = ("poor_fit", "lack_of_fit", "serial", "trend", "offset", "source_offset")
-_ORDER = (
-    *SUSPECT, "header_factor", "hidden_rows", "mixed_units", "time_of_day", "constant_or_column",
-    "runaway", "poor_fit", "no_errors", "exact_fit", "few_pieces", *OVERCONFIDENT, "sigma_mismatch",
-    "relative_near_zero", "few_rows", "trend", "ill_conditioned", "at_bound", "open_interval", "outlier",
-    "undetermined", "influential", "offset", "unequal_scatter", "lopsided_interval", "",
-    "outside_tested_range", "missing_values", "skipped_lines", "rejected_rows", "down_weighted", "not_normal",
-)  # fmt: skip
-# For each code, those that its cause also sets off.
-_ECHOES = {
-    **dict.fromkeys((*SLIPS, "wrong_size"), (*_PATTERNS, "unequal_scatter", "not_normal")),
-    "poor_fit": (*_PATTERNS[1:], "unequal_scatter", "not_normal"),
-    "duplicate_rows": ("lack_of_fit", "serial", "not_normal"),
-    "serial": ("not_normal",),
-    "sources_disagree": ("trend", "offset", "serial", "source_offset", "not_normal"),
-    "ill_conditioned": ("lopsided_interval",),
-    **dict.fromkeys(("lack_of_fit", "trend", "source_offset"), ("offset", "not_normal")),
-    "unequal_scatter": ("not_normal",),
+@dataclass(frozen=True)
+class Kind:
+    suspect: bool = False  # the data are probably not what the formula means, so no result should be trusted yet
+    obstacle: str = ""  # why no refit is recommended while this warning stands; empty if one may be
+    repeated: bool = False  # by every prediction from the fit, live or stored
+    explains: tuple[str, ...] = ()  # the codes that its cause also sets off, which are then not shown
+
+    @property
+    def blocks(self) -> bool:
+        return bool(self.obstacle)
+
+
+_SCATTER = ("unequal_scatter", "not_normal")
+_PATTERNS = ("lack_of_fit", "serial", "trend", "offset", "source_offset")
+_MISREAD = "the data are probably not what the formula means"
+_SUSPECT = Kind(suspect=True, obstacle=_MISREAD, repeated=True)
+_SLIP = Kind(suspect=True, obstacle=_MISREAD, repeated=True, explains=("poor_fit", *_PATTERNS, *_SCATTER))
+_PLAIN = Kind()
+
+# The gravest first.
+REGISTRY: dict[str, Kind] = {
+    # Likely slips
+    "radians": _SLIP,
+    "percent": _SLIP,
+    "wrong_flow": _SLIP,
+    "wrong_sign": _SLIP,
+    "not_si": _SUSPECT,
+    "mercury": _SUSPECT,
+    "velocity_heads_omitted": _SUSPECT,
+    "wrong_size": _SLIP,
+    "impossible": _SUSPECT,
+    "head_rises": _SUSPECT,
+    "other_root": _SUSPECT,
+    "not_valid": Kind(True, "some rows are outside what the formula is valid for", True),
+    "duplicate_rows": Kind(True, "some rows seem to be pasted twice", True, ("lack_of_fit", "serial", "not_normal")),
+    # How the file was read
+    "header_factor": _PLAIN,
+    "cell_format": _PLAIN,
+    "assumed_unit": _PLAIN,
+    "gauge_pressure": _PLAIN,
+    "temperature_difference": _PLAIN,
+    "sections": _PLAIN,
+    "hidden_rows": _PLAIN,
+    "mixed_units": _PLAIN,
+    "time_of_day": _PLAIN,
+    "constant_or_column": _PLAIN,
+    "decimal_comma": _PLAIN,
+    # The rig
+    "implausible_friction": _PLAIN,
+    "tap_off_line": _PLAIN,
+    "tap_too_near": _PLAIN,
+    "zero_offset": _PLAIN,
+    # The fit as a whole
+    "runaway": _PLAIN,
+    "poor_fit": Kind(obstacle="the formula does not describe these data", repeated=True, explains=_PATTERNS + _SCATTER),
+    "no_errors": _PLAIN,
+    "exact_fit": _PLAIN,
+    # Rows that are not independent, so that every error and test is too confident
+    "few_pieces": Kind(repeated=True),
+    "lack_of_fit": Kind(
+        obstacle="repeated readings are counted as independent tests", repeated=True, explains=("offset", "not_normal")
+    ),
+    "serial": Kind(obstacle="the residuals drift along the file", repeated=True, explains=("not_normal",)),
+    "source_offset": Kind(obstacle="the rigs disagree", repeated=True, explains=("offset", "not_normal")),
+    "sources_disagree": Kind(
+        obstacle="your data and the paper's disagree",
+        repeated=True,
+        explains=("trend", "offset", "serial", "source_offset", "not_normal"),
+    ),
+    # The scatter, the residuals and the constants
+    "sigma_mismatch": _PLAIN,
+    "relative_near_zero": _PLAIN,
+    "few_rows": _PLAIN,
+    "trend": Kind(explains=("offset", "not_normal")),
+    "ill_conditioned": Kind(explains=("lopsided_interval",)),
+    "at_bound": _PLAIN,
+    "open_interval": _PLAIN,
+    "outlier": _PLAIN,
+    "undetermined": _PLAIN,
+    "influential": _PLAIN,
+    "offset": _PLAIN,
+    "unequal_scatter": Kind(explains=("not_normal",)),
+    "lopsided_interval": _PLAIN,
+    "shared_scatter": _PLAIN,
+    # Side fits
+    "group_failed": _PLAIN,
+    "bootstrap_failures": _PLAIN,
+    "bootstrap_few_rows": _PLAIN,
+    "tuned_on_data": _PLAIN,
+    # Predictions and plans
+    "not_best": _PLAIN,
+    "no_solution": _PLAIN,
+    "several_solutions": _PLAIN,
+    "no_prediction_band": _PLAIN,
+    "independent_rows": _PLAIN,
+    # For the record
+    "uncalculated": _PLAIN,
+    "unused_input": _PLAIN,
+    "at_limit": _PLAIN,
+    "outside_tested_range": _PLAIN,
+    "missing_values": _PLAIN,
+    "skipped_lines": _PLAIN,
+    "rejected_rows": _PLAIN,
+    "down_weighted": _PLAIN,
+    "not_normal": _PLAIN,
 }
+_RANKS = {code: rank for rank, code in enumerate(REGISTRY)}
+
+
+def kind(warning: Diagnostic) -> Kind:
+    """A fit that a later release stored may hold a code that is unknown here."""
+    return REGISTRY.get(warning.code, _PLAIN)
 
 
 def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """One warning for each cause, the gravest first."""
-    messages: dict[str, dict[str, None]] = {}
-    for warning in warnings:
-        messages.setdefault(warning.code, {})[warning.message] = None
-    echoes = {echo for code in messages for echo in _ECHOES.get(code, ())}
-    codes = sorted((c for c in messages if c not in echoes), key=lambda c: _ORDER.index(c if c in _ORDER else ""))
-    return tuple(Diagnostic(code, " ".join(messages[code])) for code in codes)
+    by_code: dict[str, list[Diagnostic]] = {}
+    for warning in dict.fromkeys(warnings):
+        by_code.setdefault(warning.code, []).append(warning)
+    explained = {code for first, *_ in by_code.values() for code in kind(first).explains}
+    codes = sorted((code for code in by_code if code not in explained), key=lambda code: _RANKS.get(code, len(_RANKS)))
+    return tuple(_merged(by_code[code]) for code in codes)
+
+
+def _merged(warnings: Sequence[Diagnostic]) -> Diagnostic:
+    """Two fixes may not go together, so the first stands. The next run offers whatever is still needed."""
+    text = " ".join(dict.fromkeys(warning.text for warning in warnings))
+    hint = " ".join(dict.fromkeys(warning.hint for warning in warnings if warning.hint))
+    return Diagnostic(warnings[0].code, text, next((w.fix for w in warnings if w.fix), None), hint)

@@ -45,7 +45,7 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
         "blind_directions": [] if first.null_space is None else first.null_space.tolist(),
         "scale_dof": covariance.dof if covariance else None,
         "piece_shares": {"plane": clusters.plane.tolist(), "each": clusters.each.tolist()} if clusters else None,
-        "doubts": [asdict(warning) for warning in first.doubts],
+        "doubts": [warning.to_dict() for warning in first.doubts],
         "parts": [
             {
                 "formula": predictor.formula.name,

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import progress
+from .. import progress, warning_codes
 from ..fitting.problem import Problem
 from ..formulas.records import Constant, Formula
-from ..inference import warning_order
 from ..inference.analysis import Analysis, analyse
 from ..inference.intervals import FittedConstant, fit_with_intervals
 from ..messages import Diagnostic, FitError, InputError, count, listing
@@ -127,7 +126,7 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
             "value, and the other verdicts are true only given that: test over a wider range."
         )
         return replace(
-            analysis, warnings=warning_order.ranked([Diagnostic("runaway", message), *analysis.warnings])
+            analysis, warnings=warning_codes.ranked([Diagnostic("runaway", message), *analysis.warnings])
         ), dropped
     raise failure
 

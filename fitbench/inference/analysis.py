@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .. import warning_codes
 from ..arrays import Array
 from ..fitting.problem import Problem
 from ..messages import Diagnostic, FitError
-from ..observations import mistakes
 from ..observations.gathering import SOURCE, ReadSummary
 from ..uncertainty import assumptions, predictors
 from ..uncertainty.bands import Predictor
@@ -26,7 +26,6 @@ from . import (
     patterns,
     scatter_checks,
     standing,
-    warning_order,
 )
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
@@ -85,7 +84,7 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        lasting = [f for f in self.warnings if f.code in warning_order.LASTING and not self.on_paper]
+        lasting = [f for f in self.warnings if warning_codes.kind(f).repeated and not self.on_paper]
         no_better = bool(self.published and self.published.better is False)
         return [replace(each, no_better=no_better) for each in predictors.from_fit(self.fit, lasting)]
 
@@ -146,8 +145,8 @@ def analyse(problem: Problem) -> Analysis:
     try:
         fit, constants = intervals.fit_with_intervals(problem)
     except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
-        slips = [warning.message for warning in problem.warnings if warning.code in mistakes.SLIPS]
-        raise FitError(" ".join([*slips, str(error)])) from None
+        slips = [warning.message for warning in problem.warnings if warning_codes.kind(warning).suspect]
+        raise error.but(text=" ".join([*slips, error.text])) from None
     rows, published = influence.influence(fit), against_published(fit)
     warnings = [
         *problem.warnings,
@@ -184,7 +183,7 @@ def analyse(problem: Problem) -> Analysis:
         sources,
         standing.rank_among_paper(fit),
         found,
-        warning_order.ranked(warnings),
+        warning_codes.ranked(warnings),
     )
 
 

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from .. import progress
+from .. import progress, warning_codes
 from ..arrays import Array
 from ..fitting.assembly import Data
 from ..fitting.descent import descend
@@ -20,7 +20,7 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import Test, f_test
-from . import groups, identifiability, warning_order
+from . import groups, identifiability
 from .common_ground import common_ground
 
 
@@ -195,6 +195,6 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         group=group,
         not_valid=ground.not_valid,
         tables=ground.tables,
-        warnings=warning_order.ranked([*ground.warnings, *_warnings(fits, pieces)]),
+        warnings=warning_codes.ranked([*ground.warnings, *_warnings(fits, pieces)]),
         fits={contender.name: entrants[contender] for contender in ranked},
     )

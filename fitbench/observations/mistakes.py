@@ -10,7 +10,6 @@ from ..messages import Diagnostic, command, listing
 from ..reading.table import Table
 from .quantities import Quantity
 
-SLIPS = ("radians", "percent", "wrong_flow", "wrong_sign")
 _ROUNDING = 0.005
 _SAMPLE = 20_000  # rows that are enough to tell the sign
 

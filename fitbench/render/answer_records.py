@@ -1,7 +1,6 @@
 """Predictions and plans as JSON. docs/reference.md describes the keys, which are a promise to users."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..answers.prediction import Prediction
@@ -21,7 +20,7 @@ def prediction(result: Prediction) -> dict[str, Any]:
             "rows": result.worded().to_dict("records"),
             "units": result.units,
             "notes": result.notes,
-            "warnings": [asdict(warning) for warning in result.warnings],
+            "warnings": [warning.to_dict() for warning in result.warnings],
         }
     )
 
@@ -41,7 +40,7 @@ def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
             "by_piece": result.by_piece,
             "efficiency": result.efficiency,
             "notes": list(notes),
-            "warnings": [asdict(warning) for warning in result.warnings],
+            "warnings": [warning.to_dict() for warning in result.warnings],
             "command": command,
         }
     )

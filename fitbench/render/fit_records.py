@@ -95,7 +95,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         },
         "groups": _grouping(analysis.groups),
         "sources": _grouping(analysis.sources),
-        "warnings": [asdict(warning) for warning in analysis.warnings],
+        "warnings": [warning.to_dict() for warning in analysis.warnings],
         "data": [
             {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.excluded}
             for t in analysis.tables
@@ -121,7 +121,7 @@ def comparison(result: Comparison) -> dict[str, Any]:
             "duels": [{"better": d.better.name, "worse": d.worse.name, "p": d.p} for d in result.duels],
             "contenders": [asdict(contender) for contender in result.contenders],
             "tests": [{"inner": inner, "outer": outer, **_test(test)} for inner, outer, test in result.tests],
-            "warnings": [asdict(warning) for warning in result.warnings],
+            "warnings": [warning.to_dict() for warning in result.warnings],
         }
     )
 
@@ -165,7 +165,7 @@ def audit(result: Audit) -> dict[str, Any]:
                     "rms": analysis.misfit.rms,
                     "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
                     **_against_published(analysis),
-                    "warnings": [asdict(warning) for warning in analysis.warnings],
+                    "warnings": [warning.to_dict() for warning in analysis.warnings],
                 }
                 for analysis in fitted
             ],

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import warning_codes
 from ...arrays import Array
 from ...fitting import assembly
 from ...fitting.assembly import Data
@@ -15,7 +16,6 @@ from ...fitting.problem import Problem, pose
 from ...formulas import lookup
 from ...formulas.lookup import FormulaLike
 from ...formulas.records import Formula, Variable
-from ...inference import warning_order
 from ...inference.analysis import analyse
 from ...messages import Diagnostic, FitError, InputError, listing, one_of
 from ...observations import inline
@@ -30,8 +30,7 @@ from . import ranges
 _STAND_INS = 400
 # A fit's warnings that bear on the errors which a plan builds on.
 _BEARING = (
-    *warning_order.SUSPECT,
-    *warning_order.LASTING,
+    *(code for code, kind in warning_codes.REGISTRY.items() if kind.repeated),
     "at_bound",
     "exact_fit",
     "sigma_mismatch",
@@ -95,8 +94,8 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     fit = analysis.fit
     warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _BEARING))
     if fit.has_errors:
-        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_order.ranked(warnings))
-    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_order.ranked(warnings))
+        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
+    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_codes.ranked(warnings))
 
 
 def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:

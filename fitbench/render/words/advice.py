@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...inference import warning_order
+from ... import warning_codes
 from ...inference.analysis import Analysis
 from ...inference.standing import Standing
 from ...messages import count, listing
@@ -10,17 +10,6 @@ from ...uncertainty.assumptions import sigmas_hold
 from ...uncertainty.pieces import ENOUGH
 from ...uncertainty.significance import SIGNIFICANT, Test
 from . import text
-
-_OBSTACLES = {
-    **dict.fromkeys(warning_order.SUSPECT, "the data are probably not what the formula means"),
-    "not_valid": "some rows are outside what the formula is valid for",
-    "duplicate_rows": "some rows seem to be pasted twice",
-    "poor_fit": "the formula does not describe these data",
-    "lack_of_fit": "repeated readings are taken as independent, and are not",
-    "serial": "neighbouring rows are taken as independent, and are not",
-    "source_offset": "the rigs disagree",
-    "sources_disagree": "your data and the paper's disagree",
-}
 
 
 def test(result: Test) -> str:
@@ -61,14 +50,14 @@ def misfit(analysis: Analysis) -> str:
 
 def obstacle(analysis: Analysis) -> str | None:
     """What a warning holds against any advice from this fit."""
-    return next((_OBSTACLES[warning.code] for warning in analysis.warnings if warning.code in _OBSTACLES), None)
+    return next((kind.obstacle for kind in map(warning_codes.kind, analysis.warnings) if kind.blocks), None)
 
 
 def _advice(analysis: Analysis) -> str:
     published, pieces = analysis.published, analysis.fit.pieces
     assert published
     keep = "For a piece not yet tested, keep the published constants"
-    if any(warning.code in warning_order.SUSPECT for warning in analysis.warnings):
+    if any(warning_codes.kind(warning).suspect for warning in analysis.warnings):
         return f"Settle the first warning before you choose between the constants: {obstacle(analysis)}."
     if pieces and pieces.count < ENOUGH:
         return f"{keep}: a refit on {count(pieces.count, 'test piece')} describes no other."
