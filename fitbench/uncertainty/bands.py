@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Predictor:
     at_bound: Sequence[str] = ()
     doubts: Sequence[Diagnostic] = ()  # the fit's warnings that bear on every prediction
     no_better: bool = False  # than the published constants, on tests left out
+    recommended: str | None = None  # the constants for a piece not yet tested: published or refit
+    piece_curves: Sequence[Any] = ()  # the own curve of each piece that was tested for this formula
 
     def bands(self, inputs: Mapping[str, Array | float], size: int, level: float) -> dict[str, Array]:
         """The COLUMNS, by the delta method. A band is NaN where it is unknown."""
