@@ -12,11 +12,13 @@ from ..arrays import Array
 from ..fitting.problem import Block, Problem
 from ..messages import InputError, count
 from ..observations.gathering import LABORATORY, SOURCE
+from ..observations.grouping import Resolution, group_settings
 
 PIECE = "test piece"  # the label of a row's piece
 ENOUGH = 3  # fewer pieces show nothing of how pieces differ
 BLOCKS = "row order"
-_ROUNDING = 0.01  # sizes closer than this share are one size, measured twice
+# Two geometries differ clearly if some size does by so many times its noise, and by this share of its tested range.
+_CLEAR_NOISE, _CLEAR_RANGE = 8, 0.05
 _SAMPLE = 10_000
 
 
@@ -25,6 +27,7 @@ class Pieces:
     codes: Array  # each row's piece, counted in the order of the rows
     names: Sequence[str]
     by: tuple[str, ...]
+    geometries: int = ENOUGH  # how many differ clearly, counted up to ENOUGH; see count_geometries
 
     @property
     def count(self) -> int:
@@ -54,27 +57,58 @@ def find_pieces(problem: Problem) -> Pieces | None:
     if not problem.pieces_by:
         return None
     codes, names = pd.factorize(problem.labels(PIECE))
-    return Pieces(codes, list(names), problem.pieces_by)
+    return Pieces(codes, list(names), problem.pieces_by, min(len(names), count_geometries(problem)))
+
+
+def geometry_names(problem: Problem) -> list[str]:
+    """The variables that make a piece according to the formula file, as far as the data have them."""
+    return [n for n in problem.formulas[0].pieces if all(n in block.data.values for block in problem.blocks)]
+
+
+def count_geometries(problem: Problem) -> int:
+    """How many geometries differ clearly from each other, up to ENOUGH. It is ENOUGH where none is known."""
+    sizes = {name: values for name in geometry_names(problem) if (values := _sizes(problem, name)) is not None}
+    if not sizes:
+        return ENOUGH
+    variables = problem.formulas[0].variables
+
+    def clear_of(row: int) -> Array:
+        clear = np.zeros(problem.n, bool)
+        for name, values in sizes.items():
+            tested = variables[name].tested
+            width = np.nan_to_num(tested.high - tested.low, posinf=0) if tested else 0
+            noise = Resolution.for_variable(variables[name]).at(np.minimum(np.abs(values), abs(values[row])))
+            clear |= np.abs(values - values[row]) > np.maximum(_CLEAR_NOISE * noise, _CLEAR_RANGE * width)
+        return clear
+
+    left, number = np.ones(problem.n, bool), 0
+    while left.any() and number < ENOUGH:
+        first = np.flatnonzero(left)
+        for values in sizes.values():  # the smallest geometry, so that the order of the rows does not matter
+            first = first[values[first] == values[first].min()]
+        left &= clear_of(first[0])
+        number += 1
+    return number
 
 
 def marked(problem: Problem) -> Problem:
-    """The problem with each row's piece among its labels, where it stays when rows are left out."""
+    """The problem with each row's piece among its labels, where it stays when only some rows are taken."""
     if problem.pieces_by is not None:
         return problem
     wanted = problem.options.selection.pieces
-    found: Pieces | None
+    pieces: Pieces | None
     if isinstance(wanted, int):
-        found = _blocks_of_rows(problem, wanted)
+        pieces = _blocks_of_rows(problem, wanted)
     else:
-        found = _declared(problem) if wanted is None else _alike(problem, wanted) if wanted else None
-    if not found:
+        pieces = _declared(problem) if wanted is None else group_rows(problem, wanted) if wanted else None
+    if not pieces:
         return replace(problem, pieces_by=())
-    labels = np.array(found.names, dtype=object)[found.codes]
+    labels = np.array(pieces.names, dtype=object)[pieces.codes]
     blocks = tuple(
         replace(block, data=replace(block.data, labels={**block.data.labels, PIECE: labels[span]}))
         for block, span in zip(problem.blocks, problem.spans, strict=True)
     )
-    return replace(problem, blocks=blocks, pieces_by=found.by)
+    return replace(problem, blocks=blocks, pieces_by=pieces.by)
 
 
 def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
@@ -84,46 +118,56 @@ def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
     for formula in problem.formulas:
         size = int((rows := formulas == formula.name).sum())
         if number > size:
-            raise InputError(f"--pieces {number} is more than the {count(size, 'row')}. Choose about 10.")
+            raise InputError(
+                f"{count(number, 'block')} is more than the {count(size, 'row')}. Choose fewer.",
+                fix=["--pieces", str(min(size, 10))],
+            )
         codes[rows] = np.arange(size) * number // size
     return Pieces(codes, [f"block {code + 1}" for code in range(number)], (BLOCKS,))
 
 
 def _declared(problem: Problem) -> Pieces | None:
-    """The formula's own pieces, if most rows of some source share theirs with another row."""
-    names = [n for n in problem.formulas[0].pieces if all(n in block.data.values for block in problem.blocks)]
-    if not names:
+    """The pieces by geometry, if most rows of some source share theirs with another row."""
+    if not (names := geometry_names(problem)):
         return None
     if problem.n > 5 * _SAMPLE:  # a sample shows at once that a long table repeats no geometry
         sample = np.zeros(problem.n, bool)
         sample[problem.options.rng("pieces").choice(problem.n, _SAMPLE, replace=False)] = True
-        if _alike(problem.take(sample), names).count > _SAMPLE - 3:
+        if _codes(problem.take(sample), names).max() > _SAMPLE - 4:
             return None
-    found = _alike(problem, names)
-    shared = found.sizes[found.codes] > 1
-    return found if any(shared[span].mean() > 0.5 for span in problem.spans) else None
+    codes = _codes(problem, names)
+    shared = np.bincount(codes)[codes] > 1
+    return _named(problem, names, codes) if any(shared[span].mean() > 0.5 for span in problem.spans) else None
 
 
-def _alike(problem: Problem, names: Sequence[str]) -> Pieces:
-    """Rows that agree in all these columns. A laboratory or a file also parts those of one geometry."""
-    keys = {name: _key(problem, name) for name in names}
-    if all(name in problem.blocks[0].data.values for name in names):
-        keys |= {name: key for name, key in _origins(problem).items() if len(key[1]) > 1}
+def group_rows(problem: Problem, names: Sequence[str]) -> Pieces:
+    """The rows that agree in all these columns, sizes to within their noise. Files play no part."""
+    return _named(problem, names, _codes(problem, names))
+
+
+def _codes(problem: Problem, names: Sequence[str]) -> Array:
+    sizes = {name: values for name in names if (values := _sizes(problem, name)) is not None}
     codes = np.zeros(problem.n, np.int64)
-    for own, distinct in keys.values():
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    first = np.empty(codes.max() + 1, int)
-    first[codes[::-1]] = np.arange(problem.n)[::-1]
-    parts = []
-    for name, (own, distinct) in keys.items():
-        sizes = _sizes(problem, name)
-        texts = _texts(distinct[own[first]] if sizes is None else sizes[first])
+    if sizes:
+        variables = problem.formulas[0].variables
+        resolutions = [Resolution.for_variable(variables[name]) for name in sizes]
+        codes = pd.factorize(group_settings(list(sizes.values()), resolutions))[0]
+    for labels in _labels(problem, names).values():
+        numbers, distinct = pd.factorize(labels)
+        codes = pd.factorize(codes * len(distinct) + numbers)[0]
+    return codes
+
+
+def _named(problem: Problem, names: Sequence[str], codes: Array) -> Pieces:
+    labels, first = _labels(problem, names), np.unique(codes, return_index=True)[1]
+    by, parts = tuple(dict.fromkeys([*names, *labels])), []
+    for name in by:
+        if (sizes := _sizes(problem, name)) is None:
+            texts = list(labels[name][first])
+        else:
+            texts = [f"{mean:.4g}" for mean in np.bincount(codes, sizes) / np.bincount(codes)]
         parts.append(texts if name in (LABORATORY, SOURCE) else [f"{name} {text}" for text in texts])
-    return Pieces(codes, [", ".join(row) for row in zip(*parts, strict=True)], tuple(keys))
-
-
-def _texts(values: Array) -> list[str]:
-    return [f"{value:.4g}" for value in values] if values.dtype.kind == "f" else list(values)
+    return Pieces(codes, [", ".join(row) for row in zip(*parts, strict=True)], by)
 
 
 def _sizes(problem: Problem, name: str) -> Array | None:
@@ -132,47 +176,32 @@ def _sizes(problem: Problem, name: str) -> Array | None:
     return None
 
 
-def _key(problem: Problem, name: str) -> tuple[Array, Array]:
-    """Each row's place among the distinct values of a column, and those values."""
-    if (sizes := _sizes(problem, name)) is not None:
-        return _rounded(sizes)
-    # The paper's rows lack the user's column: there each geometry is a piece.
-    return pd.factorize(
-        np.concatenate([b.data.labels[name] if name in b.data.labels else _geometries(b) for b in problem.blocks])
-    )
+def _labels(problem: Problem, names: Sequence[str]) -> dict[str, Array]:
+    """Those of the columns that are labels. Where all are sizes, the origin: another laboratory has another piece."""
+    blocks = problem.blocks
+    labels = {
+        name: np.concatenate([b.data.labels[name] if name in b.data.labels else _paper_labels(b) for b in blocks])
+        for name in names
+        if _sizes(problem, name) is None
+    }
+    if labels:
+        return labels
+    if any(LABORATORY in block.data.labels for block in blocks):
+        each = [b.data.labels.get(LABORATORY, np.full(len(b.data), "your laboratory")) for b in blocks]
+        labels[LABORATORY] = np.concatenate(each)
+    if len({table.bundled for block in blocks for table in block.data.tables}) > 1:
+        labels[SOURCE] = np.where(from_paper(problem), "the paper", "your data").astype(object)
+    return {name: column for name, column in labels.items() if (column != column[0]).any()}
 
 
-def _geometries(block: Block) -> Array:
+def from_paper(problem: Problem) -> Array:
+    """Which rows come from a table that the papers print."""
+    papers = [table.name for block in problem.blocks for table in block.data.tables if table.bundled]
+    return pd.Series(problem.labels(SOURCE)).isin(papers).to_numpy() if papers else np.zeros(problem.n, bool)
+
+
+def _paper_labels(block: Block) -> Array:
+    """The paper's rows lack the user's column: there each geometry is a piece."""
     sizes = [block.data.values[name] for name in block.formula.pieces if name in block.data.values]
     rows = zip(*(sizes or [block.data.lines]), strict=True)
-    return np.array([f"of the paper ({', '.join(_texts(np.array(row, float)))})" for row in rows], dtype=object)
-
-
-def _origins(problem: Problem) -> dict[str, tuple[Array, Array]]:
-    """A paper's tables are one source. In a joint fit, the first file of one formula goes with the first of another."""
-    files: dict[str, list[str]] = {}
-    sources = []
-    for block in problem.blocks:
-        seen = files.setdefault(block.formula.name, [])
-        titles = {table.name: "the paper" if table.bundled else table.name for table in block.data.tables}
-        seen += [title for title in dict.fromkeys(titles.values()) if title not in seen]
-        if len(set(titles.values())) == 1:
-            sources.append(np.full(len(block.data), seen.index(next(iter(titles.values())))))
-        else:
-            codes, names = pd.factorize(block.data.labels[SOURCE])
-            sources.append(np.array([seen.index(titles[name]) for name in names])[codes])
-    found = {SOURCE: (np.concatenate(sources), np.array(max(files.values(), key=len), dtype=object))}
-    if any(LABORATORY in block.data.labels for block in problem.blocks):
-        labels = [b.data.labels.get(LABORATORY, np.full(len(b.data), "your laboratory")) for b in problem.blocks]
-        found = {LABORATORY: pd.factorize(np.concatenate(labels))} | found
-    return found
-
-
-def _rounded(values: Array) -> tuple[Array, Array]:
-    """Values that differ by rounding count as one. A long chain of close values is a sweep, and stays apart."""
-    codes, distinct = pd.factorize(values, sort=True)
-    with np.errstate(invalid="ignore"):
-        opens = np.r_[True, ~(np.diff(distinct) < _ROUNDING * np.abs(distinct[1:]))]
-        low, high = distinct[opens], distinct[np.r_[opens[1:], True]]
-        opens |= (high - low > 2 * _ROUNDING * np.abs(high))[np.cumsum(opens) - 1]
-    return (np.cumsum(opens) - 1)[codes], distinct[opens]
+    return np.array([f"of the paper ({', '.join(f'{size:.4g}' for size in row)})" for row in rows], dtype=object)

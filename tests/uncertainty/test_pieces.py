@@ -149,7 +149,8 @@ def test_what_makes_a_piece(write):
     assert count(data) == 6
     assert count(data.assign(delta=data["delta"] + rng.uniform(-0.1, 0.1, len(data)))) == 6
     assert count(data.assign(laboratory=np.arange(len(data)) % 2)) == 12
-    assert count([write(part.to_csv(), f"{i}.csv") for i, part in enumerate((data[::2], data[1::2]))]) == 12
+    files = [write(part.to_csv(), f"{i}.csv") for i, part in enumerate((data[::2], data[1::2]))]
+    assert (count(files), count(files, pieces="source")) == (6, 2)
     assert count(data, pieces=10) == 10
     assert count(data.assign(shape=np.arange(len(data)) // 30), pieces=["shape"]) == 3
     assert count(data.assign(delta=np.linspace(50, 130, len(data)))) is None

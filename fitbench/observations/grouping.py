@@ -1,0 +1,86 @@
+"""Which measured values are one setting, read several times: 1495 and 1498 rpm, or one orifice measured twice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..formulas.records import Variable
+
+_NOISE = 0.01  # of a measured size or setting
+_NOISE_OF_RANGE = 0.002  # the same near zero, as a share of the tested range
+_GAP = 3.0  # neighbouring values further apart than so many times the noise are two settings
+_SWEEP = 2.5  # close values whose standard deviation is so many times the noise are a sweep, not one setting
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How far noise alone may move a value: by a share of it, and by `floor` at the least."""
+
+    share: float = _NOISE
+    floor: float = 0.0
+
+    @classmethod
+    def for_variable(cls, variable: Variable) -> "Resolution":
+        """An area ratio is twice as noisy as the diameter that it comes from."""
+        power, width = 1.0, 0.0
+        if program := variable.derivation:
+            with np.errstate(all="ignore"):
+                value, slopes = program.slopes(dict.fromkeys(program.names, 1.0), list(program.names))
+                power = float(np.max(np.abs(np.divide(slopes, value)), initial=1.0))
+        if variable.tested:
+            width = variable.tested.high - variable.tested.low
+        return cls(_NOISE * (power if power <= 3 else 1), _NOISE_OF_RANGE * width if np.isfinite(width) else 0.0)
+
+    def at(self, values: Array | float) -> Array:
+        return np.maximum(self.share * np.abs(values), self.floor)
+
+    def matches(self, values: Array | float, low: float, high: float) -> Array:
+        """Whether each value is the setting that was read between `low` and `high`."""
+        return (values >= low - self.at(low)) & (values <= high + self.at(high))
+
+
+def group_settings(columns: Sequence[Array], resolutions: Sequence[Resolution] | None = None) -> Array:
+    """Number the rows so that those of one setting share a number.
+
+    Rows are split wherever a column has a gap that noise cannot explain, until no column has one (single-linkage
+    clustering). What is then still too wide for noise is a sweep, and each of its values stands alone.
+    The order of the rows does not matter.
+
+    Parameters
+    ----------
+    columns : sequence of arrays
+        One or more measured quantities, of equal length.
+    resolutions : sequence of Resolution, optional
+        One for each column; 1 % by default.
+
+    Returns
+    -------
+    array of int
+        From 0 up. For a single column the numbers rise with its values.
+    """
+    pairs = list(zip(columns, resolutions or [Resolution()] * len(columns), strict=True))
+    codes, before = np.zeros(len(columns[0]), np.int64), -1
+    while codes.size and before < codes.max() < len(codes) - 1:
+        before = codes.max()
+        for values, resolution in pairs:
+            codes = _split(codes, values, _GAP * resolution.at(values))
+        if codes.max() == before:
+            for values, resolution in pairs:
+                deviation = pd.Series(values).groupby(codes).transform("std", ddof=0).to_numpy()
+                middle = pd.Series(values).groupby(codes).transform("mean").to_numpy()
+                codes = _split(codes, values, np.where(deviation > _SWEEP * resolution.at(middle), 0, np.inf))
+    return codes
+
+
+def _split(codes: Array, values: Array, gaps: Array) -> Array:
+    """The groups, cut wherever a value lies more than its gap above the one before."""
+    order = np.lexsort([values, codes])
+    lower, upper = values[order][:-1], values[order][1:]
+    with np.errstate(invalid="ignore"):
+        apart = (upper != lower) & ~(np.isfinite(upper - lower) & (upper - lower <= gaps[order][1:]))
+    split = np.empty_like(codes)
+    split[order] = np.cumsum(np.r_[False, apart | (np.diff(codes[order]) > 0)])
+    return split

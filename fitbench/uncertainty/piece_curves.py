@@ -1,0 +1,209 @@
+"""A tested piece's own curve: the formula plus a least-squares correction, on that piece's rows alone.
+
+The correction lies in the span of the formula's derivatives by its coefficients, so it is one Gauss–Newton step.
+For a throttle that is one number, and for a tee a parabola in q on each side. No solver is needed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import rank
+from ..formulas.records import Formula
+from ..observations.grouping import Resolution
+from .covariance import Covariance, welch
+from .row_error import Noise, Shifts, effective, on_residual
+from .significance import f_test, quantile
+
+Inputs = Mapping[str, Array | float]
+_SINGULAR = 1e7  # the condition number beyond which a derivative adds nothing to the span
+_SIGMAS_FAIL = 0.01  # below this p of the χ² test, the scatter of the rows replaces the stated sigmas
+
+
+@dataclass(frozen=True, eq=False)
+class PieceCurve:
+    formula: Formula
+    constants: Mapping[str, float]  # about which the formula is corrected
+    geometry: Mapping[str, float]  # the inputs that are the same on every row, noise apart
+    ranges: Mapping[str, tuple[float, float]]  # of every input, as read
+    coefficients: tuple[str, ...]  # none where nothing is swept: the correction is then one number
+    correction: Array
+    covariance: Covariance  # of the correction; NaN where no row is spare
+    null_space: Array  # the directions of the correction that the rows do not determine
+    noise: Noise  # of one reading
+
+    @property
+    def swept(self) -> tuple[str, ...]:
+        return tuple(name for name in self.ranges if name not in self.geometry)
+
+    @property
+    def has_errors(self) -> bool:
+        return self.covariance.dof > 0
+
+    def matches(self, inputs: Inputs, size: int) -> Array:
+        """The rows that have this piece's geometry."""
+        values, same = self.formula.with_defaults(inputs), np.ones(size, bool)
+        for name in self.geometry:
+            noise = Resolution.for_variable(self.formula.variables[name])
+            same &= (noise if name in self.formula.pieces else Resolution(1e-5)).matches(
+                values[name], *self.ranges[name]
+            )
+        return same
+
+    def covers(self, inputs: Inputs, size: int) -> Array:
+        """The rows for which the curve holds: its geometry, inside what was read, and determined by the readings."""
+        values, inside = self.formula.with_defaults(inputs), self.matches(inputs, size) & self.has_errors
+        for name in self.swept:
+            low, high = self.ranges[name]
+            inside &= Resolution(0, 0.005 * (high - low)).matches(values[name], low, high)
+        return inside & ~rank.moved(self.null_space, self._terms(inputs, size)[1]).any(axis=0)
+
+    def bands(self, inputs: Inputs, size: int, level: float) -> dict[str, Array]:
+        """Value, low, high, prediction_low and prediction_high, by Student's t. Only swept inputs are needed."""
+        base, basis = self._terms(inputs, size)
+        value = base + self.correction @ basis
+        with np.errstate(all="ignore"):
+            error, dof = self.covariance.propagate(basis)
+            error = np.where(rank.moved(self.null_space, basis).any(axis=0), np.nan, error)
+            sigma = self.noise.sigma(self.formula, {}, base)
+            scatter = np.hypot(np.linalg.norm(self.covariance.scatter.T @ basis, axis=0), sigma)
+            total = np.hypot(error, sigma)
+            true = quantile(level, dof) * error
+            single = np.maximum(quantile(level, welch(self.covariance.dof, scatter, total)) * total, true)
+        return {
+            "value": value,
+            "low": value - true,
+            "high": value + true,
+            "prediction_low": value - single,
+            "prediction_high": value + single,
+        }
+
+    def _terms(self, inputs: Inputs, size: int) -> tuple[Array, Array]:
+        """The formula's value, and the basis of the correction (terms, rows).
+
+        A size inside what was read is the piece's own, measured again. Only what lies beyond moves the formula.
+        """
+        own = self.formula.with_defaults({**inputs, **self.geometry})
+        beyond = {
+            name: mean + inputs[name] - np.clip(inputs[name], *self.ranges[name])
+            for name, mean in self.geometry.items()
+            if inputs.get(name) is not None
+        }
+        base = np.broadcast_to(self.formula.program({**own, **beyond, **self.constants}), size)
+        slopes = self.formula.program.slopes({**own, **self.constants}, self.coefficients)[1]
+        return base, np.array([np.broadcast_to(slope, size) for slope in (slopes if self.coefficients else [1.0])])
+
+    def to_dict(self) -> dict[str, Any]:
+        """For a curve that has errors. Infinite degrees of freedom are null."""
+        return {
+            "constants": dict(self.constants),
+            "geometry": dict(self.geometry),
+            "ranges": dict(self.ranges),
+            "coefficients": list(self.coefficients),
+            "correction": self.correction.tolist(),
+            "covariance_root": self.covariance.scatter.tolist(),
+            "dof": self.covariance.dof if np.isfinite(self.covariance.dof) else None,
+            "systematic": {name: shift.tolist() for name, shift in self.covariance.common.items()},
+            "null_space": self.null_space.tolist(),
+            "noise": asdict(self.noise),
+        }
+
+    @classmethod
+    def from_dict(cls, formula: Formula, stored: Mapping[str, Any]) -> "PieceCurve":
+        """Raises KeyError, TypeError or ValueError for a damaged record."""
+        coefficients, noise = tuple(stored["coefficients"]), stored["noise"]
+        terms = len(coefficients) or 1
+        if not (set(coefficients) <= set(formula.constants) and set(stored["geometry"]) <= set(formula.inputs)):
+            raise ValueError("unknown names")
+        return cls(
+            formula,
+            {name: float(stored["constants"][name]) for name in formula.constants},
+            {name: float(value) for name, value in stored["geometry"].items()},
+            {name: (float(stored["ranges"][name][0]), float(stored["ranges"][name][1])) for name in formula.inputs},
+            coefficients,
+            np.array(stored["correction"], float).reshape(terms),
+            Covariance(
+                np.array(stored["covariance_root"], float).reshape(terms, -1),
+                np.inf if stored["dof"] is None else float(stored["dof"]),
+                common={name: np.array(shift, float).reshape(terms) for name, shift in stored["systematic"].items()},
+            ),
+            np.array(stored["null_space"], float).reshape(-1, terms),
+            Noise(str(noise["scatter"]), float(noise["s0"]), float(noise["scale"]), power=float(noise["power"])),
+        )
+
+
+def fit_curve(
+    formula: Formula,
+    constants: Mapping[str, float],
+    geometry: Mapping[str, float],
+    rows: Mapping[str, Array],
+    noise: Noise,
+    stated: Shifts,
+    systematic: Shifts,
+) -> PieceCurve | None:
+    """The curve of one piece, by weighted least squares.
+
+    Parameters
+    ----------
+    formula, constants
+        What is corrected.
+    geometry
+        The inputs that are held, each at its mean.
+    rows
+        The piece's inputs and response.
+    noise
+        The shape of the scatter. Its scale is estimated.
+    stated, systematic
+        How one sigma of each stated error moves each row. One in the geometry does not move the piece's own curve,
+        except through the response.
+
+    Returns
+    -------
+    PieceCurve or None
+        None where the formula has no coefficient that bears on a sweep, or is not finite.
+    """
+    measured = rows[formula.response]
+    ranges = {name: (float(rows[name].min()), float(rows[name].max())) for name in formula.inputs}
+    names = tuple(name for name, constant in formula.constants.items() if constant.kind == "coefficient")
+    if len(geometry) == len(ranges):
+        names = ()
+    elif not names:
+        return None
+    nothing = np.zeros(0)
+    curve = PieceCurve(formula, constants, geometry, ranges, names, nothing, Covariance(nothing, 0), nothing, noise)
+    values = {**rows, **geometry, **constants}
+
+    def off_geometry(shifts: Shifts) -> Shifts:
+        return {cause: {n: s for n, s in shift.items() if n not in geometry} for cause, shift in shifts.items()}
+
+    with np.errstate(all="ignore"):
+        base, basis = curve._terms(rows, len(measured))
+        shape = noise.sigma(formula, {}, base)
+        sigma = effective(formula, values, off_geometry(stated), measured) if stated else shape
+        design, target = (basis / sigma).T, (measured - base) / sigma
+    if not (np.isfinite(design).all() and np.isfinite(target).all() and design.any()):
+        return None
+    kept = rank.independent(design, range(len(basis)), _SINGULAR)
+    root = np.zeros((len(basis), int(kept.sum())))
+    root[kept] = rank.root_of_inverse(design[:, kept])
+    solve = root @ (design @ root).T
+    correction = solve @ target
+    fitted = base + correction @ basis
+    squares, dof = float(np.sum(((measured - fitted) / sigma) ** 2)), float(len(measured) - kept.sum())
+    test = f_test(squares, int(dof), 1.0, np.inf)
+    if stated and not (test and test.p < _SIGMAS_FAIL):
+        scale, dof = 1.0, np.inf
+    else:
+        scale = np.sqrt(squares / dof) if dof else np.nan
+    effects = on_residual(formula, values, off_geometry(systematic), fitted)
+    common = {cause: solve @ (effect / sigma) for cause, effect in zip(systematic, effects, strict=True)}
+    return replace(
+        curve,
+        correction=correction,
+        covariance=Covariance(root * scale, dof, common=common),
+        null_space=rank.null_space(design, ~kept),
+        noise=replace(noise, scale=float(scale * np.sqrt(np.mean((sigma / shape) ** 2)))),
+    )
