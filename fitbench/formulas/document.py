@@ -12,7 +12,7 @@ from ..messages import InputError, one_of, quoted, suggestion
 from .expression import Node, is_name, parse, split_equation
 from .operations import TESTS
 from .program import Program, compile_program
-from .records import SCATTERS, Condition, Constant, Formula, Range, Source, Variable, View
+from .records import SCATTERS, Condition, Constant, Formula, Leg, Range, Source, Variable, View
 from .schema import FORMAT, Origin, validate
 
 _RANGE = re.compile(r"\s*([\[(])([^,]+),([^,]+)([\])])\s*")
@@ -70,7 +70,7 @@ class Document:
         try:
             yield
         except InputError as error:
-            raise self.origin.error(keys, str(error)) from None
+            raise self.origin.error(keys, error.text) from None
 
     def _declare(self, name: str, *keys: str) -> None:
         if name in self._keys:
@@ -106,16 +106,29 @@ class Document:
         low, high = entry.get("root", (possible.low, possible.high))
         return response, Node("solve", (Node("name", text=response), Node("==", (left, right))), within=(low, high))
 
+    def _in_variables(self, text: str, *keys: str) -> Program:
+        """The program of an expression that may use variables and definitions, but no constant."""
+        with self._at(*keys):
+            program = self._compile(parse(text), self.definitions)
+            if any(self._keys[used][0] == "constants" for used in program.names):
+                raise InputError("a variable cannot depend on a constant. Use a number or a definition.")
+        return program
+
     def _variable(self, section: str, name: str, entry: Mapping[str, Any]) -> Variable:
-        programs = {}
-        for key in {"from", "default"} & set(entry):
-            with self._at(section, name, key):
-                programs[key] = self._compile(parse(entry[key]), self.definitions)
-                if any(self._keys[used][0] == "constants" for used in programs[key].names):
-                    raise InputError("a variable cannot depend on a constant. Use a number or a definition.")
+        programs = {
+            key: self._in_variables(entry[key], section, name, key) for key in {"from", "default", "valid"} & set(entry)
+        }
+        with self._at(section, name, "between"):
+            for leg in entry.get("between", ()):
+                one_of("a leg", leg, list(self.content.get("legs", ())))
+            if "between" in entry and "unit" not in entry:
+                raise InputError('a head between two legs needs its unit. Add unit = "m".')
+        with self._at(section, name, "at"):
+            for replaced in entry.get("at", ()):
+                one_of("a variable", replaced, list(self.variables))
         with self._at(section, name, "physical"):
             physical = _range(entry.get("physical"))
-        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "slack", "hint")
+        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "slack", "hint", "signs")
         return Variable(
             name,
             physical=physical,
@@ -125,8 +138,26 @@ class Document:
             derivation=programs.get("from"),
             default=programs.get("default"),
             default_text=entry.get("default", ""),
+            between=tuple(entry.get("between", ())),
+            at={key: self._in_variables(text, section, name, "at") for key, text in entry.get("at", {}).items()},
+            valid=programs.get("valid"),
             **{key: entry[key] for key in plain if key in entry},
         )
+
+    def _section(self, section: str) -> dict[str, Variable]:
+        return {name: self._variable(section, name, entry) for name, entry in self.content.get(section, {}).items()}
+
+    def _legs(self, variables: Mapping[str, Variable]) -> dict[str, Leg]:
+        """The legs between which some of these variables are measured."""
+        named = {leg for variable in variables.values() for leg in variable.between}
+        legs = {}
+        for name, entry in self.content.get("legs", {}).items():
+            programs = {key: self._in_variables(text, "legs", name, key) for key, text in entry.items()}
+            inlet = "inflow" in programs
+            inflow = programs["inflow"] if inlet else programs["outflow"].times(-1)
+            if name in named:
+                legs[name] = Leg(name, programs["diameter"], inflow, inlet)
+        return legs
 
     def constant(self, name: str, level: str | None = None) -> Constant:
         entry = self.content["constants"][name]
@@ -198,7 +229,9 @@ class Document:
             by=by,
             levels=levels,
             pieces=tuple(entry.get("pieces", ())),
-            answers={key: self._variable("answers", key, own) for key, own in self.content.get("answers", {}).items()},
+            answers=self._section("answers"),
+            derived=self._section("derived"),
+            legs=self._legs(variables),
             document={"format": FORMAT, **self.content},
         )
 

@@ -29,7 +29,7 @@ def content(paper: str) -> dict[str, Any]:
 def _borrow(found: dict[str, Any], lender: dict[str, Any]) -> None:
     """A rival is written in the same variables, but was not tested over the same ranges."""
     found["source"]["convention"] = lender["source"]["convention"]
-    for section in ("variables", "readings", "answers"):
+    for section in ("variables", "readings", "answers", "derived", "legs"):
         entries = lender.get(section, {}).items()
         found[section] = {name: {k: v for k, v in entry.items() if k != "tested"} for name, entry in entries}
 

@@ -72,6 +72,24 @@ class Variable:
     derivation: Program | None = None
     default: Program | None = None
     default_text: str = ""  # as written
+    signs: Mapping[str, str] = field(default_factory=dict)  # what a "positive" and a "negative" value mean
+    between: tuple[str, ...] = ()  # two legs: this head is the total head in the first less that in the second
+    at: Mapping[str, Program] = field(default_factory=dict)  # of an answer: the inputs at which it is worked out
+    valid: Program | None = None  # of an answer: the test that a row must pass to have one
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A pipe that meets the fitting. Its programs take their variables in SI units."""
+
+    name: str
+    diameter: Program
+    inflow: Program  # the flow towards the fitting; negative where it leaves
+    inlet: bool  # whether it is declared by its inflow, and so drawn before the fitting
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.diameter.names, *self.inflow.names)))
 
 
 @dataclass(frozen=True)
@@ -178,6 +196,9 @@ class Formula:
     pieces: tuple[str, ...]  # the variables that make one test piece
     answers: Mapping[str, Variable]  # what the file says can be worked out from the variables, such as a handbook's K
     document: Mapping[str, Any]  # the file's content, enough to build this formula again
+    derived: Mapping[str, Variable] = field(default_factory=dict)  # quantities that only serve to check a range
+    legs: Mapping[str, Leg] = field(default_factory=dict)  # where taps can stand
+    argument: str = ""  # how a command names it, where that is not its name: weir.toml:weir
 
     def __repr__(self) -> str:
         return f"<Formula {self.name}: {self.equation}>"

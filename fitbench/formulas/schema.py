@@ -49,10 +49,20 @@ CONDITIONS: Kind = (
     lambda value: _is_text(value) or _table_of(_is_text)(value),
 )
 VIEWS: Kind = ('a list such as [{ x = "b", panels = "c", series = "a" }]', _list_of(_is_view))
+TEXTS: Kind = ('a table such as { a = "c" }', _table_of(_is_text))
+SIGNS: Kind = (
+    'a table such as { positive = "dividing flow", negative = "combining flow" }',
+    lambda value: _table_of(_is_text)(value) and set(value) <= {"positive", "negative"},
+)
+TWO_LEGS: Kind = (
+    'two legs, such as ["upstream", "downstream"]',
+    lambda value: _list_of(_is_text)(value) and len(value) == len(set(value)) == 2,
+)
 
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
+    "signs": SIGNS, "between": TWO_LEGS,
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,
@@ -63,7 +73,10 @@ _FORMULA = (
     | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS, "root": PAIR}
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
-_SECTIONS = dict.fromkeys(("variables", "readings", "answers"), _VARIABLE) | {
+_SECTIONS = dict.fromkeys(("variables", "readings"), _VARIABLE) | {
+    "answers": _VARIABLE | {"at": TEXTS, "valid": TEXT},
+    "derived": {key: _VARIABLE[key] for key in ("meaning", "from", "tested", "physical", "slack", "hint")},
+    "legs": dict.fromkeys(("diameter", "inflow", "outflow"), TEXT),
     "constants": _CONSTANT,
     "formulas": _FORMULA,
 }
@@ -78,8 +91,8 @@ class Origin:
 
     def error(self, keys: tuple[str, ...], problem: str) -> InputError:
         if not self.name:
-            return InputError(problem)
-        position, place = 0, ""
+            return InputError(problem, code="bad_formula")
+        position, place, line, column = 0, "", None, None
         for key in keys:
             pattern = re.compile(rf"""(?m)(?:^|[\[{{.,])[ \t"']*({re.escape(key)})["' \t]*[=.\]]""")
             if match := pattern.search(self.text, position):
@@ -87,7 +100,8 @@ class Origin:
                 line = self.text.count("\n", 0, position) + 1
                 column = position - self.text.rfind("\n", 0, position)
                 place = f", line {line}, column {column}"
-        return InputError(f"{self.name}{place} ({'.'.join(keys)}): {problem}")
+        text = f"{self.name}{place} ({'.'.join(keys)}): {problem}"
+        return InputError(text, code="bad_formula", file=self.name, line=line, column=column)
 
 
 def validate(document: Mapping[str, Any], origin: Origin) -> None:
@@ -111,6 +125,12 @@ def validate(document: Mapping[str, Any], origin: Origin) -> None:
             check(entry, kinds, section, name)
     if not document.get("formulas"):
         raise origin.error(("formulas",), 'there is no formula. Add [formulas.NAME] with equation = "y = ...".')
+    for name, entry in document.get("derived", {}).items():
+        if "from" not in entry:
+            raise origin.error(("derived", name), 'its expression is missing. Add from = "...".')
+    for name, entry in document.get("legs", {}).items():
+        if "diameter" not in entry or len(entry) != 2:
+            raise origin.error(("legs", name), "a leg needs a diameter, and either an inflow or an outflow.")
     for name, entry in document["formulas"].items():
         if "equation" not in entry:
             raise origin.error(("formulas", name), 'the equation is missing. Add equation = "y = ...".')

@@ -138,7 +138,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     values |= {name: quantity.values for name, quantity in context.items()}
     rig = {name: quantity.values for name, quantity in readings.items()}
     data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig)
-    return data if keep.all() else data.take(keep)
+    return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 
 
 def _read_summary(row_filter: RowFilter, read: Sequence[Quantity], labels: Mapping[str, Array]) -> ReadSummary:

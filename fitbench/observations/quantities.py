@@ -50,6 +50,10 @@ class Quantities:
         self.at_limit: dict[str, Array] = {}  # by variable, the rows that were just past it
         self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
 
+    def fresh(self) -> "Quantities":
+        """For a trial reading, whose faults and warnings are not to count."""
+        return Quantities(self.table, self.variables, self.mappings)
+
     def column(self, name: str) -> Column | None:
         if name in self.mappings:
             return matching.named(self.table, self.mappings[name])
@@ -87,8 +91,10 @@ class Quantities:
         if quantity.offset:
             quantity = replace(quantity, values=quantity.values + quantity.offset)
         if variable.default and (gaps := np.isnan(quantity.values)).any():
-            default = self._derived(variable, variable.default).values
-            quantity = replace(quantity, values=np.where(gaps, default, quantity.values))
+            self.found[name] = quantity  # two variables may be each other's default
+            if not any(map(self.lacking, variable.default.names)):
+                default = self._derived(variable, variable.default).values
+                quantity = replace(quantity, values=np.where(gaps, default, quantity.values))
         return quantity
 
     def _absent(self, name: str, lacking: list[str]) -> InputError:

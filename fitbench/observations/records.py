@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..messages import Diagnostic, listing
 from ..reading.reshaping import SERIES
+from .reduction import Reduction
 
 SOURCE = "source"
 LABORATORY = "laboratory"
@@ -60,6 +61,8 @@ class Observations:
     warnings: tuple[Diagnostic, ...]
     systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
     readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
+    reduction: Reduction | None = None  # from taps to heads, where some table has taps
+    excluded: tuple["Observations", ...] = ()  # the rows that are not used, for plots; they may hold NaN
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -80,6 +83,7 @@ class Observations:
             shifts={name: cut(moved) for name, moved in self.shifts.items()},
             systematic={name: cut(moved) for name, moved in self.systematic.items()},
             readings=cut(self.readings),
+            reduction=self.reduction and self.reduction.take(rows),
         )
 
     def origin(self, row: int) -> tuple[str, str]:
@@ -130,4 +134,6 @@ def join(parts: Sequence[Observations]) -> Observations:
         tuple(warning for part in parts for warning in part.warnings),
         padded([part.systematic for part in parts]),
         shared([part.readings for part in parts]),
+        Reduction.joined([part.reduction for part in parts], [len(part) for part in parts]),
+        tuple(rows for part in parts for rows in part.excluded),
     )
