@@ -15,6 +15,7 @@ from ..observations.gathering import SOURCE, ReadSummary
 from ..uncertainty import assumptions, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
+from ..uncertainty.pieces import ENOUGH
 from ..uncertainty.significance import Test
 from . import (
     duplicates,
@@ -26,6 +27,7 @@ from . import (
     patterns,
     scatter_checks,
     standing,
+    tested,
 )
 from .bootstrap import Bootstrap, bootstrap
 from .groups import Grouping
@@ -33,7 +35,9 @@ from .influence import Influence
 from .intervals import FittedConstant
 from .patterns import Patterns
 from .published import Published, against_published, weighted_rms
+from .recommendation import Recommendation, recommend
 from .standing import Standing
+from .tested import TestedPiece
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,38 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        lasting = [f for f in self.warnings if warning_codes.kind(f).repeated and not self.on_paper]
-        no_better = bool(self.published and self.published.better is False)
-        return [replace(each, no_better=no_better) for each in predictors.from_fit(self.fit, lasting)]
+        """One for each formula. Only a piece that has a geometry can be recognised in a prediction."""
+        curves = [piece.curve for piece in self.tested if piece.curve and piece.formula.pieces and not self.on_paper]
+        return [
+            replace(
+                each,
+                recommended=self.recommendation.use,
+                piece_curves=tuple(c for c in curves if c.has_errors and c.formula.name == each.formula.name),
+            )
+            for each in predictors.from_fit(self.fit, self.warnings)
+        ]
+
+    @cached_property
+    def tested(self) -> tuple[TestedPiece, ...]:
+        return tested.tested_pieces(self.fit, self.constants)
+
+    @property
+    def pieces_lead(self) -> bool:
+        """Whether the answer is what one or two pieces lose, and the constants come second."""
+        return not self.on_paper and 0 < len({piece.name for piece in self.tested}) < ENOUGH
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        own_constants = all(map(tested.level_constant, self.problem.formulas)) and not self.on_paper
+        return recommend(self.fit, self.published, self.warnings, own_constants)
+
+    @cached_property
+    def r_squared(self) -> float | None:
+        """Unweighted, as lmfit and spreadsheets have it. In a joint fit each response is taken about its own mean."""
+        measured = pd.Series(self.fit.model.measured)
+        responses = self.problem.by_row(pd.factorize(np.array([b.formula.response for b in self.problem.blocks]))[0])
+        total = float(np.mean((measured - measured.groupby(responses).transform("mean")) ** 2))
+        return 1 - self.misfit.rms**2 / total if total > 1e-26 * float(np.mean(measured**2)) else None
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
@@ -158,10 +191,10 @@ def analyse(problem: Problem) -> Analysis:
         *duplicates.diagnose(fit),
         *other_root.diagnose(fit),
     ]
-    found = Patterns()
+    residual_patterns = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
-        found = patterns.look_for(fit, bool(published and published.better))
-        warnings += [*found.warnings, *scatter_checks.diagnose(fit, rows)]
+        residual_patterns = patterns.look_for(fit, bool(published and published.better))
+        warnings += [*residual_patterns.warnings, *scatter_checks.diagnose(fit, rows)]
     resampled = grouping = sources = None
     if options.bootstrap:
         resampled, more = bootstrap(fit, options.bootstrap)
@@ -182,7 +215,7 @@ def analyse(problem: Problem) -> Analysis:
         grouping,
         sources,
         standing.rank_among_paper(fit),
-        found,
+        residual_patterns,
         warning_codes.ranked(warnings),
     )
 

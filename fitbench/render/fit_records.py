@@ -11,6 +11,7 @@ from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
+from ..inference.tested import TestedPiece
 from ..uncertainty.pieces import Pieces
 from ..uncertainty.significance import Test
 from .provenance import Provenance, versions
@@ -38,6 +39,21 @@ def _constant(constant: FittedConstant) -> dict[str, Any]:
 
 def _pieces(pieces: Pieces | None) -> dict[str, Any] | None:
     return {"count": pieces.count, "by": pieces.by} if pieces else None
+
+
+def tested(piece: TestedPiece) -> dict[str, Any]:
+    own = asdict(piece.value) if piece.value else {}
+    return {
+        "piece": piece.piece,
+        "rows": len(piece.rows),
+        "offset": piece.offset,
+        "published_rms": piece.published_rms,
+        "own_rms": piece.own_rms,
+        "ordinary": piece.ordinary,
+        **{key: own.get(key) for key in ("value", "stderr", "low", "high", "published")},
+        "quantity": own.get("name", piece.formula.response),
+        "budget": own.get("budget") or None,
+    }
 
 
 def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
@@ -72,7 +88,10 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "rms": analysis.misfit.rms,
         "relative_rms": analysis.misfit.relative,
         "weighted_rms": analysis.misfit.weighted,
+        "r_squared": analysis.r_squared,
+        "recommendation": analysis.recommendation.to_dict(),
         "pieces": _pieces(analysis.fit.pieces),
+        "tested": [tested(piece) for piece in analysis.tested],
         "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
         "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
         "constants": {name: _constant(constant) for name, constant in analysis.constants.items()},
@@ -165,6 +184,7 @@ def audit(result: Audit) -> dict[str, Any]:
                     "rms": analysis.misfit.rms,
                     "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
                     **_against_published(analysis),
+                    "recommendation": analysis.recommendation.to_dict(),
                     "warnings": [warning.to_dict() for warning in analysis.warnings],
                 }
                 for analysis in fitted

@@ -49,7 +49,7 @@ class PieceCurve:
         for name in self.geometry:
             noise = Resolution.for_variable(self.formula.variables[name])
             same &= (noise if name in self.formula.pieces else Resolution(1e-5)).matches(
-                values[name], *self.ranges[name]
+                values.get(name, np.nan), *self.ranges[name]
             )
         return same
 
@@ -60,6 +60,10 @@ class PieceCurve:
             low, high = self.ranges[name]
             inside &= Resolution(0, 0.005 * (high - low)).matches(values[name], low, high)
         return inside & ~rank.moved(self.null_space, self._terms(inputs, size)[1]).any(axis=0)
+
+    def value(self, inputs: Inputs, size: int) -> Array:
+        base, basis = self._terms(inputs, size)
+        return base + self.correction @ basis
 
     def bands(self, inputs: Inputs, size: int, level: float) -> dict[str, Array]:
         """Value, low, high, prediction_low and prediction_high, by Student's t. Only swept inputs are needed."""

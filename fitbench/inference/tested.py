@@ -1,0 +1,211 @@
+"""What each tested piece loses, how sure that is, and how far it departs from the published formula."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..fitting.problem import STATED, Block, Problem
+from ..formulas.records import Formula
+from ..observations.gathering import Observations, join
+from ..observations.grouping import Resolution, group_settings
+from ..uncertainty import pieces, scatter
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.piece_curves import PieceCurve, fit_curve
+from ..uncertainty.published_band import new_piece_scatter, published_band
+from ..uncertainty.row_error import Noise
+from .intervals import FittedConstant
+
+MOST = 500  # a table with more pieces is a survey, and they are not listed
+
+
+@dataclass(frozen=True)
+class OwnValue:
+    """The one number that describes a piece: its response, or the constant that is its alone."""
+
+    name: str
+    value: float
+    stderr: float | None
+    low: float | None
+    high: float | None
+    published: float | None
+    budget: Mapping[str, float]  # by cause, the standard deviations whose squares add up to that of stderr
+
+
+@dataclass(frozen=True, eq=False)
+class TestedPiece:
+    """One piece under one formula. A joint fit has a record for each response."""
+
+    __test__ = False  # pytest would collect it by its name
+
+    formula: Formula
+    name: str  # as in Pieces.names
+    rows: Array  # their places among the fit's rows
+    data: Observations  # those rows
+    piece: Mapping[str, float | str]  # the variables and labels that make it
+    sizes: Mapping[str, float]  # the rig readings that are the same on all its rows, such as diameters
+    own: Array | None = None  # its own curve at each row
+    published: Array | None = None
+    usual_error: Array | None = None  # the half-width of the published formula's band at each row
+    curve: PieceCurve | None = None
+    value: OwnValue | None = None  # None for a piece that is read over a sweep
+    untested: tuple[str, ...] = ()  # its inputs that are outside the formula's tested range
+
+    @property
+    def measured(self) -> Array:
+        return self.data.values[self.formula.response]
+
+    @property
+    def offset(self) -> float | None:
+        return None if self.published is None else float(np.mean(self.measured - self.published))
+
+    @property
+    def published_rms(self) -> float | None:
+        return self._rms(self.published)
+
+    @property
+    def own_rms(self) -> float | None:
+        return self._rms(self.own)
+
+    def _rms(self, predicted: Array | None) -> float | None:
+        return None if predicted is None else float(np.sqrt(np.mean((self.measured - predicted) ** 2)))
+
+    @property
+    def _departures(self) -> Array:
+        """From the published formula, as a share of its band if it has one."""
+        gaps = np.abs((self.measured if self.own is None else self.own) - self.published)
+        return gaps if self.usual_error is None else gaps / self.usual_error
+
+    @property
+    def ordinary(self) -> bool | None:
+        """Whether its own curve lies within the published formula's band at every reading."""
+        return None if self.usual_error is None else bool(self._departures.max() <= 1)
+
+    @property
+    def furthest(self) -> int:
+        """Which of its rows departs most from the published formula."""
+        return int(self._departures.argmax())
+
+
+def level_constant(formula: Formula) -> str | None:
+    """K of local-loss: a paper's formula whose only constant has a value for each piece."""
+    bases = {constant.base for constant in formula.constants.values()}
+    return bases.pop() if formula.by and formula.datasets and len(bases) == 1 else None
+
+
+def tested_pieces(fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
+    """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none."""
+    problem = fit.problem
+    paper = pieces.from_paper(problem)
+    wanted = paper if paper.all() else ~paper
+    if len(problem.formulas) == 1 and level_constant(problem.formulas[0]):
+        return tuple(_levels(fit, constants, wanted))
+    grouped = fit.pieces
+    if not grouped or grouped.by == (pieces.BLOCKS,):
+        names = pieces.geometry_names(problem)
+        if not names or problem.options.selection.pieces == () or (not grouped and problem.n > 2 * MOST):
+            return ()
+        grouped = pieces.group_rows(problem, names)
+    if grouped.count > MOST:
+        return ()
+    tested = []
+    for formula in problem.formulas:
+        block, places, data = _rows_of(problem, formula)
+        codes = np.where(wanted[places], grouped.codes[places], -1)
+        for code, rows in pd.Series(codes).groupby(codes).indices.items():
+            if code >= 0:
+                piece = _piece(formula, grouped.names[code], places[rows], data.take(rows), grouped.by)
+                tested.append(_with_curve(piece, fit, block))
+    return tuple(tested)
+
+
+def _rows_of(problem: Problem, formula: Formula) -> tuple[Block, Array, Observations]:
+    """A formula's first block, the places of all its rows, and those rows."""
+    own = [(b, span) for b, span in zip(problem.blocks, problem.spans, strict=True) if b.formula.name == formula.name]
+    places = np.concatenate([np.arange(span.start, span.stop) for _, span in own])
+    parts = [block.data for block, _ in own]
+    # The paper's rows lack the user's readings and labels, which joining would drop.
+    padded = [
+        replace(
+            part,
+            readings={name: np.full(len(part), np.nan) for name in parts[0].readings} | dict(part.readings),
+            labels={name: np.full(len(part), "", object) for name in parts[0].labels} | dict(part.labels),
+        )
+        for part in parts
+    ]
+    return own[0][0], places, join(padded)
+
+
+def _setting(values: Array, resolution: Resolution) -> float | None:
+    """The mean of values that differ by noise only."""
+    if values.min() == values.max():
+        return float(values[0])
+    return float(values.mean()) if not group_settings([values], [resolution]).any() else None
+
+
+def _piece(formula: Formula, name: str, rows: Array, data: Observations, by: tuple[str, ...]) -> TestedPiece:
+    def settings(columns: Mapping[str, Array]) -> dict[str, float]:
+        means = {n: _setting(v, Resolution.for_variable(formula.variables[n])) for n, v in columns.items()}
+        return {n: mean for n, mean in means.items() if mean is not None}
+
+    geometry = settings({n: data.values[n] for n in (*formula.pieces, *by) if n in data.values and n != formula.by})
+    labels = {n: str(data.labels[n][0]) for n in by if n not in geometry and n in data.labels}
+    sources = [program.names for n in geometry if (program := formula.variables[n].derivation)]
+    sizes = {n: values for n, values in data.readings.items() if any(n in names for names in sources)}
+    untested = [n for n in formula.inputs if (r := formula.variables[n].tested) and r.excludes(data.values[n]).any()]
+    return TestedPiece(formula, name, rows, data, geometry | labels, settings(sizes), untested=tuple(untested))
+
+
+def _with_curve(piece: TestedPiece, fit: Estimate, block: Block) -> TestedPiece:
+    formula, data, size, level = piece.formula, piece.data, len(piece.rows), fit.problem.options.level
+    about = {name: value for name, value in fit.problem.at(fit.theta).items() if name in formula.constants}
+    if len(formula.published) == len(formula.constants):
+        with np.errstate(all="ignore"):
+            published = np.broadcast_to(formula.evaluate(data.values), size)
+        if np.isfinite(published).all():
+            about, band = formula.published, published_band(formula)
+            piece = replace(piece, published=published, usual_error=band and band.half_width(published, level))
+    held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
+    held |= {n: mean for n, mean in piece.piece.items() if n in formula.inputs and isinstance(mean, float)}
+    noise = Noise(block.scatter, scatter.floor(block), 1.0, power=block.power)
+    if block.scatter == STATED or not fit.problem.options.scatter:
+        noise = Noise(*new_piece_scatter(formula), 1.0)
+    if not (curve := fit_curve(formula, about, held, data.values, noise, data.shifts, data.systematic)):
+        return piece
+    bands = curve.bands({name: data.values[name] for name in curve.swept}, size, level)
+    piece = replace(piece, curve=curve, own=bands["value"])
+    if curve.swept:
+        return piece
+    budget = {"scatter": curve.covariance.scatter.item()} | {n: u.item() for n, u in curve.covariance.common.items()}
+    errors = (float(np.linalg.norm(curve.covariance.root)), float(bands["low"][0]), float(bands["high"][0]))
+    value = OwnValue(
+        formula.response,
+        float(bands["value"][0]),
+        *(errors if curve.has_errors else (None, None, None)),
+        None if piece.published is None else float(piece.published.mean()),
+        {cause: abs(part) for cause, part in budget.items()} if curve.has_errors else {},
+    )
+    return replace(piece, value=value)
+
+
+def _levels(fit: Estimate, constants: Mapping[str, FittedConstant], wanted: Array) -> Iterator[TestedPiece]:
+    """Each level is a piece, and its fitted constant is its value."""
+    formula = fit.problem.formulas[0]
+    _, _, data = _rows_of(fit.problem, formula)
+    codes = data.values.get(str(formula.by), np.zeros(len(data)))
+    for c in constants.values():
+        rows = np.flatnonzero(wanted & (c.declared.level is None or codes == c.declared.level))
+        if not rows.size or c.status != "fitted":
+            continue
+        by = (str(formula.by),) if formula.by in data.labels else ()
+        name = " ".join(f"{label} {data.labels[label][rows[0]]}" for label in by)
+        piece = _piece(formula, name, rows, data.take(rows), by)
+        sizes = {n: v for n, v in piece.data.readings.items() if formula.variables[n].unit in ("m", "mm")}
+        yield replace(
+            piece,
+            sizes={n: mean for n, values in sizes.items() if (mean := _setting(values, Resolution())) is not None},
+            own=fit.fitted[rows],
+            value=OwnValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget),
+        )
