@@ -24,9 +24,9 @@ from .fits import options_for
 class PlanResult(Outcome):
     """The next test pieces, as `fitbench.plan` returns them."""
 
-    def __init__(self, found: planning.Plan, origin: Provenance) -> None:
-        super().__init__(origin, found.known.tables, found.warnings)
-        self._plan = found
+    def __init__(self, plan: planning.Plan, origin: Provenance) -> None:
+        super().__init__(origin, plan.known.tables, plan.warnings)
+        self._plan = plan
 
     @property
     def finding(self) -> tuple[str, ...]:
@@ -86,9 +86,9 @@ def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Pla
     keywords are those of the fit that is to follow.
     """
     origin = provenance.record("plan", formula, data, options, keywords.Plan)
-    tests, wishes, wanted = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
+    tests, requested, target = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
     tests = 10 if tests is None else tests
-    wishes = {} if wishes is None else wishes
-    planning.check(tests, wishes)
-    known = knowledge.prior_knowledge(formula, data, options_for(data, options), wishes)
-    return PlanResult(planning.make(known, tests, wishes, wanted), origin)
+    requested = {} if requested is None else requested
+    planning.check(tests, requested)
+    known = knowledge.prior_knowledge(formula, data, options_for(data, options), requested)
+    return PlanResult(planning.make(known, tests, requested, target), origin)

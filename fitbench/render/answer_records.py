@@ -32,7 +32,7 @@ def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
         {
             "format": FORMAT,
             "formula": known.problem.name,
-            "for": result.wanted,
+            "for": result.target,
             "pieces": result.pieces.to_dict("records"),
             "rows": result.rows.to_dict("records"),
             "constants": {name: {"value": v, "before": old, "after": new} for name, v, old, new in constants},

@@ -27,9 +27,9 @@ from ...uncertainty.estimate import Estimate
 from ...uncertainty.estimation import estimate
 from . import ranges
 
-_STAND_INS = 400
+_PLACEHOLDER_ROWS = 400
 # A fit's warnings that bear on the errors which a plan builds on.
-_BEARING = (
+_AFFECT_ERRORS = (
     *(code for code, kind in warning_codes.REGISTRY.items() if kind.repeated),
     "at_bound",
     "exact_fit",
@@ -41,7 +41,7 @@ _BEARING = (
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    problem: Problem  # without tests in hand its rows are stand-ins, which only carry the options
+    problem: Problem  # without tests in hand its rows are placeholders, which only carry the options
     theta: Array
     in_hand: bool
     fit: Estimate | None  # of the tests in hand, if it has errors
@@ -61,7 +61,7 @@ class Knowledge:
         return "paper" if self.reference_fit else None
 
 
-def prior_knowledge(spec: FormulaLike, data: Data, options: Options, wishes: Mapping[str, Any]) -> Knowledge:
+def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: Mapping[str, Any]) -> Knowledge:
     formulas = () if lookup.is_inline(spec) else lookup.find(spec)
     if len(formulas) > 1:
         _refuse_unlike(formulas)
@@ -69,19 +69,21 @@ def prior_knowledge(spec: FormulaLike, data: Data, options: Options, wishes: Map
         return _from_tests(spec, sources.read_all(data, options.hints), options)
     if options.with_paper and formulas:
         return _from_tests(spec, None, replace(options, with_paper=False))
-    wanted = options.selection
-    if wanted.col or wanted.where:
+    selection = options.selection
+    if selection.col or selection.where:
         raise InputError("--col and --where speak of a file of tests in hand. Name it, or leave them out.")
-    table = _stand_ins(formulas or (_inline(str(spec), wishes),), wishes)
-    bare = replace(options, selection=Selection(sigma=wanted.sigma, systematic=wanted.systematic), with_paper=False)
+    table = _placeholder_table(formulas or (_inline(str(spec), requested),), requested)
+    bare = replace(
+        options, selection=Selection(sigma=selection.sigma, systematic=selection.systematic), with_paper=False
+    )
     problem = replace(assembly.from_tables(spec, [table], bare), options=options, warnings=())
     return _unfitted(problem, in_hand=False)
 
 
 def _refuse_unlike(formulas: Sequence[Formula]) -> None:
     first = formulas[0]
-    alike = all(f.assumes == first.assumes and f.source == first.source for f in formulas)
-    if not alike or len({formula.response for formula in formulas}) < len(formulas):
+    same_tests = all(f.assumes == first.assumes and f.source == first.source for f in formulas)
+    if not same_tests or len({formula.response for formula in formulas}) < len(formulas):
         general = f", or for {first.general[0]}" if first.assumes and first.general else ""
         raise InputError(f"{listing(f.name for f in formulas)} are not read on the same tests. Plan for each{general}.")
 
@@ -92,7 +94,7 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
         return _unfitted(problem, in_hand=True)
     analysis = analyse(problem)
     fit = analysis.fit
-    warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _BEARING))
+    warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _AFFECT_ERRORS))
     if fit.has_errors:
         return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
     return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_codes.ranked(warnings))
@@ -133,24 +135,26 @@ def _papers_fit(problem: Problem) -> Estimate | None:
     if scatter.stated(problem) or not all(formula.datasets for formula in problem.formulas):
         return None
     options = problem.options
-    own = Options(scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None))
+    paper_options = Options(
+        scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None)
+    )
     with suppress(InputError, FitError):
-        fit = estimate(assembly.assemble(problem.spec, None, own))
+        fit = estimate(assembly.assemble(problem.spec, None, paper_options))
         return fit if fit.has_errors else None
     return None
 
 
-def _inline(equation: str, wishes: Mapping[str, Any]) -> Formula:
+def _inline(equation: str, requested: Mapping[str, Any]) -> Formula:
     left, right = lookup.inline_names(equation)
-    if not wishes:
+    if not requested:
         raise InputError("Without a file, the inputs of an equation are the names under --range. Add --range x=LO:HI.")
-    for name in wishes:
+    for name in requested:
         one_of("--range", name, list(dict.fromkeys((*right, *left[1:]))))
-    units = {name: ranges.unit_of(name, wish) for name, wish in wishes.items()}
-    return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *wishes)})
+    units = {name: ranges.unit_of(name, asked) for name, asked in requested.items()}
+    return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *requested)})
 
 
-def _stand_ins(formulas: tuple[Formula, ...], wishes: Mapping[str, Any]) -> Table:
+def _placeholder_table(formulas: tuple[Formula, ...], requested: Mapping[str, Any]) -> Table:
     """Rows that a fit would accept, so that --free, --sigma and the rest mean just what they mean in a fit."""
     columns: dict[str, Any] = {}
     for formula in formulas:
@@ -162,13 +166,15 @@ def _stand_ins(formulas: tuple[Formula, ...], wishes: Mapping[str, Any]) -> Tabl
             variable = formula.variables[name]
             if name != formula.by:
                 columns[f"{name} [{variable.unit}]" if variable.unit else name] = _possible(variable)
-        if formula.by and (labels := ranges.labels(wishes[formula.by]) if formula.by in wishes else formula.levels):
-            columns[formula.by] = np.resize(np.array(labels, dtype=object), _STAND_INS)
+        if formula.by and (
+            labels := ranges.labels(requested[formula.by]) if formula.by in requested else formula.levels
+        ):
+            columns[formula.by] = np.resize(np.array(labels, dtype=object), _PLACEHOLDER_ROWS)
     return replace(sources.read(columns, sources.Hints()), name="the plan")
 
 
 def _possible(variable: Variable) -> Array:
     low, high = variable.physical.low, variable.physical.high
     low = low if np.isfinite(low) else min(1.0, high - 2)
-    values = np.linspace(low, high if np.isfinite(high) else low + 1 + abs(low), _STAND_INS + 2)[1:-1]
+    values = np.linspace(low, high if np.isfinite(high) else low + 1 + abs(low), _PLACEHOLDER_ROWS + 2)[1:-1]
     return np.ceil(values) if variable.integer else values

@@ -11,12 +11,12 @@ import pandas as pd
 from ...arrays import Array
 from ...fitting import rank
 from ...messages import Diagnostic, InputError, count, listing, one_of
-from . import future, misses, promise
+from . import new_rows, planned_errors
 from . import space as spaces
-from .chooser import Chooser
-from .future import Gauge
 from .knowledge import Knowledge
-from .space import Space
+from .new_rows import ReadingModel
+from .optimiser import Optimiser
+from .space import DesignSpace
 
 MOST_TESTS = 200
 
@@ -24,10 +24,10 @@ MOST_TESTS = 200
 @dataclass(frozen=True, eq=False)
 class Plan:
     known: Knowledge
-    space: Space
-    gauges: Sequence[Gauge]
+    space: DesignSpace
+    models: Sequence[ReadingModel]
     chosen: Array  # (pieces, chosen inputs)
-    wanted: str | None  # the constant of --for
+    target: str | None  # the constant of --for
     before: Array  # standard errors of the free constants; NaN where there is none
     after: Array
     efficiency: float
@@ -52,63 +52,63 @@ class Plan:
         return frame
 
 
-def check(tests: Any, wishes: Any) -> None:
+def check(tests: Any, requested: Any) -> None:
     if not isinstance(tests, Integral) or not 1 <= int(tests) <= MOST_TESTS:
         raise InputError(f"--tests takes a whole number from 1 to {MOST_TESTS}; not {tests}.")
-    if not isinstance(wishes, Mapping):
+    if not isinstance(requested, Mapping):
         raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.')
 
 
-def make(known: Knowledge, tests: int, wishes: Mapping[str, Any], wanted: str | None) -> Plan:
+def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str | None) -> Plan:
     problem = known.problem
     if not problem.free:
         raise InputError(f"{problem.name} has no free constant, so no test could improve it.")
-    if wanted is not None:
-        if wanted in problem.constants and wanted not in problem.free:
-            raise InputError(f"{wanted} is not free. Add --free {','.join((*problem.free, wanted))}.")
-        one_of("--for", wanted, problem.free)
-    space = spaces.design_space(known, wishes)
-    gauges = future.gauges(known, space)
-    space = _buildable(known, space, gauges, tests)
+    if target is not None:
+        if target in problem.constants and target not in problem.free:
+            raise InputError(f"{target} is not free. Add --free {','.join((*problem.free, target))}.")
+        one_of("--for", target, problem.free)
+    space = spaces.design_space(known, requested)
+    models = new_rows.models(known, space)
+    space = _buildable(known, space, models, tests)
     variance = known.reference_fit.variance if known.reference_fit else 1.0
     by_piece = bool(known.reference_fit and known.reference_fit.by_piece)
-    scatter = variance * np.eye(space.rows * len(gauges))
+    scatter = variance * np.eye(space.rows * len(models))
     if known.reference_fit and by_piece:
-        scatter = misses.covariance(known.reference_fit, problem.formulas, space)
-    old = promise.in_hand(known, gauges, variance)
+        scatter = planned_errors.piece_covariance(known.reference_fit, problem.formulas, space)
+    old = planned_errors.in_hand(known, models, variance)
 
-    slopes = future.of_pieces(gauges, space, space.candidates).slopes
+    slopes = new_rows.rows_of_pieces(models, space, space.candidates).slopes
     average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
     average = np.asarray(np.linalg.qr(average, mode="r"))
-    free, warnings = _within_reach(known, average, wanted)
+    free, warnings = _identifiable(known, average, target)
     if warnings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
         raise InputError(f"More of the same test cannot settle the constants. Give others, as in --range {name}=LO:HI.")
     scaling = np.zeros((len(free), int(free.sum())))
     scaling[free] = rank.root_of_inverse(average[:, free])
-    chooser = Chooser(space, gauges, old, free, scaling, scatter, variance, by_piece)
-    chosen, after, efficiency = chooser.choose(
-        tests, problem.free.index(wanted) if wanted else None, problem.options.rng("plan")
+    optimiser = Optimiser(space, models, old, free, scaling, scatter, variance, by_piece)
+    chosen, after, efficiency = optimiser.choose(
+        tests, problem.free.index(target) if target else None, problem.options.rng("plan")
     )
 
     unsettled = problem.names(free & np.isnan(after))
-    if unsettled and (wanted is None or wanted in unsettled):
+    if unsettled and (target is None or target in unsettled):
         raise InputError(
             f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Raise --tests, or free fewer with --free."
         )
     if unsettled:
         warnings.append(
-            Diagnostic("undetermined", f"These tests serve {wanted} alone, and leave {listing(unsettled)} open.")
+            Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
         )
     chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
     before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
-    plan = Plan(known, space, gauges, chosen, wanted, before, after, efficiency, by_piece, ())
-    return replace(plan, warnings=(*warnings, *_doubts(plan), *known.warnings))
+    plan = Plan(known, space, models, chosen, target, before, after, efficiency, by_piece, ())
+    return replace(plan, warnings=(*warnings, *_diagnose(plan), *known.warnings))
 
 
-def _buildable(known: Knowledge, space: Space, gauges: Sequence[Gauge], tests: int) -> Space:
-    usable = future.of_pieces(gauges, space, space.candidates).usable
+def _buildable(known: Knowledge, space: DesignSpace, models: Sequence[ReadingModel], tests: int) -> DesignSpace:
+    usable = new_rows.rows_of_pieces(models, space, space.candidates).usable
     if not usable.any():
-        if any(gauge.least for gauge in gauges):
+        if any(model.least for model in models):
             raise InputError(
                 "Every test would pass near zero, where relative scatter cannot hold. Use --scatter mixed."
             )
@@ -119,16 +119,16 @@ def _buildable(known: Knowledge, space: Space, gauges: Sequence[Gauge], tests: i
                 f"These ranges hold only {count(int(usable.sum()), 'distinct piece')}. Lower --tests or widen --range; "
                 "or, if a repeat is as good as a new piece, add --pieces none."
             )
-        if (new := usable & ~spaces.built(known, space)).sum() >= tests:
+        if (new := usable & ~spaces.already_tested(known, space)).sum() >= tests:
             usable = new
     return replace(space, candidates=space.candidates[usable])
 
 
-def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tuple[Array, list[Diagnostic]]:
+def _identifiable(known: Knowledge, jacobian: Array, target: str | None) -> tuple[Array, list[Diagnostic]]:
     """The constants that tests in these ranges can determine. The others are held, as a fit would hold them."""
     problem, fit = known.problem, known.fit
-    order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == wanted]
-    order.sort(key=lambda j: (problem.free[j] != wanted, bool(fit and fit.held[j])))
+    order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == target]
+    order.sort(key=lambda j: (problem.free[j] != target, bool(fit and fit.held[j])))
     free = rank.independent(jacobian, order)
     moving = np.isin(np.arange(len(free)), order)
     null_space = rank.null_space(jacobian[:, moving], ~free[moving])
@@ -137,7 +137,7 @@ def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tupl
         tied = [other for other, moved in zip(problem.names(moving), direction, strict=True) if moved and other != name]
         use = f"can tell {name} from {listing(tied)}" if tied else f"bears on {name}"
         message = f"No test in these ranges {use}"
-        if wanted in (name, *tied) or not free.any():
+        if target in (name, *tied) or not free.any():
             raise InputError(f"{message}. Widen --range{f', or fix {name} with --set' if tied else ''}.")
         warnings.append(
             Diagnostic("undetermined", f"{message}, so the plan holds {name} fixed: widen --range, if you can.")
@@ -145,7 +145,7 @@ def _within_reach(known: Knowledge, jacobian: Array, wanted: str | None) -> tupl
     return free, warnings
 
 
-def _doubts(plan: Plan) -> Iterator[Diagnostic]:
+def _diagnose(plan: Plan) -> Iterator[Diagnostic]:
     space, options = plan.space, plan.known.problem.options
     if space.rows > 1 and not plan.by_piece and options.selection.pieces != ():
         yield Diagnostic(

@@ -17,39 +17,39 @@ _APART = 0.025  # of their size; a fit takes pieces within 1 % of each other for
 
 
 @dataclass(frozen=True)
-class Choice:
+class Allowed:
     low: float
     high: float
     listed: tuple[float, ...] = ()  # if only these will do
 
 
-def _parts(wish: Any) -> tuple[list[str], bool]:
+def _parts(asked: Any) -> tuple[list[str], bool]:
     """Its texts, and whether they are the ends of a span. In Python a tuple is a span and a list is a list."""
-    if isinstance(wish, tuple) and len(wish) == 2:
-        return [str(end) for end in wish], True
-    if isinstance(wish, Iterable) and not isinstance(wish, str):
-        return [str(item) for item in wish], False
-    text = str(wish)
+    if isinstance(asked, tuple) and len(asked) == 2:
+        return [str(end) for end in asked], True
+    if isinstance(asked, Iterable) and not isinstance(asked, str):
+        return [str(item) for item in asked], False
+    text = str(asked)
     return (text.split(":"), True) if ":" in text else ([part.strip() for part in text.split(",")], False)
 
 
-def labels(wish: Any) -> list[str]:
-    parts, is_span = _parts(wish)
+def labels(asked: Any) -> list[str]:
+    parts, is_span = _parts(asked)
     if is_span:
         raise InputError(f"--range {':'.join(parts)}: each level has its own constants, so list them, as in 20,30.")
     return [numbers.label(part) for part in parts]
 
 
-def unit_of(name: str, wish: Any) -> str | None:
-    parts, is_span = _parts(wish)
+def unit_of(name: str, asked: Any) -> str | None:
+    parts, is_span = _parts(asked)
     if is_span:
         return sweeps.parse(f"--range {name}", ":".join(parts)).unit
     return next((unit for part in parts if (unit := numbers.split_value(part)[1])), None)
 
 
-def read(variable: Variable, wish: Any) -> Choice:
-    name, (parts, is_span) = f"--range {variable.name}", _parts(wish)
-    unit = unit_of(variable.name, wish)
+def read(variable: Variable, asked: Any) -> Allowed:
+    name, (parts, is_span) = f"--range {variable.name}", _parts(asked)
+    unit = unit_of(variable.name, asked)
     if not parts:
         raise InputError(f"{name} has no value. Write it like {variable.name}=0:1 or {variable.name}=0.2,0.5.")
     if is_span:
@@ -70,7 +70,7 @@ def read(variable: Variable, wish: Any) -> Choice:
         raise InputError(
             f"{name}: {values[wrong][0]:g} is impossible: it must be {whole}{variable.physical}. Correct it."
         )
-    return Choice(float(values.min()), float(values.max()), () if is_span else tuple(np.unique(values).tolist()))
+    return Allowed(float(values.min()), float(values.max()), () if is_span else tuple(np.unique(values).tolist()))
 
 
 def _value(variable: Variable, text: str, common: str | None) -> float:
@@ -81,7 +81,7 @@ def _value(variable: Variable, text: str, common: str | None) -> float:
     return float(sweeps.converted(value, unit or common, variable))
 
 
-def round_levels(choice: Choice, most: int) -> Array:
+def round_levels(choice: Allowed, most: int) -> Array:
     """Sizes that a workshop would make: both ends, and the round numbers between."""
     low, high = choice.low, choice.high
     least = max((high - low) / max(most - 1, 1), _APART * max(abs(low), abs(high)))
@@ -91,7 +91,7 @@ def round_levels(choice: Choice, most: int) -> Array:
     return np.r_[low, inner[(inner > low + 0.6 * step) & (inner < high - 0.6 * step)], high]
 
 
-def fine_levels(choice: Choice, most: int) -> Array:
+def fine_levels(choice: Allowed, most: int) -> Array:
     """Even steps; and, where the span covers decades, equal ratios as well."""
     low, high = choice.low, choice.high
     if low < 0 or high < 50 * low or most < 9:

@@ -1,7 +1,7 @@
-"""The best set of pieces, by exchange; and a proof of how near the best it is, by the equivalence theorem.
+"""An exact optimal design by Fedorov's exchange, and a bound on its efficiency from the equivalence theorem.
 
-A piece brings two matrices: its information JᵀJ, and the covariance of its pull Jᵀr on the constants. They are
-the same where rows are independent. The constants are scaled so that an average plan has the identity.
+A piece adds two matrices: its information JᵀJ, and the covariance of its scores Jᵀr. They are the same where rows
+are independent. The constants are scaled so that the information of an average plan is the identity.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from ...arrays import Array
-from .space import Alike, Space
+from .space import DesignSpace, TooClose
 
 _RIDGE = 1e-10  # lets a plan that determines too little be compared with others
 _PASSES, _SHORTLIST = 12, 120
@@ -20,66 +20,75 @@ _STEPS = np.array([-1, -0.5, -0.2, 0.2, 0.5, 1])
 
 
 @dataclass(frozen=True)
-class Aim:
-    """What is to be least: the logarithm of one constant's variance, or the mean of that over all directions."""
+class Criterion:
+    """What is minimised: the log variance of one constant (c-optimal), or the log determinant (D-optimal)."""
 
     constant: Array | None = None  # its direction
-    others: float = 0.0  # the weight that they then keep
+    others: float = 0.0  # the weight that the D-criterion keeps beside it
 
     def loss(self, totals: Array) -> Array:
-        """`totals` are (..., 1 or 2, p, p): the information, and the covariance of the pull if that differs."""
+        """`totals` are (..., 1 or 2, p, p): the information, and the covariance of the scores if that differs."""
         size = totals.shape[-1]
         totals = totals + _RIDGE * np.eye(size)
-        information, pull = totals[..., 0, :, :], totals[..., -1, :, :]
+        information, scores = totals[..., 0, :, :], totals[..., -1, :, :]
         volume = -np.linalg.slogdet(information)[1] / size if self.constant is None or self.others else 0.0
         if self.constant is None:
             return np.asarray(volume)
         solved = np.linalg.solve(information, self.constant[:, None])
-        variance = (solved.swapaxes(-1, -2) @ pull @ solved)[..., 0, 0]
+        variance = (solved.swapaxes(-1, -2) @ scores @ solved)[..., 0, 0]
         return np.log(np.maximum(variance, 1e-300)) + self.others * volume
 
-    def gains(self, information: Array, each: Array) -> Array:
+    def sensitivities(self, information: Array, per_candidate: Array) -> Array:
         """How fast the loss of independent rows falls with each candidate's information."""
         inverse = np.linalg.inv(information + _RIDGE * np.eye(len(information)))
         slope = inverse / len(inverse)
         if self.constant is not None:
             solved = inverse @ self.constant
             slope = np.outer(solved, solved) / (solved @ self.constant) + self.others * slope
-        return np.einsum("gjk,jk->g", each, slope)
+        return np.einsum("gjk,jk->g", per_candidate, slope)
 
 
 def exchange(
-    aim: Aim, held: Array, each: Array, starts: Sequence[Array], alike: Alike, rng: np.random.Generator
+    criterion: Criterion,
+    existing: Array,
+    per_candidate: Array,
+    starts: Sequence[Array],
+    too_close: TooClose,
+    rng: np.random.Generator,
 ) -> Array:
-    """The chosen candidates' places. `held` is what the tests in hand bring, and `each` what a candidate would."""
-    information = np.ascontiguousarray(each[:, 0])
+    """The indices of the chosen candidates. `existing` holds the matrices of the tests in hand."""
+    information = np.ascontiguousarray(per_candidate[:, 0])
 
     def improved(chosen: Array, thorough: bool) -> Array:
         for _ in range(_PASSES):
-            total, moved = held + each[chosen].sum(axis=0), False
-            clashes = np.sum([alike(own) for own in chosen], axis=0)
+            total, moved = existing + per_candidate[chosen].sum(axis=0), False
+            clashes = np.sum([too_close(per_piece) for per_piece in chosen], axis=0)
             for i, old in enumerate(chosen):
-                rest, clashes = total - each[old], clashes - alike(old)
+                rest, clashes = total - per_candidate[old], clashes - too_close(old)
                 tried = np.flatnonzero(clashes == 0)
                 if not thorough and len(tried) > 2 * _SHORTLIST:
-                    best = np.argpartition(-aim.gains(rest[0], information)[tried], _SHORTLIST)[:_SHORTLIST]
+                    best = np.argpartition(-criterion.sensitivities(rest[0], information)[tried], _SHORTLIST)[
+                        :_SHORTLIST
+                    ]
                     tried = np.r_[tried[best], rng.choice(tried, _SHORTLIST)]
                 tried = np.r_[old, tried].astype(int)
-                losses = aim.loss(rest + each[tried])
+                losses = criterion.loss(rest + per_candidate[tried])
                 if losses.min() < losses[0] - 1e-7:
                     chosen[i], moved = tried[losses.argmin()], True
-                total, clashes = rest + each[chosen[i]], clashes + alike(chosen[i])
+                total, clashes = rest + per_candidate[chosen[i]], clashes + too_close(chosen[i])
             if not moved:
                 break
         return chosen
 
     plans = [improved(start.copy(), False) for start in starts]
-    best = min(plans, key=lambda chosen: float(aim.loss(held + each[chosen].sum(axis=0))))
+    best = min(plans, key=lambda chosen: float(criterion.loss(existing + per_candidate[chosen].sum(axis=0))))
     return improved(best, True) if len(best) <= _THOROUGH else best
 
 
-def polished(aim: Aim, held: Array, brought: Callable[[Array], Array], space: Space, pieces: Array) -> Array:
-    """The pieces, moved off the grid to where they do most. `brought` is NaN for one that cannot be tested."""
+def polished(
+    criterion: Criterion, existing: Array, contributions: Callable[[Array], Array], space: DesignSpace, pieces: Array
+) -> Array:
+    """The pieces, moved off the grid to where they do most. `contributions` is NaN for one that cannot be tested."""
     axes = [j for j, name in enumerate(space.levels) if name in space.movable]
     if not axes:
         return pieces
@@ -89,17 +98,17 @@ def polished(aim: Aim, held: Array, brought: Callable[[Array], Array], space: Sp
     for j in axes:
         spacing[:, j] = np.interp(pieces[:, j], grids[j], np.gradient(grids[j])) if len(grids[j]) > 1 else 0
     moves = (np.eye(pieces.shape[1])[axes, None] * _STEPS[:, None]).reshape(-1, pieces.shape[1])
-    pieces, own, reach = pieces.copy(), brought(pieces), np.ones(len(pieces))
+    pieces, per_piece, reach = pieces.copy(), contributions(pieces), np.ones(len(pieces))
     for _ in range(150):
         trials = np.clip(pieces[:, None] + reach[:, None, None] * spacing[:, None] * moves, low, high)
-        theirs = brought(trials.reshape(-1, pieces.shape[1])).reshape(*trials.shape[:2], *own.shape[1:])
-        total = held + own.sum(axis=0)
+        per_trial = contributions(trials.reshape(-1, pieces.shape[1])).reshape(*trials.shape[:2], *per_piece.shape[1:])
+        total = existing + per_piece.sum(axis=0)
         for i in range(len(pieces)):
-            tried = np.where(np.isnan(theirs[i]), own[i], theirs[i])
-            losses = aim.loss(total - own[i] + np.concatenate([own[i, None], tried]))
+            tried = np.where(np.isnan(per_trial[i]), per_piece[i], per_trial[i])
+            losses = criterion.loss(total - per_piece[i] + np.concatenate([per_piece[i, None], tried]))
             if losses.min() < losses[0] - 1e-14:
                 best = losses.argmin() - 1
-                total, pieces[i], own[i] = total - own[i] + tried[best], trials[i, best], tried[best]
+                total, pieces[i], per_piece[i] = total - per_piece[i] + tried[best], trials[i, best], tried[best]
                 reach[i] *= 2 * np.abs(moves[best]).max()
             else:
                 reach[i] = max(reach[i] / 4, 1e-4)
@@ -108,11 +117,11 @@ def polished(aim: Aim, held: Array, brought: Callable[[Array], Array], space: Sp
     # Where an input makes no difference, the top of its range is easier to set than whatever the search left.
     for i, j in product(range(len(pieces)), axes):
         trial = np.where(np.arange(pieces.shape[1]) == j, high, pieces[i])
-        total, other = held + own.sum(axis=0), brought(trial[None])[0]
-        if np.isfinite(other).all() and aim.loss(total - own[i] + other) <= aim.loss(total) + 1e-12:
-            pieces[i], own[i] = trial, other
+        total, other = existing + per_piece.sum(axis=0), contributions(trial[None])[0]
+        if np.isfinite(other).all() and criterion.loss(total - per_piece[i] + other) <= criterion.loss(total) + 1e-12:
+            pieces[i], per_piece[i] = trial, other
     rounded = _rounded(pieces, spacing, low, high)
-    return rounded if np.isfinite(brought(rounded)).all() else pieces
+    return rounded if np.isfinite(contributions(rounded)).all() else pieces
 
 
 def _rounded(pieces: Array, spacing: Array, low: Array, high: Array) -> Array:
@@ -125,24 +134,24 @@ def _rounded(pieces: Array, spacing: Array, low: Array, high: Array) -> Array:
     return np.clip(rounded, low, high)
 
 
-def efficiency(aim: Aim, held: Array, each: Array, chosen: Array, distinct: bool) -> float:
+def efficiency(criterion: Criterion, existing: Array, per_candidate: Array, chosen: Array, distinct: bool) -> float:
     """A lower bound on the best plan's variance over this one's, for independent rows. All three are information.
 
     The loss is convex in the number of times each candidate is tested, so its tangent plane anywhere lies under the
     best plan. Frank and Wolfe's steps lead to where that bound is close.
     """
-    aim, tests = replace(aim, others=0.0), len(chosen)
-    each = each if distinct else np.concatenate([each, chosen])
-    reached, least = float(aim.loss((held + chosen.sum(axis=0))[None])), -np.inf
+    criterion, tests = replace(criterion, others=0.0), len(chosen)
+    per_candidate = per_candidate if distinct else np.concatenate([per_candidate, chosen])
+    reached, least = float(criterion.loss((existing + chosen.sum(axis=0))[None])), -np.inf
     shares = np.geomspace(1e-4, 0.9, 24)[:, None, None]
-    for new in (chosen.sum(axis=0), tests * each.mean(axis=0)):
+    for new in (chosen.sum(axis=0), tests * per_candidate.mean(axis=0)):
         for _ in range(120):
-            gains = aim.gains(held + new, each)
-            best = np.argsort(-gains)[:tests] if distinct else np.full(tests, gains.argmax())
-            fall = gains[best].sum() - aim.gains(held + new, new[None])[0]
-            least = max(least, float(aim.loss((held + new)[None])) - fall)
+            sensitivities = criterion.sensitivities(existing + new, per_candidate)
+            best = np.argsort(-sensitivities)[:tests] if distinct else np.full(tests, sensitivities.argmax())
+            fall = sensitivities[best].sum() - criterion.sensitivities(existing + new, new[None])[0]
+            least = max(least, float(criterion.loss((existing + new)[None])) - fall)
             if fall < 1e-4:
                 break
-            mixed = new + shares * (each[best].sum(axis=0) - new)
-            new = mixed[aim.loss((held + mixed)[:, None]).argmin()]
+            mixed = new + shares * (per_candidate[best].sum(axis=0) - new)
+            new = mixed[criterion.loss((existing + mixed)[:, None]).argmin()]
     return float(min(np.exp(least - reached), 1.0))

@@ -28,11 +28,11 @@ def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
 
     columns = {header(name): rows[name].to_numpy() for name in rows}
     columns |= {header(name): np.full(len(rows), np.nan) for name in blank}
-    own = [name for name in plan.known.problem.options.selection.piece_columns if name not in variables]
-    if own or plan.space.rows > 1:
+    piece_columns = [name for name in plan.known.problem.options.selection.piece_columns if name not in variables]
+    if piece_columns or plan.space.rows > 1:
         # Under the user's own heading the pieces need names that those in hand do not have.
-        labels = [f"new {piece}" for piece in rows.index] if own else rows.index.to_numpy()
-        columns = {**dict.fromkeys(own or ["piece"], labels), **columns}
+        labels = [f"new {piece}" for piece in rows.index] if piece_columns else rows.index.to_numpy()
+        columns = {**dict.fromkeys(piece_columns or ["piece"], labels), **columns}
     return pd.DataFrame(columns)
 
 

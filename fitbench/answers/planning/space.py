@@ -15,7 +15,7 @@ from ...uncertainty.pieces import Pieces
 from ..sweeps import Sweep
 from . import ranges
 from .knowledge import Knowledge
-from .ranges import Choice
+from .ranges import Allowed
 
 _CANDIDATES = 5000
 _CELLS = 4_000_000  # candidates times constants squared
@@ -23,14 +23,14 @@ _SIZES = 21  # the most of one dimension of a piece
 _SWEEPS = (11, 21, 41)
 _MOST_ROWS = 400  # of one piece
 _STARTS = 6
-# Two pieces differ by this share of the range of some size: a formula misses near twins alike. Less, if it must be.
+# Two pieces differ by this share of the range of some size: near twins have the same residuals. Less, if it must be.
 _APART = (1 / 8, 1 / 16, 0.0)
 
-Alike = Callable[[int], Array]  # from a candidate's place, to those that may not stand in one plan with it
+TooClose = Callable[[int], Array]  # from a candidate's index, to those that may not stand in one plan with it
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class DesignSpace:
     variables: Mapping[str, Variable]
     levels: Mapping[str, Array]  # of each input that is chosen for a piece
     movable: Sequence[str]  # those of them that may also lie between their levels
@@ -45,7 +45,7 @@ class Space:
         chosen = {name: np.repeat(column, self.rows) for name, column in zip(self.levels, pieces.T, strict=True)}
         return chosen | {name: np.tile(values, len(pieces)) for name, values in self.sweep.items()}
 
-    def starts(self, tests: int, rng: np.random.Generator) -> tuple[Alike, list[Array]]:
+    def starts(self, tests: int, rng: np.random.Generator) -> tuple[TooClose, list[Array]]:
         """The rule that keeps a plan's pieces apart, and some plans drawn at random that keep to it."""
         size, tries = len(self.candidates), max(1, min(_STARTS, 120 // tests))
         if not self.distinct:
@@ -53,40 +53,40 @@ class Space:
         for share in _APART:
 
             @cache
-            def alike(place: int, least: Array = share * self.widths) -> Array:
+            def too_close(place: int, least: Array = share * self.widths) -> Array:
                 apart = np.abs(self.candidates - self.candidates[place])
                 return np.all((apart < least) | (apart == 0), axis=1).astype(int)
 
             # Twice as many must fit, or the search would have no room to move them.
-            plans = [_scattered(alike, size, 2 * tests if share else tests, rng)[:tests] for _ in range(tries)]
+            plans = [_random_plan(too_close, size, 2 * tests if share else tests, rng)[:tests] for _ in range(tries)]
             if all(len(plan) for plan in plans):
                 break
-        return alike, plans
+        return too_close, plans
 
 
-def _scattered(alike: Alike, size: int, number: int, rng: np.random.Generator) -> Array:
+def _random_plan(too_close: TooClose, size: int, number: int, rng: np.random.Generator) -> Array:
     """So many candidates of which no two are alike; none if they do not fit."""
     left, chosen = np.ones(size, bool), list[int]()
     while len(chosen) < number and left.any():
         chosen.append(int(rng.choice(np.flatnonzero(left))))
-        left &= alike(chosen[-1]) == 0
+        left &= too_close(chosen[-1]) == 0
     return np.array(chosen if len(chosen) == number else [], int)
 
 
-def design_space(known: Knowledge, wishes: Mapping[str, Any]) -> Space:
+def design_space(known: Knowledge, requested: Mapping[str, Any]) -> DesignSpace:
     problem = known.problem
     formulas = problem.formulas
     variables = {name: f.variables[name] for f in formulas for name in (*f.inputs, *f.pieces)}
     labels = {formula.by: formula for formula in formulas if formula.by}
-    for name in wishes:
+    for name in requested:
         one_of("--range", name, list(dict.fromkeys([*variables, *labels])))
-    inputs = [n for f in formulas for n in f.inputs if n in wishes or not f.variables[n].default]
+    inputs = [n for f in formulas for n in f.inputs if n in requested or not f.variables[n].default]
     pieces = known.fit.pieces if known.fit and known.fit.by_piece else None
     declared = [name for formula in formulas for name in formula.pieces]
     # A size that the formula ignores is the user's to choose, unless nothing else could tell the pieces apart.
-    sizes = [name for name in declared if name in wishes or not set(inputs) & set(declared)]
+    sizes = [name for name in declared if name in requested or not set(inputs) & set(declared)]
     choices = {
-        name: _levels_of(labels[name], wishes) if name in labels else _choice(variables[name], known, wishes)
+        name: _level_codes(labels[name], requested) if name in labels else _choice(variables[name], known, requested)
         for name in variables
         if name in (*inputs, *sizes)
     }
@@ -109,7 +109,7 @@ def design_space(known: Knowledge, wishes: Mapping[str, Any]) -> Space:
     movable = [name for name in spans if not distinct and not variables[name].integer]
     candidates = _combinations(list(levels.values()), 2 * most, problem.options.rng("candidates"))
     widths = np.array([0 if choice.listed else choice.high - choice.low for choice in chosen.values()])
-    return Space(variables, levels, movable, sweep, rows, distinct, candidates, widths)
+    return DesignSpace(variables, levels, movable, sweep, rows, distinct, candidates, widths)
 
 
 def _in_hand(known: Knowledge, name: str) -> Array:
@@ -117,28 +117,28 @@ def _in_hand(known: Knowledge, name: str) -> Array:
     return np.concatenate([b.data.values.get(name, np.full(len(b.data), np.nan)) for b in known.problem.blocks])
 
 
-def _choice(variable: Variable, known: Knowledge, wishes: Mapping[str, Any]) -> Choice:
+def _choice(variable: Variable, known: Knowledge, requested: Mapping[str, Any]) -> Allowed:
     name = variable.name
-    if name in wishes:
-        return ranges.read(variable, wishes[name])
+    if name in requested:
+        return ranges.read(variable, requested[name])
     if variable.tested and math.isfinite(variable.tested.high - variable.tested.low):
-        return Choice(
+        return Allowed(
             max(variable.tested.low, variable.physical.low), min(variable.tested.high, variable.physical.high)
         )
     values = _in_hand(known, name)
     if not known.in_hand or np.isnan(values).all():
         raise InputError(f"{name} has no tested range. Say what can be built or set: --range {name}=LO:HI.")
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    return Choice(low, high, (low,) if low == high else ())
+    return Allowed(low, high, (low,) if low == high else ())
 
 
-def _levels_of(formula: Formula, wishes: Mapping[str, Any]) -> Choice:
+def _level_codes(formula: Formula, requested: Mapping[str, Any]) -> Allowed:
     """A label's values, as the codes that the formula has for them."""
-    wanted = ranges.labels(wishes[str(formula.by)]) if formula.by in wishes else formula.levels
-    for label in wanted:
+    target = ranges.labels(requested[str(formula.by)]) if formula.by in requested else formula.levels
+    for label in target:
         one_of(f"--range {formula.by}", label, formula.levels)
-    codes = sorted({float(formula.levels.index(label)) for label in wanted})
-    return Choice(codes[0], codes[-1], tuple(codes))
+    codes = sorted({float(formula.levels.index(label)) for label in target})
+    return Allowed(codes[0], codes[-1], tuple(codes))
 
 
 def _varies_within(known: Knowledge, pieces: Pieces, name: str) -> bool:
@@ -147,7 +147,7 @@ def _varies_within(known: Knowledge, pieces: Pieces, name: str) -> bool:
     return bool(np.std(values - means) > 0.1 * np.std(values))
 
 
-def _sweep(inputs: Mapping[str, tuple[Variable, Choice]], usual: int) -> dict[str, Array]:
+def _sweep(inputs: Mapping[str, tuple[Variable, Allowed]], usual: int) -> dict[str, Array]:
     """About as many rows as the pieces in hand have, for a fit weighs a piece by its rows."""
     count = min(_SWEEPS, key=lambda count: abs(math.log(count / max(usual, 1)))) if len(inputs) == 1 else 5
     axes = []
@@ -160,7 +160,7 @@ def _sweep(inputs: Mapping[str, tuple[Variable, Choice]], usual: int) -> dict[st
     return {name: grid.ravel() for name, grid in zip(inputs, np.meshgrid(*axes, indexing="ij"), strict=True)}
 
 
-def _levels(variable: Variable, choice: Choice, most: int, distinct: bool) -> Array:
+def _levels(variable: Variable, choice: Allowed, most: int, distinct: bool) -> Array:
     if choice.listed:
         return np.array(choice.listed)
     values = ranges.round_levels(choice, most) if distinct else ranges.fine_levels(choice, most)
@@ -176,11 +176,11 @@ def _combinations(axes: Sequence[Array], most: int, rng: np.random.Generator) ->
     return np.column_stack([grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]) if axes else np.zeros((1, 0))
 
 
-def built(known: Knowledge, space: Space) -> Array:
+def already_tested(known: Knowledge, space: DesignSpace) -> Array:
     """Which candidates are among the pieces in hand."""
-    found = np.zeros(len(space.candidates), bool)
+    tested = np.zeros(len(space.candidates), bool)
     if known.in_hand and space.levels:
         have = np.unique(np.column_stack([_in_hand(known, name) for name in space.levels]), axis=0)
         for piece in have[:_CANDIDATES]:
-            found |= np.isclose(space.candidates, piece, rtol=0.01, atol=0).all(axis=1)
-    return found
+            tested |= np.isclose(space.candidates, piece, rtol=0.01, atol=0).all(axis=1)
+    return tested

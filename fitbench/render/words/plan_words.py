@@ -19,8 +19,8 @@ def _are_pieces(plan: Plan) -> bool:
 
 def title(plan: Plan) -> str:
     what = count(len(plan.chosen), "test piece" if _are_pieces(plan) else "test")
-    aim = f"the least error on {plan.wanted}" if plan.wanted else "the constants together (D-optimal)"
-    return f"{what} for {plan.known.problem.name}, chosen for {aim}."
+    criterion = f"the least error on {plan.target}" if plan.target else "the constants together (D-optimal)"
+    return f"{what} for {plan.known.problem.name}, chosen for {criterion}."
 
 
 def pieces(plan: Plan) -> Grid:
@@ -65,11 +65,11 @@ def constants(plan: Plan) -> Grid:
 
 
 def _scatter(plan: Plan) -> str:
-    source, gauge = plan.known.scatter_from, plan.gauges[0]
+    source, model = plan.known.scatter_from, plan.models[0]
     if source is None:
-        response = gauge.formula.response
-        unit = text.unit(gauge.formula.variables[response].unit)
-        if gauge.scatter == "constant":
+        response = model.formula.response
+        unit = text.unit(model.formula.variables[response].unit)
+        if model.scatter == "constant":
             one = f"1 {unit}".rstrip()
             return f"The errors are for a scatter of {one} in {response}: multiply them by yours, or add --sigma."
         return (
@@ -96,13 +96,13 @@ def notes(plan: Plan) -> Iterator[str]:
     elif (tied := (fit.null_space != 0).any(axis=0) & fit.moving).any() and np.isfinite(plan.after[fit.held]).any():
         held = listing(np.array(known.problem.names(fit.held))[fit.null_space[:, fit.moving].any(axis=1)])
         yield f"The errors of {listing(known.problem.names(tied))} now take {held} as known; those after do not."
-    if any(gauge.systematic for gauge in plan.gauges):
+    if any(model.systematic for model in plan.models):
         yield "The systematic errors are common to old and new tests, and do not average out."
-    if not all(gauge.exact for gauge in plan.gauges):
+    if not all(model.exact for model in plan.models):
         yield "The stated errors differ from row to row; new rows are given typical ones."
-    for gauge in plan.gauges:
-        if gauge.least:
-            small = f"|{gauge.formula.response}| is below {gauge.least:.2g}"
+    for model in plan.models:
+        if model.least:
+            small = f"|{model.formula.response}| is below {model.least:.2g}"
             yield f"No test is put where {small}, since a relative scatter cannot hold near zero."
     among = "the best distinct pieces of such round sizes" if plan.space.distinct else "the best in these ranges"
     counted = ", counting rows as independent" if plan.by_piece and plan.space.rows > 1 else ""
