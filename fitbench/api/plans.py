@@ -82,8 +82,19 @@ class PlanResult(Outcome):
 def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Plan]) -> PlanResult:
     """Choose the next test pieces, given the tests in `data`; with none, from nothing.
 
-    Under `range`, a tuple (low, high) is a span and a list holds the only values that can be had. The other
-    keywords are those of the fit that is to follow.
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A name from the catalogue, a formula file or an equation.
+    data : path, DataFrame, dict or a list of them, optional
+        The tests in hand.
+    **options
+        `tests`, `range`, `for_`, and the keywords of the fit that is to follow. Under `range`, a tuple (low, high)
+        is a span and a list holds the only values that can be had.
+
+    Returns
+    -------
+    PlanResult
     """
     origin = provenance.record("plan", formula, data, options, keywords.Plan)
     tests, requested, target = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)

@@ -13,6 +13,7 @@ import pytest
 import campaigns
 import cases
 import fitbench
+from fitbench import keywords
 
 RIG = cases.EXAMPLES / "rig.csv"
 
@@ -151,6 +152,7 @@ def test_the_result_shows_itself(cli):
     assert cli(*shlex.split(result.command)[1:], "--json").json() == result.to_dict()
     for shown in (result.to_text(), repr(result), result.to_html(), result._repr_html_()):
         assert "error after" in shown and "as efficient as" in shown and "assumes the formula" in shown
+        assert "1.1 to 1.3 times as large" in shown
     page = fitbench.plan("`<b>` = a*x", range={"x": (0, 1)}).to_html()
     assert "&lt;b&gt;" in page and "`<b>`" not in page
 
@@ -208,6 +210,21 @@ def test_no_plan_is_offered_where_no_test_would_help():
 def test_refusals(cli, words, message):
     ran = cli("plan", *words.split())
     assert ran.code == 2 and message in ran.err, ran.err
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("throttle", {"for_": "k4"}),
+        ("y = a + b*x", {"range": {"x": (0, 1)}, "scatter": "power", "start": {"a": 1, "b": 1}}),
+        ("tee-dividing-run", {"range": {"phi": [0.5, 1], "delta": 90, "rho": 0}, "tests": 3}),
+    ],
+)
+def test_the_fix_of_an_error_is_accepted(cli, formula, options):
+    with pytest.raises(fitbench.InputError) as caught:
+        fitbench.plan(formula, **options)
+    assert "--" not in caught.value.text and caught.value.fix
+    assert cli("plan", formula, *keywords.words(keywords.Plan, options), *caught.value.fix).code == 0
 
 
 def test_a_stored_fit_is_neither_a_formula_nor_tests_in_hand(cli, write):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import warning_codes
+from ... import keywords, warning_codes
 from ...arrays import Array
 from ...fitting import assembly
 from ...fitting.assembly import Data
@@ -28,7 +28,7 @@ from ...uncertainty.estimation import estimate
 from . import ranges
 
 _PLACEHOLDER_ROWS = 400
-# A fit's warnings that bear on the errors which a plan builds on.
+# The warnings of a fit that put its errors in doubt, and so a plan's too.
 _AFFECT_ERRORS = (
     *(code for code, kind in warning_codes.REGISTRY.items() if kind.repeated),
     "at_bound",
@@ -71,13 +71,16 @@ def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: 
         return _from_tests(spec, None, replace(options, with_paper=False))
     selection = options.selection
     if selection.col or selection.where:
-        raise InputError("--col and --where speak of a file of tests in hand. Name it, or leave them out.")
+        raise InputError(
+            "Columns and row filters need a file of tests in hand. Name it, or leave them out.",
+            option="--col" if selection.col else "--where",
+        )
     table = _placeholder_table(formulas or (_inline(str(spec), requested),), requested)
     bare = replace(
         options, selection=Selection(sigma=selection.sigma, systematic=selection.systematic), with_paper=False
     )
     problem = replace(assembly.from_tables(spec, [table], bare), options=options, warnings=())
-    return _unfitted(problem, in_hand=False)
+    return _unfitted(spec, problem, in_hand=False)
 
 
 def _refuse_unlike(formulas: Sequence[Formula]) -> None:
@@ -91,13 +94,19 @@ def _refuse_unlike(formulas: Sequence[Formula]) -> None:
 def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Knowledge:
     problem = _posed(spec, tables, options)
     if problem.n < len(problem.free):
-        return _unfitted(problem, in_hand=True)
+        return _unfitted(spec, problem, in_hand=True)
     analysis = analyse(problem)
     fit = analysis.fit
-    warnings = (*problem.warnings, *(f for f in analysis.warnings if f.code in _AFFECT_ERRORS))
+    warnings = (*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS))
     if fit.has_errors:
         return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
-    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(problem), warning_codes.ranked(warnings))
+    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(spec, problem), warning_codes.ranked(warnings))
+
+
+def _for_plan(warning: Diagnostic) -> Diagnostic:
+    """A fit's warning, without a fix that `plan` would not take."""
+    flags = {option.flag for option in keywords.declared(keywords.Plan).values()}
+    return replace(warning, fix=None) if warning.fix and warning.fix[0] not in flags else warning
 
 
 def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
@@ -114,7 +123,7 @@ def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> P
     return replace(pose(read.name, read.blocks * len(read.constants), options, read.warnings), blocks=read.blocks)
 
 
-def _unfitted(problem: Problem, *, in_hand: bool) -> Knowledge:
+def _unfitted(spec: FormulaLike, problem: Problem, *, in_hand: bool) -> Knowledge:
     guessed = np.array([name in problem.guessed for name in problem.free], bool)
     linear = all(formula.program.is_linear_in(problem.free) for formula in problem.formulas)
     harmless = linear and not scatter.depends_on_fit(problem)
@@ -122,16 +131,21 @@ def _unfitted(problem: Problem, *, in_hand: bool) -> Knowledge:
         names = problem.names(guessed)
         others = " An input needs a --range instead." if lookup.is_inline(problem.name) and not in_hand else ""
         raise InputError(
-            f"The best tests depend on {listing(names)}, and nothing gives a value. Add a rough one: "
-            f"--start {','.join(f'{name}=VALUE' for name in names)}.{others}"
+            f"The best tests depend on {listing(names)}, and nothing gives a value. Give a rough one.",
+            option="--start",
+            constants=names,
+            hint=f"Add --start {','.join(f'{name}=VALUE' for name in names)}.{others}",
         )
-    reference_fit = _papers_fit(problem)
+    reference_fit = _papers_fit(spec, problem)
     if not reference_fit and problem.blocks[0].scatter == "power":
-        raise InputError("--scatter power is estimated from tests, and there are too few. Choose another --scatter.")
+        raise InputError(
+            "The power of the scatter is estimated from tests, and there are too few. Choose another scatter model.",
+            fix=["--scatter", "mixed"],
+        )
     return Knowledge(problem, problem.start, in_hand, None, reference_fit, problem.warnings)
 
 
-def _papers_fit(problem: Problem) -> Estimate | None:
+def _papers_fit(spec: FormulaLike, problem: Problem) -> Estimate | None:
     if scatter.stated(problem) or not all(formula.datasets for formula in problem.formulas):
         return None
     options = problem.options
@@ -139,7 +153,7 @@ def _papers_fit(problem: Problem) -> Estimate | None:
         scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None)
     )
     with suppress(InputError, FitError):
-        fit = estimate(assembly.assemble(problem.spec, None, paper_options))
+        fit = estimate(assembly.assemble(spec, None, paper_options))
         return fit if fit.has_errors else None
     return None
 
@@ -147,9 +161,11 @@ def _papers_fit(problem: Problem) -> Estimate | None:
 def _inline(equation: str, requested: Mapping[str, Any]) -> Formula:
     left, right = lookup.inline_names(equation)
     if not requested:
-        raise InputError("Without a file, the inputs of an equation are the names under --range. Add --range x=LO:HI.")
+        raise InputError(
+            "Without a file, give each input of the equation a range.", option="--range", hint="Add --range x=LO:HI."
+        )
     for name in requested:
-        one_of("--range", name, list(dict.fromkeys((*right, *left[1:]))))
+        one_of("An input with a range", name, list(dict.fromkeys((*right, *left[1:]))), option="--range")
     units = {name: ranges.unit_of(name, asked) for name, asked in requested.items()}
     return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *requested)})
 

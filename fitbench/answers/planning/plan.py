@@ -54,19 +54,26 @@ class Plan:
 
 def check(tests: Any, requested: Any) -> None:
     if not isinstance(tests, Integral) or not 1 <= int(tests) <= MOST_TESTS:
-        raise InputError(f"--tests takes a whole number from 1 to {MOST_TESTS}; not {tests}.")
+        raise InputError(
+            f"The number of tests is a whole number from 1 to {MOST_TESTS}; not {tests}.", option="--tests"
+        )
     if not isinstance(requested, Mapping):
-        raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.')
+        raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.', option="--range")
 
 
 def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str | None) -> Plan:
     problem = known.problem
     if not problem.free:
-        raise InputError(f"{problem.name} has no free constant, so no test could improve it.")
+        raise InputError(f"{problem.name} has no free constant, so no test could improve it.", option="--free")
     if target is not None:
         if target in problem.constants and target not in problem.free:
-            raise InputError(f"{target} is not free. Add --free {','.join((*problem.free, target))}.")
-        one_of("--for", target, problem.free)
+            fix = (
+                None
+                if problem.options.free or target in problem.options.fixed
+                else ["--free", ",".join((*problem.free, target))]
+            )
+            raise InputError(f"{target} is not refitted. Free it first.", option="--for", constants=[target], fix=fix)
+        one_of("The constant to plan for", target, problem.free, option="--for")
     space = spaces.design_space(known, requested)
     models = new_rows.models(known, space)
     space = _buildable(known, space, models, tests)
@@ -82,7 +89,12 @@ def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str
     average = np.asarray(np.linalg.qr(average, mode="r"))
     free, warnings = _identifiable(known, average, target)
     if warnings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
-        raise InputError(f"More of the same test cannot settle the constants. Give others, as in --range {name}=LO:HI.")
+        raise InputError(
+            f"More of the same test cannot settle the constants. Allow other values of {name}.",
+            option="--range",
+            variable=name,
+            hint=f"Add --range {name}=LO:HI.",
+        )
     scaling = np.zeros((len(free), int(free.sum())))
     scaling[free] = rank.root_of_inverse(average[:, free])
     optimiser = Optimiser(space, models, old, free, scaling, scatter, variance, by_piece)
@@ -93,12 +105,13 @@ def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str
     unsettled = problem.names(free & np.isnan(after))
     if unsettled and (target is None or target in unsettled):
         raise InputError(
-            f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Raise --tests, or free fewer with --free."
+            f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Plan more tests, or refit fewer constants.",
+            option="--tests",
+            constants=unsettled,
+            hint="See --tests and --free.",
         )
     if unsettled:
-        warnings.append(
-            Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
-        )
+        warnings.append(Diagnostic("undetermined", f"These tests determine {target}, but not {listing(unsettled)}."))
     chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
     before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
     plan = Plan(known, space, models, chosen, target, before, after, efficiency, by_piece, ())
@@ -110,14 +123,20 @@ def _buildable(known: Knowledge, space: DesignSpace, models: Sequence[ReadingMod
     if not usable.any():
         if any(model.least for model in models):
             raise InputError(
-                "Every test would pass near zero, where relative scatter cannot hold. Use --scatter mixed."
+                "Every test would pass near zero, where relative scatter cannot hold. Use mixed scatter.",
+                fix=["--scatter", "mixed"],
             )
-        raise InputError(f"{known.problem.name} is undefined, impossible or not valid in these ranges. Change --range.")
+        raise InputError(
+            f"{known.problem.name} is undefined, impossible or not valid in these ranges. Change them.",
+            option="--range",
+        )
     if space.distinct:
         if usable.sum() < tests:
             raise InputError(
-                f"These ranges hold only {count(int(usable.sum()), 'distinct piece')}. Lower --tests or widen --range; "
-                "or, if a repeat is as good as a new piece, add --pieces none."
+                f"These ranges hold only {count(int(usable.sum()), 'distinct piece')}. Plan fewer tests or widen the "
+                "ranges; or, if a repeat is as good as a new piece, count the rows as independent.",
+                option="--tests",
+                fix=["--pieces", "none"],
             )
         if (new := usable & ~spaces.already_tested(known, space)).sum() >= tests:
             usable = new
@@ -135,12 +154,14 @@ def _identifiable(known: Knowledge, jacobian: Array, target: str | None) -> tupl
     warnings = []
     for name, direction in zip(problem.names(moving & ~free), null_space, strict=True):
         tied = [other for other, moved in zip(problem.names(moving), direction, strict=True) if moved and other != name]
-        use = f"can tell {name} from {listing(tied)}" if tied else f"bears on {name}"
+        use = f"can tell {name} from {listing(tied)}" if tied else f"depends on {name}"
         message = f"No test in these ranges {use}"
         if target in (name, *tied) or not free.any():
-            raise InputError(f"{message}. Widen --range{f', or fix {name} with --set' if tied else ''}.")
+            raise InputError(
+                f"{message}. Widen them{f', or fix {name}' if tied else ''}.", option="--range", constants=[name, *tied]
+            )
         warnings.append(
-            Diagnostic("undetermined", f"{message}, so the plan holds {name} fixed: widen --range, if you can.")
+            Diagnostic("undetermined", f"{message}, so the plan holds {name} fixed. Widen the ranges if you can.")
         )
     return free, warnings
 
@@ -150,8 +171,8 @@ def _diagnose(plan: Plan) -> Iterator[Diagnostic]:
     if space.rows > 1 and not plan.by_piece and options.selection.pieces != ():
         yield Diagnostic(
             "independent_rows",
-            f"Nothing shows yet how the formula misses a whole piece, so its {space.rows} rows count as independent: "
-            f"the errors could come out up to {np.sqrt(space.rows):.1f} times larger. Plan again after three pieces.",
+            f"With fewer than three pieces tested, the plan counts a piece's {space.rows} readings as independent, so "
+            f"the real errors could be up to {np.sqrt(space.rows):.1f} times larger. Plan again after three pieces.",
         )
     for name, values in space.inputs(plan.chosen).items():
         tested = space.variables[name].tested

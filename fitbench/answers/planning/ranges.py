@@ -13,7 +13,7 @@ from ...messages import InputError
 from ...reading import names, numbers
 from .. import sweeps
 
-_APART = 0.025  # of their size; a fit takes pieces within 1 % of each other for one
+_APART = 0.025  # of their size; a fit takes much closer pieces for one
 
 
 @dataclass(frozen=True)
@@ -36,26 +36,32 @@ def _parts(asked: Any) -> tuple[list[str], bool]:
 def labels(asked: Any) -> list[str]:
     parts, is_span = _parts(asked)
     if is_span:
-        raise InputError(f"--range {':'.join(parts)}: each level has its own constants, so list them, as in 20,30.")
+        raise InputError(
+            f"The range {':'.join(parts)}: each level has its own constants, so list them, as in 20,30.",
+            option="--range",
+        )
     return [numbers.label(part) for part in parts]
 
 
 def unit_of(name: str, asked: Any) -> str | None:
     parts, is_span = _parts(asked)
     if is_span:
-        return sweeps.parse(f"--range {name}", ":".join(parts)).unit
+        return sweeps.parse(f"The range of {name}", ":".join(parts)).unit
     return next((unit for part in parts if (unit := numbers.split_value(part)[1])), None)
 
 
 def read(variable: Variable, asked: Any) -> Allowed:
-    name, (parts, is_span) = f"--range {variable.name}", _parts(asked)
+    name, (parts, is_span) = f"The range of {variable.name}", _parts(asked)
     unit = unit_of(variable.name, asked)
+    at_fault: dict[str, Any] = {"option": "--range", "variable": variable.name}
     if not parts:
-        raise InputError(f"{name} has no value. Write it like {variable.name}=0:1 or {variable.name}=0.2,0.5.")
+        raise InputError(
+            f"{name} has no value. Write it like {variable.name}=0:1 or {variable.name}=0.2,0.5.", **at_fault
+        )
     if is_span:
         sweep = sweeps.parse(name, ":".join(parts))
         if sweep.low > sweep.high:
-            raise InputError(f"{name} must rise. Write {variable.name}={parts[1]}:{parts[0]}.")
+            raise InputError(f"{name} must rise. Write {variable.name}={parts[1]}:{parts[0]}.", **at_fault)
         values = sweeps.converted(sweep.values if sweep.count else np.array([sweep.low, sweep.high]), unit, variable)
         is_span = not sweep.count and sweep.low < sweep.high
     else:
@@ -68,7 +74,8 @@ def read(variable: Variable, asked: Any) -> Allowed:
     if wrong.any():
         whole = "a whole number, " if variable.integer else ""
         raise InputError(
-            f"{name}: {values[wrong][0]:g} is impossible: it must be {whole}{variable.physical}. Correct it."
+            f"{name}: {values[wrong][0]:g} is impossible: it must be {whole}{variable.physical}. Correct it.",
+            **at_fault,
         )
     return Allowed(float(values.min()), float(values.max()), () if is_span else tuple(np.unique(values).tolist()))
 
@@ -77,7 +84,7 @@ def _value(variable: Variable, text: str, common: str | None) -> float:
     for word, meaning in variable.words.items():
         if names.same(text, word):
             return meaning
-    value, unit = sweeps.amount(f"--range {variable.name}", text)
+    value, unit = sweeps.amount(f"The range of {variable.name}", text)
     return float(sweeps.converted(value, unit or common, variable))
 
 

@@ -17,7 +17,11 @@ def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
     blank = [name for formula in formulas for name in formula.pieces if name not in rows]
     blank += [name for formula in formulas for name in _measured(formula, readings) if name not in rows]
     if readings and {formula.response for formula in formulas} & set(blank):
-        raise InputError(f"{plan.known.problem.name} defines no rig readings. Leave --readings out.")
+        raise InputError(
+            f"{plan.known.problem.name} defines no rig readings, so its sheet cannot have them.",
+            option="--readings",
+            hint="Leave --readings out.",
+        )
     inline = lookup.is_inline(plan.known.problem.name)
 
     def header(name: str) -> str:

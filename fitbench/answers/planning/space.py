@@ -79,7 +79,7 @@ def design_space(known: Knowledge, requested: Mapping[str, Any]) -> DesignSpace:
     variables = {name: f.variables[name] for f in formulas for name in (*f.inputs, *f.pieces)}
     labels = {formula.by: formula for formula in formulas if formula.by}
     for name in requested:
-        one_of("--range", name, list(dict.fromkeys([*variables, *labels])))
+        one_of("An input with a range", name, list(dict.fromkeys([*variables, *labels])), option="--range")
     inputs = [n for f in formulas for n in f.inputs if n in requested or not f.variables[n].default]
     pieces = known.fit.pieces if known.fit and known.fit.by_piece else None
     declared = [name for formula in formulas for name in formula.pieces]
@@ -127,17 +127,22 @@ def _choice(variable: Variable, known: Knowledge, requested: Mapping[str, Any]) 
         )
     values = _in_hand(known, name)
     if not known.in_hand or np.isnan(values).all():
-        raise InputError(f"{name} has no tested range. Say what can be built or set: --range {name}=LO:HI.")
+        raise InputError(
+            f"{name} has no tested range. Say what can be built or set.",
+            option="--range",
+            variable=name,
+            hint=f"Add --range {name}=LO:HI.",
+        )
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return Allowed(low, high, (low,) if low == high else ())
 
 
 def _level_codes(formula: Formula, requested: Mapping[str, Any]) -> Allowed:
     """A label's values, as the codes that the formula has for them."""
-    target = ranges.labels(requested[str(formula.by)]) if formula.by in requested else formula.levels
-    for label in target:
-        one_of(f"--range {formula.by}", label, formula.levels)
-    codes = sorted({float(formula.levels.index(label)) for label in target})
+    labels = ranges.labels(requested[str(formula.by)]) if formula.by in requested else formula.levels
+    for label in labels:
+        one_of(str(formula.by), label, formula.levels, option="--range")
+    codes = sorted({float(formula.levels.index(label)) for label in labels})
     return Allowed(codes[0], codes[-1], tuple(codes))
 
 
@@ -156,7 +161,9 @@ def _sweep(inputs: Mapping[str, tuple[Variable, Allowed]], usual: int) -> dict[s
         values = np.unique(np.round(values)) if variable.integer else values
         axes.append(values[~variable.physical.excludes(values)])
     if (rows := math.prod(map(len, axes))) > _MOST_ROWS:
-        raise InputError(f"Each piece would be read {rows:,} times. Give {listing(inputs)} fewer values under --range.")
+        raise InputError(
+            f"Each piece would be read {rows:,} times. Give {listing(inputs)} fewer values.", option="--range"
+        )
     return {name: grid.ravel() for name, grid in zip(inputs, np.meshgrid(*axes, indexing="ij"), strict=True)}
 
 

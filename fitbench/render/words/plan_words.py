@@ -33,18 +33,21 @@ def pieces(plan: Plan) -> Grid:
     if len(lines) == len(frame):
         return Grid(
             ["piece" if _are_pieces(plan) else "test", *header],
-            [[str(own[0]), *row] for row, own in lines.items()],
+            [[str(numbers[0]), *row] for row, numbers in lines.items()],
             "r" * (len(header) + 1),
         )
-    return Grid(["times", *header], [[str(len(own)), *row] for row, own in lines.items()], "r" * (len(header) + 1))
+    return Grid(
+        ["times", *header], [[str(len(numbers)), *row] for row, numbers in lines.items()], "r" * (len(header) + 1)
+    )
 
 
 def sweep(plan: Plan) -> list[str]:
     space = plan.space
     parts = []
     for name, values in space.sweep.items():
-        own, unit = np.unique(values), text.unit(space.variables[name].unit)
-        spelled = listing(map(given, own)) if len(own) < 6 else f"{own[0]:g} to {own[-1]:g} ({len(own)} values)"
+        distinct, unit = np.unique(values), text.unit(space.variables[name].unit)
+        span = f"{distinct[0]:g} to {distinct[-1]:g} ({len(distinct)} values)"
+        spelled = listing(map(given, distinct)) if len(distinct) < 6 else span
         parts.append(f"{name} = {spelled} {unit}".rstrip())
     if parts:
         return [f"Read each at {', and at '.join(parts)}."]
@@ -71,10 +74,10 @@ def _scatter(plan: Plan) -> str:
         unit = text.unit(model.formula.variables[response].unit)
         if model.scatter == "constant":
             one = f"1 {unit}".rstrip()
-            return f"The errors are for a scatter of {one} in {response}: multiply them by yours, or add --sigma."
+            return f"The errors are for a scatter of {one} in {response}: multiply them by yours, or state it."
         return (
             f"The errors are for a scatter as large as {response} itself: multiply them by yours (0.02 for 2 %), "
-            "or add --sigma."
+            "or state it."
         )
     like = {
         "tests": "scatter like those in hand",
@@ -82,15 +85,14 @@ def _scatter(plan: Plan) -> str:
         "sigma": "have the stated sigma",
     }
     words = f"New tests are taken to {like[source]}"
-    return f"{words}, and each new piece to be missed as a whole, as those were." if plan.by_piece else f"{words}."
+    return f"{words}, and each new piece to differ from the formula as those do." if plan.by_piece else f"{words}."
 
 
 def notes(plan: Plan) -> Iterator[str]:
     known, fit = plan.known, plan.known.fit
     yield _scatter(plan)
     if not known.in_hand:
-        paper = "; --with-paper counts the paper's" if all(f.datasets for f in known.problem.formulas) else ""
-        yield f"No tests are in hand{paper}."
+        yield "No tests are in hand."
     elif not fit:
         yield "The tests in hand count, but are too few to have errors of their own."
     elif (tied := (fit.null_space != 0).any(axis=0) & fit.moving).any() and np.isfinite(plan.after[fit.held]).any():
@@ -107,9 +109,17 @@ def notes(plan: Plan) -> Iterator[str]:
     among = "the best distinct pieces of such round sizes" if plan.space.distinct else "the best in these ranges"
     counted = ", counting rows as independent" if plan.by_piece and plan.space.rows > 1 else ""
     yield f"The plan is at least {min(math.floor(100 * plan.efficiency), 99)} % as efficient as {among}{counted}."
-    yield "It assumes the formula's form and these values of the constants. To try the form, add a test in mid-range."
+    yield (
+        "Expect larger errors than planned: on real tees they came out typically 1.1 to 1.3 times as large, and over "
+        "1.5 times for one constant in three."
+    )
+    yield "The plan assumes the formula's form and these constants. To try the form, add a test in mid-range."
 
 
 def plan(result: Plan) -> list[Block]:
     blocks: list[Block] = [Line(title(result), "bold"), "", pieces(result), *sweep(result), "", constants(result), ""]
-    return [*blocks, *notes(result)]
+    known = result.known
+    has_paper = all(formula.datasets for formula in known.problem.formulas)
+    hints = [] if known.scatter_from else ["--sigma states the scatter."]
+    hints += ["--with-paper counts the paper's tests."] if has_paper and not known.in_hand else []
+    return [*blocks, *notes(result), *hints]
