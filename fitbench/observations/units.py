@@ -1,4 +1,4 @@
-"""Units as laboratories write them, converted with pint."""
+"""Units as laboratories write them, converted with pint. An SI symbol is read with its case; shortcuts come second."""
 
 import re
 import unicodedata
@@ -14,65 +14,81 @@ from ..reading import names
 
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless", "unitless"}
 _WATER = 1000 * 9.80665  # Pa in a metre of water
-# In a header MM and Mm are millimetres, where pint would read megamolar and megametres.
-_ANY_CASE = {
-    unit.lower(): unit
-    for unit in re.findall(
-        r"\w+", "m mm cm in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz"
-    )
-}
-_WATER_COLUMN = re.compile(
-    r"([cm]?m|ft|in)\.?\s*(?:h2o|h₂o|c\.?e\.?|ws|w\.?[cg]\.?|c\.?a\.?|(?:of )?water|d'eau)", re.IGNORECASE
+_CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW"
+_ANY_CASE = {unit.lower(): unit for unit in _CASELESS.split()}
+_WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:h[2₂]o|c\.?[ae]\.?|ws|w\.?[cg]\.?|(?:of )?water|d'eau)", re.I)
+# Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
+_CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
+_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|[lL]\W*(?:s|sec|min)\b)")
+_POWERS = (
+    (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),
+    (r"(?:\^|\*\*)[({]?(-?\d+)[)}]?(?![/.]\d)|(?<=[A-Za-z])(?!2[oO])(-?\d)(?!\d)", r"^\1\2 "),
+    # Loggers leave out the space before a negative power: m3s-1, Lmin-1, kgm-3.
+    (r"(?<=[A-Za-z])(?=(?:s|sec|min|hr?|day|(?<!ra)d)\^-)|(?<=[gNJW])(?=(?:[cm]?m|[lL]|kg)\^-)", " "),
+    (r"\s*[.·⋅]\s*(?=[A-Za-zµμ])", " "),
 )
-_RESPELLINGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+_SHORTCUTS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^ml(?=/(s|min)$)", "ml"),
+    (r"^mpa$", "MPa"),
     (r"^(?:[°º˚]|degrees?|degrés?)$", "deg"),
     (r"^‰$", "permille"),
     (r"^([cm]m|in)\s*hg$", lambda match: f"{match[1].lower()}_Hg"),
-    (r"^kgf?\s*[.·*×-]?\s*m$", "kgf*m"),
-    (r"^(?-i:([mcM]?))n\s*[.·-]?\s*([cm]?)m$", r"\1N*\2m"),
-    (r"^kn\s*[.·-]?\s*m$", "kN*m"),
-    (r"^dan\s*[.·-]?\s*m$", "daN*m"),
-    (r"^(?:(ft|in)[ .·-]?lb[fs]?|lb[fs]?[ .·-]?(ft|in))$", r"lbf*\1\2"),
-    (r"^kg/cm", "kgf/cm"),
-    (r"^(m?bar|psi|kPa) ?(?:[gad]|\([gad]\))$", lambda match: _ANY_CASE[match[1].lower()]),
+    (r"^kgf?\s*[*×-]?\s*m$", "kgf*m"),
+    (r"^(?-i:([mcMk]?|da))n[ -]?([cm]?)m$", r"\1N*\2m"),
+    (r"^(k|da)nm$", lambda match: f"{match[1].lower()}N*m"),
+    (r"^(?:(ft|in)[ -]?lb[fs]?|lb[fs]?[ -]?(ft|in))$", r"lbf*\1\2"),
+    (r"^nm\^3", "normal cubic metre"),  # of a gas: unknown to pint, where nm³ would be a tiny volume
+    (r"^kg/cm(?=\^2)", "kgf/cm"),
+    (r"pas$", "Pa*s"),
+    (r"^(?:revs?|r|tr|u)(?=/| \w+\^-1)", "turn"),
     (r"^mld$", "megaliter/day"),
     (r"^mgd$", "megagallon/day"),
     (r"^(?:cfs|cusecs?)$", "ft^3/s"),
     (r"^cfm$", "ft^3/min"),
     (r"^cumecs?$", "m^3/s"),
     (r"^cmh$", "m^3/h"),
-    (r"^(?:i|imp\.? ?|uk ?)gpm$", "imperial_gallon/min"),
-    (r"^(?:us ?)?gpm$", "gallon/min"),
-    (r"^(?:us ?)?gph$", "gallon/h"),
-    (r"^lps$", "l/s"),
-    (r"^lpm$", "l/min"),
-    (r"^lph$", "l/h"),
-    (r"(?<=[a-z])(-?\d)(?![\da-z])", r"^\1"),
+    (r"^(?:i|imp ?|uk ?)gpm$", "imperial_gallon/min"),
+    (r"^(?:us ?)?(g|l)p([smh])$", lambda match: "/".join(_INITIALS[letter.lower()] for letter in match.groups())),
 )
-# Relative sizes of the units that most commands use, which then need not wait for pint to load.
-_EVERYDAY = (
-    {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
-    {"m^3/s": 1.0, "m3/s": 1.0, "m³/s": 1.0, "l/s": 1e-3, "L/s": 1e-3, "l/min": 1e-3 / 60, "m3/h": 1 / 3600},
-    {"deg": 1.0, "°": 1.0},
-    {"1": 1.0, "%": 0.01},
-)
+_INITIALS = {"g": "gallon", "l": "l", "s": "s", "m": "min", "h": "h"}
+# The units that most commands use, which then need not wait for pint to load: their sizes, by SI unit.
+_EVERYDAY = {
+    "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
+    "m^3/s": {"m^3/s": 1.0, "m3/s": 1.0, "m³/s": 1.0, "l/s": 1e-3, "L/s": 1e-3, "l/min": 1e-3 / 60, "m3/h": 1 / 3600},
+    "m^3": {"m^3": 1.0, "l": 1e-3, "L": 1e-3},
+    "Pa": {"Pa": 1.0, "kPa": 1e3, "bar": 1e5},
+    "rad": {"deg": 0.017453292519943295, "°": 0.017453292519943295},
+    "1": {"1": 1.0, "%": 0.01},
+} | {unit: {unit: 1.0} for unit in ("m/s", "s", "kg", "kg/s")}
+_NAMED = {"kg/m/s^2": "Pa", "kg*m/s^2": "N", "kg*m^2/s^2": "N*m", "kg*m^2/s^3": "W", "kg/m/s": "Pa*s", "": "1"}
+_NAMED |= {"kg*m^2/A/s^3": "V", "kg/m^2/s^2": "N/m^3", "kg/s^2": "N/m"}
 _PER_SO_MANY = re.compile(r"(.+)/ ?(10+) ?([^\W\d]+)")  # m/100m
 # pint also knows 'alpha', 'zeta' and 'pi' as pure numbers, and 'grad' and 'mil' as angles.
 _PURE = {"percent", "permille", "ppm", "degree", "radian", "milliradian", "grade", "arcminute", "arcsecond", "turn"}
-# Kelvins in a degree, and at 0.
-_TEMPERATURES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67 * 5 / 9), "k": (1.0, 0.0)}
-_TEMPERATURE = re.compile(r"(?:[°º˚]|deg(?:rees?)?[._]?)? ?([cfk])|(c)elsius|(f)ahrenheit|(k)elvin", re.IGNORECASE)
+_SCALES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67 * 5 / 9), "k": (1.0, 0.0)}  # kelvins in a degree, and at 0
+_TEMPERATURE = re.compile(r"(?:Δ|delta[_ ])?(?:[°o]|deg(?:rees?)?[._]?)? ?(c(elsius)?|f(ahrenheit)?|k(elvin)?)", re.I)
+_DIFFERENCE = re.compile(
+    r"(?<![^\W_])(?:[Δ∆]|delta|d_?(?:t|theta|θ|temp\w*)(?![^\W\d_])|diff|rise|drop|increase|change|lmtd|superheat"
+    r"|subcool|[ée]cart|t\w* ?[-−–] ?t)|differen",
+    re.IGNORECASE,
+)
+_DATUM = re.compile(r"(.*?(?:bar|psi|pa|/cm\^?[2²]))[ _,-]?\(?(g|ga[u]?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I)
 
 
 class UnknownUnit(InputError):
-    pass
+    code = "unknown_unit"
 
 
 class AmbiguousUnit(InputError):
-    def __init__(self, message: str, meanings: Sequence[str] = ()) -> None:
-        super().__init__(message)
+    code = "ambiguous_unit"
+
+    def __init__(self, text: str, meanings: Sequence[str] = (), **fields: Any) -> None:
+        super().__init__(text, **fields)
         self.meanings = meanings  # as units that leave no doubt
+
+
+class OtherDatum(InputError):
+    code = "gauge_pressure"
 
 
 @cache
@@ -90,36 +106,63 @@ def _constants() -> frozenset[str]:
 
 
 def _is_listed(name: str) -> bool:
-    """For one of pint's units, by its full name."""
-    registry = _registry()
-    if any(stem in _constants() for _, stem, _ in registry.parse_unit_name(name)):
+    """Whether one of pint's units, given by its full name, is one that a header may mean."""
+    if any(stem in _constants() for _, stem, _ in _registry().parse_unit_name(name)):
         return False
-    return name in _PURE or not registry.Unit(name).dimensionless
+    return name in _PURE or not _registry().Unit(name).dimensionless
+
+
+def _for_pint(text: str, exact: bool) -> tuple[int, str]:
+    """The unit's power of ten, and the rest in pint's spelling. Unless `exact`, shortcuts go before SI symbols."""
+    power, spelled = names.leading_power(text.replace("−", "-").replace("–", "-"))
+    if per := _PER_SO_MANY.fullmatch(spelled):
+        power, spelled = power - names.exponent(per[2]), f"{per[1]}/{per[3]}"
+    if stem := _DATUM.fullmatch(spelled) or _WATER_COLUMN.fullmatch(spelled):
+        spelled = stem[1]
+    for pattern, replacement in _POWERS:
+        spelled = re.sub(pattern, replacement, spelled).strip()
+    if is_none(spelled) or (exact and names.SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):
+        return power, "dimensionless" if is_none(spelled) else spelled
+    power += 6 * spelled.startswith("Mm^3")
+    spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled.replace("Mm^3", "m^3"))
+    for pattern, shortcut in _SHORTCUTS:
+        spelled = re.sub(pattern, shortcut, spelled, flags=re.IGNORECASE)
+    return power, spelled
+
+
+def _in_si(unit: Any) -> tuple[float, str]:
+    one = _registry().Quantity(1.0, unit).to_base_units()
+    symbols = f"{one.units:~C}".replace("**", "^")
+    return float(one.magnitude), _NAMED.get(symbols, symbols)
 
 
 @cache
-def _measure(text: str) -> tuple[float, Any]:
-    """A unit's size in SI, and its kind. An angle is a kind of its own, though pint has it dimensionless."""
-    power, spelled = names.leading_power(text)
-    if per := _PER_SO_MANY.fullmatch(spelled):
-        power, spelled = power - names.exponent(per[2]), f"{per[1]}/{per[3]}"
-    spelled = "dimensionless" if is_none(spelled) else spelled
-    spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled)
-    spelled = "MPa" if spelled in ("Mpa", "MPA") else spelled
-    spelled = column[1].lower() if (column := _WATER_COLUMN.fullmatch(spelled)) else spelled
-    for pattern, replacement in _RESPELLINGS:
-        spelled = re.sub(pattern, replacement, spelled, flags=re.IGNORECASE)
+def measure(text: str, exact: bool = True) -> tuple[float, str]:
+    """A unit's size in SI, and that SI unit: (0.001, 'm^3/s') for l/s. Angles are in rad, and mH2O is a length."""
+    for si_unit, sizes in _EVERYDAY.items():
+        if text in sizes:
+            return sizes[text], si_unit
+    if scale := _scale(text):
+        return scale[0], "K"
+    power, spelled = _for_pint(text, exact)
     # pint works out the arithmetic in a unit, so a tower of powers must not reach it.
-    powers = re.sub(r"(\^|\*\*)(-?\d(\.\d+)?|\(\d/\d\))(?![\d^]|\*\*)", "", spelled)
-    if len(spelled) <= 40 and not re.search(r"\^|\*\*|[⁰¹²³⁴⁵⁶⁷⁸⁹]{2}|grad", powers, re.IGNORECASE):
+    powers = re.sub(r"(\^|\*\*)(-?\d(\.\d+)?|\(\d/\d\))(?! *(?:[\d^]|\*\*))", "", spelled)
+    if len(spelled) <= 40 and not re.search(r"\^|\*\*|grad", powers, re.IGNORECASE):
         try:
             unit = _registry().parse_units(spelled)
-            zero, one = (_registry().Quantity(size, unit).to_base_units() for size in (0.0, 1.0))
-            if zero.magnitude == 0 and all(_is_listed(name) for name, _ in (1 * unit).unit_items()):
-                return float(one.magnitude) * 10.0**power, one.units
+            from_zero = _registry().Quantity(0.0, unit).to_base_units().magnitude == 0
+            if from_zero and all(_is_listed(name) for name, _ in (1 * unit).unit_items()):
+                size, si_unit = _in_si(unit)
+                return size * 10.0**power, si_unit
         except Exception:  # pint raises many unrelated types for text it cannot parse
             pass
     raise UnknownUnit(f"the unit {quoted(text)} is not known. Write it like mm, l/s, m3/h, kPa, deg or %.")
+
+
+def si(unit: str) -> str:
+    """The SI unit of the same kind, for a Variable: `factor` and `offset` then lead to it. It keeps any datum."""
+    _refuse_ambiguity(unit, None)
+    return measure(unit)[1] + {"gauge": "(g)", "absolute": "(a)", None: ""}[datum(unit)]
 
 
 def is_none(unit: str) -> bool:
@@ -127,23 +170,32 @@ def is_none(unit: str) -> bool:
 
 
 def spelled_out(unit: str) -> str:
-    """A gallon is not the same everywhere."""
-    american = re.fullmatch(r"gp[mh]|mgd|gal(lons?)?(/.*)?", unit, re.IGNORECASE)
-    return f"{unit} (US gallons)" if american else unit
+    """The unit, with what it is taken to mean where that is a custom."""
+    meanings = (meaning for pattern, meaning in _CUSTOMARY.items() if re.match(rf"{pattern}\b", unit))
+    return next((f"{unit} ({meaning})" for meaning in meanings), unit)
 
 
-def _temperatures(unit: str, wanted: str | None) -> list[tuple[float, float]] | None:
-    matches = [_TEMPERATURE.fullmatch(unicodedata.normalize("NFKC", text or "")) for text in (unit, wanted)]
-    scales = [_TEMPERATURES[match[match.lastindex or 0].lower()] for match in matches if match]
-    return scales if len(scales) == 2 else None
+def datum(unit: str | None) -> str | None:
+    """'gauge' or 'absolute', for a pressure whose unit says what it is counted from."""
+    match = _DATUM.fullmatch(unit or "")
+    return {"a": "absolute", "d": None}.get(match[2][0].lower(), "gauge") if match else None
 
 
-def offset(unit: str | None, variable: Variable) -> float:
-    """What to add after `factor`, for a temperature. A difference or an error needs none."""
-    if not unit or not (scales := _temperatures(unit, variable.unit)):
-        return 0.0
-    (_, zero), (wanted_size, wanted_zero) = scales
-    return (zero - wanted_zero) / wanted_size
+def _scale(unit: str | None) -> tuple[float, float] | None:
+    match = _TEMPERATURE.fullmatch(unicodedata.normalize("NFKC", (unit or "").replace("˚", "°").replace("∆", "Δ")))
+    return _SCALES[match[1][0].lower()] if match else None
+
+
+def zero(unit: str | None, *labels: str) -> float | None:
+    """The kelvins at 0 of a temperature. None for any other unit, and where the unit or a label says 'difference'."""
+    scale = _scale(unit)
+    return scale[1] if scale and not any(_DIFFERENCE.search(text) for text in (unit or "", *labels)) else None
+
+
+def offset(unit: str | None, variable: Variable, label: str = "") -> float:
+    """What to add after `factor`, between two scales of temperature. `label` is the name of the values' column."""
+    given, wanted = zero(unit, label), zero(variable.unit, variable.name, variable.meaning, *variable.aliases)
+    return 0.0 if given is None or wanted is None else (given - wanted) / measure(variable.unit)[0]
 
 
 def _refuse_ambiguity(unit: str, wanted: str | None) -> None:
@@ -154,10 +206,11 @@ def _refuse_ambiguity(unit: str, wanted: str | None) -> None:
             f"{10.0**power:g} or {10.0**-power:g}.",
             [f"1e{exponent} {rest}".strip() for exponent in (power, -power)],
         )
+    if _MEGA_OR_MILLI.match(unit):
+        meanings = [f"m{unit[1:]}".replace("mM", "mm"), f"1e6 {unit[1:]}".replace(" M", " m")]
+        raise AmbiguousUnit(f"the M in {quoted(unit)} stands for a million, but is often typed for milli.", meanings)
     if unit.lower() in ("grad", "grade", "grads") and wanted and fits("deg", Variable("", unit=wanted)):
-        raise AmbiguousUnit(
-            f"{quoted(unit)} is German for degrees, and English for gon (400 to a turn).", ["deg", "gon"]
-        )
+        raise AmbiguousUnit(f"{quoted(unit)} is German for degrees, and English for gon (0.9°).", ["deg", "gon"])
 
 
 def factor(unit: str, variable: Variable) -> float:
@@ -165,24 +218,25 @@ def factor(unit: str, variable: Variable) -> float:
     wanted = variable.unit
     if unit == wanted or (wanted == "1" and is_none(unit)) or (wanted == "kgf" and unit == "kg"):
         return 1.0
-    _refuse_ambiguity(unit, wanted)
-    if wanted is None:
+    if wanted is None and not names.is_doubtful(unit):
         return 10.0 ** names.leading_power(unit)[0]
-    for sizes in _EVERYDAY:
-        if unit in sizes and wanted in sizes:
-            return sizes[unit] / sizes[wanted]
-    if scales := _temperatures(unit, wanted):
-        return scales[0][0] / scales[1][0]
-    (size, kind), (wanted_size, wanted_kind) = _measure(unit), _measure(wanted)
-    if kind == wanted_kind:
-        return size / wanted_size
-    length, pressure = _measure("m")[1], _measure("Pa")[1]
-    if (kind, wanted_kind) == (pressure, length) and (variable.head or _WATER_COLUMN.fullmatch(wanted)):
-        return size / _WATER / wanted_size
-    if wanted_kind == pressure and _WATER_COLUMN.fullmatch(unit):
-        return size * _WATER / wanted_size
+    _refuse_ambiguity(unit, wanted)
+    if {datum(unit), datum(wanted)} == {"gauge", "absolute"}:
+        raise OtherDatum(
+            f"{unit} is {datum(unit)} pressure, but {variable.name} must be {datum(wanted)} pressure ({wanted}). "
+            "They differ by the pressure of the atmosphere."
+        )
+    wanted_size, wanted_kind = measure(wanted)
+    for exact in (True, False):  # nm is a nanometre, but a newton metre where a torque is wanted
+        size, kind = measure(unit, exact)
+        if kind == wanted_kind:
+            return size / wanted_size
+        if (kind, wanted_kind) == ("Pa", "m") and (variable.head or _WATER_COLUMN.fullmatch(wanted or "")):
+            return size / _WATER / wanted_size
+        if wanted_kind == "Pa" and _WATER_COLUMN.fullmatch(unit):
+            return size * _WATER / wanted_size
     needed = "a pure number" if wanted == "1" else f"in {wanted} or a unit of that kind"
-    raise InputError(f"its unit is {quoted(unit)}, but {variable.name} must be {needed}.")
+    raise InputError(f"its unit is {quoted(unit)}, but {variable.name} must be {needed}.", code="wrong_unit")
 
 
 def fits(unit: str, variable: Variable) -> bool:
@@ -194,23 +248,23 @@ def fits(unit: str, variable: Variable) -> bool:
 
 
 def derive(tree: Node, operands: Mapping[str, str]) -> tuple[str, dict[str, float]] | None:
-    """The SI unit of sums, products and powers of columns, and each column's factor to SI. None for anything else."""
+    """The SI unit of sums, means, products and powers of columns, and each column's factor to SI. Else None."""
 
-    def kind(node: Node) -> Any:
+    def kind(node: Node) -> str:
         if node.op == "name":
-            return _measure("1" if node.text == "pi" else operands[node.text])[1]
+            return "1" if node.text == "pi" else measure(operands[node.text])[1]
         if node.op == "sqrt" or (node.op == "**" and node.args[1].op == "number"):
-            return kind(node.args[0]) ** (0.5 if node.op == "sqrt" else node.args[1].number)
+            return _in_si(f"({kind(node.args[0])})**{0.5 if node.op == 'sqrt' else node.args[1].number}")[1]
         first, *others = map(kind, node.args)  # a bare number has none, and so fails here
         if node.op in ("*", "/"):
-            return first * others[0] if node.op == "*" else first / others[0]
-        if node.op in ("+", "-", "neg", "abs", "min", "max") and all(other == first for other in others):
+            return _in_si(f"({first}){node.op}({others[0]})")[1]
+        if node.op in ("+", "-", "neg", "abs", "min", "max", "mean") and all(other == first for other in others):
             return first
         raise ValueError
 
-    if any(map(names.is_doubtful, operands.values())):
-        return None
     try:
-        return f"{kind(tree):~C}" or "1", {name: _measure(unit)[0] for name, unit in operands.items()}
+        for unit in operands.values():
+            _refuse_ambiguity(unit, None)
+        return kind(tree), {name: measure(unit)[0] for name, unit in operands.items()}
     except ValueError:
         return None

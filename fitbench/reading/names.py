@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
 _UNIT_WORD = re.compile(
     r"[kcdmµμu]?m|in(ch(es)?)?|ft|feet|(milli|centi)?met(er|re)s?|m?s|sec(ond)?s?|min(ute)?s?|hr?|hours?|days?|[md]?l"
     r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|[hkm]?pa|m?bar[agd]?|psi[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
@@ -11,7 +12,7 @@ _UNIT_WORD = re.compile(
     r"|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent|ts|rn",  # TS and RN: a time stamp, a record number
     re.IGNORECASE,
 )
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
+SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
 _EXPONENT = r"[-+−–]?\d\d?"
 _POWER = rf"10 ?(?:\^|\*\*) ?(?:[({{]{_EXPONENT}[)}}]|{_EXPONENT})|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{{1,2}}|10?[eE]{_EXPONENT}"
@@ -56,7 +57,7 @@ def exponent(power: str) -> int:
     """-4, for '10^-4', '10⁻⁴', '1e-4' or '0.0001'. '10E-4' is how many people type the same."""
     if re.fullmatch(r"[0-9.]+", power):
         return round(math.log10(float(power)))
-    plain = re.sub(r"^10?", "", power).translate(_SUPERSCRIPTS)
+    plain = re.sub(r"^10?", "", power).translate(SUPERSCRIPTS)
     return int(re.sub(r"[^-\d]", "", plain))
 
 

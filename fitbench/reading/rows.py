@@ -1,7 +1,7 @@
 """A file's rows before it is known which are the table's, and which of them are comments."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ class Row(NamedTuple):
     line: int
     cells: Sequence[Any]
     comment: bool = False
+    spans: Mapping[int, int] = {}  # the last column of each merged range that begins in this row, by its first
 
     @property
     def filled(self) -> list[int]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -114,13 +114,22 @@ class Table:
     headed: bool = True  # False where the columns have only their positions for names
     typed: Mapping[str, str] = field(default_factory=dict)  # the columns that were given as one text, by name
 
-    def place(self, row: int, *columns: Column) -> str:
-        if not self.line_word:
-            return self.name
-        own = [c.parts[self.series[row]] if c.parts and self.series is not None else c for c in columns]
-        return f"{self.name}, {self.line_word} {self.lines[row]}" + "".join(
-            f", column {c.position} ({quoted(c.header)})" for c in own if c.position
-        )
+    def _in_file(self, row: int | None, columns: Sequence[Column]) -> list[Column]:
+        """The file's columns that these stand for on a row; --stack pools several in one."""
+        part = None if row is None or self.series is None else self.series[row]
+        return [c.parts[part] if c.parts and part is not None else c for c in columns if c.position]
+
+    def place(self, row: int | None, *columns: Column) -> str:
+        """Where a cell is, in words. Without a row, where a column is."""
+        parts = [] if row is None else [f"{self.line_word} {self.lines[row]}"]
+        parts += [f"column {c.position} ({quoted(c.header)})" for c in self._in_file(row, columns)]
+        return ", ".join([self.name, *parts]) if self.line_word else self.name
+
+    def at(self, row: int | None, *columns: Column) -> dict[str, Any]:
+        """The same place as the fields of an error."""
+        column = next((c.position for c in self._in_file(row, columns)), None)
+        fields = {"file": self.name, "line": None if row is None else self.lines[row], "column": column}
+        return fields if self.line_word else {}
 
     def rows(self, chosen: Array, what: str = "") -> str:
         """'2 rows without a (line 4, 9)', for a mask."""

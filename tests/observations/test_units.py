@@ -35,7 +35,30 @@ GALLON = 3.785411784e-3
         ("gon", "deg", 0.9),
         ("mrad", "deg", 0.05729578),
         ("atm", "Pa", 101_325),
-        ("rpm|RPM", "rad/s", 0.1047198),
+        ("rpm|RPM|rev/min|r/min|tr/min|U/min|rev min-1", "rad/s", 0.1047198),
+        ("m3s-1|m3 s-1|m³s⁻¹|m^3 s^-1|m3.s-1|m³·s⁻¹|m^3s^{-1}|m**3 s**-1|m3 s−1|m3s^(-1)|M3/S", "m^3/s", 1),
+        ("Ls-1|ls-1|l s-1|L.s⁻¹|dm3s-1|L/S", "m^3/s", 1e-3),
+        ("Lmin-1|l·min⁻¹|lpm", "m^3/s", 1e-3 / 60),
+        ("ms-1|ms⁻¹|m s-1|m.s-1", "m/s", 1),
+        ("mms-1|mm s-1", "m/s", 1e-3),
+        ("kgm-3|kg m-3|gL-1", "kg/m^3", 1),
+        ("kNm-2|kN m-2|kN/m2|KPA|kPag|kPa (abs)", "Pa", 1000),
+        ("kgm-1s-1|Pa.s|Pa s|Pas", "Pa*s", 1),
+        ("mPa s|mPa·s|mPas|cP", "Pa*s", 1e-3),
+        ("mm-1", "1/m", 1000),
+        ("min-1|1/min", "Hz", 1 / 60),
+        ("nm", "m", 1e-9),
+        ("nm|Nm|NM|N.m|N-m", "N*m", 1),
+        ("mPa", "Pa", 1e-3),
+        ("MPa|Mpa|MPA|mpa|MPag", "Pa", 1e6),
+        ("MW", "kW", 1000),
+        ("mW", "KW", 1e-6),
+        ("Mm3|Mm³|Mm^3|hm3", "m^3", 1e6),
+        ("mm3|mm³", "m^3", 1e-9),
+        ("ML/d|Ml/d|Ml d-1|MLD", "m^3/s", 1000 / 86_400),
+        ("ml/min|mL/min|ML/MIN", "m^3/s", 1e-6 / 60),
+        ("kg/cm2|kgf/cm²|kg/cm2g", "Pa", 98_066.5),
+        ("Δ°F|delta_degF|°F", "K", 5 / 9),
     ],
 )
 def test_spellings(spellings, wanted, factor):
@@ -53,9 +76,9 @@ def test_physical_constants_are_no_units(symbols, wanted):
 
 
 def test_the_everyday_units_agree_with_pint():
-    for sizes in units._EVERYDAY:
-        first = next(iter(sizes))
-        assert {unit: units._measure(unit)[0] / units._measure(first)[0] for unit in sizes} == pytest.approx(sizes)
+    for si_unit, sizes in units._EVERYDAY.items():
+        for unit, size in sizes.items():
+            assert units._in_si(units._for_pint(unit, True)[1]) == (pytest.approx(size), si_unit)
 
 
 def test_a_size_in_a_header_is_no_factor():
