@@ -15,6 +15,8 @@ def by_fluids(phi, turn, q):
     """h_beta and h_gamma from the handbook's positive K."""
     tee = (1, phi**0.5, 1 - abs(q), abs(q), turn)
     if q > 0:
+        if turn == 60:  # the handbook's line for wyes includes 60°, where fluids leaves it out
+            tee = (*tee[:4], 60 - 1e-12)
         return -fittings.K_branch_diverging_Crane(*tee), -fittings.K_run_diverging_Crane(*tee)
     run = fittings.K_run_converging_Crane(*tee)
     return fittings.K_branch_converging_Crane(*tee) - run, -run
@@ -28,6 +30,12 @@ def test_every_line_of_the_tables_equals_fluids():
     tees = {"phi": phi, "delta": np.where(q > 0, 180 - turn, turn), "q": q, "rho": 0 * q}
     for name, theirs in zip(("crane-branch", "crane-run"), np.array([by_fluids(*row) for row in grid]).T, strict=True):
         assert fitbench.predict(name, tees)["value"].to_numpy() == pytest.approx(theirs, abs=1e-12)
+
+
+def test_a_dividing_turn_of_exactly_60_degrees_is_a_wye():
+    """By hand: G = 0.7, times 1 + 0.25 - cos 60° for a wye, and 1 + 0.3*0.25 beyond."""
+    tees = {"phi": 1, "delta": [120, 120.01, 119.99], "rho": 0, "q": 0.5}
+    assert list(-fitbench.predict("crane-branch", tees)["value"]) == pytest.approx([0.525, 0.525, 0.7525], abs=2e-4)
 
 
 @pytest.mark.parametrize(
