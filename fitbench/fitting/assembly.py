@@ -98,7 +98,7 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     if options.with_paper:
         paper = paper_tables(formula)
         sources.refuse_overlap(tables + paper)
-        parts = [gathering.gather(formula, [table], wanted) for table in tables]
+        parts = [gathering.gather(formula, tables, wanted)]
         # --col and --where speak of the user's own columns.
         parts.append(
             gathering.gather(

@@ -42,10 +42,13 @@ def unsettled(objective: Objective, solution: Solution, active: Array) -> FitErr
     weakest[active] = np.abs(np.linalg.svd(rank.scaled(triangle[:, :-1][:, active])[0])[2][-1])
     suspects = np.flatnonzero(active & (gone > 2) if (active & (gone > 2)).any() else weakest > 0.1)
     drifting = listing(f"{problem.free[j]} (now {solution.theta[j]:.3g})" for j in suspects)
+    worst = problem.free[suspects[gone[suspects].argmax()]]
     return FitError(
         f"The fit of {problem.name} did not converge: the data do not settle {drifting}. "
-        f"Fix {problem.free[suspects[gone[suspects].argmax()]]} with --set, limit it with --bound, "
-        f"or give a better --start.{_far_origin(problem)}"
+        f"Fix {worst} at a known value, limit it, or give a better start.{_far_origin(problem)}",
+        constants=[problem.free[j] for j in suspects],
+        option="--set",
+        hint="Use --set, --bound or --start.",
     )
 
 

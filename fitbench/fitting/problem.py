@@ -163,6 +163,11 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
     bounds |= {key: _bounds(key, pair) for key, pair in given_bounds.items()}
     chosen = _free(blocks, constants, options, fixed)
     free = tuple(key for key in constants if key in chosen and key not in fixed)
+    rows = sum(len(block.data) for block in blocks)
+    if options.free is None and rows < len(free) and all(constants[key].published is not None for key in free):
+        # A few readings of one piece still give its own value. The constants that they cannot serve stay as published.
+        wanted = sorted(free, key=lambda key: (key not in start | given_bounds, constants[key].kind == "exponent"))
+        free = tuple(key for key in free if key in wanted[: max(rows - 1, 1, len(start | given_bounds))])
     for key in {**start, **given_bounds}:
         if key not in free:
             remedy = "Leave --set out" if key in fixed else "Add it to --free, or fix it with --set"
