@@ -19,12 +19,25 @@ _OPERATORS: dict[type, str] = {
     ast.And: "and", ast.Or: "or", ast.USub: "neg", ast.Not: "not",
 }  # fmt: skip
 _SPELLINGS = {
-    "^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "π": "pi",
+    "^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "²": "**2", "³": "**3", "π": "pi", "√": " sqrt",
     "≤": "<=", "≥": ">=", "≠": "!=", "\n": " ", "\r": " ",
+    "<>": "!=", ";": ",",  # spreadsheets
+    "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ",  # numpy and R
+    ".^": "**", ".*": "*", "./": "/",  # MATLAB
 }  # fmt: skip
+_QUOTED = r"""'[^']*'|"[^"]*"|`[^`]+`"""
 _GLUED = r"(?<![\w.])[\d.]+(?:[eE][-+]?\d+)?(?=and|or|not|i[nfs]|else|for)"  # the 1 in "x > 1and y"
-_TOKEN = re.compile(rf"""'[^']*'|"[^"]*"|`[^`]+`|[<>=!]=|\b(?:lambda|yield)\b|(?P<glued>{_GLUED})|.""", re.DOTALL)
-_EQUALS = re.compile(r"`[^`]*`|(?<![<>=!])(=)(?!=)")
+_TOKEN = re.compile(
+    rf"{_QUOTED}|[<>=!]=|<>|&&|\|\||(?<!\d)\.[*/^]|\b(?:lambda|yield)\b|(?P<glued>{_GLUED})|.", re.DOTALL
+)
+_MODULES = ("np", "numpy", "math", "Math")
+# Functions that are written out in terms of others, with their arguments as a and b.
+_SHORTHANDS = {
+    ("pi", 0): "pi", ("pow", 2): "a**b", ("square", 1): "a**2", ("cbrt", 1): "sign(a)*abs(a)**(1/3)",
+    ("log", 2): "log(a)/log(b)", ("log2", 1): "log(a)/log(2)", ("log1p", 1): "log(1 + a)", ("expm1", 1): "exp(a) - 1",
+    ("not", 1): "not a",
+}  # fmt: skip
+_FUNCTION_NAMES = {*FUNCTIONS, *(name for name, _ in _SHORTHANDS)}
 _STAND_IN = "_quoted_"
 
 
@@ -51,6 +64,11 @@ class Node:
         """The names it uses, in order of appearance."""
         return tuple(dict.fromkeys(n.text for n in self.walk() if n.op == "name" and n.text != "pi"))
 
+    def labels(self) -> list[tuple[str, str]]:
+        """Each name that it compares with quoted text, and that text."""
+        pairs = [sorted(n.args, key=lambda arg: arg.op) for n in self.walk() if n.op in ("==", "!=")]
+        return [(name.text, label.text) for name, label in pairs if (name.op, label.op) == ("name", "text")]
+
 
 def is_name(text: str) -> bool:
     """Whether a variable or constant may be called this."""
@@ -59,24 +77,37 @@ def is_name(text: str) -> bool:
 
 
 def split_equation(text: str) -> tuple[str, str]:
-    signs = [match.start() for match in _EQUALS.finditer(text) if match[1]]
+    """The two sides of y = ..., of y(x) = ..., or of R's y ~ ... or y <- ... An '=' in brackets is a test."""
+    signs, depth = [], 0
+    for match in re.finditer(rf"{_QUOTED}|[<>=!]=|<-|.", text):
+        depth += (match[0] == "(") - (match[0] == ")")
+        if match[0] in ("=", "~", "<-") and (depth <= 0 or text.count("(") != text.count(")")):
+            signs.append(match)
+    signs = [sign for sign in signs if sign[0] != "<-"] or signs
     if len(signs) != 1:
-        raise InputError(f"{quoted(text)} needs exactly one '=', as in \"y = a*x**b\".")
-    left, right = text[: signs[0]].strip(), text[signs[0] + 1 :].strip()
+        raise InputError(f"{quoted(text)} needs exactly one '=', as in \"y = a*x**b\".", code="bad_expression")
+    left, right = text[: signs[0].start()].strip(), text[signs[0].end() :].strip()
+    if (call := re.fullmatch(r"(\w+)\([\w\s,]+\)", left)) and _function(call[1]) not in _FUNCTION_NAMES:
+        left = call[1]
     if not (left and right):
         raise InputError(
             f"{quoted(text)} needs the measured quantity left of '=' and its formula on the right, as in "
-            '"y = a*x**b".'
+            '"y = a*x**b".',
+            code="bad_expression",
         )
     return left, right
 
 
 def parse(text: str, *, condition: bool = False) -> Node:
-    """Parse arithmetic. A condition may also hold quoted text, and '=' for '=='."""
+    """Parse arithmetic, as it is typed in Python, R or a spreadsheet.
+
+    Quoted text may be compared with a name. In a `condition` it may stand anywhere, and the caller judges it.
+    """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
             f"The expression has {len(text):,} characters and the limit is {limits.EXPRESSION_LENGTH:,}. "
-            "Name its parts under [definitions] in a formula file."
+            "Name its parts under [definitions] in a formula file.",
+            code="bad_expression",
         )
     builder = _Builder(text, condition)
     try:
@@ -86,24 +117,34 @@ def parse(text: str, *, condition: bool = False) -> Node:
             raise
         raise InputError(
             f"Cannot read the expression {quoted(text)}. Check its brackets, write products with * (2*x) "
-            "and decimals with a point, and put a header with spaces in backticks (`Head loss`)."
+            "and decimals with a point, and put a header with spaces in backticks (`Head loss`).",
+            code="bad_expression",
         ) from None
-    return builder.build(tree.body, 0)
+    node = builder.build(tree.body, 0)
+    if not condition and sum(part.op == "text" for part in node.walk()) > len(node.labels()):
+        raise builder.refuse("quoted text can only be compared with a column, as in where(weir == 'narrow', a, b).")
+    return node
+
+
+def _function(written: str) -> str:
+    return SYNONYMS.get(written.lower(), written.lower())
 
 
 class _Builder:
     def __init__(self, text: str, condition: bool) -> None:
         self.text = text
-        self.condition = condition
+        self.has_tests = condition or bool(re.search(r"(?i)\b(if|ifelse|where) *\(", text))  # where '=' means '=='
         self.stand_ins: dict[str, str] = {}
 
     def refuse(self, reason: str) -> InputError:
-        return InputError(f"Cannot use the expression {quoted(self.text)}: {reason}")
+        return InputError(f"Cannot use the expression {quoted(self.text)}: {reason}", code="bad_expression")
 
     def respell(self, match: re.Match[str]) -> str:
         token = match[0]
         if token == "#":
             raise self.refuse("'#' has no meaning here. Remove it.")
+        if token == ";" and re.search(r"\d,\d", self.text):
+            raise self.refuse("write its decimals with a point.")
         if token in ("lambda", "yield") or (len(token) > 2 and token[0] == "`"):
             stand_in = f"{_STAND_IN}{len(self.stand_ins)}"
             self.stand_ins[stand_in] = token.strip("`")
@@ -113,7 +154,7 @@ class _Builder:
             return f"{token} "
         if token[0] in "'\"":
             return token.replace("\\", "\\\\")
-        return "==" if token == "=" and self.condition else _SPELLINGS.get(token, token)
+        return "==" if token == "=" and self.has_tests else _SPELLINGS.get(token, token)
 
     def build(self, node: ast.AST, depth: int) -> Node:
         if depth > limits.EXPRESSION_DEPTH:
@@ -127,10 +168,14 @@ class _Builder:
                 if abs(number) > 1e308:
                     raise self.refuse("a number in it is too large.")
                 return Node("number", number=float(number))
-            case ast.Constant(value=str() as text) if self.condition:
+            case ast.Constant(value=str() as text):
                 return Node("text", text=text)
             case ast.Name(id=name) if "__" not in name:
                 return Node("name", text=self.stand_ins.get(name, name))
+            case ast.Attribute(value=ast.Name(id=module), attr="pi" | "PI" | "e" | "E" as name) if module in _MODULES:
+                return Node("name", text="pi") if name.lower() == "pi" else Node("number", number=np.e)
+            case ast.IfExp(test=test, body=then, orelse=otherwise):
+                return self.apply("where", sub(test), sub(then), sub(otherwise))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return sub(operand)
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
@@ -142,25 +187,50 @@ class _Builder:
             case ast.Compare(
                 ops=[ast.In() | ast.NotIn() as op], comparators=[ast.Tuple(elts=items) | ast.List(elts=items)]
             ) if items:
-                found = _joined("or", [Node("==", (sub(node.left), sub(item))) for item in items])
-                return found if isinstance(op, ast.In) else Node("not", (found,))
+                among = _joined("or", [Node("==", (sub(node.left), sub(item))) for item in items])
+                return among if isinstance(op, ast.In) else Node("not", (among,))
             case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
                 sides = [sub(side) for side in (node.left, *node.comparators)]
                 tests = [Node(_OPERATORS[type(op)], (sides[i], sides[i + 1])) for i, op in enumerate(ops)]
                 return _joined("and", tests)
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if "__" not in name:
-                return self.call(SYNONYMS.get(name.lower(), name.lower()), [sub(arg) for arg in args])
+                return self.call(name, [sub(arg) for arg in args])
+            case ast.Call(func=ast.Attribute(value=ast.Name(id=module), attr=name), args=args, keywords=[]) if (
+                module in _MODULES
+            ):
+                return self.call(name, [sub(arg) for arg in args])
         raise self.refuse(
             "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) are allowed."
         )
 
-    def call(self, name: str, args: list[Node]) -> Node:
-        if name not in FUNCTIONS:
-            raise self.refuse(f"{name} is no function; a product needs its *. {suggestion(name, list(FUNCTIONS))}")
-        wanted = len(FUNCTIONS[name].partials)
+    def call(self, written: str, args: list[Node]) -> Node:
+        name = _function(written)
+        if written == "I" and len(args) == 1 and args[0].op in ("**", "/"):  # R's "as is"; I(a + b) may lack a *
+            return args[0]
+        if name == "mean" and args:  # marked, so that a reader of repeated readings can skip empty cells
+            total = reduce(lambda a, b: Node("+", (a, b)), args)
+            if len(args) > limits.EXPRESSION_DEPTH:
+                raise self.refuse(f"mean takes at most {limits.EXPRESSION_DEPTH} arguments.")
+            return Node("/", (total, Node("number", number=float(len(args)))), text="mean")
+        if name in ("min", "max", "and", "or") and len(args) > 1:
+            return _joined(name, args)
+        if shorthand := _SHORTHANDS.get((name, len(args))):
+            return self.expand(parse(shorthand), dict(zip("ab", args, strict=False)))
+        if name not in _FUNCTION_NAMES:
+            known = [*FUNCTIONS, "mean"]
+            raise self.refuse(f"{written} is no function; a product needs its *. {suggestion(name, known)}")
+        wanted = len(FUNCTIONS[name].partials) if name in FUNCTIONS else next(n for f, n in _SHORTHANDS if f == name)
         if len(args) != wanted:
-            raise self.refuse(f"{name} takes {count(wanted, 'argument')}, not {len(args)}.")
+            raise self.refuse(f"{written} takes {count(wanted, 'argument')}, not {len(args)}.")
         return self.apply(name, *args)
+
+    def expand(self, node: Node, arguments: dict[str, Node]) -> Node:
+        if not node.args:
+            return arguments.get(node.text, node)
+        expanded = self.apply(node.op, *(self.expand(arg, arguments) for arg in node.args))
+        if sum(1 for _ in expanded.walk()) > limits.EXPRESSION_LENGTH:
+            raise self.refuse("it is too long once its functions are written out. Simplify it.")
+        return expanded
 
     def apply(self, op: str, *args: Node) -> Node:
         node = Node(op, args)

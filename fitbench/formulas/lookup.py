@@ -28,7 +28,10 @@ def paper(name: str) -> Document:
 
 
 def is_inline(spec: FormulaLike) -> bool:
-    return isinstance(spec, str) and "=" in spec and not _FILE.fullmatch(spec) and not _DATA.fullmatch(spec)
+    if not isinstance(spec, str) or _FILE.fullmatch(spec) or _DATA.fullmatch(spec):
+        return False
+    # A path may hold a tilde too: at its start, or as in Windows's PROGRA~1.
+    return "=" in spec or "<-" in spec or bool(re.match(r"[^~/\\]+~(?!\d([/\\]|$))", spec))
 
 
 def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
@@ -76,19 +79,27 @@ def declared(spec: FormulaLike, also: Sequence[str] = ()) -> Formula:
 
 def _read(path: Path) -> Document:
     try:
-        if path.stat().st_size > limits.FORMULA_FILE_BYTES:
-            raise InputError(f"{path} is larger than 1 MiB, the limit for a formula file. Split it.")
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            return document(str(path), file.read(limits.FORMULA_FILE_BYTES + 1))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.", file=str(path)) from None
+
+
+def document(name: str, raw: bytes) -> Document:
+    """A formula file from its bytes. `name` only labels it in messages."""
+    if len(raw) > limits.FORMULA_FILE_BYTES:
+        raise InputError(f"{name} is larger than 1 MiB, the limit for a formula file. Split it.", file=name)
+    try:
         text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
         text = re.sub(r"\r+\n?", "\n", text)
-        return Document(tomllib.loads(text), Origin(str(path), text))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        return Document(tomllib.loads(text), Origin(name, text))
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        message = f"{name}, line {line}: this is not UTF-8 text. Save the file as UTF-8."
+        raise InputError(message, file=name, line=line) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Text needs straight quotes around it.") from None
+        message = f"{name} is not valid TOML: {error}. Text needs straight quotes around it."
+        raise InputError(message, file=name) from None
 
 
 def inline_names(equation: str) -> tuple[tuple[str, ...], tuple[str, ...]]:

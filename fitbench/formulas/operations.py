@@ -118,7 +118,12 @@ FUNCTIONS: dict[str, Operation] = {
     ),
 }
 FUNCTIONS |= {f"{name}d": _in_degrees(FUNCTIONS[name]) for name in ("sin", "cos", "tan", "cot")}
-SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot"}
+SYNONYMS = {
+    "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot", "power": "pow", "average": "mean",
+    "if": "where", "ifelse": "where", "maximum": "max", "pmax": "max", "minimum": "min", "pmin": "min",
+    "fabs": "abs", "absolute": "abs", "deg2rad": "radians", "rad2deg": "degrees",
+    "logical_and": "and", "logical_or": "or", "logical_not": "not",
+}  # fmt: skip
 # Steps that nobody writes: a program puts them in to save work.
 _SHORTCUTS = {
     "same": _unary(lambda x: x, lambda y, x: 1.0),

@@ -13,10 +13,12 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import InputError
+from ..messages import InputError, quoted
 from . import roots
 from .expression import Node
 from .operations import OPERATIONS, pick, plus, times
+
+_OTHER_LABEL = "any other label"
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,12 @@ class Implicit:
         return [times(slope, np.divide(-1, by_root)) for slope in others]
 
 
+def label_codes(levels: Sequence[str]) -> dict[str, Node]:
+    """Definitions by which a program reads quoted text as the code of that level, or as -1 if it is none."""
+    codes = {repr(level): code for code, level in enumerate(levels)} | {_OTHER_LABEL: -1}
+    return {key: Node("number", number=float(code)) for key, code in codes.items()}
+
+
 def compile_program(
     node: Node, definitions: Mapping[str, Node] | None = None, unfinished: Collection[str] = ()
 ) -> Program:
@@ -139,6 +147,8 @@ def compile_program(
             if (index := defined[node.text]) is None:
                 raise InputError(f"{node.text} is defined in terms of itself. Break the circle.")
             return index
+        if node.op == "text" and _OTHER_LABEL in definitions:
+            node = definitions.get(repr(node.text), definitions[_OTHER_LABEL])
         if node.op == "name" and node.text == "pi":
             step = Step("number", number=np.pi)
         elif node.op == "solve":
@@ -162,6 +172,12 @@ def _implicit(node: Node, definitions: Mapping[str, Node], unfinished: Collectio
 
 
 def _value(step: Step, args: Sequence[Any]) -> Any:
+    if step.op == "text":
+        raise InputError(
+            f"The label {quoted(step.name)} cannot be compared here: only in a row filter, in an equation that is "
+            "fitted to a table, or with the column that a formula file names under `by`.",
+            code="bad_expression",
+        )
     if step.equation:
         return step.equation.root(*args)
     return pick(*args) if step.op == "pick" else OPERATIONS[step.op].value(*args)

@@ -36,6 +36,13 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
 
     With several tables, a label that one of them lacks is no mistake, so only a table `alone` refuses it.
     """
+    try:
+        return _rows_kept(quantities, condition, alone)
+    except InputError as error:
+        raise error.but(option=error.option or "--where") from None
+
+
+def _rows_kept(quantities: Quantities, condition: str, alone: bool) -> Array:
     table = quantities.table
     tree = parse(matching.backticked(condition, table), condition=True)
     values: dict[str, Array] = {}
@@ -58,7 +65,8 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         matches = [x for x in labels if x == wanted] or [x for x in labels if names.same(x, wanted)]
         if alone and not matches:
             near = suggestion(text, list(labels[:100]))
-            raise InputError(f"--where: {quoted(column.header)} is never {quoted(text)} in {table.name}. {near}")
+            message = f"{quoted(column.header)} is never {quoted(text)} in {table.name}. {near}"
+            raise InputError(message, code="unknown_label", file=table.name, column=column.position or None)
         values[key := f"__{len(values)}"] = pd.Series(column.labels, dtype=object).isin(matches).to_numpy(float)
         return Node("name", text=key)
 
@@ -82,7 +90,7 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
                     continue
                 return test if node.op == "==" else Node("not", (test,))
         if node.op == "text":
-            raise InputError(f"--where: compare {quoted(node.text)} with a column, as in \"lens == 'A'\".")
+            raise InputError(f"In the row filter, compare {quoted(node.text)} with a column, as in \"lens == 'A'\".")
         if node.op == "name" and node.text != "pi":
             values[node.text] = numbers_of(node)
         return replace(node, args=tuple(map(rewrite, node.args)))
@@ -92,8 +100,7 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         if column := column_of(node):
             return quantities.own_units(column, {**_FLAGS, **(variable.words if variable else {})})
         if variable:
-            trial = Quantities(table, quantities.variables, quantities.mappings)
-            return trial.get(node.text).values.round(12)  # so that q == 0.3 holds
+            return quantities.fresh().get(node.text).values.round(12)  # so that q == 0.3 holds
         if node.text == HIDDEN:
             return table.is_hidden().astype(float)
         return table.lines if node.text == "line" else quantities.require(node.text, "--where").values
@@ -102,7 +109,7 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
         if node.op in ("==", "!=") and node.args[0].op == "name" and not is_known(node.args[0]):
             quantities.require(node.args[0].text, "--where")
         if node.op in ("and", "or") and any(arg.op == "number" for arg in node.args):
-            raise InputError('--where: "or" and "and" join whole tests. For several values write "line not in (3, 4)".')
+            raise InputError('"or" and "and" join whole tests. For several values write "line not in (3, 4)".')
     if tree.op not in _TESTS and tree.text != HIDDEN:
-        raise InputError(f'--where needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
+        raise InputError(f'The row filter needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
     return np.broadcast_to(compile_program(rewrite(tree))(values) != 0, table.lines.shape)

@@ -17,7 +17,8 @@ def program(text):
     "text",
     [
         "x.real", "().__class__", "__import__('os')", "import os", "open('f')", "x[0]", "[x for x in y]", "'a'*9",
-        "(lambda: 1)()", "f'{x}'", "(a := 1)", "x if x else 1", "x; y", "x # c", "sqrt(x=1)", "sqrt(*x)", "1j",
+        "(lambda: 1)()", "f'{x}'", "(a := 1)", "os.sqrt(x)", "np.load(x)",
+        "max(x; 0,5)", "x; y", "x # c", "sqrt(x=1)", "sqrt(*x)", "1j",
         "9**9**9**9", "x**9**9", "10**400", "1e999", "1/0", "2x", "",
         "(" * 500 + "x" + ")" * 500, "-" * 1500 + "x", "x+" * 2000 + "x",
     ],
@@ -33,7 +34,11 @@ def test_anything_but_arithmetic_is_refused(text):
     [
         ("2*x^2", 18), ("−x² + 1", -8), ("2**-1*x", 1.5), ("1 < x <= 3", 1), ("x in (1, 3)", 1), ("not x", 0),
         ("where(x > 5, 1, 2)", 2), ("LN(exp(x))", 3), ("cosd(20*x)", 0.5), ("lambda*x + `two words`", 13),
-        ("pi", np.pi),
+        ("pi", np.pi), ("mean(x, 1, 2)", 2), ("AVERAGE(x)", 3), ("np.sqrt(x*x)*math.pi/PI()", 3), ("log(np.e)", 1),
+        ("POWER(x; 2) + pow(2, x) + np.power(x, 0)", 18), ("IF(x = 3, 1, 2) + ifelse(x <> 3, 10, 20)", 21),
+        ("np.where((x > 1) & (x < 2) | !(x > 0), 1, 2)", 2), ("IF(AND(x > 1, OR(x < 2, NOT(x > 5))), 1, 2)", 1),
+        ("LOG(x*x, 3) + log2(8)", 5), ("MAX(1, x, 2) + pmin(x, 1)", 4), ("I(x^2) + x.^2 + 2.*x", 24),
+        ("1 if x > 5 else np.cbrt(-9*x)", -3),
     ],
 )  # fmt: skip
 def test_spellings(text, expected):
