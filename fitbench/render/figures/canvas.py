@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from . import lettering, look, svg
+from . import lettering, style, svg
 from .plot import Drawing, Entry, Plot
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
-_NOT_OF_THE_LOOK = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
+_NOT_STYLE = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
 _KEY_ROW = 0.19  # inches
 
 
@@ -26,12 +26,12 @@ def _styled() -> Iterator[None]:
     """Our look whatever the user's settings. rc_context would do, but it swaps the process's warning filters, which
     is not safe in threads. _get and _set are matplotlib's documented way past that."""
     settings: Any = matplotlib.rcParams
-    wanted = {**dict(dict.items(matplotlib.rcParamsDefault)), **look.STYLE}
+    wanted = {**dict(dict.items(matplotlib.rcParamsDefault)), **style.STYLE}
     with _LOCK:
         before = {
             key: settings._get(key)
             for key, value in wanted.items()
-            if not key.startswith(_NOT_OF_THE_LOOK) and settings._get(key) != value
+            if not key.startswith(_NOT_STYLE) and settings._get(key) != value
         }
         try:
             for key in before:
@@ -47,26 +47,26 @@ def _panel(figure: Figure, drawing: Drawing, corner: tuple[float, float], size: 
     (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
-    left = look.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
-    right = max([0.16, *(lettering.width(name, look.TEXT) / 2 for name in look.tick_names(axes, "x")[-1:])])
+    left = style.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
+    right = max([0.16, *(lettering.width(name, style.TEXT) / 2 for name in style.tick_names(axes, "x")[-1:])])
     top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
     inner = width - left - right, height - top - bottom
     axes.set_position(((x + left) / across, (y + bottom) / up, inner[0] / across, inner[1] / up))
     axes.xaxis.set_label_coords(_centred(axes, "x", left, inner[0], width), -0.25 / inner[1])
     axes.yaxis.set_label_coords(-(left - 0.2) / inner[0], _centred(axes, "y", bottom, inner[1], height))
     if title := axes.get_title("left"):
-        long = 1.12 * lettering.width(title, look.TITLE)  # bold is wider
+        long = 1.12 * lettering.width(title, style.TITLE)  # bold is wider
         start = min(0.0, width - 0.05 - left - min(long, width - 0.1)) / inner[0]
-        font = look.TITLE * min(1, (width - 0.1) / long)
+        font = style.TITLE * min(1, (width - 0.1) / long)
         axes.set_title(title, loc="left", x=start, y=1, pad=5, fontweight="bold", fontsize=font)
 
 
 def _centred(axes: Axes, which: Literal["x", "y"], margin: float, inner: float, whole: float) -> float:
     """The place of an axis's label: the middle, unless it would leave the panel. A longer one is set smaller."""
     label = (axes.xaxis if which == "x" else axes.yaxis).label
-    long = lettering.width(label.get_text(), look.LABEL)
+    long = lettering.width(label.get_text(), style.LABEL)
     if long > whole - 0.1:
-        label.set_fontsize(look.LABEL * (whole - 0.1) / long)
+        label.set_fontsize(style.LABEL * (whole - 0.1) / long)
         long = whole - 0.1
     return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
 
@@ -92,13 +92,13 @@ class _Sheet(Figure):
 def _handle(entry: Entry) -> Artist:
     if not entry.marker and not entry.line:
         return Patch(color=entry.colour, alpha=entry.opacity, linewidth=0, label=entry.label)
-    style: dict[str, Any] = {"linestyle": entry.line or "none", "fillstyle": "none" if entry.hollow else "full"}
-    return Line2D([], [], color=entry.colour, alpha=entry.opacity, marker=entry.marker, label=entry.label, **style)
+    line: dict[str, Any] = {"linestyle": entry.line or "none", "fillstyle": "none" if entry.hollow else "full"}
+    return Line2D([], [], color=entry.colour, alpha=entry.opacity, marker=entry.marker, label=entry.label, **line)
 
 
 def _key_columns(key: Sequence[Entry], width: float) -> int:
     """As many as fit. matplotlib fills them one after the other."""
-    widths = [lettering.width(entry.label, look.TEXT) + 0.42 for entry in key]
+    widths = [lettering.width(entry.label, style.TEXT) + 0.42 for entry in key]
     for rows in range(1, len(key)):
         if sum(max(widths[i : i + rows]) for i in range(0, len(key), rows)) < width - 0.1:
             return -(-len(key) // rows)

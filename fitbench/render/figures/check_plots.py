@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...inference.analysis import Analysis
-from . import look
+from . import style
 from .layout import Layout
 from .plot import Drawing, Entry, Plot, sentences
 
@@ -24,10 +24,10 @@ def _quantiles(analysis: Analysis, axes: Axes) -> None:
         edge = normal.inv_cdf(1 - 0.5 / n)
         ranks = np.unique([min(int(n * normal.cdf(z)), n - 1) for z in np.linspace(-edge, edge, 200)])
     expected = np.array([normal.inv_cdf((rank + 0.625) / (n + 0.25)) for rank in ranks])
-    axes.plot(expected[[0, -1]], expected[[0, -1]], color=look.FAINT, linewidth=0.7)
-    look.dots(axes, expected, errors[ranks], _PLAIN)
-    look.scale(axes, "x", expected, log=False)
-    look.scale(axes, "y", np.concatenate([errors[ranks], expected]), log=False)
+    axes.plot(expected[[0, -1]], expected[[0, -1]], color=style.FAINT, linewidth=0.7)
+    style.dots(axes, expected, errors[ranks], _PLAIN)
+    style.scale(axes, "x", expected, log=False)
+    style.scale(axes, "y", np.concatenate([errors[ranks], expected]), log=False)
     axes.set_xlabel("normal quantile [–]")
     axes.set_ylabel("studentised residual [–]")
 
@@ -39,11 +39,11 @@ def _influence(analysis: Analysis, layout: Layout, axes: Axes) -> None:
     flagged = _flagged(analysis)[kept]
     limits = [-limit, limit] if limit < 3 * np.abs(y).max(initial=0) else []
     for level in limits:
-        axes.axhline(level, color=look.FAINT, linewidth=0.7, linestyle="--")
-    look.dots(axes, x[~flagged], y[~flagged], _PLAIN)
-    axes.plot(x[flagged], y[flagged], "D", color=look.INK, fillstyle="none")
-    look.scale(axes, "x", np.array([0, 1.25 * x.max(initial=0)]), log=False)
-    look.scale(axes, "y", 1.08 * np.concatenate([y, limits]), log=False)
+        axes.axhline(level, color=style.FAINT, linewidth=0.7, linestyle="--")
+    style.dots(axes, x[~flagged], y[~flagged], _PLAIN)
+    axes.plot(x[flagged], y[flagged], "D", color=style.INK, fillstyle="none")
+    style.scale(axes, "x", np.array([0, 1.25 * x.max(initial=0)]), log=False)
+    style.scale(axes, "y", 1.08 * np.concatenate([y, limits]), log=False)
     height = np.ptp(axes.get_ylim())
     named: list[float] = []
     for i in np.argsort(np.where(flagged, -np.abs(y), 1))[: min(flagged.sum(), 5)]:
@@ -68,5 +68,5 @@ def plot(analysis: Analysis, layout: Layout) -> Plot | None:
         influence = "Influence: rows far to the right pull hardest on the constants; dashed lines mark outliers."
         caption = sentences(caption, influence, layout.shown.note)
         if _flagged(analysis).any():
-            key.append(Entry("flagged, with its line in the file", look.INK, "D", hollow=True))
+            key.append(Entry("flagged, with its line in the file", style.INK, "D", hollow=True))
     return Plot("checks", caption, drawings, key, columns=4)

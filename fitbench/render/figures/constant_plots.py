@@ -14,7 +14,7 @@ from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ...uncertainty.significance import quantile
 from ..words import text
-from . import look
+from . import style
 from .plot import SMALL, Entry, Plot, sentences
 
 _MOST = 12  # constants
@@ -34,27 +34,27 @@ def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
         smooth = PchipInterpolator(values, np.sign(values - constant.value) * rise)
         values = np.union1d(np.linspace(shown.min(), shown.max(), 50), [constant.value])
         rise, shown = np.abs(smooth(values)), values
-    axes.plot(values, rise, color=look.BLUE)
+    axes.plot(values, rise, color=style.BLUE)
     ends, notes = (shown.min(), shown.max()), []
     if published is not None and abs(published - constant.value) < 3 * np.ptp(shown):
-        axes.axvline(published, color=look.RED, linestyle="--", linewidth=1)
+        axes.axvline(published, color=style.RED, linestyle="--", linewidth=1)
         shown = np.append(shown, published)
     elif published is not None:
         notes.append(f"{constant.declared.printed} is off the scale")
     for end, side, marker in zip((constant.low, constant.high), ends, "<>", strict=True):
         if end is None:
-            axes.plot(side, np.interp(side, values, rise), marker, color=look.INK, clip_on=False, markersize=5)
+            axes.plot(side, np.interp(side, values, rise), marker, color=style.INK, clip_on=False, markersize=5)
             notes.append(
                 "end not found" if constant.profile.lost else "bound" if constant.status == "at_bound" else "open"
             )
-    look.scale(axes, "x", shown, log=False)
-    look.scale(axes, "y", np.array([0, 1.1 * max(limits)]), log=False)
+    style.scale(axes, "x", shown, log=False)
+    style.scale(axes, "y", np.array([0, 1.1 * max(limits)]), log=False)
     left, right = axes.get_xlim()
-    axes.plot([left, constant.value, constant.value, right], np.repeat(limits, 2), color=look.FAINT, linewidth=0.7)
-    axes.set_xlabel(look.with_unit(look.shortened(constant.declared.name, 20), constant.declared.unit))
+    axes.plot([left, constant.value, constant.value, right], np.repeat(limits, 2), color=style.FAINT, linewidth=0.7)
+    axes.set_xlabel(style.with_unit(style.shortened(constant.declared.name, 20), constant.declared.unit))
     axes.set_ylabel("√F [–]")
-    name = look.shortened(constant.declared.name, 20)
-    look.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
+    name = style.shortened(constant.declared.name, 20)
+    style.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
 
 
 def _correlations(table: pd.DataFrame, axes: Axes) -> None:
@@ -69,11 +69,11 @@ def _correlations(table: pd.DataFrame, axes: Axes) -> None:
             number = ("0" if abs(value) < 0.005 else number).replace("-", "−")
             axes.text(
                 j, i, number, ha="center", va="center",
-                color="white" if abs(value) > 0.7 else look.INK, fontsize=8,
+                color="white" if abs(value) > 0.7 else style.INK, fontsize=8,
             )  # fmt: skip
-    names = [look.shortened(name, 12) for name in table.columns]
-    look.mark(axes, "x", range(size - 1), names[:-1])
-    look.mark(axes, "y", range(1, size), names[1:])
+    names = [style.shortened(name, 12) for name in table.columns]
+    style.mark(axes, "x", range(size - 1), names[:-1])
+    style.mark(axes, "y", range(1, size), names[1:])
     cells = max(size - 1, 3)
     axes.set(xlim=(-0.5, cells - 0.5), ylim=(size - 0.5, size - 0.5 - cells))
     axes.tick_params(length=0, labelsize=8)
@@ -94,7 +94,7 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     )
     drawings = [partial(_profile, c, quantile(level, analysis.fit.scale_dof)) for c in profiled[:_MOST]]
     published = any(constant.declared.published is not None for constant in profiled)
-    key = [Entry("published", look.RED, line="--")] if published else []
+    key = [Entry("published", style.RED, line="--")] if published else []
     yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
     if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.has_errors:
         caption = "Correlations. Near ±1, two constants can make up for each other, and must be quoted together."

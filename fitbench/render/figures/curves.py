@@ -20,7 +20,7 @@ def setting(shown: Shown, panel: Panel, rows: Array) -> Inputs:
     return {name: np.quantile(shown.values[name][rows], 0.5, method="lower") for name in panel.formula.inputs}
 
 
-def reach(shown: Shown, panel: Panel, rows: Array) -> tuple[float, float]:
+def x_range(shown: Shown, panel: Panel, rows: Array) -> tuple[float, float]:
     """Across its own points and a little beyond, but not into settings at which nobody tested this piece."""
     x = shown.values[str(panel.x)]
     span = x[panel.rows] if np.ptp(x[panel.rows]) else x[shown.rows_of(panel.formula)]

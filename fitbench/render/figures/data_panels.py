@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...messages import listing
-from . import curves, lettering, look
+from . import curves, lettering, style
 from .layout import Layout, Panel
 from .plot import Drawing, Entry, Plot
 
@@ -15,17 +15,17 @@ from .plot import Drawing, Entry, Plot
 def curve_colour(layout: Layout, rows: Array) -> str:
     """That of its points, unless they have several or there are so many that they would hide it."""
     colours = set(layout.colours(rows).tolist())
-    return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= look.FEW_DOTS) else look.INK
+    return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= style.FEW_DOTS) else style.INK
 
 
 def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Array) -> None:
     rows = panel.rows
-    x, hollow = layout.shown.values[str(panel.x)][rows], layout.shown.papers_beside_own[rows]
-    markers, size = layout.markers(rows), look.dot_size(len(rows))
+    x, hollow = layout.shown.values[str(panel.x)][rows], layout.shown.pooled_from_paper[rows]
+    markers, size = layout.markers(rows), style.dot_size(len(rows))
     for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
         own = (colours == colour) & (markers == marker) & (hollow == empty)
         axes.plot(
-            x[own], heights[own], marker, color=colour, zorder=3 if len(rows) <= look.FEW_DOTS else 1.8,
+            x[own], heights[own], marker, color=colour, zorder=3 if len(rows) <= style.FEW_DOTS else 1.8,
             markersize=size * {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2),
             markerfacecolor="white" if empty else colour, markeredgecolor=colour if empty else "white",
             markeredgewidth=0.7 if empty else 0.3 if size > 3 else 0,
@@ -58,20 +58,20 @@ def frame(
     log = bool(heights.min() * heights.max() > 0 and (flat or not (np.concatenate(lines) / least < 0.3).any()))
     if log and np.abs(heights).max() > 10 * abs(least):
         near = near[near / least > 0.3]
-    look.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
+    style.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
     prefix = "adjusted " if panel.adjusted else ""
-    in_words = look.label(formula, formula.response, prefix, meaning=True)
-    fits = lettering.width(in_words, look.LABEL) < look.room(axes, "y") + 0.15
-    axes.set_ylabel(in_words if fits else look.label(formula, formula.response, prefix))
+    in_words = style.label(formula, formula.response, prefix, meaning=True)
+    fits = lettering.width(in_words, style.LABEL) < style.room(axes, "y") + 0.15
+    axes.set_ylabel(in_words if fits else style.label(formula, formula.response, prefix))
     if panel.x:
         x = layout.shown.values[panel.x][panel.rows][known]
-        ends = [end for rows in panel.curves for end in curves.reach(layout.shown, panel, rows)]
+        ends = [end for rows in panel.curves for end in curves.x_range(layout.shown, panel, rows)]
         for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
             ends += bars[np.sign(bars) == np.sign(layout.shown.values[panel.x][panel.rows])].tolist()
         power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x, heights)
         whole = formula.variables[panel.x].integer
-        look.scale(axes, "x", np.r_[x, min(ends), max(ends)], log=power_law or None, whole=whole)
-        axes.set_xlabel(look.label(formula, panel.x, meaning=True))
+        style.scale(axes, "x", np.r_[x, min(ends), max(ends)], log=power_law or None, whole=whole)
+        axes.set_xlabel(style.label(formula, panel.x, meaning=True))
 
 
 def _is_straighter_in_logarithms(x: Array, y: Array) -> bool:

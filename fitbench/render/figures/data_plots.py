@@ -11,8 +11,8 @@ from ...arrays import Array
 from ...inference.analysis import Analysis
 from ...uncertainty.bands import Predictor
 from ..words import text
-from . import curves, data_panels, look
-from .layout import Layout, Panel, own_inputs
+from . import curves, data_panels, style
+from .layout import Layout, Panel, independent_inputs
 from .plot import Entry, Plot, sentences
 
 _BANDED = 3  # more bands than these in one panel hide the points
@@ -41,7 +41,7 @@ def _curve(analysis: Analysis, predictor: Predictor, layout: Layout, panel: Pane
             return np.broadcast_to(formula.program({**setting, str(panel.x): x, **constants}), len(x))
 
         functions = [partial(along, constants) for constants in (predictor.values, before) if constants is not None]
-        x = curves.grid(functions, *curves.reach(shown, panel, rows), whole=formula.variables[panel.x].integer)
+        x = curves.grid(functions, *curves.x_range(shown, panel, rows), whole=formula.variables[panel.x].integer)
         inputs = {**setting, panel.x: x}
     published = None if before is None else np.broadcast_to(formula.program({**inputs, **before}), len(x))
     return _Curve(rows, x, predictor.bands(inputs, len(x), analysis.problem.options.level), published)
@@ -63,13 +63,13 @@ def _heights(predictor: Predictor, layout: Layout, panel: Panel) -> Array:
 def _medians(layout: Layout, panel: Panel) -> str:
     formula, setting = panel.formula, curves.setting(layout.shown, panel, panel.rows)
     parts = []
-    for name in own_inputs(layout.shown, formula):
+    for name in independent_inputs(layout.shown, formula):
         if name == formula.by:
-            parts.append(look.shortened(f"{name} {formula.levels[int(setting[name])]}", 20))
+            parts.append(style.shortened(f"{name} {formula.levels[int(setting[name])]}", 20))
         elif name != panel.x and np.ptp(layout.shown.values[name][panel.rows]):
-            unit = look.shortened(text.unit(formula.variables[name].unit), 14)
+            unit = style.shortened(text.unit(formula.variables[name].unit), 14)
             gap = "" if unit in ("", "°") else " "
-            parts.append(f"{look.symbol(formula, name)} = {setting[name]:.3g}{gap}{unit}")
+            parts.append(f"{style.symbol(formula, name)} = {setting[name]:.3g}{gap}{unit}")
     return f"at {', '.join(parts)}" if len(parts) <= 3 else "at the other inputs’ medians"
 
 
@@ -102,7 +102,7 @@ def _undetermined(curve: _Curve) -> Array:
 
 def _stated_sigmas(layout: Layout, panel: Panel) -> tuple[Array, Array] | None:
     """Along x and y, where they are drawn. An adjusted point is no measurement, and a crowd would hide the curve."""
-    if panel.x is None or panel.adjusted or len(panel.rows) > look.FEW_DOTS:
+    if panel.x is None or panel.adjusted or len(panel.rows) > style.FEW_DOTS:
         return None
     x, y = (layout.shown.stated_sigmas(panel.formula, name)[panel.rows] for name in (panel.x, panel.formula.response))
     return (x, y) if x.any() or y.any() else None
@@ -122,15 +122,15 @@ def _error_bars(axes: Axes, layout: Layout, panel: Panel, y: Array) -> tuple[lis
 
 def _side_by_side(axes: Axes, panel: Panel, curve: _Curve, heights: Array) -> None:
     formula = panel.formula
-    look.dots(axes, curve.x, heights)
-    axes.plot(curve.x, curve.bands["value"], "_", color=look.INK, markersize=14)
+    style.dots(axes, curve.x, heights)
+    axes.plot(curve.x, curve.bands["value"], "_", color=style.INK, markersize=14)
     if curve.published is not None:
-        axes.plot(curve.x, curve.published, "s", color=look.RED, fillstyle="none", markersize=7)
+        axes.plot(curve.x, curve.published, "s", color=style.RED, fillstyle="none", markersize=7)
     if formula.by in formula.inputs:
-        look.categories(axes, formula.levels)
-        axes.set_xlabel(look.label(formula, formula.by))
+        style.categories(axes, formula.levels)
+        axes.set_xlabel(style.label(formula, formula.by))
     else:
-        look.categories(axes, [str(row + 1) for row in range(len(curve.x))])
+        style.categories(axes, [str(row + 1) for row in range(len(curve.x))])
         axes.set_xlabel("row")
 
 
@@ -145,7 +145,7 @@ def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, a
     bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
     sideways, upright = _error_bars(axes, layout, panel, heights)
     data_panels.frame(axes, layout, panel, heights, lines, [*bands, *upright], sideways)
-    look.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
+    style.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
 
 
 def _key(analysis: Analysis, drawn: Sequence[tuple[Panel, list[_Curve]]], ink: str) -> list[Entry]:
@@ -163,9 +163,9 @@ def _key(analysis: Analysis, drawn: Sequence[tuple[Panel, list[_Curve]]], ink: s
         kinds = {kind for own in curved for curve in own for kind in _bands(curve, len(own))}
         found += [Entry(f"{level} {kind}", ink, opacity=opacity) for kind, opacity in _OPACITY.items() if kind in kinds]
     if len(curved) < len(drawn):
-        found += [Entry("measured", look.BLUE, "o"), Entry(name, look.INK, "_")]
+        found += [Entry("measured", style.BLUE, "o"), Entry(name, style.INK, "_")]
         if published:
-            found.append(Entry("published", look.RED, "s", hollow=True))
+            found.append(Entry("published", style.RED, "s", hollow=True))
     return found
 
 
@@ -200,7 +200,7 @@ def plot(analysis: Analysis, layout: Layout) -> Plot:
         crowded if analysis.problem.free else "",
         layout.shown.note,
     )
-    ink = look.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
+    ink = style.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
     return data_panels.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ...arrays import Array
 from ...formulas.records import Formula
 from ..words import text
-from . import look
+from . import style
 
 # Values are one setting, measured more than once, if each is this near the next as a share both of itself and of
 # the whole range, and if together they fill little of that range and stand well apart from the next setting.
@@ -51,15 +51,15 @@ class Factor:
         return replace(self, codes=joined[self.codes], firsts=firsts, lasts=lasts)
 
 
-def of_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
+def from_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
     codes, names = pd.factorize(np.concatenate([np.array(order, dtype=object), labels]))
     used, codes = np.unique(codes[len(order) :], return_inverse=True)
-    shown = [look.shortened(names[i], 28) for i in used]
+    shown = [style.shortened(names[i], 28) for i in used]
     bare = all(len(label) > 3 and not label[0].isdigit() for label in shown)  # 'Munich' needs no word before it
-    return Factor(name, codes, "" if bare else f"{look.shortened(name, 16)} ", shown, shown)
+    return Factor(name, codes, "" if bare else f"{style.shortened(name, 16)} ", shown, shown)
 
 
-def of_values(formula: Formula, name: str, values: Array) -> Factor:
+def from_values(formula: Formula, name: str, values: Array) -> Factor:
     """A row without a value has a level of its own, the last."""
     known = np.isfinite(values)
     distinct = np.unique(values[known])
@@ -78,8 +78,8 @@ def of_values(formula: Formula, name: str, values: Array) -> Factor:
         names.append("")
     codes = np.where(known, np.searchsorted(lows, values, side="right") - 1, len(lows))
     rounded = any(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in zip(lows, highs, strict=True))
-    head = f"{look.symbol(formula, name)} {'≈' if rounded else '='} "
-    return Factor(name, codes, head, names, names, look.shortened(text.unit(formula.variables[name].unit), 14), True)
+    head = f"{style.symbol(formula, name)} {'≈' if rounded else '='} "
+    return Factor(name, codes, head, names, names, style.shortened(text.unit(formula.variables[name].unit), 14), True)
 
 
 def _shortest(low: float, high: float, most: int) -> str:

@@ -22,14 +22,14 @@ def plots(analysis: Analysis, audit: FormulaAudit | None = None) -> list[Plot]:
     predictions = {"published": analysis.published.fitted} if analysis.published else {}
     if analysis.problem.free or not predictions:
         predictions["refit" if predictions else ""] = analysis.fit.fitted
-    errors = residual_plots.errors(arranged, predictions)
+    residuals = residual_plots.by_formula(arranged, predictions)
     found = [
         data_plots.plot(analysis, arranged),
-        piece_plots.standing(errors[0], analysis.standing),
+        piece_plots.standing(residuals[0], analysis.standing),
         interval_plots.plot(analysis, audit),
-        *residual_plots.plots(errors),
-        piece_plots.plot(errors),
-        residual_plots.agreement(errors),
+        *residual_plots.plots(residuals),
+        piece_plots.plot(residuals),
+        residual_plots.agreement(residuals),
         check_plots.plot(analysis, arranged),
         *constant_plots.plots(analysis),
     ]

@@ -11,12 +11,12 @@ from ...audit.verdicts import FormulaAudit
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ..words import text
-from . import look
+from . import style
 from .plot import Entry, Plot, sentences
 
 # The scale is even near 0 and logarithmic beyond, so that ±1 % and ±100 % can both be read.
 _EVEN, _EDGE = 0.03, 4.0
-COLOURS = {"supported": look.BLUE, "contradicted": "#B34700", "doubtful": "#A87400", "undetermined": "#777777"}
+COLOURS = {"supported": style.BLUE, "contradicted": "#B34700", "doubtful": "#A87400", "undetermined": "#777777"}
 
 
 def place(share: float) -> float:
@@ -39,7 +39,7 @@ class Bar:
 
     @property
     def colour(self) -> str:
-        return COLOURS.get(self.word, look.BLUE)
+        return COLOURS.get(self.word, style.BLUE)
 
 
 def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool = False) -> Bar | None:
@@ -84,8 +84,8 @@ def caption(level: float, *, published: bool) -> str:
 
 
 def _draw(names: Sequence[str], own: Sequence[Bar], published: bool, axes: Axes) -> None:
-    look.down_the_side(axes, [look.shortened(name, 16) for name in names])
-    axes.axvline(0.5, color=look.INK, linewidth=0.7)
+    style.down_the_side(axes, [style.shortened(name, 16) for name in names])
+    axes.axvline(0.5, color=style.INK, linewidth=0.7)
     for line, each in enumerate(own):
         if each.rounding:
             axes.barh(line, 2 * each.rounding, 0.8, 0.5 - each.rounding, color="#cccccc", linewidth=0)
@@ -95,7 +95,7 @@ def _draw(names: Sequence[str], own: Sequence[Bar], published: bool, axes: Axes)
             if end == edge:
                 axes.plot(end, line, arrow, color=each.colour, markersize=5, clip_on=False)
     axes.set_xlim(-0.02, 1.02)
-    look.mark(axes, "x", list(TICKS.values()), list(TICKS))
+    style.mark(axes, "x", list(TICKS.values()), list(TICKS))
     axes.set_xlabel(f"distance from the {'published' if published else 'fitted'} value [%]")
 
 
@@ -105,5 +105,5 @@ def plot(analysis: Analysis, audit: FormulaAudit | None) -> Plot | None:
     published = not about_itself(analysis) or bool(audit and audit.verdicts)
     key = [Entry(word, colour, "o", "-") for word, colour in COLOURS.items() if word in {b.word for b in own.values()}]
     drawing = partial(_draw, list(own), list(own.values()), published)
-    size = (3.4, look.height_for(len(own)))
+    size = (3.4, style.height_for(len(own)))
     return Plot("intervals", caption(analysis.problem.options.level, published=published), [drawing], key, size, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...formulas.records import Formula, View
 from ...observations.gathering import LABORATORY, SOURCE
-from . import factors, look
+from . import factors, style
 from .factors import Factor, split
 from .plot import Entry
 from .shown import Shown
@@ -42,27 +42,28 @@ class Layout:
 
     def colours(self, rows: Array) -> Array:
         if not self.colour:
-            return np.full(len(rows), look.BLUE)
-        return np.array(look.palette(len(self.colour)))[self.colour.codes[rows]]
+            return np.full(len(rows), style.BLUE)
+        return np.array(style.palette(len(self.colour)))[self.colour.codes[rows]]
 
     def markers(self, rows: Array) -> Array:
         """Where they have nothing else to say, they repeat the colours, for print in grey."""
         factor = self.marker or self.colour
         codes = factor.codes[rows] if factor else np.zeros(len(rows), int)
-        return np.array(look.MARKERS)[codes % len(look.MARKERS)]
+        return np.array(style.MARKERS)[codes % len(style.MARKERS)]
 
     def key(self, *, markers: bool) -> list[Entry]:
         found = []
         if self.colour:
             for i, title in enumerate(self.colour.titles()):
-                shape = look.MARKERS[i % len(look.MARKERS)] if markers and not self.marker else "o"
-                found.append(Entry(title, look.palette(len(self.colour))[i], shape, group="colours"))
+                shape = style.MARKERS[i % len(style.MARKERS)] if markers and not self.marker else "o"
+                found.append(Entry(title, style.palette(len(self.colour))[i], shape, group="colours"))
         if self.marker and markers:
             found += [
-                Entry(title, look.INK, look.MARKERS[i], group="markers") for i, title in enumerate(self.marker.titles())
+                Entry(title, style.INK, style.MARKERS[i], group="markers")
+                for i, title in enumerate(self.marker.titles())
             ]
-        if markers and self.shown.papers_beside_own.any():
-            found.append(Entry("the paper’s rows", look.INK, "o", hollow=True))
+        if markers and self.shown.pooled_from_paper.any():
+            found.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
         return found
 
 
@@ -74,14 +75,14 @@ def _factors(shown: Shown) -> dict[str, Factor]:
     def settings(formula: Formula, names: Sequence[str]) -> None:
         for name in names:
             if name == formula.by and name in shown.labels:
-                found.setdefault(name, factors.of_labels(name, shown.labels[name], formula.levels))
+                found.setdefault(name, factors.from_labels(name, shown.labels[name], formula.levels))
             elif name not in found and name in shown.values and np.isfinite(shown.values[name]).any():
-                found[name] = factors.of_values(formula, name, shown.values[name])
+                found[name] = factors.from_values(formula, name, shown.values[name])
 
     def labels(names: Sequence[str | None]) -> None:
         for name in names:
             if name and name not in found and name in shown.labels and all(shown.labels[name]):
-                found[name] = factors.of_labels(name, shown.labels[name])
+                found[name] = factors.from_labels(name, shown.labels[name])
 
     for formula in problem.formulas:
         settings(formula, formula.inputs)
@@ -93,7 +94,7 @@ def _factors(shown: Shown) -> dict[str, Factor]:
     return found
 
 
-def own_inputs(shown: Shown, formula: Formula) -> list[str]:
+def independent_inputs(shown: Shown, formula: Formula) -> list[str]:
     """The inputs, but for one that only follows from the others by its default."""
     rows = shown.rows_of(formula)
     values = {name: array[rows] for name, array in shown.values.items()}
@@ -101,13 +102,13 @@ def own_inputs(shown: Shown, formula: Formula) -> list[str]:
     return [name for name, default in defaults.items() if not default or np.any(default(values) != values[name])]
 
 
-def _views(shown: Shown, formula: Formula, known: Mapping[str, Factor]) -> list[View]:
+def _views(shown: Shown, formula: Formula, by_name: Mapping[str, Factor]) -> list[View]:
     """The paper's own views, then one against the input with most settings."""
     rows = shown.rows_of(formula)
     if len(rows) == len(formula.levels):  # one row for each set of constants
         return []
-    variety = {name: len(np.unique(factor.codes[rows])) for name, factor in known.items()}
-    inputs = [name for name in own_inputs(shown, formula) if name != formula.by and variety[name] > 1]
+    variety = {name: len(np.unique(factor.codes[rows])) for name, factor in by_name.items()}
+    inputs = [name for name in independent_inputs(shown, formula) if name != formula.by and variety[name] > 1]
     # What is varied on one piece goes along the axis, and what makes a piece picks the curve.
     inputs.sort(key=lambda name: (name in (shown.problem.pieces_by or formula.pieces), -variety[name]))
     own = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
@@ -115,15 +116,15 @@ def _views(shown: Shown, formula: Formula, known: Mapping[str, Factor]) -> list[
     return [replace(view, series=formula.by) for view in views] if formula.by in formula.inputs else views
 
 
-def _panels(shown: Shown, formula: Formula, views: Sequence[View], known: Mapping[str, Factor]) -> list[Panel]:
+def _panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapping[str, Factor]) -> list[Panel]:
     """Curves from view after view until every row is on one. Panels in which x varies come first."""
     everything = shown.rows_of(formula)
     offered = []
     for view in views:
-        by = [known[view.panels].coarse(_PANELS)] if view.panels and view.panels in known else []
-        others = [known[name] for name in formula.inputs if name != view.x]
+        by = [by_name[view.panels].coarse(_PANELS)] if view.panels and view.panels in by_name else []
+        others = [by_name[name] for name in formula.inputs if name != view.x]
         for rows in split(everything, by):
-            title = known[by[0].name].title(rows) if by else ""
+            title = by_name[by[0].name].title(rows) if by else ""
             offered.append(Panel(formula, view.x, tuple(split(rows, others)), title))
     offered.sort(key=lambda panel: np.ptp(shown.values[str(panel.x)][panel.rows]) == 0)
     unseen, chosen = set(everything.tolist()), []
@@ -144,13 +145,13 @@ def _is_scattered(panels: Sequence[Panel]) -> bool:
 
 def _adjusted(shown: Shown, formula: Formula) -> list[Panel]:
     rows = shown.rows_of(formula)
-    names = [n for n in own_inputs(shown, formula) if n != formula.by and np.ptp(shown.values[n][rows]) > 0]
+    names = [n for n in independent_inputs(shown, formula) if n != formula.by and np.ptp(shown.values[n][rows]) > 0]
     return [Panel(formula, name, (rows,), adjusted=True) for name in names]
 
 
-def _telling(panels: Sequence[Panel], claims: Sequence[Factor], taken: Sequence[Factor]) -> Factor | None:
+def _distinguishing(panels: Sequence[Panel], candidates: Sequence[Factor], taken: Sequence[Factor]) -> Factor | None:
     """The first factor that parts rows which would otherwise look alike."""
-    for factor in claims:
+    for factor in candidates:
         for panel in panels:
             if factor.name == panel.x or (panel.adjusted and factor.numeric):
                 continue
@@ -181,23 +182,23 @@ def _part(panel: Panel, curves: Sequence[Array], by: Factor) -> Panel:
     return replace(panel, curves=tuple(curves), title=title)
 
 
-def _other_inputs(panel: Panel, known: Mapping[str, Factor]) -> list[Factor]:
-    return [known[name] for name in panel.formula.inputs if name != panel.x and not panel.adjusted]
+def _other_inputs(panel: Panel, by_name: Mapping[str, Factor]) -> list[Factor]:
+    return [by_name[name] for name in panel.formula.inputs if name != panel.x and not panel.adjusted]
 
 
-def _told_apart(panel: Panel, taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
+def _told_apart(panel: Panel, taken: Sequence[Factor], by_name: Mapping[str, Factor]) -> list[Panel]:
     """Curves that neither colour nor marker tells apart go to panels of their own."""
-    parts, inputs = [panel], _other_inputs(panel, known)
-    while len(parts) < _PANELS and (further := _telling(parts, inputs, taken)):
+    parts, inputs = [panel], _other_inputs(panel, by_name)
+    while len(parts) < _PANELS and (further := _distinguishing(parts, inputs, taken)):
         parts = [piece for part in parts for piece in _divided(part, further.coarse(_PANELS // len(parts)), 1)]
         inputs.remove(further)
     return parts
 
 
-def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, known: Mapping[str, Factor]) -> bool:
+def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, by_name: Mapping[str, Factor]) -> bool:
     """Whether curves of one colour would differ only in dots too small to read, and there is room to part them."""
-    dense = [panel for panel in panels if len(panel.rows) > look.FEW_DOTS and marker in _other_inputs(panel, known)]
-    if not _telling(dense, [marker], [colour]):
+    dense = [panel for panel in panels if len(panel.rows) > style.FEW_DOTS and marker in _other_inputs(panel, by_name)]
+    if not _distinguishing(dense, [marker], [colour]):
         return False
     return sum(len(_one_level_each(panel, marker)) for panel in panels) <= _PANELS
 
@@ -210,12 +211,12 @@ def _one_level_each(panel: Panel, by: Factor) -> list[Panel]:
     return parts if len(parts) > 1 else [_part(panel, panel.curves, by)]
 
 
-def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[str, Factor]) -> list[Panel]:
+def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], by_name: Mapping[str, Factor]) -> list[Panel]:
     """Crowded panels divided, as far as there is room for more."""
     for most in range(_CURVES, max((len(panel.curves) for panel in panels), default=0)):
         parts = []
         for panel in panels:
-            by = next((factor for factor in reversed(taken) if factor in _other_inputs(panel, known)), None)
+            by = next((factor for factor in reversed(taken) if factor in _other_inputs(panel, by_name)), None)
             parts += _divided(panel, by, most) if by else [panel]
         if len(parts) <= _PANELS:
             return parts
@@ -223,28 +224,28 @@ def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], known: Mapping[
 
 
 def arrange(shown: Shown) -> Layout:
-    known = _factors(shown)
+    by_name = _factors(shown)
     panels: list[Panel] = []
     preferred: list[str | None] = []
     for formula in shown.problem.formulas:
-        views = _views(shown, formula, known)
-        own = _panels(shown, formula, views, known) or [Panel(formula, None, (shown.rows_of(formula),))]
+        views = _views(shown, formula, by_name)
+        own = _panels(shown, formula, views, by_name) or [Panel(formula, None, (shown.rows_of(formula),))]
         panels += (_adjusted(shown, formula) or own) if _is_scattered(own) else own
         preferred += [view.series for view in views]
-    claims = [known[name] for name in dict.fromkeys([*preferred, *known]) if name in known]
+    candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]
-    colour = _telling(curved, claims, [])
-    marker = _telling(curved, claims, [colour]) if colour else None
-    if colour and marker and _better_in_panels(marker, curved, colour, known):
+    colour = _distinguishing(curved, candidates, [])
+    marker = _distinguishing(curved, candidates, [colour]) if colour else None
+    if colour and marker and _better_in_panels(marker, curved, colour, by_name):
         curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
     taken = [factor for factor in (colour, marker) if factor]
-    common = [f.titles()[0] for f in known.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
-    curved = [part for panel in curved for part in _told_apart(panel, taken, known)]
+    common = [f.titles()[0] for f in by_name.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
+    curved = [part for panel in curved for part in _told_apart(panel, taken, by_name)]
     return Layout(
         shown,
-        (*_uncrowded(curved, taken, known), *(panel for panel in panels if not panel.x)),
-        colour and colour.coarse(look.COLOURS),
-        marker and marker.coarse(len(look.MARKERS)),
+        (*_uncrowded(curved, taken, by_name), *(panel for panel in panels if not panel.x)),
+        colour and colour.coarse(style.COLOURS),
+        marker and marker.coarse(len(style.MARKERS)),
         tuple(common),
     )
 
@@ -252,4 +253,6 @@ def arrange(shown: Shown) -> Layout:
 def _is_a_choice(shown: Shown, name: str) -> bool:
     """Whether it is an input, and not one that follows from the others."""
     defaults = [(f, f.variables[name].default) for f in shown.problem.formulas if name in f.inputs]
-    return any(name in own_inputs(shown, formula) or not (default and default.names) for formula, default in defaults)
+    return any(
+        name in independent_inputs(shown, formula) or not (default and default.names) for formula, default in defaults
+    )

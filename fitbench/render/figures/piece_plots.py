@@ -11,81 +11,81 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...inference.standing import Standing
-from . import look
+from . import style
 from .plot import SMALL, WIDE, Plot
-from .residual_plots import Errors, against, by_group, side_by_side, spread
+from .residual_plots import Residuals, against, by_group, jitter, side_by_side
 
 _NAMED = 40  # more pieces than these are numbered
 
 
-def _names(errors: Errors, codes: Array, given: Sequence[str]) -> list[str]:
+def _names(residuals: Residuals, codes: Array, given: Sequence[str]) -> list[str]:
     """'phi 1, delta 45, rho 0' as 'φ 1, δ 45°': each piece's own sizes, without what all have in common."""
-    formula, values = errors.formula, errors.layout.shown.values
+    formula, values = residuals.formula, residuals.layout.shown.values
 
     def spelled(code: int, part: str) -> str:
         found = re.fullmatch(r"(\w+) [-+.\de]+", part)
         if not found or found[1] not in formula.variables or found[1] not in values or found[1] == formula.by:
-            return look.shortened(PurePath(part).stem, 14) if part in files else look.shortened(part, 24)
-        size = np.median(values[found[1]][errors.rows][codes == code])
-        return f"{look.symbol(formula, found[1])} {size:.3g}{'°' if formula.variables[found[1]].unit == 'deg' else ''}"
+            return style.shortened(PurePath(part).stem, 14) if part in files else style.shortened(part, 24)
+        size = np.median(values[found[1]][residuals.rows][codes == code])
+        return f"{style.symbol(formula, found[1])} {size:.3g}{'°' if formula.variables[found[1]].unit == 'deg' else ''}"
 
-    files = {table.name for block in errors.layout.shown.problem.blocks for table in block.data.tables}
+    files = {table.name for block in residuals.layout.shown.problem.blocks for table in block.data.tables}
     parts = [name.split(", ") for name in given]
     common = set.intersection(*map(set, parts)) if len(given) > 1 else set()
     names = [", ".join(spelled(i, part) for part in own if part not in common) for i, own in enumerate(parts)]
-    return [look.shortened(name, 40) if len(name) > 48 else name for name in names]
+    return [style.shortened(name, 40) if len(name) > 48 else name for name in names]
 
 
-def _draw(errors: Errors, kind: str, codes: Array, titles: Sequence[str], axes: Axes) -> None:
+def _draw(residuals: Residuals, kind: str, codes: Array, titles: Sequence[str], axes: Axes) -> None:
     if len(titles) <= _NAMED:
-        by_group(errors, kind, codes, titles, axes)
+        by_group(residuals, kind, codes, titles, axes)
         return
-    look.scale(axes, "x", codes + 1.0, log=False, whole=True)
-    against(errors, kind, codes + 1 + spread(codes), "test piece, in the order of the file", axes)
-    means = np.bincount(codes, errors.residuals(kind)) / np.bincount(codes)
-    axes.plot(np.arange(len(means)) + 1, means, "_", color=look.INK, markersize=3)
+    style.scale(axes, "x", codes + 1.0, log=False, whole=True)
+    against(residuals, kind, codes + 1 + jitter(codes), "test piece, in the order of the file", axes)
+    means = np.bincount(codes, residuals.scaled(kind)) / np.bincount(codes)
+    axes.plot(np.arange(len(means)) + 1, means, "_", color=style.INK, markersize=3)
 
 
-def plot(own: Sequence[Errors]) -> Plot | None:
-    shown = own[0].layout.shown
+def plot(formulas: Sequence[Residuals]) -> Plot | None:
+    shown = formulas[0].layout.shown
     pieces = shown.fit.pieces
     if not pieces or pieces.count < 2:
         return None
     drawings, lines = [], []
-    for errors in own:
-        present, codes = np.unique(pieces.codes[shown.mask][errors.rows], return_inverse=True)
-        titles = _names(errors, codes, [pieces.names[code] for code in present])
-        drawings += [partial(_draw, errors, kind, codes, titles) for kind in errors.predictions]
+    for residuals in formulas:
+        present, codes = np.unique(pieces.codes[shown.mask][residuals.rows], return_inverse=True)
+        titles = _names(residuals, codes, [pieces.names[code] for code in present])
+        drawings += [partial(_draw, residuals, kind, codes, titles) for kind in residuals.predictions]
         lines.append(len(titles) if len(titles) <= _NAMED else 0)
     caption = (
         "Residuals by test piece; the black stroke is a piece’s mean. Where whole pieces lie to one side, more "
         "readings of them add little: only more pieces do."
     )
-    size = (WIDE, look.height_for(max(lines)) if all(lines) else max(SMALL[1], look.height_for(max(lines))))
-    return replace(side_by_side("pieces", caption, own, drawings, size), columns=2)
+    size = (WIDE, style.height_for(max(lines)) if all(lines) else max(SMALL[1], style.height_for(max(lines))))
+    return replace(side_by_side("pieces", caption, formulas, drawings, size), columns=2)
 
 
 def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) -> None:
     paper, own = standing.paper, np.array(list(standing.own.values()))
-    look.down_the_side(axes, [f"the paper’s {len(paper)} pieces", *titles])
-    look.dots(axes, paper, 0.25 * np.cos(2.4 * np.arange(len(paper))), look.FAINT)  # spread out, to be counted
-    axes.vlines(own, -0.5, np.arange(len(own)) + 1, color=look.INK, linewidth=0.6)
-    axes.plot(own, np.arange(len(own)) + 1, "D", color=look.INK, markersize=5)
-    look.scale(axes, "x", np.r_[0, paper, own], log=False)
+    style.down_the_side(axes, [f"the paper’s {len(paper)} pieces", *titles])
+    style.dots(axes, paper, 0.25 * np.cos(2.4 * np.arange(len(paper))), style.FAINT)  # spread out, to be counted
+    axes.vlines(own, -0.5, np.arange(len(own)) + 1, color=style.INK, linewidth=0.6)
+    axes.plot(own, np.arange(len(own)) + 1, "D", color=style.INK, markersize=5)
+    style.scale(axes, "x", np.r_[0, paper, own], log=False)
     axes.set_xlabel(label)
 
 
-def standing(errors: Errors, found: Standing | None) -> Plot | None:
-    shown = errors.layout.shown
+def standing(residuals: Residuals, found: Standing | None) -> Plot | None:
+    shown = residuals.layout.shown
     if not found or not (pieces := shown.fit.pieces):
         return None
-    formula = errors.formula
+    formula = residuals.formula
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
-    label = look.with_unit("rms miss" if formula.scatter == "constant" else "weighted rms miss", unit)
-    titles = [f"yours: {name}" for name in _names(errors, pieces.codes[shown.mask], pieces.names)]
+    label = style.with_unit("rms miss" if formula.scatter == "constant" else "weighted rms miss", unit)
+    titles = [f"yours: {name}" for name in _names(residuals, pieces.codes[shown.mask], pieces.names)]
     caption = (
         "By how much the published formula misses each test piece. One that lies among the paper’s own is an "
         "ordinary piece, and no evidence against the formula."
     )
-    size = (1.3 * WIDE, look.height_for(2 * len(titles) + 1))
+    size = (1.3 * WIDE, style.height_for(2 * len(titles) + 1))
     return Plot("standing", caption, [partial(_among, found, titles, label)], size=size, columns=1)

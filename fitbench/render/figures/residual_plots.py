@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...formulas.records import Formula
 from ...observations.gathering import LABORATORY, SOURCE
-from . import look
-from .layout import Layout, own_inputs
+from . import style
+from .layout import Layout, independent_inputs
 from .plot import SMALL, WIDE, Drawing, Plot, sentences
 
 _NAMED = 9  # groups that a small panel has lines for
@@ -24,7 +24,7 @@ def _largest(values: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Errors:
+class Residuals:
     """One formula's residuals, in units in which they should scatter evenly."""
 
     layout: Layout
@@ -34,21 +34,21 @@ class Errors:
     size: Array
     label: str
 
-    def residuals(self, kind: str) -> Array:
+    def scaled(self, kind: str) -> Array:
         return (self.layout.shown.measured[self.rows] - self.predictions[kind]) / self.size
 
     def reach(self, kind: str) -> tuple[float, str]:
         """Half the length of its axis, and its panel's title."""
-        each = {other: _largest(self.residuals(other)) for other in self.predictions}
+        each = {other: _largest(self.scaled(other)) for other in self.predictions}
         joint = len(self.layout.shown.problem.formulas) > 1
-        title = ", ".join(filter(None, [look.symbol(self.formula, self.formula.response) if joint else "", kind]))
+        title = ", ".join(filter(None, [style.symbol(self.formula, self.formula.response) if joint else "", kind]))
         if 0 < _ENLARGED * each[kind] < max(each.values()):
             return each[kind], f"{title}, enlarged"
         return max(each.values()), title
 
 
 @dataclass(frozen=True)
-class _Across:
+class _Abscissa:
     """What residuals are plotted against: numbers, or labels."""
 
     values: Array
@@ -57,7 +57,7 @@ class _Across:
     by_kind: Mapping[str, Array] | None = None  # where each set of constants has values of its own
 
 
-def errors(layout: Layout, predictions: Mapping[str, Array]) -> list[Errors]:
+def by_formula(layout: Layout, predictions: Mapping[str, Array]) -> list[Residuals]:
     """`predictions` are for all the fit's rows."""
     shown, found = layout.shown, []
     fit = shown.fit
@@ -70,114 +70,120 @@ def errors(layout: Layout, predictions: Mapping[str, Array]) -> list[Errors]:
         elif scatter != "constant" and (sigma[rows] > 0).all() and not fit.exact:
             size, label = sigma[rows], "residual / scatter [–]"
         else:
-            size, label = np.ones(len(rows)), look.with_unit("residual", formula.variables[formula.response].unit)
+            size, label = np.ones(len(rows)), style.with_unit("residual", formula.variables[formula.response].unit)
         own = {kind: values[shown.mask][rows] for kind, values in predictions.items()}
-        found.append(Errors(layout, formula, rows, own, size, label))
+        found.append(Residuals(layout, formula, rows, own, size, label))
     return found
 
 
-def _draw(errors: Errors, kind: str, across: _Across, axes: Axes) -> None:
-    if across.values.dtype.kind == "O":
-        codes, names = pd.factorize(across.values)
+def _draw(residuals: Residuals, kind: str, abscissa: _Abscissa, axes: Axes) -> None:
+    if abscissa.values.dtype.kind == "O":
+        codes, names = pd.factorize(abscissa.values)
         if len(names) <= _NAMED:
-            by_group(errors, kind, codes, [look.shortened(name, 15) for name in names], axes)
-            axes.set_ylabel(across.label)
+            by_group(residuals, kind, codes, [style.shortened(name, 15) for name in names], axes)
+            axes.set_ylabel(abscissa.label)
             return
-        look.categories(axes, list(names))
-        x = codes + spread(codes)
+        style.categories(axes, list(names))
+        x = codes + jitter(codes)
     else:
-        x = across.by_kind[kind] if across.by_kind else across.values
-        look.scale(axes, "x", across.values, log=False if across.whole else None, whole=across.whole)
-    against(errors, kind, x, across.label, axes)
+        x = abscissa.by_kind[kind] if abscissa.by_kind else abscissa.values
+        style.scale(axes, "x", abscissa.values, log=False if abscissa.whole else None, whole=abscissa.whole)
+    against(residuals, kind, x, abscissa.label, axes)
 
 
-def against(errors: Errors, kind: str, x: Array, label: str, axes: Axes) -> None:
-    axes.axhline(0, color=look.FAINT, linewidth=0.7)
-    look.dots(axes, x, errors.residuals(kind), errors.layout.colours(errors.rows))
-    reach, title = errors.reach(kind)
-    look.scale(axes, "y", np.array([-reach, reach]), log=False)
-    axes.set(xlabel=label, ylabel=errors.label)
-    look.title(axes, title)
+def against(residuals: Residuals, kind: str, x: Array, label: str, axes: Axes) -> None:
+    axes.axhline(0, color=style.FAINT, linewidth=0.7)
+    style.dots(axes, x, residuals.scaled(kind), residuals.layout.colours(residuals.rows))
+    reach, title = residuals.reach(kind)
+    style.scale(axes, "y", np.array([-reach, reach]), log=False)
+    axes.set(xlabel=label, ylabel=residuals.label)
+    style.title(axes, title)
 
 
-def by_group(errors: Errors, kind: str, codes: Array, names: Sequence[str], axes: Axes) -> None:
+def by_group(residuals: Residuals, kind: str, codes: Array, names: Sequence[str], axes: Axes) -> None:
     """A line for each group, with a stroke at its mean. Names are read more easily down the side."""
-    residuals, (reach, title) = errors.residuals(kind), errors.reach(kind)
-    look.down_the_side(axes, names)
-    axes.axvline(0, color=look.FAINT, linewidth=0.7)
-    look.dots(axes, residuals, codes + spread(codes), errors.layout.colours(errors.rows))
-    means = np.bincount(codes, residuals) / np.bincount(codes)
-    axes.plot(means, np.arange(len(means)), "|", color=look.INK, markersize=9, markeredgewidth=1.4)
-    look.scale(axes, "x", np.array([-reach, reach]), log=False)
-    axes.set_xlabel(errors.label)
-    look.title(axes, title)
+    scaled, (reach, title) = residuals.scaled(kind), residuals.reach(kind)
+    style.down_the_side(axes, names)
+    axes.axvline(0, color=style.FAINT, linewidth=0.7)
+    style.dots(axes, scaled, codes + jitter(codes), residuals.layout.colours(residuals.rows))
+    means = np.bincount(codes, scaled) / np.bincount(codes)
+    axes.plot(means, np.arange(len(means)), "|", color=style.INK, markersize=9, markeredgewidth=1.4)
+    style.scale(axes, "x", np.array([-reach, reach]), log=False)
+    axes.set_xlabel(residuals.label)
+    style.title(axes, title)
 
 
-def spread(codes: Array) -> Array:
+def jitter(codes: Array) -> Array:
     """Offsets that set the rows of each group beside each other, in the order of the file."""
     groups = pd.Series(codes).groupby(codes)
     sizes = groups.transform("size").to_numpy()
     return 0.6 * (groups.cumcount().to_numpy() - (sizes - 1) / 2) / np.maximum(sizes, 5)
 
 
-def _variable(errors: Errors, name: str, values: Array) -> _Across:
-    formula, variable = errors.formula, errors.formula.variables[name]
-    values = values[errors.rows]
-    label = look.label(formula, name, meaning=True)
+def _variable(residuals: Residuals, name: str, values: Array) -> _Abscissa:
+    formula, variable = residuals.formula, residuals.formula.variables[name]
+    values = values[residuals.rows]
+    label = style.label(formula, name, meaning=True)
     if name == formula.by:
-        return _Across(np.array(formula.levels, dtype=object)[values.astype(int)], label)
+        return _Abscissa(np.array(formula.levels, dtype=object)[values.astype(int)], label)
     if np.isinf(values).any():  # a word such as free
         word = next((word for word, size in variable.words.items() if size == np.inf), "infinite")
         names = [word if np.isinf(value) else f"{value:.4g}" for value in values]
-        return _Across(np.array(names, dtype=object), label)
-    return _Across(values, label, variable.integer)
+        return _Abscissa(np.array(names, dtype=object), label)
+    return _Abscissa(values, label, variable.integer)
 
 
-def _inputs(errors: Errors) -> Iterator[_Across]:
-    shown, formula = errors.layout.shown, errors.formula
-    for name in (*own_inputs(shown, formula), *formula.context):
+def _inputs(residuals: Residuals) -> Iterator[_Abscissa]:
+    shown, formula = residuals.layout.shown, residuals.formula
+    for name in (*independent_inputs(shown, formula), *formula.context):
         if name in shown.values:
-            yield _variable(errors, name, shown.values[name])
-    if any(np.ptp(values) > 0 for values in errors.predictions.values()):
-        label = look.label(formula, formula.response, "predicted ")
-        yield _Across(np.concatenate(list(errors.predictions.values())), label, by_kind=errors.predictions)
+            yield _variable(residuals, name, shown.values[name])
+    if any(np.ptp(values) > 0 for values in residuals.predictions.values()):
+        label = style.label(formula, formula.response, "predicted ")
+        yield _Abscissa(np.concatenate(list(residuals.predictions.values())), label, by_kind=residuals.predictions)
     for label in dict.fromkeys((LABORATORY, SOURCE, shown.problem.options.selection.by or SOURCE)):
         if label in shown.labels and label not in (*formula.inputs, *formula.context):
-            names = [name or "not given" for name in shown.labels[label][errors.rows]]
-            yield _Across(np.array(names, dtype=object), look.shortened(label))
+            names = [name or "not given" for name in shown.labels[label][residuals.rows]]
+            yield _Abscissa(np.array(names, dtype=object), style.shortened(label))
 
 
-def _readings(errors: Errors) -> Iterator[_Across]:
-    for name, values in errors.layout.shown.readings.items():
-        if name in errors.formula.variables:
-            yield _variable(errors, name, values)
+def _readings(residuals: Residuals) -> Iterator[_Abscissa]:
+    for name, values in residuals.layout.shown.readings.items():
+        if name in residuals.formula.variables:
+            yield _variable(residuals, name, values)
 
 
-def _order(errors: Errors) -> Iterator[_Across]:
-    shown = errors.layout.shown
-    if len(set(shown.labels[SOURCE][errors.rows])) == 1:
+def _order(residuals: Residuals) -> Iterator[_Abscissa]:
+    shown = residuals.layout.shown
+    if len(set(shown.labels[SOURCE][residuals.rows])) == 1:
         table = shown.problem.blocks[0].data.tables[0]
-        yield _Across(shown.lines[errors.rows].astype(float), f"{table.line_word or 'row'} of the table", whole=True)
+        yield _Abscissa(
+            shown.lines[residuals.rows].astype(float), f"{table.line_word or 'row'} of the table", whole=True
+        )
     else:
-        places = np.flatnonzero(shown.mask)[errors.rows]
-        yield _Across(places - places[0] + 1.0, "row, one table after another", whole=True)
+        places = np.flatnonzero(shown.mask)[residuals.rows]
+        yield _Abscissa(places - places[0] + 1.0, "row, one table after another", whole=True)
 
 
 def side_by_side(
-    name: str, caption: str, own: Sequence[Errors], drawings: Sequence[Drawing], size: tuple[float, float] = SMALL
+    name: str,
+    caption: str,
+    formulas: Sequence[Residuals],
+    drawings: Sequence[Drawing],
+    size: tuple[float, float] = SMALL,
 ) -> Plot:
     """Each run of panels, one for each set of predictions, stays on one line where it can."""
-    layout, kinds = own[0].layout, len(own[0].predictions)
+    layout, kinds = formulas[0].layout, len(formulas[0].predictions)
     caption = sentences(caption, layout.shown.note)
     columns = 3 if kinds % 3 == 0 else 4
     return Plot(name, caption, drawings, layout.key(markers=False), size, columns, paired=kinds % 2 == 0)
 
 
-def plots(own: Sequence[Errors]) -> Iterator[Plot]:
+def plots(formulas: Sequence[Residuals]) -> Iterator[Plot]:
     scaled = {
         "residual [%]": "as a share of the fitted value",
         "residual / scatter [–]": "over the scatter that the fit expects of each row",
-    }.get(own[0].label)
+    }.get(formulas[0].label)
     opening = f"Residuals, measured − predicted{f', {scaled}' if scaled else ''}."
     for name, sources, caption in (
         ("residuals", _inputs, f"{opening} A formula that fits leaves an even band around 0, with no slope or bend."),
@@ -193,28 +199,32 @@ def plots(own: Sequence[Errors]) -> Iterator[Plot]:
         ),
     ):
         drawings = []
-        for errors in own:
-            offered = list(sources(errors))
-            varying = [across for across in offered if pd.Series(across.values).nunique() > 1]
+        for residuals in formulas:
+            offered = list(sources(residuals))
+            varying = [abscissa for abscissa in offered if pd.Series(abscissa.values).nunique() > 1]
             if name == "residuals" and not varying:
-                varying = list(_order(errors))
-            drawings += [partial(_draw, errors, kind, across) for across in varying for kind in errors.predictions]
-        plot = side_by_side(name, caption, own, drawings)
+                varying = list(_order(residuals))
+            drawings += [
+                partial(_draw, residuals, kind, abscissa) for abscissa in varying for kind in residuals.predictions
+            ]
+        plot = side_by_side(name, caption, formulas, drawings)
         yield replace(plot, size=(WIDE, SMALL[1]), columns=2) if name == "order" else plot
 
 
-def _agreement(errors: Errors, kind: str, axes: Axes) -> None:
-    formula, measured = errors.formula, errors.layout.shown.measured[errors.rows]
-    values = np.concatenate([measured, *errors.predictions.values()])
-    look.scale(axes, "y", values)
-    look.scale(axes, "x", values)
-    axes.plot(axes.get_xlim(), axes.get_xlim(), color=look.FAINT, linewidth=0.7)
-    look.dots(axes, errors.predictions[kind], measured, errors.layout.colours(errors.rows))
-    axes.set_xlabel(look.label(formula, formula.response, "predicted "))
-    axes.set_ylabel(look.label(formula, formula.response, "measured "))
-    look.title(axes, kind)
+def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
+    formula, measured = residuals.formula, residuals.layout.shown.measured[residuals.rows]
+    values = np.concatenate([measured, *residuals.predictions.values()])
+    style.scale(axes, "y", values)
+    style.scale(axes, "x", values)
+    axes.plot(axes.get_xlim(), axes.get_xlim(), color=style.FAINT, linewidth=0.7)
+    style.dots(axes, residuals.predictions[kind], measured, residuals.layout.colours(residuals.rows))
+    axes.set_xlabel(style.label(formula, formula.response, "predicted "))
+    axes.set_ylabel(style.label(formula, formula.response, "measured "))
+    style.title(axes, kind)
 
 
-def agreement(own: Sequence[Errors]) -> Plot:
-    drawings = [partial(_agreement, errors, kind) for errors in own for kind in errors.predictions]
-    return side_by_side("agreement", "Measured against predicted; the line is equality.", own, drawings, (2.75, 2.5))
+def agreement(formulas: Sequence[Residuals]) -> Plot:
+    drawings = [partial(_agreement, residuals, kind) for residuals in formulas for kind in residuals.predictions]
+    return side_by_side(
+        "agreement", "Measured against predicted; the line is equality.", formulas, drawings, (2.75, 2.5)
+    )

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...inference.comparison import Comparison
 from ...uncertainty.estimate import Estimate
-from . import curves, data_panels, layout, look, residual_plots, shown
+from . import curves, data_panels, layout, residual_plots, shown, style
 from .layout import Layout, Panel
 from .plot import Entry, Plot, sentences
 
@@ -61,7 +61,7 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence
             return np.broadcast_to(rival({**setting, x: places}), len(places))
 
         functions = [partial(along, rival) for rival in rivals]
-        grid = curves.grid(functions, *curves.reach(rows, panel, members), whole=panel.formula.variables[x].integer)
+        grid = curves.grid(functions, *curves.x_range(rows, panel, members), whole=panel.formula.variables[x].integer)
         for function, entry in zip(functions, key, strict=True):
             lines.append(function(grid))
             colour = data_panels.curve_colour(arranged, members) if arranged.colour else entry.colour
@@ -70,13 +70,13 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
     data_panels.points(axes, arranged, panel, heights, colours)
     data_panels.frame(axes, arranged, panel, heights, lines, ())
-    look.title(axes, panel.title)
+    style.title(axes, panel.title)
 
 
 def _short(fits: Mapping[str, Estimate], name: str, most: int) -> str:
     """The end of a name, which says whether it is refitted, stays whole."""
     formula = fits[name].problem.name
-    return look.shortened(formula, most) + name.removeprefix(formula)
+    return style.shortened(formula, most) + name.removeprefix(formula)
 
 
 def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
@@ -88,7 +88,7 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
     rivals = [rival for name in chosen if (rival := _in_terms_of(arranged, comparison.fits[name]))]
     if len(rivals) < len(chosen) or any(panel.adjusted or not panel.x for panel in arranged.panels):
         return None
-    colours = [look.INK] * len(chosen) if arranged.colour else look.palette(len(chosen))
+    colours = [style.INK] * len(chosen) if arranged.colour else style.palette(len(chosen))
     key = [Entry(_short(comparison.fits, name, 36), colours[i], line=_LINES[i]) for i, name in enumerate(chosen)]
     caption = sentences(
         "The measurements and the contenders. The solid line ranks first.",
@@ -111,7 +111,9 @@ def plots(comparison: Comparison) -> list[Plot]:
     titles = [_short(fits, name, 22) for name in leading]
     if len(set(titles)) < len(titles):
         titles = [f"{rank}. {title}" for rank, title in enumerate(titles, 1)]
-    errors = residual_plots.errors(arranged, {t: fits[name].fitted for t, name in zip(titles, leading, strict=True)})
+    errors = residual_plots.by_formula(
+        arranged, {t: fits[name].fitted for t, name in zip(titles, leading, strict=True)}
+    )
     data = _data(comparison, arranged)
     if not data:
         agreement = residual_plots.agreement(errors)

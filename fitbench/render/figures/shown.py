@@ -51,7 +51,7 @@ class Shown:
         return np.concatenate([block.data.lines for block in self.problem.blocks])
 
     @property
-    def papers_beside_own(self) -> Array:
+    def pooled_from_paper(self) -> Array:
         """A mask of a paper's rows, where they are pooled with a user's."""
         bundled = self.problem.by_row(np.array([block.data.bundled for block in self.problem.blocks]))
         return bundled & ~bundled.all()

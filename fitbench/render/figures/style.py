@@ -1,4 +1,4 @@
-"""The look that all figures share: colours, scales and labels."""
+"""The style that all figures share: colours, scales and labels."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
