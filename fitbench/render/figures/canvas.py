@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from . import lettering, style, svg
+from . import hover, lettering, style, svg
 from .plot import Drawing, Entry, Plot
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
@@ -42,11 +42,19 @@ def _styled() -> Iterator[None]:
                 settings._set(key, value)
 
 
-def _panel(figure: Figure, drawing: Drawing, corner: tuple[float, float], size: tuple[float, float]) -> None:
+def _panel(
+    figure: Figure,
+    drawing: Drawing,
+    corner: tuple[float, float],
+    size: tuple[float, float],
+    points: hover.Points | None = None,
+) -> None:
     """Margins are worked out from the labels: a layout engine would draw everything twice."""
     (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
+    if points:
+        hover.draw_excluded(axes, points)
     left = style.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
     right = max([0.16, *(lettering.width(name, style.TEXT) / 2 for name in style.tick_names(axes, "x")[-1:])])
     top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
@@ -71,15 +79,18 @@ def _centred(axes: Axes, which: Literal["x", "y"], margin: float, inner: float, 
     return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
 
 
-def panel_svgs(plot: Plot) -> list[str]:
-    """Each panel on its own, so that a page can fit them to its width."""
-    found = []
+def panel_svgs(plot: Plot, points: Sequence[hover.Points] = ()) -> list[str]:
+    """Each panel on its own, so that a page can fit them to its width. Given its `points`, they can be pointed at."""
+    panels = []
     for i, drawing in enumerate(plot.panels):
         with _styled():
             figure = Figure(plot.size, frameon=False)
-            _panel(figure, drawing, (0, 0), plot.size)
-            found.append(_svg(figure, f"{plot.name}{i}", standalone=False))
-    return found
+            _panel(figure, drawing, (0, 0), plot.size, points[i] if points else None)
+            panel = _svg(figure, f"{plot.name}{i}", standalone=False)
+        if points:
+            panel = f"{panel.removesuffix('</svg>')}{hover.targets(figure.axes[0], points[i])}</svg>"
+        panels.append(panel)
+    return panels
 
 
 class _Sheet(Figure):

@@ -10,14 +10,16 @@ from .shown import Shown
 
 _FIRST, _MOST, _ROUNDS = 21, 16_000, 12
 _FLAT = 0.002  # of the curve's height: the most by which a straight piece may miss it
+_JUMP = 0.04  # of the curve's height; a smaller step is drawn as a kink
 _PROBES = (0.382, 0.771)  # at odd shares of a step: in its middle, a wave that fits it evenly would hide
 
 Inputs = dict[str, Array | float]
 
 
 def setting(shown: Shown, panel: Panel, rows: Array) -> Inputs:
-    """The inputs that a curve's rows share."""
-    return {name: np.quantile(shown.values[name][rows], 0.5, method="lower") for name in panel.formula.inputs}
+    """The inputs that a curve's rows share, and the readings that turn its response into a head."""
+    names = (*panel.formula.inputs, *(panel.head.others if panel.head else ()))
+    return {name: np.quantile(shown.values[name][rows], 0.5, method="lower") for name in names}
 
 
 def x_range(shown: Shown, panel: Panel, rows: Array) -> tuple[float, float]:
@@ -35,13 +37,35 @@ def grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float,
     x = np.geomspace(low, high, 2 * _FIRST) if 0 < 5 * low < high else np.linspace(low, high, _FIRST)
     if low < 0 < high:  # formulas often change their branch here
         x = np.union1d(x, [0.0])
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if functions else 0):
         with np.errstate(all="ignore"):
             bent = np.any([_bent(function, x, probe) for function in functions for probe in _PROBES], axis=0)
         if not bent.any() or len(x) + bent.sum() > _MOST:
             break
         x = np.union1d(x, (x[:-1] + np.diff(x) / 2)[bent])
     return x
+
+
+def jumps(function: Callable[[Array], Array], x: Array) -> Array:
+    """The steps of a grid within which the function is discontinuous: halving them does not shrink its rise."""
+    with np.errstate(all="ignore"):
+        y = function(x)
+        if not np.isfinite(y).any():
+            return np.zeros(0, int)
+        size = np.minimum(np.ptp(y[np.isfinite(y)]), 3 * np.maximum(np.abs(y[:-1]), np.abs(y[1:])))
+        steps = np.flatnonzero((np.abs(np.diff(y)) > _JUMP * size) & (np.diff(x) < 1e-4 * np.ptp(x)))
+        left, right = x[steps], x[steps + 1]
+        for _ in range(24 if steps.size else 0):
+            middle = (left + right) / 2
+            at_left, at_middle, at_right = function(np.r_[left, middle, right]).reshape(3, -1)
+            first_half = np.abs(at_middle - at_left) > np.abs(at_right - at_middle)
+            left, right = np.where(first_half, left, middle), np.where(first_half, middle, right)
+        return steps[np.abs(function(right) - function(left)) > np.abs(np.diff(y)[steps]) / 2] if steps.size else steps
+
+
+def broken(x: Array, y: Array, steps: Array) -> tuple[Array, Array]:
+    """A line with a gap in each of these steps."""
+    return np.insert(x, steps + 1, x[steps]), np.insert(np.asarray(y, float), steps + 1, np.nan)
 
 
 def _bent(function: Callable[[Array], Array], x: Array, probe: float) -> Array:

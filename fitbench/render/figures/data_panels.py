@@ -1,21 +1,96 @@
 """What the main figure of a fit and that of a comparison share: the points, the scales and the arrangement."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ...arrays import Array
+from ...formulas.records import Formula
 from ...messages import listing
-from . import curves, lettering, style
+from ...observations.gathering import SOURCE
+from ...reading.reshaping import SERIES
+from ..words import text
+from . import curves, factors, lettering, style
+from .hover import Points, Row
 from .layout import Layout, Panel
 from .plot import Drawing, Entry, Plot
+from .shown import Shown, excluded_rows
 
 
 def curve_colour(layout: Layout, rows: Array) -> str:
     """That of its points, unless they have several or there are so many that they would hide it."""
     colours = set(layout.colours(rows).tolist())
     return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= style.FEW_DOTS) else style.INK
+
+
+def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tuple[Array, Array]:
+    """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
+    formula, y = panel.formula, shown.measured[rows]
+    if panel.x is None:
+        return shown.values[formula.by][rows] if formula.by in formula.inputs else np.arange(len(rows)), y
+    x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
+    if panel.head:
+        known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
+        return x, panel.head.at(y, known)
+    if not panel.adjusted:
+        return x, y
+    inputs = {**curves.setting(layout.shown, panel, panel.rows), panel.x: x}
+    on_curve, fitted = formula.program({**inputs, **shown.constants}), shown.fitted[rows]
+    relative = shown.problem.blocks[0].scatter == "relative" and fitted.all()
+    return x, on_curve * y / fitted if relative else on_curve + y - fitted
+
+
+def described(shown: Shown, rows: Array, kind: str = "") -> list[Row]:
+    """Each row's place in its file, and its values."""
+    blocks, values = shown.problem.blocks, shown.values
+    places = [(block, row) for block in blocks for row in range(len(block.data))]
+    from_paper, descriptions = shown.pooled_from_paper, []
+    for i in rows:
+        block, row = places[i]
+        data, formula = block.data, block.formula
+        names = [name for name in dict.fromkeys([formula.response, *formula.inputs, *data.readings]) if name in values]
+        said = [f"{name} {_value(formula, name, values[name][i])}" for name in names if not np.isnan(values[name][i])]
+        place = data.place(row) + (", excluded" if kind else "")
+        series = data.labels[SERIES][row] if SERIES in data.labels and any(t.stacked for t in data.tables) else ""
+        own_kind = "paper" if from_paper[i] else kind
+        descriptions.append(Row(data.labels[SOURCE][row], int(data.lines[row]), series, own_kind, [place, *said]))
+    return descriptions
+
+
+def _value(formula: Formula, name: str, value: float) -> str:
+    if name == formula.by:
+        return formula.levels[int(value)]
+    variable = formula.variables[name]
+    return factors.infinite_word(variable) if np.isinf(value) else f"{value:.5g} {text.unit(variable.unit)}".strip()
+
+
+def _nearest_panels(layout: Layout, excluded: Shown) -> list[Array]:
+    """For each panel, the excluded rows whose settings are nearer to one of its curves than to any other."""
+    distances = np.full((len(layout.panels), excluded.problem.n), np.inf)
+    for distance, panel in zip(distances, layout.panels, strict=True):
+        rows, firsts = excluded.rows_of(panel.formula), [curve[0] for curve in panel.curves]
+        gaps = np.zeros((len(rows), len(firsts)))
+        for name in set(panel.settings) & set(excluded.values):
+            drawn = np.nan_to_num(layout.shown.values[name], posinf=0)
+            gap = np.nan_to_num(excluded.values[name][rows, None], posinf=0) - drawn[firsts]
+            gaps += np.abs(gap) / (np.ptp(drawn) or 1)
+        distance[rows] = gaps.min(axis=1) if panel.x or panel.formula.by in panel.formula.inputs else np.inf
+    return [np.flatnonzero(np.isfinite(distance) & (distance <= distances.min(axis=0))) for distance in distances]
+
+
+def all_points(layout: Layout) -> list[Points]:
+    """Those of each panel, with the excluded rows among them."""
+    shown, excluded = layout.shown, excluded_rows(layout.shown)
+    nearest = _nearest_panels(layout, excluded) if excluded else []
+    panels = []
+    for i, panel in enumerate(layout.panels):
+        (x, y), rows = coordinates(layout, panel, shown, panel.rows), described(shown, panel.rows)
+        if excluded and nearest[i].size:
+            x, y = np.hstack([(x, y), coordinates(layout, panel, excluded, nearest[i])])
+            rows += described(excluded, nearest[i], "excluded")
+        panels.append(Points(x, y, rows))
+    return panels
 
 
 def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Array) -> None:
@@ -47,7 +122,7 @@ def frame(
     formula = panel.formula
     known = np.isfinite(heights)
     heights = heights[known]
-    drawn = np.concatenate([*lines, *bands])
+    drawn = np.concatenate([[], *lines, *bands])
     # A curve that shoots off must not squash the points.
     reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
     near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
@@ -55,14 +130,15 @@ def frame(
     # most of the points flat.
     least = heights[np.abs(heights).argmin()]
     flat = np.abs(heights).max() > 30 * np.median(np.abs(heights))
-    log = bool(heights.min() * heights.max() > 0 and (flat or not (np.concatenate(lines) / least < 0.3).any()))
+    one_sign = heights.min() * heights.max() > 0 and not panel.head
+    log = bool(one_sign and (flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
     if log and np.abs(heights).max() > 10 * abs(least):
         near = near[near / least > 0.3]
     style.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
     prefix = "adjusted " if panel.adjusted else ""
-    in_words = style.label(formula, formula.response, prefix, meaning=True)
+    in_words = style.label(formula, panel.y, prefix, meaning=True)
     fits = lettering.width(in_words, style.LABEL) < style.room(axes, "y") + 0.15
-    axes.set_ylabel(in_words if fits else style.label(formula, formula.response, prefix))
+    axes.set_ylabel(in_words if fits else style.label(formula, panel.y, prefix))
     if panel.x:
         x = layout.shown.values[panel.x][panel.rows][known]
         ends = [end for rows in panel.curves for end in curves.x_range(layout.shown, panel, rows)]
@@ -70,7 +146,9 @@ def frame(
             ends += bars[np.sign(bars) == np.sign(layout.shown.values[panel.x][panel.rows])].tolist()
         power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x, heights)
         whole = formula.variables[panel.x].integer
-        style.scale(axes, "x", np.r_[x, min(ends), max(ends)], log=power_law or None, whole=whole)
+        style.scale(
+            axes, "x", np.r_[x, min(ends), max(ends)], log=False if panel.head else power_law or None, whole=whole
+        )
         axes.set_xlabel(style.label(formula, panel.x, meaning=True))
 
 
@@ -81,11 +159,13 @@ def _is_straighter_in_logarithms(x: Array, y: Array) -> bool:
     return bool(logarithmic > plain)
 
 
-def arranged(caption: str, drawings: Sequence[Drawing], key: Sequence[Entry]) -> Plot:
+def arranged(
+    caption: str, drawings: Sequence[Drawing], key: Sequence[Entry], points: Callable[[], list[Points]] | None = None
+) -> Plot:
     """The fewer the panels, the larger each."""
     count = len(drawings)
     size = {1: (4.8, 3.3), 2: (3.6, 3.3), 3: (2.75, 3.1), 4: (3.8, 2.5)}.get(count, (2.75, 2.5 if count <= 6 else 1.8))
-    return Plot("data", caption, drawings, key, size, 2 if count == 4 else min(count, 3))
+    return Plot("data", caption, drawings, key, size, 2 if count == 4 else min(count, 3), points=points)
 
 
 def settings_note(layout: Layout) -> str:

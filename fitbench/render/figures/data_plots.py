@@ -1,6 +1,6 @@
-"""The main figure: the measurements, with the refitted and the published curve of each piece."""
+"""The main figure: the measurements, with the fitted and the published curve of each test piece."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,56 +8,95 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...arrays import Array
+from ...formulas.records import Formula
 from ...inference.analysis import Analysis
-from ...uncertainty.bands import Predictor
+from ...uncertainty.published_band import published_band
 from ..words import text
 from . import curves, data_panels, style
 from .layout import Layout, Panel, independent_inputs
 from .plot import Entry, Plot, sentences
 
 _BANDED = 3  # more bands than these in one panel hide the points
-_OPACITY = {"confidence": 0.18, "prediction": 0.08}
+_OPACITY = {"confidence": 0.2, "prediction": 0.1, "published": 0.13}
 _PALE = 0.35
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """The solid curve of some rows."""
+
+    value: Callable[[curves.Inputs], Array]
+    bands: Callable[[curves.Inputs, int, float], Mapping[str, Array]]  # as Predictor.bands
+
+
+@dataclass(frozen=True)
+class _Sources:
+    """What the curves are drawn from."""
+
+    name: str  # of the solid curve
+    fitted: Callable[[Formula, Array], _Fitted | None]  # for the rows of one curve
+    published: Mapping[str, float] | None  # the constants of the dashed curve
 
 
 @dataclass(frozen=True)
 class _Curve:
     rows: Array
     x: Array
-    bands: Mapping[str, Array]
-    published: Array | None
+    lines: Mapping[str, Array]  # "fitted" and "published", where there are such
+    bands: Mapping[str, tuple[Array, Array]]  # by the names in _OPACITY
+    jumps: Array  # the steps of x at which the lines are broken
+    undetermined: Array  # where the fitted line rests on a constant that was only held
 
 
-def _curve(analysis: Analysis, predictor: Predictor, layout: Layout, panel: Panel, rows: Array) -> _Curve:
-    shown, formula = layout.shown, panel.formula
-    before = analysis.published.values if analysis.published and analysis.problem.free else None
-    if panel.x is None:
-        inputs: curves.Inputs = {name: shown.values[name][rows] for name in formula.inputs}
-        x = shown.values[formula.by][rows] if formula.by in formula.inputs else np.arange(len(rows))
-    else:
-        setting = curves.setting(shown, panel, rows)
+def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Curve:
+    formula, level = panel.formula, layout.shown.problem.options.level
+    fitted = sources.fitted(formula, rows)
+    functions = {"fitted": fitted.value} if fitted else {}
+    if sources.published is not None:
+        functions["published"] = partial(_evaluate, formula, sources.published)
+    x, inputs, jumps = _sampled(layout, panel, rows, list(functions.values()))
+    lines = {name: np.broadcast_to(function(inputs), len(x)) for name, function in functions.items()}
+    bands, undetermined = {}, np.zeros(len(x), bool)
+    if "published" in lines and (band := published_band(formula)):
+        half_width = band.half_width(lines["published"], level)
+        bands["published"] = lines["published"] - half_width, lines["published"] + half_width
+    if fitted:
+        ends = fitted.bands(inputs, len(x), level)
+        undetermined = np.isfinite(ends["value"]) & ~np.isfinite(ends["low"])
+        bands["confidence"] = ends["low"], ends["high"]
+        if len(panel.curves) == 1:
+            bands["prediction"] = ends["prediction_low"], ends["prediction_high"]
+    # Bands cannot be seen in a crowd of curves, nor around a dense wave.
+    visible = len(panel.curves) <= _BANDED and len(x) < 2000
+    bands = {kind: (low, high) for kind, (low, high) in bands.items() if visible and (high > low).any()}
+    if head := panel.head:
+        readings = {name: np.asarray(inputs[name]) for name in head.others}
+        lines = {name: head.at(line, readings) for name, line in lines.items()}
+        bands = {kind: (head.at(low, readings), head.at(high, readings)) for kind, (low, high) in bands.items()}
+    return _Curve(rows, x, lines, bands, jumps, undetermined)
 
-        def along(constants: Mapping[str, float], x: Array) -> Array:
-            return np.broadcast_to(formula.program({**setting, str(panel.x): x, **constants}), len(x))
 
-        functions = [partial(along, constants) for constants in (predictor.values, before) if constants is not None]
-        x = curves.grid(functions, *curves.x_range(shown, panel, rows), whole=formula.variables[panel.x].integer)
-        inputs = {**setting, panel.x: x}
-    published = None if before is None else np.broadcast_to(formula.program({**inputs, **before}), len(x))
-    return _Curve(rows, x, predictor.bands(inputs, len(x), analysis.problem.options.level), published)
+def _evaluate(formula: Formula, constants: Mapping[str, float], inputs: curves.Inputs) -> Array:
+    return np.asarray(formula.program({**inputs, **constants}))
 
 
-def _heights(predictor: Predictor, layout: Layout, panel: Panel) -> Array:
-    """The panel's measurements; where they are adjusted, the curve plus each row's own residual."""
-    shown, rows = layout.shown, panel.rows
-    measured = shown.measured[rows]
-    if not panel.adjusted:
-        return measured
-    inputs = {**curves.setting(shown, panel, rows), str(panel.x): shown.values[str(panel.x)][rows]}
-    on_curve, fitted = panel.formula.program({**inputs, **predictor.values}), shown.fitted[rows]
-    if shown.problem.blocks[0].scatter == "relative" and fitted.all():
-        return on_curve * measured / fitted
-    return on_curve + measured - fitted
+def _sampled(
+    layout: Layout, panel: Panel, rows: Array, functions: Sequence[Callable[[curves.Inputs], Array]]
+) -> tuple[Array, curves.Inputs, Array]:
+    """The places along a curve at which it is evaluated, the inputs there, and the steps in which it jumps."""
+    shown, formula, name = layout.shown, panel.formula, panel.x
+    if name is None:
+        x = data_panels.coordinates(layout, panel, shown, rows)[0]
+        return x, {name: shown.values[name][rows] for name in formula.inputs}, np.zeros(0, int)
+    setting = curves.setting(shown, panel, rows)
+
+    def along(function: Callable[[curves.Inputs], Array], x: Array) -> Array:
+        return np.broadcast_to(function({**setting, name: x}), len(x))
+
+    lines = [partial(along, function) for function in functions]
+    x = curves.grid(lines, *curves.x_range(shown, panel, rows), whole=formula.variables[name].integer)
+    jumps = np.unique([step for line in lines for step in curves.jumps(line, x)]).astype(int)
+    return x, {**setting, name: x}, jumps
 
 
 def _medians(layout: Layout, panel: Panel) -> str:
@@ -73,136 +112,144 @@ def _medians(layout: Layout, panel: Panel) -> str:
     return f"at {', '.join(parts)}" if len(parts) <= 3 else "at the other inputs’ medians"
 
 
-def _bands(curve: _Curve, among: int) -> dict[str, tuple[Array, Array]]:
-    """Those that are known and can be seen: not in a crowd of curves, nor around a dense wave."""
-    found = {}
-    if among <= _BANDED and len(curve.x) < 2000:
-        found["confidence"] = curve.bands["low"], curve.bands["high"]
-        if among == 1:
-            found["prediction"] = curve.bands["prediction_low"], curve.bands["prediction_high"]
-    return {kind: (low, high) for kind, (low, high) in found.items() if (high > low).any()}
+def _lines(axes: Axes, curve: _Curve, colour: str, published_colour: str) -> None:
+    def broken(y: Array) -> tuple[Array, Array]:
+        return curves.broken(curve.x, y, curve.jumps)
 
-
-def _lines(axes: Axes, curve: _Curve, colour: str, among: int) -> None:
-    bands = curve.bands
-    for kind, ends in _bands(curve, among).items():
-        axes.fill_between(curve.x, *ends, color=colour, alpha=_OPACITY[kind], linewidth=0)
-    loose, width = _undetermined(curve), 1.2 if len(curve.x) < 300 else 0.7
-    axes.plot(curve.x, np.where(loose, np.nan, bands["value"]), color=colour, linewidth=width)
-    if loose.any():
-        axes.plot(curve.x, bands["value"], color=colour, alpha=_PALE, linewidth=width)
-    if curve.published is not None:
-        axes.plot(curve.x, curve.published, color=colour, linestyle="--", linewidth=0.8)
-
-
-def _undetermined(curve: _Curve) -> Array:
-    """A stretch without a band rests on a constant that was only held."""
-    return np.isfinite(curve.bands["value"]) & ~np.isfinite(curve.bands["low"])
+    for kind, (low, high) in curve.bands.items():
+        fill = style.FAINT if kind == "published" else colour
+        axes.fill_between(*broken(low), broken(high)[1], color=fill, alpha=_OPACITY[kind], linewidth=0)
+    if (fitted := curve.lines.get("fitted")) is not None:
+        width = 1.2 if len(curve.x) < 300 else 0.7
+        axes.plot(*broken(np.where(curve.undetermined, np.nan, fitted)), color=colour, linewidth=width)
+        if curve.undetermined.any():
+            axes.plot(*broken(fitted), color=colour, alpha=_PALE, linewidth=width)
+    if "published" in curve.lines:
+        axes.plot(*broken(curve.lines["published"]), color=published_colour, linestyle="--", linewidth=0.8)
 
 
 def _stated_sigmas(layout: Layout, panel: Panel) -> tuple[Array, Array] | None:
     """Along x and y, where they are drawn. An adjusted point is no measurement, and a crowd would hide the curve."""
-    if panel.x is None or panel.adjusted or len(panel.rows) > style.FEW_DOTS:
+    if panel.x is None or panel.adjusted or panel.head or len(panel.rows) > style.FEW_DOTS:
         return None
-    x, y = (layout.shown.stated_sigmas(panel.formula, name)[panel.rows] for name in (panel.x, panel.formula.response))
+    x, y = (layout.shown.stated_sigmas(panel.formula, name)[panel.rows] for name in (panel.x, panel.y))
     return (x, y) if x.any() or y.any() else None
 
 
-def _error_bars(axes: Axes, layout: Layout, panel: Panel, y: Array) -> tuple[list[Array], list[Array]]:
+def _error_bars(axes: Axes, layout: Layout, panel: Panel, x: Array, y: Array) -> tuple[list[Array], list[Array]]:
     """Draws them, and gives their ends along x and y."""
     if not (sigmas := _stated_sigmas(layout, panel)):
         return [], []
-    (across, up), x = sigmas, layout.shown.values[str(panel.x)][panel.rows]
-    colours = layout.colours(panel.rows).tolist()
-    axes.vlines(x, y - up, y + up, colors=colours, linewidth=0.6)
-    if across.any():
-        axes.hlines(y, x - across, x + across, colors=colours, linewidth=0.6)
-    return [x - across, x + across], [y - up, y + up]
+    (sigma_x, sigma_y), colours = sigmas, layout.colours(panel.rows).tolist()
+    axes.vlines(x, y - sigma_y, y + sigma_y, colors=colours, linewidth=0.6)
+    if sigma_x.any():
+        axes.hlines(y, x - sigma_x, x + sigma_x, colors=colours, linewidth=0.6)
+    return [x - sigma_x, x + sigma_x], [y - sigma_y, y + sigma_y]
 
 
-def _side_by_side(axes: Axes, panel: Panel, curve: _Curve, heights: Array) -> None:
+def _has_levels(panel: Panel) -> bool:
+    """Whether its axis has a place for each level, such as a valve's openings, which no line may join."""
+    return panel.x is None and (panel.formula.by in panel.formula.inputs or len(panel.rows) == 1)
+
+
+def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> None:
     formula = panel.formula
-    style.dots(axes, curve.x, heights)
-    axes.plot(curve.x, curve.bands["value"], "_", color=style.INK, markersize=14)
-    if curve.published is not None:
-        axes.plot(curve.x, curve.published, "s", color=style.RED, fillstyle="none", markersize=7)
-    if formula.by in formula.inputs:
-        style.categories(axes, formula.levels)
-        axes.set_xlabel(style.label(formula, formula.by))
+    x, y = data_panels.coordinates(layout, panel, layout.shown, panel.rows)
+    for curve in drawn:
+        colour = data_panels.curve_colour(layout, curve.rows)
+        if not _has_levels(panel):
+            _lines(axes, curve, colour, colour if layout.colour else style.INK)
+            continue
+        if "fitted" in curve.lines:
+            axes.plot(x, curve.lines["fitted"], "_", color=style.INK, markersize=14)
+        if "published" in curve.lines:
+            axes.plot(x, curve.lines["published"], "s", color=style.RED, fillstyle="none", markersize=7)
+    if panel.x:
+        data_panels.points(axes, layout, panel, y, layout.colours(panel.rows))
     else:
-        style.categories(axes, [str(row + 1) for row in range(len(curve.x))])
-        axes.set_xlabel("row")
-
-
-def _draw(layout: Layout, panel: Panel, own: Sequence[_Curve], heights: Array, axes: Axes) -> None:
-    if panel.x is None:
-        _side_by_side(axes, panel, own[0], heights)
-    else:
-        for curve in own:
-            _lines(axes, curve, data_panels.curve_colour(layout, curve.rows), len(own))
-        data_panels.points(axes, layout, panel, heights, layout.colours(panel.rows))
-    lines = [line for curve in own for line in (curve.bands["value"], curve.published) if line is not None]
-    bands = [end for curve in own for ends in _bands(curve, len(own)).values() for end in ends if panel.x]
-    sideways, upright = _error_bars(axes, layout, panel, heights)
-    data_panels.frame(axes, layout, panel, heights, lines, [*bands, *upright], sideways)
+        style.dots(axes, x, y)
+        by_level = formula.by in formula.inputs
+        style.categories(axes, formula.levels if by_level else [str(line) for line in layout.shown.lines[panel.rows]])
+        axes.set_xlabel(style.label(formula, str(formula.by)) if by_level else "line in the file")
+    lines = [line for curve in drawn for line in curve.lines.values()]
+    bands = [end for curve in drawn for ends in curve.bands.values() for end in ends if not _has_levels(panel)]
+    sideways, upright = _error_bars(axes, layout, panel, x, y)
+    data_panels.frame(axes, layout, panel, y, lines, [*bands, *upright], sideways)
     style.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
 
 
-def _key(analysis: Analysis, drawn: Sequence[tuple[Panel, list[_Curve]]], ink: str) -> list[Entry]:
-    level, name = text.percent(analysis.problem.options.level), _curve_name(analysis)
-    published = any(curve.published is not None for _, own in drawn for curve in own)
-    found = []
-    if curved := [own for panel, own in drawn if panel.x]:
-        loose = [_undetermined(curve) for own in curved for curve in own]
-        if not all(mask.all() for mask in loose):
-            found.append(Entry(name, ink, line="-"))
-        if any(mask.any() for mask in loose):
-            found.append(Entry(f"{name}, where the data do not set it", ink, line="-", opacity=_PALE))
-        if published:
-            found.append(Entry("published", ink, line="--"))
-        kinds = {kind for own in curved for curve in own for kind in _bands(curve, len(own))}
-        found += [Entry(f"{level} {kind}", ink, opacity=opacity) for kind, opacity in _OPACITY.items() if kind in kinds]
-    if len(curved) < len(drawn):
-        found += [Entry("measured", style.BLUE, "o"), Entry(name, style.INK, "_")]
-        if published:
-            found.append(Entry("published", style.RED, "s", hollow=True))
-    return found
+def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> list[Entry]:
+    level = text.percent(layout.shown.problem.options.level)
+    ink = style.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
+    panels = list(zip(layout.panels, by_panel, strict=True))
+    joined = [curve for panel, drawn in panels for curve in drawn if not _has_levels(panel)]
+    solid = [curve.undetermined for curve in joined if "fitted" in curve.lines]
+    shown = {kind for curve in joined for kind in curve.bands}
+    apart = {kind for panel, drawn in panels for kind in drawn[0].lines if _has_levels(panel)}
+    entries = [
+        (any(not mask.all() for mask in solid), Entry(name, ink, line="-")),
+        (any(map(np.any, solid)), Entry(f"{name}, where the data do not set it", ink, line="-", opacity=_PALE)),
+        *((k in shown, Entry(f"{level} {k}", ink, opacity=_OPACITY[k])) for k in ("confidence", "prediction")),
+        (any("published" in curve.lines for curve in joined), Entry("published", style.INK, line="--")),
+        ("published" in shown, Entry(f"its usual error ({level})", style.FAINT, opacity=0.2)),
+        (bool(apart), Entry("measured", style.BLUE, "o")),
+        ("fitted" in apart, Entry(name, style.INK, "_")),
+        ("published" in apart, Entry("published", style.RED, "s", hollow=True)),
+    ]
+    return [entry for applies, entry in entries if applies]
 
 
-def _curve_name(analysis: Analysis) -> str:
-    return "formula" if not analysis.problem.free else "refit" if analysis.published else "fit"
-
-
-def plot(analysis: Analysis, layout: Layout) -> Plot:
-    predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
-    drawn, drawings = [], []
-    for panel in layout.panels:
-        predictor = predictors[panel.formula.name]
-        own = [_curve(analysis, predictor, layout, panel, rows) for rows in panel.curves]
-        drawn.append((panel, own))
-        drawings.append(partial(_draw, layout, panel, own, _heights(predictor, layout, panel)))
-    counts = [len(panel.curves) for panel in layout.panels]
-    if any(panel.adjusted for panel in layout.panels):
+def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
+    panels, drawn = layout.panels, [curve for in_panel in by_panel for curve in in_panel]
+    most = max(len(panel.curves) for panel in panels)
+    if not any(curve.lines for curve in drawn):
+        opening = "The measurements."
+    elif any(panel.adjusted for panel in panels):
         opening = (
             "The measurements against each input. Few rows share their other inputs, so each point is adjusted: "
-            "moved along the fit to the setting in the panel’s title, keeping its residual."
+            "moved along the curve to the setting in the panel’s title, keeping its residual."
         )
-    elif max(counts) > 1:
-        opening = f"The measurements, with a curve for each {'test piece' if _by_piece(layout) else 'setting'}."
+    elif most > 1:
+        by_piece = all(panel.formula.pieces and panel.x not in panel.formula.pieces for panel in panels)
+        opening = f"The measurements, with a curve for each {'test piece' if by_piece else 'setting'}."
     else:
         opening = "The measurements and the formula."
-    crowded = f"Bands are left out where a panel has over {_BANDED} curves." if max(counts) > _BANDED else ""
-    barred = any(_stated_sigmas(layout, panel) for panel in layout.panels)
-    caption = sentences(
+    banded = any("published" in curve.bands for curve in drawn)
+    barred = any(_stated_sigmas(layout, panel) for panel in panels)
+    return sentences(
         opening,
-        "An error bar reaches one stated sigma to each side." if barred else "",
+        "The grey band is how far real pieces lie from the published formula, within its tested range." * banded,
+        "An error bar reaches one stated standard deviation to each side." * barred,
         data_panels.settings_note(layout),
-        crowded if analysis.problem.free else "",
+        f"A panel with over {_BANDED} curves shows no bands." * (most > _BANDED and "fitted" in drawn[0].lines),
         layout.shown.note,
     )
-    ink = style.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
-    return data_panels.arranged(caption, drawings, [*layout.key(markers=True), *_key(analysis, drawn, ink)])
 
 
-def _by_piece(layout: Layout) -> bool:
-    return all(panel.formula.pieces and panel.x not in panel.formula.pieces for panel in layout.panels)
+def _plot(sources: _Sources, layout: Layout) -> Plot:
+    by_panel = [[_curve(sources, layout, panel, rows) for rows in panel.curves] for panel in layout.panels]
+    drawings = [partial(_draw, layout, panel, drawn) for panel, drawn in zip(layout.panels, by_panel, strict=True)]
+    key = [*layout.key(markers=True), *_key(sources.name, layout, by_panel)]
+    return data_panels.arranged(_caption(layout, by_panel), drawings, key, partial(data_panels.all_points, layout))
+
+
+def after_fit(analysis: Analysis, layout: Layout) -> Plot:
+    predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
+
+    def refit(formula: Formula, rows: Array) -> _Fitted:
+        predictor = predictors[formula.name]
+        return _Fitted(partial(_evaluate, formula, predictor.values), predictor.bands)
+
+    if not analysis.problem.free:
+        return _plot(_Sources("formula", refit, None), layout)
+    published = analysis.published.values if analysis.published else None
+    return _plot(_Sources("fit" if published is None else "refit", refit, published), layout)
+
+
+def before_fit(layout: Layout) -> Plot | None:
+    """None where the points could only be placed with the help of a curve, and none is published."""
+    problem = layout.shown.problem
+    published = problem.published if len(problem.published) == len(problem.constants) else None
+    if published is None and any(panel.adjusted for panel in layout.panels):
+        return None
+    return _plot(_Sources("", lambda formula, rows: None, published), layout)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...formulas.records import Formula
+from ...formulas.records import Formula, Variable
 from ..words import text
 from . import style
 
@@ -26,6 +26,7 @@ class Factor:
     lasts: Sequence[str]
     unit: str = ""
     numeric: bool = False
+    absent: str = "not given"  # what is said of a row without a number; 'free' for a free jet
 
     def __len__(self) -> int:
         return len(self.firsts)
@@ -34,7 +35,7 @@ class Factor:
         """Such as 'δ = 45°' or 'δ = 45 to 90°'."""
         first, last = self.firsts[self.codes[rows].min()], self.lasts[self.codes[rows].max()]
         if not first or not last:
-            return f"{self.head.rstrip(' =')} not given"
+            return f"{self.head.rstrip(' =')} {self.absent}"
         unit = self.unit if self.unit in ("", "°") else f"\u00a0{self.unit}"
         return f"{self.head}{first}{unit}" if first == last else f"{self.head}{first} to {last}{unit}"
 
@@ -79,7 +80,13 @@ def from_values(formula: Formula, name: str, values: Array) -> Factor:
     codes = np.where(known, np.searchsorted(lows, values, side="right") - 1, len(lows))
     rounded = any(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in zip(lows, highs, strict=True))
     head = f"{style.symbol(formula, name)} {'≈' if rounded else '='} "
-    return Factor(name, codes, head, names, names, style.shortened(text.unit(formula.variables[name].unit), 14), True)
+    variable = formula.variables[name]
+    absent = infinite_word(variable) if np.isinf(values).any() else "not given"
+    return Factor(name, codes, head, names, names, style.shortened(text.unit(variable.unit), 14), True, absent)
+
+
+def infinite_word(variable: Variable) -> str:
+    return next((word for word, size in variable.words.items() if size == np.inf), "infinite")
 
 
 def _shortest(low: float, high: float, most: int) -> str:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...answers.heads import Head, behind, declared_heads
 from ...arrays import Array
 from ...formulas.records import Formula, View
 from ...observations.gathering import LABORATORY, SOURCE
+from ...uncertainty.pieces import PIECE
 from . import factors, style
 from .factors import Factor, split
 from .plot import Entry
@@ -17,6 +19,7 @@ from .shown import Shown
 
 _PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
 _LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a thicket
+_MOST_SWEPT = 24  # pieces drawn against the flow; more are better seen against their sizes
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,12 @@ class Panel:
     curves: tuple[Array, ...]  # the rows of each, which agree in every other input
     title: str = ""
     adjusted: bool = False  # they do not agree, and are carried to the medians of the other inputs
+    settings: tuple[str, ...] = ()  # what tells its curves apart
+    head: Head | None = None  # up the side in place of the response, such as the head loss
+
+    @property
+    def y(self) -> str:
+        return self.head.variable.name if self.head else self.formula.response
 
     @property
     def rows(self) -> Array:
@@ -122,10 +131,11 @@ def _panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapp
     offered = []
     for view in views:
         by = [by_name[view.panels].coarse(_PANELS)] if view.panels and view.panels in by_name else []
-        others = [by_name[name] for name in formula.inputs if name != view.x]
+        settings = tuple(name for name in (*formula.inputs, PIECE) if name != view.x and name in by_name)
+        others = [by_name[name] for name in settings]
         for rows in split(everything, by):
             title = by_name[by[0].name].title(rows) if by else ""
-            offered.append(Panel(formula, view.x, tuple(split(rows, others)), title))
+            offered.append(Panel(formula, view.x, tuple(split(rows, others)), title, settings=settings))
     offered.sort(key=lambda panel: np.ptp(shown.values[str(panel.x)][panel.rows]) == 0)
     unseen, chosen = set(everything.tolist()), []
     for panel in offered:
@@ -133,6 +143,30 @@ def _panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapp
             chosen.append(replace(panel, curves=curves))
             unseen.difference_update(panel.rows.tolist())
     return chosen
+
+
+def _against_flow(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[Panel, dict[str, Factor]] | None:
+    """Where no input varies on one piece, as for a throttle, but a rig reading does: a panel against that reading.
+
+    With it come the factors of the pieces' own sizes, which name them better than the formula's ratios do."""
+    formula, *others = shown.problem.formulas
+    heads = declared_heads(formula)
+    required = {name for name in formula.inputs if not formula.variables[name].default}
+    if others or not heads or not required <= set(formula.pieces):
+        return None
+    geometry = behind(formula, formula.inputs)
+    swept = [name for name in heads[0].others if name not in geometry]
+    if len(swept) != 1 or not np.isfinite(shown.values.get(swept[0], np.nan)).all():
+        return None
+    read = [name for name in shown.readings if name in geometry and not np.isnan(shown.values[name]).any()]
+    sizes = {name: factors.from_values(formula, name, shown.values[name]) for name in read}
+    settings = sizes | {name: by_name[name] for name in (*formula.inputs, PIECE) if name in by_name}
+    curves = split(shown.rows_of(formula), list(settings.values()))
+    flows = factors.from_values(formula, swept[0], shown.values[swept[0]]).codes
+    if len(curves) > _MOST_SWEPT or np.median([len(set(flows[rows])) for rows in curves]) < 2:
+        return None
+    head = heads[0] if set(heads[0].others) <= {*swept, *read} else None
+    return Panel(formula, swept[0], tuple(curves), settings=tuple(settings), head=head), sizes
 
 
 def _is_scattered(panels: Sequence[Panel]) -> bool:
@@ -183,7 +217,7 @@ def _part(panel: Panel, curves: Sequence[Array], by: Factor) -> Panel:
 
 
 def _other_inputs(panel: Panel, by_name: Mapping[str, Factor]) -> list[Factor]:
-    return [by_name[name] for name in panel.formula.inputs if name != panel.x and not panel.adjusted]
+    return [by_name[name] for name in panel.settings]
 
 
 def _told_apart(panel: Panel, taken: Sequence[Factor], by_name: Mapping[str, Factor]) -> list[Panel]:
@@ -205,7 +239,7 @@ def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, b
 
 def _one_level_each(panel: Panel, by: Factor) -> list[Panel]:
     """Every part has its level in its title, also where there is only one."""
-    if by.name not in panel.formula.inputs or by.name == panel.x or panel.adjusted:
+    if by.name not in panel.settings:
         return [panel]
     parts = _divided(panel, by, 1)
     return parts if len(parts) > 1 else [_part(panel, panel.curves, by)]
@@ -223,14 +257,19 @@ def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], by_name: Mappin
     return list(panels)
 
 
-def arrange(shown: Shown) -> Layout:
+def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> Layout:
+    """`x` asks for that input along the axis. With `by_piece`, no curve holds rows of two test pieces."""
     by_name = _factors(shown)
+    if by_piece and PIECE in shown.labels:
+        by_name[PIECE] = factors.from_labels(PIECE, shown.labels[PIECE])
     panels: list[Panel] = []
     preferred: list[str | None] = []
-    for formula in shown.problem.formulas:
-        views = _views(shown, formula, by_name)
-        own = _panels(shown, formula, views, by_name) or [Panel(formula, None, (shown.rows_of(formula),))]
-        panels += (_adjusted(shown, formula) or own) if _is_scattered(own) else own
+    if not x and (swept := _against_flow(shown, by_name)):
+        panels, by_name = [swept[0]], swept[1] | by_name
+    for formula in [] if panels else shown.problem.formulas:
+        views = [View(x)] if x and x in formula.inputs else _views(shown, formula, by_name)
+        plain = _panels(shown, formula, views, by_name) or [Panel(formula, None, (shown.rows_of(formula),))]
+        panels += (_adjusted(shown, formula) or plain) if _is_scattered(plain) else plain
         preferred += [view.series for view in views]
     candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]
@@ -239,20 +278,26 @@ def arrange(shown: Shown) -> Layout:
     if colour and marker and _better_in_panels(marker, curved, colour, by_name):
         curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
     taken = [factor for factor in (colour, marker) if factor]
-    common = [f.titles()[0] for f in by_name.values() if f.numeric and len(f) == 1 and _is_a_choice(shown, f.name)]
+    common = _common(shown, by_name)
     curved = [part for panel in curved for part in _told_apart(panel, taken, by_name)]
+    curved = _uncrowded(curved, taken, by_name)
+    if len(curved) <= 3:  # a few per cent, hardly seen in a head loss, are plain in its coefficient
+        curved += [replace(panel, head=None) for panel in curved if panel.head]
     return Layout(
         shown,
-        (*_uncrowded(curved, taken, by_name), *(panel for panel in panels if not panel.x)),
+        (*curved, *(panel for panel in panels if not panel.x)),
         colour and colour.coarse(style.COLOURS),
         marker and marker.coarse(len(style.MARKERS)),
-        tuple(common),
+        common,
     )
 
 
-def _is_a_choice(shown: Shown, name: str) -> bool:
-    """Whether it is an input, and not one that follows from the others."""
-    defaults = [(f, f.variables[name].default) for f in shown.problem.formulas if name in f.inputs]
-    return any(
-        name in independent_inputs(shown, formula) or not (default and default.names) for formula, default in defaults
-    )
+def _common(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[str, ...]:
+    """The settings that all rows share: the rig's sizes if they are drawn, else the independent inputs."""
+    names = [name for name in shown.readings if name in by_name]
+    for formula in [] if names else shown.problem.formulas:
+        free = independent_inputs(shown, formula)
+        defaults = {name: formula.variables[name].default for name in formula.inputs}
+        names += [name for name, default in defaults.items() if name in free or not (default and default.names)]
+    shared = [by_name[name] for name in dict.fromkeys(names) if name in by_name]
+    return tuple(factor.titles()[0] for factor in shared if factor.numeric and len(factor) == 1)

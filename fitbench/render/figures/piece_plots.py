@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from ...arrays import Array
 from ...inference.standing import Standing
+from ...uncertainty.pieces import Pieces
 from . import style
 from .plot import SMALL, WIDE, Plot
 from .residual_plots import Residuals, against, by_group, jitter, side_by_side
@@ -46,9 +47,8 @@ def _draw(residuals: Residuals, kind: str, codes: Array, titles: Sequence[str], 
     axes.plot(np.arange(len(means)) + 1, means, "_", color=style.INK, markersize=3)
 
 
-def plot(formulas: Sequence[Residuals]) -> Plot | None:
+def plot(pieces: Pieces | None, formulas: Sequence[Residuals]) -> Plot | None:
     shown = formulas[0].layout.shown
-    pieces = shown.fit.pieces
     if not pieces or pieces.count < 2:
         return None
     drawings, lines = [], []
@@ -75,9 +75,9 @@ def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) ->
     axes.set_xlabel(label)
 
 
-def standing(residuals: Residuals, found: Standing | None) -> Plot | None:
+def standing(pieces: Pieces | None, residuals: Residuals, found: Standing | None) -> Plot | None:
     shown = residuals.layout.shown
-    if not found or not (pieces := shown.fit.pieces):
+    if not found or not pieces:
         return None
     formula = residuals.formula
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 
+from .hover import Points
+
 Drawing = Callable[[Axes], None]
 SMALL = (2.75, 2.1)  # inches; three of them fill a journal's page
 WIDE = 4.6  # two of them fill the report's width
@@ -32,6 +34,7 @@ class Plot:
     size: tuple[float, float] = SMALL  # of one panel
     columns: int = 3
     paired: bool = False  # each two panels belong side by side
+    points: Callable[[], Sequence[Points]] | None = None  # of each panel, with their rows; only the page asks
 
 
 def sentences(*parts: str) -> str:

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...formulas.records import Formula
 from ...observations.gathering import LABORATORY, SOURCE
-from . import style
+from ...uncertainty.estimate import Estimate
+from . import factors, style
 from .layout import Layout, independent_inputs
 from .plot import SMALL, WIDE, Drawing, Plot, sentences
 
@@ -57,10 +58,9 @@ class _Abscissa:
     by_kind: Mapping[str, Array] | None = None  # where each set of constants has values of its own
 
 
-def by_formula(layout: Layout, predictions: Mapping[str, Array]) -> list[Residuals]:
+def by_formula(fit: Estimate, layout: Layout, predictions: Mapping[str, Array]) -> list[Residuals]:
     """`predictions` are for all the fit's rows."""
     shown, found = layout.shown, []
-    fit = shown.fit
     sigma = (fit.objective.sigma * np.sqrt(fit.variance))[shown.mask]
     for formula in shown.problem.formulas:
         rows = shown.rows_of(formula)
@@ -127,8 +127,7 @@ def _variable(residuals: Residuals, name: str, values: Array) -> _Abscissa:
     if name == formula.by:
         return _Abscissa(np.array(formula.levels, dtype=object)[values.astype(int)], label)
     if np.isinf(values).any():  # a word such as free
-        word = next((word for word, size in variable.words.items() if size == np.inf), "infinite")
-        names = [word if np.isinf(value) else f"{value:.4g}" for value in values]
+        names = [factors.infinite_word(variable) if np.isinf(value) else f"{value:.4g}" for value in values]
         return _Abscissa(np.array(names, dtype=object), label)
     return _Abscissa(values, label, variable.integer)
 
@@ -148,9 +147,10 @@ def _inputs(residuals: Residuals) -> Iterator[_Abscissa]:
 
 
 def _readings(residuals: Residuals) -> Iterator[_Abscissa]:
-    for name, values in residuals.layout.shown.readings.items():
+    shown = residuals.layout.shown
+    for name in shown.readings:
         if name in residuals.formula.variables:
-            yield _variable(residuals, name, values)
+            yield _variable(residuals, name, shown.values[name])
 
 
 def _order(residuals: Residuals) -> Iterator[_Abscissa]:

@@ -63,10 +63,12 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence
         functions = [partial(along, rival) for rival in rivals]
         grid = curves.grid(functions, *curves.x_range(rows, panel, members), whole=panel.formula.variables[x].integer)
         for function, entry in zip(functions, key, strict=True):
-            lines.append(function(grid))
+            line = function(grid)
+            lines.append(panel.head.at(line, {**setting, x: grid}) if panel.head else line)
             colour = data_panels.curve_colour(arranged, members) if arranged.colour else entry.colour
-            axes.plot(grid, lines[-1], color=colour, linestyle=entry.line, linewidth=1.2 if entry is key[0] else 1)
-    heights = rows.measured[panel.rows]
+            gapped = curves.broken(grid, lines[-1], curves.jumps(function, grid))
+            axes.plot(*gapped, color=colour, linestyle=entry.line, linewidth=1.2 if entry is key[0] else 1)
+    heights = data_panels.coordinates(arranged, panel, rows, panel.rows)[1]
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
     data_panels.points(axes, arranged, panel, heights, colours)
     data_panels.frame(axes, arranged, panel, heights, lines, ())
@@ -97,7 +99,9 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
         arranged.shown.note,
     )
     drawings = [partial(_draw, arranged, panel, rivals, key) for panel in arranged.panels]
-    return data_panels.arranged(caption, drawings, [*arranged.key(markers=True), *key])
+    return data_panels.arranged(
+        caption, drawings, [*arranged.key(markers=True), *key], partial(data_panels.all_points, arranged)
+    )
 
 
 def plots(comparison: Comparison) -> list[Plot]:
@@ -111,14 +115,15 @@ def plots(comparison: Comparison) -> list[Plot]:
     titles = [_short(fits, name, 22) for name in leading]
     if len(set(titles)) < len(titles):
         titles = [f"{rank}. {title}" for rank, title in enumerate(titles, 1)]
-    errors = residual_plots.by_formula(
-        arranged, {t: fits[name].fitted for t, name in zip(titles, leading, strict=True)}
+    residuals = residual_plots.by_formula(
+        fullest, arranged, {t: fits[name].fitted for t, name in zip(titles, leading, strict=True)}
     )
     data = _data(comparison, arranged)
     if not data:
-        agreement = residual_plots.agreement(errors)
+        agreement = residual_plots.agreement(residuals)
         data = data_panels.arranged(agreement.caption, agreement.panels, agreement.key)
-    residuals = next(residual_plots.plots(errors))
+    against_inputs = next(residual_plots.plots(residuals))
     if len(leading) < len(fits):
-        residuals = replace(residuals, caption=f"{residuals.caption} Shown are the first {_RESIDUALS} contenders.")
-    return [data, residuals]
+        caption = f"{against_inputs.caption} Shown are the first {_RESIDUALS} contenders."
+        against_inputs = replace(against_inputs, caption=caption)
+    return [data, against_inputs]

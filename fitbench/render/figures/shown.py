@@ -1,7 +1,7 @@
 """The rows that the figures show, with all that is known of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -9,46 +9,58 @@ import numpy as np
 from ...arrays import Array
 from ...fitting.problem import Block, Problem
 from ...formulas.records import Formula
+from ...observations import gathering
 from ...observations.gathering import SOURCE
 from ...observations.sigmas import SHARE
 from ...uncertainty.estimate import Estimate
 
 ALL_UP_TO = 5000  # rows
-_SAMPLE, _WORST = 2000, 25
+_SAMPLE, _WORST, _MOST_EXCLUDED = 2000, 25, 500
 
 
-def sample(fit: Estimate, most: int, worst: int) -> Array:
-    """A mask of the worst fitted rows, filled up with a seeded sample."""
-    n = fit.problem.n
-    chosen = np.full(n, n <= most)
-    if n > most:
-        chosen[np.argpartition(-np.abs(fit.weighted), worst)[:worst]] = True
-        chosen[fit.problem.options.rng("shown").choice(np.flatnonzero(~chosen), most - worst, replace=False)] = True
+def sample(residuals: Array, most: int, worst: int, rng: np.random.Generator) -> Array:
+    """A mask of `most` rows: the `worst` with the largest residuals, and a random sample of the others."""
+    chosen = np.full(len(residuals), len(residuals) <= most)
+    if len(residuals) > most:
+        chosen[np.argpartition(-np.abs(residuals), worst)[:worst]] = True
+        chosen[rng.choice(np.flatnonzero(~chosen), most - worst, replace=False)] = True
     return chosen
+
+
+def thinned(residuals: Array, rng: np.random.Generator) -> Array:
+    """A mask of the rows to draw: all, unless the table is long."""
+    return sample(residuals, ALL_UP_TO if len(residuals) <= ALL_UP_TO else _SAMPLE, _WORST, rng)
+
+
+def thinning_note(mask: Array, extreme: str = "worst fitted") -> str:
+    if mask.all():
+        return ""
+    return f"Shown are {_SAMPLE:,} of the {len(mask):,} rows: the {_WORST} {extreme} and a random sample."
 
 
 @dataclass(frozen=True, eq=False)
 class Shown:
     """Each array has one entry for each row shown: NaN or '' where that row's table has no such column."""
 
-    fit: Estimate
-    mask: Array  # among all the fit's rows
     problem: Problem  # on these rows
-    values: Mapping[str, Array]
-    readings: Mapping[str, Array]
+    mask: Array  # among all the rows
+    constants: Mapping[str, float]  # the fitted ones; before a fit, those at which it would start
+    fitted: Array  # the formula with those constants
+    values: Mapping[str, Array]  # variables and rig readings
     labels: Mapping[str, Array]
+    note: str  # says so, if they are a sample
 
     @property
     def measured(self) -> Array:
-        return self.fit.model.measured[self.mask]
-
-    @property
-    def fitted(self) -> Array:
-        return self.fit.fitted[self.mask]
+        return np.concatenate([block.measured for block in self.problem.blocks])
 
     @property
     def lines(self) -> Array:
         return np.concatenate([block.data.lines for block in self.problem.blocks])
+
+    @property
+    def readings(self) -> list[str]:
+        return list(dict.fromkeys(name for block in self.problem.blocks for name in block.data.readings))
 
     @property
     def pooled_from_paper(self) -> Array:
@@ -56,18 +68,12 @@ class Shown:
         bundled = self.problem.by_row(np.array([block.data.bundled for block in self.problem.blocks]))
         return bundled & ~bundled.all()
 
-    @property
-    def note(self) -> str:
-        if self.mask.all():
-            return ""
-        return f"Shown are {_SAMPLE:,} of the {len(self.mask):,} rows: the {_WORST} worst fitted and a random sample."
-
     def _stated(self, name: str) -> Array:
-        found = []
+        sigmas = []
         for block in self.problem.blocks:
             squares = (shift[name] ** 2 for shift in block.data.shifts.values() if name in shift)
-            found.append(np.sqrt(sum(squares, np.zeros(len(block.data)))))
-        return np.concatenate(found)
+            sigmas.append(np.sqrt(sum(squares, np.zeros(len(block.data)))))
+        return np.concatenate(sigmas)
 
     def stated_sigmas(self, formula: Formula, name: str) -> Array:
         """Of one variable, from all that --sigma says of it and of its readings. 0 where it says nothing."""
@@ -75,27 +81,62 @@ class Shown:
         return np.hypot(self._stated(name), share)
 
     def rows_of(self, formula: Formula) -> Array:
-        own = [block.formula.name == formula.name for block in self.problem.blocks]
-        return np.flatnonzero(self.problem.by_row(np.array(own)))
+        belongs = [block.formula.name == formula.name for block in self.problem.blocks]
+        return np.flatnonzero(self.problem.by_row(np.array(belongs)))
 
 
 def rows_to_show(fit: Estimate) -> Shown:
-    mask = sample(fit, ALL_UP_TO if fit.problem.n <= ALL_UP_TO else _SAMPLE, _WORST)
-    problem = fit.problem.take(mask)
+    mask = thinned(fit.weighted, fit.problem.options.rng("shown"))
+    return _collect(fit.problem, mask, fit.problem.at(fit.theta), fit.fitted, thinning_note(mask))
+
+
+def rows_before_fit(problem: Problem) -> Shown:
+    measured = np.concatenate([block.measured for block in problem.blocks])
+    mask = thinned(measured - np.median(measured), problem.options.rng("shown"))
+    note = thinning_note(mask, "most extreme")
+    return _collect(problem, mask, problem.values, _evaluated(problem, problem.values), note)
+
+
+def excluded_rows(shown: Shown) -> Shown | None:
+    """Those of the user's own that have every value that a plot needs."""
+    blocks = []
+    for block in shown.problem.blocks:
+        formula = block.formula
+        for data in () if block.data.bundled and shown.pooled_from_paper.any() else block.data.excluded:
+            needed = [data.values[name] for name in (formula.response, *formula.inputs) if name != formula.by]
+            whole = np.isfinite(needed).all(axis=0)
+            if formula.levels and formula.by in data.labels:
+                whole &= np.isin(data.labels[formula.by], formula.levels)
+            if whole.any():
+                blocks.append(replace(block, data=gathering.coded(formula, data.take(whole))))
+    if not blocks:
+        return None
+    problem = replace(shown.problem, blocks=tuple(blocks))
+    mask = sample(np.zeros(problem.n), _MOST_EXCLUDED, 0, problem.options.rng("shown"))
+    return _collect(problem, mask, shown.constants, _evaluated(problem, shown.constants), "")
+
+
+def _evaluated(problem: Problem, constants: Mapping[str, float]) -> Array:
+    parts = [np.broadcast_to(b.formula.program({**b.data.values, **constants}), len(b.data)) for b in problem.blocks]
+    return np.concatenate(parts)
+
+
+def _collect(problem: Problem, mask: Array, constants: Mapping[str, float], fitted: Array, note: str) -> Shown:
+    problem = problem.take(mask)
     blocks = problem.blocks
     labels = _joined(blocks, [block.data.labels for block in blocks], "")
     short = {source: PurePath(source).stem for source in set(labels[SOURCE])}
     if len(set(short.values())) == len(short):
         labels[SOURCE] = np.array([short[source] for source in labels[SOURCE]], dtype=object)
-    values = _joined(blocks, [block.data.values for block in blocks], np.nan)
-    return Shown(fit, mask, problem, values, _joined(blocks, [b.data.readings for b in blocks], np.nan), labels)
+    values = _joined(blocks, [{**block.data.values, **block.data.readings} for block in blocks], np.nan)
+    return Shown(problem, mask, constants, fitted[mask], values, labels, note)
 
 
 def _joined(blocks: tuple[Block, ...], columns: list[Mapping[str, Array]], absent: float | str) -> dict[str, Array]:
     kind = object if isinstance(absent, str) else float
     return {
         name: np.concatenate(
-            [own.get(name, np.full(len(b.data), absent, kind)) for b, own in zip(blocks, columns, strict=True)]
+            [part.get(name, np.full(len(b.data), absent, kind)) for b, part in zip(blocks, columns, strict=True)]
         )
-        for name in dict.fromkeys(name for own in columns for name in own)
+        for name in dict.fromkeys(name for part in columns for name in part)
     }

@@ -27,6 +27,7 @@ _RAINBOW = (
 )
 _FIRST_USED = (1, 6, 3, 8, 5, 2, 0, 7, 4, 9)
 BLUE, RED, INK, FAINT = _RAINBOW[1], _RAINBOW[6], "#222222", "#888888"
+EXCLUDED = "#b4b4b4"
 COLOURS = len(_RAINBOW)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 TEXT, LABEL, TITLE = 8.5, 9.0, 9.0  # points
@@ -80,8 +81,9 @@ def with_unit(name: str, unit: str | None) -> str:
 
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:
     variable = formula.variables[name]
-    if variable.reading and 0 < len(plain := variable.meaning.partition(";")[0]) < 32:
-        return with_unit(text.visible(plain), variable.unit)
+    if variable.reading:
+        plain = variable.meaning.partition(";")[0]
+        return with_unit(text.visible(plain if 0 < len(plain) < 32 else name.replace("_", " ")), variable.unit)
     said = f", {text.visible(variable.meaning)}" if meaning and 0 < len(variable.meaning) < 32 else ""
     return with_unit(f"{prefix}{symbol(formula, name)}{said}", variable.unit)
 
@@ -164,6 +166,17 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | No
         ticks = ticks[np.abs(ticks).argmin() % 2 if len(ticks) > 3 else 0 :: 2]
     getattr(axes, f"set_{which}lim")(low, high)
     mark(axes, which, ticks, _numerals(ticks))
+
+
+def widen(axes: Axes, which: Literal["x", "y"], values: Array) -> None:
+    """Rescale an axis of numbers so that it also holds those values that are within its own length of it."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    limits, even = axis.get_view_interval(), axis.get_transform().transform
+    low, high = even(limits)
+    beyond = np.maximum(low - even(values), even(values) - high)
+    near = values[(beyond > 0) & (beyond < high - low)]
+    if near.size:
+        scale(axes, which, np.r_[limits, near], log=axis.get_scale() != "linear")
 
 
 def mark(axes: Axes, which: Literal["x", "y"], places: Array | Sequence[float], names: Sequence[str]) -> None:

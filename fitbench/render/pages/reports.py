@@ -16,12 +16,12 @@ from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import count, listing
-from ..figures import canvas, gallery, interval_plots, lettering
-from ..figures.plot import Plot
+from ..figures import canvas, gallery, interval_plots, lettering, style
+from ..figures.plot import Entry, Plot
 from ..provenance import Provenance, versions
 from ..words import audit_words, comparison_words, fit_words, formula_words, notices, text
 from ..words.blocks import Grid
-from . import constants_table, residual_table, typeset
+from . import constants_table, residual_table, templating, typeset
 
 # A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
 _SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
@@ -113,14 +113,7 @@ def _has_bars(audit: FormulaAudit) -> bool:
 
 @cache
 def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fitbench.render.pages"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_finished,
-    )
+    environment = templating.environment("fitbench.render.pages", finalize=_finished)
     environment.globals.update(
         audit_words=audit_words,
         comparison_words=comparison_words,
@@ -155,6 +148,19 @@ def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (),
         .get_template(template)
         .render(units=tuple(sorted(units - {""})), formulas=formulas, figures=figures, **content)
     )
+
+
+def interactive(plot: Plot) -> str:
+    """The main figure alone, for the page: with the excluded rows, and a target on each point. It needs `stylesheet`."""
+    points = plot.points() if plot.points else ()
+    if any(panel.excluded.any() for panel in points):
+        plot = replace(plot, key=[*plot.key, Entry("excluded", style.EXCLUDED, "o")])
+    figure = _Figure(plot, 1, list(map(Markup, canvas.panel_svgs(plot, points))))
+    return _environment().get_template("figure.html").render(figures={"data": figure})
+
+
+def stylesheet() -> str:
+    return _environment().get_template("parts.css").render()
 
 
 def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:

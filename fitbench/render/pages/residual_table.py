@@ -16,7 +16,7 @@ _HEADERS = {"predicted": "refit", "published_residual": "residual, published", "
 def tabulate(analysis: Analysis) -> tuple[Grid, str]:
     """The table, and what it leaves out."""
     problem = analysis.problem
-    rows = analysis.residuals(shown.sample(analysis.fit, _ROWS, _ROWS))
+    rows = analysis.residuals(shown.sample(analysis.fit.weighted, _ROWS, _ROWS, problem.options.rng("shown")))
     scattered = not analysis.fit.exact and np.median(np.abs(rows["residual"])) > 0
     sizes = np.where(np.isfinite(rows["sigma"]) & scattered, rows["sigma"], 1e-3 * np.abs(rows["measured"]))
     cells: dict[str, list[str]] = {}
