@@ -8,13 +8,9 @@ import pandas as pd
 
 from ...arrays import Array
 from ...formulas.records import Formula, Variable
+from ...observations.grouping import Resolution, group_settings
 from ..words import text
 from . import style
-
-# Values are one setting, measured more than once, if each is this near the next as a share both of itself and of
-# the whole range, and if together they fill little of that range and stand well apart from the next setting.
-# So 44.8° and 45.7° are one, and 45° and 60° never.
-_OF_VALUE, _OF_RANGE, _SPREAD = 0.025, 0.03, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +57,15 @@ def from_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
 
 
 def from_values(formula: Formula, name: str, values: Array) -> Factor:
-    """A row without a value has a level of its own, the last."""
+    """Values that differ by noise, such as 44.8° and 45.7°, share a level. Rows without a value have the last."""
     known = np.isfinite(values)
     distinct = np.unique(values[known])
-    whole, gaps = np.ptp(distinct), np.diff(distinct)
-    opens = np.r_[True, (gaps > _OF_VALUE * np.abs(distinct[1:])) | (gaps > _OF_RANGE * whole)]
-    lows, highs = distinct[opens], distinct[np.r_[opens[1:], True]]
-    between = np.r_[whole, lows[1:] - highs[:-1], whole]
-    sweeps = highs - lows > np.minimum(_SPREAD * whole, np.minimum(between[:-1], between[1:]) / 4)
-    opens |= sweeps[np.cumsum(opens) - 1]
-    lows, highs = distinct[opens], distinct[np.r_[opens[1:], True]]
+    resolution = Resolution.for_variable(formula.variables[name])
+    if name not in formula.pieces and not formula.variables[name].reading and len(distinct) > 1:
+        # No size of a test piece, so its zero may mean nothing: 290 K and 295 K are two settings.
+        resolution = Resolution(resolution.share * min(1, np.ptp(distinct) / np.abs(distinct).max()))
+    opens = np.diff(group_settings([distinct], [resolution]), prepend=-1) > 0
+    lows, highs = distinct[opens], distinct[np.roll(opens, -1)]
     for digits in range(3, 16):
         names = [_shortest(low, high, digits) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)]
         if len(set(names)) == len(names):

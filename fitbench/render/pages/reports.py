@@ -151,7 +151,7 @@ def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (),
 
 
 def interactive(plot: Plot) -> str:
-    """The main figure alone, for the page: with the excluded rows, and a target on each point. It needs `stylesheet`."""
+    """The main figure alone, for the page: with excluded rows, and a target on each point. It needs `stylesheet`."""
     points = plot.points() if plot.points else ()
     if any(panel.excluded.any() for panel in points):
         plot = replace(plot, key=[*plot.key, Entry("excluded", style.EXCLUDED, "o")])
