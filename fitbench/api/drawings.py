@@ -62,11 +62,11 @@ def of_table(
     """The rows as they are read, with the published curve if the axes are the formula's. None without numbers.
 
     A formula that does not match the table yet is no error: the plain columns are drawn."""
-    tables, problem = preview._tables, None
+    tables, problem, arranged = preview._tables, None, None
     with suppress(InputError):
         if formula and tables:
             problem = from_tables(formula, tables, Options.from_keywords(**options))
-    arranged = layout.arrange(shown.rows_before_fit(problem)) if problem else None
+            arranged = layout.arrange(shown.rows_before_fit(problem))
     columns = _columns(tables)
     axes = (_variables(arranged) if arranged else {}) | {key: key.removeprefix(_COLUMN) for key in columns}
     if not axes:

@@ -125,12 +125,14 @@ def frame(
     drawn = np.concatenate([[], *lines, *bands])
     # A curve that shoots off must not squash the points.
     reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
+    if panel.x not in formula.inputs and formula.by not in formula.inputs:  # level lines cannot
+        reach = 30 * np.abs(heights).max()
     near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
     # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press
     # most of the points flat.
     least = heights[np.abs(heights).argmin()]
     flat = np.abs(heights).max() > 30 * np.median(np.abs(heights))
-    one_sign = heights.min() * heights.max() > 0 and not panel.head
+    one_sign = heights.min() * heights.max() > 0 and panel.x in (None, *formula.inputs)
     log = bool(one_sign and (flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
     if log and np.abs(heights).max() > 10 * abs(least):
         near = near[near / least > 0.3]

@@ -234,15 +234,30 @@ def _plot(sources: _Sources, layout: Layout) -> Plot:
 
 
 def after_fit(analysis: Analysis, layout: Layout) -> Plot:
+    """Where one or two pieces lead, each has its own curve in place of the refit."""
     predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
+    places = np.flatnonzero(layout.shown.mask)
 
     def refit(formula: Formula, rows: Array) -> _Fitted:
         predictor = predictors[formula.name]
         return _Fitted(partial(_evaluate, formula, predictor.values), predictor.bands)
 
+    def own_curve(formula: Formula, rows: Array) -> _Fitted | None:
+        curve = next((piece.curve for piece in analysis.tested if np.isin(places[rows], piece.rows).any()), None)
+        if not curve:
+            return None
+
+        def value(inputs: curves.Inputs) -> Array:
+            return curve.bands(inputs, np.broadcast(*inputs.values()).size, 0.95)["value"]
+
+        return _Fitted(value, curve.bands)
+
+    published = analysis.published.values if analysis.published else None
+    if analysis.pieces_lead and all(piece.curve for piece in analysis.tested):
+        name = "own curve" if any(piece.value is None for piece in analysis.tested) else "own value"
+        return _plot(_Sources(f"your piece’s {name}", own_curve, published), layout)
     if not analysis.problem.free:
         return _plot(_Sources("formula", refit, None), layout)
-    published = analysis.published.values if analysis.published else None
     return _plot(_Sources("fit" if published is None else "refit", refit, published), layout)
 
 

@@ -56,16 +56,23 @@ def from_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
     return Factor(name, codes, "" if bare else f"{style.shortened(name, 16)} ", shown, shown)
 
 
-def from_values(formula: Formula, name: str, values: Array) -> Factor:
-    """Values that differ by noise, such as 44.8° and 45.7°, share a level. Rows without a value have the last."""
-    known = np.isfinite(values)
-    distinct = np.unique(values[known])
-    resolution = Resolution.for_variable(formula.variables[name])
-    if name not in formula.pieces and not formula.variables[name].reading and len(distinct) > 1:
-        # No size of a test piece, so its zero may mean nothing: 290 K and 295 K are two settings.
-        resolution = Resolution(resolution.share * min(1, np.ptp(distinct) / np.abs(distinct).max()))
+def _settings(distinct: Array, resolution: Resolution, *, size: bool) -> tuple[Array, Array]:
+    """The lowest and the highest value of each setting. Values that differ by noise, as 44.8° and 45.7° do, are one."""
+    whole = np.ptp(distinct)
+    if not size and whole:  # its zero may mean nothing: 290 K and 295 K are two settings
+        resolution = Resolution(resolution.share * min(1, whole / np.abs(distinct).max()))
     opens = np.diff(group_settings([distinct], [resolution]), prepend=-1) > 0
-    lows, highs = distinct[opens], distinct[np.roll(opens, -1)]
+    if not size:  # values taken at random form clumps too, but those do not stand well apart
+        lows, highs = distinct[opens], distinct[np.roll(opens, -1)]
+        gaps = np.r_[whole, lows[1:] - highs[:-1], whole]
+        opens |= (highs - lows > np.minimum(gaps[:-1], gaps[1:]) / 4)[np.cumsum(opens) - 1]
+    return distinct[opens], distinct[np.roll(opens, -1)]
+
+
+def from_values(formula: Formula, name: str, values: Array, *, size: bool = False) -> Factor:
+    """A `size` of a test piece is grouped as when pieces are counted. Rows without a value have the last level."""
+    variable, known = formula.variables[name], np.isfinite(values)
+    lows, highs = _settings(np.unique(values[known]), Resolution.for_variable(variable), size=size)
     for digits in range(3, 16):
         names = [_shortest(low, high, digits) for low, high in zip(lows.tolist(), highs.tolist(), strict=True)]
         if len(set(names)) == len(names):
@@ -74,8 +81,7 @@ def from_values(formula: Formula, name: str, values: Array) -> Factor:
         names.append("")
     codes = np.where(known, np.searchsorted(lows, values, side="right") - 1, len(lows))
     rounded = any(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in zip(lows, highs, strict=True))
-    head = f"{style.symbol(formula, name)} {'≈' if rounded else '='} "
-    variable = formula.variables[name]
+    head = f"{style.in_words(variable) if variable.reading else style.symbol(formula, name)} {'≈' if rounded else '='} "
     absent = infinite_word(variable) if np.isinf(values).any() else "not given"
     return Factor(name, codes, head, names, names, style.shortened(text.unit(variable.unit), 14), True, absent)
 

@@ -17,7 +17,7 @@ NAMES = (
 
 
 def _arranged(analysis: Analysis) -> layout.Layout:
-    return layout.arrange(shown.rows_to_show(analysis.fit))
+    return layout.arrange(shown.rows_to_show(analysis.fit), by_piece=analysis.pieces_lead)
 
 
 def main_plot(analysis: Analysis) -> Plot:

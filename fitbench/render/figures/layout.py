@@ -19,6 +19,7 @@ from .shown import Shown
 
 _PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
 _LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a thicket
+_SWEEP = 1.1  # flows within this ratio are one flow, repeated
 _MOST_SWEPT = 24  # pieces drawn against the flow; more are better seen against their sizes
 
 
@@ -86,7 +87,8 @@ def _factors(shown: Shown) -> dict[str, Factor]:
             if name == formula.by and name in shown.labels:
                 found.setdefault(name, factors.from_labels(name, shown.labels[name], formula.levels))
             elif name not in found and name in shown.values and np.isfinite(shown.values[name]).any():
-                found[name] = factors.from_values(formula, name, shown.values[name])
+                size = name in formula.pieces and name in (problem.pieces_by or ())
+                found[name] = factors.from_values(formula, name, shown.values[name], size=size)
 
     def labels(names: Sequence[str | None]) -> None:
         for name in names:
@@ -156,14 +158,14 @@ def _against_flow(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[Panel, d
         return None
     geometry = behind(formula, formula.inputs)
     swept = [name for name in heads[0].others if name not in geometry]
-    if len(swept) != 1 or not np.isfinite(shown.values.get(swept[0], np.nan)).all():
+    if len(swept) != 1 or not np.all(shown.values.get(swept[0], np.nan) > 0):
         return None
     read = [name for name in shown.readings if name in geometry and not np.isnan(shown.values[name]).any()]
-    sizes = {name: factors.from_values(formula, name, shown.values[name]) for name in read}
+    sizes = {name: factors.from_values(formula, name, shown.values[name], size=True) for name in read}
     settings = sizes | {name: by_name[name] for name in (*formula.inputs, PIECE) if name in by_name}
     curves = split(shown.rows_of(formula), list(settings.values()))
-    flows = factors.from_values(formula, swept[0], shown.values[swept[0]]).codes
-    if len(curves) > _MOST_SWEPT or np.median([len(set(flows[rows])) for rows in curves]) < 2:
+    flows = shown.values[swept[0]]
+    if len(curves) > _MOST_SWEPT or np.median([flows[rows].max() / flows[rows].min() for rows in curves]) < _SWEEP:
         return None
     head = heads[0] if set(heads[0].others) <= {*swept, *read} else None
     return Panel(formula, swept[0], tuple(curves), settings=tuple(settings), head=head), sizes

@@ -12,6 +12,7 @@ from ...formulas.records import Formula
 from ...observations import gathering
 from ...observations.gathering import SOURCE
 from ...observations.sigmas import SHARE
+from ...uncertainty import pieces
 from ...uncertainty.estimate import Estimate
 
 ALL_UP_TO = 5000  # rows
@@ -91,6 +92,7 @@ def rows_to_show(fit: Estimate) -> Shown:
 
 
 def rows_before_fit(problem: Problem) -> Shown:
+    problem = pieces.marked(problem)
     measured = np.concatenate([block.measured for block in problem.blocks])
     mask = thinned(measured - np.median(measured), problem.options.rng("shown"))
     note = thinning_note(mask, "most extreme")

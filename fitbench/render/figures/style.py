@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 
 from ...arrays import Array
-from ...formulas.records import Formula
+from ...formulas.records import Formula, Variable
 from ..words import text
 from . import lettering
 
@@ -79,11 +79,16 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} [{shortened(text.unit(unit), 14) or '–'}]" if unit else name
 
 
+def in_words(reading: Variable) -> str:
+    """A rig reading has no symbol: its meaning if that is short, or else its name."""
+    meaning = reading.meaning.partition(";")[0]
+    return shortened(meaning if 0 < len(meaning) < 22 else reading.name.replace("_", " "), 32)
+
+
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:
     variable = formula.variables[name]
     if variable.reading:
-        plain = variable.meaning.partition(";")[0]
-        return with_unit(text.visible(plain if 0 < len(plain) < 32 else name.replace("_", " ")), variable.unit)
+        return with_unit(in_words(variable), variable.unit)
     said = f", {text.visible(variable.meaning)}" if meaning and 0 < len(variable.meaning) < 32 else ""
     return with_unit(f"{prefix}{symbol(formula, name)}{said}", variable.unit)
 
