@@ -48,7 +48,7 @@ class Outcome(ABC):
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        """Each has a `code` for programs and a `message` that says what to do."""
+        """Each has a `code` for programs, a `message` that says what to do, and any options that `fix` it."""
         return self._warnings
 
     @property
@@ -95,7 +95,7 @@ class Reported(Outcome):
         """
         from ..render import contents, writing
 
-        one_of("--figures", figures, contents.FIGURE_KINDS)
+        one_of("The format of the figures", figures, contents.FIGURE_KINDS, "--figures")
         contents.save(writing.Destination(Path(folder), self._provenance.inputs, force), self._files(figures))
 
     @abstractmethod

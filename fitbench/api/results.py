@@ -1,5 +1,6 @@
 """What the public functions return: frozen results that can show and save themselves."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TextIO
@@ -11,6 +12,7 @@ from ..audit.audits import Audit
 from ..fitting.options import confidence
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
+from ..inference.recommendation import Recommendation
 from ..messages import one_of
 from ..observations.gathering import Selection
 from ..reading import sources
@@ -22,6 +24,7 @@ from .answers import warn
 from .base_result import SCORES, Reported, frame_of
 
 if TYPE_CHECKING:
+    import lmfit
     from matplotlib.figure import Figure
 
     from ..render.writing import Content
@@ -38,6 +41,40 @@ class Result(Reported):
     def finding(self) -> tuple[str, ...]:
         groups = [sentence for sentence, _ in fit_words.groupings(self._analysis)]
         return (*fit_words.finding(self._analysis), *groups)
+
+    @property
+    def recommendation(self) -> Recommendation:
+        """Which constants to use for a piece not yet tested: `use` is "published", "refit" or None, for a `reason`."""
+        return self._analysis.recommendation
+
+    @property
+    def tested(self) -> pd.DataFrame:
+        """One row for each test piece: a column for each of its sizes or labels, then those that fit.json has."""
+        records = [fit_records.tested(piece) for piece in self._analysis.tested]
+        pieces = pd.DataFrame([record.pop("piece") for record in records])
+        numbers = ["offset", "published_rms", "own_rms", "value", "stderr", "low", "high", "published"]
+        frame = frame_of(records, ["rows", *numbers[:3], "ordinary", *numbers[3:], "quantity", "budget"])
+        return pieces.join(frame.astype(dict.fromkeys(numbers, float)), lsuffix="_input")
+
+    @property
+    def n(self) -> int:
+        """The number of rows used."""
+        return self._analysis.problem.n
+
+    @property
+    def dof(self) -> int:
+        """The rows less the constants that they determine."""
+        return self._analysis.fit.dof
+
+    @property
+    def rms(self) -> float:
+        """Of the unweighted residuals, in the unit of the response."""
+        return self._analysis.misfit.rms
+
+    @property
+    def r_squared(self) -> float:
+        """1 - (sum of squared residuals)/(sum of squares about the mean), unweighted. NaN if nothing varies."""
+        return float("nan") if self._analysis.r_squared is None else self._analysis.r_squared
 
     @property
     def constants(self) -> pd.DataFrame:
@@ -72,6 +109,25 @@ class Result(Reported):
         warn(found.warnings)
         return found.like(data)
 
+    def to_lmfit(self, part: str | float | None = None) -> "tuple[lmfit.Model, lmfit.Parameters]":
+        """The fit as lmfit's objects, to carry on there.
+
+        Parameters
+        ----------
+        part : str, optional
+            The formula of a joint fit, or the level of a fit with constants for each level.
+
+        Returns
+        -------
+        model : lmfit.Model
+            It takes the formula's inputs as keywords. Weights are not part of it.
+        parameters : lmfit.Parameters
+            The fitted values with their bounds, `stderr` and `correl`. Fixed and undetermined ones do not vary.
+        """
+        from .to_lmfit import model_and_parameters
+
+        return model_and_parameters(self._analysis, part)
+
     def plot(self, name: str = "data") -> "Figure":
         """A matplotlib figure, by its name under figures/: data, agreement, residuals, checks and so on."""
         from ..render.figures import gallery
@@ -88,6 +144,10 @@ class Result(Reported):
         from ..render.pages import reports
 
         return reports.fit(self._analysis, gallery.plots(self._analysis), self._provenance)
+
+    def show(self, file: TextIO | None = None, *, saved_in: str | os.PathLike[str] | None = None) -> None:
+        """Print `to_text()`. `saved_in` is the folder given to `save`, for the `predict` command at its end."""
+        printing.show(terminal_words.fit(self._analysis, None if saved_in is None else os.fspath(saved_in)), file)
 
     def _blocks(self) -> Iterable[Block]:
         return terminal_words.fit(self._analysis)
@@ -117,7 +177,7 @@ class CheckResult(Reported):
         names: dict[str, list[str]] = {}
         for verdict in self._audit.formulas[0].verdicts:
             names.setdefault(verdict.word, []).append(verdict.declared.name)
-        verdicts = [f"{word.capitalize()}: {', '.join(own)}." for word, own in sorted(names.items())]
+        verdicts = [f"{word.capitalize()}: {', '.join(group)}." for word, group in sorted(names.items())]
         if not verdicts:
             verdicts = [f"{self._audit.formulas[0].formula.name} has no published constants."]
         return (*verdicts, *(fit.finding if (fit := self.fit) else ()))

@@ -22,7 +22,7 @@ def _look_ahead(
 ) -> None:
     """Refuse an --out that cannot be written before the work, not after it."""
     if figures and not out:
-        raise InputError("--figures needs a folder to write to. Add --out DIR.")
+        raise InputError("Figures need a folder to be written to.", option="--figures", hint="Add --out DIR.")
     if out:
         from ..render import contents, provenance, writing
 
@@ -31,7 +31,7 @@ def _look_ahead(
 
 
 def _present(
-    result: "Reported", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool
+    result: "Reported", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool | Path | None
 ) -> None:
     if out:
         result.save(out, figures=figures or "svg", force=force)
@@ -54,7 +54,7 @@ def fit(
 ) -> None:
     """Refit a formula on your data or the paper's."""
     _look_ahead("fit", [formula], files, out, figures, force)
-    _present(fitbench.fit(formula, files or None, **options), as_json, out, figures, force)
+    _present(fitbench.fit(formula, files or None, **options), as_json, out, figures, force, saved_in=out)
 
 
 @a.with_flags
@@ -90,7 +90,9 @@ def compare(
     """Rank rival formulas on the same rows."""
     for name in formulas:
         if "=" not in name and not name.endswith(".toml") and Path(name).suffix and Path(name).is_file():
-            raise InputError(f"compare takes its data as an option. Write --data {name}.")
+            raise InputError(
+                f"{name} is data, not a formula.", option="--data", file=name, hint=f"Write --data {name}."
+            )
     _look_ahead("compare", formulas, data, out, figures, force)
     _present(fitbench.compare(formulas, data or None, **options), as_json, out, figures, force)
 

@@ -89,7 +89,8 @@ class Analysis:
     @cached_property
     def predictors(self) -> list[Predictor]:
         """One for each formula. Only a piece that has a geometry can be recognised in a prediction."""
-        curves = [piece.curve for piece in self.tested if piece.curve and piece.formula.pieces and not self.on_paper]
+        known = [] if self.on_paper else [p for p in self.tested if p.formula.pieces]
+        curves = [p.curve for p in known if p.curve and set(p.formula.pieces) <= set(p.curve.geometry)]
         return [
             replace(
                 each,

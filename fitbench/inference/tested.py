@@ -88,6 +88,26 @@ class TestedPiece:
         """Which of its rows departs most from the published formula."""
         return int(self._departures.argmax())
 
+    @property
+    def largest_loss(self) -> dict[str, float]:
+        """Its largest flow and the head that its own value gives there, by name. Empty without such readings."""
+        variables, readings = self.formula.variables, self.data.readings
+        if self.own is None or not (program := variables[self.formula.response].derivation):
+            return {}
+        heads = [name for name in program.names if name not in readings]
+        flows = [name for name in program.names if name in readings and name not in self.sizes]
+        if (
+            len(heads) != 1
+            or len(flows) != 1
+            or not variables[heads[0]].head
+            or "/s" not in str(variables[flows[0]].unit)
+        ):
+            return {}
+        row = int(readings[flows[0]].argmax())
+        per_unit_head = program({**self.sizes, flows[0]: readings[flows[0]][row], heads[0]: 1.0})
+        head = float(self.own[row] / per_unit_head)
+        return {flows[0]: float(readings[flows[0]][row]), heads[0]: head} if head > 0 else {}
+
 
 def level_constant(formula: Formula) -> str | None:
     """K of local-loss: a paper's formula whose only constant has a value for each piece."""
@@ -154,7 +174,12 @@ def _piece(formula: Formula, name: str, rows: Array, data: Observations, by: tup
     labels = {n: str(data.labels[n][0]) for n in by if n not in geometry and n in data.labels}
     sources = [program.names for n in geometry if (program := formula.variables[n].derivation)]
     sizes = {n: values for n, values in data.readings.items() if any(n in names for names in sources)}
-    untested = [n for n in formula.inputs if (r := formula.variables[n].tested) and r.excludes(data.values[n]).any()]
+    untested = [
+        n
+        for n in formula.inputs
+        if (span := formula.variables[n].tested)
+        and not Resolution.for_variable(formula.variables[n]).matches(data.values[n], span.low, span.high).all()
+    ]
     return TestedPiece(formula, name, rows, data, geometry | labels, settings(sizes), untested=tuple(untested))
 
 
@@ -168,7 +193,7 @@ def _with_curve(piece: TestedPiece, fit: Estimate, block: Block) -> TestedPiece:
             about, band = formula.published, published_band(formula)
             piece = replace(piece, published=published, usual_error=band and band.half_width(published, level))
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
-    held |= {n: mean for n, mean in piece.piece.items() if n in formula.inputs and isinstance(mean, float)}
+    held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
     noise = Noise(block.scatter, scatter.floor(block), 1.0, power=block.power)
     if block.scatter == STATED or not fit.problem.options.scatter:
         noise = Noise(*new_piece_scatter(formula), 1.0)

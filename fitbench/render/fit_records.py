@@ -88,6 +88,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "rms": analysis.misfit.rms,
         "relative_rms": analysis.misfit.relative,
         "weighted_rms": analysis.misfit.weighted,
+        "friction_share": next((b.data.reduction.friction_share for b in problem.blocks if b.data.reduction), None),
         "r_squared": analysis.r_squared,
         "recommendation": analysis.recommendation.to_dict(),
         "pieces": _pieces(analysis.fit.pieces),

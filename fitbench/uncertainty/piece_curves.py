@@ -27,8 +27,8 @@ _SIGMAS_FAIL = 0.01  # below this p of the χ² test, the scatter of the rows re
 class PieceCurve:
     formula: Formula
     constants: Mapping[str, float]  # about which the formula is corrected
-    geometry: Mapping[str, float]  # the inputs that are the same on every row, noise apart
-    ranges: Mapping[str, tuple[float, float]]  # of every input, as read
+    geometry: Mapping[str, float]  # the sizes, and any other inputs, that are the same on every row, noise apart
+    ranges: Mapping[str, tuple[float, float]]  # of every input and size, as read
     coefficients: tuple[str, ...]  # none where nothing is swept: the correction is then one number
     correction: Array
     covariance: Covariance  # of the correction; NaN where no row is spare
@@ -44,7 +44,7 @@ class PieceCurve:
         return self.covariance.dof > 0
 
     def matches(self, inputs: Inputs, size: int) -> Array:
-        """The rows that have this piece's geometry."""
+        """The rows that have this piece's geometry. A size that is not given does not match."""
         values, same = self.formula.with_defaults(inputs), np.ones(size, bool)
         for name in self.geometry:
             noise = Resolution.for_variable(self.formula.variables[name])
@@ -66,7 +66,7 @@ class PieceCurve:
         return base + self.correction @ basis
 
     def bands(self, inputs: Inputs, size: int, level: float) -> dict[str, Array]:
-        """Value, low, high, prediction_low and prediction_high, by Student's t. Only swept inputs are needed."""
+        """The value, its stderr, and both bands by Student's t. Only the swept inputs are needed."""
         base, basis = self._terms(inputs, size)
         value = base + self.correction @ basis
         with np.errstate(all="ignore"):
@@ -79,6 +79,7 @@ class PieceCurve:
             single = np.maximum(quantile(level, welch(self.covariance.dof, scatter, total)) * total, true)
         return {
             "value": value,
+            "stderr": error,
             "low": value - true,
             "high": value + true,
             "prediction_low": value - single,
@@ -94,7 +95,7 @@ class PieceCurve:
         beyond = {
             name: mean + inputs[name] - np.clip(inputs[name], *self.ranges[name])
             for name, mean in self.geometry.items()
-            if inputs.get(name) is not None
+            if name in self.formula.inputs and inputs.get(name) is not None
         }
         base = np.broadcast_to(self.formula.program({**own, **beyond, **self.constants}), size)
         slopes = self.formula.program.slopes({**own, **self.constants}, self.coefficients)[1]
@@ -118,15 +119,15 @@ class PieceCurve:
     @classmethod
     def from_dict(cls, formula: Formula, stored: Mapping[str, Any]) -> "PieceCurve":
         """Raises KeyError, TypeError or ValueError for a damaged record."""
-        coefficients, noise = tuple(stored["coefficients"]), stored["noise"]
+        coefficients, ranges, noise = tuple(stored["coefficients"]), stored["ranges"], stored["noise"]
         terms = len(coefficients) or 1
-        if not (set(coefficients) <= set(formula.constants) and set(stored["geometry"]) <= set(formula.inputs)):
+        if not (set(coefficients) <= set(formula.constants) and set(stored["geometry"]) <= set(formula.variables)):
             raise ValueError("unknown names")
         return cls(
             formula,
             {name: float(stored["constants"][name]) for name in formula.constants},
             {name: float(value) for name, value in stored["geometry"].items()},
-            {name: (float(stored["ranges"][name][0]), float(stored["ranges"][name][1])) for name in formula.inputs},
+            {name: (float(ranges[name][0]), float(ranges[name][1])) for name in (*formula.inputs, *stored["geometry"])},
             coefficients,
             np.array(stored["correction"], float).reshape(terms),
             Covariance(
@@ -155,9 +156,9 @@ def fit_curve(
     formula, constants
         What is corrected.
     geometry
-        The inputs that are held, each at its mean.
+        The sizes and other inputs that are held, each at its mean.
     rows
-        The piece's inputs and response.
+        The piece's sizes, inputs and response.
     noise
         The shape of the scatter. Its scale is estimated.
     stated, systematic
@@ -170,7 +171,7 @@ def fit_curve(
         None where the formula has no coefficient that bears on a sweep, or is not finite.
     """
     measured = rows[formula.response]
-    ranges = {name: (float(rows[name].min()), float(rows[name].max())) for name in formula.inputs}
+    ranges = {name: (float(rows[name].min()), float(rows[name].max())) for name in (*formula.inputs, *geometry)}
     names = tuple(name for name, constant in formula.constants.items() if constant.kind == "coefficient")
     if len(geometry) == len(ranges):
         names = ()

@@ -1,15 +1,16 @@
-"""What a fit comes to: which constants to use on a test piece that is not yet tested, and why."""
+"""The finding of a fit: its recommendation in words, and the statistics behind it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ... import warning_codes
 from ...inference.analysis import Analysis
-from ...inference.standing import Standing
-from ...messages import count, listing
+from ...messages import listing
 from ...uncertainty.assumptions import sigmas_hold
-from ...uncertainty.pieces import ENOUGH
-from ...uncertainty.significance import SIGNIFICANT, Test
-from . import text
+from ...uncertainty.significance import Test
+from . import piece_words, text
+
+_LEAST_DOF = 4  # with fewer, a χ² test would pass almost any sigmas
 
 
 def test(result: Test) -> str:
@@ -49,78 +50,111 @@ def misfit(analysis: Analysis) -> str:
 
 
 def obstacle(analysis: Analysis) -> str | None:
-    """What a warning holds against any advice from this fit."""
-    return next((kind.obstacle for kind in map(warning_codes.kind, analysis.warnings) if kind.blocks), None)
+    return analysis.recommendation.obstacle or None
 
 
-def _advice(analysis: Analysis) -> str:
-    published, pieces = analysis.published, analysis.fit.pieces
-    assert published
+def _own_pieces(analysis: Analysis) -> str:
+    """The advice for one or two pieces, which cannot correct a formula."""
+    formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1
+    kind, whose = piece_words.noun(formula), piece_words.author(formula)
+    own = "value" if all(piece.value for piece in analysis.tested) else "curve"
+    use = f"Use {whose} formula for others."
+    if all(piece.value or (piece.curve and piece.curve.has_errors) for piece in analysis.tested):
+        use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
+        use += f"{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
+    return f"{use} {'One piece' if one else 'Two pieces'} cannot correct the formula."
+
+
+def recommendation(analysis: Analysis) -> str:
+    """Analysis.recommendation in a sentence; empty where there is nothing to choose between."""
+    chosen, published, pieces = analysis.recommendation, analysis.published, analysis.fit.pieces
+    trial = published.cross_validation if published else None
+    evidence = change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
+    when = f"when each {'piece' if pieces else 'row'} is predicted from the others"
     keep = "For a piece not yet tested, keep the published constants"
-    if any(warning_codes.kind(warning).suspect for warning in analysis.warnings):
-        return f"Settle the first warning before you choose between the constants: {obstacle(analysis)}."
-    if pieces and pieces.count < ENOUGH:
-        return f"{keep}: a refit on {count(pieces.count, 'test piece')} describes no other."
-    if not (trial := published.cross_validation) or trial.p is None:
-        return f"{keep}: these data are too few to show whether the refit predicts better."
-    unit = "pieces" if pieces else "rows"
-    evidence = change(analysis, trial.published_rms, trial.refit_rms)
-    evidence += f"; {text.p_value(trial.p)}" if pieces and pieces.repeated else ""
-    predicts = f"predicts left-out {unit} better ({evidence})"
-    if published.better and (doubt := obstacle(analysis)):
-        return f"{keep} until the warnings are settled: the refit {predicts}, but {doubt}."
-    if published.better:
-        return f"For a piece not yet tested, use the refit: it {predicts}."
-    if trial.refit_rms >= trial.published_rms:
-        return f"{keep}: the refit does not predict left-out {unit} better ({evidence})."
-    if trial.p < SIGNIFICANT:
-        return f"{keep}: the refit {predicts}, but the systematic error may account for that."
-    return f"{keep}: the refit's gain on left-out {unit} may be chance ({evidence})."
+    if chosen.reason in ("few_pieces", "few_geometries") and analysis.pieces_lead:
+        return _own_pieces(analysis)
+    return {
+        "suspect_data": f"Settle the first warning before you use these numbers: {chosen.obstacle}.",
+        "own_constants": "Use your own values: the published ones belong to the paper's pieces.",
+        "few_pieces": f"{keep}: a refit on so few test pieces describes no other.",
+        "few_geometries": f"{keep}: a refit needs three clearly different geometries, and these are too much alike.",
+        "too_few_data": f"{keep}: these data are too few to show whether the refit predicts better.",
+        "blocked_by_warning": f"{keep} until the warnings are settled: the refit does better {when} ({evidence}), "
+        f"but {chosen.obstacle}.",
+        "predicts_better": f"For a piece not yet tested, use the refit: it does better {when} ({evidence}).",
+        "predicts_no_better": f"{keep}: the refit does no better {when} ({evidence}).",
+        "systematic_error": f"{keep}: the refit does better {when} ({evidence}), but the systematic error may "
+        "account for that.",
+        "gain_may_be_chance": f"{keep}: {when}, the refit gains so little that it may be chance ({evidence}).",
+    }.get(chosen.reason, "")
 
 
-def _standing(standing: Standing) -> str:
-    paper = standing.paper
-    own = [
-        f"{name if len(standing.own) > 1 else 'this piece'} by {text.figure(rms, 2)}, which is "
-        + ("ordinary" if standing.worse(name) >= 0.1 * len(paper) else "more than nine in ten of them")
-        for name, rms in standing.own.items()
-    ]
-    return (
-        f"The published formula misses the paper's own {len(paper)} pieces by an rms of up to "
-        f"{text.figure(paper[-1], 2)} (median {text.figure(float(np.median(paper)), 2)}). "
-        f"It misses {'; and '.join(own)}."
-    )
+def _published_misfit(analysis: Analysis) -> Iterator[str]:
+    """How far off the published formula is, in the response's own unit."""
+    before, (formula, *others) = analysis.published_misfit, analysis.problem.formulas
+    if before and analysis.published and not others:
+        size = f"{text.figure(before.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
+        near_zero = np.abs(analysis.published.fitted).min() < 0.25 * (formula.s0 or 0)
+        share = "" if near_zero or not 0 < (before.relative or 0) < 0.5 else f", or {100 * (before.relative or 0):.2g} %"
+        whose = piece_words.author(formula)
+        yield f"{whose[0].upper()}{whose[1:]} formula is off the measured {formula.response} by {size} (rms){share}."
 
 
-def sentences(analysis: Analysis) -> list[str]:
-    """The advice first, then what it rests on."""
-    problem, published, result = analysis.problem, analysis.published, analysis.published_test
-    if not problem.free:
-        found = [f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."]
-    elif not published:
+def _without_choice(analysis: Analysis) -> Iterator[str]:
+    """What there is to say of a fit that has no rival constants."""
+    if not analysis.problem.free:
+        yield f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."
+    elif not analysis.published:
         verb = "is fitted"
         if any(warning.code == "poor_fit" for warning in analysis.warnings):
             verb = "does not describe these data"
         elif analysis.patterns.trends:
             verb = f"is fitted, but misses part of the effect of {listing(analysis.patterns.trends)}"
-        found = [f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."]
+        yield f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."
+
+
+def sentences(analysis: Analysis) -> list[str]:
+    """The answer first: what one or two pieces lose, or else which constants to use."""
+    advice = [sentence] if (sentence := recommendation(analysis)) else []
+    if not analysis.pieces_lead:
+        off = _published_misfit(analysis) if analysis.problem.free else ()
+        said = [*advice, *_without_choice(analysis), *off, *piece_words.tally(analysis)]
+    elif analysis.recommendation.reason == "suspect_data":
+        said = [*advice, *piece_words.sentences(analysis)]
     else:
-        found = [_advice(analysis), f"On the rows fitted, published → refit: {misfit(analysis)}."]
-        if result and (analysis.fit.by_piece or not analysis.fit.pieces):
-            differ = "differ" if result.significant else "do not clearly differ"
-            found[1] += f" There the constants together {differ} from the published ones ({test(result)})."
+        said = [*piece_words.sentences(analysis), *advice]
+    if goodness := analysis.goodness:
+        if not sigmas_hold(goodness):
+            said.append("The residuals do not agree with the stated sigmas.")
+        elif goodness.df >= _LEAST_DOF:
+            said.append("The residuals agree with the stated sigmas.")
+        else:
+            said.append("There are too few readings to check the stated sigmas.")
+    return said
+
+
+def details(analysis: Analysis) -> list[str]:
+    """The statistics behind the finding."""
+    published, joint, pieces, said = analysis.published, analysis.published_test, analysis.fit.pieces, []
+    if analysis.pieces_lead:
+        causes = listing(analysis.fit.covariance.common)
+        more = f"and the systematic error in {causes}" if causes else "only, not a bias of the flow meter or the gauges"
+        said.append(f"A piece's ± is one standard error. It covers the scatter of its readings {more}.")
+    if analysis.problem.free and (published or analysis.pieces_lead):
+        said.append(f"On the rows fitted{', published → refit' if published else ''}: {misfit(analysis)}.")
+        if joint and (analysis.fit.by_piece or not pieces):
+            differ = "differ" if joint.significant else "do not clearly differ"
+            said[-1] += f" There the constants together {differ} from the published ones ({test(joint)})."
+    if published and (trial := published.cross_validation) and trial.p is not None and pieces and pieces.repeated:
+        said.append(f"Paired test of published against refit, cross-validated by piece: {text.p_value(trial.p)}.")
     if published and published.refitted:
-        found.append(f"{listing(published.refitted)}, with no published value, is fitted on both sides.")
+        said.append(f"{listing(published.refitted)}, with no published value, is fitted on both sides.")
     changed = [
         n for n, c in analysis.constants.items() if c.status == "fixed" and c.declared.published not in (None, c.value)
     ]
-    if changed and result:
-        found.append(
-            f"The joint test keeps {listing(changed)} as you set it on both sides; the published rms does not."
-        )
-    if analysis.standing:
-        found.append(_standing(analysis.standing))
+    if changed and joint:
+        said.append(f"The joint test keeps {listing(changed)} as you set it on both sides; the published rms does not.")
     if analysis.goodness:
-        size = "agree with" if sigmas_hold(analysis.goodness) else "do not agree with"
-        found.append(f"The residuals {size} the stated sigmas ({test(analysis.goodness)}).")
-    return found
+        said.append(f"Residuals against the stated sigmas: {test(analysis.goodness)}.")
+    return said

@@ -1,6 +1,6 @@
 """A fit in sentences and tables. The terminal and the report say the same things."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ...audit.verdicts import Verdict
 from ...fitting.problem import Problem
@@ -9,7 +9,7 @@ from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
-from . import advice, text
+from . import advice, piece_words, text
 from .advice import test
 from .blocks import Grid
 
@@ -24,6 +24,14 @@ def title(problem: Problem) -> str:
 def finding(analysis: Analysis) -> list[str]:
     """What the fit comes to, in plain words."""
     return advice.sentences(analysis)
+
+
+def details(analysis: Analysis) -> list[str]:
+    return advice.details(analysis)
+
+
+def tested(analysis: Analysis) -> Grid | None:
+    return piece_words.table(analysis)
 
 
 def method(analysis: Analysis) -> str:
@@ -60,16 +68,27 @@ def dof(constant: FittedConstant) -> str:
 
 def budget(analysis: Analysis) -> Grid | None:
     """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
-    if not (causes := list(analysis.fit.covariance.common)):
-        return None
+    return _budget(analysis, "constant", [(name, c.stderr, c.budget) for name, c in analysis.constants.items()])
+
+
+def piece_budget(analysis: Analysis) -> Grid | None:
+    """The same for the pieces' own values, where they lead."""
+    own = [(piece, piece.value) for piece in analysis.tested if piece.value and analysis.pieces_lead]
+    entries = [(f"{v.name} ({piece_words.label(p)})" if len(own) > 1 else v.name, v.stderr, v.budget) for p, v in own]
+    return _budget(analysis, "quantity", entries)
+
+
+def _budget(
+    analysis: Analysis, subject: str, entries: Iterable[tuple[str, float | None, Mapping[str, float]]]
+) -> Grid | None:
+    causes = list(analysis.fit.covariance.common)
     rows = [
-        [name, text.figure(c.stderr, 2), *(_share(sd, c.stderr) for sd in c.budget.values())]
-        for name, c in analysis.constants.items()
-        if c.stderr
+        [name, text.figure(stderr, 2), *(_share(parts.get(cause, 0), stderr) for cause in ("scatter", *causes))]
+        for name, stderr, parts in entries
+        if stderr
     ]
-    return Grid(
-        ["constant", "error", "from the scatter", *(f"from {c}" for c in causes)], rows, "lrr" + "r" * len(causes)
-    )
+    header = [subject, "error", "from the scatter", *(f"from {cause}" for cause in causes)]
+    return Grid(header, rows, "lrr" + "r" * len(causes)) if causes and rows else None
 
 
 def _share(part: float, whole: float) -> str:
@@ -108,13 +127,13 @@ def doubt(verdict: Verdict) -> str:
         return ""
     views = listing((each.view for each in verdict.dissent), word="or")
     if verdict.plain == "contradicted":
-        return f"the interval misses the published value, but the miss goes away {views}"
-    return f"the interval holds the published value, but misses it {views}"
+        return f"the interval excludes the published value, but not {views}"
+    return f"the interval holds the published value, but excludes it {views}"
 
 
 def plain(word: str) -> str:
     """What one interval does, in words that nobody takes for a verdict."""
-    said = {"contradicted": "misses the published value", "supported": "holds the published value"}
+    said = {"contradicted": "excludes the published value", "supported": "holds the published value"}
     return f"its interval {said.get(word, 'is too wide to tell')}"
 
 

@@ -7,7 +7,7 @@ from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
 from ...inference.analysis import Analysis
 from ..printing import Block, Line
-from . import audit_words, comparison_words, fit_words
+from . import audit_words, comparison_words, fit_words, next_step
 
 
 def _heading(analysis: Analysis) -> Iterator[Block]:
@@ -17,15 +17,25 @@ def _heading(analysis: Analysis) -> Iterator[Block]:
     yield ""
 
 
-def fit(analysis: Analysis) -> Iterator[Block]:
-    yield from _heading(analysis)
-    if analysis.constants:
-        yield from (fit_words.constants(analysis), "")
-    if budget := fit_words.budget(analysis):
-        yield from (budget, "")
+def _finding(analysis: Analysis) -> Iterator[Block]:
     yield from fit_words.finding(analysis)
+    for grid in filter(None, (fit_words.tested(analysis), fit_words.piece_budget(analysis))):
+        yield from ("", grid)
+
+
+def fit(analysis: Analysis, saved_in: str | None = None) -> Iterator[Block]:
+    """`saved_in` is the folder that holds its fit.json, if it was saved."""
+    yield from _heading(analysis)
+    if analysis.pieces_lead:
+        yield from (*_finding(analysis), "")
+    for grid in filter(None, (analysis.constants and fit_words.constants(analysis), fit_words.budget(analysis))):
+        yield from (grid, "")
+    if not analysis.pieces_lead:
+        yield from (*_finding(analysis), "")
+    yield from (Line(sentence, "dim") for sentence in fit_words.details(analysis))
     for sentence, grid in fit_words.groupings(analysis):
         yield from ("", grid, "", sentence)
+    yield from next_step.lines(analysis, saved_in)
 
 
 def audit(result: Audit, details: bool) -> Iterator[Block]:
@@ -71,7 +81,8 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
     else:
         yield f"{each.formula.name} has no published constants."
     if each.analysis:
-        yield from fit_words.finding(each.analysis)
+        yield from ("", *_finding(each.analysis), "")
+        yield from (Line(sentence, "dim") for sentence in fit_words.details(each.analysis))
         firm = [verdict.declared.name for verdict in each.verdicts if verdict.verdict == "contradicted"]
         published = each.analysis.published
         if firm and published and not published.better and set(firm) != set(each.analysis.problem.free):

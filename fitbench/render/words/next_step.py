@@ -1,0 +1,54 @@
+"""The `predict` command that gives a fit's best answer, with one of its own rows as the example."""
+
+import shlex
+from collections.abc import Iterator
+from pathlib import PurePath
+
+import numpy as np
+
+from ...inference.analysis import Analysis
+
+_FOLDER = "myfit"
+
+
+def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
+    """Nothing while the data are suspect. A stored fit is needed unless the published formula is best everywhere."""
+    chosen, problem = analysis.recommendation, analysis.problem
+    if chosen.reason == "suspect_data":
+        return
+    own_curves = any(predictor.piece_curves for predictor in analysis.predictors)
+    published = chosen.use == "published" and not own_curves and len(problem.published) == len(problem.constants)
+    if published and not saved_in:
+        yield "To predict:"
+        words = [problem.spec or problem.name, *_example(analysis)]
+    else:
+        yield "To predict:" if saved_in else f"To predict, save this fit by adding --out {_FOLDER}, and then:"
+        stored = str(PurePath(saved_in or _FOLDER, "fit.json"))
+        words = [stored, *_example(analysis), *(["--use", "best"] if chosen.use or own_curves else [])]
+    yield "  " + shlex.join(["fitbench", "predict", *words])
+
+
+def _example(analysis: Analysis) -> list[str]:
+    """NAME=VALUE for the middle row, by its rig readings where it has them."""
+    block = analysis.problem.blocks[0]
+    data, formulas, row = block.data, analysis.problem.formulas, len(block.data) // 2
+    variables = block.formula.variables
+    values = {n: v[row] for b in analysis.problem.blocks[::-1] for n, v in b.data.values.items() if len(v) > row}
+    needed = [name for formula in formulas for name in (*formula.inputs, *formula.pieces) if name in values]
+    given: dict[str, str] = {}
+
+    def typed(name: str, value: float) -> str:
+        words = variables[name].words.items() if name in variables and np.isinf(value) else ()
+        return next((word for word, meaning in words if meaning == value), f"{value:.6g}")
+
+    for name in (*needed, block.formula.response):
+        variable = variables.get(name)
+        sources = variable.derivation.names if variable and variable.derivation else ()
+        read = [source for source in sources if source in data.readings]
+        if name == block.formula.response or (read and len(read) == len(sources)):
+            given |= {source: typed(source, data.readings[source][row]) for source in read}
+        elif not (variable and variable.default and variable.default(values) == values[name]):
+            given[name] = typed(name, values[name])
+    if (by := block.formula.by) and by in data.labels:
+        given[by] = data.labels[by][row]
+    return [f"{name}={value}" for name, value in given.items()]
