@@ -172,7 +172,7 @@ def test_two_pieces_keep_their_errors_by_row_and_say_so(write):
     assert list(record["standing"]["pieces"].values()) == pytest.approx(
         list(misses.groupby(data.index // 15).mean() ** 0.5)
     )
-    assert "the paper's own 36 pieces" in repr(result)
+    assert len(record["standing"]["paper"]) == 36
     with pytest.warns(UserWarning, match="these two test pieces only"):
         fitbench.predict(write(json.dumps(record), "fit.json"), data[:1])
 

@@ -96,7 +96,9 @@ def _published_misfit(analysis: Analysis) -> Iterator[str]:
     if before and analysis.published and not others:
         size = f"{text.figure(before.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
         near_zero = np.abs(analysis.published.fitted).min() < 0.25 * (formula.s0 or 0)
-        share = "" if near_zero or not 0 < (before.relative or 0) < 0.5 else f", or {100 * (before.relative or 0):.2g} %"
+        share = (
+            "" if near_zero or not 0 < (before.relative or 0) < 0.5 else f", or {100 * (before.relative or 0):.2g} %"
+        )
         whose = piece_words.author(formula)
         yield f"{whose[0].upper()}{whose[1:]} formula is off the measured {formula.response} by {size} (rms){share}."
 

@@ -67,7 +67,10 @@ def _per_cent(own: float, published: float, formula: Formula) -> float | None:
 
 
 def _difference(own: float, error: float | None, published: float, formula: Formula) -> str:
-    gap, share = _rounded(own - published, error) if error else f"{own - published:.2g}", _per_cent(own, published, formula)
+    gap, share = (
+        _rounded(own - published, error) if error else f"{own - published:.2g}",
+        _per_cent(own, published, formula),
+    )
     return ("" if gap[0] == "-" else "+") + gap + (f" ({share:+.1f} %)" if share is not None and not formula.s0 else "")
 
 
@@ -247,5 +250,6 @@ def _as_loss(formula: Formula, values: Mapping[str, float], error: float | None)
         if program and answer.unit == "1" and formula.response in program.names and formula.response in values:
             with np.errstate(all="ignore"):
                 loss = float(program(dict.fromkeys(program.names, np.nan) | dict(values)))
-            return f"{name} = {_rounded(loss, error) if abs(loss) == abs(values[formula.response]) else text.figure(loss, 4)}" if np.isfinite(loss) else ""
+            same_size = abs(loss) == abs(values[formula.response])
+            return f"{name} = {_rounded(loss, error if same_size else None)}" if np.isfinite(loss) else ""
     return ""
