@@ -18,84 +18,95 @@ def find(
     taken: Collection[Column] = (),
 ) -> Column | None:
     """The one column called `name`, or else by an alias. A column that spells a rival exactly is the rival's."""
-    if position := re.fullmatch(r"#(\d{1,9})", name):
-        return next((column for column in table.columns if column.position == int(position[1]) > 0), None)
     columns = [c for c in table.columns if c not in taken and (c.name == name or c.name not in rivals)]
-    own = {column: (column.name, column.header) for column in columns}
-    # A title 'A' over some columns is no reason to take the constant a for one of them.
-    others = {c: tuple(text for text in c.other_names if len(text) > 1 or text == name) for c in columns}
-    for spellings, texts in (([name], own), (aliases, own), ([name], others), (aliases, others)):
-        found = [c for c in columns if any(names.same(s, text) for s in spellings for text in texts[c])]
-        # Q and q are different quantities, where DH and dh are hardly so.
-        if len(name) == 1 and any(column.name == name for column in found):
-            found = [column for column in found if column.name != name.swapcase()]
-        if len(found) > 1:
-            choices = listing(f"{c.position} ({quoted(c.header)})" for c in found)
-            positions = [f"#{column.position}" for column in found]
-            raise InputError(
-                f"{table.name}: columns {choices} all match {name}. Choose by position, as in "
-                f"--col {quoted(f'{name}={positions[0]}')}, or pool them: --stack '{name}={','.join(positions)}'."
-            )
-        if found:
-            return found[0]
-    return None
+    return _only(table, name, table.called(name, aliases, columns), name)
 
 
-def named(table: Table, text: str) -> Column | None:
-    """The column that an option names. Here an exact spelling settles it."""
-    for exact in (
-        [column for column in table.columns if column.header == text],
-        [column for column in table.columns if column.name == text],
-        [column for column in table.columns if column.header.casefold() == text.casefold() and column.unit],
-    ):
-        if len(exact) == 1:
-            return exact[0]
-    # Loose matching ignores signs, so neither '-K' nor 'K [%]' must be taken for the header 'K'.
-    return find(table, text) if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) else None
+def named(table: Table, text: str, variable: str | None = None) -> Column | None:
+    """The column that an option names, for `variable` if it is --col. Here an exact spelling settles it."""
+    return _only(table, text, table.spelled(text), variable)
+
+
+def mapped(table: Table, mappings: Mapping[str, Any]) -> dict[str, Column]:
+    """The columns that --col gives to variables as they stand, by variable."""
+    return {name: column for name, text in mappings.items() if (column := named(table, str(text).strip(), name))}
+
+
+def _only(table: Table, text: str, columns: Sequence[Column], variable: str | None) -> Column | None:
+    if len(columns) < 2:
+        return next(iter(columns), None)
+    positions = [f"#{column.position}" for column in columns]
+    choices = listing(f"{c.position} ({quoted(c.header)})" for c in columns)
+    fix = ["--col", f"{variable}={positions[0]}"] if variable else None
+    hint = f"Write {listing(positions, word='or')} in its place."
+    if fix:
+        hint = f"Add {command(*fix)}, or pool them: {command('--stack', f'{variable}=' + ','.join(positions))}."
+    message = f"{table.name}: columns {choices} all match {text}. Choose one."
+    raise InputError(message, code="ambiguous_column", variable=variable, file=table.name, fix=fix, hint=hint)
+
+
+def _beginning_with(table: Table, name: str, ends: str = "[ _]") -> list[Column]:
+    return [column for column in table.columns if names.same(re.split(ends, column.name)[0], name)]
 
 
 def by_first_word(table: Table, name: str) -> Column | None:
     """'Flow rate' for flow, where no other header begins with that word."""
-    found = [column for column in table.columns if names.same(re.split(r"[ _]", column.name)[0], name)]
-    return found[0] if len(found) == 1 and len(name) > 2 else None
+    columns = _beginning_with(table, name)
+    return columns[0] if len(columns) == 1 and len(name) > 2 else None
+
+
+def refuse_near(table: Table, name: str, taken: Collection[Column] = ()) -> None:
+    """Raise if a name that is about to become a constant begins several headers, or is a symbol that one defines."""
+    symbol = re.compile(rf"^{re.escape(name)} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){re.escape(name)}$")  # U=Q/A; Velocity U
+    free = [column for column in table.columns if column not in taken and column.is_numeric]
+    near = [c for c in free if any(map(symbol.search, (c.name, *c.other_names))) or c.unit == name]
+    near = [c for c in _beginning_with(table, name) if len(name) > 2 and c in free] or near
+    if column := _only(table, name, near, name):
+        fix = ["--col", f"{name}=#{column.position}"]
+        raise InputError(
+            f"{table.place(None, column)} looks like {name}. Choose it, or give {name} a start if it is a constant.",
+            code="near_column",
+            variable=name,
+            fix=fix,
+            hint=f"Add {command(*fix)}, or --start {name}=1.",
+            **table.at(None, column),
+        )
 
 
 def absent(table: Table, name: str, mappings: Mapping[str, Any]) -> InputError:
     """Why no column is left for `name`, which must have one."""
-    users = {column: user for user, text in mappings.items() if (column := named(table, str(text)))}
-    if (column := named(table, name)) and column in users:
-        return InputError(
-            f"{table.name}: --col gives the column {quoted(column.header)} to {users[column]}, so none is left for "
-            f"{name}. If {name} is that column too, add {command('--col', f'{name}={column.header}')}."
-        )
+    users = {column: user for user, column in mapped(table, mappings).items()}
     if not table.headed:
         return unnamed(table, name)
+    if (column := named(table, name, name)) and column in users:
+        text = f"{table.name}: the column {quoted(column.header)} is given to {users[column]}, so {name} has none."
+        return _missing(
+            table, name, f"{text} Choose it for both, or another.", fix=["--col", f"{name}={column.header}"]
+        )
     near = suggestion(name, [column.header for column in table.columns if column.header and column not in users])
-    remedy = f"Name it with --col {name}=HEADER{pooling(table, name)}."
-    return InputError(f"{table.name} has no column {quoted(name)}. {near} {remedy}")
+    hint = f"Name it with --col {name}=HEADER{pooling(table, name)}."
+    return _missing(table, name, f"{table.name} has no column {quoted(name)}. {near}", hint=hint)
 
 
 def unnamed(table: Table, name: str) -> InputError:
-    return InputError(
-        f"{table.place(0)}: the numbers have no header above them. Name each column by its position, as in "
-        f"--col '{name}=#{len(table.columns)}', or add a line that names them."
-    )
+    text = f"{table.place(0)}: the numbers have no header above them. Choose each column by its position, or add one."
+    return _missing(table, name, text, hint=f"For example: --col '{name}=#{len(table.columns)}'.")
+
+
+def _missing(table: Table, name: str, text: str, **fields: Any) -> InputError:
+    return InputError(text, code="missing_column", option="--col", variable=name, file=table.name, **fields)
 
 
 def pooling(table: Table, name: str) -> str:
-    """The end of a remedy, where several headers begin with the name, as 'loss 1' and 'loss 2' do."""
-    found = [column for column in table.columns if names.same(re.split(r"[ _\d]", column.name)[0], name)]
-    if len(found) < 2:
-        return ""
-    texts = [f"#{column.position}" if "," in column.name else column.name for column in found]
-    return f", or pool several with {command('--stack', name + '=' + ','.join(texts))}"
+    """The end of a hint, where several headers begin with the name, as 'loss 1' and 'loss 2' do."""
+    texts = [f"#{c.position}" if "," in c.name else c.name for c in _beginning_with(table, name, r"[ _\d]")]
+    return f", or pool several with {command('--stack', name + '=' + ','.join(texts))}" if len(texts) > 1 else ""
 
 
 def backticked(text: str, table: Table) -> str:
-    """Put backticks around the headers of several words that an expression spells out."""
-    spaced = {
-        h for c in table.columns for h in (c.header, c.name, *c.other_names) if re.fullmatch(r"[^\W\d].*[ \[].*", h)
-    }
-    options = "".join(rf"|(?<!\w){re.escape(header)}(?!\w)" for header in sorted(spaced, key=len, reverse=True))
-    pattern = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")""" + options, re.IGNORECASE)
+    """Put backticks around the positions, and the headers of several words, that an expression spells out."""
+    spellings = {text for column in table.columns for text in (column.header, column.name, *column.other_names)}
+    spaced = sorted((text for text in spellings if re.fullmatch(r"[^\W\d].*[ \[].*", text)), key=len, reverse=True)
+    options = "|".join([*map(re.escape, spaced), names.POSITION.pattern])
+    pattern = re.compile(rf"""(`[^`]*`|'[^']*'|"[^"]*")|(?<!\w)(?:{options})(?!\w)""", re.IGNORECASE)
     return pattern.sub(lambda match: match[1] or f"`{match[0]}`", text)

@@ -14,6 +14,7 @@ from ..reading import names
 
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless", "unitless"}
 _WATER = 1000 * 9.80665  # Pa in a metre of water
+_SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
 _CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW"
 _ANY_CASE = {unit.lower(): unit for unit in _CASELESS.split()}
 _WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:h[2₂]o|c\.?[ae]\.?|ws|w\.?[cg]\.?|(?:of )?water|d'eau)", re.I)
@@ -121,7 +122,7 @@ def _for_pint(text: str, exact: bool) -> tuple[int, str]:
         spelled = stem[1]
     for pattern, replacement in _POWERS:
         spelled = re.sub(pattern, replacement, spelled).strip()
-    if is_none(spelled) or (exact and names.SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):
+    if is_none(spelled) or (exact and _SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):
         return power, "dimensionless" if is_none(spelled) else spelled
     power += 6 * spelled.startswith("Mm^3")
     spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled.replace("Mm^3", "m^3"))

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ..messages import InputError, quoted
+from .rows import error_at
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,12 +59,12 @@ def _recoded(raw: bytes, name: str, encoding: str) -> bytes:
     try:
         return raw.decode(encoding).encode()
     except LookupError:
-        raise InputError(f"--encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or mac_roman.") from None
+        text = f"The encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or mac_roman."
+        raise InputError(text, option="--encoding") from None
     except UnicodeError as error:
         line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise InputError(
-            f"{name}, line {line}: this is not {encoding} text. Name the right one with --encoding, such as cp1252."
-        ) from None
+        text = f"this is not {encoding} text. Name the right encoding, such as cp1252."
+        raise error_at(name, line, text, option="--encoding", hint="Give it with --encoding.") from None
 
 
 def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
@@ -78,7 +79,7 @@ def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     text = text.rstrip(b"\x00\x1a")
     if b"\x00" in text:
         line = text.count(b"\n", 0, text.index(b"\x00")) + 1
-        raise InputError(f"{name}, line {line}: a NUL byte, so this is not plain text. Save it as CSV or xlsx.")
+        raise error_at(name, line, "a NUL byte, so this is not plain text. Save it as CSV or xlsx.")
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return text, told

@@ -12,12 +12,11 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..messages import InputError
 from . import bulk, dialect, layout, numbers, serial_log
 from .dialect import Dialect
 from .heading import Heading
 from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
-from .rows import HEAD, Row, Span, transposed
+from .rows import HEAD, Row, Span, error_at, transposed
 from .table import Skipped, Table
 
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
@@ -56,10 +55,8 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
         layout.check_size(name, text.count(b"\n", 0, -1), 0)
     head = list(islice(_Lines(text, span.first), HEAD))
     if len(longest := max(head, key=len, default="")) > limits.LINE_LENGTH:
-        raise InputError(
-            f"{name}, line {head.index(longest) + span.first} is longer than {limits.LINE_LENGTH:,} characters, the "
-            "limit. Put each test on a line of its own."
-        )
+        problem = f"this line is past the limit of {limits.LINE_LENGTH:,} characters. Give each test its own line."
+        raise error_at(name, head.index(longest) + span.first, problem, code="too_large")
     if not (log := serial_log.rewritten(text, head)):
         return _settled(text, span.first, declared[1].decode() if declared else None, name, decimal, span)
     if not log.has_new_header:
@@ -116,11 +113,11 @@ def _rows_until(lines: _Lines, end: int, form: Dialect, name: str) -> Iterator[R
 
 def _refuse_loose_header(heading: Heading, rows: Sequence[Row], name: str, form: Dialect) -> None:
     if form.separator == " " and heading.header and heading.width > max(len(row.cells) for row in rows):
-        line = heading.header.line
-        raise InputError(
-            f"{name}, line {line}: the header has more words than the rows have cells. Put two spaces between "
-            f"headers, or quotes around those of several words; or do without it: --lines {rows[0].line}:"
+        problem = (
+            "the header has more words than the rows have cells. Put two spaces between headers, or quotes around "
+            "those of several words, or begin the table under it."
         )
+        raise error_at(name, heading.header.line, problem, fix=["--lines", f"{rows[0].line}:"])
 
 
 class _Body:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..messages import InputError
 from . import aligned, heading, numbers
-from .rows import Row, comment_mark
+from .rows import Row, comment_mark, error_at
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -53,15 +53,14 @@ class Dialect:
             for cells in reader:
                 end = first + reader.line_num
                 if end > start + 1 and (column := len(cells) if ran_out else _swallowing(cells, self.separator)):
-                    raise InputError(f"{name}, line {start}, column {column}: a quote is never closed. Close it.")
+                    raise error_at(name, start, "a quote is never closed. Close it.", column)
                 between_rows = True
                 if comment:  # read apart, so that a lone quote in it opens nothing
                     cells = next(csv.reader([comment], delimiter=self.separator, skipinitialspace=True))
                 yield Row(start, [cell.strip() for cell in cells], comment is not None)
                 start = end
         except csv.Error:
-            remedy = "Look for a quote that is not closed."
-            raise InputError(f"{name}, line {start}: a cell is too long. {remedy}") from None
+            raise error_at(name, start, "a cell is too long. Look for a quote that is not closed.") from None
 
 
 def _swallowing(cells: Sequence[str], separator: str) -> int | None:

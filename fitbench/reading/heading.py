@@ -1,9 +1,10 @@
-"""Diagnostic a table's heading among a file's first rows: its names, its units and any further lines."""
+"""Finding a table's heading among a file's first rows: its names, its units and any further lines."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from . import names, numbers
 from .rows import HEAD, Row
@@ -22,6 +23,7 @@ class Heading:
     numeric: frozenset[int]  # where typical rows have numbers
     labelled: frozenset[int]  # where they have words
     width: int
+    titles: Row | None = None  # numbers that stand over groups of columns, as an impeller's diameter over Q and H
 
 
 def is_word(cell: object) -> bool:
@@ -70,18 +72,25 @@ class _Search:
 
     def heading(self) -> Heading:
         nearest = self._nearest()
-        if nearest is None:
-            return self._unnamed()
-        found = self._around(nearest)
+        heading = self._unnamed() if nearest is None else self._around(nearest)
         # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
-        texts = _texts(found.header)
-        earliest = next(i for i, row in enumerate(self.rows) if _texts(row) == texts)
-        return found if self.rows[earliest] is found.header else self._around(earliest)
+        if heading.header:
+            earliest = next(i for i, row in enumerate(self.rows) if _texts(row) == _texts(heading.header))
+            heading = heading if self.rows[earliest] is heading.header else self._around(earliest)
+        return replace(heading, titles=next(filter(self._is_titles, heading.above[-1:]), None))
+
+    def _is_titles(self, row: Row) -> bool:
+        """Whether it holds one number for each of several equal groups of columns, and nothing else."""
+        filled = row.filled
+        steps = {after - before for before, after in pairwise(filled)}
+        even = len(steps) == 1 and min(steps) > 1 and len(self.typical) // len(filled) in range(2, min(steps) + 1)
+        return even and not row.comment and values_in(row) == set(filled) and filled[-1] < self.width
 
     def _names(self, index: int) -> list[str]:
         """The row's texts over typical columns."""
         row = self.rows[index]
-        texts = [] if self._is_failed_reading(row) else [row.text(i) for i in self.typical]
+        origins = map(row.origin, self.typical) if len(row.filled) > 1 else self.typical
+        texts = [] if self._is_failed_reading(row) else map(row.text, origins)
         return [text for text in texts if numbers.read_cell(text)[1] == numbers.TEXT and re.search(r"\w|[%°]", text)]
 
     def _is_failed_reading(self, row: Row) -> bool:
@@ -108,16 +117,21 @@ class _Search:
         return distinct - (0.5 if row.comment else 0), words, index
 
     def _is_units(self, index: int) -> bool:
+        return self._unit_score(index) > 0
+
+    def _unit_score(self, index: int) -> float:
+        """How many of its cells are units, if half are. A lone letter or 'Min' may be a name, so counts less."""
         row = self.rows[index]
         cells = [row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))]
         units = [cell for cell in cells if names.looks_like_unit(names.without_factor(cell) or "-")]
         plain = [cell for cell in cells if numbers.is_number(cell)]
-        symbols = len(set(cells)) > 1 and all(len(cell) == 1 and cell.isupper() for cell in cells)  # 'H, V' are names
-        if symbols or self._is_failed_reading(row):
-            return False
-        if plain and (set(plain) != {"1"} or not any(map(is_word, units))):
-            return False
-        return bool(units) and 2 * len(units) >= len(cells)
+        letters = len(set(cells)) > 1 and all(len(unit) == 1 and unit.isalpha() for unit in units)
+        symbols = letters and (len(units) < len(cells) or all(map(str.isupper, units)))  # 'Q, h' and 'H, V' are names
+        if symbols or self._is_failed_reading(row) or (plain and (set(plain) != {"1"} or not any(map(is_word, units)))):
+            return 0
+        return sum(0.4 if unit == "Min" else 0.5 if len(unit) == 1 else 1 for unit in units) * (
+            2 * len(units) >= len(cells)
+        )
 
     def _nearest(self) -> int | None:
         """The heading's line that is nearest to the numbers."""
@@ -185,7 +199,8 @@ class _Search:
     def _continues_upward(self, index: int, commented: bool) -> bool:
         """Above the header, 'Diameter, 19, mm' is a setting, and a single word at the left a title."""
         row = self.rows[index]
-        if self.patterns[index] - self.typical or (row.filled == [0] and self.typical != {0}):
+        is_title = row.filled == [0] and self.typical != {0} and not 0 < row.spans.get(0, 0) < max(self.typical)
+        if self.patterns[index] - self.typical or is_title:
             return False
         return self._is_heading_line(index) and row.comment == commented
 
@@ -195,9 +210,9 @@ class _Search:
         return self._is_heading_line(index) and not row.comment and row.filled != [0]
 
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
-        for position, units in enumerate(block):
-            above = [i for i in block[:position] if self._cover(i) or i == nearest]
-            named = {i for index in block[:position] for i in self.rows[index].filled} & self.typical
+        for units in sorted(block, key=lambda i: (self._unit_score(i), i), reverse=True):
+            above = [i for i in block if i < units and (self._cover(i) or i == nearest)]
+            named = {j for i in block if i < units for j in self.typical if self.rows[i].text(self.rows[i].origin(j))}
             # 'h, m' under a short title are names, though they could be units.
             if self._is_units(units) and above and (units != nearest or len(named) >= self._cover(units)):
                 return max(above, key=self._merit), units
@@ -222,6 +237,7 @@ class _Search:
                 first = i
             elif rows[i].filled and not rows[i].comment:
                 break
+        first += self._is_titles(rows[first]) and not self._is_titles(rows[first + 1])
         return Heading(None, None, (), tuple(rows[:first]), first, self.typical, self.labelled, self.width)
 
 

@@ -4,13 +4,18 @@ import math
 import re
 import unicodedata
 
-SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
+POSITION = re.compile(r"(?:#|column )(\d{1,9})", re.IGNORECASE)
 _UNIT_WORD = re.compile(
     r"[kcdmµμu]?m|in(ch(es)?)?|ft|feet|(milli|centi)?met(er|re)s?|m?s|sec(ond)?s?|min(ute)?s?|hr?|hours?|days?|[md]?l"
-    r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|[hkm]?pa|m?bar[agd]?|psi[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
-    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|k?w|[ckfv]|m[va]"
+    r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|([hkm]?pa|m?bar|psi)[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
+    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?|[kmg]?w|k?j|[ckfv]|m[va]"
     r"|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent|ts|rn",  # TS and RN: a time stamp, a record number
     re.IGNORECASE,
+)
+# What counts as part of a unit only in a compound: m3/d, t/h, r/min, Ls-1, kPa (abs).
+_IN_COMPOUNDS = re.compile(
+    r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t|r|tr|U)(?=/(?:h|min)$)|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)"
+    r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$"
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
@@ -133,11 +138,18 @@ def split_unit(header: str) -> tuple[str, str | None]:
 
 
 def looks_like_unit(text: str) -> bool:
-    """Narrower than pint, to which a, b, c and dh are all units."""
+    """Narrower than pint, to which a, b, c and dh are all units. 'V [m/s]' is a name with its unit."""
     text = text.strip()
     if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|1/(s|min|h)|[hms]{1,2}(:[ms]{2})+", text):
         return True
-    words = re.findall(r"[^\W\d_]+(?:2[oO])?", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    plain = _IN_COMPOUNDS.sub(" s", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    words = re.findall(r"[^\W\d_]+(?:2[oO])?", plain)
     # 'm3' and 's-1' have powers; 'h1' and 'V2' are names.
-    numbered = re.search(r"^\d|[ #:]\d|[^\W\d]\d", re.sub(r"(?i)(m|ft|in|s)[23]|h2o", "m", text))
-    return bool(words) and not numbered and all(_UNIT_WORD.fullmatch(word) for word in words)
+    is_name = re.search(r"^\d|[ #:]\d|[^\W\d]\d|^\w+,? ?[\[(]|^\w+, ", re.sub(r"(?i)(m|ft|in|s)[23]|h2o", "m", plain))
+    return bool(words) and not is_name and all(_UNIT_WORD.fullmatch(word) for word in words)
+
+
+def units_within(text: str) -> list[str]:
+    """What may be units in a title such as 'All heads in mm'. That of a size, as in 'bore 150 mm', is none."""
+    words = re.findall(r"[^\s,;:=()\[\]]+", re.sub(r"(?<![\w.])[\d.,]+ ?[^\s,;]+| in ", " ", text))
+    return [word for word in (word.rstrip(".") for word in words) if looks_like_unit(word)]

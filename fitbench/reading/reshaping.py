@@ -1,6 +1,5 @@
 """--stack and --per-file: a table in the shape that a formula wants, without editing the file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -15,42 +14,33 @@ from .table import Column, Table
 SERIES = "series"
 
 
+def _error(table: Table, text: str, option: str = "--stack", hint: str = "") -> InputError:
+    return InputError(f"{table.name} {text}", option=option, file=table.name, hint=hint)
+
+
 def _column(table: Table, text: str) -> Column:
-    if position := re.fullmatch(r"#(\d{1,9})", text):
-        found = [column for column in table.columns if column.position == int(position[1])]
-    else:
-        found = [column for column in table.columns if text in (column.header, column.name)] or [
-            column
-            for column in table.columns
-            if any(names.same(text, name) for name in (column.header, column.name, *column.other_names))
-        ]
-    if len(found) > 1:
-        positions = ",".join(f"#{column.position}" for column in found)
-        raise InputError(
-            f"--stack: {table.name} has several columns {quoted(text)}. Name them by position: {positions}."
-        )
-    if not found:
-        raise InputError(f"--stack: {table.name} has no column {quoted(text)}. {suggestion(text, table.headers())}")
-    return found[0]
+    columns = table.spelled(text) or table.called(text)
+    if len(columns) > 1:
+        positions = ",".join(f"#{column.position}" for column in columns)
+        raise _error(table, f"has several columns {quoted(text)} to pool. Name them by position: {positions}.")
+    if not columns:
+        raise _error(table, f"has no column {quoted(text)} to pool. {suggestion(text, table.headers())}")
+    return columns[0]
 
 
 def _refuse_namesake(table: Table, columns: Sequence[Column], header: str, option: str) -> None:
     name = names.split_unit(header)[0]
     for column in columns:
         if column.name == name or (len(name) > 1 and names.same(column.name, name)):
-            raise InputError(
-                f"{option}: {table.name} has a column {quoted(column.header)} already. Use that one, or another name."
-            )
+            raise _error(table, f"has a column {quoted(column.header)} already. Use that one, or another name.", option)
 
 
 def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
     """It takes the first part's unit; the others are converted when they are used."""
     if len({part.unit is None for part in parts}) > 1 and not header.endswith("]"):
         bare = next(part for part in parts if part.unit is None)
-        raise InputError(
-            f"--stack: in {table.name}, {quoted(bare.header)} has no unit and the other columns have. Say which it "
-            f"is, as in --stack {quoted(f'{header} [UNIT]=...')}."
-        )
+        text = f"has no unit for {quoted(bare.header)}, but one for the columns pooled with it. Say which it is."
+        raise _error(table, text, hint=f"Write --stack {quoted(f'{header} [UNIT]=...')}.")
     cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
     unit = None if header.endswith("]") else parts[0].unit
     pooled = Column.from_cells(header, parts[0].position, cells, unit)
@@ -70,10 +60,10 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
     stacks = {header: [_column(table, text) for text in texts] for header, texts in wanted.items()}
     if len({len(parts) for parts in stacks.values()}) > 1:
         sizes = listing(f"{count(len(parts), 'column')} for {header}" for header, parts in stacks.items())
-        raise InputError(f"--stack names {sizes}. Give as many for each, in the same order.")
+        raise _error(table, f"cannot pool {sizes}. Give as many for each, in the same order.")
     groups = list(stacks.values())
     if len(set(zip(*groups, strict=True))) < len(groups[0]):
-        raise InputError("--stack names a column twice, so its rows would count twice. Name each once.")
+        raise _error(table, "has a column that is pooled twice, so its rows would count twice. Name each once.")
     others = [column for column in table.columns if not any(column in parts for parts in groups)]
     for header in stacks:
         _refuse_namesake(table, others, header, "--stack")
@@ -109,17 +99,12 @@ def _past_their_end(pooled: Sequence[Column], series: int) -> Array:
 
 def with_values(tables: Sequence[Table], wanted: Mapping[str, Sequence[str]]) -> list[Table]:
     """Each table with a column for each name, that holds the table's own value."""
-    found = list(tables)
     for header, texts in wanted.items():
         if len(texts) != len(tables):
-            raise InputError(
-                f"--per-file gives {count(len(texts), 'value')} for {header}, and the data are "
-                f"{count(len(tables), 'file')}. Give one for each, in order, with a point for decimals."
-            )
-        found = [
-            _with_value(table, header, text) for table, text in zip(found, _with_units(header, texts), strict=True)
-        ]
-    return found
+            sizes = f"You gave {count(len(texts), 'value')} for {header}, and the data are {count(len(tables), 'file')}"
+            raise InputError(f"{sizes}. Give one for each, in order, with a point for decimals.", option="--per-file")
+        tables = [_with_value(t, header, text) for t, text in zip(tables, _with_units(header, texts), strict=True)]
+    return list(tables)
 
 
 def _with_units(header: str, texts: Sequence[str]) -> list[str]:
@@ -129,7 +114,7 @@ def _with_units(header: str, texts: Sequence[str]) -> list[str]:
     if not given or header.endswith("]") or not any(map(numbers.is_number, texts)):
         return list(texts)
     if len(given) > 1:
-        raise InputError(f"--per-file {header}: some values have a unit and some have none. Give each its unit.")
+        raise InputError(f"Some values of {header} have a unit and some none. Give each its unit.", option="--per-file")
     return [f"{text} {min(given)}" if numbers.is_number(text) else text for text in texts]
 
 
@@ -138,4 +123,4 @@ def _with_value(table: Table, header: str, text: str) -> Table:
     # The value was typed, so the file's decimal mark is not its own.
     one = Column.from_cells(header, 0, np.array([numbers.Formatted(text)], dtype=object)).with_unit_of_cells()
     column = one.take(np.zeros(len(table.lines), int))
-    return replace(table, columns=(*table.columns, column), layout=(*table.layout, f"{header} = {text} by --per-file"))
+    return replace(table, columns=(*table.columns, column), layout=(*table.layout, f"{header} = {text} as given"))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..messages import InputError
 
 HEAD = 1000  # rows searched for the header
 _COMMENT = r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{{3,6}}[!?]{})#*|//+|%+ )"
@@ -27,6 +28,10 @@ class Row(NamedTuple):
         cell = self.cells[position] if position < len(self.cells) else ""
         return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}"
 
+    def origin(self, position: int) -> int:
+        """The column that holds the text of a cell, which may be merged with others."""
+        return next((first for first, last in self.spans.items() if first <= position <= last), position)
+
     @property
     def opening(self) -> str:
         return next(map(self.text, self.filled), "")
@@ -43,6 +48,12 @@ class Span(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.first}:{self.last or ''}"
+
+
+def error_at(name: str, line: int, text: str, column: int | None = None, word: str = "line", **more: Any) -> InputError:
+    """An error that names its place in the file, in words and in fields."""
+    place = f"{name}, {word} {line}" + (f", column {column}" if column else "")
+    return InputError(f"{place}: {text}", file=name, line=line, column=column, **more)
 
 
 def comment_mark(openings: Iterable[str]) -> re.Pattern[str]:

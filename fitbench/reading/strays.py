@@ -12,8 +12,10 @@ from ..messages import InputError, quoted
 from . import heading as headings
 from . import names, numbers, totals
 from .heading import Heading
+from .rows import error_at
 from .table import Column, Skipped
 
+TITLE, REPEATED = "a title", "a repeated header"
 _SUMMARY = re.compile(
     r"(Σ|∑|(sum|(sub|grand )?totals?|mean|average|avg|median|std?\.? ?dev\w*|standard dev\w*|sd|std|cov"
     r"|moyenne|somme|[ée]cart|mittel(wert)?|summe|gesamt)\b)",
@@ -42,20 +44,34 @@ class Strays:
         bare = _all_have(self._numeric, numbers.NO_NUMBER, len(lines)) & ~self._empty
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
         self._repeats = {row for row in self._labels if self._repeats_heading(row)}
-        self._found = {row: Skipped("a setting", text) for row, text in self._settings().items()}
-        self._found |= {row: Skipped("no numbers", text) for row, text in self._labels.items()}
-        self._found |= {row: Skipped("a repeated header", self._labels[row]) for row in self._repeats}
-        self._found |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
-        self._found |= self._footer()
+        self._strays = {row: self._skip(row, "a setting") for row in self._settings()}
+        self._strays |= {row: self._skip(row, "no numbers") for row in self._labels}
+        self._strays |= {row: self._skip(row, TITLE) for row in self._titles()}
+        self._strays |= {row: Skipped(REPEATED, self._labels[row]) for row in self._repeats}
+        self._strays |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
+        self._strays |= self._footer()
         self.keep = ~self._empty
-        self.keep[list(self._found)] = False
+        self.keep[list(self._strays)] = False
         for row in totals.find(columns, np.flatnonzero(self.keep), self._empty):
-            self._found[row] = Skipped("a sum, mean or deviation of the rows above", self._first_cell(row)[1])
+            self._strays[row] = Skipped("a sum, mean or deviation of the rows above", self._first_cell(row)[1])
             self.keep[row] = False
 
     @property
     def skipped(self) -> dict[int, Skipped]:
-        return {int(self._lines[row]): skipped for row, skipped in self._found.items()}
+        return {int(self._lines[row]): skipped for row, skipped in self._strays.items()}
+
+    def _filled(self, row: int) -> list[str]:
+        return [numbers.label(c.cells[row]) for c in self._columns if not c.flags[row] & numbers.EMPTY]
+
+    def _skip(self, row: int, why: str) -> Skipped:
+        return Skipped(why, self._filled(row)[0], title=" ".join(self._filled(row)))
+
+    def _titles(self) -> list[int]:
+        """Lone cells over blocks of rows. In mid-table a lone word is a remark, unless the first block has one too."""
+        opens_titled = int(self._empty.argmin()) in self._labels if self._labels else False
+        rows = [row for row in self._labels if opens_titled or self._empty[row - 1]]
+        rows += [row - 1 for row in self._repeats if row and len(self._numeric) > 1]  # these may be values: '25 mm'
+        return [row for row in rows if len(self._filled(row)) == 1]
 
     def _first_cell(self, row: int) -> tuple[Column, str]:
         column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
@@ -131,8 +147,8 @@ class Strays:
             if self._empty[row]:
                 if all_short:
                     found |= notes
-            elif row in self._found:
-                if self._found[row].why == "a summary":
+            elif row in self._strays:
+                if self._strays[row].why == "a summary":
                     found |= notes
             else:
                 column, text = self._opening(row)
@@ -173,8 +189,14 @@ class Strays:
                 continue
             column, text = next((c, t) for c, t in self._texts(row, self._numeric).items() if not self._is_header(c, t))
             line, top = self._lines[row], self._heading.lines[0].line if self._heading.lines else self._lines[0]
-            upper = f"--lines {top}:{self._lines[kept[position - 1]]} or " if position else ""
-            raise InputError(
-                f"{name}, {word} {line}, column {column.position}: {quoted(text)} seems to head another table. "
-                f"Choose one, as in {upper}--lines {line}: (or, if the {word} is a remark, begin it with #)."
-            )
+            upper = f"{top}:{self._lines[kept[position - 1]]}" if position else None
+            raise another_table(name, word, line, column.position, quoted(text), upper)
+
+
+def another_table(name: str, word: str, line: int, column: int | None, what: str, upper: str | None) -> InputError:
+    """`upper` is the range of lines of the table above, if there is one."""
+    problem = f"{what} seems to head another table. Choose one table, or begin the {word} with # if it is a remark."
+    hint = f"Add {f'--lines {upper} or ' if upper else ''}--lines {line}:"
+    return error_at(
+        name, line, problem, column, word, code="two_tables", fix=["--lines", upper or f"{line}:"], hint=hint
+    )

@@ -1,5 +1,6 @@
 """A table as it was read: columns of cells, and the line of the file that each row came from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..messages import InputError, count, quoted
+from ..messages import Diagnostic, InputError, count, quoted
 from . import names, numbers, times
 from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
 
@@ -25,6 +26,7 @@ class Column:
     flags: Array
     other_names: tuple[str, ...] = ()  # from the other lines of a header that has several
     group: str = ""  # the title over this column and its neighbours
+    other_units: tuple[str, ...] = ()  # what else looks like a unit in the rows above it
     parts: tuple["Column", ...] = ()  # the columns that --stack has pooled in this one
     holds_times: bool = False
 
@@ -33,10 +35,7 @@ class Column:
         header = " ".join(header.split())
         read = cells if isinstance(cells, Cells) else Cells.parse(cells)
         name, own_unit = names.split_unit(header)
-        if not unit or (unit in "-–—" and own_unit and (header.endswith("]") or names.looks_like_unit(own_unit))):
-            unit = own_unit
-        name, unit = names.with_factor(name, unit)
-        return cls(header, name, unit, position, *read)
+        return cls(header, *names.with_factor(name, unit or own_unit), position, *read)
 
     def with_unit_of_cells(self) -> "Column":
         """Where the header has no unit and every number has one, the first of them is the column's.
@@ -83,6 +82,7 @@ class Skipped(NamedTuple):
     why: str  # such as 'a summary'
     text: str  # how it begins
     expected: bool = False  # so usual that it needs no warning
+    title: str = ""  # all its text, if it could be the title of the rows under it
 
 
 def numbered(lines: Sequence[int] | Array, most: int = 12) -> str:
@@ -113,6 +113,7 @@ class Table:
     series: Array | None = None  # after --stack, which of a column's parts each row is from
     headed: bool = True  # False where the columns have only their positions for names
     typed: Mapping[str, str] = field(default_factory=dict)  # the columns that were given as one text, by name
+    warnings: tuple[Diagnostic, ...] = ()  # about the file as a whole
 
     def _in_file(self, row: int | None, columns: Sequence[Column]) -> list[Column]:
         """The file's columns that these stand for on a row; --stack pools several in one."""
@@ -143,6 +144,32 @@ class Table:
     def headers(self) -> list[str]:
         return [column.header for column in self.columns if column.header]
 
+    def called(self, name: str, aliases: Sequence[str] = (), among: Sequence[Column] | None = None) -> list[Column]:
+        """The columns that answer best to a position, a name or its aliases, however these are spelled."""
+        if position := names.POSITION.fullmatch(name):
+            return [column for column in self.columns if column.position == int(position[1]) > 0]
+        main = {column: (column.name, column.header) for column in (self.columns if among is None else among)}
+        # A title 'A' over some columns is no reason to take the constant a for one of them.
+        others = {c: tuple(text for text in c.other_names if len(text) > 1 or text == name) for c in main}
+        for spellings, texts in (([name], main), (aliases, main), ([name], others), (aliases, others)):
+            columns = [c for c in main if any(names.same(s, text) for s in spellings for text in texts[c])]
+            # Q and q are different quantities, where DH and dh are hardly so.
+            if len(name) == 1 and any(column.name == name for column in columns):
+                return [column for column in columns if column.name != name.swapcase()]
+            if columns:
+                return columns
+        return []
+
+    def spelled(self, text: str) -> list[Column]:
+        """The columns that an option's text names. Only plain words match loosely: '-K' is not the header 'K'."""
+        return (
+            [column for column in self.columns if column.header == text]
+            or [column for column in self.columns if column.name == text]
+            or [column for column in self.columns if column.header.casefold() == text.casefold() and column.unit]
+            or (self.called(text) if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) else [])
+            or [column for column in self.columns if text in column.other_names and text[0].isalpha()]
+        )
+
     def numbers(self, column: Column) -> Array:
         """The column's values once 1,234 and 1.234 are settled; NaN where a cell holds no number."""
         if not column.seen & (MAYBE_POINT | MAYBE_COMMA) and not self.decimal:
@@ -155,7 +182,9 @@ class Table:
             row = int(other.argmax())
             raise InputError(
                 f"{self.place(row, column)}: {quoted(column.cells[row])} does not have the decimal mark "
-                f"{self.decimal!r}. Correct the cell, or leave --decimal out."
+                f"{self.decimal!r} that you chose. Correct the cell, or the choice.",
+                option="--decimal",
+                **self.at(row, column),
             )
         # Without other evidence a point is a decimal point, as everywhere in science.
         if not marks and self.continental:
@@ -171,7 +200,9 @@ class Table:
             row = int(grouped.argmax())
             raise InputError(
                 f"{self.place(row, column)}: {quoted(column.cells[row])} may be {column.values[row]:g} or "
-                f"{column.values[row] * 1000:g}. Say which is the file's decimal mark: --decimal comma "
-                "or --decimal point."
+                f"{column.values[row] * 1000:g}. Say which is the file's decimal mark.",
+                fix=["--decimal", "comma" if column.flags[row] & MAYBE_COMMA else "point"],
+                hint="Add --decimal comma or --decimal point.",
+                **self.at(row, column),
             )
         return values

@@ -48,7 +48,7 @@ def test_the_right_constants(file, formula, options, rows, right):
         ("unnamed-columns.txt", "y = k*x**2", {}, "no header.*--col 'y=#2'"),
         ("wide-table.csv", "loss = k*flow**n", {}, "--stack 'loss=loss 1,loss 2,loss 3'"),
         ("value-per-file-60.csv", "tee-branch", {"col": {"phi": 1, "rho": 0}}, "--per-file delta="),
-        ("implicit.csv", "f = a*Re**b + 0*g", {"col": {"g": "f"}}, "--col gives the column 'f' to g.*--col f=f"),
+        ("implicit.csv", "f = a*Re**b + 0*g", {"col": {"g": "f"}}, "the column 'f' is given to g.*--col f=f"),
     ],
 )
 def test_a_refusal_names_its_cause_and_its_remedy(file, formula, options, message):
