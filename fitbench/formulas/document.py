@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .. import bundled, limits
+from .. import bundled
 from ..messages import InputError, one_of, quoted, suggestion
+from . import levels as by_level
 from .expression import Node, is_name, parse, split_equation
 from .operations import TESTS
 from .program import Program, compile_program
@@ -138,6 +139,7 @@ class Document:
             derivation=programs.get("from"),
             default=programs.get("default"),
             default_text=entry.get("default", ""),
+            fix=tuple(entry.get("fix", ())),
             between=tuple(entry.get("between", ())),
             at={key: self._in_variables(text, section, name, "at") for key, text in entry.get("at", {}).items()},
             valid=programs.get("valid"),
@@ -189,13 +191,12 @@ class Document:
             for key, changes in entry.get("variables", {}).items()
         }
         by, levels = entry.get("by"), tuple(entry.get("levels", ()))
-        if by and len(levels) > 1:
-            constants, choices = self._split(bases, by, levels)
+        constants, choices = by_level.split(entry, bases, self.constant, self._keys)
+        if by:
             program = compile_program(node, self.definitions | choices)
-            inputs += (by,)
+        if by and (len(levels) > 1 or by in inputs):
+            inputs = (*(each for each in inputs if each != by), by)
             variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
-        else:
-            constants = {base: self.constant(base, levels[0] if levels else None) for base in bases}
         free = tuple(key for key, c in constants.items() if c.base in entry.get("free", bases))
         if entry.get("unpublished"):
             for key in free:
@@ -255,7 +256,7 @@ class Document:
     def _check_entry(self, name: str, entry: Mapping[str, Any], constants: Sequence[str]) -> None:
         plotted = [variable for view in entry.get("plot", ()) for variable in view.values()]
         for key, values, known in (
-            *((key, entry.get(key, ()), constants) for key in ("free", "free_on_paper", "audit")),
+            *((key, entry.get(key, ()), constants) for key in ("free", "free_on_paper", "audit", "each")),
             ("assumes", entry.get("assumes", ()), list(self.variables)),
             ("variables", entry.get("variables", ()), list(self.content.get("variables", ()))),
             ("pieces", entry.get("pieces", ()), list(self.variables)),
@@ -268,26 +269,6 @@ class Document:
                     one_of(key, value, known)
         if not 0 < entry.get("s0", 1) < math.inf:
             raise self.origin.error(("formulas", name, "s0"), "s0 must be above 0.")
-
-    def _split(
-        self, bases: Sequence[str], by: str, levels: Sequence[str]
-    ) -> tuple[dict[str, Constant], dict[str, Node]]:
-        """A constant for each level, and for each base name the expression that picks among them."""
-        if len(levels) > limits.GROUPS:
-            raise InputError(
-                f"{by} has {len(levels)} different values, each with its own constants; the limit is "
-                f"{limits.GROUPS}. Round that column, or select rows with --where."
-            )
-        constants: dict[str, Constant] = {}
-        terms: dict[str, list[Node]] = {base: [] for base in bases}
-        for code, level in enumerate(levels):
-            for base in bases:
-                name = base + "_" + re.sub(r"[^A-Za-z0-9]+", "_", level).strip("_")
-                while name in constants or name in self._keys:
-                    name += f"_{code}"
-                constants[name] = replace(self.constant(base, level), name=name, level=code)
-                terms[base].append(Node("name", text=name))
-        return constants, {base: Node("pick", (Node("name", text=by), *nodes)) for base, nodes in terms.items()}
 
 
 def _range(text: str | None) -> Range:

@@ -68,6 +68,7 @@ class Variable:
     head: bool = False  # may be given as a pressure of water
     slack: float = 0.0  # how far a value from readings may pass its physical range, or miss an assumed value
     hint: str = ""  # the likely cause of an impossible value
+    fix: tuple[str, ...] = ()  # the options that would then settle it
     reading: bool = False
     derivation: Program | None = None
     default: Program | None = None

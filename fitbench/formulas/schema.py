@@ -62,14 +62,14 @@ TWO_LEGS: Kind = (
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
-    "signs": SIGNS, "between": TWO_LEGS,
+    "signs": SIGNS, "fix": NAMES, "between": TWO_LEGS,
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,
 }  # fmt: skip
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
-    | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces"), NAMES)
+    | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces", "each"), NAMES)
     | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS, "root": PAIR}
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )

@@ -1,6 +1,6 @@
 """The one entrance for data: tables become checked arrays that remember their file and line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,35 +13,57 @@ from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..reading import numbers
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
-from . import matching, mistakes, selection, sigmas, switches
-from .quantities import Quantities, Quantity
+from . import derived_checks, everyday, matching, mistakes, rig_checks, selection, sigmas, taps
+from .quantities import TEMPERATURE, Quantities, Quantity, values_of
 from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places
+from .reduction import Reduction
 from .row_filter import RowFilter
+from .tap_quantities import TapQuantities, in_si, legs_behind
 
 __all__ = ["LABORATORY", "SOURCE", "Observations", "ReadSummary", "Selection", "gather", "join", "places"]
 
 
 def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, response: bool = True) -> Observations:
-    known = [name for name in (*formula.variables, formula.by) if name]
+    """The rows of these tables as the formula's variables. Without `response`, only its inputs are read."""
+    known = [name for name in (*formula.variables, formula.by, TEMPERATURE * bool(formula.legs)) if name]
     for name in wanted.col:
         if name not in known:
-            raise InputError(f"--col names {quoted(name)}, which the formula does not have. {suggestion(name, known)}")
+            text = f"The formula has no variable {quoted(name)}. {suggestion(name, known)}"
+            raise InputError(text, code="unknown_variable", option="--col", hint="Correct --col.")
     parts = [_from_table(formula, table, wanted, response, len(tables) == 1) for table in tables]
     joined = join(parts)
     if not len(joined):
         reasons = listing(reason for table in joined.tables for reason in table.excluded)
-        raise InputError(f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more.")
+        text = f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more."
+        raise InputError(text, code="no_rows")
+    if response and not joined.reduction and wanted.tap:
+        text = f"The taps play no part, since {formula.response} is given in another way too. Keep one of the two."
+        raise InputError(text, code="bad_tap", option="--tap", hint="Remove --tap, or the --col for the head.")
+    if response and not joined.reduction and not taps.friction_model(wanted.friction).from_taps:
+        text = "Pipe friction can only be removed from the readings of taps, and none are named."
+        raise InputError(text, code="bad_friction", option="--friction", hint="Add --tap LEG=COLUMN@DISTANCE for each.")
     return joined
 
 
+def quantities_for(formula: Formula, table: Table, wanted: Selection) -> Quantities:
+    """What reads the formula's variables from the table: from taps, where it has any."""
+    friction = taps.friction_model(wanted.friction)
+    if declared := taps.declared(formula, table, wanted.tap, friction):
+        return TapQuantities(table, formula, wanted.col, declared, friction)
+    return Quantities(table, formula.variables, wanted.col)
+
+
 def has_response(formula: Formula, table: Table, wanted: Selection) -> bool:
-    return not Quantities(table, formula.variables, wanted.col).lacking(formula.response)
+    quantities = quantities_for(formula, table, wanted)
+    if isinstance(quantities, TapQuantities) and not quantities.column(formula.response):
+        return all(map(quantities.on_leg, legs_behind(formula, formula.response)))
+    return not quantities.lacking(formula.response)
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:
     """The values of the formula's label, such as the lens or the angle."""
     labels = [part.labels[formula.by] for part in parts if formula.by and formula.by in part.labels]
-    return in_order({label for own in labels for label in pd.unique(own)})
+    return in_order({label for column in labels for label in pd.unique(column)})
 
 
 def in_order(labels: set[str]) -> tuple[str, ...]:
@@ -59,12 +81,16 @@ def coded(formula: Formula, data: Observations) -> Observations:
         return data
     choice = listing(formula.levels, 20, "or")
     if formula.by not in data.labels:
-        raise InputError(f"{formula.by} is missing: each has its own constants. Give {formula.by} as {choice}.")
+        raise InputError(
+            f"{formula.by} is missing: each has its own constants. Give {formula.by} as {choice}.", variable=formula.by
+        )
     codes = pd.Index(formula.levels, dtype=object).get_indexer(data.labels[formula.by]).astype(float)
     if (unknown := codes < 0).any():
         row = int(unknown.argmax())
         label = quoted(data.labels[formula.by][row])
-        raise InputError(f"{data.place(row)}: there are no constants for {formula.by} {label}. Use {choice}.")
+        raise InputError(
+            f"{data.place(row)}: there are no constants for {formula.by} {label}. Use {choice}.", variable=formula.by
+        )
     return replace(data, values={**data.values, formula.by: codes}) if formula.by in formula.inputs else data
 
 
@@ -98,7 +124,9 @@ def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict
 
 
 def _from_table(formula: Formula, table: Table, wanted: Selection, response: bool, alone: bool) -> Observations:
-    quantities = Quantities(table, formula.variables, wanted.col)
+    quantities = (
+        quantities_for(formula, table, wanted) if response else Quantities(table, formula.variables, wanted.col)
+    )
     row_filter = RowFilter(quantities)
     if wanted.where:
         chosen = selection.select(quantities, wanted.where, alone=alone)
@@ -111,6 +139,8 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     labels = _labels(formula, quantities, wanted)
     shifts = sigmas.shifts(quantities, wanted.sigma, formula.response, inputs)
     systematic = sigmas.shifts(quantities, wanted.systematic, formula.response, inputs, common=True)
+    still = _without_flow(quantities) & row_filter.keep & response
+    row_filter.exclude(still, "at zero flow")
     row_filter.refuse_faults()
     for reason, rows in quantities.gaps.items():
         row_filter.exclude(rows, reason, "missing_values")
@@ -126,31 +156,75 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     keep, warnings = row_filter.keep, row_filter.warnings
     context = _optional(formula, formula.context, quantities, keep)
     readings = _optional(formula, formula.conditions if response else (), quantities, keep)
-    summary = _read_summary(row_filter, [*quantities.found.values(), *context.values()], labels)
+    reduction = quantities.reduction() if isinstance(quantities, TapQuantities) else None
+    used = reduction and reduction.take(keep)
+    summary = _read_summary(row_filter, [*quantities.found.values(), *context.values()], labels, used)
     if keep.any() and not table.bundled:
         warnings += quantities.warnings
         warnings += _unused_values(table, summary, wanted)
         warnings += row_filter.at_limits()
         if response:
-            warnings += switches.settle(formula, table, values, keep)
-        settled = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
-        warnings += mistakes.look_for(formula, table, quantities.found | context | settled, keep, response)
-    values |= {name: quantity.values for name, quantity in context.items()}
-    rig = {name: quantity.values for name, quantity in readings.items()}
-    data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig)
+            warnings += mistakes.snap_to_switches(formula, table, values, keep)
+        snapped = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
+        slips = mistakes.Slips(formula, quantities, quantities.found | context | snapped, keep)
+        warnings += slips.diagnose(response=response)
+        if response:
+            warnings += _rig_warnings(slips, used, still)
+    values |= values_of(context)
+    rig = values_of(readings)
+    data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig, reduction)
     return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 
 
-def _read_summary(row_filter: RowFilter, read: Sequence[Quantity], labels: Mapping[str, Array]) -> ReadSummary:
+def _without_flow(quantities: Quantities) -> Array:
+    """The rows on which a flow that must be above 0 is 0, as when the gauges' zeros are noted."""
+    still = np.zeros(len(quantities.table.lines), bool)
+    for quantity in quantities.found.values():
+        variable, zero = quantity.variable, quantity.values == 0
+        if not (variable.physical.low == 0 and variable.physical.low_open):
+            continue
+        if quantity.parts and not quantity.from_variables:  # no volume, in no time
+            zero |= np.isnan(quantity.values) & (next(iter(quantity.parts.values())).values == 0)
+        if zero.any() and any(everyday.is_in(variable.unit, kind) for kind in (everyday.FLOW, "m/s")):
+            still |= zero
+    return still
+
+
+def _rig_warnings(slips: mistakes.Slips, reduction: Reduction | None, still: Array) -> Iterator[Diagnostic]:
+    """`reduction` is that of the rows in use, and `still` marks the rows that were excluded for having no flow."""
+    formula, quantities, keep = slips.formula, slips.quantities, slips.keep
+    known = slips.values | (dict(reduction.results) if reduction else {})
+    needed = {name for v in formula.derived.values() if v.derivation for name in v.derivation.names}
+    for name, quantity in _optional(formula, sorted(needed - known.keys()), quantities, keep).items():
+        known[name] = quantity.values[keep]
+    yield from derived_checks.diagnose(formula, known, slips.on_rows, measured=True)
+    gauges = {name: q for name, q in quantities.found.items() if q.variable.between}
+    if reduction and isinstance(quantities, TapQuantities):
+        legs = {leg: reduction.legs[leg] for leg in legs_behind(formula, formula.response)}
+        yield from rig_checks.diagnose(replace(reduction, legs=legs), quantities.taps, slips.on_rows)
+        gauges = {name: q for name, q in quantities.found.items() if name in quantities.taps}
+    if still.any() and gauges:
+        heads = {name: quantity.values * in_si(quantity.variable) for name, quantity in gauges.items()}
+        yield from rig_checks.zero_readings(quantities.table, heads, still, keep)
+
+
+def _read_summary(
+    row_filter: RowFilter, read: Sequence[Quantity], labels: Mapping[str, Array], reduction: Reduction | None
+) -> ReadSummary:
     table = row_filter.table
+    quantities = row_filter.quantities
+    sources = {name: quantity.how for name, quantity in quantities.found.items()}
     used = {column.header for quantity in read for column in quantity.columns}
     used |= {column.header for name in labels if (column := matching.named(table, name))}
+    if reduction and isinstance(quantities, TapQuantities):
+        sources = quantities.sources(reduction)
+        used |= {tap.header.header for tap in quantities.taps.values() if tap.header and tap.leg in reduction.legs}
     commas = any(column.seen & numbers.COMMA and column.is_numeric for column in table.columns)
     return ReadSummary(
         table.name,
         table.sha256,
         (*table.layout, "decimal commas") if commas else table.layout,
-        {name: quantity.how for name, quantity in row_filter.quantities.found.items()},
+        sources,
         tuple(header for header in table.headers() if header not in used),
         int(np.count_nonzero(row_filter.keep)),
         tuple(row_filter.excluded),
@@ -165,7 +239,7 @@ def _unused_values(table: Table, summary: ReadSummary, wanted: Selection) -> lis
     spoken_of = f"{wanted.where} {wanted.sigma} {wanted.systematic}"
     given = [c for c in table.columns if not c.position and c.header in summary.unused]
     return [
-        Diagnostic("unused_input", f"--per-file {column.name} played no part: check its spelling.")
+        Diagnostic("unused_input", f"The value of {column.name} for each file played no part: check its spelling.")
         for column in given
         if column.name not in spoken_of
     ]
@@ -178,13 +252,13 @@ def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, ke
     """
     found = {}
     for name in names:
-        trial = Quantities(quantities.table, formula.variables, quantities.mappings)
+        trial = quantities.fresh()
         try:
-            quantity = quantities.found.get(name) or trial.get(name)
+            quantity = trial.get(name)
         except InputError:
             continue
         values = quantity.values[keep]
-        complete = not (trial.faults or np.isnan(values).any())
+        complete = not (any(fault.rows[keep].any() for fault in trial.faults) or np.isnan(values).any())
         if name in formula.assumes or (complete and not (values.size and np.isinf(values).all())):
             found[name] = quantity
     return found

@@ -1,103 +1,246 @@
 """The field's usual slips: data that are possible, but probably not what the formula means."""
 
+import re
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.records import Formula, Range
-from ..messages import Diagnostic, command, listing
+from ..formulas import water
+from ..formulas.expression import Node
+from ..formulas.records import Formula
+from ..messages import Diagnostic, InputError, command, listing, quoted
+from ..reading import names
 from ..reading.table import Table
-from .quantities import Quantity
+from . import derived_checks
+from .quantities import Quantities, Quantity, col_fix, values_of
+from .tap_quantities import TapQuantities, in_si, pipe_flow
 
-_ROUNDING = 0.005
 _SAMPLE = 20_000  # rows that are enough to tell the sign
+_MERCURY_UNIT = re.compile(r"([cm]m|in)\W*hg", re.IGNORECASE)
+_MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNORECASE)
+_NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
 
 
-def _as_built(tested: Range) -> Range:
-    """A tee that is built for 45° may measure 44.83°."""
-    low, high = (_ROUNDING * min(abs(end), tested.high - tested.low) for end in (tested.low, tested.high))
-    if not np.isfinite(low + high):
-        return tested
-    return Range(tested.low - low, tested.high + high)
+class Slips:
+    """The checks of one table. `read` has its quantities by name, and `keep` marks the rows that are used."""
 
+    def __init__(self, formula: Formula, quantities: Quantities, read: Mapping[str, Quantity], keep: Array) -> None:
+        self.formula, self.quantities, self.table = formula, quantities, quantities.table
+        self.read, self.keep = read, keep
+        self.chosen = slice(None) if keep.all() else keep
+        self.values = {name: quantity.values[self.chosen] for name, quantity in read.items()}
 
-def look_for(
-    formula: Formula, table: Table, found: Mapping[str, Quantity], keep: Array, response: bool
-) -> Iterator[Diagnostic]:
-    chosen = slice(None) if keep.all() else keep
-    values = {name: quantity.values[chosen] for name, quantity in found.items()}
+    def diagnose(self, *, response: bool) -> Iterator[Diagnostic]:
+        """`response` says whether the table holds measurements, or only inputs for a prediction."""
+        yield from self._units()
+        yield from self._validity(response)
+        yield from self._tested_ranges(response)
+        if response:
+            yield from self._mercury()
+            yield from self._gauge_differences()
+            yield from self._sign()
 
-    def rows(mask: Array) -> str:
-        in_table = keep.copy()
-        in_table[keep] = mask
-        return table.rows(in_table, f"of {table.name}")
+    def on_rows(self, mask: Array) -> str:
+        """' on 2 rows of mine.csv (line 4, 9)', for a mask over the rows that are used."""
+        in_table = self.keep.copy()
+        in_table[self.keep] = mask
+        return " on " + self.table.rows(in_table, f"of {self.table.name}") if self.table.line_word else " here"
 
-    def remap(name: str, pattern: str) -> str:
-        """The --col that mends a variable's column; for one that is worked out, that of its first reading."""
-        while (program := found[name].program) and program.names[0] in found:
-            name = program.names[0]
-        column = next(iter(found[name].columns), None)
-        header = column.name if column else name
-        return command(
-            "--col", f"{name}=" + pattern.format(header if header.isidentifier() or "[" in pattern else f"`{header}`")
-        )
+    def _remap(self, quantity: Quantity, pattern: str) -> dict[str, Any]:
+        """The --col that corrects a variable's column; for one that is worked out, that of its first reading."""
+        while quantity.from_variables and quantity.parts:
+            quantity = next(iter(quantity.parts.values()))
+        name = quantity.variable.name
+        if quantity.parts and name not in self.quantities.mappings:  # it comes from taps
+            return {}
+        header = quantity.columns[0].name if quantity.columns else name
+        term = header if header.isidentifier() or pattern.startswith("{} [") else f"`{header}`"
+        if quantity.parts:
+            text = self.quantities.mappings[name]
+            term = f"({names.split_unit(text)[0] if text.endswith(']') else text})"
+        converts_itself = not quantity.parts and quantity.units == tuple(column.unit for column in quantity.columns)
+        if "[" not in pattern and quantity.units and not converts_itself:
+            pattern += f" [{quantity.units[0]}]"
+        return col_fix(name, pattern.format(term), self.quantities.mappings)
 
-    for name, array in values.items():
-        if found[name].unit_stated:
-            continue
-        variable, largest = formula.variables[name], max(array.max(), -array.min())
-        if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
-            yield Diagnostic(
-                "radians",
-                f"{name} is read in degrees but never exceeds {largest:.3g} in {table.name}: if these are radians, "
-                f"add {remap(name, '{} [rad]')}.",
-            )
-        elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
-            yield Diagnostic(
-                "percent",
-                f"{name} is a ratio but reaches {largest:.3g} in {table.name}: if it is in per cent, "
-                f"add {remap(name, '{} [%]')}.",
-            )
-    for name, assumed in formula.assumes.items():
-        slack = formula.variables[name].slack or 1e-9
-        if name in values and (other := np.abs(values[name] - assumed) > slack).any():
-            general = listing(formula.general)
-            yield Diagnostic(
-                "wrong_flow",
-                f"{formula.name} holds for {name} = {assumed:g} only, and that is not so on {rows(other)}: "
-                f'add --where "abs({name} - ({assumed:g})) <= {slack}"' + (f", or use {general}." if general else "."),
-            )
-    for condition in formula.valid:
-        if (outside := condition.excludes(values)).any():
-            where = f"on {rows(outside)}" if table.line_word else "here"
-            remedy = "leave them out with --where, or use another formula" if response else "use another formula"
-            yield Diagnostic(
-                "not_valid",
-                f"{formula.name} is valid only for {condition.words}, and that is not so {where}: {remedy}.",
-            )
-    for name in (*formula.inputs, *formula.context):
-        tested: Range | None = formula.variables[name].tested
-        if not tested or name not in values:
-            continue
-        if (outside := (_as_built(tested) if response else tested).excludes(values[name])).any():
-            if table.line_word:
-                low, high = values[name].min(), values[name].max()
-                reached = [f"{end:g}" for end in dict.fromkeys((low, high)) if end in values[name][outside]]
-                where = f"on {rows(outside)}, as far as {listing(reached)}"
-            else:
-                where = "at " + listing((f"{value:g}" for value in np.unique(values[name][outside])), 4)
-            yield Diagnostic(
-                "outside_tested_range",
-                f"{name} is outside the tested range, {tested}, {where}: the published formula is extrapolated.",
-            )
-    if response and formula.published and set(formula.published) == set(formula.constants):
-        sample = {name: array[:: 1 + len(array) // _SAMPLE] for name, array in values.items()}
+    def _units(self) -> Iterator[Diagnostic]:
+        for name, values in self.values.items():
+            quantity, where = self.read[name], self.table.name
+            if quantity.units or quantity.from_variables:
+                continue
+            variable, largest = quantity.variable, max(values.max(), -values.min())
+            if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
+                text = f"{name} is read in degrees but never exceeds {largest:.3g} in {where}. If in radians, say so."
+                yield Diagnostic("radians", text, **self._remap(quantity, "{} [rad]"))
+            elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
+                text = f"{name} is a ratio but reaches {largest:.3g} in {where}. If it is in per cent, say so."
+                yield Diagnostic("percent", text, **self._remap(quantity, "{} [%]"))
+
+    def _validity(self, response: bool) -> Iterator[Diagnostic]:
+        formula = self.formula
+        for name, assumed in formula.assumes.items():
+            slack = formula.variables[name].slack or 1e-9
+            if name in self.values and (other := np.abs(self.values[name] - assumed) > slack).any():
+                remedies = [] if other.all() else ["exclude those rows"]
+                remedies += [f"use {listing(formula.general, word='or') or 'another formula'}"]
+                yield Diagnostic(
+                    "wrong_flow",
+                    f"{formula.name} holds for {name} = {assumed:g} only, and that is not so{self.on_rows(other)}: "
+                    f"{', or '.join(remedies)}.",
+                    None if other.all() else ["--where", f"abs({name} - ({assumed:g})) <= {slack}"],
+                )
+        for condition in formula.valid:
+            if (outside := condition.excludes(self.values)).any():
+                some = response and not outside.all()
+                yield Diagnostic(
+                    "not_valid",
+                    f"{formula.name} is valid only for {condition.words}, and that is not so{self.on_rows(outside)}: "
+                    f"{'exclude those rows, or ' * some}use another formula.",
+                    self._without(outside) if some else None,
+                )
+
+    def _without(self, rows: Array) -> list[str] | None:
+        """The option that excludes a few rows of this table alone."""
+        lines = np.unique(self.table.lines[self.chosen][rows])
+        if len(lines) > 20 or not self.table.line_word or self.table.series is not None or "'" in self.table.name:
+            return None
+        return ["--where", f"source != '{self.table.name}' or line not in [{', '.join(map(str, lines))}]"]
+
+    def _tested_ranges(self, response: bool) -> Iterator[Diagnostic]:
+        for name in (*self.formula.inputs, *self.formula.context):
+            tested = self.formula.variables[name].tested
+            if not tested or (values := self.values.get(name)) is None:
+                continue
+            if (outside := (derived_checks.as_built(tested) if response else tested).excludes(values)).any():
+                if self.table.line_word:
+                    reached = [
+                        f"{end:g}" for end in dict.fromkeys((values.min(), values.max())) if end in values[outside]
+                    ]
+                    where = f"{self.on_rows(outside)}, as far as {listing(reached)}"
+                else:
+                    where = " at " + listing((f"{value:g}" for value in np.unique(values[outside])), 4)
+                yield Diagnostic(
+                    "outside_tested_range",
+                    f"{name} is outside the tested range, {tested},{where}: the published formula is extrapolated.",
+                )
+
+    def _sign(self) -> Iterator[Diagnostic]:
+        formula = self.formula
+        if not formula.published or set(formula.published) != set(formula.constants):
+            return
+        sample = {name: values[:: 1 + len(values) // _SAMPLE] for name, values in self.values.items()}
         measured, published = sample[formula.response], formula.evaluate(sample)
         if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
-            yield Diagnostic(
-                "wrong_sign",
-                f"{formula.response} in {table.name} has the opposite sign to the published formula, which counts "
-                "a loss along the flow as negative where handbooks print a positive K: if these are K, "
-                f"add {remap(formula.response, '-{}')}.",
-            )
+            text = f"{formula.response} in {self.table.name} has the opposite sign to the published formula"
+            if fields := self._remap(self.read[formula.response], "-{}"):
+                text += (
+                    ", which counts a loss along the flow as negative where handbooks print a positive K. If these are "
+                    "K, change their sign."
+                )
+            else:
+                text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
+            yield Diagnostic("wrong_sign", text, **fields)
+
+    def _mercury(self) -> Iterator[Diagnostic]:
+        """The water that stands on the lower mercury column takes one unit off mercury's 13.6."""
+        taps = self.quantities.taps if isinstance(self.quantities, TapQuantities) else {}
+        doubted = {}
+        for name, quantity in self.read.items():
+            if not quantity.variable.head or quantity.variable.unit is None or not quantity.columns:
+                continue
+            as_pressure = next(filter(None, map(_MERCURY_UNIT.fullmatch, quantity.units)), None)
+            as_water = not quantity.parts and _MERCURY_WORD.search(quantity.columns[0].name)
+            if as_pressure or (as_water and quantity.units[:1] in (("m",), ("cm",), ("mm",), ("in",))):
+                doubted[name] = as_pressure[1].lower() if as_pressure else quantity.units[0]
+        if not doubted:
+            return
+        name, unit = next(iter(doubted.items()))
+        if name not in taps:
+            fields = self._remap(self.read[name], f"12.6*{{}} [{unit}]")
+        elif all(tap.header and tap.name in doubted for tap in taps.values() if tap.name in self.read):
+            scaled = [taps[n].option(f"12.6*`{self.read[n].columns[0].header}` [{u}]") for n, u in doubted.items()]
+            fields = {"fix": [word for option in scaled for word in option]}
+        else:
+            fields = {"hint": f"Write each tap like {command(*taps[name].option(f'12.6*COLUMN [{unit}]'))}."}
+        taken = f"13.6 of a pressure in {unit}Hg" if unit not in self.read[name].units else "1 that is taken here"
+        headers = listing(dict.fromkeys(quoted(c.header) for name in doubted for c in self.read[name].columns), 3)
+        yield Diagnostic(
+            "mercury",
+            f"{self.table.name}: {headers} may be read on mercury under water, where 1 {unit} is 12.6 {unit} of head, "
+            f"and not the {taken}. If so, multiply the readings by 12.6; for a true pressure, by 13.6.",
+            **fields,
+        )
+
+    def _gauge_differences(self) -> Iterator[Diagnostic]:
+        """Piezometers show no velocity head, so their difference is the loss only between equal velocities."""
+        for name, quantity in self.read.items():
+            legs = [self.formula.legs[leg] for leg in quantity.variable.between]
+            if not legs or name not in self.quantities.mappings or not _is_gauge_difference(quantity):
+                continue
+            trial = self.quantities.fresh()
+            try:
+                known = {part: trial.get(part).values[self.chosen] for leg in legs for part in leg.variables}
+            except InputError:
+                continue
+            pipes = [pipe_flow(self.formula, leg, known) for leg in legs]
+            one, other = ((flow / (np.pi * diameter**2 / 4)) ** 2 / (2 * water.GRAVITY) for diameter, flow in pipes)
+            omitted, typed = np.nansum(np.abs(one - other)), np.abs(self.values[name]).sum() * in_si(quantity.variable)
+            if omitted > 0.01 * typed > 0:
+                yield Diagnostic(
+                    "velocity_heads_omitted",
+                    f"{name} is the difference of two gauges, but the water is faster at one than at the other: the "
+                    f"velocity heads that this omits come to {100 * omitted / typed:.0f} % of it. If these are "
+                    "piezometers, give them as taps instead.",
+                    hint=f"Replace --col {name} by {' '.join(f'--tap {leg.name}=COLUMN@DISTANCE' for leg in legs)}.",
+                )
+
+
+def _is_gauge_difference(quantity: Quantity) -> bool:
+    """Whether it is made of several columns, and stays the same when they all rise alike."""
+    if len(quantity.parts) < 2 or not quantity.function or any(map(_NO_PIEZOMETER.search, quantity.parts)):
+        return False
+    raised = quantity.function({name: values + 100 for name, values in values_of(quantity.parts).items()})
+    return bool(np.allclose(raised, quantity.values, equal_nan=True))
+
+
+def _number(node: Node) -> float | None:
+    if node.op == "neg" and node.args[0].op == "number":
+        return -node.args[0].number
+    return node.number if node.op == "number" else None
+
+
+def _switches(formula: Formula) -> list[tuple[str, float]]:
+    """Each name that the formula compares with a number, as in `q > 0`, and the number."""
+    switches = set()
+    for tree in (formula.expression, *formula.definitions.values()):
+        for node in tree.walk():
+            if node.op in ("<", "<=", ">", ">="):
+                for name, other in (node.args, node.args[::-1]):
+                    if name.op == "name" and (point := _number(other)) is not None:
+                        switches.add((name.text, point))
+    return sorted(switches)
+
+
+def snap_to_switches(formula: Formula, table: Table, values: dict[str, Array], keep: Array) -> list[Diagnostic]:
+    """Put the values that are within their `slack` of a switch on that switch, if no row lies further on their side.
+
+    A reading meant for q = 0 comes out as -0.0015. The constants of combining flow would rest on that row alone, and
+    come out as anything. `values` is changed in place.
+    """
+    warnings = []
+    for name, point in _switches(formula):
+        if name not in values or not (slack := formula.variables[name].slack):
+            continue
+        for side in (1, -1):
+            past = side * (values[name] - point)
+            beyond = keep & (past > 0)
+            if beyond.any() and past[beyond].max() <= slack < -past[keep].min():
+                values[name] = np.where(beyond, point, values[name])
+                text = (
+                    f"{table.name}: {name} is just past {point:g}, where the formula changes, on {table.rows(beyond)}. "
+                    f"No row lies further on that side, so it is taken as {point:g}."
+                )
+                warnings.append(Diagnostic("at_limit", text))
+    return warnings

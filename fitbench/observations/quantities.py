@@ -1,34 +1,47 @@
 """A formula's variables out of a table: by column, by --col, from rig readings, or by default."""
 
+import copy
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..formulas import water
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
-from . import cells, conversion, matching, units
+from . import cells, conversion, everyday, matching, units
 
+TEMPERATURE = "temperature"
 # A position, or words without a sign between them: a header was meant.
 _NO_EXPRESSION = re.compile(r"#\d+|(?!.*\b(?:and|or|not|in)\b)[^\W\d]\w*(?: \w+)+")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Quantity:
+    """One variable's values, and where they came from."""
+
+    variable: Variable
     values: Array  # in the variable's unit; NaN where a cell is missing
-    how: str
+    how: str  # for the read summary
     columns: tuple[Column, ...] = ()
     factor: float = 1.0  # from the file's unit to the variable's
-    unit_stated: bool = False
-    program: Program | None = None  # where it is worked out from other variables
+    units: tuple[str, ...] = ()  # those that its numbers were stated in
     offset: float = 0.0  # between two scales of temperature; Quantities.get adds it, a sigma has none
+    parts: Mapping[str, "Quantity"] = field(default_factory=dict)  # what it is worked out from
+    function: Program | Callable[[Mapping[str, Array]], Array] | None = None  # of the parts' values
+
+    @property
+    def from_variables(self) -> bool:
+        """Whether the formula file says how it is worked out."""
+        return isinstance(self.function, Program)
 
 
 @dataclass(frozen=True)
@@ -36,29 +49,57 @@ class Fault:
     """Rows that cannot be used. They are refused only if --where keeps them."""
 
     rows: Array
-    explain: Callable[[int], str]
+    error: Callable[[int], InputError]  # for one of them
+
+    def explain(self, row: int) -> str:
+        return str(self.error(row))
+
+
+def col_fix(name: str, text: str, mappings: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a message that one --col settles. It cannot be appended where that name already has one."""
+    if name in mappings:
+        return {"hint": f"Write {command('--col', f'{name}={text}')}."}
+    return {"fix": ["--col", f"{name}={text}"]}
 
 
 class Quantities:
+    """Reads each variable once, on demand, and collects what is wrong with the rows."""
+
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         self.table, self.variables = table, variables
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
+        self.mappings |= everyday.timed_flow(table, variables, self.mappings)
+        self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
         self.found: dict[str, Quantity] = {}
+        self._start_lists()
+
+    def _start_lists(self) -> None:
         self.faults: list[Fault] = []
         self.warnings: list[Diagnostic] = []
-        self.gaps: dict[str, Array] = {}  # rows to leave out, by the reason
+        self.gaps: dict[str, Array] = {}  # rows to exclude, by the reason
         self.at_limit: dict[str, Array] = {}  # by variable, the rows that were just past it
-        self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
 
-    def fresh(self) -> "Quantities":
-        """For a trial reading, whose faults and warnings are not to count."""
-        return Quantities(self.table, self.variables, self.mappings)
+    def fresh(self) -> Self:
+        """A copy for a trial reading, whose faults and warnings are not to count."""
+        trial = copy.copy(self)
+        trial.found = dict(self.found)
+        trial._start_lists()
+        return trial
 
     def column(self, name: str) -> Column | None:
         if name in self.mappings:
             return matching.named(self.table, self.mappings[name])
-        aliases = self.variables[name].aliases if name in self.variables else ()
-        return matching.find(self.table, name, aliases, rivals=self.variables, taken=self._taken)
+        variable = self.variables.get(name)
+        aliases = variable.aliases if variable else ()
+        column = matching.find(self.table, name, aliases, rivals=self.variables, taken=self._taken)
+        # The litres under V, of which flow=V/t is made, are not the velocity V.
+        if column and column.unit and variable and self._is_operand(column) and not units.fits(column.unit, variable):
+            return None
+        return column
+
+    def _is_operand(self, column: Column) -> bool:
+        spelled = re.compile(rf"(?<!\w)(?:{re.escape(column.name)}|#{column.position})(?!\w)", re.IGNORECASE)
+        return any(map(spelled.search, self.mappings.values()))
 
     def lacking(self, name: str, path: tuple[str, ...] = ()) -> list[str]:
         """The variables whose absence keeps `name` from being known."""
@@ -71,23 +112,41 @@ class Quantities:
 
     def get(self, name: str) -> Quantity:
         if name not in self.found:
-            variable = self.variables[name]
-            self.found[name] = self._within_limits(variable, self._resolve(variable))
-            self._check_range(variable, self.found[name])
+            self.found[name] = self._within_limits(self._resolve(self.variables[name]))
+            self._check_range(self.found[name])
+        return self.found[name]
+
+    def temperature(self) -> Quantity:
+        """The water's, in °C, whether or not the formula has such a variable. An empty cell takes the median."""
+        name = "water temperature" if TEMPERATURE in self.variables else TEMPERATURE
+        if name not in self.found:
+            variable = replace(water.temperature_variable(), reading=False)
+            if TEMPERATURE in self.mappings:
+                quantity = self._mapped(variable, self.mappings[TEMPERATURE])
+            elif column := everyday.temperature_column(self.table, variable):
+                quantity = self.from_column(column, variable)
+            else:
+                quantity = Quantity(variable, np.full(len(self.table.lines), np.nan), "")
+            values = quantity.values + quantity.offset
+            if (empty := np.isnan(values)).all():
+                quantity = replace(quantity, how=f"{water.ROOM_TEMPERATURE:g} °C by default")
+            usual = water.ROOM_TEMPERATURE if empty.all() else np.median(values[~empty])
+            self.found[name] = replace(quantity, values=np.where(empty, usual, values))
+            self._check_range(self.found[name])
         return self.found[name]
 
     def _resolve(self, variable: Variable) -> Quantity:
         name = variable.name
         if lacking := self.lacking(name):
             raise self._absent(name, lacking)
-        if column := self.column(name):
-            quantity = self.from_column(column, variable)
-        elif name in self.mappings:
-            quantity = self._mapped(variable, self.mappings[name])
-        else:
+        if name not in self.mappings and not self.column(name):
             program = variable.derivation or variable.default
             assert program is not None
             return self._derived(variable, program)
+        try:
+            quantity = self._given(variable)
+        except InputError as error:
+            quantity = self._from_mass_flow(variable, error)
         if quantity.offset:
             quantity = replace(quantity, values=quantity.values + quantity.offset)
         if variable.default and (gaps := np.isnan(quantity.values)).any():
@@ -97,63 +156,99 @@ class Quantities:
                 quantity = replace(quantity, values=np.where(gaps, default, quantity.values))
         return quantity
 
+    def _given(self, variable: Variable) -> Quantity:
+        if column := self.column(variable.name):
+            return self.from_column(column, variable)
+        return self._mapped(variable, self.mappings[variable.name])
+
+    def _from_mass_flow(self, variable: Variable, otherwise: InputError) -> Quantity:
+        """A flow of water that was weighed."""
+        weighed = None
+        if variable.reading and everyday.is_in(variable.unit, everyday.FLOW):
+            with suppress(InputError):
+                weighed = self._given(replace(variable, unit="kg/s"))
+        if not weighed:
+            raise otherwise
+        per_kilogram = units.factor(everyday.FLOW, variable) / water.density(self.temperature().values)
+        return replace(
+            weighed,
+            variable=variable,
+            values=weighed.values * per_kilogram,
+            how=f"{weighed.how}, over the density of water",
+            factor=weighed.factor * float(np.median(per_kilogram)),
+            parts={"mass flow": weighed},
+            function=lambda values: values["mass flow"] * per_kilogram,
+        )
+
     def _absent(self, name: str, lacking: list[str]) -> InputError:
-        meaning = f" ({self.variables[name].meaning})" if self.variables[name].meaning else ""
-        program = self.variables[name].derivation
-        begun = program and any(not self.lacking(part) for part in program.names)
+        variable, table = self.variables[name], self.table
+        meaning = f" ({variable.meaning})" if variable.meaning else ""
+        begun = variable.derivation and any(not self.lacking(part) for part in variable.derivation.names)
         wanted = lacking[0] if begun else name
-        if not self.table.line_word:
-            return InputError(f"{name}{meaning} is missing. Add {wanted}=VALUE.")
-        if not self.table.headed:
-            return matching.unnamed(self.table, wanted)
+        fields: dict[str, Any] = {"code": "missing_column", "option": "--col", "variable": wanted}
+        if not table.line_word:
+            return InputError(f"{name}{meaning} is missing.", hint=f"Add {wanted}=VALUE.", **fields)
+        if not table.headed:
+            return matching.unnamed(table, wanted)
         readings = f", nor {listing(lacking)} to work it out from" if lacking != [name] else ""
-        near = matching.by_first_word(self.table, wanted.split("_")[0])
+        near = matching.by_first_word(table, wanted.split("_")[0])
+        hint = (
+            f"Add --col {wanted}={quoted(near.header) if near else 'HEADER'}{matching.pooling(table, wanted)}; a fixed "
+            f"value or an expression will also do, or --per-file {wanted}=V1,V2 for one value in each file."
+        )
+        if legs := self.variables[wanted].between:
+            hint += f" For piezometer readings, name each tap instead, as in --tap {legs[0]}=COLUMN@0.5m."
         return InputError(
-            f"{self.table.name} has no column for {name}{meaning}{readings}. Its columns are "
-            f"{listing(map(quoted, self.table.headers()), 20)}. Add --col {wanted}="
-            f"{quoted(near.header) if near else 'HEADER'}{matching.pooling(self.table, wanted)}; a fixed value or an "
-            f"expression will also do, or --per-file {wanted}=V1,V2 for one value in each file."
+            f"{table.name} has no column for {name}{meaning}{readings}. Its columns are "
+            f"{listing(map(quoted, table.headers()), 20)}. Say which gives {wanted}.",
+            file=table.name,
+            hint=hint,
+            **fields,
         )
 
     def _derived(self, variable: Variable, program: Program) -> Quantity:
         parts = {name: self.get(name) for name in program.names}
-        values = self._run(program, {name: part.values for name, part in parts.items()})
-        columns = tuple(dict.fromkeys(column for part in parts.values() for column in part.columns))
+        values = np.array(np.broadcast_to(program(values_of(parts)), self.table.lines.shape), dtype=float)
+        for part in parts.values():
+            values[np.isnan(part.values)] = np.nan  # a where() could hide that
         how = f"from {listing(parts)}" if parts else f"{values[0]:g} by default"
-        quantity = Quantity(values, how, columns, unit_stated=True, program=program)
-        self._check_defined(variable.name, quantity, [part.values for part in parts.values()])
-        return quantity
+        return self._defined(Quantity(variable, values, how, columns_of(parts), parts=parts, function=program))
 
-    def _within_limits(self, variable: Variable, quantity: Quantity) -> Quantity:
+    def _within_limits(self, quantity: Quantity) -> Quantity:
         """Two meters on one flow never quite agree, nor does a digitiser hit an axis: a ratio may pass its limit."""
+        variable = quantity.variable
         if not variable.slack or not (outside := variable.physical.excludes(quantity.values)).any():
             return quantity
         limited = np.clip(quantity.values, variable.physical.low, variable.physical.high)
         with np.errstate(invalid="ignore"):
-            moved = (
-                outside & (np.abs(quantity.values - limited) <= variable.slack) & ~variable.physical.excludes(limited)
-            )
+            near = np.abs(quantity.values - limited) <= variable.slack
+        moved = outside & near & ~variable.physical.excludes(limited)
         self.at_limit[variable.name] = moved
         return replace(quantity, values=np.where(moved, limited, quantity.values))
 
-    def _run(self, program: Program, values: Mapping[str, Array]) -> Array:
-        result = np.array(np.broadcast_to(program(values), self.table.lines.shape), dtype=float)
-        for part in values.values():
-            result[np.isnan(part)] = np.nan
-        return result
-
-    def _check_defined(self, name: str, quantity: Quantity, parts: list[Array]) -> None:
+    def _defined(self, quantity: Quantity) -> Quantity:
+        """The quantity, with a fault noted where its parts are all there and still give no number."""
         undefined = ~np.isfinite(quantity.values)
-        for part in parts:
-            undefined &= ~np.isnan(part)
+        for part in quantity.parts.values():
+            undefined &= ~np.isnan(part.values)
+        name = quantity.variable.name
         self.fault(undefined, quantity.columns, lambda _: f"{name} cannot be worked out here. Correct the row.")
+        return quantity
 
-    def fault(self, rows: Array, columns: tuple[Column, ...], problem: Callable[[int], str]) -> None:
+    def fault(self, rows: Array, columns: tuple[Column, ...], problem: Callable[[int], str | InputError]) -> None:
+        """Note that these rows cannot be used. `problem` says what is wrong with one; its place is added here."""
+        table = self.table
+
+        def error(row: int) -> InputError:
+            said = problem(row)
+            said = said if isinstance(said, InputError) else InputError(said, code="bad_cell")
+            return said.but(text=f"{table.place(row, *columns)}: {said.text}", **table.at(row, *columns))
+
         if rows.any():
-            self.faults.append(Fault(rows, lambda row: f"{self.table.place(row, *columns)}: {problem(row)}"))
+            self.faults.append(Fault(rows, error))
 
     def own_units(self, column: Column, words: Mapping[str, float] | None = None) -> Array:
-        """The column in its own unit."""
+        """The column's numbers, unconverted."""
         return self._read(column, words or {}, column.unit, "NAME").values
 
     def _read(self, column: Column, words: Mapping[str, float], unit: str | None, name: str) -> cells.Reading:
@@ -181,8 +276,8 @@ class Quantities:
         self.warnings += [*reading.doubts, *change.doubts]
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
-        offset = units.offset(change.unit, variable)
-        return Quantity(values, how, (column,), change.factor, change.unit is not None, offset=offset)
+        stated = (change.unit,) if change.unit else ()
+        return Quantity(variable, values, how, (column,), change.factor, stated, units.offset(change.unit, variable))
 
     def reading_in(self, column: Column, variable: Variable) -> str | None:
         """The reading behind the variable that the column's unit would suit, where it does not suit the variable."""
@@ -191,74 +286,115 @@ class Quantities:
         return next((p for p in variable.derivation.names if units.fits(column.unit, self.variables[p])), None)
 
     def _mapped(self, variable: Variable, text: str) -> Quantity:
-        """--col with something other than a bare header: a header and a unit, a value, or an expression."""
+        """What --col gives: a header, a value or an expression, each of which may have a unit after it."""
+        if column := matching.named(self.table, text):
+            return self.from_column(column, variable)
         body, unit = names.split_unit(text) if text.endswith("]") else numbers.split_value(text)
         if column := matching.named(self.table, body):
             return self.from_column(column, variable, unit)
         value, flags = numbers.read_cell(body)
         words = [meaning for word, meaning in variable.words.items() if names.same(body, word)]
-        if words or not flags & numbers.NO_NUMBER:
-            if flags & numbers.MAYBE_COMMA:
-                raise InputError(
-                    f"--col {variable.name}={body} is ambiguous. Write it with a point, or without the comma."
-                )
-            if words:
-                value, unit = words[0], variable.unit
-            elif flags & numbers.DEGREES:
-                unit = "deg"
-            elif flags & numbers.PERCENT:
-                unit = "%"
-            factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
-            values = np.full(len(self.table.lines), value * factor)
-            return Quantity(values, f"fixed at {text}", (), factor, bool(unit), offset=units.offset(unit, variable))
-        if body.startswith("="):
+        if flags & numbers.NO_NUMBER and not words:
+            return self._expression(variable, body, unit)
+        if flags & numbers.MAYBE_COMMA:
             raise InputError(
-                f"--col {variable.name}: write the expression with the columns' headers, not a sheet's cells, and "
-                f"with one '=', as in --col '{variable.name}=Gauge 1 - Gauge 2'."
+                f"{variable.name}={body} is ambiguous. Write it with a point, or without the comma.",
+                option="--col",
+                variable=variable.name,
             )
-        if _NO_EXPRESSION.fullmatch(body):
-            self.require(body, f"--col {variable.name}")
-        tree = parse(matching.backticked(body, self.table))
-        columns = {name: self.require(name, f"--col {variable.name}") for name in tree.names()}
-        change = conversion.of_expression(body, tree, columns, unit, variable)
-        readings = {name: self._read(c, variable.words, c.unit, variable.name) for name, c in columns.items()}
-        parts = {name: values * change.operands.get(name, 1) for name, values in cells.on_one_clock(readings).items()}
-        values = self._run(compile_program(tree), parts) * change.factor
-        how = f"= {body}{change.note(variable)}"
-        quantity = Quantity(values, how, tuple(columns.values()), change.factor, bool(unit))
-        self._check_defined(variable.name, quantity, list(parts.values()))
-        self.warnings += change.doubts
-        return quantity
+        if words:
+            value, unit = words[0], variable.unit
+        elif flags & numbers.DEGREES:
+            unit = "deg"
+        elif flags & numbers.PERCENT:
+            unit = "%"
+        factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
+        values, stated = np.full(len(self.table.lines), value * factor), (unit,) if unit else ()
+        return Quantity(variable, values, f"fixed at {text}", (), factor, stated, units.offset(unit, variable))
 
-    def require(self, name: str, option: str) -> Column:
+    def _expression(self, variable: Variable, text: str, unit: str | None) -> Quantity:
+        if text.startswith("="):
+            raise InputError(
+                f"{variable.name}: write the expression with the columns' headers, not a sheet's cells, and without "
+                "an '=' of its own, as in Gauge 1 - Gauge 2.",
+                option="--col",
+                variable=variable.name,
+            )
+        if _NO_EXPRESSION.fullmatch(text):
+            self.require(text, "--col", variable.name)
+        try:
+            tree = parse(matching.backticked(text, self.table))
+        except InputError as error:
+            raise error.but(option="--col", variable=variable.name) from None
+        columns = {name: self.require(name, "--col", variable.name) for name in tree.names()}
+        change = conversion.of_expression(text, everyday.means_as_sums(tree), columns, unit, variable)
+        readings = {name: self._read(c, variable.words, c.unit, variable.name) for name, c in columns.items()}
+        parts = {
+            name: Quantity(Variable(name, unit=columns[name].unit or "1", head=True), values, "", (columns[name],))
+            for name, values in cells.on_one_clock(readings).items()
+        }
+        program, needed = compile_program(everyday.skipping_gaps(tree)), everyday.outside_means(tree)
+
+        def evaluate(values: Mapping[str, Array]) -> Array:
+            result = program({name: array * change.operands.get(name, 1) for name, array in values.items()})
+            result = np.broadcast_to(result, self.table.lines.shape) * change.factor
+            for name in needed:
+                result[np.isnan(values[name])] = np.nan
+            return result
+
+        stated, factor = (unit,) if unit else (), change.factor
+        if change.operands:
+            stated = tuple(dict.fromkeys(column.unit for column in columns.values() if column.unit))
+            if len(stated) == 1 and units.fits(stated[0], variable):  # so that a bare sigma is in the columns' unit
+                factor = units.factor(stated[0], variable)
+        self.warnings += change.doubts
+        how, values = f"= {text}{change.note(variable)}", evaluate(values_of(parts))
+        return self._defined(Quantity(variable, values, how, columns_of(parts), factor, stated, 0.0, parts, evaluate))
+
+    def require(self, name: str, option: str, variable: str | None = None) -> Column:
+        """The column that an option names, for this variable if any."""
         if column := matching.named(self.table, name):
             return column
         near = suggestion(name, self.table.headers())
         if re.fullmatch(r"#\d+", name):
             near = f"Its columns are #1 to #{max(column.position for column in self.table.columns)}."
-        raise InputError(f"{option}: {self.table.name} has no column {quoted(name)}. {near}")
+        purpose = f" for {variable}" if variable else ""
+        raise InputError(
+            f"{self.table.name} has no column {quoted(name)}{purpose}. {near}",
+            code="missing_column",
+            option=option,
+            variable=variable,
+            file=self.table.name,
+            hint=f"Correct {option}.",
+        )
 
-    def _check_range(self, variable: Variable, quantity: Quantity) -> None:
-        values = quantity.values
+    def _check_range(self, quantity: Quantity) -> None:
+        variable, values = quantity.variable, quantity.values
         wrong = variable.physical.excludes(values)
         if variable.integer:
             wrong |= (values != np.round(values)) & np.isfinite(values)
         unit = f" {variable.unit}" if variable.unit not in (None, "1") else ""
 
-        def problem(row: int) -> str:
-            remedy = variable.hint or "Correct it."
-            share = values[np.isfinite(values)] / 100
-            direct = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
-            if (
-                direct
-                and self.table.line_word
-                and abs(values[row]) > 2
-                and wrong.mean() > 0.5
-                and not variable.physical.excludes(share).any()
-            ):
-                header = quantity.columns[0].name
-                remedy = f"If the column is in per cent, add {command('--col', f'{variable.name}={header} [%]')}."
+        def problem(row: int) -> InputError:
+            remedy, fields = variable.hint or "Correct it.", dict[str, Any]()
+            if self.table.line_word:
+                ratio = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
+                mostly = abs(values[row]) > 2 and wrong.mean() > 0.5
+                if ratio and mostly and not variable.physical.excludes(values[np.isfinite(values)] / 100).any():
+                    remedy = "If the column is in per cent, give it the unit %."
+                    fields = col_fix(variable.name, f"{quantity.columns[0].name} [%]", self.mappings)
+                elif variable.fix:
+                    fields = {"fix": variable.fix}
             allowed = f"a whole number, {variable.physical}" if variable.integer else variable.physical
-            return f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be {allowed}{unit}. {remedy}"
+            text = f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be {allowed}{unit}. {remedy}"
+            return InputError(text, code="out_of_range", variable=variable.name, **fields)
 
         self.fault(wrong, quantity.columns, problem)
+
+
+def values_of(quantities: Mapping[str, Quantity]) -> dict[str, Array]:
+    return {name: quantity.values for name, quantity in quantities.items()}
+
+
+def columns_of(quantities: Mapping[str, Quantity]) -> tuple[Column, ...]:
+    return tuple(dict.fromkeys(column for quantity in quantities.values() for column in quantity.columns))

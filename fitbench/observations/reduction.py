@@ -76,6 +76,7 @@ class Reduction:
     legs: Mapping[str, GradeLine]
     heads: Mapping[str, Array]  # by reading, such as head_loss: those behind the formula's response
     corrections: Mapping[str, Array]  # by reading: how much of it is the correction for friction
+    results: Mapping[str, Array]  # every variable that the taps give, in its own unit
 
     @property
     def friction_share(self) -> float:

@@ -1,6 +1,9 @@
-"""--sigma and --systematic: stated uncertainties, as the shift that each gives to the response and the inputs."""
+"""--sigma and --systematic: stated uncertainties, as the shift that each gives to the response and the inputs.
 
-from collections.abc import Mapping, Sequence
+The propagation is linear, as in the GUM's law of propagation of uncertainty.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +11,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.operations import times
+from ..formulas.program import Program
 from ..messages import InputError, command, quoted, suggestion
 from ..reading import numbers
 from . import conversion, matching
-from .quantities import Quantities
+from .quantities import Quantities, Quantity, values_of
+from .tap_quantities import TapQuantities
 
 # In a dict of shifts: the response's sigma as a share of the fitted value.
 SHARE = "%"
+_STEP = 1e-3  # of a sigma, for a central difference
 
 
 def stated(sigma: Any, response: str) -> dict[str, Any]:
@@ -25,41 +31,70 @@ def stated(sigma: Any, response: str) -> dict[str, Any]:
     return {name or response: statement for name, statement in given.items()}
 
 
-def _sigma(quantities: Quantities, name: str, statement: Any, flag: str) -> tuple[Array, bool]:
+def _sigma(quantities: Quantities, quantity: Quantity, statement: Any, flag: str) -> tuple[Array, bool]:
     """One sigma for each row, and whether it is a share of the value."""
-    table, quantity = quantities.table, quantities.found[name]
-    variable = replace(quantities.variables[name], reading=False, words={})
+    table, variable = quantities.table, replace(quantity.variable, reading=False, words={})
     if np.ndim(statement) > 0:
         try:
             return np.asarray(statement, dtype=float).reshape(table.lines.shape) * quantity.factor, False
         except (ValueError, TypeError):
-            raise InputError(f"sigma needs one number for each of the {len(table.lines)} rows.") from None
+            raise InputError(f"sigma needs one number for each of the {len(table.lines)} rows.", option=flag) from None
     text = str(statement).strip()
     if column := matching.named(table, text):
         if column.unit == "%" or column.seen & numbers.PERCENT:
             return quantities.from_column(column, replace(variable, unit="1")).values, True
         if column.unit is None:
             return quantities.own_units(column) * quantity.factor, False
-        part = quantities.reading_in(column, variable)
-        remedy = f"If it is that of {part}, write {command(flag, f'{part}={text}')}." if part else "Correct it."
-        return quantities.from_column(column, variable, remedy=remedy).values, False
+        try:
+            return quantities.from_column(column, variable).values, False
+        except InputError as error:
+            part = quantities.reading_in(column, variable)
+            hint = f"Write {command(flag, f'{part}={text}')}." if part else ""
+            raise error.but(option=flag, fix=None, hint=hint) from None
     number, unit = numbers.split_value(text)
     value, flags = numbers.read_cell(number)
     if flags & numbers.NO_NUMBER:
+        near = suggestion(text, table.headers())
         raise InputError(
-            f"{flag} {quoted(text)} is no number, percentage or column of {table.name}. "
-            + suggestion(text, table.headers())
+            f"The error {quoted(text)} is no number, percentage or column of {table.name}. {near}", option=flag
         )
     if value < 0:
-        raise InputError(f"{flag} {text} is negative. Give one standard deviation.")
+        raise InputError(f"The error {text} is negative. Give one standard deviation.", option=flag)
     if flags & numbers.PERCENT:
         return np.full(table.lines.shape, value * 0.01), True
     scale = conversion.of_text(unit, variable, number, flag).factor if unit else quantity.factor
     return np.full(table.lines.shape, value * scale), False
 
 
-def _refuse_negative(quantities: Quantities, name: str, sigma: Array) -> None:
-    quantities.fault(sigma < 0, (), lambda _: f"the sigma of {name} is negative. Give one standard deviation.")
+def _with_parts(quantities: Iterable[Quantity]) -> list[Quantity]:
+    every = list(quantities)
+    for quantity in every:
+        every += [part for part in quantity.parts.values() if part not in every]
+    return every
+
+
+def _instruments(quantities: Quantities, name: str, flag: str) -> list[list[Quantity]]:
+    """The instruments that a name stands for, each as the quantities that it gives.
+
+    The name is a variable's or a tap's; or a column's, which expressions may use twice; or a leg's, or `taps`.
+    """
+    found, known = quantities.found, list(quantities.found)
+    if name in found:
+        return [[found[name]]]
+    column = matching.named(quantities.table, name)
+    if read := [q for q in _with_parts(found.values()) if q.columns == (column,) and not q.parts]:
+        return [read]
+    if isinstance(quantities, TapQuantities):
+        known += ["taps", *quantities.formula.legs]
+        named = [
+            tap.name
+            for tap in quantities.taps.values()
+            if name in ("taps", "tap", tap.leg, tap.name) or (column and column is quantities.column(tap.name))
+        ]
+        if named:  # those of a leg that this formula does not need move nothing
+            return [[found[tap]] for tap in named if tap in found and found[tap].columns]
+    near = suggestion(name, known)
+    raise InputError(f"An error is given for {quoted(name)}, which this fit does not read. {near}", option=flag)
 
 
 def shifts(
@@ -69,34 +104,49 @@ def shifts(
 
     A rig reading moves several at once, and their shifts then add before they are squared. An error
     `common` to all rows keeps the sign of a share: a meter that reads 1 % high makes -2 into -2.02.
+    Several taps under one name err together if it is common, and independently if not.
     """
     flag = "--systematic" if common else "--sigma"
-    found = {}
+    by_name = {}
     for name, statement in stated(given, response).items():
-        if name not in quantities.found:
-            near = suggestion(name, list(quantities.found))
-            raise InputError(f"{flag} names {quoted(name)}, which this fit does not read. {near}")
-        sigma, share = _sigma(quantities, name, statement, flag)
-        _refuse_negative(quantities, name, sigma)
-        if share and name == response:
-            found[name] = {SHARE: sigma}
-            continue
-        if share:
-            values = np.nan_to_num(quantities.found[name].values, posinf=0.0)
-            sigma = times(sigma, values if common else np.abs(values))
-        moved = {target: _shift(quantities, target, name, sigma) for target in (response, *inputs)}
-        found[name] = {target: shift for target, shift in moved.items() if shift is not None}
-    return found
+        errors: list[dict[Quantity, Array]] = []
+        for instrument in _instruments(quantities, name, flag):
+            errors.append({})
+            for quantity in instrument:
+                sigma, share = _sigma(quantities, quantity, statement, flag)
+                quantities.fault(sigma < 0, (), lambda _: "a sigma is negative. Give one standard deviation.")
+                if share and name == response:
+                    by_name[name] = {SHARE: sigma}
+                elif share:
+                    values = np.nan_to_num(quantity.values, posinf=0.0)
+                    sigma = times(sigma, values if common else np.abs(values))
+                errors[-1][quantity] = sigma
+        if name not in by_name and errors:
+            by_name[name] = {}
+            for target in (response, *inputs):
+                moved = [s for error in errors if (s := _shift(quantities.found[target], error)) is not None]
+                if moved:
+                    together = common or len(moved) == 1
+                    by_name[name][target] = np.sum(moved, axis=0) if together else np.linalg.norm(moved, axis=0)
+    return by_name
 
 
-def _shift(quantities: Quantities, target: str, source: str, sigma: Array) -> Array | None:
-    if target == source:
-        return sigma
-    if not (program := quantities.found[target].program):
+def _shift(target: Quantity, errors: Mapping[Quantity, Array]) -> Array | None:
+    """How far the target moves when these quantities move by so much. None if it does not rest on them."""
+    if target in errors:
+        return errors[target]
+    moved = {name: s for name, part in target.parts.items() if (s := _shift(part, errors)) is not None}
+    if not moved or not target.function:
         return None
-    moved = {part: s for part in program.names if (s := _shift(quantities, part, source, sigma)) is not None}
-    if not moved:
-        return None
-    _, slopes = program.slopes({part: quantities.found[part].values for part in program.names}, list(moved))
+    values = values_of(target.parts)
     with np.errstate(all="ignore"):
-        return np.sum([times(slope, shift) for slope, shift in zip(slopes, moved.values(), strict=True)], axis=0)
+        if isinstance(target.function, Program):
+            _, slopes = target.function.slopes(values, list(moved))
+            return np.sum([times(slope, shift) for slope, shift in zip(slopes, moved.values(), strict=True)], axis=0)
+        above, below = (
+            target.function(values | {name: values[name] + step * shift for name, shift in moved.items()})
+            for step in (_STEP, -_STEP)
+        )
+        # A reading without its sigma must not pass for a reading that is missing.
+        unknown = np.any([np.isnan(shift) & ~np.isnan(values[name]) for name, shift in moved.items()], axis=0)
+        return np.where(unknown, np.nan, (above - below) / (2 * _STEP))

@@ -59,7 +59,7 @@ def test_heads_and_pressures(unit, metres):
         ("V [l/s]", "'l/s', but V must be in m/s.*--col .flow="),
         ("V [furlongs per blah]", "is not known"),
         ("V [m**9**9**9**9]", "is not known"),
-        ("V [degC]", "is not known"),
+        ("V [degC]", "must be in m/s"),
     ],
 )
 def test_a_wrong_unit_is_refused(header, message):
@@ -111,7 +111,7 @@ def test_col_takes_a_header_an_expression_or_a_value():
         ({"Q [l/s]": [1, 2], "h": 1}, {"D": "0.1 m", "flow": "2*Q"}, "Say what unit"),
         ({"speed": [1, 2], "h": 1}, {}, "no column for V.*speed.*--col V="),
         ({"speed": [1, 2], "h": 1}, {"V": "sped"}, "Did you mean 'speed'"),
-        ({"speed": [1, 2], "h": 1}, {"velocity": "speed"}, "formula does not have"),
+        ({"speed": [1, 2], "h": 1}, {"velocity": "speed"}, "has no variable"),
         ({"V": [1, -2], "h": 1}, {}, r"row 2, column 1 \('V'\): V = -2 m/s is impossible"),
         ({"t": [1, 0], "h": 1}, {"V": "1/t"}, "row 2.*cannot be worked out"),
     ],

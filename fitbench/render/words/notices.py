@@ -14,7 +14,7 @@ def reading(table: ReadSummary) -> list[str]:
         lines += [f"{name}: {how}" for name, how in table.variables.items()]
         if table.unused:
             lines.append(f"other columns: {listing(table.unused)}")
-    return lines + [f"left out: {reason}" for reason in table.excluded]
+    return lines + [f"excluded: {reason}" for reason in table.excluded]
 
 
 def warnings(warnings: Iterable[Diagnostic]) -> Iterator[Block]:
