@@ -24,13 +24,13 @@ class Needs:
     """What a quantity rests on."""
 
     given: list[str] = field(default_factory=list)
-    lacking: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
     worked_out: list[str] = field(default_factory=list)  # variables between those given and the quantity
 
     def joined(self, other: "Needs") -> "Needs":
         return Needs(
             list(dict.fromkeys(self.given + other.given)),
-            list(dict.fromkeys(self.lacking + other.lacking)),
+            list(dict.fromkeys(self.missing + other.missing)),
             list(dict.fromkeys(self.worked_out + other.worked_out)),
         )
 
@@ -55,9 +55,9 @@ class Calculator:
         return {**self.formula.variables, **own, **self.formula.answers}
 
     def is_response(self, name: str) -> bool:
-        return name in self.partners or name in self.siblings or self._of_responses(name) is not None
+        return name in self.partners or name in self.siblings or self._made_of_responses(name) is not None
 
-    def _of_responses(self, name: str) -> Program | None:
+    def _made_of_responses(self, name: str) -> Program | None:
         """The derivation of a variable, such as a difference of two heads, that other responses make up."""
         derivation = self.formula.variables[name].derivation
         known = {*self.partners, *self.siblings}
@@ -67,7 +67,7 @@ class Calculator:
         """One of the [answers], in terms of the responses at hand."""
         program = self.formula.answers[name].derivation
         assert program
-        return heads.inlined(program, lambda part: None if part in self.partners else self._of_responses(part))
+        return heads.inlined(program, lambda part: None if part in self.partners else self._made_of_responses(part))
 
     def parts(self, name: str) -> tuple[str, ...]:
         """What a response, a head or an answer is directly made of."""
@@ -83,7 +83,7 @@ class Calculator:
             if name in self.partners and name not in path:
                 own = self.needs(self.partners[name].formula.inputs, is_given, (*path, name))
             elif self.is_response(name):  # a measured one must not stand in for a prediction
-                own = Needs(lacking=[name])
+                own = Needs(missing=[name])
             elif name in self.formula.assumes:
                 own = Needs()
             elif is_given(name):
@@ -91,17 +91,17 @@ class Calculator:
             elif program and name not in path:
                 own = self.needs(program.names, is_given, (*path, name))
                 # With none of its readings given, it is simpler to ask for the variable itself.
-                unbegun = variable.derivation and own.lacking and not own.given
-                own = Needs(own.given, [name] if unbegun else own.lacking, [*own.worked_out, name])
+                none_given = variable.derivation and own.missing and not own.given
+                own = Needs(own.given, [name] if none_given else own.missing, [*own.worked_out, name])
             else:
-                own = Needs(lacking=[name])
+                own = Needs(missing=[name])
             found = found.joined(own)
         return found
 
-    def remedy(self, name: str, lacking: Sequence[str]) -> str:
+    def remedy(self, name: str, missing: Sequence[str]) -> str:
         """For an answer that lacks these."""
-        if not any(map(self.is_response, lacking)):
-            return f"Add {listing(lacking)}."
+        if not any(map(self.is_response, missing)):
+            return f"Add {listing(missing)}."
         behind = heads.behind(self.formula, self.parts(name))
         joint = [sibling.name for response, sibling in self.siblings.items() if response in behind]
         return f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
@@ -175,7 +175,7 @@ def calculators_for(predictors: Sequence[Predictor]) -> list[Calculator]:
         formula, siblings = predictor.formula, _siblings(predictor.formula)
         partners = {formula.response: predictor}
         for other in predictors:
-            if _goes_with(other.formula, formula):
+            if _same_flow(other.formula, formula):
                 partners.setdefault(other.formula.response, other)
         if predictor.null_space is None:
             for response, sibling in siblings.items():
@@ -185,7 +185,7 @@ def calculators_for(predictors: Sequence[Predictor]) -> list[Calculator]:
     return found
 
 
-def _goes_with(other: Formula, formula: Formula) -> bool:
+def _same_flow(other: Formula, formula: Formula) -> bool:
     return (
         other.document["variables"] == formula.document["variables"]
         and other.assumes.items() <= formula.assumes.items()
@@ -213,7 +213,7 @@ def _siblings(formula: Formula) -> dict[str, Formula]:
             other.response in wanted
             and set(other.published) == set(other.constants)
             and alike
-            and _goes_with(other, formula)
+            and _same_flow(other, formula)
         ):
             rivals.setdefault(other.response, []).append(other)
     single = {response: others[0] for response, others in rivals.items() if len(others) == 1}

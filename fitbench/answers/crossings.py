@@ -1,4 +1,4 @@
-"""Every point at which a function of one number has a wanted value, for many rows at once."""
+"""Root finding for many rows at once: a grid brackets every root, and bisection refines it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Crossings:
     flat: Array  # (rows, 2): the ends of a whole stretch with the wanted value, or NaN
 
 
-def ladder(possible: Range, usual: tuple[float, float] | None) -> Array:
+def search_grid(possible: Range, usual: tuple[float, float] | None) -> Array:
     """Trial values: even between finite ends, in equal ratios towards any end, and close where the tests were."""
     low, high = possible.low, possible.high
     if np.isfinite(high - low):
@@ -66,19 +66,19 @@ def find(function: Function, wanted: Array, trials: Array) -> Crossings:
     return Crossings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _find(function: Function, wanted: Array, trials: Array, own: Array) -> tuple[Array, Array, Array, Array]:
-    rows, x, y = _curves(function, trials, own)
+def _find(function: Function, wanted: Array, trials: Array, batch: Array) -> tuple[Array, Array, Array, Array]:
+    rows, x, y = _curves(function, trials, batch)
     gap = y - wanted[rows]
     same = rows[:-1] == rows[1:]
     before = np.flatnonzero(same & (gap[:-1] * gap[1:] < 0))
-    theirs = rows[before]
+    their_rows = rows[before]
 
     def on_same_side(points: Array, places: Array) -> Array:
         return np.sign(gap[places]) * (function(points, rows[places]) - wanted[rows[places]]) >= 0
 
     at = boundary(on_same_side, before, x[before], x[before + 1])
     # At a step or a pole the sign changes too, but the gap does not close.
-    closed = np.abs(function(at, theirs) - wanted[theirs]) <= 1e-6 * np.abs(gap[before] - gap[before + 1])
+    closed = np.abs(function(at, their_rows) - wanted[their_rows]) <= 1e-6 * np.abs(gap[before] - gap[before + 1])
 
     # A curve may also touch the wanted value, at a turning point or at an end.
     around = np.fmin(np.abs(np.r_[np.nan, gap[:-1]]), np.abs(np.r_[gap[1:], np.nan]))
@@ -87,25 +87,25 @@ def _find(function: Function, wanted: Array, trials: Array, own: Array) -> tuple
     linked = same & touches[:-1] & touches[1:]
     firsts, lasts = np.flatnonzero(touches & ~np.r_[False, linked]), np.flatnonzero(touches & ~np.r_[linked, False])
     wide = x[lasts] - x[firsts] > 1e-4 * np.maximum(np.abs(x[lasts]), min(np.ptp(trials), 1.0))
-    flat = np.full((len(own), 2), np.nan)
-    flat[rows[firsts[wide]] - own[0]] = np.column_stack([x[firsts[wide]], x[lasts[wide]]])
+    flat = np.full((len(batch), 2), np.nan)
+    flat[rows[firsts[wide]] - batch[0]] = np.column_stack([x[firsts[wide]], x[lasts[wide]]])
     best = [i + int(np.abs(gap[i : j + 1]).argmin()) for i, j in zip(firsts[~wide], lasts[~wide], strict=True)]
 
-    found_rows, found = np.r_[theirs[closed], rows[best]], np.r_[at[closed], x[best]]
-    order = np.lexsort([found, found_rows])
+    root_rows, roots = np.r_[their_rows[closed], rows[best]], np.r_[at[closed], x[best]]
+    order = np.lexsort([roots, root_rows])
     starts = np.flatnonzero(np.r_[True, ~same])
     reached = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)])
-    return found_rows[order], found[order], reached, flat
+    return root_rows[order], roots[order], reached, flat
 
 
-def _curves(function: Function, trials: Array, own: Array) -> tuple[Array, Array, Array]:
+def _curves(function: Function, trials: Array, batch: Array) -> tuple[Array, Array, Array]:
     """Rows, points and values: at the trials, where the function ends, and where it turns."""
-    rows, x = np.repeat(own, len(trials)), np.tile(trials, len(own))
+    rows, x = np.repeat(batch, len(trials)), np.tile(trials, len(batch))
     y = function(x, rows)
     same, known = rows[:-1] == rows[1:], np.isfinite(y)
     edges = np.flatnonzero(same & (known[:-1] != known[1:]))
     inside, outside = edges + ~known[edges], edges + known[edges]
-    ends = boundary(lambda t, theirs: np.isfinite(function(t, theirs)), rows[edges], x[inside], x[outside])
+    ends = boundary(lambda t, their_rows: np.isfinite(function(t, their_rows)), rows[edges], x[inside], x[outside])
 
     rise = np.where(same & (np.abs(np.diff(y)) > 1e-13 * np.abs(y[1:])), np.diff(y), np.nan)
     turns = np.flatnonzero(rise[:-1] * rise[1:] < 0)
@@ -123,19 +123,19 @@ def _curves(function: Function, trials: Array, own: Array) -> tuple[Array, Array
 
 def extent(holds: Function, at: Array, trials: Array) -> tuple[Array, Array]:
     """How far down and up from each point a test goes on holding; NaN where it holds without end."""
-    found = []
+    limits = []
     step = max(1, _POINTS // len(trials))
     for way in (trials[::-1], trials):
         inside, outside = at.copy(), np.full(len(at), np.nan)
         for first in range(0, len(at), step):
-            own = np.arange(len(at))[first : first + step]
-            beyond = (way - at[own, None]) * (way[-1] - way[0]) > 0
+            batch = np.arange(len(at))[first : first + step]
+            beyond = (way - at[batch, None]) * (way[-1] - way[0]) > 0
             fails = np.zeros(beyond.shape, bool)
             rows, places = np.nonzero(beyond)
-            fails[rows, places] = ~holds(way[places], own[rows]) if rows.size else False
+            fails[rows, places] = ~holds(way[places], batch[rows]) if rows.size else False
             place = np.where(fails.any(axis=1), fails.argmax(axis=1), len(way))
-            outside[own] = np.append(way, way[-1] if abs(way[-1]) < _FAR / 2 else np.nan)[place]
-            inside[own] = np.where((place > 0) & beyond[own - first, place - 1], way[place - 1], at[own])
+            outside[batch] = np.append(way, way[-1] if abs(way[-1]) < _FAR / 2 else np.nan)[place]
+            inside[batch] = np.where((place > 0) & beyond[batch - first, place - 1], way[place - 1], at[batch])
         limit = boundary(holds, np.arange(len(at)), inside, np.where(np.isnan(outside), inside, outside))
-        found.append(np.where(np.isnan(outside), np.nan, limit))
-    return found[0], found[1]
+        limits.append(np.where(np.isnan(outside), np.nan, limit))
+    return limits[0], limits[1]

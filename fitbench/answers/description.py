@@ -12,23 +12,23 @@ from . import calculator, prediction, solving
 
 def variables(predictors: Sequence[Predictor]) -> pd.DataFrame:
     rows: dict[str, dict[str, object]] = {}
-    for own in calculator.calculators_for(predictors):
-        formula, findable = own.formula, solving.findable(own)
-        offered = prediction.on_offer(own, lambda _: True)
+    for each in calculator.calculators_for(predictors):
+        formula, unknowns = each.formula, solving.solvable(each)
+        offered = prediction.available_answers(each, lambda _: True)
         label = [formula.by] if formula.by else []
         roles = dict.fromkeys([*label, *formula.inputs], "input")
-        roles |= {n: "reading" for n in findable if n not in roles and n not in offered}
+        roles |= {n: "reading" for n in unknowns if n not in roles and n not in offered}
         roles |= dict.fromkeys([formula.response], "response")
-        roles |= {name: "head" if name in own.heads else "answer" for name in offered}
+        roles |= {name: "head" if name in each.heads else "answer" for name in offered}
         for name, role in roles.items():
-            variable = own.variables.get(name) or Variable(name)
+            variable = each.variables.get(name) or Variable(name)
             program = variable.derivation or variable.default
             tested = (variable.tested.low, variable.tested.high) if variable.tested else (np.nan, np.nan)
-            low, high = own.predictor.ranges.get(name, tested)
+            low, high = each.predictor.ranges.get(name, tested)
             if role in ("input", "reading"):
                 needs = program.names if program else ()
             else:
-                needs = tuple(own.needs(own.parts(name), lambda _: True).given)
+                needs = tuple(each.needs(each.parts(name), lambda _: True).given)
             row = {
                 "role": role,
                 "meaning": variable.meaning,
@@ -40,8 +40,8 @@ def variables(predictors: Sequence[Predictor]) -> pd.DataFrame:
                 "optional": variable.default is not None,
                 "choices": tuple(formula.levels if name == formula.by else variable.words),
                 "from": needs,
-                "solvable": name in findable and not variable.integer and name != formula.by,
-                "wanted": name in solving.targets(own),
+                "solvable": name in unknowns and not variable.integer and name != formula.by,
+                "wanted": name in solving.targets(each),
             }
             if name not in rows or role == "input":
                 rows[name] = row

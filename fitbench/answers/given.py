@@ -16,7 +16,7 @@ from ..reading.table import Column, Table
 _ROW = "row of the table"
 
 
-def gathered(formula: Formula, table: Table, wanted: Selection) -> tuple[Observations, Array]:
+def gather_inputs(formula: Formula, table: Table, wanted: Selection) -> tuple[Observations, Array]:
     """The formula's inputs, and each one's row in the table. Its line would not do: a sweep repeats lines."""
     counter = replace(Column.from_cells(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
     counted = replace(formula, inputs=(*formula.inputs, _ROW), variables={**formula.variables, _ROW: Variable(_ROW)})

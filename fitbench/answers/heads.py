@@ -1,4 +1,4 @@
-"""The reading that a response measures, such as a head loss: the response's `from`, turned round."""
+"""The reading that a response measures, such as a head loss: the response's `from`, solved for it."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -44,20 +44,20 @@ class Head:
 
 def behind(formula: Formula, names: Iterable[str]) -> list[str]:
     """These variables, and all that they can be worked out from."""
-    found = list(dict.fromkeys(names))
-    for name in found:
+    closure = list(dict.fromkeys(names))
+    for name in closure:
         if derivation := formula.variables[name].derivation:
-            found += [part for part in derivation.names if part not in found]
-    return found
+            closure += [part for part in derivation.names if part not in closure]
+    return closure
 
 
 def inlined(program: Program, part_for: Callable[[str], Program | None]) -> Program:
     """The program, with each name for which there is a part replaced by that part."""
     steps: dict[Step, int] = {}
 
-    def add(own: Program, path: tuple[str, ...]) -> int:
+    def add(source: Program, path: tuple[str, ...]) -> int:
         places: list[int] = []
-        for step in own.steps:
+        for step in source.steps:
             if step.op == "name" and step.name not in path and (part := part_for(step.name)):
                 places.append(add(part, (*path, step.name)))
             else:
@@ -82,13 +82,13 @@ def declared_heads(formula: Formula) -> list[Head]:
         (name for name in free if name in linear or variables[name].head),
         key=lambda name: (name not in linear, not variables[name].head),
     )
-    found = [Head(variables[name], response, program, name) for name in names]
+    heads = [Head(variables[name], response, program, name) for name in names]
     if len(names) == 2 and _is_difference(program, *names):
         first, second = names
         name, meaning = f"{first}_{second.rpartition('_')[2]}", f"{first} less {second}"
         variable = replace(variables[first], name=name, meaning=meaning, aliases=(), physical=Range())
-        found.insert(0, Head(variable, response, program, first, second))
-    return found
+        heads.insert(0, Head(variable, response, program, first, second))
+    return heads
 
 
 def _is_difference(program: Program, first: str, second: str) -> bool:

@@ -13,7 +13,7 @@ from ..messages import Diagnostic, InputError, listing
 from ..observations.gathering import ReadSummary, Selection
 from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
-from . import doubts, given
+from . import diagnostics, given
 from .calculator import Calculator, IsGiven
 
 BANDS = COLUMNS[1:]
@@ -50,7 +50,7 @@ class Prediction:
     def units(self) -> dict[str, str]:
         return {name: v.unit for name, v in self.variables.items() if v.unit and v.unit != "1"}
 
-    def worded(self) -> pd.DataFrame:
+    def with_words(self) -> pd.DataFrame:
         """The rows with a word such as free in place of an infinite size, which no file could hold."""
         rows = self.rows.copy(deep=False)
         for name, variable in self.readings.items():
@@ -61,7 +61,7 @@ class Prediction:
 
     def for_file(self) -> pd.DataFrame:
         """With units in the headers, and without the answers' bands where there are none."""
-        rows = self.worded()
+        rows = self.with_words()
         if self.published:
             rows = rows.drop(
                 columns=[f"{n}_{band}" for n in (*self.answers, self.solved) for band in BANDS], errors="ignore"
@@ -84,7 +84,7 @@ def column_name(name: str) -> str:
 
 
 def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float) -> Prediction:
-    parts = [_of_one(calculator, table, wanted, level) for calculator in calculators]
+    parts = [_predict_one(calculator, table, wanted, level) for calculator in calculators]
     unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
     warnings = [warning for part in parts for warning in part.warnings]
     formula = calculators[0].formula
@@ -113,9 +113,9 @@ def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, 
     )
 
 
-def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: float) -> Prediction:
+def _predict_one(calculator: Calculator, table: Table, wanted: Selection, level: float) -> Prediction:
     predictor, formula = calculator.predictor, calculator.formula
-    data, rows = given.gathered(formula, table, wanted)
+    data, rows = given.gather_inputs(formula, table, wanted)
     bands = predictor.bands(data.values, len(data), level)
     if (undefined := ~np.isfinite(bands["value"])).any():
         row, fault = int(undefined.argmax()), "has no solution" if formula.program.implicit else "is undefined"
@@ -123,7 +123,7 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
         raise InputError(f"{data.place(row)}: {formula.name} {fault} there ({at}). Change the inputs.")
 
     source = given.Given(table, calculator.variables, wanted.col)
-    names = on_offer(calculator, source.has)
+    names = available_answers(calculator, source.has)
     parts = [part for name in (formula.response, *names) for part in calculator.parts(name)]
     needed = calculator.needs(parts, source.has).given
     extra = [name for name in formula.variables if name in needed and name not in formula.inputs]
@@ -137,14 +137,14 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
     worked = {name: calculator.bands(name, known, len(data), level) for name in names}
     notes = tuple(_notes(calculator, source.has, {name: found["value"] for name, found in worked.items()}))
     for name, found in worked.items():
-        if np.isnan(found["value"]).all() and calculator.needs(calculator.parts(name), source.has).lacking:
+        if np.isnan(found["value"]).all() and calculator.needs(calculator.parts(name), source.has).missing:
             names.remove(name)
             continue
         columns[column_name(name)] = found["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
             columns |= {f"{column_name(name)}_{band}": found[band] for band in BANDS}
     warnings += [f for f in data.warnings if not (predictor.ranges and f.code == "outside_tested_range")]
-    warnings += doubts.of_fit(predictor, data.values, bands)
+    warnings += diagnostics.diagnose_fit(predictor, data.values, bands)
     return Prediction(
         (formula,),
         pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
@@ -160,18 +160,18 @@ def _of_one(calculator: Calculator, table: Table, wanted: Selection, level: floa
     )
 
 
-def on_offer(calculator: Calculator, is_given: IsGiven) -> list[str]:
+def available_answers(calculator: Calculator, is_given: IsGiven) -> list[str]:
     """The heads and answers that can be worked out, if only on some rows. Of each response, one head."""
     found = []
     for response in calculator.partners:
         own = [name for name, head in calculator.heads.items() if head.response == response]
-        found += [name for name in own if not calculator.needs(calculator.parts(name), is_given).lacking][:1]
+        found += [name for name in own if not calculator.needs(calculator.parts(name), is_given).missing][:1]
     for name, answer in calculator.formula.answers.items():
         if answer.derivation:
             parts = calculator.parts(name)
             if calculator.formula.response in answer.derivation.names:
                 parts = tuple(part for part in parts if not calculator.is_response(part))
-            if not calculator.needs(parts, is_given).lacking:
+            if not calculator.needs(parts, is_given).missing:
                 found.append(name)
     return list(dict.fromkeys(found))
 
@@ -184,14 +184,14 @@ def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Arra
         meaning = calculator.variables[name].meaning
         if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():
             yield f"{name}: {meaning}."
-        lacking = calculator.needs(calculator.parts(name), is_given).lacking
-        if lacking and (empty := np.isnan(values)).any():
-            needs = f"it needs {listing(lacking)} as well"
-            yield f"{name} is not given{doubts.on_rows(empty)}: {needs}. {calculator.remedy(name, lacking)}"
+        missing = calculator.needs(calculator.parts(name), is_given).missing
+        if missing and (empty := np.isnan(values)).any():
+            needs = f"it needs {listing(missing)} as well"
+            yield f"{name} is not given{diagnostics.on_rows(empty)}: {needs}. {calculator.remedy(name, missing)}"
     own = [name for name, head in calculator.heads.items() if head.response == formula.response]
     if own and not set(own) & set(answers):
-        lacking = calculator.needs(calculator.parts(own[0]), is_given).lacking
-        if is_given(own[0]) and len(lacking) == 1:
-            yield f"To find {lacking[0]} from {own[0]}, add --solve {lacking[0]}."
+        missing = calculator.needs(calculator.parts(own[0]), is_given).missing
+        if is_given(own[0]) and len(missing) == 1:
+            yield f"To find {missing[0]} from {own[0]}, add --solve {missing[0]}."
         else:
-            yield f"For {own[0]}, give {listing(lacking)} too."
+            yield f"For {own[0]}, give {listing(missing)} too."

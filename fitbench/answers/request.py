@@ -80,7 +80,7 @@ def answer(
 ) -> Prediction:
     calculators = calculator.calculators_for(predictors)
     if not table.line_word:
-        _refuse_strangers(table, calculators)
+        _refuse_unknown_names(table, calculators)
     commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **wanted.col}))
     try:
         if solve is None:
@@ -129,13 +129,13 @@ def _published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping
         levels = gathering.levels_of(formula, gathering.gather(only_label, [table], wanted, response=False))
         formula = gathering.leveled(formula, levels)
     values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
-    if lacking := [name for name in formula.constants if name not in values]:
+    if missing := [name for name in formula.constants if name not in values]:
         level = ""
         if formula.by:
             level = f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}"
         refit = "--refit, or " if formula.datasets else ""
         raise InputError(
-            f"{formula.name} has no published {listing(lacking)}{level}. Add --set {lacking[0]}=VALUE, or predict "
+            f"{formula.name} has no published {listing(missing)}{level}. Add --set {missing[0]}=VALUE, or predict "
             f"from a fit: {refit}the fit.json of `fitbench fit ... --out DIR`."
         )
     return Predictor(formula, values)
@@ -147,7 +147,7 @@ def _inline(equation: str, fixed: Collection[str]) -> Formula:
     return lookup.inline(equation, {name: {} for name in (*left, *right) if name not in fixed})
 
 
-def _refuse_strangers(table: Table, calculators: Sequence[Calculator]) -> None:
+def _refuse_unknown_names(table: Table, calculators: Sequence[Calculator]) -> None:
     """In a file a spare column is normal; on the command line a spare NAME=VALUE is a typo."""
     formulas = [each.formula for each in calculators]
     variables = {name: v.aliases for each in calculators for name, v in each.variables.items()}

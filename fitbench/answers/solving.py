@@ -32,12 +32,12 @@ class Question:
         return self.data.values[self.target.name]
 
     @property
-    def shortfall(self) -> str:
+    def unfitted_message(self) -> str:
         remedy = self.calculator.remedy(self.target.name, self.unfitted)
         return f"Where {self.target.name} needs {listing(self.unfitted)} as well, no solution can be found. {remedy}"
 
     @property
-    def partly_blind(self) -> bool:
+    def partly_searched(self) -> bool:
         """Whether the unknown itself decides if those responses are needed, as q does for K_branch."""
         own = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
         return bool(self.unfitted) and self.unknown.name in heads.behind(self.calculator.formula, own)
@@ -59,10 +59,12 @@ class Question:
 
 def solve(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float, name: str) -> Prediction:
     question, rows = _question(calculators, table, wanted, name)
-    trials = crossings.ladder(question.unknown.physical, question.usual)
+    trials = crossings.search_grid(question.unknown.physical, question.usual)
     found = crossings.find(lambda x, own: question.bands(x, own)["value"], question.wanted, trials)
-    warnings = [f for f in question.data.warnings if f.code != "outside_tested_range"] + list(_doubts(question, found))
-    kept = _likeliest(found, question.usual)
+    warnings = [f for f in question.data.warnings if f.code != "outside_tested_range"] + list(
+        _diagnose(question, found)
+    )
+    kept = _nearest_tests(found, question.usual)
     own, roots = found.rows[kept], found.at[kept]
 
     # The solutions become inputs like any others, and so meet the same checks.
@@ -96,14 +98,14 @@ def _question(calculators: Sequence[Calculator], table: Table, wanted: Selection
             f"With these inputs {name} has no bearing on {target}, which follows from "
             f"{listing(needs.given) or 'constants alone'}. Solve for one of those, or give readings in their place."
         )
-    lacking = [each for each in needs.lacking if not calculator.is_response(each)]
-    if lacking:
-        raise InputError(f"To find {name} from {target}, {listing(lacking)} must be known. Add {lacking[0]}=VALUE.")
+    missing = [each for each in needs.missing if not calculator.is_response(each)]
+    if missing:
+        raise InputError(f"To find {name} from {target}, {listing(missing)} must be known. Add {missing[0]}=VALUE.")
     inputs = (*(each for each in needs.given if each != name), target)
     variables = calculator.variables | {target: replace(calculator.variables[target], derivation=None)}
-    data, rows = given.gathered(replace(formula, inputs=inputs, variables=variables), table, wanted)
+    data, rows = given.gather_inputs(replace(formula, inputs=inputs, variables=variables), table, wanted)
     data = replace(data, values={each: data.values[each] for each in inputs})
-    return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.lacking), rows
+    return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.missing), rows
 
 
 def _target(calculators: Sequence[Calculator], table: Table, wanted: Selection, name: str) -> tuple[Calculator, str]:
@@ -121,7 +123,7 @@ def _target(calculators: Sequence[Calculator], table: Table, wanted: Selection, 
                 found.setdefault(each, calculator)
             if head:
                 responses.add(head.response)
-    unknowns = list(dict.fromkeys(each for calculator in calculators for each in findable(calculator)))
+    unknowns = list(dict.fromkeys(each for calculator in calculators for each in solvable(calculator)))
     if name not in unknowns and any(name in targets(calculator) for calculator in calculators):
         raise InputError(
             f"{name} is what predict gives. Leave --solve out, or solve for {listing(unknowns, word='or')}."
@@ -133,7 +135,7 @@ def _target(calculators: Sequence[Calculator], table: Table, wanted: Selection, 
     if len(found) > 1:
         raise InputError(f"{listing(found)} are all given, and one {name} can be found for one of them only. Keep one.")
     ((target, calculator),) = found.items()
-    one_of("--solve", name, findable(calculator))
+    one_of("--solve", name, solvable(calculator))
     return calculator, target
 
 
@@ -144,7 +146,7 @@ def targets(calculator: Calculator) -> list[str]:
     return [*calculator.partners, *calculator.heads, *predicted]
 
 
-def findable(calculator: Calculator) -> list[str]:
+def solvable(calculator: Calculator) -> list[str]:
     """What can be solved for."""
     formula = calculator.formula
     parts = [
@@ -170,7 +172,7 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
             f"every {name} from {low:.6g} to {_amount(high, question.unknown)} gives {wish}. Solve for another input."
         )
     if np.isnan(least):
-        remedy = question.shortfall if question.unfitted else "Check the other inputs."
+        remedy = question.unfitted_message if question.unfitted else "Check the other inputs."
         return f"{target.name} cannot be worked out for any {name}. {remedy}"
     huge = 1e6 * max(abs(wanted), 1)
     if least == most:
@@ -181,14 +183,14 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
         reach = f"it is at most {_amount(most, target)}"
     else:
         reach = f"it runs from {least:.6g} to {_amount(most, target)}"
-    if question.partly_blind:
-        return f"no {name} was found that gives {wish}. {question.shortfall}"
+    if question.partly_searched:
+        return f"no {name} was found that gives {wish}. {question.unfitted_message}"
     if least < wanted < most:
         reach += ", but jumps past that value"
     return f"no possible {name} gives {wish}: {reach}. Change the wanted value, or another input."
 
 
-def _doubts(question: Question, found: Crossings) -> Iterator[Diagnostic]:
+def _diagnose(question: Question, found: Crossings) -> Iterator[Diagnostic]:
     data, name = question.data, question.unknown.name
     counts = np.bincount(found.rows, minlength=len(data))
     failed = np.flatnonzero((counts == 0) | np.isfinite(found.flat[:, 0]))
@@ -204,8 +206,8 @@ def _doubts(question: Question, found: Crossings) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "no_solution", f"{name} is not settled on {count(failed.size, 'row')} of {len(data)}. {problem}"
         )
-    if question.partly_blind:
-        yield Diagnostic("no_solution", question.shortfall)
+    if question.partly_searched:
+        yield Diagnostic("no_solution", question.unfitted_message)
     if counts.max() > _MOST:
         yield Diagnostic(
             "several_solutions", f"{name} has many solutions; only the {_MOST} nearest the tests are given."
@@ -219,7 +221,7 @@ def _doubts(question: Question, found: Crossings) -> Iterator[Diagnostic]:
         )
 
 
-def _likeliest(found: Crossings, usual: tuple[float, float] | None) -> Array:
+def _nearest_tests(found: Crossings, usual: tuple[float, float] | None) -> Array:
     """The solutions to give: of very many, those nearest the middle of the tests."""
     order = np.lexsort([np.abs(found.at - np.mean(usual or 0)), found.rows])
     return np.sort(order[np.arange(len(order)) - np.searchsorted(found.rows, found.rows) < _MOST])

@@ -21,16 +21,16 @@ from ..uncertainty.row_error import Noise
 FORMAT = 1
 
 
-def _spelled(value: Any) -> Any:
+def _encode_inf(value: Any) -> Any:
     """A formula file may hold inf, which strict JSON cannot."""
     if isinstance(value, Mapping):
-        return {key: _spelled(item) for key, item in value.items()}
+        return {key: _encode_inf(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_spelled(item) for item in value]
+        return [_encode_inf(item) for item in value]
     return {"$number": str(value)} if isinstance(value, float) and math.isinf(value) else value
 
 
-def _unspelled(table: dict[str, Any]) -> Any:
+def _decode_inf(table: dict[str, Any]) -> Any:
     return float(table["$number"]) if "$number" in table else table
 
 
@@ -51,7 +51,7 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
                 "formula": predictor.formula.name,
                 "noise": asdict(predictor.noise) if predictor.noise else None,
                 "ranges": dict(predictor.ranges),
-                "document": _spelled(predictor.formula.document),
+                "document": _encode_inf(predictor.formula.document),
             }
             for predictor in predictors
         ],
@@ -64,7 +64,7 @@ def load(path: Path) -> tuple[list[Predictor], float]:
     try:
         if path.stat().st_size > 16 * limits.FORMULA_FILE_BYTES:
             raise InputError(f"{path} is larger than any fit.json. {remedy}")
-        record = json.loads(path.read_bytes(), object_hook=_unspelled, parse_constant=int)  # int refuses NaN
+        record = json.loads(path.read_bytes(), object_hook=_decode_inf, parse_constant=int)  # int refuses NaN
         if int(record["format"]) != FORMAT:
             raise InputError(f"{path} has format {record['format']}, and this fitbench reads {FORMAT}. Upgrade it.")
         first, *others = (_predictor(record, part) for part in record["model"]["parts"])
@@ -94,7 +94,7 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         formula,
         values,
         free,
-        _spread(model, len(free)),
+        _covariance(model, len(free)),
         np.array(null_space, float).reshape(len(null_space), len(free)),
         _noise(part["noise"], formula) if part["noise"] else None,
         {
@@ -134,7 +134,7 @@ def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:
     return Noise(str(stored["scatter"]), float(stored["s0"]), float(stored["scale"]), stated, power, pieces)
 
 
-def _spread(model: Mapping[str, Any], size: int) -> Covariance | None:
+def _covariance(model: Mapping[str, Any], size: int) -> Covariance | None:
     """A file from before test pieces and systematic errors lacks their keys."""
     if (rows := model["covariance_root"]) is None:
         return None

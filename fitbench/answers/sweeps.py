@@ -124,7 +124,7 @@ def grid(table: Table, sweeps: Mapping[str, str]) -> Table:
             f"The sweeps make {math.prod(shape):,} rows, and the limit is {MOST_ROWS:,}. Use fewer values."
         )
     rows, *picks = np.indices(shape).reshape(len(shape), -1)
-    return extended(table, rows, [column.take(own) for column, own in zip(columns, picks, strict=True)])
+    return extended(table, rows, [column.take(pick) for column, pick in zip(columns, picks, strict=True)])
 
 
 def extended(table: Table, rows: Array, added: Sequence[Column]) -> Table:

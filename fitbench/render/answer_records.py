@@ -17,7 +17,7 @@ def prediction(result: Prediction) -> dict[str, Any]:
             "formula": "+".join(formula.name for formula in result.formulas),
             "level": result.level,
             "solved": result.solved,
-            "rows": result.worded().to_dict("records"),
+            "rows": result.with_words().to_dict("records"),
             "units": result.units,
             "notes": result.notes,
             "warnings": [warning.to_dict() for warning in result.warnings],

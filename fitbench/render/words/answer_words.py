@@ -49,7 +49,7 @@ def _grid(*parts: Part) -> Grid:
 
 
 def prediction(result: Prediction) -> Iterator[Block]:
-    frame = result.worded()
+    frame = result.with_words()
     rows, variables, level = frame.head(_ROWS).to_dict("records"), result.variables, text.percent(result.level)
 
     def plain(names: list[str]) -> Part:

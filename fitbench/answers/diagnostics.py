@@ -15,7 +15,7 @@ def on_rows(rows: Array) -> str:
     return f" on {count(int(rows.sum()), 'row')}" if rows.size > 1 else ""
 
 
-def of_fit(predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array]) -> Iterator[Diagnostic]:
+def diagnose_fit(predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array]) -> Iterator[Diagnostic]:
     for name, (low, high) in predictor.ranges.items():
         if (outside := Range(low, high).excludes(values[name])).any():
             yield Diagnostic(
