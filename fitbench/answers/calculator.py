@@ -12,11 +12,13 @@ from ..formulas.operations import times
 from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
 from ..messages import listing
-from ..uncertainty.bands import COLUMNS, Predictor
+from ..uncertainty.bands import COLUMNS, Predictor, band_columns
 from . import heads
 from .heads import Head
 
 IsGiven = Callable[[str], bool]
+Known = Mapping[str, Array]
+NO_PIECE, SEVERAL_PIECES = -1, -2
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Calculator:
     predictor: Predictor
     partners: Mapping[str, Predictor]  # by response: its own, and those that hold for the same flow
     siblings: Mapping[str, Formula]  # by response: the formulas of its file that could be partners
+    use: str | None = None  # under best and piece, a tested piece's own curve goes before the constants
 
     @property
     def formula(self) -> Formula:
@@ -51,8 +54,8 @@ class Calculator:
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
-        own = {name: head.variable for name, head in self.heads.items()}
-        return {**self.formula.variables, **own, **self.formula.answers}
+        measured = {name: head.variable for name, head in self.heads.items()}
+        return {**self.formula.variables, **measured, **self.formula.answers}
 
     def is_response(self, name: str) -> bool:
         return name in self.partners or name in self.siblings or self._made_of_responses(name) is not None
@@ -72,42 +75,44 @@ class Calculator:
     def parts(self, name: str) -> tuple[str, ...]:
         """What a response, a head or an answer is directly made of."""
         if name in self.formula.answers:
-            return self.answer(name).names
+            answer = self.formula.answers[name]
+            programs = (self.answer(name), *answer.at.values(), *([answer.valid] if answer.valid else []))
+            return tuple(dict.fromkeys(part for program in programs for part in program.names))
         return (self.heads[name].response, *self.heads[name].others) if name in self.heads else (name,)
 
     def needs(self, names: Iterable[str], is_given: IsGiven, path: tuple[str, ...] = ()) -> Needs:
-        found = Needs()
+        total = Needs()
         for name in names:
             variable = self.formula.variables[name]
             program = variable.derivation or variable.default
             if name in self.partners and name not in path:
-                own = self.needs(self.partners[name].formula.inputs, is_given, (*path, name))
+                part = self.needs(self.partners[name].formula.inputs, is_given, (*path, name))
             elif self.is_response(name):  # a measured one must not stand in for a prediction
-                own = Needs(missing=[name])
+                part = Needs(missing=[name])
             elif name in self.formula.assumes:
-                own = Needs()
+                part = Needs()
             elif is_given(name):
-                own = Needs(given=[name])
+                part = Needs(given=[name])
             elif program and name not in path:
-                own = self.needs(program.names, is_given, (*path, name))
+                part = self.needs(program.names, is_given, (*path, name))
                 # With none of its readings given, it is simpler to ask for the variable itself.
-                none_given = variable.derivation and own.missing and not own.given
-                own = Needs(own.given, [name] if none_given else own.missing, [*own.worked_out, name])
+                none_given = variable.derivation and part.missing and not part.given
+                part = Needs(part.given, [name] if none_given else part.missing, [*part.worked_out, name])
             else:
-                own = Needs(missing=[name])
-            found = found.joined(own)
-        return found
+                part = Needs(missing=[name])
+            total = total.joined(part)
+        return total
 
     def remedy(self, name: str, missing: Sequence[str]) -> str:
-        """For an answer that lacks these."""
+        """What to do about an answer that lacks these."""
         if not any(map(self.is_response, missing)):
             return f"Add {listing(missing)}."
         behind = heads.behind(self.formula, self.parts(name))
         joint = [sibling.name for response, sibling in self.siblings.items() if response in behind]
         return f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
 
-    def value(self, name: str, known: Mapping[str, Array], path: tuple[str, ...] = ()) -> Array:
-        """Of a variable that no constant bears on; NaN where it cannot be had."""
+    def value(self, name: str, known: Known, path: tuple[str, ...] = ()) -> Array:
+        """Of a variable that depends on no constant; NaN where it cannot be had."""
         if name in self.formula.assumes:
             return np.asarray(self.formula.assumes[name], float)
         if name in known:
@@ -118,71 +123,137 @@ class Calculator:
             return np.asarray(np.nan)
         return np.asarray(program({part: self.value(part, known, (*path, name)) for part in program.names}), float)
 
-    def bands(self, name: str, known: Mapping[str, Array], size: int, level: float | None) -> dict[str, Array]:
-        """The COLUMNS of a response, a head or an answer. With no level, the value alone."""
+    def inputs(self, response: str, known: Known) -> dict[str, Array]:
+        """Those of a response's formula, and the rest of the geometry that makes a test piece."""
+        formula = self.partners[response].formula
+        return {name: self.value(name, known) for name in dict.fromkeys((*formula.inputs, *formula.pieces))}
+
+    def covering(self, response: str, known: Known, size: int) -> Array:
+        """For each row, the index of the piece whose own curve holds there; or NO_PIECE, or SEVERAL_PIECES."""
+        index, curves = np.full(size, NO_PIECE), self.partners[response].piece_curves
+        inputs = self.inputs(response, known) if curves else {}
+        with np.errstate(all="ignore"):
+            for i, curve in enumerate(curves):
+                if curve.matches(inputs, size).any():
+                    covered = curve.covers(inputs, size)
+                    index[covered] = np.where(index[covered] == NO_PIECE, i, SEVERAL_PIECES)
+        return index
+
+    def curves_used(self, response: str, known: Known, size: int) -> Array:
+        """As `covering`, if pieces' curves are to be used at all."""
+        return self.covering(response, known, size) if self.use in ("best", "piece") else np.full(size, NO_PIECE)
+
+    def from_constants(self, name: str, known: Known, size: int) -> Array:
+        """The rows on which a response, a head or an answer rests, if only in part, on no piece's own curve."""
         if name in self.formula.answers:
-            return self._answer_bands(name, known, size, level)
+            known = self.moved(name, known)
+            weights = self._linearised(name, known, size, known)[1]
+        else:
+            weights = {self.heads[name].response if name in self.heads else name: np.ones(size)}
+        rows = np.zeros(size, bool)
+        for response, weight in weights.items():
+            rows |= (weight != 0) & (self.curves_used(response, known, size) <= NO_PIECE)
+        return rows
+
+    def moved(self, name: str, known: Known) -> Known:
+        """The inputs at which an answer is worked out: for reverse flow, those of the fitting turned round."""
+        at = self.formula.answers[name].at
+        return {**known, **{key: self._evaluate(program, known) for key, program in at.items()}}
+
+    def applies(self, name: str, known: Known) -> Array:
+        """Whether each row has this answer at all: a free jet has no reverse flow."""
+        test = self.variables[name].valid
+        return self._evaluate(test, known) != 0 if test else np.ones((), bool)
+
+    def _evaluate(self, program: Program, known: Known) -> Array:
+        return np.asarray(program({part: self.value(part, known) for part in program.names}), float)
+
+    def bands(
+        self, name: str, known: Known, size: int, level: float | None, anchor: Known | None = None
+    ) -> dict[str, Array]:
+        """The COLUMNS of a response, a head or an answer. With no level, the value alone.
+
+        With an `anchor`, each row keeps the basis that it has at those inputs, even past the end of a piece's curve.
+        """
+        anchor = anchor or known
+        if name in self.formula.answers:
+            bands = self._answer_bands(name, self.moved(name, known), size, level, self.moved(name, anchor))
+            defined = self.applies(name, known) & np.isfinite(bands["value"])
+            return {key: np.where(defined, band, np.nan) for key, band in bands.items()}
         if head := self.heads.get(name):
             others = {other: self.value(other, known) for other in head.others}
-            found = {key: head.at(band, others) for key, band in self.bands(head.response, known, size, level).items()}
+            response = self.bands(head.response, known, size, level, anchor)
+            bands = {key: head.at(band, others) for key, band in response.items()}
             for low, high in (COLUMNS[1:3], COLUMNS[3:]) if level else ():
-                turned = (found[low] > found["value"]) | (found[high] < found["value"])
-                found[low], found[high] = np.where(turned, (found[high], found[low]), (found[low], found[high]))
-            return found
+                turned = (bands[low] > bands["value"]) | (bands[high] < bands["value"])
+                bands[low], bands[high] = np.where(turned, (bands[high], bands[low]), (bands[low], bands[high]))
+            return bands
         if name not in self.partners:
             return {"value": np.full(size, np.nan)}
-        partner = self.partners[name]
-        inputs = {each: self.value(each, known) for each in partner.formula.inputs}
-        if level:
-            found = partner.bands(inputs, size, level)
-        else:
-            found = {"value": np.broadcast_to(partner.formula.program({**inputs, **partner.values}), size)}
-        absent = np.isnan(sum(inputs.values(), np.zeros(size)))  # a where() in the formula could hide that
-        return {key: np.where(absent, np.nan, band) for key, band in found.items()}
+        partner, inputs = self.partners[name], self.inputs(name, known)
+        used = self.curves_used(name, anchor, size)
+        bands = partner.bands(inputs, size, level) if level else {"value": partner.value(inputs, size)}
+        for i in np.unique(used[used > NO_PIECE]):
+            curve = partner.piece_curves[i]
+            on_curve = curve.bands(inputs, size, level) if level else {"value": curve.value(inputs, size)}
+            bands = {key: np.where(used == i, on_curve[key], band) for key, band in bands.items()}
+        # A where() in the formula could hide an input that is absent.
+        absent = np.isnan(sum((inputs[each] for each in partner.formula.inputs), np.zeros(size)))
+        absent |= (used <= NO_PIECE) & (self.use == "piece")
+        return {key: np.where(absent, np.nan, band) for key, band in bands.items()}
 
-    def _answer_bands(self, name: str, known: Mapping[str, Array], size: int, level: float | None) -> dict[str, Array]:
+    def _linearised(self, name: str, known: Known, size: int, anchor: Known) -> tuple[Array, dict[str, Array]]:
+        """An answer's value, and its derivative by each response in it."""
         program = self.answer(name)
         values = {
-            part: self.bands(part, known, size, None)["value"] if self.is_response(part) else self.value(part, known)
+            part: self.bands(part, known, size, None, anchor)["value"]
+            if self.is_response(part)
+            else self.value(part, known)
             for part in program.names
         }
-        used = [part for part in program.names if part in self.partners]
-        value, weights = program.slopes(values, used)
-        value = np.broadcast_to(value, size) + 0.0
+        responses = [part for part in program.names if part in self.partners]
+        value, weights = program.slopes(values, responses)
+        return np.broadcast_to(value, size) + 0.0, dict(zip(responses, weights, strict=True))
+
+    def _answer_bands(self, name: str, known: Known, size: int, level: float | None, anchor: Known) -> dict[str, Array]:
+        """How two heads of one test err together is unknown. The sum of their errors is the most that it can be."""
+        value, weights = self._linearised(name, known, size, anchor)
         if not level:
             return {"value": value}
+        summed, from_refit = np.zeros((2, size)), np.full(size, not self.predictor.is_published)
         gradients, sigma = np.zeros((len(self.predictor.free), size)), np.zeros(size)
         with np.errstate(all="ignore"):
-            for response, weight in zip(used, weights, strict=True):
-                partner = self.partners[response]
-                inputs: dict[str, Array | float] = {each: self.value(each, known) for each in partner.formula.inputs}
-                inputs |= partner.values
-                for gradient, slope in zip(
-                    gradients, partner.formula.program.slopes(inputs, partner.free)[1], strict=True
-                ):
+            for response, weight in weights.items():
+                partner, bands = self.partners[response], self.bands(response, known, size, level, anchor)
+                for total, end in zip(summed, ("high", "prediction_high"), strict=True):
+                    total += np.abs(times(weight, bands[end] - bands["value"]))
+                from_refit &= (weight == 0) | (self.curves_used(response, anchor, size) <= NO_PIECE)
+                values: dict[str, Array | float] = {**self.inputs(response, known), **partner.values}
+                slopes = partner.formula.program.slopes(values, partner.free)[1]
+                for gradient, slope in zip(gradients, slopes, strict=True):
                     gradient += times(weight, slope)
-                own = partner.noise.sigma(partner.formula, inputs, values[response]) if partner.noise else np.nan
-                # How two heads of one test err together is unknown. The sum of their sigmas is the most it can be.
-                sigma += np.abs(times(weight, own))
-            true, single = self.predictor.half_widths(np.nan_to_num(gradients), sigma, level)
-        return dict(zip(COLUMNS, (value, value - true, value + true, value - single, value + single), strict=True))
+                scatter = partner.noise.sigma(partner.formula, values, bands["value"]) if partner.noise else np.nan
+                sigma += np.abs(times(weight, scatter))
+            # The responses of one refit share its constants, whose covariance is known.
+            joint = self.predictor.half_widths(np.nan_to_num(gradients), sigma, level)
+            return band_columns(value, *np.where(from_refit, joint, summed))
 
 
-def calculators_for(predictors: Sequence[Predictor]) -> list[Calculator]:
+def calculators_for(predictors: Sequence[Predictor], use: str | None = None) -> list[Calculator]:
     """One for each. A published formula is completed by its paper's others; a fit only by what was fitted with it."""
-    found = []
+    calculators = []
     for predictor in predictors:
         formula, siblings = predictor.formula, _siblings(predictor.formula)
         partners = {formula.response: predictor}
         for other in predictors:
             if _same_flow(other.formula, formula):
                 partners.setdefault(other.formula.response, other)
-        if predictor.null_space is None:
+        if predictor.is_published:
             for response, sibling in siblings.items():
                 values = sibling.published | {k: v for each in predictors for k, v in each.values.items()}
                 partners.setdefault(response, Predictor(sibling, values))
-        found.append(Calculator(predictor, partners, siblings))
-    return found
+        calculators.append(Calculator(predictor, partners, siblings, use))
+    return calculators
 
 
 def _same_flow(other: Formula, formula: Formula) -> bool:
@@ -197,7 +268,9 @@ def _same_flow(other: Formula, formula: Formula) -> bool:
 def _siblings(formula: Formula) -> dict[str, Formula]:
     """The published formulas of its file that give what the [answers] rest on, each where it alone does so."""
     wanted = heads.behind(formula, (n for a in formula.answers.values() if a.derivation for n in a.derivation.names))
-    if formula.response not in wanted:
+    if formula.response not in wanted or all(
+        formula.variables[n].reading for n in set(wanted) - {formula.response, *formula.inputs}
+    ):
         return {}
     document, rivals = Document(formula.document), dict[str, list[Formula]]()
     for name, entry in formula.document["formulas"].items():

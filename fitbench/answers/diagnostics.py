@@ -1,13 +1,22 @@
-"""What should make the user of a prediction hesitate."""
+"""The warnings of a prediction."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Range
 from ..messages import Diagnostic, count, listing
+from ..observations import derived_checks
+from ..observations.gathering import Observations
 from ..uncertainty.bands import Predictor
+from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator
+
+NOT_RECOMMENDED = (
+    "These values come from the refit. For a piece not yet tested, the published constants are recommended."
+)
+_SIX_DIGITS = 1e-5
 
 
 def on_rows(rows: Array) -> str:
@@ -15,19 +24,48 @@ def on_rows(rows: Array) -> str:
     return f" on {count(int(rows.sum()), 'row')}" if rows.size > 1 else ""
 
 
-def diagnose_fit(predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array]) -> Iterator[Diagnostic]:
+def as_typed(low: float, high: float) -> Range:
+    """A fitted range, with room for an end that is typed to six digits."""
+    room = min(_SIX_DIGITS * max(abs(low), abs(high)), 0.01 * (high - low) or np.inf)
+    return Range(low - room, high + room)
+
+
+def diagnose(
+    calculator: Calculator, data: Observations, bands: Mapping[str, Array], from_constants: Array
+) -> Iterator[Diagnostic]:
+    """Of the inputs, the results and the fit. `from_constants` marks the rows that no piece's own curve gives."""
+    predictor, formula = calculator.predictor, calculator.formula
+    responses = {name: calculator.bands(name, data.values, len(data), None)["value"] for name in calculator.partners}
+    derived = derived_checks.diagnose(formula, {**data.values, **responses}, on_rows, measured=False)
+    # A fit holds over its own ranges, and a piece's curve for that piece, whatever the paper tested.
+    of_inputs = (w for w in data.warnings if not (predictor.ranges and w.code == "outside_tested_range"))
+    yield from (w for w in (*of_inputs, *derived) if from_constants.any() or w.code != "outside_tested_range")
+    uses_refit = from_constants.any() and not predictor.is_published
+    if calculator.use != "published":
+        yield from (_repeated(w) for w in predictor.doubts if uses_refit or w.code != "few_pieces")
+    if uses_refit:
+        yield from _of_refit(predictor, data.values, bands, from_constants)
+    yield from _of_basis(calculator, data)
+
+
+def _repeated(warning: Diagnostic) -> Diagnostic:
+    """Its fix is an option of the fit, which a prediction would not take."""
+    return replace(warning, fix=None, hint=warning.hint and f"{warning.hint} Then fit again.")
+
+
+def _of_refit(
+    predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array], rows: Array
+) -> Iterator[Diagnostic]:
     for name, (low, high) in predictor.ranges.items():
-        if (outside := Range(low, high).excludes(values[name])).any():
+        if (outside := as_typed(low, high).excludes(values[name]) & rows).any():
+            fitted = f"{low:g} to {high:g}" if f"{low:g}" != f"{high:g}" else f"{low:g} only"
             yield Diagnostic(
                 "outside_tested_range",
-                f"{name} is outside the range of the fitted data ({low:g} to {high:g}){on_rows(outside)}: "
+                f"{name} is outside the range of the fitted data ({fitted}){on_rows(outside)}: "
                 "the bands do not allow for the formula being wrong there.",
             )
-    if predictor.null_space is None:
-        return
-    yield from predictor.doubts
     if predictor.covariance is None:
-        yield Diagnostic("no_errors", "The fit had no spare rows, so there are no bands.")
+        yield Diagnostic("no_errors", "The fit had no more rows than constants, so there are no bands. Add readings.")
         return
     if (unknown := ~np.isfinite(bands["low"])).any():
         yield Diagnostic(
@@ -40,3 +78,25 @@ def diagnose_fit(predictor: Predictor, values: Mapping[str, Array], bands: Mappi
         )
     if predictor.at_bound:
         yield Diagnostic("at_bound", f"The bands take {listing(predictor.at_bound)} as fixed at the bound.")
+
+
+def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic]:
+    predictor = calculator.predictor
+    if calculator.use not in (None, "best") or (calculator.use is None and predictor.is_published):
+        return
+    pieces = calculator.covering(predictor.formula.response, data.values, len(data))
+    if calculator.use == "best":
+        if (several := pieces == SEVERAL_PIECES).any():
+            yield Diagnostic(
+                "ambiguous_piece",
+                f"Several tested pieces have this geometry{on_rows(several)}, so the recommended constants are used. "
+                "For one piece's own curve, fit its readings alone.",
+            )
+        return
+    reasons = []
+    if (tested := pieces > NO_PIECE).any() and not predictor.old_format:
+        reasons.append(f"You tested this piece{on_rows(tested)}: its own curve is the best answer, not the refit.")
+    if predictor.recommended == "published" and not tested.all():
+        reasons.append(NOT_RECOMMENDED)
+    if reasons:
+        yield Diagnostic("not_best", " ".join(reasons), ["--use", "best"])

@@ -16,11 +16,11 @@ from ..reading.table import Column, Table
 _ROW = "row of the table"
 
 
-def gather_inputs(formula: Formula, table: Table, wanted: Selection) -> tuple[Observations, Array]:
+def gather_inputs(formula: Formula, table: Table, selection: Selection) -> tuple[Observations, Array]:
     """The formula's inputs, and each one's row in the table. Its line would not do: a sweep repeats lines."""
     counter = replace(Column.from_cells(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
     counted = replace(formula, inputs=(*formula.inputs, _ROW), variables={**formula.variables, _ROW: Variable(_ROW)})
-    data = gathering.gather(counted, [replace(table, columns=(*table.columns, counter))], wanted, response=False)
+    data = gathering.gather(counted, [replace(table, columns=(*table.columns, counter))], selection, response=False)
     values = dict(data.values)
     rows = values.pop(_ROW).astype(int)
     (read,) = data.tables
@@ -53,13 +53,15 @@ class Given:
             try:
                 quantity = quantities.get(name)
             except InputError as error:
-                warnings.append(self._unusable(name, str(error)))
+                warnings.append(self._unusable(error.but(variable=error.variable or name), name))
                 continue
             values[name] = quantity.values[rows]
             for fault in quantities.faults:
                 if (wrong := fault.rows[rows]).any():
                     values[name][wrong] = np.nan
-                    warnings.append(self._unusable(name, fault.explain(int(rows[wrong.argmax()]))))
+                    warnings.append(
+                        self._unusable(InputError(fault.explain(int(rows[wrong.argmax()])), variable=name), name)
+                    )
             for gap in quantities.gaps.values():
                 values[name][gap[rows]] = np.nan
             used = [column.header for column in quantity.columns]
@@ -68,7 +70,9 @@ class Given:
             warnings += quantities.warnings
         return values, so_far, warnings
 
-    def _unusable(self, name: str, problem: str) -> Diagnostic:
+    def _unusable(self, error: InputError, name: str) -> Diagnostic:
         if not self.table.line_word:
-            raise InputError(problem)
-        return Diagnostic("unused_input", f"{problem} Until then, what rests on {name} is left empty.")
+            raise error
+        return Diagnostic(
+            "unused_input", f"{error.text} Until then, what rests on {name} is left empty.", hint=error.hint
+        )

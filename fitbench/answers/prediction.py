@@ -10,11 +10,12 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic, InputError, listing
-from ..observations.gathering import ReadSummary, Selection
+from ..observations.gathering import Observations, ReadSummary, Selection
 from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
+from ..uncertainty.published_band import PublishedBand
 from . import diagnostics, given
-from .calculator import Calculator, IsGiven
+from .calculator import SEVERAL_PIECES, Calculator, IsGiven, Known
 
 BANDS = COLUMNS[1:]
 
@@ -24,27 +25,33 @@ class Prediction:
     formulas: tuple[Formula, ...]
     rows: pd.DataFrame  # the inputs, COLUMNS, the readings, and each answer with its bands
     level: float
-    published: bool
-    by_piece: bool  # whether the prediction band is for a new test piece
+    bases: Array  # what each row rests on: piece, refit or published
+    published_band: PublishedBand | None
+    by_piece: bool  # whether a refit's prediction band is for a new test piece
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
     readings: Mapping[str, Variable]  # given, though no inputs of the formula
     answers: Mapping[str, Variable]
     notes: tuple[str, ...]
+    hints: tuple[str, ...]  # notes that name a flag, for the terminal alone
     origins: Array  # each row's place in the table of inputs
     solved: str | None = None
     wanted: str | None = None  # the column that holds what it was solved for
 
     @property
+    def published(self) -> bool:
+        return bool(np.all(self.bases == "published"))
+
+    @property
     def variables(self) -> dict[str, Variable]:
         """What each column holds, where that is one thing."""
-        found = {column_name(name): f.variables[name] for f in self.formulas for name in f.inputs}
-        found |= {**self.readings, **self.answers}
+        held = {column_name(name): f.variables[name] for f in self.formulas for name in f.inputs}
+        held |= {**self.readings, **self.answers}
         for name in (*self.answers, *([self.solved] if self.solved else [])):
-            found |= {f"{name}_{band}": found[name] for band in BANDS}
+            held |= {f"{name}_{band}": held[name] for band in BANDS}
         if len(self.formulas) == 1:
-            found |= dict.fromkeys(COLUMNS, self.formulas[0].variables[self.formulas[0].response])
-        return {name: found[name] for name in self.rows if name in found}
+            held |= dict.fromkeys(COLUMNS, self.formulas[0].variables[self.formulas[0].response])
+        return {name: held[name] for name in self.rows if name in held}
 
     @property
     def units(self) -> dict[str, str]:
@@ -60,12 +67,12 @@ class Prediction:
         return rows
 
     def for_file(self) -> pd.DataFrame:
-        """With units in the headers, and without the answers' bands where there are none."""
+        """With units in the headers. Of a published formula the answers stand together, before any bands."""
         rows = self.with_words()
         if self.published:
-            rows = rows.drop(
-                columns=[f"{n}_{band}" for n in (*self.answers, self.solved) for band in BANDS], errors="ignore"
-            )
+            bands = [f"{name}_{band}" for name in (*self.answers, self.solved) for band in BANDS]
+            filled = [name for name in bands if name in rows and rows[name].notna().any()]
+            rows = rows[[*(name for name in rows if name not in bands), *filled]]
         return rows.rename(columns={name: f"{name} [{unit}]" for name, unit in self.units.items()})
 
     def like(self, data: object) -> pd.DataFrame:
@@ -83,8 +90,8 @@ def column_name(name: str) -> str:
     return f"{name}_input" if name in COLUMNS else name
 
 
-def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float) -> Prediction:
-    parts = [_predict_one(calculator, table, wanted, level) for calculator in calculators]
+def predict(calculators: Sequence[Calculator], table: Table, selection: Selection, level: float) -> Prediction:
+    parts = [_predict_one(calculator, table, selection, level) for calculator in calculators]
     unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
     warnings = [warning for part in parts for warning in part.warnings]
     formula = calculators[0].formula
@@ -110,88 +117,154 @@ def predict(calculators: Sequence[Calculator], table: Table, wanted: Selection, 
         answers={name: v for part in parts for name, v in part.answers.items()},
         origins=np.concatenate([part.origins for part in parts]),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        bases=np.concatenate([part.bases for part in parts]),
     )
 
 
-def _predict_one(calculator: Calculator, table: Table, wanted: Selection, level: float) -> Prediction:
+def _predict_one(calculator: Calculator, table: Table, selection: Selection, level: float) -> Prediction:
     predictor, formula = calculator.predictor, calculator.formula
-    data, rows = given.gather_inputs(formula, table, wanted)
-    bands = predictor.bands(data.values, len(data), level)
+    data, rows = given.gather_inputs(formula, table, selection)
+    size, known = len(data), dict(data.values)
+    from_constants = calculator.from_constants(formula.response, known, size)
+    if calculator.use == "piece" and from_constants.any():
+        raise _untested(calculator, data, int(from_constants.argmax()))
+    bands = calculator.bands(formula.response, known, size, level)
     if (undefined := ~np.isfinite(bands["value"])).any():
         row, fault = int(undefined.argmax()), "has no solution" if formula.program.implicit else "is undefined"
         at = listing(f"{name} = {data.values[name][row]:g}" for name in formula.inputs if name != formula.by)
-        raise InputError(f"{data.place(row)}: {formula.name} {fault} there ({at}). Change the inputs.")
+        raise _at_row(data, row, f"{formula.name} {fault} there ({at}). Change the inputs.", code="undefined")
 
-    source = given.Given(table, calculator.variables, wanted.col)
+    source = given.Given(table, calculator.variables, selection.col)
     names = available_answers(calculator, source.has)
     parts = [part for name in (formula.response, *names) for part in calculator.parts(name)]
     needed = calculator.needs(parts, source.has).given
     extra = [name for name in formula.variables if name in needed and name not in formula.inputs]
     readings, summary, warnings = source.read(extra, rows, data.tables[0])
-    known = {**readings, **{name: data.values[name] for name in formula.inputs}}
+    known = {**known, **readings, **{name: data.values[name] for name in formula.inputs}}
+    answers = {
+        name: calculator.bands(name, known, size, level) for name in names if calculator.applies(name, known).any()
+    }
+    values = {name: answer["value"] for name, answer in answers.items()}
 
     columns: dict[str, Any] = {
         column_name(name): (data.labels if name == formula.by else data.values)[name] for name in formula.inputs
     }
-    columns |= bands | {column_name(name): values for name, values in readings.items()}
-    worked = {name: calculator.bands(name, known, len(data), level) for name in names}
-    notes = tuple(_notes(calculator, source.has, {name: found["value"] for name, found in worked.items()}))
-    for name, found in worked.items():
-        if np.isnan(found["value"]).all() and calculator.needs(calculator.parts(name), source.has).missing:
-            names.remove(name)
+    columns |= bands | {column_name(name): reading for name, reading in readings.items()}
+    for name, answer in answers.items():
+        if np.isnan(answer["value"]).all() and calculator.needs(calculator.parts(name), source.has).missing:
             continue
-        columns[column_name(name)] = found["value"]
+        columns[column_name(name)] = answer["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
-            columns |= {f"{column_name(name)}_{band}": found[band] for band in BANDS}
-    warnings += [f for f in data.warnings if not (predictor.ranges and f.code == "outside_tested_range")]
-    warnings += diagnostics.diagnose_fit(predictor, data.values, bands)
+            columns |= {f"{column_name(name)}_{band}": answer[band] for band in BANDS}
+    constants = "published" if predictor.is_published else "refit"
+    bases = np.where(from_constants, constants, "piece")
+    notes = [*_answer_notes(calculator, source.has, values), *_basis_notes(calculator, known, values, from_constants)]
+    head_notes, hints = _head_advice(calculator, source.has, values)
     return Prediction(
         (formula,),
         pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
         level,
-        predictor.null_space is None,
+        bases,
+        predictor.band,
         bool(predictor.noise and predictor.noise.pieces),
         (summary,),
-        tuple(warnings),
+        (*warnings, *diagnostics.diagnose(calculator, data, bands, from_constants)),
         {column_name(name): formula.variables[name] for name in readings},
-        {column_name(name): calculator.variables[name] for name in names},
-        notes,
+        {column_name(name): calculator.variables[name] for name in answers if column_name(name) in columns},
+        (*notes, *head_notes),
+        hints,
         rows,
     )
 
 
+def _at_row(data: Observations, row: int, text: str, **fields: Any) -> InputError:
+    """Typed values have no place to name."""
+    if not data.tables[0].line_word:
+        return InputError(text, **fields)
+    return InputError(f"{data.place(row)}: {text}", file=data.tables[0].name, line=data.lines[row], **fields)
+
+
+def _untested(calculator: Calculator, data: Observations, row: int) -> InputError:
+    response, curves = calculator.formula.response, calculator.predictor.piece_curves
+    inputs = calculator.inputs(response, {name: values[row : row + 1] for name, values in data.values.items()})
+    if calculator.covering(response, inputs, 1)[0] == SEVERAL_PIECES:
+        why = "Several tested pieces have this geometry. For one piece's own curve, fit its readings alone."
+    elif curve := next((curve for curve in curves if curve.matches(inputs, 1)[0]), None):
+        read = listing(f"{name} from {curve.ranges[name][0]:g} to {curve.ranges[name][1]:g}" for name in curve.swept)
+        at = listing(f"{name} = {inputs[name][0]:g}" for name in curve.swept)
+        why = f"This piece was read with {read}, and those readings do not settle its curve at {at}."
+    else:
+        tested = (", ".join(f"{name} = {size:.4g}" for name, size in curve.geometry.items()) for curve in curves)
+        geometries = listing((f"({sizes})" for sizes in tested), 4) or "none"
+        why = f"No piece of this geometry was tested for {response}. Those tested: {geometries}."
+    return _at_row(data, row, why, code="untested_piece", fix=["--use", "best"])
+
+
 def available_answers(calculator: Calculator, is_given: IsGiven) -> list[str]:
     """The heads and answers that can be worked out, if only on some rows. Of each response, one head."""
-    found = []
+    names = []
     for response in calculator.partners:
-        own = [name for name, head in calculator.heads.items() if head.response == response]
-        found += [name for name in own if not calculator.needs(calculator.parts(name), is_given).missing][:1]
+        heads = [name for name, head in calculator.heads.items() if head.response == response]
+        names += [name for name in heads if not calculator.needs(calculator.parts(name), is_given).missing][:1]
     for name, answer in calculator.formula.answers.items():
         if answer.derivation:
             parts = calculator.parts(name)
             if calculator.formula.response in answer.derivation.names:
                 parts = tuple(part for part in parts if not calculator.is_response(part))
             if not calculator.needs(parts, is_given).missing:
-                found.append(name)
-    return list(dict.fromkeys(found))
+                names.append(name)
+    return list(dict.fromkeys(names))
 
 
-def _notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
-    formula = calculator.formula
-    if calculator.predictor.no_better:
-        yield "These are the refit's values. It did not predict left-out tests better than the published constants."
+def _answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
+    """What each answer means, and why it is empty. Those that are empty for one reason share a note."""
+    unanswered: dict[str, list[str]] = {}
     for name, values in answers.items():
         meaning = calculator.variables[name].meaning
         if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():
             yield f"{name}: {meaning}."
         missing = calculator.needs(calculator.parts(name), is_given).missing
-        if missing and (empty := np.isnan(values)).any():
-            needs = f"it needs {listing(missing)} as well"
-            yield f"{name} is not given{diagnostics.on_rows(empty)}: {needs}. {calculator.remedy(name, missing)}"
-    own = [name for name, head in calculator.heads.items() if head.response == formula.response]
-    if own and not set(own) & set(answers):
-        missing = calculator.needs(calculator.parts(own[0]), is_given).missing
-        if is_given(own[0]) and len(missing) == 1:
-            yield f"To find {missing[0]} from {own[0]}, add --solve {missing[0]}."
-        else:
-            yield f"For {own[0]}, give {listing(missing)} too."
+        if missing and np.isnan(values).any():
+            why = f"{listing(missing)} would be needed as well. {calculator.remedy(name, missing)}"
+            unanswered.setdefault(why, []).append(name)
+    for why, names in unanswered.items():
+        verb, rows = "is" if len(names) == 1 else "are", diagnostics.on_rows(np.isnan(answers[names[0]]))
+        yield f"{listing(names)} {verb} not given{rows}: {why}"
+
+
+def _basis_notes(
+    calculator: Calculator, known: Known, answers: Mapping[str, Array], from_constants: Array
+) -> Iterator[str]:
+    """Where an answer rests on less than its row's own value does."""
+    predictor, size = calculator.predictor, len(from_constants)
+    borrowed, extrapolated = [], []
+    for name, values in answers.items():
+        on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)
+        if (on_constants & ~from_constants).any():
+            borrowed.append(name)
+        for key in calculator.variables[name].at:
+            fitted, tested = predictor.ranges.get(key), calculator.variables[key].tested
+            limits = diagnostics.as_typed(*fitted) if fitted else tested
+            if limits and (limits.excludes(calculator.moved(name, known)[key]) & on_constants).any():
+                extrapolated.append(name)
+    if borrowed:
+        constants = "published constants" if predictor.is_published else "refit"
+        yield f"Your readings of this piece do not give {listing(borrowed)}: that rests on the {constants}."
+    if extrapolated:
+        tested = "tested" if predictor.is_published else "fitted"
+        yield f"Extrapolated beyond the {tested} range: {listing(dict.fromkeys(extrapolated))}."
+    if predictor.old_format and calculator.use == "best" and predictor.formula.pieces and not predictor.piece_curves:
+        yield "An earlier release stored this fit, without the curves of its pieces. Fit again to have them."
+
+
+def _head_advice(
+    calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A note or a hint on how to get the head, if it is not among the answers."""
+    heads = [name for name, head in calculator.heads.items() if head.response == calculator.formula.response]
+    if not heads or set(heads) & set(answers):
+        return (), ()
+    missing = calculator.needs(calculator.parts(heads[0]), is_given).missing
+    if is_given(heads[0]) and len(missing) == 1:
+        return (), (f"To find {missing[0]} from {heads[0]}, add --solve {missing[0]}.",)
+    return (f"For {heads[0]}, give {listing(missing)} too.",), ()

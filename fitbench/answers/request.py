@@ -1,9 +1,10 @@
-"""`predict`: from whatever its arguments name, to predictions."""
+"""The one path of every prediction: from whatever the arguments name, to a Prediction."""
 
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,109 @@ from ..reading import sources
 from ..reading.hints import Hints
 from ..reading.table import Table
 from ..uncertainty.bands import Predictor
-from . import calculator, prediction, stored, sweeps
+from . import basis, calculator, diagnostics, prediction, stored, sweeps
 from .calculator import Calculator
 from .prediction import Prediction
 
 
-def typed(values: Mapping[str, str], hints: Hints) -> Table:
+def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = False, **options: Any) -> Prediction:
+    """Predict, for the command, the page and the Python functions alike.
+
+    Parameters
+    ----------
+    spec
+        A formula, the path of a stored fit, or the predictors of a live one.
+    data
+        A file, a DataFrame or a dict of columns; if `typed`, the NAME=VALUE words of a command, as a dict.
+    **options
+        Those of `keywords.Predict`.
+    """
+    refit, solve, use = (options.pop(name, None) for name in ("refit", "solve", "use"))
+    settings = Options.from_keywords(**options)
+    table = _typed(data, settings.hints) if typed else read(data, settings.hints)
+    table, selection = _swept(table, settings.selection)
+    predictors, level = predictors_for(spec, use, settings.fixed, refit=bool(refit), inputs=(table, selection))
+    level = level if options.get("level") is None else settings.level
+    # Whoever asks for the paper's refit has chosen it, and gets a note in place of a warning.
+    result = answer(predictors, table, selection, level, solve, use or ("refit" if refit else None))
+    if use is None:
+        return result
+    return replace(result, rows=result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases))
+
+
+def predictors_for(
+    spec: FormulaLike | list[Predictor],
+    use: str | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    *,
+    refit: bool = False,
+    inputs: tuple[Table, Selection] | None = None,
+) -> tuple[list[Predictor], float]:
+    """The constants that `use` chooses, one Predictor for each formula, and their default confidence level.
+
+    A formula with constants for each level gets the levels that the `inputs` name; without them, all published ones.
+    """
+    if use is not None:
+        one_of("The basis of a prediction", use, basis.USES, option="--use")
+    fixed, level = fixed or {}, Options().level
+    if isinstance(spec, list) and spec and isinstance(spec[0], Predictor):
+        predictors = spec
+    elif path := _stored_at(spec):
+        if fixed or refit:
+            raise InputError(
+                "A stored fit has its own constants. To change them, fit again.",
+                option="--set" if fixed else "--refit",
+                hint="Leave out --set and --refit.",
+            )
+        predictors, level = stored.load(path)
+    elif refit or use == "refit":
+        predictors = _refitted(spec, fixed)
+    else:
+        values = {name: number(value, f"The constant {name}") for name, value in fixed.items()}
+        formulas = (_inline(str(spec), values),) if lookup.is_inline(spec) else lookup.find(spec)
+        for name in values:
+            one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")
+        predictors = [_published(_with_levels(formula, inputs), values) for formula in formulas]
+    return basis.chosen(predictors, use), level
+
+
+def answer(
+    predictors: Sequence[Predictor],
+    table: Table,
+    selection: Selection,
+    level: float,
+    solve: str | None,
+    use: str | None = None,
+) -> Prediction:
+    calculators = calculator.calculators_for(predictors, use)
+    if not table.line_word:
+        _refuse_unknown_names(table, calculators)
+    commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **selection.col}))
+    try:
+        if solve is None:
+            result = prediction.predict(calculators, table, selection, level)
+        else:
+            from . import solving
+
+            result = solving.solve(calculators, table, selection, level, str(solve))
+    except InputError as error:
+        if not commas:
+            raise
+        raise error.but(text=" ".join([error.text, *(warning.text for warning in commas)])) from None
+    overruled = use == "refit" and predictors[0].recommended == "published"
+    notes = (diagnostics.NOT_RECOMMENDED, *result.notes) if overruled else result.notes
+    return replace(result, warnings=(*commas, *result.warnings), notes=notes)
+
+
+def described(spec: FormulaLike) -> list[Predictor]:
+    """Enough to say what the formula takes, whether or not its constants have values."""
+    if path := _stored_at(spec):
+        return stored.load(path)[0]
+    formulas = (lookup.declared(spec),) if lookup.is_inline(spec) else lookup.find(spec)
+    return [Predictor(formula, formula.published) for formula in formulas]
+
+
+def _typed(values: Mapping[str, str], hints: Hints) -> Table:
     """NAME=VALUE words, of which some may be sweeps."""
     swept = {name: text for name, text in values.items() if sweeps.is_sweep(text)}
     table = sources.from_values({name: text for name, text in values.items() if name not in swept}, hints)
@@ -44,7 +142,16 @@ def read(data: sources.Source, hints: Hints) -> Table:
     return replace(table, name="DataFrame", lines=np.arange(1, len(table.lines) + 1), line_word="row")
 
 
-def _stored_at(spec: FormulaLike) -> Path | None:
+def _swept(table: Table, selection: Selection) -> tuple[Table, Selection]:
+    """A sweep beside a file runs for each of its rows."""
+    given = selection.col
+    swept = {name: text for name, text in given.items() if sweeps.is_sweep(text) and not matching.named(table, text)}
+    if not swept:
+        return table, selection
+    return sweeps.grid(table, swept), replace(selection, col={**given, **{name: name for name in swept}})
+
+
+def _stored_at(spec: Any) -> Path | None:
     """The fit.json that the argument names, by itself or by its folder."""
     if not isinstance(spec, str | os.PathLike) or spec in papers.index(papers.FILES):
         return None
@@ -53,81 +160,27 @@ def _stored_at(spec: FormulaLike) -> Path | None:
     return Path(spec, "fit.json") if not lookup.is_inline(spec) and Path(spec, "fit.json").is_file() else None
 
 
-def run(
-    spec: FormulaLike, table: Table, options: Options, *, refit: bool, own_level: bool, solve: str | None
-) -> Prediction:
-    """`own_level`: the user named no level, so a stored fit keeps its own."""
-    level = options.level
-    table, wanted = _swept(table, options.selection)
-    if path := _stored_at(spec):
-        if options.fixed or refit:
-            raise InputError("A stored fit has its own constants. Leave out --set and --refit, or fit again.")
-        predictors, stored_level = stored.load(path)
-        level = stored_level if own_level else level
-    elif refit:
-        predictors = _refitted(spec, options)
-    else:
-        fixed = {name: number(value, f"--set {name}") for name, value in options.fixed.items()}
-        formulas = (_inline(str(spec), fixed),) if lookup.is_inline(spec) else lookup.find(spec)
-        for name in fixed:
-            one_of("--set", name, [constant for formula in formulas for constant in formula.constants])
-        predictors = [_published(formula, table, wanted, fixed) for formula in formulas]
-    return answer(predictors, table, wanted, level, solve)
-
-
-def answer(
-    predictors: Sequence[Predictor], table: Table, wanted: Selection, level: float, solve: str | None
-) -> Prediction:
-    calculators = calculator.calculators_for(predictors)
-    if not table.line_word:
-        _refuse_unknown_names(table, calculators)
-    commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **wanted.col}))
-    try:
-        if solve is None:
-            found = prediction.predict(calculators, table, wanted, level)
-        else:
-            from . import solving
-
-            found = solving.solve(calculators, table, wanted, level, str(solve))
-    except InputError as error:
-        if not commas:
-            raise
-        raise InputError(" ".join([str(error), *(warning.message for warning in commas)])) from None
-    return replace(found, warnings=(*commas, *found.warnings))
-
-
-def described(spec: FormulaLike) -> list[Predictor]:
-    """Enough to say what the formula takes, whether or not its constants have values."""
-    if path := _stored_at(spec):
-        return stored.load(path)[0]
-    formulas = (lookup.declared(spec),) if lookup.is_inline(spec) else lookup.find(spec)
-    return [Predictor(formula, formula.published) for formula in formulas]
-
-
-def _swept(table: Table, wanted: Selection) -> tuple[Table, Selection]:
-    """A sweep beside a file runs for each of its rows."""
-    swept = {
-        name: text for name, text in wanted.col.items() if sweeps.is_sweep(text) and not matching.named(table, text)
-    }
-    if not swept:
-        return table, wanted
-    return sweeps.grid(table, swept), replace(wanted, col={**wanted.col, **{name: name for name in swept}})
-
-
-def _refitted(spec: FormulaLike, options: Options) -> list[Predictor]:
+def _refitted(spec: FormulaLike, fixed: Mapping[str, Any]) -> list[Predictor]:
     # Imported late: the other predictions need none of the fitting, and should not wait for it.
     from ..fitting.assembly import assemble
     from ..inference.analysis import analyse
 
-    return analyse(assemble(spec, None, Options(fixed=options.fixed, intervals="linear"))).predictors
+    return analyse(assemble(spec, None, Options(fixed=fixed, intervals="linear"))).predictors
 
 
-def _published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping[str, float]) -> Predictor:
-    """The formula with its published constants, for the levels (angle, branch) that the table asks for."""
-    if formula.by:
-        only_label = replace(formula, inputs=(), variables={**formula.variables, **formula.answers})
-        levels = gathering.levels_of(formula, gathering.gather(only_label, [table], wanted, response=False))
-        formula = gathering.leveled(formula, levels)
+def _with_levels(formula: Formula, inputs: tuple[Table, Selection] | None) -> Formula:
+    """The formula with constants for each level (angle, branch) that is asked for."""
+    if not formula.by:
+        return formula
+    if not inputs:
+        printed = {level for constant in formula.constants.values() for level in constant.printed_by_level}
+        return gathering.leveled(formula, gathering.in_order(printed))
+    only_label = replace(formula, inputs=(), variables={**formula.variables, **formula.answers})
+    labels = gathering.gather(only_label, [inputs[0]], inputs[1], response=False)
+    return gathering.leveled(formula, gathering.levels_of(formula, labels))
+
+
+def _published(formula: Formula, fixed: Mapping[str, float]) -> Predictor:
     values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
     if missing := [name for name in formula.constants if name not in values]:
         level = ""
@@ -135,8 +188,12 @@ def _published(formula: Formula, table: Table, wanted: Selection, fixed: Mapping
             level = f" for this {formula.by}" if formula.levels else f" unless you give the {formula.by}"
         refit = "--refit, or " if formula.datasets else ""
         raise InputError(
-            f"{formula.name} has no published {listing(missing)}{level}. Add --set {missing[0]}=VALUE, or predict "
-            f"from a fit: {refit}the fit.json of `fitbench fit ... --out DIR`."
+            f"{formula.name} has no published {listing(missing)}{level}. Give a value, or predict from a fit.",
+            code="no_published_constants",
+            option="--set",
+            variable=None if formula.levels else formula.by,
+            constants=missing,
+            hint=f"Add --set {missing[0]}=VALUE, or use {refit}the fit.json of `fitbench fit ... --out DIR`.",
         )
     return Predictor(formula, values)
 
@@ -156,5 +213,10 @@ def _refuse_unknown_names(table: Table, calculators: Sequence[Calculator]) -> No
     for column in table.columns:
         if column not in known:
             if any(column.name in formula.constants for formula in formulas):
-                raise InputError(f"{column.name} is a constant, not an input. Give it with --set.")
+                raise InputError(
+                    f"{column.name} is a constant, not an input.",
+                    option="--set",
+                    constants=[column.name],
+                    hint="Give it with --set.",
+                )
             one_of("An input", column.name, list(variables))

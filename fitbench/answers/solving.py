@@ -11,7 +11,7 @@ from ..messages import Diagnostic, InputError, count, listing, one_of
 from ..observations.gathering import Observations, Selection
 from ..reading.table import Column, Table
 from . import crossings, given, heads, prediction, sweeps
-from .calculator import Calculator
+from .calculator import Calculator, calculators_for
 from .crossings import Crossings
 from .prediction import BANDS, Prediction
 
@@ -39,108 +39,160 @@ class Question:
     @property
     def partly_searched(self) -> bool:
         """Whether the unknown itself decides if those responses are needed, as q does for K_branch."""
-        own = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
-        return bool(self.unfitted) and self.unknown.name in heads.behind(self.calculator.formula, own)
+        inputs = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
+        return bool(self.unfitted) and self.unknown.name in heads.behind(self.calculator.formula, inputs)
 
     @property
     def usual(self) -> tuple[float, float] | None:
         tested = (self.unknown.tested.low, self.unknown.tested.high) if self.unknown.tested else None
         return self.calculator.predictor.ranges.get(self.unknown.name) or tested
 
-    def bands(self, trials: Array, rows: Array, level: float | None = None) -> dict[str, Array]:
+    def bands(
+        self, trials: Array, rows: Array, level: float | None = None, roots: Array | None = None
+    ) -> dict[str, Array]:
+        """The target at trial values of the unknown. With `roots`, each trial keeps the basis of its solution."""
         known = {name: values[rows] for name, values in self.data.values.items() if name != self.target.name}
+        anchor = None if roots is None else {**known, self.unknown.name: roots}
         known[self.unknown.name] = trials
         impossible = np.zeros(len(trials), bool)
         for name in self.between:
             impossible |= self.calculator.variables[name].physical.excludes(self.calculator.value(name, known))
-        found = self.calculator.bands(self.target.name, known, len(trials), level)
-        return {key: np.where(impossible, np.nan, band) for key, band in found.items()}
+        bands = self.calculator.bands(self.target.name, known, len(trials), level, anchor)
+        return {key: np.where(impossible, np.nan, band) for key, band in bands.items()}
 
 
-def solve(calculators: Sequence[Calculator], table: Table, wanted: Selection, level: float, name: str) -> Prediction:
-    question, rows = _question(calculators, table, wanted, name)
+def solve(calculators: Sequence[Calculator], table: Table, selection: Selection, level: float, name: str) -> Prediction:
+    calculators, notes = _for_unknown(calculators, table, selection, name)
+    question, rows = _question(calculators, table, selection, name)
     trials = crossings.search_grid(question.unknown.physical, question.usual)
-    found = crossings.find(lambda x, own: question.bands(x, own)["value"], question.wanted, trials)
-    warnings = [f for f in question.data.warnings if f.code != "outside_tested_range"] + list(
-        _diagnose(question, found)
-    )
-    kept = _nearest_tests(found, question.usual)
-    own, roots = found.rows[kept], found.at[kept]
+    solutions = crossings.find(lambda x, asked: question.bands(x, asked)["value"], question.wanted, trials)
+    warnings = [warning for warning in question.data.warnings if warning.code != "outside_tested_range"]
+    warnings += _diagnose(question, solutions)
+    kept = _nearest_tests(solutions, question.usual)
+    asked, roots = solutions.rows[kept], solutions.at[kept]
 
     # The solutions become inputs like any others, and so meet the same checks.
-    target = given.Given(table, question.calculator.variables, wanted.col).column(question.target.name)
+    target = given.Given(table, question.calculator.variables, selection.col).column(question.target.name)
     rest = replace(table, columns=tuple(c for c in table.columns if c is not target), skipped={}, hidden=frozenset())
-    answered = sweeps.extended(rest, rows[own], [Column.from_cells(name, 0, roots, question.unknown.unit)])
-    col = {key: text for key, text in wanted.col.items() if key != question.target.name}
+    answered = sweeps.extended(rest, rows[asked], [Column.from_cells(name, 0, roots, question.unknown.unit)])
+    col = {key: text for key, text in selection.col.items() if key != question.target.name}
     result = prediction.predict(calculators, answered, Selection(col), level)
 
-    column = prediction.column_name(name)
-    limits = _limits(question, roots, own, trials, None if result.published else level)
+    column, limits = prediction.column_name(name), _limits(question, roots, asked, trials, level)
     frame = result.rows.assign(**{f"{column}_{band}": limits[band][result.origins] for band in BANDS})
-    warnings = list(dict.fromkeys([*warnings, *result.warnings]))
-    wish = question.target.name if question.target.name in frame else "value"
     return replace(
-        result, rows=frame, tables=question.data.tables, warnings=tuple(warnings), solved=column, wanted=wish
+        result,
+        rows=frame,
+        tables=question.data.tables,
+        warnings=tuple(dict.fromkeys([*warnings, *result.warnings])),
+        notes=(*notes, *result.notes),
+        solved=column,
+        wanted=question.target.name if question.target.name in frame else "value",
     )
 
 
-def _question(calculators: Sequence[Calculator], table: Table, wanted: Selection, name: str) -> tuple[Question, Array]:
-    calculator, target = _target(calculators, table, wanted, name)
-    formula, source = calculator.formula, given.Given(table, calculator.variables, wanted.col)
+def _for_unknown(
+    calculators: Sequence[Calculator], table: Table, selection: Selection, name: str
+) -> tuple[Sequence[Calculator], list[str]]:
+    """A size that is still to be found is that of a new piece, which has no curve of its own. With a note on that."""
+    first = calculators[0]
+    source = given.Given(table, first.variables, selection.col)
+    sizes = first.needs(first.formula.pieces, lambda each: each == name or source.has(each)).given
+    if name not in sizes or not any(each.predictor.piece_curves for each in calculators):
+        return calculators, []
+    new_piece = f"Another {name} makes another piece, for which no tested piece's own curve holds."
+    if first.use == "piece":
+        raise InputError(new_piece, code="untested_piece", variable=name, fix=["--use", "best"])
+    without = [replace(each.predictor, piece_curves=()) for each in calculators]
+    return calculators_for(without, first.use), [new_piece] if first.use == "best" else []
+
+
+def _question(
+    calculators: Sequence[Calculator], table: Table, selection: Selection, name: str
+) -> tuple[Question, Array]:
+    calculator, target = _target(calculators, table, selection, name)
+    formula, source = calculator.formula, given.Given(table, calculator.variables, selection.col)
     unknown = formula.variables[name]
     if source.has(name):
-        raise InputError(f"{name} is given, and --solve is to find it. Leave it out of the inputs.")
+        raise InputError(
+            f"{name} is given, but it is what you want to find. Leave it out of the inputs.",
+            option="--solve",
+            variable=name,
+        )
     if unknown.integer or name == formula.by:
-        raise InputError(f"{name} takes only certain values, so --solve cannot find it. Sweep it, as in {name}=1:9:9.")
+        raise InputError(
+            f"{name} takes only certain values, so it cannot be solved for. Sweep it, as in {name}=1:9:9.",
+            option="--solve",
+            variable=name,
+        )
     needs = calculator.needs(calculator.parts(target), lambda each: each == name or source.has(each))
     if name not in needs.given:
         raise InputError(
             f"With these inputs {name} has no bearing on {target}, which follows from "
-            f"{listing(needs.given) or 'constants alone'}. Solve for one of those, or give readings in their place."
+            f"{listing(needs.given) or 'constants alone'}. Solve for one of those, or give readings in their place.",
+            option="--solve",
+            variable=name,
         )
     missing = [each for each in needs.missing if not calculator.is_response(each)]
     if missing:
-        raise InputError(f"To find {name} from {target}, {listing(missing)} must be known. Add {missing[0]}=VALUE.")
+        raise InputError(
+            f"To find {name} from {target}, {listing(missing)} must be known.",
+            code="missing_variable",
+            variable=missing[0],
+            hint=f"Add {missing[0]}=VALUE.",
+        )
     inputs = (*(each for each in needs.given if each != name), target)
     variables = calculator.variables | {target: replace(calculator.variables[target], derivation=None)}
-    data, rows = given.gather_inputs(replace(formula, inputs=inputs, variables=variables), table, wanted)
-    data = replace(data, values={each: data.values[each] for each in inputs})
+    data, rows = given.gather_inputs(replace(formula, inputs=inputs, variables=variables), table, selection)
+    geometry = [each for each in formula.pieces if each in data.values and calculator.predictor.piece_curves]
+    data = replace(data, values={each: data.values[each] for each in (*inputs, *geometry)})
     return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.missing), rows
 
 
-def _target(calculators: Sequence[Calculator], table: Table, wanted: Selection, name: str) -> tuple[Calculator, str]:
+def _target(calculators: Sequence[Calculator], table: Table, selection: Selection, name: str) -> tuple[Calculator, str]:
     """What the inputs give that would otherwise be predicted."""
-    found: dict[str, Calculator] = {}
-    options: list[str] = []
+    offered: dict[str, Calculator] = {}
+    choices: list[str] = []
     for calculator in calculators:
-        source = given.Given(table, calculator.variables, wanted.col)
-        own = [each for each in targets(calculator) if each != name]
-        options += own
+        source = given.Given(table, calculator.variables, selection.col)
+        candidates = [each for each in targets(calculator) if each != name]
+        choices += candidates
         responses = set()
-        for each in filter(source.has, own):
-            # Two readings behind one response are one wish: the second is then a known.
+        for each in filter(source.has, candidates):
+            # Of two readings behind one response, the first is the target and the second a known.
             if not (head := calculator.heads.get(each)) or head.response not in responses:
-                found.setdefault(each, calculator)
+                offered.setdefault(each, calculator)
             if head:
                 responses.add(head.response)
     unknowns = list(dict.fromkeys(each for calculator in calculators for each in solvable(calculator)))
     if name not in unknowns and any(name in targets(calculator) for calculator in calculators):
         raise InputError(
-            f"{name} is what predict gives. Leave --solve out, or solve for {listing(unknowns, word='or')}."
+            f"{name} is a result, not an input. Predict it directly, or solve for {listing(unknowns, word='or')}.",
+            option="--solve",
+            hint="Leave --solve out to predict it.",
         )
-    one_of("--solve", name, unknowns)
-    if not found:
-        choices = listing(dict.fromkeys(options), word="or")
-        raise InputError(f"--solve {name} needs the value that you want. Add {choices} to the inputs, as NAME=VALUE.")
-    if len(found) > 1:
-        raise InputError(f"{listing(found)} are all given, and one {name} can be found for one of them only. Keep one.")
-    ((target, calculator),) = found.items()
-    one_of("--solve", name, solvable(calculator))
+    one_of("The unknown", name, unknowns, option="--solve")
+    if not offered:
+        answers = [each for each in dict.fromkeys(choices) if each in calculators[0].formula.answers]
+        measured = listing((each for each in dict.fromkeys(choices) if each not in answers), word="or")
+        others = f"; {listing(answers, word='or')} will do too" if answers else ""
+        raise InputError(
+            f"To find {name}, give the value that you want. Add {measured} to the inputs{others}.",
+            code="missing_variable",
+            variable=next(iter(choices), None),
+        )
+    if len(offered) > 1:
+        raise InputError(
+            f"{listing(offered)} are all given, and one {name} can be found for one of them only. Keep one.",
+            variable=list(offered)[-1],
+        )
+    ((target, calculator),) = offered.items()
+    one_of("The unknown", name, solvable(calculator), option="--solve")
     return calculator, target
 
 
 def targets(calculator: Calculator) -> list[str]:
-    """What can be wished for."""
+    """The results whose value can be asked for."""
     answers = [name for name, answer in calculator.formula.answers.items() if answer.derivation]
     predicted = [name for name in answers if any(part in calculator.partners for part in calculator.parts(name))]
     return [*calculator.partners, *calculator.heads, *predicted]
@@ -162,17 +214,19 @@ def _amount(value: float, variable: Variable) -> str:
     return f"{value:.6g} {variable.unit}" if variable.unit not in (None, "1") else f"{value:.6g}"
 
 
-def _no_solution(question: Question, found: Crossings, row: int) -> str:
+def _no_solution(question: Question, solutions: Crossings, row: int) -> str:
     name, target, wanted = question.unknown.name, question.target, question.wanted[row]
-    wish = f"{target.name} = {_amount(wanted, target)}"
-    least, most = found.reached[row]
-    if np.isfinite(found.flat[row]).all():
-        low, high = found.flat[row]
+    goal = f"{target.name} = {_amount(wanted, target)}"
+    least, most = solutions.reached[row]
+    if np.isfinite(solutions.flat[row]).all():
+        low, high = solutions.flat[row]
         return (
-            f"every {name} from {low:.6g} to {_amount(high, question.unknown)} gives {wish}. Solve for another input."
+            f"every {name} from {low:.6g} to {_amount(high, question.unknown)} gives {goal}. Solve for another input."
         )
     if np.isnan(least):
         remedy = question.unfitted_message if question.unfitted else "Check the other inputs."
+        if question.calculator.use == "piece":
+            remedy = "No one tested piece has this geometry."
         return f"{target.name} cannot be worked out for any {name}. {remedy}"
     huge = 1e6 * max(abs(wanted), 1)
     if least == most:
@@ -184,27 +238,29 @@ def _no_solution(question: Question, found: Crossings, row: int) -> str:
     else:
         reach = f"it runs from {least:.6g} to {_amount(most, target)}"
     if question.partly_searched:
-        return f"no {name} was found that gives {wish}. {question.unfitted_message}"
+        return f"no {name} was found that gives {goal}. {question.unfitted_message}"
     if least < wanted < most:
         reach += ", but jumps past that value"
-    return f"no possible {name} gives {wish}: {reach}. Change the wanted value, or another input."
+    return f"no possible {name} gives {goal}: {reach}. Change the wanted value, or another input."
 
 
-def _diagnose(question: Question, found: Crossings) -> Iterator[Diagnostic]:
+def _diagnose(question: Question, solutions: Crossings) -> Iterator[Diagnostic]:
     data, name = question.data, question.unknown.name
-    counts = np.bincount(found.rows, minlength=len(data))
-    failed = np.flatnonzero((counts == 0) | np.isfinite(found.flat[:, 0]))
+    counts = np.bincount(solutions.rows, minlength=len(data))
+    failed = np.flatnonzero((counts == 0) | np.isfinite(solutions.flat[:, 0]))
     if failed.size:
         first = int(failed[0])
         varied = [
             each for each, values in data.values.items() if each != question.target.name and (values != values[0]).any()
         ]
         at = listing(f"{each} = {data.values[each][first]:g}" for each in varied)
-        problem = f"{data.place(first)}{f', at {at}' if at else ''}: {_no_solution(question, found, first)}"
+        place = ", ".join(filter(None, [data.place(first) if data.tables[0].line_word else "", at and f"at {at}"]))
+        problem = f"{place}{': ' if place else ''}{_no_solution(question, solutions, first)}"
         if not counts.any():
-            raise InputError(problem)
+            fix = ["--use", "best"] if question.calculator.use == "piece" else None
+            raise InputError(problem, code="no_solution", variable=question.target.name, fix=fix)
         yield Diagnostic(
-            "no_solution", f"{name} is not settled on {count(failed.size, 'row')} of {len(data)}. {problem}"
+            "no_solution", f"{name} has no solution on {count(failed.size, 'row')} of {len(data)}. {problem}"
         )
     if question.partly_searched:
         yield Diagnostic("no_solution", question.unfitted_message)
@@ -221,21 +277,22 @@ def _diagnose(question: Question, found: Crossings) -> Iterator[Diagnostic]:
         )
 
 
-def _nearest_tests(found: Crossings, usual: tuple[float, float] | None) -> Array:
+def _nearest_tests(solutions: Crossings, usual: tuple[float, float] | None) -> Array:
     """The solutions to give: of very many, those nearest the middle of the tests."""
-    order = np.lexsort([np.abs(found.at - np.mean(usual or 0)), found.rows])
-    return np.sort(order[np.arange(len(order)) - np.searchsorted(found.rows, found.rows) < _MOST])
+    order = np.lexsort([np.abs(solutions.at - np.mean(usual or 0)), solutions.rows])
+    return np.sort(order[np.arange(len(order)) - np.searchsorted(solutions.rows, solutions.rows) < _MOST])
 
 
-def _limits(question: Question, roots: Array, rows: Array, trials: Array, level: float | None) -> Mapping[str, Array]:
-    """The stretch around each solution over which a band still holds the wanted value."""
-    found = {band: np.full(len(roots), np.nan) for band in BANDS}
-    for low, high in (BANDS[:2], BANDS[2:]) if level else ():
+def _limits(question: Question, roots: Array, rows: Array, trials: Array, level: float) -> Mapping[str, Array]:
+    """Inverse prediction (Fieller): the stretch around each solution over which a band still holds the wanted value."""
+    limits = {band: np.full(len(roots), np.nan) for band in BANDS}
+    at_roots = question.bands(roots, rows, level)
+    for low, high in (BANDS[:2], BANDS[2:]):
 
-        def holds(x: Array, own: Array, low: str = low, high: str = high) -> Array:
-            bands, wanted = question.bands(x, rows[own], level), question.wanted[rows[own]]
+        def holds(x: Array, which: Array, low: str = low, high: str = high) -> Array:
+            bands, wanted = question.bands(x, rows[which], level, roots[which]), question.wanted[rows[which]]
             return (bands[low] <= wanted) & (wanted <= bands[high])
 
-        banded = np.isfinite(question.bands(roots, rows, level)[low])
-        found[low], found[high] = np.where(banded, crossings.extent(holds, roots, trials), np.nan)
-    return found
+        if (banded := np.isfinite(at_roots[low])).any():
+            limits[low], limits[high] = np.where(banded, crossings.extent(holds, roots, trials), np.nan)
+    return limits

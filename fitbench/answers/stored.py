@@ -3,19 +3,22 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import limits
+from .. import limits, warning_codes
 from ..formulas import papers
 from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError
+from ..observations.grouping import Resolution
 from ..uncertainty.bands import Predictor
 from ..uncertainty.covariance import ClusterLeverage, Covariance
+from ..uncertainty.piece_curves import PieceCurve
 from ..uncertainty.row_error import Noise
 
 FORMAT = 1
@@ -45,12 +48,14 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
         "blind_directions": [] if first.null_space is None else first.null_space.tolist(),
         "scale_dof": covariance.dof if covariance else None,
         "piece_shares": {"plane": clusters.plane.tolist(), "each": clusters.each.tolist()} if clusters else None,
-        "doubts": [warning.to_dict() for warning in first.doubts],
+        "doubts": [{"code": w.code, "message": w.message, "text": w.text, "hint": w.hint} for w in first.doubts],
+        "recommended": first.recommended,
         "parts": [
             {
                 "formula": predictor.formula.name,
                 "noise": asdict(predictor.noise) if predictor.noise else None,
                 "ranges": dict(predictor.ranges),
+                "piece_curves": [curve.to_dict() for curve in predictor.piece_curves],
                 "document": _encode_inf(predictor.formula.document),
             }
             for predictor in predictors
@@ -60,13 +65,18 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
 
 def load(path: Path) -> tuple[list[Predictor], float]:
     """The predictors of a stored fit, and its confidence level."""
-    remedy = "Write it again with `fitbench fit ... --out DIR`."
+
+    def damaged(problem: str, line: int | None = None, column: int | None = None) -> InputError:
+        hint = "`fitbench fit ... --out DIR` writes it."
+        return InputError(f"{problem} Fit again.", code="bad_fit", file=str(path), line=line, column=column, hint=hint)
+
     try:
         if path.stat().st_size > 16 * limits.FORMULA_FILE_BYTES:
-            raise InputError(f"{path} is larger than any fit.json. {remedy}")
+            raise damaged(f"{path} is larger than any fit.json.")
         record = json.loads(path.read_bytes(), object_hook=_decode_inf, parse_constant=int)  # int refuses NaN
         if int(record["format"]) != FORMAT:
-            raise InputError(f"{path} has format {record['format']}, and this fitbench reads {FORMAT}. Upgrade it.")
+            problem = f"{path} has format {record['format']}, and this fitbench reads {FORMAT}. Upgrade it."
+            raise InputError(problem, code="bad_fit", file=str(path))
         first, *others = (_predictor(record, part) for part in record["model"]["parts"])
         if not 0.5 <= (level := float(record["level"])) < 1:
             raise ValueError
@@ -74,23 +84,25 @@ def load(path: Path) -> tuple[list[Predictor], float]:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.", file=str(path)) from None
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: this is not JSON. {remedy}") from None
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError, OverflowError):
-        raise InputError(f"{path} is not a whole fitbench fit: part of it is missing or damaged. {remedy}") from None
+        line, column = error.lineno, error.colno
+        raise damaged(f"{path}, line {line}, column {column}: this is not JSON.", line, column) from None
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError, OverflowError):
+        raise damaged(f"{path} is not a whole fitbench fit: part of it is missing or damaged.") from None
 
 
 def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
     model = record["model"]
+    old_format = "recommended" not in model
     try:
-        formula = Document(_with_answers(part["document"])).formula(part["formula"])
+        formula = Document(_completed(part["document"]) if old_format else part["document"]).formula(part["formula"])
     except InputError as error:
         raise ValueError from error
     free = [str(name) for name in model["free"]]
     values = {name: float(record["constants"][name]["value"]) for name in (*formula.constants, *free)}
     null_space = model["blind_directions"]
-    return Predictor(
+    predictor = Predictor(
         formula,
         values,
         free,
@@ -103,27 +115,70 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
             if name != formula.by
         },
         [name for name in free if record["constants"][name]["status"] == "at_bound"],
-        [Diagnostic(str(doubt["code"]), str(doubt["message"])) for doubt in model.get("doubts", ())],
-        record.get("published", {}).get("better") is False,
+        [_warning(stored) for stored in model.get("doubts", ())],
+        model.get("recommended"),
+        [PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],
+        old_format,
     )
+    if not old_format:
+        return predictor
+    return replace(predictor, recommended=_old_recommendation(record, predictor), piece_curves=_old_curves(predictor))
 
 
-def _with_answers(document: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A fit of version 0.1 holds its paper's file without [answers], which the catalogue can lend."""
+def _warning(stored: Mapping[str, Any]) -> Diagnostic:
+    text, hint = stored.get("text", stored["message"]), stored.get("hint", "")
+    return Diagnostic(str(stored["code"]), str(text), hint=str(hint))
 
-    def meanings(content: Mapping[str, Any]) -> dict[str, Any]:
+
+def _completed(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """An old copy of a catalogue file, with the answers, checks and test pieces that the catalogue has gained since."""
+
+    def meanings(content: Mapping[str, Any]) -> set[tuple[str, Any, Any]]:
         entries = {**content.get("variables", {}), **content.get("readings", {})}
-        return {name: (entry.get("unit"), entry.get("from")) for name, entry in entries.items()}
+        return {(name, entry.get("unit"), entry.get("from")) for name, entry in entries.items()}
 
-    if "answers" not in document:
-        for paper in map(papers.content, papers.PAPERS):
-            if (
-                "answers" in paper
-                and paper["source"] == document.get("source")
-                and meanings(paper) == meanings(document)
-            ):
-                return {**document, "answers": paper["answers"]}
+    for paper in map(papers.content, papers.FILES):
+        if paper["source"] == document.get("source") and meanings(document) <= meanings(paper):
+            gained = {key: {**paper.get(key, {}), **document.get(key, {})} for key in ("answers", "derived")}
+            formulas = {
+                name: {"pieces": paper["formulas"].get(name, {}).get("pieces", []), **entry}
+                for name, entry in document["formulas"].items()
+            }
+            completed = {**document, **gained, "formulas": formulas}
+            with suppress(InputError):  # a user's own version of the file may lack what they need
+                Document(completed).formula(next(iter(formulas)))
+                return completed
     return document
+
+
+def _is_one_geometry(predictor: Predictor) -> bool:
+    formula = predictor.formula
+    spans = [(formula.variables[name], *predictor.ranges.get(name, (0, np.inf))) for name in formula.pieces]
+    return bool(spans) and all(Resolution.for_variable(size).matches(high, low, low) for size, low, high in spans)
+
+
+def _old_recommendation(record: Mapping[str, Any], predictor: Predictor) -> str | None:
+    """From what 0.2 recorded. It took one piece in three files for three; 0.1 did not cross-validate at all."""
+    published = record.get("published", {})
+    if "better" not in published or published["rms"] is None or not predictor.free:
+        return None
+    kinds = [warning_codes.kind(_warning(stored)) for stored in record["warnings"]]
+    if any(kind.suspect for kind in kinds):
+        return None
+    holds = published["better"] and not any(kind.blocks for kind in kinds) and not _is_one_geometry(predictor)
+    return "refit" if holds else "published"
+
+
+def _old_curves(predictor: Predictor) -> list[PieceCurve]:
+    """A refit on one piece alone is that piece's own curve."""
+    covariance, noise, null_space = predictor.covariance, predictor.noise, predictor.null_space
+    if not (_is_one_geometry(predictor) and covariance and noise and predictor.free) or noise.stated or noise.pieces:
+        return []
+    assert null_space is not None
+    formula, free, ranges = predictor.formula, tuple(predictor.free), predictor.ranges
+    geometry = {name: sum(span) / 2 for name, span in ranges.items() if name in formula.pieces or span[0] == span[1]}
+    correction = np.zeros(len(free))
+    return [PieceCurve(formula, predictor.values, geometry, ranges, free, correction, covariance, null_space, noise)]
 
 
 def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:
@@ -139,12 +194,12 @@ def _covariance(model: Mapping[str, Any], size: int) -> Covariance | None:
     if (rows := model["covariance_root"]) is None:
         return None
     root, names = np.array(rows, float).reshape(size, len(rows[0]) if size else 0), model.get("systematic", [])
-    own = root.shape[1] - len(names) if size else 0
+    random = root.shape[1] - len(names) if size else 0
     clusters = None
     if stored := model.get("piece_shares"):
         plane = np.array(stored["plane"], float).reshape(size, -1)
         clusters = ClusterLeverage(plane, np.array(stored["each"], float).reshape(-1, plane.shape[1], plane.shape[1]))
-    common = dict(zip(names, root.T[own:], strict=True)) if size else {}
+    common = dict(zip(names, root.T[random:], strict=True)) if size else {}
     return Covariance(
-        root[:, :own], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), clusters, common
+        root[:, :random], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), clusters, common
     )

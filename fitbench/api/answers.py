@@ -1,46 +1,72 @@
 """predict, and what a formula takes."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from typing import Any, Unpack
 from warnings import warn as python_warning
 
 import pandas as pd
 
 from .. import keywords
 from ..answers import description, request
-from ..fitting.options import Options
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
 from ..messages import Diagnostic
 from ..reading import sources
+from ..uncertainty.bands import Predictor
 
 
-def warn(warnings: Iterable[Diagnostic]) -> None:
-    """A DataFrame has no place for warnings, so those of a prediction are Python's."""
+def warn(warnings: Iterable[Diagnostic], depth: int = 4) -> None:
     for warning in warnings:
-        python_warning(warning.message, UserWarning, stacklevel=4)
+        python_warning(warning.message, UserWarning, stacklevel=depth)
+
+
+def predicted(
+    spec: FormulaLike | list[Predictor], data: sources.Source, *, depth: int = 3, **options: Any
+) -> pd.DataFrame:
+    """A prediction as a DataFrame. Its warnings become Python's, raised at the caller so many frames up."""
+    result = request.predict(spec, data, **options)
+    for warning in result.warnings:
+        python_warning(warning.message, UserWarning, stacklevel=depth)
+    return result.like(data)
 
 
 @spelled_out
 def predict(formula: FormulaLike, data: sources.Source, **options: Unpack[keywords.Predict]) -> pd.DataFrame:
-    """Values of a published formula; or with bands, of its refit or of a stored fit.json.
+    """Work out a formula's value and heads, with their bands; or the input that gives them.
 
-    `data` is a path, a DataFrame, or a dict in which a value may carry a unit ("900mm") or be a sweep ("-1:1:21").
-    Given sizes and flows, the heads come too. With `solve`, `data` holds the wanted value in place of that input.
-    The `attrs` of the result have its `units`, and `notes` that say what each answer means.
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A published formula, an equation, or a stored fit.json.
+    data : path, DataFrame or dict
+        The inputs, or the sizes and flows that give them. In a dict a value may carry a unit ("900mm") or be a
+        sweep ("-1:1:21").
+    **options
+        With `solve`, `data` holds the wanted value in place of that input. `use` is best, piece, refit or published;
+        best takes a tested piece's own curve where it holds, and the recommended constants elsewhere.
+
+    Returns
+    -------
+    DataFrame
+        The inputs, `value` with its bands, each head and answer with its bands, and with `use` a column `basis`.
+        An unknown band is NaN. Its `attrs` hold the `units`, and `notes` that say what each answer means.
     """
-    refit, solve = options.pop("refit", False), options.pop("solve", None)
-    settings = Options.from_keywords(**options)
-    table = request.read(data, settings.hints)
-    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
-    warn(found.warnings)
-    return found.like(data)
+    return predicted(formula, data, depth=4, **options)
 
 
 def variables(formula: FormulaLike) -> pd.DataFrame:
-    """What `predict` takes and gives for a formula or a stored fit.json: one row for each name.
+    """List what `predict` takes and gives.
 
-    `role` is input, reading, response, head or answer. `from` names the readings that can stand in for an input, or
-    what must be given for a result. `solvable` ones can go under `solve`, and `wanted` ones can then be given.
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A formula, or a stored fit.json.
+
+    Returns
+    -------
+    DataFrame
+        One row for each name. `role` is input, reading, response, head or answer. `from` names the readings that can
+        stand in for an input, or what a result needs. `solvable` ones can go under `solve`, and `wanted` ones can
+        then be given.
     """
     return description.variables(request.described(formula))

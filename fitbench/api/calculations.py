@@ -1,39 +1,79 @@
 """calculate: `predict` for typed values, as the command words it."""
 
+import os
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
+
+import pandas as pd
 
 from .. import keywords
 from ..answers import request
-from ..fitting.options import Options
+from ..formulas.lookup import FormulaLike
+from ..formulas.records import Formula
 from ..messages import Diagnostic
-from ..render.printing import Line
+from ..render import csv_text, provenance, table_files
 from ..render.words import answer_words
 from ..render.words.blocks import Grid
 
 
 @dataclass(frozen=True)
 class Calculation:
+    """A prediction in words and rounded tables, as `fitbench.calculate` returns it."""
+
     tables: tuple[Grid, ...]  # each has a `header` and `rows` of text, rounded by the errors
     notes: tuple[str, ...]
     warnings: tuple[Diagnostic, ...]
     command: str  # to be run in the folder of the fit.json, if there is one
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)  # what --out writes
+    _inputs: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+
+    def to_csv(self) -> str:
+        """The whole table, unrounded, with units in the headers."""
+        csv_text.csv_of(self.frame)(file := BytesIO())
+        return file.getvalue().decode()
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the whole table as .csv or .xlsx. A file of the user's own is replaced only if `force` is set."""
+        table_files.write(Path(path), self.frame, self._inputs, force=force)
 
 
-def calculate(formula: str | Path, values: Mapping[str, str], *, solve: str | None = None) -> Calculation:
-    """For a published formula or the path of a fit.json. A value is text: "0.3", "200 mm" or a sweep, "0:1:11"."""
-    options = Options()
-    found = request.run(
-        formula, request.typed(values, options.hints), options, refit=False, own_level=True, solve=solve
-    )
-    blocks = list(answer_words.prediction(found))
-    notes = [block.text if isinstance(block, Line) else block for block in blocks if not isinstance(block, Grid)]
-    words = [formula.name if isinstance(formula, Path) else formula, *(f"{k}={v}" for k, v in values.items())]
+def calculate(
+    formula: FormulaLike,
+    values: Mapping[str, str],
+    *,
+    solve: str | None = None,
+    use: str | None = None,
+    fixed: Mapping[str, float | str] | None = None,
+    level: float | None = None,
+) -> Calculation:
+    """Predict for typed values, and give the result as the command would print it.
+
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A published formula, or the path of a fit.json.
+    values : dict of str
+        The inputs as text: "0.3", "200 mm" or a sweep, "0:1:11".
+    solve, use, fixed, level
+        As for `predict`.
+
+    Returns
+    -------
+    Calculation
+    """
+    options = {"solve": solve, "use": use, "fixed": fixed or None, "level": level}
+    result = request.predict(formula, values, typed=True, **options)
+    word = (formula.argument or formula.name) if isinstance(formula, Formula) else os.fspath(formula)
+    shown = Path(word).name if isinstance(formula, Path) else word
+    inputs = [f"{name}={text}" for name, text in values.items()]
     return Calculation(
-        tuple(block for block in blocks if isinstance(block, Grid)),
-        tuple(note for note in notes if note),
-        found.warnings,
-        shlex.join(["fitbench", "predict", *words, *keywords.words(keywords.Solve, {"solve": solve})]),
+        tuple(answer_words.tables(result)),
+        tuple(answer_words.notes(result)),
+        result.warnings,
+        shlex.join(["fitbench", "predict", shown, *inputs, *keywords.words(keywords.Predict, options)]),
+        result.for_file().reset_index(drop=True),
+        (*provenance.inputs([word]), Path(word), Path(word, "fit.json")),
     )

@@ -29,13 +29,11 @@ def predict(
     **options: Unpack[keywords.Predict],
 ) -> None:
     """Work out a formula's value and heads, or the input that gives them."""
-    refit, solve = options.pop("refit", False), options.pop("solve", None)
     paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
     values = pairs("The input", [word for word in inputs or () if word not in paths], "b=0.5")
     if len(paths) > 1:
         raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
     from ..answers import request
-    from ..fitting.options import Options
     from ..render import answer_records, printing
     from ..render.words import answer_words, notices
 
@@ -44,16 +42,16 @@ def predict(
 
         read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
         table_files.check(out, read, force=force)
-    settings = Options.from_keywords(**{**options, "col": {**(options.get("col") or {}), **(values if paths else {})}})
-    table = request.read(paths[0], settings.hints) if paths else request.typed(values, settings.hints)
-    found = request.run(formula, table, settings, refit=refit, own_level="level" not in options, solve=solve)
+    if paths:
+        options["col"] = {**(options.get("col") or {}), **values}
+    result = request.predict(formula, paths[0] if paths else values, typed=not paths, **options)
     if out:
-        table_files.write(out, found.for_file().reset_index(drop=not paths), read, force=force)
-    with accompanied([notices.reading(table) for table in found.tables] if paths else [], found.warnings, out):
+        table_files.write(out, result.for_file().reset_index(drop=not paths), read, force=force)
+    with accompanied([notices.reading(table) for table in result.tables] if paths else [], result.warnings, out):
         if as_json:
-            print_json(answer_records.prediction(found))
+            print_json(answer_records.prediction(result))
         else:
-            printing.show(answer_words.prediction(found))
+            printing.show(answer_words.prediction(result))
 
 
 @a.with_flags
@@ -70,7 +68,11 @@ def plan(
 ) -> None:
     """Choose the next test pieces, and show how far the errors would fall."""
     if readings and not out:
-        raise InputError("--readings shapes the sheet to fill in. Add --out sheet.csv.")
+        raise InputError(
+            "Columns for rig readings go in the sheet to fill in, so name one.",
+            option="--readings",
+            hint="Add --out sheet.csv.",
+        )
     if out:
         from ..render import provenance, table_files
 

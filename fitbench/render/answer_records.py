@@ -19,7 +19,7 @@ def prediction(result: Prediction) -> dict[str, Any]:
             "solved": result.solved,
             "rows": result.with_words().to_dict("records"),
             "units": result.units,
-            "notes": result.notes,
+            "notes": [*result.notes, *result.hints],
             "warnings": [warning.to_dict() for warning in result.warnings],
         }
     )

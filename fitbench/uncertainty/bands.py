@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +11,18 @@ from ..fitting import rank
 from ..formulas.records import Formula
 from ..messages import Diagnostic
 from .covariance import Covariance, welch
+from .piece_curves import PieceCurve
+from .published_band import PublishedBand, published_band
 from .row_error import Noise
 from .significance import quantile
 
 COLUMNS = ("value", "low", "high", "prediction_low", "prediction_high")
+
+
+def band_columns(value: Array, confidence: Array | float, prediction: Array | float) -> dict[str, Array]:
+    """The COLUMNS, from a value and the half-widths of its two bands."""
+    ends = (value - confidence, value + confidence, value - prediction, value + prediction)
+    return dict(zip(COLUMNS, (value, *ends), strict=True))
 
 
 @dataclass(frozen=True)
@@ -25,42 +33,61 @@ class Predictor:
     values: Mapping[str, float]
     free: Sequence[str] = ()
     covariance: Covariance | None = None  # of the free constants; None if unknown
-    null_space: Array | None = None  # directions in which the data leave the constants free to move
+    null_space: Array | None = None  # directions in which the data leave the constants free; None without a fit
     noise: Noise | None = None
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the fitted data
     at_bound: Sequence[str] = ()
-    doubts: Sequence[Diagnostic] = ()  # the fit's warnings that bear on every prediction
-    no_better: bool = False  # than the published constants, on tests left out
+    doubts: Sequence[Diagnostic] = ()  # those of the fit that predictions repeat
     recommended: str | None = None  # the constants for a piece not yet tested: published or refit
-    piece_curves: Sequence[Any] = ()  # the own curve of each piece that was tested for this formula
+    piece_curves: Sequence[PieceCurve] = ()  # the own curve of each piece that was tested for this formula
+    old_format: bool = False  # stored by a release that kept neither of those two
+
+    @property
+    def is_published(self) -> bool:
+        """Whether the constants are published or typed ones, and no fit's."""
+        return self.null_space is None
+
+    @cached_property
+    def band(self) -> PublishedBand | None:
+        """The published formula's usual error, unless a constant has been changed."""
+        return published_band(self.formula) if self.is_published and self.has_published_values else None
+
+    @property
+    def has_published_values(self) -> bool:
+        return all(self.values.get(name) == constant.published for name, constant in self.formula.constants.items())
+
+    def value(self, inputs: Mapping[str, Array | float], size: int) -> Array:
+        return np.broadcast_to(self.formula.program({**self.formula.with_defaults(inputs), **self.values}), size) + 0.0
 
     def bands(self, inputs: Mapping[str, Array | float], size: int, level: float) -> dict[str, Array]:
-        """The COLUMNS, by the delta method. A band is NaN where it is unknown."""
+        """The COLUMNS; for a fit, by the delta method. A band is NaN where it is unknown."""
+        if self.is_published:
+            value = self.value(inputs, size)
+            return band_columns(value, np.nan, self.band.half_width(value, level) if self.band else np.nan)
         values = {**self.formula.with_defaults(inputs), **self.values}
         value, slopes = self.formula.program.slopes(values, self.free)
         value = np.array(np.broadcast_to(value, size), dtype=float)
         gradients = np.array([np.broadcast_to(slope, size) for slope in slopes]).reshape(len(slopes), size)
         with np.errstate(all="ignore"):
             sigma = self.noise.sigma(self.formula, values, value) if self.noise else np.nan
-            true, single = self.half_widths(gradients, sigma, level)
-        return dict(zip(COLUMNS, (value, value - true, value + true, value - single, value + single), strict=True))
+            return band_columns(value, *self.half_widths(gradients, sigma, level))
 
     def half_widths(self, gradients: Array, sigma: Array | float, level: float) -> tuple[Array, Array]:
-        """The half-widths of both bands, for values with these slopes (p, m) by the constants, and this scatter."""
+        """Of the confidence and the prediction band, for these gradients (constants, rows) and this scatter."""
         if not (covariance := self.covariance):
             return np.full(gradients.shape[1], np.nan), np.full(gradients.shape[1], np.nan)
         error, dof = covariance.propagate(gradients)
         if self.null_space is not None:
             error = np.where(rank.moved(self.null_space, gradients).any(axis=0), np.nan, error)
-        true = _quantiles(level, dof) * error
+        confidence = _quantiles(level, dof) * error
         scatter = np.linalg.norm(covariance.scatter.T @ gradients, axis=0)
-        common = np.sqrt(np.maximum(error**2 - scatter**2, 0)) if covariance.common else 0 * error
-        if self.noise and self.noise.pieces:
-            own, own_dof = sigma + 0 * scatter, self.noise.pieces - 1.0
+        systematic = np.sqrt(np.maximum(error**2 - scatter**2, 0)) if covariance.common else 0 * error
+        if self.noise and self.noise.pieces:  # a cross-validated scatter already holds the error of the constants
+            random, random_dof = sigma + 0 * scatter, self.noise.pieces - 1.0
         else:
-            own, own_dof = np.hypot(scatter, sigma), covariance.dof
-        total = np.hypot(own, common)
-        return true, np.maximum(_quantiles(level, welch(own_dof, own, total)) * total, true)
+            random, random_dof = np.hypot(scatter, sigma), covariance.dof
+        total = np.hypot(random, systematic)
+        return confidence, np.maximum(_quantiles(level, welch(random_dof, random, total)) * total, confidence)
 
 
 def _quantiles(level: float, dofs: Array) -> Array:

@@ -5,57 +5,83 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import warning_codes
 from ..fitting.problem import Block
 from ..messages import Diagnostic
 from ..observations.sigmas import SHARE
 from . import scatter
 from .bands import Predictor
 from .estimate import Estimate
-from .row_error import Noise
+from .published_band import new_piece_scatter
+from .row_error import Noise, shape
 
-_SHARES = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
+_LEVERAGE_CELLS = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
 
 
-def from_fit(fit: Estimate, doubts: Sequence[Diagnostic] = ()) -> list[Predictor]:
-    """One for each formula. Where sources are pooled, a new measurement scatters like the user's first."""
+def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predictor]:
+    """One for each formula, with those of the fit's warnings that predictions repeat."""
     problem = fit.problem
     covariance = fit.covariance if fit.has_errors else None
-    if covariance and covariance.clusters and not 0 < covariance.clusters.each.size <= _SHARES:
-        least = (
-            replace(covariance, common={})
-            .propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
-            .min(initial=covariance.dof)
-        )
-        covariance = replace(covariance, clusters=None, dof=float(least))
-    found = []
+    if covariance and covariance.clusters and not 0 < covariance.clusters.each.size <= _LEVERAGE_CELLS:
+        dofs = replace(covariance, common={}).propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
+        covariance = replace(covariance, clusters=None, dof=float(dofs.min(initial=covariance.dof)))
+    repeated = [warning for warning in warnings if warning_codes.kind(warning).repeated]
+    predictors = []
     for formula in problem.formulas:
-        own = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
+        blocks = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
         ranges = {
             name: (
-                min(float(problem.blocks[i].data.values[name].min()) for i in own),
-                max(float(problem.blocks[i].data.values[name].max()) for i in own),
+                min(float(problem.blocks[i].data.values[name].min()) for i in blocks),
+                max(float(problem.blocks[i].data.values[name].max()) for i in blocks),
             )
             for name in formula.inputs
             if name != formula.by
         }
-        noise = _noise(fit, own[0]) if covariance else None
+        noise = None
+        if covariance:
+            noise = _new_piece_noise(fit, blocks) if fit.by_piece else _new_row_noise(fit, blocks[0])
         values, pinned = problem.at(fit.theta), problem.names(fit.pinned)
-        found.append(
-            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, pinned, doubts)
+        predictors.append(
+            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, pinned, repeated)
         )
-    return found
+    return predictors
 
 
-def _noise(fit: Estimate, index: int) -> Noise | None:
-    block, span = fit.problem.blocks[index], fit.problem.spans[index]
+def _new_row_noise(fit: Estimate, index: int) -> Noise | None:
+    """Where sources are pooled, a new measurement scatters like the user's first."""
+    block, span, options = fit.problem.blocks[index], fit.problem.spans[index], fit.problem.options
     if (rules := _rules(block)) is None:
         return None
-    scale, pieces = np.sqrt(fit.variance), 0
-    if by := fit.linear_model.pieces:
-        # A new piece is missed as those left out were. Where that cannot be found, the fitted ones must do.
-        scale = np.sqrt(np.mean((fit.weighted if fit.cv_residuals is None else fit.cv_residuals)[span] ** 2))
-        pieces = max(len(np.unique(by.codes[span])), 2)
-    return Noise(block.scatter, scatter.floor(block), float(scale * fit.scales[index]), rules, block.power, pieces)
+    scale = float(np.sqrt(fit.variance) * fit.scales[index])
+    each_row_a_piece = block.formula.pieces and not fit.pieces and options.selection.pieces is None
+    if each_row_a_piece and block.formula.s0 and block.scatter == "constant" and not options.scatter:
+        residuals, (kind, s0) = fit.weighted[span], new_piece_scatter(block.formula)
+        if squares := residuals @ residuals:
+            scale *= float(np.sqrt(np.sum((residuals / shape(kind, s0, 1.0, fit.fitted[span])) ** 2) / squares))
+            return Noise(kind, s0, scale)
+    return Noise(block.scatter, scatter.floor(block), scale, rules, block.power)
+
+
+def _new_piece_noise(fit: Estimate, blocks: Sequence[int]) -> Noise | None:
+    """The rms error with which each piece is predicted from the others; failing that, the rms residual.
+
+    Pooled sources count by their numbers of pieces, so that one tee with many readings stays one tee.
+    """
+    assert fit.pieces
+    first = fit.problem.blocks[blocks[0]]
+    residuals = (fit.weighted if fit.cv_residuals is None else fit.cv_residuals) * fit.objective.sigma
+    if first.formula.s0 and first.formula.pieces:
+        noise = Noise(*new_piece_scatter(first.formula), 1.0)
+    elif (rules := _rules(first)) is not None:
+        noise = Noise(first.scatter, scatter.floor(first), 1.0, rules, first.power)
+    else:
+        return None
+    sigma = fit.objective.sigma if noise.stated else shape(noise.scatter, noise.s0, noise.power, fit.fitted)
+    spans = [fit.problem.spans[index] for index in blocks]
+    variances = [np.mean((residuals[span] / sigma[span]) ** 2) for span in spans]
+    codes = [np.unique(fit.pieces.codes[span]) for span in spans]
+    scale = float(np.sqrt(np.average(variances, weights=[len(each) for each in codes])))
+    return replace(noise, scale=scale, pieces=max(len(np.unique(np.concatenate(codes))), 2))
 
 
 def _rules(block: Block) -> dict[str, tuple[float, bool]] | None:

@@ -48,7 +48,7 @@ class Noise:
     # Stated sigmas, by variable, as (amount, whether it is a share of the value).
     stated: Mapping[str, tuple[float, bool]] = field(default_factory=dict)
     power: float = 1.0
-    pieces: int = 0  # if the scale is that of test pieces left out, so many; it then holds the constants' error too
+    pieces: int = 0  # their number, if the scale is cross-validated by test piece; else 0
 
     def sigma(self, formula: Formula, values: Mapping[str, Array | float], fitted: Array) -> Array:
         if not self.stated:

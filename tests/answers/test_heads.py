@@ -18,6 +18,7 @@ TEE = {"phi": 0.44, "delta": 60, "rho": 0.05}
 FLOWS = {"d_main": "200mm", "flow_total": "50l/s"}
 VELOCITY_HEAD = (0.05 / (np.pi * 0.1**2)) ** 2 / (2 * 9.80665)
 BANDS = ["low", "high", "prediction_low", "prediction_high"]
+lenient = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,7 @@ def test_a_constant_that_is_set_holds_in_both_heads():
     )
 
 
+@lenient
 def test_a_fit_of_one_head_is_not_mixed_with_the_papers_other_or_a_measured_one(tees):
     rows = fitbench.fit("tee-branch", tees).predict(tees.head(9))
     dividing = rows["q"] >= 0
@@ -86,9 +88,9 @@ def test_a_fit_of_one_head_is_not_mixed_with_the_papers_other_or_a_measured_one(
     assert "K_branch" not in fitbench.fit("tee-run", tees).predict(tees.head(9))
 
 
-@pytest.mark.filterwarnings("ignore:Each residual")  # by rows, the band has a closed form
+@lenient
 def test_a_joint_fit_gives_the_difference_with_its_own_band(tees):
-    result = fitbench.fit("tee-branch+tee-run", tees, pieces="none")
+    result = fitbench.fit("tee-branch+tee-run", tees, pieces="none")  # by rows, the band has a closed form
     given = {name: tees[name][0] for name in TEE} | {"q": -0.4}
     branch, run = result.predict(given).to_dict("records")
     assert branch["K_branch"] == run["K_branch"] == pytest.approx(branch["value"] - run["value"])
@@ -131,6 +133,7 @@ equation = "Cd = C*x"
 """
 
 
+@lenient
 def test_a_users_file_gives_whichever_reading_is_missing(write):
     path = write(GATE, "gate.toml")
     assert fitbench.predict(path, {"x": 1, "area": "2 m2", "drop": "50cm"})["flow"][0] == pytest.approx(1.2 * 9.81**0.5)
@@ -157,10 +160,11 @@ def test_a_bad_flow_costs_a_row_its_head_only():
         assert fitbench.predict("throttle", data.rename(columns={"flow [l/s]": "flow"}))["head_loss"].isna().all()
 
 
+@lenient
 def test_a_fit_stored_without_answers_gets_them(write, tees):
     result = fitbench.fit("tee-run", tees)
     record, given = result.to_dict(), {name: tees[name][0] for name in TEE} | FLOWS | {"q": 0.5}
-    del record["model"]["parts"][0]["document"]["answers"]
+    del record["model"]["parts"][0]["document"]["answers"], record["model"]["recommended"]
     stored = fitbench.predict(write(json.dumps(record), "fit.json"), given)
     pd.testing.assert_frame_equal(stored, result.predict(given))
     assert stored[["head_gamma_low", "K_run_low"]].notna().all(axis=None)
@@ -171,7 +175,7 @@ def test_what_variables_lists_is_what_predict_takes_and_gives(name):
     table = fitbench.variables(name)
     results = table[table["role"].isin(["head", "answer"])]
     needed = {each for names in results["from"] for each in names}
-    given = {f"{n} [{table['unit'][n] or '-'}]": {"delta": 90, "b": 0.5}.get(n, 1) for n in needed}
+    given = {f"{n} [{table['unit'][n] or '-'}]": {"delta": 90, "b": 0.5, "q": 0.5}.get(n, 1) for n in needed}
     with warnings.catch_warnings(action="ignore"):
         rows = fitbench.predict(name, given, fixed={"relative_roughness": 0} if "pipe" in name else None)
     assert len(results) and rows[results.index].notna().all(axis=None)

@@ -157,7 +157,7 @@ def test_a_solution_outside_the_tests_is_warned_of(cli):
         ("throttle a=0.3 b=0.5 c=0 --solve head_loss", "Leave --solve out"),
         ("throttle b=0.5 c=0 dh=2 --solve d_orfice", "Did you mean 'd_orifice'"),
         ("throttle b=0.5 c=0 dh=-2 --solve a", "impossible"),
-        ("throttle b=0.5 c=0 dh=2 --solve k3", "--solve cannot be 'k3'"),
+        ("throttle b=0.5 c=0 dh=2 --solve k3", "unknown cannot be 'k3'"),
         ("hammer-peaks B=100 --solve n", "Sweep it"),
     ],
 )

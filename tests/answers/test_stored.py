@@ -19,7 +19,8 @@ def test_a_stored_fit_needs_neither_data_nor_formula_file(cli):
     for name in ("weir.toml", "weir.csv"):
         Path(name).unlink()
     (row,) = cli("predict", "out/fit.json", "head=120mm", "--json").json()["rows"]
-    assert row == pytest.approx(result.predict({"H": 0.12}).iloc[0].to_dict())
+    with pytest.warns(UserWarning, match="published constants are recommended"):
+        assert row == pytest.approx(result.predict({"H": 0.12}).iloc[0].to_dict())
 
 
 def test_a_stored_fit_of_format_1_opens():
@@ -52,10 +53,3 @@ def test_a_damaged_stored_fit_is_refused(write, damage, message):
     path = write(damage(json.dumps(cases.fitted("y = a + b*x", cases.LINE))), "fit.json")
     with pytest.raises(fitbench.InputError, match=message):
         fitbench.predict(path, {"x": 3})
-
-
-def test_a_prediction_recalls_that_the_refit_was_no_better(write):
-    for data, better in ((None, False), (cases.EXAMPLES / "rig.csv", True)):
-        path = write(json.dumps(cases.fitted("throttle", data)), "fit.json")
-        notes = " ".join(fitbench.predict(path, {"a": 0.3, "b": 0.5, "c": 0}).attrs["notes"])
-        assert ("did not predict left-out tests better" in notes) != better

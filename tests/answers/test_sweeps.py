@@ -53,7 +53,8 @@ def test_a_table_for_a_network_model(cli):
     for name in ("K.csv", "K.xlsx", "K.xlsx"):
         assert cli("predict", *TEE, "q=-0.4:0.4:3", "--out", name).code == 0
     table = pd.read_csv("K.csv")
-    assert list(table)[-2:] == ["K_run", "K_branch"]
+    assert list(table)[9:11] == ["K_run", "K_branch"]  # where they stood before there were bands
+    assert (table["K_run_prediction_low"] < table["K_run"]).all() and "K_run_low" not in table
     assert list(table["K_branch"]) == pytest.approx([0.65687, 0.95, 1.30866], abs=5e-6)
     pd.testing.assert_frame_equal(pd.read_excel("K.xlsx", engine="openpyxl"), table, check_dtype=False)
 

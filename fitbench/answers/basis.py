@@ -1,0 +1,39 @@
+"""--use: whether a prediction rests on the refit or on the published constants, where no piece's own curve gives it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..messages import InputError, listing
+from ..uncertainty.bands import Predictor
+
+USES = ("best", "piece", "refit", "published")
+
+
+def chosen(predictors: Sequence[Predictor], use: str | None) -> list[Predictor]:
+    """The predictors with the constants that `use` asks for. They keep their pieces' curves."""
+    first = predictors[0]
+    if use == "piece" and not any(predictor.piece_curves for predictor in predictors):
+        raise InputError(_why_no_curves(first), code="untested_piece", option="--use", hint="Try --use best.")
+    if first.is_published or use not in ("best", "published"):
+        return list(predictors)
+    unpublished = [name for p in predictors for name, c in p.formula.constants.items() if c.published is None]
+    if use == "published" and unpublished:
+        raise InputError(
+            f"{first.formula.name} has no published {listing(dict.fromkeys(unpublished))}. Use the refit.",
+            code="no_published_constants",
+            constants=unpublished,
+            fix=["--use", "refit"],
+        )
+    set_by_user = not first.free and not all(predictor.has_published_values for predictor in predictors)
+    if use == "best" and (unpublished or set_by_user or first.recommended == "refit"):
+        return list(predictors)
+    no_fit = {"free": (), "covariance": None, "null_space": None, "noise": None, "ranges": {}, "at_bound": ()}
+    return [replace(p, values=p.formula.published, **no_fit) for p in predictors]  # type: ignore[arg-type]
+
+
+def _why_no_curves(predictor: Predictor) -> str:
+    if predictor.is_published:
+        return "A piece's own curve comes from your readings of it. Fit them, and predict from that fit."
+    if predictor.old_format:
+        return "An earlier release stored this fit, without the curves of its pieces. Fit again."
+    return "This fit has no piece with a geometry and enough readings for a curve of its own."
