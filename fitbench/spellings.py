@@ -14,6 +14,11 @@ class Spelling:
     write: Callable[[Any], list[str]] = lambda value: [_joined(value)]  # a text for each use of the flag
 
 
+def _about(flag: str) -> dict[str, Any]:
+    """The fields of an error in this option. Inputs typed without a flag have none."""
+    return {"option": flag, "hint": f"See {flag}."} if flag.startswith("--") else {}
+
+
 def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> dict[str, str]:
     """NAME=VALUE options. With `lists`, one may hold several: a=1,b=2."""
     found: dict[str, str] = {}
@@ -21,9 +26,11 @@ def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> 
         parts = text.split(",") if lists and all("=" in part for part in text.split(",")) else [text]
         for name, equals, value in (map(str.strip, part.partition("=")) for part in parts):
             if not (name and equals and value):
-                raise InputError(f"{flag} {quoted(text)} is not of the form NAME=VALUE. Write it like {example}.")
+                raise InputError(
+                    f"{quoted(text)} is not of the form NAME=VALUE. Write it like {example}.", **_about(flag)
+                )
             if name in found:
-                raise InputError(f"{flag} gives {name} twice. Keep one.")
+                raise InputError(f"{name} is given twice. Keep one.", **_about(flag))
             found[name] = value
     return found
 
@@ -48,7 +55,9 @@ def _read_bounds(flag: str, texts: list[str]) -> dict[str, tuple[str | None, str
     found = {}
     for name, value in pairs(flag, texts, "b=0:5", lists=True).items():
         if value.count(":") != 1:
-            raise InputError(f"{flag} {name}={value} needs one colon. Write {name}=0:5, {name}=0: or {name}=:5.")
+            raise InputError(
+                f"{name}={value} needs one colon. Write {name}=0:5, {name}=0: or {name}=:5.", **_about(flag)
+            )
         low, high = (None if end.strip().lstrip("+-") in ("", "inf") else end for end in value.split(":"))
         found[name] = (low, high)
     return found
@@ -62,7 +71,7 @@ def _read_errors(flag: str, texts: list[str]) -> dict[str, str]:
     """The key '' stands for the response."""
     bare = [text for text in texts if "=" not in text]
     if len(bare) > 1:
-        raise InputError(f"{flag} is given twice for the response. Write an input's as INPUT=VALUE.")
+        raise InputError("The response's error is given twice. Write an input's as INPUT=VALUE.", **_about(flag))
     found = {"": bare[0]} if bare else {}
     return found | pairs(flag, [text for text in texts if "=" in text], "flow=1%")
 

@@ -15,16 +15,17 @@ from ..observations import gathering
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
+from ..uncertainty.significance import holm_corrected
 from . import views
 
-_BLIND = 20  # an interval that reaches this many times the published value holds next to no information
+_UNINFORMATIVE = 20  # an interval that reaches this many times the published value holds next to no information
 
 
 @dataclass(frozen=True)
 class Doubt:
     """A view that differs from the plain one on whether a constant is contradicted."""
 
-    hinge: str  # in a word or two: "one row"
+    cause: str  # in a word or two: "one row"
     view: str  # "without mine.csv line 4"
 
 
@@ -71,7 +72,7 @@ def without_data(formula: Formula) -> FormulaAudit:
 
 def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit:
     """Each constant is judged while it is free together with the default set. `holm` has yet to be applied."""
-    analysis, dropped = _settled(problem)
+    analysis, dropped = _converging_fit(problem)
     base = analysis.problem
     names = [
         name
@@ -94,12 +95,11 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
 
 def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:
     """Of many true constants some are contradicted by chance; Holm's correction keeps that to one audit in twenty."""
-    tested = sorted((verdict.p, i) for i, verdict in enumerate(verdicts) if verdict.p is not None)
-    standing = set()
-    for rank, (p, i) in enumerate(tested):
-        if p * (len(tested) - rank) > 1 - level and len(tested) > 1:
-            break
-        standing.add(i)
+    tested = {i: verdict.p for i, verdict in enumerate(verdicts) if verdict.p is not None}
+    if not any(verdict.plain == "contradicted" for verdict in verdicts):
+        return list(verdicts)
+    corrected = dict(zip(tested, holm_corrected(list(tested.values())), strict=True))
+    standing = {i for i, p in corrected.items() if p <= 1 - level or len(tested) == 1}
     doubt = Doubt("chance", f"with allowance for chance among {len(tested)} constants")
     return [
         replace(v, dissent=(*v.dissent, doubt)) if v.plain == "contradicted" and i not in standing else v
@@ -107,14 +107,14 @@ def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:
     ]
 
 
-def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
+def _converging_fit(problem: Problem) -> tuple[Analysis, list[str]]:
     """The default fit; or if that runs away, the fit with as few constants as will do held as published."""
     try:
         return analyse(problem), []
     except FitError as error:
         failure = error
     spare = [problem.free[j] for j in reversed(problem.preference()) if problem.free[j] in problem.published]
-    spare.sort(key=lambda name: f"{name} (now" not in str(failure))
+    spare.sort(key=lambda name: name not in failure.constants)
     for dropped in [[name] for name in spare] + [spare[:size] for size in range(2, len(spare) + 1)]:
         smaller = _freeing(problem, [name for name in problem.free if name not in dropped])
         try:
@@ -123,7 +123,7 @@ def _settled(problem: Problem) -> tuple[Analysis, list[str]]:
             continue
         message = (
             f"The fit runs away with {listing(problem.free)} all free, so {listing(dropped)} is held at its published "
-            "value, and the other verdicts are true only given that: test over a wider range."
+            "value, and the other verdicts are true only given that. Test over a wider range."
         )
         return replace(
             analysis, warnings=warning_codes.ranked([Diagnostic("runaway", message), *analysis.warnings])
@@ -159,16 +159,18 @@ def _untestable(fit: Estimate, constant: FittedConstant) -> Verdict | None:
         shown = constant if constant.status != "undetermined" else None
         return Verdict(declared, "undetermined", shown, f"the data cannot tell it from {listing(constant.tied_to)}")
     if constant.status == "undetermined":
-        return Verdict(declared, "untested", None, "no row bears on it")
+        return Verdict(declared, "untested", None, "it has no effect on these rows")
     if not fit.has_errors:
         return Verdict(declared, "undetermined", constant, "no spare rows to estimate the scatter")
-    if 0 < _BLIND * published < 2 * fit.stderr[j] and constant.verdict != "contradicted":
+    if 0 < _UNINFORMATIVE * published < 2 * fit.stderr[j] and constant.verdict != "contradicted":
         return Verdict(declared, "undetermined", None, "the data hold next to no information on it")
     if fit.pieces and fit.unconfirmed[j]:
         few = f"{count(fit.pieces.count, 'test piece')} cannot judge it"
         return Verdict(
             declared, "undetermined", constant, "one test piece alone determines it" if fit.by_piece else few
         )
+    if fit.few_geometries:
+        return Verdict(declared, "undetermined", constant, "it takes three clearly different geometries to judge it")
     return None
 
 

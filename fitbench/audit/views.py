@@ -1,4 +1,4 @@
-"""Other sound ways of looking at the same data. A contradiction is firm only if it stands in all of them."""
+"""Sensitivity analyses: the same data under other sound assumptions. A firm contradiction stands in all of them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -44,7 +44,8 @@ def verdicts(fit: Estimate | None, names: Sequence[str]) -> dict[str, str]:
 
 
 def verdict(fit: Estimate, constant: FittedConstant) -> str:
-    if constant.verdict != "untested" and fit.unconfirmed[fit.problem.free.index(constant.declared.name)]:
+    j = fit.problem.free.index(constant.declared.name)
+    if constant.verdict != "untested" and (fit.few_geometries or fit.unconfirmed[j]):
         return "undetermined"
     return str(constant.verdict)
 
@@ -55,12 +56,12 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     if not fit or not fit.has_errors:
         return found
     problem = fit.problem
-    unfit = fit.held | fit.null_space.any(axis=0) | fit.unconfirmed
+    untestable = fit.held | fit.null_space.any(axis=0) | fit.unconfirmed
     nearest = {}
     for name in names:
         j, constant = problem.free.index(name), problem.constants[name]
         assert constant.published is not None
-        if not unfit[j] and abs(fit.theta[j] - constant.published) > constant.slack:
+        if not untestable[j] and abs(fit.theta[j] - constant.published) > constant.slack:
             nearest[j] = constant.published + constant.slack * np.sign(fit.theta[j] - constant.published)
     chosen, values = np.array([*nearest], int), np.array([*nearest.values()])
     with np.errstate(all="ignore"):
@@ -68,8 +69,10 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     if nearest and fit.interval_method == "profile" and not fit.exact:
         profiled = np.sign(values - fit.theta[chosen]) * profile_t.at(fit, chosen, values)
         linear = np.where(np.isnan(profiled), linear, profiled)
-    for j, rise in zip(chosen, linear, strict=True):
-        found[problem.free[j]] = 1.0 if np.isnan(rise) else 0.0 if np.isinf(rise) else fit.p_value(j, rise)
+    for j, statistic in zip(chosen, linear, strict=True):
+        found[problem.free[j]] = (
+            1.0 if np.isnan(statistic) else 0.0 if np.isinf(statistic) else fit.p_value(j, statistic)
+        )
     return found
 
 
@@ -134,8 +137,8 @@ def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[
         values, stderr, dofs = fit.without_each(j)
         gaps = np.abs(values - constant.published) - constant.allowance
         with np.errstate(all="ignore"):
-            miss = np.nan_to_num(gaps / stderr / quantile(problem.options.level, dofs), nan=0)
-        nearness = 1 / np.maximum(miss, 1e-9) if contradicted else miss
+            t_ratio = np.nan_to_num(gaps / stderr / quantile(problem.options.level, dofs), nan=0)
+        nearness = 1 / np.maximum(t_ratio, 1e-9) if contradicted else t_ratio
     most = len(nearness) if pieces and contradicted and pieces.count <= 12 else _SUSPECTS if contradicted else 1
     for unit in np.argsort(-nearness, kind="stable")[:most]:
         if nearness[unit] > 1 / _NEAR or (contradicted and problem.n < 10_000):
@@ -153,8 +156,8 @@ def still_contradicts(fit: Estimate, without: Estimate, name: str) -> bool:
     if without.by_piece and without.unconfirmed[j]:
         return False
     error = (without if without.by_piece else fit).stderr[j]
-    reach = quantile(fit.problem.options.level, fit.dofs[j]) * error
-    return bool(abs(without.theta[j] - constant.published) - constant.allowance > reach)
+    half_width = quantile(fit.problem.options.level, fit.dofs[j]) * error
+    return bool(abs(without.theta[j] - constant.published) - constant.allowance > half_width)
 
 
 def _named(fit: Estimate, units: Array, unit: int) -> str:

@@ -62,12 +62,16 @@ def with_flags(command: Command) -> Command:
 
 
 def refuse_repeats(words: Sequence[str]) -> None:
-    """The parser would keep the last of two values, without a word."""
+    """The parser would keep the last of two values, without a word.
+
+    That is allowed only for choices of method, which every result states, so that a warning's fix can be appended.
+    """
+    methods = ("--scatter", "--pieces", "--loss", "--friction", "--use")
     flags = [word.partition("=")[0] for word in words]
     options = [o for each in (keywords.Fit, keywords.Predict, keywords.Plan) for o in keywords.declared(each).values()]
     for flag in (*(o.flag for o in options if o.spelling in (TEXT, WHOLE, SPAN)), "--out", "--figures"):
-        if flags.count(flag) > 1:
-            raise InputError(f"{flag} is given twice, and takes one value. Keep one.")
+        if flags.count(flag) > 1 and flag not in methods:
+            raise InputError(f"{flag} is given twice, and takes one value. Keep one.", option=flag)
 
 
 def check_csv(out: Path | None) -> None:

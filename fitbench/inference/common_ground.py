@@ -22,13 +22,13 @@ from ..uncertainty import pieces
 @dataclass(frozen=True)
 class CommonGround:
     problems: tuple[Problem, ...]
-    not_valid: int  # rows left out because some formula is not valid there
+    not_valid: int  # rows excluded because some formula is not valid there
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
 
 
 def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) -> CommonGround:
-    problems = _posed(specs, data, options)
+    problems = _problems(specs, data, options)
     warnings = [f for problem in problems for f in problem.warnings if f.code != "not_valid"]
     keys = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
     problems = [
@@ -51,7 +51,7 @@ def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) ->
     tables = tuple(_recounted(table, problems[0], outside) for table in problems[0].blocks[0].data.tables)
     if outside.any():
         places = problems[0].places(np.flatnonzero(outside), 3)
-        message = f"Left out {outside.sum():,} of {count(len(outside), 'row')} ({places}): {reasons}."
+        message = f"Excluded {outside.sum():,} of {count(len(outside), 'row')} ({places}): {reasons}."
         warnings.append(Diagnostic("not_valid", message))
         problems = [problem.take(~outside) for problem in problems]
     return CommonGround(_with_same_pieces(problems), int(outside.sum()), tables, tuple(warnings))
@@ -64,7 +64,7 @@ def _names(spec: FormulaLike) -> set[str]:
     return {*formula.variables, *formula.constants, formula.by or ""}
 
 
-def _own(options: Options, names: set[str]) -> Options:
+def _options_for(options: Options, names: set[str]) -> Options:
     """The options as far as they speak of one formula."""
 
     def only(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,9 +82,9 @@ def _own(options: Options, names: set[str]) -> Options:
     )
 
 
-def _posed(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
+def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
     if len(specs) < 2:
-        raise InputError("compare needs two formulas or more. `fitbench fit` tests one against its own refit.")
+        raise InputError("A comparison needs two formulas or more. A fit tests one against its own refit.")
     names = [_names(spec) for spec in specs]
     for name in sorted({*options.named_constants, *options.selection.col} - {"all"}.union(*names)):
         raise InputError(f"{quoted(name)} is in none of the formulas. Correct or remove that option.")
@@ -93,11 +93,13 @@ def _posed(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[P
         tabled = [formula.datasets for formula in declared if formula.datasets]
         data = [name for first in tabled[:1] for name in first if all(name in own for own in tabled)]
         if not data:
-            raise InputError("These formulas have no published table in common. Name the data with --data FILE.")
+            raise InputError(
+                "These formulas have no published table in common. Give your data.", hint="Add --data FILE."
+            )
     if options.selection.sigma is None and not options.scatter and declared:
         options = replace(options, scatter=declared[0].scatter)
     tables = sources.read_all(data, options.hints)
-    problems = [from_tables(spec, tables, _own(options, own)) for spec, own in zip(specs, names, strict=True)]
+    problems = [from_tables(spec, tables, _options_for(options, own)) for spec, own in zip(specs, names, strict=True)]
     if len({problem.name for problem in problems}) < len(problems):
         raise InputError("Two of the formulas have the same name. Give each once, or rename one.")
     return problems

@@ -19,9 +19,11 @@ from ..uncertainty import cross_validation
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
-from ..uncertainty.significance import Test, f_test
+from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 from . import groups, identifiability
 from .common_ground import common_ground
+
+_AICC_MARGIN = 2
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,20 @@ class Contender:
 
 @dataclass(frozen=True)
 class Duel:
-    """Two contenders, the one that predicts left-out pieces better first, and how likely that is to be chance."""
+    """A paired test of two contenders' cross-validated errors. `better` is the one that ranks higher."""
 
     better: Contender
     worse: Contender
     p: float
+
+
+@dataclass(frozen=True)
+class Preference:
+    """Which formula the data prefer, if any."""
+
+    formula: str | None
+    reason: str  # predicts_better; or for none: too_close, may_be_chance, few_pieces, few_rows, no_cross_validation
+    p: float | None = None  # of the paired test of the two leading formulas
 
 
 @dataclass(frozen=True)
@@ -55,17 +66,18 @@ class Comparison:
     contenders: tuple[Contender, ...]  # the best first: by cv_rms where `by_piece`, and otherwise by AICc
     tests: tuple[tuple[str, str, Test], ...]  # a contender, one that contains it, and their F test
     duels: tuple[Duel, ...]  # in place of the tests where `by_piece`
+    preference: Preference
     pieces: Pieces | None
     folds: int
     group: str | None
-    not_valid: int  # rows left out because some formula is not valid there
+    not_valid: int  # rows excluded because some formula is not valid there
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
     fits: Mapping[str, Estimate]  # by the contender's name; all on the same rows, with the response in one unit
 
     @property
     def by_piece(self) -> bool:
-        """Whether it rests on predicting test pieces that were left out, and not on the likelihood of the rows."""
+        """Whether it rests on cross-validation by test piece, and not on the likelihood of the rows."""
         return self.pieces is not None and self.pieces.count >= ENOUGH
 
 
@@ -105,7 +117,7 @@ def _rms(residuals: Array | None) -> float | None:
     return None if residuals is None else float(np.sqrt(np.mean(residuals**2)))
 
 
-def _contender(kind: str, fit: Estimate, missed: Array | None, members: Array | None) -> Contender:
+def _contender(kind: str, fit: Estimate, cv_residuals: Array | None, members: Array | None) -> Contender:
     n, k = fit.problem.n, fit.parameters
     return Contender(
         fit.problem.name,
@@ -113,7 +125,7 @@ def _contender(kind: str, fit: Estimate, missed: Array | None, members: Array | 
         n - fit.dof,
         fit.rms,
         float(np.sqrt(fit.squares / n)),
-        _rms(missed),
+        _rms(cv_residuals),
         None if members is None else _rms(cross_validation.fold_residuals(fit, members)),
         fit.deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
     )
@@ -132,14 +144,16 @@ def front_runners(ranked: Sequence[Contender]) -> tuple[Contender, Contender] | 
     return next(((ranked[0], rival) for rival in ranked if rival.formula != ranked[0].formula), None)
 
 
-def _duels(ranked: Sequence[Contender], missed: Mapping[Contender, Array | None], pieces: Pieces) -> Iterator[Duel]:
+def _duels(
+    ranked: Sequence[Contender], cv_residuals: Mapping[Contender, Array | None], pieces: Pieces
+) -> Iterator[Duel]:
     """The leading formulas; the same as published; and each refit that beats its own published constants."""
     pairs = [front_runners(ranked), front_runners([c for c in ranked if c.kind != "refit"])]
     pairs += [
         (a, b) for i, a in enumerate(ranked) for b in ranked[i + 1 :] if (a.formula, a.kind) == (b.formula, "refit")
     ]
     for better, worse in dict.fromkeys(filter(None, pairs)):
-        ours, theirs = missed[better], missed[worse]
+        ours, theirs = cv_residuals[better], cv_residuals[worse]
         if ours is None or theirs is None:
             continue
         p = cross_validation.paired_p(pieces, theirs, ours)
@@ -147,9 +161,32 @@ def _duels(ranked: Sequence[Contender], missed: Mapping[Contender, Array | None]
         yield Duel(better, worse, p if better.formula == worse.formula else min(2 * p, 1.0))
 
 
+def _preference(
+    ranked: Sequence[Contender], cv_residuals: Mapping[Contender, Array | None], pieces: Pieces | None
+) -> Preference:
+    """AICc alone would often prefer one of two equally good formulas, so the paired test must agree with it."""
+    leaders = front_runners(ranked)
+    assert leaders
+    best, rival = leaders
+    ours, theirs = cv_residuals[best], cv_residuals[rival]
+    if pieces and pieces.geometries < ENOUGH:
+        return Preference(None, "few_pieces")
+    if not pieces and (best.aicc is None or rival.aicc is None):
+        return Preference(None, "few_rows")
+    if ours is None or theirs is None:
+        return Preference(None, "no_cross_validation")
+    one_sided = cross_validation.paired_p(pieces, theirs, ours) if pieces else cross_validation.rows_p(theirs, ours)
+    p = min(2 * one_sided, 1.0)
+    if not pieces and (rival.aicc or 0) - (best.aicc or 0) < _AICC_MARGIN:
+        return Preference(None, "too_close", p)
+    return Preference(best.formula, "predicts_better", p) if p < SIGNIFICANT else Preference(None, "may_be_chance", p)
+
+
 def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagnostic]:
     for fit in fits:
-        yield from (Diagnostic(f.code, f"{fit.problem.name}: {f.message}") for f in identifiability.diagnose(fit))
+        yield from (
+            Diagnostic(f.code, f"{fit.problem.name}: {f.text}") for f in identifiability.diagnose(fit) if f.text
+        )
     problems = [fit.problem for fit in fits]
     tuned = [
         p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled
@@ -157,12 +194,12 @@ def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagn
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
         yield Diagnostic("tuned_on_data", message)
-    if pieces and pieces.count < ENOUGH:
-        these = "this test piece" if pieces.count == 1 else "these two test pieces"
+    if pieces and pieces.geometries < ENOUGH:
+        these = "this test piece" if pieces.count == 1 else "these test pieces"
         yield Diagnostic(
             "few_pieces",
             f"The ranking describes {these} only, and flatters a refit: readings of one piece err together. "
-            "Test three pieces at the least, and better eight.",
+            "Test three different pieces at the least, and better eight.",
         )
 
 
@@ -174,11 +211,11 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
     units = pieces if pieces and pieces.count >= ENOUGH else None
     folds, (group, members) = cross_validation.folds(problem, units), _group(problem)
     entrants: dict[Contender, Estimate] = {}
-    missed: dict[Contender, Array | None] = {}
+    cv_residuals: dict[Contender, Array | None] = {}
     for kind, fit in progress.track(list(_entrants(fits, reference.objective.sigma)), "Comparing"):
         residuals = cross_validation.fold_residuals(fit, folds)
         contender = _contender(kind, fit, residuals, members)
-        entrants[contender], missed[contender] = fit, residuals
+        entrants[contender], cv_residuals[contender] = fit, residuals
 
     def score(contender: Contender) -> float:
         value = contender.cv_rms if units else contender.aicc
@@ -189,7 +226,8 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         problem=problem,
         contenders=tuple(ranked),
         tests=() if units else tuple(_nested(entrants)),
-        duels=tuple(_duels(ranked, missed, units)) if units else (),
+        duels=tuple(_duels(ranked, cv_residuals, units)) if units else (),
+        preference=_preference(ranked, cv_residuals, pieces),
         pieces=pieces,
         folds=int(folds.max()) + 1,
         group=group,

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fitting.problem import Block, Problem
-from ..messages import Diagnostic, command, count
+from ..messages import Diagnostic, count
 from ..observations.gathering import SOURCE
 from ..uncertainty.estimate import Estimate
 
 _CHANCE = 0.002  # a repetition that rounding would bring about more often than this is taken as real
 
 
-def alike(problem: Problem, columns: Callable[[Block], Sequence[Array]]) -> Array | None:
+def equal_rows(problem: Problem, columns: Callable[[Block], Sequence[Array]]) -> Array | None:
     """A code for each row, shared by those of one formula that agree in the columns; None if no two do."""
     names, keys = [formula.name for formula in problem.formulas], []
     for block in problem.blocks:
@@ -31,8 +31,8 @@ def alike(problem: Problem, columns: Callable[[Block], Sequence[Array]]) -> Arra
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     """Rounded readings do repeat, so a run of rows counts only where chance is unlikely to have repeated it."""
     problem = fit.problem
-    codes = alike(problem, lambda block: [*block.data.values.values(), *block.data.readings.values()])
-    if codes is None or fit.exact or all(block.data.bundled for block in problem.blocks):
+    codes = equal_rows(problem, lambda block: [*block.data.values.values(), *block.data.readings.values()])
+    if codes is None or fit.exact or fit.on_paper:
         return
     rows = np.arange(problem.n)
     first = np.empty(codes.max() + 1, int)
@@ -51,35 +51,38 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
             "duplicate_rows",
             f"{count(len(doubled), 'row')} repeat{'s' if len(doubled) == 1 else ''} an earlier one to the last digit "
             f"({problem.places(doubled, 3)}; first at {problem.place(int(first[codes[doubled[0]]]))}). "
-            f"If pasted twice, they make the errors too small: {_remedy(problem, doubled)}.",
+            "If they were pasted twice, exclude them: they make the errors too small.",
+            _exclusion(problem, doubled),
         )
 
 
 def _chance(fit: Estimate, repeats: Array) -> tuple[float, float]:
     """How likely two honest readings of one setting are to be equal, and how many such pairs there are."""
     problem, measured = fit.problem, fit.model.measured
-    settings = alike(problem, lambda b: [v for name, v in b.data.values.items() if name != b.formula.response])
+    settings = equal_rows(problem, lambda b: [v for name, v in b.data.values.items() if name != b.formula.response])
     assert settings is not None
     sizes = np.bincount(settings)
     others = np.bincount(settings[~repeats], minlength=len(sizes))
-    spread = fit.rms
+    scatter = fit.rms
     if dof := int(np.sum(others - 1)):
         means = np.bincount(settings[~repeats], measured[~repeats]) / others
-        spread = min(spread, np.sqrt(np.sum((measured - means[settings])[~repeats] ** 2) / dof))
+        scatter = min(scatter, np.sqrt(np.sum((measured - means[settings])[~repeats] ** 2) / dof))
     step = float(np.diff(np.unique(measured)).min(initial=np.abs(measured).max()))
     if dof <= 5:  # too few replicates to show the gauge's step, so the last written digit stands for it
         whole = (d for d in range(-6, 16) if np.allclose(np.round(measured, d), measured, rtol=1e-12, atol=0))
         step = min(step, 10.0 ** -next(whole, 16))
-    return min(step / (3.5 * spread), 1.0), float(np.sum(sizes * (sizes - 1) / 2))
+    return min(step / (3.5 * scatter), 1.0), float(np.sum(sizes * (sizes - 1) / 2))
 
 
-def _remedy(problem: Problem, rows: Array) -> str:
+def _exclusion(problem: Problem, rows: Array) -> list[str] | None:
+    """The option that excludes these rows, where it is short."""
     sources = problem.labels(SOURCE)
     assert sources is not None
     lines = np.unique(np.concatenate([block.data.lines for block in problem.blocks])[rows])
-    if len(set(sources)) == 1 and lines[-1] - lines[0] == len(lines) - 1 > 0:
-        return f"add {command('--where', f'not ({lines[0]} <= line <= {lines[-1]})')}"
-    if len(set(sources)) == 1 and len(lines) <= 12:
-        test = f"line != {lines[0]}" if len(lines) == 1 else f"line not in ({', '.join(map(str, lines))})"
-        return f"add {command('--where', test)}"
-    return "delete them, or leave them out with --where"
+    if len(set(sources)) > 1:
+        return None
+    if len(lines) == 1:
+        return ["--where", f"line != {lines[0]}"]
+    if lines[-1] - lines[0] == len(lines) - 1:
+        return ["--where", f"not ({lines[0]} <= line <= {lines[-1]})"]
+    return ["--where", f"line not in ({', '.join(map(str, lines))})"] if len(lines) <= 12 else None

@@ -1,22 +1,27 @@
 """Whether groups of rows, or the user's data and the paper's, need different constants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from .. import limits, progress
 from ..arrays import Array
+from ..fitting.model import Model
 from ..fitting.problem import Problem
 from ..messages import Diagnostic, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..uncertainty import assumptions
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import with_weights
-from ..uncertainty.significance import Test, f_test
+from ..uncertainty.significance import SIGNIFICANT, Test, f_test, holm_corrected, quantile, t_cdf
 from ..uncertainty.weighted import OWN_SCALE
 from . import identifiability
 from .intervals import FittedConstant, fit_with_intervals
+
+_LEAST_DOF = 4  # with fewer, the joint test misses even gross differences
+_COARSE = 0.25  # groups are not said to agree if so large a share of the value could go unseen
 
 
 @dataclass(frozen=True)
@@ -31,15 +36,19 @@ class Group:
 class Grouping:
     column: str
     groups: Mapping[str, Group]
-    test: Test | None
+    test: Test | None  # of all the constants together
+    outcome: str  # differ, agree or cannot_tell
+    differing: Mapping[str, float]  # where that test lacks power: the constants that differ, each with its p value
+    resolution: float | None  # the least difference between the groups' curves that would show, over the value
 
 
 def masks(labels: Array, column: str) -> dict[str, Array]:
     distinct = gathering.in_order(set(labels))
     if not 2 <= len(distinct) <= limits.GROUPS:
         raise InputError(
-            f"--by {column} makes {count(len(distinct), 'group')}; it takes 2 to {limits.GROUPS}. "
-            "Name a column that labels the series."
+            f"The column {quoted(column)} makes {count(len(distinct), 'group')}; there must be 2 to {limits.GROUPS}. "
+            "Name a column that labels the series.",
+            option="--by",
         )
     return {label: labels == label for label in distinct}
 
@@ -58,7 +67,7 @@ def by_source(fit: Estimate) -> tuple[Grouping, list[Diagnostic]]:
     ]
     labels = problem.by_row(np.array(names, dtype=object))
     grouping, warnings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
-    if grouping.test and grouping.test.significant:
+    if grouping.outcome == "differ":
         message = "Your data and the paper's need different constants, so the pooled ones suit neither: fit them apart."
         warnings.append(Diagnostic("sources_disagree", message))
     return grouping, warnings
@@ -78,24 +87,82 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
 def _compare(
     fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool
 ) -> tuple[Grouping, list[Diagnostic]]:
-    groups, warnings = {}, []
+    groups, fits, warnings = {}, [], []
     known = {*assumptions.few_pieces(fit), *identifiability.diagnose(fit)}
     for label, mask in progress.track(list(rows.items()), "Groups"):
         try:
-            own, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
+            alone, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
         except (FitError, InputError) as error:
-            warnings.append(Diagnostic("group_failed", f"{quoted(label)} alone has no fit. {error}"))
+            warnings.append(Diagnostic("group_failed", f"{quoted(label)} alone has no fit. {error.text}"))
             continue
-        groups[label] = Group(own.problem.n, own.dof, own.rms, constants)
-        doubts = [*assumptions.few_pieces(own), *identifiability.diagnose(own)]
+        fits.append(alone)
+        groups[label] = Group(alone.problem.n, alone.dof, alone.rms, constants)
+        doubts = [*assumptions.few_pieces(alone), *identifiability.diagnose(alone)]
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
-        warnings += [Diagnostic(f.code, f"In {quoted(label)} alone: {f.message}") for f in doubts if f not in known]
+        warnings += [
+            Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d.text and d not in known
+        ]
     try:
         test = fit.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):
         test = None
-    return Grouping(column, groups, test), warnings
+    powerful = test is not None and test.dof >= _LEAST_DOF
+    differing = {} if powerful else _differing_constants(fits)
+    resolution = _resolution(fit, fits) if len(fits) == len(rows) else None
+    if differing or (test and test.significant):
+        outcome = "differ"
+    else:
+        outcome = "agree" if powerful and resolution is not None and resolution < _COARSE else "cannot_tell"
+    return Grouping(column, groups, test, outcome, differing, resolution), warnings
+
+
+def _scatter_errors(fit: Estimate) -> dict[str, tuple[float, float, float]]:
+    """The value, error and degrees of freedom of each constant that a group determines in its own right.
+
+    A systematic error is common to all the groups, so it is no part of their difference.
+    """
+    if not fit.has_errors:
+        return {}
+    errors, dofs = replace(fit.covariance, common={}).propagate(np.eye(len(fit.theta)))
+    usable = fit.moving & ~fit.unconfirmed & ~fit.null_space.any(axis=0) & (errors > 0)
+    return {fit.problem.free[j]: (fit.theta[j], errors[j], dofs[j]) for j in np.flatnonzero(usable)}
+
+
+def _differing_constants(fits: Sequence[Estimate]) -> dict[str, float]:
+    """Welch's t test of each constant between each two groups, with Holm's correction."""
+    names, p_values = [], []
+    for one, other in combinations(map(_scatter_errors, fits), 2):
+        for name in (name for name in one if name in other):
+            values, errors, dofs = np.array([one[name], other[name]]).T
+            variance = np.sum(errors**2)
+            dof = variance**2 / np.sum(errors**4 / np.minimum(dofs, 1e12))
+            names.append(name)
+            p_values.append(float(2 * t_cdf(-np.ptp(values) / np.sqrt(variance), dof)))
+    corrected = sorted(zip(holm_corrected(p_values), names, strict=True))
+    differing: dict[str, float] = {}
+    for p, name in corrected:
+        if p < SIGNIFICANT:
+            differing.setdefault(name, p)
+    return differing
+
+
+def _resolution(fit: Estimate, fits: Sequence[Estimate]) -> float | None:
+    """The 95 % half-width of the difference between the two least certain groups' curves, over the size of the value.
+
+    Both are medians over all the rows, since one set of constants would have to serve them all.
+    """
+    sample = fit.problem.take(np.arange(fit.problem.n) % (1 + fit.problem.n // 2000) == 0)
+    slopes = dict(zip(sample.free, Model(sample).slopes(fit.theta), strict=True))
+    half_widths = []
+    for alone in fits:
+        if not alone.has_errors or not slopes.keys() >= set(alone.problem.free) or not alone.problem.free:
+            return None
+        gradients = np.array([slopes[name] for name in alone.problem.free])
+        errors, dofs = replace(alone.covariance, common={}).propagate(gradients)
+        half_widths.append(np.median(quantile(0.95, dofs) * errors))
+    size = np.median(np.abs(fit.fitted))
+    return float(np.hypot(*sorted(half_widths)[-2:]) / size) if size > 0 else None
 
 
 def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:

@@ -1,7 +1,7 @@
 """What the data cannot tell: constants that are undetermined, tied, nearly tied, or at a limit."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import rank
 from ..fitting.model import Model
+from ..fitting.problem import Problem
 from ..formulas.records import Variable
 from ..messages import Diagnostic, listing
 from ..uncertainty.estimate import Estimate
@@ -16,6 +17,14 @@ from . import plan_command
 
 ILL_CONDITIONED = 1000.0  # of the scaled Jacobian
 _COMFORTABLE = 300.0
+
+
+@dataclass(frozen=True)
+class _Needed:
+    """The inputs whose variation would determine a constant: any one of them, or only all `together`."""
+
+    inputs: tuple[str, ...]
+    together: bool = False
 
 
 def ties(fit: Estimate) -> dict[str, list[str]]:
@@ -30,36 +39,78 @@ def ties(fit: Estimate) -> dict[str, list[str]]:
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
-    problem = fit.problem
-    tied, values = ties(fit), problem.at(fit.theta)
-    remedies, helpful = _remedies(fit) if fit.held.any() else ({}, [])
-    idle: dict[str, list[str]] = {}
-    for name in problem.names(fit.held):
-        if tied[name]:
-            yield Diagnostic(
-                "undetermined",
-                f"These data cannot tell {name} from {listing(tied[name])}, so {name} is held at {values[name]:g} and "
-                f"what is shown for {listing(tied[name])} is true only for that value{remedies[name]}.",
-            )
-        else:
-            idle.setdefault(remedies[name], []).append(name)
-    for remedy, names in idle.items():
-        held = listing(f"{values[name]:g}" for name in names)
-        verb = "it is" if len(names) == 1 else "they are"
-        yield Diagnostic("undetermined", f"No row bears on {listing(names)}, so {verb} held at {held}{remedy}.")
-    if helpful and (command := plan_command.suggest(problem, helpful)):
-        yield Diagnostic("undetermined", f"To choose those tests: {command}")
+    """On one or two pieces it is plain that the constants cannot be told apart, and `few_pieces` says so."""
+    if fit.describes_its_pieces:
+        return
+    problem, values = fit.problem, fit.problem.at(fit.theta)
+    if fit.held.any():
+        yield from _undetermined(fit)
     for name in problem.names(fit.pinned):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
         yield Diagnostic(
             "at_bound",
             f"{name} ran to {limit}, {values[name]:.4g}, so it has no standard error and the others' errors assume "
-            "that value: check the limit, or whether the formula suits these data.",
+            "that value. Check the limit, or whether the formula suits these data.",
         )
-    yield from _near_dependence(fit)
+    yield from _collinearity(fit)
 
 
-def _near_dependence(fit: Estimate) -> Iterator[Diagnostic]:
+def _undetermined(fit: Estimate) -> Iterator[Diagnostic]:
+    """One sentence for all the held constants that have the same cause."""
+    problem, tied, values = fit.problem, ties(fit), fit.problem.at(fit.theta)
+    needed = _inputs_needed(fit)
+    causes: dict[tuple[bool, _Needed], list[str]] = {}
+    for name in problem.names(fit.held):
+        causes.setdefault((bool(tied[name]), needed[name]), []).append(name)
+    to_vary: list[str] = []
+    for (is_tied, need), names in causes.items():
+        one = len(names) == 1
+        held = f"{'it is' if one else 'they are'} held at {listing(f'{values[name]:g}' for name in names)}"
+        if is_tied:
+            others = listing(dict.fromkeys(other for name in names for other in tied[name]))
+            text = f"These data cannot tell {listing(names)} from {others}, so {held}, and {others} would change with "
+            text += "that value." if one else "those values."
+        elif case := _untested_case(problem, need):
+            tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
+            yield Diagnostic("undetermined", f"{listing(names)} appl{'ies' if one else 'y'} to {case}, which {tester}.")
+            continue
+        else:
+            text = f"{listing(names)} {'has' if one else 'have'} no effect on these rows, so {held}."
+        yield Diagnostic("undetermined", text + _remedy(problem, need))
+        to_vary += need.inputs
+    if to_vary and (hint := _plan_hint(problem, list(dict.fromkeys(to_vary)))):
+        yield Diagnostic("undetermined", "", hint=hint)
+
+
+def _plan_hint(problem: Problem, to_vary: Collection[str] = ()) -> str:
+    command = plan_command.suggest(problem, to_vary)
+    return command and f"To choose such tests: {command}"
+
+
+def _untested_case(problem: Problem, need: _Needed) -> str | None:
+    """A case that the formula file names, such as dividing flow, and that no row is in."""
+    for name in need.inputs:
+        values, signs = _values(problem, name), _inputs(problem)[name].signs
+        for sign, present in (("positive", values > 0), ("negative", values < 0)):
+            if sign in signs and not present.any():
+                return signs[sign]
+    return None
+
+
+def _remedy(problem: Problem, need: _Needed) -> str:
+    def described(name: str) -> str:
+        meaning, distinct = _inputs(problem)[name].meaning, np.unique(_values(problem, name))
+        now = listing(f"{v:g}" for v in distinct) if len(distinct) <= 3 else f"{distinct[0]:g} to {distinct[-1]:g}"
+        return f"{name} ({meaning}{'; ' if meaning else ''}so far {now})"
+
+    if not need.inputs:
+        return ""
+    if need.together:
+        return f" To settle that, test other values of {listing(need.inputs)} at once."
+    return f" To settle that, test another {listing(map(described, need.inputs), word='or')}."
+
+
+def _collinearity(fit: Estimate) -> Iterator[Diagnostic]:
     problem = fit.problem
     moving = np.flatnonzero(fit.moving)
     jacobian = fit.jacobian[:, moving]
@@ -69,21 +120,33 @@ def _near_dependence(fit: Estimate) -> Iterator[Diagnostic]:
         return
     # Belsley's variance proportions: how much of each constant's variance the weak directions make.
     _, values, rows = np.linalg.svd(rank.scaled(jacobian)[0], full_matrices=False)
-    shares = (rows / values[:, None]) ** 2
+    variances = (rows / values[:, None]) ** 2
     weak = values < values[0] / _COMFORTABLE
-    involved = [problem.free[j] for j in moving[shares[weak].sum(axis=0) > 0.5 * shares.sum(axis=0)]]
-    order = [j for j in problem.preference() if fit.moving[j]]
-    kept = rank.independent(fit.jacobian, order, _COMFORTABLE)
-    advice = f"--free {','.join(problem.names(kept))}"
+    involved = [problem.free[j] for j in moving[variances[weak].sum(axis=0) > 0.5 * variances.sum(axis=0)]]
+    kept = rank.independent(fit.jacobian, [j for j in problem.preference() if fit.moving[j]], _COMFORTABLE)
+    text = (
+        f"These data determine only combinations of {listing(involved)} (condition number "
+        f"{float(f'{condition:.2g}'):,.0f}), so do not quote one without the others."
+    )
     if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
-        advice = f"fixing {listing(unpublished)} with --set"
-    more = f" To choose tests that part them: {command}" if (command := plan_command.suggest(problem)) else ""
+        text += f" If you know {listing(unpublished)} from elsewhere, fix the value."
+        yield Diagnostic("ill_conditioned", text, hint=f"See --set. {_plan_hint(problem)}".strip())
+        return
+    free = ["--free", ",".join(problem.names(kept))]
     yield Diagnostic(
         "ill_conditioned",
-        f"These data fix only combinations of {listing(involved)} (condition number {float(f'{condition:.2g}'):,.0f}), "
-        f"so do not quote one without the others: a set that can be freed together follows from {advice}."
-        f"{more}",
+        f"{text} Refit only {listing(problem.names(kept))}.",
+        free if problem.options.free is None else None,  # a second --free would add to the first
+        f"To do so, use {' '.join(free)}. {_plan_hint(problem)}".strip(),
     )
+
+
+def _inputs(problem: Problem) -> dict[str, Variable]:
+    return {name: f.variables[name] for f in problem.formulas for name in f.inputs if name != f.by}
+
+
+def _values(problem: Problem, name: str) -> Array:
+    return np.concatenate([block.data.values[name] for block in problem.blocks if name in block.formula.inputs])
 
 
 def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -> Array:
@@ -98,8 +161,8 @@ def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -
     return np.round(other) if variable.integer else other
 
 
-def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
-    """For each held constant, a clause naming the inputs whose variation would determine it; and all those inputs."""
+def _inputs_needed(fit: Estimate) -> dict[str, _Needed]:
+    """For each held constant. It is found by trying random values of the inputs on some hundreds of rows."""
     problem = fit.problem
     rng = problem.options.rng("remedies")
     small = problem.take(rng.random(problem.n) < 500 / problem.n)
@@ -109,7 +172,7 @@ def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
             replace(b, data=b.data.take(np.arange(60) % len(b.data))) if len(b.data) < 60 else b for b in small.blocks
         ),
     )
-    variables = {name: f.variables[name] for f in problem.formulas for name in f.inputs if name != f.by}
+    variables = _inputs(problem)
 
     def settled_by(names: Collection[str]) -> Array:
         blocks = []
@@ -123,22 +186,13 @@ def _remedies(fit: Estimate) -> tuple[dict[str, str], list[str]]:
     alone = {name: settled_by([name]) for name in variables}
     together = settled_by(variables)
 
-    def described(name: str) -> str:
-        values = np.concatenate([b.data.values[name] for b in problem.blocks if name in b.formula.inputs])
-        meaning = f"{variables[name].meaning}; " if variables[name].meaning else ""
-        distinct = np.unique(values)
-        now = listing(f"{v:g}" for v in distinct) if len(distinct) <= 3 else f"{distinct[0]:g} to {distinct[-1]:g}"
-        return f"{name} ({meaning}so far {now})"
-
-    clauses, helpful = {}, []
+    needed = {}
     for j, constant in enumerate(problem.names(fit.held)):
-        if names := [name for name in variables if alone[name][j]]:
-            clauses[constant] = f": to settle that, test another {listing(map(described, names), word='or')}"
+        if names := tuple(name for name in variables if alone[name][j]):
+            needed[constant] = _Needed(names)
         elif together[j]:
             pair = next((pair for pair in combinations(variables, 2) if settled_by(pair)[j]), None)
-            names = list(pair or variables)
-            clauses[constant] = f": to settle that, test other values of {listing(names)} at once"
+            needed[constant] = _Needed(pair or tuple(variables), together=True)
         else:
-            clauses[constant] = ""
-        helpful += names
-    return clauses, list(dict.fromkeys(helpful))
+            needed[constant] = _Needed(())
+    return needed

@@ -30,13 +30,13 @@ def influence(fit: Estimate) -> Influence:
     studentised, cooks = np.full((2, problem.n), np.nan)
     known_scale = fit.absolute or loss != "linear"
     with np.errstate(all="ignore"):
-        spare = np.where(leverage < WHOLE, 1 - leverage, np.nan)
+        residual_share = np.where(leverage < WHOLE, 1 - leverage, np.nan)
         if known_scale or (fit.dof > 1 and not fit.exact):
-            inner = z / np.sqrt(spare * (1 if known_scale else fit.variance))
-            cooks = (inner * losses.weight(loss, z)) ** 2 * leverage / spare / max(fit.moving.sum(), 1)
+            internal = z / np.sqrt(residual_share * (1 if known_scale else fit.variance))
+            cooks = (internal * losses.weight(loss, z)) ** 2 * leverage / residual_share / max(fit.moving.sum(), 1)
             # The closed form of statsmodels's external residual, which there takes one refit for each row.
-            left = np.maximum(fit.dof - inner**2, 1e-12)
-            studentised = inner if known_scale else inner * np.sqrt((fit.dof - 1) / left)
+            left = np.maximum(fit.dof - internal**2, 1e-12)
+            studentised = internal if known_scale else internal * np.sqrt((fit.dof - 1) / left)
     threshold = quantile(1 - 0.05 / problem.n, fit.scale_dof - 1)  # Bonferroni's, for the largest of n
     return Influence(studentised, leverage, cooks, losses.weight(loss, z), np.abs(studentised) > threshold, threshold)
 
@@ -48,26 +48,29 @@ def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
         chosen = np.flatnonzero(mask)
         return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
 
-    ruling = ((rows.cooks > 1) | (rows.leverage > 0.9)) & (fit.dof >= LEAST_DOF and not fit.exact)
     if rows.outlier.any():
-        remedy = "; --loss huber would limit the harm" if loss == "linear" and not fit.absolute else ""
-        yield Diagnostic(
-            "outlier",
+        text = (
             f"Check the reading at {worst(rows.outlier, rows.studentised)}: up to "
-            f"{np.nanmax(np.abs(rows.studentised)):.1f} standard deviations off the fit, but kept in it{remedy}.",
+            f"{np.nanmax(np.abs(rows.studentised)):.1f} standard deviations off the fit, but kept in it."
         )
+        # A robust loss needs the scatter of ordinary rows.
+        if loss == "linear" and not fit.absolute and fit.dof > max(problem.n - fit.dof, 3) and not fit.on_paper:
+            text += " A robust fit would give it less weight."
+            yield Diagnostic("outlier", text, ["--loss", "huber"])
+        else:
+            yield Diagnostic("outlier", text)
     if (reduced := rows.weight < (1 if loss == "huber" else 0.5)).any():
         yield Diagnostic(
             "down_weighted",
             f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
             f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
         )
-    if ruling.any() and fit.moving.any():
-        pulls = np.abs(fit.basis[ruling] @ fit.root[fit.moving].T) / np.linalg.norm(fit.root[fit.moving], axis=1)
-        names = listing(dict.fromkeys(problem.names(fit.moving)[j] for j in pulls.argmax(axis=1)))
-        rule, tests = (
-            ("One row largely sets", "that test") if ruling.sum() == 1 else ("A few rows largely set", "those tests")
-        )
-        yield Diagnostic(
-            "influential", f"{rule} {names}, at {worst(ruling, rows.leverage)}: repeat {tests}, or add others nearby."
-        )
+    if fit.dof < LEAST_DOF or fit.exact or fit.describes_its_pieces or not fit.moving.any():
+        return
+    if (ruling := (rows.cooks > 1) | (rows.leverage > 0.9)).any():
+        root = fit.root[fit.moving]
+        effects = np.abs(fit.basis[ruling] @ root.T) / np.linalg.norm(root, axis=1)  # in standard errors
+        names = listing(dict.fromkeys(problem.names(fit.moving)[j] for j in effects.argmax(axis=1)))
+        subject = "One row largely sets" if ruling.sum() == 1 else "A few rows largely set"
+        advice = "" if fit.on_paper else " Repeat the test there, or add others nearby."
+        yield Diagnostic("influential", f"{subject} {names}: {worst(ruling, rows.leverage)}.{advice}")

@@ -58,7 +58,7 @@ def inputs(formulas: Iterable[str], files: Iterable[str] = ()) -> tuple[Path, ..
 
 
 def _formula_word(spec: FormulaLike) -> str:
-    return spec.name if isinstance(spec, Formula) else os.fspath(spec)
+    return spec.argument or spec.name if isinstance(spec, Formula) else os.fspath(spec)
 
 
 def _data_words(data: "Data") -> list[str]:

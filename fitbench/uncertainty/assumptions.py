@@ -1,4 +1,4 @@
-"""What the errors rest on: in words, and the doubts about it."""
+"""What the errors rest on: in words, and the warnings where it does not hold."""
 
 from collections.abc import Iterator
 
@@ -35,21 +35,21 @@ def scatter_words(problem: Problem) -> str:
 def words(fit: Estimate) -> list[str]:
     """The error model, phrase by phrase."""
     problem = fit.problem
-    found = [count(problem.n, "row")]
+    phrases = [count(problem.n, "row")]
     if fit.pieces:
         by = "" if fit.pieces.by == (pieces.BLOCKS,) else f" (by {', '.join(fit.pieces.by)})"
-        found[0] += f" of {count(fit.pieces.count, 'test piece')}{by}"
-    found.append("errors by piece" if fit.by_piece else f"{fit.dof:,} degrees of freedom")
-    found.append(scatter_words(problem))
+        phrases[0] += f" of {count(fit.pieces.count, 'test piece')}{by}"
+    phrases.append("errors by piece" if fit.by_piece else f"{fit.dof:,} degrees of freedom")
+    phrases.append(scatter_words(problem))
     if powers := fit.powers:
-        found[-1] += f" ({powers.low:.2f} {'or more' if powers.open_above else f'to {powers.high:.2f}'})"
+        phrases[-1] += f" ({powers.low:.2f} {'or more' if powers.open_above else f'to {powers.high:.2f}'})"
     if len(problem.blocks) > 1 and not fit.absolute:
         sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
         scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))
-        found.append(f"a scale for each source ({scales})")
+        phrases.append(f"a scale for each source ({scales})")
     if common := fit.covariance.common:
-        found.append(f"a systematic error in {listing(common)}")
-    return found
+        phrases.append(f"a systematic error in {listing(common)}")
+    return phrases
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
@@ -57,32 +57,33 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     if (test := goodness(fit)) and not sigmas_hold(test):
         ratio = np.sqrt(test.F)
         if fit.by_piece:
-            advice = "the errors shown come from how the pieces differ, so the sigmas serve as weights only"
+            advice = "The errors shown come from how the pieces differ, so your sigmas serve as weights only"
         elif ratio > 1:
-            advice = "the sigmas are too small or the formula is wrong, and the errors shown are too small"
+            advice = "Either the sigmas are too small or the formula is wrong, and the errors shown are too small"
         else:
-            advice = "the sigmas, and so the errors shown, are probably too large"
-        yield Diagnostic("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma: {advice}.")
+            advice = "The sigmas, and so the errors shown, are probably too large"
+        yield Diagnostic("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma. {advice}.")
     if not fit.absolute:
         yield from _estimated_scatter(fit)
 
 
 def few_pieces(fit: Estimate) -> Iterator[Diagnostic]:
-    if not fit.pieces or not (names := fit.problem.names(fit.unconfirmed & fit.moving)) or not fit.has_errors:
+    if not (fit.has_errors and fit.moving.any()):
         return
-    if fit.by_piece:
-        own = "its error is" if len(names) == 1 else "their errors are"
+    if fit.few_geometries:
+        number = fit.pieces.count if fit.pieces else None
+        these = {1: "this test piece", 2: "these two test pieces"}.get(number or 0, "pieces of nearly this geometry")
         yield Diagnostic(
             "few_pieces",
-            f"Only one test piece determines {listing(names)}, so {own} too small for any other piece: "
-            "test a second piece like it.",
+            f"The refitted constants and their errors describe {these} only. To say anything of other pieces, "
+            "test three clearly different ones at the least, and better eight.",
         )
-    else:
-        these = "this test piece" if fit.pieces.count == 1 else "these two test pieces"
+    elif names := fit.problem.names(fit.unconfirmed & fit.moving):
+        errors = "its error is" if len(names) == 1 else "their errors are"
         yield Diagnostic(
             "few_pieces",
-            f"The constants, their errors and the bands describe {these} only: readings of one piece err together, "
-            "and another piece will differ by far more. Test three pieces at the least, and better eight.",
+            f"Only one test piece determines {listing(names)}, so {errors} too small for any other piece. "
+            "Test a second piece like it.",
         )
 
 
@@ -92,7 +93,8 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "no_errors",
             f"{count(problem.n, 'row')} for as many constants: the formula passes through every point, so no error "
-            "can be estimated. Add rows, or state the errors with --sigma.",
+            "can be estimated. Add rows, or state the errors of your readings.",
+            hint="See --sigma.",
         )
     elif fit.exact:
         yield Diagnostic(
@@ -101,7 +103,7 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
     elif fit.dof < 3:
         spare = count(fit.dof, "spare row")
         yield Diagnostic(
-            "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked: add rows."
+            "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked. Add rows."
         )
     small = [block.label for block, own in zip(problem.blocks, fit.own_scales, strict=True) if not own]
     if len(problem.blocks) > 1 and small:
@@ -112,5 +114,6 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
     if any(scatter.changes_sign(fit.fitted[span]) for span in spans):
         yield Diagnostic(
             "relative_near_zero",
-            "The formula changes sign, and relative scatter lets the rows nearest 0 rule the fit: use --scatter mixed.",
+            "The formula changes sign, and with relative scatter the rows nearest 0 rule the fit. Use mixed scatter.",
+            ["--scatter", "mixed"],
         )

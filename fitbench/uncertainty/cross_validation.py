@@ -1,4 +1,4 @@
-"""How well a fit predicts what it was not given: each test piece in turn, or each row where they are independent."""
+"""Cross-validation: each test piece, or each row where they are independent, is predicted from the others."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from ..fitting.descent import descend
 from ..fitting.problem import Problem
 from .covariance import WHOLE
 from .pieces import Pieces
-from .significance import below
+from .significance import t_cdf
 from .weighted import Weighted
 
 _EACH, _FOLDS = 200, 10  # above this many pieces, this many folds
@@ -33,30 +33,35 @@ def folds(problem: Problem, pieces: Pieces | None) -> Array:
 
 
 def fold_residuals(fit: Weighted, folds: Array) -> Array | None:
-    """With the fit's own weights. A constant that only the fold determines goes back to its published value."""
+    """Each row's weighted residual from the refit without its fold; None if some refit fails.
+
+    The weights stay the fit's. A constant that only the fold determines goes back to its published value.
+    """
     objective, problem = fit.objective, fit.problem
     if fit.held.all():
         return fit.weighted
     published = np.array([problem.published.get(name, np.nan) for name in problem.free])
-    found = np.zeros(problem.n)
+    residuals = np.zeros(problem.n)
     for chosen in batch.portions(int(folds.max()) + 1, problem.n):
-        out = folds == chosen[:, None]
-        free = np.tile(~fit.held, (len(out), 1))
-        for i in np.flatnonzero(out @ fit.leverage >= WHOLE):
-            if np.linalg.norm(fit.basis[out[i]], 2) ** 2 >= WHOLE:
-                free[i] = _determined(fit, ~out[i])
+        in_fold = folds == chosen[:, None]
+        free = np.tile(~fit.held, (len(in_fold), 1))
+        for i in np.flatnonzero(in_fold @ fit.leverage >= WHOLE):
+            if np.linalg.norm(fit.basis[in_fold[i]], 2) ** 2 >= WHOLE:
+                free[i] = _determined(fit, ~in_fold[i])
         starts = np.where(free | fit.held, fit.theta, published)
         if np.isnan(starts).any():
             return None
-        trained = replace(objective, sigma=np.where(out, np.inf, objective.sigma))
+        trained = replace(objective, sigma=np.where(in_fold, np.inf, objective.sigma))
         refits = batch.refit(trained, starts, free, steps=100)
         for i in np.flatnonzero(~refits.converged):
             solution = descend(replace(objective, sigma=trained.sigma[i]), refits.theta[i], free[i], patience=100)
             if not solution.converged:
                 return None
             refits.theta[i] = solution.theta
-        found += np.where(out, (objective.measured - fit.model.value(refits.theta)) / objective.sigma, 0).sum(axis=0)
-    return found if np.isfinite(found).all() else None
+        residuals += np.where(in_fold, (objective.measured - fit.model.value(refits.theta)) / objective.sigma, 0).sum(
+            axis=0
+        )
+    return residuals if np.isfinite(residuals).all() else None
 
 
 def _determined(fit: Weighted, rows: Array) -> Array:
@@ -69,5 +74,16 @@ def _determined(fit: Weighted, rows: Array) -> Array:
 def paired_p(pieces: Pieces, worse: Array, better: Array) -> float:
     """One-sided: a paired t test on the logarithm of each piece's mean square."""
     squares = np.array([pieces.sums(worse**2), pieces.sums(better**2)])
-    gains = -np.diff(np.log(squares + 1e-12 * squares.mean() + 1e-300), axis=0)[0]
-    return float(below(-gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-300), len(gains) - 1))
+    logs = np.log(squares + 1e-12 * squares.mean() + 1e-300)  # the floor is for a piece that is fitted exactly
+    return _mean_is_positive(logs[0] - logs[1])
+
+
+def rows_p(worse: Array, better: Array) -> float:
+    """One-sided: a paired t test on the squared residuals of independent rows."""
+    return _mean_is_positive(worse**2 - better**2)
+
+
+def _mean_is_positive(gains: Array) -> float:
+    """The p value of a one-sided t test."""
+    error = gains.std(ddof=1) / np.sqrt(len(gains))
+    return float(t_cdf(-gains.mean() / (error + 1e-300), len(gains) - 1))

@@ -58,11 +58,11 @@ class _Rows:
     def smooth(self, constants: Mapping[str, Array | float]) -> Array:
         """The rows that are at their least distance, with no corner or edge of the formula within a sigma."""
         _, residual, effects = self.linearised(constants)
-        found = np.abs(_least(residual, effects) - self.errors).max(axis=0) < 1e-4
+        is_smooth = np.abs(_least(residual, effects) - self.errors).max(axis=0) < 1e-4
         for shift in (*np.eye(len(effects)), *-np.eye(len(effects))):
             beside = replace(self, errors=self.errors + shift[:, None]).linearised(constants)[2]
-            found &= np.linalg.norm(beside - effects, axis=0) < _BEND * np.linalg.norm(effects, axis=0)
-        return found
+            is_smooth &= np.linalg.norm(beside - effects, axis=0) < _BEND * np.linalg.norm(effects, axis=0)
+        return is_smooth
 
     def with_true_shares(self, value: Array) -> "_Rows":
         """A sigma in per cent is of the true value. That of the measured one would favour the readings that are low."""

@@ -16,7 +16,7 @@ from .linear_model import LinearModel, wald
 from .pieces import Pieces
 from .power import Powers
 from .row_error import on_residual
-from .significance import Test, below, quantile
+from .significance import Test, quantile, t_cdf
 from .weighted import Weighted
 
 _PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
@@ -29,6 +29,7 @@ class Estimate(Weighted):
 
     @property
     def has_errors(self) -> bool:
+        """False where there are as many constants as rows, and no stated sigmas."""
         return bool(np.isfinite(self.variance))
 
     @cached_property
@@ -41,12 +42,28 @@ class Estimate(Weighted):
         return self.pieces is not None and self.pieces.count >= pieces.ENOUGH and self.has_errors
 
     @property
+    def on_paper(self) -> bool:
+        return all(block.data.bundled for block in self.problem.blocks)
+
+    @cached_property
+    def few_geometries(self) -> bool:
+        """Whether too few pieces differ clearly to judge a constant, however the rows are counted."""
+        return (self.pieces.geometries if self.pieces else pieces.count_geometries(self.problem)) < pieces.ENOUGH
+
+    @property
+    def describes_its_pieces(self) -> bool:
+        """Whether a published formula is refitted on too few pieces to say anything of others."""
+        published = self.problem.published.keys() >= set(self.problem.free)
+        declared = self.problem.formulas[0].pieces
+        return bool(published and declared and self.pieces and self.few_geometries)
+
+    @property
     def by_squares(self) -> bool:
-        """Whether the sum of squares, with the final weights, says all there is to say of the errors."""
+        """Whether ordinary least-squares theory holds: independent rows, and no systematic error."""
         return not (self.by_piece or self._common)
 
     @property
-    def _averaged(self) -> Powers | None:
+    def _averaged_powers(self) -> Powers | None:
         """The sandwich holds for any weights, and a robust loss has no likelihood, so neither is averaged."""
         return self.powers if not self.by_piece and self.objective.loss == "linear" else None
 
@@ -58,7 +75,8 @@ class Estimate(Weighted):
 
     @cached_property
     def _common(self) -> dict[str, Array]:
-        found: dict[str, Array] = {}
+        """How one sigma of each systematic error shifts the weighted residuals."""
+        shifts_by_name: dict[str, Array] = {}
         constants = self.problem.at(self.theta)
         for index, (block, span) in enumerate(zip(self.problem.blocks, self.problem.spans, strict=True)):
             if not (shifts := block.data.systematic):
@@ -66,12 +84,15 @@ class Estimate(Weighted):
             inputs = self.model.true_inputs(index) if isinstance(self.model, Distances) else block.data.values
             effects = on_residual(block.formula, {**inputs, **constants}, shifts, self.fitted[span])
             for name, effect in zip(shifts, effects, strict=True):
-                found.setdefault(name, np.zeros(self.problem.n))[span] = effect / self.objective.sigma[span]
-        for name, shift in found.items():
+                shifts_by_name.setdefault(name, np.zeros(self.problem.n))[span] = effect / self.objective.sigma[span]
+        for name, shift in shifts_by_name.items():
             if not np.isfinite(shift).all():
                 places = self.problem.places(np.flatnonzero(~np.isfinite(shift)))
-                raise InputError(f"--systematic {name} has no finite effect at {places}. Give it as a percentage.")
-        return found
+                raise InputError(
+                    f"The systematic error of {name} has no finite effect at {places}. Give it as a percentage.",
+                    option="--systematic",
+                )
+        return shifts_by_name
 
     @cached_property
     def linear_model(self) -> LinearModel:
@@ -83,32 +104,35 @@ class Estimate(Weighted):
     @cached_property
     def covariance(self) -> Covariance:
         if self.by_squares:
-            found = Covariance(self.root * np.sqrt(self.variance), self.scale_dof)
+            covariance = Covariance(self.root * np.sqrt(self.variance), self.scale_dof)
         else:
-            inner = self.linear_model.covariance
-            clusters = inner.clusters and ClusterLeverage(self.root, inner.clusters.each)
-            found = Covariance(
-                self.root @ inner.scatter, inner.dof, clusters, {n: self.root @ u for n, u in inner.common.items()}
+            in_basis = self.linear_model.covariance
+            clusters = in_basis.clusters and ClusterLeverage(self.root, in_basis.clusters.each)
+            covariance = Covariance(
+                self.root @ in_basis.scatter,
+                in_basis.dof,
+                clusters,
+                {n: self.root @ u for n, u in in_basis.common.items()},
             )
-        if not (powers := self._averaged):
-            return found
+        if not (powers := self._averaged_powers):
+            return covariance
         parts = np.concatenate([powers.roots, (powers.theta - self.theta)[:, :, None]], axis=2)
         stacked = np.hstack(list(parts * np.sqrt(powers.weights)[:, None, None]))
-        return replace(found, scatter=np.asarray(np.linalg.qr(stacked.T, mode="r")).T)
+        return replace(covariance, scatter=np.asarray(np.linalg.qr(stacked.T, mode="r")).T)
 
     @cached_property
-    def _each(self) -> tuple[Array, Array]:
+    def _stderr_and_dofs(self) -> tuple[Array, Array]:
         stderr, dofs = self.covariance.propagate(np.eye(len(self.theta)))
         usable = self.moving & self.has_errors
         return np.where(usable, stderr, np.nan), np.where(usable, dofs, np.nan)
 
     @property
     def stderr(self) -> Array:
-        return self._each[0]
+        return self._stderr_and_dofs[0]
 
     @property
     def dofs(self) -> Array:
-        return self._each[1]
+        return self._stderr_and_dofs[1]
 
     @cached_property
     def cv_residuals(self) -> Array | None:
@@ -139,38 +163,38 @@ class Estimate(Weighted):
         scatter = np.linalg.norm(powers.roots[:, j], axis=1)
         total = np.hypot(scatter, np.linalg.norm([shift[j] for shift in self.covariance.common.values()]))
         dofs = welch(self.scale_dof, scatter, total)
-        return lambda value: float(powers.weights @ below((value - powers.theta[:, j]) / total, dofs))
+        return lambda value: float(powers.weights @ t_cdf((value - powers.theta[:, j]) / total, dofs))
 
     def half_widths(self, j: int, level: float) -> tuple[float, float]:
         """How far the linear interval of a constant runs down and up."""
-        reach = float(quantile(level, self.dofs[j]) * self.stderr[j])
-        if not (powers := self._averaged):
-            return reach, reach
+        half_width = float(quantile(level, self.dofs[j]) * self.stderr[j])
+        if not (powers := self._averaged_powers):
+            return half_width, half_width
         from scipy.optimize import brentq
 
-        best, share = self.theta[j], self._mixture(j, powers)
+        best, cdf = self.theta[j], self._mixture(j, powers)
         low, high = (
-            brentq(lambda t, tail=tail: share(best + t * reach) - tail, -1e3, 1e3, xtol=1e-9)
+            brentq(lambda t, tail=tail: cdf(best + t * half_width) - tail, -1e3, 1e3, xtol=1e-9)
             for tail in ((1 - level) / 2, (1 + level) / 2)
         )
-        return max(-low, 0.05) * reach, max(high, 0.05) * reach
+        return max(-low, 0.05) * half_width, max(high, 0.05) * half_width
 
     def profile_targets(self, j: int, level: float) -> tuple[float, float]:
-        """The roots of F at which its profile ends: where a straight profile would give the linear interval."""
+        """The profile t statistics at a constant's two limits; in a linear fit they give the linear interval."""
         if self.pinned[j]:
             return (float(quantile(level, self._pinned_dof) * self._inflation),) * 2
         down, up = self.half_widths(j, level)
         return down / self.naive_stderr[j], up / self.naive_stderr[j]
 
-    def p_value(self, j: int, rise: float) -> float:
-        """Two-sided, of a value at which the constant's profile has this root of F, negative below the best."""
+    def p_value(self, j: int, profile_t: float) -> float:
+        """Two-sided, of a value of the constant with this profile t statistic, which is negative below the best."""
         if self.pinned[j]:
-            return float(2 * below(-abs(rise) / self._inflation, self._pinned_dof))
-        distance = rise * self.naive_stderr[j]
-        if powers := self._averaged:
-            share = self._mixture(j, powers)(self.theta[j] + distance)
-            return 2 * min(share, 1 - share)
-        return float(2 * below(-abs(distance) / self.stderr[j], self.dofs[j]))
+            return float(2 * t_cdf(-abs(profile_t) / self._inflation, self._pinned_dof))
+        distance = profile_t * self.naive_stderr[j]
+        if powers := self._averaged_powers:
+            cdf = self._mixture(j, powers)(self.theta[j] + distance)
+            return 2 * min(cdf, 1 - cdf)
+        return float(2 * t_cdf(-abs(distance) / self.stderr[j], self.dofs[j]))
 
     @property
     def _pinned_dof(self) -> float:
@@ -179,31 +203,33 @@ class Estimate(Weighted):
 
     @property
     def _inflation(self) -> float:
+        """How much wider than by independent rows to make the interval of a constant at a bound."""
         most = np.sqrt(self.problem.n / self.pieces.count) if self.pieces and self.by_piece else 1.0
         ratios = (self.stderr / self.naive_stderr)[self.moving]
         return float(max(ratios.max(), 1)) if ratios.size and not self.by_squares else float(most)
 
     def without_each(self, j: int) -> tuple[Array, Array, float]:
-        """By linear theory: a constant, its error and its degrees of freedom without each piece (or row) in turn."""
-        linear_model = self.linear_model
-        if linear_model.pieces:
-            moves = (
-                linear_model.scores(linear_model.residuals, linear_model.clusters.of_rest(np.reciprocal)) @ self.root[j]
-            )
-            own = (linear_model.scores(linear_model.residuals) @ self.root[j]) ** 2
-            left = (
-                np.maximum(self.stderr[j] ** 2 - own, 0)
-                * (linear_model.pieces.count / (linear_model.pieces.count - 1)) ** 2
-            )
-            return self.theta[j] - moves, np.sqrt(left), max(self.dofs[j] - 1, 1)
-        spare, pull, z = np.maximum(1 - self.leverage, 1e-12), self.basis @ self.root[j], linear_model.residuals
-        shrunk = 1.0 if self.absolute else np.maximum(self.dof - z**2 / spare / self.variance, 1e-300) / (self.dof - 1)
-        widened = shrunk * (1 + pull**2 / spare / (self.root[j] @ self.root[j]))
-        return self.theta[j] - pull * z / spare, self.stderr[j] * np.sqrt(widened), self.dofs[j] - 1
+        """A constant, its error and its degrees of freedom without each piece (or row) in turn.
+
+        These are the one-step deletion formulas of linear regression (DFBETA).
+        """
+        model = self.linear_model
+        z, root = model.residuals, self.root[j]
+        if model.pieces:
+            changes = model.scores(z, model.clusters.complement(np.reciprocal)) @ root
+            variance_left = np.maximum(self.stderr[j] ** 2 - (model.scores(z) @ root) ** 2, 0)
+            stderr = np.sqrt(variance_left) * model.pieces.count / (model.pieces.count - 1)
+            return self.theta[j] - changes, stderr, max(self.dofs[j] - 1, 1)
+        one_less_leverage, sensitivity = np.maximum(1 - self.leverage, 1e-12), self.basis @ root
+        variance_ratio = 1 + sensitivity**2 / one_less_leverage / (root @ root)
+        if not self.absolute:  # the scatter is estimated anew, too
+            variance_ratio *= np.maximum(self.dof - z**2 / one_less_leverage / self.variance, 1e-300) / (self.dof - 1)
+        values = self.theta[j] - sensitivity * z / one_less_leverage
+        return values, self.stderr[j] * np.sqrt(variance_ratio), self.dofs[j] - 1
 
     def test_values(self, values: Array, chosen: Array, by_squares: Callable[[], Test | None]) -> Test | None:
         """Whether the chosen constants could have these values. `by_squares` makes the extra-sum-of-squares test."""
-        if self.by_squares and not self._averaged:
+        if self.by_squares and not self._averaged_powers:
             return by_squares()
         # A value for a held constant amounts to other values for those tied to it.
         gaps = np.where(chosen, values - self.theta, 0)
@@ -218,4 +244,4 @@ class Estimate(Weighted):
         if self.by_squares:
             return by_squares()
         terms = np.vstack([self.basis.T * mask for mask in masks[1:]])
-        return self.linear_model.test_of(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]
+        return self.linear_model.test_terms(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]

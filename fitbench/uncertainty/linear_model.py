@@ -1,6 +1,6 @@
-"""The fit as a linear regression on its tangent plane: covariance and joint tests, by rows or by test pieces.
+"""The fit as a linear regression on its Jacobian: covariance and joint tests, by rows or by test pieces (clusters).
 
-By pieces, the covariance is the bias-reduced cluster sandwich CR2 (Bell and McCaffrey 2002) and a joint test is
+By pieces, the covariance is the cluster-robust sandwich CR2 (Bell and McCaffrey 2002) and a joint test is
 the approximate Hotelling test HTZ (Pustejovsky and Tipton 2018). All of it takes k × k matrices, one for each piece.
 """
 
@@ -36,15 +36,15 @@ class LinearModel:
         return ClusterLeverage(np.eye(size), each)
 
     def scores(self, residuals: Array, factors: Array | None = None) -> Array:
-        """Each piece's pull on the coordinates: (pieces, k) or, for residuals (fits, n), (fits, pieces, k)."""
+        """Each piece's score Qᵀr, times CR2's adjustment or `factors`. The last two axes are (pieces, k)."""
         assert self.pieces
         sums = np.moveaxis(self.pieces.sums(np.einsum("...i,ik->i...k", residuals, self.basis)), 0, -2)
-        return np.einsum("gjk,...gk->...gj", self.clusters.correction if factors is None else factors, sums)
+        return np.einsum("gjk,...gk->...gj", self.clusters.adjustment if factors is None else factors, sums)
 
     def enlarged(self, residuals: Array, function: Callable[[Array], Array]) -> Array:
-        """The residuals plus their own piece's pull, scaled by a function of the other pieces' share."""
+        """r + Q f(I - M) Qᵀr within each piece. With f = 1/x these are the leave-one-piece-out residuals."""
         assert self.pieces
-        scores = self.scores(residuals, self.clusters.of_rest(function))
+        scores = self.scores(residuals, self.clusters.complement(function))
         return residuals + np.einsum("ik,ik->i", self.basis, scores[self.pieces.codes])
 
     @cached_property
@@ -53,47 +53,56 @@ class LinearModel:
         common = {name: shift @ self.basis for name, shift in self.common.items()}
         if not self.pieces:
             return Covariance(np.sqrt(self.variance) * np.eye(self.basis.shape[1]), self.dof, None, common)
-        stacked = np.vstack([self.scores(self.residuals), np.sqrt(self.variance) * self.clusters.lone.T])
+        stacked = np.vstack(
+            [self.scores(self.residuals), np.sqrt(self.variance) * self.clusters.single_piece_directions.T]
+        )
         return Covariance(np.asarray(np.linalg.qr(stacked, mode="r")).T, self.dof, self.clusters, common)
 
-    def test_of(self, terms: Array, given: int = 0) -> tuple[Test | None, float]:
-        """Whether more terms (the rows of `terms`) are needed beyond the first `given`; and the share they remove."""
+    def test_terms(self, terms: Array, untested_terms: int = 0) -> tuple[Test | None, float]:
+        """Whether more terms (the rows of `terms`) improve the fit, and the share of the squares that they remove.
+
+        The first `untested_terms` are added on both sides of the test.
+        """
         z, size = self.residuals, self.basis.shape[1]
-        across = terms @ self.basis
+        projections = terms @ self.basis
         gram = terms @ terms.T
         lengths = np.sqrt(np.diag(gram)) + 1e-150
-        mixing, untested = _orthonormal((gram - across @ across.T) / np.outer(lengths, lengths), given)
-        mixing /= lengths
-        found = mixing @ (terms @ z - across @ (z @ self.basis))
-        gain, total, dof = float(np.sum(found[untested:] ** 2)), float(z @ z), len(z) - size - len(found)
-        if dof <= 0 or len(found) == untested or not total:
-            return None, 0.0
-        variance = max(total - float(found @ found), 1e-30 * total) / dof
-        if not self.pieces and not self.common:
-            return f_test(gain, len(found) - untested, variance, dof), gain / total
-        added = (mixing @ terms).T - self.basis @ (mixing @ across).T
-        wider = replace(
-            self, basis=np.hstack([self.basis, added]), residuals=z - added @ found, variance=variance, dof=dof
+        mixing, untested = _orthonormal(
+            (gram - projections @ projections.T) / np.outer(lengths, lengths), untested_terms
         )
-        return wald(wider.covariance, np.eye(size + len(found))[:, size + untested :], found[untested:]), gain / total
+        mixing /= lengths
+        coefficients = mixing @ (terms @ z - projections @ (z @ self.basis))
+        gain, total, dof = float(np.sum(coefficients[untested:] ** 2)), float(z @ z), len(z) - size - len(coefficients)
+        if dof <= 0 or len(coefficients) == untested or not total:
+            return None, 0.0
+        variance = max(total - float(coefficients @ coefficients), 1e-30 * total) / dof
+        if not self.pieces and not self.common:
+            return f_test(gain, len(coefficients) - untested, variance, dof), gain / total
+        added = (mixing @ terms).T - self.basis @ (mixing @ projections).T
+        wider = replace(
+            self, basis=np.hstack([self.basis, added]), residuals=z - added @ coefficients, variance=variance, dof=dof
+        )
+        return wald(
+            wider.covariance, np.eye(size + len(coefficients))[:, size + untested :], coefficients[untested:]
+        ), gain / total
 
 
 def _orthonormal(gram: Array, first: int) -> tuple[Array, int]:
     """Rows that mix terms into orthonormal ones, and how many of those span the first few terms."""
-    found, counts = np.zeros((0, len(gram))), []
+    coefficients, counts = np.zeros((0, len(gram))), []
     for span in (slice(first), slice(first, None)):
         rest = np.eye(len(gram))[span]
-        rest = rest - rest @ gram @ found.T @ found
+        rest = rest - rest @ gram @ coefficients.T @ coefficients
         values, vectors = np.linalg.eigh(rest @ gram @ rest.T)
         new = values > 1e-9
-        found = np.vstack([found, (vectors[:, new] / np.sqrt(values[new])).T @ rest])
+        coefficients = np.vstack([coefficients, (vectors[:, new] / np.sqrt(values[new])).T @ rest])
         counts.append(int(new.sum()))
-    return found, counts[0]
+    return coefficients, counts[0]
 
 
-def wald(covariance: Covariance, gradients: Array, gaps: Array) -> Test | None:
-    """Whether some combinations of the constants (the columns) are 0, given that they came out as `gaps`."""
-    df, clusters = len(gaps), covariance.clusters
+def wald(covariance: Covariance, gradients: Array, estimates: Array) -> Test | None:
+    """Wald's test that some combinations of the constants (the columns) are 0; by piece, as the HTZ test."""
+    df, clusters = len(estimates), covariance.clusters
     if not df or (clusters and (df >= len(clusters.each) or clusters.rests_on_one(clusters.plane.T @ gradients).any())):
         return None
     # Whitened by the whole covariance, through a QR decomposition so that units and near ties do no harm.
@@ -101,25 +110,30 @@ def wald(covariance: Covariance, gradients: Array, gaps: Array) -> Test | None:
     lengths = np.linalg.norm(triangle, axis=0)
     if len(triangle) < df or not (np.abs(np.diag(triangle)) > 1e-12 * lengths).all():
         return None
-    statistic = float(np.sum(np.linalg.solve(triangle.T, gaps) ** 2))
+    statistic = float(np.sum(np.linalg.solve(triangle.T, estimates) ** 2))
     own = basis[: covariance.scatter.shape[1]]
     estimated = own.T @ own  # the part of the whitened covariance that comes from the scatter
     if not clusters:
         dof = covariance.dof * (df / max(np.trace(estimated), 1e-150)) ** 2 if covariance.common else covariance.dof
         return f_test(statistic, df, 1.0, dof)
     directions = np.linalg.solve(triangle.T, gradients.T @ clusters.plane).T
-    eta = _hotelling(clusters, directions @ _root(directions.T @ directions, -0.5) @ _root(estimated, 0.5))
+    eta = _hotelling_dof(
+        clusters, directions @ _matrix_power(directions.T @ directions, -0.5) @ _matrix_power(estimated, 0.5)
+    )
     return f_test(statistic * (1 - (df - 1) / eta), df, 1.0, eta - df + 1) if eta >= df - 1e-9 else None
 
 
-def _root(matrix: Array, power: float) -> Array:
+def _matrix_power(matrix: Array, power: float) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-150) ** power) @ vectors.T
 
 
-def _hotelling(clusters: ClusterLeverage, directions: Array) -> float:
-    """The degrees of freedom of the Wishart matrix that varies as much as the standardised sandwich does."""
-    weights = clusters.correction @ directions
+def _hotelling_dof(clusters: ClusterLeverage, directions: Array) -> float:
+    """The degrees of freedom of the Wishart matrix that varies as much as the standardised sandwich does.
+
+    Pustejovsky and Tipton's η = q(q + 1) / Σ Var(d_st), summed over the entries of that q × q matrix.
+    """
+    weights = clusters.adjustment @ directions
     shared = clusters.each @ weights
     own, overlap = weights.swapaxes(1, 2) @ shared, shared.swapaxes(1, 2) @ shared
 

@@ -42,19 +42,22 @@ def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     problem = fit.problem
     if fit.dof < 3 or fit.exact:
         raise InputError(
-            f"--scatter power needs scatter on at least 3 more rows than there are constants, and finds "
-            f"{'none' if fit.exact else count(fit.dof, 'spare row')}. Add rows, or use --scatter constant or relative."
+            f"Estimating the scatter's power needs scatter on at least 3 more rows than there are constants, and finds "
+            f"{'none' if fit.exact else count(fit.dof, 'spare row')}. Add rows, or use constant scatter.",
+            fix=["--scatter", "constant"],
         )
     floors = [
         scatter.changes_sign(np.r_[fit.fitted[span], b.measured])
         for b, span in zip(problem.blocks, problem.spans, strict=True)
     ]
-    fit = _with(fit, floors, 0.0)
+    fit = _at_power(fit, floors, 0.0)
     parts = [_likelihoods(fit, _GRID[powers]) for powers in batch.portions(len(_GRID), problem.n)]
     deviance, theta, roots = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     usable = np.isfinite(deviance)
     if usable.sum() < 3:
-        raise InputError("--scatter power finds no fit at most powers. Use --scatter constant or mixed.")
+        raise InputError(
+            "There is no fit at most powers of the scatter. Use mixed scatter.", fix=["--scatter", "mixed"]
+        )
     grid = _GRID[usable]
     fine = np.linspace(grid[0], grid[-1], _FINE)
     curve = CubicSpline(grid, deviance[usable])(fine) + 1e-6 * fine  # of equal powers, the lowest
@@ -64,14 +67,14 @@ def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     likelihood = np.exp((curve[best] - curve[fine <= HIGHEST + 1e-9]) / 2)
     nearest = np.abs(fine[: len(likelihood), None] - grid).argmin(axis=1)
     weights = np.bincount(nearest, likelihood, len(grid)) / likelihood.sum()
-    near = replace(_with(fit, floors, float(fine[best])), theta=theta[usable][nearest[best]])
+    near = replace(_at_power(fit, floors, float(fine[best])), theta=theta[usable][nearest[best]])
     start = reweighting.solved(near.objective, near.theta, near.held, near.scales)
     powers = Powers(float(fine[best]), float(inside[0]), float(inside[-1]), weights, theta[usable], roots[usable])
     return reweighting.settled(start, "linear"), powers
 
 
-def _with(fit: Weighted, floors: list[bool], power: float) -> Weighted:
-    blocks = [replace(b, floored=own, power=power) for b, own in zip(fit.problem.blocks, floors, strict=True)]
+def _at_power(fit: Weighted, floors: list[bool], power: float) -> Weighted:
+    blocks = [replace(b, floored=floored, power=power) for b, floored in zip(fit.problem.blocks, floors, strict=True)]
     model = Model(replace(fit.problem, blocks=tuple(blocks)))
     return replace(fit, objective=Objective(model, model.measured, fit.objective.sigma))
 

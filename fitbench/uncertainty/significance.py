@@ -1,5 +1,6 @@
-"""Student's t and the F test."""
+"""Student's t, the F test and Holm's correction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +17,8 @@ def quantile(level: float, dof: Any) -> Any:
     return special.stdtrit(np.minimum(dof, _NORMAL), (1 + level) / 2)
 
 
-def below(t: Any, dof: Any) -> Any:
-    """The share of Student's distribution that lies below t."""
+def t_cdf(t: Any, dof: Any) -> Any:
+    """Student's cumulative distribution."""
     from scipy import special
 
     return special.stdtr(np.minimum(dof, _NORMAL), t)
@@ -46,3 +47,12 @@ def f_test(extra: float, df: int, dispersion: float, dof: float, floor: float = 
     ratio = (extra if extra > floor else 0.0) / df / max(dispersion, floor / dof, 1e-300)
     p = special.chdtrc(df, ratio * df) if np.isinf(dof) else special.fdtrc(df, dof, ratio)
     return Test(float(ratio), df, dof, float(p))
+
+
+def holm_corrected(p_values: Sequence[float]) -> list[float]:
+    """The p values after Holm's step-down correction for testing them all."""
+    if len(p_values) < 2:
+        return list(p_values)
+    from statsmodels.stats.multitest import multipletests
+
+    return multipletests(p_values, method="holm")[1].tolist()

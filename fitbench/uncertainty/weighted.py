@@ -18,10 +18,10 @@ OWN_SCALE = 3  # degrees of freedom that a source needs for a scatter scale of i
 @dataclass(frozen=True, eq=False)
 class Weighted:
     objective: Objective  # with the final weights
-    theta: Array
-    squares: float
-    held: Array
-    pinned: Array
+    theta: Array  # the free constants
+    squares: float  # the weighted sum of squared residuals
+    held: Array  # the free constants that the data cannot determine, which keep their start
+    pinned: Array  # those that ended at a bound
     scales: Array  # of each block's sigmas
 
     @property
@@ -116,7 +116,7 @@ class Weighted:
 
     @property
     def dispersion(self) -> float:
-        """The rise in the sum of squares that makes one unit of F."""
+        """The rise in the sum of squares that makes one unit of F. It is `variance`, except with a robust loss."""
         return self._factors[1]
 
     @cached_property
@@ -133,7 +133,7 @@ class Weighted:
 
     @cached_property
     def basis(self) -> Array:
-        """An orthonormal basis of the weighted tangent plane, one row for each row of data."""
+        """An orthonormal basis of the weighted Jacobian's columns, one row for each row of data."""
         parts = [self.root.T @ s[:-1] / self.objective.sigma[rows] for rows, s in self.model.chunks(self.theta)]
         return np.concatenate(parts, axis=1).T
 
@@ -143,6 +143,7 @@ class Weighted:
 
     @cached_property
     def null_space(self) -> Array:
+        """For each held constant, a direction in which the constants can move without changing the fit."""
         return rank.null_space(self.jacobian, self.held)
 
     def block_dofs(self) -> Array:

@@ -33,7 +33,7 @@ def test_json_keeps_its_promised_keys(cli):
     fit = cli("fit", "tee-branch", "--json").json()
     assert fit["format"] == 1 and {"formula", "n", "dof", "scatter", "rms"} < set(fit)
     assert {"value", "stderr", "low", "high", "published", "status"} < set(fit["constants"]["a1"])
-    assert {"rms", "F", "p"} < set(fit["published"]) and set(fit["warnings"][0]) == {"code", "message"}
+    assert {"rms", "F", "p"} < set(fit["published"]) and set(fit["warnings"][0]) == {"code", "message", "fix"}
     check = cli("check", "tee-direct-run", "--json").json()
     assert {"format", "claims", "constants", "errata"} < set(check)
     assert {"formula", "name", "published", "value", "low", "high", "verdict"} < set(check["constants"][0])

@@ -1,5 +1,7 @@
 """Rival formulas."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,8 +83,8 @@ def test_compare_keeps_to_the_rows_where_all_are_valid():
         [c.rms for c in compared(["crane-run", "tee-run"], valid).contenders]
     )
     message = next(warning.message for warning in result.warnings if warning.code == "not_valid")
-    assert "Left out 10 of 70 rows" in message and "sharp edges" in message and "a turn of" in message
-    assert "10 more are left out" in comparison_words.notes(result)[-1]
+    assert "Excluded 10 of 70 rows" in message and "sharp edges" in message and "a turn of" in message
+    assert "10 more are excluded" in comparison_words.notes(result)[-1]
     with pytest.raises(fitbench.InputError, match="No row suits all these formulas: crane-run is valid only for sharp"):
         fitbench.compare(["crane-run", "tee-run"], valid.assign(rho=0.1))
 
@@ -138,3 +140,13 @@ def test_the_true_formula_wins_on_enough_pieces_and_two_decide_nothing():
 def test_a_closer_fit_that_predicts_no_better_is_not_called_better():
     notes = comparison_words.notes(compared(["tee-combining-run", "favre-run"]))
     assert "p = 0.041), but does not predict better" in " ".join(notes)  # the F test is from scipy
+
+
+def test_equal_rivals_are_not_told_apart_by_aicc_alone():
+    data = pd.read_csv(Path(__file__).with_name("equal-rivals.csv"))
+    result = compared(["y=a*x1", "y=a*x2"], data)
+    press = [smf.ols(f"y ~ {x} - 1", data).fit().get_influence().resid_press for x in ("x1", "x2")]
+    assert result.contenders[1].aicc - result.contenders[0].aicc == pytest.approx(10.3, abs=0.05)
+    assert result.preference.p == pytest.approx(stats.ttest_rel(*np.square(press)).pvalue)
+    assert result.preference.formula is None and "do not decide" in comparison_words.preference(result)
+    assert compared(["y = a + b*x", "y = a*sqrt(x)"], TWO).preference.formula == "y = a + b*x"

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import optimize
+from scipy import optimize, stats
 from statsmodels.stats.anova import anova_lm
 
 import cases
 import fitbench
+from campaigns import tees
 from cases import fitted, values, warned
+from fitbench.inference.groups import _differing_constants
 
 RNG = np.random.default_rng(5)
 TWO = pd.DataFrame({"x": np.tile(np.arange(1.0, 11), 2), "rig": np.repeat(["old", "new one"], 10)})
@@ -98,3 +100,31 @@ def test_a_joint_fit_takes_a_sigma_for_each_response():
 def test_the_paper_is_a_group_of_its_own():
     groups = fitted("throttle", cases.EXAMPLES / "rig.csv", with_paper=True, by="series", intervals="linear")["groups"]
     assert list(groups["fits"]) == ["drowned", "open", "the paper"]
+
+
+def test_rigs_half_a_velocity_head_apart_are_told_apart(shared):
+    data = pd.read_csv(shared / "lab" / "blaisdell_manson1963.csv").query("junction != '135/2.12'")
+    shifted = data["junction"].isin(["135/1", "45/1", "90/2.12", "90/4"])
+    data = data.assign(rig=np.where(shifted, "B", "A"), h_gamma=data["h_gamma"] + 0.5 * shifted)
+    groups = fitbench.fit("tee-run", data, by="rig")._analysis.groups
+    assert groups.outcome == "differ" and "h0_gamma" in groups.differing
+
+
+def test_few_pieces_are_compared_by_welch_and_never_said_to_agree():
+    data = tees("tee-run", 6, np.random.default_rng(1)).assign(rig=np.repeat(["A", "B"], 45))
+    assert fitbench.fit("tee-run", data, by="rig")._analysis.groups.outcome == "cannot_tell"
+    # With one constant and equal pieces, the cluster-robust errors are those of the pieces' means.
+    means = np.array([1.0, 1.1, 0.95, 2.0, 2.3, 2.1])
+    data = pd.DataFrame({"piece": np.repeat(range(6), 2), "y": np.repeat(means, 2) + np.tile([-0.01, 0.01], 6)})
+    data = data.assign(x=1.0, rig=np.where(data["piece"] < 3, "A", "B"))
+    groups = fitbench.fit("y = k*x", data, by="rig", pieces="piece")._analysis.groups
+    fits = [fitbench.fit("y = k*x", rows, pieces="piece")._analysis.fit for _, rows in data.groupby("rig")]
+    assert groups.outcome == "differ"
+    assert _differing_constants(fits) == {"k": pytest.approx(stats.ttest_ind(means[:3], means[3:], equal_var=False)[1])}
+
+
+def test_agreement_needs_a_test_that_could_have_shown_a_difference():
+    rng, x = np.random.default_rng(3), np.tile(np.arange(1.0, 7), 2)
+    for noise, outcome in ((0.1, "agree"), (8, "cannot_tell")):
+        data = {"x": x, "y": 2 * x + rng.normal(0, noise, 12), "rig": np.repeat(["A", "B"], 6)}
+        assert fitbench.fit("y = a + b*x", data, by="rig")._analysis.groups.outcome == outcome

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import cases
 import fitbench
+from campaigns import tees
 from cases import fitted, values, warned
 
 
@@ -91,3 +92,15 @@ def test_a_change_of_units_changes_no_conclusion(x_power, y_power, scatter, seed
     for key in ("value", "stderr", "low", "high"):
         assert after["constants"]["n"][key] == pytest.approx(before["constants"]["n"][key], rel=1e-5)
         assert after["constants"]["k"][key] / 10.0**y_power == pytest.approx(before["constants"]["k"][key], rel=1e-5)
+
+
+def test_an_untested_flow_direction_is_one_plain_line():
+    data = tees("tee-run", 6, np.random.default_rng(0)).query("q <= 0")
+    message = warned(fitted("tee-run", data), "undetermined")
+    assert message == "h1_gamma and a2 apply to dividing flow, which you did not test."
+
+
+def test_one_throttle_gets_one_short_warning():
+    dh = 1.39 + np.random.default_rng(0).normal(0, 0.01, 10)
+    (warning,) = fitted("throttle", {"a": 0.3, "b": 0.33, "c": 0.2, "dh": dh})["warnings"]
+    assert warning["code"] == "few_pieces" and len(warning["message"].split()) < 35

@@ -1,7 +1,5 @@
 """Each fault in the residuals gets one warning, whose remedy works; and the advice agrees with the warnings."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,8 +17,10 @@ def codes(record):
     return [warning["code"] for warning in record["warnings"]]
 
 
-def remedy(message, flag):
-    return shlex.split(message[message.index(f"add {flag}") :].rstrip(".").partition(", or ")[0])[2]
+def fix(record, code):
+    """The warning's fix, as a keyword argument."""
+    flag, value = next(warning["fix"] for warning in record["warnings"] if warning["code"] == code)
+    return {flag.removeprefix("--"): value}
 
 
 def test_a_reynolds_effect_shows_against_the_flow(shared):
@@ -37,7 +37,7 @@ def test_a_loggers_drift_is_one_warning(seed):
     data = {"x": x, "y": 1 + 2 * x + signal.lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(0, 0.1, 600))}
     record = fitted(STRAIGHT, data)
     assert codes(record)[0] == "serial" and not {"trend", "not_normal"} & set(codes(record))
-    mended = fitted(STRAIGHT, data, pieces=remedy(warned(record, "serial"), "--pieces"))
+    mended = fitted(STRAIGHT, data, **fix(record, "serial"))
     assert "serial" not in codes(mended)
     assert mended["pieces"]["count"] == 10 and mended["constants"]["b"]["low"] < record["constants"]["b"]["low"]
 
@@ -47,7 +47,7 @@ def test_replicates_that_agree_better_than_the_formula():
     data = {"x": x, "y": 1 + 2 * x + np.repeat(rng.normal(0, 0.3, 8), 10) + rng.normal(0, 0.05, 80)}
     record = fitted(STRAIGHT, data)
     assert codes(record)[0] == "lack_of_fit" and not {"serial", "trend"} & set(codes(record))
-    mended = fitted(STRAIGHT, data, pieces=remedy(warned(record, "lack_of_fit"), "--pieces"))
+    mended = fitted(STRAIGHT, data, **fix(record, "lack_of_fit"))
     assert mended["pieces"]["count"] == 8 and "lack_of_fit" not in codes(mended)
     assert codes(fitted(STRAIGHT, {"x": x, "y": 1 + 2 * x + rng.normal(0, 0.05, 80)})) == []
 
@@ -59,7 +59,7 @@ def test_rows_pasted_twice(again):
     twice = pd.concat([once, once.iloc[list(again)]])
     record = fitted(STRAIGHT, twice)
     assert codes(record)[0] == "duplicate_rows" and "lack_of_fit" not in codes(record)
-    mended = fitted(STRAIGHT, twice, where=remedy(warned(record, "duplicate_rows"), "--where"))
+    mended = fitted(STRAIGHT, twice, **fix(record, "duplicate_rows"))
     assert mended["constants"]["b"]["stderr"] == pytest.approx(fitted(STRAIGHT, once)["constants"]["b"]["stderr"])
 
 
@@ -111,3 +111,24 @@ def test_left_out_rows_are_the_press_residuals():
         {"published_rms": np.mean((y + 0.35) ** 2) ** 0.5, "refit_rms": y.std(ddof=0) * 20 / 19, "p": published["p"]}
     )
     assert published["better"] is True
+
+
+def test_the_papers_own_table_gets_explanations_and_no_advice():
+    warnings = fitted("throttle")["warnings"]
+    assert [warning["code"] for warning in warnings] == ["serial", "offset"]
+    for warning in warnings:
+        assert len(warning["message"]) < 120 and "paper's" in warning["message"] and "--" not in warning["message"]
+
+
+@pytest.mark.parametrize("formula", ["tee-run", "tee-branch"])
+def test_a_clean_tee_is_only_warned_of_being_one_piece(formula):
+    """The test for outliers has a false alarm in one run of twenty."""
+    runs = [codes(fitted(formula, tees(formula, 1, np.random.default_rng(seed)))) for seed in range(20)]
+    assert sum(run == ["few_pieces"] for run in runs) >= 18
+
+
+def test_heteroscedasticity_is_found_and_its_fix_settles_it():
+    x = np.linspace(1, 30, 80)
+    data = {"x": x, "y": 2 * x * np.random.default_rng(4).normal(1, 0.03, 80)}
+    record = fitted("y = b*x", data)
+    assert codes(fitted("y = b*x", data, **fix(record, "unequal_scatter"))) == []

@@ -149,7 +149,7 @@ def test_good_data_get_no_warning():
 @pytest.mark.parametrize(
     ("y", "code", "words"),
     [
-        (GOOD["y"] + 0.1 * X**2, "trend", "follow x"),
+        (GOOD["y"] + 0.1 * X**2, "trend", "effect of x"),
         ((1 + 2 * X) * (1 + 0.05 * NOISE), "unequal_scatter", "--scatter relative"),
         (1 + 2 * X + np.sign(NOISE) + 0.05 * NOISE, "not_normal", "bell"),
         (GOOD["y"] + np.arange(60) % 2, "source_offset", "Graz reads higher than Delft"),

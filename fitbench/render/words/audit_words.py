@@ -20,13 +20,13 @@ NOT_INDEPENDENT = (
     "for that, run fitbench check FORMULA FILE on new measurements."
 )
 RULE = (
-    "Each constant is judged while it is free together with the default set. Contradicted: its interval misses "
-    "the published value and that value's rounding, also after allowing for chance among many constants, the "
-    "scatter's power, each laboratory and any one test piece. Doubtful: it does so in some of these views only. "
-    "Undetermined: the interval is open or reaches further than the value is large, or too few pieces or another "
-    "constant stand in the way. Untested: no data bear on it."
+    "Supported: the constant's interval includes the published value. Contradicted: it excludes that value and its "
+    "rounding, and still does after allowing for chance among many constants, for another scatter model, for each "
+    "laboratory, and without any one test piece. Doubtful: it does so in only some of those checks. Undetermined: "
+    "the interval is open or wider than the value itself, the pieces are too few, or the data cannot tell it from "
+    "another constant. Untested: it has no effect on these data."
 )
-ALONE = "Freeing a constant alone is a second view only, since it then takes the blame for all the others."
+ALONE = "A constant is judged while it is refitted with the default set; alone, it takes the blame for the others."
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
 
 
@@ -47,15 +47,15 @@ def overview(audit: Audit) -> Grid:
 def contradicted(audit: Audit) -> Grid:
     """The constants that some view contradicts, firmly or not."""
     rows = [
-        [formula, v.declared.name, str(v.declared.printed), fit_words.interval(v.fitted), v.word, _hinge(v)]
+        [formula, v.declared.name, str(v.declared.printed), fit_words.interval(v.fitted), v.word, _causes(v)]
         for formula, v in audit.tally.values()
         if v.word in ("contradicted", "doubtful") and v.fitted
     ]
     return Grid(["formula", "constant", "published", "95 % interval", "verdict", "hangs on"], rows, "llrr").trimmed()
 
 
-def _hinge(verdict: Verdict) -> str:
-    return ", ".join(dict.fromkeys(doubt.hinge for doubt in verdict.dissent))
+def _causes(verdict: Verdict) -> str:
+    return ", ".join(dict.fromkeys(doubt.cause for doubt in verdict.dissent))
 
 
 def fragile(audit: Audit) -> str:
@@ -65,18 +65,20 @@ def fragile(audit: Audit) -> str:
 
 
 def _advice(analysis: Analysis) -> str:
-    if not (analysis.published and analysis.published.better):
-        return "keep published"
-    return "refit, in doubt" if advice.obstacle(analysis) else "refit is better"
+    reasons = {"predicts_better": "refit is better", "blocked_by_warning": "refit, in doubt"}
+    return reasons.get(analysis.recommendation.reason, "keep published")
 
 
 def better_refits(audit: Audit) -> str:
-    better = [
-        each.formula.name + (f" (but {doubt})" if (doubt := advice.obstacle(each.analysis)) else "")
-        for each in audit.formulas
-        if each.formula.name not in audit.apart and each.analysis and _advice(each.analysis) != "keep published"
-    ]
-    return f"A refit predicts left-out tests better for {listing(better) or 'no formula'}."
+    better = []
+    for each in audit.formulas:
+        if each.analysis and each.formula.name not in audit.apart:
+            recommendation = each.analysis.recommendation
+            if recommendation.reason == "predicts_better":
+                better.append(each.formula.name)
+            elif recommendation.reason == "blocked_by_warning":
+                better.append(f"{each.formula.name} (but {recommendation.obstacle})")
+    return f"A refit predicts other tests better than the published constants for {listing(better) or 'no formula'}."
 
 
 def joint_tests(audit: Audit) -> Grid:
@@ -87,7 +89,7 @@ def joint_tests(audit: Audit) -> Grid:
             cv_rms = advice.change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
             cells = [advice.misfit(analysis), cv_rms.rpartition("rms ")[2], advice.test(test), _advice(analysis)]
             rows.append([each.formula.name, str(analysis.problem.n), *cells])
-    return Grid(["formula", "rows", "published → refit", "left out", "joint test", "finding"], rows, "lrrr")
+    return Grid(["formula", "rows", "published → refit", "cross-validated", "joint test", "finding"], rows, "lrrr")
 
 
 def verdicts(each: FormulaAudit) -> Grid:
@@ -161,6 +163,6 @@ def headline(audit: Audit) -> str:
     return (
         f"The papers' own tables support {tally['supported']} published constants, firmly contradict "
         f"{tally['contradicted'] or 'none'} and leave {tally['doubtful']} in doubt; they cannot determine "
-        f"{tally['undetermined']}, and do not bear on {tally['untested']}. Of {len(audit.claims)} printed numbers, "
+        f"{tally['undetermined']}, and do not test {tally['untested']}. Of {len(audit.claims)} printed numbers, "
         f"{agreeing} recompute."
     )

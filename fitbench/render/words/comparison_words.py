@@ -34,8 +34,8 @@ def contenders(comparison: Comparison) -> Grid:
             "" if comparison.pieces else gap,
         ]
 
-    missed = "on pieces left out" if comparison.by_piece else "cross-validated"
-    header = ["contender", "free", "rms", "weighted", missed, f"by {comparison.group}", "ΔAICc"]
+    cv_rms = "cross-validated by piece" if comparison.by_piece else "cross-validated"
+    header = ["contender", "free", "rms", "weighted", cv_rms, f"by {comparison.group}", "ΔAICc"]
     return Grid(header, [row(c) for c in comparison.contenders], "lrrrrrr").trimmed()
 
 
@@ -44,51 +44,48 @@ def preference(comparison: Comparison) -> str:
     leaders = front_runners(comparison.contenders)
     assert leaders is not None
     best, rival = leaders
-    if comparison.by_piece:
-        duel = next((duel for duel in comparison.duels if (duel.better, duel.worse) == leaders), None)
-        if not duel:
-            return f"The data do not decide: without one of the test pieces, {rival.formula} cannot be refitted."
-        if duel.p < SIGNIFICANT:
-            return f"The data prefer {best.formula}: {_duel(duel)}."
-        return f"The data do not decide: {_duel(duel)}."
-    if best.aicc is None or rival.aicc is None:
-        return "There are too few rows to rank these formulas by AICc."
-    if comparison.pieces:
-        pieces = count(comparison.pieces.count, "test piece")
+    outcome, undecided = comparison.preference, "The data do not decide"
+    if outcome.reason == "few_pieces":
+        pieces = count(comparison.pieces.count if comparison.pieces else 0, "test piece")
+        pieces += " of nearly one geometry" if comparison.by_piece else ""
         return f"Here {best.name} ranks first, but {pieces} cannot show which formula predicts other pieces better."
-    margin = rival.aicc - best.aicc
-    if margin < 2:
-        return f"The data do not decide: {best.formula} leads by only {margin:.1f} in AICc."
-    return f"The data {'clearly prefer' if margin > 10 else 'lean to'} {best.formula}, by {margin:.1f} in AICc."
+    if outcome.reason == "few_rows":
+        return "There are too few rows to rank these formulas."
+    unit = "piece" if comparison.by_piece else "row"
+    if outcome.p is None:
+        return f"{undecided}: without one of the {unit}s, {best.formula} or {rival.formula} cannot be refitted."
+    if outcome.reason == "too_close":
+        return f"{undecided}: {best.formula} and {rival.formula} fit about equally well."
+    duel = _duel(Duel(best, rival, outcome.p), unit)
+    return f"The data prefer {outcome.formula}: {duel}." if outcome.formula else f"{undecided}: {duel}."
 
 
-def _duel(duel: Duel) -> str:
+def _duel(duel: Duel, unit: str = "piece") -> str:
     better, worse = text.figure(duel.better.cv_rms), text.figure(duel.worse.cv_rms)
-    figures = f"rms {better} against {worse} on pieces left out, {text.p_value(duel.p)}"
-    if duel.p < SIGNIFICANT:
-        return f"{duel.better.name} predicts the test pieces better than {duel.worse.name} ({figures})"
-    return f"the lead of {duel.better.name} over {duel.worse.name} may be chance ({figures})"
+    figures = f"when each {unit} is predicted from the others, {duel.better.name} is off by {better} (rms)"
+    figures += f" and {duel.worse.name} by {worse}"
+    return figures if duel.p < SIGNIFICANT else f"{figures}, a difference that may be chance"
 
 
 def notes(comparison: Comparison) -> list[str]:
     """What else was found, and then how."""
     leaders = front_runners(comparison.contenders)
-    found = [f"Also, {_duel(duel)}." for duel in comparison.duels if (duel.better, duel.worse) != leaders]
+    sentences = [f"Also, {_duel(duel)}." for duel in comparison.duels if (duel.better, duel.worse) != leaders]
     if not comparison.by_piece:
-        found += _as_published(comparison)
-    return [*found, *_nested(comparison), _method(comparison)]
+        sentences += _as_published(comparison)
+    return [*sentences, *_nested(comparison), _method(comparison)]
 
 
 def _nested(comparison: Comparison) -> Iterator[str]:
     """Really better means, as in `fit`, that it also predicts better."""
-    missed = {c.name: math.inf if c.cv_rms is None else c.cv_rms for c in comparison.contenders}
+    cv_rms = {c.name: math.inf if c.cv_rms is None else c.cv_rms for c in comparison.contenders}
     for inner, outer, test in comparison.tests:
         rest = f"than {inner}, which it contains ({fit_words.test(test)})"
         if not test.significant:
             yield f"{outer} is not significantly better {rest}."
         elif comparison.pieces:
             yield f"{outer} fits these readings closer {rest}."
-        elif missed[outer] < missed[inner]:
+        elif cv_rms[outer] < cv_rms[inner]:
             yield f"{outer} is really better {rest}."
         else:
             yield f"{outer} fits closer {rest}, but does not predict better."
@@ -110,7 +107,7 @@ def _method(comparison: Comparison) -> str:
     if pieces:
         rows += f" of {count(pieces.count, 'test piece')}"
     if comparison.not_valid:
-        rows += f" ({comparison.not_valid:,} more are left out, where a formula is not valid)"
+        rows += f" ({comparison.not_valid:,} more are excluded, where a formula is not valid)"
     unit, units = ("piece", pieces.count) if pieces and comparison.by_piece else ("row", problem.n)
     fold = f"one {unit}" if comparison.folds == units else f"one of {comparison.folds} folds of {unit}s"
     if comparison.group:
@@ -121,6 +118,7 @@ def _method(comparison: Comparison) -> str:
     )
     if any(c.cv_rms is None or (comparison.group and c.group_cv_rms is None) for c in comparison.contenders):
         sentence += "; – means that the rest cannot determine the constants"
-    if comparison.by_piece:
-        return f"{sentence}. It sets the ranking, and p is that of a paired t test over the pieces."
-    return f"{sentence}."
+    sentence += ". It sets the ranking." if comparison.by_piece else ". AICc sets the ranking."
+    if (p := comparison.preference.p) is not None:
+        sentence += f" A paired t test of the two leading formulas over the {unit}s gives {text.p_value(p)}."
+    return sentence
