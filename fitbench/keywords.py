@@ -36,7 +36,11 @@ class Files(TypedDict, total=False):
     encoding: Annotated[str | None, Option("NAME", "The encoding, where the guess is wrong.")]
     stack: Annotated[
         Mapping[str, str | Sequence[str]] | None,
-        Option("NAME=A,B", "Pool these columns into one, with a column `series`.", named('"loss=loss 1,loss 2"')),
+        Option(
+            "NAME=A,B",
+            "Pool these columns into one, with a column `series`.",
+            named('"loss=loss 1,loss 2"', replacing=True),
+        ),
     ]
     per_file: Annotated[
         Mapping[str, str | Sequence[str | float]] | None,
@@ -50,7 +54,7 @@ class Reading(Files, total=False):
         Option(
             "NAME=WHAT",
             "A variable from a header, a value or an expression; [unit] may follow.",
-            named('flow="Flow rate"'),
+            named('flow="Flow rate"', replacing=True),
         ),
     ]
     where: Annotated[str | None, Option("TEST", 'Keep the rows that pass, such as "b < 0.6".', TESTS)]

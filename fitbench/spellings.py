@@ -19,8 +19,8 @@ def _about(flag: str) -> dict[str, Any]:
     return {"option": flag, "hint": f"See {flag}."} if flag.startswith("--") else {}
 
 
-def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> dict[str, str]:
-    """NAME=VALUE options. With `lists`, one may hold several: a=1,b=2."""
+def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False, replacing: bool = False) -> dict[str, str]:
+    """NAME=VALUE options. With `lists`, one may hold several: a=1,b=2. With `replacing`, a name's last value counts."""
     found: dict[str, str] = {}
     for text in texts:
         parts = text.split(",") if lists and all("=" in part for part in text.split(",")) else [text]
@@ -29,7 +29,7 @@ def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False) -> 
                 raise InputError(
                     f"{quoted(text)} is not of the form NAME=VALUE. Write it like {example}.", **_about(flag)
                 )
-            if name in found:
+            if name in found and not replacing:
                 raise InputError(f"{name} is given twice. Keep one.", **_about(flag))
             found[name] = value
     return found
@@ -43,10 +43,10 @@ def _joined(value: Any) -> str:
     return ",".join(map(str, value)) if _is_many(value) else str(value)
 
 
-def named(example: str, *, lists: bool = False) -> Spelling:
+def named(example: str, *, lists: bool = False, replacing: bool = False) -> Spelling:
     return Spelling(
         list[str] | None,
-        lambda flag, texts: pairs(flag, texts, example, lists=lists),
+        lambda flag, texts: pairs(flag, texts, example, lists=lists, replacing=replacing),
         lambda given: [f"{name}={_joined(value)}" for name, value in given.items()],
     )
 

@@ -33,6 +33,8 @@ REGISTRY: dict[str, Kind] = {
     "wrong_flow": _SLIP,
     "wrong_sign": _SLIP,
     "not_si": _SUSPECT,
+    "assumed_unit": _SUSPECT,
+    "gauge_pressure": _SUSPECT,
     "mercury": _SUSPECT,
     "velocity_heads_omitted": _SUSPECT,
     "wrong_size": _SLIP,
@@ -44,10 +46,9 @@ REGISTRY: dict[str, Kind] = {
     # How the file was read
     "header_factor": _PLAIN,
     "cell_format": _PLAIN,
-    "assumed_unit": _PLAIN,
-    "gauge_pressure": _PLAIN,
     "temperature_difference": _PLAIN,
     "sections": _PLAIN,
+    "missing_rows": _PLAIN,
     "hidden_rows": _PLAIN,
     "mixed_units": _PLAIN,
     "time_of_day": _PLAIN,
@@ -97,6 +98,7 @@ REGISTRY: dict[str, Kind] = {
     "tuned_on_data": _PLAIN,
     # Predictions and plans
     "not_best": _PLAIN,
+    "ambiguous_piece": _PLAIN,
     "no_solution": _PLAIN,
     "several_solutions": _PLAIN,
     "no_prediction_band": _PLAIN,

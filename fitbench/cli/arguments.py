@@ -64,16 +64,16 @@ def with_flags(command: Command) -> Command:
 def refuse_repeats(words: Sequence[str]) -> None:
     """The parser would keep the last of two values, without a word.
 
-    That is allowed only for choices of method, which every result states, so that a warning's fix can be appended.
+    That is allowed only for choices that every result states, so that a warning's fix can be appended.
     """
-    methods = ("--scatter", "--pieces", "--loss", "--friction", "--use")
+    stated = ("--scatter", "--pieces", "--loss", "--friction", "--use", "--lines")
     flags = [word.partition("=")[0] for word in words]
     options = [o for each in (keywords.Fit, keywords.Predict, keywords.Plan) for o in keywords.declared(each).values()]
     for flag in (*(o.flag for o in options if o.spelling in (TEXT, WHOLE, SPAN)), "--out", "--figures"):
-        if flags.count(flag) > 1 and flag not in methods:
+        if flags.count(flag) > 1 and flag not in stated:
             raise InputError(f"{flag} is given twice, and takes one value. Keep one.", option=flag)
 
 
 def check_csv(out: Path | None) -> None:
-    if out and out.suffix.lower() in (".xlsx", ".xls", ".ods"):
+    if out and out.suffix.lower() not in ("", ".csv"):
         raise InputError(f"This writes CSV, which any spreadsheet opens. Write --out {out.with_suffix('.csv')}.")

@@ -78,6 +78,7 @@ def _options_for(options: Options, names: set[str]) -> Options:
         fixed=only(options.fixed),
         start=only(options.start),
         bounds=only(options.bounds),
+        each=only(options.each),
         selection=selection,
     )
 
