@@ -68,6 +68,8 @@ def show(
         blocks += ["", formula_words.variables(formula), ""]
         if readings := formula_words.readings(formula):
             blocks += [f"From rig readings, with units in their headers: {'; '.join(readings)}.", ""]
+        if formula.legs:
+            blocks += [f"Taps can stand on the legs {listing(formula.legs)}.", ""]
         if formula.constants:
             blocks += [formula_words.constants(formula), ""]
         blocks += filter(None, [*formula_words.remarks(formula), formula.source.convention])
@@ -83,6 +85,7 @@ def show(
 def template(
     name: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
     readings: Annotated[bool, typer.Option("--readings", help="Columns for diameters, flows and heads.")] = False,
+    taps: Annotated[bool, typer.Option("--taps", help="Columns for diameters, flows and piezometer taps.")] = False,
     out: a.OutFile = None,
     force: a.Force = False,
 ) -> None:
@@ -94,8 +97,8 @@ def template(
 
     a.check_csv(out)
     formula = lookup.declared(name)
-    columns = sheets.variables(formula, readings=readings)
-    headers = [v.name if v.unit in (None, "1") else f"{v.name} [{v.unit}]" for v in columns]
+    columns = sheets.variables(formula, readings=readings, taps=taps)
+    headers = [sheets.header(variable) for variable in columns]
     sheet = csv_text.csv_line(headers)
     if out:
         writing.write_file(out, sheet, provenance.inputs([name]), force=force)
@@ -110,6 +113,13 @@ def template(
     ]
     if optional := [name for name in formula.inputs if formula.variables[name].default]:
         notes.append(f"Optional: {listing(optional)}; see fitbench show {name}.")
-    if not readings and any(variable.derivation for variable in columns):
+    if taps:
+        notes.append(
+            "Put each tap's true distance in its header, in diameters (@20D) or as a length (@0.5m), and delete the "
+            "taps that you do not have. Read all heads above one level."
+        )
+    elif formula.legs:
+        notes.append("--taps gives the columns for piezometer readings, from which fitbench removes the friction.")
+    if not (readings or taps) and any(variable.derivation for variable in columns):
         notes.append("--readings gives the columns for raw rig readings instead.")
     printing.show(notes, sys.stderr)

@@ -171,7 +171,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         if response:
             warnings += _rig_warnings(slips, used, still)
     values |= values_of(context)
-    rig = values_of(readings)
+    rig = {name: q.values for name, q in readings.items() if not (q.function and q.function is q.variable.default)}
     data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig, reduction)
     return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 

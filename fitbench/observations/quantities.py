@@ -211,7 +211,7 @@ class Quantities:
         values = np.array(np.broadcast_to(program(values_of(parts)), self.table.lines.shape), dtype=float)
         for part in parts.values():
             values[np.isnan(part.values)] = np.nan  # a where() could hide that
-        how = f"from {listing(parts)}" if parts else f"{values[0]:g} by default"
+        how = f"{variable.default_text} by default" if program is variable.default else f"from {listing(parts)}"
         return self._defined(Quantity(variable, values, how, columns_of(parts), parts=parts, function=program))
 
     def _within_limits(self, quantity: Quantity) -> Quantity:

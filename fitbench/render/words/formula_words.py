@@ -57,6 +57,7 @@ def remarks(formula: Formula) -> list[str]:
         found.append(f"It is solved for {formula.response} row by row.")
     if formula.valid:
         found.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
+    found += [f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested]
     if formula.by:
         found.append(f"Each {formula.by} has its own constants.")
     return [remark for remark in found if remark]
@@ -97,6 +98,7 @@ def record(formula: Formula) -> dict[str, Any]:
             name: {"published": c.published, "exact": c.exact, "kind": c.kind, "free": name in formula.free}
             for name, c in formula.constants.items()
         },
+        "legs": list(formula.legs),
         "scatter": formula.scatter,
         "data": list(formula.datasets),
         "source": citation(formula),

@@ -1,0 +1,37 @@
+"""reduce."""
+
+from typing import Annotated, Unpack
+
+import typer
+
+from .. import keywords
+from . import arguments as a
+from .answers import Sheet
+from .presenting import accompanied, print_json
+
+
+@a.with_flags
+def reduce(
+    formula: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="The raw sheet: taps, flows and sizes.")],
+    as_json: a.Json = False,
+    out: Sheet = None,
+    force: a.Force = False,
+    **options: Unpack[keywords.Reduce],
+) -> None:
+    """Turn the readings of taps into total heads and loss coefficients, step by step."""
+    from ..api import reductions
+    from ..render import printing, provenance, table_files
+    from ..render.words import notices, reduction_words
+
+    read = provenance.inputs([formula], files)
+    if out:
+        table_files.check(out, read, force=force)
+    result = reductions.reduced(formula, list(files), options)
+    if out:
+        table_files.write(out, result.for_file(), read, force=force)
+    with accompanied(map(notices.reading, result.tables), result.warnings, out):
+        if as_json:
+            print_json(reduction_words.record(result))
+        else:
+            printing.show(reduction_words.blocks(result))
