@@ -1,31 +1,37 @@
 """What unit a column or a --col expression is in, and the factor that takes it to a variable's."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import Node
+from ..formulas.expression import Node, parse
+from ..formulas.program import compile_program
 from ..formulas.records import Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading import names, numbers
 from ..reading.table import Column, Table
-from . import units
+from . import matching, units
+
+_TEMPERATURE = re.compile(r"(?<![^\W_])(?:T|t(?![^\W\d_])|(?i:temp))")  # as in T, T_in, t2 and 'Water temperature'
 
 
 @dataclass(frozen=True)
 class Conversion:
     unit: str | None  # None: the variable's own is assumed
     factor: float = 1.0
+    offset: float = 0.0  # added after the factor, between two scales of temperature
     operands: Mapping[str, float] = field(default_factory=dict)  # factors on an expression's columns
+    zeros: Mapping[str, float] = field(default_factory=dict)  # added after those, to give kelvins
     doubts: tuple[Diagnostic, ...] = ()
 
     def note(self, variable: Variable) -> str:
         if self.operands:
             return ", with its columns' units converted"
-        if self.unit and (self.factor != 1 or units.offset(self.unit, variable)):
+        if self.unit and (self.factor != 1 or self.offset):
             target = "" if variable.unit in ("1", None) else f" to {variable.unit}"
             return f", converted from {units.spelled_out(self.unit)}{target}"
         if self.unit and units.spelled_out(self.unit) != self.unit:
@@ -33,36 +39,40 @@ class Conversion:
         return f", taken as {variable.unit}" if self.unit is None and variable.unit not in (None, "1") else ""
 
 
-def _needs_unit(variable: Variable) -> bool:
-    return variable.reading and variable.unit not in (None, "1", "deg")
+def _stating(variable: Variable, given: str, unit: str) -> list[str]:
+    return ["--col", f"{variable.name}={given} [{unit}]"]
 
 
-def of_text(unit: str | None, variable: Variable, given: str, place: str = "--col") -> Conversion:
-    """For a unit as the user states it. `given` is the header or value that it belongs to."""
-    if unit is None and _needs_unit(variable):
-        example = command("--col", f"{variable.name}={given} [UNIT]")
-        raise InputError(
-            f"{place}: {variable.name} needs a unit, such as {variable.unit}. Add it there, or by {example}."
-        )
+def of_text(unit: str | None, variable: Variable, given: str, option: str = "--col", place: str = "") -> Conversion:
+    """For a unit as the user states it. `given` is the header, value or expression that it belongs to."""
+    place, fields = place or quoted(given), dict[str, Any](option=option, variable=variable.name)
+    if unit is None and variable.reading and variable.unit not in (None, "1", "deg"):
+        hint = f"Add it there, or by {command(*_stating(variable, given, 'UNIT'))}."
+        text = f"{place}: {variable.name} needs a unit, such as {variable.unit}."
+        raise InputError(text, code="missing_unit", hint=hint, **fields)
     try:
-        return Conversion(unit, 1.0 if unit is None else units.factor(unit, variable))
-    except units.AmbiguousUnit as error:
-        remedies = [command("--col", f"{variable.name}={given} [{meaning}]") for meaning in error.meanings]
-        raise units.AmbiguousUnit(f"{place}: {error} Say which: {listing(remedies, word='or')}.") from None
+        return Conversion(unit, units.factor(unit, variable) if unit else 1.0, units.offset(unit, variable, given))
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        fixes = [_stating(variable, given, meaning) for meaning in getattr(error, "meanings", ())]
+        if unit and error.code == "gauge_pressure":
+            air = f"{'+' if units.datum(unit) == 'gauge' else '-'} {101_325 / units.measure(unit)[0]:.6g}"
+            fixes = [_stating(variable, f"{given} {air}", units.without_datum(unit))]
+        if fixes and option == "--col":
+            fields |= {"fix": fixes[0], "hint": f"Add {listing((command(*fix) for fix in fixes), word='or')}."}
+        raise error.but(text=f"{place}: {error.text}", **fields) from None
 
 
 def header_unit(column: Column, variable: Variable) -> str | None:
     if column.parts and not column.unit:
-        found = {header_unit(part, variable) for part in column.parts if np.isfinite(part.values).any()}
-        if len(found) > 1:
-            raise InputError(f"--stack {column.name}: its columns seem to differ in unit. Put each unit in [brackets].")
-        return next(iter(found), None)
+        distinct = {header_unit(part, variable) for part in column.parts if np.isfinite(part.values).any()}
+        if len(distinct) > 1:
+            text = f"The columns pooled as {column.name} seem to differ in unit. Put each unit in [brackets]."
+            raise InputError(text, option="--stack")
+        return next(iter(distinct), None)
     if names.same(column.header, variable.name) and not names.same(column.name, variable.name):
         return None  # h(beta)
     if column.unit:
-        return None if variable.unit == "deg" and units.is_none(column.unit) else column.unit
+        return None if variable.unit == "deg" and units.is_none(column.unit) else _with_datum(column)
     if column.seen & (numbers.NO_NUMBER | numbers.UNCALCULATED) and not np.isfinite(column.values).any():
         return variable.unit  # only words such as free, or nothing at all
     if variable.unit not in (None, "1"):  # Diameter_mm, or H (bar) gauge; but D_in is no diameter in inches
@@ -72,64 +82,129 @@ def header_unit(column: Column, variable: Variable) -> str | None:
     return None
 
 
-def of_column(table: Table, column: Column, variable: Variable, unit: str | None, remedy: str) -> Conversion:
-    """`unit` overrides the header's; `remedy` is the advice for a unit of the wrong kind."""
-    place = table.name
-    if table.line_word:
-        place += f", column {column.position} ({quoted(column.header)})" if column.position else f", {column.header}"
+def _with_datum(column: Column) -> str:
+    """Its unit, with the datum that a name such as p_abs or 'Gauge pressure' gives: 'bar (abs)'."""
+    said = re.search(r"(?i)(?<![^\W_])(abs(?=olute?\b|\b|_)|gauge(?= pressure|\))|(?<=_)gauge$)", column.name)
+    stated = f"{column.unit} ({said[1].lower()})" if said else ""
+    return stated if units.datum(stated) and not units.datum(column.unit) else column.unit or "1"
+
+
+def of_column(
+    table: Table, column: Column, variable: Variable, unit: str | None, remedy: str, fix: list[str] | None = None
+) -> Conversion:
+    """`unit` overrides the header's; `remedy` and `fix` are the advice for a unit of the wrong kind."""
+    place, stated = table.place(None, column), unit
+    given = column.name if table.spelled(column.name) == [column] or not column.position else f"#{column.position}"
+    fields = {"option": "--col", "variable": variable.name, **table.at(None, column)}
     unit = unit or header_unit(column, variable)
     if column.seen & numbers.DEGREES and variable.unit:
-        if unit and of_text(unit, replace(variable, unit="deg"), column.header, place).factor != 1:
-            raise InputError(f"{place} is headed {quoted(unit)} but holds degrees. Correct one.")
+        if unit and of_text(unit, replace(variable, unit="deg"), given, place=place).factor != 1:
+            raise InputError(f"{place} is headed {quoted(unit)} but holds degrees. Correct one.", **fields)
         unit = "deg"
-    if unit is None and not table.line_word and _needs_unit(variable):
-        example = f"{variable.name}={column.values[0]:g}{variable.unit}"
-        raise InputError(f"{place}: {variable.name} needs a unit. Write it after the value, as in {example}.")
     try:
-        change = of_text(unit, variable, column.name if unit else column.header, place)
-    except units.AmbiguousUnit:
-        raise
+        change = of_text(unit, variable, given, place=place)
     except InputError as error:
-        if isinstance(error, units.UnknownUnit) and variable.unit == "1" and column.header.endswith(")"):
+        if error.code == "unknown_unit" and variable.unit == "1" and column.header.endswith(")"):
             return Conversion(None)  # a remark, as in 'dh (measured)'
-        if unit and not unit.isascii() and any("a guess" in phrase for phrase in table.layout):
-            remedy = "If the header looks garbled, name the file's encoding with --encoding."
-        raise InputError(f"{error} {remedy}" if unit else str(error)) from None
-    if not names.is_doubtful(unit):
-        return change
-    power, rest = names.leading_power(unit or "")
-    example = command("--col", f"{variable.name}={column.name} [{f'1e{power} {rest}'.strip()}]")
-    message = (
-        f"{place}: the numbers are used as they stand, without the header's factor of 10^{power}, and the constants "
-        f"follow suit. To multiply by it, add {example}."
-    )
-    return replace(change, doubts=(Diagnostic("header_factor", message),))
+        if unit and not unit.isascii() and not error.fix and any("a guess" in phrase for phrase in table.layout):
+            remedy, fix = "If the header looks garbled, name the file's encoding.", None
+            fields |= {"option": "--encoding", "hint": "Give it with --encoding."}
+        if unit and not error.fix:
+            fields |= {"text": f"{error.text} {remedy}", "fix": fix}
+        elif not table.line_word:
+            example = f"{variable.name}={column.values[0]:g}{variable.unit}"
+            fields |= {"fix": None, "hint": f"Write the unit after the value, as in {example}."}
+        elif not unit and (near := next((u for u in column.other_units if units.fits(u, variable)), None)):
+            fields |= {"fix": _stating(variable, given, near), "hint": ""}
+        raise error.but(**fields) from None
+    doubts = list(_other_units(place, column.other_units, change, variable, given)) if not stated else []
+    if change.offset and not (stated or _TEMPERATURE.search(f"{column.name} {variable.name} {variable.meaning}")):
+        text = f"{place} is converted as a temperature, which adds {change.offset:g}. If it is a difference, say so."
+        doubts.append(Diagnostic("temperature_difference", text, _stating(variable, given, f"Δ{unit}")))
+    if names.is_doubtful(unit):
+        power, rest = names.leading_power(unit or "")
+        text = f"{place} is used without its header's factor of 10^{power}, and the constants follow suit."
+        fix = _stating(variable, given, f"1e{power} {rest}".strip())
+        doubts.append(Diagnostic("header_factor", text, fix, f"To multiply by it, add {command(*fix)}."))
+    return replace(change, doubts=tuple(doubts))
+
+
+def _other_units(
+    place: str, others: Iterable[str], change: Conversion, variable: Variable, given: str
+) -> Iterator[Diagnostic]:
+    """A warning if the rows above the numbers hold a unit that would give other values than the one taken."""
+    for unit in others if variable.unit not in (None, "1") else ():
+        if units.fits(unit, variable) and replace(of_text(unit, variable, given), unit=change.unit) != change:
+            text = f"{place} is taken in {change.unit or variable.unit}, but the rows above it say {unit}. Say which."
+            fix = _stating(variable, given, unit)
+            yield Diagnostic("assumed_unit", text, fix, f"If it is in {unit}, add {command(*fix)}.")
+            return
+
+
+def _follows_zero(tree: Node, shifted: Collection[str]) -> float:
+    """How far the result moves with the zero of these columns: 1 for their mean, 0 for a difference of two."""
+    values = {name: np.sqrt(2.0 + i) + np.array([0.0, name in shifted]) for i, name in enumerate(tree.names())}
+    with np.errstate(all="ignore"):
+        return round(float(np.diff(np.broadcast_to(compile_program(tree)(values), 2))[0]), 9)
+
+
+def _derived(tree: Node, columns: Mapping[str, Column]) -> Conversion | None:
+    """To the SI unit of an expression of columns alone, which says what its pressure or temperature counts from."""
+    stated = {name: _with_datum(column) for name, column in columns.items()}
+    zeros = {name: z for name, c in columns.items() if (z := units.zero(c.unit, c.name)) is not None}
+    if not (derived := units.derive(tree, stated)) or (
+        any(zeros.values()) and _follows_zero(tree, zeros) not in (0, 1)
+    ):
+        return None
+    unit, sizes = derived
+    if unit == "K" and not _follows_zero(tree, zeros):
+        unit = "ΔK"
+    for datum in ("gauge", "absolute") if derived[0] == "Pa" else ():
+        if _follows_zero(tree, [name for name in columns if units.datum(stated[name]) == datum]) == 1:
+            unit = f"Pa({datum[0]})" if all(map(units.datum, stated.values())) else unit
+    return Conversion(unit, operands=sizes, zeros=zeros)
+
+
+def expression_unit(table: Table, text: str) -> str | None:
+    """The SI unit of a --col expression of columns alone. None if it holds a number, or no column has a unit."""
+    tree = parse(matching.backticked(text, table))
+    columns = {name: column for name in tree.names() if (column := matching.named(table, name))}
+    known = len(columns) == len(tree.names()) and any(column.unit for column in columns.values())
+    return derived.unit if known and (derived := _derived(tree, columns)) else None
 
 
 def of_expression(
     text: str, tree: Node, columns: Mapping[str, Column], unit: str | None, variable: Variable
 ) -> Conversion:
     """Columns alone convert themselves. A number among them may be the user's own conversion, so then none does."""
-    stated = {column.unit for column in columns.values() if column.unit and not units.is_none(column.unit)}
-    if variable.unit is None or not stated:
-        return of_text(unit, variable, text)
-    operands = {name: column.unit or "1" for name, column in columns.items()}
-    if (unit is None or len(stated) > 1) and (derived := units.derive(tree, operands)):
-        result, sizes = derived
-        if units.fits(result, variable):
-            return replace(of_text(result, variable, text), operands=sizes)
-    if unit is None and variable.unit != "1" and stated != {variable.unit}:
-        raise InputError(
-            f"--col {variable.name}: the expression works on the numbers as they stand, in {listing(sorted(stated))}. "
-            f"Say what unit its result has: {command('--col', f'{variable.name}={text} [UNIT]')}."
+    stated = sorted({column.unit for column in columns.values() if column.unit and not units.is_none(column.unit)})
+    place = f"{variable.name} = {text}"
+    derived = _derived(tree, columns) if variable.unit and stated and (unit is None or len(stated) > 1) else None
+    if derived and derived.unit and units.fits(derived.unit, variable):
+        return replace(of_text(derived.unit, variable, text), operands=derived.operands, zeros=derived.zeros)
+    if stated and not unit and variable.unit not in (None, "1") and stated != [variable.unit]:
+        problem = f"{place} works on the numbers as they stand, in {listing(stated)}. Say what unit its result has."
+        hint = f"Write {command(*_stating(variable, text, 'UNIT'))}."
+        raise InputError(problem, code="missing_unit", option="--col", variable=variable.name, hint=hint)
+    change = of_text(unit or (variable.unit if stated else None), variable, text, place=place)
+    if change.offset and not _follows_zero(tree, [n for n, c in columns.items() if units.zero("K", c.name) == 0]):
+        change = replace(change, offset=0.0)
+    others = [] if unit or stated else [other for column in columns.values() for other in column.other_units]
+    doubts = list(_other_units(place, others, change, variable, text))
+    for one, other in combinations(stated, 2):
+        like = Variable("", unit=other, head=variable.head)
+        if units.fits(one, like) and (units.factor(one, like) != 1 or units.offset(one, like)):
+            problem = f"{place} takes columns in {one} and in {other} as plain numbers. Check that it converts them."
+            doubts.append(Diagnostic("mixed_units", problem))
+    return replace(change, doubts=tuple(doubts))
+
+
+def mixed_datums(table: Table, columns: Iterable[Column]) -> Iterator[Diagnostic]:
+    """A warning if the columns in use hold both gauge and absolute pressures."""
+    headers = {units.datum(_with_datum(column)): quoted(column.header) for column in columns}
+    if headers.keys() >= {"gauge", "absolute"}:
+        text = (
+            f"{table.name}: {headers['gauge']} is gauge pressure and {headers['absolute']} is absolute. Check that "
+            "the pressure of the atmosphere, about 101 kPa, is allowed for."
         )
-    doubts = tuple(
-        Diagnostic(
-            "mixed_units",
-            f"--col {variable.name} takes columns in {one} and in {other} as plain numbers: make sure that the "
-            "expression converts them.",
-        )
-        for one, other in combinations(sorted(stated), 2)
-        if units.fits(one, like := Variable("", unit=other, head=variable.head)) and units.factor(one, like) != 1
-    )
-    return replace(of_text(unit or variable.unit, variable, text), doubts=doubts)
+        yield Diagnostic("gauge_pressure", text)

@@ -76,20 +76,12 @@ _DIFFERENCE = re.compile(
 _DATUM = re.compile(r"(.*?(?:bar|psi|pa|/cm\^?[2²]))[ _,-]?\(?(g|ga[u]?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I)
 
 
-class UnknownUnit(InputError):
-    code = "unknown_unit"
-
-
 class AmbiguousUnit(InputError):
     code = "ambiguous_unit"
 
     def __init__(self, text: str, meanings: Sequence[str] = (), **fields: Any) -> None:
         super().__init__(text, **fields)
         self.meanings = meanings  # as units that leave no doubt
-
-
-class OtherDatum(InputError):
-    code = "gauge_pressure"
 
 
 @cache
@@ -157,7 +149,7 @@ def measure(text: str, exact: bool = True) -> tuple[float, str]:
                 return size * 10.0**power, si_unit
         except Exception:  # pint raises many unrelated types for text it cannot parse
             pass
-    raise UnknownUnit(f"the unit {quoted(text)} is not known. Write it like mm, l/s, m3/h, kPa, deg or %.")
+    raise InputError(f"the unit {quoted(text)} is not known. Write it like mm, l/s, m3/h or kPa.", code="unknown_unit")
 
 
 def si(unit: str) -> str:
@@ -180,6 +172,10 @@ def datum(unit: str | None) -> str | None:
     """'gauge' or 'absolute', for a pressure whose unit says what it is counted from."""
     match = _DATUM.fullmatch(unit or "")
     return {"a": "absolute", "d": None}.get(match[2][0].lower(), "gauge") if match else None
+
+
+def without_datum(unit: str) -> str:
+    return match[1] if (match := _DATUM.fullmatch(unit)) else unit
 
 
 def _scale(unit: str | None) -> tuple[float, float] | None:
@@ -223,9 +219,10 @@ def factor(unit: str, variable: Variable) -> float:
         return 10.0 ** names.leading_power(unit)[0]
     _refuse_ambiguity(unit, wanted)
     if {datum(unit), datum(wanted)} == {"gauge", "absolute"}:
-        raise OtherDatum(
+        raise InputError(
             f"{unit} is {datum(unit)} pressure, but {variable.name} must be {datum(wanted)} pressure ({wanted}). "
-            "They differ by the pressure of the atmosphere."
+            "Allow for the pressure of the atmosphere, which is 101.325 kPa at sea level.",
+            code="gauge_pressure",
         )
     wanted_size, wanted_kind = measure(wanted)
     for exact in (True, False):  # nm is a nanometre, but a newton metre where a torque is wanted
@@ -254,12 +251,14 @@ def derive(tree: Node, operands: Mapping[str, str]) -> tuple[str, dict[str, floa
     def kind(node: Node) -> str:
         if node.op == "name":
             return "1" if node.text == "pi" else measure(operands[node.text])[1]
+        if node.text == "mean":  # a sum over its count
+            return kind(node.args[0])
         if node.op == "sqrt" or (node.op == "**" and node.args[1].op == "number"):
             return _in_si(f"({kind(node.args[0])})**{0.5 if node.op == 'sqrt' else node.args[1].number}")[1]
         first, *others = map(kind, node.args)  # a bare number has none, and so fails here
         if node.op in ("*", "/"):
             return _in_si(f"({first}){node.op}({others[0]})")[1]
-        if node.op in ("+", "-", "neg", "abs", "min", "max", "mean") and all(other == first for other in others):
+        if node.op in ("+", "-", "neg", "abs", "min", "max") and all(other == first for other in others):
             return first
         raise ValueError
 
