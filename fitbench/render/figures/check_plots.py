@@ -61,11 +61,11 @@ def _flagged(analysis: Analysis) -> Array:
 def plot(analysis: Analysis, layout: Layout) -> Plot | None:
     if np.isfinite(analysis.influence.studentised).sum() < 3:
         return None
-    caption, key = "A Q–Q plot, on which normal errors follow the line.", []
+    caption, key = "A Q–Q plot: residuals that scatter normally follow the line, and wild readings leave it.", []
     drawings: list[Drawing] = [partial(_quantiles, analysis)]
     if analysis.fit.moving.any():
         drawings.append(partial(_influence, analysis, layout))
-        influence = "Influence: rows far to the right pull hardest on the constants; dashed lines mark outliers."
+        influence = "In the second panel, rows far to the right pull hardest on the constants; outliers lie beyond any dashed line."
         caption = sentences(caption, influence, layout.shown.note)
         if _flagged(analysis).any():
             key.append(Entry("flagged, with its line in the file", style.INK, "D", hollow=True))

@@ -52,7 +52,7 @@ def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     left, right = axes.get_xlim()
     axes.plot([left, constant.value, constant.value, right], np.repeat(limits, 2), color=style.FAINT, linewidth=0.7)
     axes.set_xlabel(style.with_unit(style.shortened(constant.declared.name, 20), constant.declared.unit))
-    axes.set_ylabel("√F [–]")
+    axes.set_ylabel("worsening of the fit, √F")
     name = style.shortened(constant.declared.name, 20)
     style.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
 
@@ -97,7 +97,7 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     key = [Entry("published", style.RED, line="--")] if published else []
     yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
     if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.has_errors:
-        caption = "Correlations. Near ±1, two constants can make up for each other, and must be quoted together."
+        caption = "Correlations. Near ±1 two constants can make up for each other: never use one without the other."
         cells = max(count - 1, 3)
         size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)
         yield Plot("correlations", caption, [partial(_correlations, analysis.correlations)], size=size, columns=1)

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...uncertainty.published_band import published_band
-from ..words import text
+from ..words import piece_words, text
 from . import curves, data_panels, style
 from .layout import Layout, Panel, independent_inputs
 from .plot import Entry, Plot, sentences
@@ -180,7 +180,8 @@ def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> 
 
 def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> list[Entry]:
     level = text.percent(layout.shown.problem.options.level)
-    ink = style.INK if layout.colour else data_panels.curve_colour(layout, layout.panels[0].curves[0])
+    tint = data_panels.curve_colour(layout, layout.panels[0].curves[0])
+    ink = style.INK if layout.colour else tint
     panels = list(zip(layout.panels, by_panel, strict=True))
     joined = [curve for panel, drawn in panels for curve in drawn if not _has_levels(panel)]
     solid = [curve.undetermined for curve in joined if "fitted" in curve.lines]
@@ -189,9 +190,9 @@ def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> lis
     entries = [
         (any(not mask.all() for mask in solid), Entry(name, ink, line="-")),
         (any(map(np.any, solid)), Entry(f"{name}, where the data do not set it", ink, line="-", opacity=_PALE)),
-        *((k in shown, Entry(f"{level} {k}", ink, opacity=_OPACITY[k])) for k in ("confidence", "prediction")),
+        *((k in shown, Entry(f"{level} {k}", tint, opacity=_OPACITY[k])) for k in ("confidence", "prediction")),
         (any("published" in curve.lines for curve in joined), Entry("published", style.INK, line="--")),
-        ("published" in shown, Entry(f"its usual error ({level})", style.FAINT, opacity=0.2)),
+        ("published" in shown, Entry("its usual error", style.FAINT, opacity=0.2)),
         (bool(apart), Entry("measured", style.BLUE, "o")),
         ("fitted" in apart, Entry(name, style.INK, "_")),
         ("published" in apart, Entry("published", style.RED, "s", hollow=True)),
@@ -209,16 +210,19 @@ def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
             "The measurements against each input. Few rows share their other inputs, so each point is adjusted: "
             "moved along the curve to the setting in the panel’s title, keeping its residual."
         )
+    elif panels[0].head and not panels[-1].head:
+        opening = "The loss of head, and beside it the same readings as a coefficient, which the flow should not alter."
     elif most > 1:
         by_piece = all(panel.formula.pieces and panel.x not in panel.formula.pieces for panel in panels)
         opening = f"The measurements, with a curve for each {'test piece' if by_piece else 'setting'}."
     else:
         opening = "The measurements and the formula."
+    level = text.percent(layout.shown.problem.options.level)
     banded = any("published" in curve.bands for curve in drawn)
     barred = any(_stated_sigmas(layout, panel) for panel in panels)
     return sentences(
         opening,
-        "The grey band is how far real pieces lie from the published formula, within its tested range." * banded,
+        f"The grey band should hold {level} of real pieces, within the published formula’s tested range." * banded,
         "An error bar reaches one stated standard deviation to each side." * barred,
         data_panels.settings_note(layout),
         f"A panel with over {_BANDED} curves shows no bands." * (most > _BANDED and "fitted" in drawn[0].lines),
@@ -233,32 +237,33 @@ def _plot(sources: _Sources, layout: Layout) -> Plot:
     return data_panels.arranged(_caption(layout, by_panel), drawings, key, partial(data_panels.all_points, layout))
 
 
-def after_fit(analysis: Analysis, layout: Layout) -> Plot:
-    """Where one or two pieces lead, each has its own curve in place of the refit."""
+def refit(analysis: Analysis, layout: Layout) -> Plot:
     predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
-    places = np.flatnonzero(layout.shown.mask)
 
-    def refit(formula: Formula, rows: Array) -> _Fitted:
+    def fitted(formula: Formula, rows: Array) -> _Fitted:
         predictor = predictors[formula.name]
         return _Fitted(partial(_evaluate, formula, predictor.values), predictor.bands)
 
-    def own_curve(formula: Formula, rows: Array) -> _Fitted | None:
-        curve = next((piece.curve for piece in analysis.tested if np.isin(places[rows], piece.rows).any()), None)
-        if not curve:
-            return None
+    if not analysis.problem.free:
+        return _plot(_Sources("formula", fitted, None), layout)
+    published = analysis.published.values if analysis.published else None
+    return _plot(_Sources("fit" if published is None else "refit", fitted, published), layout)
+
+
+def own_curves(analysis: Analysis, layout: Layout) -> Plot:
+    """Each tested piece's own curve, in place of the refit."""
+    places = np.flatnonzero(layout.shown.mask)
+
+    def fitted(formula: Formula, rows: Array) -> _Fitted:
+        curve = next(piece.curve for piece in analysis.tested if places[rows[0]] in piece.rows and piece.curve)
 
         def value(inputs: curves.Inputs) -> Array:
             return curve.bands(inputs, np.broadcast(*inputs.values()).size, 0.95)["value"]
 
         return _Fitted(value, curve.bands)
 
-    published = analysis.published.values if analysis.published else None
-    if analysis.pieces_lead and all(piece.curve for piece in analysis.tested):
-        name = "own curve" if any(piece.value is None for piece in analysis.tested) else "own value"
-        return _plot(_Sources(f"your piece’s {name}", own_curve, published), layout)
-    if not analysis.problem.free:
-        return _plot(_Sources("formula", refit, None), layout)
-    return _plot(_Sources("fit" if published is None else "refit", refit, published), layout)
+    name = f"your {piece_words.noun(analysis.problem.formulas[0])}"
+    return _plot(_Sources(name, fitted, analysis.published.values if analysis.published else None), layout)
 
 
 def before_fit(layout: Layout) -> Plot | None:

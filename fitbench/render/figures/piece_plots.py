@@ -81,11 +81,11 @@ def standing(pieces: Pieces | None, residuals: Residuals, found: Standing | None
         return None
     formula = residuals.formula
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
-    label = style.with_unit("rms miss" if formula.scatter == "constant" else "weighted rms miss", unit)
+    label = style.with_unit("rms residual" if formula.scatter == "constant" else "weighted rms residual", unit)
     titles = [f"yours: {name}" for name in _names(residuals, pieces.codes[shown.mask], pieces.names)]
     caption = (
-        "By how much the published formula misses each test piece. One that lies among the paper’s own is an "
-        "ordinary piece, and no evidence against the formula."
+        "How far each test piece is from the published formula. If yours lies among the paper’s own pieces, it is "
+        "an ordinary piece and no evidence against the formula."
     )
     size = (1.3 * WIDE, style.height_for(2 * len(titles) + 1))
     return Plot("standing", caption, [partial(_among, found, titles, label)], size=size, columns=1)

@@ -12,6 +12,7 @@ from ...arrays import Array
 from ...formulas.records import Formula
 from ...observations.gathering import LABORATORY, SOURCE
 from ...uncertainty.estimate import Estimate
+from ...uncertainty.published_band import published_band
 from . import factors, style
 from .layout import Layout, independent_inputs
 from .plot import SMALL, WIDE, Drawing, Plot, sentences
@@ -182,7 +183,7 @@ def side_by_side(
 def plots(formulas: Sequence[Residuals]) -> Iterator[Plot]:
     scaled = {
         "residual [%]": "as a share of the fitted value",
-        "residual / scatter [–]": "over the scatter that the fit expects of each row",
+        "residual / scatter [–]": "divided by the scatter that is expected of each row",
     }.get(formulas[0].label)
     opening = f"Residuals, measured − predicted{f', {scaled}' if scaled else ''}."
     for name, sources, caption in (
@@ -195,7 +196,7 @@ def plots(formulas: Sequence[Residuals]) -> Iterator[Plot]:
         (
             "order",
             _order,
-            "Residuals in the order of the file. Runs on one side mean drift, or rows that err together.",
+            "Residuals in the order of the file. A long run on one side of 0 means drift, such as a gauge’s zero.",
         ),
     ):
         drawings = []
@@ -212,12 +213,18 @@ def plots(formulas: Sequence[Residuals]) -> Iterator[Plot]:
 
 
 def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
-    formula, measured = residuals.formula, residuals.layout.shown.measured[residuals.rows]
+    formula, shown = residuals.formula, residuals.layout.shown
+    measured, predicted = shown.measured[residuals.rows], residuals.predictions[kind]
     values = np.concatenate([measured, *residuals.predictions.values()])
     style.scale(axes, "y", values)
     style.scale(axes, "x", values)
+    if kind == "published" and (band := published_band(formula)):
+        even = axes.xaxis.get_transform()
+        x = even.inverted().transform(np.linspace(*even.transform(np.array(axes.get_xlim())), 60))
+        half_width = band.half_width(x, shown.problem.options.level)
+        axes.fill_between(x, x - half_width, x + half_width, color=style.FAINT, alpha=0.15, linewidth=0)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=style.FAINT, linewidth=0.7)
-    style.dots(axes, residuals.predictions[kind], measured, residuals.layout.colours(residuals.rows))
+    style.dots(axes, predicted, measured, residuals.layout.colours(residuals.rows))
     axes.set_xlabel(style.label(formula, formula.response, "predicted "))
     axes.set_ylabel(style.label(formula, formula.response, "measured "))
     style.title(axes, kind)
@@ -225,6 +232,9 @@ def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
 
 def agreement(formulas: Sequence[Residuals]) -> Plot:
     drawings = [partial(_agreement, residuals, kind) for residuals in formulas for kind in residuals.predictions]
-    return side_by_side(
-        "agreement", "Measured against predicted; the line is equality.", formulas, drawings, (2.75, 2.5)
+    banded = any("published" in residuals.predictions and published_band(residuals.formula) for residuals in formulas)
+    caption = sentences(
+        "Measured against predicted; on the line they are equal.",
+        "The grey band is the published formula’s usual error." * banded,
     )
+    return side_by_side("agreement", caption, formulas, drawings, (2.75, 2.5))

@@ -86,9 +86,12 @@ class Shown:
         return np.flatnonzero(self.problem.by_row(np.array(belongs)))
 
 
-def rows_to_show(fit: Estimate) -> Shown:
-    mask = thinned(fit.weighted, fit.problem.options.rng("shown"))
-    return _collect(fit.problem, mask, fit.problem.at(fit.theta), fit.fitted, thinning_note(mask))
+def rows_to_show(fit: Estimate, among: Array | None = None) -> Shown:
+    """`among` gives the rows to choose from, if not all."""
+    rows = np.arange(fit.problem.n) if among is None else np.sort(among)
+    chosen, mask = thinned(fit.weighted[rows], fit.problem.options.rng("shown")), np.zeros(fit.problem.n, bool)
+    mask[rows[chosen]] = True
+    return _collect(fit.problem, mask, fit.problem.at(fit.theta), fit.fitted, thinning_note(chosen))
 
 
 def rows_before_fit(problem: Problem) -> Shown:

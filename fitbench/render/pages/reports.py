@@ -85,6 +85,11 @@ def _lettered(label: str) -> Markup:
     return Markup(lettering.SUBSCRIPT.sub(r"<sub>\1</sub>", str(escape(text.unbroken(label)))))
 
 
+def _r_squared(value: float) -> str:
+    """Down to the first two digits that tell it from 1."""
+    return text.by_error(value, min(max(1 - value, 1e-9), 0.1) if value < 1 else 0).replace("-", "−")
+
+
 def _sketch(formulas: Iterable[Formula]) -> str | None:
     return next((name for name, needs in _SKETCHES.items() for f in formulas if needs <= f.variables.keys()), None)
 
@@ -124,6 +129,7 @@ def _environment() -> jinja2.Environment:
         formula_words=formula_words,
         interval_plots=interval_plots,
         notices=notices,
+        r_squared=_r_squared,
         sketch=_sketch,
         tally=_tally,
         typeset=typeset,
@@ -189,7 +195,7 @@ def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) ->
 
 def notebook(analysis: Analysis, audit: FormulaAudit | None = None) -> str:
     """Like the two below, a fragment whose styles reach nothing else in the notebook."""
-    plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing")]
+    plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing", "taps")]
     return page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
 
 
