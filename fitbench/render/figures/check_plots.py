@@ -65,7 +65,7 @@ def plot(analysis: Analysis, layout: Layout) -> Plot | None:
     drawings: list[Drawing] = [partial(_quantiles, analysis)]
     if analysis.fit.moving.any():
         drawings.append(partial(_influence, analysis, layout))
-        influence = "In the second panel, rows far to the right pull hardest on the constants; outliers lie beyond any dashed line."
+        influence = "Beside it, rows far to the right pull hardest on the constants; dashed lines mark outliers."
         caption = sentences(caption, influence, layout.shown.note)
         if _flagged(analysis).any():
             key.append(Entry("flagged, with its line in the file", style.INK, "D", hollow=True))

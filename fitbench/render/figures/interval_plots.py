@@ -77,7 +77,8 @@ def bars(analysis: Analysis, audit: FormulaAudit | None) -> dict[str, Bar]:
 def caption(level: float, *, published: bool) -> str:
     return sentences(
         f"Each {text.percent(level)} interval is drawn as its distance from the "
-        f"{'published' if published else 'fitted'} value, in % of that value, on a scale that is logarithmic beyond a few per cent.",
+        f"{'published' if published else 'fitted'} value, in % of that value.",
+        "The scale is logarithmic beyond a few per cent.",
         "The grey strip is the rounding of the published value." if published else "",
         "An arrow is an open end, or one beyond the scale.",
     )
