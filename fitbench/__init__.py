@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .api.fits import check, compare, fit
     from .api.plans import PlanResult, plan
     from .api.previews import Upload, preview, sheets
+    from .api.reductions import reduce
     from .api.results import CheckResult, CompareResult, Result
 
     __version__: str
@@ -37,6 +38,7 @@ __all__ = [
     "plan",
     "predict",
     "preview",
+    "reduce",
     "sheets",
     "variables",
 ]
@@ -47,7 +49,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("fitbench")
     # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
     if name in __all__:
-        for part in ("catalogue", "answers", "fits", "previews", "calculations", "plans"):
+        for part in ("catalogue", "answers", "fits", "previews", "calculations", "plans", "reductions"):
             if found := getattr(import_module(f".api.{part}", __name__), name, None):
                 return found
     raise AttributeError(f"module 'fitbench' has no attribute {name!r}")

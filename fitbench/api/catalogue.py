@@ -11,7 +11,13 @@ from ..formulas.records import Formula
 
 
 def catalogue() -> pd.DataFrame:
-    """What `fitbench list` prints, by name. `kind` is formula or dataset; `data` names a formula's own tables."""
+    """What `fitbench list` prints.
+
+    Returns
+    -------
+    DataFrame
+        By name: `kind` (formula or dataset), `title`, `paper`, and `data`, which names a formula's own tables.
+    """
     rows = {}
     for paper in papers.FILES:
         content = papers.content(paper)
@@ -23,12 +29,36 @@ def catalogue() -> pd.DataFrame:
 
 
 def dataset(name: str) -> pd.DataFrame:
-    """One of the papers' tables. data/datapackage.json gives its units and source."""
+    """One of the papers' tables.
+
+    Parameters
+    ----------
+    name : str
+        As `catalogue` lists it.
+
+    Returns
+    -------
+    DataFrame
+        `fitbench show NAME` gives its units and source.
+    """
     return pd.read_csv(bundled.path(name))
 
 
 def formula(name: FormulaLike, inputs: Sequence[str] | None = None) -> Formula:
-    """A catalogue formula or a .toml file; or an inline equation, whose `inputs` are x unless named."""
+    """A formula as an object, to inspect it or to take it to lmfit.
+
+    Parameters
+    ----------
+    name : str or path
+        A catalogue name, a .toml file or an equation.
+    inputs : sequence of str, optional
+        The inputs of an equation; x by default. Its other names are constants.
+
+    Returns
+    -------
+    Formula
+        With `name`, `inputs` and `to_lmfit()`.
+    """
     if lookup.is_inline(name):
         left, _ = lookup.inline_names(str(name))
         return lookup.inline(str(name), {variable: {} for variable in (*left, *(inputs or ["x"]))})

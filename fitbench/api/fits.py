@@ -37,11 +37,27 @@ def _by_index(sigma: Any, data: Data) -> Any:
 def fit(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Fit]) -> Result:
     """Fit a catalogue formula, a .toml file or an inline equation.
 
-    `data` is a path, a dataset's name, a DataFrame, a dict of columns, or a list of those; None is the
-    paper's own table. `sigma` is a number, "2%", a column's name or an array, or a dict of those by
-    variable. Intervals are profile ones unless there are more than 10,000 rows.
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A catalogue name, names joined by +, a .toml file, or an equation such as "y = a*x**b".
+    data : path, str, DataFrame, dict, Upload or a list of those, optional
+        The measurements, or a dataset's name. By default, the paper's own table.
+    **options
+        The options of `fitbench fit`, as listed in docs/reference.md. `sigma` is a number, "2%", a column's name or
+        an array, or a dict of those by variable.
 
-    Raises InputError for bad input, and FitError where there is no best fit.
+    Returns
+    -------
+    Result
+        The tested pieces, the constants with their intervals, the recommendation and the warnings.
+
+    Raises
+    ------
+    InputError
+        For bad input.
+    FitError
+        Where there is no best fit.
     """
     analysis = analyse(assemble(formula, data, options_for(data, options)))
     return Result(analysis, provenance.record("fit", formula, data, options))
@@ -49,7 +65,22 @@ def fit(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Fit]
 
 @spelled_out
 def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpack[keywords.Check]) -> CheckResult:
-    """Judge one formula's published constants on the data; or, given nothing, audit all five papers."""
+    """Judge one formula's published constants on the data; or, given nothing, audit all five papers.
+
+    Parameters
+    ----------
+    formula : str, path or Formula, optional
+        A formula with published constants. By default, every formula and printed number of the papers.
+    data : as for `fit`, optional
+        By default, the paper's own table.
+    **options
+        The options of `fitbench check`.
+
+    Returns
+    -------
+    CheckResult
+        A verdict on each constant.
+    """
     if formula is None:
         if data is not None or options:
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
@@ -60,7 +91,22 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
 
 @spelled_out
 def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpack[keywords.Compare]) -> CompareResult:
-    """Rank rival formulas on the same rows. `by` names the groups that cross-validation leaves out."""
+    """Rank rival formulas on the same rows.
+
+    Parameters
+    ----------
+    formulas : sequence of str, path or Formula
+        Two or more, for the same response.
+    data : as for `fit`, optional
+        By default, the published table that they have in common.
+    **options
+        The options of `fitbench compare`. `by` names groups, each of which is also predicted from the others.
+
+    Returns
+    -------
+    CompareResult
+        Each formula as published and as refitted, the best first.
+    """
     specs = [formulas] if isinstance(formulas, str) else formulas
     ranked = comparison.compare(specs, data, options_for(data, options))
     return CompareResult(ranked, provenance.of_comparison(specs, data, options))

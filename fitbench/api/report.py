@@ -81,7 +81,7 @@ def _look_ahead(to: writing.Destination, name: str, dataset: str | None, kind: s
 
 def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written:
     """`kind` (svg or pdf) asks for every figure as a file; otherwise each report has its main one."""
-    one_of("--figures", kind or "svg", contents.FIGURE_KINDS)
+    one_of("The format of figures", kind or "svg", contents.FIGURE_KINDS, option="--figures")
     tables = [*((name, None) for name in papers.index()), *_SECOND_TABLES]
     to, earlier = writing.Destination(out, force=force), _earlier_pages(out)
     writing.check(to, _FRONT, _results_in(out, earlier))

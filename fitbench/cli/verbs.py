@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from . import answers, catalogue, fits, serve
+from . import answers, catalogue, fits, reductions, serve
 from .endings import one_line_endings
 
 
@@ -52,6 +52,7 @@ app.command("list")(catalogue.list_all)
 for command in (
     catalogue.show,
     catalogue.template,
+    reductions.reduce,
     fits.fit,
     fits.check,
     fits.compare,
