@@ -25,11 +25,13 @@ _STATUS = re.compile(r"[-+]?[^\W\d]+|[<>] ?[\d.]+")  # a logger's Dry, -INF or <
 _SUMMER_TIME = re.compile(r"(?:[ACEMP]|AK|A[CE]|NZ)DT|[CEW]EST|BST|MESZ")
 _OVERLOAD = 9e37  # a voltmeter's 9.9E37
 
+Problem = Callable[[int], InputError]  # what is wrong with a row
+
 
 @dataclass
 class Reading:
     values: Array  # NaN where there is none
-    faults: list[tuple[Array, Callable[[int], str]]] = field(default_factory=list)  # rows, and what is wrong with one
+    faults: list[tuple[Array, Problem]] = field(default_factory=list)  # with the rows that have each
     codes: dict[float, Array] = field(default_factory=dict)  # the rows that hold each
     note: str = ""
     doubts: list[Diagnostic] = field(default_factory=list)
@@ -46,12 +48,27 @@ def read(table: Table, column: Column, words: Mapping[str, float], unit: str | N
         for rows in reading.codes.values():
             reading.values = np.where(rows, np.nan, reading.values)
     if column.seen & numbers.UNCALCULATED:
-        reading.faults.append((column.flags & numbers.UNCALCULATED != 0, lambda _: UNCALCULATED))
+        error = InputError(UNCALCULATED, code="uncalculated")
+        reading.faults.append((column.flags & numbers.UNCALCULATED != 0, lambda _: error))
     if column.seen & numbers.TEXT:
         _read_words(reading, table, column, words)
     if column.seen & (numbers.UNIT | numbers.PERCENT) or column.parts:
         _to_one_unit(reading, table, column, unit)
     return reading
+
+
+def format_warnings(table: Table, column: Column) -> list[Diagnostic]:
+    """For a needed column in which a number format may show another size or unit than is stored."""
+    if not column.seen & numbers.ODD_FORMAT:
+        return []
+    row = int(np.argmax(column.flags & numbers.ODD_FORMAT))
+    stored = f"{column.values[row]:.10g} {column.unit or 'with no unit'}"
+    text = (
+        f"{table.place(row, column)}: the number format {quoted(column.cells[row].code)} may show another size or "
+        f"unit than is stored. The stored numbers are used, here {stored}; if that is wrong, put their unit in the "
+        "header."
+    )
+    return [Diagnostic("cell_format", text)]
 
 
 def _codes(values: Array) -> dict[float, Array]:
@@ -76,10 +93,12 @@ def _is_code(code: float, others: Array) -> bool:
     return bool(gap > 4 * (high - low) and (abs(code) > 5 * largest or code < 0 <= low)) or code <= -999 < 0 <= low
 
 
-def _remedy(table: Table, row: int) -> str:
+def _bad_cell(table: Table, row: int, text: str) -> InputError:
     if not table.line_word:
-        return "Correct it."
-    return f'Correct it, leave the cell empty, or skip the row with --where "line != {table.lines[row]}".'
+        return InputError(f"{text} Correct it.", code="bad_cell")
+    test = f"line != {table.lines[row]}"
+    text += " Correct it, leave the cell empty, or exclude the row."
+    return InputError(text, code="bad_cell", fix=["--where", test], hint=f'To exclude it, add --where "{test}".')
 
 
 def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[str, float]) -> None:
@@ -91,31 +110,33 @@ def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[s
     reading.values = reading.values.copy()
     reading.values[worded] = np.array([meanings.get(names.key(str(text)), np.nan) for text in texts])[codes]
 
-    def problem(row: int) -> str:
+    def problem(row: int) -> InputError:
         text = str(column.cells[row])
-        remedy = _remedy(table, row)
-        if table.line_word and column.position and _STATUS.fullmatch(text):
-            name = column.name if column.name.isidentifier() else f"`{column.name}`"
-            option = command("--where", f'{name} != "{text}"')
-            remedy += f" If it stands for no reading, skip all such rows with {option}."
-        return f"{quoted(column.cells[row])} is not a number. {remedy}"
+        error = _bad_cell(table, row, f"{quoted(text)} is not a number.")
+        if not (table.line_word and column.position and _STATUS.fullmatch(text)):
+            return error
+        name = column.name if column.name.isidentifier() else f"`{column.name}`"
+        option = command("--where", f'{name} != "{text}"')
+        return error.but(hint=f"{error.hint} If it stands for no reading, exclude all such rows with {option}.")
 
     reading.faults.append((worded & np.isnan(reading.values), problem))
 
 
 def _to_one_unit(reading: Reading, table: Table, column: Column, unit: str | None) -> None:
-    own = np.full(len(reading.values), "", dtype=object)  # where a cell has a unit apart from the column's
+    cell_units = np.full(len(reading.values), "", dtype=object)  # where a cell has a unit apart from the column's
     if column.parts and table.series is not None:
-        own = np.array([part.unit if part.unit and part.unit != column.unit else "" for part in column.parts], object)
-        own = own[table.series]
-    own[column.flags & numbers.PERCENT != 0] = "%"
+        cell_units = np.array(
+            [part.unit if part.unit and part.unit != column.unit else "" for part in column.parts], object
+        )
+        cell_units = cell_units[table.series]
+    cell_units[column.flags & numbers.PERCENT != 0] = "%"
     typed = column.flags & numbers.UNIT != 0
     codes, texts = pd.factorize(column.cells[typed])
-    own[typed] = np.array([numbers.split_value(text)[1] for text in texts], dtype=object)[codes]
+    cell_units[typed] = np.array([numbers.split_value(text)[1] for text in texts], dtype=object)[codes]
     reading.values = reading.values.copy()
     target = Variable(quoted(column.name), unit=unit, head=True)
-    for other in filter(None, pd.unique(own)):
-        rows = own == other
+    for other in filter(None, pd.unique(cell_units)):
+        rows = cell_units == other
         if unit and units.fits(other, target):
             reading.values[rows] = reading.values[rows] * units.factor(other, target) + units.offset(other, target)
         elif other == "%":
@@ -124,18 +145,14 @@ def _to_one_unit(reading: Reading, table: Table, column: Column, unit: str | Non
             reading.faults.append((rows, _unit_problem(column, other, unit)))
 
 
-def _unit_problem(column: Column, own: str, unit: str | None) -> Callable[[int], str]:
-    def problem(row: int) -> str:
-        if unit:
-            return (
-                f"{quoted(column.cells[row])} is in {own}, which does not convert to the column's {unit}. Correct it."
-            )
-        return (
-            f"{quoted(column.cells[row])} has a unit, and other cells have none. Put theirs in the header, as in "
-            f"{quoted(f'{column.name} [{own}]')}, or after the column's name in --col."
-        )
-
-    return problem
+def _unit_problem(column: Column, cell_unit: str, unit: str | None) -> Problem:
+    if unit:
+        text = f"is in {cell_unit}, which does not convert to the column's {unit}. Correct it."
+    else:
+        header = quoted(f"{column.name} [{cell_unit}]")
+        text = f"has a unit, and other cells have none. Put theirs in the header, as in {header}."
+    hint = "" if unit else "Or give it after the column's name in --col."
+    return lambda row: InputError(f"{quoted(column.cells[row])} {text}", code="cell_unit", hint=hint)
 
 
 def _with_dates(table: Table, column: Column) -> tuple[Array, str]:
@@ -165,34 +182,40 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
     stated = f"[{unit}] " if unit and unit != column.unit else ""
     cells, header = (column.cells, column.header) if times.is_duration(stated) else _with_dates(table, column)
     try:
-        found = times.read(cells, stated + header)
-    except times.Ambiguous as doubt:
-        remedies = [command("--col", f"{name}={column.name} [{form}]") for form in doubt.formats]
+        parsed = times.read(cells, stated + header)
+    except times.Ambiguous as error:
+        options = [command("--col", f"{name}={column.name} [{form}]") for form in error.formats]
         raise InputError(
-            f"{table.place(doubt.row, column)}: {quoted(cells[doubt.row])} may be {doubt.meanings}. Say which, in "
-            f"the header or for the variable: {listing(remedies, word='or')}."
+            f"{table.place(error.row, column)}: {quoted(cells[error.row])} may be {error.meanings}. Say which, with "
+            f"{listing((f'[{form}]' for form in error.formats), word='or')} in the header.",
+            code="ambiguous_time",
+            option="--col",
+            variable=name,
+            hint=f"Or add {listing(options, word='or')}.",
+            **table.at(error.row, column),
         ) from None
-    if found.origin is not None and not table.line_word:
-        raise InputError(f"{column.name}: times count from the first row of the data. Give it in {column.unit}.")
+    if parsed.origin is not None and not table.line_word:
+        text = f"{column.name}: times count from the first row of the data. Give it in {column.unit}."
+        raise InputError(text, variable=name)
     word = unit if times.seconds_in(unit) else column.unit
     size = times.seconds_in(word) or 1
-    seconds = found.seconds - _summer_hours(table, column) if found.dated else found.seconds
+    seconds = parsed.seconds - _summer_hours(table, column) if parsed.dated else parsed.seconds
     reading = Reading(seconds / size, note=f", durations in {word}")
-    if found.origin is not None:
-        first = cells[np.isfinite(found.seconds).argmax()]
+    if parsed.origin is not None:
+        first = cells[np.isfinite(parsed.seconds).argmax()]
         reading.note = f", in {word} since {first}"
-        reading.clock = (found.dated, found.origin, size)
-        if not found.dated and found.origin < _DAWN and not first.lower().endswith(("m", "m.")):
-            message = (
+        reading.clock = (parsed.dated, parsed.origin, size)
+        if not parsed.dated and parsed.origin < _DAWN and not first.lower().endswith(("m", "m.")):
+            text = (
                 f"{table.name}: {quoted(column.header)} is taken as the time of day, and counts from {first}. If these "
-                f"are durations, add {command('--col', f'{name}={column.name} [elapsed]')}."
+                "are durations, mark the column as [elapsed]."
             )
-            reading.doubts.append(Diagnostic("time_of_day", message))
+            reading.doubts.append(Diagnostic("time_of_day", text, ["--col", f"{name}={column.name} [elapsed]"]))
 
-    def problem(row: int) -> str:
-        return f"{quoted(column.cells[row])} is no time like the others. {_remedy(table, row)}"
+    def problem(row: int) -> InputError:
+        return _bad_cell(table, row, f"{quoted(column.cells[row])} is no time like the others.")
 
-    reading.faults.append((np.isnan(found.seconds) & (column.flags & numbers.MISSING == 0), problem))
+    reading.faults.append((np.isnan(parsed.seconds) & (column.flags & numbers.MISSING == 0), problem))
     return reading
 
 

@@ -18,6 +18,7 @@ GROUPED, PERCENT, DEGREES = 64, 128, 256
 UNIT = 512  # a number with its unit, as in '80 mm'
 EMPTY = 1024  # goes with MISSING
 UNCALCULATED = 2048  # a workbook's formula whose value was never stored
+ODD_FORMAT = 4096  # a workbook's number whose format may show another size or unit
 NO_NUMBER = MISSING | TEXT
 MARKS = POINT | COMMA | MAYBE_POINT | MAYBE_COMMA
 
@@ -44,6 +45,16 @@ class Formatted(str):
     """Text whose meaning is not in doubt, as from a workbook's format: a point is decimal, '1:30:00' a duration."""
 
 
+class OddFormat(Formatted):
+    """A stored number whose format scales it, or adds text that is not simply one unit."""
+
+    code = ""  # the format
+
+
+class NextDay(str):
+    """A workbook's time of day that has run past midnight, with its hours counted on: '24:15:00'."""
+
+
 class Uncalculated(str):
     """A workbook's formula without a stored value."""
 
@@ -63,6 +74,7 @@ def read_cell(cell: Any) -> tuple[float, int]:
         number, written = _read_text(match[1])
         if not written & NO_NUMBER and names.looks_like_unit(match[2]):
             value, flags = number, written | UNIT
+    flags |= ODD_FORMAT if isinstance(cell, OddFormat) else 0
     return value, flags & ~MARKS if isinstance(cell, Formatted) else flags
 
 

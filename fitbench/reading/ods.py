@@ -1,60 +1,109 @@
 """The sheets of an ods file, in one pass over its XML for the reasons given in xlsx.py."""
 
+import datetime as dt
 import re
 from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from . import grid, names, numbers
+from .. import limits
+from . import formats, grid
 from .grid import Grid, Sheet
 
-_TABLE, _OFFICE, _TEXT, _STYLE = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}" for space in ("table", "office", "text", "style")
+_TABLE, _OFFICE, _TEXT, _STYLE, _NUMBER = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}"
+    for space in ("table", "office", "text", "style", "datastyle")
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+_DEFAULT_STYLE = _TABLE + "default-cell-style-name"
+_DURATION = re.compile(r"(-?[\d.]+)([DHMS])")  # LibreOffice writes even PT10H0-1M59.9S
+_DAYS = {"D": 1, "H": 1 / 24, "M": 1 / 1440, "S": 1 / 86_400}
+_ERROR = re.compile(r"#[^\W\d].*|\w+ ?: ?\d{3}")  # '#DIV/0!' and 'Err:502', which some programs store as 0
+_FORMAT_OF_TYPE = {"float": "", "currency": "", "percentage": "0%", "date": "yyyy-mm-dd", "time": "h:mm:ss"}
+_PARTS = dict.fromkeys(("number", "scientific-number", "fraction"), "0") | {"text-content": "@"}
+_PARTS |= {"year": "yyyy", "month": "mm", "day": "dd", "hours": "h", "minutes": "mm", "seconds": "ss"}
+_Run = tuple[int, int, list[Any], bool]  # of equal rows: the first, how many, their cells and whether they are hidden
 
 
 def sheets(archive: ZipFile) -> list[Sheet]:
-    found, unseen = [], set()
+    known, hidden_styles = [], set()
+    codes: dict[str | None, str] = {}  # the number format of each data style
+    styles: dict[str | None, str] = {}  # and of each cell style
+    columns: list[str | None] = []  # the style of the cells that name none
+    runs: list[_Run] = []
     sheet, number = Grid(), 1
-    with archive.open("content.xml") as member:
-        for _, element in iterparse(member):
+    for path in sorted({"styles.xml", "content.xml"} & set(archive.namelist()), reverse=True):
+        for _, element in iterparse(archive.open(path)):
             if element.tag == _TABLE + "table-row":
-                number += _add_row(sheet, element, number)
+                repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
+                if cells := _cells(element, number, sheet, styles, columns):
+                    runs.append((number, repeats, cells, element.get(_TABLE + "visibility") in ("collapse", "filter")))
+                number += repeats
                 element.clear()
+            elif element.tag == _TABLE + "table-column":
+                columns += [element.get(_DEFAULT_STYLE)] * min(_width(element), limits.COLUMNS - len(columns))
             elif element.tag == _TABLE + "table":
-                visible = element.get(_TABLE + "style-name") not in unseen
-                found.append(Sheet(element.get(_TABLE + "name", ""), visible, partial(_loaded, sheet)))
-                sheet, number = Grid(size=sheet.size), 1
-            elif element.tag == _STYLE + "style" and any(e.get(_TABLE + "display") == "false" for e in element):
-                unseen.add(element.get(_STYLE + "name"))
-    return found
+                visible = element.get(_TABLE + "style-name") not in hidden_styles
+                known.append(Sheet(element.get(_TABLE + "name", ""), visible, partial(_load, sheet, runs)))
+                sheet, number, runs, columns = Grid(size=sheet.size), 1, [], []
+            elif element.tag.endswith("-style") and element.tag.startswith(_NUMBER):
+                codes[element.get(_STYLE + "name")] = _code(element, codes)
+            elif element.tag == _STYLE + "style":
+                name, inherited = (
+                    element.get(_STYLE + "name"),
+                    styles.get(element.get(_STYLE + "parent-style-name"), ""),
+                )
+                styles[name] = codes.get(element.get(_STYLE + "data-style-name"), inherited)
+                if any(properties.get(_TABLE + "display") == "false" for properties in element):
+                    hidden_styles.add(name)
+    return known
 
 
-def _loaded(sheet: Grid) -> Grid:
-    return sheet
+def _width(element: Element) -> int:
+    return int(element.get(_TABLE + "number-columns-repeated", 1))
 
 
-def _add_row(sheet: Grid, row: Element, number: int) -> int:
-    """Returns how many rows the element stands for."""
-    repeats = int(row.get(_TABLE + "number-rows-repeated", 1))
+def _code(style: Element, codes: dict[str | None, str]) -> str:
+    """A data style in Excel's notation, as far as it changes what a value means."""
+    sections, code = "", ""
+    for part in style:
+        if (name := part.tag.rpartition("}")[2]) == "map":
+            condition = part.get(_STYLE + "condition", "").removeprefix("value()")
+            sections += f"[{condition}]{codes.get(part.get(_STYLE + 'apply-style-name'), '')};"
+        elif name in ("text", "currency-symbol"):
+            text = '"' + (part.text or "").replace('"', '"\\""') + '"'
+            code += text.replace("%", '"%"') if style.tag.endswith("percentage-style") else text
+        elif name in _PARTS:
+            code += _PARTS[name] + "".join(f'"{embedded.text}"0' for embedded in part)
+            code += "," * (float(part.get(_NUMBER + "display-factor", 1)) != 1)
+    elapsed = style.get(_NUMBER + "truncate-on-overflow") == "false"
+    return sections + (re.sub(r"h|mm|ss", r"[\g<0>]", code, count=1) if elapsed else code)
+
+
+def _cells(row: Element, number: int, sheet: Grid, styles: dict[str | None, str], columns: list[Any]) -> list[Any]:
     cells: list[Any] = []
     column = 0
     for cell in row:
-        width = int(cell.get(_TABLE + "number-columns-repeated", 1))
-        if (value := _value(cell)) != "":
-            sheet.reserve((column + width - len(cells)) * repeats)
-            cells += [""] * (column - len(cells)) + [value] * width
-            if (down := int(cell.get(_TABLE + "number-rows-spanned", 1))) > 1:
-                sheet.merged.append((number, number + down - 1, column))
+        style, width = cell.get(_TABLE + "style-name") or row.get(_DEFAULT_STYLE), _width(cell)
+        # Repeated cells that name no style each take their own column's.
+        own_styles = [style] if style else columns[column : column + width] or [None]
+        if (first := _value(cell, styles.get(own_styles[0], ""))) != "":
+            sheet.reserve(column + width - len(cells))
+            values = [first, *(_value(cell, styles.get(other, "")) for other in own_styles[1:])]
+            cells += [""] * (column - len(cells)) + values + values[-1:] * (width - len(values))
+            down, across = (int(cell.get(f"{_TABLE}number-{what}-spanned", 1)) for what in ("rows", "columns"))
+            if down > 1 or across > 1:
+                sheet.merged.append((number, number + down - 1, column, column + across - 1))
         column += width
-    if cells:
-        sheet.rows |= {number + i: list(cells) for i in range(repeats)}
-        if row.get(_TABLE + "visibility") in ("collapse", "filter"):
-            sheet.hidden.update(range(number, number + repeats))
-    return repeats
+    return cells
+
+
+def _load(sheet: Grid, runs: list[_Run]) -> Grid:
+    sheet.reserve(sum((repeats - 1) * len(cells) for _, repeats, cells, _ in runs), sum(run[1] for run in runs))
+    sheet.rows = {first + i: cells.copy() for first, repeats, cells, _ in runs for i in range(repeats)}
+    sheet.hidden = {first + i for first, repeats, _, hidden in runs if hidden for i in range(repeats)}
+    return sheet
 
 
 def _text(element: Element) -> str:
@@ -62,33 +111,26 @@ def _text(element: Element) -> str:
     return (element.text or "") + "".join((_text(child) or " ") + (child.tail or "") for child in element)
 
 
-def _value(cell: Element) -> Any:
-    kind, stored = cell.get(_OFFICE + "value-type"), cell.get(_OFFICE + "value")
+def _value(cell: Element, code: str) -> Any:
+    kind, formula = cell.get(_OFFICE + "value-type", ""), cell.get(_TABLE + "formula")
     shown = "\n".join(map(_text, cell.findall(_TEXT + "p"))).strip()
-    if cell.get(_CALC + "value-type") == "error":
-        return grid.ERROR
-    if stored and kind in ("float", "percentage", "currency"):
-        return grid.with_unit(100 * float(stored), "%") if kind == "percentage" else _number(float(stored), shown)
+    if cell.get(_CALC + "value-type") == "error" or (formula and kind != "string" and _ERROR.fullmatch(shown)):
+        return formats.ERROR
     if kind == "boolean":
-        return grid.truth(cell.get(_OFFICE + "boolean-value") == "true")
-    if kind == "date":
-        return cell.get(_OFFICE + "date-value", "").replace("T", " ")
-    if kind == "time" and (match := _DURATION.fullmatch(cell.get(_OFFICE + "time-value", ""))):
-        seconds = sum(
-            float(part or 0) * size for part, size in zip(match.groups()[1:], (86_400, 3600, 60, 1), strict=True)
-        )
-        return match[1] + grid.clock(seconds)
-    if not shown and kind != "string" and cell.get(_TABLE + "formula") and cell.find(_TEXT + "p") is None:
+        return grid.from_python(cell.get(_OFFICE + "boolean-value") == "true")
+    stored = cell.get(f"{_OFFICE}{kind}-value" if kind in ("date", "time") else _OFFICE + "value")
+    if stored and kind in _FORMAT_OF_TYPE:
+        return (formats.reader(code) or formats.reader(_FORMAT_OF_TYPE[kind]) or float)(_number(kind, stored))
+    if formula and kind != "string" and cell.find(_TEXT + "p") is None:
         return grid.UNCALCULATED
     return shown or cell.get(_OFFICE + "string-value", "").strip()
 
 
-def _number(value: float, shown: str) -> Any:
-    """The text that was shown tells whether the format adds a unit."""
-    if not shown or shown[-1].isdigit():
-        return value
-    if shown[-1] == "%":
-        seen = numbers.read_cell(shown)[0]
-        return grid.with_unit(min(100 * value, value, key=lambda number: abs(number - seen)), "%")
-    unit = "°" if shown[-1] == "°" else numbers.split_value(shown)[1]
-    return grid.with_unit(value, unit) if unit and names.looks_like_unit(unit) else value
+def _number(kind: str, stored: str) -> float:
+    """Dates and times in days, as Excel stores them."""
+    if kind == "date":
+        return (dt.datetime.fromisoformat(stored).replace(tzinfo=None) - formats.EPOCH) / dt.timedelta(days=1)
+    if kind == "time":
+        days = sum(float(count) * _DAYS[unit] for count, unit in _DURATION.findall(stored))
+        return -days if stored.startswith("-") else days
+    return float(stored)

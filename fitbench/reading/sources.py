@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ import pandas as pd
 
 from .. import bundled, limits
 from ..arrays import Array
-from ..messages import InputError, listing, quoted, suggestion
+from ..messages import InputError, listing, quoted
 from . import decoding, delimited, grid, layout, numbers, reshaping, workbook
 from .hints import Hints
 from .rows import Span
@@ -61,7 +62,7 @@ def _read(source: Source, hints: Hints) -> Table:
         return dataset(os.fspath(source), hints.lines)
     name, raw = _content(source)
     if name.lower().endswith(".json") and raw.lstrip().startswith((b"{", b"[")):
-        raise InputError(f"{name} is JSON, not a table. Give the file of tests itself, as CSV or a workbook.")
+        raise InputError(f"{name} is JSON, not a table. Give the tests themselves, as CSV or a workbook.", file=name)
     if workbook.is_workbook(raw):
         table = workbook.read(raw, name, hints.sheet, hints.lines)
     else:
@@ -95,7 +96,8 @@ def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
     name = source.name if isinstance(source, Upload) else os.fspath(source)
     raw = source.content if isinstance(source, Upload) else _bytes(name)
     if raw is None or len(raw) > limits.FILE_BYTES:
-        raise InputError(f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file.")
+        text = f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file."
+        raise InputError(text, code="too_large", file=name)
     return "standard input" if source == "-" else name, raw
 
 
@@ -103,18 +105,16 @@ def _bytes(name: str) -> bytes | None:
     """None for a file that is plainly too large."""
     try:
         if name == "-":
-            raw = sys.stdin.buffer.read(limits.FILE_BYTES + 1)
-        elif (size := Path(name).stat().st_size) > limits.FILE_BYTES:
-            raw = None
-        else:
-            with Path(name).open("rb") as file:
-                raw = file.read() if size and Path(name).is_file() else file.read(limits.FILE_BYTES + 1)
+            return sys.stdin.buffer.read(limits.FILE_BYTES + 1)
+        if (size := Path(name).stat().st_size) > limits.FILE_BYTES:
+            return None
+        with Path(name).open("rb") as file:
+            return file.read() if size and Path(name).is_file() else file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a valid path"
-        near = suggestion(name, [*bundled.resources(), *(p.name for p in Path().glob("*.*"))])
-        remedy = near if near.startswith("Did") else "Check the path."
-        raise InputError(f"Cannot read {name}: {reason}. {remedy}") from None
-    return raw
+        near = get_close_matches(name, [*bundled.resources(), *(path.name for path in Path().glob("*.*"))], 1)
+        remedy = f"Did you mean {quoted(near[0])}?" if near else "Check the path."
+        raise InputError(f"Cannot read {name}: {reason}. {remedy}", code="unreadable", file=name) from None
 
 
 def _cells(series: pd.Series) -> Array:
@@ -122,7 +122,7 @@ def _cells(series: pd.Series) -> Array:
         # Always 64 bits: the square of an int16 overflows without a word.
         return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     cells = series.astype(object).where(series.notna(), "")
-    return np.array([float(cell) if isinstance(cell, Real) else grid.of_python(cell) for cell in cells], object)
+    return np.array([float(cell) if isinstance(cell, Real) else grid.from_python(cell) for cell in cells], object)
 
 
 def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
@@ -135,7 +135,7 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
     if data.empty:
         raise InputError("The DataFrame is empty. It needs one row for each test.")
     if span.first > len(data):
-        raise InputError(f"--lines {span} lies past the DataFrame's last row, {len(data)}.")
+        raise InputError(f"The rows {span} lie past the DataFrame's last row, {len(data)}.", option="--lines")
     data = data.iloc[span.first - 1 : span.last]
     layout.check_size("The DataFrame", *data.shape)
     columns = tuple(
@@ -154,7 +154,7 @@ def refuse_overlap(tables: list[Table]) -> None:
     for i, table in enumerate(tables):
         for other in tables[:i]:
             if table.sha256 == other.sha256:
-                raise InputError(f"{table.name} repeats the data of {other.name}. Give them once.")
+                raise InputError(f"{table.name} repeats the data of {other.name}. Give them once.", file=table.name)
             for one, two in ((table, other), (other, table)):
                 if one.bundled and (entry := bundled.resources()[one.name]).get("neverPoolWith") == two.name:
                     raise InputError(f"{one.name} and {two.name} cannot be fitted together. {entry['description']}")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from .numbers import Formatted
+from .numbers import Formatted, NextDay
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = r"(?P<a>\d{1,4})(?P<by>[-/. ])(?P<b>\d\d?(?! )|[a-z]{3,9})(?P=by)(?P<c>\d{4}|\d\d?)"
@@ -49,7 +49,7 @@ def are_dates(texts: Array) -> bool:
 
 def are_times_of_day(texts: Array, header: str) -> bool:
     """Whether times beside a column of dates belong to them. '0:00:45' is more likely how long a tank took to fill."""
-    if is_duration(header) or any(isinstance(text, Formatted) for text in texts[:50]):
+    if is_duration(header) or any(isinstance(text, Formatted | NextDay) for text in texts):
         return False
     hours = (int(match[1]) for text in texts if (match := re.match(r"(\d\d?):\d\d(?![.,])", str(text))))
     return any(hours)
@@ -80,14 +80,15 @@ def read(cells: Array, told: str) -> Times:
         seconds = _clock(parts, told, dated)
         if dated:
             seconds = np.nan_to_num(seconds) + _since_first(_days(parts, told)) * _DAY
-    except Ambiguous as doubt:
-        doubt.row = int(np.argmax(codes == doubt.row))
+    except Ambiguous as error:
+        error.row = int(np.argmax(codes == error.row))
         raise
     seconds = seconds[codes]
     known = np.isfinite(seconds)
     if not dated:
         elapsed = is_duration(told) or any(isinstance(cell, Formatted) for cell in distinct[:50])
-        of_day = None if elapsed else _times_of_day(seconds[known], bool(pd.notna(parts["half"]).any()))
+        is_clock = pd.notna(parts["half"]).any() or any(isinstance(cell, NextDay) for cell in distinct)
+        of_day = None if elapsed else _times_of_day(seconds[known], is_clock)
         if of_day is None:
             return Times(seconds, None, False)
         seconds[known] = of_day
@@ -131,12 +132,12 @@ def _are_minutes(parts: dict[str, Array], told: str, short: Array) -> bool:
     raise Ambiguous(int(short.argmax()), "minutes and seconds, or hours and minutes", ("mm:ss", "hh:mm"))
 
 
-def _times_of_day(seconds: Array, twelve_hours: bool) -> Array | None:
+def _times_of_day(seconds: Array, is_clock: bool) -> Array | None:
     """Counted on past midnight. None for durations: they start near 0, pass 24 hours, or go up and down."""
     steps = np.diff(seconds)
     midnights = steps < -_DAY / 2
     running = len(seconds) > 1 and seconds[0] >= 3600 and seconds.max() < _DAY and np.all((steps >= 0) | midnights)
-    if not (running or twelve_hours):
+    if not (running or is_clock):
         return None
     return seconds + _DAY * np.append(0, np.cumsum(midnights))
 

@@ -68,3 +68,18 @@ def test_hairs(given, taken):
 def test_more_than_a_hair_is_impossible():
     with pytest.raises(fitbench.InputError, match=r"q = 1\.1 is impossible"):
         fitbench.fit("tee-branch", {"q": [0.5, 1.1], "phi": 1, "delta": 90, "rho": 0, "h_beta": -0.9})
+
+
+@pytest.mark.parametrize("text", ["x,y\n1,2\n2,4.O\n3,6\n4,8.1\n", "x,y\n0:00:10,2\n17,4\n0:00:30,6\n0:00:40,8.1\n"])
+def test_a_bad_cell_has_its_place_and_a_fix(write, cli, text):
+    with pytest.raises(fitbench.InputError) as raised:
+        fitbench.fit("y = a*x", path := write(text))
+    error = raised.value
+    assert (error.code, error.file, error.line) == ("bad_cell", str(path), 3) and "--" not in error.text
+    assert cli("fit", "y = a*x", path, *error.fix, "--json").json()["n"] == 3
+
+
+def test_the_fix_for_an_early_time_of_day_makes_it_a_duration(write, cli):
+    command = ("fit", "y = a*t", write("t,y\n1:00:00,1\n2:00:00,2\n3:00:00,3.1\n"), "--json")
+    (fix,) = (warning["fix"] for warning in cli(*command).json()["warnings"] if warning["code"] == "time_of_day")
+    assert cli(*command, *fix).json()["constants"]["a"]["value"] == pytest.approx(14.3 / 14 / 3600)  # Σty/Σt²
