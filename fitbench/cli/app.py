@@ -1,6 +1,7 @@
 """The `fitbench` command as a process: its streams, its signals and its exit codes."""
 
 import gc
+import glob
 import io
 import os
 import signal
@@ -22,10 +23,22 @@ def run(arguments: list[str] | None = None) -> None:
             from .arguments import refuse_repeats
             from .verbs import app
 
-            refuse_repeats(sys.argv[1:] if arguments is None else arguments)
+            if arguments is None:
+                arguments = expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+            refuse_repeats(arguments)
             app(arguments, prog_name="fitbench")
     finally:
         progress.wanted.reset(token)
+
+
+def expand_wildcards(words: list[str]) -> list[str]:
+    """Windows' shells leave * and ? to the program. Brackets are part of a name there, as in 'run[1].csv'."""
+    expanded = []
+    for word in map(os.path.expanduser, words):
+        pattern = word.replace("[", "[[]")
+        matches = sorted(glob.glob(pattern, recursive=True)) if {"*", "?"} & set(word) else []  # noqa: PTH207
+        expanded += matches or [word]
+    return expanded
 
 
 def _warning_line(message: Warning | str, *_: object, **__: object) -> str:

@@ -1,7 +1,6 @@
 """Tables as CSV."""
 
-import csv
-import io
+import re
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
@@ -9,26 +8,29 @@ import pandas as pd
 
 from .words import text
 
+# Where the semicolon separates, a spreadsheet begins a new cell after it, even within quotes that open in mid-line.
+_LIVE_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-=+@])')
+
 
 def csv_of(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
-    """A writer of the frame as CSV in which no cell is a live spreadsheet formula."""
+    """A writer of the frame as CSV in which no cell is a live spreadsheet formula, under either separator."""
 
     def write(file: BinaryIO) -> None:
-        wrapper = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        writer = csv.writer(wrapper, lineterminator="\n")
-        wrapper.write(csv_line(frame.columns))
+        file.write(csv_line(frame.columns).encode())
         for first in range(0, len(frame), 50_000):
-            part = frame.iloc[first : first + 50_000]
-            writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
-        wrapper.detach()
+            columns = (_cells(column) for _, column in frame.iloc[first : first + 50_000].items())
+            file.write("".join(",".join(row) + "\n" for row in zip(*columns, strict=True)).encode())
 
     return write
 
 
 def csv_line(cells: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(text.spreadsheet, cells))
-    return line.getvalue()
+    return ",".join(map(_inert, cells)) + "\n"
+
+
+def _inert(label: str) -> str:
+    label = _LIVE_AFTER_SEMICOLON.sub(";'", text.spreadsheet(label))
+    return '"' + label.replace('"', '""') + '"' if re.search(r'[,;"]', label) else label
 
 
 def _cells(column: pd.Series) -> list[str]:
@@ -37,5 +39,5 @@ def _cells(column: pd.Series) -> list[str]:
     if column.dtype.kind in "iub":
         return [str(cell).lower() for cell in column.tolist()]
     codes, distinct = pd.factorize(column)
-    safe = [*(text.spreadsheet(str(cell)) for cell in distinct), ""]
+    safe = [*(_inert(str(cell)) for cell in distinct), ""]
     return [safe[code] for code in codes]

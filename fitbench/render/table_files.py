@@ -12,14 +12,18 @@ from . import csv_text, writing
 from .words import text
 
 _WORKBOOK_ROWS = 2**20 - 1
-_OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods")
 
 
 def check(path: Path, inputs: Collection[Path], *, force: bool) -> None:
     """Refuse before the work what `write` would refuse after it."""
-    if path.suffix.lower() in _OTHER_FORMATS:
+    if path.suffix.lower() not in ("", ".csv", ".xlsx"):
         csv, xlsx = path.with_suffix(".csv"), path.with_suffix(".xlsx")
-        raise InputError(f"This writes CSV or xlsx. Write --out {csv} or --out {xlsx}.")
+        raise InputError(
+            f"A table is written as CSV or xlsx, not as {path.suffix}.",
+            code="unknown_suffix",
+            option="--out",
+            hint=f"Write --out {csv} or --out {xlsx}.",
+        )
     writing.check_file(path, inputs, force=force)
 
 
@@ -35,7 +39,8 @@ def _workbook(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
     from openpyxl.utils import get_column_letter
 
     if len(frame) > _WORKBOOK_ROWS:
-        raise InputError(f"A workbook holds {_WORKBOOK_ROWS:,} rows, and these are {len(frame):,}. Write a .csv.")
+        message = f"A workbook holds {_WORKBOOK_ROWS:,} rows, and these are {len(frame):,}. Write a .csv."
+        raise InputError(message, code="too_large", option="--out")
 
     def save(file: BinaryIO) -> None:
         book = Workbook(write_only=True)

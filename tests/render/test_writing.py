@@ -1,14 +1,17 @@
 """Files are written whole, and never over the user's own."""
 
+import csv
 import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import fitbench
-from fitbench.render import ownership, writing
+from fitbench.cli.app import expand_wildcards
+from fitbench.render import csv_text, ownership, writing
 from fitbench.render.ownership import LEDGER, Owner
 from fitbench.render.writing import Destination
 
@@ -183,3 +186,26 @@ def test_an_unlisted_file_saved_long_after_its_fit_is_the_users(released):
     later = (released / "fit/fit.json").stat().st_mtime + 3600
     os.utime(released / "fit/report.html", (later, later))
     assert ownership.owner(released, "fit/report.html") is Owner.USER
+
+
+@pytest.mark.parametrize("label", ["A;=2+2;", 'A; "@SUM(1)"', "A,=2+2", "=2+2", "A;-2+2"])
+def test_a_label_stays_text_under_either_separator(label):
+    frame = pd.DataFrame({label: [label], "x": [1.5], "again": [label]})
+    lines = writing.as_bytes(csv_text.csv_of(frame)).decode().splitlines()
+    for separator in ",;":
+        cells = [cell for row in csv.reader(lines, delimiter=separator) for cell in row]
+        assert not any(cell.lstrip(' "').startswith(tuple("=+-@")) for cell in cells)
+    assert [cell.replace("'", "") for cell in list(csv.reader(lines))[1]] == [label, "1.5", label]
+
+
+def test_an_unknown_suffix_is_an_error(cli, tmp_path):
+    ran = cli("predict", "tee-branch", "phi=1", "delta=90", "rho=0", "q=0.5", "--out", "K.inp")
+    assert ran.code == 2 and "K.csv" in ran.err and not list(tmp_path.iterdir())
+
+
+def test_on_windows_only_stars_and_question_marks_are_wildcards(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "run1.csv", "run[1].csv", "run[2].csv":
+        write("", name)
+    words = ["y = a*x", "run[1].csv", "run[3].csv", "run[?].csv", "%PATH%"]
+    assert expand_wildcards(words) == [*words[:3], "run[1].csv", "run[2].csv", "%PATH%"]
