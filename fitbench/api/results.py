@@ -19,7 +19,7 @@ from ..reading import sources
 from ..render import fit_records, printing
 from ..render.printing import Block
 from ..render.provenance import Provenance
-from ..render.words import audit_words, comparison_words, fit_words, terminal_words
+from ..render.words import advice, audit_words, comparison_words, fit_words, terminal_words
 from .answers import warn
 from .base_result import SCORES, Reported, frame_of
 
@@ -46,6 +46,11 @@ class Result(Reported):
     def recommendation(self) -> Recommendation:
         """Which constants to use for a piece not yet tested: `use` is "published", "refit" or None, for a `reason`."""
         return self._analysis.recommendation
+
+    @property
+    def advice(self) -> str:
+        """The recommendation as the finding words it. Empty where there is nothing to choose between."""
+        return advice.recommendation(self._analysis)
 
     @property
     def tested(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import cases
 import fitbench
@@ -94,3 +95,35 @@ def test_the_fronts_touch_no_private_attribute():
 def test_the_public_names(cli):
     assert cli("--version").out == f"fitbench {fitbench.__version__}\n" and fitbench.__version__ == version("fitbench")
     assert all(getattr(fitbench, name) for name in dir(fitbench))
+
+
+def test_the_summary_numbers():
+    result, line = fitbench.fit("y = a + b*x", cases.LINE), stats.linregress(cases.LINE["x"], cases.LINE["y"])
+    residuals = cases.LINE["y"] - (line.intercept + line.slope * np.array(cases.LINE["x"]))
+    assert (result.n, result.dof) == (5, 3)
+    assert (result.rms, result.r_squared) == pytest.approx((np.sqrt(np.mean(residuals**2)), line.rvalue**2))
+    assert result.tested["value"].empty
+    assert np.isnan(fitbench.fit("y = a*x", {"x": [1, 2, 3], "y": [2, 2, 2]}).r_squared)
+
+
+def test_lmfit_carries_on_from_the_fit():
+    result = fitbench.fit("y = a + lambda*x", cases.LINE)
+    model, parameters = result.to_lmfit()
+    again = model.fit(cases.LINE["y"], parameters, x=cases.LINE["x"])
+    for name, (_, constant) in zip(("a", "lambda_"), result.constants.iterrows(), strict=True):
+        for parameter in (parameters[name], again.params[name]):
+            assert (parameter.value, parameter.stderr) == pytest.approx((constant["value"], constant["stderr"]), rel=1e-5)
+    assert parameters["a"].correl == pytest.approx(again.params["a"].correl, rel=1e-5)
+    assert again.rsquared == pytest.approx(result.r_squared)
+
+
+@pytest.mark.parametrize(
+    ("formula", "part", "rows"), [("tee-run+tee-branch", "tee-branch", "response == 'h_beta'"), ("local-loss", "B", "branch == 'B'")]
+)
+def test_lmfit_takes_one_part_of_a_fit_that_has_several(formula, part, rows):
+    result = fitbench.fit(formula, intervals="linear")
+    with pytest.raises(fitbench.InputError, match=part):
+        result.to_lmfit()
+    model, parameters = result.to_lmfit(part)
+    own = result.residuals.query(rows)
+    assert model.eval(parameters, **own[model.independent_vars]) == pytest.approx(own["predicted"].to_numpy())

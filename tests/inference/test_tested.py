@@ -1,0 +1,189 @@
+"""Each tested piece's own value or curve, and the recommendation for pieces that were not tested."""
+
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import fitbench
+from campaigns import tees
+from cases import fitted
+
+FLOWS = np.linspace(10, 40, 10)
+# Synthetic: one throttle, read at ten flows.
+THROTTLE = pd.DataFrame(
+    {
+        "d_orifice [mm]": 80.0,
+        "d_upstream [mm]": 150.0,
+        "d_downstream [mm]": 150.0,
+        "cone_angle [deg]": 120.0,
+        "flow [l/s]": FLOWS,
+        "head_loss [m]": [0.2808, 0.498, 0.7841, 1.1231, 1.5189, 2.0017, 2.5572, 3.1459, 3.7443, 4.4309],
+    }
+)
+DH = THROTTLE["head_loss [m]"] / ((FLOWS / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665))
+
+
+def dealt(write, data, hands):
+    return [write(data[hands == hand].to_csv(index=False), f"day{hand}.csv") for hand in np.unique(hands)]
+
+
+def test_one_throttle_gets_its_own_value_first():
+    result = fitbench.fit("throttle", THROTTLE)
+    (piece,) = result.tested.itertuples()
+    # The mean of the readings, its standard error, and Student's t on nine degrees of freedom.
+    assert (piece.value, piece.stderr) == pytest.approx((DH.mean(), DH.sem()))
+    assert (piece.value, piece.stderr, piece.high - piece.value) == pytest.approx((1.39109, 0.00343, 0.00776), abs=5e-6)
+    assert (piece.a, piece.rows, piece.ordinary) == (pytest.approx((80 / 150) ** 2), 10, True)
+    assert piece.value - piece.offset == pytest.approx(1.32373, abs=5e-6)
+    value, departure, loss, advice = result.finding
+    assert "orifice 80 mm" in value and value.endswith("dh = 1.391 ± 0.003.")
+    assert "5.1 % above Gardel's 1.324" in departure and "within the formula's usual error (±0.11)" in departure
+    assert "40.0 l/s" in loss and "4.49 m" in loss and advice == result.advice
+    assert result.to_text().index(value) < result.to_text().index("k0")
+    assert result.to_dict()["recommendation"] == {"use": "published", "reason": "few_pieces"}
+
+
+@pytest.mark.parametrize("rows", [1, 2, 3])
+def test_a_few_readings_are_enough(rows):
+    (piece,) = fitted("throttle", THROTTLE[:rows])["tested"]
+    assert piece["value"] == pytest.approx(DH[:rows].mean())
+    assert piece["stderr"] == (pytest.approx(DH[:rows].sem()) if rows > 1 else None)
+
+
+def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
+    result = fitbench.fit("throttle", THROTTLE.assign(**{"head_loss [m]": 0.8 * THROTTLE["head_loss [m]"]}))
+    assert not result.tested["ordinary"][0]
+    assert "15.9 % below" in result.finding[1] and "more than the formula's usual error" in result.finding[1]
+
+
+def test_stated_errors_reach_the_value():
+    """dh is proportional to d⁴/flow². An error in d also moves a and c, which is nothing to the piece's own value."""
+    (piece,) = fitted("throttle", THROTTLE, systematic={"flow": "1%", "d_orifice": "0.5%"})["tested"]
+    assert piece["budget"] == pytest.approx({"scatter": DH.sem(), "flow": 0.02 * DH.mean(), "d_orifice": 0.02 * DH.mean()})
+    assert piece["stderr"] == pytest.approx(np.linalg.norm(list(piece["budget"].values())))
+    assert fitted("throttle", THROTTLE, sigma=0.02)["tested"][0]["stderr"] == pytest.approx(0.02 / 10**0.5)
+    assert fitted("throttle", THROTTLE, sigma=0.001)["tested"][0]["stderr"] == pytest.approx(DH.sem())
+
+
+def test_a_local_loss_has_its_k():
+    data = {"V": [1.0, 2, 3, 1, 2, 3], "h": [0.051, 0.2, 0.47, 0.1, 0.42, 0.9], "branch": list("AAABBB")}
+    result = fitbench.fit("local-loss", data)
+    each = pd.Series(data["h"]) * 2 * 9.80665 / np.square(data["V"])
+    assert list(result.tested["value"]) == pytest.approx(list(each.groupby(data["branch"]).mean()))
+    assert list(result.tested["branch"]) == ["A", "B"] and "has K = " in result.finding[0]
+    assert result.recommendation.use == "refit"  # Du Bois's branches A and B are not these
+
+
+@pytest.mark.parametrize("name", ["tee-run", "tee-branch"])
+def test_a_tees_curve_is_a_parabola_on_each_side(name):
+    """Against statsmodels' weighted least squares, with the parabolas written out."""
+    data, formula = tees(name, 1, np.random.default_rng(1)), fitbench.formula(name)
+    result, new = fitbench.fit(name, data), data.assign(q=np.linspace(-0.9, 0.8, len(data)))
+
+    def terms(q):
+        return np.column_stack([q**0, *(np.maximum(side * q, 0) ** power for side in (1, -1) for power in (1, 2))])
+
+    weights, new_weights = (1 / (1 + formula.evaluate(dict(rows)) ** 2) for rows in (data, new))
+    theirs = sm.WLS(data[formula.response], terms(data["q"]), weights).fit()
+    expected = theirs.get_prediction(terms(new["q"]), weights=new_weights).summary_frame()
+    with pytest.warns(UserWarning):
+        ours = result.predict(new.drop(columns=formula.response), use="piece")
+    bands = ours[["value", "low", "high", "prediction_low", "prediction_high"]]
+    assert bands.to_numpy() == pytest.approx(expected.drop(columns="mean_se").to_numpy())
+    (piece,) = result.to_dict()["tested"]
+    assert piece["own_rms"] == pytest.approx(np.sqrt(np.mean(theirs.resid**2))) and piece["value"] is None
+
+
+def test_a_formula_without_published_values_is_corrected_about_the_fit():
+    x = np.tile(np.arange(6.0), 3)
+    data = pd.DataFrame({"x": x, "y": x + np.random.default_rng(0).normal(size=18), "pump": np.repeat(list("abc"), 6)})
+    tested = fitbench.fit("y = a + b*x", data, pieces="pump").tested
+    lines = [sm.OLS(own["y"], sm.add_constant(own["x"])).fit() for _, own in data.groupby("pump")]
+    assert list(tested["own_rms"]) == pytest.approx([np.sqrt(line.ssr / 6) for line in lines])
+    assert list(tested["pump"]) == list("abc") and tested["offset"].isna().all()
+
+
+def test_with_the_paper_only_the_users_pieces_are_listed():
+    result = fitbench.fit("throttle", THROTTLE, with_paper=True)
+    assert list(result.tested["value"]) == pytest.approx([DH.mean()]) and "orifice 80 mm" in result.finding[0]
+
+
+def numbers(record):
+    """Everything in a fit's record that does not name its files."""
+    keys = ("n", "dof", "rms", "pieces", "constants", "published", "recommendation")
+    tested = sorted(record["tested"], key=lambda piece: piece["piece"]["phi"])
+    flat = pd.json_normalize({key: record[key] for key in keys} | dict(enumerate(tested))).iloc[0]
+    return {key: value if isinstance(value, float) else str(value) for key, value in flat.items()}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_splitting_a_table_into_files_changes_no_result(write, seed):
+    rng = np.random.default_rng(seed)
+    name, options = ("tee-run", "tee-branch")[seed % 2], {"with_paper": seed == 4, "intervals": "linear"}
+    data = tees(name, (1, 2, 5)[seed % 3], rng)
+    whole = fitted(name, data, **options)
+    split = fitted(name, dealt(write, data, rng.integers(0, rng.integers(2, 5), len(data))), **options)
+    assert numbers(split) == pytest.approx(numbers(whole), rel=1e-4, abs=1e-7)
+
+
+def test_a_real_tee_in_three_files_is_one_piece(shared, write):
+    data = pd.read_csv(shared / "lab" / "blaisdell_manson1963.csv").query("junction == '90/1'")
+    files = dealt(write, data, np.arange(len(data)) % 3)
+    record = fitted("tee-run", files)
+    assert numbers(record) == pytest.approx(numbers(fitted("tee-run", data)), rel=1e-4, abs=1e-7)
+    assert record["pieces"]["count"] == 1 and not fitbench.check("tee-run", files).contradicted
+    by_file = fitted("tee-run", files, pieces="source")
+    assert by_file["pieces"]["count"] == 3
+    assert by_file["recommendation"] == {"use": "published", "reason": "few_geometries"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_on_a_measured_size_makes_no_new_piece(seed):
+    rng = np.random.default_rng(seed)
+    noisy = THROTTLE.copy()
+    noisy.iloc[:, :4] *= rng.normal(1, 0.01, (10, 4))
+    result = fitbench.fit("throttle", noisy)
+    assert result.to_dict()["pieces"]["count"] == 1 and result.finding[0].startswith("Your throttle (orifice ")
+    data = tees("tee-run", 1, rng).assign(rho=lambda rows: np.where(rows.index % 2, 0.0010, 0.0012))
+    assert fitted("tee-run", data)["pieces"]["count"] == 1
+
+
+def test_a_refit_needs_three_clearly_different_geometries():
+    def recommended(**changes):
+        data = tees("tee-run", 8, np.random.default_rng(0), {"h1_gamma": -0.1}, miss=0.005).assign(**changes)
+        data["h_gamma"] = fitbench.formula("tee-run").evaluate({**data, "h1_gamma": -0.1})
+        return fitted("tee-run", data.assign(h_gamma=data["h_gamma"] + 0.01 * np.sin(data.index**2)))["recommendation"]
+
+    assert recommended() == {"use": "refit", "reason": "predicts_better"}
+    copies = recommended(phi=0.5, delta=90, rho=0.1, laboratory=lambda rows: rows.index // 15)
+    assert copies == {"use": "published", "reason": "few_geometries"}
+
+
+def test_the_headline_the_json_and_predict_follow_one_recommendation():
+    result = fitbench.fit("tee-direct-run")
+    record = result.to_dict()
+    assert record["published"]["better"] and "keep the published constants" in result.finding[0]
+    assert record["recommendation"] == {"use": "published", "reason": "blocked_by_warning"}
+    with pytest.warns(UserWarning) as caught:
+        refit = result.predict({"phi": [1.0]})
+    assert {"source_offset", "not_best"} <= {w.message.code for w in caught if hasattr(w.message, "code")} or len(caught) > 1
+    assert refit["value"][0] == pytest.approx(record["constants"]["h0_gamma"]["value"])
+
+
+def test_suspect_data_get_no_recommendation():
+    result = fitbench.fit("throttle", THROTTLE.assign(**{"head_loss [m]": 1000 * THROTTLE["head_loss [m]"]}))
+    assert (result.recommendation.use, result.recommendation.reason) == (None, "suspect_data")
+    assert result.finding[0].startswith("Settle the first warning") and "fitbench predict" not in result.to_text()
+
+
+@pytest.mark.parametrize(("formula", "basis"), [("throttle", "piece"), ("tee-run", "piece"), ("tee-direct-run", "published")])
+def test_the_printed_predict_command_gives_the_best_answer(cli, write, tmp_path, formula, basis):
+    data = {"throttle": THROTTLE, "tee-run": tees("tee-run", 1, np.random.default_rng(0))}.get(formula)
+    files = [] if data is None else [write(data.to_csv(index=False))]
+    command = cli("fit", formula, *files, "--out", tmp_path / "my fit").out.splitlines()[-1]
+    answer = cli(*shlex.split(command)[1:], "--json").json()
+    assert f'"basis": "{basis}"' in json.dumps(answer)
