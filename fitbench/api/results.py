@@ -59,7 +59,8 @@ class Result(Reported):
         pieces = pd.DataFrame([record.pop("piece") for record in records])
         numbers = ["offset", "published_rms", "own_rms", "value", "stderr", "low", "high", "published"]
         frame = frame_of(records, ["rows", *numbers[:3], "ordinary", *numbers[3:], "quantity", "budget"])
-        return pieces.join(frame.astype(dict.fromkeys(numbers, float)), lsuffix="_input")
+        pieces = pieces.rename(columns={name: f"{name}_input" for name in frame})
+        return pd.concat([pieces, frame.astype(dict.fromkeys(numbers, float))], axis=1)
 
     @property
     def n(self) -> int:
