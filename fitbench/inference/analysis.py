@@ -1,6 +1,7 @@
 """One fit, and everything that follows from it, as a frozen record."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,13 +10,14 @@ import pandas as pd
 
 from .. import warning_codes
 from ..arrays import Array
+from ..fitting import rank
+from ..fitting.model import Model
 from ..fitting.problem import Problem
-from ..messages import Diagnostic, FitError
+from ..messages import Diagnostic, FitError, listing
 from ..observations.gathering import SOURCE, ReadSummary
-from ..uncertainty import assumptions, predictors
+from ..uncertainty import assumptions, pieces, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
-from ..uncertainty.pieces import ENOUGH
 from ..uncertainty.significance import Test
 from . import (
     duplicates,
@@ -49,6 +51,7 @@ class Misfit:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    posed: Problem  # with the sizes as measured; the fit may have taken each piece's mean
     fit: Estimate
     constants: Mapping[str, FittedConstant]
     published: Published | None
@@ -102,12 +105,12 @@ class Analysis:
 
     @cached_property
     def tested(self) -> tuple[TestedPiece, ...]:
-        return tested.tested_pieces(self.fit, self.constants)
+        return tested.tested_pieces(self.posed, self.fit, self.constants)
 
     @property
     def pieces_lead(self) -> bool:
         """Whether the answer is what one or two pieces lose, and the constants come second."""
-        return not self.on_paper and 0 < len({piece.name for piece in self.tested}) < ENOUGH
+        return not self.on_paper and 0 < len({piece.name for piece in self.tested}) < pieces.ENOUGH
 
     @cached_property
     def recommendation(self) -> Recommendation:
@@ -175,15 +178,16 @@ def _misfit(measured: Array, predicted: Array, weighted: float) -> Misfit:
 
 
 def analyse(problem: Problem) -> Analysis:
-    options = problem.options
+    options, problem = problem.options, pieces.marked(problem)
     try:
-        fit, constants = intervals.fit_with_intervals(problem)
+        fit, constants, narrowed = _fit(problem)
     except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
         slips = [warning.message for warning in problem.warnings if warning_codes.kind(warning).suspect]
         raise error.but(text=" ".join([*slips, error.text])) from None
     rows, published = influence.influence(fit), against_published(fit)
     warnings = [
         *problem.warnings,
+        *narrowed,
         *_out_of_scale(fit, published),
         *assumptions.diagnose(fit),
         *identifiability.diagnose(fit),
@@ -207,6 +211,7 @@ def analyse(problem: Problem) -> Analysis:
         sources, more = groups.by_source(fit)
         warnings += more
     return Analysis(
+        problem,
         fit,
         constants,
         published,
@@ -219,6 +224,35 @@ def analyse(problem: Problem) -> Analysis:
         residual_patterns,
         warning_codes.ranked(warnings),
     )
+
+
+def _fit(problem: Problem) -> tuple[Estimate, Mapping[str, FittedConstant], list[Diagnostic]]:
+    """The fit, made so that a few test pieces still get their answer.
+
+    Noise on a measured size must not be what determines a constant: there the pieces' mean sizes are used.
+    And if the default constants are more than the pieces can settle, the last of them stay as published.
+    """
+    if (averaged := pieces.at_mean_sizes(problem)) is not problem and _rank(averaged) < _rank(problem):
+        problem = averaged
+    try:
+        return *intervals.fit_with_intervals(problem), []
+    except FitError:
+        options = problem.options
+        as_published = set(problem.free) <= set(problem.published) and not (options.named_constants or options.free)
+        if not (as_published and pieces.geometry_names(problem)):
+            raise
+        order = [problem.free[j] for j in problem.preference()]
+        for size in sorted({min(3, len(order) - 1), min(2, len(order) - 1), 1} - {0}, reverse=True):
+            with suppress(FitError):
+                fewer = replace(problem, free=tuple(name for name in problem.free if name in order[:size]))
+                text = f"These tests cannot settle all the constants, so {listing(order[size:])} stay as published."
+                return *intervals.fit_with_intervals(fewer), [Diagnostic("undetermined", text)]
+        raise
+
+
+def _rank(problem: Problem) -> int:
+    with np.errstate(all="ignore"):
+        return rank.rank(np.nan_to_num(Model(problem).slopes(problem.start).T, posinf=0, neginf=0))
 
 
 def _out_of_scale(fit: Estimate, published: Published | None) -> Iterator[Diagnostic]:

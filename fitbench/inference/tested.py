@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.problem import STATED, Block, Problem
+from ..fitting.problem import STATED, Problem
 from ..formulas.records import Formula
 from ..observations.gathering import Observations, join
 from ..observations.grouping import Resolution, group_settings
@@ -115,9 +115,8 @@ def level_constant(formula: Formula) -> str | None:
     return bases.pop() if formula.by and formula.datasets and len(bases) == 1 else None
 
 
-def tested_pieces(fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
+def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
     """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none."""
-    problem = fit.problem
     paper = pieces.from_paper(problem)
     wanted = paper if paper.all() else ~paper
     if len(problem.formulas) == 1 and level_constant(problem.formulas[0]):
@@ -132,17 +131,17 @@ def tested_pieces(fit: Estimate, constants: Mapping[str, FittedConstant]) -> tup
         return ()
     tested = []
     for formula in problem.formulas:
-        block, places, data = _rows_of(problem, formula)
+        places, data = _rows_of(problem, formula)
         codes = np.where(wanted[places], grouped.codes[places], -1)
         for code, rows in pd.Series(codes).groupby(codes).indices.items():
             if code >= 0:
                 piece = _piece(formula, grouped.names[code], places[rows], data.take(rows), grouped.by)
-                tested.append(_with_curve(piece, fit, block))
+                tested.append(_with_curve(piece, fit))
     return tuple(tested)
 
 
-def _rows_of(problem: Problem, formula: Formula) -> tuple[Block, Array, Observations]:
-    """A formula's first block, the places of all its rows, and those rows."""
+def _rows_of(problem: Problem, formula: Formula) -> tuple[Array, Observations]:
+    """The places of a formula's rows among all, and those rows."""
     own = [(b, span) for b, span in zip(problem.blocks, problem.spans, strict=True) if b.formula.name == formula.name]
     places = np.concatenate([np.arange(span.start, span.stop) for _, span in own])
     parts = [block.data for block, _ in own]
@@ -155,7 +154,7 @@ def _rows_of(problem: Problem, formula: Formula) -> tuple[Block, Array, Observat
         )
         for part in parts
     ]
-    return own[0][0], places, join(padded)
+    return places, join(padded)
 
 
 def _setting(values: Array, resolution: Resolution) -> float | None:
@@ -183,7 +182,7 @@ def _piece(formula: Formula, name: str, rows: Array, data: Observations, by: tup
     return TestedPiece(formula, name, rows, data, geometry | labels, settings(sizes), untested=tuple(untested))
 
 
-def _with_curve(piece: TestedPiece, fit: Estimate, block: Block) -> TestedPiece:
+def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
     formula, data, size, level = piece.formula, piece.data, len(piece.rows), fit.problem.options.level
     about = {name: value for name, value in fit.problem.at(fit.theta).items() if name in formula.constants}
     if len(formula.published) == len(formula.constants):
@@ -194,6 +193,7 @@ def _with_curve(piece: TestedPiece, fit: Estimate, block: Block) -> TestedPiece:
             piece = replace(piece, published=published, usual_error=band and band.half_width(published, level))
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
     held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
+    block = next(block for block in fit.problem.blocks if block.formula.name == formula.name)
     noise = Noise(block.scatter, scatter.floor(block), 1.0, power=block.power)
     if block.scatter == STATED or not fit.problem.options.scatter:
         noise = Noise(*new_piece_scatter(formula), 1.0)
@@ -218,7 +218,7 @@ def _with_curve(piece: TestedPiece, fit: Estimate, block: Block) -> TestedPiece:
 def _levels(fit: Estimate, constants: Mapping[str, FittedConstant], wanted: Array) -> Iterator[TestedPiece]:
     """Each level is a piece, and its fitted constant is its value."""
     formula = fit.problem.formulas[0]
-    _, _, data = _rows_of(fit.problem, formula)
+    _, data = _rows_of(fit.problem, formula)
     codes = data.values.get(str(formula.by), np.zeros(len(data)))
     for c in constants.values():
         rows = np.flatnonzero(wanted & (c.declared.level is None or codes == c.declared.level))

@@ -76,11 +76,21 @@ def group_settings(columns: Sequence[Array], resolutions: Sequence[Resolution] |
 
 
 def _split(codes: Array, values: Array, gaps: Array) -> Array:
-    """The groups, cut wherever a value lies more than its gap above the one before."""
+    """The groups, cut wherever a value lies more than its gap above the one before.
+
+    The tail of a noisy setting is thin, so a stray value or two beside many may lie twice as far.
+    """
     order = np.lexsort([values, codes])
-    lower, upper = values[order][:-1], values[order][1:]
+    values, gaps = values[order], gaps[order][1:]
     with np.errstate(invalid="ignore"):
-        apart = (upper != lower) & ~(np.isfinite(upper - lower) & (upper - lower <= gaps[order][1:]))
+        steps = np.where(values[1:] == values[:-1], 0, np.diff(values))
+        steps[np.diff(codes[order]) > 0] = np.inf
+        cuts = np.flatnonzero(~(np.isfinite(steps) & (steps <= gaps)))
+    first, last = np.r_[0, cuts + 1], np.r_[cuts, len(values) - 1]
+    stray, noisy = last - first < 2, (last - first >= 4) & (values[last] > values[first])
+    tail = (stray[:-1] & noisy[1:]) | (noisy[:-1] & stray[1:])
+    starts = np.zeros(len(values), bool)
+    starts[cuts[~(tail & np.isfinite(steps[cuts]) & (steps[cuts] <= 2 * gaps[cuts]))] + 1] = True
     split = np.empty_like(codes)
-    split[order] = np.cumsum(np.r_[False, apart | (np.diff(codes[order]) > 0)])
+    split[order] = np.cumsum(starts)
     return split

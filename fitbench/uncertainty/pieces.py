@@ -111,6 +111,22 @@ def marked(problem: Problem) -> Problem:
     return replace(problem, blocks=blocks, pieces_by=pieces.by)
 
 
+def at_mean_sizes(problem: Problem) -> Problem:
+    """The problem with every row at its piece's mean geometry; the same object if no size varies within a piece."""
+    names = geometry_names(problem)
+    if not names or not set(names) <= set(problem.pieces_by or ()):
+        return problem
+    sizes = pd.DataFrame({name: _sizes(problem, name) for name in names}).groupby(problem.labels(PIECE))
+    if not (varying := [name for name in names if (sizes[name].max() > sizes[name].min()).any()]):
+        return problem
+    means = {name: sizes[name].transform("mean").to_numpy() for name in varying}
+    blocks = tuple(
+        replace(block, data=replace(block.data, values={**block.data.values, **{n: means[n][span] for n in varying}}))
+        for block, span in zip(problem.blocks, problem.spans, strict=True)
+    )
+    return replace(problem, blocks=blocks)
+
+
 def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
     """In a joint fit each formula's rows are cut alike, since they are readings of the same tests."""
     codes = np.empty(problem.n, int)

@@ -117,7 +117,7 @@ def numbers(record):
     keys = ("n", "dof", "rms", "pieces", "constants", "published", "recommendation")
     tested = sorted(record["tested"], key=lambda piece: piece["piece"]["phi"])
     flat = pd.json_normalize({key: record[key] for key in keys} | dict(enumerate(tested))).iloc[0]
-    return {key: value if isinstance(value, float) else str(value) for key, value in flat.items()}
+    return {(key, None if isinstance(v, float) else str(v)): v if isinstance(v, float) else 0 for key, v in flat.items()}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -169,9 +169,9 @@ def test_the_headline_the_json_and_predict_follow_one_recommendation():
     assert record["published"]["better"] and "keep the published constants" in result.finding[0]
     assert record["recommendation"] == {"use": "published", "reason": "blocked_by_warning"}
     with pytest.warns(UserWarning) as caught:
-        refit = result.predict({"phi": [1.0]})
-    assert {"source_offset", "not_best"} <= {w.message.code for w in caught if hasattr(w.message, "code")} or len(caught) > 1
-    assert refit["value"][0] == pytest.approx(record["constants"]["h0_gamma"]["value"])
+        refit, best = (result.predict({"phi": [1.0]}, use=use)["value"][0] for use in (None, "best"))
+    assert (refit, best) == pytest.approx((record["constants"]["h0_gamma"]["value"], -0.03))
+    assert result.recommendation.warning.message in [str(warning.message) for warning in caught][0]
 
 
 def test_suspect_data_get_no_recommendation():
