@@ -2,25 +2,22 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from ..answers import description, request
+from ..answers import description
 from ..audit.audits import Audit
-from ..fitting.options import confidence
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
 from ..messages import one_of
-from ..observations.gathering import Selection
 from ..reading import sources
 from ..render import fit_records, printing
 from ..render.printing import Block
 from ..render.provenance import Provenance
 from ..render.words import advice, audit_words, comparison_words, fit_words, terminal_words
-from .answers import warn
+from .answers import predicted
 from .base_result import SCORES, Reported, frame_of
 
 if TYPE_CHECKING:
@@ -105,15 +102,30 @@ class Result(Reported):
         """What `predict` takes and gives, as `fitbench.variables` has it."""
         return description.variables(self._analysis.predictors)
 
-    def predict(self, data: sources.Source, *, level: float | None = None, solve: str | None = None) -> pd.DataFrame:
-        """As `fitbench.predict`: the inputs with value, its bands, and any heads. NaN where a band is unknown."""
-        level = confidence(self._analysis.problem.options.level if level is None else level)
-        table = request.read(data, sources.Hints())
-        # The fit's own warnings are at hand here. Only a stored fit repeats them.
-        predictors = [replace(predictor, doubts=()) for predictor in self._analysis.predictors]
-        found = request.answer(predictors, table, Selection(), level, solve)
-        warn(found.warnings)
-        return found.like(data)
+    def predict(
+        self, data: sources.Source, *, level: float | None = None, solve: str | None = None, use: str | None = None
+    ) -> pd.DataFrame:
+        """As `fitbench.predict` with this fit stored. The fit's warnings that bear on a prediction are raised again.
+
+        Parameters
+        ----------
+        data : path, DataFrame or dict
+            The inputs, or the sizes and flows that give them.
+        level : float, optional
+            Of the bands; the fit's by default.
+        solve : str, optional
+            The input to find, for the wanted value that `data` holds.
+        use : {"best", "piece", "refit", "published"}, optional
+            "best" takes a tested piece's own curve where it holds, and the recommended constants elsewhere.
+            The default is the refit, with a warning where that is not the best.
+
+        Returns
+        -------
+        DataFrame
+            The inputs, `value` with its bands, and any heads. An unknown band is NaN.
+        """
+        level = self._analysis.problem.options.level if level is None else level
+        return predicted(self._analysis.predictors, data, level=level, solve=solve, use=use)
 
     def to_lmfit(self, part: str | float | None = None) -> "tuple[lmfit.Model, lmfit.Parameters]":
         """The fit as lmfit's objects, to carry on there.

@@ -74,7 +74,7 @@ class Analysis:
 
     @property
     def on_paper(self) -> bool:
-        return all(block.data.bundled for block in self.problem.blocks)
+        return self.fit.on_paper
 
     @property
     def published_test(self) -> Test | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import Array
 from ..fitting.problem import STATED, Problem
 from ..formulas.records import Formula
-from ..observations.gathering import Observations, join
+from ..observations.gathering import SOURCE, Observations, join
 from ..observations.grouping import Resolution, group_settings
 from ..uncertainty import pieces, scatter
 from ..uncertainty.estimate import Estimate
@@ -129,13 +129,15 @@ def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, Fitte
         grouped = pieces.group_rows(problem, names)
     if grouped.count > MOST:
         return ()
+    # Under --with-paper `source` only tells the user's pieces from the paper's.
+    by = tuple(name for name in grouped.by if name != SOURCE or name in problem.options.selection.piece_columns)
     tested = []
     for formula in problem.formulas:
         places, data = _rows_of(problem, formula)
         codes = np.where(wanted[places], grouped.codes[places], -1)
         for code, rows in pd.Series(codes).groupby(codes).indices.items():
             if code >= 0:
-                piece = _piece(formula, grouped.names[code], places[rows], data.take(rows), grouped.by)
+                piece = _piece(formula, grouped.names[code], places[rows], data.take(rows), by)
                 tested.append(_with_curve(piece, fit))
     return tuple(tested)
 

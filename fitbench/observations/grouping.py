@@ -79,13 +79,16 @@ def _split(codes: Array, values: Array, gaps: Array) -> Array:
     """The groups, cut wherever a value lies more than its gap above the one before.
 
     The tail of a noisy setting is thin, so a stray value or two beside many may lie twice as far.
+    Two values that each recur to the last digit were probably typed, and must lie closer.
     """
     order = np.lexsort([values, codes])
     values, gaps = values[order], gaps[order][1:]
     with np.errstate(invalid="ignore"):
         steps = np.where(values[1:] == values[:-1], 0, np.diff(values))
         steps[np.diff(codes[order]) > 0] = np.inf
-        cuts = np.flatnonzero(~(np.isfinite(steps) & (steps <= gaps)))
+        equal = np.cumsum(np.r_[0, steps != 0])
+        typed = np.bincount(equal)[equal] >= 3
+        cuts = np.flatnonzero(~(np.isfinite(steps) & (steps <= gaps * np.where(typed[1:] & typed[:-1], 0.72, 1))))
     first, last = np.r_[0, cuts + 1], np.r_[cuts, len(values) - 1]
     stray, noisy = last - first < 2, (last - first >= 4) & (values[last] > values[first])
     tail = (stray[:-1] & noisy[1:]) | (noisy[:-1] & stray[1:])

@@ -63,7 +63,8 @@ def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
         label: {"n": g.n, "dof": g.dof, "rms": g.rms, "constants": {n: _constant(c) for n, c in g.constants.items()}}
         for label, g in grouping.groups.items()
     }
-    return {"column": grouping.column, **_test(grouping.test), "fits": fits}
+    outcome = {"outcome": grouping.outcome, "differing": grouping.differing, "resolution": grouping.resolution}
+    return {"column": grouping.column, **_test(grouping.test), **outcome, "fits": fits}
 
 
 def _against_published(analysis: Analysis) -> dict[str, Any]:
@@ -137,6 +138,7 @@ def comparison(result: Comparison) -> dict[str, Any]:
             "group": result.group,
             "pieces": _pieces(result.pieces),
             "ranked_by": "cv_rms" if result.by_piece else "aicc",
+            "preference": asdict(result.preference),
             "not_valid": result.not_valid,
             "duels": [{"better": d.better.name, "worse": d.worse.name, "p": d.p} for d in result.duels],
             "contenders": [asdict(contender) for contender in result.contenders],

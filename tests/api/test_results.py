@@ -112,13 +112,16 @@ def test_lmfit_carries_on_from_the_fit():
     again = model.fit(cases.LINE["y"], parameters, x=cases.LINE["x"])
     for name, (_, constant) in zip(("a", "lambda_"), result.constants.iterrows(), strict=True):
         for parameter in (parameters[name], again.params[name]):
-            assert (parameter.value, parameter.stderr) == pytest.approx((constant["value"], constant["stderr"]), rel=1e-5)
+            assert (parameter.value, parameter.stderr) == pytest.approx(
+                (constant["value"], constant["stderr"]), rel=1e-5
+            )
     assert parameters["a"].correl == pytest.approx(again.params["a"].correl, rel=1e-5)
     assert again.rsquared == pytest.approx(result.r_squared)
 
 
 @pytest.mark.parametrize(
-    ("formula", "part", "rows"), [("tee-run+tee-branch", "tee-branch", "response == 'h_beta'"), ("local-loss", "B", "branch == 'B'")]
+    ("formula", "part", "rows"),
+    [("tee-run+tee-branch", "tee-branch", "response == 'h_beta'"), ("local-loss", "B", "branch == 'B'")],
 )
 def test_lmfit_takes_one_part_of_a_fit_that_has_several(formula, part, rows):
     result = fitbench.fit(formula, intervals="linear")

@@ -90,8 +90,7 @@ def test_a_tees_curve_is_a_parabola_on_each_side(name):
     weights, new_weights = (1 / (1 + formula.evaluate(dict(rows)) ** 2) for rows in (data, new))
     theirs = sm.WLS(data[formula.response], terms(data["q"]), weights).fit()
     expected = theirs.get_prediction(terms(new["q"]), weights=new_weights).summary_frame()
-    with pytest.warns(UserWarning):
-        ours = result.predict(new.drop(columns=formula.response), use="piece")
+    ours = result.predict(new.drop(columns=formula.response), use="piece")
     bands = ours[["value", "low", "high", "prediction_low", "prediction_high"]]
     assert bands.to_numpy() == pytest.approx(expected.drop(columns="mean_se").to_numpy())
     (piece,) = result.to_dict()["tested"]

@@ -49,10 +49,6 @@ def misfit(analysis: Analysis) -> str:
     return said
 
 
-def obstacle(analysis: Analysis) -> str | None:
-    return analysis.recommendation.obstacle or None
-
-
 def _own_pieces(analysis: Analysis) -> str:
     """The advice for one or two pieces, which cannot correct a formula."""
     formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1

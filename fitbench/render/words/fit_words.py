@@ -9,8 +9,7 @@ from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
-from . import advice, piece_words, text
-from .advice import test
+from . import advice, group_words, piece_words, text
 from .blocks import Grid
 
 
@@ -127,13 +126,13 @@ def doubt(verdict: Verdict) -> str:
         return ""
     views = listing((each.view for each in verdict.dissent), word="or")
     if verdict.plain == "contradicted":
-        return f"the interval excludes the published value, but not {views}"
-    return f"the interval holds the published value, but excludes it {views}"
+        return f"the interval excludes the published value, but includes it {views}"
+    return f"the interval includes the published value, but excludes it {views}"
 
 
 def plain(word: str) -> str:
     """What one interval does, in words that nobody takes for a verdict."""
-    said = {"contradicted": "excludes the published value", "supported": "holds the published value"}
+    said = {"contradicted": "excludes the published value", "supported": "includes the published value"}
     return f"its interval {said.get(word, 'is too wide to tell')}"
 
 
@@ -149,16 +148,7 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
     """For --by and --with-paper: a sentence, and each group's constants."""
     for grouping, subject in ((analysis.groups, "The groups by {}"), (analysis.sources, "Your data and the paper's")):
         if grouping and grouping.groups and analysis.problem.free:
-            subject = subject.format(grouping.column)
-            if not grouping.test:
-                fitted = [{n for n, c in g.constants.items() if c.stderr} for g in grouping.groups.values()]
-                few = analysis.fit.by_piece and set.intersection(*fitted)
-                lack = "each needs more test pieces" if few else "they do not determine the same constants"
-                sentence = f"{subject} cannot be tested against each other: {lack}."
-            elif grouping.test.significant:
-                sentence = f"{subject} need different constants ({test(grouping.test)})."
-            else:
-                sentence = f"{subject} agree within their errors: one set of constants will do ({test(grouping.test)})."
+            sentence = group_words.sentence(grouping, subject.format(grouping.column))
             yield sentence, _groups(grouping, analysis.problem.options.level)
 
 

@@ -32,22 +32,24 @@ def _example(analysis: Analysis) -> list[str]:
     """NAME=VALUE for the middle row, by its rig readings where it has them."""
     block = analysis.problem.blocks[0]
     data, formulas, row = block.data, analysis.problem.formulas, len(block.data) // 2
-    variables = block.formula.variables
+    variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
     values = {n: v[row] for b in analysis.problem.blocks[::-1] for n, v in b.data.values.items() if len(v) > row}
     needed = [name for formula in formulas for name in (*formula.inputs, *formula.pieces) if name in values]
+    needed = [name for name in needed if name != block.formula.by]
     given: dict[str, str] = {}
 
     def typed(name: str, value: float) -> str:
-        words = variables[name].words.items() if name in variables and np.isinf(value) else ()
-        return next((word for word, meaning in words if meaning == value), f"{value:.6g}")
+        if np.isinf(value):
+            return next(word for word, meaning in variables[name].words.items() if meaning == value)
+        return f"{value:.6g}{'' if variables[name].unit in (None, '1') else variables[name].unit}"
 
     for name in (*needed, block.formula.response):
-        variable = variables.get(name)
-        sources = variable.derivation.names if variable and variable.derivation else ()
+        variable = variables[name]
+        sources = variable.derivation.names if variable.derivation else ()
         read = [source for source in sources if source in data.readings]
         if name == block.formula.response or (read and len(read) == len(sources)):
             given |= {source: typed(source, data.readings[source][row]) for source in read}
-        elif not (variable and variable.default and variable.default(values) == values[name]):
+        elif not (variable.default and variable.default(values) == values[name]):
             given[name] = typed(name, values[name])
     if (by := block.formula.by) and by in data.labels:
         given[by] = data.labels[by][row]

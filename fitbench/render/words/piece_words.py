@@ -42,6 +42,7 @@ def label(piece: TestedPiece) -> str:
     for name, size in piece.sizes.items():
         word = next((word for word, value in variables[name].words.items() if value == size), None)
         amount = f"{1000 * size:.4g} mm" if variables[name].unit == "m" else _amount(f"{size:.4g}", variables[name])
+        amount = f"about {amount}" if word is None and np.ptp(piece.data.readings[name]) > 0.005 * size else amount
         parts.append(f"{re.sub(r'^d_|_angle$|_radius$', '', name)} {word or amount}")
     for name, value in piece.piece.items():
         if isinstance(value, str):
