@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading import names
 from ..reading.table import Table
 from . import derived_checks
-from .quantities import Quantities, Quantity, col_fix, values_of
+from .quantities import Quantities, Quantity, values_of
 from .tap_quantities import TapQuantities, in_si, pipe_flow
 
 _SAMPLE = 20_000  # rows that are enough to tell the sign
@@ -48,13 +47,13 @@ class Slips:
         in_table[self.keep] = mask
         return " on " + self.table.rows(in_table, f"of {self.table.name}") if self.table.line_word else " here"
 
-    def _remap(self, quantity: Quantity, pattern: str) -> dict[str, Any]:
+    def _remap(self, quantity: Quantity, pattern: str) -> list[str] | None:
         """The --col that corrects a variable's column; for one that is worked out, that of its first reading."""
         while quantity.from_variables and quantity.parts:
             quantity = next(iter(quantity.parts.values()))
         name = quantity.variable.name
         if quantity.parts and name not in self.quantities.mappings:  # it comes from taps
-            return {}
+            return None
         header = quantity.columns[0].name if quantity.columns else name
         term = header if header.isidentifier() or pattern.startswith("{} [") else f"`{header}`"
         if quantity.parts:
@@ -63,7 +62,7 @@ class Slips:
         converts_itself = not quantity.parts and quantity.units == tuple(column.unit for column in quantity.columns)
         if "[" not in pattern and quantity.units and not converts_itself:
             pattern += f" [{quantity.units[0]}]"
-        return col_fix(name, pattern.format(term), self.quantities.mappings)
+        return ["--col", f"{name}={pattern.format(term)}"]
 
     def _units(self) -> Iterator[Diagnostic]:
         for name, values in self.values.items():
@@ -73,10 +72,10 @@ class Slips:
             variable, largest = quantity.variable, max(values.max(), -values.min())
             if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
                 text = f"{name} is read in degrees but never exceeds {largest:.3g} in {where}. If in radians, say so."
-                yield Diagnostic("radians", text, **self._remap(quantity, "{} [rad]"))
+                yield Diagnostic("radians", text, self._remap(quantity, "{} [rad]"))
             elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
                 text = f"{name} is a ratio but reaches {largest:.3g} in {where}. If it is in per cent, say so."
-                yield Diagnostic("percent", text, **self._remap(quantity, "{} [%]"))
+                yield Diagnostic("percent", text, self._remap(quantity, "{} [%]"))
 
     def _validity(self, response: bool) -> Iterator[Diagnostic]:
         formula = self.formula
@@ -134,14 +133,14 @@ class Slips:
         measured, published = sample[formula.response], formula.evaluate(sample)
         if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
             text = f"{formula.response} in {self.table.name} has the opposite sign to the published formula"
-            if fields := self._remap(self.read[formula.response], "-{}"):
+            if fix := self._remap(self.read[formula.response], "-{}"):
                 text += (
                     ", which counts a loss along the flow as negative where handbooks print a positive K. If these are "
                     "K, change their sign."
                 )
             else:
                 text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
-            yield Diagnostic("wrong_sign", text, **fields)
+            yield Diagnostic("wrong_sign", text, fix)
 
     def _mercury(self) -> Iterator[Diagnostic]:
         """The water that stands on the lower mercury column takes one unit off mercury's 13.6."""
@@ -157,20 +156,22 @@ class Slips:
         if not doubted:
             return
         name, unit = next(iter(doubted.items()))
+        fix, hint = None, ""
         if name not in taps:
-            fields = self._remap(self.read[name], f"12.6*{{}} [{unit}]")
+            fix = self._remap(self.read[name], f"12.6*{{}} [{unit}]")
         elif all(tap.header and tap.name in doubted for tap in taps.values() if tap.name in self.read):
             scaled = [taps[n].option(f"12.6*`{self.read[n].columns[0].header}` [{u}]") for n, u in doubted.items()]
-            fields = {"fix": [word for option in scaled for word in option]}
+            fix = [word for option in scaled for word in option]
         else:
-            fields = {"hint": f"Write each tap like {command(*taps[name].option(f'12.6*COLUMN [{unit}]'))}."}
+            hint = f"Write each tap like {command(*taps[name].option(f'12.6*COLUMN [{unit}]'))}."
         taken = f"13.6 of a pressure in {unit}Hg" if unit not in self.read[name].units else "1 that is taken here"
         headers = listing(dict.fromkeys(quoted(c.header) for name in doubted for c in self.read[name].columns), 3)
         yield Diagnostic(
             "mercury",
             f"{self.table.name}: {headers} may be read on mercury under water, where 1 {unit} is 12.6 {unit} of head, "
             f"and not the {taken}. If so, multiply the readings by 12.6; for a true pressure, by 13.6.",
-            **fields,
+            fix,
+            hint,
         )
 
     def _gauge_differences(self) -> Iterator[Diagnostic]:

@@ -55,13 +55,6 @@ class Fault:
         return str(self.error(row))
 
 
-def col_fix(name: str, text: str, mappings: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a message that one --col settles. It cannot be appended where that name already has one."""
-    if name in mappings:
-        return {"hint": f"Write {command('--col', f'{name}={text}')}."}
-    return {"fix": ["--col", f"{name}={text}"]}
-
-
 class Quantities:
     """Reads each variable once, on demand, and collects what is wrong with the rows."""
 
@@ -342,7 +335,8 @@ class Quantities:
                 result[np.isnan(values[name])] = np.nan
             return result
 
-        stated, factor = (unit,) if unit else (), change.factor
+        stated: tuple[str, ...] = (unit,) if unit else ()
+        factor = change.factor
         if change.operands:
             stated = tuple(dict.fromkeys(column.unit for column in columns.values() if column.unit))
             if len(stated) == 1 and units.fits(stated[0], variable):  # so that a bare sigma is in the columns' unit
@@ -376,18 +370,15 @@ class Quantities:
         unit = f" {variable.unit}" if variable.unit not in (None, "1") else ""
 
         def problem(row: int) -> InputError:
-            remedy, fields = variable.hint or "Correct it.", dict[str, Any]()
-            if self.table.line_word:
-                ratio = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
-                mostly = abs(values[row]) > 2 and wrong.mean() > 0.5
-                if ratio and mostly and not variable.physical.excludes(values[np.isfinite(values)] / 100).any():
-                    remedy = "If the column is in per cent, give it the unit %."
-                    fields = col_fix(variable.name, f"{quantity.columns[0].name} [%]", self.mappings)
-                elif variable.fix:
-                    fields = {"fix": variable.fix}
+            remedy, fix = variable.hint or "Correct it.", variable.fix if self.table.line_word else ()
+            ratio = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
+            mostly = self.table.line_word and abs(values[row]) > 2 and wrong.mean() > 0.5
+            if ratio and mostly and not variable.physical.excludes(values[np.isfinite(values)] / 100).any():
+                remedy = "If the column is in per cent, give it the unit %."
+                fix = ("--col", f"{variable.name}={quantity.columns[0].name} [%]")
             allowed = f"a whole number, {variable.physical}" if variable.integer else variable.physical
             text = f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be {allowed}{unit}. {remedy}"
-            return InputError(text, code="out_of_range", variable=variable.name, **fields)
+            return InputError(text, code="out_of_range", variable=variable.name, fix=fix)
 
         self.fault(wrong, quantity.columns, problem)
 
