@@ -44,11 +44,12 @@ def diagnose(
             yield Diagnostic(
                 "outside_tested_range",
                 f"{subject} reaches {_farthest(derived[outside], tested):.3g}{on_rows(outside)}, outside the tested "
-                f"range, {tested}: the published formula is extrapolated.",
+                f"range, {tested}: the formula is extrapolated.",
             )
         slack = variable.slack if measured else 1e-12
-        allowed = replace(possible, low=possible.low - slack, high=possible.high + slack)
-        if (wrong := allowed.excludes(derived)).any():
+        wrong = _widened(possible, slack).excludes(derived)
+        # Among many sound readings, scatter alone takes a few a little further.
+        if wrong.sum() > wrong.size / 5 or _widened(possible, 3 * slack).excludes(derived).any():
             kind = "reading" if measured else "result"
             remedy = "Check the signs, the gauges, the flows and the sizes." if measured else "Do not use it."
             reason = f"{variable.hint} " if variable.hint else f"It must be {possible}. "
@@ -57,6 +58,10 @@ def diagnose(
                 f"The {kind}{on_rows(wrong)} is impossible: {subject} comes to "
                 f"{_farthest(derived[wrong], possible):.3g}. {reason}{remedy}",
             )
+
+
+def _widened(limits: Range, slack: float) -> Range:
+    return replace(limits, low=limits.low - slack, high=limits.high + slack)
 
 
 def _farthest(values: Array, limits: Range) -> float:

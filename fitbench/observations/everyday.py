@@ -68,11 +68,6 @@ def _terms(mean: Node) -> list[Node]:
     return [total, *reversed(terms)]
 
 
-def means_as_sums(node: Node) -> Node:
-    """An expression with the same unit, in which no count of terms looks like a user's own conversion factor."""
-    return means_as_sums(node.args[0]) if _is_mean(node) else replace(node, args=tuple(map(means_as_sums, node.args)))
-
-
 def skipping_gaps(node: Node) -> Node:
     """The expression with each mean taken over the terms that are there, as a spreadsheet takes it."""
     if not _is_mean(node):

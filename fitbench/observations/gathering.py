@@ -11,10 +11,11 @@ from ..formulas.document import amended
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..reading import numbers
+from ..reading.layout import SECTION
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
-from . import derived_checks, everyday, matching, mistakes, rig_checks, selection, sigmas, taps
-from .quantities import TEMPERATURE, Quantities, Quantity, values_of
+from . import conversion, derived_checks, everyday, matching, mistakes, rig_checks, selection, sigmas, taps
+from .quantities import TEMPERATURE, Quantities, Quantity, columns_of, values_of
 from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places
 from .reduction import Reduction
 from .row_filter import RowFilter
@@ -131,7 +132,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     if wanted.where:
         chosen = selection.select(quantities, wanted.where, alone=alone)
         row_filter.refuse_faults()
-        row_filter.exclude(~chosen, "outside --where")
+        row_filter.exclude(~chosen, "outside the selection")
     if response and not wanted.keep_rejected and (rejected := matching.find(table, "rejected")):
         row_filter.exclude(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
     inputs = [name for name in formula.inputs if name != formula.by]
@@ -161,7 +162,8 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     summary = _read_summary(row_filter, [*quantities.found.values(), *context.values()], labels, used)
     if keep.any() and not table.bundled:
         warnings += quantities.warnings
-        warnings += _unused_values(table, summary, wanted)
+        warnings += _unused_values(table, summary, wanted, response)
+        warnings += conversion.mixed_datums(table, columns_of(quantities.found | context))
         warnings += row_filter.at_limits()
         if response:
             warnings += mistakes.snap_to_switches(formula, table, values, keep)
@@ -234,15 +236,23 @@ def _read_summary(
     )
 
 
-def _unused_values(table: Table, summary: ReadSummary, wanted: Selection) -> list[Diagnostic]:
-    """In a file a spare column is normal; a spare --per-file is a typo."""
+def _unused_values(table: Table, summary: ReadSummary, wanted: Selection, response: bool) -> Iterator[Diagnostic]:
+    """In a file a spare column is normal. One that was added, by an option or from titles, was meant to be used."""
     spoken_of = f"{wanted.where} {wanted.sigma} {wanted.systematic}"
-    given = [c for c in table.columns if not c.position and c.header in summary.unused]
-    return [
-        Diagnostic("unused_input", f"The value of {column.name} for each file played no part: check its spelling.")
-        for column in given
-        if column.name not in spoken_of
-    ]
+    for column in table.columns:
+        if column.position or column.header not in summary.unused or column.name in spoken_of:
+            continue
+        if column.name != SECTION:
+            yield Diagnostic(
+                "unused_input", f"The value of {column.name} for each file played no part: check its name."
+            )
+        elif response:
+            yield Diagnostic(
+                "sections",
+                f"{table.name} has blocks titled {listing(map(quoted, pd.unique(column.labels)), 6)}, which are fitted "
+                f"as one. To tell them apart, group by the column {quoted(SECTION)}.",
+                None if wanted.by else ["--by", SECTION],
+            )
 
 
 def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, keep: Array) -> dict[str, Quantity]:

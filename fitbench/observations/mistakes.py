@@ -52,11 +52,13 @@ class Slips:
         while quantity.from_variables and quantity.parts:
             quantity = next(iter(quantity.parts.values()))
         name = quantity.variable.name
-        if quantity.parts and name not in self.quantities.mappings:  # it comes from taps
+        if quantity.columns and not quantity.parts:
+            (column,) = quantity.columns
+            term = column.name if self.table.spelled(column.name) == [column] else f"#{column.position}"
+            term = term if term.isidentifier() or pattern.startswith("{} [") else f"`{term}`"
+        elif name not in self.quantities.mappings:  # it comes from taps
             return None
-        header = quantity.columns[0].name if quantity.columns else name
-        term = header if header.isidentifier() or pattern.startswith("{} [") else f"`{header}`"
-        if quantity.parts:
+        else:
             text = self.quantities.mappings[name]
             term = f"({names.split_unit(text)[0] if text.endswith(']') else text})"
         converts_itself = not quantity.parts and quantity.units == tuple(column.unit for column in quantity.columns)

@@ -14,7 +14,7 @@ from ..formulas import water
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
-from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
+from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..reading import names, numbers, times
 from ..reading.table import Column, Table
 from . import cells, conversion, everyday, matching, units
@@ -62,7 +62,7 @@ class Quantities:
         self.table, self.variables = table, variables
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
         self.mappings |= everyday.timed_flow(table, variables, self.mappings)
-        self._taken = [c for text in self.mappings.values() if (c := matching.named(table, text))]
+        self._taken = list(matching.mapped(table, self.mappings).values())
         self.found: dict[str, Quantity] = {}
         self._start_lists()
 
@@ -246,31 +246,30 @@ class Quantities:
 
     def _read(self, column: Column, words: Mapping[str, float], unit: str | None, name: str) -> cells.Reading:
         reading = cells.read(self.table, column, words, unit, name)
+        self.warnings += cells.format_warnings(self.table, column)
         for rows, problem in reading.faults:
             self.fault(rows, (column,), problem)
         for code, rows in reading.codes.items():
             self.gaps[f"with the no-reading code {code:g} for {quoted(column.name)}"] = rows
         return reading
 
-    def from_column(self, column: Column, variable: Variable, unit: str | None = None, remedy: str = "") -> Quantity:
-        if not remedy and not self.table.line_word and not self.reading_in(column, variable):
-            remedy = "Correct the unit."
-        elif not remedy:
-            part = self.reading_in(column, variable)
-            remedy = (
-                f"If it is the reading {part}, add {command('--col', f'{part}={column.header}')}."
-                if part
-                else "Correct the unit, or name another column with --col."
-            )
+    def from_column(self, column: Column, variable: Variable, unit: str | None = None) -> Quantity:
+        remedy, fix = (
+            "Correct the unit, or choose another column." if self.table.line_word else "Correct the unit.",
+            None,
+        )
+        if part := self.reading_in(column, variable):
+            remedy = f"If it is the reading {part}, give it as that."
+            fix = ["--col", f"{part}={column.header}"] if self.table.line_word else None
         reading = self._read(column, variable.words, unit or conversion.header_unit(column, variable), variable.name)
         if column.holds_times and times.is_format(unit):
             unit = None
-        change = conversion.of_column(self.table, column, variable, unit, remedy)
+        change = conversion.of_column(self.table, column, variable, unit, remedy, fix)
         self.warnings += [*reading.doubts, *change.doubts]
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
         stated = (change.unit,) if change.unit else ()
-        return Quantity(variable, values, how, (column,), change.factor, stated, units.offset(change.unit, variable))
+        return Quantity(variable, values, how, (column,), change.factor, stated, change.offset)
 
     def reading_in(self, column: Column, variable: Variable) -> str | None:
         """The reading behind the variable that the column's unit would suit, where it does not suit the variable."""
@@ -283,7 +282,7 @@ class Quantities:
         if column := matching.named(self.table, text):
             return self.from_column(column, variable)
         body, unit = names.split_unit(text) if text.endswith("]") else numbers.split_value(text)
-        if column := matching.named(self.table, body):
+        if column := matching.named(self.table, body, variable.name):
             return self.from_column(column, variable, unit)
         value, flags = numbers.read_cell(body)
         words = [meaning for word, meaning in variable.words.items() if names.same(body, word)]
@@ -320,7 +319,7 @@ class Quantities:
         except InputError as error:
             raise error.but(option="--col", variable=variable.name) from None
         columns = {name: self.require(name, "--col", variable.name) for name in tree.names()}
-        change = conversion.of_expression(text, everyday.means_as_sums(tree), columns, unit, variable)
+        change = conversion.of_expression(text, tree, columns, unit, variable)
         readings = {name: self._read(c, variable.words, c.unit, variable.name) for name, c in columns.items()}
         parts = {
             name: Quantity(Variable(name, unit=columns[name].unit or "1", head=True), values, "", (columns[name],))
@@ -329,7 +328,7 @@ class Quantities:
         program, needed = compile_program(everyday.skipping_gaps(tree)), everyday.outside_means(tree)
 
         def evaluate(values: Mapping[str, Array]) -> Array:
-            result = program({name: array * change.operands.get(name, 1) for name, array in values.items()})
+            result = program({n: v * change.operands.get(n, 1) + change.zeros.get(n, 0) for n, v in values.items()})
             result = np.broadcast_to(result, self.table.lines.shape) * change.factor
             for name in needed:
                 result[np.isnan(values[name])] = np.nan
@@ -343,7 +342,9 @@ class Quantities:
                 factor = units.factor(stated[0], variable)
         self.warnings += change.doubts
         how, values = f"= {text}{change.note(variable)}", evaluate(values_of(parts))
-        return self._defined(Quantity(variable, values, how, columns_of(parts), factor, stated, 0.0, parts, evaluate))
+        return self._defined(
+            Quantity(variable, values, how, columns_of(parts), factor, stated, change.offset, parts, evaluate)
+        )
 
     def require(self, name: str, option: str, variable: str | None = None) -> Column:
         """The column that an option names, for this variable if any."""

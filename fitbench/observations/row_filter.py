@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..messages import Diagnostic, InputError, count, listing, quoted
+from ..messages import Diagnostic, count, listing, quoted
 from ..reading import numbers
 from ..reading.table import numbered
 from . import cells, selection
@@ -28,18 +28,19 @@ class RowFilter:
         unnamed = table.bundled and not code
         self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
         if code and not table.bundled:
-            self.warnings.append(Diagnostic(code, f"{table.name}: left out {self.excluded[-1]}."))
+            self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}."))
 
     def refuse_faults(self) -> None:
         """The first among the rows that are still kept."""
         faults = [(int(rows.argmax()), f) for f in self.quantities.faults if (rows := f.rows & self.keep).any()]
         if faults:
             row, fault = min(faults, key=lambda pair: pair[0])
-            raise InputError(fault.explain(row))
+            raise fault.error(row)
 
     def account_for_lines(self, where: str | None) -> None:
         """Name the lines that are no rows of the table, and the rows that its owner does not see."""
         table = self.table
+        self.warnings += table.warnings
         reasons: dict[str, list[int]] = {}
         for line, skipped in table.skipped.items():
             reasons.setdefault(skipped.why, []).append(line)
@@ -48,11 +49,9 @@ class RowFilter:
             message = f"{table.name}: not read as data: {table.line_word} {listing(odd, 6)}."
             self.warnings.append(Diagnostic("skipped_lines", message))
         if table.hidden and not selection.speaks_of_hidden(where) and (hidden := table.is_hidden() & self.keep).any():
-            message = (
-                f"{table.name}: used {table.rows(hidden, 'that the sheet hides or filters out')}. To use only what "
-                'you see, add --where "not hidden".'
-            )
-            self.warnings.append(Diagnostic("hidden_rows", message))
+            text = f"{table.name}: used {table.rows(hidden, 'that the sheet hides or filters out')}."
+            hint = 'To use only what you see, add --where "not hidden".'
+            self.warnings.append(Diagnostic("hidden_rows", text, ["--where", "not hidden"], hint))
         if blank := [quoted(column.header) for column in table.columns if column.seen & numbers.UNCALCULATED]:
             self.warnings.append(
                 Diagnostic("uncalculated", f"{table.name}, column {listing(blank)}: {cells.UNCALCULATED}")

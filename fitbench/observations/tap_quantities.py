@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Leg, Range, Variable
-from ..messages import InputError, listing, quoted
+from ..messages import Diagnostic, InputError, listing, quoted
 from ..reading.table import Column, Table
-from . import everyday, units
+from . import everyday, matching, units
 from .quantities import Fault, Quantities, Quantity, columns_of, values_of
 from .reduction import Friction, GradeLine, Reduction, grade_line
 from .taps import Tap
@@ -65,6 +65,8 @@ class TapQuantities(Quantities):
         variables |= {name: replace(variables[name], physical=Range()) for name in self._from_taps}
         # The reference side of a differential gauge is 0 in any unit.
         sources = {tap.name: "0 m" if tap.source == "0" else tap.source for tap in taps}
+        for tap in taps:
+            matching.named(table, tap.source)  # if two columns match, the remedy is not a variable's
         super().__init__(table, variables, {**mappings, **sources})
         self.mappings |= {name: f"{value:g}" for name, value in formula.assumes.items() if self.lacking(name)}
 
@@ -104,7 +106,7 @@ class TapQuantities(Quantities):
         return Quantity(variable, values, how, columns_of(taps), 1.0, (str(variable.unit),), 0.0, parts, difference)
 
     def _tap_reading(self, variable: Variable) -> Quantity:
-        tap, gaps = self.taps[variable.name], dict(self.gaps)
+        tap, gaps, earlier = self.taps[variable.name], dict(self.gaps), len(self.warnings)
         try:
             quantity = super()._resolve(variable)
         except InputError as error:
@@ -116,6 +118,7 @@ class TapQuantities(Quantities):
             )
             raise error.but(option="--tap", variable=None, fix=None, hint=hint) from None
         self.gaps = gaps  # a logger's code for no reading costs this tap, not the row
+        self.warnings[earlier:] = [Diagnostic(w.code, w.text) for w in self.warnings[earlier:]]  # no --col names a tap
         for other in self.taps.keys() & self.found.keys():
             if quantity.columns and self.found[other].how == quantity.how:
                 text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."

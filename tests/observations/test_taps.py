@@ -148,7 +148,8 @@ def test_the_real_expansion_and_the_impossible_contraction(shared):
 
     expansion = reduction("50mm", "100mm", ["upstream=0", f"downstream={mean('expansion')} + 0.001 [kPa]"])
     contraction = reduction("100mm", "50mm", [f"upstream={mean('contraction')} + 0.04 [kPa]", "downstream=0"])
-    assert expansion == (pytest.approx(0.72, abs=0.005), [])
+    # From an independent reduction, to two places. Here a pressure becomes a head at 1000 kg/m³, not at 998.7.
+    assert expansion == (pytest.approx(0.72, abs=0.006), [])
     assert contraction == (pytest.approx(-0.17, abs=0.006), ["impossible"])
 
 
