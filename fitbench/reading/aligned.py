@@ -37,6 +37,9 @@ def splitter(sample: Sequence[str]) -> Callable[[str], list[str]]:
     width = max(widths, key=lambda size: (widths[size], size))
     full = next(line for line in reversed(rows) if len(cell.findall(line)) == width)
     spans = [match.span() for match in cell.finditer(full)]
+    data, firsts = set(rows), [cell.findall(line)[0] for line in rows]
+    row_names = len(set(firsts)) == len(rows) and all(text.isdigit() or not numbers.is_value(text) for text in firsts)
+    row_names &= full == " ".join(full.split())  # as write.table leaves them; else their places tell
 
     def split(line: str) -> list[str]:
         for pattern in (cell, *_OTHER_SPLITS):
@@ -45,7 +48,7 @@ def splitter(sample: Sequence[str]) -> Callable[[str], list[str]]:
         words = list(cell.finditer(line))
         if len(words) > width:
             return [word[0].strip('"') for word in words]
-        if len(words) == width - 1 and full.startswith('"') and all(word[0].startswith('"') for word in words):
+        if len(words) == width - 1 and row_names and line not in data and line == " ".join(w[0] for w in words):
             return ["", *(word[0].strip('"') for word in words)]  # R gives its row names no header
         # An empty cell shows only by where the others stand.
         cells = [""] * width

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..messages import Diagnostic
 from . import bulk, dialect, layout, numbers, serial_log
 from .dialect import Dialect
 from .heading import Heading
@@ -72,6 +73,14 @@ def _settled(text: bytes, first: int, separator: str | None, name: str, decimal:
     table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
     if mark and not _is_settled(table, mark, decimal, text):
         table, _ = _table(_Lines(text, first), name, form, span, decimal, plain=False)
+    whole = all(np.all(column.values % 1 == 0) for column in table.columns) if not table.headed else False
+    if whole and form.separator == "," and len(table.columns) in range(4, limits.COLUMNS, 2) and decimal != ".":
+        doubt = (
+            f"{name} is read as {len(table.columns)} columns of whole numbers. If every other comma is a decimal "
+            "mark, save it with semicolons between the cells."
+        )
+        warning = Diagnostic("decimal_comma", doubt, ["--decimal", "point"], "If not, add --decimal point.")
+        return replace(table, warnings=(warning,))
     return table
 
 

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from . import names, numbers
 from .rows import HEAD, Row
 
 _FIELD_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, as in '12s'
+_OPPOSITE = re.compile(r"out|max|mean|avg|smp", re.IGNORECASE)
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
 
@@ -31,6 +32,18 @@ def is_word(cell: object) -> bool:
     return numbers.read_cell(cell)[1] == numbers.TEXT and bool(re.match(r"\W*[^\W\d]", str(cell)))
 
 
+def is_unit(row: Row, position: int) -> bool:
+    """Whether a header's cell looks like a unit. Beside 'out' or 'max', 'in' and 'min' are names."""
+    text = row.text(position)
+    if text.lower() in ("in", "min") and any(_OPPOSITE.fullmatch(row.text(i)) for i in row.filled):
+        return False
+    return bool(text) and names.looks_like_unit(names.without_factor(text) or "-")
+
+
+def is_name(row: Row, position: int) -> bool:
+    return is_word(text := row.text(position)) and (len(text) == 1 or not is_unit(row, position))
+
+
 def is_setting(row: Row, labelled: frozenset[int]) -> bool:
     """Whether a word opens the row where the table's rows have none, as in 'Gain, 1, 1'."""
     opening = next(iter(row.filled), None)
@@ -43,7 +56,7 @@ def values_in(row: Row) -> frozenset[int]:
 
 def find(rows: Sequence[Row]) -> Heading | None:
     """None where no row has numbers."""
-    rows = rows[:HEAD]
+    rows = list(rows[:HEAD])
     patterns = [frozenset() if row.comment else values_in(row) for row in rows]
     formats = [i for i, row in enumerate(rows) if _is_format(row)]
     if len(formats) == 1:
@@ -51,12 +64,30 @@ def find(rows: Sequence[Row]) -> Heading | None:
     tally = Counter(pattern for pattern in patterns if pattern)
     if not tally:
         return None
-    return _Search(rows, patterns, max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)).heading()
+    typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
+    for i in range(1, patterns.index(typical)):
+        if patterns[i] < typical and not patterns[i - 1] and (cells := _numbered(rows[i - 1], rows[i], patterns[i])):
+            numbering, rows[i], patterns[i] = rows[i], rows[i]._replace(cells=cells), frozenset()
+            return replace(_Search(rows, patterns, typical).heading(), titles=numbering)
+    return _Search(rows, patterns, typical).heading()
+
+
+def _numbered(upper: Row, row: Row, values: frozenset[int]) -> list[str] | None:
+    """The row's cells as 'Tap 1', 'Tap 2', if its numbers only count the columns under shared titles."""
+    cells = [row.text(i) for i in range(len(row.cells))]
+    for title, group in groupby(sorted(values), lambda i: max((j for j in upper.filled if j <= i), default=-1)):
+        columns = list(group)
+        rising = all(numbers.read_cell(cells[a])[0] < numbers.read_cell(cells[b])[0] for a, b in pairwise(columns))
+        if len(columns) < 2 or columns[0] != title or not rising or not is_name(upper, title):
+            return None
+        for i in columns:
+            cells[i] = f"{names.split_unit(upper.text(title))[0]} {cells[i]}"
+    return cells if values else None
 
 
 def _is_format(row: Row) -> bool:
-    found = sum(isinstance(cell, str) and bool(_FIELD_FORMAT.fullmatch(cell)) for cell in row.cells)
-    return found > 1 and 2 * found > len(row.filled) and not any(map(numbers.is_number, row.cells))
+    formats = sum(isinstance(cell, str) and bool(_FIELD_FORMAT.fullmatch(cell)) for cell in row.cells)
+    return formats > 1 and 2 * formats > len(row.filled) and not any(map(numbers.is_number, row.cells))
 
 
 class _Search:
@@ -104,34 +135,29 @@ class _Search:
     def _cover(self, index: int) -> int:
         """How many typical columns have text here, if at least half do."""
         row = self.rows[index]
-        found = len(self._names(index))
-        if _is_format(row) or 2 * found < len(self.typical) or found < len(self.patterns[index] & self.typical):
-            return 0
-        return found
+        named, numeric = len(self._names(index)), len(self.patterns[index] & self.typical)
+        return 0 if _is_format(row) or 2 * named < len(self.typical) or named < numeric else named
 
     def _merit(self, index: int) -> tuple[float, int, int]:
         row = self.rows[index]
         distinct = len(set(self._names(index))) - len(self.patterns[index] & self.typical)
-        texts = [row.text(i) for i in row.filled if i < self.width]
-        words = sum(is_word(text) and (len(text) == 1 or not names.looks_like_unit(text)) for text in texts)
-        return distinct - (0.5 if row.comment else 0), words, index
+        return distinct - 0.5 * row.comment, sum(is_name(row, i) for i in row.filled if i < self.width), index
 
     def _is_units(self, index: int) -> bool:
         return self._unit_score(index) > 0
 
     def _unit_score(self, index: int) -> float:
-        """How many of its cells are units, if half are. A lone letter or 'Min' may be a name, so counts less."""
-        row = self.rows[index]
-        cells = [row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))]
-        units = [cell for cell in cells if names.looks_like_unit(names.without_factor(cell) or "-")]
-        plain = [cell for cell in cells if numbers.is_number(cell)]
-        letters = len(set(cells)) > 1 and all(len(unit) == 1 and unit.isalpha() for unit in units)
-        symbols = letters and (len(units) < len(cells) or all(map(str.isupper, units)))  # 'Q, h' and 'H, V' are names
-        if symbols or self._is_failed_reading(row) or (plain and (set(plain) != {"1"} or not any(map(is_word, units)))):
+        """How many of its cells are units, if at least half are. A lone letter may be a symbol, and counts half."""
+        row, upper = self.rows[index], self._names(index - 1) if index else []
+        cells = {i: row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))}
+        units = [cell for i, cell in cells.items() if is_unit(row, i)]
+        plain = {cell for cell in cells.values() if numbers.is_number(cell)}
+        # 'Q, h' and 'H, V' are symbols, unless they stand under symbols.
+        short = all(re.fullmatch(r"(?![ms])[^\W\d]" if c in units else r"\w\w?", c) for c in cells.values())
+        symbols = short and len(set(cells.values())) > 1 and max(map(len, upper), default=3) > 2
+        if symbols or self._is_failed_reading(row) or (plain and (plain != {"1"} or not any(map(is_word, units)))):
             return 0
-        return sum(0.4 if unit == "Min" else 0.5 if len(unit) == 1 else 1 for unit in units) * (
-            2 * len(units) >= len(cells)
-        )
+        return sum(min(len(unit), 2) / 2 for unit in units) if 2 * len(units) >= len(cells) else 0
 
     def _nearest(self) -> int | None:
         """The heading's line that is nearest to the numbers."""
@@ -211,7 +237,7 @@ class _Search:
 
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
         for units in sorted(block, key=lambda i: (self._unit_score(i), i), reverse=True):
-            above = [i for i in block if i < units and (self._cover(i) or i == nearest)]
+            above = [i for i in block if i < units and (self._cover(i) or i == nearest or self._is_numbered_header(i))]
             named = {j for i in block if i < units for j in self.typical if self.rows[i].text(self.rows[i].origin(j))}
             # 'h, m' under a short title are names, though they could be units.
             if self._is_units(units) and above and (units != nearest or len(named) >= self._cover(units)):

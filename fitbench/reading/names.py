@@ -8,13 +8,13 @@ POSITION = re.compile(r"(?:#|column )(\d{1,9})", re.IGNORECASE)
 _UNIT_WORD = re.compile(
     r"[kcdmµμu]?m|in(ch(es)?)?|ft|feet|(milli|centi)?met(er|re)s?|m?s|sec(ond)?s?|min(ute)?s?|hr?|hours?|days?|[md]?l"
     r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|([hkm]?pa|m?bar|psi)[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
-    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?|[kmg]?w|k?j|[ckfv]|m[va]"
+    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?|[kmg]?w|k?j|k?va|cst|[ckfv]|m[va]"
     r"|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent|ts|rn",  # TS and RN: a time stamp, a record number
     re.IGNORECASE,
 )
 # What counts as part of a unit only in a compound: m3/d, t/h, r/min, Ls-1, kPa (abs).
 _IN_COMPOUNDS = re.compile(
-    r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t|r|tr|U)(?=/(?:h|min)$)|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)"
+    r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t/[dh]|(?:t?r|U)/min)$|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)"
     r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$"
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
@@ -140,7 +140,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
 def looks_like_unit(text: str) -> bool:
     """Narrower than pint, to which a, b, c and dh are all units. 'V [m/s]' is a name with its unit."""
     text = text.strip()
-    if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|1/(s|min|h)|[hms]{1,2}(:[ms]{2})+", text):
+    if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|(1|[A-Za-z-]{3,})/(s|sec|min|hr?|day)|[hms]{1,2}(:[ms]{2})+", text):
         return True
     plain = _IN_COMPOUNDS.sub(" s", unicodedata.normalize("NFKC", text.replace("º", "°")))
     words = re.findall(r"[^\W\d_]+(?:2[oO])?", plain)

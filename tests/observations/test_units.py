@@ -108,3 +108,70 @@ def test_an_inline_formula_keeps_the_unit_that_a_column_is_given():
     result = fitbench.fit("y = a*x", {"meter": [1, 2, 3], "y": [2, 4, 6]}, col={"x": "meter [l/s]"})
     assert result.constants["value"]["a"] == pytest.approx(2)
     assert result.predict({"x [l/min]": [60]})["value"][0] == pytest.approx(2)
+
+
+def formula_in(write, unit, name="x"):
+    """A formula file whose constant a is the mean of its one variable, in the unit given."""
+    text = f'format = 1\n[variables]\n{name} = {{ meaning = "a value", unit = "{unit}" }}\n'
+    text += f'[constants]\na = {{ start = 1 }}\n[formulas.own]\ntitle = "own"\nequation = "{name} = a"\n'
+    return str(write(text, "own.toml"))
+
+
+@pytest.mark.parametrize(
+    ("data", "name", "unit", "col", "value"),
+    [
+        ({"T [°C]": 20}, "T", "K", None, 293.15),
+        ({"ΔT [°C]": 20}, "x", "K", "ΔT", 20),
+        ({"Temperature rise [°F]": 18}, "x", "degC", "Temperature rise", 10),
+        ({"T [K]": 5}, "dT", "degC", "T", 5),
+        ({"x [Δ°C]": 5}, "x", "K", None, 5),
+        ({"T1 [°C]": 30, "T2 [K]": 293.15}, "x", "degC", "T1 - T2", 10),
+        ({"T1 [°C]": 30, "T2 [°C]": 20}, "x", "K", "T1 - T2 [°C]", 10),
+        ({"T1 [°C]": 30, "T2 [°F]": 68}, "x", "K", "mean(T1, T2)", 298.15),
+        ({"T1 [°C]": 30, "T2 [°C]": 20}, "x", "K", "(T1 + T2)/2 [°C]", 298.15),
+        ({"T [°C]": 30, "dT [K]": 5}, "x", "degC", "T + dT", 35),
+        ({"p1 [barg]": 3, "p2 [psig]": 0}, "x", "kPa", "p1 - p2", 300),
+        ({"h1 [mm]": 300, "h2 [cm]": 50}, "x", "m", "mean(h1, h2)", 0.4),
+    ],
+)
+def test_temperatures_and_their_differences(write, data, name, unit, col, value):
+    rows = {header: [cell] * 2 for header, cell in data.items()}
+    record = fitted(formula_in(write, unit, name), rows, col={name: col} if col else {})
+    assert values(record)["a"] == pytest.approx(value) and not warned(record, "temperature_difference")
+
+
+def test_a_column_that_may_be_a_difference_is_warned_of(write):
+    formula, data = formula_in(write, "K"), {"x [°C]": [4, 6]}
+    (warning,) = (w for w in fitted(formula, data)["warnings"] if w["code"] == "temperature_difference")
+    assert values(fitted(formula, data, col=dict([warning["fix"][1].split("=")])))["a"] == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "code", "value"),
+    [
+        ("x [psig]", "kPa(a)", "gauge_pressure", 6.894757 + 101.325),
+        ("x [bar abs]", "kPag", "gauge_pressure", 100 - 101.325),
+        ("x [ML/min]", "l/min", "ambiguous_unit", 1e-3),
+        ("x [Mbar]", "Pa", "ambiguous_unit", 100),
+        ("x [MM3]", "m^3", "ambiguous_unit", 1e-9),
+    ],
+)
+def test_a_doubtful_unit_is_refused_with_a_fix_that_works(write, header, unit, code, value):
+    formula, data = formula_in(write, unit), {header: [1, 1]}
+    with pytest.raises(fitbench.InputError) as caught:
+        fitbench.fit(formula, data)
+    assert (caught.value.code, caught.value.variable, caught.value.column) == (code, "x", 1)
+    mended = fitted(formula, data, col=dict([caught.value.fix[1].split("=")]))
+    assert values(mended)["a"] == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize("headers", [("p1 [psia]", "p2 [psig]"), ("p1 (abs) [kPa]", "Gauge pressure [kPa]")])
+def test_gauge_beside_absolute_pressure_is_warned_of(headers):
+    data = {headers[0]: [30, 40, 52], headers[1]: [10, 11, 12], "V": [1, 2, 3]}
+    assert warned(fitted("local-loss", data, col={"h": "#1 - #2"}), "gauge_pressure")
+    assert warned(fitted("p = a + b*q", data, col={"p": "#1", "q": "#2"}), "gauge_pressure")
+
+
+def test_an_inline_expression_of_unlike_units_is_warned_of():
+    data = {"p1 [bar]": [3, 4, 5], "p2 [kPa]": [10, 11, 12], "x": [1, 2, 3]}
+    assert warned(fitted("y = a*x", data, col={"y": "p1 - p2"}), "mixed_units")

@@ -1,0 +1,254 @@
+"""Headers of several rows, merged cells, titled blocks, and the names by which columns are known. All synthetic.
+
+The right constants of the sample files were computed apart, with numpy on the clean numbers.
+"""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+import fitbench
+from cases import fitted, values, warned
+from fitbench.observations import matching
+from fitbench.reading import sources
+
+FILES = Path(__file__).parent / "headers"
+PUMPS = "'H = a*D^2 - b*Q^2' --stack 'Q=#1,#4,#7' --stack 'H=#2,#5,#8' --col D=series"
+
+
+def read(path):
+    return sources.read(path, sources.Hints())
+
+
+def described(path):
+    return [(column.name, column.unit) for column in read(path).columns if column.header]
+
+
+def with_rows(header, rows=4):
+    """The header's lines, over as many columns of numbers."""
+    width = max(line.count(",") for line in header.split("\n")) + 1
+    return header + "\n" + "".join(",".join(f"{i * j + 0.5}" for j in range(width)) + "\n" for i in range(1, rows + 1))
+
+
+def workbook(path, text, merged=""):
+    book = openpyxl.Workbook()
+    for line in text.splitlines():
+        book.active.append([float(c) if c.replace(".", "").isdigit() else c or None for c in line.split(",")])
+    for cells in merged.split():
+        book.active.merge_cells(cells)
+    book.save(path)
+    return path
+
+
+def fit(cli, file, options, *more):
+    formula, *rest = shlex.split(options)
+    ran = cli("fit", FILES / formula if formula.endswith(".toml") else formula, FILES / file, *rest, *more, "--json")
+    assert ran.code == 0, ran.err
+    return ran.json()
+
+
+def error_of(*arguments, **options):
+    with pytest.raises(fitbench.InputError) as caught:
+        fitbench.fit(*arguments, **options)
+    assert "--" not in caught.value.text.replace(caught.value.file or "\0", "")
+    return caught.value
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "right"),
+    [
+        ("merged-header-unit.xlsx", "local-loss --col 'h=try 2' --col 'D=25 mm'", {"K": 0.44849}),
+        ("header-last-column-lost.xlsx", "'rising = K*V^2'", {"K": 61.403}),
+        ("units_row_MW.csv", "runoff.toml", {"b": 10.0}),
+        ("numeric-curve-titles.xlsx", PUMPS, {"a": 0.00030076, "b": 0.0099624}),
+        ("volume-named-V.csv", "local-loss --col flow=V/t --col 'D=20 mm'", {"K": 0.79811}),
+        ("position-in-expression.xlsx", "'dp = k*Q^2' --col 'dp=#2-#4'", {"k": 3.0355}),
+        ("position-in-expression.xlsx", "'dp = k*Q^2' --col 'dp=Upstream left - Column 4'", {"k": 3.0355}),
+        ("titled-sections.xlsx", "'Force = k*Flow^2' --where \"section == 'Flat disc'\"", {"k": 0.0026349}),
+        ("titled-sections.xlsx", "'Force = k*Flow^2' --where \"section == 'Cup'\"", {"k": 0.0053482}),
+        ("unit-negative-power.csv", "local-loss --col 'D=25 mm'", {"K": 1.9935}),
+    ],
+)
+def test_the_right_constants(cli, file, options, right):
+    record = fit(cli, file, options)
+    assert {name: values(record)[name] for name in right} == pytest.approx(right, rel=1e-4)
+    assert not {"assumed_unit", "sections", "skipped_lines"} & {warning["code"] for warning in record["warnings"]}
+
+
+@pytest.mark.parametrize(
+    ("file", "formula", "x", "y"), [("Mm3.csv", "storage", 1, 1e6), ("nm.csv", "rough", 1e-3, 1), ("delta_T.csv", "heat", 1, 1)]
+)  # fmt: skip
+def test_units_are_read_as_they_are_spelled(cli, file, formula, x, y):
+    numbers = np.loadtxt(FILES / file, delimiter=",", skiprows=1, encoding="utf-8")
+    slope, intercept = np.polyfit(x * numbers[:, 0], y * numbers[:, 1], 1)
+    assert slope == pytest.approx(2 * y, rel=0.01)
+    assert values(fit(cli, file, f"{formula}.toml")) == pytest.approx({"a": intercept, "b": slope}, rel=1e-5)
+
+
+def test_gauge_pressure_is_not_taken_as_absolute(cli):
+    error = error_of(str(FILES / "absolute.toml"), FILES / "barg.csv")
+    assert (error.code, error.variable, error.column) == ("gauge_pressure", "p", 1)
+    assert values(fit(cli, "barg.csv", "absolute.toml", *error.fix)) == pytest.approx({"a": 0, "b": 2}, abs=0.05)
+
+
+def test_two_gauges_under_one_title():
+    path = FILES / "two-row-header.xlsx"
+    assert described(path)[1:7] == [
+        ("Orifice", "mm"), ("Cone angle", "deg"), ("h1", "mm"), ("h2", "mm"), ("Volume", "L"), ("Time", "s"),
+    ]  # fmt: skip
+    col = {"head_loss": "h1 - h2", "flow": "Volume/Time", "d_orifice": "d", "d_upstream": "150 mm"}
+    rows = fitbench.fit("throttle", path, col=col | {"d_downstream": "150 mm"}, free=[]).residuals
+    velocity = 0.2 / 132.6 / (np.pi * 0.02**2)  # of the first row
+    assert rows["measured"][0] == pytest.approx((0.402 - 0.222) * 2 * 9.80665 / velocity**2)
+
+
+def test_the_advice_on_an_ambiguous_header_works(cli):
+    error = error_of("H = a - b*Flow^2", FILES / "remedy-that-fails.xlsx", col={"H": "Head"})
+    assert (error.code, error.variable) == ("ambiguous_column", "H") and "'Pump B Head'" in error.text
+    by_fix = fit(cli, "remedy-that-fails.xlsx", "'H = a - b*Flow^2' --col H=Head", *error.fix)
+    assert values(by_fix) == values(fit(cli, "remedy-that-fails.xlsx", "'H = a - b*Flow^2' --col 'H=Pump A Head'"))
+
+
+@pytest.mark.parametrize("path", sorted(FILES.glob("*.xlsx")), ids=lambda path: path.stem)
+def test_every_name_that_is_shown_can_be_used(path):
+    table = read(path)
+    for column in (column for column in table.columns if column.header and column.position):
+        for text in (column.header, f"#{column.position}", f"Column {column.position}"):
+            assert matching.named(table, text) is column
+
+
+def test_titled_blocks_are_warned_of_and_can_be_told_apart(cli):
+    (warning,) = (
+        w for w in fit(cli, "titled-sections.xlsx", "'Force = k*Flow^2'")["warnings"] if w["code"] == "sections"
+    )
+    assert "'Flat disc' and 'Cup'" in warning["message"]
+    assert not warned(fit(cli, "titled-sections.xlsx", "'Force = k*Flow^2'", *warning["fix"]), "sections")
+
+
+A, B = "1,2\n2,4\n", "1,3\n2,6\n3,9\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "titles"),
+    [
+        (f"Rig 2\nElbow\nx,y\n{A}Tee\nx,y\n{B}", ["Elbow", "Tee"]),
+        (f"x,y\nElbow\n{A}Tee\n{B}", ["Elbow", "Tee"]),
+        (f"Elbow\nx,y\n{A}\nTee\n{B}", ["Elbow", "Tee"]),
+        (f"# Elbow\nx,y\n{A}\n# Tee\nx,y\n{B}", ["Elbow", "Tee"]),
+        (f"Elbow\nReadings\nx,y\nl/s,mm\n{A}Mean,3\n\nTee\nReadings\nx,y\nl/s,mm\n{B}", ["Elbow", "Tee"]),
+        (f"25 mm\nx,y\n{A}\n32 mm\nx,y\n{B}", ["25 mm", "32 mm"]),
+        (f"Speed,1450\nx,y\n{A}\nSpeed,2900\nx,y\n{B}", ["Speed 1450", "Speed 2900"]),
+        (f",Elbow\n,x,y\n{A}\n,Tee\n,x,y\n{B}".replace("\n1", "\n,1").replace("\n2", "\n,2").replace("\n3", "\n,3"),
+         ["Elbow", "Tee"]),
+        (f"Rig 2\nx,y\n{A}pump restarted\n{B}", None),
+        (f"Rig 2\nx,y\n{A}Rig 2\nx,y\n{B}", None),
+        (f"x,y\n{A}x,y\n{B}", None),
+    ],
+)  # fmt: skip
+def test_kinds_of_titled_blocks(write, text, titles):
+    column = matching.named(read(write(text)), "section")
+    assert (column and column.labels.tolist()) == (titles and [titles[0]] * 2 + [titles[1]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("header", "merged", "columns"),
+    [
+        ("Q (l/s),Head [mm],,\n,a1,a2,a3", "A1:A2 B1:D1", "Q l/s,a1 mm,a2 mm,a3 mm"),
+        ("Head [mm],,V (m/s)\nup,down,", "A1:B1 C1:C2", "up mm,down mm,V m/s"),
+        ("Q,Head,,\n,Inlet,Outlet,Throat\nl/s,mm,cm,m", "B1:D1", "Q l/s,Inlet mm,Outlet cm,Throat m"),
+        ("Q,Gauges,,T\n(l/s),left (kPa),right (bar),(°C)", "B1:C1", "Q l/s,left kPa,right bar,T °C"),
+        ("Q,Level (mm),,T\n(l/s),left,right,(°C)", "B1:C1", "Q l/s,left mm,right mm,T °C"),
+        ("Discharge,Head loss\nQ,h\nl/s,mm", "", "Q l/s,h mm"),
+        ("Discharge (l/s),Head loss (mm)\nQ,h", "", "Q l/s,h mm"),
+        ("V (L),t (s),m (kg)", "", "V L,t s,m kg"),
+        ("P,Q,n,w\nGW,ML/d,rev/min,t/h", "", "P GW,Q ML/d,n rev/min,w t/h"),
+        ("Q,v,p\nm3s-1,ms⁻¹,kPa (abs)", "", "Q m3s-1,v ms⁻¹,p kPa (abs)"),
+        ("Flow (l/s),Tap [mm],,\n,1,2,3", "A1:A2 B1:D1", "Flow l/s,Tap 1 mm,Tap 2 mm,Tap 3 mm"),
+        ("Flow,Tap,,,T\n,1,2,3,\nl/s,mm,mm,cm,K", "B1:D1", "Flow l/s,Tap 1 mm,Tap 2 mm,Tap 3 cm,T K"),
+        ("Flow,Loss,\n(l/s),(mm),\n,try 1,try 2", "B1:C1 B2:C2", "Flow l/s,try 1 mm,try 2 mm"),
+        ("Q,p,,\n,In (kPa),,Out (bar)\nl/s,left,right,left", "B1:D1 B2:C2", "Q l/s,left kPa,right kPa,left bar"),
+        ("Flow (l/s),Head (mm),\n,min,max", "B1:C1", "Flow l/s,min mm,max mm"),
+        ("Flow (l/s),10°,20°\n,(mm),(mm)", "", "Flow l/s,10° mm,20° mm"),
+        ("Volume,Time,Head\nV,t,h\n(L),(s),(mm)", "", "V L,t s,h mm"),
+        ("Q,dp\nm3/h,mbar\nFT-1,PT-2", "", "Q m3/h,dp mbar"),
+        ("U,I\nV,A", "", "U V,I A"),
+        ("Time,Turbidity\ns,NTU", "", "Time s,Turbidity NTU"),
+    ],
+)
+def test_a_header_means_the_same_with_merged_cells_and_as_text(write, tmp_path, header, merged, columns):
+    text = with_rows(header)
+    for path in (write(text), workbook(tmp_path / "book.xlsx", text, merged)):
+        assert ",".join(f"{name} {unit}" for name, unit in described(path)) == columns
+
+
+@pytest.mark.parametrize(
+    ("header", "merged", "units"),
+    [
+        ("Head [mm],,\nup,down,Re", "A1:B1", ["mm", "mm", None]),
+        ("Q,h1,h2,h3\nl/s,mm,,", "B2:D2", ["l/s", "mm", "mm", "mm"]),
+        ("Q [l/s],Head [mm],,,", "B1:E1", ["l/s", "mm", "mm", "mm", "mm"]),
+    ],
+)
+def test_a_unit_reaches_as_far_as_its_cell_is_merged(tmp_path, header, merged, units):
+    assert [unit for _, unit in described(workbook(tmp_path / "book.xlsx", with_rows(header), merged))] == units
+
+
+@pytest.mark.parametrize("header", ["200,,180,\nQ,H,Q,H", "200 mm,,180 mm,\nQ,H,Q,H", ",200,,180"])
+def test_numbers_over_pairs_of_columns_are_their_titles(write, header):
+    hints = sources.Hints.from_keywords(stack={"x": "#1,#3", "y": "#2,#4"})
+    assert sources.read(write(with_rows(header)), hints).columns[-1].values.tolist() == [200] * 4 + [180] * 4
+
+
+@pytest.mark.parametrize(
+    "header", ["All heads in mm\nrun,V,h", "Units: mm\n\nrun,V,h", "run,V,h (mm)\n-,m/s,cm", "h0,V,h\nmm,m/s,"]
+)
+def test_a_unit_above_is_never_passed_over_in_silence(write, header):
+    path = write(with_rows(header))
+    (warning,) = (w for w in fitted("local-loss", path)["warnings"] if w["code"] == "assumed_unit")
+    assert warning["fix"] == ["--col", "h=h [mm]"]
+    assert not warned(fitted("local-loss", path, col={"h": "h [mm]"}), "assumed_unit")
+
+
+def test_a_size_in_a_title_is_no_unit_of_the_columns(write):
+    assert not warned(fitted("local-loss", write(with_rows("Bore 150 mm\nrun,V,h"))), "assumed_unit")
+
+
+def test_a_reading_without_a_unit_is_offered_the_one_above(write):
+    error = error_of("local-loss", write(with_rows("Flows in l/s\nrun,flow,h")), col={"D": "25 mm"})
+    assert (error.code, error.variable, error.column, error.fix) == (
+        "missing_unit",
+        "flow",
+        2,
+        ["--col", "flow=flow [l/s]"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "option", "line", "column"),
+    [
+        ("x,y\n1,2\n2,4\n\nx,z,y\n1,3,3\n2,6,6\n", "--lines", 5, None),
+        ("x [mm],y\n1,2\n2,4\n\nx [cm],y\n3,6\n", "--lines", 5, 1),
+        ("x;y\n1;1,234\n2;2,468\n", "--decimal", 2, 2),
+        ("x,y,y\n1,2,3\n2,4,5\n", "--col", None, None),
+    ],
+)
+def test_an_error_has_its_place_and_a_fix_that_is_accepted(cli, write, text, option, line, column):
+    error = error_of("y = a*x", path := write(text))
+    assert (error.option, error.file, error.line, error.column) == (option, str(path), line, column)
+    assert cli("fit", "y = a*x", path, *error.fix).code == 0
+
+
+@pytest.mark.parametrize("labels", ["1 2 3", "4 7 9", "a b c"])
+def test_the_unquoted_row_names_of_r_have_no_header(write, labels):
+    text = "x y\n" + "".join(f"{label} {i}.5 {2 * i}.25\n" for i, label in enumerate(labels.split()))
+    rows = fitbench.fit("y = a*x", write(text)).residuals
+    assert rows[["x", "measured"]].to_numpy().tolist() == [[0.5, 0.25], [1.5, 2.25], [2.5, 4.25]]
+
+
+def test_decimal_commas_between_commas_are_warned_of(write):
+    path, col = write("1,5,2,25\n2,5,4,75\n3,5,7,12\n"), {"x": "#1", "y": "#3"}
+    assert "semicolons" in warned(fitted("y = a*x", path, col=col), "decimal_comma")
+    assert not warned(fitted("y = a*x", path, col=col, decimal="point"), "decimal_comma")
