@@ -153,7 +153,7 @@ class _Search:
         units = [cell for i, cell in cells.items() if is_unit(row, i)]
         plain = {cell for cell in cells.values() if numbers.is_number(cell)}
         # 'Q, h' and 'H, V' are symbols, unless they stand under symbols.
-        short = all(re.fullmatch(r"(?![ms])[^\W\d]" if c in units else r"\w\w?", c) for c in cells.values())
+        short = all(re.fullmatch(r"(?![ms])[^\W\d]" if c in units else r"\w\w?|(?i:run|test)", c) for c in cells.values())
         symbols = short and len(set(cells.values())) > 1 and max(map(len, upper), default=3) > 2
         if symbols or self._is_failed_reading(row) or (plain and (plain != {"1"} or not any(map(is_word, units)))):
             return 0
@@ -193,7 +193,8 @@ class _Search:
         while block[0] and self._continues_upward(block[0] - 1, rows[index].comment):
             block.insert(0, block[0] - 1)
         if self._is_units(block[0]):  # an empty line may part the names from their units
-            block[:0] = [i for i in range(block[0]) if rows[i].filled][-1:]
+            upper = [i for i in range(block[0]) if rows[i].filled][-1:]
+            block[:0] = [i for i in upper if len(rows[i].filled) > 1 or self._cover(i)]
         for below in range(index + 1, self.anchor):
             if self._is_units(below) or (below == block[-1] + 1 and self._is_further_line(below)):
                 block.append(below)

@@ -165,7 +165,7 @@ class Table:
         return (
             [column for column in self.columns if column.header == text]
             or [column for column in self.columns if column.name == text]
-            or [column for column in self.columns if column.header.casefold() == text.casefold() and column.unit]
+            or [c for c in self.columns if c.header.casefold() == text.casefold() and c.unit and text[-1] != "]"]
             or (self.called(text) if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) else [])
             or [column for column in self.columns if text in column.other_names and text[0].isalpha()]
         )

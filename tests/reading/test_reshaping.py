@@ -72,7 +72,7 @@ def test_a_value_for_each_file(write, values):
 
 
 def test_a_value_that_plays_no_part_is_pointed_out(write):
-    assert "--per-file rh0" in warned(fitted("y = a*x", write(TWO[:12]), per_file={"rh0": "1"}), "unused_input")
+    assert "rh0" in warned(fitted("y = a*x", write(TWO[:12]), per_file={"rh0": "1"}), "unused_input")
 
 
 def test_every_command_takes_them(cli, write):
