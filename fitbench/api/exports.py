@@ -1,0 +1,90 @@
+"""export: a formula with its constants, as a Python module or a workbook."""
+
+import os
+from collections.abc import Collection, Mapping
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from warnings import warn
+
+from ..answers import request
+from ..formulas.lookup import FormulaLike
+from ..messages import Diagnostic, InputError, one_of
+from ..render import provenance, writing
+from ..render.exports import outline, python_module
+from ..uncertainty.bands import Predictor
+
+
+def export(
+    formula: FormulaLike,
+    path: str | os.PathLike[str],
+    *,
+    use: str | None = None,
+    fixed: Mapping[str, float | str] | None = None,
+    force: bool = False,
+) -> Path:
+    """Write a formula with its constants as a file that works without fitbench.
+
+    Parameters
+    ----------
+    formula : str, path or Formula
+        A published formula, an explicit equation, or a stored fit.json.
+    path : str or path
+        A .py for a module that needs only numpy, or an .xlsx for a workbook with live formulas.
+    use : {"refit", "published"}, optional
+        Which constants. By default a fit's own, and otherwise the published ones.
+    fixed : dict, optional
+        Values of constants, in place of the published ones.
+    force : bool
+        Replace a file that fitbench did not write, or that was edited since.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+    """
+    for warning in write(formula, Path(path), use=use, fixed=fixed, force=force):
+        warn(warning.message, UserWarning, stacklevel=2)
+    return Path(path)
+
+
+def write(
+    spec: FormulaLike | list[Predictor],
+    path: Path,
+    *,
+    use: str | None = None,
+    fixed: Mapping[str, float | str] | None = None,
+    force: bool = False,
+    level: float | None = None,
+    inputs: Collection[Path] = (),
+) -> list[Diagnostic]:
+    """As `export`, also from a live fit's predictors, with its `level` and its `inputs`. Returns the warnings."""
+    if path.suffix.lower() not in (".py", ".xlsx"):
+        message = f"An export is a Python module (.py) or a workbook (.xlsx), and {path.name} is neither. Rename it."
+        raise InputError(message, code="unknown_suffix", option="--out")
+    if use is not None:
+        one_of("The constants to export", use, ("refit", "published"), option="--use")
+    if isinstance(spec, str | os.PathLike):
+        inputs = (*provenance.inputs([os.fspath(spec)]), Path(spec))
+    writing.check_file(path, inputs, force=force)
+    try:
+        predictors, stored_level = request.predictors_for(spec, use, fixed)
+    except InputError as error:
+        if error.option != "--set" or error.fix:
+            raise
+        unset = error.constants and f"Add --set {error.constants[0]}=VALUE, or export the fit.json of a fit."
+        raise error.but(hint=unset or "") from None
+    outlines = [outline.outline(predictor, level or stored_level) for predictor in predictors]
+    content: writing.Content
+    if path.suffix.lower() == ".py":
+        content = python_module.source(outlines, version("fitbench"))
+    else:
+        from ..render.exports import spreadsheet
+
+        content = partial(spreadsheet.save, outlines, version("fitbench"))
+    writing.write_file(path, content, inputs, force=force)
+    warnings = list(predictors[0].doubts)
+    if use is None and not predictors[0].is_published and predictors[0].recommended == "published":
+        text = "This exports the refit. For a piece not yet tested, the published constants are recommended."
+        warnings.append(Diagnostic("not_best", text, ["--use", "published"]))
+    return warnings

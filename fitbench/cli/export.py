@@ -1,0 +1,25 @@
+"""export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..spellings import pairs
+from . import arguments as a
+from .presenting import accompanied
+
+
+def export(
+    formula: Annotated[str, Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="A .py module, or an .xlsx workbook.")],
+    use: Annotated[str | None, Option("--use", metavar="refit|published", help="Which constants.")] = None,
+    fixed: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A constant's value.")] = None,
+    force: a.Force = False,
+) -> None:
+    """Write a formula with its constants as Python or as a workbook."""
+    from ..api import exports
+
+    warnings = exports.write(formula, out, use=use, fixed=pairs("--set", fixed or [], "k=1", lists=True), force=force)
+    with accompanied([], warnings, out):
+        pass
