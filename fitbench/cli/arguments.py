@@ -24,7 +24,7 @@ Files = Annotated[
     list[str] | None,
     Argument(
         metavar="FILE",
-        help="CSV, text, xlsx, xls, ods, a dataset, or - for standard input. None: the paper's data.",
+        help="CSV, text, xlsx, xlsb, xls, ods, a dataset, or - for standard input. None: the paper's data.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]

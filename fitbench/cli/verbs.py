@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from . import answers, catalogue, fits, reductions, serve
+from . import answers, catalogue, export, fits, reductions, serve
 from .endings import one_line_endings
 
 
@@ -58,6 +58,7 @@ for command in (
     fits.compare,
     answers.predict,
     answers.plan,
+    export.export,
     fits.report,
     serve.serve,
 ):
