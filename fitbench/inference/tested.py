@@ -199,7 +199,8 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
     noise = Noise(block.scatter, scatter.floor(block), 1.0, power=block.power)
     if block.scatter == STATED or not fit.problem.options.scatter:
         noise = Noise(*new_piece_scatter(formula), 1.0)
-    if not (curve := fit_curve(formula, about, held, data.values, noise, data.shifts, data.systematic)):
+    robust = fit.problem.options.loss != "linear"
+    if not (curve := fit_curve(formula, about, held, data.values, noise, data.shifts, data.systematic, robust)):
         return piece
     bands = curve.bands({name: data.values[name] for name in curve.swept}, size, level)
     piece = replace(piece, curve=curve, own=bands["value"])
@@ -230,6 +231,8 @@ def _levels(fit: Estimate, constants: Mapping[str, FittedConstant], wanted: Arra
         name = " ".join(f"{label} {data.labels[label][rows[0]]}" for label in by)
         piece = _piece(formula, name, rows, data.take(rows), by)
         sizes = {n: v for n, v in piece.data.readings.items() if formula.variables[n].unit in ("m", "mm")}
+        if sizes and all(np.array_equal(values, next(iter(sizes.values()))) for values in sizes.values()):
+            sizes = {min(sizes): sizes[min(sizes)]}  # one pipe: its legs need no mention
         yield replace(
             piece,
             sizes={n: mean for n, values in sizes.items() if (mean := _setting(values, Resolution())) is not None},

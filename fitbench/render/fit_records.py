@@ -77,6 +77,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
     problem, options = analysis.problem, analysis.problem.options
     before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
     powers, standing = analysis.fit.powers, analysis.standing
+    unconfirmed = problem.names(analysis.fit.unconfirmed)  # they describe too few pieces to be judged
     record = {
         "format": stored.FORMAT,
         "formula": problem.name,
@@ -96,7 +97,9 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "tested": [tested(piece) for piece in analysis.tested],
         "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
         "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
-        "constants": {name: _constant(constant) for name, constant in analysis.constants.items()},
+        "constants": {
+            name: _constant(c) | {"unconfirmed": name in unconfirmed} for name, c in analysis.constants.items()
+        },
         "correlations": analysis.correlations.to_dict(),
         "published": {
             "rms": before and before.rms,

@@ -20,6 +20,7 @@ from .significance import f_test, quantile
 
 Inputs = Mapping[str, Array | float]
 _SINGULAR = 1e7  # the condition number beyond which a derivative adds nothing to the span
+_ROBUST_DOF = 4  # with fewer spare rows an outlier cannot be told from the rest
 _SIGMAS_FAIL = 0.01  # below this p of the χ² test, the scatter of the rows replaces the stated sigmas
 
 
@@ -148,6 +149,7 @@ def fit_curve(
     noise: Noise,
     stated: Shifts,
     systematic: Shifts,
+    robust: bool = False,
 ) -> PieceCurve | None:
     """The curve of one piece, by weighted least squares.
 
@@ -164,6 +166,8 @@ def fit_curve(
     stated, systematic
         How one sigma of each stated error moves each row. One in the geometry does not move the piece's own curve,
         except through the response.
+    robust
+        Whether to use Huber's M-estimate, with his covariance H1, in place of least squares.
 
     Returns
     -------
@@ -203,12 +207,18 @@ def fit_curve(
         scale, dof = 1.0, np.inf
     else:
         scale = np.sqrt(squares / dof) if dof else np.nan
+    covariance_root = root * scale
+    if robust and dof >= _ROBUST_DOF and scale > 0:
+        from statsmodels.robust.robust_linear_model import RLM
+
+        huber = RLM(target, design @ root).fit()  # on orthonormal columns, so that its covariance is diagonal
+        correction, covariance_root, scale = root @ huber.params, root * huber.bse, huber.scale
     effects = on_residual(formula, values, off_geometry(systematic), fitted)
     common = {cause: solve @ (effect / sigma) for cause, effect in zip(systematic, effects, strict=True)}
     return replace(
         curve,
         correction=correction,
-        covariance=Covariance(root * scale, dof, common=common),
+        covariance=Covariance(covariance_root, dof, common=common),
         null_space=rank.null_space(design, ~kept),
         noise=replace(noise, scale=float(scale * np.sqrt(np.mean((sigma / shape) ** 2)))),
     )

@@ -1,7 +1,9 @@
 """Gardel's 1957 constants, and fitbench's errors, on other people's tees: python tests/benchmarks/other_campaigns.py
 
 Reads ../shared/lab, which the project does not hold: Gardel and Rechsteiner 1970, and Blaisdell and Manson 1963.
-Exits with 1 if two halves of a campaign agree less often than 92 % of the time.
+His throttle is set against Weisbach, Mair, Bovey and Castel. Exits with 1 if an aim is not met: two halves of a campaign
+agree 92 % of the time, a piece's own band holds 92 to 97 % of its unseen readings, and the published band holds 93 % of each
+campaign of tees inside the tested range. With the argument `bands`, only the bands and the throttle are run.
 """
 
 import sys
@@ -21,20 +23,25 @@ CAMPAIGNS = {
     "1970, 33 tees": "gardel1970-tables.csv",
     "1963, nine tees": "blaisdell_manson1963.csv",
 }
+THROTTLES = {
+    "Weisbach, plates": "weisbach_diaphragms.csv",
+    "Mair and Bovey, plates": "mair_bovey_orifices.csv",
+    "Castel, cones from 13°": "castel_cones.csv",
+}
+RESPONSES = {"run": "h_gamma", "branch": "h_beta"}
 SPLITS = 200
+READINGS, DRAWS = 12, 20  # of one tee, from which its other readings are predicted
 
 
 def rows(file, leg):
-    data = pd.read_csv(LAB / file.format(leg=leg)).dropna(subset="h_gamma" if leg == "run" else "h_beta")
+    data = pd.read_csv(LAB / file.format(leg=leg)).dropna(subset=RESPONSES[leg])
     return data.assign(tee=data.groupby(["phi", "delta", "rho"]).ngroup())
 
 
 def judged(leg, data, **options):
     """The constants that have errors; by piece, without those that a single piece determines."""
     record = fitbench.fit(f"tee-{leg}", data, intervals="linear", **options).to_dict()
-    lone = " ".join(w["message"].partition(", so")[0] for w in record["warnings"] if w["code"] == "few_pieces")
-    names = set(lone.replace(",", " ").split())
-    return {n: c for n, c in record["constants"].items() if c["stderr"] and not c["tied_to"] and n not in names}
+    return {n: c for n, c in record["constants"].items() if c["stderr"] and not (c["tied_to"] or c["unconfirmed"])}
 
 
 def p_of_gap(one, other):
@@ -49,7 +56,7 @@ def verdicts(leg):
         record = fitbench.check(f"tee-{leg}", rows(file, leg)).to_dict()
         (joint,) = record["formulas"]
         left_out = " → ".join(f"{size:.3f}" for size in list(joint["left_out"].values())[:2])
-        print(f"{leg}, {title}: left out {left_out}, better: {joint['better']}")
+        print(f"{leg}, {title}: cross-validated {left_out}, better: {joint['better']}")
         for c in record["constants"]:
             if c["value"] is not None:
                 ends = " to ".join("open" if c[end] is None else f"{c[end]:.3f}" for end in ("low", "high"))
@@ -76,9 +83,8 @@ def halves(leg, file):
         for agreed, pieces in ((by_piece, None), (by_row, "none")):
             one, other = (judged(leg, half, pieces=pieces) for half in (data[first], data[~first]))
             agreed += [p_of_gap(one[name], other[name]) > 0.05 for name in one if name in other]
-        with warnings.catch_warnings(action="ignore"):
-            band = fitbench.fit(f"tee-{leg}", data[~first]).predict(data[first]).dropna(subset="prediction_low")
-        measured = data.loc[band.index, "h_gamma" if leg == "run" else "h_beta"]
+        band = fitbench.fit(f"tee-{leg}", data[~first]).predict(data[first]).dropna(subset="prediction_low")
+        measured = data.loc[band.index, RESPONSES[leg]]
         inside += list(measured.between(band["prediction_low"], band["prediction_high"]))
     return [100 * np.mean(each) for each in (by_piece, by_row, inside)]
 
@@ -99,9 +105,71 @@ def three_tees(leg):
     return 100 * np.mean(found, axis=0)
 
 
+def own_bands(leg, file):
+    """A tee's curve from a few of its readings: the per cent of the others in its band, and its rms over Gardel's."""
+    name, rng, inside, ratios = f"tee-{leg}", np.random.default_rng(0), [], []
+    for _, tee in rows(file, leg).groupby("tee"):
+        own, published = [], []
+        for _ in range(DRAWS if len(tee) > READINGS + 3 else 0):
+            given = tee.sample(READINGS, random_state=rng)
+            others = tee.drop(given.index)
+            band = fitbench.fit(name, given, intervals="linear").predict(
+                others[["phi", "delta", "rho", "q"]], use="best"
+            )
+            band = band[band["basis"] == "piece"]
+            measured = others.loc[band.index, RESPONSES[leg]]
+            inside += list(measured.between(band["prediction_low"], band["prediction_high"]))
+            own += list(measured - band["value"])
+            published += list(measured - fitbench.formula(name).evaluate(dict(others.loc[band.index])))
+        if own:
+            ratios.append(np.linalg.norm(own) / np.linalg.norm(published))
+    return 100 * np.mean(inside), np.median(ratios), len(ratios)
+
+
+def against_published(name, data):
+    """The rows, with Gardel's value, whether his band holds them, and whether they lie in his tested range."""
+    formula = fitbench.formula(name)
+    inputs = [variable for variable in formula.inputs if variable in data]
+    band, measured, tested = fitbench.predict(name, data[inputs]), data[formula.response], True
+    for variable in inputs:
+        span = formula.variables[variable].tested
+        slack = 0.005 * (span.high - span.low)  # a tee built for 45° may measure 44.8°
+        tested &= data[variable].between(span.low - slack, span.high + slack)
+    held = measured.between(band["prediction_low"], band["prediction_high"])
+    return data.assign(per_cent=100 * (measured / band["value"] - 1), held=held, tested=tested)
+
+
+def bands(leg):
+    """Whether both kinds of band meet their aims."""
+    met = True
+    for title, file in CAMPAIGNS.items():
+        data = against_published(f"tee-{leg}", rows(file, leg)).query("tested")
+        met &= data["held"].mean() >= 0.93
+        print(f"{leg}, {title}: the published band holds {100 * data['held'].mean():.1f} % of {len(data)} readings")
+        if data.groupby("tee").size().max() > READINGS + 3:
+            inside, ratio, tees = own_bands(leg, file)
+            met &= 92 <= inside <= 97
+            print(f"  own bands of {tees} tees hold {inside:.1f} %; the median tee has {ratio:.2f} of Gardel's error")
+    return met
+
+
+def throttles():
+    for title, file in THROTTLES.items():
+        # In Castel's narrower cones the loss is the inlet's.
+        data = against_published("throttle", pd.read_csv(LAB / file).query("b > 13 / 360"))
+        for (tested, plain), part in data.groupby(["tested", data["a"] == 0]):
+            where = "inside the tested range" if tested else "a = 0" if plain else "otherwise outside"
+            print(
+                f"throttle, {title}, {where}: {part['per_cent'].min():+.1f} to {part['per_cent'].max():+.1f} % "
+                f"of Gardel's loss; {part['held'].sum()} of {len(part)} in the band"
+            )
+
+
 if __name__ == "__main__":
-    missed = False
-    for leg in ("run", "branch"):
+    warnings.simplefilter("ignore", UserWarning)
+    throttles()
+    missed = not all([bands(leg) for leg in RESPONSES])
+    for leg in () if "bands" in sys.argv else RESPONSES:
         verdicts(leg)
         print(f"{leg}: where two campaigns disagree at 1 %")
         disagreements(leg)
@@ -110,7 +178,7 @@ if __name__ == "__main__":
             missed |= by_piece < 92
             print(f"{leg}, {title}: halves agree {by_piece:.1f} % by piece, {by_row:.1f} % by row; band {inside:.1f} %")
         print(
-            "{}, three tees: better by the F test {:.0f} %, left out {:.0f} %; worse on the rest {:.0f} %".format(
+            "{}, three tees: better by the F test {:.0f} %, cross-validated {:.0f} %; worse on the rest {:.0f} %".format(
                 leg, *three_tees(leg)
             )
         )

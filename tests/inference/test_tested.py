@@ -63,7 +63,9 @@ def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
 def test_stated_errors_reach_the_value():
     """dh is proportional to d⁴/flow². An error in d also moves a and c, which is nothing to the piece's own value."""
     (piece,) = fitted("throttle", THROTTLE, systematic={"flow": "1%", "d_orifice": "0.5%"})["tested"]
-    assert piece["budget"] == pytest.approx({"scatter": DH.sem(), "flow": 0.02 * DH.mean(), "d_orifice": 0.02 * DH.mean()})
+    assert piece["budget"] == pytest.approx(
+        {"scatter": DH.sem(), "flow": 0.02 * DH.mean(), "d_orifice": 0.02 * DH.mean()}
+    )
     assert piece["stderr"] == pytest.approx(np.linalg.norm(list(piece["budget"].values())))
     assert fitted("throttle", THROTTLE, sigma=0.02)["tested"][0]["stderr"] == pytest.approx(0.02 / 10**0.5)
     assert fitted("throttle", THROTTLE, sigma=0.001)["tested"][0]["stderr"] == pytest.approx(DH.sem())
@@ -80,12 +82,16 @@ def test_a_local_loss_has_its_k():
 
 @pytest.mark.parametrize("name", ["tee-run", "tee-branch"])
 def test_a_tees_curve_is_a_parabola_on_each_side(name):
-    """Against statsmodels' weighted least squares, with the parabolas written out."""
+    """Against statsmodels' weighted least squares, with Gardel's terms written out. His branch has no middle term
+    for combining flow.
+    """
     data, formula = tees(name, 1, np.random.default_rng(1)), fitbench.formula(name)
     result, new = fitbench.fit(name, data), data.assign(q=np.linspace(-0.9, 0.8, len(data)))
 
     def terms(q):
-        return np.column_stack([q**0, *(np.maximum(side * q, 0) ** power for side in (1, -1) for power in (1, 2))])
+        dividing, combining = np.maximum(q, 0), np.maximum(-q, 0)
+        middle = [dividing * (1 - dividing), combining * (1 - combining)][: 2 if name == "tee-run" else 1]
+        return np.column_stack([(1 - abs(q)) ** 2, dividing**2, combining**2, *middle])
 
     weights, new_weights = (1 / (1 + formula.evaluate(dict(rows)) ** 2) for rows in (data, new))
     theirs = sm.WLS(data[formula.response], terms(data["q"]), weights).fit()
@@ -116,7 +122,9 @@ def numbers(record):
     keys = ("n", "dof", "rms", "pieces", "constants", "published", "recommendation")
     tested = sorted(record["tested"], key=lambda piece: piece["piece"]["phi"])
     flat = pd.json_normalize({key: record[key] for key in keys} | dict(enumerate(tested))).iloc[0]
-    return {(key, None if isinstance(v, float) else str(v)): v if isinstance(v, float) else 0 for key, v in flat.items()}
+    return {
+        (key, None if isinstance(v, float) else str(v)): v if isinstance(v, float) else 0 for key, v in flat.items()
+    }
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -179,10 +187,19 @@ def test_suspect_data_get_no_recommendation():
     assert result.finding[0].startswith("Settle the first warning") and "fitbench predict" not in result.to_text()
 
 
-@pytest.mark.parametrize(("formula", "basis"), [("throttle", "piece"), ("tee-run", "piece"), ("tee-direct-run", "published")])
+@pytest.mark.parametrize(
+    ("formula", "basis"), [("throttle", "piece"), ("tee-run", "piece"), ("tee-direct-run", "published")]
+)
 def test_the_printed_predict_command_gives_the_best_answer(cli, write, tmp_path, formula, basis):
     data = {"throttle": THROTTLE, "tee-run": tees("tee-run", 1, np.random.default_rng(0))}.get(formula)
     files = [] if data is None else [write(data.to_csv(index=False))]
     command = cli("fit", formula, *files, "--out", tmp_path / "my fit").out.splitlines()[-1]
     answer = cli(*shlex.split(command)[1:], "--json").json()
     assert f'"basis": "{basis}"' in json.dumps(answer)
+
+
+def test_a_robust_fit_gives_a_robust_value():
+    slip = THROTTLE.assign(**{"head_loss [m]": THROTTLE["head_loss [m]"] * np.where(FLOWS == 20, 1.5, 1)})
+    plain, robust = (fitted("throttle", slip, loss=loss)["tested"][0] for loss in ("linear", "huber"))
+    assert plain["low"] < DH.mean() + 0.06 < plain["value"]
+    assert robust["low"] < DH.mean() < robust["high"] and robust["stderr"] < 2 * DH.sem()

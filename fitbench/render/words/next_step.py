@@ -12,13 +12,13 @@ _FOLDER = "myfit"
 
 
 def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
-    """Nothing while the data are suspect. A stored fit is needed unless the published formula is best everywhere."""
+    """Nothing for a fit that is not to be used. A stored fit is needed unless the published formula is best everywhere."""
     chosen, problem = analysis.recommendation, analysis.problem
-    if chosen.reason == "suspect_data":
+    if chosen.reason == "suspect_data" or (chosen.warning and chosen.warning.code == "poor_fit"):
         return
     own_curves = any(predictor.piece_curves for predictor in analysis.predictors)
-    published = chosen.use == "published" and not own_curves and len(problem.published) == len(problem.constants)
-    if published and not saved_in:
+    as_published = chosen.use == "published" or (not problem.free and not problem.options.fixed)
+    if as_published and not (own_curves or saved_in) and len(problem.published) == len(problem.constants):
         yield "To predict:"
         words = [problem.spec or problem.name, *_example(analysis)]
     else:
