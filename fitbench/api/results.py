@@ -1,7 +1,9 @@
 """What the public functions return: frozen results that can show and save themselves."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
@@ -126,6 +128,15 @@ class Result(Reported):
         """
         level = self._analysis.problem.options.level if level is None else level
         return predicted(self._analysis.predictors, data, level=level, solve=solve, use=use)
+
+    def export(self, path: str | os.PathLike[str], *, use: str | None = None, force: bool = False) -> Path:
+        """As `fitbench.export`: the fitted formula as a Python module (.py) or a workbook (.xlsx)."""
+        from .exports import write
+
+        level, inputs = self._analysis.problem.options.level, self._provenance.inputs
+        for warning in write(self._analysis.predictors, Path(path), use=use, force=force, level=level, inputs=inputs):
+            warnings.warn(warning.message, UserWarning, stacklevel=2)
+        return Path(path)
 
     def to_lmfit(self, part: str | float | None = None) -> "tuple[lmfit.Model, lmfit.Parameters]":
         """The fit as lmfit's objects, to carry on there.

@@ -144,11 +144,11 @@ class Analysis:
         problem = self.problem if rows is None else self.problem.take(rows)
         chosen = slice(None) if rows is None else rows
         measured, fitted, influence = self.fit.model.measured[chosen], self.fit.fitted[chosen], self.influence
-        own = {"measured": measured, "predicted": fitted, "residual": measured - fitted}
+        results = {"measured": measured, "predicted": fitted, "residual": measured - fitted}
         if self.published:
             published = self.published.fitted[chosen]
-            own |= {"published": published, "published_residual": measured - published}
-        own |= {
+            results |= {"published": published, "published_residual": measured - published}
+        results |= {
             "sigma": self.fit.objective.sigma[chosen] * np.sqrt(self.fit.variance),
             "studentised": influence.studentised[chosen],
             "leverage": influence.leverage[chosen],
@@ -156,7 +156,7 @@ class Analysis:
             "outlier": influence.outlier[chosen],
         }
         if self.fit.objective.loss != "linear":
-            own["weight"] = influence.weight[chosen]
+            results["weight"] = influence.weight[chosen]
         frames = []
         for block in problem.blocks:
             data, formula = block.data, block.formula
@@ -165,9 +165,9 @@ class Analysis:
                 columns["response"] = np.full(len(data), formula.response, dtype=object)
             for name, array in ({**data.values} | {**data.labels}).items():
                 if name not in (SOURCE, formula.response):
-                    columns[f"{name}_input" if name in own or name in columns else name] = array
+                    columns[f"{name}_input" if name in results or name in columns else name] = array
             frames.append(pd.DataFrame(columns))
-        return pd.concat(frames, ignore_index=True).assign(**own)
+        return pd.concat(frames, ignore_index=True).assign(**results)
 
 
 def _misfit(measured: Array, predicted: Array, weighted: float) -> Misfit:

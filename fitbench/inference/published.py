@@ -15,7 +15,7 @@ from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """Weighted rms on test pieces (or rows) that the fit was not given, and the test of the difference."""
+    """Weighted rms when each test piece (or row) is predicted from the others, and the p of the difference."""
 
     published_rms: float
     refit_rms: float
@@ -71,7 +71,7 @@ def against_published(fit: Estimate) -> Published | None:
                 nested.squares - fit.squares, nested.dof - fit.dof, fit.dispersion, fit.scale_dof, fit.objective.floor
             ),
         )
-    trial = _trial(fit, whole, test) if tested and fit.moving.any() else None
+    trial = _cross_validate(fit, whole, test) if tested and fit.moving.any() else None
     return Published(
         whole.problem.at(whole.theta),
         whole.fitted,
@@ -83,21 +83,16 @@ def against_published(fit: Estimate) -> Published | None:
     )
 
 
-def _trial(fit: Estimate, published: Estimate, test: Test | None) -> CrossValidation | None:
-    if (
-        fit.cv_residuals is None
-        or (theirs := published.cv_residuals if published.problem.free else published.weighted) is None
-    ):
+def _cross_validate(fit: Estimate, published: Estimate, test: Test | None) -> CrossValidation | None:
+    """With repeated readings p is that of a paired test by piece; otherwise the joint test's."""
+    if (refit := fit.cv_residuals) is None:
         return None
-    pieces = fit.pieces
-    p = (
-        cross_validation.paired_p(pieces, theirs, fit.cv_residuals)
-        if pieces and pieces.repeated
-        else test.p
-        if test
-        else None
-    )
-    return CrossValidation(weighted_rms(fit, theirs), weighted_rms(fit, fit.cv_residuals), p)
+    if (before := published.cv_residuals if published.problem.free else published.weighted) is None:
+        return None
+    p = test.p if test else None
+    if fit.pieces and fit.pieces.repeated:
+        p = cross_validation.paired_p(fit.pieces, before, refit)
+    return CrossValidation(weighted_rms(fit, before), weighted_rms(fit, refit), p)
 
 
 def _better(fit: Estimate, trial: CrossValidation | None, test: Test | None) -> bool | None:
@@ -105,7 +100,7 @@ def _better(fit: Estimate, trial: CrossValidation | None, test: Test | None) -> 
         return None
     if not (trial.refit_rms < trial.published_rms and trial.p < SIGNIFICANT):
         return False
-    # Pieces left out share a systematic error with the rest, so only the joint test can allow for it.
+    # Every fold of a cross-validation has the same systematic error, so only the joint test can allow for it.
     if fit.covariance.common:
         return test.significant if test else None
     return True

@@ -16,20 +16,20 @@ from ..uncertainty.estimate import Estimate
 
 @dataclass(frozen=True)
 class Standing:
-    """By how much the published formula misses each piece: the rms, weighted by its default scatter model."""
+    """The rms residual of the published formula on each piece, weighted by its default scatter model."""
 
-    own: Mapping[str, float]
+    own: Mapping[str, float]  # the user's pieces, by name
     paper: Array  # in rising order
 
     def worse(self, name: str) -> int:
-        """How many of the paper's pieces it misses by more."""
+        """How many of the paper's pieces have a larger one."""
         return int(np.sum(self.paper > self.own[name]))
 
 
 def rank_among_paper(fit: Estimate) -> Standing | None:
-    problem, own = fit.problem, fit.pieces
+    problem, tested = fit.problem, fit.pieces
     formula = problem.formulas[0]
-    if not own or fit.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
+    if not tested or fit.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
         return None
     if not formula.datasets or formula.by or len(formula.published) < len(formula.constants):
         return None
@@ -37,10 +37,10 @@ def rank_among_paper(fit: Estimate) -> Standing | None:
     mine, theirs = _squares(problem), _squares(paper)
     if by := pieces.find_pieces(paper):
         theirs = by.sums(theirs) / by.sizes
-    misses = np.sqrt(own.sums(mine) / own.sizes)
-    if not np.isfinite(misses).all():
+    rms = np.sqrt(tested.sums(mine) / tested.sizes)
+    if not np.isfinite(rms).all():
         return None
-    return Standing(dict(zip(own.names, misses.tolist(), strict=True)), np.sort(np.sqrt(theirs)))
+    return Standing(dict(zip(tested.names, rms.tolist(), strict=True)), np.sort(np.sqrt(theirs)))
 
 
 def _squares(problem: Problem) -> Array:

@@ -96,7 +96,7 @@ def _share(part: float, whole: float) -> str:
 
 def _remark(constant: FittedConstant) -> str:
     if constant.status == "fitted":
-        return f"only given {listing(constant.tied_to)}" if constant.tied_to else ""
+        return f"depends on the held {listing(constant.tied_to)}" if constant.tied_to else ""
     return {"fixed": "fixed", "undetermined": "undetermined: held", "at_bound": "at bound"}[constant.status]
 
 

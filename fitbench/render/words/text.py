@@ -28,8 +28,8 @@ def visible(text: object) -> str:
 
 def unbroken(sentence: str, units: Iterable[str] = ()) -> str:
     """With no-break spaces, so that no line ends between a number and its unit."""
-    own = "".join(rf"|{re.escape(unit)}(?!\w)" for unit in units)
-    return re.sub(rf"(?<=\d) (?={_UNIT}{own})", "\u00a0", sentence)
+    others = "".join(rf"|{re.escape(unit)}(?!\w)" for unit in units)
+    return re.sub(rf"(?<=\d) (?={_UNIT}{others})", "\u00a0", sentence)
 
 
 def markdown(text: str) -> str:
@@ -88,10 +88,11 @@ def plus_minus(value: float, error: float | None) -> str:
 
 
 def interval(value: float, low: float | None, high: float | None, error: float | None = None) -> str:
-    reaches = [abs(end - value) / 2 for end in (low, high) if end is not None]
-    if not reaches:
+    """'1.38 to 1.40', rounded so that the nearer end still differs from the value."""
+    halves = [abs(end - value) / 2 for end in (low, high) if end is not None]
+    if not halves:
         return "open"
-    step = min([*reaches, error] if error else reaches)
+    step = min([*halves, error] if error else halves)
     return " to ".join("open" if end is None else by_error(end, step) for end in (low, high))
 
 
