@@ -115,7 +115,15 @@ def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) 
             break
         theta = theta.copy()
         theta[moving] = np.clip(theta[moving] + step, problem.lower[moving], problem.upper[moving])
-    return best, bool(offset <= _OFFSET * length + 100 * objective.noise)
+    return best, bool(offset <= _OFFSET * length + max(100 * objective.noise, _cancellation(objective, best, moving)))
+
+
+def _cancellation(objective: Objective, theta: Array, moving: Array) -> float:
+    """The rounding error of a linear formula whose terms are far larger than their sum, as in powers of a year."""
+    triangle = objective.triangle(theta)
+    if triangle is None or (objective.model.linear(moving) != moving).any():
+        return 0.0
+    return 1e-15 * float(rank.scaled(triangle[:, :-1])[1][moving] @ np.abs(theta[moving]))
 
 
 def _corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, Array] | None:

@@ -1,11 +1,16 @@
 """Why a fit failed, in words that name the rows or the constants at fault."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.expression import split_equation
 from ..messages import FitError, InputError, listing
 from . import rank, search
 from .descent import Solution
+from .model import Model
 from .objective import Objective
 from .problem import Problem
 
@@ -22,8 +27,25 @@ def undefined(objective: Objective, start: Array, active: Array) -> Exception:
         )
         if any(formula.program.implicit for formula in problem.formulas):
             fault = f"The equation has no solution at {places}"
-        return InputError(f"{fault}. Correct the rows, leave them out with --where, or give other values with --start.")
-    return FitError("No start was found at which the formula is defined on every row. Give one with --start.")
+        return InputError(
+            f"{fault}. Correct or exclude those rows, or give the constants other starting values.",
+            code="undefined",
+            fix=_excluding(problem, never),
+            hint="" if _excluding(problem, never) else "Use --where or --start.",
+        )
+    return FitError(
+        "No starting values were found at which the formula is defined on every row. Give some.",
+        option="--start",
+        hint="Use --start.",
+    )
+
+
+def _excluding(problem: Problem, rows: Array) -> list[str] | None:
+    """The option that excludes a few rows of a single table."""
+    (block, *others), few = problem.blocks, rows.sum() <= min(6, problem.n / 3)
+    if others or len(block.data.tables) > 1 or block.data.tables[0].stacked or not few:
+        return None
+    return ["--where", " and ".join(f"line != {line}" for line in block.data.lines[rows])]
 
 
 def travel(objective: Objective, solution: Solution) -> Array:
@@ -62,6 +84,43 @@ def _far_origin(problem: Problem) -> str:
     return ""
 
 
+def centred(problem: Problem, theta: Array, active: Array) -> tuple[str, str] | None:
+    """For a linear formula: the input whose origin is so far off that it blurs the constants, and the equation
+    with that input counted from the middle of its values."""
+    formula, model = problem.formulas[0], Model(problem)
+    if len(problem.formulas) > 1 or formula.definitions or (model.linear(active) != active).any():
+        return None
+    raw = min(rank.condition(model.slopes(theta).T[:, active]), 1e14)
+    for name in (name for name in formula.inputs if name != formula.by):
+        values = np.concatenate([block.data.values[name] for block in problem.blocks])
+        if not np.isfinite(values).all() or not 0 < np.ptp(values) < np.abs(values).min():
+            continue
+        middle = round(float(values.min() + values.max()) / 2, 1 - int(np.floor(np.log10(np.ptp(values)))))
+        blocks = [
+            replace(b, data=replace(b.data, values={**b.data.values, name: b.data.values[name] - middle}))
+            for b in problem.blocks
+        ]
+        slopes = Model(replace(problem, blocks=tuple(blocks))).slopes(theta).T[:, active]
+        if np.isfinite(slopes).all() and rank.condition(slopes) < min(raw / 100, 1e8):
+            left, right = split_equation(formula.equation)
+            shift = f"{'-' if middle > 0 else '+'} {abs(middle):.15g}"
+            pattern = rf"`{re.escape(name)}`|(?<![\w`.]){re.escape(name)}(?![\w`])"
+            return name, f"{left} = " + re.sub(pattern, rf"(\g<0> {shift})", right)
+    return None
+
+
+def refuse_uncentred(objective: Objective, theta: Array, active: Array) -> None:
+    problem = objective.model.problem
+    if advice := centred(problem, theta, active):
+        raise FitError(
+            f"{advice[0]} varies too little for its size: the terms of this equation cancel in nearly all their "
+            f'digits. Centre {advice[0]}, and fit "{advice[1]}".',
+            code="not_centred",
+            variable=advice[0],
+            constants=problem.names(active),
+        )
+
+
 def refuse_the_brink(objective: Objective, solution: Solution, active: Array) -> None:
     """An implicit equation can halt a fit where two roots of some row meet and vanish. That is no best fit."""
     problem = objective.model.problem
@@ -72,6 +131,7 @@ def refuse_the_brink(objective: Objective, solution: Solution, active: Array) ->
     if (lost := ~np.isfinite([objective.model.value(point) for point in points]).all(axis=0)).any():
         raise FitError(
             f"The fit of {problem.name} did not converge: with any better constants the equation has no solution at "
-            f"{problem.places(np.flatnonzero(lost))}. Check those rows, or leave them out with --where. If the data "
-            "follow another root, as supercritical flow would, rearrange the equation or give `root` in a formula file."
+            f"{problem.places(np.flatnonzero(lost))}. Check or exclude those rows. If the data follow another root, "
+            "as supercritical flow would, rearrange the equation or give `root` in a formula file.",
+            fix=_excluding(problem, lost),
         )

@@ -96,3 +96,29 @@ class Model:
             names = self.problem.names(chosen)
             chosen[j] = all(formula.program.is_linear_in(names) for formula in self.problem.formulas)
         return chosen
+
+
+class LogModel(Model):
+    """The logarithm of a formula whose measurements all have one sign."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._sign = np.sign(self.measured[0])
+        self.measured = np.log(self._sign * self.measured)
+
+    def value(self, theta: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.log(self._sign * super().value(theta))
+
+    def chunks(self, theta: Array) -> Iterator[tuple[slice, Array]]:
+        for rows, stack in super().chunks(theta):
+            with np.errstate(all="ignore"):
+                stack[..., :-1, :] /= stack[..., -1:, :]
+                stack[..., -1, :] = np.log(self._sign * stack[..., -1, :])
+            yield rows, stack
+
+    def on(self, rows: Array, free: tuple[str, ...]) -> "LogModel":
+        return LogModel(replace(self.problem.take(rows), free=free))
+
+    def linear(self, among: Array) -> Array:
+        return np.zeros(len(among), bool)

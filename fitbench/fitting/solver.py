@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from . import failures, oscillation, rank, search
+from . import breakpoints, crossings, failures, oscillation, rank, search
 from .descent import Solution, descend
 from .objective import Objective
 
@@ -23,17 +23,18 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
         failures.refuse_the_brink(objective, solution, ~held)
     if solution.sound:
         return solution, held
-    if not solution.determined and (found := _with_some_held(objective, solution, held)):
-        return found
+    failures.refuse_uncentred(objective, solution.theta, ~held)
+    if not solution.determined and (reduced := _with_some_held(objective, solution, held)):
+        return reduced
     raise failures.unsettled(objective, solution, ~held)
 
 
 def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) -> tuple[Solution, Array]:
     """Each level is a small fit of its own: quicker, and a search need not be lucky in all of them at once."""
     theta, held, pinned, squares = start.copy(), held.copy(), np.zeros_like(held), 0.0
-    for part, own in objective.parts:
+    for part, smaller in objective.parts:
         j = part.constants
-        solution, held[j] = solve(own, start[j], held[j], thorough=thorough)
+        solution, held[j] = solve(smaller, start[j], held[j], thorough=thorough)
         theta[j], pinned[j] = solution.theta, solution.pinned
         squares += solution.squares
     return Solution(theta, squares, True, pinned, True), held
@@ -45,7 +46,8 @@ def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tu
     triangle = objective.triangle(solution.theta)
     assert triangle is not None
     order = [j for j in problem.preference() if not held[j]]
-    choices = [rank.independent(triangle[:, :-1], choice) for choice in (order, order[::-1])]
+    jumps = breakpoints.jumps(objective, solution.theta) & solution.pinned
+    choices = [rank.independent(triangle[:, :-1], choice) | jumps for choice in (order, order[::-1])]
     for kept in {choice.tobytes(): choice for choice in choices}.values():
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
             if solution.converged and failures.travel(objective, solution)[solution.theta != 0].max(initial=0) < 12:
@@ -53,25 +55,37 @@ def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tu
             else:  # constants that have run away are seldom just one too many, so that is not worth a search
                 other = descend(objective, begin, kept, patience=_patience(objective) // 6)
             if other.sound and not solution.beats(other, objective.floor):
-                return other, ~kept
+                stuck = _poor(objective, other) and _rank_elsewhere(objective, ~held) > (kept & ~jumps).sum()
+                return None if stuck else (other, ~kept)
     return None
+
+
+def _rank_elsewhere(objective: Objective, active: Array) -> int:
+    """The most constants that the data determine at any of many points. At a bad start they may determine none."""
+    sample = search.thinned(objective)
+    triangles = map(sample.triangle, search.candidates(objective, objective.model.problem.start, active)[:60])
+    return max((rank.rank(each[:, :-1][:, active]) for each in triangles if each is not None), default=0)
 
 
 def undetermined(objective: Objective, start: Array) -> Array:
     """The fewest constants to hold, judged at a start that is known to be sensible, and around it."""
     problem = objective.model.problem
     rng = problem.options.rng("rank")
-    best = np.ones(len(start), bool)
+    best, none = np.ones(len(start), bool), np.zeros(len(start), bool)
+    if crossings.breakpoints(problem):
+        return none
     for attempt in range(4):
         # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.
         shake = 0.1 if attempt else 0.0
         shaken = start + shake * rng.normal(size=len(start)) * np.where(start, start, 1)
         if (triangle := objective.triangle(np.clip(shaken, problem.lower, problem.upper))) is None:
-            return np.zeros(len(start), bool)
+            return none
         best = min(best, ~rank.independent(triangle[:, :-1], problem.preference()), key=np.sum)
         if not best.any():
-            break
-    return best
+            return best
+    failures.refuse_uncentred(objective, start, ~none)
+    unpublished = not set(problem.names(best)) <= set(problem.published)
+    return none if unpublished and _rank_elsewhere(objective, ~none) > (~best).sum() else best
 
 
 def _patience(objective: Objective) -> int:
@@ -83,6 +97,24 @@ def _patience(objective: Objective) -> int:
 
 
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
+    problem = objective.model.problem
+    edges = {j: values for j, values in crossings.breakpoints(problem).items() if active[j]}
+    if not edges:
+        return _lowest_smooth(objective, start, active, thorough)
+    if thorough and oscillation.waves(problem, start, active):
+        start = _lowest_smooth(objective, start, active, thorough).theta
+    best = Solution(start, np.inf, False, np.zeros_like(active))
+    for begin in breakpoints.starts(objective, start, active, edges) if thorough else [start]:
+        if not best.sound or objective.squares(begin) < best.squares * 1.01:
+            other = breakpoints.settle(objective, begin, active, edges, _patience(objective) // 2)
+            best = other if other.beats(best, objective.floor) else best
+    if best.sound:
+        return best
+    other = _lowest_smooth(objective, start, active, thorough)
+    return other if other.beats(best, objective.floor) else best
+
+
+def _lowest_smooth(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
     problem = objective.model.problem
     linear = (objective.model.linear(active) == active).all()
     patience = _patience(objective)
@@ -102,9 +134,9 @@ def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -
         if best.sound and objective.squares(begin) > best.squares * (1 - 1e-6):
             continue
         other = descend(objective, begin, active, patience=max(patience // 4, 20))
-        own = float(oscillation.handicap(waves, other.theta[None])[0])
-        if replace(other, squares=other.squares * own / handicap).beats(best, objective.floor):
-            best, handicap = other, own
+        penalty = float(oscillation.handicap(waves, other.theta[None])[0])
+        if replace(other, squares=other.squares * penalty / handicap).beats(best, objective.floor):
+            best, handicap = other, penalty
     return _down_the_valley(objective, best, active) if best.determined and not best.converged else best
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..fitting import breakpoints, rank
 from ..fitting.problem import Problem
 from ..formulas.records import Constant
 from ..messages import Diagnostic, FitError, listing
@@ -27,6 +29,7 @@ class FittedConstant:
     profile: Profile | None = None
     dof: float | None = None
     budget: Mapping[str, float] = field(default_factory=dict)  # the causes of its error, with a standard deviation each
+    gap: bool = False  # the curve jumps here, so the interval runs from one row to another and there is no error
 
     @property
     def verdict(self) -> str | None:
@@ -59,25 +62,45 @@ def fit_with_intervals(
             fit = estimate(problem, lower.theta)
     raise FitError(
         f"The fit of {problem.name} did not converge: each best fit has a better one nearby. "
-        "Free fewer constants, or limit them with --bound."
+        "Free fewer constants, or limit them.",
+        option="--bound",
+        hint="Use --free or --bound.",
     )
 
 
-def _profiles(fit: Estimate, only: Collection[str] | None) -> dict[int, Profile]:
+def _profiles(fit: Estimate, only: Collection[str] | None, jumps: Array) -> dict[int, Profile]:
     problem = fit.problem
     if not fit.has_errors or fit.interval_method != "profile":
         return {}
     if not fit.absolute and fit.squares <= (1e6 * fit.objective.noise) ** 2:
         return {}
-    wanted = [j for j, name in enumerate(problem.free) if not fit.held[j] and (only is None or name in only)]
+    if (fit.model.linear(fit.moving) == ~fit.held).all() and rank.condition(fit.jacobian[:, fit.moving]) > 1e5:
+        return {}  # a linear formula's profile is straight, and here the refits would lose their digits
+    smooth = ~fit.held & ~jumps
+    wanted = [j for j, name in enumerate(problem.free) if smooth[j] and (only is None or name in only)]
     targets = {j: fit.profile_targets(j, problem.options.level) for j in wanted}
-    found = walk(fit, targets)
-    ends = {(j, side): end for j in found for side, end in enumerate((found[j].low, found[j].high)) if end is not None}
+    profiles = walk(fit, targets, ~fit.held & ~(jumps & fit.pinned))
+    ends = {
+        (j, side): end
+        for j, each in profiles.items()
+        for side, end in enumerate((each.low, each.high))
+        if end is not None
+    }
     factors = profile_t.end_corrections(
         fit, np.array([j for j, _ in ends]), np.array([*ends.values()]), np.array([targets[j][s] for j, s in ends])
     )
     stretch = dict(zip(ends, factors.tolist(), strict=True))
-    return {j: _stretched(found[j], fit.theta[j], stretch.get((j, 0), 1), stretch.get((j, 1), 1)) for j in found}
+    return {
+        j: _stretched(each, fit.theta[j], stretch.get((j, 0), 1), stretch.get((j, 1), 1))
+        for j, each in profiles.items()
+    }
+
+
+def _gap(fit: Estimate, j: int) -> tuple[float | None, float | None]:
+    """The gaps that a likelihood-ratio test does not reject. Its limit, 7.35 at 95 %, is that for a threshold in
+    Hansen (2000), Econometrica 68, 575: the χ² limit of a smooth constant would be too low."""
+    rise = -2 * np.log(1 - np.sqrt(fit.problem.options.level)) * fit.dispersion if fit.has_errors else 0.0
+    return breakpoints.gap(fit.objective, fit.theta, fit.moving, j, fit.squares + rise + fit.objective.floor)
 
 
 def _stretched(profile: Profile, best: float, down: float, up: float) -> Profile:
@@ -89,13 +112,17 @@ def _stretched(profile: Profile, best: float, down: float, up: float) -> Profile
 
 def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedConstant]:
     problem = fit.problem
-    profiles, ties = _profiles(fit, only), identifiability.ties(fit)
-    found = {name: FittedConstant(c, problem.values[name], "fixed") for name, c in problem.constants.items()}
+    jumps = breakpoints.jumps(fit.objective, fit.theta) & ~fit.held
+    profiles, ties = _profiles(fit, only, jumps), identifiability.ties(fit)
+    constants = {name: FittedConstant(c, problem.values[name], "fixed") for name, c in problem.constants.items()}
     for j, name in enumerate(problem.free):
         value = float(fit.theta[j])
         status = "undetermined" if fit.held[j] else "at_bound" if fit.pinned[j] else "fitted"
         constant = FittedConstant(problem.constants[name], value, status, tied_to=tuple(ties[name]))
-        if np.isfinite(fit.stderr[j]):
+        if jumps[j]:
+            low, high = _gap(fit, j)
+            constant = replace(constant, status="fitted", low=low, high=high, gap=True)
+        elif np.isfinite(fit.stderr[j]):
             down, up = fit.half_widths(j, problem.options.level)
             constant = replace(
                 constant,
@@ -107,11 +134,19 @@ def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedC
             )
         if j in profiles:
             constant = replace(constant, low=profiles[j].low, high=profiles[j].high, profile=profiles[j])
-        found[name] = constant
-    return found
+        constants[name] = constant
+    return constants
 
 
 def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
+    for name, c in constants.items():
+        if c.gap:
+            span = " to ".join("open" if end is None else f"{end:.6g}" for end in (c.low, c.high))
+            yield Diagnostic(
+                "jump",
+                f"The curve jumps at {name}, which the data place only in the range {span}. Either branch may hold "
+                "there: take readings in that range to narrow it.",
+            )
     measured = {name: c for name, c in constants.items() if c.stderr is not None}
     sides = {
         name: "on either side" if c.low is None and c.high is None else "below" if c.low is None else "above"
@@ -122,14 +157,14 @@ def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
     if ends := [f"{name} ({side})" for name, side in sides.items() if name not in lost]:
         yield Diagnostic(
             "open_interval",
-            f"The data set no limit on {listing(ends)}, so the standard error understates the doubt: quote the "
+            f"The data set no limit on {listing(ends)}, so the ± error is too hopeful. Quote the "
             "interval, and test over a wider range.",
         )
     if ends := [f"{name} ({side})" for name, side in sides.items() if name in lost]:
         yield Diagnostic(
             "open_interval",
-            f"No limit could be found for {listing(ends)}, because the refits run away or leave the formula's "
-            "domain first: treat these as unknown, and free fewer constants.",
+            f"No limit could be found for {listing(ends)}, because the fit breaks down before one is reached. "
+            "Treat these as unknown, and free fewer constants.",
         )
     lopsided = [
         name

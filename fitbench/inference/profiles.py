@@ -1,4 +1,4 @@
-"""Profile intervals: move one constant, refit the rest, and see where the fit becomes too bad.
+"""Profile t intervals (Bates and Watts): move one constant, refit the rest, and see where the fit becomes too bad.
 
 All constants are walked in both directions at once. A walk takes small steps, since a long one can
 jump a pole or lose the valley. An end that cannot be found is open: never too narrow.
@@ -24,7 +24,7 @@ class Profile:
     low: float | None
     high: float | None
     values: Array
-    rise: Array  # the root of F at each value; the interval ends where it reaches t
+    rise: Array  # the profile t statistic at each value, without its sign; the interval ends where it reaches t
     lost: bool  # an end is open because the refits broke down, so it may exist
 
 
@@ -139,43 +139,46 @@ class _Walk:
         self.done |= self.endless or bool((np.abs(theta) > 5 * self.far).any())
 
 
-def walk(fit: Estimate, targets: Mapping[int, tuple[float, float]]) -> dict[int, Profile]:
-    """`targets` holds, for each constant wanted, the rises at which its lower and its upper end lie."""
+def walk(fit: Estimate, targets: Mapping[int, tuple[float, float]], movable: Array) -> dict[int, Profile]:
+    """The profiles of the constants in `targets`, which holds the profile t statistic at each end of their intervals.
+
+    `movable` marks the constants that are refitted on the way.
+    """
     objective = fit.objective
     walks = [_Walk(fit, j, side, end) for j, ends in targets.items() for side, end in zip((-1, 1), ends, strict=True)]
     if objective.parted:
-        for part, own in objective.parts:
-            _follow(fit, own, part.constants, [walk for walk in walks if walk.j in part.constants])
+        for part, smaller in objective.parts:
+            _follow(fit, smaller, part.constants, [walk for walk in walks if walk.j in part.constants], movable)
     else:
-        _follow(fit, objective, np.arange(len(fit.theta)), walks)
-    found = {}
+        _follow(fit, objective, np.arange(len(fit.theta)), walks, movable)
+    profiles = {}
     for down, up in zip(walks[::2], walks[1::2], strict=True):
         values, rise = np.array(sorted(dict([*down.points, *up.points, (down.best, 0.0)]).items())).T
         lost = any(walk.end is None and not walk.endless for walk in (down, up))
-        found[down.j] = Profile(down.end, up.end, values, rise, lost)
-    return found
+        profiles[down.j] = Profile(down.end, up.end, values, rise, lost)
+    return profiles
 
 
-def _follow(fit: Estimate, objective: Objective, own: Array, walks: Sequence[_Walk]) -> None:
-    """Take the walks to their ends. `objective` is the part of the fit's that the constants `own` bear on."""
+def _follow(fit: Estimate, objective: Objective, columns: Array, walks: Sequence[_Walk], movable: Array) -> None:
+    """Take the walks to their ends. `objective` is the part of the fit's that the constants in `columns` affect."""
     problem = objective.model.problem
-    least = fit.squares if objective is fit.objective else float(objective.squares(fit.theta[own]))
+    least = fit.squares if objective is fit.objective else float(objective.squares(fit.theta[columns]))
     tolerance = max(1e-9 * fit.dispersion / (least + fit.dispersion), 1e-13)
     for _ in range(_STEPS):
         if not (going := [walk for walk in walks if not walk.done]):
             break
-        guesses = np.clip([walk.guesses(walk.propose())[:, own] for walk in going], problem.lower, problem.upper)
-        flat = guesses.reshape(-1, len(own))
+        guesses = np.clip([walk.guesses(walk.propose())[:, columns] for walk in going], problem.lower, problem.upper)
+        flat = guesses.reshape(-1, len(columns))
         squares = np.concatenate([objective.squares(flat[fits]) for fits in batch.portions(len(flat), problem.n)])
         starts = guesses[np.arange(len(going)), squares.reshape(len(going), -1).argmin(axis=1)]
-        free = ~fit.held[own] & (own != np.array([[walk.j] for walk in going]))
+        free = movable[columns] & (columns != np.array([[walk.j] for walk in going]))
         refits = batch.refit(objective, starts, free, steps=40, tolerance=tolerance)
         for i, walk in enumerate(going):
             theta = fit.theta.copy()
-            theta[own], lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
+            theta[columns], lowest, converged = refits.theta[i], refits.squares[i], bool(refits.converged[i])
             if not converged and walk.failures < 2 and least + walk.target**2 * fit.dispersion < lowest < np.inf:
-                second = descend(objective, theta[own], free[i], patience=100)
-                theta[own], lowest, converged = second.theta, second.squares, second.converged
+                second = descend(objective, theta[columns], free[i], patience=100)
+                theta[columns], lowest, converged = second.theta, second.squares, second.converged
             if lowest < least - 1e-3 * fit.dispersion:
                 raise LowerMinimum(theta)
             walk.record(theta, float(np.sqrt(max(lowest - least, 0) / fit.dispersion)), converged)

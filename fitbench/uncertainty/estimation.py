@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import solver
-from ..fitting.model import Model
+from ..fitting import crossings, solver
+from ..fitting.model import LogModel, Model
 from ..fitting.objective import Objective
 from ..fitting.problem import Problem
 from ..messages import FitError, InputError
@@ -27,9 +27,10 @@ def _with_errors(fit: Weighted, powers: Powers | None = None) -> Estimate:
 
 def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
     """`begin` is a point already known to lie near the best fit."""
-    problem, powers = pieces.marked(problem), None
-    wants_power = problem.blocks[0].scatter == scatter.POWER
-    if wants_power:  # half-way between constant and relative scatter is a safe place to begin
+    problem = pieces.marked(problem)
+    if (
+        problem.blocks[0].scatter == scatter.POWER
+    ):  # half-way between constant and relative scatter is a safe place to begin
         problem = replace(problem, blocks=tuple(replace(b, power=0.5, floored=True) for b in problem.blocks))
     model = Model(problem)
     objective = Objective(model, model.measured, scatter.first_sigmas(problem))
@@ -41,15 +42,49 @@ def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
         held = solver.undetermined(objective, theta)
     scales = np.ones(len(problem.blocks))
     fit = reweighting.solved(objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None)
+    return _from_logarithms(fit) or _reweighted(fit)
+
+
+def _reweighted(fit: Weighted) -> Estimate:
+    """From a fit with the first weights, that under the whole error model."""
+    problem, first, powers = fit.problem, fit, None
     if scatter.has_input_errors(problem):
         fit = errors_in_variables.fitted(fit)
-    elif wants_power:
+    elif problem.blocks[0].scatter == scatter.POWER:
         fit, powers = power.estimated(fit)
     elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):
         fit = reweighting.settled(fit, "linear")
     for loss in _STAGES[problem.options.loss]:
         fit = reweighting.settled(fit, loss)
+    searches = problem.options.persistent and fit is not first and not scatter.has_input_errors(problem)
+    if searches and crossings.breakpoints(problem):  # the final weights may prefer another gap
+        other = reweighting.solved(fit.objective, fit.theta, fit.held, fit.scales, thorough=True)
+        if other.squares < fit.squares * (1 - 1e-4):
+            fit = reweighting.settled(other, problem.options.loss)
     return _with_errors(fit, powers)
+
+
+def _from_logarithms(first: Weighted) -> Estimate | None:
+    """For a power law with an offset, where the weights follow the fit; otherwise, or if it fails, None.
+
+    The first fit may take the formula to 0 on a small row, as when a rating curve's zero meets the lowest stage.
+    That row then gets all the weight, and never lets go. A fit of the logarithms keeps clear of 0.
+    """
+    problem = first.problem
+    if not first.weights_follow or scatter.changes_sign(first.model.measured) or not crossings.offsets(problem):
+        return None
+    logarithms, model = LogModel(problem), first.model
+    with suppress(FitError, InputError):
+        objective = Objective(logarithms, logarithms.measured, np.ones(problem.n))
+        solution, held = solver.solve(objective, first.theta, first.held, thorough=True)
+        theta = solution.theta
+        sigma = scatter.checked(problem, scatter.sigmas(problem, theta, model.value(theta)))
+        objective = Objective(model, model.measured, sigma)
+        begun = Weighted(objective, theta, float(objective.squares(theta)), held, solution.pinned, first.scales)
+        if problem.blocks[0].scatter != scatter.POWER:  # which refits at every power anyway
+            begun = reweighting.solved(objective, theta, held, first.scales)
+        return _reweighted(begun)
+    return None
 
 
 def _pilot(objective: Objective) -> Array | None:

@@ -52,10 +52,14 @@ def settled(current: Weighted, loss: str) -> Weighted:
             ahead = many(current, model.measured, start[None], ~current.held, precision=precision / 10)
             if ahead.converged[0]:
                 sigma, start = ahead.sigma[0], ahead.theta[0]
-        current = solved(Objective(model, model.measured, sigma, loss), start, current.held, scales)
+        held, current = current.held, solved(Objective(model, model.measured, sigma, loss), start, current.held, scales)
+        if (current.held != held).any() and largest > np.log(100):  # one row has taken all the weight
+            break
     raise FitError(
         f"The weights of {problem.name} did not settle. That happens with relative scatter where the formula "
-        "passes through 0, and with a robust loss on few rows. Try --scatter mixed or constant, without --loss."
+        "passes through 0, and with a robust loss on few rows. Try mixed or constant scatter, and plain least squares.",
+        code="weights_unsettled",
+        fix=["--loss", "linear"] if loss != "linear" else scatter.fix_for_zero(problem),
     )
 
 
@@ -66,24 +70,26 @@ def _scales(current: Weighted, z: Array, loss: str) -> Array:
         return np.ones(len(problem.blocks))
     if loss == "linear":
         return block_scales(current, z)
-    own = np.array([np.median(np.abs(z[span])) for span in problem.spans]) / _MAD
+    by_block = np.array([np.median(np.abs(z[span])) for span in problem.spans]) / _MAD
     pooled = np.median(np.abs(z)) / _MAD
     free = problem.n - current.dof
     size = np.median(np.abs(current.fitted / current.objective.sigma * current.scales[0]))
     if current.dof < max(free + 1, 4) or pooled <= 1e-10 * size:
         raise InputError(
-            f"--loss {loss} needs the scatter of ordinary rows, but half of these {count(problem.n, 'row')} "
-            f"can be fitted exactly with {count(free, 'constant')}. Add rows, or leave --loss out."
+            f"The {loss} loss needs the scatter of ordinary rows, but half of these {count(problem.n, 'row')} "
+            f"can be fitted exactly with {count(free, 'constant')}. Add rows, or use plain least squares.",
+            code="too_few_rows",
+            fix=["--loss", "linear"],
         )
-    return np.where(current.own_scales, np.maximum(own, 1e-3 * pooled), pooled)
+    return np.where(current.own_scales, np.maximum(by_block, 1e-3 * pooled), pooled)
 
 
 def block_scales(fit: Weighted, z: Array) -> Array:
     """The rms of each block's residuals, for one fit or for many near it."""
     squares = np.stack([np.sum(z[..., span] ** 2, axis=-1) for span in fit.problem.spans], axis=-1)
-    own = np.sqrt(squares / np.maximum(fit.block_dofs(), 1e-9))
+    by_block = np.sqrt(squares / np.maximum(fit.block_dofs(), 1e-9))
     pooled = np.sqrt(squares.sum(axis=-1, keepdims=True) / fit.dof)
-    return np.where(fit.own_scales, np.maximum(own, 1e-3 * pooled), pooled)
+    return np.where(fit.own_scales, np.maximum(by_block, 1e-3 * pooled), pooled)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def sigmas(problem: Problem, theta: Array, fitted: Array, power: Array | None = 
 def first_sigmas(problem: Problem) -> Array:
     """Before there is a fit, the measurements stand in for it; none of them may get a huge weight."""
     parts = [
-        _of_response(b) if b.scatter == STATED else shape(b.scatter, floor(b), b.power, b.measured)
+        _response_sigmas(b) if b.scatter == STATED else shape(b.scatter, floor(b), b.power, b.measured)
         for b in problem.blocks
     ]
     if depends_on_fit(problem):
@@ -75,29 +75,42 @@ def first_sigmas(problem: Problem) -> Array:
     return checked(problem, np.concatenate(parts))
 
 
-def _of_response(block: Block) -> Array:
+def _response_sigmas(block: Block) -> Array:
     response = block.formula.response
-    own: Mapping[str, Mapping[str, Array]] = {
+    shifts: Mapping[str, Mapping[str, Array]] = {
         name: {target: amounts for target, amounts in shift.items() if target in (response, SHARE)}
         for name, shift in block.data.shifts.items()
     }
-    if not any(own.values()):
+    if not any(shifts.values()):
         raise InputError(
-            f"These sigmas would claim that {response} is measured without error. Add --sigma {response}=VALUE."
+            f"These sigmas would claim that {response} is measured without error. Give it a sigma too.",
+            option="--sigma",
+            variable=response,
+            hint=f"Add --sigma {response}=VALUE.",
         )
-    return effective(block.formula, {}, own, block.measured)
+    return effective(block.formula, {}, shifts, block.measured)
 
 
 def checked(problem: Problem, sigma: Array) -> Array:
     if (unusable := ~(np.isfinite(sigma) & (sigma > 0))).any():
         places = problem.places(np.flatnonzero(unusable))
         if stated(problem):
-            raise InputError(f"The sigma is zero or infinite at {places}. Give every row a positive sigma.")
+            message = f"The sigma is zero or infinite at {places}. Give every row a positive sigma."
+            raise InputError(message, option="--sigma")
         raise InputError(
-            f"Relative scatter cannot hold at {places}, where the formula gives 0. Use --scatter mixed or "
-            "constant, or leave those rows out with --where."
+            f"Relative scatter cannot hold at {places}, where the formula gives 0. Use mixed or constant scatter, "
+            "or exclude those rows.",
+            code="relative_at_zero",
+            fix=fix_for_zero(problem),
         )
     return sigma
+
+
+def fix_for_zero(problem: Problem) -> list[str] | None:
+    """The option for a scatter model that does not vanish with the formula."""
+    if stated(problem):
+        return None
+    return ["--scatter", "constant" if problem.blocks[0].scatter == "mixed" else "mixed"]
 
 
 def share_of(amounts: Array, values: Array) -> float | None:

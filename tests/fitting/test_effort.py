@@ -23,4 +23,7 @@ def test_long_valleys_are_followed_on_long_tables(shared, problem):
     """Copies of NIST's rows have the certified solution too."""
     equation, data, starts, certified = nist.load(shared / "nist" / f"{problem}.dat")
     record = cases.fitted(equation, pd.concat([data] * (15_000 // len(data))), start=starts[0])
-    assert cases.values(record) == pytest.approx({name: value for name, (value, _) in certified.items()}, rel=1e-5)
+    found = cases.values(record)
+    if problem == "MGH17" and found["b4"] > found["b5"]:  # its two exponentials may trade places
+        found |= {"b2": found["b3"], "b3": found["b2"], "b4": found["b5"], "b5": found["b4"]}
+    assert found == pytest.approx({name: value for name, (value, _) in certified.items()}, rel=1e-5)
