@@ -11,12 +11,12 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing
-from ..observations import gathering, inline
+from ..observations import gathering, inline, settings
 from ..observations.gathering import SOURCE, Observations, Selection
 from ..reading import sources
 from ..reading.sources import Source
 from ..reading.table import Table
-from .options import Options
+from .options import Options, number
 from .problem import STATED, Block, Problem, pose
 
 Data: TypeAlias = Source | list[Source] | tuple[Source, ...] | None
@@ -32,20 +32,23 @@ def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:
 def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
     warnings: list[Diagnostic] = []
     if not lookup.is_inline(spec):
-        formulas = lookup.find(spec)
+        formulas = list(lookup.find(spec))
+        if options.each:
+            table = (tables or paper_tables(formulas[0]))[0]
+            formulas = settings.with_each(formulas, options.each, table, options.selection.col)
     elif tables:
-        formula, warnings = inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)
-        formulas = (formula,)
+        formula, warnings = own_formula(str(spec), tables[0], options)
+        formulas = [formula]
     else:
         lookup.inline_names(str(spec))  # a fault in the equation itself comes first
         raise InputError("An inline formula needs data. Name a file, or a dataset such as gardel1962_fig24.")
     if options.with_paper and not tables:
-        raise InputError("--with-paper pools your data with the paper's. Name your file too.")
+        raise InputError("To pool your data with the paper's, name your file too.", option="--with-paper")
     shares = _share_out(formulas, tables, options.selection)
     blocks = [
         block
-        for f, own in zip(formulas, shares, strict=True)
-        for block in _blocks(f, own, _own_errors(f, formulas, options))
+        for f, share in zip(formulas, shares, strict=True)
+        for block in _blocks(f, share, _relevant_errors(f, formulas, options))
     ]
     if len(formulas) > 1:
         _refuse_double_counting(blocks)
@@ -55,11 +58,19 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 
+def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula, list[Diagnostic]]:
+    """An inline equation on the table's columns, as the options would have it, and what is doubtful about it."""
+    col, fixed = options.selection.col, {name: number(v, "--set", name) for name, v in options.fixed.items()}
+    formula, warnings = inline.formula_for(equation, table, col, options.named_constants, fixed=fixed, si=options.si)
+    return settings.with_each([formula], options.each, table, col)[0], warnings
+
+
 def paper_tables(formula: Formula) -> list[Table]:
     if not formula.datasets:
         raise InputError(
-            f"No published table goes with {formula.name}, so it needs your data alone. "
-            "`fitbench template` writes a sheet to fill in."
+            f"No published table goes with {formula.name}, so it needs your data alone.",
+            code="no_paper_table",
+            hint="`fitbench template` writes a sheet to fill in.",
         )
     return [sources.dataset(name) for name in formula.datasets]
 
@@ -73,7 +84,7 @@ def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: 
     return [share + stray or tables for share in shares]
 
 
-def _own_errors(formula: Formula, formulas: Sequence[Formula], options: Options) -> Options:
+def _relevant_errors(formula: Formula, formulas: Sequence[Formula], options: Options) -> Options:
     """In a joint fit, the options without the stated errors that speak only of another formula's variables."""
 
     def reads(each: Formula) -> set[str]:
@@ -85,11 +96,12 @@ def _own_errors(formula: Formula, formulas: Sequence[Formula], options: Options)
 
     foreign = set().union(*map(reads, formulas)) - reads(formula)
 
-    def own(given: Any) -> Any:
+    def relevant(given: Any) -> Any:
         return {n: said for n, said in given.items() if n not in foreign} if isinstance(given, Mapping) else given
 
     wanted = options.selection
-    return replace(options, selection=replace(wanted, sigma=own(wanted.sigma), systematic=own(wanted.systematic)))
+    errors = {"sigma": relevant(wanted.sigma), "systematic": relevant(wanted.systematic)}
+    return replace(options, selection=replace(wanted, **errors))
 
 
 def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> list[Block]:
@@ -108,8 +120,14 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     else:
         sources.refuse_overlap(tables)
         parts = [gathering.gather(formula, tables, wanted)]
-    if formula.by and formula.by != wanted.by:
+    for name in {formula.by, wanted.by}:
+        parts = [settings.merged(formula, part, name, tables[0]) for part in parts]
+    if formula.by == wanted.by and formula.expression.labels():
+        message = f"The equation already tells the values of {formula.by} apart, so they cannot be fitted one by one."
+        raise InputError(message, option="--by", hint="Leave --by out.")
+    if formula.by and (formula.by != wanted.by or options.each):
         formula = gathering.leveled(formula, gathering.levels_of(formula, *parts))
+        inline.refuse_unknown_labels(formula)
         parts = [gathering.coded(formula, part) for part in parts]
     elif formula.by:
         formula = gathering.leveled(formula, ())
@@ -143,5 +161,6 @@ def _refuse_double_counting(blocks: Sequence[Block]) -> None:
             if np.intersect1d(*lines).size:
                 raise InputError(
                     f"{a.name} and {b.name} would count the same measurements of {table.name} twice, and every "
-                    "error would come out too small. Fit them apart, or use `fitbench compare`."
+                    "error would come out too small. Fit them apart, or compare them.",
+                    code="double_counting",
                 )

@@ -18,13 +18,16 @@ from ..spellings import REPEATED
 LOSSES = ("linear", "huber", "cauchy")
 
 
-def number(value: Any, option: str) -> float:
+def number(value: Any, option: str, name: str = "") -> float:
+    """The value of an option, or of one `name` under it, as a finite number."""
     try:
         result = float(value)
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not math.isfinite(result):
-        raise InputError(f"{option} needs a number, such as 1.5; {quoted(value)} is none.")
+        flag, _, name = f"{option} {name}".strip().partition(" ")
+        text = f"{name or flag.removeprefix('--').capitalize()} needs a number, such as 1.5; {quoted(value)} is none."
+        raise InputError(text, option=flag, hint=f"Correct {flag}.")
     return result
 
 
@@ -32,7 +35,8 @@ def confidence(level: Any) -> float:
     value = number(level, "--level")
     value = value / 100 if value >= 50 else value
     if not 0.5 <= value < 1:
-        raise InputError(f"--level must be at least 0.5 and below 1, such as 0.95 (or 95); not {level}.")
+        text = f"The confidence level must be at least 0.5 and below 1, such as 0.95 (or 95); not {level}."
+        raise InputError(text, option="--level")
     return value
 
 
@@ -44,7 +48,8 @@ def _pieces(given: Any) -> tuple[str, ...] | int:
     if len(names) == 1 and names[0].isdecimal() and int(names[0]) > 0:
         return int(names[0])
     if not all(name.strip("+-.0123456789") for name in names):
-        raise InputError(f"--pieces takes columns, a number of blocks such as 10, or none; not {quoted(given)}.")
+        text = f"Test pieces are given by columns, by a number of blocks such as 10, or as none; not {quoted(given)}."
+        raise InputError(text, option="--pieces")
     return names
 
 
@@ -88,33 +93,39 @@ class Options:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", confidence(self.level))
-        one_of("--scatter", self.scatter or "constant", SCATTERS)
-        one_of("--loss", self.loss, LOSSES)
-        one_of("--intervals", self.intervals or "profile", ("profile", "linear"))
+        one_of("The scatter model", self.scatter or "constant", SCATTERS, option="--scatter")
+        one_of("The loss", self.loss, LOSSES, option="--loss")
+        one_of("The kind of interval", self.intervals or "profile", ("profile", "linear"), option="--intervals")
         if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise InputError(f"--seed must be a whole number, 0 or more; not {self.seed}.")
+            raise InputError(f"The seed must be a whole number, 0 or more; not {self.seed}.", option="--seed")
         if not isinstance(self.bootstrap, Integral) or (
             self.bootstrap and not 50 <= self.bootstrap <= limits.RESAMPLES
         ):
-            raise InputError(f"--bootstrap takes 50 to {limits.RESAMPLES:,} resamples; 2000 is a good choice.")
+            text = f"A bootstrap takes 50 to {limits.RESAMPLES:,} resamples; 2000 is a good choice."
+            raise InputError(text, option="--bootstrap")
         if self.selection.sigma is not None:
             self._check_sigma()
 
     def _check_sigma(self) -> None:
         if self.scatter:
             raise InputError(
-                "--sigma states the scatter, and --scatter estimates it from the residuals: use one. "
-                "For a known relative scatter write --sigma 2%."
+                "Sigmas state the scatter, and a scatter model estimates it from the residuals. Use one of the two.",
+                option="--scatter",
+                hint="Leave out --sigma or --scatter. For a known relative scatter write --sigma 2%.",
             )
         if self.loss != "linear":
             raise InputError(
-                f"--sigma says that the errors are normal and of known size, and --loss {self.loss} that they are "
-                "not, so neither the χ² test nor the intervals would hold. Use one."
+                f"Sigmas say that the errors are normal and of known size, and the {self.loss} loss that they are "
+                "not, so the intervals would not hold. Use one of the two.",
+                option="--loss",
+                hint="Leave out --sigma or --loss.",
             )
         if self.with_paper:
             raise InputError(
-                "--sigma cannot go with --with-paper: the papers give no sigmas, and stated and estimated "
-                "scatter do not share one test. Leave --sigma out; each source then gets its own scatter."
+                "Rows with sigmas cannot be pooled with the paper's, which has none. Without sigmas, your data and "
+                "the paper's each get their own scatter.",
+                option="--sigma",
+                hint="Leave out --sigma or --with-paper.",
             )
 
     def rng(self, purpose: str) -> np.random.Generator:
@@ -130,4 +141,4 @@ class Options:
 
     @property
     def named_constants(self) -> set[str]:
-        return {*(self.free_names or ()), *self.fixed, *self.start, *self.bounds}
+        return {*(self.free_names or ()), *self.fixed, *self.start, *self.bounds, *self.each}

@@ -130,32 +130,34 @@ class Problem:
 
 def _by_constant(given: Mapping[str, Any], constants: Mapping[str, Constant], option: str) -> dict[str, Any]:
     """An option's values by constant. A base name, such as k_q, stands for every level's."""
-    found: dict[str, Any] = {}
+    values: dict[str, Any] = {}
     for name, value in given.items():
         meant = [key for key, constant in constants.items() if name in (key, constant.base)]
         if not meant:
             near = suggestion(str(name), list(constants))
-            raise InputError(f"{option} names {quoted(name)}, which is no constant of the formula. {near}")
-        found |= dict.fromkeys(meant, value)
-    return found
+            text = f"{quoted(name)} is no constant of the formula. {near}"
+            raise InputError(text, code="unknown_constant", option=option, hint=f"Correct {option}.")
+        values |= dict.fromkeys(meant, value)
+    return values
 
 
 def _bounds(name: str, pair: Any) -> tuple[float, float]:
     if isinstance(pair, str) or np.ndim(pair) != 1 or len(pair) != 2:
-        raise InputError(f"The bounds of {name} must be a pair (low, high); None leaves an end open.")
+        raise InputError(f"The bounds of {name} must be a pair (low, high); None leaves an end open.", option="--bound")
     low, high = (
-        end if value is None or value == end else number(value, f"--bound {name}")
+        end if value is None or value == end else number(value, "--bound", name)
         for value, end in zip(pair, (-math.inf, math.inf), strict=True)
     )
     if not low < high:
-        raise InputError(f"--bound {name}: {low:g} is not below {high:g}. To fix a constant, use --set.")
+        text = f"The lower bound of {name}, {low:g}, is not below the upper one, {high:g}."
+        raise InputError(text, option="--bound", constants=[name], hint="To fix a constant, use --set.")
     return low, high
 
 
 def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequence[Diagnostic] = ()) -> Problem:
     constants = {key: constant for block in blocks for key, constant in block.formula.constants.items()}
     fixed, start = (
-        {key: number(value, f"{option} {key}") for key, value in _by_constant(given, constants, option).items()}
+        {key: number(value, option, key) for key, value in _by_constant(given, constants, option).items()}
         for given, option in ((options.fixed, "--set"), (options.start, "--start"))
     )
     given_bounds = _by_constant(options.bounds, constants, "--bound")
@@ -170,8 +172,12 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
         free = tuple(key for key in free if key in wanted[: max(rows - 1, 1, len(start | given_bounds))])
     for key in {**start, **given_bounds}:
         if key not in free:
-            remedy = "Leave --set out" if key in fixed else "Add it to --free, or fix it with --set"
-            raise InputError(f"{key} is not free, so a start or a bound does nothing for it. {remedy}.")
+            raise InputError(
+                f"{key} is not free, so a start or a bound does nothing for it.",
+                option="--start" if key in start else "--bound",
+                constants=[key],
+                hint="Leave --set out." if key in fixed else "Add it to --free, or fix it with --set.",
+            )
 
     values, guessed = {}, set()
     for key, constant in constants.items():
@@ -179,13 +185,16 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
         known = constant.published if constant.published is not None else constant.start
         if key in start and not low <= start[key] <= high:
             raise InputError(
-                f"The start {key} = {start[key]:g} is outside its bounds, {low:g} to {high:g}. Move one of them."
+                f"The start {key} = {start[key]:g} is outside its bounds, {low:g} to {high:g}. Move one of them.",
+                option="--start",
+                constants=[key],
             )
         if key in fixed or key in start:
             values[key] = (fixed | start)[key]
         elif key not in free:
             if constant.published is None:
-                raise InputError(f"{key} is not free and has no published value. Add --set {key}=VALUE, or free it.")
+                text = f"{key} is not free and has no published value. Give it a value, or free it."
+                raise InputError(text, option="--set", constants=[key], hint=f"Use --set {key}=VALUE, or --free.")
             values[key] = constant.published
         else:
             values[key] = min(max(1.0 if known is None else known, low), high)
@@ -198,8 +207,11 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
         reasons = [reason for block in blocks for table in block.data.tables for reason in table.excluded]
         raise InputError(
             f"{count(problem.n, 'row')} cannot determine {count(len(free), 'free constant')} ({listing(free)}). "
-            "Add rows, or free fewer with --free."
-            + (f" Left out: {listing(dict.fromkeys(reasons))}." if reasons else "")
+            "Add rows, or free fewer constants."
+            + (f" Excluded: {listing(dict.fromkeys(reasons))}." if reasons else ""),
+            code="too_few_rows",
+            option="--free",
+            constants=free,
         )
     return problem
 
@@ -213,7 +225,8 @@ def _free(
     if names is not None:
         chosen = set(_by_constant(dict.fromkeys(names), constants, "--free"))
         if both := sorted(set(names) & set(fixed)):
-            raise InputError(f"{both[0]} is under both --free and --set. Choose one; --start gives a first guess.")
+            text, hint = f"{both[0]} cannot be both free and fixed.", "Choose --free or --set; --start gives a guess."
+            raise InputError(text, option="--set", constants=both, hint=hint)
         return chosen
     on_paper = all(block.data.bundled for block in blocks)
     chosen = set()

@@ -1,10 +1,11 @@
 """What the FORMULA argument names: catalogue entries, a TOML file or an inline equation."""
 
 import codecs
+import math
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from .. import bundled, limits
 from ..messages import InputError, listing, one_of, quoted, suggestion
 from . import papers
 from .document import Document
-from .expression import parse, split_equation
+from .expression import Node, parse, split_equation
 from .records import Formula
 from .schema import Origin
 
 FormulaLike = str | os.PathLike[str] | Formula
+_E = Node("name", text="e")
 _FILE = re.compile(r"(.+\.toml)(?::([^:/\\]+))?", re.IGNORECASE)
 _DATA = re.compile(r"[^*`]+\.(csv|tsv|txt|dat|asc|prn|lvm|rdb|log|xls[xmb]?|ods)", re.IGNORECASE)
 
@@ -116,17 +118,36 @@ def inline_unknown(equation: str) -> str | None:
     return left[0] if len(left) == 1 and left[0] in right else None
 
 
-def inline(equation: str, inputs: Mapping[str, Mapping[str, Any]], **keys: Any) -> Formula:
-    """An equation in which `inputs` (name: its entry as in a formula file) are data, and the rest constants."""
+def has_euler(equation: str) -> bool:
+    """Whether e stands only as the base of exponentials, as in e^(-t/tau)."""
+    nodes = [node for side in split_equation(equation) for node in parse(side).walk()]
+    bases = sum(node.op == "**" and node.args[0] == _E and bool(node.args[1].names()) for node in nodes)
+    return 0 < bases == nodes.count(_E)
+
+
+def inline(
+    equation: str,
+    inputs: Mapping[str, Mapping[str, Any]],
+    named: Collection[str] = (),
+    definitions: Mapping[str, str] | None = None,
+    **keys: Any,
+) -> Formula:
+    """An equation in which `inputs` (name: its entry as in a formula file) are data, and the rest constants.
+
+    Exceptions are the `definitions`, and Euler's number unless e is among the constants that the user has `named`.
+    `keys` go into the formula's entry.
+    """
     _, right = inline_names(equation)
-    variables = {name: dict(entry) for name, entry in inputs.items()}
+    variables, definitions = {name: dict(entry) for name, entry in inputs.items()}, dict(definitions or {})
+    if "e" not in (*inputs, *named) and has_euler(equation):
+        definitions["e"] = repr(math.e)
     response = split_equation(equation)[0]
     if parse(response).op != "name" and not inline_unknown(equation):
         variables[response] = {"from": response}
-    constants: dict[str, Any] = {constant: {} for constant in right if constant not in variables}
+    constants: dict[str, Any] = {constant: {} for constant in right if constant not in variables | definitions}
     name = " ".join(equation.split())
     content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation, **keys}}}
-    return Document(content).formula(name)
+    return Document(content | ({"definitions": definitions} if definitions else {})).formula(name)
 
 
 def file_of(spec: str) -> Path | None:

@@ -2,36 +2,150 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..arrays import Array
 from ..formulas import lookup
+from ..formulas.expression import parse, split_equation
 from ..formulas.records import Formula
-from ..messages import Diagnostic, InputError, listing, quoted
-from ..reading import times
+from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
+from ..reading import numbers, times
 from ..reading.names import is_doubtful, split_unit
-from ..reading.table import Table
-from . import matching
+from ..reading.table import Column, Table
+from . import conversion, matching, physical, settings, units
+from .records import SOURCE
+
+# Endings of a header, as in h_mm, that can only be a unit: h_l and h_f are head losses.
+_UNIT_ENDING = re.compile(r"(?i)[ _](mm|cm|km|ft|[hkm]?pa|m?bar|psi|lp[smh]|gpm|cfs|rpm|deg|mmhg|[cm]mh2o)$")
 
 
-def _slips(formula: Formula) -> Iterator[Diagnostic]:
-    for name in formula.inputs:
-        (header,) = formula.variables[name].aliases or (name,)
-        if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
-            message = f"{name} is taken as the column {quoted(header)}: if it is a constant, add --start {name}=1."
-            yield Diagnostic("constant_or_column", message)
-    for node in formula.expression.walk():
-        if node.op in ("sin", "cos", "tan", "cot") and not any(
-            part.op == "radians" or part.text == "pi" for part in node.walk()
-        ):
-            for name in set(node.names()) & set(formula.inputs):
-                if (formula.variables[name].unit or "").lower().startswith(("°", "deg")) and set(node.names()) <= set(
-                    formula.inputs
-                ):
-                    yield Diagnostic(
-                        "radians", f"{node.op} takes radians, but {name} is in degrees: write {node.op}d instead."
-                    )
+def formula_for(
+    equation: str,
+    table: Table,
+    mappings: Mapping[str, Any],
+    constants: Collection[str],
+    *,
+    fixed: Mapping[str, float] | None = None,
+    si: bool = False,
+) -> tuple[Formula, list[Diagnostic]]:
+    """The equation as a formula on the table's columns, and what is doubtful about it.
+
+    Parameters
+    ----------
+    mappings : mapping
+        What the user gives for a name in place of its column.
+    constants : collection of str
+        Names that the user's options treat as constants, whatever the headers say.
+    fixed : mapping, optional
+        The values of those that are not to be fitted.
+    si : bool
+        Whether to convert the columns to SI. Gravity in the equation implies it.
+    """
+    equation, fixed = matching.backticked(equation, table), fixed or {}
+    columns = _columns(equation, table, mappings, constants)
+    keys = _label_keys(equation)
+    if (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
+        keys |= _root_range(table.numbers(column))
+    # The first file's unit becomes the variable's, so that other files are converted to it.
+    inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
+    formula = lookup.inline(equation, inputs, constants, **keys)
+    _refuse_empty(formula, table)
+    gravity = "g" in formula.constants and "g" not in constants
+    gravity = gravity and physical.hides_g(formula, [name for name in formula.constants if name not in fixed])
+    si, measured = si or gravity, [name for name in columns if name != formula.by]
+    given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
+    wanted, warnings = physical.si_units(formula, given) if si else (given, [])
+    for name, unit in wanted.items():
+        inputs[name] |= {"unit": unit} | ({"head": True} if si and unit == "m" else {})
+    formula = lookup.inline(equation, inputs, constants, {"g": str(physical.GRAVITY)} if gravity else {}, **keys)
+    known = dict.fromkeys(constants, math.nan) | dict(fixed)
+    return formula, [*warnings, *_slips(formula), *physical.diagnose(formula, given, known, si)]
+
+
+def _columns(
+    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
+) -> dict[str, Column | None]:
+    """The names that are data, each with its column; None where a value or an expression stands for it."""
+    left, right = lookup.inline_names(equation)
+    names, mapped = dict.fromkeys((*left, *right)), matching.mapped(table, mappings)
+    labels = {name for name, _ in parse(split_equation(equation)[1]).labels()}
+    columns: dict[str, Column | None] = {}
+    for name in names:
+        if name in mappings:
+            columns[name] = mapped.get(name)
+        elif name in left or name not in constants:
+            taken = list(mapped.values())
+            column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
+            if column and column.name == "E" and name == "e" and lookup.has_euler(equation):
+                continue
+            if (column and column not in taken) or (name == SOURCE and name in labels):
+                columns[name] = column
+            elif name in left or name in labels:
+                raise matching.absent(table, name, mappings)
+    used = [*filter(None, columns.values())]
+    used += [column for column in table.columns if any(_mentions(text, column) for text in mappings.values())]
+    for name in names:
+        if name not in columns and name not in constants:
+            matching.refuse_near(table, name, used)
+            _refuse_misspelling(table, name, used)
+    return columns
+
+
+def _mentions(text: Any, column: Column) -> bool:
+    return bool(column.name and re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", str(text)))
+
+
+def _refuse_misspelling(table: Table, name: str, used: Collection[Column]) -> None:
+    """'Sped' beside a column Speed, or Q beside Q1 and Q2, would be fitted as a constant."""
+    spare = [column for column in table.columns if column not in used and column.is_numeric]
+    near = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)]
+    if len(near) < 2:
+        similar = difflib.get_close_matches(name.casefold(), [column.name.casefold() for column in spare], 2, 0.75)
+        near = [column for column in spare if column.name.casefold() in similar and len(name) > 2]
+    if near:
+        fix = ["--col", f"{name}=#{near[0].position}" if near[0].position else f"{name}={near[0].name}"]
+        raise InputError(
+            f"{table.name} has no column {name}. Did you mean {listing((quoted(c.header) for c in near), word='or')}? "
+            f"Choose it, or give {name} a start if it is a constant.",
+            code="near_column",
+            variable=name,
+            file=table.name,
+            fix=fix,
+            hint=f"Add {command(*fix)}, or --start {name}=1.",
+        )
+
+
+def _label_keys(equation: str) -> dict[str, Any]:
+    """The keys of a formula that compares a column with labels. None of its constants is split by them."""
+    labels = parse(split_equation(equation)[1]).labels()
+    if len(names := list(dict.fromkeys(name for name, _ in labels))) > 1:
+        raise settings.one_label_only(names)
+    return {"by": names[0], "each": []} if labels else {}
+
+
+def refuse_unknown_labels(formula: Formula) -> None:
+    """Once the formula has its levels: a misspelt label would send every row to the other branch."""
+    for name, label in formula.expression.labels():
+        if label not in formula.levels:
+            message = f"{name} is never {quoted(label)} in these rows. {suggestion(label, formula.levels)}"
+            raise InputError(message, code="unknown_label", variable=name)
+
+
+def _refuse_empty(formula: Formula, table: Table) -> None:
+    if not formula.inputs and len(formula.constants) > 1:
+        raise InputError(
+            f"None of {listing(formula.constants)} is a column of {table.name}, which has "
+            f"{listing(map(quoted, table.headers()))}. Choose the column of each input.",
+            code="missing_column",
+            option="--col",
+            file=table.name,
+            hint="Use --col NAME=HEADER.",
+        )
+    if "~" in formula.equation and "=" not in formula.equation and not formula.constants:
+        message = f'{quoted(formula.equation)} has nothing to fit. Write out its constants, as in "y ~ a + b*x".'
+        raise InputError(message, code="bad_expression")
 
 
 def _root_range(measured: Array) -> dict[str, Any]:
@@ -42,58 +156,53 @@ def _root_range(measured: Array) -> dict[str, Any]:
     return {}
 
 
-def _given_unit(table: Table, mapping: str) -> str | None:
-    """That of --col "NAME=HEADER [UNIT]". One with a factor, such as 1e-4 m3/s, asks for a multiplication instead.
-
-    Nor is a format of times, such as dd/mm/yyyy, a unit.
-    """
-    if not mapping.endswith("]") or matching.named(table, mapping):
+def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool) -> str | None:
+    """The unit in which a name's values arrive: its column's, or that of the text that the user gives for it."""
+    if column:
+        ending = _UNIT_ENDING.search(column.name) if si else None
+        degrees = "deg" if si and column.seen & numbers.DEGREES else None
+        return column.unit or degrees or (ending[1] if ending else None)
+    body, unit = split_unit(mapping) if mapping.endswith("]") else numbers.split_value(mapping)
+    if unit and (times.is_format(unit) or is_doubtful(unit)):
         return None
-    header, unit = split_unit(mapping)
-    if not unit or not (unit[0].isalpha() or unit[0] in "°%‰") or is_doubtful(unit) or times.is_format(unit):
-        return None
-    return unit if matching.named(table, header) else None
-
-
-def formula_for(
-    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
-) -> tuple[Formula, list[Diagnostic]]:
-    """`constants` are names that the user's options treat as such, whatever the headers say."""
-    equation = matching.backticked(equation, table)
-    left, right = lookup.inline_names(equation)
-    names = dict.fromkeys((*left, *right))
-    taken = [column for text in mappings.values() if (column := matching.named(table, str(text)))]
-    inputs: dict[str, dict[str, Any]] = {}
-    keys: dict[str, Any] = {}
-    for name in names:
-        if name in mappings:
-            column = matching.named(table, str(mappings[name]))
-        elif name in constants and name not in left:
-            continue
-        else:
-            column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
-            if not column or column in taken:
-                if name in left:
-                    raise matching.absent(table, name, mappings)
-                continue
-        # The first file's unit becomes the variable's, so that other files are converted to it.
-        inputs[name] = {"aliases": [column.name]} if column else {}
-        if column and column.unit:
-            inputs[name]["unit"] = column.unit
-        elif unit := _given_unit(table, str(mappings.get(name, ""))):
-            inputs[name]["unit"] = unit
-        if column and name == lookup.inline_unknown(equation):
-            keys = _root_range(table.numbers(column))
-    formula = lookup.inline(equation, inputs, **keys)
-    warnings = list(_slips(formula))
-    for name in formula.constants:
-        close = difflib.get_close_matches(name, [column.name for column in table.columns], 1, 0.75)
-        if close and name not in constants and len(name) > 2:
-            message = f"{name} is no column, so it is fitted as a constant: did you mean {quoted(close[0])}?"
-            warnings.append(Diagnostic("constant_or_column", message))
-    if not formula.inputs and len(formula.constants) > 1:
+    value, flags = numbers.read_cell(body)
+    if unit and not si:  # one with a factor, such as 1e-4 m3/s, asks for a multiplication and is no label
+        return unit if unit[0].isalpha() or (unit[0] in "°%‰" and math.isnan(value)) else None
+    if unit or not mapping or not flags & numbers.NO_NUMBER:
+        return unit or ("deg" if si and flags & numbers.DEGREES else None)
+    try:
+        tree = parse(matching.backticked(body, table))
+    except InputError:
+        return None  # reading the expression will say what is wrong with it
+    stated = [column.unit if (column := matching.named(table, part)) else None for part in tree.names()]
+    if not si:  # a difference of two gauges keeps their unit
+        is_sum = all(node.op in ("+", "-", "neg", "name") for node in tree.walk())
+        return stated[0] if is_sum and len(set(stated)) == 1 and not units.zero(stated[0]) else None
+    foreign = sorted({unit for unit in stated if unit and units.measure(unit)[0] != 1})
+    if not (derived := conversion.expression_unit(table, body)) and foreign:
         raise InputError(
-            f"None of {listing(formula.constants)} is a column of {table.name}, which has "
-            f"{listing(map(quoted, table.headers()))}. Name the input with --col NAME=HEADER."
+            f"{name} = {body} works on the numbers as they stand, in {listing(foreign)}. Say what unit its result has.",
+            code="missing_unit",
+            option="--col",
+            variable=name,
+            hint=f"Write {command('--col', f'{name}={body} [UNIT]')}.",
         )
-    return formula, warnings
+    return derived
+
+
+def _slips(formula: Formula) -> Iterator[Diagnostic]:
+    for name in formula.inputs:
+        (header,) = formula.variables[name].aliases or (name,)
+        if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
+            text = f"{name} is taken as the column {quoted(header)}. If it is a constant, give it a start."
+            yield Diagnostic("constant_or_column", text, ["--start", f"{name}=1"])
+    for node in formula.expression.walk():
+        converted = any(part.op == "radians" or part.text == "pi" for part in node.walk())
+        if node.op in physical.TRIGONOMETRY and not converted and set(node.names()) <= set(formula.inputs):
+            for name in node.names():
+                if (formula.variables[name].unit or "").lower().startswith(("°", "deg")):
+                    text = f"{node.op} takes radians, but {name} is in degrees. Write {node.op}d instead."
+                    yield Diagnostic("radians", text)
+    if re.search(r"\bLOG\((?![^()]*[,;])", formula.equation):
+        text = "LOG is taken as the natural logarithm, but a spreadsheet's has base 10. Write LN or LOG10."
+        yield Diagnostic("logarithm_base", text)

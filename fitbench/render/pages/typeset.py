@@ -136,6 +136,8 @@ def _set(node: Node) -> str:
         return _number(node.number)
     if op == "name":
         return _symbol(node.text)
+    if op == "text":
+        return f"<mtext>‘{escape(text.visible(node.text))}’</mtext>"
     if op == "*":
         return _product(*args)
     if op == "/":

@@ -1,0 +1,120 @@
+"""Labels that are measured settings, such as a pump's speed, and constants with a value for each label."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..formulas.document import Document
+from ..formulas.records import Formula
+from ..messages import InputError, listing, quoted, suggestion
+from ..reading import numbers
+from ..reading.table import Table
+from . import matching
+from .grouping import Resolution, group_settings
+from .records import SOURCE, Observations
+
+
+def _as_numbers(labels: Sequence[str] | Array) -> Array:
+    return np.array([float(label) if numbers.is_number(label) else np.nan for label in labels])
+
+
+def _roundest(low: float, high: float) -> str:
+    """The number between the two that has the fewest digits: 1500 for 1491 to 1508."""
+    rounded = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
+    return f"{next(value for value in rounded if low <= value <= high):.12g}"
+
+
+def merged_labels(labels: Array, measured: bool) -> dict[str, str]:
+    """The setting's name for each label, where some labels are readings of one setting; otherwise empty.
+
+    Years and run numbers lie close together too. So unless the column is known to be `measured`, its values must also
+    look like noise: many of them are rare, or they come and go along the file.
+    """
+    codes, distinct = pd.factorize(labels)
+    values, counts = _as_numbers(distinct), np.bincount(codes)
+    if len(values) < 3 or not np.isfinite(values).all():
+        return {}
+    rare = np.mean(counts <= 2) > 1 / 3
+    recurring = np.count_nonzero(np.diff(codes)) > 2 * len(values) and counts.max() > 2 * counts.min()
+    groups = group_settings([values])
+    if not (measured or rare or recurring) or not 0 < groups.max() < len(values) - 1:
+        return {}
+    names = {group: _roundest(values[groups == group].min(), values[groups == group].max()) for group in set(groups)}
+    return {label: names[group] for label, group in zip(distinct, groups, strict=True)}
+
+
+def merged(formula: Formula, data: Observations, name: str | None, table: Table) -> Observations:
+    """The data with the readings of one setting under one label, and a word of it in the read summary."""
+    if not name or name not in data.labels or data.bundled:
+        return data
+    variable, column = formula.variables.get(name), matching.named(table, name)
+    if not (names := merged_labels(data.labels[name], bool((variable and variable.unit) or (column and column.unit)))):
+        return data
+    said = f"near values are taken as one setting: {listing(sorted(set(names.values()), key=float))}"
+    tables = tuple(replace(each, variables={**each.variables, f"Groups by {name}": said}) for each in data.tables)
+    labels = pd.Series(data.labels[name], dtype=object).map(names).to_numpy(object)
+    return replace(data, labels={**data.labels, name: labels}, tables=tables)
+
+
+def level_codes(formula: Formula, labels: Array) -> Array:
+    """Each label's place among the formula's levels, or -1. A measured setting finds the level within its noise."""
+    codes = pd.Index(formula.levels, dtype=object).get_indexer(labels).astype(float)
+    variable, levels = formula.variables.get(formula.by or ""), _as_numbers(formula.levels)
+    if variable and variable.unit and "each" in formula.document["formulas"][formula.name]:
+        for label in pd.unique(labels[codes < 0]):
+            distances = np.abs(_as_numbers([label]) - levels)
+            if distances.min() <= 2 * Resolution().at(levels[distances.argmin()]):
+                codes[labels == label] = distances.argmin()
+    return codes
+
+
+def with_each(
+    formulas: Sequence[Formula], each: Mapping[str, str], table: Table, col: Mapping[str, Any]
+) -> list[Formula]:
+    """The formulas with the constants of `each` split by the values of its column."""
+    known = list(dict.fromkeys(c.base for formula in formulas for c in formula.constants.values()))
+    for name in each:
+        if name not in known:
+            message = f"{quoted(name)} is no constant of the formula, so it cannot vary. {suggestion(str(name), known)}"
+            raise InputError(message, code="unknown_constant", option="--each")
+    return [_with_each(formula, each, table, col) for formula in formulas]
+
+
+def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Mapping[str, Any]) -> Formula:
+    if not (chosen := [name for name in each if name in formula.constants]):
+        return formula
+    entry, variables = dict(formula.document["formulas"][formula.name]), dict(formula.document.get("variables", {}))
+    labels = dict.fromkeys(_label(formula, str(each[name]).strip(), table, col) for name in chosen)
+    by, *others = labels | dict.fromkeys([formula.by] if formula.by else [])
+    if others:
+        raise one_label_only([by, *others], "--each")
+    if by in formula.variables and by != formula.by:  # it is a number in the formula too
+        unit, source, by = formula.variables[by].unit, by, f"{by} group"
+        variables[by] = {"from": f"`{source}`", "unit": unit or "1"}
+    elif by != formula.by and (column := matching.named(table, str(col.get(by, by)))) and column.is_numeric:
+        is_setting = column.unit or merged_labels(column.labels[column.labels != ""], measured=False)
+        variables |= {by: {"unit": column.unit or "1"}} if is_setting else {}
+    formulas = {**formula.document["formulas"], formula.name: entry | {"by": by, "each": chosen}}
+    return Document({**formula.document, "variables": variables, "formulas": formulas}).formula(formula.name)
+
+
+def _label(formula: Formula, text: str, table: Table, col: Mapping[str, Any]) -> str:
+    """The name by which the formula is to know the column of labels."""
+    if text in (*formula.variables, *col, formula.by, SOURCE, "file"):
+        return text
+    if not (column := matching.named(table, text)):
+        message = f"{table.name} has no column {quoted(text)}. {suggestion(text, table.headers())}"
+        raise InputError(message, code="missing_column", option="--each", file=table.name)
+    return next((name for name, v in formula.variables.items() if column.name in v.aliases), column.name or text)
+
+
+def one_label_only(names: Sequence[str], option: str | None = None) -> InputError:
+    return InputError(
+        f"Constants can follow one column of labels, not {listing(names)}. Make a column that names each combination.",
+        code="several_labels",
+        option=option,
+    )
