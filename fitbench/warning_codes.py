@@ -53,6 +53,7 @@ REGISTRY: dict[str, Kind] = {
     "mixed_units": _PLAIN,
     "time_of_day": _PLAIN,
     "constant_or_column": _PLAIN,
+    "logarithm_base": _PLAIN,
     "decimal_comma": _PLAIN,
     # The rig
     "implausible_friction": _PLAIN,
@@ -82,6 +83,7 @@ REGISTRY: dict[str, Kind] = {
     "few_rows": _PLAIN,
     "trend": Kind(explains=("offset", "not_normal")),
     "ill_conditioned": Kind(explains=("lopsided_interval",)),
+    "jump": Kind(repeated=True),
     "at_bound": _PLAIN,
     "open_interval": _PLAIN,
     "outlier": _PLAIN,

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import rank
+from ..fitting import breakpoints, failures, rank
 from ..fitting.model import Model
 from ..fitting.problem import Problem
 from ..formulas.records import Variable
@@ -45,7 +45,7 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     problem, values = fit.problem, fit.problem.at(fit.theta)
     if fit.held.any():
         yield from _undetermined(fit)
-    for name in problem.names(fit.pinned):
+    for name in problem.names(fit.pinned & ~breakpoints.jumps(fit.objective, fit.theta)):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
         yield Diagnostic(
             "at_bound",
@@ -128,6 +128,9 @@ def _collinearity(fit: Estimate) -> Iterator[Diagnostic]:
         f"These data determine only combinations of {listing(involved)} (condition number "
         f"{float(f'{condition:.2g}'):,.0f}), so do not quote one without the others."
     )
+    if centred := failures.centred(problem, fit.theta, ~fit.held):
+        yield Diagnostic("ill_conditioned", f"{text} Centre {centred[0]} to separate them.")
+        return
     if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
         text += f" If you know {listing(unpublished)} from elsewhere, fix the value."
         yield Diagnostic("ill_conditioned", text, hint=f"See --set. {_plan_hint(problem)}".strip())

@@ -9,7 +9,7 @@ from ..uncertainty.estimate import Estimate
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
-    """Between two roots the equation's gap turns round, so its slope tells which of them a value is nearer."""
+    """Between two roots the difference of the equation's two sides turns round, so its slope tells which of them a value is nearer."""
     problem = fit.problem
     beyond = np.zeros(problem.n, bool)
     for block, span in zip(problem.blocks, problem.spans, strict=True):
@@ -22,6 +22,7 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "other_root",
             f"The equation has a second root, and the measurements at {problem.places(np.flatnonzero(beyond))} lie on "
-            "its side, as supercritical flow would: leave them out with --where, or choose that root by rearranging "
+            "its side, as supercritical flow would: exclude them, or choose that root by rearranging "
             "the equation or with `root` in a formula file.",
+            hint="To exclude rows, see --where.",
         )

@@ -76,12 +76,14 @@ def write(to: Destination, contents: Mapping[str, Content], outdated: Iterable[s
 def _plan(to: Destination, contents: Mapping[str, Content | None], outdated: Iterable[str]) -> list[str]:
     """The files to remove; or the reason why nothing may be written."""
     if LEDGER in contents:
-        raise InputError(f"{LEDGER} is fitbench's list of what it wrote. Choose another --out.")
+        raise InputError(f"{LEDGER} is fitbench's list of what it wrote.", option="--out", hint="Choose another --out.")
     owners: dict[str, Owner] = {}
     for name, content in {**contents, LEDGER: None}.items():
         with _writing(path := to.folder / name):
             if _is_input(path, to):
-                raise InputError(f"Writing {path} would overwrite an input. Choose another --out.")
+                raise InputError(
+                    f"Writing {path} would overwrite an input.", option="--out", hint="Choose another --out."
+                )
             _check_place(path)
             owner = ownership.owner(to.folder, name)
             owners[name] = Owner.FITBENCH if owner is Owner.USER and _holds(path, content) else owner
@@ -124,7 +126,7 @@ def _check_place(path: Path) -> None:
         problem = "the folder is read-only"
     else:
         return
-    raise InputError(f"Cannot write {path}: {problem}. Choose another --out.")
+    raise InputError(f"Cannot write {path}: {problem}.", option="--out", hint="Choose another --out.")
 
 
 def _refuse_users_files(folder: Path, owners: Mapping[str, Owner]) -> None:
@@ -138,8 +140,10 @@ def _refuse_users_files(folder: Path, owners: Mapping[str, Owner]) -> None:
             losses.append(f"{listing(paths, 4)}, {reason}")
     if losses:
         raise InputError(
-            f"Nothing was written: you would lose {'; and '.join(losses)}. "
-            "Choose another --out, or add --force (in Python, force=True)."
+            f"Nothing was written: you would lose {'; and '.join(losses)}.",
+            code="would_replace",
+            fix=["--force"],
+            hint="Choose another --out, or add --force (in Python, force=True).",
         )
 
 
@@ -152,7 +156,7 @@ def _writing(path: Path) -> Iterator[None]:
         remedy = "Make room, or choose another --out." if full else "Choose another --out."
         if isinstance(error, PermissionError):
             remedy = "Close it if another program has it open, or choose another --out."
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.", option="--out", hint=remedy) from None
 
 
 def _quietly(action: Callable[..., object], *arguments: object) -> None:

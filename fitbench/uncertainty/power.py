@@ -68,7 +68,8 @@ def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     nearest = np.abs(fine[: len(likelihood), None] - grid).argmin(axis=1)
     weights = np.bincount(nearest, likelihood, len(grid)) / likelihood.sum()
     near = replace(_at_power(fit, floors, float(fine[best])), theta=theta[usable][nearest[best]])
-    start = reweighting.solved(near.objective, near.theta, near.held, near.scales)
+    sigma = scatter.checked(near.problem, scatter.sigmas(near.problem, near.theta, near.fitted))
+    start = reweighting.solved(replace(near.objective, sigma=sigma), near.theta, near.held, near.scales)
     powers = Powers(float(fine[best]), float(inside[0]), float(inside[-1]), weights, theta[usable], roots[usable])
     return reweighting.settled(start, "linear"), powers
 
