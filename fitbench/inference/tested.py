@@ -192,7 +192,7 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
             published = np.broadcast_to(formula.evaluate(data.values), size)
         if np.isfinite(published).all():
             about, band = formula.published, published_band(formula)
-            piece = replace(piece, published=published, usual_error=band and band.half_width(published, level))
+            piece = replace(piece, published=published, usual_error=band.half_width(published, level) if band else None)
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
     held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
     block = next(block for block in fit.problem.blocks if block.formula.name == formula.name)
@@ -207,11 +207,13 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
     if curve.swept:
         return piece
     budget = {"scatter": curve.covariance.scatter.item()} | {n: u.item() for n, u in curve.covariance.common.items()}
-    errors = (float(np.linalg.norm(curve.covariance.root)), float(bands["low"][0]), float(bands["high"][0]))
+    stderr, low, high = (float(bands[key][0]) if curve.has_errors else None for key in ("stderr", "low", "high"))
     value = OwnValue(
         formula.response,
         float(bands["value"][0]),
-        *(errors if curve.has_errors else (None, None, None)),
+        stderr,
+        low,
+        high,
         None if piece.published is None else float(piece.published.mean()),
         {cause: abs(part) for cause, part in budget.items()} if curve.has_errors else {},
     )

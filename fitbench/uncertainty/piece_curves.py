@@ -183,7 +183,7 @@ def fit_curve(
         return None
     nothing = np.zeros(0)
     curve = PieceCurve(formula, constants, geometry, ranges, names, nothing, Covariance(nothing, 0), nothing, noise)
-    values = {**rows, **geometry, **constants}
+    values: Inputs = {**rows, **geometry, **constants}
 
     def off_geometry(shifts: Shifts) -> Shifts:
         return {cause: {n: s for n, s in shift.items() if n not in geometry} for cause, shift in shifts.items()}

@@ -10,6 +10,7 @@ from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
 from . import advice, group_words, piece_words, text
+from .advice import test as test
 from .blocks import Grid
 
 

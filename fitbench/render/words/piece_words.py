@@ -141,7 +141,8 @@ def _sweep(piece: TestedPiece, subject: str, level: float) -> Iterator[str]:
 
 def sentences(analysis: Analysis) -> list[str]:
     """What one or two pieces lose, and how far that is from the published formula."""
-    said, seen = [], set()
+    said: list[str] = []
+    seen = set()
     for piece in sorted(analysis.tested, key=lambda piece: piece.name):
         kind, facts = noun(piece.formula), filter(None, [label(piece), count(len(piece.rows), "reading")])
         subject = f"The same {kind}" if piece.name in seen else f"Your {kind} ({', '.join(facts)})"

@@ -28,7 +28,9 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Iterator[Block]:
     yield from _heading(analysis)
     if analysis.pieces_lead:
         yield from (*_finding(analysis), "")
-    for grid in filter(None, (analysis.constants and fit_words.constants(analysis), fit_words.budget(analysis))):
+    for grid in filter(
+        None, (fit_words.constants(analysis) if analysis.constants else None, fit_words.budget(analysis))
+    ):
         yield from (grid, "")
     if not analysis.pieces_lead:
         yield from (*_finding(analysis), "")
