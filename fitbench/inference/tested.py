@@ -193,6 +193,10 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
         if np.isfinite(published).all():
             about, band = formula.published, published_band(formula)
             piece = replace(piece, published=published, usual_error=band.half_width(published, level) if band else None)
+    if size == 1 and not data.shifts:  # there is nothing to fit
+        published_value = None if piece.published is None else float(piece.published[0])
+        reading = OwnValue(formula.response, float(piece.measured[0]), None, None, None, published_value, {})
+        return replace(piece, own=piece.measured, value=reading)
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
     held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
     block = next(block for block in fit.problem.blocks if block.formula.name == formula.name)
@@ -202,10 +206,10 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
     robust = fit.problem.options.loss != "linear"
     if not (curve := fit_curve(formula, about, held, data.values, noise, data.shifts, data.systematic, robust)):
         return piece
-    bands = curve.bands({name: data.values[name] for name in curve.swept}, size, level)
-    piece = replace(piece, curve=curve, own=bands["value"])
+    piece = replace(piece, curve=curve, own=curve.value({name: data.values[name] for name in curve.swept}, size))
     if curve.swept:
         return piece
+    bands = curve.bands({}, 1, level)
     budget = {"scatter": curve.covariance.scatter.item()} | {n: u.item() for n, u in curve.covariance.common.items()}
     stderr, low, high = (float(bands[key][0]) if curve.has_errors else None for key in ("stderr", "low", "high"))
     value = OwnValue(

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..formulas.program import Program
 from ..formulas.records import Variable
 
 _NOISE = 0.01  # of a measured size or setting
@@ -25,14 +27,9 @@ class Resolution:
     @classmethod
     def for_variable(cls, variable: Variable) -> "Resolution":
         """An area ratio is twice as noisy as the diameter that it comes from."""
-        power, width = 1.0, 0.0
-        if program := variable.derivation:
-            with np.errstate(all="ignore"):
-                value, slopes = program.slopes(dict.fromkeys(program.names, 1.0), list(program.names))
-                power = float(np.max(np.abs(np.divide(slopes, value)), initial=1.0))
-        if variable.tested:
-            width = variable.tested.high - variable.tested.low
-        return cls(_NOISE * (power if power <= 3 else 1), _NOISE_OF_RANGE * width if np.isfinite(width) else 0.0)
+        power = _power(variable.derivation) if variable.derivation else 1.0
+        width = variable.tested.high - variable.tested.low if variable.tested else 0.0
+        return cls(_NOISE * power, _NOISE_OF_RANGE * width if np.isfinite(width) else 0.0)
 
     def at(self, values: Array | float) -> Array:
         return np.maximum(self.share * np.abs(values), self.floor)
@@ -40,6 +37,15 @@ class Resolution:
     def matches(self, values: Array | float, low: float, high: float) -> Array:
         """Whether each value is the setting that was read between `low` and `high`."""
         return (values >= low - self.at(low)) & (values <= high + self.at(high))
+
+
+@lru_cache(maxsize=64)
+def _power(program: Program) -> float:
+    """The largest power to which it raises a reading, as a logarithmic derivative; 1 if it is no power law."""
+    with np.errstate(all="ignore"):
+        value, slopes = program.slopes(dict.fromkeys(program.names, 1.0), list(program.names))
+        power = float(np.max(np.abs(np.divide(slopes, value)), initial=1.0))
+    return power if power <= 3 else 1.0
 
 
 def group_settings(columns: Sequence[Array], resolutions: Sequence[Resolution] | None = None) -> Array:

@@ -16,7 +16,7 @@ from ..uncertainty.pieces import Pieces
 from ..uncertainty.significance import Test
 from .provenance import Provenance, versions
 from .strict_json import FORMAT, strict
-from .words import fit_words
+from .words import equation_words, fit_words
 
 
 def _test(test: Test | None) -> dict[str, Any]:
@@ -34,6 +34,7 @@ def _constant(constant: FittedConstant) -> dict[str, Any]:
         "tied_to": constant.tied_to,
         "dof": constant.dof,
         "budget": constant.budget or None,
+        "gap": constant.gap,
     }
 
 
@@ -100,6 +101,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "constants": {
             name: _constant(c) | {"unconfirmed": name in unconfirmed} for name, c in analysis.constants.items()
         },
+        "units": equation_words.units(analysis),
         "correlations": analysis.correlations.to_dict(),
         "published": {
             "rms": before and before.rms,

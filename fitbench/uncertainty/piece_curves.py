@@ -99,8 +99,10 @@ class PieceCurve:
             if name in self.formula.inputs and inputs.get(name) is not None
         }
         base = np.broadcast_to(self.formula.program({**own, **beyond, **self.constants}), size)
+        if not self.coefficients:
+            return base, np.ones((1, size))
         slopes = self.formula.program.slopes({**own, **self.constants}, self.coefficients)[1]
-        return base, np.array([np.broadcast_to(slope, size) for slope in (slopes if self.coefficients else [1.0])])
+        return base, np.array([np.broadcast_to(slope, size) for slope in slopes])
 
     def to_dict(self) -> dict[str, Any]:
         """For a curve that has errors. Infinite degrees of freedom are null."""

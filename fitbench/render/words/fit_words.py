@@ -96,6 +96,8 @@ def _share(part: float, whole: float) -> str:
 
 
 def _remark(constant: FittedConstant) -> str:
+    if constant.gap:
+        return "jump: anywhere in its interval"
     if constant.status == "fitted":
         return f"depends on the held {listing(constant.tied_to)}" if constant.tied_to else ""
     return {"fixed": "fixed", "undetermined": "undetermined: held", "at_bound": "at bound"}[constant.status]

@@ -162,6 +162,8 @@ def tally(analysis: Analysis) -> Iterator[str]:
 
 def table(analysis: Analysis) -> Grid | None:
     """Where the pieces lead, their own values or curves; otherwise a row for each piece."""
+    if analysis.on_paper:
+        return None
     tested, level = analysis.tested, analysis.problem.options.level
     if analysis.pieces_lead:
         several = len({piece.name for piece in tested}) > 1
@@ -173,7 +175,7 @@ def table(analysis: Analysis) -> Grid | None:
         header = ["piece", "quantity", "at", "yours ± error", f"{text.percent(level)} interval", "published"]
         return Grid([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
     read_once = all(len(piece.rows) == 1 for piece in tested)
-    if not tested or analysis.on_paper or (read_once and len(tested) > _SINGLES):
+    if not tested or (read_once and len(tested) > _SINGLES):
         return None
     if len(tested) > _LISTED:
         tested = tuple(sorted(tested, key=lambda piece: -(piece.published_rms or 0)))

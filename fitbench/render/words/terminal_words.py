@@ -7,7 +7,7 @@ from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
 from ...inference.analysis import Analysis
 from ..printing import Block, Line
-from . import audit_words, comparison_words, fit_words, next_step
+from . import audit_words, comparison_words, equation_words, fit_words, next_step
 
 
 def _heading(analysis: Analysis) -> Iterator[Block]:
@@ -32,6 +32,8 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Iterator[Block]:
         None, (fit_words.constants(analysis) if analysis.constants else None, fit_words.budget(analysis))
     ):
         yield from (grid, "")
+    for sentence in equation_words.notes(analysis):
+        yield from (sentence, "")
     if not analysis.pieces_lead:
         yield from (*_finding(analysis), "")
     yield from (Line(sentence, "dim") for sentence in fit_words.details(analysis))
