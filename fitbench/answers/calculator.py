@@ -229,8 +229,7 @@ class Calculator:
                     total += np.abs(times(weight, bands[end] - bands["value"]))
                 from_refit &= (weight == 0) | (self.curves_used(response, anchor, size) <= NO_PIECE)
                 values: dict[str, Array | float] = {**self.inputs(response, known), **partner.values}
-                slopes = partner.formula.program.slopes(values, partner.free)[1]
-                for gradient, slope in zip(gradients, slopes, strict=True):
+                for gradient, slope in zip(gradients, partner.gradients(values, size), strict=True):
                     gradient += times(weight, slope)
                 scatter = partner.noise.sigma(partner.formula, values, bands["value"]) if partner.noise else np.nan
                 sigma += np.abs(times(weight, scatter))

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.records import Range
 from ..messages import Diagnostic, count, listing
 from ..observations import derived_checks
 from ..observations.gathering import Observations
@@ -16,18 +15,11 @@ from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator
 NOT_RECOMMENDED = (
     "These values come from the refit. For a piece not yet tested, the published constants are recommended."
 )
-_SIX_DIGITS = 1e-5
 
 
 def on_rows(rows: Array) -> str:
     """' on 3 rows' for a mask; nothing where there is only one."""
     return f" on {count(int(rows.sum()), 'row')}" if rows.size > 1 else ""
-
-
-def as_typed(low: float, high: float) -> Range:
-    """A fitted range, with room for an end that is typed to six digits."""
-    room = min(_SIX_DIGITS * max(abs(low), abs(high)), 0.01 * (high - low) or np.inf)
-    return Range(low - room, high + room)
 
 
 def diagnose(
@@ -57,7 +49,7 @@ def _of_refit(
     predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array], rows: Array
 ) -> Iterator[Diagnostic]:
     for name, (low, high) in predictor.ranges.items():
-        if (outside := as_typed(low, high).excludes(values[name]) & rows).any():
+        if (outside := predictor.fitted_range(name).excludes(values[name]) & rows).any():
             fitted = f"{low:g} to {high:g}" if f"{low:g}" != f"{high:g}" else f"{low:g} only"
             yield Diagnostic(
                 "outside_tested_range",

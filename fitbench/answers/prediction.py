@@ -151,7 +151,8 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
     }
     columns |= bands | {column_name(name): reading for name, reading in readings.items()}
     for name, answer in answers.items():
-        if np.isnan(answer["value"]).all() and calculator.needs(calculator.parts(name), source.has).missing:
+        untested = calculator.use == "piece" and calculator.from_constants(name, known, size).all()
+        if untested or (np.isnan(values[name]).all() and calculator.needs(calculator.parts(name), source.has).missing):
             continue
         columns[column_name(name)] = answer["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
@@ -243,8 +244,7 @@ def _basis_notes(
         if (on_constants & ~from_constants).any():
             borrowed.append(name)
         for key in calculator.variables[name].at:
-            fitted, tested = predictor.ranges.get(key), calculator.variables[key].tested
-            limits = diagnostics.as_typed(*fitted) if fitted else tested
+            limits = predictor.fitted_range(key) if key in predictor.ranges else calculator.variables[key].tested
             if limits and (limits.excludes(calculator.moved(name, known)[key]) & on_constants).any():
                 extrapolated.append(name)
     if borrowed:

@@ -38,12 +38,12 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     """
     refit, solve, use = (options.pop(name, None) for name in ("refit", "solve", "use"))
     settings = Options.from_keywords(**options)
-    table = _typed(data, settings.hints) if typed else read(data, settings.hints)
+    table = _typed(data, settings.hints) if typed else _read(data, settings.hints)
     table, selection = _swept(table, settings.selection)
     predictors, level = predictors_for(spec, use, settings.fixed, refit=bool(refit), inputs=(table, selection))
     level = level if options.get("level") is None else settings.level
     # Whoever asks for the paper's refit has chosen it, and gets a note in place of a warning.
-    result = answer(predictors, table, selection, level, solve, use or ("refit" if refit else None))
+    result = _answer(predictors, table, selection, level, solve, use or ("refit" if refit else None))
     if use is None:
         return result
     return replace(result, rows=result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases))
@@ -85,13 +85,13 @@ def predictors_for(
     return basis.chosen(predictors, use), level
 
 
-def answer(
+def _answer(
     predictors: Sequence[Predictor],
     table: Table,
     selection: Selection,
     level: float,
     solve: str | None,
-    use: str | None = None,
+    use: str | None,
 ) -> Prediction:
     calculators = calculator.calculators_for(predictors, use)
     if not table.line_word:
@@ -128,7 +128,7 @@ def _typed(values: Mapping[str, str], hints: Hints) -> Table:
     return sweeps.grid(table, swept) if swept else table
 
 
-def read(data: sources.Source, hints: Hints) -> Table:
+def _read(data: sources.Source, hints: Hints) -> Table:
     """A file or a DataFrame; or a dict of columns, in which a text may be a sweep."""
     if not isinstance(data, Mapping):
         return sources.read(data, hints)

@@ -1,8 +1,7 @@
 """predict, and what a formula takes."""
 
-from collections.abc import Iterable
 from typing import Any, Unpack
-from warnings import warn as python_warning
+from warnings import warn
 
 import pandas as pd
 
@@ -10,14 +9,8 @@ from .. import keywords
 from ..answers import description, request
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
-from ..messages import Diagnostic
 from ..reading import sources
 from ..uncertainty.bands import Predictor
-
-
-def warn(warnings: Iterable[Diagnostic], depth: int = 4) -> None:
-    for warning in warnings:
-        python_warning(warning.message, UserWarning, stacklevel=depth)
 
 
 def predicted(
@@ -26,7 +19,7 @@ def predicted(
     """A prediction as a DataFrame. Its warnings become Python's, raised at the caller so many frames up."""
     result = request.predict(spec, data, **options)
     for warning in result.warnings:
-        python_warning(warning.message, UserWarning, stacklevel=depth)
+        warn(warning.message, UserWarning, stacklevel=depth)
     return result.like(data)
 
 

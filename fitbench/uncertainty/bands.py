@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..fitting import rank
-from ..formulas.records import Formula
+from ..formulas.records import Formula, Range
 from ..messages import Diagnostic
 from .covariance import Covariance, welch
 from .piece_curves import PieceCurve
@@ -17,6 +17,7 @@ from .row_error import Noise
 from .significance import quantile
 
 COLUMNS = ("value", "low", "high", "prediction_low", "prediction_high")
+_SIX_DIGITS = 1e-5
 
 
 def band_columns(value: Array, confidence: Array | float, prediction: Array | float) -> dict[str, Array]:
@@ -65,12 +66,30 @@ class Predictor:
             value = self.value(inputs, size)
             return band_columns(value, np.nan, self.band.half_width(value, level) if self.band else np.nan)
         values = {**self.formula.with_defaults(inputs), **self.values}
-        value, slopes = self.formula.program.slopes(values, self.free)
-        value = np.array(np.broadcast_to(value, size), dtype=float)
-        gradients = np.array([np.broadcast_to(slope, size) for slope in slopes]).reshape(len(slopes), size)
+        value = self.value(inputs, size)
         with np.errstate(all="ignore"):
             sigma = self.noise.sigma(self.formula, values, value) if self.noise else np.nan
-            return band_columns(value, *self.half_widths(gradients, sigma, level))
+            return band_columns(value, *self.half_widths(self.gradients(inputs, size), sigma, level))
+
+    def gradients(self, inputs: Mapping[str, Array | float], size: int) -> Array:
+        """The derivatives by the free constants, as (constants, rows)."""
+        values = {**self.formula.with_defaults(inputs), **self.values}
+        if self.null_space is not None and self.null_space.size:
+            # A fit of one or two geometries has bands at those alone, so a typed one must count as the same.
+            for name, ends in self.ranges.items():
+                for end in ends:
+                    values[name] = np.where(np.abs(values[name] - end) <= self.typing_error(name), end, values[name])
+        slopes = self.formula.program.slopes(values, self.free)[1]
+        return np.array([np.broadcast_to(slope, size) for slope in slopes]).reshape(len(slopes), size)
+
+    def typing_error(self, name: str) -> float:
+        """How far from an end of its fitted range an input may lie, if that end is typed to six digits."""
+        low, high = self.ranges[name]
+        return min(_SIX_DIGITS * max(abs(low), abs(high)), 0.01 * (high - low) or np.inf)
+
+    def fitted_range(self, name: str) -> Range:
+        (low, high), room = self.ranges[name], self.typing_error(name)
+        return Range(low - room, high + room)
 
     def half_widths(self, gradients: Array, sigma: Array | float, level: float) -> tuple[Array, Array]:
         """Of the confidence and the prediction band, for these gradients (constants, rows) and this scatter."""

@@ -12,7 +12,7 @@ from ..observations.sigmas import SHARE
 from . import scatter
 from .bands import Predictor
 from .estimate import Estimate
-from .published_band import new_piece_scatter
+from .published_band import new_piece_scatter, published_band
 from .row_error import Noise, shape
 
 _LEVERAGE_CELLS = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
@@ -65,7 +65,8 @@ def _new_row_noise(fit: Estimate, index: int) -> Noise | None:
 def _new_piece_noise(fit: Estimate, blocks: Sequence[int]) -> Noise | None:
     """The rms error with which each piece is predicted from the others; failing that, the rms residual.
 
-    Pooled sources count by their numbers of pieces, so that one tee with many readings stays one tee.
+    Pooled sources count by their numbers of pieces, so that many readings of one tee do not narrow the band. Nor do
+    they widen it past the published formula's, unless the rms over all rows shows that the refit is so far off.
     """
     assert fit.pieces
     first = fit.problem.blocks[blocks[0]]
@@ -80,8 +81,12 @@ def _new_piece_noise(fit: Estimate, blocks: Sequence[int]) -> Noise | None:
     spans = [fit.problem.spans[index] for index in blocks]
     variances = [np.mean((residuals[span] / sigma[span]) ** 2) for span in spans]
     codes = [np.unique(fit.pieces.codes[span]) for span in spans]
-    scale = float(np.sqrt(np.average(variances, weights=[len(each) for each in codes])))
-    return replace(noise, scale=scale, pieces=max(len(np.unique(np.concatenate(codes))), 2))
+    variance = np.average(variances, weights=[len(each) for each in codes])
+    band = published_band(first.formula) if len(blocks) > 1 else None
+    if band and band.scatter == noise.scatter:
+        by_rows = np.average(variances, weights=[span.stop - span.start for span in spans])
+        variance = min(variance, max(by_rows, band.rms**2))
+    return replace(noise, scale=float(np.sqrt(variance)), pieces=max(len(np.unique(np.concatenate(codes))), 2))
 
 
 def _rules(block: Block) -> dict[str, tuple[float, bool]] | None:

@@ -188,3 +188,32 @@ def test_the_variables_of_a_throttle():
     assert table.loc["head_loss", ["role", "unit", "wanted", "solvable"]].tolist() == ["head", "m", True, False]
     assert table.loc["flow", "role"] == "reading" and "free" in table.loc["d_downstream", "choices"]
     assert fitbench.fit("y = a + b*x", cases.LINE).variables["role"].to_dict() == {"x": "input", "y": "response"}
+
+
+def test_a_tees_coefficients_on_each_pipes_own_velocity():
+    rows = fitbench.predict("tee-branch", TEE | {"q": [0.4, -0.4, 0, 1]})
+    # The handbook coefficients above, times the square of (total velocity / the leg's own).
+    branch = [1.30866 * 1.1**2, 0.65687 * 1.1**2, np.nan, rows["K_branch"][3] * 0.44**2]
+    assert list(rows["K_branch_own"]) == pytest.approx(branch, abs=1e-5, nan_ok=True)
+    run = [0.01880 / 0.36, 0.22878 / 0.36, 0.03, np.nan]
+    assert list(rows["K_run_own"]) == pytest.approx(run, abs=2e-5, nan_ok=True)
+
+
+def test_a_throttle_on_the_upstream_velocity_and_in_reverse():
+    forward = THROTTLE | {"d_downstream": "1.5m"}
+    (row,) = fitbench.predict("throttle", forward).to_dict("records")
+    assert row["K_upstream"] == pytest.approx(row["head_loss"] / ((12 / np.pi) ** 2 / (2 * 9.80665)))
+    backward = forward | {"d_upstream": "1.5m", "d_downstream": "2m", "cone_angle": 210}
+    (turned,) = fitbench.predict("throttle", backward).to_dict("records")
+    for reverse, same in (("dh_reverse", "value"), ("head_loss_reverse_prediction_low", "head_loss_prediction_low")):
+        assert row[reverse] == pytest.approx(turned[same])
+    del forward["d_orifice"]
+    wanted = forward | {"head_loss_reverse": f"{turned['head_loss']} m"}
+    assert fitbench.predict("throttle", wanted, solve="d_orifice")["d_orifice"][0] == pytest.approx(900)
+
+
+def test_a_free_jet_has_no_reverse_flow():
+    assert "dh_reverse" not in fitbench.predict("throttle", THROTTLE)
+    rows = fitbench.predict("throttle", {"a": 0.3, "b": 0.4, "c": [0, 0.02]})
+    assert list(rows["dh_reverse"].isna()) == [True, False]
+    assert "Extrapolated beyond the tested range: dh_reverse." in rows.attrs["notes"]

@@ -2,13 +2,27 @@
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from scipy import stats
 
 import cases
 import fitbench
+
+# Fits that versions 0.1.0 and 0.2.0 wrote, and the rows that each version predicted from its own.
+RELEASED = cases.ROOT / "tests" / "stored" / "released-fits.zip"
+with zipfile.ZipFile(RELEASED) as archive:
+    EXPECTED = json.loads(archive.read("expected.json"))
+lenient = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def old_fits(tmp_path_factory):
+    shutil.unpack_archive(RELEASED, folder := tmp_path_factory.mktemp("released"))
+    return folder
 
 
 def test_a_stored_fit_needs_neither_data_nor_formula_file(cli):
@@ -53,3 +67,40 @@ def test_a_damaged_stored_fit_is_refused(write, damage, message):
     path = write(damage(json.dumps(cases.fitted("y = a + b*x", cases.LINE))), "fit.json")
     with pytest.raises(fitbench.InputError, match=message):
         fitbench.predict(path, {"x": 3})
+
+
+@lenient
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_released_fit_predicts_as_it_did(old_fits, name):
+    before = pd.DataFrame(**EXPECTED[name]["rows"]).fillna(float("nan")).infer_objects()
+    now = fitbench.predict(old_fits / name, EXPECTED[name]["inputs"])
+    assert list(now)[: len(before.columns)] == list(before)
+    pd.testing.assert_frame_equal(now[list(before)], before, check_dtype=False, rtol=1e-10)
+
+
+@lenient
+@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def test_a_released_fit_gains_the_new_columns_and_bases(old_fits, version):
+    name = f"{version}-tee-run.json"
+    path, given = old_fits / name, EXPECTED[name]["inputs"]
+    rows = fitbench.predict(path, given)
+    assert list(rows["K_run_own"]) == pytest.approx(list(rows["K_run"] / (1 - rows["q"].abs()) ** 2))
+    for use in ("published", "best"):
+        rows = fitbench.predict(path, given, use=use)
+        pd.testing.assert_frame_equal(rows, fitbench.predict("tee-run", given).assign(basis="published"))
+    with pytest.raises(fitbench.InputError, match="earlier release"):
+        fitbench.predict(path, given, use="piece")
+    name = f"{version}-one-throttle.json"
+    rows = fitbench.predict(old_fits / name, EXPECTED[name]["inputs"], use="best")
+    assert list(rows["basis"]) == ["piece", "published"] and rows["dh_reverse"].notna().all()
+    assert rows["high"][0] == pytest.approx(1.39109 + 0.00776, abs=1e-5)  # the mean of ten readings, by Student's t
+
+
+@pytest.mark.parametrize(
+    ("name", "codes", "basis"),
+    [("throttle", [], "refit"), ("tee-direct-run", ["not_best"], "published")],
+)
+def test_a_fit_of_0_2_keeps_the_advice_that_it_was_printed_with(old_fits, name, codes, basis):
+    path, given = old_fits / f"0.2-{name}.json", {"a": "0.3", "b": "0.5", "c": "0.1"} if name == "throttle" else {}
+    assert [warning.code for warning in fitbench.calculate(path, given).warnings] == codes
+    assert list(fitbench.calculate(path, given, use="best").frame["basis"]) == [basis]

@@ -33,7 +33,7 @@ def _banded(row: Mapping[str, Any], name: str, published: bool, digits: int = 6)
         return ["", "", ""]
     ends = [row[band if name == "value" else f"{name}_{band}"] for band in BANDS]
     low, high, *single = (end if math.isfinite(end) else None for end in ends)
-    none = "" if published else "unknown"
+    none = "" if published or any(single) else "unknown"
     bands = [none if pair == (None, None) else text.interval(value, *pair) for pair in ((low, high), tuple(single))]
     if published:
         return [f"{value:.{digits}g}", *bands]
