@@ -107,8 +107,8 @@ class Calculator:
         """What to do about an answer that lacks these."""
         if not any(map(self.is_response, missing)):
             return f"Add {listing(missing)}."
-        behind = heads.behind(self.formula, self.parts(name))
-        joint = [sibling.name for response, sibling in self.siblings.items() if response in behind]
+        dependencies = heads.dependencies(self.formula, self.parts(name))
+        joint = [sibling.name for response, sibling in self.siblings.items() if response in dependencies]
         return f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
 
     def value(self, name: str, known: Known, path: tuple[str, ...] = ()) -> Array:
@@ -260,13 +260,15 @@ def _same_flow(other: Formula, formula: Formula) -> bool:
         other.document["variables"] == formula.document["variables"]
         and other.assumes.items() <= formula.assumes.items()
         and not other.by
-        and other.response not in heads.behind(formula, formula.inputs)
+        and other.response not in heads.dependencies(formula, formula.inputs)
     )
 
 
 def _siblings(formula: Formula) -> dict[str, Formula]:
     """The published formulas of its file that give what the [answers] rest on, each where it alone does so."""
-    wanted = heads.behind(formula, (n for a in formula.answers.values() if a.derivation for n in a.derivation.names))
+    wanted = heads.dependencies(
+        formula, (n for a in formula.answers.values() if a.derivation for n in a.derivation.names)
+    )
     if formula.response not in wanted or all(
         formula.variables[n].reading for n in set(wanted) - {formula.response, *formula.inputs}
     ):
@@ -290,4 +292,4 @@ def _siblings(formula: Formula) -> dict[str, Formula]:
             rivals.setdefault(other.response, []).append(other)
     single = {response: others[0] for response, others in rivals.items() if len(others) == 1}
     # One that is made of the others, such as their difference, follows from them.
-    return {r: f for r, f in single.items() if not set(heads.behind(formula, [r])[1:]) & set(rivals)}
+    return {r: f for r, f in single.items() if not set(heads.dependencies(formula, [r])[1:]) & set(rivals)}

@@ -34,7 +34,7 @@ def diagnose(
     yield from (w for w in (*of_inputs, *derived) if from_constants.any() or w.code != "outside_tested_range")
     uses_refit = from_constants.any() and not predictor.is_published
     if calculator.use != "published":
-        yield from (_repeated(w) for w in predictor.doubts if uses_refit or w.code != "few_pieces")
+        yield from (_repeated(w) for w in predictor.warnings if uses_refit or w.code != "few_pieces")
     if uses_refit:
         yield from _of_refit(predictor, data.values, bands, from_constants)
     yield from _of_basis(calculator, data)

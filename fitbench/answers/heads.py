@@ -42,7 +42,7 @@ class Head:
             return roots.solve(gap, len(response), self.variable.physical.low, self.variable.physical.high)
 
 
-def behind(formula: Formula, names: Iterable[str]) -> list[str]:
+def dependencies(formula: Formula, names: Iterable[str]) -> list[str]:
     """These variables, and all that they can be worked out from."""
     closure = list(dict.fromkeys(names))
     for name in closure:
@@ -74,7 +74,7 @@ def declared_heads(formula: Formula) -> list[Head]:
     derivation = variables[response].derivation
     if not derivation or not response.isidentifier():
         return []
-    setting = behind(formula, (*formula.inputs, *formula.context))
+    setting = dependencies(formula, (*formula.inputs, *formula.context))
     program = inlined(derivation, lambda n: None if n in setting or variables[n].reading else variables[n].derivation)
     free = [name for name in program.names if name not in setting and name != response]
     linear = [name for name in free if program.is_linear_in([name])]
@@ -95,3 +95,6 @@ def _is_difference(program: Program, first: str, second: str) -> bool:
     probe = {name: 1.1 + 0.37 * i for i, name in enumerate(program.names)}
     one, other = program.slopes(probe, [first, second])[1]
     return program.is_linear_in([first, second]) and bool(np.isclose(one, -other, rtol=1e-12, atol=0))
+
+
+behind = dependencies

@@ -40,7 +40,7 @@ class Question:
     def partly_searched(self) -> bool:
         """Whether the unknown itself decides if those responses are needed, as q does for K_branch."""
         inputs = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
-        return bool(self.unfitted) and self.unknown.name in heads.behind(self.calculator.formula, inputs)
+        return bool(self.unfitted) and self.unknown.name in heads.dependencies(self.calculator.formula, inputs)
 
     @property
     def usual(self) -> tuple[float, float] | None:
@@ -205,7 +205,7 @@ def solvable(calculator: Calculator) -> list[str]:
         part for name in targets(calculator) for part in calculator.parts(name) if not calculator.is_response(part)
     ]
     inputs = [name for partner in calculator.partners.values() for name in partner.formula.inputs]
-    names = heads.behind(formula, [name for name in (*inputs, *parts) if name not in formula.assumes])
+    names = heads.dependencies(formula, [name for name in (*inputs, *parts) if name not in formula.assumes])
     measured = {head.reading for head in calculator.heads.values() if head.datum}
     return [name for name in formula.variables if name in names and name not in measured]
 

@@ -48,7 +48,7 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
         "blind_directions": [] if first.null_space is None else first.null_space.tolist(),
         "scale_dof": covariance.dof if covariance else None,
         "piece_shares": {"plane": clusters.plane.tolist(), "each": clusters.each.tolist()} if clusters else None,
-        "doubts": [{"code": w.code, "message": w.message, "text": w.text, "hint": w.hint} for w in first.doubts],
+        "doubts": [{"code": w.code, "message": w.message, "text": w.text, "hint": w.hint} for w in first.warnings],
         "recommended": first.recommended,
         "parts": [
             {

@@ -38,7 +38,7 @@ class Predictor:
     noise: Noise | None = None
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the fitted data
     at_bound: Sequence[str] = ()
-    doubts: Sequence[Diagnostic] = ()  # those of the fit that predictions repeat
+    warnings: Sequence[Diagnostic] = ()  # those of the fit that predictions repeat
     recommended: str | None = None  # the constants for a piece not yet tested: published or refit
     piece_curves: Sequence[PieceCurve] = ()  # the own curve of each piece that was tested for this formula
     old_format: bool = False  # stored by a release that kept neither of those two

@@ -46,5 +46,5 @@ def _measured(formula: Formula, readings: bool) -> list[str]:
     derivation = formula.variables[formula.response].derivation
     if not derivation:
         return [formula.response]
-    behind = heads.behind(formula, derivation.names)
-    return [name for name, variable in formula.variables.items() if name in behind and not variable.derivation]
+    dependencies = heads.dependencies(formula, derivation.names)
+    return [name for name, variable in formula.variables.items() if name in dependencies and not variable.derivation]
