@@ -77,7 +77,7 @@ def predictors_for(
     elif refit or use == "refit":
         predictors = _refitted(spec, fixed)
     else:
-        values = {name: number(value, f"The constant {name}") for name, value in fixed.items()}
+        values = {name: number(value, "--set", name) for name, value in fixed.items()}
         formulas = (_inline(str(spec), values),) if lookup.is_inline(spec) else lookup.find(spec)
         for name in values:
             one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")

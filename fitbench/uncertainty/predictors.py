@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import warning_codes
+from ..fitting import breakpoints
 from ..fitting.problem import Block
 from ..messages import Diagnostic
 from ..observations.sigmas import SHARE
@@ -26,6 +27,8 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
         dofs = replace(covariance, common={}).propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
         covariance = replace(covariance, clusters=None, dof=float(dofs.min(initial=covariance.dof)))
     repeated = [warning for warning in warnings if warning_codes.kind(warning).repeated]
+    values = problem.at(fit.theta)
+    at_bound = problem.names(fit.pinned & ~breakpoints.jumps(fit.objective, fit.theta))
     predictors = []
     for formula in problem.formulas:
         blocks = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
@@ -40,9 +43,8 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
         noise = None
         if covariance:
             noise = _new_piece_noise(fit, blocks) if fit.by_piece else _new_row_noise(fit, blocks[0])
-        values, pinned = problem.at(fit.theta), problem.names(fit.pinned)
         predictors.append(
-            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, pinned, repeated)
+            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, at_bound, repeated)
         )
     return predictors
 

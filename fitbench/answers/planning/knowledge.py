@@ -18,7 +18,6 @@ from ...formulas.lookup import FormulaLike
 from ...formulas.records import Formula, Variable
 from ...inference.analysis import analyse
 from ...messages import Diagnostic, FitError, InputError, listing, one_of
-from ...observations import inline
 from ...observations.gathering import ReadSummary, Selection
 from ...reading import sources
 from ...reading.table import Table
@@ -115,7 +114,7 @@ def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> P
         return assembly.from_tables(spec, tables, options)
     except InputError:
         if tables and lookup.is_inline(spec):
-            formulas = [inline.formula_for(str(spec), tables[0], options.selection.col, options.named_constants)[0]]
+            formulas = [assembly.own_formula(str(spec), tables[0], options)[0]]
         else:
             formulas = list(lookup.find(spec))
     fixed = {constant.base: 1.0 for formula in formulas for constant in formula.constants.values()}
