@@ -50,7 +50,9 @@ def _of_refit(
 ) -> Iterator[Diagnostic]:
     for name, (low, high) in predictor.ranges.items():
         if (outside := predictor.fitted_range(name).excludes(values[name]) & rows).any():
-            fitted = f"{low:g} to {high:g}" if f"{low:g}" != f"{high:g}" else f"{low:g} only"
+            unit = predictor.formula.variables[name].unit
+            unit = "" if unit in (None, "1") else f" {unit}"
+            fitted = f"{low:g} to {high:g}{unit}" if f"{low:g}" != f"{high:g}" else f"{low:g}{unit} only"
             yield Diagnostic(
                 "outside_tested_range",
                 f"{name} is outside the range of the fitted data ({fitted}){on_rows(outside)}: "

@@ -83,7 +83,7 @@ def write(
 
         content = partial(spreadsheet.save, outlines, version("fitbench"))
     writing.write_file(path, content, inputs, force=force)
-    warnings = list(predictors[0].warnings)
+    warnings = list(predictors[0].doubts)
     if use is None and not predictors[0].is_published and predictors[0].recommended == "published":
         text = "This exports the refit. For a piece not yet tested, the published constants are recommended."
         warnings.append(Diagnostic("not_best", text, ["--use", "published"]))

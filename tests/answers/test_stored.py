@@ -104,3 +104,17 @@ def test_a_fit_of_0_2_keeps_the_advice_that_it_was_printed_with(old_fits, name, 
     path, given = old_fits / f"0.2-{name}.json", {"a": "0.3", "b": "0.5", "c": "0.1"} if name == "throttle" else {}
     assert [warning.code for warning in fitbench.calculate(path, given).warnings] == codes
     assert list(fitbench.calculate(path, given, use="best").frame["basis"]) == [basis]
+
+
+def test_a_stored_fit_in_si_with_a_constant_for_each_level_converts_alike(write):
+    heads = [100, 200, 400] * 2
+    flows = [c * (2 * 9.80665 * h / 1000) ** 0.5 for c, h in zip([0.3] * 3 + [0.6] * 3, heads, strict=True)]
+    scattered = [flow * (1 + 1e-4 * (-1) ** i) for i, flow in enumerate(flows)]
+    data = {"plate": list("AAABBB"), "h (mm)": heads, "Q (l/s)": scattered}
+    result = fitbench.fit("Q = CA*sqrt(2*g*h)", data, si=True, each={"CA": "plate"})
+    path, given = write(json.dumps(result.to_dict()), "fit.json"), {"plate": ["A", "B"], "h": "20cm"}
+    rows = fitbench.predict(path, given)
+    pd.testing.assert_frame_equal(rows, result.predict(given))
+    assert list(rows["value"]) == pytest.approx([flows[1] / 1000, flows[4] / 1000], rel=1e-3)
+    solved = fitbench.predict(path, {"plate": "B", "Q": f"{flows[4]} l/s"}, solve="h")
+    assert solved["h"][0] == pytest.approx(0.2, rel=1e-3) and solved.attrs["units"]["h"] == "m"

@@ -121,7 +121,7 @@ def _notes(predictor: Predictor, examples: Mapping[str, Array], level: float) ->
     yield f"Valid only for {listing(limits)}." if limits else ""
     yield _usual_error(predictor, examples, level)
     yield "No range is checked here, as it is in fitbench's own predictions."
-    yield from (f"Warning from the fit: {warning.text}" for warning in predictor.warnings)
+    yield from (f"Warning from the fit: {warning.text}" for warning in predictor.doubts)
 
 
 def _constant_notes(predictor: Predictor) -> Iterator[str]:
