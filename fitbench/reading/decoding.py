@@ -46,7 +46,7 @@ def _guess(raw: bytes) -> str:
     return max(_NAMES, key=likelihood)
 
 
-def _mended(raw: bytes) -> tuple[bytes, str]:
+def _without_stray_bytes(raw: bytes) -> tuple[bytes, str]:
     """UTF-8 in which an editor or a logger may have left bytes of its own."""
     if raw.isascii() or not (stray := _STRAY.search(text := raw.decode("utf-8", "surrogateescape"))):
         return raw, "UTF-8"
@@ -71,9 +71,9 @@ def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """The text in UTF-8 with plain line ends, and the name of the file's encoding for the user."""
     chosen = encoding or _guess(raw)
     if chosen == "utf-8" and not encoding:
-        text, told = _mended(raw)
+        text, description = _without_stray_bytes(raw)
     else:
-        text, told = _recoded(raw, name, chosen), encoding or _NAMES.get(chosen, chosen.upper())
+        text, description = _recoded(raw, name, chosen), encoding or _NAMES.get(chosen, chosen.upper())
     while text.startswith(codecs.BOM_UTF8):
         text = text.removeprefix(codecs.BOM_UTF8)
     text = text.rstrip(b"\x00\x1a")
@@ -82,4 +82,4 @@ def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
         raise error_at(name, line, "a NUL byte, so this is not plain text. Save it as CSV or xlsx.")
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return text, told
+    return text, description

@@ -59,19 +59,21 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
         problem = f"this line is past the limit of {limits.LINE_LENGTH:,} characters. Give each test its own line."
         raise error_at(name, head.index(longest) + span.first, problem, code="too_large")
     if not (log := serial_log.rewritten(text, head)):
-        return _settled(text, span.first, declared[1].decode() if declared else None, name, decimal, span)
+        return _read_delimited(text, span.first, declared[1].decode() if declared else None, name, decimal, span)
     if not log.has_new_header:
-        return _settled(log.text.encode(), span.first, log.separator, name, decimal, span)
-    table = _settled(log.text.encode(), span.first - 1, log.separator, name, decimal, span)
+        return _read_delimited(log.text.encode(), span.first, log.separator, name, decimal, span)
+    table = _read_delimited(log.text.encode(), span.first - 1, log.separator, name, decimal, span)
     skipped = {line: Skipped("unlike the other lines", other.text) for line, other in table.skipped.items()}
     return replace(table, layout=("a name before each value",), skipped=skipped)
 
 
-def _settled(text: bytes, first: int, separator: str | None, name: str, decimal: str | None, span: Span) -> Table:
+def _read_delimited(
+    text: bytes, first: int, separator: str | None, name: str, decimal: str | None, span: Span
+) -> Table:
     """Read quickly, and again with care if the decimal mark is left in doubt. `first` is the first line's number."""
     form = dialect.detect(list(islice(_Lines(text, first), HEAD)), separator)
     table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
-    if mark and not _is_settled(table, mark, decimal, text):
+    if mark and not _mark_is_certain(table, mark, decimal, text):
         table, _ = _table(_Lines(text, first), name, form, span, decimal, plain=False)
     whole = all(np.all(column.values % 1 == 0) for column in table.columns) if not table.headed else False
     if whole and form.separator == "," and len(table.columns) in range(4, limits.COLUMNS, 2) and decimal != ".":
@@ -171,7 +173,7 @@ def _mark(rows: Sequence[Row], stated: str | None, form: Dialect) -> str:
     return stated or ("," if COMMA in seen and POINT not in seen else ".")
 
 
-def _is_settled(table: Table, mark: str, stated: str | None, text: bytes) -> bool:
+def _mark_is_certain(table: Table, mark: str, stated: str | None, text: bytes) -> bool:
     """Whether Table.numbers would take every `mark` as decimal, however the plain numbers were spelled."""
     sure, other = (POINT, COMMA | MAYBE_COMMA) if mark == "." else (COMMA, POINT | MAYBE_POINT)
     if stated:

@@ -98,11 +98,10 @@ def _merit(dialect: Dialect, sample: Sequence[str]) -> tuple[bool, float]:
         rows = list(dialect.rows(sample, 1, ""))
     except InputError:
         return False, -1.0
-    if not (found := heading.find(rows)) or not (
-        body := [r.cells for r in rows[found.first :] if heading.values_in(r)]
-    ):
+    top = heading.find(rows)
+    if not top or not (body := [row.cells for row in rows[top.first :] if heading.values_in(row)]):
         return False, -1.0
     width = Counter(map(len, body)).most_common(1)[0][0]
     cells = [cell for row in body for cell in row if cell]
     share = sum(map(numbers.is_value, cells)) / len(cells)
-    return found.header is not None and found.width >= width, share
+    return top.header is not None and top.width >= width, share

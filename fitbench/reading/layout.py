@@ -75,12 +75,9 @@ def comment(text: str) -> Skipped:
 
 
 def _phrases(heading: Heading, word: str) -> Iterator[str]:
-    if not heading.header:
-        yield "no header"
-    elif len(heading.lines) > 1:
-        yield f"header on {word}s {heading.lines[0].line} to {heading.lines[-1].line}"
-    else:
-        yield f"header on {word} {heading.header.line}"
+    lines = [str(row.line) for row in heading.lines]
+    span = f"{word}s {lines[0]} to {lines[-1]}" if len(lines) > 1 else f"{word} {''.join(lines)}"
+    yield f"header on {span}" if lines else "no header"
     if heading.units:
         yield f"units on {word} {heading.units.line}"
 

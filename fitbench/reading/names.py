@@ -8,14 +8,15 @@ POSITION = re.compile(r"(?:#|column )(\d{1,9})", re.IGNORECASE)
 _UNIT_WORD = re.compile(
     r"[kcdmµμu]?m|in(ch(es)?)?|ft|feet|(milli|centi)?met(er|re)s?|m?s|sec(ond)?s?|min(ute)?s?|hr?|hours?|days?|[md]?l"
     r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|([hkm]?pa|m?bar|psi)[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
-    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?|[kmg]?w|k?j|k?va|cst|[ckfv]|m[va]"
-    r"|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent|ts|rn",  # TS and RN: a time stamp, a record number
+    r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?"
+    r"|[kmg]?w|k?j|k?va|cst|[ckfv]|m[va]|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent"
+    r"|ts|rn",  # a time stamp, a record number
     re.IGNORECASE,
 )
 # What counts as part of a unit only in a compound: m3/d, t/h, r/min, Ls-1, kPa (abs).
 _IN_COMPOUNDS = re.compile(
     r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t/[dh]|(?:t?r|U)/min)$|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)"
-    r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$"
+    r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$|(?<=[aAri]) (?:abs|gauge)$|(?<=[mnt]) (?:of )?water$"
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")

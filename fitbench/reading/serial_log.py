@@ -43,10 +43,10 @@ def _named_values(line: str) -> dict[str, str]:
     """Nothing, unless the whole line consists of them, each name once."""
     line = line.rstrip(",;| \t\n")
     stamp = _STAMP.match(line)
-    found, position = ({_CLOCK: stamp[1]}, stamp.end()) if stamp else ({}, 0)
+    values, position = ({_CLOCK: stamp[1]}, stamp.end()) if stamp else ({}, 0)
     while position < len(line):
         pair = _PAIR.match(line, position)
-        if not pair or pair["name"].strip() in found:
+        if not pair or pair["name"].strip() in values:
             return {}
         value, position = pair["value"], pair.end("value")
         # Any other word begins the next name, or ends the line as a unit that only the user knows.
@@ -55,8 +55,8 @@ def _named_values(line: str) -> dict[str, str]:
             value, position = with_unit, pair.end()
         elif pair["unit"] and not re.match(r" [^\W\d]", line[pair.end() :]):
             position = pair.end()
-        found[pair["name"].strip()] = value
-    return found
+        values[pair["name"].strip()] = value
+    return values
 
 
 def _row(line: str, names: Sequence[str]) -> str:

@@ -44,21 +44,21 @@ class Strays:
         bare = _all_have(self._numeric, numbers.NO_NUMBER, len(lines)) & ~self._empty
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
         self._repeats = {row for row in self._labels if self._repeats_heading(row)}
+        if titles := heading.titles:  # numbered columns are numbered again under each header
+            numbering = [numbers.label(titles.cells[i]) for i in titles.filled]
+            self._repeats |= {r + 1 for r in self._repeats if r + 1 < len(lines) and self._filled(r + 1) == numbering}
         self._strays = {row: self._skip(row, "a setting") for row in self._settings()}
         self._strays |= {row: self._skip(row, "no numbers") for row in self._labels}
         self._strays |= {row: self._skip(row, TITLE) for row in self._titles()}
-        self._strays |= {row: Skipped(REPEATED, self._labels[row]) for row in self._repeats}
+        self._strays |= {row: Skipped(REPEATED, self._filled(row)[0]) for row in self._repeats}
         self._strays |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
         self._strays |= self._footer()
         self.keep = ~self._empty
         self.keep[list(self._strays)] = False
         for row in totals.find(columns, np.flatnonzero(self.keep), self._empty):
-            self._strays[row] = Skipped("a sum, mean or deviation of the rows above", self._first_cell(row)[1])
+            self._strays[row] = Skipped("a sum, mean or deviation of the rows above", self._filled(row)[0])
             self.keep[row] = False
-
-    @property
-    def skipped(self) -> dict[int, Skipped]:
-        return {int(self._lines[row]): skipped for row, skipped in self._strays.items()}
+        self.skipped = {int(lines[row]): skipped for row, skipped in self._strays.items()}
 
     def _filled(self, row: int) -> list[str]:
         return [numbers.label(c.cells[row]) for c in self._columns if not c.flags[row] & numbers.EMPTY]
@@ -73,16 +73,11 @@ class Strays:
         rows += [row - 1 for row in self._repeats if row and len(self._numeric) > 1]  # these may be values: '25 mm'
         return [row for row in rows if len(self._filled(row)) == 1]
 
-    def _first_cell(self, row: int) -> tuple[Column, str]:
-        column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
-        return column, str(column.cells[row])
-
     def _opening(self, row: int) -> tuple[Column, str]:
         """The row's first filled cell, and its text where that is words."""
-        column, text = self._first_cell(row)
-        if column.flags[row] & numbers.TEXT and (_WORDS.search(text) or self._is_header(column, text)):
-            return column, text
-        return column, ""
+        column = next(c for c in self._columns if not c.flags[row] & numbers.EMPTY)
+        text = str(column.cells[row]) if column.flags[row] & numbers.TEXT else ""
+        return column, text if _WORDS.search(text) or self._is_header(column, text) else ""
 
     def _is_header(self, column: Column, text: str) -> bool:
         """Whether the heading says the same of this column."""
@@ -115,22 +110,20 @@ class Strays:
         keys = {row.text(0) for row in heading.above if headings.is_word(row.text(0)) and len(row.filled) > 1}
         if not keys or 0 in heading.labelled:
             return {}
-        found = self._opened_by(self._columns[0], keys.__contains__)
+        settings = self._opened_by(self._columns[0], keys.__contains__)
         if 0 in heading.numeric:
-            return found
+            return settings
         # Elsewhere the word could be a row's label, unless the header follows.
         before_header = set()
         for row in self._repeats:
-            while (row := row - 1) >= 0 and row not in self._repeats:
-                if not (row in found or row in self._labels or self._empty[row]):
-                    break
+            while (row := row - 1) >= 0 and (row in settings or row in self._labels or self._empty[row]):
                 before_header.add(row)
-        return {row: text for row, text in found.items() if row in before_header}
+        return {row: text for row, text in settings.items() if row in before_header}
 
     def _summaries(self) -> dict[int, str]:
         left = self._columns[: min(self._heading.numeric) + 3]
-        found = {row: text for column in left for row, text in self._opened_by(column, _SUMMARY.match).items()}
-        return {row: text for row, text in found.items() if not self._is_side_note(row)}
+        opened = (item for column in left for item in self._opened_by(column, _SUMMARY.match).items())
+        return {row: text for row, text in opened if not self._is_side_note(row)}
 
     def _is_side_note(self, row: int) -> bool:
         """'Total length, 5' to the left of the table, beyond an empty column, says nothing of its row."""
@@ -140,26 +133,26 @@ class Strays:
 
     def _footer(self) -> dict[int, Skipped]:
         """Last rows with numbers: extremes, notes under a summary, and notes of one number under an empty line."""
-        found: dict[int, Skipped] = {}
+        footer: dict[int, Skipped] = {}
         notes: dict[int, Skipped] = {}
         all_short = True
         for row in reversed(range(len(self._lines))):
             if self._empty[row]:
                 if all_short:
-                    found |= notes
+                    footer |= notes
             elif row in self._strays:
                 if self._strays[row].why == "a summary":
-                    found |= notes
+                    footer |= notes
             else:
                 column, text = self._opening(row)
                 if _EXTREME.match(text) and (column in self._numeric or np.sum(column.cells == text) == 1):
-                    found[row] = Skipped("a summary", text)
+                    footer[row] = Skipped("a summary", text)
                 elif text and column in self._numeric and len(notes) < _NOTES:
                     notes[row] = Skipped("a note under the table", text)
                     all_short &= sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
                 else:
                     break
-        return found
+        return footer
 
     def _heads_a_table(self, row: int) -> bool:
         texts = self._texts(row, self._numeric)
@@ -197,6 +190,5 @@ def another_table(name: str, word: str, line: int, column: int | None, what: str
     """`upper` is the range of lines of the table above, if there is one."""
     problem = f"{what} seems to head another table. Choose one table, or begin the {word} with # if it is a remark."
     hint = f"Add {f'--lines {upper} or ' if upper else ''}--lines {line}:"
-    return error_at(
-        name, line, problem, column, word, code="two_tables", fix=["--lines", upper or f"{line}:"], hint=hint
-    )
+    fix = ["--lines", upper or f"{line}:"]
+    return error_at(name, line, problem, column, word, code="two_tables", fix=fix, hint=hint)

@@ -34,8 +34,8 @@ class Column:
     def from_cells(cls, header: str, position: int, cells: Array | Cells, unit: str | None = None) -> "Column":
         header = " ".join(header.split())
         read = cells if isinstance(cells, Cells) else Cells.parse(cells)
-        name, own_unit = names.split_unit(header)
-        return cls(header, *names.with_factor(name, unit or own_unit), position, *read)
+        name, header_unit = names.split_unit(header)
+        return cls(header, *names.with_factor(name, unit or header_unit), position, *read)
 
     def with_unit_of_cells(self) -> "Column":
         """Where the header has no unit and every number has one, the first of them is the column's.
@@ -67,8 +67,8 @@ class Column:
     def is_numeric(self) -> bool:
         if not self.seen & numbers.NO_NUMBER:
             return len(self.flags) > 0
-        found = np.count_nonzero(self.flags & numbers.NO_NUMBER == 0)
-        return bool(found and found >= np.count_nonzero(self.flags & numbers.TEXT))
+        numeric = np.count_nonzero(self.flags & numbers.NO_NUMBER == 0)
+        return bool(numeric and numeric >= np.count_nonzero(self.flags & numbers.TEXT))
 
     @cached_property
     def labels(self) -> Array:

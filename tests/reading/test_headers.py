@@ -174,6 +174,7 @@ def test_kinds_of_titled_blocks(write, text, titles):
         ("Flow (l/s),10°,20°\n,(mm),(mm)", "", "Flow l/s,10° mm,20° mm"),
         ("Volume,Time,Head\nV,t,h\n(L),(s),(mm)", "", "V L,t s,h mm"),
         ("Q,dp\nm3/h,mbar\nFT-1,PT-2", "", "Q m3/h,dp mbar"),
+        ("Q,Head (mm),\n,a,b (cm of water)", "B1:C1", "Q None,a mm,b cm of water"),
         ("U,I\nV,A", "", "U V,I A"),
         ("Time,Turbidity\ns,NTU", "", "Time s,Turbidity NTU"),
     ],
@@ -252,3 +253,10 @@ def test_decimal_commas_between_commas_are_warned_of(write):
     path, col = write("1,5,2,25\n2,5,4,75\n3,5,7,12\n"), {"x": "#1", "y": "#3"}
     assert "semicolons" in warned(fitted("y = a*x", path, col=col), "decimal_comma")
     assert not warned(fitted("y = a*x", path, col=col, decimal="point"), "decimal_comma")
+
+
+def test_numbered_columns_under_a_repeated_header_are_no_data(write):
+    block = "Q,Tap (mm),\n,1,2\n1,5,4\n2,9,6\n"
+    table = read(write(f"Elbow\n{block}\nTee\n{block}"))
+    assert table.lines.tolist() == [4, 5, 10, 11]
+    assert matching.named(table, "section").labels.tolist() == ["Elbow", "Elbow", "Tee", "Tee"]
