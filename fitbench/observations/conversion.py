@@ -31,9 +31,11 @@ class Conversion:
     def note(self, variable: Variable) -> str:
         if self.operands:
             return ", with its columns' units converted"
-        if self.unit and (self.factor != 1 or self.offset):
+        has_zeros = units.offset(self.unit, Variable("", unit=variable.unit))
+        if self.unit and (self.factor != 1 or has_zeros):
             target = "" if variable.unit in ("1", None) else f" to {variable.unit}"
-            return f", converted from {units.spelled_out(self.unit)}{target}"
+            manner = " as a difference" if has_zeros and not self.offset else ""
+            return f", converted from {units.spelled_out(self.unit)}{target}{manner}"
         if self.unit and units.spelled_out(self.unit) != self.unit:
             return f", in {units.spelled_out(self.unit)}"
         return f", taken as {variable.unit}" if self.unit is None and variable.unit not in (None, "1") else ""
@@ -181,14 +183,17 @@ def of_expression(
     place = f"{variable.name} = {text}"
     derived = _derived(tree, columns) if variable.unit and stated and (unit is None or len(stated) > 1) else None
     if derived and derived.unit and units.fits(derived.unit, variable):
-        return replace(of_text(derived.unit, variable, text), operands=derived.operands, zeros=derived.zeros)
+        return replace(
+            derived, factor=units.factor(derived.unit, variable), offset=units.offset(derived.unit, variable)
+        )
     if stated and not unit and variable.unit not in (None, "1") and stated != [variable.unit]:
         problem = f"{place} works on the numbers as they stand, in {listing(stated)}. Say what unit its result has."
         hint = f"Write {command(*_stating(variable, text, 'UNIT'))}."
         raise InputError(problem, code="missing_unit", option="--col", variable=variable.name, hint=hint)
     change = of_text(unit or (variable.unit if stated else None), variable, text, place=place)
-    if change.offset and not _follows_zero(tree, [n for n, c in columns.items() if units.zero("K", c.name) == 0]):
-        change = replace(change, offset=0.0)
+    temperatures = [name for name, column in columns.items() if units.zero("K", column.name) is not None]
+    shift = units.offset(change.unit, variable)
+    change = replace(change, offset=shift if shift and _follows_zero(tree, temperatures) else 0.0)
     others = [] if unit or stated else [other for column in columns.values() for other in column.other_units]
     doubts = list(_other_units(place, others, change, variable, text))
     for one, other in combinations(stated, 2):

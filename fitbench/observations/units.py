@@ -28,6 +28,7 @@ _POWERS = (
     (r"(?<=[A-Za-z])(?=(?:s|sec|min|hr?|day|(?<!ra)d)\^-)|(?<=[gNJW])(?=(?:[cm]?m|[lL]|kg)\^-)", " "),
     (r"\s*[.·⋅]\s*(?=[A-Za-zµμ])", " "),
 )
+_INITIALS = {"g": "gallon", "l": "l", "s": "s", "m": "min", "h": "h"}  # of gpm, lph and the like
 _SHORTCUTS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^ml(?=/(s|min)$)", "ml"),
     (r"^mpa$", "MPa"),
@@ -51,7 +52,6 @@ _SHORTCUTS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^(?:i|imp ?|uk ?)gpm$", "imperial_gallon/min"),
     (r"^(?:us ?)?(g|l)p([smh])$", lambda match: "/".join(_INITIALS[letter.lower()] for letter in match.groups())),
 )
-_INITIALS = {"g": "gallon", "l": "l", "s": "s", "m": "min", "h": "h"}
 # The units that most commands use, which then need not wait for pint to load: their sizes, by SI unit.
 _EVERYDAY = {
     "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
@@ -69,8 +69,8 @@ _PURE = {"percent", "permille", "ppm", "degree", "radian", "milliradian", "grade
 _SCALES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67 * 5 / 9), "k": (1.0, 0.0)}  # kelvins in a degree, and at 0
 _TEMPERATURE = re.compile(r"(?:Δ|delta[_ ])?(?:[°o]|deg(?:rees?)?[._]?)? ?(c(elsius)?|f(ahrenheit)?|k(elvin)?)", re.I)
 _DIFFERENCE = re.compile(
-    r"(?<![^\W_])(?:[Δ∆]|delta|d_?(?:t|theta|θ|temp\w*)(?![^\W\d_])|diff|rise|drop|increase|change|lmtd|superheat"
-    r"|subcool|[ée]cart|t\w* ?[-−–] ?t)|differen",
+    r"(?<![^\W_])(?:[Δ∆]|delta|(?:d_?(?:t|theta|θ|temp\w*)|diff|rise|drop|increase|change|lmtd|superheat|écart)"
+    r"(?![^\W\d_])|(?-i:T(?!emp)\w{0,5} ?[-−–] ?T))|diff[eé]ren(?:ce|z)|differential(?! \w)",
     re.IGNORECASE,
 )
 _DATUM = re.compile(r"(.*?(?:bar|psi|pa|/cm\^?[2²]))[ _,-]?\(?(g|ga[u]?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I)

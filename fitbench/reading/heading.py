@@ -11,6 +11,7 @@ from .rows import HEAD, Row
 
 _FIELD_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, as in '12s'
 _OPPOSITE = re.compile(r"out|max|mean|avg|smp", re.IGNORECASE)
+_LETTER, _SYMBOL = re.compile(r"(?![ms])[^\W\d]"), re.compile(r"\w\w?|(?i:run|test)")
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
 
@@ -153,7 +154,7 @@ class _Search:
         units = [cell for i, cell in cells.items() if is_unit(row, i)]
         plain = {cell for cell in cells.values() if numbers.is_number(cell)}
         # 'Q, h' and 'H, V' are symbols, unless they stand under symbols.
-        short = all(re.fullmatch(r"(?![ms])[^\W\d]" if c in units else r"\w\w?|(?i:run|test)", c) for c in cells.values())
+        short = all((_LETTER if cell in units else _SYMBOL).fullmatch(cell) for cell in cells.values())
         symbols = short and len(set(cells.values())) > 1 and max(map(len, upper), default=3) > 2
         if symbols or self._is_failed_reading(row) or (plain and (plain != {"1"} or not any(map(is_word, units)))):
             return 0

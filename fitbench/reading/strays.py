@@ -46,11 +46,13 @@ class Strays:
         self._repeats = {row for row in self._labels if self._repeats_heading(row)}
         if titles := heading.titles:  # numbered columns are numbered again under each header
             numbering = [numbers.label(titles.cells[i]) for i in titles.filled]
-            self._repeats |= {r + 1 for r in self._repeats if r + 1 < len(lines) and self._filled(r + 1) == numbering}
+            under = [row + 1 for row in self._repeats if row + 1 < len(lines) and self._filled(row + 1) == numbering]
+            self._labels |= dict.fromkeys(under, numbering[0])
+            self._repeats.update(under)
         self._strays = {row: self._skip(row, "a setting") for row in self._settings()}
         self._strays |= {row: self._skip(row, "no numbers") for row in self._labels}
         self._strays |= {row: self._skip(row, TITLE) for row in self._titles()}
-        self._strays |= {row: Skipped(REPEATED, self._filled(row)[0]) for row in self._repeats}
+        self._strays |= {row: Skipped(REPEATED, self._labels[row]) for row in self._repeats}
         self._strays |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
         self._strays |= self._footer()
         self.keep = ~self._empty

@@ -123,6 +123,8 @@ def formula_in(write, unit, name="x"):
         ({"T [°C]": 20}, "T", "K", None, 293.15),
         ({"ΔT [°C]": 20}, "x", "K", "ΔT", 20),
         ({"Temperature rise [°F]": 18}, "x", "degC", "Temperature rise", 10),
+        ({"Riser temperature [°C]": 20}, "x", "K", "Riser temperature", 293.15),
+        ({"Tout-Tin [°C]": 20}, "x", "K", "Tout-Tin", 20),
         ({"T [K]": 5}, "dT", "degC", "T", 5),
         ({"x [Δ°C]": 5}, "x", "K", None, 5),
         ({"T1 [°C]": 30, "T2 [K]": 293.15}, "x", "degC", "T1 - T2", 10),

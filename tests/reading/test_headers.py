@@ -79,7 +79,8 @@ def test_the_right_constants(cli, file, options, right):
 
 
 @pytest.mark.parametrize(
-    ("file", "formula", "x", "y"), [("Mm3.csv", "storage", 1, 1e6), ("nm.csv", "rough", 1e-3, 1), ("delta_T.csv", "heat", 1, 1)]
+    ("file", "formula", "x", "y"),
+    [("Mm3.csv", "storage", 1, 1e6), ("nm.csv", "rough", 1e-3, 1), ("delta_T.csv", "heat", 1, 1)]
 )  # fmt: skip
 def test_units_are_read_as_they_are_spelled(cli, file, formula, x, y):
     numbers = np.loadtxt(FILES / file, delimiter=",", skiprows=1, encoding="utf-8")
