@@ -41,7 +41,7 @@ def amount(name: str, text: str) -> tuple[float, str | None]:
     number, unit = numbers.split_value(text.strip())
     value, flags = numbers.read_cell(number)
     if flags & (numbers.NO_NUMBER | numbers.MAYBE_COMMA):
-        raise InputError(f"{name}: {quoted(text)} is no plain number. Write it like 0.5 or 200mm.")
+        raise InputError(f"{name}: {quoted(text)} is no plain number. Write it like 0.5 or 200mm.", variable=name)
     if flags & numbers.PERCENT:
         return value, "%"
     return value, "deg" if flags & numbers.DEGREES else unit
@@ -54,7 +54,8 @@ def parse(name: str, text: str) -> Sweep:
     if len(parts) != 2 and not (counted and 2 <= int(counted[1]) <= MOST_ROWS):
         raise InputError(
             f"{name}={text} is no sweep. Write FIRST:LAST:COUNT, such as {name}=0:1:11; the last part is the number "
-            f"of values (2 to {MOST_ROWS:,}), not the step."
+            f"of values (2 to {MOST_ROWS:,}), not the step.",
+            variable=name,
         )
     (low, first), (high, last) = amount(name, parts[0]), amount(name, parts[1])
     common = counted[2].strip("[] ") if counted else None
@@ -71,7 +72,7 @@ def converted(values: Any, unit: str | None, variable: Variable) -> Any:
     try:
         return values * units.factor(unit, variable) + units.offset(unit, variable)
     except InputError as error:
-        raise InputError(f"{variable.name}: {error}") from None
+        raise error.but(text=f"{variable.name}: {error.text}", variable=variable.name) from None
 
 
 def is_sweep(text: Any) -> bool:
@@ -105,13 +106,15 @@ def _column(name: str, text: str) -> Column:
         parts = [numbers.split_value(part.strip()) for part in text.split(",")]
         stated = {unit for _, unit in parts if unit}
         if len(stated) > 1:
-            raise InputError(f"{name}={text} mixes units. Give the whole list in one.")
+            raise InputError(f"{name}={text} mixes units. Give the whole list in one.", variable=name)
         return Column.from_cells(
             name, 0, np.array([number for number, _ in parts], dtype=object), next(iter(stated), None)
         )
     sweep = parse(name, text)
     if not sweep.count:
-        raise InputError(f"{name}={text} does not say how many values. Write FIRST:LAST:COUNT, as in {name}=0:1:11.")
+        raise InputError(
+            f"{name}={text} does not say how many values. Write FIRST:LAST:COUNT, as in {name}=0:1:11.", variable=name
+        )
     return Column.from_cells(name, 0, sweep.values, sweep.unit)
 
 
@@ -121,7 +124,8 @@ def grid(table: Table, sweeps: Mapping[str, str]) -> Table:
     shape = (len(table.lines), *(len(column.values) for column in columns))
     if math.prod(shape) > MOST_ROWS:
         raise InputError(
-            f"The sweeps make {math.prod(shape):,} rows, and the limit is {MOST_ROWS:,}. Use fewer values."
+            f"The sweeps make {math.prod(shape):,} rows, and the limit is {MOST_ROWS:,}. Use fewer values.",
+            variable=list(sweeps)[-1],
         )
     rows, *picks = np.indices(shape).reshape(len(shape), -1)
     return extended(table, rows, [column.take(pick) for column, pick in zip(columns, picks, strict=True)])

@@ -51,17 +51,21 @@ def unit_of(name: str, asked: Any) -> str | None:
 
 
 def read(variable: Variable, asked: Any) -> Allowed:
+    try:
+        return _read(variable, asked)
+    except InputError as error:
+        raise error.but(option="--range", variable=variable.name) from None
+
+
+def _read(variable: Variable, asked: Any) -> Allowed:
     name, (parts, is_span) = f"The range of {variable.name}", _parts(asked)
     unit = unit_of(variable.name, asked)
-    at_fault: dict[str, Any] = {"option": "--range", "variable": variable.name}
     if not parts:
-        raise InputError(
-            f"{name} has no value. Write it like {variable.name}=0:1 or {variable.name}=0.2,0.5.", **at_fault
-        )
+        raise InputError(f"{name} has no value. Write it like {variable.name}=0:1 or {variable.name}=0.2,0.5.")
     if is_span:
         sweep = sweeps.parse(name, ":".join(parts))
         if sweep.low > sweep.high:
-            raise InputError(f"{name} must rise. Write {variable.name}={parts[1]}:{parts[0]}.", **at_fault)
+            raise InputError(f"{name} must rise. Write {variable.name}={parts[1]}:{parts[0]}.")
         values = sweeps.converted(sweep.values if sweep.count else np.array([sweep.low, sweep.high]), unit, variable)
         is_span = not sweep.count and sweep.low < sweep.high
     else:
