@@ -36,10 +36,11 @@ def reader(code: str, epoch_1904: bool = False) -> Reader | None:
     bare = _LITERAL.sub("", sections[0] if sections else "").lower()
     if re.search(r"[dmyhs]", bare) and not _DIGITS.search(re.sub(r"s\]?[.,]0+", "", bare)):
         return partial(_time, bare, dt.datetime(1904, 1, 1) if epoch_1904 else EPOCH)
+    flipped = bare.startswith("-") and "[<" not in sections[0]  # -0.0 shows a stored 2 as -2
     meanings = {meaning for section in sections if (meaning := _meaning(section))} or {(1, "")}
     factor, unit = meanings.pop()
-    if meanings or not factor:
-        return partial(_odd, code)
+    if meanings or flipped or not factor:
+        return type("OddFormat", (OddFormat,), {"code": code})
     return (lambda value: Formatted(f"{factor * value:.15g} {unit}")) if unit else None
 
 
@@ -57,12 +58,6 @@ def _meaning(section: str) -> tuple[int, str] | None:
     is_unit = numbers.read_cell(f"1 {after}")[1] in (numbers.UNIT, numbers.PERCENT, numbers.DEGREES)
     simple = is_label and (is_unit or not after) and not re.search(r"[%0#]|^,", masked[digits.end() :])
     return int(simple), after
-
-
-def _odd(code: str, value: float) -> OddFormat:
-    cell = OddFormat(value)
-    cell.code = code
-    return cell
 
 
 def clock(seconds: float) -> str:

@@ -35,12 +35,11 @@ class Grid:
     def add(self, number: int, cells: list[Any], hidden: bool = False) -> None:
         while cells and cells[-1] == "":
             cells.pop()
-        if cells:
-            self.reserve(len(cells))
-            if self.rows.setdefault(number, cells) is not cells:
-                raise ValueError(f"row {number} is stored twice")
-            if hidden:
-                self.hidden.add(number)
+        self.reserve(len(cells))
+        if cells and self.rows.setdefault(number, cells) is not cells:
+            raise ValueError(f"row {number} is stored twice")
+        if cells and hidden:
+            self.hidden.add(number)
 
 
 class Sheet(NamedTuple):

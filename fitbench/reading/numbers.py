@@ -48,7 +48,7 @@ class Formatted(str):
 class OddFormat(Formatted):
     """A stored number whose format scales it, or adds text that is not simply one unit."""
 
-    code = ""  # the format
+    code = ""  # the format, which a subclass for each one holds
 
 
 class NextDay(str):

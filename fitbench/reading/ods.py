@@ -11,10 +11,8 @@ from .. import limits
 from . import formats, grid
 from .grid import Grid, Sheet
 
-_TABLE, _OFFICE, _TEXT, _STYLE, _NUMBER = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}"
-    for space in ("table", "office", "text", "style", "datastyle")
-)
+_URN = "{{urn:oasis:names:tc:opendocument:xmlns:{}:1.0}}"
+_TABLE, _OFFICE, _TEXT, _STYLE, _NUMBER = map(_URN.format, ("table", "office", "text", "style", "datastyle"))
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _DEFAULT_STYLE = _TABLE + "default-cell-style-name"
 _DURATION = re.compile(r"(-?[\d.]+)([DHMS])")  # LibreOffice writes even PT10H0-1M59.9S
@@ -31,8 +29,7 @@ def sheets(archive: ZipFile) -> list[Sheet]:
     codes: dict[str | None, str] = {}  # the number format of each data style
     styles: dict[str | None, str] = {}  # and of each cell style
     columns: list[str | None] = []  # the style of the cells that name none
-    runs: list[_Run] = []
-    sheet, number = Grid(), 1
+    sheet, number, runs = Grid(), 1, list[_Run]()
     for path in sorted({"styles.xml", "content.xml"} & set(archive.namelist()), reverse=True):
         for _, element in iterparse(archive.open(path)):
             if element.tag == _TABLE + "table-row":
@@ -50,10 +47,8 @@ def sheets(archive: ZipFile) -> list[Sheet]:
             elif element.tag.endswith("-style") and element.tag.startswith(_NUMBER):
                 codes[element.get(_STYLE + "name")] = _code(element, codes)
             elif element.tag == _STYLE + "style":
-                name, inherited = (
-                    element.get(_STYLE + "name"),
-                    styles.get(element.get(_STYLE + "parent-style-name"), ""),
-                )
+                name = element.get(_STYLE + "name")
+                inherited = styles.get(element.get(_STYLE + "parent-style-name"), "")
                 styles[name] = codes.get(element.get(_STYLE + "data-style-name"), inherited)
                 if any(properties.get(_TABLE + "display") == "false" for properties in element):
                     hidden_styles.add(name)
@@ -87,10 +82,10 @@ def _cells(row: Element, number: int, sheet: Grid, styles: dict[str | None, str]
     for cell in row:
         style, width = cell.get(_TABLE + "style-name") or row.get(_DEFAULT_STYLE), _width(cell)
         # Repeated cells that name no style each take their own column's.
-        own_styles = [style] if style else columns[column : column + width] or [None]
-        if (first := _value(cell, styles.get(own_styles[0], ""))) != "":
+        applied = [style] if style else columns[column : column + width] or [None]
+        if (first := _value(cell, styles.get(applied[0], ""))) != "":
             sheet.reserve(column + width - len(cells))
-            values = [first, *(_value(cell, styles.get(other, "")) for other in own_styles[1:])]
+            values = [first, *(_value(cell, styles.get(other, "")) for other in applied[1:])]
             cells += [""] * (column - len(cells)) + values + values[-1:] * (width - len(values))
             down, across = (int(cell.get(f"{_TABLE}number-{what}-spanned", 1)) for what in ("rows", "columns"))
             if down > 1 or across > 1:

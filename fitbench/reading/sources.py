@@ -1,11 +1,11 @@
 """Any source of data as a Table: a path, standard input, a bundled dataset or a DataFrame."""
 
-import hashlib
 import os
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from hashlib import sha256
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -29,13 +29,18 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("The list of data is empty. Give a file or a DataFrame.")
-    tables = _shaped([_read(source, hints) for source in sources], hints)
+    tables = [_read(source, hints) for source in sources]
+    if hints.lines != Span():
+        tables = [replace(t, layout=(*t.layout, f"only {t.line_word}s {hints.lines}")) for t in tables]
+    if hints.stack:
+        tables = [reshaping.stacked(table, hints.stack) for table in tables]
+    tables = reshaping.with_values(tables, hints.per_file)
     shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
     return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
 
 
 def read(source: Source, hints: Hints) -> Table:
-    return _shaped([_read(source, hints)], hints)[0]
+    return read_all([source], hints)[0]
 
 
 def sheet_names(source: str | os.PathLike[str] | Upload) -> list[str]:
@@ -44,18 +49,9 @@ def sheet_names(source: str | os.PathLike[str] | Upload) -> list[str]:
     return [sheet.title for sheet in workbook.sheets(raw, name) if sheet.visible] if workbook.is_workbook(raw) else []
 
 
-def _shaped(tables: list[Table], hints: Hints) -> list[Table]:
-    if hints.lines != Span():
-        tables = [replace(t, layout=(*t.layout, f"only {t.line_word}s {hints.lines}")) for t in tables]
-    if hints.stack:
-        tables = [reshaping.stacked(table, hints.stack) for table in tables]
-    return reshaping.with_values(tables, hints.per_file)
-
-
 def _read(source: Source, hints: Hints) -> Table:
-    decimal = hints.mark
     if isinstance(source, pd.DataFrame | Mapping):
-        return replace(_from_frame(source, hints.lines), decimal=decimal)
+        return replace(_from_frame(source, hints.lines), decimal=hints.mark)
     if not isinstance(source, str | os.PathLike | Upload):
         raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
     if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
@@ -67,9 +63,9 @@ def _read(source: Source, hints: Hints) -> Table:
         table = workbook.read(raw, name, hints.sheet, hints.lines)
     else:
         text, encoding = decoding.to_utf8(raw, name, hints.encoding)
-        table = delimited.read(text, name, decimal, hints.lines)
+        table = delimited.read(text, name, hints.mark, hints.lines)
         table = replace(table, layout=(encoding, *table.layout))
-    return replace(table, sha256=hashlib.sha256(raw).hexdigest(), decimal=decimal)
+    return replace(table, sha256=sha256(raw).hexdigest(), decimal=hints.mark)
 
 
 def from_values(values: Mapping[str, str], hints: Hints) -> Table:
@@ -87,34 +83,30 @@ def dataset(name: str, span: Span | None = None) -> Table:
     resource = bundled.resources()[name]
     units = [field.get("unit") for field in resource["schema"]["fields"]]
     columns = tuple(replace(column, unit=unit) for column, unit in zip(table.columns, units, strict=True))
-    digest = hashlib.sha256(raw).hexdigest()
-    return replace(table, columns=columns, layout=(resource["title"],), sha256=digest, bundled=True)
+    return replace(table, columns=columns, layout=(resource["title"],), sha256=sha256(raw).hexdigest(), bundled=True)
 
 
 def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
     """The name by which the user knows a file, and its bytes. An upload's name is never opened."""
     name = source.name if isinstance(source, Upload) else os.fspath(source)
-    raw = source.content if isinstance(source, Upload) else _bytes(name)
-    if raw is None or len(raw) > limits.FILE_BYTES:
-        text = f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file."
-        raise InputError(text, code="too_large", file=name)
-    return "standard input" if source == "-" else name, raw
-
-
-def _bytes(name: str) -> bytes | None:
-    """None for a file that is plainly too large."""
     try:
-        if name == "-":
-            return sys.stdin.buffer.read(limits.FILE_BYTES + 1)
-        if (size := Path(name).stat().st_size) > limits.FILE_BYTES:
-            return None
-        with Path(name).open("rb") as file:
-            return file.read() if size and Path(name).is_file() else file.read(limits.FILE_BYTES + 1)
+        if isinstance(source, Upload):
+            raw, size = source.content, 0
+        elif name == "-":
+            name, raw, size = "standard input", sys.stdin.buffer.read(limits.FILE_BYTES + 1), 0
+        else:
+            with Path(name).open("rb") as file:  # a pipe or a device may never end
+                size = Path(name).stat().st_size if Path(name).is_file() else 0
+                raw = b"" if size > limits.FILE_BYTES else file.read(-1 if size else limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a valid path"
         near = get_close_matches(name, [*bundled.resources(), *(path.name for path in Path().glob("*.*"))], 1)
         remedy = f"Did you mean {quoted(near[0])}?" if near else "Check the path."
         raise InputError(f"Cannot read {name}: {reason}. {remedy}", code="unreadable", file=name) from None
+    if max(size, len(raw)) > limits.FILE_BYTES:
+        text = f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file."
+        raise InputError(text, code="too_large", file=name)
+    return name, raw
 
 
 def _cells(series: pd.Series) -> Array:
@@ -142,7 +134,7 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
         Column.from_cells(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
         for i, header in enumerate(data.columns)
     )
-    digest = hashlib.sha256()
+    digest = sha256()
     for column in columns:
         digest.update(column.header.encode(errors="replace") + pd.util.hash_array(column.cells).tobytes())
     lines = np.arange(span.first, span.first + len(data))

@@ -17,13 +17,11 @@ _CLOCK = (
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?"
 )
 _TIME = re.compile(rf"(?=.)(?:{_DATE}(?:t|,? +|_|$))?(?:{_CLOCK})?", re.IGNORECASE)
-_FORMAT = re.compile(
-    r"elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?", re.I
-)
+_FORMAT = re.compile(r"(?i)elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?")
 _ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e|(?<!:)\bm+:s+", re.IGNORECASE)
+_CLOCK_UNIT = re.compile(r"(?i)\b(h+:m+\b(?!:)|h:min)|(?<!:)\b(m+:s+|min:s)|[\[(](?:(h|hrs?|hours?)|min|s|sec)[\])]")
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
-_SECONDS |= {"d": 86_400, "day": 86_400}
-_DAY = 86_400
+_DAY = _SECONDS["d"] = _SECONDS["day"] = 86_400
 
 
 class Ambiguous(Exception):
@@ -65,8 +63,7 @@ def is_duration(header: str) -> bool:
 
 
 def seconds_in(unit: str | None) -> float | None:
-    word = (unit or "").lower()
-    return _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s"))
+    return _SECONDS.get(word := (unit or "").lower()) or _SECONDS.get(word.removesuffix("s"))
 
 
 def read(cells: Array, told: str) -> Times:
@@ -115,17 +112,13 @@ def _clock(parts: dict[str, Array], told: str, dated: bool) -> Array:
     short = np.isfinite(first) & np.isnan(third) & ~twelve
     if short.any() and not dated and _are_minutes(parts, told, short):
         seconds[short] /= 60
-    zone = (3600 * _numbers(parts["zone_h"], 0) + 60 * _numbers(parts["zone_m"], 0)) * np.where(
-        parts["east"] == "-", -1, 1
-    )
-    return (seconds + fraction) * np.where(parts["minus"] == "-", -1, 1) - zone
+    zone = 3600 * _numbers(parts["zone_h"], 0) + 60 * _numbers(parts["zone_m"], 0)
+    return (seconds + fraction) * np.where(parts["minus"] == "-", -1, 1) - np.where(parts["east"] == "-", -zone, zone)
 
 
 def _are_minutes(parts: dict[str, Array], told: str, short: Array) -> bool:
     """Whether 12:30 is minutes and seconds, not hours and minutes."""
-    if said := re.search(
-        r"\b(h+:m+\b(?!:)|h:min)|(?<!:)\b(m+:s+|min:s)|[\[(](?:(h|hrs?|hours?)|min|s|sec)[\])]", told, re.I
-    ):
+    if said := _CLOCK_UNIT.search(told):
         return not (said[1] or said[3])
     if pd.notna(parts["fraction"][short]).any():
         return True
@@ -137,9 +130,7 @@ def _times_of_day(seconds: Array, is_clock: bool) -> Array | None:
     steps = np.diff(seconds)
     midnights = steps < -_DAY / 2
     running = len(seconds) > 1 and seconds[0] >= 3600 and seconds.max() < _DAY and np.all((steps >= 0) | midnights)
-    if not (running or is_clock):
-        return None
-    return seconds + _DAY * np.append(0, np.cumsum(midnights))
+    return seconds + _DAY * np.append(0, np.cumsum(midnights)) if running or is_clock else None
 
 
 def _days(parts: dict[str, Array], told: str) -> Array:

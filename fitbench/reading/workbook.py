@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
-from . import heading, layout, names, numbers, ods, xls, xlsb, xlsx
+from . import heading, layout, names, numbers, ods, xls, xlsx
 from .grid import Grid, Sheet, TooLarge
 from .numbers import Cells
 from .rows import HEAD, Row, Span, comment_mark, transposed
@@ -23,7 +23,6 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # The stream of an encrypted xlsx, or the record FilePass at the start of an xls.
 _ENCRYPTED = re.compile("EncryptedPackage".encode("utf-16-le") + rb"|\x09\x08\x10\0.{16}(\x86\0\0\0)?/\0", re.DOTALL)
 _FAR = 100  # empty columns, beyond which a cell is no part of the table
-_REMEDY = "Copy the table to a new workbook, or save it as CSV."
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -34,11 +33,12 @@ def is_workbook(raw: bytes) -> bool:
 def _opening(raw: bytes, name: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, KeyboardInterrupt):
+    except KeyboardInterrupt:
         raise
     except (TooLarge, MemoryError) as error:
         size = f"spans {error}, which is past the limit" if isinstance(error, TooLarge) else "does not fit in memory"
-        raise InputError(f"A sheet of {name} {size}. {_REMEDY}", code="too_large", file=name) from None
+        text = f"A sheet of {name} {size}. Copy the table to a new workbook, or save it as CSV."
+        raise InputError(text, code="too_large", file=name) from None
     except BaseException:  # a damaged file can make calamine panic, and a panic is no Exception
         if raw.startswith(_OLE) and _ENCRYPTED.search(raw):
             text = f"{name} is protected by a password. Save a copy without one."
@@ -55,18 +55,8 @@ def sheets(raw: bytes, name: str) -> list[Sheet]:
         if (size := sum(info.file_size for info in archive.infolist())) > limits.WORKBOOK_BYTES:
             raise TooLarge(f"{size >> 20:,} MiB unpacked")
         if "xl/workbook.bin" in archive.namelist():
-            return xlsb.sheets(raw, archive)
-        return ods.sheets(archive) if "content.xml" in archive.namelist() else xlsx.sheets(archive)
-
-
-def _chosen(known: Sequence[Sheet], name: str, wanted: str | None) -> list[Sheet]:
-    if wanted is None:
-        return [sheet for sheet in known if sheet.visible]
-    matches = [s for s in known if s.title == wanted] or [s for s in known if names.same(s.title, wanted)]
-    if not (matches := matches or [s for i, s in enumerate(known, 1) if str(i) == wanted]):
-        text = f"{name} has no sheet {quoted(wanted)}. {suggestion(wanted, [s.title for s in known])}"
-        raise InputError(text, code="unknown_sheet", option="--sheet", file=name)
-    return matches[:1]
+            return xls.xlsb_sheets(raw, archive)
+        return ods.sheets(archive) if "content.xml" in archive.namelist() else list(xlsx.sheets(archive))
 
 
 def _fill_merged(grid: Grid, width: int) -> None:
@@ -85,8 +75,7 @@ def _width(grid: Grid) -> int:
     """Without what lies far to the right of most rows."""
     lengths = Counter(map(len, grid.rows.values()))
     width = min(lengths, key=lambda length: (-lengths[length], length), default=0)
-    used = {i for cells in grid.rows.values() for i in range(width, len(cells)) if cells[i] != ""}
-    for column in sorted(used):
+    for column in sorted({i for cells in grid.rows.values() for i in range(width, len(cells)) if cells[i] != ""}):
         if column < width + _FAR:
             width = column + 1
     return width
@@ -104,8 +93,7 @@ def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
     chosen = [number for number in sorted(grid.rows) if span.holds(number)]
     openings = [grid.rows[number][0] for number in chosen[:HEAD]]
     comment = comment_mark(f"{cell:g}" if isinstance(cell, float) else cell for cell in openings)
-    rows: list[Row] = []
-    far = {}
+    rows, far = list[Row](), {}
     for number in chosen:
         cells = grid.rows[number]
         if rows and rows[-1].line < number - 1:
@@ -126,8 +114,15 @@ def _as_floats(cells: Array) -> Array:
 
 def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, Grid]:
     """The cells of the wanted sheet, or of every visible one, by its title."""
+    known = sheets(raw, name)
+    chosen = [sheet for sheet in known if sheet.visible]
+    if wanted is not None:
+        chosen = [s for s in known if s.title == wanted] or [s for s in known if names.same(s.title, wanted)]
+        if not (chosen := chosen[:1] or [s for i, s in enumerate(known, 1) if str(i) == wanted]):
+            text = f"{name} has no sheet {quoted(wanted)}. {suggestion(wanted, [s.title for s in known])}"
+            raise InputError(text, code="unknown_sheet", option="--sheet", file=name)
     with _opening(raw, name):
-        return {sheet.title: sheet.load() for sheet in _chosen(sheets(raw, name), name, wanted)}
+        return {sheet.title: sheet.load() for sheet in chosen}
 
 
 def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
@@ -150,8 +145,6 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
     phrases = [f"sheet {quoted(title)}", *table.layout]
     if unread := [other for other in headings if other != title]:
         phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
-    warnings = (
-        *table.warnings,
-        *(Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items()),
-    )
-    return replace(table, layout=tuple(phrases), hidden=frozenset(loaded[title].hidden), warnings=warnings)
+    warnings = tuple(Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items())
+    table = replace(table, warnings=table.warnings + warnings)
+    return replace(table, layout=tuple(phrases), hidden=frozenset(loaded[title].hidden))

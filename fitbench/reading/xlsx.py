@@ -4,7 +4,6 @@ The libraries either fill the whole rectangle up to a stray cell, or stream with
 or of a formula together with its value. One pass over the XML gives them all.
 """
 
-import codecs
 import html
 import posixpath
 import re
@@ -33,19 +32,12 @@ _MERGED = re.compile(r"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):([A-Z]{1,3})(\d+)
 _LAST_ROW = re.compile(r"""dimension\s+ref=["'][A-Z]+\d+:[A-Z]+(\d+)""")
 
 
-def sheets(archive: ZipFile) -> list[Sheet]:
+def sheets(archive: ZipFile) -> Iterator[Sheet]:
     book = _Book(archive)
-    known = []
     for sheet in book.root.iterfind("{*}sheets/{*}sheet"):
         kind, path = book.parts.get(next((v for k, v in sheet.items() if k.endswith("}id")), ""), ("", ""))
         if kind == "worksheet":
-            visible = sheet.get("state", "visible") == "visible"
-            known.append(Sheet(sheet.get("name", ""), visible, partial(book.load, path)))
-    return known
-
-
-def _is_on(element: Element | None, attribute: str) -> bool:
-    return element is not None and element.get(attribute) in ("1", "true")
+            yield Sheet(sheet.get("name", ""), sheet.get("state", "visible") == "visible", partial(book.load, path))
 
 
 @cache
@@ -62,14 +54,20 @@ def _attributes(text: str) -> tuple[str, str, str]:
 
 def _text(element: Element) -> str:
     """Of a string in one piece or in several fonts, without its phonetic guide."""
-    pieces = [*element.iterfind("{*}t"), *element.iterfind("{*}r/{*}t")]
-    return _unescaped("".join(piece.text or "" for piece in pieces))
+    return _unescaped("".join(t.text or "" for path in ("{*}t", "{*}r/{*}t") for t in element.iterfind(path)))
 
 
 def _unescaped(text: str) -> str:
     """_x0394_ is Δ. The numbers are UTF-16 code units, so two may make one character."""
     text = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace").strip()
+
+
+def _decoded(raw: bytes) -> str:
+    xml = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8")
+    if not re.search(rf"</{_NS}worksheet\s*>", xml[-1000:]):
+        raise ValueError("the sheet is cut short")
+    return re.sub(r"(?s)<!--.*?(?:-->|$)", "", xml)
 
 
 class _Book:
@@ -90,8 +88,11 @@ class _Book:
                 parts[link.get("Id", "")] = (link.get("Type", "").rpartition("/")[2], self.paths[target])
         return parts
 
+    def _is_on(self, tag: str, attribute: str) -> bool:
+        return any(element.get(attribute) in ("1", "true") for element in self.root.iterfind("{*}" + tag))
+
     def _elements(self, part: str, *tags: str) -> Iterator[tuple[str, Element]]:
-        for path in [path for kind, path in self.parts.values() if kind == part][:1]:
+        for path in {path for kind, path in self.parts.values() if kind == part}:
             for _, element in iterparse(self.archive.open(path)):
                 if (name := element.tag.rpartition("}")[2]) in tags:
                     yield name, element
@@ -110,18 +111,11 @@ class _Book:
                 codes |= {int(entry.get("numFmtId", 0)): entry.get("formatCode", "") for entry in element}
             else:
                 styles = [int(style.get("numFmtId", 0)) for style in element]
-        epoch_1904 = _is_on(self.root.find("{*}workbookPr"), "date1904")
+        epoch_1904 = self._is_on("workbookPr", "date1904")
         return {str(style): formats.reader(codes.get(number, ""), epoch_1904) for style, number in enumerate(styles)}
 
-    def _xml(self, path: str) -> str:
-        raw = self.archive.read(path)
-        xml = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8")
-        if "worksheet>" not in xml[-1000:]:
-            raise ValueError("the sheet is cut short")
-        return re.sub(r"(?s)<!--.*?(?:-->|$)", "", xml)
-
     def load(self, path: str) -> Grid:
-        sheet, number, xml = Grid(), 0, self._xml(path)
+        sheet, number, xml = Grid(), 0, _decoded(self.archive.read(path))
         formulas: dict[int, dict[int, str]] = {}  # their stored numbers, by column and row
         for row, following in pairwise(chain(_ROW.finditer(xml), re.compile(r"\Z").finditer(xml, len(xml)))):
             number = int(given[1]) if (given := _NUMBER.search(row[1])) else number + 1
@@ -129,13 +123,11 @@ class _Book:
             sheet.add(number, cells, bool(_HIDDEN.search(row[1])))
         sheet.merged = [(int(top), int(end), _column(a), _column(b)) for a, top, b, end in _MERGED.findall(xml)]
         if (declared := _LAST_ROW.search(xml, 0, 4096)) and int(declared[1]) > max([number, *sheet.rows]):
-            sheet.warnings["missing_rows"] = (
-                f"the sheet says that it has {int(declared[1]):,} rows, but ends at row {number:,}. "
-                "Check that your last reading is there."
-            )
+            counts = f"the sheet says that it has {int(declared[1]):,} rows, but ends at row {number:,}."
+            sheet.warnings["missing_rows"] = f"{counts} Check that your last reading is there."
         # Some writers store 0 for every formula, and leave the rest to Excel.
         for column, stored in formulas.items():
-            if _is_on(self.root.find("{*}calcPr"), "fullCalcOnLoad") and set(stored.values()) <= {"0", ""}:
+            if self._is_on("calcPr", "fullCalcOnLoad") and set(stored.values()) <= {"0", ""}:
                 for line in stored:
                     sheet.rows[line][column] = grid.UNCALCULATED
         return sheet

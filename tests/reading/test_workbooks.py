@@ -293,7 +293,7 @@ def test_formats_that_only_round(code):
     [
         (r"0.0\ \°\C", "2 °C"), ("0.0°", "2 °"), ('General" l/s"', "2 l/s"), ("0.0 kPa", "2 kPa"), ("0 [$mm]", "2 mm"),
         ('0" m";[Red]-0" m";"-"', "2 m"), ('0" to;do"', None), ("0.0,", None), ('0,,"M"', None), ('"mm "0', None),
-        ('0" x10^-3"', None), ('0"000"', None), ('"0."00', None), ('0"°"00', None), ("0%%", None), ('0" cSt?"', None),
+        ('0" x10^-3"', None), ('0"000"', None), ('"0."00', None), ('0"°"00', None), ("0%%", None), ('0" approx"', None), ("-0.0", None),
         (r"0.0\"", None), ("[<1]0%;0", None), ('0" m";-0" mm"', None), ('[<1]0.0;[h]:mm', None),
     ],
 )  # fmt: skip
@@ -428,6 +428,13 @@ def test_xlsb_is_read_with_a_word_on_what_cannot_be_seen():
     record = fitted("y = a + b*x", SYNTHETIC / "line.xlsb")
     assert record["constants"]["b"]["value"] == pytest.approx(2)
     assert "save it as xlsx" in warned(record, "cell_format")
+
+
+def test_an_xls_with_damaged_styles_gives_its_values(tmp_path, write):
+    as_xls(tmp_path / "book.xls", {(1, 1): "x", (1, 2): "y", (2, 1): 1, (2, 2): 2, (3, 1): 2, (3, 2): 4}, ())
+    style, unknown_record = b"\xe0\x00\x14\x00", b"\xe0\x7f\x14\x00"
+    record = fitted("y = a*x", write((tmp_path / "book.xls").read_bytes().replace(style, unknown_record), "bad.xls"))
+    assert record["n"] == 2 and warned(record, "cell_format")
 
 
 def test_of_several_sheets_one_must_be_chosen(tmp_path, cli):
