@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +11,8 @@ from warnings import warn
 from ..answers import request
 from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, InputError, one_of
+from ..observations.gathering import Selection
+from ..reading import sources
 from ..render import provenance, writing
 from ..render.exports import outline, python_module
 from ..uncertainty.bands import Predictor
@@ -67,13 +70,7 @@ def write(
     if isinstance(spec, str | os.PathLike):
         inputs = (*provenance.inputs([os.fspath(spec)]), Path(spec))
     writing.check_file(path, inputs, force=force)
-    try:
-        predictors, stored_level = request.predictors_for(spec, use, fixed)
-    except InputError as error:
-        if error.option != "--set" or error.fix:
-            raise
-        unset = error.constants and f"Add --set {error.constants[0]}=VALUE, or export the fit.json of a fit."
-        raise error.but(hint=unset or "") from None
+    predictors, stored_level = _predictors(spec, use, fixed)
     outlines = [outline.outline(predictor, level or stored_level) for predictor in predictors]
     content: writing.Content
     if path.suffix.lower() == ".py":
@@ -83,8 +80,25 @@ def write(
 
         content = partial(spreadsheet.save, outlines, version("fitbench"))
     writing.write_file(path, content, inputs, force=force)
-    warnings = list(predictors[0].doubts)
+    warnings = list(predictors[0].warnings)
     if use is None and not predictors[0].is_published and predictors[0].recommended == "published":
         text = "This exports the refit. For a piece not yet tested, the published constants are recommended."
         warnings.append(Diagnostic("not_best", text, ["--use", "published"]))
     return warnings
+
+
+def _predictors(
+    spec: FormulaLike | list[Predictor], use: str | None, fixed: Mapping[str, float | str] | None
+) -> tuple[list[Predictor], float]:
+    """Without a label such as the valve's angle where the constants need none, and else for every published level."""
+    with suppress(InputError):
+        return request.predictors_for(spec, use, fixed, inputs=(sources.from_values({}, sources.Hints()), Selection()))
+    try:
+        return request.predictors_for(spec, use, fixed)
+    except InputError as error:
+        if error.option != "--set" or isinstance(spec, list):
+            raise
+        for predictor in request.described(spec):
+            outline.refuse_implicit(predictor.formula)
+        hint = f"Add --set {error.constants[0]}=VALUE, or export a fit.json." if error.constants else ""
+        raise error.but(hint=hint) from None

@@ -33,9 +33,7 @@ class Outline:
         return self.formula.levels.index(label) if label in self.formula.levels else -1
 
 
-def outline(predictor: Predictor, level: float) -> Outline:
-    """For an explicit formula, with its usual error at this confidence level."""
-    formula = predictor.formula
+def refuse_implicit(formula: Formula) -> None:
     if formula.program.implicit:
         raise InputError(
             f"{formula.name} has {formula.response} on both sides and is solved by iteration, so it cannot be exported "
@@ -43,6 +41,11 @@ def outline(predictor: Predictor, level: float) -> Outline:
             code="implicit",
             hint="Use `fitbench predict` with a sweep and --out.",
         )
+
+
+def outline(predictor: Predictor, level: float) -> Outline:
+    """With the formula's usual error at this confidence level."""
+    refuse_implicit(formula := predictor.formula)
     definitions = dict(formula.definitions)
     for base in {constant.base for constant in formula.constants.values() if constant.level is not None}:
         choices = [name for name, constant in formula.constants.items() if constant.base == base]
@@ -121,7 +124,7 @@ def _notes(predictor: Predictor, examples: Mapping[str, Array], level: float) ->
     yield f"Valid only for {listing(limits)}." if limits else ""
     yield _usual_error(predictor, examples, level)
     yield "No range is checked here, as it is in fitbench's own predictions."
-    yield from (f"Warning from the fit: {warning.text}" for warning in predictor.doubts)
+    yield from (f"Warning from the fit: {warning.text}" for warning in predictor.warnings)
 
 
 def _constant_notes(predictor: Predictor) -> Iterator[str]:
@@ -141,7 +144,7 @@ def _usual_error(predictor: Predictor, examples: Mapping[str, Array], level: flo
     opening = f"Usual error: inside the tested range, {text.percent(level)} of new measurements lie within"
     if band := predictor.band:
         shape = {"mixed": f"·√({band.s0**2:g} + {response}²)", "relative": f"·|{response}|"}.get(band.scatter, "")
-        return f"{opening} ±{text.figure(band.factor(level), 2)}{shape} of {response}."
+        return f"{opening} {response} ± {text.figure(band.factor(level), 2)}{shape}."
     bands = predictor.bands(examples, EXAMPLES, level)
     pairs = zip(bands["value"], bands["prediction_high"] - bands["value"], strict=True)
     widths = [f"±{text.figure(w, 2)} at {response} = {text.by_error(v, w)}" for v, w in pairs if np.isfinite(w)]
