@@ -9,7 +9,7 @@ from ..uncertainty.estimate import Estimate
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
-    """Between two roots the difference of the equation's two sides turns round, so its slope tells which of them a value is nearer."""
+    """The slope of (left side - right side) changes sign between two roots, so it tells which a value is nearer."""
     problem = fit.problem
     beyond = np.zeros(problem.n, bool)
     for block, span in zip(problem.blocks, problem.spans, strict=True):
