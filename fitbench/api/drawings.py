@@ -1,30 +1,26 @@
 """The page's plots, drawn by the report's own code: a table before any fit, and a result's main figure alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from .. import keywords
-from ..answers.heads import declared_heads
 from ..arrays import Array
 from ..fitting.assembly import from_tables
 from ..fitting.options import Options
-from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import InputError
 from ..observations import selection
-from ..observations.gathering import SOURCE
+from ..observations.gathering import Selection, quantities_for
 from ..observations.quantities import Quantities
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
 from ..render.figures import column_plots, data_plots, gallery, layout, shown, style
-from ..render.figures.hover import Row
 from ..render.figures.layout import Layout
 from ..render.figures.plot import Plot
 from ..render.pages import reports
@@ -33,7 +29,6 @@ from .results import CheckResult, CompareResult, Result
 
 STYLE = reports.stylesheet()
 _COLUMN = "column:"  # before a header, since a variable may have the same name
-_DESCRIBED = 12  # columns whose values a point shows
 
 
 @dataclass(frozen=True)
@@ -62,38 +57,36 @@ def of_table(
     """The rows as they are read, with the published curve if the axes are the formula's. None without numbers.
 
     A formula that does not match the table yet is no error: the plain columns are drawn."""
-    tables, problem, arranged = preview._tables, None, None
+    tables, settings, arranged = preview._tables, None, None
     with suppress(InputError):
+        settings = Options.from_keywords(**options)
         if formula and tables:
-            problem = from_tables(formula, tables, Options.from_keywords(**options))
-            arranged = layout.arrange(shown.rows_before_fit(problem))
-    columns = _columns(tables)
+            arranged = layout.arrange(shown.rows_before_fit(from_tables(formula, tables, settings)))
+    columns = pd.concat(map(_numeric_columns, tables), ignore_index=True) if tables else pd.DataFrame()
     axes = (_variables(arranged) if arranged else {}) | {key: key.removeprefix(_COLUMN) for key in columns}
     if not axes:
         return None
+    varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(axes)
     first = arranged.panels[0] if arranged else None
-    varying = [key for key in columns if columns[key].nunique() > 1] or list(axes)
     x = x if x and x in axes else (first and first.x) or varying[0]
     y = y if y and y in axes else first.y if first else varying[-1]
-    plot = _with_formula(arranged, x, y) if arranged else None
-    if not plot:
-        across, up = (
-            _variable(problem, columns.index, key) if problem and key not in columns else columns[key].to_numpy()
-            for key in (x, y)
-        )
-        used = _used(tables, problem and problem.formulas[0], options.get("where"), options.get("col") or {})
-        plot = column_plots.plot(across, up, (axes[x], axes[y]), used, partial(_described, tables, columns, used))
+    if not (plot := arranged and _with_formula(arranged, x, y)):
+        formulas = arranged.shown.problem.formulas if arranged else []
+        wanted = settings.selection if settings else Selection()
+        chosen = {key: _values(key, formulas, tables, wanted) for key in {x, y} - set(columns)}
+        values = columns.assign(**chosen)[[x, y, *varying]].rename(columns=axes)
+        plot = column_plots.plot(values, pd.concat(_places(table, formulas, wanted) for table in tables))
     return Drawn(reports.interactive(plot), axes, x, y)
 
 
 def _variables(arranged: Layout) -> dict[str, str]:
-    labels = {}
-    for formula in arranged.shown.problem.formulas:
-        heads = [panel.y for panel in arranged.panels if panel.head]
-        for name in (*heads, formula.response, *formula.inputs, *arranged.shown.readings):
-            if name != formula.by and name in formula.variables:
-                labels[name] = style.with_unit(name, formula.variables[name].unit)
-    return labels
+    heads = [panel.y for panel in arranged.panels if panel.head]
+    return {
+        name: style.with_unit(name, formula.variables[name].unit)
+        for formula in arranged.shown.problem.formulas
+        for name in (*heads, formula.response, *formula.inputs, *arranged.shown.readings)
+        if name != formula.by and name in formula.variables
+    }
 
 
 def _with_formula(arranged: Layout, x: str, y: str) -> Plot | None:
@@ -110,56 +103,32 @@ def _with_formula(arranged: Layout, x: str, y: str) -> Plot | None:
     return data_plots.before_fit(arranged)
 
 
-def _columns(tables: list[Table]) -> pd.DataFrame:
-    """The numeric columns of all the tables, indexed by each row's file, line and series."""
-    frames = []
-    for table in tables:
-        numeric = {}
-        for column in table.columns:
-            with suppress(InputError):  # the decimal mark is in doubt
-                if column.is_numeric:
-                    numeric[_COLUMN + (column.header or f"#{column.position}")] = table.numbers(column)
-        series = next((c.labels for c in table.columns if c.name == SERIES and table.series is not None), "")
-        places = pd.DataFrame({"file": table.name, "line": table.lines, "series": series})
-        frames.append(pd.DataFrame(numeric, index=pd.MultiIndex.from_frame(places)))
-    return pd.concat(frames) if frames else pd.DataFrame()
+def _numeric_columns(table: Table) -> pd.DataFrame:
+    columns = {}
+    for column in table.columns:
+        with suppress(InputError):  # the decimal mark is in doubt
+            if column.is_numeric:
+                columns[_COLUMN + (column.header or f"#{column.position}")] = table.numbers(column)
+    return pd.DataFrame(columns, index=range(len(table.lines)))
 
 
-def _variable(problem: Problem, index: pd.Index, name: str) -> Array:
-    """A variable of the formula on each row of the tables; NaN where it could not be worked out."""
-    values = pd.Series(np.nan, index)
-    for block in problem.blocks:
-        head = next((head for head in declared_heads(block.formula) if head.variable.name == name), None)
-        for data in (block.data, *block.data.excluded):
-            known = {**data.values, **data.readings}
-            if head and set(head.others) <= set(known):
-                known[name] = head.at(known[head.response], known)
-            if name in known:
-                series = data.labels[SERIES] if any(t.stacked for t in data.tables) else np.full(len(data), "")
-                places = pd.MultiIndex.from_arrays([data.labels[SOURCE], data.lines, series])
-                values = values.fillna(pd.Series(known[name], places))
-    return values.to_numpy()
+def _values(name: str, formulas: Sequence[Formula], tables: list[Table], wanted: Selection) -> Array:
+    """A variable on every row of the tables; NaN where it cannot be worked out."""
+    formula = next(formula for formula in formulas if name in formula.variables)
+    parts = [np.full(len(table.lines), np.nan) for table in tables]
+    for part, table in zip(parts, tables, strict=True):
+        with suppress(InputError):
+            part[:] = quantities_for(formula, table, wanted).get(name).values
+    return np.concatenate(parts)
 
 
-def _used(tables: list[Table], formula: Formula | None, where: str | None, col: Mapping[str, str]) -> Array:
-    masks = []
-    for table in tables:
-        masks.append(np.ones(len(table.lines), bool))
-        with suppress(InputError):  # the page shows a faulty filter beside its field
-            if where:
-                masks[-1] = selection.select(
-                    Quantities(table, formula.variables if formula else {}, col), where, alone=False
-                )
-    return np.concatenate(masks)
-
-
-def _described(tables: list[Table], columns: pd.DataFrame, used: Array, rows: Array) -> list[Row]:
-    words = {table.name: table.line_word for table in tables}
-    headers, described = [key.removeprefix(_COLUMN) for key in columns][:_DESCRIBED], []
-    for (file, line, series), values, kept in zip(
-        columns.index[rows], columns.to_numpy()[rows], used[rows], strict=True
-    ):
-        place = ", ".join(filter(None, [f"{file} {words[file]} {line}", series, "" if kept else "excluded"]))
-        said = [f"{header} {value:.6g}" for header, value in zip(headers, values, strict=False) if np.isfinite(value)]
-        described.append(Row(file, int(line), series, "" if kept else "excluded", [place, *said]))
-    return described
+def _places(table: Table, formulas: Sequence[Formula], wanted: Selection) -> pd.DataFrame:
+    kind: Array | str = ""
+    with suppress(InputError):  # the page shows a faulty filter beside its field
+        if wanted.where:
+            quantities = quantities_for(formulas[0], table, wanted) if formulas else Quantities(table, {}, {})
+            kind = np.where(selection.select(quantities, wanted.where, alone=False), "", "excluded")
+    series = next((column.labels for column in table.columns if column.name == SERIES and table.series is not None), "")
+    return pd.DataFrame(
+        {"file": table.name, "word": table.line_word, "line": table.lines, "series": series, "kind": kind}
+    )

@@ -31,24 +31,24 @@ def of_fit(
 ) -> dict[str, Content]:
     """`sheets` names the figures that get a file of their own, if not all."""
     record, plots = fit_records.fit(analysis, provenance), gallery.plots(analysis, audit)
-    found: dict[str, Content] = {
+    files: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
         "fit.json": strict_json.dumps(record),
         "residuals.csv": csv_text.csv_of(analysis.residuals()),
     }
     if analysis.constants:
-        found["constants.csv"] = csv_text.csv_of(_flat(record["constants"]))
-        found["constants.tex"] = fit_words.constants(analysis).latex()
-    return found | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
+        files["constants.csv"] = csv_text.csv_of(_flat(record["constants"]))
+        files["constants.tex"] = fit_words.constants(analysis).latex()
+    return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 
 
 def of_check(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
     first = audit.formulas[0]
     if first.analysis and not audit.claims:
-        found = of_fit(first.analysis, provenance, first, kind)
+        files = of_fit(first.analysis, provenance, first, kind)
     else:
-        found = {"report.html": check_page(audit, provenance)}
-    return found | {"check.json": strict_json.dumps(fit_records.audit(audit))}
+        files = {"report.html": check_page(audit, provenance)}
+    return files | {"check.json": strict_json.dumps(fit_records.audit(audit))}
 
 
 def check_page(audit: Audit, provenance: Provenance) -> str:
@@ -90,13 +90,13 @@ def results_in(folder: Path) -> list[str]:
 
 
 def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:
-    """Refuse before the work where the files of `fit`, `check` or `compare` could not be written."""
-    one_of("--figures", kind, FIGURE_KINDS)
+    """Raise an error before any work if the files of `fit`, `check` or `compare` could not be written."""
+    one_of("The format of the figures", kind, FIGURE_KINDS, "--figures")
     names = ["report.html", f"{verb}.json"]
     if fitted:
         names += [*OF_A_FIT, *(f"figures/{name}.{kind}" for name in ("data", "agreement", "residuals"))]
     writing.check(to, names, results_in(to.folder))
 
 
-def save(to: Destination, found: Mapping[str, Content]) -> None:
-    writing.write(to, found, results_in(to.folder))
+def save(to: Destination, files: Mapping[str, Content]) -> None:
+    writing.write(to, files, results_in(to.folder))

@@ -22,5 +22,14 @@ def campaign():
 
 
 @pytest.fixture(scope="session")
+def throttle():
+    """Synthetic: one throttle with dh = 1.39, read at ten flows with 1 % of noise."""
+    flow = np.linspace(10, 40, 10)
+    loss = 1.39 * (flow / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665) * np.random.default_rng(0).normal(1, 0.01, 10)
+    sizes = {"d_orifice [mm]": 80, "d_upstream [mm]": 150, "d_downstream [mm]": 150, "cone_angle [deg]": 120}
+    return pd.DataFrame(sizes | {"flow [l/s]": flow, "head_loss [m]": loss})
+
+
+@pytest.fixture(scope="session")
 def fifteen_tees(campaign):
     return fitbench.fit("tee-branch", campaign, intervals="linear")

@@ -222,7 +222,7 @@ def test_a_lone_piece_is_set_among_the_papers_own(campaign):
     standing, (axes,) = result._analysis.standing, result.plot("standing").axes
     paper, own = points(axes)
     assert list(paper.get_xdata()) == list(standing.paper) and list(own.get_xdata()) == list(standing.own.values())
-    assert axes.get_yticklabels()[1].get_text() == "yours: φ 1, δ 45°, ρ 0"
+    assert axes.get_yticklabels()[1].get_text() == "yours: phi 1, delta 45°, rho 0"
 
 
 @pytest.mark.parametrize("name", ["tee-dividing-branch", "tee-combining-run", "tee-branch", "favre-run"])
@@ -268,3 +268,74 @@ def test_rows_with_a_free_jet_are_not_missing_from_the_figure_of_readings():
     figure = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", intervals="linear").plot("readings")
     axes = next(axes for axes in figure.axes if axes.get_ylabel().startswith("downstream diameter"))
     assert "free" in axes.yaxis.get_major_formatter().seq and np.isfinite(xy(points(axes))).all(axis=1).sum() == 24
+
+
+def band_at(collection, x):
+    corners = collection.get_paths()[0].vertices
+    heights = corners[np.isclose(corners[:, 0], x), 1]
+    return heights.min(), heights.max()
+
+
+@pytest.mark.parametrize("with_paper", [False, True])
+def test_one_throttle_is_drawn_as_head_loss_against_flow_with_its_own_value(throttle, with_paper):
+    result = fitbench.fit("throttle", throttle, with_paper=with_paper, intervals="linear")
+    (own,), (loss, coefficient) = result.tested.itertuples(), result.plot().axes
+    assert (loss.get_xlabel(), loss.get_ylabel()) == ("flow [l/s]", "head loss [m]")
+    assert xy(points(loss)) == pytest.approx(throttle[["flow [l/s]", "head_loss [m]"]].to_numpy())
+    # Closed form: the loss is dh·V²/2g. Gardel's dh is 1.32373, and his formula's band ±0.114.
+    for style, dh in (("-", own.value), ("--", 1.32373)):
+        flow, head = curves(loss, style)[0].get_data()
+        assert head == pytest.approx(dh * (flow / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665), rel=1e-5)
+    published, confidence, _ = (band_at(band, 40) for band in coefficient.collections)
+    assert published == pytest.approx((1.32373 - 0.114, 1.32373 + 0.114), abs=1e-3)
+    assert confidence == pytest.approx((own.low, own.high))
+    assert coefficient.get_ylim()[0] < published[0] and published[1] < coefficient.get_ylim()[1]
+    assert ("pooled" in [plot.name for plot in gallery.plots(result._analysis)]) == with_paper
+
+
+def test_throttles_are_named_by_their_sizes_whatever_the_noise_on_them(throttle):
+    jet = throttle.assign(**{"d_downstream [mm]": "free", "head_loss [m]": 1.5 * throttle["head_loss [m]"]})
+    table = pd.concat([throttle, jet])
+    table["d_orifice [mm]"] = 80 + 0.2 * np.cos(np.arange(20))
+    figure = fitbench.fit("throttle", table, free=["k0"]).plot()
+    key = [text.get_text().replace("\u00a0", " ") for text in figure.legends[0].get_texts()]
+    assert key[:3] == ["downstream diameter = 150 mm", "downstream diameter free", "your throttle"]
+    assert len(curves(figure.axes[0])) == 2
+
+
+def test_one_tee_has_its_own_curve_and_the_published_band_grows_with_the_loss(campaign):
+    result = fitbench.fit("tee-branch", campaign.head(35), intervals="linear")
+    (axes,), (piece,) = result.plot().axes, result._analysis.tested
+    assert np.interp(campaign["q"][:35], *curves(axes)[0].get_data()) == pytest.approx(piece.own, abs=0.01)
+    head = piece.published[0]  # at q = -1; the band from the 1957 tables is ±0.250·√(1 + h²)
+    assert band_at(axes.collections[0], -1) == pytest.approx(
+        head + np.array([-0.25, 0.25]) * np.hypot(1, head), abs=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("equation", "pieces"),
+    [("y = where(x < 4.5, a*x, b + x)", 2), ("y = a*x + b*max(x - 4.5, 0)", 1), ("y = a*x + b*abs(x - 4.5)**0.5", 1)],
+)
+def test_a_curve_is_broken_at_a_jump_but_not_at_a_kink_or_a_steep_place(equation, pieces):
+    x = np.arange(1.0, 10)
+    (axes,) = fitbench.fit(equation, {"x": x, "y": x + 5 * (x > 4.5) + 0.1 * np.cos(9 * x)}).plot().axes
+    along, heights = curves(axes)[0].get_data()
+    assert list(along[np.isnan(heights)]) == pytest.approx([4.5] * (pieces - 1), abs=1e-3)
+
+
+def test_grade_lines_run_through_the_taps_and_step_by_the_loss():
+    """Synthetic: 100 mm pipe, slope 0.02 on both sides, and a loss of 0.3 m at the largest flow."""
+    share = np.array([0.25, 0.5, 1])
+    taps = {"upstream@2m [m]": 0.04, "upstream@1m [m]": 0.02, "downstream@2m [m]": -0.34, "downstream@3m [m]": -0.36}
+    table = {header: 1 + head * share for header, head in taps.items()}
+    sizes = {"d_orifice [mm]": 70, "d_upstream [mm]": 100, "d_downstream [mm]": 100, "cone_angle [deg]": 120}
+    result = fitbench.fit("throttle", pd.DataFrame(table | sizes | {"flow [l/s]": 11 * np.sqrt(share)}))
+    (axes,) = result.plot("taps").axes
+    dots = xy([line for line in axes.lines if line.get_marker() == "o"])
+    assert dots == pytest.approx(np.array([[-2, 1.04], [-1, 1.02], [2, 0.66], [3, 0.64]]))
+    velocity_head = (0.011 / (np.pi * 0.05**2)) ** 2 / (2 * 9.80665)
+    totals = xy([line for line in axes.lines if line.get_marker() == "D"])[:, 1]
+    assert totals == pytest.approx(np.array([1, 0.7]) + velocity_head)
+    # The mean taps are 1.5 and 2.5 m away, so friction takes 0.08 m of their difference, beside the loss of 0.3 m.
+    assert "correction is 27 % of the loss" in result.to_html().replace("\u00a0", " ")

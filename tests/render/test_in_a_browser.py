@@ -28,7 +28,13 @@ def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_fi
         assert box["y"] + box["height"] <= 768, part
     gravest = result.to_dict()["warnings"][0]["message"]
     assert page.inner_text(".warning").split()[1:] == gravest.split()
-    assert page.locator("h2").all_inner_texts() == ["Constants", "Formula", "Residuals", "Checks and tables"]
+    assert page.locator("h2").all_inner_texts() == [
+        "Test pieces",
+        "Constants",
+        "Formula",
+        "Residuals",
+        "Checks and tables",
+    ]
 
 
 def test_on_a_phone_nothing_runs_off_the_side_and_residuals_stay_in_pairs(page):

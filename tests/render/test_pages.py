@@ -1,6 +1,7 @@
 """What the pages say."""
 
 import hashlib
+import html
 import json
 import re
 import shlex
@@ -184,3 +185,19 @@ def test_two_pieces_are_named_under_their_intervals_and_a_command_is_set_as_one(
     page = fitbench.fit("tee-branch", campaign.query("phi == 1 and delta == 90"), intervals="linear")._repr_html_()
     assert "readings of 2 test pieces" in page.partition('<table class="constants"')[2]
     assert "<code>fitbench plan tee-branch" in page and "`" not in page
+
+
+def test_one_piece_leads_the_report_and_the_constants_follow(throttle):
+    result = fitbench.fit("throttle", throttle)
+    page = result.to_html()
+    box = re.sub("<[^>]*>", "", re.search(r'<div class="finding">(.*?)</div>', page, re.S)[1])
+    assert html.unescape(box).split() == " ".join(result.finding).split()
+    assert re.findall("<h2>(.*?)</h2>", page)[:2] == ["What your tests give", "Constants"]
+    assert re.findall(r'<figure id="(\w*)"', page)[:4] == ["data", "standing", "residuals", "readings"]
+    assert '<figure id="order"' not in page and result.plot("order").axes  # the same as "residuals" here
+
+
+def test_the_details_give_r_squared():
+    # Closed form: 1 − 0.097/18.9 for this line through the origin.
+    page = fitbench.fit("y = a*x", {"x": [1, 2, 3, 4], "y": [2.1, 3.9, 6.2, 7.8]})._repr_html_()
+    assert "R² = 0.9949." in page

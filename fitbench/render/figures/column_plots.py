@@ -1,29 +1,34 @@
 """One column of a table against another, with no formula."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from ...arrays import Array
 from . import data_panels, shown, style
 from .hover import Points, Row
 from .plot import Plot
 
-
-def _draw(x: Array, y: Array, labels: tuple[str, str], axes: Axes) -> None:
-    style.dots(axes, x, y)
-    style.scale(axes, "x", x)
-    style.scale(axes, "y", y)
-    axes.set(xlabel=labels[0], ylabel=labels[1])
+_DESCRIBED = 12  # columns whose values a point shows
 
 
-def plot(x: Array, y: Array, labels: tuple[str, str], used: Array, describe: Callable[[Array], list[Row]]) -> Plot:
-    """`used` is False for an excluded row. `describe` is asked only for the rows that are drawn."""
+def plot(values: pd.DataFrame, places: pd.DataFrame) -> Plot:
+    """The second column of `values` against the first. `places` has each row's file, word, line, series and kind."""
+    x, y = values.to_numpy().T[:2]
     rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     mask = shown.thinned(y[rows] - (np.median(y[rows]) if rows.size else 0), np.random.default_rng(0))
     rows = rows[mask]
-    drawing = partial(_draw, x[rows[used[rows]]], y[rows[used[rows]]], labels)
+    used = rows[places["kind"].to_numpy()[rows] != "excluded"]
+
+    def draw(axes: Axes) -> None:
+        style.dots(axes, x[used], y[used])
+        style.scale(axes, "x", x[used if used.size else rows])
+        style.scale(axes, "y", y[used if used.size else rows])
+        axes.set(xlabel=style.shortened(values.columns[0]), ylabel=style.shortened(values.columns[1]))
+
+    described = []
+    for (file, word, line, series, kind), numbers in zip(places.to_numpy()[rows], values.to_numpy()[rows], strict=True):
+        said = {name: f"{name} {n:.6g}" for name, n in zip(values, numbers[:_DESCRIBED], strict=False) if n == n}
+        place = ", ".join(filter(None, [f"{file} {word} {line}", series]))
+        described.append(Row(file, line, series, kind, place, list(said.values())))
     caption = shown.thinning_note(mask, "most extreme") if rows.size else "No row has a number for both axes."
-    return data_panels.arranged(caption, [drawing], [], lambda: [Points(x[rows], y[rows], describe(rows))])
+    return data_panels.arranged(caption, [draw], [], lambda: [Points(x[rows], y[rows], described)])

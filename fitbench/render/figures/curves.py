@@ -9,9 +9,9 @@ from .layout import Panel
 from .shown import Shown
 
 _FIRST, _MOST, _ROUNDS = 21, 16_000, 12
-_FLAT = 0.002  # of the curve's height: the most by which a straight piece may miss it
+_FLAT = 0.002  # of the curve's height: the most by which a straight piece may depart from it
 _JUMP = 0.04  # of the curve's height; a smaller step is drawn as a kink
-_PROBES = (0.382, 0.771)  # at odd shares of a step: in its middle, a wave that fits it evenly would hide
+_PROBES = np.array([[0.382], [0.771]])  # at odd shares of a step: in its middle, a wave that fits it evenly would hide
 
 Inputs = dict[str, Array | float]
 
@@ -19,7 +19,12 @@ Inputs = dict[str, Array | float]
 def setting(shown: Shown, panel: Panel, rows: Array) -> Inputs:
     """The inputs that a curve's rows share, and the readings that turn its response into a head."""
     names = (*panel.formula.inputs, *(panel.head.others if panel.head else ()))
-    return {name: np.quantile(shown.values[name][rows], 0.5, method="lower") for name in names}
+    return {name: np.sort(shown.values[name][rows])[(len(rows) - 1) // 2] for name in names}
+
+
+def as_drawn(panel: Panel, response: Array, inputs: Inputs) -> Array:
+    """The response, or the head that it stands for."""
+    return panel.head.at(response, {n: np.asarray(inputs[n]) for n in panel.head.others}) if panel.head else response
 
 
 def x_range(shown: Shown, panel: Panel, rows: Array) -> tuple[float, float]:
@@ -39,7 +44,7 @@ def grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float,
         x = np.union1d(x, [0.0])
     for _ in range(_ROUNDS if functions else 0):
         with np.errstate(all="ignore"):
-            bent = np.any([_bent(function, x, probe) for function in functions for probe in _PROBES], axis=0)
+            bent = np.any([_bent(function, x) for function in functions], axis=0)
         if not bent.any() or len(x) + bent.sum() > _MOST:
             break
         x = np.union1d(x, (x[:-1] + np.diff(x) / 2)[bent])
@@ -68,15 +73,16 @@ def broken(x: Array, y: Array, steps: Array) -> tuple[Array, Array]:
     return np.insert(x, steps + 1, x[steps]), np.insert(np.asarray(y, float), steps + 1, np.nan)
 
 
-def _bent(function: Callable[[Array], Array], x: Array, probe: float) -> Array:
-    """For each step, whether a straight line misses the function there, or the function ends."""
-    seen = function(np.concatenate([x, x[:-1] + probe * np.diff(x)]))
-    y, between = seen[: len(x)], seen[len(x) :]
+def _bent(function: Callable[[Array], Array], x: Array) -> Array:
+    """For each step, whether a straight line departs from the function there, or the function ends."""
+    seen = function(np.concatenate([x, (x[:-1] + _PROBES * np.diff(x)).ravel()]))
+    y, between = seen[: len(x)], seen[len(x) :].reshape(len(_PROBES), -1)
     ends = np.isfinite(y[:-1]) != np.isfinite(y[1:])
     if not np.isfinite(seen).any():
         return ends
     low, high = np.quantile(seen[np.isfinite(seen)], [0.02, 0.98])
-    height = np.full(len(between), high - low)
+    height = np.full(between.shape, high - low)
     if low * high > 0:  # it may come to stand on a logarithmic axis
         height = np.minimum(height, 3 * np.maximum(np.abs(between), min(abs(low), abs(high))))
-    return ends | (np.abs(y[:-1] + probe * np.diff(y) - between) > _FLAT * height + 1e-12 * abs(high))
+    departure = np.abs(y[:-1] + _PROBES * np.diff(y) - between)
+    return ends | (departure > _FLAT * height + 1e-12 * abs(high)).any(axis=0)

@@ -28,7 +28,7 @@ def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tupl
     """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
     formula, y = panel.formula, shown.measured[rows]
     if panel.x is None:
-        return shown.values[formula.by][rows] if formula.by in formula.inputs else np.arange(len(rows)), y
+        return shown.values[formula.by][rows] if formula.by in formula.inputs else shown.lines[rows].astype(float), y
     x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
     if panel.head:
         known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
@@ -41,21 +41,22 @@ def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tupl
     return x, on_curve * y / fitted if relative else on_curve + y - fitted
 
 
-def described(shown: Shown, rows: Array, kind: str = "") -> list[Row]:
-    """Each row's place in its file, and its values."""
-    blocks, values = shown.problem.blocks, shown.values
-    places = [(block, row) for block in blocks for row in range(len(block.data))]
-    from_paper, descriptions = shown.pooled_from_paper, []
-    for i in rows:
-        block, row = places[i]
-        data, formula = block.data, block.formula
-        names = [name for name in dict.fromkeys([formula.response, *formula.inputs, *data.readings]) if name in values]
+def _described(layout: Layout, panel: Panel, shown: Shown, rows: Array, kind: str = "") -> Points:
+    """Rows with their places in the panel and in their files. The two plotted values come first."""
+    formula, (x, y) = panel.formula, coordinates(layout, panel, shown, rows)
+    values = {name: column[rows] for name, column in shown.values.items() if name in formula.variables}
+    values |= {panel.y: y} if panel.head else {}
+    origins = [(block.data, row) for block in shown.problem.blocks for row in range(len(block.data))]
+    kinds, described = np.where(shown.pooled_from_paper, "paper", kind), []
+    for i, (data, row) in enumerate(origins[row] for row in rows):
+        # Where the rig's readings gave the inputs, the user knows the row by those.
+        inputs = [name for name in formula.inputs if not data.readings or not formula.variables[name].derivation]
+        others = [*data.readings, *(name for name in inputs if not formula.variables[name].default)]
+        names = [name for name in dict.fromkeys([panel.x, panel.y, formula.response, *others]) if name in values]
         said = [f"{name} {_value(formula, name, values[name][i])}" for name in names if not np.isnan(values[name][i])]
-        place = data.place(row) + (", excluded" if kind else "")
         series = data.labels[SERIES][row] if SERIES in data.labels and any(t.stacked for t in data.tables) else ""
-        own_kind = "paper" if from_paper[i] else kind
-        descriptions.append(Row(data.labels[SOURCE][row], int(data.lines[row]), series, own_kind, [place, *said]))
-    return descriptions
+        described.append(Row(data.labels[SOURCE][row], data.lines[row], series, kinds[rows[i]], data.place(row), said))
+    return Points(x, y, described)
 
 
 def _value(formula: Formula, name: str, value: float) -> str:
@@ -75,32 +76,28 @@ def _nearest_panels(layout: Layout, excluded: Shown) -> list[Array]:
             drawn = np.nan_to_num(layout.shown.values[name], posinf=0)
             gap = np.nan_to_num(excluded.values[name][rows, None], posinf=0) - drawn[firsts]
             gaps += np.abs(gap) / (np.ptp(drawn) or 1)
-        distance[rows] = gaps.min(axis=1) if panel.x or panel.formula.by in panel.formula.inputs else np.inf
+        distance[rows] = gaps.min(axis=1)
     return [np.flatnonzero(np.isfinite(distance) & (distance <= distances.min(axis=0))) for distance in distances]
 
 
 def all_points(layout: Layout) -> list[Points]:
     """Those of each panel, with the excluded rows among them."""
     shown, excluded = layout.shown, excluded_rows(layout.shown)
-    nearest = _nearest_panels(layout, excluded) if excluded else []
-    panels = []
-    for i, panel in enumerate(layout.panels):
-        (x, y), rows = coordinates(layout, panel, shown, panel.rows), described(shown, panel.rows)
-        if excluded and nearest[i].size:
-            x, y = np.hstack([(x, y), coordinates(layout, panel, excluded, nearest[i])])
-            rows += described(excluded, nearest[i], "excluded")
-        panels.append(Points(x, y, rows))
+    panels = [_described(layout, panel, shown, panel.rows) for panel in layout.panels]
+    for i, rows in enumerate(_nearest_panels(layout, excluded) if excluded else []):
+        used, grey = panels[i], _described(layout, layout.panels[i], excluded or shown, rows, "excluded")
+        panels[i] = Points(np.r_[used.x, grey.x], np.r_[used.y, grey.y], [*used.rows, *grey.rows])
     return panels
 
 
-def points(axes: Axes, layout: Layout, panel: Panel, heights: Array, colours: Array) -> None:
+def points(axes: Axes, layout: Layout, panel: Panel, colours: Array) -> None:
     rows = panel.rows
-    x, hollow = layout.shown.values[str(panel.x)][rows], layout.shown.pooled_from_paper[rows]
+    (x, heights), hollow = coordinates(layout, panel, layout.shown, rows), layout.shown.pooled_from_paper[rows]
     markers, size = layout.markers(rows), style.dot_size(len(rows))
     for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
-        own = (colours == colour) & (markers == marker) & (hollow == empty)
+        alike = (colours == colour) & (markers == marker) & (hollow == empty)
         axes.plot(
-            x[own], heights[own], marker, color=colour, zorder=3 if len(rows) <= style.FEW_DOTS else 1.8,
+            x[alike], heights[alike], marker, color=colour, zorder=3 if len(rows) <= style.FEW_DOTS else 1.8,
             markersize=size * {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2),
             markerfacecolor="white" if empty else colour, markeredgecolor=colour if empty else "white",
             markeredgewidth=0.7 if empty else 0.3 if size > 3 else 0,

@@ -69,10 +69,9 @@ def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Cur
     # Bands cannot be seen in a crowd of curves, nor around a dense wave.
     visible = len(panel.curves) <= _BANDED and len(x) < 2000
     bands = {kind: (low, high) for kind, (low, high) in bands.items() if visible and (high > low).any()}
-    if head := panel.head:
-        readings = {name: np.asarray(inputs[name]) for name in head.others}
-        lines = {name: head.at(line, readings) for name, line in lines.items()}
-        bands = {kind: (head.at(low, readings), head.at(high, readings)) for kind, (low, high) in bands.items()}
+    drawn = partial(curves.as_drawn, panel, inputs=inputs)
+    lines = {name: drawn(line) for name, line in lines.items()}
+    bands = {kind: (drawn(low), drawn(high)) for kind, (low, high) in bands.items()}
     return _Curve(rows, x, lines, bands, jumps, undetermined)
 
 
@@ -85,15 +84,17 @@ def _sampled(
 ) -> tuple[Array, curves.Inputs, Array]:
     """The places along a curve at which it is evaluated, the inputs there, and the steps in which it jumps."""
     shown, formula, name = layout.shown, panel.formula, panel.x
+    setting = curves.setting(shown, panel, rows)
     if name is None:
         x = data_panels.coordinates(layout, panel, shown, rows)[0]
-        return x, {name: shown.values[name][rows] for name in formula.inputs}, np.zeros(0, int)
-    setting = curves.setting(shown, panel, rows)
+        if _has_levels(panel):
+            return x, {name: shown.values[name][rows] for name in formula.inputs}, np.zeros(0, int)
+        return np.array([x.min() - 0.5, x.max() + 0.5]), setting, np.zeros(0, int)
 
     def along(function: Callable[[curves.Inputs], Array], x: Array) -> Array:
         return np.broadcast_to(function({**setting, name: x}), len(x))
 
-    lines = [partial(along, function) for function in functions]
+    lines = [partial(along, function) for function in functions if name in formula.inputs]  # else they are level
     x = curves.grid(lines, *curves.x_range(shown, panel, rows), whole=formula.variables[name].integer)
     jumps = np.unique([step for line in lines for step in curves.jumps(line, x)]).astype(int)
     return x, {**setting, name: x}, jumps
@@ -149,7 +150,7 @@ def _error_bars(axes: Axes, layout: Layout, panel: Panel, x: Array, y: Array) ->
 
 def _has_levels(panel: Panel) -> bool:
     """Whether its axis has a place for each level, such as a valve's openings, which no line may join."""
-    return panel.x is None and (panel.formula.by in panel.formula.inputs or len(panel.rows) == 1)
+    return panel.x is None and panel.formula.by in panel.formula.inputs
 
 
 def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> None:
@@ -161,16 +162,16 @@ def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> 
             _lines(axes, curve, colour, colour if layout.colour else style.INK)
             continue
         if "fitted" in curve.lines:
-            axes.plot(x, curve.lines["fitted"], "_", color=style.INK, markersize=14)
+            axes.plot(curve.x, curve.lines["fitted"], "_", color=style.INK, markersize=14)
         if "published" in curve.lines:
-            axes.plot(x, curve.lines["published"], "s", color=style.RED, fillstyle="none", markersize=7)
-    if panel.x:
-        data_panels.points(axes, layout, panel, y, layout.colours(panel.rows))
-    else:
-        style.dots(axes, x, y)
-        by_level = formula.by in formula.inputs
-        style.categories(axes, formula.levels if by_level else [str(line) for line in layout.shown.lines[panel.rows]])
-        axes.set_xlabel(style.label(formula, str(formula.by)) if by_level else "line in the file")
+            axes.plot(curve.x, curve.lines["published"], "s", color=style.RED, fillstyle="none", markersize=7)
+    data_panels.points(axes, layout, panel, layout.colours(panel.rows))
+    if _has_levels(panel):
+        style.categories(axes, formula.levels)
+        axes.set_xlabel(style.label(formula, str(formula.by)))
+    elif not panel.x:
+        style.scale(axes, "x", np.r_[x - 1, x + 1], log=False, whole=True)
+        axes.set_xlabel("line in the file")
     lines = [line for curve in drawn for line in curve.lines.values()]
     bands = [end for curve in drawn for ends in curve.bands.values() for end in ends if not _has_levels(panel)]
     sideways, upright = _error_bars(axes, layout, panel, x, y)

@@ -61,7 +61,7 @@ def plots(analysis: Analysis, audit: FormulaAudit | None = None) -> list[Plot]:
         predictions["refit" if predictions else ""] = fit.fitted
     residuals = residual_plots.by_formula(fit, arranged, predictions)
     offered += [
-        piece_plots.standing(fit.pieces, residuals[0], analysis.standing),
+        piece_plots.standing(analysis),
         grade_lines.plot(analysis.problem),
         interval_plots.plot(analysis, audit),
         *residual_plots.plots(residuals),

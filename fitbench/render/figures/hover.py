@@ -18,7 +18,8 @@ class Row:
     line: int
     series: str  # where a line holds several rows
     kind: str  # "", "excluded", or "paper" for one of the paper's that is pooled with the user's
-    description: Sequence[str]  # its place, and then its values
+    place: str
+    values: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def targets(axes: Axes, points: Points) -> str:
         (x, y), row = places[i], points.rows[i]
         if np.isfinite(x + y):
             series = f' data-series="{escape(row.series)}"' if row.series else ""
-            title = "\n".join(escape(text.visible(line)) for line in row.description)
+            place = f"{row.place}, excluded" if row.kind == "excluded" else row.place
+            title = "\n".join(escape(text.visible(line)) for line in (place, *row.values))
             circles.append(
                 f'<circle class="{f"point {row.kind}".strip()}" cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" '
                 f'data-file="{escape(row.file)}" data-line="{row.line}"{series}><title>{title}</title></circle>'

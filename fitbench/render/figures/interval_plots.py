@@ -69,9 +69,9 @@ def about_itself(analysis: Analysis) -> bool:
 
 def bars(analysis: Analysis, audit: FormulaAudit | None) -> dict[str, Bar]:
     alone = about_itself(analysis) and not (audit and audit.verdicts)
-    found = {name: bar(constant, about_itself=alone) for name, constant in analysis.constants.items()}
-    found |= {v.declared.name: bar(v.fitted, v.word) for v in (audit.verdicts if audit else ())}
-    return {name: each for name, each in found.items() if each}
+    by_name = {name: bar(constant, about_itself=alone) for name, constant in analysis.constants.items()}
+    by_name |= {v.declared.name: bar(v.fitted, v.word) for v in (audit.verdicts if audit else ())}
+    return {name: each for name, each in by_name.items() if each}
 
 
 def caption(level: float, *, published: bool) -> str:
@@ -84,10 +84,10 @@ def caption(level: float, *, published: bool) -> str:
     )
 
 
-def _draw(names: Sequence[str], own: Sequence[Bar], published: bool, axes: Axes) -> None:
+def _draw(names: Sequence[str], drawn: Sequence[Bar], published: bool, axes: Axes) -> None:
     style.down_the_side(axes, [style.shortened(name, 16) for name in names])
     axes.axvline(0.5, color=style.INK, linewidth=0.7)
-    for line, each in enumerate(own):
+    for line, each in enumerate(drawn):
         if each.rounding:
             axes.barh(line, 2 * each.rounding, 0.8, 0.5 - each.rounding, color="#cccccc", linewidth=0)
         axes.plot([each.low, each.high], [line, line], color=each.colour, linewidth=2, solid_capstyle="butt")
@@ -101,10 +101,20 @@ def _draw(names: Sequence[str], own: Sequence[Bar], published: bool, axes: Axes)
 
 
 def plot(analysis: Analysis, audit: FormulaAudit | None) -> Plot | None:
-    if not (own := bars(analysis, audit)):
+    if not (drawn := bars(analysis, audit)):
         return None
     published = not about_itself(analysis) or bool(audit and audit.verdicts)
-    key = [Entry(word, colour, "o", "-") for word, colour in COLOURS.items() if word in {b.word for b in own.values()}]
-    drawing = partial(_draw, list(own), list(own.values()), published)
-    size = (3.4, style.height_for(len(own)))
-    return Plot("intervals", caption(analysis.problem.options.level, published=published), [drawing], key, size, 1)
+    key = [
+        Entry(word, colour, "o", "-") for word, colour in COLOURS.items() if word in {b.word for b in drawn.values()}
+    ]
+    drawing = partial(_draw, list(drawn), list(drawn.values()), published)
+    size = (3.4, style.height_for(len(drawn)))
+    return Plot(
+        "intervals",
+        caption(analysis.problem.options.level, published=published),
+        [drawing],
+        key,
+        size,
+        1,
+        in_report=False,
+    )

@@ -18,7 +18,7 @@ from .plot import Entry
 from .shown import Shown
 
 _PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
-_LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a thicket
+_LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a tangle
 _SWEEP = 1.1  # flows within this ratio are one flow, repeated
 _MOST_SWEPT = 24  # pieces drawn against the flow; more are better seen against their sizes
 
@@ -62,47 +62,47 @@ class Layout:
         return np.array(style.MARKERS)[codes % len(style.MARKERS)]
 
     def key(self, *, markers: bool) -> list[Entry]:
-        found = []
+        entries = []
         if self.colour:
             for i, title in enumerate(self.colour.titles()):
                 shape = style.MARKERS[i % len(style.MARKERS)] if markers and not self.marker else "o"
-                found.append(Entry(title, style.palette(len(self.colour))[i], shape, group="colours"))
+                entries.append(Entry(title, style.palette(len(self.colour))[i], shape, group="colours"))
         if self.marker and markers:
-            found += [
+            entries += [
                 Entry(title, style.INK, style.MARKERS[i], group="markers")
                 for i, title in enumerate(self.marker.titles())
             ]
         if markers and self.shown.pooled_from_paper.any():
-            found.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
-        return found
+            entries.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
+        return entries
 
 
 def _factors(shown: Shown) -> dict[str, Factor]:
-    """In the order of their claim to a colour: inputs, the user's own grouping, and then all else."""
+    """In the order in which they are given a colour: inputs, the user's own grouping, and then all else."""
     problem, selection = shown.problem, shown.problem.options.selection
-    found: dict[str, Factor] = {}
+    by_name: dict[str, Factor] = {}
 
     def settings(formula: Formula, names: Sequence[str]) -> None:
         for name in names:
             if name == formula.by and name in shown.labels:
-                found.setdefault(name, factors.from_labels(name, shown.labels[name], formula.levels))
-            elif name not in found and name in shown.values and np.isfinite(shown.values[name]).any():
+                by_name.setdefault(name, factors.from_labels(name, shown.labels[name], formula.levels))
+            elif name not in by_name and name in shown.values and np.isfinite(shown.values[name]).any():
                 size = name in formula.pieces and name in (problem.pieces_by or ())
-                found[name] = factors.from_values(formula, name, shown.values[name], size=size)
+                by_name[name] = factors.from_values(formula, name, shown.values[name], size=size)
 
     def labels(names: Sequence[str | None]) -> None:
         for name in names:
-            if name and name not in found and name in shown.labels and all(shown.labels[name]):
-                found[name] = factors.from_labels(name, shown.labels[name])
+            if name and name not in by_name and name in shown.labels and all(shown.labels[name]):
+                by_name[name] = factors.from_labels(name, shown.labels[name])
 
     for formula in problem.formulas:
         settings(formula, formula.inputs)
     labels([selection.by, *selection.piece_columns])
     for formula in problem.formulas:
         settings(formula, formula.context)
-    own_files = len(problem.formulas) == 1 and not any(block.data.bundled for block in problem.blocks)
-    labels([LABORATORY, SOURCE if own_files else None])
-    return found
+    users_files = len(problem.formulas) == 1 and not any(block.data.bundled for block in problem.blocks)
+    labels([LABORATORY, SOURCE if users_files else None])
+    return by_name
 
 
 def independent_inputs(shown: Shown, formula: Formula) -> list[str]:
@@ -122,8 +122,8 @@ def _views(shown: Shown, formula: Formula, by_name: Mapping[str, Factor]) -> lis
     inputs = [name for name in independent_inputs(shown, formula) if name != formula.by and variety[name] > 1]
     # What is varied on one piece goes along the axis, and what makes a piece picks the curve.
     inputs.sort(key=lambda name: (name in (shown.problem.pieces_by or formula.pieces), -variety[name]))
-    own = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
-    views = [view for view in formula.views if variety.get(view.x, 0) > 1] or own
+    fallback = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
+    views = [view for view in formula.views if variety.get(view.x, 0) > 1] or fallback
     return [replace(view, series=formula.by) for view in views] if formula.by in formula.inputs else views
 
 
@@ -186,7 +186,7 @@ def _adjusted(shown: Shown, formula: Formula) -> list[Panel]:
 
 
 def _distinguishing(panels: Sequence[Panel], candidates: Sequence[Factor], taken: Sequence[Factor]) -> Factor | None:
-    """The first factor that parts rows which would otherwise look alike."""
+    """The first factor that separates rows which would otherwise look alike."""
     for factor in candidates:
         for panel in panels:
             if factor.name == panel.x or (panel.adjusted and factor.numeric):
@@ -270,8 +270,11 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
         panels, by_name = [swept[0]], swept[1] | by_name
     for formula in [] if panels else shown.problem.formulas:
         views = [View(x)] if x and x in formula.inputs else _views(shown, formula, by_name)
-        plain = _panels(shown, formula, views, by_name) or [Panel(formula, None, (shown.rows_of(formula),))]
-        panels += (_adjusted(shown, formula) or plain) if _is_scattered(plain) else plain
+        if plain := _panels(shown, formula, views, by_name):
+            panels += (_adjusted(shown, formula) or plain) if _is_scattered(plain) else plain
+        else:
+            pieces = [by_name[PIECE]] if PIECE in by_name else []
+            panels.append(Panel(formula, None, tuple(split(shown.rows_of(formula), pieces))))
         preferred += [view.series for view in views]
     candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]

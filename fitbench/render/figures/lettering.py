@@ -127,9 +127,9 @@ def _fonts_with(letters: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str
             font = FT2Font(entry.fname)
         except (OSError, RuntimeError):  # matplotlib's list of fonts outlives their files
             continue
-        if found := {letter for letter in letters if font.get_char_index(ord(letter))}:
+        if present := {letter for letter in letters if font.get_char_index(ord(letter))}:
             families.append(entry.name)
-            letters -= found
+            letters -= present
             if not letters:
                 break
     return tuple(families), letters

@@ -1,17 +1,18 @@
 """Test pieces: their residuals, and where one or two stand among a paper's own."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import PurePath
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ...arrays import Array
+from ...inference.analysis import Analysis
 from ...inference.standing import Standing
-from ...uncertainty.pieces import Pieces
+from ...observations.gathering import LABORATORY, SOURCE
+from ...uncertainty.pieces import PIECE, Pieces
+from ..words import piece_words
 from . import style
 from .plot import SMALL, WIDE, Plot
 from .residual_plots import Residuals, against, by_group, jitter, side_by_side
@@ -19,21 +20,22 @@ from .residual_plots import Residuals, against, by_group, jitter, side_by_side
 _NAMED = 40  # more pieces than these are numbered
 
 
-def _names(residuals: Residuals, codes: Array, given: Sequence[str]) -> list[str]:
-    """'phi 1, delta 45, rho 0' as 'φ 1, δ 45°': each piece's own sizes, without what all have in common."""
-    formula, values = residuals.formula, residuals.layout.shown.values
-
-    def spelled(code: int, part: str) -> str:
-        found = re.fullmatch(r"(\w+) [-+.\de]+", part)
-        if not found or found[1] not in formula.variables or found[1] not in values or found[1] == formula.by:
-            return style.shortened(PurePath(part).stem, 14) if part in files else style.shortened(part, 24)
-        size = np.median(values[found[1]][residuals.rows][codes == code])
-        return f"{style.symbol(formula, found[1])} {size:.3g}{'°' if formula.variables[found[1]].unit == 'deg' else ''}"
-
-    files = {table.name for block in residuals.layout.shown.problem.blocks for table in block.data.tables}
-    parts = [name.split(", ") for name in given]
-    common = set.intersection(*map(set, parts)) if len(given) > 1 else set()
-    names = [", ".join(spelled(i, part) for part in own if part not in common) for i, own in enumerate(parts)]
+def _names(pieces: Pieces, residuals: Residuals, codes: Array) -> list[str]:
+    """Such as 'φ 1, δ 45°': each piece's sizes and labels, without those that all have in common."""
+    formula, shown = residuals.formula, residuals.layout.shown
+    rows = residuals.rows[np.unique(codes, return_index=True)[1]]  # the first of each piece
+    columns = []
+    for name in pieces.by:
+        if name in shown.values and name in formula.variables and name != formula.by:
+            means = np.bincount(codes, shown.values[name][residuals.rows]) / np.bincount(codes)
+            degrees = "°" if formula.variables[name].unit == "deg" else ""
+            columns.append([f"{style.symbol(formula, name)} {mean:.3g}{degrees}" for mean in means])
+        else:
+            prefix = f"{name} " if name in shown.labels and name not in (LABORATORY, SOURCE) else ""
+            labels = shown.labels.get(name, shown.labels[PIECE])[rows]
+            columns.append([style.shortened(prefix + label, 24) if label else "" for label in labels])
+    varying = [column for column in columns if len(set(column)) > 1] or columns
+    names = [", ".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
     return [style.shortened(name, 40) if len(name) > 48 else name for name in names]
 
 
@@ -53,8 +55,8 @@ def plot(pieces: Pieces | None, formulas: Sequence[Residuals]) -> Plot | None:
         return None
     drawings, lines = [], []
     for residuals in formulas:
-        present, codes = np.unique(pieces.codes[shown.mask][residuals.rows], return_inverse=True)
-        titles = _names(residuals, codes, [pieces.names[code] for code in present])
+        codes = np.unique(pieces.codes[shown.mask][residuals.rows], return_inverse=True)[1]
+        titles = _names(pieces, residuals, codes)
         drawings += [partial(_draw, residuals, kind, codes, titles) for kind in residuals.predictions]
         lines.append(len(titles) if len(titles) <= _NAMED else 0)
     caption = (
@@ -66,26 +68,25 @@ def plot(pieces: Pieces | None, formulas: Sequence[Residuals]) -> Plot | None:
 
 
 def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) -> None:
-    paper, own = standing.paper, np.array(list(standing.own.values()))
+    paper, yours = standing.paper, np.array(list(standing.own.values()))
     style.down_the_side(axes, [f"the paper’s {len(paper)} pieces", *titles])
     style.dots(axes, paper, 0.25 * np.cos(2.4 * np.arange(len(paper))), style.FAINT)  # spread out, to be counted
-    axes.vlines(own, -0.5, np.arange(len(own)) + 1, color=style.INK, linewidth=0.6)
-    axes.plot(own, np.arange(len(own)) + 1, "D", color=style.INK, markersize=5)
-    style.scale(axes, "x", np.r_[0, paper, own], log=False)
+    axes.vlines(yours, -0.5, np.arange(len(yours)) + 1, color=style.INK, linewidth=0.6)
+    axes.plot(yours, np.arange(len(yours)) + 1, "D", color=style.INK, markersize=5)
+    style.scale(axes, "x", np.r_[0, paper, yours], log=False)
     axes.set_xlabel(label)
 
 
-def standing(pieces: Pieces | None, residuals: Residuals, found: Standing | None) -> Plot | None:
-    shown = residuals.layout.shown
-    if not found or not pieces:
+def standing(analysis: Analysis) -> Plot | None:
+    if not (ranking := analysis.standing):
         return None
-    formula = residuals.formula
+    formula, labels = analysis.problem.formulas[0], {piece.name: piece_words.label(piece) for piece in analysis.tested}
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
     label = style.with_unit("rms residual" if formula.scatter == "constant" else "weighted rms residual", unit)
-    titles = [f"yours: {name}" for name in _names(residuals, pieces.codes[shown.mask], pieces.names)]
+    titles = [f"yours: {style.shortened(labels.get(name, name), 64)}" for name in ranking.own]
     caption = (
         "How far each test piece is from the published formula. If yours lies among the paper’s own pieces, it is "
         "an ordinary piece and no evidence against the formula."
     )
-    size = (1.3 * WIDE, style.height_for(2 * len(titles) + 1))
-    return Plot("standing", caption, [partial(_among, found, titles, label)], size=size, columns=1)
+    size = (1.6 * WIDE, style.height_for(2 * len(titles) + 1))
+    return Plot("standing", caption, [partial(_among, ranking, titles, label)], size=size, columns=1)

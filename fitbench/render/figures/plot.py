@@ -34,6 +34,7 @@ class Plot:
     size: tuple[float, float] = SMALL  # of one panel
     columns: int = 3
     paired: bool = False  # each two panels belong side by side
+    in_report: bool = True  # False where the report shows the same in another way
     points: Callable[[], Sequence[Points]] | None = None  # of each panel, with their rows; only the page asks
 
 

@@ -1,6 +1,6 @@
 """Residuals against whatever might explain them. Those of rival sets of constants stand side by side."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -33,8 +33,9 @@ class Residuals:
     formula: Formula
     rows: Array
     predictions: Mapping[str, Array]  # by the title of their panel
-    size: Array
+    size: Array  # by which they are divided
     label: str
+    scaling: str  # says what that is, for a caption
 
     def scaled(self, kind: str) -> Array:
         return (self.layout.shown.measured[self.rows] - self.predictions[kind]) / self.size
@@ -61,20 +62,23 @@ class _Abscissa:
 
 def by_formula(fit: Estimate, layout: Layout, predictions: Mapping[str, Array]) -> list[Residuals]:
     """`predictions` are for all the fit's rows."""
-    shown, found = layout.shown, []
+    shown, formulas = layout.shown, []
     sigma = (fit.objective.sigma * np.sqrt(fit.variance))[shown.mask]
     for formula in shown.problem.formulas:
         rows = shown.rows_of(formula)
         scatter = next(block.scatter for block in shown.problem.blocks if block.formula.name == formula.name)
         if scatter == "relative" and shown.fitted[rows].all():
             size, label = np.abs(shown.fitted[rows]) / 100, "residual [%]"
+            scaling = ", as a share of the fitted value"
         elif scatter != "constant" and (sigma[rows] > 0).all() and not fit.exact:
             size, label = sigma[rows], "residual / scatter [–]"
+            scaling = ", divided by the scatter that is expected of each row"
         else:
             size, label = np.ones(len(rows)), style.with_unit("residual", formula.variables[formula.response].unit)
-        own = {kind: values[shown.mask][rows] for kind, values in predictions.items()}
-        found.append(Residuals(layout, formula, rows, own, size, label))
-    return found
+            scaling = ""
+        predicted = {kind: values[shown.mask][rows] for kind, values in predictions.items()}
+        formulas.append(Residuals(layout, formula, rows, predicted, size, label, scaling))
+    return formulas
 
 
 def _draw(residuals: Residuals, kind: str, abscissa: _Abscissa, axes: Axes) -> None:
@@ -180,36 +184,33 @@ def side_by_side(
     return Plot(name, caption, drawings, layout.key(markers=False), size, columns, paired=kinds % 2 == 0)
 
 
-def plots(formulas: Sequence[Residuals]) -> Iterator[Plot]:
-    scaled = {
-        "residual [%]": "as a share of the fitted value",
-        "residual / scatter [–]": "divided by the scatter that is expected of each row",
-    }.get(formulas[0].label)
-    opening = f"Residuals, measured − predicted{f', {scaled}' if scaled else ''}."
-    for name, sources, caption in (
-        ("residuals", _inputs, f"{opening} A formula that fits leaves an even band around 0, with no slope or bend."),
-        (
-            "readings",
-            _readings,
-            "Residuals against each rig reading. A slope against the flow points to a Reynolds effect.",
+def plots(formulas: Sequence[Residuals]) -> list[Plot]:
+    """Against the inputs, the rig's readings, and the order of the rows. With no input that varies, the order."""
+
+    def drawings(source: Callable[[Residuals], Iterator[_Abscissa]], least: int = 2) -> list[Drawing]:
+        return [
+            partial(_draw, residuals, kind, abscissa)
+            for residuals in formulas
+            for abscissa in source(residuals)
+            if pd.Series(abscissa.values).nunique() >= least
+            for kind in residuals.predictions
+        ]
+
+    against_inputs = (
+        f"Residuals, measured − predicted{formulas[0].scaling}. A formula that fits leaves an even band around 0, "
+        "with no slope or bend."
+    )
+    against_readings = "Residuals against each rig reading. A slope against the flow points to a Reynolds effect."
+    in_order = "Residuals in the order of the file. A long run on one side of 0 means drift, as of a gauge’s zero."
+    by_input, by_line = drawings(_inputs), drawings(_order)
+    first = side_by_side("residuals", against_inputs, formulas, by_input or drawings(_order, least=1))
+    return [
+        first,
+        side_by_side("readings", against_readings, formulas, drawings(_readings)),
+        replace(
+            side_by_side("order", in_order, formulas, by_line, (WIDE, SMALL[1])), columns=2, in_report=bool(by_input)
         ),
-        (
-            "order",
-            _order,
-            "Residuals in the order of the file. A long run on one side of 0 means drift, such as a gauge’s zero.",
-        ),
-    ):
-        drawings = []
-        for residuals in formulas:
-            offered = list(sources(residuals))
-            varying = [abscissa for abscissa in offered if pd.Series(abscissa.values).nunique() > 1]
-            if name == "residuals" and not varying:
-                varying = list(_order(residuals))
-            drawings += [
-                partial(_draw, residuals, kind, abscissa) for abscissa in varying for kind in residuals.predictions
-            ]
-        plot = side_by_side(name, caption, formulas, drawings)
-        yield replace(plot, size=(WIDE, SMALL[1]), columns=2) if name == "order" else plot
+    ]
 
 
 def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
@@ -220,7 +221,8 @@ def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
     style.scale(axes, "x", values)
     if kind == "published" and (band := published_band(formula)):
         even = axes.xaxis.get_transform()
-        x = even.inverted().transform(np.linspace(*even.transform(np.array(axes.get_xlim())), 60))
+        left, right = even.transform(np.array(axes.get_xlim()))
+        x = even.inverted().transform(np.linspace(left, right, 60))
         half_width = band.half_width(x, shown.problem.options.level)
         axes.fill_between(x, x - half_width, x + half_width, color=style.FAINT, alpha=0.15, linewidth=0)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=style.FAINT, linewidth=0.7)

@@ -24,11 +24,11 @@ def _in_terms_of(arranged: Layout, fit: Estimate) -> Rival | None:
     """A contender as a function of the inputs that are plotted. It may call them otherwise, or take other units;
     None if it needs something else."""
     rows, formula = arranged.shown, fit.problem.formulas[0]
-    own = fit.problem.take(rows.mask).blocks[0].data.values
+    values = fit.problem.take(rows.mask).blocks[0].data.values
     plotted = rows.problem.formulas[0].inputs
     rules: dict[str, tuple[str | None, float, float]] = {}
     for name in formula.inputs:
-        wanted = own[name]
+        wanted = values[name]
         if name in plotted and np.array_equal(rows.values[name], wanted):
             rules[name] = (name, 1.0, 0.0)
         elif not np.ptp(wanted):
@@ -63,14 +63,13 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence
         functions = [partial(along, rival) for rival in rivals]
         grid = curves.grid(functions, *curves.x_range(rows, panel, members), whole=panel.formula.variables[x].integer)
         for function, entry in zip(functions, key, strict=True):
-            line = function(grid)
-            lines.append(panel.head.at(line, {**setting, x: grid}) if panel.head else line)
+            lines.append(curves.as_drawn(panel, function(grid), {**setting, x: grid}))
             colour = data_panels.curve_colour(arranged, members) if arranged.colour else entry.colour
             gapped = curves.broken(grid, lines[-1], curves.jumps(function, grid))
             axes.plot(*gapped, color=colour, linestyle=entry.line, linewidth=1.2 if entry is key[0] else 1)
     heights = data_panels.coordinates(arranged, panel, rows, panel.rows)[1]
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
-    data_panels.points(axes, arranged, panel, heights, colours)
+    data_panels.points(axes, arranged, panel, colours)
     data_panels.frame(axes, arranged, panel, heights, lines, ())
     style.title(axes, panel.title)
 
@@ -122,7 +121,7 @@ def plots(comparison: Comparison) -> list[Plot]:
     if not data:
         agreement = residual_plots.agreement(residuals)
         data = data_panels.arranged(agreement.caption, agreement.panels, agreement.key)
-    against_inputs = next(residual_plots.plots(residuals))
+    against_inputs = residual_plots.plots(residuals)[0]
     if len(leading) < len(fits):
         caption = f"{against_inputs.caption} Shown are the first {_RESIDUALS} contenders."
         against_inputs = replace(against_inputs, caption=caption)

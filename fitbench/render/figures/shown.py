@@ -109,8 +109,8 @@ def excluded_rows(shown: Shown) -> Shown | None:
         formula = block.formula
         for data in () if block.data.bundled and shown.pooled_from_paper.any() else block.data.excluded:
             needed = [data.values[name] for name in (formula.response, *formula.inputs) if name != formula.by]
-            whole = np.isfinite(needed).all(axis=0)
-            if formula.levels and formula.by in data.labels:
+            whole = np.asarray(np.isfinite(needed).all(axis=0))
+            if formula.by and formula.levels and formula.by in data.labels:
                 whole &= np.isin(data.labels[formula.by], formula.levels)
             if whole.any():
                 blocks.append(replace(block, data=gathering.coded(formula, data.take(whole))))

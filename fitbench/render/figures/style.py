@@ -100,8 +100,8 @@ def dot_size(count: int) -> float:
 def dots(axes: Axes, x: Array, y: Array, colours: Array | str = BLUE) -> None:
     each = np.broadcast_to(colours, len(x))
     for colour in dict.fromkeys(each.tolist()):
-        own = each == colour
-        axes.plot(x[own], y[own], "o", color=colour, markeredgewidth=0, markersize=0.9 * dot_size(len(x)))
+        alike = each == colour
+        axes.plot(x[alike], y[alike], "o", color=colour, markeredgewidth=0, markersize=0.9 * dot_size(len(x)))
 
 
 def title(axes: Axes, words: str) -> None:

@@ -52,22 +52,22 @@ def _tidy(element: Element, ids: Mapping[str, str]) -> None:
     element.tag, element.tail = element.tag.rpartition("}")[2], None
     if element.tag != "text":
         element.text = None
-    found = element.attrib
-    if (own := found.pop("id", "")) in ids:
-        found["id"] = ids[own]
-    if link := found.pop("{http://www.w3.org/1999/xlink}href", None):
-        found["href"] = f"#{ids[link[1:]]}"
-    if "clip-path" in found:
-        found["clip-path"] = f"url(#{ids[found['clip-path'][5:-1]]})"
-    if re.fullmatch(r"rotate\(-?0 [^)]*\)", found.get("transform", "")):
-        del found["transform"]
-    for key in found.keys() & {"d", "x", "y", "transform", "width", "height"}:
-        found[key] = _rounded(" ".join(found[key].split()), 2 if "id" in found else 1)
-    if "d" in found:
-        found["d"] = re.sub(r" ?([A-Za-z]) ?", r"\1", found["d"])
-    rules = [rule for rule in found.pop("style", "").split("; ") if rule and not _INHERITED.fullmatch(rule)]
+    attributes = element.attrib
+    if (name := attributes.pop("id", "")) in ids:
+        attributes["id"] = ids[name]
+    if link := attributes.pop("{http://www.w3.org/1999/xlink}href", None):
+        attributes["href"] = f"#{ids[link[1:]]}"
+    if "clip-path" in attributes:
+        attributes["clip-path"] = f"url(#{ids[attributes['clip-path'][5:-1]]})"
+    if re.fullmatch(r"rotate\(-?0 [^)]*\)", attributes.get("transform", "")):
+        del attributes["transform"]
+    for key in attributes.keys() & {"d", "x", "y", "transform", "width", "height"}:
+        attributes[key] = _rounded(" ".join(attributes[key].split()), 2 if "id" in attributes else 1)
+    if "d" in attributes:
+        attributes["d"] = re.sub(r" ?([A-Za-z]) ?", r"\1", attributes["d"])
+    rules = [rule for rule in attributes.pop("style", "").split("; ") if rule and not _INHERITED.fullmatch(rule)]
     if rules:
-        found["style"] = ";".join(rules).replace(": ", ":")
+        attributes["style"] = ";".join(rules).replace(": ", ":")
 
 
 def _flattened(parent: Element) -> Iterator[Element]:
@@ -120,7 +120,7 @@ def _share_styles(parent: Element) -> None:
 
 
 def _letter(text: Element, letters: Mapping[str, str]) -> None:
-    content = re.sub("[\u2800-\u28ff]\u200b*\u2009", lambda found: letters.get(found[0], found[0]), text.text or "")
+    content = re.sub("[\u2800-\u28ff]\u200b*\u2009", lambda match: letters.get(match[0], match[0]), text.text or "")
     text.text, *rest = lettering.SUBSCRIPT.split(content)
     for index, after in zip(rest[::2], rest[1::2], strict=True):
         style = _GREEK_INDEX if re.fullmatch("[α-ω]+", index) else "font-size:80%"

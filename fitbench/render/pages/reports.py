@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from ...answers.planning.plan import Plan
 from ...audit.audits import Audit
 from ...audit.verdicts import FormulaAudit
 from ...formulas import papers
@@ -19,9 +20,9 @@ from ...messages import count, listing
 from ..figures import canvas, gallery, interval_plots, lettering, style
 from ..figures.plot import Entry, Plot
 from ..provenance import Provenance, versions
-from ..words import audit_words, comparison_words, fit_words, formula_words, notices, text
+from ..words import audit_words, comparison_words, fit_words, formula_words, notices, plan_words, text
 from ..words.blocks import Grid
-from . import constants_table, residual_table, templating, typeset
+from . import tables, templating, typeset
 
 # A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
 _SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
@@ -99,17 +100,17 @@ def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
     names: dict[str, list[str]] = {word: [] for word in _VERDICTS}
     for verdict in audit.verdicts:
         names[verdict.word].append(verdict.declared.name)
-    return {word: listing(own, most) for word, own in names.items() if own}
+    return {word: listing(group, most) for word, group in names.items() if group}
 
 
 def _counted(audit: Audit) -> list[FormulaAudit]:
     """Each formula with the verdicts that the tally takes from it, so that every constant appears once."""
     counted = {(formula, verdict.declared.name) for formula, verdict in audit.tally.values()}
-    found = [
+    formulas = [
         replace(each, verdicts=tuple(v for v in each.verdicts if (each.formula.name, v.declared.name) in counted))
         for each in audit.formulas
     ]
-    return [each for each in found if each.verdicts]
+    return [each for each in formulas if each.verdicts]
 
 
 def _has_bars(audit: FormulaAudit) -> bool:
@@ -122,7 +123,7 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         audit_words=audit_words,
         comparison_words=comparison_words,
-        constants_table=constants_table,
+        tables=tables,
         count=count,
         equations=lambda formula: list(map(Markup, typeset.equations(formula))),
         fit_words=fit_words,
@@ -170,11 +171,11 @@ def stylesheet() -> str:
 
 
 def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
-    residuals, note = residual_table.tabulate(analysis)
+    residuals, note = tables.residuals(analysis)
     return page(
         "fit.html",
         analysis.problem.formulas,
-        [plot for plot in plots if plot.name != "intervals"],  # the table of constants draws those, line by line
+        [plot for plot in plots if plot.in_report],
         analysis=analysis,
         audit=audit if audit and audit.verdicts else None,
         residuals=residuals,
@@ -193,8 +194,12 @@ def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) ->
     return page("comparison.html", formulas, plots, comparison=result, provenance=provenance)
 
 
+def plan(result: Plan, command: str) -> str:
+    return page("plan.html", result.known.problem.formulas, plan=result, words=plan_words, command=command)
+
+
 def notebook(analysis: Analysis, audit: FormulaAudit | None = None) -> str:
-    """Like the two below, a fragment whose styles reach nothing else in the notebook."""
+    """Like those below, a fragment whose styles reach nothing else in the notebook."""
     plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing", "taps")]
     return page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
 
@@ -209,3 +214,7 @@ def notebook_check(result: Audit) -> str:
 def notebook_comparison(result: Comparison) -> str:
     plots = gallery.comparison_plots(result)[:1]
     return page("notebook/comparison.html", result.problem.formulas, plots, comparison=result)
+
+
+def notebook_plan(result: Plan) -> str:
+    return page("notebook/plan.html", result.known.problem.formulas, plan=result, words=plan_words)

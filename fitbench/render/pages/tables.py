@@ -1,26 +1,32 @@
-"""The page's one table of constants: refit, interval, its plot, verdict and remarks."""
+"""The report's tables: the constants, with their intervals drawn and their verdicts, and the rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
 
 from ...audit.verdicts import FormulaAudit, Verdict
 from ...formulas.records import Constant
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ...messages import count, listing
-from ..figures import interval_plots
+from ...uncertainty.pieces import PIECE
+from ..figures import interval_plots, shown
 from ..figures.interval_plots import Bar
 from ..words import fit_words, text
 from ..words.blocks import Grid
 
 _COLUMNS = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "remarks")
+_ROWS = 200
+_HEADERS = {"predicted": "refit", "published_residual": "residual, published", "cooks_distance": "Cook’s D"}
 _IN_HEADLINE = 6  # constants
 _DOF = "Few degrees of freedom (dof) make an interval wide for its error."
 _DAGGER = "† Held at its published value in the fit and the figures; its line is from a fit that frees it as well."
 
 
 @dataclass(frozen=True)
-class Table:
+class ConstantsTable:
     grid: Grid
     bars: Sequence[Bar | None]  # one for each row
     notes: Sequence[str]
@@ -69,7 +75,7 @@ def _grid(rows: Iterable[Mapping[str, str]], level: float, *, published: bool) -
     return Grid([titles.get(column, column) for column in _COLUMNS], cells, "lrrrrr").trimmed()
 
 
-def _held(constants: Sequence[FittedConstant]) -> str:
+def _held(fixed: Sequence[FittedConstant]) -> str:
     def said(constant: FittedConstant) -> str:
         declared = constant.declared
         if declared.published == constant.value:
@@ -77,7 +83,7 @@ def _held(constants: Sequence[FittedConstant]) -> str:
         instead = f", for the published {declared.printed}" if declared.printed else ""
         return f"{declared.name} = {constant.value:g} (as you set it{instead})"
 
-    return f"Held fixed: {listing(map(said, constants), 100)}." if constants else ""
+    return f"Held fixed: {listing(map(said, fixed), 100)}." if fixed else ""
 
 
 def headline(analysis: Analysis) -> tuple[list[str], str]:
@@ -93,42 +99,69 @@ def headline(analysis: Analysis) -> tuple[list[str], str]:
     return values, f"With {listing(units)}; ± is one standard error." if units else "± is one standard error."
 
 
-def _of_these_pieces(analysis: Analysis) -> str:
+def _few_pieces_note(analysis: Analysis) -> str:
     """Narrow bars far from the published values would otherwise read as a refutation."""
     fit = analysis.fit
     if not fit.pieces or fit.by_piece:
         return ""
     pieces = count(fit.pieces.count, "test piece")
-    return f"These errors are of the readings of {pieces}. Those for another piece would be far larger."
+    return f"These errors cover only the scatter of the readings of {pieces}. Another piece would differ by far more."
 
 
-def of_fit(analysis: Analysis, audit: FormulaAudit | None) -> Table:
+def constants(analysis: Analysis, audit: FormulaAudit | None) -> ConstantsTable:
     """Only an audit gives verdicts: one fit is one view, and not firm."""
-    verdicts = {verdict.declared.name: verdict for verdict in audit.verdicts} if audit else {}
+    judged = {verdict.declared.name: verdict for verdict in audit.verdicts} if audit else {}
     bars, level = interval_plots.bars(analysis, audit), analysis.problem.options.level
     rows, held = {}, []
     for name, constant in analysis.constants.items():
-        if name in verdicts:
-            rows[name] = _judged(verdicts[name], analysis)
+        if name in judged:
+            rows[name] = _judged(judged[name], analysis)
         elif constant.status == "fixed":
             held.append(constant)
         else:
             rows[name] = _numbers(constant.declared, constant, analysis) | {"remarks": _status(constant)}
-    freed = [name for name, verdict in verdicts.items() if verdict.fitted and name not in analysis.problem.free]
+    freed = [name for name, verdict in judged.items() if verdict.fitted and name not in analysis.problem.free]
     for name in freed:
         rows[name]["constant"] += "\u00a0†"
-    published = bool(verdicts) or not interval_plots.about_itself(analysis)
+    published = bool(judged) or not interval_plots.about_itself(analysis)
     grid = _grid(rows.values(), level, published=published)
     notes = [_held(held), _DAGGER if freed else ""]
     if bars:
-        notes.append(_of_these_pieces(analysis))
+        notes.append(_few_pieces_note(analysis))
         errors = f"± is one standard error. {_DOF}" if "dof" in grid.header else "± is one standard error."
         notes.append(f"{errors} {interval_plots.caption(level, published=published)}")
-    return Table(grid, [bars.get(name) for name in rows], list(filter(None, notes)), published)
+    return ConstantsTable(grid, [bars.get(name) for name in rows], list(filter(None, notes)), published)
 
 
-def of_audit(audit: FormulaAudit) -> Table:
+def verdicts(audit: FormulaAudit) -> ConstantsTable:
     """The verdicts alone."""
     level = audit.analysis.problem.options.level if audit.analysis else 0.95
     grid = _grid([_judged(verdict, audit.analysis) for verdict in audit.verdicts], level, published=True)
-    return Table(grid, [interval_plots.bar(verdict.fitted, verdict.word) for verdict in audit.verdicts], [], True)
+    return ConstantsTable(
+        grid, [interval_plots.bar(verdict.fitted, verdict.word) for verdict in audit.verdicts], [], True
+    )
+
+
+def residuals(analysis: Analysis) -> tuple[Grid, str]:
+    """The table of rows, and a note if it holds only some."""
+    problem = analysis.problem
+    rows = analysis.residuals(shown.sample(analysis.fit.weighted, _ROWS, _ROWS, problem.options.rng("shown")))
+    scattered = not analysis.fit.exact and np.median(np.abs(rows["residual"])) > 0
+    sizes = np.where(np.isfinite(rows["sigma"]) & scattered, rows["sigma"], 1e-3 * np.abs(rows["measured"]))
+    cells: dict[str, list[str]] = {}
+    for name, column in rows.items():
+        if name in ("sigma", "published", PIECE) or (name == "source" and len(analysis.tables) == 1):
+            continue
+        if name == "outlier":
+            cells["flag"] = ["outlier" if flag else "" for flag in column]
+        elif column.dtype.kind != "f":
+            cells[name] = [str(cell) if pd.notna(cell) else "" for cell in column]
+        elif name in ("studentised", "leverage", "cooks_distance", "weight"):
+            cells[name] = [f"{cell:z.2f}" if abs(cell) < 1e4 else text.figure(cell) for cell in column]
+        elif name in ("predicted", "residual", "published_residual"):
+            cells[name] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]
+        else:
+            cells[name] = [f"{cell:.5g}" if pd.notna(cell) else "" for cell in column]
+    grid = Grid([_HEADERS.get(name, name) for name in cells], list(zip(*cells.values(), strict=True)), "r" * len(cells))
+    note = f"The {_ROWS} worst fitted of {problem.n:,} rows; residuals.csv has them all." if problem.n > _ROWS else ""
+    return grid.trimmed(), note
