@@ -74,8 +74,8 @@ def test_an_excluded_row_goes_to_the_panel_of_its_tee(campaign):
 
 
 def test_an_excluded_row_with_a_bad_cell_or_an_unknown_label_is_not_drawn():
-    table = {"V": [1, 2, 3, 1, "?"], "h": [0.1, 0.4, 0.9, 0.3, 1], "fitting": ["a", "a", "a", "b", "a"]}
-    result = fitbench.fit("local-loss", table, where="fitting == 'a' and h < 1")
+    table = {"V": [1, 2, 3, 1, "?"], "h": [0.1, 0.4, 0.9, 0.3, 1], "branch": ["a", "a", "a", "b", "a"]}
+    result = fitbench.fit("local-loss", table, where="branch == 'a' and h < 1")
     assert list(targets(drawings.of_result(result))["class"]) == ["point"] * 3
 
 

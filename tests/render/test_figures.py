@@ -339,3 +339,12 @@ def test_grade_lines_run_through_the_taps_and_step_by_the_loss():
     assert totals == pytest.approx(np.array([1, 0.7]) + velocity_head)
     # The mean taps are 1.5 and 2.5 m away, so friction takes 0.08 m of their difference, beside the loss of 0.3 m.
     assert "correction is 27 % of the loss" in result.to_html().replace("\u00a0", " ")
+
+
+def test_the_gap_that_holds_a_fitted_jump_is_shaded_and_each_level_has_its_curve():
+    x = np.array([1, 2, 3, 4, 7, 8, 9, 10.0])
+    table = {"x": x, "y": np.where(x < 5, x, 20) + 0.1 * np.cos(9 * x), "weir": ["narrow", "wide"] * 4}
+    result = fitbench.fit("y = where(x < xc, a*x, b)", table)
+    (gap,) = result.plot().axes[0].patches
+    assert (gap.get_x(), gap.get_width()) == pytest.approx((4, 3)) and "<b>xc = 4.0" in result._repr_html_()
+    assert len(curves(fitbench.fit("y = C*x**n", table, each={"C": "weir"}).plot().axes[0])) == 2

@@ -177,14 +177,15 @@ def test_an_own_equations_values_stand_at_the_top_with_the_units_that_they_hold_
         return fitbench.fit(formula, table).to_html().partition('<figure id="data"')[0]
 
     # Closed form: a = Σxy/Σx² = 59.7/30, and its error is √(0.097/3/30).
-    assert "<b>a = 1.990 ± 0.033</b>" in top("y = a*x") and "With y in cm and x in l/s" in top("y = a*x")
+    assert "<b>a = 1.990 ± 0.033</b>" in top("y = a*x") and "hold for y in cm and x in l/s" in top("y = a*x")
     assert "<b>a = " not in top("y = a*b*x")  # known only given b
 
 
 def test_two_pieces_are_named_under_their_intervals_and_a_command_is_set_as_one(campaign):
     page = fitbench.fit("tee-branch", campaign.query("phi == 1 and delta == 90"), intervals="linear")._repr_html_()
     assert "readings of 2 test pieces" in page.partition('<table class="constants"')[2]
-    assert "<code>fitbench plan tee-branch" in page and "`" not in page
+    page = fitbench.fit("tee-dividing-branch", where="delta == 90")._repr_html_()
+    assert "<code>fitbench plan tee-dividing-branch" in page and "`" not in page
 
 
 def test_one_piece_leads_the_report_and_the_constants_follow(throttle):

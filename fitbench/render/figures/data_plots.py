@@ -36,6 +36,7 @@ class _Sources:
     name: str  # of the solid curve
     fitted: Callable[[Formula, Array], _Fitted | None]  # for the rows of one curve
     published: Mapping[str, float] | None  # the constants of the dashed curve
+    gaps: Sequence[tuple[float, float]] = ()  # between two readings, anywhere in which the curve may jump
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class _Curve:
     bands: Mapping[str, tuple[Array, Array]]  # by the names in _OPACITY
     jumps: Array  # the steps of x at which the lines are broken
     undetermined: Array  # where the fitted line rests on a constant that was only held
+    gaps: Sequence[tuple[float, float]]  # those in which it jumps
 
 
 def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Curve:
@@ -72,7 +74,8 @@ def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Cur
     drawn = partial(curves.as_drawn, panel, inputs=inputs)
     lines = {name: drawn(line) for name, line in lines.items()}
     bands = {kind: (drawn(low), drawn(high)) for kind, (low, high) in bands.items()}
-    return _Curve(rows, x, lines, bands, jumps, undetermined)
+    gaps = [(low, high) for low, high in sources.gaps if ((low <= x[jumps]) & (x[jumps] <= high)).any()]
+    return _Curve(rows, x, lines, bands, jumps, undetermined, gaps)
 
 
 def _evaluate(formula: Formula, constants: Mapping[str, float], inputs: curves.Inputs) -> Array:
@@ -117,6 +120,8 @@ def _lines(axes: Axes, curve: _Curve, colour: str, published_colour: str) -> Non
     def broken(y: Array) -> tuple[Array, Array]:
         return curves.broken(curve.x, y, curve.jumps)
 
+    for gap in curve.gaps:
+        axes.axvspan(*gap, color=style.GAP, linewidth=0, zorder=0)
     for kind, (low, high) in curve.bands.items():
         fill = style.FAINT if kind == "published" else colour
         axes.fill_between(*broken(low), broken(high)[1], color=fill, alpha=_OPACITY[kind], linewidth=0)
@@ -194,6 +199,7 @@ def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> lis
         *((k in shown, Entry(f"{level} {k}", tint, opacity=_OPACITY[k])) for k in ("confidence", "prediction")),
         (any("published" in curve.lines for curve in joined), Entry("published", style.INK, line="--")),
         ("published" in shown, Entry("its usual error", style.FAINT, opacity=0.2)),
+        (any(curve.gaps for curve in joined), Entry("the jump is somewhere here", style.GAP)),
         (bool(apart), Entry("measured", style.BLUE, "o")),
         ("fitted" in apart, Entry(name, style.INK, "_")),
         ("published" in apart, Entry("published", style.RED, "s", hollow=True)),
@@ -215,7 +221,8 @@ def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
         opening = "The loss of head, and beside it the same readings as a coefficient, which the flow should not alter."
     elif most > 1:
         by_piece = all(panel.formula.pieces and panel.x not in panel.formula.pieces for panel in panels)
-        opening = f"The measurements, with a curve for each {'test piece' if by_piece else 'setting'}."
+        label = layout.colour.name if layout.colour and not layout.colour.numeric and not layout.marker else "setting"
+        opening = f"The measurements, with a curve for each {'test piece' if by_piece else label}."
     else:
         opening = "The measurements and the formula."
     level = text.percent(layout.shown.problem.options.level)
@@ -248,7 +255,8 @@ def refit(analysis: Analysis, layout: Layout) -> Plot:
     if not analysis.problem.free:
         return _plot(_Sources("formula", fitted, None), layout)
     published = analysis.published.values if analysis.published else None
-    return _plot(_Sources("fit" if published is None else "refit", fitted, published), layout)
+    gaps = [(c.low, c.high) for c in analysis.constants.values() if c.gap and c.low is not None and c.high is not None]
+    return _plot(_Sources("fit" if published is None else "refit", fitted, published, gaps), layout)
 
 
 def own_curves(analysis: Analysis, layout: Layout) -> Plot:

@@ -46,7 +46,7 @@ def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool =
     if (
         not constant
         or constant.status in ("fixed", "undetermined")
-        or (constant.stderr is None and not constant.profile)
+        or (constant.stderr is None and not constant.profile and not constant.gap)
     ):
         return None
     centre = constant.value if about_itself else constant.declared.published

@@ -27,7 +27,7 @@ _RAINBOW = (
 )
 _FIRST_USED = (1, 6, 3, 8, 5, 2, 0, 7, 4, 9)
 BLUE, RED, INK, FAINT = _RAINBOW[1], _RAINBOW[6], "#222222", "#888888"
-EXCLUDED = "#b4b4b4"
+EXCLUDED, GAP = "#b4b4b4", "#fbeccb"
 COLOURS = len(_RAINBOW)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 TEXT, LABEL, TITLE = 8.5, 9.0, 9.0  # points

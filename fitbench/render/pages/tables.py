@@ -14,7 +14,7 @@ from ...messages import count, listing
 from ...uncertainty.pieces import PIECE
 from ..figures import interval_plots, shown
 from ..figures.interval_plots import Bar
-from ..words import fit_words, text
+from ..words import equation_words, fit_words, text
 from ..words.blocks import Grid
 
 _COLUMNS = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "remarks")
@@ -39,6 +39,8 @@ class ConstantsTable:
 
 
 def _status(constant: FittedConstant) -> str:
+    if constant.gap:
+        return "The curve jumps here. The interval is the gap between two readings."
     if constant.tied_to and constant.status == "undetermined":
         return f"Held: the data cannot tell it from {listing(constant.tied_to)}."
     if constant.tied_to:
@@ -87,16 +89,20 @@ def _held(fixed: Sequence[FittedConstant]) -> str:
 
 
 def headline(analysis: Analysis) -> tuple[list[str], str]:
-    """Where there is nothing published to compare with, the values are the finding: each with its error, and the
-    units that they hold for. Empty where they are many, or some need the table's remarks."""
+    """Where nothing is published, the values are the finding: each with its error, and a note on how to use them.
+
+    There are none where they are many, or some need the table's remarks."""
     free = [constant for constant in analysis.constants.values() if constant.status != "fixed"]
-    plain = all(constant.status == "fitted" and constant.stderr and not constant.tied_to for constant in free)
-    if analysis.published or not plain or not 0 < len(free) <= _IN_HEADLINE:
+    plain = all(c.status == "fitted" and (c.stderr or c.gap) and not c.tied_to for c in free)
+    if analysis.published or analysis.pieces_lead or not plain or not 0 < len(free) <= _IN_HEADLINE:
         return [], ""
-    values = [f"{c.declared.name} = {fit_words.refit(c)} {text.unit(c.declared.unit)}".strip() for c in free]
-    variables = {name: f.variables[name] for f in analysis.problem.formulas for name in (f.response, *f.inputs)}
-    units = [f"{name} in {unit}" for name, variable in variables.items() if (unit := text.unit(variable.unit))]
-    return values, f"With {listing(units)}; ± is one standard error." if units else "± is one standard error."
+    numbers = [text.interval(c.value, c.low, c.high) if c.gap else fit_words.refit(c) for c in free]
+    values = [
+        f"{c.declared.name} = {n} {text.unit(c.declared.unit)}".strip() for c, n in zip(free, numbers, strict=True)
+    ]
+    units = [f"{name} in {text.unit(unit)}" for name, unit in equation_words.units(analysis).items() if text.unit(unit)]
+    notes = equation_words.notes(analysis) or ([f"The constants hold for {listing(units)}."] if units else [])
+    return values, " ".join([*notes, "± is one standard error."])
 
 
 def _few_pieces_note(analysis: Analysis) -> str:
@@ -125,7 +131,8 @@ def constants(analysis: Analysis, audit: FormulaAudit | None) -> ConstantsTable:
         rows[name]["constant"] += "\u00a0†"
     published = bool(judged) or not interval_plots.about_itself(analysis)
     grid = _grid(rows.values(), level, published=published)
-    notes = [_held(held), _DAGGER if freed else ""]
+    notes = [] if headline(analysis)[0] else equation_words.notes(analysis)
+    notes += [_held(held), _DAGGER if freed else ""]
     if bars:
         notes.append(_few_pieces_note(analysis))
         errors = f"± is one standard error. {_DOF}" if "dof" in grid.header else "± is one standard error."
