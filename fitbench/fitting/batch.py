@@ -14,6 +14,7 @@ from .objective import Objective
 
 _CELLS = 20_000  # fits times rows in one go; more would outgrow the processor's cache
 _LEAST_DAMPING = 1e-14
+_SMOOTH_STEPS = 12  # a fit that needs more may be zigzagging towards a corner
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ def refit(objective: Objective, theta: Array, free: Array, *, steps: int = 100, 
     free = np.broadcast_to(free, theta.shape)
     if objective.parted:
         return _by_part(objective, theta, free, steps, tolerance)
+    has_corners = steps > _SMOOTH_STEPS and free[:, list(objective.model.breakpoints)].any()
+    method = _refit_with_corners if has_corners else _refit
     with np.errstate(all="ignore"):
         parts = [
-            _refit(objective.for_fits(fits), theta[fits], free[fits], steps, tolerance)
+            method(objective.for_fits(fits), theta[fits], free[fits], steps, tolerance)
             for fits in portions(len(theta), objective.model.problem.n)
         ]
     return Refits(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
@@ -48,13 +51,37 @@ def refit(objective: Objective, theta: Array, free: Array, *, steps: int = 100, 
 def _by_part(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> Refits:
     theta, converged = theta.copy(), np.ones(len(theta), bool)
     gram = np.zeros((len(theta), theta.shape[1] + 1, theta.shape[1] + 1))
-    for part, own in objective.parts:
-        found = refit(own, theta[:, part.constants], free[:, part.constants], steps=steps, tolerance=tolerance)
-        theta[:, part.constants] = found.theta
-        converged &= found.converged
+    for part, smaller in objective.parts:
+        refits = refit(smaller, theta[:, part.constants], free[:, part.constants], steps=steps, tolerance=tolerance)
+        theta[:, part.constants] = refits.theta
+        converged &= refits.converged
         places = np.r_[part.constants, -1]
-        gram[:, places[:, None], places] += found.gram
+        gram[:, places[:, None], places] += refits.gram
     return Refits(theta, gram[:, -1, -1], converged, gram)
+
+
+def _refit_with_corners(
+    objective: Objective, theta: Array, free: Array, steps: int, tolerance: float
+) -> tuple[Array, ...]:
+    """The best place for a breakpoint is often on a row, where the sum of squares has a corner and steps stall."""
+    results = theta, squares, converged, _ = _refit(objective, theta, free, _SMOOTH_STEPS, tolerance)
+    for j, edges in objective.model.breakpoints.items():
+        if not (stalled := np.flatnonzero(~converged & np.isfinite(squares) & free[:, j])).size:
+            continue
+        some, trial, column = objective.for_fits(stalled), theta[stalled], np.arange(theta.shape[1]) == j
+        nearest = edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, trial[:, j])]
+        trial[:, j] = np.clip(nearest, objective.model.problem.lower[j], objective.model.problem.upper[j])
+        on_row = _refit(some, trial, free[stalled] & ~column, _SMOOTH_STEPS, tolerance)
+        below, above = (_gram(some, trial + side * 1e-9 * np.ptp(edges) * column)[:, j, -1] for side in (-1, 1))
+        corner = on_row[2] & (below > 0) & (above < 0) & (on_row[1] <= squares[stalled] * (1 + 1e-6))
+        for result, better in zip(results, on_row, strict=True):
+            result[stalled[corner]] = better[corner]
+    if (rest := np.flatnonzero(~converged & np.isfinite(squares))).size:
+        method = _refit_with_corners if steps > 2 * _SMOOTH_STEPS else _refit
+        further = method(objective.for_fits(rest), theta[rest], free[rest], steps - _SMOOTH_STEPS, tolerance)
+        for result, better in zip(results, further, strict=True):
+            result[rest] = better
+    return results
 
 
 def _gram(objective: Objective, theta: Array) -> Array:

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from . import batch, crossings, search
-from .descent import Solution, descend
+from . import batch, search
+from .descent import Solution, descend, determined
 from .objective import Objective
 
 _CELLS, _FEWEST_GAPS = 20_000, 40  # every gap is tried while gaps times rows stay below the first number
@@ -38,7 +38,7 @@ def _scan(objective: Objective, seeds: Array, j: int, positions: Array, free: Ar
     return refits.theta.reshape(starts.shape)[squares.argmin(axis=0), np.arange(len(positions))], squares.min(axis=0)
 
 
-def _determined(refits: batch.Refits, free: Array) -> Array:
+def _usable(refits: batch.Refits, free: Array) -> Array:
     """Whether each fit leaves every segment enough rows for its constants."""
     normal = refits.gram[:, :-1, :-1][:, free][:, :, free]
     lengths = np.sqrt(np.einsum("fjj->fj", normal)) + 1e-150
@@ -48,7 +48,7 @@ def _determined(refits: batch.Refits, free: Array) -> Array:
 def _ranked(objective: Objective, theta: Array, free: Array, smooth: Array) -> Array:
     """The usable fits after the `free` constants have moved, the best first and without repeats."""
     refits = batch.refit(objective, theta, free, steps=30, tolerance=1e-10)
-    usable = np.flatnonzero(np.isfinite(refits.squares) & _determined(refits, smooth))
+    usable = np.flatnonzero(np.isfinite(refits.squares) & _usable(refits, smooth))
     order = usable[np.argsort(refits.squares[usable], kind="stable")]
     squares = refits.squares[order]
     return refits.theta[order[np.diff(squares, prepend=-np.inf) > 1e-6 * squares]]
@@ -74,7 +74,7 @@ def _zoomed(objective: Objective, theta: Array, j: int, positions: Array, stride
 
 
 def starts(objective: Objective, start: Array, active: Array, edges: Mapping[int, Array]) -> list[Array]:
-    """The best few fits over the gaps. `edges` is from `crossings.breakpoints`. Several breakpoints take turns."""
+    """The best few fits over the gaps. `edges` are the model's breakpoints. Several breakpoints take turns."""
     sample, rng = search.thinned(objective), objective.model.problem.options.rng("breakpoints")
     most = max(_CELLS // sample.model.problem.n, _FEWEST_GAPS)
     smooth = active & ~np.isin(np.arange(len(start)), list(edges))
@@ -100,10 +100,10 @@ def starts(objective: Objective, start: Array, active: Array, edges: Mapping[int
     return list(best)
 
 
-def jumps(objective: Objective, theta: Array, edges: Mapping[int, Array] | None = None) -> Array:
+def jumps(objective: Objective, theta: Array) -> Array:
     """A mask of the breakpoints at which the curve jumps: a row's value changes however slightly one passes it."""
     mask = np.zeros(len(theta), bool)
-    for j, values in (crossings.breakpoints(objective.model.problem) if edges is None else edges).items():
+    for j, values in objective.model.breakpoints.items():
         edge = values[np.abs(values - theta[j]).argmin()]
         trials = np.tile(theta, (4, 1))
         trials[:, j] = edge + np.ptp(values) * np.array([-1e-9, 1e-9, -1e-6, 1e-6])
@@ -114,20 +114,24 @@ def jumps(objective: Objective, theta: Array, edges: Mapping[int, Array] | None 
     return mask
 
 
-def settle(objective: Objective, start: Array, active: Array, edges: Mapping[int, Array], patience: int) -> Solution:
+def settle(objective: Objective, start: Array, active: Array, patience: int) -> Solution:
     """Downhill from one start. A jump stays where it is, pinned, unless its place also shapes the curve."""
-    jumping, triangle = jumps(objective, start, edges), objective.triangle(start)
-    flat = jumping & ~triangle[:, :-1].any(axis=0) if triangle is not None else jumping
-    solution, pinned = descend(objective, start, active & ~flat, patience=patience), flat
-    if not solution.sound and (jumping & ~flat).any():
-        solution, pinned = descend(objective, start, active & ~jumping, patience=patience), jumping
-    return replace(solution, pinned=solution.pinned | pinned)
+    near = batch.refit(objective, start[None].copy(), active, steps=40)
+    start, jumping, on_row = near.theta[0], jumps(objective, near.theta[0]) & active, np.zeros_like(active)
+    for j, edges in objective.model.breakpoints.items():
+        on_row[j] = active[j] and near.converged[0] and start[j] in edges and not jumping[j]
+    pinned = jumping & (near.gram[0].diagonal()[:-1] == 0)
+    solution = descend(objective, start, active & ~pinned & ~on_row, patience=patience)
+    if not solution.sound and (jumping & ~pinned).any():
+        solution, pinned = descend(objective, start, active & ~jumping & ~on_row, patience=patience), jumping
+    # A bend that lies on a row is free like any other, and takes its error from the slope on one side.
+    is_determined = solution.determined and determined(objective, solution.theta, active & ~pinned)
+    return replace(solution, pinned=solution.pinned | pinned, determined=is_determined)
 
 
 def gap(objective: Objective, theta: Array, free: Array, j: int, limit: float) -> tuple[float | None, float | None]:
     """The ends of the gap that holds a jump, widened over any other gaps whose sum of squares is below `limit`."""
-    problem = objective.model.problem
-    edges = crossings.breakpoints(problem)[j]
+    edges = objective.model.breakpoints[j]
     positions = _positions(objective, j, edges)
     steps = np.unique(np.r_[np.arange(20), np.geomspace(1, len(positions), 20).round()]).astype(int)
     centre = np.searchsorted(np.searchsorted(edges, positions), np.searchsorted(edges, theta[j]))

@@ -57,16 +57,16 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
             break
     moving = active & ~pinned
     theta, converged = _polish(objective, theta, moving)
-    determined = _determined(objective, theta, active)
+    full_rank = determined(objective, theta, active)
     # An edge that several constants share need not be the best point along it.
     if walls > 1:
         converged = False
-    elif determined and not converged and (corner := _corner(objective, theta, moving)):
+    elif full_rank and not converged and (corner := _corner(objective, theta, moving)):
         theta, converged, pinned = corner[0], True, pinned | corner[1]
-    return Solution(theta, float(objective.squares(theta)), converged, pinned, determined)
+    return Solution(theta, float(objective.squares(theta)), converged, pinned, full_rank)
 
 
-def _determined(objective: Objective, theta: Array, chosen: Array) -> bool:
+def determined(objective: Objective, theta: Array, chosen: Array) -> bool:
     triangle = objective.triangle(theta)
     return triangle is not None and rank.rank(triangle[:, :-1][:, chosen]) == chosen.sum()
 
@@ -144,7 +144,7 @@ def _corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, A
         others = moving.copy()
         others[j] = False
         point = adapter.run(adapter.METHODS[0], objective, theta, others, 30) if others.any() else theta
-        if not (_polish(objective, point, others, steps=1)[1] and _determined(objective, point, moving)):
+        if not (_polish(objective, point, others, steps=1)[1] and determined(objective, point, moving)):
             continue
         sides = []
         for side in (-1, 1):

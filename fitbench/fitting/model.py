@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.program import Bound
+from . import crossings
 from .problem import Problem
 
 _CHUNK = 16_384  # rows at a time: the steps of a program then stay in the processor's cache
@@ -40,6 +41,10 @@ class Model:
                 bound = Bound(block.formula.program, {**inputs, **problem.values}, problem.free)
                 chunks.append((bound, slice(span.start + first, span.start + last)))
         return chunks
+
+    @cached_property
+    def breakpoints(self) -> dict[int, Array]:
+        return crossings.breakpoints(self.problem)
 
     @staticmethod
     def _arguments(theta: Array) -> list[Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from . import breakpoints, crossings, failures, oscillation, rank, search
+from . import breakpoints, failures, oscillation, rank, search
 from .descent import Solution, descend
 from .objective import Objective
 
@@ -72,7 +72,7 @@ def undetermined(objective: Objective, start: Array) -> Array:
     problem = objective.model.problem
     rng = problem.options.rng("rank")
     best, none = np.ones(len(start), bool), np.zeros(len(start), bool)
-    if crossings.breakpoints(problem):
+    if objective.model.breakpoints:
         return none
     for attempt in range(4):
         # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.
@@ -98,15 +98,15 @@ def _patience(objective: Objective) -> int:
 
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
     problem = objective.model.problem
-    edges = {j: values for j, values in crossings.breakpoints(problem).items() if active[j]}
+    edges = {j: values for j, values in objective.model.breakpoints.items() if active[j]}
     if not edges:
         return _lowest_smooth(objective, start, active, thorough)
     if thorough and oscillation.waves(problem, start, active):
         start = _lowest_smooth(objective, start, active, thorough).theta
     best = Solution(start, np.inf, False, np.zeros_like(active))
     for begin in breakpoints.starts(objective, start, active, edges) if thorough else [start]:
-        if not best.sound or objective.squares(begin) < best.squares * 1.01:
-            other = breakpoints.settle(objective, begin, active, edges, _patience(objective) // 2)
+        if not best.sound or objective.squares(begin) < best.squares * (1 - 1e-6):
+            other = breakpoints.settle(objective, begin, active, _patience(objective) // 2)
             best = other if other.beats(best, objective.floor) else best
     if best.sound:
         return best

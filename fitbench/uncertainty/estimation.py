@@ -57,7 +57,7 @@ def _reweighted(fit: Weighted) -> Estimate:
     for loss in _STAGES[problem.options.loss]:
         fit = reweighting.settled(fit, loss)
     searches = problem.options.persistent and fit is not first and not scatter.has_input_errors(problem)
-    if searches and crossings.breakpoints(problem):  # the final weights may prefer another gap
+    if searches and fit.model.breakpoints:  # the final weights may prefer another gap
         other = reweighting.solved(fit.objective, fit.theta, fit.held, fit.scales, thorough=True)
         if other.squares < fit.squares * (1 - 1e-4):
             fit = reweighting.settled(other, problem.options.loss)
@@ -71,7 +71,9 @@ def _from_logarithms(first: Weighted) -> Estimate | None:
     That row then gets all the weight, and never lets go. A fit of the logarithms keeps clear of 0.
     """
     problem = first.problem
-    if not first.weights_follow or scatter.changes_sign(first.model.measured) or not crossings.offsets(problem):
+    if not first.weights_follow or scatter.changes_sign(first.model.measured):
+        return None
+    if all(problem.free[j] in problem.published for j in crossings.offsets(problem)):
         return None
     logarithms, model = LogModel(problem), first.model
     with suppress(FitError, InputError):

@@ -72,7 +72,7 @@ def test_the_1970_split_flow_tests(shared):
     expected = {"h1_gamma": (-0.3217, 0.0120), "j4": (1.4734, 0.0088), "a2": (0.5936, 0.0306), "a3": (2.3898, 0.0311)}
     assert_constants(record, expected)
     assert record["constants"]["j3"]["status"] == "undetermined"
-    assert "another phi" in cases.warned(record, "undetermined")
+    assert cases.warned(record, "few_pieces")
     branch = cases.fitted("tee-branch", shared / "lab" / "gardel1970-branch.csv")
     assert branch["n"] == 51 and branch["rms"] < branch["published"]["rms"]
 
