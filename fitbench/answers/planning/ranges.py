@@ -79,7 +79,6 @@ def _read(variable: Variable, asked: Any) -> Allowed:
         whole = "a whole number, " if variable.integer else ""
         raise InputError(
             f"{name}: {values[wrong][0]:g} is impossible: it must be {whole}{variable.physical}. Correct it.",
-            **at_fault,
         )
     return Allowed(float(values.min()), float(values.max()), () if is_span else tuple(np.unique(values).tolist()))
 
