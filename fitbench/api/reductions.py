@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any, Unpack
+from warnings import warn
 
 import pandas as pd
 
@@ -14,7 +15,6 @@ from ..messages import InputError
 from ..observations import reduced_rows
 from ..observations.reduced_rows import ReducedRows
 from ..reading import sources
-from .answers import warn
 
 Sheets = sources.Source | list[sources.Source] | tuple[sources.Source, ...]
 
@@ -52,9 +52,12 @@ def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[keywords.Reduce
         LEG_piezometric_head and LEG_total_head. `attrs` has the `units` and the `friction_share`.
     """
     result = reduced(formula, data, options)
-    warn(result.warnings)
+    for warning in result.warnings:
+        warn(warning.message, UserWarning, stacklevel=3)
     rows = result.rows
     if isinstance(data, pd.DataFrame):
         rows = rows.set_axis(data.index[rows.index - 1])
+    elif isinstance(data, Mapping):
+        rows = rows.set_axis(rows.index.to_numpy() - 1)
     rows.attrs = {"units": result.units, "friction_share": result.friction_share}
     return rows

@@ -216,7 +216,10 @@ class Formula:
         """The rig readings that set up a test: not those, such as a head loss, that the response is a multiple of."""
         programs = [v.derivation for name, v in self.variables.items() if name not in (*self.inputs, *self.context)]
         measured = {n for p in programs if p for n in p.names if p.is_linear_in([n]) and self.variables[n].reading}
-        return tuple(name for name, variable in self.variables.items() if variable.reading and name not in measured)
+        behind = {part for name in self.inputs if (p := self.variables[name].derivation) for part in p.names}
+        behind -= {self.response, *self.inputs, *self.context}
+        settings = [name for name, v in self.variables.items() if v.reading or (name in behind and not v.head)]
+        return tuple(name for name in settings if name not in measured or name in behind)
 
     @property
     def published(self) -> dict[str, float]:

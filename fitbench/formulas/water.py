@@ -12,6 +12,7 @@ from .records import Formula, Variable
 GRAVITY = 9.80665
 ROOM_TEMPERATURE = 20.0  # °C, where none is given
 _LAMINAR = 2300  # the Reynolds number up to which the flow is taken as laminar
+_GRID = 2000
 
 
 @cache
@@ -39,6 +40,14 @@ def kinematic_viscosity(temperature: Array | float) -> Array:
 
 def friction_factor(reynolds: Array, relative_roughness: Array | float = 0.0) -> Array:
     """Darcy's f: 64/Re in laminar flow, and otherwise the root of Colebrook's equation."""
-    turbulent = _colebrook().evaluate({"Re": np.fmax(reynolds, _LAMINAR), "relative_roughness": relative_roughness})
+    clipped, roughness = np.broadcast_arrays(np.fmax(reynolds, _LAMINAR), relative_roughness)
+    pipes = np.unique(roughness[np.isfinite(roughness)])
+    if clipped.size < 2 * _GRID * len(pipes):
+        turbulent = _colebrook().evaluate({"Re": clipped, "relative_roughness": roughness})
+    else:  # a long log of a few pipes: interpolating between roots is quicker, and within 1 part in 10⁶
+        turbulent, grid = np.full(clipped.shape, np.nan), np.geomspace(_LAMINAR, 1e9, _GRID)
+        for pipe in pipes:
+            rows, roots = roughness == pipe, _colebrook().evaluate({"Re": grid, "relative_roughness": pipe})
+            turbulent[rows] = np.interp(np.log(clipped[rows]), np.log(grid), roots)
     with np.errstate(divide="ignore"):
         return np.where(reynolds > _LAMINAR, turbulent, 64 / reynolds)

@@ -14,7 +14,7 @@ from ..reading import numbers
 from ..reading.layout import SECTION
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
-from . import conversion, derived_checks, everyday, matching, mistakes, rig_checks, selection, sigmas, taps
+from . import conversion, derived_checks, everyday, matching, mistakes, rig_checks, selection, settings, sigmas, taps
 from .quantities import TEMPERATURE, Quantities, Quantity, columns_of, values_of
 from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places
 from .reduction import Reduction
@@ -36,7 +36,7 @@ def gather(formula: Formula, tables: Sequence[Table], wanted: Selection, *, resp
     if not len(joined):
         reasons = listing(reason for table in joined.tables for reason in table.excluded)
         text = f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more."
-        raise InputError(text, code="no_rows")
+        raise InputError(text, code="no_rows", option="--where" if wanted.where else None)
     if response and not joined.reduction and wanted.tap:
         text = f"The taps play no part, since {formula.response} is given in another way too. Keep one of the two."
         raise InputError(text, code="bad_tap", option="--tap", hint="Remove --tap, or the --col for the head.")
@@ -85,7 +85,7 @@ def coded(formula: Formula, data: Observations) -> Observations:
         raise InputError(
             f"{formula.by} is missing: each has its own constants. Give {formula.by} as {choice}.", variable=formula.by
         )
-    codes = pd.Index(formula.levels, dtype=object).get_indexer(data.labels[formula.by]).astype(float)
+    codes = settings.level_codes(formula, data.labels[formula.by])
     if (unknown := codes < 0).any():
         row = int(unknown.argmax())
         label = quoted(data.labels[formula.by][row])
@@ -158,7 +158,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
     context = _optional(formula, formula.context, quantities, keep)
     readings = _optional(formula, formula.conditions if response else (), quantities, keep)
     reduction = quantities.reduction() if isinstance(quantities, TapQuantities) else None
-    used = reduction and reduction.take(keep)
+    used = reduction and reduction.take(slice(None) if keep.all() else keep)
     summary = _read_summary(row_filter, [*quantities.found.values(), *context.values()], labels, used)
     if keep.any() and not table.bundled:
         warnings += quantities.warnings

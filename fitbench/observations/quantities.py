@@ -180,7 +180,9 @@ class Quantities:
         wanted = lacking[0] if begun else name
         fields: dict[str, Any] = {"code": "missing_column", "option": "--col", "variable": wanted}
         if not table.line_word:
-            return InputError(f"{name}{meaning} is missing.", hint=f"Add {wanted}=VALUE.", **fields)
+            meaning = f" ({said})" if (said := self.variables[wanted].meaning) else ""
+            purpose = f"; it is needed for {name}" if wanted != name else ""
+            return InputError(f"{wanted}{meaning} is missing{purpose}.", hint=f"Add {wanted}=VALUE.", **fields)
         if not table.headed:
             return matching.unnamed(table, wanted)
         readings = f", nor {listing(lacking)} to work it out from" if lacking != [name] else ""
@@ -235,6 +237,8 @@ class Quantities:
         def error(row: int) -> InputError:
             said = problem(row)
             said = said if isinstance(said, InputError) else InputError(said, code="bad_cell")
+            if not table.line_word and len(columns) == 1:  # a typed value
+                said = said.but(variable=said.variable or columns[0].name)
             return said.but(text=f"{table.place(row, *columns)}: {said.text}", **table.at(row, *columns))
 
         if rows.any():

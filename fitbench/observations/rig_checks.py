@@ -14,19 +14,28 @@ from .reduction import GradeLine, Reduction, darcy_gradient, straight_line
 from .taps import Tap
 
 _READABLE = 0.0015  # m; two scales that are read to the millimetre may differ by less
+_SAMPLE = 2000
 _ROUGHEST = 0.08  # Darcy's f at the top of Moody's chart
 # In diameters. A fitting disturbs the flow a little way ahead of it, and until the jet fills the pipe again behind it.
 _CLEAR_BEFORE, _CLEAR_AFTER = 1, 6
 
 
-def _robust_sd(values: Array) -> float:
+def _median(values: Array) -> float:
+    """Of a sample, in a long log."""
+    return float(np.median(values[:: 1 + len(values) // _SAMPLE])) if len(values) else 0.0
+
+
+def _robust_sd(deviations: Array) -> float:
     """From the median absolute deviation, so that the faults being sought do not count as scatter."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
+    return 1.4826 * _median(np.abs(deviations))
 
 
 def _critical(rows: int) -> float:
-    """So many standard deviations that the largest of these rows will not pass by chance, with a wide margin."""
-    return 3 + float(np.sqrt(2 * np.log(rows)))
+    """So many standard deviations that the largest of these rows will not pass by chance.
+
+    The root is about the largest of so many normal deviates. The rest is a margin, wider for few rows.
+    """
+    return (3 + float(np.sqrt(2 * np.log(rows)))) * (1 + 4 / rows)
 
 
 @dataclass(frozen=True)
@@ -46,9 +55,7 @@ class _Leg:
 
     @cached_property
     def smooth_factor(self) -> Array:
-        """Interpolated, which is near enough for a check."""
-        grid = np.geomspace(10, 1e9, 400)
-        return np.interp(self.line.reynolds, grid, water.friction_factor(grid))
+        return water.friction_factor(self.line.reynolds)
 
     @cached_property
     def smooth_gradient(self) -> Array:
@@ -68,8 +75,8 @@ class _Leg:
         size = np.where(self.sloping & np.isfinite(gradient), np.abs(self.smooth_gradient), np.nan)
         if np.isnan(size).all():
             return np.nan
-        faster = size >= np.nanmedian(size)
-        return float(np.median(gradient[faster] / self.smooth_gradient[faster]))
+        faster = size >= _median(size[~np.isnan(size)])
+        return _median(gradient[faster] / self.smooth_gradient[faster])
 
 
 def diagnose(reduction: Reduction, taps: Mapping[str, Tap], on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
@@ -84,7 +91,7 @@ def diagnose(reduction: Reduction, taps: Mapping[str, Tap], on_rows: Callable[[A
     if not reduction.friction.from_taps and reduction.friction.factor != 0:
         for leg in legs:
             if (flowing := np.abs(leg.line.velocity) > 0).any():
-                used, smooth = (np.median(f[flowing]) for f in (leg.line.friction_factor, leg.smooth_factor))
+                used, smooth = (_median(f[flowing]) for f in (leg.line.friction_factor, leg.smooth_factor))
                 if not 0.5 * smooth <= used <= max(_ROUGHEST, 2 * smooth):
                     yield Diagnostic(
                         "implausible_friction",
@@ -137,7 +144,7 @@ def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
     ratio = leg.times_smooth(gradient)
     # The scatter of a fall, from the differences between rows of similar flow, whichever way the head slopes.
     misfit = np.abs(fall) - leg.times_smooth(np.abs(gradient) * np.sign(leg.line.velocity)) * smooth_fall
-    noise = _robust_sd(np.diff(misfit[np.argsort(smooth_fall)])) / np.sqrt(2)
+    noise = _robust_sd(np.diff(misfit[:_SAMPLE][np.argsort(smooth_fall[:_SAMPLE])])) / np.sqrt(2)
     rising = rows.copy()
     rising[rows] = fall < -max(_READABLE, _critical(len(fall)) * noise)
     if rising.any():
@@ -149,7 +156,7 @@ def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
         )
         return
     margin = max(4 * noise / np.linalg.norm(smooth_fall), _READABLE / 2 / smooth_fall.max())
-    smooth = float(np.median(leg.smooth_factor[rows][smooth_fall >= np.median(smooth_fall)]))
+    smooth = _median(leg.smooth_factor[rows][smooth_fall >= _median(smooth_fall)])
     if ratio + margin < 0.5 or (ratio - margin) * smooth > max(_ROUGHEST, 2 * smooth):
         yield Diagnostic(
             "implausible_friction",
@@ -172,13 +179,13 @@ def _off_line(
             continue
         relative = residual[rows] / matters[rows]
         # A wrong zero is the same on every row; a burr on the tap, or a disturbed flow, grows with the velocity head.
-        lasting = any(_is_lasting(values) for values in (residual[rows], relative))
-        if lasting and np.abs(np.median(relative)) > 1:
-            off |= rows
-        else:
-            limit = _critical(len(relative))
-            apart = [np.abs(v - np.median(v)) > limit * _robust_sd(v) for v in (residual[rows], relative)]
-            off[rows] |= apart[0] & apart[1] & (np.abs(relative) > 2) & (len(relative) >= 4)
+        lasts, stands_out = False, (np.abs(relative) > 2) & (len(relative) >= 4)
+        for values in (residual[rows], relative):
+            deviations = values - (usual := _median(values))
+            limit = _critical(len(values)) * _robust_sd(deviations)
+            lasts |= abs(usual) > limit / np.sqrt(len(values))
+            stands_out &= np.abs(deviations) > limit
+        off[rows] |= stands_out | (lasts and abs(_median(relative)) > 1)
     if not off.any():
         return
     suspect, miss = _suspect(leg, others, off)
@@ -192,11 +199,6 @@ def _off_line(
         ),
         _without(leg, [suspect], taps) if lasting else None,
     )
-
-
-def _is_lasting(values: Array) -> bool:
-    """Whether the median is many standard errors from 0."""
-    return bool(abs(np.median(values)) * np.sqrt(len(values)) > 6 * _robust_sd(values))
 
 
 def _suspect(leg: _Leg, others: Sequence[_Leg], rows: Array) -> tuple[str, float]:

@@ -78,6 +78,12 @@ def test_the_friction_factor_is_colebrooks_or_laminar():
     assert water.friction_factor(np.array([1e5, 1000]), 1e-4) == pytest.approx([0.01851387, 0.064], rel=1e-6)
 
 
+def test_a_long_log_gets_the_same_friction_factors():
+    reynolds, roughness = np.geomspace(100, 1e8, 9000), np.resize([0, 1e-3], 9000)
+    expected = water.friction_factor(reynolds[::7], roughness[::7])
+    assert water.friction_factor(reynolds, roughness)[::7] == pytest.approx(expected, rel=1e-6)
+
+
 def test_taps_may_be_pressures_or_count_from_a_differential_gauge():
     sheet = rigs.throttle()
     taps = [name for name in sheet if "@" in name]

@@ -59,7 +59,8 @@ def remarks(formula: Formula) -> list[str]:
         found.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
     found += [f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested]
     if formula.by:
-        found.append(f"Each {formula.by} has its own constants.")
+        separate = listing(dict.fromkeys(c.base for c in formula.constants.values() if c.level is not None))
+        found.append(f"Each {formula.by} has its own {separate or 'constants'}.")
     return [remark for remark in found if remark]
 
 
