@@ -68,7 +68,7 @@ def of_table(
         return None
     varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(axes)
     first = arranged.panels[0] if arranged else None
-    x = x if x and x in axes else (first and first.x) or varying[0]
+    x = x if x and x in axes else (first and first.x) or _richest(columns, varying[:-1] or varying)
     y = y if y and y in axes else first.y if first else varying[-1]
     if not (plot := arranged and _with_formula(arranged, x, y)):
         formulas = arranged.shown.problem.formulas if arranged else []
@@ -77,6 +77,11 @@ def of_table(
         values = columns.assign(**chosen)[[x, y, *varying]].rename(columns=axes)
         plot = column_plots.plot(values, pd.concat(_places(table, formulas, wanted) for table in tables))
     return Drawn(reports.interactive(plot), axes, x, y)
+
+
+def _richest(columns: pd.DataFrame, keys: Sequence[str]) -> str:
+    """The column with most distinct values, which is likelier to be a sweep than a setting."""
+    return max(keys, key=lambda key: columns[key].head(1000).nunique() if key in columns else 0)
 
 
 def _variables(arranged: Layout) -> dict[str, str]:

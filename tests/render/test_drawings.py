@@ -73,10 +73,10 @@ def test_an_excluded_row_goes_to_the_panel_of_its_tee(campaign):
     assert [(targets(html, panel)["class"] == "point excluded").sum() for panel in range(4)] == [0, 5, 0, 0]
 
 
-def test_an_excluded_row_with_a_bad_cell_or_an_unknown_label_is_not_drawn():
+def test_an_excluded_row_with_a_level_of_its_own_is_drawn_but_not_one_with_a_bad_cell():
     table = {"V": [1, 2, 3, 1, "?"], "h": [0.1, 0.4, 0.9, 0.3, 1], "branch": ["a", "a", "a", "b", "a"]}
     result = fitbench.fit("local-loss", table, where="branch == 'a' and h < 1")
-    assert list(targets(drawings.of_result(result))["class"]) == ["point"] * 3
+    assert list(targets(drawings.of_result(result))["class"]) == ["point"] * 3 + ["point excluded"]
 
 
 def test_the_axes_can_be_chosen_and_the_published_curve_is_there_on_the_formulas_own():

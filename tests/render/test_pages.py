@@ -146,7 +146,7 @@ def test_a_comparison_has_its_finding_figure_ranking_and_drawing():
         comparison, gallery.comparison_plots(comparison)[:1], Provenance("fitbench compare a = 1")
     )
     places = [
-        page.index(part) for part in ("clearly prefer throttle,", '<figure id="data"', "ΔAICc", "A conical throttle")
+        page.index(part) for part in ("The data prefer throttle", '<figure id="data"', "ΔAICc", "A conical throttle")
     ]
     assert places == sorted(places)
     assert "<code>fitbench compare a = 1</code>" in page  # with its plain spaces, to be copied

@@ -28,7 +28,7 @@ def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tupl
     """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
     formula, y = panel.formula, shown.measured[rows]
     if panel.x is None:
-        return shown.values[formula.by][rows] if formula.by in formula.inputs else shown.lines[rows].astype(float), y
+        return shown.values[formula.by][rows] if panel.has_levels else shown.lines[rows].astype(float), y
     x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
     if panel.head:
         known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
@@ -122,7 +122,7 @@ def frame(
     drawn = np.concatenate([[], *lines, *bands])
     # A curve that shoots off must not squash the points.
     reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
-    if panel.x not in formula.inputs and formula.by not in formula.inputs:  # level lines cannot
+    if panel.x not in formula.inputs and not panel.has_levels:  # but the lines of one piece's coefficient cannot
         reach = 30 * np.abs(heights).max()
     near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
     # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press

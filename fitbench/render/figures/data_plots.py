@@ -90,7 +90,7 @@ def _sampled(
     setting = curves.setting(shown, panel, rows)
     if name is None:
         x = data_panels.coordinates(layout, panel, shown, rows)[0]
-        if _has_levels(panel):
+        if panel.has_levels:
             return x, {name: shown.values[name][rows] for name in formula.inputs}, np.zeros(0, int)
         return np.array([x.min() - 0.5, x.max() + 0.5]), setting, np.zeros(0, int)
 
@@ -153,17 +153,12 @@ def _error_bars(axes: Axes, layout: Layout, panel: Panel, x: Array, y: Array) ->
     return [x - sigma_x, x + sigma_x], [y - sigma_y, y + sigma_y]
 
 
-def _has_levels(panel: Panel) -> bool:
-    """Whether its axis has a place for each level, such as a valve's openings, which no line may join."""
-    return panel.x is None and panel.formula.by in panel.formula.inputs
-
-
 def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> None:
     formula = panel.formula
     x, y = data_panels.coordinates(layout, panel, layout.shown, panel.rows)
     for curve in drawn:
         colour = data_panels.curve_colour(layout, curve.rows)
-        if not _has_levels(panel):
+        if not panel.has_levels:
             _lines(axes, curve, colour, colour if layout.colour else style.INK)
             continue
         if "fitted" in curve.lines:
@@ -171,14 +166,14 @@ def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> 
         if "published" in curve.lines:
             axes.plot(curve.x, curve.lines["published"], "s", color=style.RED, fillstyle="none", markersize=7)
     data_panels.points(axes, layout, panel, layout.colours(panel.rows))
-    if _has_levels(panel):
+    if panel.has_levels:
         style.categories(axes, formula.levels)
         axes.set_xlabel(style.label(formula, str(formula.by)))
     elif not panel.x:
         style.scale(axes, "x", np.r_[x - 1, x + 1], log=False, whole=True)
         axes.set_xlabel("line in the file")
     lines = [line for curve in drawn for line in curve.lines.values()]
-    bands = [end for curve in drawn for ends in curve.bands.values() for end in ends if not _has_levels(panel)]
+    bands = [end for curve in drawn for ends in curve.bands.values() for end in ends if not panel.has_levels]
     sideways, upright = _error_bars(axes, layout, panel, x, y)
     data_panels.frame(axes, layout, panel, y, lines, [*bands, *upright], sideways)
     style.title(axes, _medians(layout, panel) if panel.adjusted else panel.title)
@@ -189,10 +184,10 @@ def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> lis
     tint = data_panels.curve_colour(layout, layout.panels[0].curves[0])
     ink = style.INK if layout.colour else tint
     panels = list(zip(layout.panels, by_panel, strict=True))
-    joined = [curve for panel, drawn in panels for curve in drawn if not _has_levels(panel)]
+    joined = [curve for panel, drawn in panels for curve in drawn if not panel.has_levels]
     solid = [curve.undetermined for curve in joined if "fitted" in curve.lines]
     shown = {kind for curve in joined for kind in curve.bands}
-    apart = {kind for panel, drawn in panels for kind in drawn[0].lines if _has_levels(panel)}
+    apart = {kind for panel, drawn in panels for kind in drawn[0].lines if panel.has_levels}
     entries = [
         (any(not mask.all() for mask in solid), Entry(name, ink, line="-")),
         (any(map(np.any, solid)), Entry(f"{name}, where the data do not set it", ink, line="-", opacity=_PALE)),

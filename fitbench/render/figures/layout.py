@@ -38,6 +38,11 @@ class Panel:
         return self.head.variable.name if self.head else self.formula.response
 
     @property
+    def has_levels(self) -> bool:
+        """Whether its axis has a place for each level, such as a valve's openings, which no line may join."""
+        return self.x is None and self.formula.by in self.formula.inputs
+
+    @property
     def rows(self) -> Array:
         return np.concatenate(self.curves)
 
@@ -278,7 +283,7 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
         preferred += [view.series for view in views]
     candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]
-    colour = _distinguishing(curved, candidates, [])
+    colour = _distinguishing([panel for panel in panels if not panel.has_levels], candidates, [])
     marker = _distinguishing(curved, candidates, [colour]) if colour else None
     if colour and marker and _better_in_panels(marker, curved, colour, by_name):
         curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None

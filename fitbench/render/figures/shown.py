@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
+import pandas as pd
 
 from ...arrays import Array
 from ...fitting.problem import Block, Problem
 from ...formulas.records import Formula
-from ...observations import gathering
 from ...observations.gathering import SOURCE
 from ...observations.sigmas import SHARE
 from ...uncertainty import pieces
@@ -106,14 +106,15 @@ def excluded_rows(shown: Shown) -> Shown | None:
     """Those of the user's own that have every value that a plot needs."""
     blocks = []
     for block in shown.problem.blocks:
-        formula = block.formula
+        formula, levels = block.formula, {level: code for code, level in enumerate(block.formula.levels)}
         for data in () if block.data.bundled and shown.pooled_from_paper.any() else block.data.excluded:
             needed = [data.values[name] for name in (formula.response, *formula.inputs) if name != formula.by]
             whole = np.asarray(np.isfinite(needed).all(axis=0))
-            if formula.by and formula.levels and formula.by in data.labels:
-                whole &= np.isin(data.labels[formula.by], formula.levels)
+            if formula.by and formula.by in formula.inputs:  # NaN for a level that was not fitted
+                codes = pd.Series(data.labels.get(formula.by, np.full(len(data), ""))).map(levels)
+                data = replace(data, values={**data.values, formula.by: codes.to_numpy(float)})
             if whole.any():
-                blocks.append(replace(block, data=gathering.coded(formula, data.take(whole))))
+                blocks.append(replace(block, data=data.take(whole)))
     if not blocks:
         return None
     problem = replace(shown.problem, blocks=tuple(blocks))
