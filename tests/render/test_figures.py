@@ -222,7 +222,7 @@ def test_a_lone_piece_is_set_among_the_papers_own(campaign):
     standing, (axes,) = result._analysis.standing, result.plot("standing").axes
     paper, own = points(axes)
     assert list(paper.get_xdata()) == list(standing.paper) and list(own.get_xdata()) == list(standing.own.values())
-    assert axes.get_yticklabels()[1].get_text() == "yours: phi 1, delta 45°, rho 0"
+    assert axes.get_yticklabels()[1].get_text() == "yours"
 
 
 @pytest.mark.parametrize("name", ["tee-dividing-branch", "tee-combining-run", "tee-branch", "favre-run"])

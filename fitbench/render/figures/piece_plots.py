@@ -83,10 +83,12 @@ def standing(analysis: Analysis) -> Plot | None:
     formula, labels = analysis.problem.formulas[0], {piece.name: piece_words.label(piece) for piece in analysis.tested}
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
     label = style.with_unit("rms residual" if formula.scatter == "constant" else "weighted rms residual", unit)
-    titles = [f"yours: {style.shortened(labels.get(name, name), 64)}" for name in ranking.own]
+    titles = (
+        [style.shortened(labels.get(name, name), 56) for name in ranking.own] if len(ranking.own) > 1 else ["yours"]
+    )
     caption = (
         "How far each test piece is from the published formula. If yours lies among the paper’s own pieces, it is "
         "an ordinary piece and no evidence against the formula."
     )
-    size = (1.6 * WIDE, style.height_for(2 * len(titles) + 1))
+    size = ((1.5 if len(titles) > 1 else 1) * WIDE, style.height_for(2 * len(titles) + 1))
     return Plot("standing", caption, [partial(_among, ranking, titles, label)], size=size, columns=1)

@@ -111,7 +111,7 @@ def _few_pieces_note(analysis: Analysis) -> str:
     if not fit.pieces or fit.by_piece:
         return ""
     pieces = count(fit.pieces.count, "test piece")
-    return f"These errors cover only the scatter of the readings of {pieces}. Another piece would differ by far more."
+    return f"These errors come from the readings of {pieces}. Another piece would differ by far more."
 
 
 def constants(analysis: Analysis, audit: FormulaAudit | None) -> ConstantsTable:
