@@ -45,8 +45,10 @@ def words(fit: Estimate) -> list[str]:
         phrases[-1] += f" ({powers.low:.2f} {'or more' if powers.open_above else f'to {powers.high:.2f}'})"
     if len(problem.blocks) > 1 and not fit.absolute:
         sizes = fit.scales * (np.sqrt(fit.variance) if fit.objective.loss == "linear" else 1)
-        scales = listing(f"{b.label}: {size:#.2g}" for b, size in zip(problem.blocks, sizes, strict=True))
-        phrases.append(f"a scale for each source ({scales})")
+        one_each = len(problem.blocks) == len(problem.formulas)
+        labels = [block.formula.response if one_each else block.label for block in problem.blocks]
+        scales = listing(f"{size:#.2g} for {label}" for label, size in zip(labels, sizes, strict=True))
+        phrases.append(f"scatter of {scales}")
     if common := fit.covariance.common:
         phrases.append(f"a systematic error in {listing(common)}")
     return phrases
