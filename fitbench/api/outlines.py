@@ -1,15 +1,19 @@
-"""A formula held against some tables: all that can be said of its names, even where a fit would be refused."""
+"""A formula held against some tables: all that can be said of its names, even where a fit would raise an error."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from ..fitting.assembly import own_formula
 from ..fitting.options import Options
 from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
+from ..formulas.ready import READY
 from ..formulas.records import Formula, Variable
-from ..messages import InputError
-from ..observations import inline, matching, units
-from ..observations.quantities import Quantities
+from ..messages import InputError, quoted
+from ..observations import gathering, matching, taps, units
+from ..observations.quantities import TEMPERATURE, Quantities
+from ..observations.tap_quantities import TapQuantities, legs_behind
 from ..reading import numbers
 from ..reading.table import Column, Table
 
@@ -31,6 +35,10 @@ class Need:
     words: tuple[str, ...] = ()  # that may stand for a number, such as free
     column: str | None = None  # the reference of the one column that it is read from
     how: str | None = None  # in the words of a result's `reading`; None where it is not found
+    derived: bool = False  # whether it can be worked out from the others, or has a default
+    assumed_unit: str | None = None  # that of a column which states none
+    steady: str | None = None  # its value, where that is the same on every row
+    overridden: str | None = None  # the column that it would be read from, but for the options
 
 
 @dataclass(frozen=True)
@@ -49,8 +57,11 @@ class Outline:
     equations: tuple[str, ...]
     parts: tuple[str, ...]  # the equations of the named parts that those use
     convention: str
-    needs: tuple[Need, ...]
+    needs: tuple[Need, ...]  # the rig's readings first
     constants: tuple[Setting, ...]
+    has_readings: bool = False  # whether its response can be worked out from a rig's readings
+    legs: tuple[str, ...] = ()  # where taps can stand
+    header_taps: tuple[tuple[str, str], ...] = ()  # the leg and the header of each column that is a tap
 
 
 def reference(table: Table, column: Column) -> str:
@@ -63,26 +74,46 @@ def reference(table: Table, column: Column) -> str:
     return f"#{column.position}"
 
 
-def declared_variables(spec: str) -> dict[str, Variable]:
-    formulas = () if lookup.is_inline(spec) else lookup.find(spec)
-    return {name: variable for formula in formulas for name, variable in formula.variables.items()}
-
-
-def outline(spec: str, tables: list[Table], options: Options) -> Outline:
+def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Outline:
     """The first table stands for them all."""
     table = tables[0] if tables else None
     if lookup.is_inline(spec):
-        return _of_inline(spec, table, options)
+        return _inline_outline(str(spec), table, options)
     formulas = lookup.find(spec)
-    needs = {need.name: need for formula in formulas for need in _needs(formula, table, options.selection.col)}
+    variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
+    needs = {need.name: need for formula in formulas for need in _needs(formula, table, options)}
+    for name in needs.keys() & options.selection.col:
+        needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, options.selection.col[name]))
     parts = {name: text for formula in formulas for name, text in formula.definition_texts.items()}
+    order = {name: place for place, name in enumerate(variables)}
     return Outline(
         tuple(formula.equation for formula in formulas),
         tuple(f"{name} = {text}" for name, text in parts.items()),
         formulas[0].source.convention,
-        tuple(sorted(needs.values(), key=lambda need: (need.role == "reading", need.role != "response"))),
+        tuple(sorted(needs.values(), key=lambda need: (need.role != "reading", order.get(need.name, len(order))))),
         _settings(formulas, on_paper=all(each.bundled for each in tables)),
+        variables[formulas[0].response].derivation is not None,
+        tuple(leg for leg in formulas[0].legs if any(leg in legs_behind(f, f.response) for f in formulas)),
+        tuple(_header_taps(formulas[0], tables, options)),
     )
+
+
+def _header_taps(formula: Formula, tables: list[Table], options: Options) -> Iterator[tuple[str, str]]:
+    with suppress(InputError):
+        for table in tables[:1]:
+            declared = taps.declared(formula, table, options.selection.tap, taps.friction_model(None))
+            yield from ((tap.leg, tap.header.header) for tap in declared if tap.header)
+
+
+def _overridden(name: str, tables: list[Table], variables: dict[str, Variable], given: str) -> str | None:
+    """An expression may well use the column that it replaces, so only a plain value counts."""
+    if not numbers.is_number(numbers.split_value(given)[0]):
+        return None
+    for table in tables:
+        with suppress(InputError):
+            if column := Quantities(table, variables, {}).column(name):
+                return f"the column {quoted(column.header)} of {table.name}"
+    return None
 
 
 def _settings(formulas: Sequence[Formula], *, on_paper: bool) -> tuple[Setting, ...]:
@@ -94,20 +125,26 @@ def _settings(formulas: Sequence[Formula], *, on_paper: bool) -> tuple[Setting, 
     )
 
 
-def _of_inline(equation: str, table: Table | None, options: Options) -> Outline:
+def _inline_outline(equation: str, table: Table | None, options: Options) -> Outline:
     left, right = lookup.inline_names(matching.backticked(equation, table) if table else equation)
     needs = {name: Need(name, "response" if name in left else "input") for name in (*left, *right)}
     constants: tuple[Setting, ...] = ()
     if table:
+        plain = Quantities(table, {name: Variable(name) for name in needs}, options.selection.col)
+        needs = {name: _need(plain, name, need.role) for name, need in needs.items()}
+        measured = next((ready.inputs for ready in READY if ready.equation == equation), ())
         with suppress(InputError):
-            formula, _ = inline.formula_for(equation, table, options.selection.col, options.named_constants)
+            formula, _ = own_formula(equation, table, options)
             quantities = Quantities(table, formula.variables, options.selection.col)
-            constants = _settings([formula], on_paper=False)
-            for name, need in needs.items():
-                needs[name] = (
-                    Need(name, "constant") if name in formula.constants else _need(quantities, name, need.role)
-                )
-    # The constants are in the columns' own units. Nothing is converted, but a bare column can be told its unit.
+            constants = tuple(c for c in _settings([formula], on_paper=False) if c.name not in measured)
+            for name, need in list(needs.items()):
+                if name in (constant.name for constant in constants):
+                    needs[name] = Need(name, "constant")
+                elif name in formula.variables:
+                    needs[name] = _need(quantities, name, need.role)
+                elif name not in measured:  # gravity, or Euler's number
+                    del needs[name]
+    # A column is taken in the unit of its header, but a bare one can be told its unit.
     bare = {reference(table, column) for column in table.columns if not column.unit} if table else set()
     for name, need in needs.items():
         column = need.column or options.selection.col.get(name, "").rpartition(" [")[0]
@@ -115,18 +152,30 @@ def _of_inline(equation: str, table: Table | None, options: Options) -> Outline:
     return Outline((equation,), (), "", tuple(needs.values()), constants)
 
 
-def _needs(formula: Formula, table: Table | None, col: Mapping[str, str]) -> Iterator[Need]:
+def _needs(formula: Formula, table: Table | None, options: Options) -> Iterator[Need]:
     """The formula's own variables; then, for each that has no column, those that it can be worked out from."""
     if not table:
         return
+    col = options.selection.col
     quantities = Quantities(table, formula.variables, col)
+    with suppress(InputError):
+        quantities = gathering.quantities_for(formula, table, options.selection)
     roles = {formula.response: "response"}
     roles |= {name: "input" for name in (*formula.inputs, formula.by) if name}
     roles |= dict.fromkeys(formula.context, "optional")
+    if isinstance(quantities, TapQuantities):
+        roles = {name: "reading" for leg in formula.legs.values() for name in leg.variables} | roles
+        temperature = Need(TEMPERATURE, "reading", "of the water, for its friction")
+        with suppress(InputError):
+            temperature = replace(temperature, how=quantities.temperature().how)
+        yield temperature
     names = list(roles)
     for name in names:
         variable = formula.variables.get(name)
         need = _need(quantities, name, "optional" if variable and variable.default else roles.get(name, "reading"))
+        if variable and isinstance(quantities, TapQuantities):  # with taps, sizes matter and heads follow
+            sized = variable.reading and any(name in leg.variables for leg in formula.legs.values())
+            need = replace(need, derived=bool(variable.between) or (need.derived and not sized))
         yield need
         if variable and variable.derivation and not need.column and name not in col:
             names += [part for part in variable.derivation.names if part not in names]
@@ -135,11 +184,17 @@ def _needs(formula: Formula, table: Table | None, col: Mapping[str, str]) -> Ite
 
 def _need(quantities: Quantities, name: str, role: str) -> Need:
     variable = quantities.variables.get(name) or Variable(name, "a label; each value has its own constants")
-    fitting = tuple(unit for unit in _EVERYDAY_UNITS if variable.unit and units.fits(unit, variable))
-    need = Need(name, role, variable.meaning, fitting, tuple(variable.words))
+    convertible = tuple(unit for unit in _EVERYDAY_UNITS if variable.unit and units.fits(unit, variable))
+    derived = bool(variable.derivation or variable.default)
+    need = Need(name, role, variable.meaning, convertible, tuple(variable.words), derived=derived)
     with suppress(InputError):
         if column := quantities.column(name):
             need = replace(need, column=reference(quantities.table, column))
         if name in quantities.variables:
-            return replace(need, how=quantities.get(name).how)
+            quantity = quantities.get(name)
+            assumed = column and not quantity.units and variable.unit != "1"
+            first = float(quantity.values[0])
+            typed = next((word for word, value in variable.words.items() if value == first), f"{first:.10g}")
+            steady = typed if (quantity.values == first).all() else None
+            return replace(need, how=quantity.how, assumed_unit=variable.unit if assumed else None, steady=steady)
     return need

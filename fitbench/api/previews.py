@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice, takewhile
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from .. import keywords
 from ..arrays import Array
 from ..fitting.assembly import Data, from_tables
 from ..fitting.options import Options
+from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
 from ..messages import InputError
-from ..observations import matching, selection
+from ..observations import gathering, matching, selection
 from ..observations.quantities import Quantities
 from ..reading import numbers, sources, verbatim
 from ..reading.hints import Hints
@@ -71,17 +73,20 @@ class TablePreview:
             values = self._table.numbers(column)[rows]
         except InputError:  # the decimal mark is in doubt
             values = np.full(len(column.values[rows]), np.nan)
-        found = []
+        cells = []
         for value, cell, flags in zip(values, column.cells[rows], column.flags[rows], strict=True):
             plain = np.isfinite(value) and not flags & (numbers.UNIT | numbers.PERCENT | numbers.DEGREES)
             written = "" if pd.isna(cell) else str(cell)
-            found.append(Cell(f"{value:.10g}" if plain else written, not flags & numbers.NO_NUMBER))
-        return found
+            cells.append(Cell(f"{value:.10g}" if plain else written, not flags & numbers.NO_NUMBER))
+        return cells
 
-    def passes(self, formula: str | None, col: Mapping[str, str], where: str) -> Array:
-        """For each row, whether `where` keeps it."""
-        variables = outlines.declared_variables(formula) if formula else {}
-        return selection.select(Quantities(self._table, variables, col), where, alone=False)
+    def passes(self, formula: FormulaLike | None, col: Mapping[str, str], where: str, **taps: Any) -> Array:
+        """For each row, whether `where` keeps it. `taps` are the options `tap` and `friction`."""
+        quantities = Quantities(self._table, {}, col)
+        if formula and not lookup.is_inline(formula):
+            wanted = Options.from_keywords(col=col, **taps).selection
+            quantities = gathering.quantities_for(lookup.find(formula)[0], self._table, wanted)
+        return selection.select(quantities, where, alone=False)
 
     def labels(self, name: str) -> Array | None:
         """A column's cells as the names of groups, if there is such a column."""
@@ -96,17 +101,27 @@ class Preview:
         self._tables = tables
         self.tables = tuple(map(TablePreview, tables))
 
-    def outline(self, formula: str, **options: Unpack[keywords.Fit]) -> Outline:
+    def outline(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> Outline:
         """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
         return outlines.outline(formula, self._tables, Options.from_keywords(**options))
 
-    def rehearse(self, formula: str, **options: Unpack[keywords.Fit]) -> None:
+    def rehearse(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> None:
         """Raise the InputError, if any, that `fit` would before it begins to solve."""
         from_tables(formula, self._tables, Options.from_keywords(**options))
 
 
 def sheets(data: str | os.PathLike[str] | Upload) -> list[str]:
-    """The visible sheets of a workbook. Any other file has none."""
+    """List the visible sheets of a workbook.
+
+    Parameters
+    ----------
+    data : path or Upload
+
+    Returns
+    -------
+    list of str
+        Empty for a file that is no workbook.
+    """
     return sources.sheet_names(data)
 
 
@@ -114,7 +129,7 @@ def as_written(
     upload: Upload, *, sheet: str | None = None, encoding: str | None = None, around: int | None = None
 ) -> Written:
     """The first lines of a file that need hold no table, and those around one line."""
-    found = {}
+    written = {}
     every_sheet = verbatim.lines(upload, sheet, encoding)
     for title, lines in every_sheet.items():
         rest = iter(lines)
@@ -123,11 +138,24 @@ def as_written(
             before_the_end = takewhile(lambda line: line[0] <= around + _AROUND, rest)
             shown += [line for line in before_the_end if line[0] >= around - _AROUND]
         if shown:
-            found[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
-    return found
+            written[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
+    return written
 
 
 @spelled_out
 def preview(data: Data, **options: Unpack[keywords.Files]) -> Preview:
-    """Read the data as `fit` would. None gives no table, which is enough to outline a catalogue formula."""
+    """Read the data as `fit` would, without fitting.
+
+    Parameters
+    ----------
+    data : path, Upload, DataFrame, dict, a list of those, or None
+        None gives no table, which is enough to outline a catalogue formula.
+    **options
+        How the files are read, as for `fit`.
+
+    Returns
+    -------
+    Preview
+        The `tables` as they are read; `outline` and `rehearse` hold a formula against them.
+    """
     return Preview([] if data is None else sources.read_all(data, Hints.from_keywords(**options)))

@@ -9,23 +9,23 @@ T = TypeVar("T")
 
 
 class Cache(Generic[T]):
-    """Things under keys that cannot be guessed. Past its capacity it drops those that have lain unused longest."""
+    """A least-recently-used cache, under keys that cannot be guessed."""
 
     def __init__(self, capacity: int, size: Callable[[T], int] = lambda _: 1) -> None:
         self._capacity, self._size = capacity, size
-        self._things: dict[str, T] = {}
+        self._entries: dict[str, T] = {}
         self._lock = threading.Lock()
 
-    def put(self, thing: T) -> str:
+    def put(self, entry: T) -> str:
         key = secrets.token_urlsafe(16)
         with self._lock:
-            self._things[key] = thing
-            while len(self._things) > 1 and sum(map(self._size, self._things.values())) > self._capacity:
-                del self._things[next(iter(self._things))]
+            self._entries[key] = entry
+            while len(self._entries) > 1 and sum(map(self._size, self._entries.values())) > self._capacity:
+                del self._entries[next(iter(self._entries))]
         return key
 
     def get(self, key: str) -> T | None:
         with self._lock:
-            if key in self._things:
-                self._things[key] = self._things.pop(key)
-            return self._things.get(key)
+            if key in self._entries:
+                self._entries[key] = self._entries.pop(key)
+            return self._entries.get(key)

@@ -1,35 +1,55 @@
-"""From the form to a call of the library: the data, the formula and the options, or the first refusal."""
+"""From the form to a call of the library: the data, the formula and the options, or the first error."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
-
-import pandas as pd
 
 import fitbench
 
-from ..api.outlines import Outline
-from ..api.previews import Preview, Upload
-from ..messages import InputError, suggestion
-from . import exclusions, refusals
+from .. import keywords
+from ..api.outlines import Need, Outline
+from ..api.previews import Preview, TablePreview
+from ..arrays import Array
+from ..formulas import lookup
+from ..formulas.ready import READY
+from ..formulas.records import Formula
+from ..messages import FitError, InputError, listing
+from . import exclusions, formulas, leftovers
 from .cache import Cache
+from .errors import FormError, beside, for_user
 from .exclusions import Exclusion
-from .form import FITTING, READING, Form
-from .refusals import TYPED, Refusal, beside
-
-# Entries of the menus that are no column, table or formula.
-UPLOAD, CONSTANT = "(upload)", "(constant)"
-BOTH_TEES = "tee-branch+tee-run"
+from .form import (
+    CONSTANT,
+    FITTING,
+    KEYWORDS,
+    OF_CONSTANTS,
+    OWN_EQUATION,
+    PLANNING,
+    READING,
+    TYPED,
+    UPLOAD,
+    VERBS,
+    Form,
+    parts,
+)
+from .formulas import Spec, catalogue
+from .sessions import File
 
 
 @dataclass(frozen=True)
 class Call:
-    """The arguments of `fit`."""
+    """One of the library's functions, with its arguments. A result is current while its call is the form's."""
 
-    formula: str
-    data: Upload | str | None
+    verb: str
+    formulas: tuple[Spec, ...]  # several only for compare
+    data: tuple[File | str, ...]
     options: dict[str, Any]
+
+    def make(self) -> Any:
+        formula = list(self.formulas) if self.verb == "compare" else self.formulas[0]
+        return getattr(fitbench, self.verb)(formula, list(self.data) or None, **self.options)
 
 
 @dataclass
@@ -37,44 +57,112 @@ class Choices:
     """Filled in from the top, as far as the form allows."""
 
     form: Form
-    upload: Upload | None = None
-    data: Upload | str | None = None
+    files: list[File]  # those that the server holds, whether or not they are the data
+    uploaded_formulas: dict[str, Formula] = field(default_factory=dict)
+    formula: Spec | None = None
+    data: tuple[File | str, ...] = ()  # empty for the paper's own tables
     sheets: list[str] = field(default_factory=list)
     preview: Preview | None = None
-    formula: str | None = None
     outline: Outline | None = None
     free: set[str] = field(default_factory=set)
     options: dict[str, Any] = field(default_factory=dict)
-    refusal: Refusal | None = None
+    error: FormError | None = None
+
+    @property
+    def tables(self) -> tuple[TablePreview, ...]:
+        return self.preview.tables if self.preview else ()
+
+    @property
+    def needs(self) -> tuple[Need, ...]:
+        return self.outline.needs if self.outline else ()
 
     @property
     def excluded(self) -> list[Exclusion]:
         return [Exclusion.from_field(each) for each in self.form.all("out")]
 
     @property
-    def own_formula(self) -> bool:
-        return "=" in (self.formula or "")
+    def where(self) -> str | None:
+        return exclusions.where(self.form["where"], self.excluded)
 
-    def call(self) -> Call:
-        if self.refusal:
-            raise self.refusal
+    @property
+    def own_equation(self) -> bool:
+        return self.formula is not None and lookup.is_inline(self.formula)
+
+    @property
+    def typed_constants(self) -> dict[str, str]:
+        values = self.form.under("value")
+        return {c.name: values[c.name] for c in (self.outline.constants if self.outline else ()) if c.name in values}
+
+    @property
+    def contender(self) -> Spec:
+        """The formula; or, of a joint fit, the part that is chosen for a comparison."""
+        assert self.formula
+        names = self.formula.split("+") if isinstance(self.formula, str) and not self.own_equation else []
+        return self.form["rival.of"] if self.form["rival.of"] in names else names[0] if names else self.formula
+
+    def call(self, verb: str) -> Call:
+        if self.error:
+            raise self.error
         if not self.formula:
-            raise Refusal("formula", "Choose a formula, or type your own.")
-        if not (self.preview and self.preview.tables):
-            raise Refusal("source", "This formula comes with no table. Choose a file, or paste your cells.")
-        return Call(self.formula, self.data, self.options)
+            raise FormError("formula", "Choose a formula, or type your own.")
+        if not self.tables and verb != "plan":
+            raise FormError("source", "This formula comes with no table. Choose a file, or paste your cells.")
+        options = {name: value for name, value in self.options.items() if name in keywords.declared(VERBS[verb])}
+        if verb == "plan":
+            options |= self.form.options(PLANNING)
+        return Call(verb, self._contenders() if verb == "compare" else (self.formula,), self.data, options)
 
-    def placed(self, message: str, otherwise: str) -> Refusal:
-        tables, needs = self.preview.tables if self.preview else (), self.outline.needs if self.outline else ()
-        positions = {column.reference: column.position for table in tables[:1] for column in table.columns}
-        menus = {need.name: positions.get(self.form[f"col.{need.name}"] or need.column or "") for need in needs}
-        return refusals.placed(message, otherwise, menus)
+    def _contenders(self) -> tuple[Spec, ...]:
+        offered = formulas.rivals(self.contender, self.uploaded_formulas)
+        texts = [entry for entry in self.form.under("rival") if entry in offered] + parts(self.form["rival.equations"])
+        with beside("compare"):
+            if not texts:
+                raise InputError("Tick a formula to compare with, or type an equation.")
+            return (self.contender, *(formulas.checked(text, self.uploaded_formulas) for text in texts))
 
+    def placed(self, error: InputError | FitError, otherwise: str) -> FormError:
+        """The error beside the menu of its variable, else beside the control of its option."""
+        keyword = KEYWORDS.get(error.option or "")
+        if keyword in (None, "col") or (keyword == "where" and error.column):
+            tables = [table for table in self.tables if error.file in (None, table.name)]
+            references = [c.reference for table in tables[:1] for c in table.columns if c.position == error.column]
+            missing = [need.name for need in self.needs if need.role == "reading" and not need.how]
+            for need in self.needs:
+                if need.name == error.variable and need.derived and missing and error.code == "missing_column":
+                    text = f"{error.file or 'The table'} has no column for {missing[0]}. Choose one, or type a value."
+                    return FormError(f"col.{missing[0]}", error if error.fix else error.but(text=text))
+                if need.name == error.variable or (self.form[f"col.{need.name}"] or need.column) in references:
+                    return FormError(f"col.{need.name}", error)
+        if keyword in OF_CONSTANTS:
+            return FormError("constants", error)
+        return FormError("columns" if keyword == "col" else keyword or otherwise, error)
 
-@cache
-def catalogue(kind: str) -> pd.DataFrame:
-    entries = fitbench.catalogue()
-    return entries[entries["kind"] == kind]
+    @contextmanager
+    def placing(self, otherwise: str) -> Iterator[None]:
+        try:
+            yield
+        except FormError:
+            raise
+        except Exception as error:
+            raise self.placed(for_user(error), otherwise) from None
+
+    def exclusion(self, file: str | None, line: int, series: str | None = None) -> Exclusion | None:
+        """Of one row; None if the file is not among the tables."""
+        tables = [table for table in self.tables if file in (None, table.name)]
+        if len(tables) != 1:
+            return None
+        within = {"source": tables[0].name} if len(self.tables) > 1 else {}
+        if series and "stack" in self.options:
+            within["series"] = series
+        return exclusions.for_row(line, tables[0].line_word, within)
+
+    def passes(self, index: int, where: str | None) -> Array | None:
+        """For each row of one of the tables, whether `where` keeps it; None where that cannot be told."""
+        if where:
+            with suppress(InputError):
+                taps = {name: self.options.get(name) for name in ("tap", "friction")}
+                return self.tables[index].passes(self.formula, self.options.get("col", {}), where, **taps)
+        return None
 
 
 def warm_up() -> None:
@@ -82,128 +170,133 @@ def warm_up() -> None:
     fitbench.preview("gardel1962_fig24").outline("throttle")
 
 
-def from_form(form: Form, uploads: Cache[Upload]) -> Choices:
-    """A fault in the formula does not keep the table from being shown."""
-    choices = Choices(form, uploads.get(form["upload"]))
-    for step in (_name_formula, _read, _outline):
+def from_form(form: Form, uploads: Cache[File]) -> Choices:
+    """An error in the formula does not keep the table from being shown."""
+    choices = Choices(form, [file for file in map(uploads.get, form.all("upload")) if file])
+    for step in (lambda c: _name_formula(c, uploads.get(form["formula_file"])), _read, _take_clicks, _outline):
         try:
             step(choices)
-        except Refusal as refusal:
-            choices.refusal = choices.refusal or refusal
+        except FormError as error:
+            choices.error = choices.error or error
     return choices
 
 
-def _name_formula(choices: Choices) -> None:
-    """The library takes a path for a formula too, so only catalogue names and equations may reach it."""
-    form, known = choices.form, catalogue("formula")
-    own = [name for name, data in known["data"].items() if form["source"] in data]
-    if own and form["formula"] in ("", form["suggested"]):  # a paper's table brings its formula, unless one is chosen
-        form.set("formula", own[0])
-        form.set("suggested", own[0])
-    text = " ".join(form["equation" if form["formula"] == TYPED else "formula"].split())
-    names = [name.strip() for name in text.split("+")]
-    if text and all(name in known.index for name in names):
-        choices.formula = "+".join(names)
-    elif "=" in text and ".toml" not in text.lower():
-        choices.formula = text
-    elif any(sign in text.lower() for sign in (".toml", ".json", "\\")) or text.startswith(("/", "~", ".")):
-        raise Refusal("formula", "The page opens no file by its name. Type the equation itself, as in y = a*x^b.")
-    elif text:
-        near = suggestion(text, list(known.index))
-        hint = near if near.startswith("Did") else "Put the measured quantity on the left, as in y = a*x^b."
-        raise Refusal("formula", f"An equation needs an equals sign. {hint}")
+def _name_formula(choices: Choices, formula_file: File | None) -> None:
+    form = choices.form
+    with beside("formula"):
+        choices.uploaded_formulas = formulas.in_file(formula_file) if formula_file else {}
+    # A formula file or a paper's table brings its formula, unless one is chosen.
+    brought = [name for name, data in catalogue("formula")["data"].items() if form["source"] in data]
+    if (brought := [*choices.uploaded_formulas, *brought]) and form["formula"] in ("", form["suggested"]):
+        form.set("formula", brought[0])
+        form.set("suggested", brought[0] if not choices.uploaded_formulas else "")
+    leftovers.note_formula(form)
+    if text := form["equation" if form["formula"] == TYPED else "formula"]:
+        with beside("formula"):
+            choices.formula = formulas.checked(text, choices.uploaded_formulas)
 
 
 def _read(choices: Choices) -> None:
     form = choices.form
-    tables: tuple[Upload | str, ...] = ()
     if form["source"] == UPLOAD:
-        if not choices.upload:
-            raise Refusal("source", "The server no longer holds your file. Choose it or paste it again.")
-        choices.data = choices.upload
-        with beside("source"):
-            choices.sheets = _sheets(choices.upload)
-        choices.options |= form.options(READING)
+        if not choices.files or len(choices.files) < len(form.all("upload")):
+            lost = listing(leftovers.last_files(form)) or "your file"
+            raise FormError("source", f"The server no longer holds {lost}. Choose it again: your settings are kept.")
+        choices.data = tuple(choices.files)
     elif form["source"] in catalogue("dataset").index:
-        choices.data = form["source"]
+        choices.data = (form["source"],)
     elif form["source"]:
-        raise Refusal("source", "The page opens no file by its name. Choose the file, or drop it here.")
-    if choices.data:
-        tables = (choices.data,)
-    elif choices.formula and not choices.own_formula:
-        own = catalogue("formula")["data"]
-        tables = tuple(dict.fromkeys(table for name in choices.formula.split("+") for table in own[name]))
-    hints = tuple((k, tuple(v.items()) if isinstance(v, dict) else v) for k, v in choices.options.items())
-    with beside("source", or_its_flag=True):
-        choices.preview = _preview(tables, hints)
+        raise FormError("source", "The page opens no file by its name. Choose the file, or drop it here.")
+    papers = (name for formula in formulas.declared(choices.formula) for name in formula.datasets)
+    sources = choices.data or tuple(dict.fromkeys(papers))
+    if sources:
+        leftovers.note_data(form, dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
+    with choices.placing("source"):
+        if form["source"] == UPLOAD:
+            choices.sheets = _sheets(choices.files[0])
+            choices.options |= form.options(READING)
+        hints = tuple((k, tuple(v.items()) if isinstance(v, dict) else v) for k, v in choices.options.items())
+        choices.preview = _preview(sources, hints)
 
 
 @lru_cache(maxsize=1)
-def _sheets(upload: Upload) -> list[str]:
-    return fitbench.sheets(upload)
+def _sheets(file: File) -> list[str]:
+    return fitbench.sheets(file)
 
 
 @lru_cache(maxsize=1)  # a long file is not read again for each tick in the form
-def _preview(tables: tuple[Upload | str, ...], hints: tuple[tuple[str, Any], ...]) -> Preview:
+def _preview(sources: tuple[File | str, ...], hints: tuple[tuple[str, Any], ...]) -> Preview:
     options: Any = {name: dict(value) if isinstance(value, tuple) else value for name, value in hints}
-    return fitbench.preview(list(tables) or None, **options)
+    return fitbench.preview(list(sources) or None, **options)
+
+
+def _take_clicks(choices: Choices) -> None:
+    """A click on a point excludes its row, or puts it back."""
+    form = choices.form
+    for click in form.take(["click"]).get("click", ()):
+        with suppress(ValueError):
+            way, file, line, series = click.split("\t")
+            if row := choices.exclusion(file, int(line), series):
+                others = [each for each in form.all("out") if each != row.field]
+                form.set("out", *others, *([row.field] if way == "out" else []))
 
 
 def _outline(choices: Choices) -> None:
-    """Twice: the constants that the form can speak of depend on which names are columns."""
-    if not (choices.formula and choices.preview):
+    """Step by step: the legs decide which taps count, the taps which menus there are, and those the constants."""
+    form, formula, preview = choices.form, choices.formula, choices.preview
+    if not (formula and preview):
         return
     with beside("formula"):
-        names = [need.name for need in choices.preview.outline(choices.formula, **_columns(choices, None)).needs]
-        columns = _columns(choices, names)
-        choices.outline = choices.preview.outline(choices.formula, **columns)
-    choices.options |= columns
-    choices.options |= _constants(choices, choices.outline, columns.get("start", {}))
-    choices.options |= choices.form.options(FITTING)
-    if where := exclusions.where(choices.options.get("where"), choices.excluded):
-        choices.options["where"] = where
-    if choices.preview.tables and (message := _objection(choices, choices.options)):
-        refusal = choices.placed(message, "run")
-        raise refusal if refusal.control != "run" else choices.placed(message, _culprit(choices, message))
+        choices.outline = preview.outline(formula)
+    with choices.placing("formula"):
+        choices.options |= _taps(choices) | form.options(OWN_EQUATION if choices.own_equation else ())
+        choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
+        choices.options |= _columns(choices, every=False)
+        choices.outline = preview.outline(formula, **choices.options)
+    choices.options |= _constants(choices, choices.outline, choices.options.get("start", {}))
+    choices.options |= form.options(FITTING)
+    if choices.where and choices.tables:
+        choices.options["where"] = choices.where
+    if choices.tables:
+        for name in (name for ready in READY if ready.equation == formula for name in ready.inputs):
+            if not form[f"col.{name}"] and not any(need.name == name and need.column for need in choices.needs):
+                raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
+        with choices.placing("columns"):
+            preview.rehearse(formula, **choices.options)
 
 
-def _objection(choices: Choices, options: dict[str, Any]) -> str | None:
-    assert choices.preview and choices.formula
-    try:
-        choices.preview.rehearse(choices.formula, **options)
-    except Exception as error:
-        return refusals.message_of(error)
-    return None
-
-
-def _culprit(choices: Choices, message: str) -> str:
-    """For a message that names no flag: the control without which it would not be said."""
-    options, col = choices.options, choices.options.get("col", {})
-    trials = {name: options | {name: None} for name in choices.form.filled(FITTING)}
-    for name in col:
-        if choices.form[f"col.{name}"] == TYPED:
-            trials[f"col.{name}"] = options | {"col": {other: col[other] for other in col if other != name}}
-    return next((control for control, trial in trials.items() if _objection(choices, trial) != message), "columns")
-
-
-def _columns(choices: Choices, names: list[str] | None) -> dict[str, Any]:
-    """A choice lapses if its column or its variable has gone."""
+def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:
+    """A choice lapses if its column has gone; and, unless `every` is set, if the page has no menu for it."""
     form = choices.form
-    tables = choices.preview.tables if choices.preview else ()
-    stated = {column.reference: column.unit for table in tables[:1] for column in table.columns}
+    stated = {column.reference: column.unit for table in choices.tables[:1] for column in table.columns}
     col, start = {}, {}
     for name, chosen in form.under("col").items():
         # An own equation takes a column in the unit of its header, and has no menu for another.
-        unit = "" if choices.own_formula and stated.get(chosen) else form[f"unit.{name}"]
-        if names is not None and name not in names:
+        unit = "" if choices.own_equation and stated.get(chosen) else form[f"unit.{name}"]
+        if not every and name not in (need.name for need in choices.needs):
             continue
-        if chosen == CONSTANT and choices.own_formula:
+        if chosen == CONSTANT and choices.own_equation:
             start[name] = "1"  # as the command has it: a name with a start is no column
         elif chosen == TYPED and form[f"typed.{name}"]:
             col[name] = form[f"typed.{name}"]
+        elif chosen == TYPED and not every:
+            choices.error = FormError(f"col.{name}", "Type a value with its unit, or an expression of the columns.")
         elif chosen in stated:
             col[name] = f"{chosen} [{unit}]" if unit else chosen
     return {keyword: given for keyword, given in (("col", col), ("start", start)) if given}
+
+
+def _taps(choices: Choices) -> dict[str, Any]:
+    form, taps = choices.form, []
+    assert choices.outline
+    for leg in choices.outline.legs:
+        for number in form.taps(leg)[:-1]:
+            column, distance = form[f"tap.{leg}.{number}"], form[f"at.{leg}.{number}"]
+            if column and distance:
+                taps.append(f"{leg}={column}@{distance}")
+            else:
+                choices.error = FormError("tap", f"Give each {leg} tap both its column and its distance.")
+    return ({"tap": taps} if taps else {}) | form.options(["friction"] if choices.outline.legs else [])
 
 
 def _constants(choices: Choices, outline: Outline, forced: dict[str, str]) -> dict[str, Any]:
@@ -211,11 +304,9 @@ def _constants(choices: Choices, outline: Outline, forced: dict[str, str]) -> di
     form, fixed, start, bounds = choices.form, {}, {}, {}
     for constant in outline.constants:
         name = constant.name
-        # An untouched box follows the default, which may change with the data.
-        ticked = bool(form[f"free.{name}"])
-        touched = form[f"default.{name}"] == ("fixed" if ticked else "free")
         value, ends = form[f"value.{name}"], (form[f"low.{name}"] or None, form[f"high.{name}"] or None)
-        if ticked if touched else constant.free:
+        # An untouched box follows the default, which may change with the data.
+        if {"on": True, "off": False}.get(form[f"free.{name}"], constant.free):
             choices.free.add(name)
             if value or name in forced:
                 start[name] = value or forced[name]
@@ -223,20 +314,10 @@ def _constants(choices: Choices, outline: Outline, forced: dict[str, str]) -> di
                 bounds[name] = ends
         elif value:
             fixed[name] = value
-    default = {constant.name for constant in outline.constants if constant.free}
+        elif not constant.published:
+            choices.error = FormError("constants", f"{name} is fixed, but has no value. Type one, or tick it.")
     options: dict[str, Any] = {"fixed": fixed or None, "start": start or None, "bounds": bounds or None}
-    if choices.free != default - set(fixed):
+    if choices.free != {constant.name for constant in outline.constants if constant.free} - set(fixed):
         # The comma alone is the command's empty list.
         options["free"] = [constant.name for constant in outline.constants if constant.name in choices.free] or ","
-    for constant in outline.constants:
-        if constant.name not in (*choices.free, *fixed) and not constant.published:
-            choices.refusal = Refusal("constants", f"{constant.name} is fixed, but has no value. Type one, or free it.")
     return options
-
-
-def passes(choices: Choices, index: int, where: str | None) -> Any:
-    """For each row of one of the tables, whether `where` keeps it; None where that cannot be told."""
-    if where and choices.preview:
-        with suppress(InputError):
-            return choices.preview.tables[index].passes(choices.formula, choices.options.get("col", {}), where)
-    return None

@@ -1,4 +1,4 @@
-"""Rows and test pieces that are left out, as tests for --where, so that the command repeats them."""
+"""Excluded rows and test pieces, as tests for --where, so that the command repeats them."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -33,15 +33,15 @@ def equals(column: str, value: object) -> str:
 
 def runs(lines: Iterable[int]) -> list[tuple[int, int]]:
     """The first and last of each stretch of consecutive lines."""
-    found: list[tuple[int, int]] = []
+    stretches: list[tuple[int, int]] = []
     for line in sorted(set(lines)):
-        first = found.pop()[0] if found and found[-1][1] == line - 1 else line
-        found.append((first, line))
-    return found
+        first = stretches.pop()[0] if stretches and stretches[-1][1] == line - 1 else line
+        stretches.append((first, line))
+    return stretches
 
 
 def without(lines: Iterable[int], within: Mapping[str, str]) -> str:
-    """`within` holds the source or series, where a line alone would name several rows."""
+    """The test that all rows pass but these. `within` holds the source or series, where a line is in several."""
     stretches = runs(lines)
     tests = [f"{first} <= line <= {last}" for first, last in stretches if last - first > 2]
     few = [str(line) for first, last in stretches if last - first <= 2 for line in range(first, last + 1)]
@@ -53,16 +53,16 @@ def without(lines: Iterable[int], within: Mapping[str, str]) -> str:
     return f"not ({' and '.join([*(equals(name, value) for name, value in within.items()), test])})"
 
 
-def of_row(line: int, word: str, within: Mapping[str, str]) -> Exclusion:
+def for_row(line: int, word: str, within: Mapping[str, str]) -> Exclusion:
     return Exclusion(without([line], within), " ".join([*within.values(), word, str(line)]))
 
 
-def where(own: str | None, excluded: Sequence[Exclusion]) -> str | None:
+def where(typed: str | None, excluded: Sequence[Exclusion]) -> str | None:
     """One test for the user's own and all the exclusions."""
     lines = [int(match[1]) for each in excluded if (match := _ONE_LINE.fullmatch(each.test))]
     tests = [each.test for each in excluded if not _ONE_LINE.fullmatch(each.test)]
     if lines:
         tests.append(without(lines, {}))
-    if own:
-        tests.insert(0, f"({own})" if tests else own)
+    if typed:
+        tests.insert(0, f"({typed})" if tests else typed)
     return " and ".join(tests) or None

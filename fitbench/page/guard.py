@@ -5,7 +5,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _COMMON = "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'"
-OF_A_FILE = f"{_COMMON}; style-src 'unsafe-inline'; frame-ancestors 'self'"
+REPORT_POLICY = f"{_COMMON}; style-src 'unsafe-inline'; frame-ancestors 'self'"
 _HEADERS = {
     "Content-Security-Policy": f"{_COMMON}; script-src 'self'; style-src 'self'; connect-src 'self'; "
     "frame-src 'self'; frame-ancestors 'none'",
@@ -47,5 +47,5 @@ class OwnPageOnly:
                     headers.setdefault(name, value)
             await send(message)
 
-        refusal = PlainTextResponse(f"fitbench answers only its own page, at http://{self.hosts[0]}/", 403)
-        await (self.app if self.admits(scope) else refusal)(scope, receive, with_headers)
+        forbidden = PlainTextResponse(f"fitbench answers only its own page, at http://{self.hosts[0]}/", 403)
+        await (self.app if self.admits(scope) else forbidden)(scope, receive, with_headers)

@@ -1,4 +1,4 @@
-"""A fit's rows and test pieces, the worst first, each with the exclusion that leaves it out."""
+"""A fit's rows and test pieces, the worst first, each with the exclusion that removes it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..render.words import text
 from . import exclusions
-from .choices import Choices, passes
+from .choices import Choices
 from .exclusions import Exclusion
 
 MOST = 200
@@ -47,8 +47,8 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
     keys = ["source"] if len(tables) > 1 else []
     if "stack" in choices.options:
         keys.append(_SERIES)
-    own = list(residuals.columns[: residuals.columns.get_loc("measured")].drop(["source", "line"]))
-    inputs = [name for name in own if name not in (_PIECE, *keys)]
+    names = list(residuals.columns[: residuals.columns.get_loc("measured")].drop(["source", "line"]))
+    inputs = [name for name in names if name not in (_PIECE, *keys)]
     typical = float(residuals["residual"].abs().median())  # sets the last digit shown
     rows = []
     worst = residuals["studentised"].fillna(0).abs().nlargest(MOST).index
@@ -56,7 +56,7 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
         cells = [_plain(row[name]) for name in inputs] + [text.by_error(row[name], typical) for name in _RESPONSE]
         cells.append(f"{row['studentised']:.1f}" if np.isfinite(row["studentised"]) else "")
         if table := tables.get(row["source"]):
-            exclusion = exclusions.of_row(row["line"], table.line_word, {key: row[key] for key in keys})
+            exclusion = exclusions.for_row(row["line"], table.line_word, {key: row[key] for key in keys})
             rows.append(Entry(exclusion.label, cells, exclusion, row["outlier"]))
         else:
             rows.append(Entry(f"{row['source']} line {row['line']}", cells, None, row["outlier"]))
@@ -80,8 +80,8 @@ def _test(members: pd.DataFrame, by: Sequence[str], keys: list[str], choices: Ch
     assert choices.preview
     if len(exclusions.runs(members["line"])) > _FEW_STRETCHES and not keys and set(by) <= set(members):
         test = f"not ({' and '.join(exclusions.equals(name, members[name].iloc[0]) for name in by)})"
-        kept = passes(choices, 0, test)
-        before = passes(choices, 0, choices.options.get("where"))
+        kept = choices.passes(0, test)
+        before = choices.passes(0, choices.options.get("where"))
         if kept is not None:
             gone = ~kept if before is None else before & ~kept
             if np.array_equal(choices.preview.tables[0].lines[gone], np.unique(members["line"])):

@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,45 +12,59 @@ import fitbench
 
 from ..api.calculations import Calculation
 from ..render.words.blocks import Grid
-from . import refusals
-from .form import Form
-from .refusals import Refusal
-from .runs import Done
+from . import errors
+from .choices import Choices
+from .errors import FormError
+from .runs import Run
+
+_USES = {
+    "best": "The best for each case",
+    "piece": "Your tested piece alone",
+    "refit": "The fitted constants",
+    "published": "The published constants",
+}
 
 
 @dataclass
 class Question:
-    bases: list[str]  # refit, published: whose constants can be used
-    advice: str = ""  # the fit's own, on that choice
-    basis: str = ""
+    uses: dict[str, str]  # what the answer can rest on, the default first
+    use: str
+    fit: Run | None  # None where the answer does not rest on a fit
+    constants: dict[str, str]  # typed values, which replace published ones
     variables: list[dict[str, Any]] = field(default_factory=list)  # the rows of fitbench.variables
     solve: str = ""
     answer: Calculation | None = None
-    refusal: Refusal | None = None
+    error: FormError | None = None
 
     def asked(self, *roles: str) -> list[dict[str, Any]]:
         return [v for v in self.variables if v["role"] in roles and v["name"] != self.solve]
 
     @property
+    def wanted(self) -> list[dict[str, Any]]:
+        given = self.asked("input", "reading")
+        return [v for v in self.variables if self.solve and v["wanted"] and v not in given and v["name"] != self.solve]
+
+    @property
+    def exported(self) -> str:
+        """Whose constants an export has: `refit` or `published`. A piece's own curve is no formula to export."""
+        if self.use in ("refit", "published"):
+            return self.use
+        assert self.fit and self.fit.done
+        return str(self.fit.done.fit.recommendation.use or "refit")
+
+    @property
     def tables(self) -> Iterator[tuple[list[str], Grid]]:
         """A sweep's table is narrow enough for the panel once the inputs that do not vary are said above it."""
         given = {v["name"] for v in self.asked("input", "reading")}
-        for grid in self.answer.tables if self.answer else ():
+        grids = list(self.answer.tables) if self.answer else []
+        if grids and grids[0].rows[1:] and not self.solve:  # heads and K come before the formula's own variables
+            grids.append(grids.pop(0))
+        for grid in grids:
             columns = list(zip(grid.header, zip(*grid.rows, strict=True), strict=True))
             steady = {h: c[0] for h, c in columns if len(c) > 1 and len(set(c)) == 1 and h.split(" [")[0] in given}
             rest = [(header, cells) for header, cells in columns if header not in steady]
             rows = list(zip(*(cells for _, cells in rest), strict=True))
             yield [f"{header} = {cell}" for header, cell in steady.items()], Grid([header for header, _ in rest], rows)
-
-    @property
-    def notes(self) -> list[str]:
-        remedy = "For bands, press Fit first." if len(self.bases) == 1 else "The fitted ones have bands."
-        return [re.sub(r"For bands, .*", remedy, note) for note in (self.answer.notes if self.answer else ())]
-
-    @property
-    def wanted(self) -> list[dict[str, Any]]:
-        given = self.asked("input", "reading")
-        return [v for v in self.variables if self.solve and v["wanted"] and v not in given and v["name"] != self.solve]
 
 
 def placeholder(variable: Mapping[str, Any]) -> str:
@@ -62,46 +77,54 @@ def placeholder(variable: Mapping[str, Any]) -> str:
     return f"{low:.3g} to {high:.3g}" if low < high else ""  # NaN where there is no range
 
 
-def from_form(form: Form, published: str | None, fitted: Done | None) -> Question:
-    """`published` is a catalogue formula."""
-    bases = [basis for basis, there in (("refit", fitted), ("published", published)) if there]
-    question = Question(bases, fitted.advice if fitted else "")
-    if not question.bases or form["tab"] != "predict":
-        return question
-    question.basis = "published" if form["published"] and published else question.bases[0]
+def basis(choices: Choices, run: Run | None) -> Question | None:
+    """What an answer would rest on. None if there is neither a published formula nor a fit of this one."""
+    fit = run if run and run.call.formulas == (choices.formula,) else None
+    if not choices.formula or (choices.own_equation and not fit):
+        return None
+    offered = ["published"] if not fit else ["best", "refit"] if choices.own_equation else list(_USES)
+    use = choices.form["use"] if choices.form["use"] in offered else offered[0]
+    uses = {name: _USES[name] for name in offered}
+    return Question(uses, use, None, choices.typed_constants) if use == "published" else Question(uses, use, fit, {})
+
+
+@contextmanager
+def formula_or_fit(question: Question, choices: Choices) -> Iterator[Any]:
+    """A fit answers from its fit.json, just as the command that the page shows does."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fit.json")
-        path.write_text(fitted.files["fit.json"] if fitted else "", encoding="utf-8")
+        stored = Path(folder, "fit.json")
+        if question.fit:
+            stored.write_text(question.fit.text("fit.json"), encoding="utf-8")
+        yield stored if question.fit else choices.formula
+
+
+def from_form(choices: Choices, run: Run | None) -> Question | None:
+    """The fields to fill in, and once Calculate has been pressed, the answer."""
+    if not (question := basis(choices, run)):
+        return None
+    with formula_or_fit(question, choices) as formula:
         try:
-            _ask(question, form, published if published and question.basis == "published" else path)
-        except Exception as error:
-            question.refusal = _placed(refusals.message_of(error), question)
+            _ask(question, choices, formula)
+        except Exception as failure:
+            error = errors.for_user(failure)
+            named = error.variable in (v["name"] for v in (*question.asked("input", "reading"), *question.wanted))
+            question.error = FormError(f"ask.{error.variable}" if named else "question", error)
     return question
 
 
-def _ask(question: Question, form: Form, formula: str | Path) -> None:
+def _ask(question: Question, choices: Choices, formula: Any) -> None:
+    form = choices.form
     question.variables = fitbench.variables(formula).reset_index().to_dict("records")
     question.solve = next((v["name"] for v in question.variables if v["solvable"] and v["name"] == form["solve"]), "")
     if not form["asked"]:
         return
     values = {}
     for variable in (*question.asked("input", "reading"), *question.wanted):
-        name, unit = variable["name"], variable["unit"]
-        if text := form[f"ask.{name}"]:
+        if text := form[f"ask.{variable['name']}"]:
             # The command wants a unit with each reading. Here it stands beside the field.
             bare = variable["role"] not in ("input", "response") and re.fullmatch(r"[-+\d.,:eE ]+", text)
-            values[name] = f"{text}{unit}" if bare else text
-    question.answer = fitbench.calculate(formula, values, solve=question.solve or None)
-
-
-def _placed(message: str, question: Question) -> Refusal:
-    """Beside the field that the remedy names; else beside the first that the message does."""
-    names = [v["name"] for v in (*question.asked("input", "reading"), *question.wanted)]
-    message = message.removeprefix("The values given: ").removeprefix("The values given, ")
-    named = [
-        *re.findall(r"(?:Add|unless you give the) (\w+)[=.]", message),
-        *re.findall(r"^(\w+)(?: = |: | \(| is missing)", message),
-    ]
-    control = next((f"ask.{name}" for name in named if name in names), "question")
-    message = re.sub(r"Add --set .*", "A fit to your data would give the missing constants.", message)
-    return Refusal(control, re.sub(r"Add (\w+)=VALUE", r"Fill in \1", message))
+            values[variable["name"]] = f"{text}{variable['unit']}" if bare else text
+    options: dict[str, Any] = {"use": question.use} if question.fit else {"fixed": question.constants or None}
+    if not question.fit and form["level"]:
+        options["level"] = form["level"]
+    question.answer = fitbench.calculate(formula, values, solve=question.solve or None, **options)

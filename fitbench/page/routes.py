@@ -1,6 +1,5 @@
 """What the server answers. Nothing in a request is ever used as a path."""
 
-import re
 import threading
 from pathlib import Path
 from urllib.parse import quote
@@ -9,35 +8,37 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from .. import limits
-from ..api.previews import Upload
-from . import choices, guard, view
+from . import choices, downloads, guard, sessions, view
 from .cache import Cache
+from .errors import FormError, beside
 from .form import Form
-from .refusals import Refusal
 from .runs import Run
+from .sessions import File
 
 _FORM_BYTES = 2**20
 _MOST_RUNS = 12
-_LEAST_UPLOAD = 2**24  # what even a small one counts for, so that their number is bounded too
-_OWN_FILES = {"page.css": "text/css", "page.js": "text/javascript", "morph.js": "text/javascript"}
-_TYPES = {".html": "text/html", ".json": "application/json"}
+_LEAST_UPLOAD = 2**22  # what even a small one counts for, so that their number is bounded too
+_TYPES = {
+    **{".html": "text/html", ".json": "application/json"},
+    **{".css": "text/css", ".js": "text/javascript", ".csv": "text/csv"},
+}
 
 
-async def _body(request: Request, most: int, refusal: str) -> bytes:
+async def _body(request: Request, most: int, too_long: str) -> bytes:
     """Refused as soon as it is known to be too long, whether or not it states its length."""
     if int(request.headers.get("content-length", 0)) > most:
-        raise HTTPException(413, refusal)
+        raise HTTPException(413, too_long)
     body = bytearray()
     try:
         async for chunk in request.stream():
             body += chunk
             if len(body) > most:
-                raise HTTPException(413, refusal)
+                raise HTTPException(413, too_long)
     except ClientDisconnect:
         raise HTTPException(400) from None
     return bytes(body)
@@ -48,12 +49,6 @@ async def _form(request: Request) -> Form:
     return Form(body.decode(errors="replace"))
 
 
-def _file_name(given: str) -> str:
-    """As the command must have it, in the file's own folder."""
-    name = "".join(filter(str.isprintable, re.split(r"[/\\]", given)[-1]))[-255:] or "data"
-    return f"./{name}" if name.startswith("-") else name
-
-
 def _attachment(name: str, content: bytes) -> Response:
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name.removeprefix('./'))}"}
     return Response(content, media_type="application/octet-stream", headers=headers)
@@ -61,7 +56,7 @@ def _attachment(name: str, content: bytes) -> Response:
 
 class Workbench:
     def __init__(self) -> None:
-        self.uploads: Cache[Upload] = Cache(limits.FILE_BYTES, lambda each: max(len(each.content), _LEAST_UPLOAD))
+        self.uploads: Cache[File] = Cache(limits.FILE_BYTES, lambda each: max(len(each.content), _LEAST_UPLOAD))
         self.runs: Cache[Run] = Cache(_MOST_RUNS)
         self._reading = threading.Lock()  # quick changes in the form must not each read a long file at once
         choices.warm_up()
@@ -86,21 +81,35 @@ class Workbench:
 
     async def take_upload(self, request: Request) -> Response:
         content = await _body(request, limits.FILE_BYTES, view.TOO_LARGE)
-        return JSONResponse(
-            {"key": self.uploads.put(Upload(_file_name(request.query_params.get("name", "")), content))}
-        )
+        return JSONResponse({"key": self.uploads.put(sessions.labelled(request.query_params.get("name", ""), content))})
 
     def give_upload(self, request: Request) -> Response:
         if upload := self.uploads.get(request.path_params["key"]):
             return _attachment(upload.name, upload.content)
         raise HTTPException(404, "The server no longer holds this file.")
 
+    async def open_session(self, request: Request) -> Response:
+        content = await _body(request, limits.FILE_BYTES, view.TOO_LARGE)
+        with beside("source"):
+            form = await run_in_threadpool(sessions.loads, content, self.uploads)
+        return PlainTextResponse(form.encoded())
+
+    async def download(self, request: Request) -> Response:
+        name, form = request.path_params["name"], await _form(request)
+        if name == "session.fitbench":
+            return _attachment(name, (await run_in_threadpool(sessions.dumps, form, self.uploads)).encode())
+        if name not in downloads.WRITERS:
+            raise HTTPException(404)
+        with beside("download"):
+            chosen = await run_in_threadpool(self._choices, form)
+            return _attachment(name, await run_in_threadpool(downloads.content, name, chosen, self.runs))
+
     async def start(self, request: Request) -> Response:
         form = await _form(request)
         chosen = await run_in_threadpool(self._choices, form)
         try:
-            return JSONResponse({"key": self.runs.put(Run(form["verb"], chosen))})
-        except Refusal:
+            return JSONResponse({"key": self.runs.put(Run(form.verb, chosen))})
+        except FormError:
             return JSONResponse({"key": "refused"})
 
     def progress(self, request: Request) -> Response:
@@ -112,18 +121,30 @@ class Workbench:
         return JSONResponse({"ended": ended, "result": bool(run.done), "label": label, "done": done, "total": total})
 
     def give_file(self, request: Request) -> Response:
-        done, name = self._run(request).done, request.path_params["name"]
-        if done and name == "result.zip":
-            return _attachment(name, done.archive())
-        if done and name in done.files:
-            headers = {"Content-Security-Policy": guard.OF_A_FILE}
-            return Response(done.files[name], media_type=_TYPES[Path(name).suffix], headers=headers)
+        run, name = self._run(request), request.path_params["name"]
+        with beside("download"):
+            if run.done and name == "result.zip" and run.call.verb != "plan":
+                return _attachment(name, downloads.archive(run.done))
+            if run.done and name in run.names:
+                headers = {"Content-Security-Policy": guard.REPORT_POLICY}
+                return Response(run.text(name), media_type=_TYPES[Path(name).suffix], headers=headers)
         raise HTTPException(404)
 
 
-def _own_file(name: str, kind: str) -> Route:
-    content = (Path(__file__).parent / "static" / name).read_bytes()
-    return Route(f"/{name}", lambda _: Response(content, media_type=kind))
+def _figure_style(_: Request) -> Response:
+    from ..api import drawings
+
+    return Response(drawings.STYLE, media_type="text/css")
+
+
+def _failed(_: Request, error: Exception) -> Response:
+    assert isinstance(error, FormError)
+    return PlainTextResponse(error.cause.text, 422)
+
+
+def _static(path: Path) -> Route:
+    content = path.read_bytes()
+    return Route(f"/{path.name}", lambda _: Response(content, media_type=_TYPES[path.suffix]))
 
 
 def application(port: int) -> ASGIApp:
@@ -133,9 +154,12 @@ def application(port: int) -> ASGIApp:
         Route("/view", bench.refresh, methods=["POST"]),
         Route("/uploads", bench.take_upload, methods=["POST"]),
         Route("/uploads/{key}", bench.give_upload),
+        Route("/sessions", bench.open_session, methods=["POST"]),
+        Route("/files/{name}", bench.download, methods=["POST"]),
+        Route("/figure.css", _figure_style),
         Route("/runs", bench.start, methods=["POST"]),
         Route("/runs/{key}", bench.progress, methods=["GET", "DELETE"]),
         Route("/runs/{key}/{name}", bench.give_file),
-        *(_own_file(name, kind) for name, kind in _OWN_FILES.items()),
+        *(_static(path) for path in Path(__file__).with_name("static").iterdir() if path.suffix in _TYPES),
     ]
-    return guard.OwnPageOnly(Starlette(routes=routes), port)
+    return guard.OwnPageOnly(Starlette(routes=routes, exception_handlers={FormError: _failed}), port)

@@ -1,23 +1,18 @@
-"""A fit or a check, in a thread of its own, so that the page can show its progress."""
+"""A fit, check, comparison or plan, in a thread of its own, so that the page can show its progress."""
 
-import tempfile
 import threading
-import zipfile
-from collections.abc import Mapping
 from dataclasses import dataclass
-from io import BytesIO
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
-import fitbench
-
-from .. import keywords, progress
+from .. import progress
+from ..messages import FitError, InputError
 from ..render import strict_json
-from . import misfits, refusals
-from .choices import Call, Choices
+from . import errors, misfits
+from .choices import Choices
 from .misfits import Misfits
 
-_ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global
+_ONE_AT_A_TIME = threading.Lock()  # runs side by side would only slow each other
 
 
 class Stopped(BaseException):
@@ -26,31 +21,45 @@ class Stopped(BaseException):
 
 @dataclass(frozen=True)
 class Done:
-    result: "fitbench.Result | fitbench.CheckResult"
-    files: Mapping[str, str]  # by name
-    misfits: Misfits
-    advice: str  # which constants to use; empty where there is no choice
+    """What is shown at once. The whole report takes much longer, and is drawn only when it is asked for."""
 
-    def archive(self) -> bytes:
-        """All that --out writes."""
-        packed = BytesIO()
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w") as archive:
-            self.result.save(folder)
-            for path in sorted(Path(folder).rglob("*.*")):
-                archive.write(path, path.relative_to(folder), zipfile.ZIP_DEFLATED)
-        return packed.getvalue()
+    result: Any  # as the verb's function returns it
+    fit: Any = None  # the Result of a fit, or the one behind a check
+    figure: str = ""
+    misfits: Misfits | None = None
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """What fit.json holds."""
+        return dict(self.fit.to_dict())
+
+    @cached_property
+    def report(self) -> str:
+        return str(self.result.to_html())
 
 
 class Run:
     def __init__(self, verb: str, choices: Choices) -> None:
-        self.verb = verb
-        self.call: Call = choices.call()
+        self.call = choices.call(verb)
         self.done: Done | None = None
-        self.failure: str | None = None
-        self.step: tuple[str, int, int | None] = ("Waiting for the last fit to end", 0, None)
+        self.failure: InputError | FitError | None = None
+        self.step: tuple[str, int, int | None] = ("Waiting for the last run to end", 0, None)
         self.ended = threading.Event()
         self._stopping = False
         threading.Thread(target=self._work, args=[choices], daemon=True).start()
+
+    @property
+    def names(self) -> list[str]:
+        """Of the files that it gives."""
+        verb = self.call.verb
+        return list(dict.fromkeys(["report.html", "fit.json" if verb == "check" else f"{verb}.json", f"{verb}.json"]))
+
+    def text(self, name: str) -> str:
+        """The content of one of those files."""
+        assert self.done
+        if name == "report.html":
+            return self.done.report
+        return strict_json.dumps(self.done.record if name == "fit.json" else self.done.result.to_dict())
 
     def stop(self) -> None:
         """The work ends at its next step."""
@@ -69,25 +78,21 @@ class Run:
         except Stopped:
             pass
         except Exception as error:
-            self.failure = refusals.message_of(error)
+            self.failure = errors.for_user(error)
         finally:
             self.ended.set()
 
     def _finish(self, choices: Choices) -> Done:
-        call, files = self.call, {}
-        result: fitbench.Result | fitbench.CheckResult
-        fit: fitbench.Result | None
-        if self.verb == "check":
-            self._reach("Checking")
-            options: Any = {k: v for k, v in call.options.items() if k in keywords.declared(keywords.Check)}
-            result = fitbench.check(call.formula, call.data, **options)
-            fit, files["check.json"] = result.fit, strict_json.dumps(result.to_dict())
-        else:
-            self._reach("Fitting")
-            result = fit = fitbench.fit(call.formula, call.data, **call.options)
-        assert fit is not None  # only a check without data has none
-        self._reach("Drawing the figures")
-        record = fit.to_dict()
-        files = {"report.html": result.to_html(), "fit.json": strict_json.dumps(record), **files}
-        advice = fit.finding[0] if record["published"]["rms"] is not None else ""
-        return Done(result, files, misfits.largest_residuals(fit.residuals, record["pieces"], choices), advice)
+        from ..api import drawings
+
+        self._reach({"check": "Checking", "compare": "Comparing", "plan": "Planning"}.get(self.call.verb, "Fitting"))
+        result = self.call.make()
+        if self.call.verb in ("compare", "plan"):
+            return Done(result)
+        fit = result.fit if self.call.verb == "check" else result
+        self._reach("Drawing the figure")
+        largest = misfits.largest_residuals(fit.residuals, fit.to_dict()["pieces"], choices)
+        return Done(result, fit, drawings.of_result(result), largest)
+
+
+SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run

@@ -2,10 +2,15 @@
 
 import errno
 import os
+import shutil
+import signal
 import socket
 import sys
+import tempfile
 import threading
 import webbrowser
+from contextlib import suppress
+from typing import NoReturn
 
 import uvicorn
 
@@ -17,17 +22,19 @@ HOST, USUAL_PORT = "127.0.0.1", 8350
 def listen(port: int | None) -> socket.socket:
     """A port that the user asked for is not swapped for another."""
     if port is not None and not 0 <= port <= 65535:
-        raise InputError(f"--port takes 0 to 65535, not {port}.")
+        raise InputError(f"A port is a number from 0 to 65535, not {port}.", option="--port")
     try:
         return socket.create_server((HOST, USUAL_PORT if port is None else port))
     except OSError as error:
         if port is None:
             return socket.create_server((HOST, 0))
         reason = "another program has it" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
-        raise InputError(f"Cannot listen on port {port}: {reason}. Leave --port out to get a free one.") from None
+        hint = "Leave --port out to get a free one."
+        raise InputError(f"Cannot listen on port {port}: {reason}.", option="--port", hint=hint) from None
 
 
 def serve(port: int | None, *, browser: bool) -> None:
+    """Answer until Ctrl-C."""
     with listen(port) as listener:
         port = listener.getsockname()[1]
         address = f"http://{HOST}:{port}/"
@@ -40,4 +47,26 @@ def serve(port: int | None, *, browser: bool) -> None:
         config = uvicorn.Config(
             application(port), ws="none", lifespan="off", proxy_headers=False, log_level="error", access_log=False
         )
-        uvicorn.Server(config).run([listener])
+        _run_until_interrupted(uvicorn.Server(config), listener)
+
+
+def _run_until_interrupted(server: uvicorn.Server, listener: socket.socket) -> None:
+    """A thread that is reading or fitting cannot be stopped, and both uvicorn and Python would wait for it.
+
+    So uvicorn runs outside the main thread, where it leaves signals alone, and the process ends without waiting.
+    Nothing is lost: all that the server holds is in memory, or in its temporary folder.
+    """
+    folder = tempfile.tempdir = tempfile.mkdtemp(prefix="fitbench-")
+
+    def end(number: int, _: object) -> NoReturn:
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            os.write(2, b"Stopped.\n")
+        os._exit(128 + number)  # as a shell reports a signal
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, end)
+    thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.2)  # on Windows, a wait without an end is deaf to Ctrl-C

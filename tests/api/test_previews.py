@@ -49,8 +49,8 @@ def test_a_rehearsal_refuses_as_the_fit_does():
 def test_a_calculation_is_what_its_command_prints(cli):
     found = fitbench.calculate("throttle", {"a": "0.9", "b": "0.2:0.4:3", "c": "0"})
     ran = cli(*shlex.split(found.command)[1:])
-    (table,) = found.tables
-    assert [line.split() for line in ran.out.splitlines()[1:4]] == [list(row) for row in table.rows]
+    table = found.tables[0]
+    assert [line.split() for line in ran.out.splitlines()[1:4]] == [" ".join(row).split() for row in table.rows]
     assert [warning.code for warning in found.warnings] == ["outside_tested_range"]
 
 

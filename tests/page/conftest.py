@@ -1,41 +1,41 @@
-import os
-import signal
-import subprocess
-import sys
-from pathlib import Path
-from typing import NamedTuple
-
 import openpyxl
 import pandas as pd
 import pytest
 
-from cases import EXAMPLES, ROOT
-
-
-class Server(NamedTuple):
-    address: str
-    port: int
-    folder: Path
+from browsing import serving
+from cases import EXAMPLES
 
 
 @pytest.fixture(scope="session")
 def server(page_extra, tmp_path_factory):
-    """The real command, in a folder of its own. It must end without a traceback from any test."""
-    folder, log = tmp_path_factory.mktemp("served"), tmp_path_factory.mktemp("log") / "stderr"
-    command = [sys.executable, "-m", "fitbench", "serve", "--port", "0", "--no-browser"]
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-    environment.pop("PYTHONUNBUFFERED", None)
-    with (
-        log.open("w") as errors,
-        subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=errors, text=True) as own,
-    ):
-        try:
-            address = own.stdout.readline().strip()
-            assert address.startswith("http://127.0.0.1:"), log.read_text()
-            yield Server(address, int(address.strip("/").rpartition(":")[2]), folder)
-        finally:
-            own.send_signal(signal.SIGTERM)
-    assert "Traceback" not in log.read_text()
+    with serving(tmp_path_factory.mktemp("served")) as own:
+        yield own
+
+
+@pytest.fixture(scope="module")
+def expect(chromium):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    return expect
+
+
+@pytest.fixture
+def page(chromium, server):
+    """At a laptop's size. No test may ask another host for anything, or raise an error in the page."""
+    context = chromium.new_context(viewport={"width": 1366, "height": 768})
+    context.grant_permissions(["clipboard-read", "clipboard-write"])
+    context.set_default_timeout(60_000)
+    tab, asked, errors = context.new_page(), [], []
+    context.on("request", lambda request: asked.append(request.url))
+    tab.on("pageerror", errors.append)
+    tab.on_console = lambda message: message.type == "error" and errors.append(message.text)
+    tab.on("console", tab.on_console)
+    tab.goto(server.address)
+    yield tab
+    context.close()
+    assert [url for url in asked if not url.startswith(("http://127.0.0.1:", "blob:http://127.0.0.1:", "data:"))] == []
+    assert errors == []
 
 
 @pytest.fixture

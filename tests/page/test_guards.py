@@ -1,5 +1,6 @@
 """The server's guards, each tried on a server that the tests start on 127.0.0.1."""
 
+import base64
 import html
 import http.client
 import json
@@ -8,7 +9,7 @@ import socket
 import sys
 import threading
 from contextlib import closing
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import pytest
 
@@ -203,7 +204,7 @@ def test_the_limits_of_a_table_and_an_equation_hold(server):
         (LINE, {"pieces": "nothing"}, "pieces"),
         (LINE, {"pieces": "9"}, "pieces"),
         (LINE, {"sigma": "nothing"}, "sigma"),
-        (LINE, {"sigma": "1%", "scatter": "relative"}, "sigma"),
+        (LINE, {"sigma": "1%", "scatter": "relative"}, "scatter"),
         (LINE, {"systematic": "x="}, "systematic"),
         (LINE, {"level": "7"}, "level"),
         (LINE, {"bootstrap": "2,000"}, "bootstrap"),
@@ -214,7 +215,68 @@ def test_the_limits_of_a_table_and_an_equation_hold(server):
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_a_refusal_stands_beside_the_control_that_mends_it(server, content, fields, control):
+def test_an_error_stands_beside_the_control_that_fixes_it(server, content, fields, control):
     own = uploaded(server.port, content) | {"formula": "(typed)", "equation": "y = a*x"}
     page = after_fitting(server.port, own | fields)
     assert refusal(page)[0] == control and f'id="{control}"' in page
+
+
+def session(**changes):
+    file = {"field": "upload", "name": "line.csv", "base64": base64.b64encode(LINE).decode()}
+    choices = {"source": ["(upload)"], "formula": ["(typed)"], "equation": ["y = a*x"]}
+    return json.dumps({"format": 1, "choices": choices, "files": [file]} | changes).encode()
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (session(format=2), "later version"),
+        (session()[:-9], "damaged"),
+        (b"[]", "damaged"),
+        (b"\xff\xfe\x00", "damaged"),
+        (session(choices={"where": [1]}), "damaged"),
+        (session(choices={"where": "x > 1"}), "damaged"),
+        (session(choices={"where": ["\ud800"]}), "damaged"),
+        (session(files=[{"field": "upload", "name": "line.csv"}]), "damaged"),
+        (session(files=[{"field": "source", "name": "line.csv", "base64": ""}]), "damaged"),
+    ],
+    ids=range(9),
+)
+def test_a_bad_session_gets_one_clear_message(server, content, said):
+    status, text, _ = ask(server.port, "/sessions", content)
+    assert status == 422 and said in text
+
+
+def test_a_session_and_a_formula_file_lead_to_no_path(in_process, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    weir = (EXAMPLES / "weir.toml").read_text()
+    (tmp_path / "private.toml").write_text(weir)
+    (tmp_path / "private.csv").write_bytes(LINE)
+    opened, watching = [], [True]
+    sys.addaudithook(lambda event, given: watching and event == "open" and opened.append(str(given[0])))
+    own = uploaded(in_process, (EXAMPLES / "weir.csv").read_bytes())
+
+    def with_file(text):
+        return own | {"formula_file": uploaded(in_process, text.encode(), "private.toml")["upload"]}
+
+    try:
+        for choices in ({"source": ["private.csv"]}, {"formula": ["private.toml"]}):
+            fields = dict(parse_qsl(ask(in_process, "/sessions", session(choices=choices))[1]))
+            assert "opens no file by its name" in refusal(after_fitting(in_process, fields))[1]
+        for text in (
+            weir.replace("formulas.weir", 'formulas."private.toml"'),
+            f'{weir}data = ["private.csv"]\n',
+            "format = ",
+        ):
+            assert refusal(after_fitting(in_process, with_file(text)))[0] == "formula"
+        # An upload that shares its name with a file beside the server is still the upload.
+        fields = with_file(weir) | {"ask.H": "0.1", "asked": "yes", "tab": "predict"}
+        for verb in ("fit", "check", "plan"):
+            assert not refusal(after_fitting(in_process, fields | {"verb": verb}))
+        assert ask(in_process, "/files/formula.py", urlencode(fields))[0] == 200
+        rival = {"verb": "compare", "tab": "compare", "rival.equations": "private.toml"}
+        assert refusal(after_fitting(in_process, fields | rival))[0] == "compare"
+        assert ask(in_process, "/files/private.csv", urlencode(fields))[0] == 404
+        assert [path for path in opened if "private." in path] == []
+    finally:
+        watching.clear()

@@ -2,99 +2,22 @@
 
 import json
 import re
-import shlex
 import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
 
+from browsing import choose, download, fit_of, own_equation, press, repeated, settle, show, unfold, upload
 from cases import EXAMPLES
 
+pytestmark = pytest.mark.slow
 BOLD = "<b>x</b>"
-
-
-@pytest.fixture(scope="module")
-def expect(chromium):
-    from playwright.sync_api import expect
-
-    expect.set_options(timeout=60_000)
-    return expect
-
-
-@pytest.fixture
-def page(chromium, server):
-    """At a laptop's size. No test may ask another host for anything, or raise an error in the page."""
-    context = chromium.new_context(viewport={"width": 1366, "height": 768})
-    context.grant_permissions(["clipboard-read", "clipboard-write"])
-    context.set_default_timeout(60_000)
-    tab, asked, errors = context.new_page(), [], []
-    context.on("request", lambda request: asked.append(request.url))
-    tab.on("pageerror", errors.append)
-    tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    tab.goto(server.address)
-    yield tab
-    context.close()
-    assert [url for url in asked if not url.startswith((server.address, "data:"))] == []
-    assert errors == []
-
-
-def settle(page):
-    page.locator("#workbench:not([aria-busy]):has(#progress[hidden])").wait_for()
-
-
-def choose(page, control, **option):
-    page.locator(f'[id="{control}"]').select_option(**option)
-    settle(page)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-    settle(page)
-
-
-def show(page, name):
-    page.get_by_role("tab", name=name).click()
-    settle(page)
-
-
-def upload(page, path):
-    with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Choose a file").click()
-    with page.expect_response("**/view"):
-        chooser.value.set_files(path)
-    settle(page)
-
-
-def own_equation(page, equation):
-    if not page.get_by_label("Equation").is_visible():
-        choose(page, "formula", label="Type my own equation…")
-    page.get_by_label("Equation").fill(equation)
-    page.keyboard.press("Tab")
-    settle(page)
-
-
-def download(page, name, folder=None):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name, exact=True).click()
-    path = Path(folder or started.value.path().parent) / started.value.suggested_filename
-    started.value.save_as(path)
-    return path
-
-
-def repeated(page, cli, *more, shown="#command"):
-    ran = cli(*shlex.split(page.inner_text(shown))[1:], *more)
-    assert ran.code == 0, ran.err
-    return ran
-
-
-def fit_of(page):
-    return json.loads(download(page, "fit.json").read_text(encoding="utf-8"))
 
 
 def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, messy, cli):
     upload(page, messy)
-    expect(page.locator("#field-sheet .refusal")).to_contain_text("'Calibration' and 'Run 2'. Choose one.")
+    expect(page.locator("#field-sheet .refusal")).to_contain_text("'Calibration' and 'Run 2'")
     expect(page.locator("#panel-table")).to_contain_text("Throttle rig, synthetic readings")
     press(page, "Use the sheet Run 2")
     expect(page.get_by_label("Sheet", exact=True)).to_have_value("Run 2")
@@ -109,10 +32,12 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
     expect(page.locator('[id="need.flow"] .refusal')).to_contain_text("flow needs a unit")
     choose(page, "unit.flow", label="l/s")
     expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("row 8, column 7")
-    expect(page.locator("#panel-table tr.odd td.odd")).to_have_text("air in line")
-    press(page, "Leave out row 8")
+    expect(page.locator("#bad-cell")).to_have_text("air in line")
+    expect(page.locator("#bad-cell")).to_be_in_viewport()
+    press(page, "Exclude row 8")
     expect(page.locator("#refusal")).to_have_count(0)
 
+    unfold(page, "constants")
     for name in ("k0", "k2", "n1", "n2"):
         page.get_by_label(f"{name} is free").uncheck()
     press(page, "Fit")
@@ -126,9 +51,11 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
     record = fit_of(page)
     k3 = record["constants"]["k3"]
     assert record["n"] == 23 and k3["low"] < 1.15 < k3["high"]  # the value that rig.csv was made with
+    expect(page.locator("#finding .lead")).to_be_in_viewport()
+    expect(page.locator(".figure .point").first).to_be_in_viewport()
+    show(page, "Report")
     report = page.frame_locator("iframe")
     expect(report.locator(".finding")).to_be_in_viewport()
-    expect(report.locator("#data svg").first).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth") == 1366
 
     press(page, "Copy command")
@@ -141,7 +68,7 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
 def test_a_remedy_is_one_click_and_a_slip_in_the_equation_loses_no_choice(page, expect, write):
     upload(page, write("p,q\n1,2.1\n2,3.9\n3,6.2\n4,7.9\n\nr,s\n1,5\n2,6\n3,7\n"))
     expect(page.locator("#panel-table tr.odd")).to_have_text("7r,s")
-    press(page, "Use lines 1 to 5")
+    press(page, "Only these lines: 1:5")
     own_equation(page, "=a*p")
     expect(page.locator("#field-formula .refusal")).to_contain_text("measured quantity")
     own_equation(page, "q = a*x")
@@ -152,9 +79,6 @@ def test_a_remedy_is_one_click_and_a_slip_in_the_equation_loses_no_choice(page, 
     own_equation(page, "q = a*x + b")
     press(page, "Fit")
     assert page.inner_text("#command") == "fitbench fit 'q = a*x + b' data.csv --lines 1:5 --col x=p --start a=2.5"
-    show(page, "Report")
-    page.get_by_label("b is free").uncheck()
-    expect(page.locator("#stale")).to_contain_text("The settings have changed")
 
 
 def test_a_file_past_the_limit_is_not_sent_and_the_last_one_is_kept(page, expect, write):
@@ -178,6 +102,10 @@ def test_users_text_is_shown_as_text(page, expect, write):
     expect(page.locator("#field-pieces .refusal")).to_contain_text("<i>which</i>")
     page.get_by_label("Test pieces", exact=True).fill('"><i>note</i>')
     press(page, "Fit")
+    page.locator(".point").first.hover()
+    expect(page.get_by_role("tooltip")).to_contain_text(trap)
+    assert page.locator("img, i").count() == 0
+    show(page, "Report")
     report = page.frame_locator("iframe")
     expect(report.locator("body")).to_contain_text(BOLD)
     assert report.locator("img, i, b:text-is('x')").count() == 0
@@ -215,6 +143,7 @@ def test_pasted_cells_are_fitted_by_keyboard_alone(page, expect, cli, tmp_path):
     key("Enter")
     tab_to("[role=tab]")
     key("ArrowRight")
+    key("ArrowRight")
     tab_to("#row-table button")
     key("ArrowDown")
     line = page.locator("#row-table tbody th").nth(1).inner_text().split()[1]
@@ -240,7 +169,7 @@ def test_a_dropped_file_loses_a_piece_and_gets_it_back(page, expect, cli, write)
     press(page, "Fit")
     show(page, "Rows and pieces")
     expect(page.locator("#piece-table tbody th").first).to_have_text("plate C")
-    press(page, "Leave out plate C")
+    press(page, "Exclude plate C")
     record = fit_of(page)
     assert (record["n"], record["pieces"]["count"]) == (32, 4) and repeated(page, cli, "--json").json() == record
     show(page, "Table")
@@ -274,7 +203,8 @@ def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
     press(page, "Fit")
     download(page, "fit.json", tmp_path)
     show(page, "Predict")
-    expect(page.locator("#answer .finding")).to_contain_text("keep the published constants")
+    expect(page.locator("#use")).to_have_value("best")
+    unfold(page, "abstract")
     ask(a="0.3", b="1.5", c="0")
     expect(page.locator('[id="field-ask.b"] .refusal')).to_contain_text("b = 1.5 is impossible")
     ask(b="0.5")
@@ -283,7 +213,7 @@ def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
     ask(b="0.2:0.6:5")
     expect(page.locator("#answer")).to_contain_text("With a = 0.3, c = 0")
     assert set(shown()) <= set(repeated(page, cli, shown="#predict-command").out.split())
-    assert page.locator("#answer tbody tr").count() == 5
+    assert page.locator("#answer tbody").first.locator("tr").count() == 5
 
     choose(page, "solve", value="d_orifice")
     ask(a="", b="", c="", d_upstream="0.3 m", d_downstream="300", cone_angle="180", flow="100", head_loss="4")
@@ -307,15 +237,6 @@ def test_long_work_shows_its_progress_and_can_be_stopped(page, expect):
     assert fit_of(page)["bootstrap"] is None
 
 
-def test_a_flag_in_a_warning_leads_to_its_control(page, expect, write):
-    rows = [f"{x},{2 * x + (-1) ** x / 10 + (9 if x == 7 else 0)}" for x in range(1, 21)]
-    upload(page, write("\n".join(["x,y", *rows])))
-    own_equation(page, "y = a*x")
-    press(page, "Fit")
-    page.frame_locator("iframe").get_by_role("link", name="--loss").click()
-    expect(page.get_by_label("Outliers")).to_be_focused()
-
-
 def test_hidden_rows_are_marked_and_an_own_equations_column_is_given_its_unit(page, expect, tmp_path):
     book = openpyxl.Workbook()
     for row in (["x", "y [m]"], [1, 2.1], [2, 3.9], [3, 60], [4, 8.1], [5, 9.9]):
@@ -324,12 +245,11 @@ def test_hidden_rows_are_marked_and_an_own_equations_column_is_given_its_unit(pa
     book.save(tmp_path / "book.xlsx")
     upload(page, tmp_path / "book.xlsx")
     expect(page.locator("#panel-table tr:has(.badge)")).to_contain_text("60")
-    press(page, "Leave out the hidden rows")
+    press(page, "Exclude the hidden rows")
     own_equation(page, "y = a*x")
     expect(page.get_by_label("Unit of y")).to_have_count(0)
     choose(page, "unit.x", label="l/s")
     press(page, "Fit")
     assert page.inner_text("#command").endswith("--col 'x=x [l/s]' --where 'not hidden'") and fit_of(page)["n"] == 4
+    show(page, "Report")
     expect(page.frame_locator("iframe").locator(".values")).to_contain_text("x in l/s")
-    show(page, "Predict")
-    expect(page.locator("#answer .finding")).to_have_count(0)  # there are no other constants to choose

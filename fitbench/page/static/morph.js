@@ -17,6 +17,7 @@ function update(old, fresh) {
     return;
   }
   if (old.hasAttribute("data-keep")) return;
+  if (old.matches(".figure")) return redraw(old, fresh);
   const { value, checked } = fresh;
   copyAttributes(old, fresh);
   morph(old, fresh);
@@ -24,7 +25,19 @@ function update(old, fresh) {
   else if (old.matches("select, input:not(:focus)") && old.value !== value) old.value = value;
 }
 
-export function morph(old, fresh) {
+function redraw(old, fresh) {
+  if (old.drawn === fresh.innerHTML) return;
+  old.drawn = fresh.innerHTML;
+  old.replaceChildren(...fresh.childNodes);
+}
+
+export function patch(old, fresh) {
+  morph(old, fresh);
+  // The content security policy allows no style attribute, but a script may set the same.
+  for (const each of old.querySelectorAll("[data-style]:not([style])")) each.style.cssText = each.dataset.style;
+}
+
+function morph(old, fresh) {
   const wanted = [...fresh.childNodes];
   const ids = new Set(wanted.map((node) => node.id));
   for (const node of [...old.children]) if (node.id && !ids.has(node.id)) node.remove();

@@ -1,39 +1,31 @@
 // Every change sends the form to the server, which answers with the whole page for it.
 
-import { morph } from "./morph.js";
+import { patch } from "./morph.js";
+import { loadReports } from "./report.js";
 
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
 const workbench = byId("workbench");
-const UPLOAD = "(upload)";
-const TYPED = "(typed)";
-const OF_A_FILE = /^(run|tried|out|first|sheet|lines|decimal|encoding|stack|where)$/;
-const OF_A_SHEET = /^(run|tried|out|first)$/;
-const OF_A_FORMULA = /^(asked|solve|suggested|(free|default|value|low|high|ask)\..*)$/;
 
-let tab = "table";
-let pending = new Map(); // fields that the next answer from the server will hold; null removes one
+let form = new URLSearchParams(); // every choice, also those whose controls are not in the page just now
 let newest = 0;
 let running = null;
+let adding = false;
 
-function fields() {
-  const found = new URLSearchParams();
-  for (const form of document.forms) for (const [name, value] of new FormData(form)) found.append(name, value);
-  for (const [name, value] of pending) {
-    if (value === null) found.delete(name);
-    else found.set(name, value);
+// `fields` has a list of values for each name. An empty list removes the field.
+function fill(fields) {
+  for (const [name, values] of Object.entries(fields)) {
+    form.delete(name);
+    for (const value of values) form.append(name, value);
   }
-  found.set("tab", tab);
-  return found;
 }
 
-function forget(pattern) {
-  for (const name of fields().keys()) if (pattern.test(name)) pending.set(name, null);
-  if (pattern.test("run")) endProgress(); // a result on other data would offer the wrong lines to leave out
+function read({ name, type, value, checked, dataset }) {
+  if (name) form.set(name, type !== "checkbox" ? value : checked ? "on" : (dataset.off ?? ""));
 }
 
-async function ask(path, options) {
-  const response = await fetch(path, options).catch(() => {
+async function ask(path, body, method = body === undefined ? "GET" : "POST") {
+  const response = await fetch(path, { method, body }).catch(() => {
     throw new Error("The server does not answer. Start fitbench serve again, and reload this page.");
   });
   if (!response.ok) throw new Error(await response.text());
@@ -43,25 +35,32 @@ async function ask(path, options) {
 function say(text, trouble = false) {
   byId("status").textContent = text;
   byId("status").className = trouble ? "refusal" : "";
+  if (trouble) byId("status").scrollIntoView({ block: "nearest" });
 }
 
-async function refresh(body = fields()) {
+async function refresh() {
   const own = ++newest;
   const before = byId("refusal")?.textContent;
   workbench.setAttribute("aria-busy", "true");
   try {
-    const html = await (await ask("/view", { method: "POST", body })).text();
+    const html = await (await ask("/view", form)).text();
     if (own !== newest) return;
     const fresh = document.createElement("template");
     fresh.innerHTML = html;
     const focused = document.activeElement;
-    const nearby = focused.closest("#refusal")?.dataset.for ?? (focused.closest("main") && `tab-${tab}`);
-    morph(workbench, fresh.content);
-    if (nearby && (!focused.isConnected || focused.disabled)) byId(nearby)?.focus();
-    pending = new Map();
-    sessionStorage.setItem("fields", fields());
+    const nearby = focused.closest("#refusal")?.dataset.for ?? (focused.closest("main") && `tab-${form.get("tab") ?? "table"}`);
+    patch(workbench, fresh.content);
+    form = new URLSearchParams(byId("settings").dataset.form);
+    if (focused.isConnected && focused.type === "text") read(focused); // it may have been typed in meanwhile
+    if (!focused.isConnected || focused.disabled) ((!focused.disabled && byId(focused.id)) || byId(nearby))?.focus({ preventScroll: true });
+    sessionStorage.setItem("fields", form);
+    loadReports();
+    byId("tooltip").hidden = true;
     if (byId("status").className) say("");
-    if (byId("refusal")?.textContent !== before) byId("refusal")?.parentNode.scrollIntoView({ block: "nearest" });
+    if (byId("refusal")?.textContent !== before) {
+      byId("bad-cell")?.scrollIntoView({ block: "center" });
+      byId("refusal")?.scrollIntoView({ block: "nearest" });
+    }
   } catch (error) {
     say(error.message, true);
   } finally {
@@ -71,44 +70,47 @@ async function refresh(body = fields()) {
 
 function goTo(id) {
   const place = byId(id === "formula" && !byId("equation").hidden ? "equation" : id);
-  if (!place) return;
-  place.closest("details")?.setAttribute("open", "");
-  (place.querySelector("select, input, button") ?? place).focus();
+  place?.closest("details")?.setAttribute("open", "");
+  (place?.querySelector("select, input, button") ?? place)?.focus();
   byId("refusal")?.scrollIntoView({ block: "nearest" });
 }
 
-function show(name) {
-  tab = name;
-  for (const each of all("[role=tab]")) {
-    const chosen = each.dataset.tab === name;
-    each.setAttribute("aria-selected", chosen);
-    each.tabIndex = chosen ? 0 : -1;
-    byId(`panel-${each.dataset.tab}`).hidden = !chosen;
-  }
-}
-
-async function upload(file, name) {
+// Tables, a formula file or a session, told apart by their names.
+async function take(files, add = false) {
   const refusal = byId("upload-refusal");
   const { most, refusal: tooLarge } = byId("file").dataset;
+  const tables = [];
+  let again = null;
   refusal.hidden = true;
+  endProgress();
+  if (document.activeElement.type === "text") document.activeElement.blur();
+  workbench.setAttribute("aria-busy", "true");
   try {
-    if (file.size > Number(most)) throw new Error(tooLarge);
-    say(`Reading ${name}…`);
-    workbench.setAttribute("aria-busy", "true");
-    const { key } = await (await ask(`/uploads?name=${encodeURIComponent(name)}`, { method: "POST", body: file })).json();
-    forget(OF_A_FILE);
-    pending.set("upload", key).set("source", UPLOAD);
-    show("table");
-    await refresh();
+    const fields = {};
+    for (const file of files) {
+      if (file.size > Number(most)) throw new Error(tooLarge);
+      say(`Reading ${file.name}…`);
+      if (/\.fitbench$/i.test(file.name)) {
+        form = new URLSearchParams(await (await ask("/sessions", file)).text());
+        again = form.get("verb");
+        continue;
+      }
+      const { key } = await (await ask(`/uploads?name=${encodeURIComponent(file.name)}`, file)).json();
+      if (/\.toml$/i.test(file.name)) Object.assign(fields, { formula_file: [key], formula: [] });
+      else tables.push(key);
+    }
+    if (tables.length) fill({ upload: [...(add ? form.getAll("upload") : []), ...tables], source: ["(upload)"], tab: ["table"] });
+    fill(fields);
+    say("");
+    await Promise.all([refresh(), again && run(again, true)]);
   } catch (error) {
-    refusal.textContent = error.message;
-    refusal.hidden = false;
+    say("");
+    Object.assign(refusal, { textContent: error.message, hidden: false }).scrollIntoView({ block: "nearest" });
     workbench.removeAttribute("aria-busy");
   }
-  if (!byId("status").className) say("");
 }
 
-const paste = (text) => upload(new Blob([text]), "pasted.txt");
+const paste = (text) => take([new File([text], "pasted.txt")]);
 
 function showPasting(open) {
   byId("pasting").hidden = !open;
@@ -121,17 +123,16 @@ async function run(verb, stay = false) {
   const own = (running = {});
   const began = Date.now();
   const bar = byId("progress").firstChild;
-  const body = fields();
-  body.set("verb", verb);
+  form.set("verb", verb);
   byId("progress").hidden = false;
   bar.removeAttribute("value");
   say("Reading…");
   try {
-    const { key } = await (await ask("/runs", { method: "POST", body })).json();
+    const { key } = await (await ask("/runs", form)).json();
     own.key = key;
     let state = { ended: key === "refused" };
     while (!state.ended) {
-      if (running !== own) return await ask(`/runs/${key}`, { method: "DELETE" });
+      if (running !== own) return await ask(`/runs/${key}`, undefined, "DELETE");
       state = await (await ask(`/runs/${key}`)).json();
       if (running !== own) continue;
       if (state.total) bar.value = state.done / state.total;
@@ -140,12 +141,13 @@ async function run(verb, stay = false) {
       say(`${state.label}…${seconds > 2 ? ` ${seconds} s` : ""}`);
     }
     if (running !== own) return;
-    pending.set("tried", key);
-    if (state.result && !stay) show("report");
+    fill({ tried: [key], verb: [verb] });
+    if (state.result && !stay) form.set("tab", byId(`tab-${verb}`) ? verb : "result");
     await refresh();
     if (running !== own || byId("status").className) return;
-    say(state.result ? `The ${verb} is done.` : "");
+    say(state.result ? "Done." : "");
     if (byId("refusal")) goTo(byId("refusal").dataset.for);
+    else if (!stay) byId("work").scrollIntoView({ block: "nearest" });
   } catch (error) {
     say(error.message, true);
   } finally {
@@ -159,14 +161,25 @@ function endProgress() {
   byId("progress").hidden = true;
 }
 
-const again = () => run(byId("work").dataset.verb || "fit", true);
+// Show the change at once, and bring the result up to date if there is one.
+function update(verb, stay = true) {
+  refresh();
+  if (verb) run(verb, stay);
+}
 
-async function leaveOut(field, out, refit) {
-  for (const input of all("#held [name=out]")) if (input.value === field) input.remove();
-  if (out) byId("held").append(Object.assign(document.createElement("input"), { type: "hidden", name: "out", value: field }));
-  const shown = refresh();
-  if (refit && byId("work").dataset.verb) again();
-  await shown;
+function exclude(field, out, verb) {
+  fill({ out: [...form.getAll("out").filter((each) => each !== field), ...(out ? [field] : [])] });
+  update(verb);
+}
+
+async function download(name) {
+  try {
+    const href = URL.createObjectURL(await (await ask(`/files/${name}`, form)).blob());
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    say(error.message, true);
+  }
 }
 
 async function copy(button) {
@@ -177,17 +190,24 @@ async function copy(button) {
 }
 
 const BUTTONS = {
-  choose: () => byId("file").click(),
   paste: () => showPasting(byId("pasting").hidden),
   "use-cells": () => {
     showPasting(false);
     paste(byId("cells").value);
   },
   example: async () => {
-    forget(OF_A_FORMULA);
-    pending.set("source", null).set("formula", "throttle");
-    await refresh();
+    workbench.setAttribute("aria-busy", "true");
+    const sheet = await (await ask("/example.csv")).blob();
+    form = new URLSearchParams({ formula: "throttle" });
+    await take([new File([sheet], "synthetic-throttle.csv")]);
     run("fit");
+  },
+  new: () => {
+    if (form.has("upload") && !confirm("Clear the data and all settings?")) return;
+    endProgress();
+    say("");
+    form = new URLSearchParams();
+    refresh();
   },
   stop: () => {
     endProgress();
@@ -196,63 +216,83 @@ const BUTTONS = {
 };
 
 document.addEventListener("click", (event) => {
-  const target = event.target.closest("button[type=button], a[data-control]");
+  const target = event.target.closest("button[type=button], a[data-control], .point:not(.paper)");
   if (!target) return;
   const data = target.dataset;
+  const shown = byId("work").dataset.verb;
   event.preventDefault();
-  if ("control" in data) goTo(target.hash.slice(1));
-  else if ("out" in data || "in" in data) leaveOut(data.out ?? data.in, "out" in data, "refit" in data);
+  if (target.matches(".point")) {
+    form.append("click", [target.matches(".excluded") ? "in" : "out", data.file, data.line, data.series].join("\t"));
+    update(shown);
+  } else if ("control" in data) goTo(target.hash.slice(1));
+  else if ("out" in data || "in" in data) exclude(data.out ?? data.in, "out" in data, "refit" in data && shown);
   else if ("fields" in data) {
-    for (const [name, value] of Object.entries(JSON.parse(data.fields))) pending.set(name, value);
-    refresh();
-  } else if ("again" in data) again();
+    fill(JSON.parse(data.fields));
+    update(data.run, !target.closest("#refusal"));
+  } else if ("choose" in data) {
+    adding = "add" in data;
+    Object.assign(byId("file"), { accept: data.choose }).click();
+  } else if ("download" in data) download(data.download);
   else if ("copy" in data) copy(target);
   else if ("tab" in data || "first" in data) {
-    if ("tab" in data) show(data.tab);
-    else pending.set("first", data.first);
+    form.set("tab" in data ? "tab" : "first", data.tab ?? data.first);
     refresh();
   } else BUTTONS[target.id]();
 });
 
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
-  if (event.target.id === "settings") return run(event.submitter?.value ?? "fit");
-  pending.set("asked", "yes");
+  if (event.target.id !== "question") return run(event.submitter?.value ?? "fit");
+  form.set("asked", "yes");
   await refresh();
   (byId("unanswered") ?? byId("answer"))?.scrollIntoView({ block: "nearest" });
 });
 
 document.addEventListener("change", async ({ target }) => {
-  const { id, name, value } = target;
+  const { id, name } = target;
   if (id === "cells") return;
   if (id === "file") {
-    if (target.files.length) await upload(target.files[0], target.files[0].name);
+    const files = [...target.files];
     target.value = ""; // so that the same file, once corrected, can be chosen again
-    return;
+    return files.length && take(files, adding);
   }
-  if ("row" in target.dataset) return leaveOut(target.dataset.row, !target.checked, false);
-  pending.delete(name);
-  if (id === "source") forget(OF_A_FILE);
-  if (id === "sheet" || id === "stack" || (id === "formula" && !byId("source").value)) forget(OF_A_SHEET);
-  if (id === "formula") forget(OF_A_FORMULA);
-  if (id === "formula") byId("equation").hidden = value !== TYPED;
-  if (id === "source" || id === "sheet") show("table");
-  if (id === "solve") pending.set("asked", null);
-  if (name.startsWith("col.")) pending.set(name.replace("col.", "unit."), null);
+  if ("row" in target.dataset) return exclude(target.dataset.row, !target.checked);
+  read(target);
+  if (id === "ready") fill(JSON.parse(target.selectedOptions[0].dataset.fields ?? "{}"));
+  if (id === "formula") byId("equation").hidden = target.value !== "(typed)";
+  if (id === "source" || id === "sheet") {
+    endProgress();
+    form.set("tab", "table");
+  }
+  if (id === "solve") form.delete("asked");
+  if (name.startsWith("col.")) form.delete(name.replace("col.", "unit."));
   if (name.startsWith("unit.")) {
     const column = byId(name.replace("unit.", "col."));
-    column.value ||= column.dataset.found;
+    form.set(column.name, column.value || column.dataset.found);
   }
   if (!running) say("");
   refresh();
 });
 
+// A point's <title> would show only after a second.
+document.addEventListener("pointerover", ({ target }) => {
+  const tooltip = byId("tooltip");
+  tooltip.hidden = !target.matches(".point");
+  if (tooltip.hidden) return;
+  const title = target.querySelector("title");
+  if (title) target.dataset.title = title.textContent;
+  title?.remove();
+  tooltip.textContent = target.dataset.title;
+  const { right, bottom } = target.getBoundingClientRect();
+  tooltip.style.left = `${Math.min(right + 4, innerWidth - tooltip.offsetWidth - 4)}px`;
+  tooltip.style.top = `${Math.min(bottom + 4, innerHeight - tooltip.offsetHeight - 4)}px`;
+});
+
 document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text/plain");
   if (event.target.closest("textarea, input:not([type=checkbox])")) return;
-  const [file] = event.clipboardData.files;
   if (text.trim().includes("\n")) paste(text);
-  else if (file) upload(file, file.name);
+  else if (event.clipboardData.files.length) take([...event.clipboardData.files]);
 });
 
 for (const type of ["dragover", "dragleave", "drop"]) {
@@ -260,9 +300,7 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     document.body.classList.toggle("dropping", type === "dragover");
-    const { files } = event.dataTransfer;
-    if (type === "drop" && files.length === 1) upload(files[0], files[0].name);
-    else if (type === "drop") say("The page takes one file at a time. The command takes several.", true);
+    if (type === "drop") take([...event.dataTransfer.files]);
   });
 }
 
@@ -282,33 +320,10 @@ document.addEventListener("keydown", (event) => {
   if (!table) next.click();
 });
 
-// The report runs no script of its own. From here, each flag in its warnings is made a link to its control.
-function linkFlags(frame) {
-  const controls = JSON.parse(frame.dataset.controls);
-  const report = frame.contentDocument;
-  for (const flag of report.querySelectorAll(":is(.warning, .lesser li) > .whole")) {
-    const control = controls[flag.textContent];
-    if (!control) continue;
-    const link = Object.assign(report.createElement("a"), { href: "#warnings", textContent: flag.textContent });
-    link.addEventListener("click", (event) => {
-      event.preventDefault();
-      goTo(control);
-    });
-    flag.replaceChildren(link);
-  }
-}
-
-document.addEventListener("load", ({ target }) => {
-  if (target instanceof HTMLIFrameElement) linkFlags(target);
-}, { capture: true });
-
 window.addEventListener("pagehide", () => {
   if (running?.key) fetch(`/runs/${running.key}`, { method: "DELETE", keepalive: true });
 });
 
 // A reload keeps the choices, the file and the result.
-const saved = new URLSearchParams(sessionStorage.getItem("fields") ?? "");
-if (saved.has("tab")) {
-  show(saved.get("tab"));
-  refresh(saved);
-}
+form = new URLSearchParams(sessionStorage.getItem("fields") ?? "");
+if (form.size) refresh();

@@ -1,0 +1,82 @@
+"""The files that are made when they are asked for. Each is written by the library, into a temporary folder."""
+
+import tempfile
+import zipfile
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+
+import pandas as pd
+
+from .. import keywords
+from ..api import exports, reductions
+from ..messages import InputError
+from ..observations import template
+from ..render import table_files
+from . import formulas, questions
+from .cache import Cache
+from .choices import Choices
+from .runs import SLOTS, Done, Run
+
+
+def archive(done: Done) -> bytes:
+    """All that --out writes."""
+    packed = BytesIO()
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w") as zipped:
+        done.result.save(folder)
+        for path in sorted(Path(folder).rglob("*.*")):
+            zipped.write(path, path.relative_to(folder), zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def _last(choices: Choices, runs: Cache[Run], verb: str) -> Run | None:
+    run = runs.get(choices.form[SLOTS[verb]])
+    return run if run and run.done else None
+
+
+def _export(path: Path, choices: Choices, runs: Cache[Run]) -> None:
+    if not (question := questions.basis(choices, _last(choices, runs, "fit"))):
+        raise InputError("There is nothing to export yet. Choose a published formula, or fit your own.")
+    with questions.formula_or_fit(question, choices) as formula:
+        exports.write(formula, path, use=question.exported if question.fit else None, fixed=question.constants or None)
+
+
+def _prediction(path: Path, choices: Choices, runs: Cache[Run]) -> None:
+    question = questions.from_form(choices, _last(choices, runs, "fit"))
+    if not (question and question.answer):
+        raise InputError("There is no table yet. Press Calculate first.")
+    question.answer.save(path)
+
+
+def _plan(path: Path, choices: Choices, runs: Cache[Run]) -> None:
+    if not ((run := _last(choices, runs, "plan")) and run.done):
+        raise InputError("The server no longer holds this plan. Plan again.")
+    run.done.result.save(path, readings=bool(choices.outline and choices.outline.has_readings))
+
+
+def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
+    call = choices.call("fit")
+    options = {name: value for name, value in call.options.items() if name in keywords.declared(keywords.Reduce)}
+    table_files.write(path, reductions.reduced(call.formulas[0], list(call.data), options).for_file(), (), force=False)
+
+
+def _blank(path: Path, choices: Choices, _: Cache[Run]) -> None:
+    declared, taps = formulas.declared(choices.formula), path.stem == "taps"
+    columns = [each for formula in declared for each in template.variables(formula, readings=True, taps=taps)]
+    table_files.write(path, pd.DataFrame(columns=list(dict.fromkeys(map(template.header, columns)))), (), force=False)
+
+
+WRITERS: dict[str, Callable[[Path, Choices, Cache[Run]], None]] = {
+    **dict.fromkeys(("formula.py", "formula.xlsx"), _export),
+    **dict.fromkeys(("table.csv", "table.xlsx"), _prediction),
+    **dict.fromkeys(("plan.csv", "plan.xlsx"), _plan),
+    **dict.fromkeys(("readings.csv", "taps.csv"), _blank),
+    "reduced.csv": _reduced,
+}
+
+
+def content(name: str, choices: Choices, runs: Cache[Run]) -> bytes:
+    """`name` is a key of WRITERS."""
+    with tempfile.TemporaryDirectory() as folder:
+        WRITERS[name](Path(folder, name), choices, runs)
+        return Path(folder, name).read_bytes()

@@ -1,0 +1,96 @@
+"""The data as the page shows them: a plot, and one screenful of each table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..api.previews import Cell, Preview, TablePreview, Written, as_written
+from ..messages import InputError
+from . import errors
+from .choices import Call, Choices
+from .exclusions import Exclusion
+from .form import UPLOAD
+from .sessions import File
+
+if TYPE_CHECKING:
+    from ..api.drawings import Drawn
+
+_MOST_ROWS, _MOST_CELLS = 200, 6000  # of a table, at a time
+_last_plot: list[tuple[tuple[Preview, Call, str, str], "Drawn | None"]] = []
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: Sequence[Cell]
+    exclusion: Exclusion
+    kept: bool
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    table: TablePreview
+    first: int
+    step: int
+    rows: Sequence[Row]
+    at_fault: bool  # whether the error, if any, is about this table
+
+
+def excerpts(choices: Choices) -> Iterator[Excerpt]:
+    """Unless the user has turned the pages, each shows the row that an error is about."""
+    typed, error = choices.form["first"], choices.error.cause if choices.error else None
+    for index, table in enumerate(choices.tables):
+        step = max(10, min(_MOST_ROWS, _MOST_CELLS // len(table.columns)))
+        at_fault = bool(error and error.line and error.file in (None, table.name))
+        first = int(np.argmax(table.lines == error.line)) // step * step if error and at_fault else 0
+        if typed.isdecimal() and len(typed) < 10 and int(typed) < len(table.lines):
+            first = int(typed)
+        kept, series = choices.passes(index, choices.where), table.labels("series")
+        rows = []
+        for row, cells in enumerate(table.cells(slice(first, first + step)), first):
+            line = int(table.lines[row])
+            exclusion = choices.exclusion(table.name, line, None if series is None else series[row])
+            assert exclusion
+            rows.append(Row(line, cells, exclusion, kept is None or kept[row]))
+        yield Excerpt(table, first, step, rows, at_fault)
+
+
+def plot(choices: Choices) -> "Drawn | None":
+    """The last plot is kept, since many changes in the form leave it as it is."""
+    from ..api import drawings
+
+    if not (choices.preview and choices.tables):
+        return None
+    options: dict[str, Any] = choices.options | {"where": choices.where}
+    x, y = choices.form["axis.x"], choices.form["axis.y"]
+    key = (choices.preview, Call("plot", (choices.formula or "",), (), options), x, y)
+    for known, drawn in _last_plot:
+        if known == key:
+            return drawn
+    try:
+        drawn = drawings.of_table(choices.preview, choices.formula, x or None, y or None, **options)
+    except Exception as error:  # the table is still worth showing, and the form says what is wrong
+        errors.for_user(error)
+        return None
+    _last_plot[:] = [(key, drawn)]
+    return drawn
+
+
+def unread(choices: Choices) -> tuple[str, Written]:
+    """A file that could not be read, as it is written, so that its sheet or its lines can be chosen by sight."""
+    form, error = choices.form, choices.error
+    if choices.preview or not error or form["source"] != UPLOAD or not choices.data:
+        return "", {}
+    file = next((file for file in choices.files if file.name == error.cause.file), choices.files[0])
+    return file.name, _as_written(file, form["sheet"], form["encoding"], error.cause.line)
+
+
+@lru_cache(maxsize=1)  # a long file is not read again for each change in the form
+def _as_written(file: File, sheet: str, encoding: str, line: int | None) -> Written:
+    try:
+        return as_written(file, sheet=sheet or None, encoding=encoding or None, around=line)
+    except InputError:  # the error in the form says why
+        return {}

@@ -1,0 +1,159 @@
+"""Whatever the page shows is what it uses, and a result that no longer fits the form says so."""
+
+import json
+import signal
+import time
+
+import pytest
+
+import fitbench
+from browsing import (
+    choose,
+    download,
+    enter,
+    fit_of,
+    own_equation,
+    press,
+    repeated,
+    serving,
+    settle,
+    show,
+    type_value,
+    unfold,
+    upload,
+)
+from cases import EXAMPLES
+
+pytestmark = pytest.mark.slow
+
+# Closed forms: 64/Re while laminar, and then Blasius's 0.316/Re^0.25, with ±0.1 % on alternate rows.
+LAWS = {re: 64 / re for re in (100, 200, 400, 800)} | {re: 0.316 / re**0.25 for re in (5e3, 1e4, 2e4, 4e4, 8e4)}
+PIPE = "Re,f\n" + "".join(f"{re:g},{f * (1 + (-1) ** i / 1000):.6g}\n" for i, (re, f) in enumerate(LAWS.items()))
+FLOWS = "".join(f"{q},{0.0028 * q * q * (1 + (-1) ** q / 200):.4f}\n" for q in range(10, 18))
+
+
+def throttle(**sizes):
+    header = "".join(f"{name} [{'deg' if name == 'cone_angle' else 'mm'}]," for name in sizes)
+    cells = "".join(f"{size}," for size in sizes.values())
+    return f"{header}flow [l/s],head_loss [m]\n" + "".join(f"{cells}{row}\n" for row in FLOWS.splitlines())
+
+
+def turbulent_fit(page, path):
+    upload(page, path)
+    own_equation(page, "f = a*Re^m")
+    unfold(page, "selection")
+    enter(page, "where", "Re > 4000")
+    press(page, "Fit")
+
+
+def test_after_a_restart_the_same_file_keeps_its_row_filter(page, expect, write, tmp_path):
+    path = write(PIPE)
+    with serving(tmp_path) as first:
+        page.goto(first.address)
+        turbulent_fit(page, path)
+        page.get_by_role("tab", name="Report").click()
+        expect(page.frame_locator("iframe").locator("h1")).to_be_visible()
+    with serving(tmp_path, first.port):
+        page.reload()
+        expect(page.locator("#field-source .refusal")).to_contain_text("no longer holds data.csv")
+        upload(page, path)
+        expect(page.locator("#selection > summary")).to_contain_text("Re > 4000")
+        press(page, "Fit")
+        assert fit_of(page)["constants"]["m"]["value"] == pytest.approx(-0.25, abs=0.002)
+        page.goto("about:blank")
+
+
+def test_a_diameter_typed_for_one_file_does_not_reach_the_next(page, expect, write):
+    upload(page, write(throttle(d_upstream=150, d_downstream=150, cone_angle=120), "first.csv"))
+    press(page, "A throttle")
+    type_value(page, "d_orifice", "80 mm")
+    press(page, "Fit")
+    assert "d_orifice=80 mm" in page.inner_text("#command")
+
+    second = write(throttle(d_orifice=75, d_upstream=150, d_downstream=150, cone_angle=120), "second.csv")
+    upload(page, second)
+    expect(page.locator("#aside")).to_contain_text("no longer used: d_orifice = 80 mm")
+    expect(page.locator("#command")).to_have_count(0)  # nor is the first file's result shown
+    press(page, "Fit")
+    assert page.inner_text("#command") == "fitbench fit throttle second.csv"
+    assert fit_of(page)["tested"][0]["piece"]["a"] == pytest.approx((75 / 150) ** 2)
+
+    press(page, "Use them again")
+    expect(page.locator('[id="need.d_orifice"] .warning')).to_contain_text("replaces the column 'd_orifice [mm]'")
+
+
+def test_an_edited_file_keeps_its_settings_but_not_its_excluded_lines(page, expect, write):
+    turbulent_fit(page, write(PIPE))
+    show(page, "Table")
+    page.get_by_label("Use line 7").uncheck()
+    settle(page)
+    upload(page, write(PIPE.replace("Re,f\n", "Re,f\n50,1.28\n")))
+    expect(page.locator("#aside")).to_contain_text("exclude line 7")
+    press(page, "Fit")
+    assert page.inner_text("#command").endswith("--where 'Re > 4000'")
+
+
+def test_predict_uses_a_typed_constant(page, expect, cli):
+    press(page, "Size a throttle")
+    unfold(page, "abstract")
+    for name, value in {"a": "0.3", "b": "0.5", "c": "0"}.items():
+        enter(page, f"ask.{name}", value)
+    press(page, "Calculate")
+    published = page.inner_text("#answer table")
+    unfold(page, "constants")
+    enter(page, "value.k3", "1.15")
+    expect(page.locator("#answer .finding")).to_contain_text("k3 = 1.15")
+    value = fitbench.formula("throttle").evaluate({"a": 0.3, "b": 0.5, "c": 0, "k3": 1.15})
+    (row,) = repeated(page, cli, "--json", shown="#predict-command").json()["rows"]
+    assert row["value"] == pytest.approx(value)
+    assert f"{value:.2f}"[:-1] in page.inner_text("#answer table") != published
+
+
+def test_an_old_result_is_marked_on_every_tab(page, expect, write):
+    turbulent_fit(page, write(PIPE))
+    expect(page.locator("#stale")).to_have_count(0)
+    enter(page, "where", "Re > 6000")
+    for tab in page.get_by_role("tab").all_inner_texts():
+        show(page, tab)
+        expect(page.locator("#stale")).to_contain_text("The last fit is old")
+    enter(page, "where", "Re > 4000")
+    expect(page.locator("#stale")).to_have_count(0)
+
+
+def test_a_session_opens_on_another_server_with_its_data_and_choices(page, expect, tmp_path):
+    upload(page, [EXAMPLES / "weir.csv", EXAMPLES / "weir.toml"])
+    page.get_by_label("Use line 4").uncheck()
+    settle(page)
+    unfold(page, "constants")
+    page.get_by_label("n is free").check()
+    press(page, "Fit")
+    before, session = fit_of(page), download(page, "Save session", tmp_path)
+    assert json.loads(session.read_text())["format"] == 1
+    with serving(tmp_path) as other:
+        page.goto(other.address)
+        upload(page, session, "Open session")
+        expect(page.locator("#left-out")).to_contain_text("line 4")
+        assert fit_of(page) == before
+        assert before["command"] == "fitbench fit weir.toml weir.csv --where 'line != 4' --free C,n"
+        page.goto("about:blank")
+
+
+def test_ctrl_c_stops_a_busy_server_at_once(page, expect, write, tmp_path):
+    """It is busy twice over: with a bootstrap, and with reading a long file."""
+    long = write("x,y\n" + "1.5 m,2.5 m\n" * 1_000_000)
+    with serving(tmp_path) as own:
+        page.goto(own.address)
+        choose(page, "formula", value="throttle")
+        unfold(page, "inference")
+        enter(page, "bootstrap", "100000")
+        page.get_by_role("button", name="Fit", exact=True).click()
+        expect(page.locator("#status")).to_contain_text("Bootstrap")
+        other = page.context.new_page()
+        other.goto(own.address)
+        with other.expect_request("**/view"):
+            other.locator("#file").set_input_files(long)
+        page.remove_listener("console", page.on_console)  # the browser will report the lost connection
+        began = time.monotonic()
+        own.process.send_signal(signal.SIGINT)
+        assert own.process.wait(30) == 130 and time.monotonic() - began < 5
+        expect(page.locator("#status")).to_contain_text("The server does not answer")

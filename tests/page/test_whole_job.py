@@ -1,0 +1,196 @@
+"""Each of the commands' jobs, done in the page. The numbers expected are the command's, run apart."""
+
+import json
+import re
+import runpy
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+from browsing import (
+    choose,
+    download,
+    enter,
+    fit_of,
+    own_equation,
+    press,
+    repeated,
+    settle,
+    show,
+    type_value,
+    unfold,
+    upload,
+)
+from cases import ROOT
+
+pytestmark = pytest.mark.slow
+
+RIGS = ROOT / "tests" / "observations" / "rigs"
+SPIKED = "\n".join(["x,y", *(f"{x},{2 * x + (-1) ** x / 10 + (9 if x == 7 else 0)}" for x in range(1, 21))])
+
+
+def sentences(page):
+    """All the text in view, but for the commands."""
+    texts = [frame.locator("body").inner_text() for frame in page.frames]
+    return re.sub(r"fitbench (fit|check|compare|plan|predict) .*", "", "\n".join(texts))
+
+
+def test_the_example_gives_the_loss_of_one_throttle(page, expect):
+    expect(page.locator("#starts h3")).to_have_text(["My own test", "Size from the published formula", "An example"])
+    press(page, "Show the example")
+    expect(page.locator("#finding .lead")).to_contain_text("1.391")  # the mean of head loss over V²/2g
+    assert page.locator("#columns label b:visible").all_inner_texts()[0] == "d_orifice"
+    expect(page.locator('[id="col.a"]')).to_be_hidden()
+
+
+def test_a_table_is_plotted_at_once_and_a_click_excludes_a_point(page, expect, write, cli):
+    upload(page, write(SPIKED))
+    expect(page.locator(".point")).to_have_count(20)
+    spike = page.locator('.point[data-line="8"]').first
+    spike.hover()
+    expect(page.get_by_role("tooltip")).to_contain_text(re.compile(r"line 8.*22\.9", re.S))
+    upright = spike.bounding_box()
+    choose(page, "axis.x", label="y")
+    assert spike.bounding_box()["x"] > upright["x"]
+
+    own_equation(page, "y = a*x")
+    press(page, "Fit")
+    spike.click()
+    settle(page)
+    expect(spike).to_have_class(re.compile("excluded"))
+    record = fit_of(page)
+    assert record["n"] == 19 and record["constants"]["a"]["value"] == pytest.approx(2, abs=0.002)
+    assert repeated(page, cli, "--json").json() == record
+    spike.click()
+    settle(page)
+    assert fit_of(page)["n"] == 20
+
+
+def test_a_warnings_fix_is_a_button_and_no_sentence_has_a_flag(page, expect, write, cli):
+    upload(page, write(SPIKED))
+    own_equation(page, "y = a*x")
+    press(page, "Fit")
+    (fix,) = [warning["fix"] for warning in fit_of(page)["warnings"] if warning["code"] == "outlier"]
+    assert "--" not in sentences(page)
+    show(page, "Report")
+    expect(page.locator("iframe.loaded")).to_be_visible()
+    assert "--" not in sentences(page)
+    show(page, "Result")
+    page.locator(".warning[data-code=outlier] button").click()
+    settle(page)
+    assert fit_of(page) == cli("fit", "y = a*x", "data.csv", *fix, "--json").json()
+
+
+def test_gardel_is_compared_with_crane(page, expect, cli, tmp_path):
+    upload(page, shutil.copy(RIGS / "tee-taps.csv", tmp_path))
+    press(page, "A tee")
+    show(page, "Compare")
+    press(page, "Compare")
+    expect(page.locator("#compare .refusal")).to_contain_text("Tick a formula")
+    page.get_by_label("Crane's handbook").check()
+    press(page, "Compare")
+    record = json.loads(download(page, "compare.json").read_text(encoding="utf-8"))
+    assert record == repeated(page, cli, "--json").json()
+    published = [each["formula"] for each in record["contenders"] if each["kind"] == "published"]
+    assert published == ["tee-branch", "crane-branch"]  # the sheet was made from Gardel's formula
+    expect(page.frame_locator("iframe").locator("body")).to_contain_text("crane-branch")
+    choose(page, "rival.of", value="tee-run")
+    expect(page.locator("#stale")).to_contain_text("The last comparison is old")
+
+
+def test_a_raw_tap_sheet_goes_from_upload_to_export(page, expect, cli, tmp_path):
+    upload(page, shutil.copy(RIGS / "throttle-two-taps.csv", tmp_path))
+    press(page, "A throttle")
+    sizes = {"d_orifice": "50 mm", "d_upstream": "100 mm", "d_downstream": "70 mm", "cone_angle": "120 deg"}
+    for name, text in (sizes | {"flow": "V/t"}).items():
+        type_value(page, name, text)
+    unfold(page, "tap")
+    expect(page.locator("#tap svg").first).to_be_visible()
+    for leg, column, distance in (("upstream", "P1", "0.5 m"), ("downstream", "P2", "1.4 m")):
+        enter(page, f"tap.{leg}.1", column)
+        enter(page, f"at.{leg}.1", distance)
+    expect(page.locator("#field-friction .refusal")).to_be_visible()  # one tap gives no slope
+    enter(page, "friction", "0.01mm")
+    press(page, "Fit")
+    record = fit_of(page)
+    assert record["tested"][0]["value"] == pytest.approx(0.9043, abs=0.001)  # an independent reduction
+    assert record == repeated(page, cli, "--json").json() and "--" not in sentences(page)
+    assert len(pd.read_csv(download(page, "reduced.csv"))) == record["n"]
+
+    show(page, "Predict")
+    choose(page, "use", value="refit")
+    press(page, "Take the sizes from the table")
+    enter(page, "ask.flow", "4:8:5")
+    press(page, "Calculate")
+    table = pd.read_csv(download(page, "CSV"))
+    dh = runpy.run_path(download(page, "Python module", tmp_path))["dh"](a=0.25, b=1 / 3, c=(50 / 70) ** 2)
+    assert len(table) == 5 and list(table["value"]) == pytest.approx([dh] * 5)
+    assert dh == pytest.approx(0.9043, abs=0.003)
+
+
+def test_several_files_share_a_ready_equation_with_a_constant_for_each(page, expect, write, cli):
+    def sheet(name, cd):  # the weir's law itself, for a crest of 0.5 m, with ±0.1 % on alternate rows
+        flows = {h: 2 / 3 * cd * 0.5 * (2 * 9.80665) ** 0.5 * (h / 1000) ** 1.5 * 1000 for h in range(40, 140, 15)}
+        rows = "".join(f"{name},{h},{q * (1 + (-1) ** h / 1000):.5g}\n" for h, q in flows.items())
+        return write(f"weir,Stage [mm],Q [l/s]\n{rows}", f"{name}.csv")
+
+    upload(page, sheet("sharp", 0.62))
+    upload(page, sheet("round", 0.75), "Add another file")
+    press(page, "I have my own equation")
+    choose(page, "ready", label="Rectangular weir")
+    expect(page.get_by_label("Convert the columns to SI")).to_be_checked()
+    expect(page.locator('[id="need.b"] .refusal')).to_be_visible()  # not taken for a constant
+    type_value(page, "b", "500 mm")
+    choose(page, "col.h", label="Stage")
+    enter(page, "each", "Cd=weir")
+    page.get_by_label("Use round.csv line 3").uncheck()
+    press(page, "Fit")
+    record = fit_of(page)
+    values = {name: constant["value"] for name, constant in record["constants"].items()}
+    assert values == pytest.approx({"Cd_sharp": 0.62, "Cd_round": 0.75}, abs=0.001) and record["n"] == 13
+    assert record == repeated(page, cli, "--json").json()
+    press(page, "Remove round.csv")
+    expect(page.locator("#panel-result")).to_contain_text("No result yet")
+
+
+def test_a_tee_gets_its_table_of_k_and_a_plan(page, expect, cli):
+    press(page, "Size a tee")
+    for name, text in {"d_main": "150", "d_branch": "100", "fillet_radius": "0", "delta": "60"}.items():
+        enter(page, f"ask.{name}", text)
+    press(page, "Table of K for every split")
+    table = pd.read_csv(download(page, "CSV"))
+    rows = repeated(page, cli, "--json", shown="#predict-command").json()["rows"]
+    assert table["q"].nunique() == 21
+    assert list(table["K_branch"]) == pytest.approx([row["K_branch"] for row in rows])
+    expect(page.locator("#answer thead").first).to_contain_text("K_branch")
+
+    choose(page, "formula", value="throttle")
+    show(page, "Plan")
+    enter(page, "tests", "6")
+    enter(page, "range", "a=0.1:0.4; c=0")
+    press(page, "Plan")
+    record = json.loads(download(page, "plan.json").read_text(encoding="utf-8"))
+    assert len(record["pieces"]) == 6 and record == repeated(page, cli, "--json").json()
+    assert "head_loss [m]" in pd.read_excel(download(page, "a sheet to fill in (xlsx)"), engine="openpyxl")
+    expect(page.locator("iframe.loaded")).to_be_visible()
+    assert "--" not in sentences(page)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not on PATH")
+def test_printing_prints_the_whole_report(page, expect, tmp_path):
+    press(page, "Show the example")
+    expect(page.locator("iframe.loaded")).to_be_attached()
+    page.pdf(path=tmp_path / "page.pdf")
+    text = subprocess.run(["pdftotext", tmp_path / "page.pdf", "-"], capture_output=True, text=True, check=True).stdout
+    assert "1.391" in text and "Residuals, row by row" in text and "Paste cells" not in text
+    expect(page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
+
+
+def test_a_phone_needs_no_sideways_scrolling(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    press(page, "Show the example")
+    for tab in page.get_by_role("tab").all_inner_texts():
+        show(page, tab)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390, tab
