@@ -60,7 +60,6 @@ class Analysis:
     bootstrap: Bootstrap | None
     groups: Grouping | None
     sources: Grouping | None
-    standing: Standing | None
     patterns: Patterns
     warnings: tuple[Diagnostic, ...]  # the gravest first
 
@@ -106,6 +105,10 @@ class Analysis:
     @cached_property
     def tested(self) -> tuple[TestedPiece, ...]:
         return tested.tested_pieces(self.posed, self.fit, self.constants)
+
+    @cached_property
+    def standing(self) -> Standing | None:
+        return standing.rank_among_paper(self.fit)
 
     @property
     def pieces_lead(self) -> bool:
@@ -220,7 +223,6 @@ def analyse(problem: Problem) -> Analysis:
         resampled,
         grouping,
         sources,
-        standing.rank_among_paper(fit),
         residual_patterns,
         warning_codes.ranked(warnings),
     )

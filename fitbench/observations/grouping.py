@@ -14,6 +14,7 @@ from ..formulas.records import Variable
 _NOISE = 0.01  # of a measured size or setting
 _NOISE_OF_RANGE = 0.002  # the same near zero, as a share of the tested range
 _GAP = 3.0  # neighbouring values further apart than so many times the noise are two settings
+_LONG, _COPIES = 5_000, 5  # in a longer table, a few copies of each distinct row stand for all
 _SWEEP = 2.5  # close values whose standard deviation is so many times the noise are a sweep, not one setting
 
 
@@ -67,8 +68,18 @@ def group_settings(columns: Sequence[Array], resolutions: Sequence[Resolution] |
     array of int
         From 0 up. For a single column the numbers rise with its values.
     """
-    pairs = list(zip(columns, resolutions or [Resolution()] * len(columns), strict=True))
-    codes, before = np.zeros(len(columns[0]), np.int64), -1
+    resolutions = resolutions or [Resolution()] * len(columns)
+    if len(columns[0]) <= _LONG:
+        return _grouped(list(zip(columns, resolutions, strict=True)))
+    equal = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns))), sort=False, dropna=False)
+    kinds, kept = equal.ngroup().to_numpy(), equal.cumcount().to_numpy() < _COPIES
+    codes = np.empty(equal.ngroups, np.int64)
+    codes[kinds[kept]] = _grouped([(values[kept], r) for values, r in zip(columns, resolutions, strict=True)])
+    return codes[kinds]
+
+
+def _grouped(pairs: Sequence[tuple[Array, Resolution]]) -> Array:
+    codes, before = np.zeros(len(pairs[0][0]), np.int64), -1
     while codes.size and before < codes.max() < len(codes) - 1:
         before = codes.max()
         for values, resolution in pairs:

@@ -22,6 +22,11 @@ def test_one_column(values, expected):
     assert list(group_settings([np.array(values, float)])) == expected
 
 
+def test_a_long_table_is_grouped_like_a_short_one():
+    values = np.array([2199, 1495, 1498, 2206, 1508.0])
+    assert list(group_settings([np.tile(values, 2000)])) == [1, 0, 0, 1, 0] * 2000
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_noisy_geometries_are_found_in_any_order(seed):
     rng, variables = np.random.default_rng(seed), fitbench.formula("tee-run").variables

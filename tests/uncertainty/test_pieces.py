@@ -156,10 +156,17 @@ def test_what_makes_a_piece(write):
     assert count(data.assign(delta=np.linspace(50, 130, len(data)))) is None
 
 
-@pytest.mark.parametrize(("pieces", "message"), [("pice", "Did you mean 'piece'"), (0, "or none"), (999, "more than")])
+@pytest.mark.parametrize(("pieces", "message"), [("pice", "Did you mean 'piece'"), (0, "as none"), (999, "more than")])
 def test_a_bad_pieces(clustered, pieces, message):
     with pytest.raises(fitbench.InputError, match=message):
         fitbench.fit(STRAIGHT, clustered, pieces=pieces)
+
+
+def test_the_fix_for_too_many_blocks_is_accepted(clustered, cli, write):
+    with pytest.raises(fitbench.InputError) as caught:
+        fitbench.fit(STRAIGHT, clustered, pieces=999)
+    ran = cli("fit", STRAIGHT, write(clustered.to_csv()), "--pieces", "999", *caught.value.fix, "--json")
+    assert ran.json()["pieces"]["count"] == 10
 
 
 def test_two_pieces_keep_their_errors_by_row_and_say_so(write):
@@ -174,7 +181,7 @@ def test_two_pieces_keep_their_errors_by_row_and_say_so(write):
     )
     assert len(record["standing"]["paper"]) == 36
     with pytest.warns(UserWarning, match="these two test pieces only"):
-        fitbench.predict(write(json.dumps(record), "fit.json"), data[:1])
+        fitbench.predict(write(json.dumps(record), "fit.json"), data[:1], use="refit")
 
 
 def test_a_constant_that_one_piece_determines_gets_no_verdict():
