@@ -1,7 +1,6 @@
 """--use: whether a prediction rests on the refit or on the published constants, where no piece's own curve gives it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..messages import InputError, listing
 from ..uncertainty.bands import Predictor
@@ -27,8 +26,16 @@ def chosen(predictors: Sequence[Predictor], use: str | None) -> list[Predictor]:
     set_by_user = not first.free and not all(predictor.has_published_values for predictor in predictors)
     if use == "best" and (unpublished or set_by_user or first.recommended == "refit"):
         return list(predictors)
-    no_fit = {"free": (), "covariance": None, "null_space": None, "noise": None, "ranges": {}, "at_bound": ()}
-    return [replace(p, values=p.formula.published, **no_fit) for p in predictors]  # type: ignore[arg-type]
+    return [
+        Predictor(
+            each.formula,
+            each.formula.published,
+            warnings=each.warnings,
+            piece_curves=each.piece_curves,
+            old_format=each.old_format,
+        )
+        for each in predictors
+    ]
 
 
 def _why_no_curves(predictor: Predictor) -> str:

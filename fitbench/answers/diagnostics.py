@@ -1,4 +1,4 @@
-"""The warnings of a prediction."""
+"""The warnings and notes of a prediction."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,7 +10,7 @@ from ..messages import Diagnostic, count, listing
 from ..observations import derived_checks
 from ..observations.gathering import Observations
 from ..uncertainty.bands import Predictor
-from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator
+from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
 NOT_RECOMMENDED = (
     "These values come from the refit. For a piece not yet tested, the published constants are recommended."
@@ -94,3 +94,56 @@ def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic
         reasons.append(NOT_RECOMMENDED)
     if reasons:
         yield Diagnostic("not_best", " ".join(reasons), ["--use", "best"])
+
+
+def answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
+    """What each answer means, and why it is empty. Those that are empty for one reason share a note."""
+    unanswered: dict[str, list[str]] = {}
+    for name, values in answers.items():
+        meaning = calculator.variables[name].meaning
+        if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():
+            yield f"{name}: {meaning}."
+        missing = calculator.needs(calculator.parts(name), is_given).missing
+        if missing and np.isnan(values).any():
+            why = f"{listing(missing)} would be needed as well. {calculator.remedy(name, missing)}"
+            unanswered.setdefault(why, []).append(name)
+    for why, names in unanswered.items():
+        verb, rows = "is" if len(names) == 1 else "are", on_rows(np.isnan(answers[names[0]]))
+        yield f"{listing(names)} {verb} not given{rows}: {why}"
+
+
+def basis_notes(
+    calculator: Calculator, known: Known, answers: Mapping[str, Array], from_constants: Array
+) -> Iterator[str]:
+    """Where an answer rests on less than its row's own value does."""
+    predictor, size = calculator.predictor, len(from_constants)
+    borrowed, extrapolated = [], []
+    for name, values in answers.items():
+        on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)
+        if (on_constants & ~from_constants).any():
+            borrowed.append(name)
+        for key in calculator.variables[name].at:
+            limits = predictor.fitted_range(key) if key in predictor.ranges else calculator.variables[key].tested
+            if limits and (limits.excludes(calculator.moved(name, known)[key]) & on_constants).any():
+                extrapolated.append(name)
+    if borrowed:
+        constants = "published constants" if predictor.is_published else "refit"
+        yield f"Your readings of this piece do not give {listing(borrowed)}: that rests on the {constants}."
+    if extrapolated:
+        tested = "tested" if predictor.is_published else "fitted"
+        yield f"Extrapolated beyond the {tested} range: {listing(dict.fromkeys(extrapolated))}."
+    if predictor.old_format and calculator.use == "best" and predictor.formula.pieces and not predictor.piece_curves:
+        yield "An earlier release stored this fit, without the curves of its pieces. Fit again to have them."
+
+
+def head_advice(
+    calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A note or a hint on how to get the head, if it is not among the answers."""
+    heads = [name for name, head in calculator.heads.items() if head.response == calculator.formula.response]
+    if not heads or set(heads) & set(answers):
+        return (), ()
+    missing = calculator.needs(calculator.parts(heads[0]), is_given).missing
+    if is_given(heads[0]) and len(missing) == 1:
+        return (), (f"To find {missing[0]} from {heads[0]}, add --solve {missing[0]}.",)
+    return (f"For {heads[0]}, give {listing(missing)} too.",), ()

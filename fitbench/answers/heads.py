@@ -95,6 +95,3 @@ def _is_difference(program: Program, first: str, second: str) -> bool:
     probe = {name: 1.1 + 0.37 * i for i, name in enumerate(program.names)}
     one, other = program.slopes(probe, [first, second])[1]
     return program.is_linear_in([first, second]) and bool(np.isclose(one, -other, rtol=1e-12, atol=0))
-
-
-behind = dependencies

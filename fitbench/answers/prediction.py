@@ -1,6 +1,6 @@
 """Predictions for a table of inputs: the response, and the heads and answers that the table allows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
 from ..uncertainty.published_band import PublishedBand
 from . import diagnostics, given
-from .calculator import SEVERAL_PIECES, Calculator, IsGiven, Known
+from .calculator import SEVERAL_PIECES, Calculator, IsGiven
 
 BANDS = COLUMNS[1:]
 
@@ -159,8 +159,9 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
             columns |= {f"{column_name(name)}_{band}": answer[band] for band in BANDS}
     constants = "published" if predictor.is_published else "refit"
     bases = np.where(from_constants, constants, "piece")
-    notes = [*_answer_notes(calculator, source.has, values), *_basis_notes(calculator, known, values, from_constants)]
-    head_notes, hints = _head_advice(calculator, source.has, values)
+    notes = [*diagnostics.answer_notes(calculator, source.has, values)]
+    notes += diagnostics.basis_notes(calculator, known, values, from_constants)
+    head_notes, hints = diagnostics.head_advice(calculator, source.has, values)
     return Prediction(
         (formula,),
         pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
@@ -215,56 +216,3 @@ def available_answers(calculator: Calculator, is_given: IsGiven) -> list[str]:
             if not calculator.needs(parts, is_given).missing:
                 names.append(name)
     return list(dict.fromkeys(names))
-
-
-def _answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:
-    """What each answer means, and why it is empty. Those that are empty for one reason share a note."""
-    unanswered: dict[str, list[str]] = {}
-    for name, values in answers.items():
-        meaning = calculator.variables[name].meaning
-        if meaning not in ("", name.replace("_", " ")) and not np.isnan(values).all():
-            yield f"{name}: {meaning}."
-        missing = calculator.needs(calculator.parts(name), is_given).missing
-        if missing and np.isnan(values).any():
-            why = f"{listing(missing)} would be needed as well. {calculator.remedy(name, missing)}"
-            unanswered.setdefault(why, []).append(name)
-    for why, names in unanswered.items():
-        verb, rows = "is" if len(names) == 1 else "are", diagnostics.on_rows(np.isnan(answers[names[0]]))
-        yield f"{listing(names)} {verb} not given{rows}: {why}"
-
-
-def _basis_notes(
-    calculator: Calculator, known: Known, answers: Mapping[str, Array], from_constants: Array
-) -> Iterator[str]:
-    """Where an answer rests on less than its row's own value does."""
-    predictor, size = calculator.predictor, len(from_constants)
-    borrowed, extrapolated = [], []
-    for name, values in answers.items():
-        on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)
-        if (on_constants & ~from_constants).any():
-            borrowed.append(name)
-        for key in calculator.variables[name].at:
-            limits = predictor.fitted_range(key) if key in predictor.ranges else calculator.variables[key].tested
-            if limits and (limits.excludes(calculator.moved(name, known)[key]) & on_constants).any():
-                extrapolated.append(name)
-    if borrowed:
-        constants = "published constants" if predictor.is_published else "refit"
-        yield f"Your readings of this piece do not give {listing(borrowed)}: that rests on the {constants}."
-    if extrapolated:
-        tested = "tested" if predictor.is_published else "fitted"
-        yield f"Extrapolated beyond the {tested} range: {listing(dict.fromkeys(extrapolated))}."
-    if predictor.old_format and calculator.use == "best" and predictor.formula.pieces and not predictor.piece_curves:
-        yield "An earlier release stored this fit, without the curves of its pieces. Fit again to have them."
-
-
-def _head_advice(
-    calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """A note or a hint on how to get the head, if it is not among the answers."""
-    heads = [name for name, head in calculator.heads.items() if head.response == calculator.formula.response]
-    if not heads or set(heads) & set(answers):
-        return (), ()
-    missing = calculator.needs(calculator.parts(heads[0]), is_given).missing
-    if is_given(heads[0]) and len(missing) == 1:
-        return (), (f"To find {missing[0]} from {heads[0]}, add --solve {missing[0]}.",)
-    return (f"For {heads[0]}, give {listing(missing)} too.",), ()

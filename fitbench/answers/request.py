@@ -64,7 +64,9 @@ def predictors_for(
     if use is not None:
         one_of("The basis of a prediction", use, basis.USES, option="--use")
     fixed, level = fixed or {}, Options().level
-    if isinstance(spec, list) and spec and isinstance(spec[0], Predictor):
+    if isinstance(spec, list):
+        if not (spec and isinstance(spec[0], Predictor)):
+            raise InputError("Predict from one formula or stored fit, not from a list. Join formulas with +.")
         predictors = spec
     elif path := _stored_at(spec):
         if fixed or refit:

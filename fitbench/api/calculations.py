@@ -4,7 +4,6 @@ import os
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +13,7 @@ from ..answers import request
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic
-from ..render import csv_text, provenance, table_files
+from ..render import provenance, table_files
 from ..render.words import answer_words
 from ..render.words.blocks import Grid
 
@@ -29,11 +28,6 @@ class Calculation:
     command: str  # to be run in the folder of the fit.json, if there is one
     frame: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)  # what --out writes
     _inputs: tuple[Path, ...] = field(default=(), compare=False, repr=False)
-
-    def to_csv(self) -> str:
-        """The whole table, unrounded, with units in the headers."""
-        csv_text.csv_of(self.frame)(file := BytesIO())
-        return file.getvalue().decode()
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the whole table as .csv or .xlsx. A file of the user's own is replaced only if `force` is set."""

@@ -65,17 +65,17 @@ class PlanResult(Outcome):
         return answer_records.plan(self._plan, plan_words.notes(self._plan), self.command)
 
     def to_html(self) -> str:
-        from ..render.pages import plans
+        from ..render.pages import reports
 
-        return plans.page(self._plan, self.command)
+        return reports.plan(self._plan, self.command)
 
     def _blocks(self) -> Iterable[Block]:
         return plan_words.plan(self._plan)
 
     def _repr_html_(self) -> str:
-        from ..render.pages import plans
+        from ..render.pages import reports
 
-        return plans.notebook(self._plan)
+        return reports.notebook_plan(self._plan)
 
 
 @spelled_out

@@ -44,10 +44,6 @@ class Predictor:
     old_format: bool = False  # stored by a release that kept neither of those two
 
     @property
-    def doubts(self) -> Sequence[Diagnostic]:
-        return self.warnings
-
-    @property
     def is_published(self) -> bool:
         """Whether the constants are published or typed ones, and no fit's."""
         return self.null_space is None

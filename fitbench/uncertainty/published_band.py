@@ -1,7 +1,6 @@
 """The usual error of a published formula: its residuals on the paper's own table, as a prediction band."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -31,12 +30,6 @@ class PublishedBand:
     def half_width(self, value: Array | float, level: float = 0.95) -> Array:
         """Around these values of the published formula."""
         return self.factor(level) * shape(self.scatter, self.s0, 1.0, np.asarray(value, float))
-
-    def limits(self, formula: Formula, inputs: Mapping[str, Array | float], level: float = 0.95) -> tuple[Array, Array]:
-        """The lower and the upper end at these inputs."""
-        value = formula.evaluate(inputs)
-        half_width = self.half_width(value, level)
-        return value - half_width, value + half_width
 
 
 def new_piece_scatter(formula: Formula) -> tuple[str, float]:

@@ -166,7 +166,8 @@ def test_calculate_gives_the_table_that_its_command_writes(cli):
     values = {"phi": "0.44", "delta": "60", "rho": "0.05", "q": "-1:1:201"}
     answer = fitbench.calculate("tee-branch", values, fixed={"k1": "1.2"}, use="best", level=0.9)
     assert cli(*shlex.split(answer.command)[1:], "--out", "K.csv").code == 0
-    assert answer.to_csv() == Path("K.csv").read_text(encoding="utf-8") and "--" not in " ".join(answer.notes)
+    answer.save("same.csv")
+    assert Path("same.csv").read_bytes() == Path("K.csv").read_bytes() and "--" not in " ".join(answer.notes)
     answer.save("K.xlsx")
     expected = fitbench.formula("tee-branch").evaluate({"phi": 0.44, "delta": 60, "rho": 0.05, "q": 1, "k1": 1.2})
     assert pd.read_excel("K.xlsx", engine="openpyxl")["value"].iloc[-1] == pytest.approx(expected)

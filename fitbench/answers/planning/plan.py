@@ -111,7 +111,9 @@ def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str
             hint="See --tests and --free.",
         )
     if unsettled:
-        warnings.append(Diagnostic("undetermined", f"These tests determine {target}, but not {listing(unsettled)}."))
+        warnings.append(
+            Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
+        )
     chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
     before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
     plan = Plan(known, space, models, chosen, target, before, after, efficiency, by_piece, ())
