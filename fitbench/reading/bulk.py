@@ -14,35 +14,32 @@ import pandas as pd
 from ..arrays import Array
 from .dialect import Dialect
 
-_DIGITS_ALIKE = bytes.maketrans(b"123456789", b"0" * 9)
-
 
 class Stretch(NamedTuple):
-    columns: list[Array]  # with an empty row for each comment
-    comments: dict[int, str]  # by index
+    columns: list[Array]  # one more than the header's holds all that lies past its end
+    lines: Array
+    comments: dict[int, str]  # by line
 
 
 def read(text: bytes, dialect: Dialect, width: int, mark: str | None) -> Stretch | None:
-    """Columns of plain numbers come as floats, unless `mark` is None. None where the lines are not regular."""
+    """Lines count from 0. Plain numbers come as floats, unless `mark` is None. None where the lines are not regular."""
     text, comments = _without_comments(text if text.endswith(b"\n") else text + b"\n", dialect)
-    # Older pandas is exact only up to 15 digits and a power of 22, unless told to take its time.
-    may_round = mark is not None and not _is_exact_by_default()
-    exact = may_round and b"0" * 16 in text.translate(_DIGITS_ALIKE, (mark or "").encode())
     try:
-        columns = _parsed(text, dialect.separator, width, mark, exact)
-        if may_round and not exact and (b"e" in text or b"E" in text) and any(map(_is_extreme, columns)):
-            columns = _parsed(text, dialect.separator, width, mark, True)
+        columns = _parsed(text, dialect.separator, width, mark, not _is_exact_by_default())
     except (ValueError, OverflowError):
         return None
     if len(columns) != width or (b'"' in text and len(columns[0]) != text.count(b"\n")):
         return None
     if dialect.separator == " " and np.any(_is_empty(columns[-1]) & ~_is_empty(columns[0])):
         return None  # only its place in the line shows which cell is the empty one
-    return Stretch(columns, comments)
+    arrays = [np.arange(len(columns[0])), *columns]
+    lines, *columns = [np.delete(array, list(comments)) for array in arrays] if comments else arrays
+    return Stretch(columns, lines, comments)
 
 
 @cache
 def _is_exact_by_default() -> bool:
+    """Older pandas is exact only up to 15 digits and a power of 22, unless told to take its time."""
     hard = ("0.000000000000000000123", "0.30000000000000004", "1.2345678901234567e-300")
     return bool(_parsed("\n".join(hard).encode(), ";", 1, ".", False)[0].tolist() == list(map(float, hard)))
 
@@ -74,13 +71,6 @@ def _cells(column: pd.Series) -> Array:
 
 def _is_empty(cells: Array) -> Array:
     return cells == "" if cells.dtype == object else np.isnan(cells)
-
-
-def _is_extreme(cells: Array) -> bool:
-    if cells.dtype == object:
-        return False
-    sizes = np.abs(cells)
-    return bool(np.any((sizes > 1e22) | ((sizes < 1e-7) & (sizes > 0))))
 
 
 def _without_comments(text: bytes, dialect: Dialect) -> tuple[bytes, dict[int, str]]:

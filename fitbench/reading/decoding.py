@@ -27,10 +27,7 @@ def _guess(raw: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    if raw.isascii():
-        return "utf-8"
-    text = raw.decode("utf-8", "surrogateescape")
-    if not _STRAY.search(text):
+    if raw.isascii() or not _STRAY.search(text := raw.decode("utf-8", "surrogateescape")):
         return "utf-8"
     # Other encodings seldom form UTF-8 by chance, and next to never a character that laboratories use.
     beyond = re.sub(r"[\x00-\x7f]+", "", text)[:10_000]
@@ -55,25 +52,21 @@ def _without_stray_bytes(raw: bytes) -> tuple[bytes, str]:
     return text.encode(), f"UTF-8 with stray bytes (the first on line {line}) taken as Windows-1252"
 
 
-def _recoded(raw: bytes, name: str, encoding: str) -> bytes:
-    try:
-        return raw.decode(encoding).encode()
-    except LookupError:
-        text = f"The encoding {quoted(encoding)} is not known. Try utf-8, cp1252 or mac_roman."
-        raise InputError(text, option="--encoding") from None
-    except UnicodeError as error:
-        line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
-        text = f"this is not {encoding} text. Name the right encoding, such as cp1252."
-        raise error_at(name, line, text, option="--encoding", hint="Give it with --encoding.") from None
-
-
 def to_utf8(raw: bytes, name: str, encoding: str | None) -> tuple[bytes, str]:
     """The text in UTF-8 with plain line ends, and the name of the file's encoding for the user."""
     chosen = encoding or _guess(raw)
-    if chosen == "utf-8" and not encoding:
-        text, description = _without_stray_bytes(raw)
-    else:
-        text, description = _recoded(raw, name, chosen), encoding or _NAMES.get(chosen, chosen.upper())
+    try:
+        if chosen == "utf-8" and not encoding:
+            text, description = _without_stray_bytes(raw)
+        else:
+            text, description = raw.decode(chosen).encode(), encoding or _NAMES.get(chosen, chosen.upper())
+    except LookupError:
+        problem = f"The encoding {quoted(chosen)} is not known. Try utf-8, cp1252 or mac_roman."
+        raise InputError(problem, option="--encoding") from None
+    except UnicodeError as error:
+        line = raw[: getattr(error, "start", 0)].count(b"\n") + 1
+        problem = f"this is not {chosen} text. Name the right encoding, such as cp1252."
+        raise error_at(name, line, problem, option="--encoding", hint="Give it with --encoding.") from None
     while text.startswith(codecs.BOM_UTF8):
         text = text.removeprefix(codecs.BOM_UTF8)
     text = text.rstrip(b"\x00\x1a")

@@ -11,11 +11,10 @@ from itertools import islice, pairwise
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
 from ..messages import Diagnostic
 from . import bulk, dialect, layout, numbers, serial_log
+from .bulk import Stretch
 from .dialect import Dialect
-from .heading import Heading
 from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
 from .rows import HEAD, Row, Span, error_at, transposed
 from .table import Skipped, Table
@@ -32,17 +31,14 @@ class _Lines:
 
     def __iter__(self) -> Iterator[str]:
         while self.offset < len(self.text):
-            start, self.offset = self.offset, self.end_of_line(self.offset)
+            start, self.offset = self.offset, self.text.find(b"\n", self.offset) + 1 or len(self.text)
             self.number += 1
             yield self.text[start : self.offset].decode()
-
-    def end_of_line(self, offset: int) -> int:
-        return self.text.find(b"\n", offset) + 1 or len(self.text)
 
     def stretches(self) -> list[tuple[int, int]]:
         ends = [self.offset]
         while ends[-1] < len(self.text):
-            ends.append(self.end_of_line(ends[-1] + _STRETCH))
+            ends.append(self.text.find(b"\n", ends[-1] + _STRETCH) + 1 or len(self.text))
         return list(pairwise(ends))
 
 
@@ -58,29 +54,19 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
     if len(longest := max(head, key=len, default="")) > limits.LINE_LENGTH:
         problem = f"this line is past the limit of {limits.LINE_LENGTH:,} characters. Give each test its own line."
         raise error_at(name, head.index(longest) + span.first, problem, code="too_large")
-    if not (log := serial_log.rewritten(text, head)):
-        return _read_delimited(text, span.first, declared[1].decode() if declared else None, name, decimal, span)
-    if not log.has_new_header:
-        return _read_delimited(log.text.encode(), span.first, log.separator, name, decimal, span)
-    table = _read_delimited(log.text.encode(), span.first - 1, log.separator, name, decimal, span)
-    skipped = {line: Skipped("unlike the other lines", other.text) for line, other in table.skipped.items()}
-    return replace(table, layout=("a name before each value",), skipped=skipped)
-
-
-def _read_delimited(
-    text: bytes, first: int, separator: str | None, name: str, decimal: str | None, span: Span
-) -> Table:
-    """Read quickly, and again with care if the decimal mark is left in doubt. `first` is the first line's number."""
+    separator = declared[1].decode() if declared else None
+    text, separator, header_added = serial_log.rewritten(text, head) or (text, separator, False)
+    first = span.first - header_added
     form = dialect.detect(list(islice(_Lines(text, first), HEAD)), separator)
     table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
-    if mark and not _mark_is_certain(table, mark, decimal, text):
+    if mark and not _mark_is_certain(table, mark, decimal, text):  # then read again, cell by cell
         table, _ = _table(_Lines(text, first), name, form, span, decimal, plain=False)
-    whole = all(np.all(column.values % 1 == 0) for column in table.columns) if not table.headed else False
-    if whole and form.separator == "," and len(table.columns) in range(4, limits.COLUMNS, 2) and decimal != ".":
-        doubt = (
-            f"{name} is read as {len(table.columns)} columns of whole numbers. If every other comma is a decimal "
-            "mark, save it with semicolons between the cells."
-        )
+    if header_added:
+        skipped = {line: Skipped("unlike the other lines", other.text) for line, other in table.skipped.items()}
+        return replace(table, layout=("a name before each value",), skipped=skipped)
+    paired = form.separator == "," and not table.headed and len(table.columns) > 2 and len(table.columns) % 2 == 0
+    if paired and decimal != "." and all(np.all(column.values % 1 == 0) for column in table.columns):
+        doubt = f"{name} is read as whole numbers. If it has decimal commas, save it with semicolons between the cells."
         warning = Diagnostic("decimal_comma", doubt, ["--decimal", "point"], "If not, add --decimal point.")
         return replace(table, warnings=(warning,))
     return table
@@ -93,76 +79,41 @@ def _table(
     rows = list(islice(form.rows(lines, lines.number, name), HEAD))
     heading = layout.find_heading(rows, name, span)
     rows = rows[heading.first :]
-    _refuse_loose_header(heading, rows, name, form)
-    body = _Body(heading.width)
-    body.add_rows(rows)
-    mark = None
-    if stretches := lines.stretches():
-        mark = _mark(rows, decimal, form) if plain else None
-        width = min(max(len(row.cells) for row in rows if not row.comment), heading.width + 1)
-
-        def parse(stretch: tuple[int, int]) -> bulk.Stretch | None:
-            return bulk.read(lines.text[slice(*stretch)], form, width, mark)
-
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-            for (start, end), parsed in zip(stretches, pool.map(parse, stretches), strict=True):
-                if parsed and lines.offset == start:
-                    body.add_stretch(parsed, lines.number)
-                    lines.offset, lines.number = end, lines.number + len(parsed.columns[0])
-                else:
-                    body.add_rows(list(_rows_until(lines, end, form, name)))
-    layout.check_size(name, sum(map(len, body.lines)), 0)
-    table = layout.build(name, heading, body.cells(), np.concatenate(body.lines), body.comments)
+    width = max((len(row.cells) for row in rows if not row.comment), default=0)
+    if form.separator == " " and heading.header and heading.width > width:
+        problem = "the header has more words than the rows have cells. Quote its names, or begin the table under it."
+        raise error_at(name, heading.header.line, problem, fix=["--lines", f"{rows[0].line}:"])
+    body, stretches, width = [_stretch(rows, heading.width)], lines.stretches(), min(width, heading.width + 1)
+    mark = _mark(rows, decimal, form) if plain and stretches else None
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        results = pool.map(lambda ends: bulk.read(lines.text[slice(*ends)], form, width, mark), stretches)
+        for (start, end), parsed in zip(stretches, results, strict=True):
+            if parsed and lines.offset == start:
+                comments = {lines.number + index: text for index, text in parsed.comments.items()}
+                body.append(Stretch(parsed.columns, lines.number + parsed.lines, comments))
+                lines.offset, lines.number = end, lines.number + len(parsed.lines) + len(comments)
+                continue
+            reader, rows = form.rows(lines, lines.number, name), []
+            while lines.offset < end:
+                rows.append(next(reader))
+            body.append(_stretch(rows, heading.width))
+    layout.check_size(name, len(numbering := np.concatenate([part.lines for part in body])), 0)
+    cells = [
+        Cells.joined([part.columns[i] if i < len(part.columns) else np.full(len(part.lines), np.nan) for part in body])
+        for i in range(max(len(part.columns) for part in body))
+    ]
+    skipped = {line: layout.comment(text) for part in body for line, text in part.comments.items()}
+    table = layout.build(name, heading, cells, numbering, skipped)
     return replace(table, layout=(str(form), *table.layout), continental=form.separator == ";"), mark
 
 
-def _rows_until(lines: _Lines, end: int, form: Dialect, name: str) -> Iterator[Row]:
-    rows = form.rows(lines, lines.number, name)
-    while lines.offset < end:
-        yield next(rows)
-
-
-def _refuse_loose_header(heading: Heading, rows: Sequence[Row], name: str, form: Dialect) -> None:
-    if form.separator == " " and heading.header and heading.width > max(len(row.cells) for row in rows):
-        problem = (
-            "the header has more words than the rows have cells. Put two spaces between headers, or quotes around "
-            "those of several words, or begin the table under it."
-        )
-        raise error_at(name, heading.header.line, problem, fix=["--lines", f"{rows[0].line}:"])
-
-
-class _Body:
-    """The cells under the heading, stretch by stretch. One more column holds all that lies past the header's end."""
-
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self.parts: list[list[Array]] = []
-        self.lines: list[Array] = []
-        self.comments: dict[int, Skipped] = {}
-
-    def add_rows(self, rows: Sequence[Row]) -> None:
-        self.comments |= {row.line: layout.comment(row.opening) for row in rows if row.comment}
-        rows = [row for row in rows if not row.comment]
-        columns = transposed(rows, self.width)
-        if any(beyond := ["".join(row.cells[self.width :]) for row in rows]):
-            columns.append(np.array(beyond, dtype=object))
-        self.parts.append(columns)
-        self.lines.append(np.array([row.line for row in rows], dtype=int))
-
-    def add_stretch(self, stretch: bulk.Stretch, first: int) -> None:
-        self.comments |= {first + index: layout.comment(text) for index, text in stretch.comments.items()}
-        arrays = [np.arange(first, first + len(stretch.columns[0])), *stretch.columns]
-        if stretch.comments:
-            arrays = [np.delete(array, list(stretch.comments)) for array in arrays]
-        self.parts.append(arrays[1:])
-        self.lines.append(arrays[0])
-
-    def cells(self) -> list[Cells]:
-        def column(i: int) -> list[Array]:
-            parts = zip(self.parts, self.lines, strict=True)
-            return [part[i] if i < len(part) else np.full(len(lines), np.nan) for part, lines in parts]
-
-        return [Cells.joined(column(i)) for i in range(max(map(len, self.parts)))]
+def _stretch(rows: Sequence[Row], width: int) -> Stretch:
+    data = [row for row in rows if not row.comment]
+    columns = transposed(data, width)
+    if any(beyond := ["".join(row.cells[width:]) for row in data]):
+        columns.append(np.array(beyond, dtype=object))
+    comments = {row.line: row.opening for row in rows if row.comment}
+    return Stretch(columns, np.array([row.line for row in data], dtype=int), comments)
 
 
 def _mark(rows: Sequence[Row], stated: str | None, form: Dialect) -> str:

@@ -103,12 +103,15 @@ class _Search:
         self.width = Counter(len(rows[i].cells) for i in full).most_common(1)[0][0]
 
     def heading(self) -> Heading:
-        nearest = self._nearest()
-        heading = self._unnamed() if nearest is None else self._around(nearest)
-        # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
-        if heading.header:
-            earliest = next(i for i, row in enumerate(self.rows) if _texts(row) == _texts(heading.header))
-            heading = heading if self.rows[earliest] is heading.header else self._around(earliest)
+        rows, nearest = self.rows, self._nearest()
+        if nearest is None:
+            first = self._first_data_row()
+            heading = Heading(None, None, (), tuple(rows[:first]), first, self.typical, self.labelled, self.width)
+        else:
+            heading = self._around(nearest)
+            # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
+            earliest = next(i for i, row in enumerate(rows) if _texts(row) == _texts(heading.header))
+            heading = heading if rows[earliest] is heading.header else self._around(earliest)
         return replace(heading, titles=next(filter(self._is_titles, heading.above[-1:]), None))
 
     def _is_titles(self, row: Row) -> bool:
@@ -135,17 +138,13 @@ class _Search:
 
     def _cover(self, index: int) -> int:
         """How many typical columns have text here, if at least half do."""
-        row = self.rows[index]
         named, numeric = len(self._names(index)), len(self.patterns[index] & self.typical)
-        return 0 if _is_format(row) or 2 * named < len(self.typical) or named < numeric else named
+        return 0 if _is_format(self.rows[index]) or 2 * named < len(self.typical) or named < numeric else named
 
     def _merit(self, index: int) -> tuple[float, int, int]:
         row = self.rows[index]
         distinct = len(set(self._names(index))) - len(self.patterns[index] & self.typical)
         return distinct - 0.5 * row.comment, sum(is_name(row, i) for i in row.filled if i < self.width), index
-
-    def _is_units(self, index: int) -> bool:
-        return self._unit_score(index) > 0
 
     def _unit_score(self, index: int) -> float:
         """How many of its cells are units, if at least half are. A lone letter may be a symbol, and counts half."""
@@ -166,18 +165,15 @@ class _Search:
         covering = [i for i in above if self._cover(i)]
         strong = [i for i in covering if 2 * self._cover(i) > len(self.typical)]
         # A remark that happens to have the right number of words must not displace the header above it.
-        for candidates in ([i for i in strong if not self.rows[i].comment], strong):
-            if candidates:
-                return candidates[0]
-        last = next((i for i in above if self.rows[i].filled and not self._is_units(i)), None)
+        if strong:
+            return next((i for i in strong if not self.rows[i].comment), strong[0])
+        last = next((i for i in above if self.rows[i].filled and not self._unit_score(i)), None)
         if last is not None and self._is_numbered_header(last):
             return last
         if wide := [i for i in covering if len(self.rows[i].cells) > max(self.typical)]:
             return max(wide, key=self._merit)
-        anchor, following = self.rows[self.anchor], self.rows[self.anchor + 1 : self.anchor + 2]
-        if following and _has_units(anchor) and not _has_units(following[0]):
-            return self.anchor  # 'run, 10 mm, 20 mm'
-        return None
+        typed = [any(numbers.read_cell(c)[1] & numbers.UNIT for c in r.cells) for r in self.rows[self.anchor :][:2]]
+        return self.anchor if typed == [True, False] else None  # 'run, 10 mm, 20 mm' over plain numbers
 
     def _is_numbered_header(self, index: int) -> bool:
         """'flow, 10, 20, 30', over a column for each opening of a valve."""
@@ -185,93 +181,77 @@ class _Search:
         return len(self.typical) > 1 and is_word(row.text(left)) and self.typical <= set(row.filled)
 
     def _is_heading_line(self, index: int) -> bool:
+        """'Diameter, 19, mm' is a setting instead, and a single word at the left a title, unless merged over a part."""
         row = self.rows[index]
-        return self._is_units(index) or (not self.patterns[index] and bool(self._names(index) or _is_format(row)))
+        if row.filled == [0] and self.typical != {0} and not 0 < row.spans.get(0, 0) < max(self.typical):
+            return False
+        return self._unit_score(index) > 0 or (not self.patterns[index] and bool(self._names(index) or _is_format(row)))
 
     def _around(self, index: int) -> Heading:
-        rows = self.rows
-        block = [index]
-        while block[0] and self._continues_upward(block[0] - 1, rows[index].comment):
-            block.insert(0, block[0] - 1)
-        if self._is_units(block[0]):  # an empty line may part the names from their units
-            upper = [i for i in range(block[0]) if rows[i].filled][-1:]
-            block[:0] = [i for i in upper if len(rows[i].filled) > 1 or self._cover(i)]
-        for below in range(index + 1, self.anchor):
-            if self._is_units(below) or (below == block[-1] + 1 and self._is_further_line(below)):
-                block.append(below)
-            elif rows[below].filled:
+        rows, block = self.rows, [index]
+        for upper in reversed(range(index)):
+            apart = self.patterns[upper] - self.typical or rows[upper].comment != rows[index].comment
+            if apart or not self._is_heading_line(upper):
+                break
+            block.insert(0, upper)
+        if self._unit_score(block[0]):  # an empty line may part the names from their units
+            before = [i for i in range(block[0]) if rows[i].filled][-1:]
+            block[:0] = [i for i in before if len(rows[i].filled) > 1 or self._cover(i)]
+        for lower in range(index + 1, self.anchor):
+            adjoins = lower == block[-1] + 1 and not rows[lower].comment and rows[lower].filled != [0]
+            if self._unit_score(lower) or (adjoins and self._is_heading_line(lower)):
+                block.append(lower)
+            elif rows[lower].filled:
                 break
         header, units = self._header_and_units(block, index)
         width = len(rows[header].cells)
-        lines = [i for i in block if i in (header, units) or self._names_columns(i, width)]
-        first = max(lines) + 1
+        members = [i for i in block if i in (header, units) or self._names_columns(i, width)]
+        first = max(members) + 1
         if units is None:
-            units = next((i for i in range(header) if self._is_keyed_units(i)), None)
-        return Heading(
-            rows[header],
-            None if units is None else rows[units],
-            tuple(rows[i] for i in lines if i != units),
-            tuple(rows[i] for i in range(first) if i not in lines and i != units),
-            first,
-            self.typical,
-            self.labelled,
-            width,
-        )
+            units = next(filter(self._is_keyed_units, range(header)), None)
+        lines = tuple(rows[i] for i in members if i != units)
+        above = tuple(rows[i] for i in range(first) if i not in members and i != units)
+        units_row = None if units is None else rows[units]
+        return Heading(rows[header], units_row, lines, above, first, self.typical, self.labelled, width)
 
     def _names_columns(self, index: int, width: int) -> bool:
         """Not a title with more cells than the header, nor a first row of data in which the numbers are mistyped."""
         row = self.rows[index]
         worded = any(map(is_word, row.cells)) and not self.patterns[index] and row.filled[-1] < width
-        return worded or _is_format(row) or self._is_units(index)
-
-    def _continues_upward(self, index: int, commented: bool) -> bool:
-        """Above the header, 'Diameter, 19, mm' is a setting, and a single word at the left a title."""
-        row = self.rows[index]
-        is_title = row.filled == [0] and self.typical != {0} and not 0 < row.spans.get(0, 0) < max(self.typical)
-        if self.patterns[index] - self.typical or is_title:
-            return False
-        return self._is_heading_line(index) and row.comment == commented
-
-    def _is_further_line(self, index: int) -> bool:
-        """Under the header a single word at the left is a section's label."""
-        row = self.rows[index]
-        return self._is_heading_line(index) and not row.comment and row.filled != [0]
+        return worded or _is_format(row) or self._unit_score(index) > 0
 
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
         for units in sorted(block, key=lambda i: (self._unit_score(i), i), reverse=True):
             above = [i for i in block if i < units and (self._cover(i) or i == nearest or self._is_numbered_header(i))]
             named = {j for i in block if i < units for j in self.typical if self.rows[i].text(self.rows[i].origin(j))}
             # 'h, m' under a short title are names, though they could be units.
-            if self._is_units(units) and above and (units != nearest or len(named) >= self._cover(units)):
+            if self._unit_score(units) and above and (units != nearest or len(named) >= self._cover(units)):
                 return max(above, key=self._merit), units
         header = max([i for i in block if self._cover(i) or i == nearest], key=self._merit)
         # Between two other lines stand units more often than names, known or not.
         if block[0] < header < block[-1] and self._merit(header - 1)[0] == self._merit(header)[0]:
             return header - 1, header
-        upper = [i for i in block if i < header and self._is_units(i) and max(map(len, self._names(i)), default=0) > 1]
-        return header, upper[-1] if upper and not self._is_units(header) else None
+        upper = [
+            i for i in block if i < header and self._unit_score(i) and max(map(len, self._names(i)), default=0) > 1
+        ]
+        return header, upper[-1] if upper and not self._unit_score(header) else None
 
     def _is_keyed_units(self, index: int) -> bool:
         """A setting such as 'Y_Unit_Label, l/s, kPa', whose cells stand over their columns."""
         row = self.rows[index]
         covers = len(row.cells) > max(self.typical) and 2 * len(self.typical & set(row.filled)) >= len(self.typical)
-        return bool(names.UNITS_KEY.fullmatch(row.text(0))) and covers and self._is_units(index)
+        return bool(names.UNITS_KEY.fullmatch(row.text(0))) and covers and self._unit_score(index) > 0
 
-    def _unnamed(self) -> Heading:
-        rows = self.rows
-        first = self.anchor
+    def _first_data_row(self) -> int:
+        """Of numbers without a header."""
+        rows, first = self.rows, self.anchor
         for i in reversed(range(self.anchor)):
             if self.patterns[i] and not is_setting(rows[i], self.labelled):
                 first = i
             elif rows[i].filled and not rows[i].comment:
                 break
-        first += self._is_titles(rows[first]) and not self._is_titles(rows[first + 1])
-        return Heading(None, None, (), tuple(rows[:first]), first, self.typical, self.labelled, self.width)
+        return first + (self._is_titles(rows[first]) and not self._is_titles(rows[first + 1]))
 
 
 def _texts(row: Row | None) -> dict[int, str]:
     return {i: row.text(i).casefold() for i in row.filled} if row else {}
-
-
-def _has_units(row: Row) -> bool:
-    return any(numbers.read_cell(cell)[1] & numbers.UNIT for cell in row.cells)

@@ -24,12 +24,10 @@ def find_heading(rows: Sequence[Row], name: str, span: Span) -> Heading:
     if heading := headings.find(rows):
         check_size(name, 0, heading.width)
         return heading
-    if span != Span():
-        text = f"{name} has no rows of numbers in the chosen lines ({span}). Give the table's first and last line."
-        raise InputError(text, option="--lines", file=name)
-    if len(rows) >= HEAD:
-        text = f"{name} has no rows of numbers in its first {HEAD:,} lines. Say on which line the table begins."
-        raise InputError(text, option="--lines", file=name, hint="For example: --lines 1200:")
+    if span != Span() or len(rows) >= HEAD:
+        searched = f"the chosen lines ({span})" if span != Span() else f"its first {HEAD:,} lines"
+        text = f"{name} has no rows of numbers in {searched}. Give the table's first and last line."
+        raise InputError(text, option="--lines", file=name, hint="For example: --lines 1200:1300.")
     comments = " Lines that begin with # are comments." if any(row.comment for row in rows) else ""
     raise InputError(f"{name} has no rows of numbers. It needs a header, then a row per test.{comments}", file=name)
 
@@ -59,15 +57,8 @@ def build(
         raise error_at(name, lines[extra.argmax()], problem, heading.width + 1, word, option="--lines")
     if not any(names.same(c.name, SECTION) for c in columns) and (titles := _sections(heading, lines, skipped)):
         columns.append(titles)
-    return Table(
-        name,
-        tuple(column.with_unit_of_cells() for column in columns),
-        lines,
-        tuple(_phrases(heading, word)),
-        dict(sorted(skipped.items())),
-        line_word=word,
-        headed=heading.header is not None,
-    )
+    typed, phrases = tuple(column.with_unit_of_cells() for column in columns), tuple(_phrases(heading, word))
+    return Table(name, typed, lines, phrases, dict(sorted(skipped.items())), line_word=word, headed=bool(heading.lines))
 
 
 def comment(text: str) -> Skipped:
@@ -112,8 +103,7 @@ def _above(heading: Heading, name: str, word: str) -> Iterator[tuple[int, Skippe
         if not row.comment and len(headings.values_in(row)) > 1 and not headings.is_setting(row, heading.labelled)
     ]
     if heading.lines and any(after == line + 1 for line, after in pairwise(tabular)):
-        start = heading.lines[0].line
-        raise another_table(name, word, start, None, f"this {word}", f":{tabular[-1]}")
+        raise another_table(name, word, heading.lines[0].line, None, f"this {word}", f":{tabular[-1]}")
     for row in rows:
         distinct = {numbers.read_cell(row.cells[i])[0] for i in headings.values_in(row) & heading.numeric}
         like_data = len(distinct) >= min(2, len(heading.numeric)) and (len(distinct) > 1 or row.line in tabular)

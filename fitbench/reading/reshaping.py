@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..messages import InputError, count, listing, quoted, suggestion
 from . import names, numbers
 from .numbers import Cells
@@ -79,22 +78,11 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
     columns = [column.take(rows) for column in others] + pooled
     columns.sort(key=lambda column: column.position)
     columns.append(Column.from_cells(SERIES, 0, np.array(labels, dtype=object)[series]).with_unit_of_cells())
-    keep = ~_past_their_end(pooled, len(labels))
-    return replace(
-        table,
-        columns=tuple(column.take(keep) for column in columns),
-        lines=table.lines[rows][keep],
-        series=series[keep],
-        layout=(*table.layout, *phrases),
-    )
-
-
-def _past_their_end(pooled: Sequence[Column], series: int) -> Array:
-    """Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing."""
-    empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(series, -1)
-    if len(pooled) == 1:
-        return np.zeros(empty.size, bool)
-    return (empty & ~empty.all(axis=0)).ravel()
+    # Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing.
+    empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(len(labels), -1)
+    keep = (~empty | empty.all(axis=0) | (len(pooled) == 1)).ravel()
+    kept, lines = tuple(column.take(keep) for column in columns), table.lines[rows][keep]
+    return replace(table, columns=kept, lines=lines, series=series[keep], layout=(*table.layout, *phrases))
 
 
 def with_values(tables: Sequence[Table], wanted: Mapping[str, Sequence[str]]) -> list[Table]:

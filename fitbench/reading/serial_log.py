@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from . import dialect, numbers
 
@@ -18,24 +17,18 @@ _SAMPLE = 200  # lines with digits
 _FEWEST = 3  # lines of one form
 
 
-class Rewritten(NamedTuple):
-    text: str  # line for line, after any header that the file itself lacks
-    separator: str
-    has_new_header: bool
-
-
-def rewritten(text: bytes, head: Sequence[str]) -> Rewritten | None:
-    """None for any other kind of file. `head` holds its first lines."""
+def rewritten(text: bytes, head: Sequence[str]) -> tuple[bytes, str, bool] | None:
+    """The log line for line as delimited text, its separator, and whether a header was added. None for other files."""
     sample = [line for line in head if re.search(r"\d", line)]
     forms = Counter(tuple(_named_values(line)) for line in sample[:_SAMPLE])
     for names, lines in forms.most_common(1):
         if len(names) > 1 and lines >= _FEWEST and 2 * lines > forms.total():
             rows = (_row(line, names) for line in text.decode().split("\n"))
-            return Rewritten("\n".join(["\t".join(names), *rows]), "\t", True)
+            return "\n".join(["\t".join(names), *rows]).encode(), "\t", True
     if 2 * sum(bool(_STAMP.match(line)) for line in sample) > len(sample):
         separator = dialect.detect([_STAMP.sub("", line, 1) for line in head], None).separator
         rows = (_stamp_apart(line, separator) for line in text.decode().split("\n"))
-        return Rewritten("\n".join(rows), separator, False)
+        return "\n".join(rows).encode(), separator, False
     return None
 
 

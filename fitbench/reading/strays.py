@@ -32,10 +32,6 @@ def _all_have(columns: Sequence[Column], flags: int, size: int) -> Array:
     return reduce(np.logical_and, (column.flags & flags != 0 for column in columns), np.ones(size, bool))
 
 
-def _folded(text: object) -> str:
-    return " ".join(str(text).split()).casefold()
-
-
 class Strays:
     def __init__(self, columns: Sequence[Column], lines: Array, heading: Heading) -> None:
         self._columns, self._lines, self._heading = columns, lines, heading
@@ -84,8 +80,8 @@ class Strays:
     def _is_header(self, column: Column, text: str) -> bool:
         """Whether the heading says the same of this column."""
         rows = [*self._heading.lines, *filter(None, [self._heading.units])]
-        said = [row.text(column.position - 1) for row in rows]
-        return bool(text) and (_folded(text) in map(_folded, said) or names.same(f"u{text}", f"u{column.unit}"))
+        said = [row.text(column.position - 1).casefold() for row in rows]
+        return bool(text) and (" ".join(text.split()).casefold() in said or names.same(f"u{text}", f"u{column.unit}"))
 
     def _texts(self, row: int, columns: Sequence[Column]) -> dict[Column, str]:
         """Without rules such as '-----'."""
@@ -171,9 +167,7 @@ class Strays:
 
     def refuse_other_tables(self, name: str, word: str) -> None:
         """A later header that differs from the first would have its rows read in the wrong columns or units."""
-        if not self._labels:
-            return
-        kept = np.flatnonzero(self.keep)
+        kept = np.flatnonzero(self.keep if self._labels else [])
         following = {row: int(np.searchsorted(kept, row)) for row in self._labels}
         last_repeat = {following[row]: row for row in sorted(self._repeats)}
         for row, position in following.items():

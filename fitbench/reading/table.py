@@ -179,13 +179,8 @@ class Table:
             column.seen & (POINT | COMMA) or everywhere & (POINT | COMMA)
         )
         if self.decimal and (other := column.flags & (POINT | COMMA) & ~marks).any():
-            row = int(other.argmax())
-            raise InputError(
-                f"{self.place(row, column)}: {quoted(column.cells[row])} does not have the decimal mark "
-                f"{self.decimal!r} that you chose. Correct the cell, or the choice.",
-                option="--decimal",
-                **self.at(row, column),
-            )
+            problem = f"does not have the decimal mark {self.decimal!r} that you chose. Correct the cell or the choice."
+            raise self._error(int(other.argmax()), column, problem, option="--decimal")
         # Without other evidence a point is a decimal point, as everywhere in science.
         if not marks and self.continental:
             marks = POINT | COMMA
@@ -197,12 +192,13 @@ class Table:
         others = np.abs(values[~grouped & np.isfinite(values)])
         out_of_scale = others.size > 0 and np.abs(values[grouped]).min() > 10 * others.max()
         if not self.decimal and (marks not in (POINT, COMMA) or (out_of_scale and not everywhere & GROUPED)):
-            row = int(grouped.argmax())
-            raise InputError(
-                f"{self.place(row, column)}: {quoted(column.cells[row])} may be {column.values[row]:g} or "
-                f"{column.values[row] * 1000:g}. Say which is the file's decimal mark.",
-                fix=["--decimal", "comma" if column.flags[row] & MAYBE_COMMA else "point"],
-                hint="Add --decimal comma or --decimal point.",
-                **self.at(row, column),
-            )
+            value = column.values[row := int(grouped.argmax())]
+            mark = "comma" if column.flags[row] & MAYBE_COMMA else "point"
+            problem = f"may be {value:g} or {value * 1000:g}. Say which is the file's decimal mark."
+            hint = "Add --decimal comma or --decimal point."
+            raise self._error(row, column, problem, fix=["--decimal", mark], hint=hint)
         return values
+
+    def _error(self, row: int, column: Column, problem: str, **fields: Any) -> InputError:
+        text = f"{self.place(row, column)}: {quoted(column.cells[row])} {problem}"
+        return InputError(text, **self.at(row, column), **fields)
