@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Array
 from ..messages import InputError, quoted
 from . import heading as headings
-from . import names, numbers, totals
+from . import names, numbers
 from .heading import Heading
 from .rows import error_at
 from .table import Column, Skipped
@@ -24,6 +24,9 @@ _SUMMARY = re.compile(
 _EXTREME = re.compile(r"(min|max|minimum|maximum|count)\b", re.IGNORECASE)  # may also name a test, so last rows only
 _WORDS = re.compile(r"[^\W\d_]{2}|^\D+$|^\D.*=|^R\^?2$")  # not a mistyped number, nor a run such as 5b
 _NOTES = 1000  # the most rows of notes under a table
+_MOST = 6  # rows of totals under one table
+_FEWEST = 4  # rows above them: fewer match by chance
+_SAMPLE = 20  # rows that show how many decimals a column has
 
 
 def _all_have(columns: Sequence[Column], flags: int, size: int) -> Array:
@@ -53,7 +56,7 @@ class Strays:
         self._strays |= self._footer()
         self.keep = ~self._empty
         self.keep[list(self._strays)] = False
-        for row in totals.find(columns, np.flatnonzero(self.keep), self._empty):
+        for row in _totals(columns, np.flatnonzero(self.keep), self._empty):
             self._strays[row] = Skipped("a sum, mean or deviation of the rows above", self._filled(row)[0])
             self.keep[row] = False
         self.skipped = {int(lines[row]): skipped for row, skipped in self._strays.items()}
@@ -188,3 +191,48 @@ def another_table(name: str, word: str, line: int, column: int | None, what: str
     hint = f"Add {f'--lines {upper} or ' if upper else ''}--lines {line}:"
     fix = ["--lines", upper or f"{line}:"]
     return error_at(name, line, problem, column, word, code="two_tables", fix=fix, hint=hint)
+
+
+def _totals(columns: Sequence[Column], rows: Array, empty: Array) -> list[int]:
+    """The last of the data's `rows` that are unlabelled statistics of the others. `empty` marks the empty lines."""
+    numeric = [column for column in columns if column.is_numeric]
+    for start in range(max(_FEWEST, len(rows) - _MOST), len(rows)):
+        above, last = rows[:start], rows[start:].tolist()
+        if _stands_apart(columns, above, last[0], empty) and all(_sums_up(numeric, above, row) for row in last):
+            return last
+    return []
+
+
+def _decimals(value: float) -> int:
+    return len(np.format_float_positional(value, precision=12, fractional=False, trim="-").partition(".")[2])
+
+
+def _stands_apart(columns: Sequence[Column], above: Array, row: int, empty: Array) -> bool:
+    """A test in the middle of the range may equal the mean too, but it looks like the other tests."""
+    sample = above[-_SAMPLE:]
+    for column in columns:
+        if column.flags[row] & numbers.EMPTY and not np.any(column.flags[sample] & numbers.EMPTY):
+            return True
+        if _decimals(column.values[row]) > max(map(_decimals, column.values[sample])):
+            return True
+    return bool(empty[row - 1])
+
+
+def _sums_up(columns: Sequence[Column], above: Array, row: int) -> bool:
+    """Whether each of its numbers is, to its last digit, the same statistic of its column."""
+    possible, varying = np.ones(4, bool), 0
+    for column in columns:
+        if not np.isfinite(value := column.values[row]):
+            continue
+        values = column.values[above]
+        values = values[np.isfinite(values)]
+        if len(values) < _FEWEST:
+            return False
+        decimals = max(map(_decimals, [value, *values[-_SAMPLE:]]))
+        with np.errstate(all="ignore"):
+            statistics = [values.sum(), values.mean(), values.std(ddof=1), values.std()]
+            possible &= np.isclose(statistics, value, rtol=1e-10, atol=0.501 * 10.0**-decimals)
+        if not possible.any():
+            return False
+        varying += int(values.min() < values.max())
+    return varying >= 2
