@@ -74,8 +74,7 @@ def read_cell(cell: Any) -> tuple[float, int]:
         number, written = _read_text(match[1])
         if not written & NO_NUMBER and names.looks_like_unit(match[2]):
             value, flags = number, written | UNIT
-    flags |= ODD_FORMAT if isinstance(cell, OddFormat) else 0
-    return value, flags & ~MARKS if isinstance(cell, Formatted) else flags
+    return value, flags & ~MARKS | ODD_FORMAT * isinstance(cell, OddFormat) if isinstance(cell, Formatted) else flags
 
 
 def _read_text(cell: str) -> tuple[float, int]:

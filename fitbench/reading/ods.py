@@ -14,7 +14,8 @@ from .grid import Grid, Sheet
 _URN = "{{urn:oasis:names:tc:opendocument:xmlns:{}:1.0}}"
 _TABLE, _OFFICE, _TEXT, _STYLE, _NUMBER = map(_URN.format, ("table", "office", "text", "style", "datastyle"))
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_DEFAULT_STYLE = _TABLE + "default-cell-style-name"
+_DEFAULT_STYLE, _REPEATS = _TABLE + "default-cell-style-name", _TABLE + "number-columns-repeated"
+_ROWS_SPANNED, _COLUMNS_SPANNED = _TABLE + "number-rows-spanned", _TABLE + "number-columns-spanned"
 _DURATION = re.compile(r"(-?[\d.]+)([DHMS])")  # LibreOffice writes even PT10H0-1M59.9S
 _DAYS = {"D": 1, "H": 1 / 24, "M": 1 / 1440, "S": 1 / 86_400}
 _ERROR = re.compile(r"#[^\W\d].*|\w+ ?: ?\d{3}")  # '#DIV/0!' and 'Err:502', which some programs store as 0
@@ -25,13 +26,15 @@ _Run = tuple[int, int, list[Any], bool]  # of equal rows: the first, how many, t
 
 
 def sheets(archive: ZipFile) -> list[Sheet]:
-    known, hidden_styles = [], set()
+    known, hidden_styles, in_rows = [], set(), {_TABLE + "table-cell", _TEXT + "p"}
     codes: dict[str | None, str] = {}  # the number format of each data style
     styles: dict[str | None, str] = {}  # and of each cell style
     columns: list[str | None] = []  # the style of the cells that name none
     sheet, number, runs = Grid(), 1, list[_Run]()
     for path in sorted({"styles.xml", "content.xml"} & set(archive.namelist()), reverse=True):
         for _, element in iterparse(archive.open(path)):
+            if element.tag in in_rows:
+                continue
             if element.tag == _TABLE + "table-row":
                 repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
                 if cells := _cells(element, number, sheet, styles, columns):
@@ -39,7 +42,8 @@ def sheets(archive: ZipFile) -> list[Sheet]:
                 number += repeats
                 element.clear()
             elif element.tag == _TABLE + "table-column":
-                columns += [element.get(_DEFAULT_STYLE)] * min(_width(element), limits.COLUMNS - len(columns))
+                width = min(int(element.get(_REPEATS, 1)), limits.COLUMNS - len(columns))
+                columns += [element.get(_DEFAULT_STYLE)] * width
             elif element.tag == _TABLE + "table":
                 visible = element.get(_TABLE + "style-name") not in hidden_styles
                 known.append(Sheet(element.get(_TABLE + "name", ""), visible, partial(_load, sheet, runs)))
@@ -53,10 +57,6 @@ def sheets(archive: ZipFile) -> list[Sheet]:
                 if any(properties.get(_TABLE + "display") == "false" for properties in element):
                     hidden_styles.add(name)
     return known
-
-
-def _width(element: Element) -> int:
-    return int(element.get(_TABLE + "number-columns-repeated", 1))
 
 
 def _code(style: Element, codes: dict[str | None, str]) -> str:
@@ -80,14 +80,15 @@ def _cells(row: Element, number: int, sheet: Grid, styles: dict[str | None, str]
     cells: list[Any] = []
     column = 0
     for cell in row:
-        style, width = cell.get(_TABLE + "style-name") or row.get(_DEFAULT_STYLE), _width(cell)
+        style, width = cell.get(_TABLE + "style-name") or row.get(_DEFAULT_STYLE), int(cell.get(_REPEATS, 1))
         # Repeated cells that name no style each take their own column's.
         applied = [style] if style else columns[column : column + width] or [None]
         if (first := _value(cell, styles.get(applied[0], ""))) != "":
             sheet.reserve(column + width - len(cells))
-            values = [first, *(_value(cell, styles.get(other, "")) for other in applied[1:])]
-            cells += [""] * (column - len(cells)) + values + values[-1:] * (width - len(values))
-            down, across = (int(cell.get(f"{_TABLE}number-{what}-spanned", 1)) for what in ("rows", "columns"))
+            cells += [""] * (column - len(cells)) + [first] * width
+            for i in range(1, len(applied)):
+                cells[column + i] = _value(cell, styles.get(applied[i], ""))
+            down, across = int(cell.get(_ROWS_SPANNED, 1)), int(cell.get(_COLUMNS_SPANNED, 1))
             if down > 1 or across > 1:
                 sheet.merged.append((number, number + down - 1, column, column + across - 1))
         column += width
@@ -108,13 +109,14 @@ def _text(element: Element) -> str:
 
 def _value(cell: Element, code: str) -> Any:
     kind, formula = cell.get(_OFFICE + "value-type", ""), cell.get(_TABLE + "formula")
-    shown = "\n".join(map(_text, cell.findall(_TEXT + "p"))).strip()
+    stored = cell.get(f"{_OFFICE}{kind}-value" if kind in ("date", "time") else _OFFICE + "value")
+    is_number = stored and kind in _FORMAT_OF_TYPE
+    shown = "" if is_number and not formula else "\n".join(map(_text, cell.findall(_TEXT + "p"))).strip()
     if cell.get(_CALC + "value-type") == "error" or (formula and kind != "string" and _ERROR.fullmatch(shown)):
         return formats.ERROR
     if kind == "boolean":
         return grid.from_python(cell.get(_OFFICE + "boolean-value") == "true")
-    stored = cell.get(f"{_OFFICE}{kind}-value" if kind in ("date", "time") else _OFFICE + "value")
-    if stored and kind in _FORMAT_OF_TYPE:
+    if stored and is_number:
         return (formats.reader(code) or formats.reader(_FORMAT_OF_TYPE[kind]) or float)(_number(kind, stored))
     if formula and kind != "string" and cell.find(_TEXT + "p") is None:
         return grid.UNCALCULATED

@@ -93,14 +93,14 @@ def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
     chosen = [number for number in sorted(grid.rows) if span.holds(number)]
     openings = [grid.rows[number][0] for number in chosen[:HEAD]]
     comment = comment_mark(f"{cell:g}" if isinstance(cell, float) else cell for cell in openings)
-    rows, far = list[Row](), {}
+    rows, far, no_spans = list[Row](), {}, dict[int, int]()
     for number in chosen:
         cells = grid.rows[number]
         if rows and rows[-1].line < number - 1:
             rows.append(Row(number - 1, [""] * width))
         is_comment = isinstance(cells[0], str) and bool(comment.match(cells[0]))
         fitted = cells if len(cells) == width else cells[:width] + [""] * (width - len(cells))
-        rows.append(Row(number, fitted, is_comment, spans.get(number, {})))
+        rows.append(Row(number, fitted, is_comment, spans.get(number, no_spans)))
         if len(cells) > width and not rows[-1].filled:
             far[number] = Skipped("far from the table", Row(number, cells).opening)
     return rows, far

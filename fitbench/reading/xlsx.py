@@ -67,7 +67,7 @@ def _decoded(raw: bytes) -> str:
     xml = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8")
     if not re.search(rf"</{_NS}worksheet\s*>", xml[-1000:]):
         raise ValueError("the sheet is cut short")
-    return re.sub(r"(?s)<!--.*?(?:-->|$)", "", xml)
+    return re.sub(r"(?s)<!--.*?(?:-->|$)", "", xml) if "<!--" in xml else xml
 
 
 class _Book:
@@ -120,8 +120,9 @@ class _Book:
         for row, following in pairwise(chain(_ROW.finditer(xml), re.compile(r"\Z").finditer(xml, len(xml)))):
             number = int(given[1]) if (given := _NUMBER.search(row[1])) else number + 1
             cells = self._cells(xml[row.end() : following.start()], number, formulas)
-            sheet.add(number, cells, bool(_HIDDEN.search(row[1])))
-        sheet.merged = [(int(top), int(end), _column(a), _column(b)) for a, top, b, end in _MERGED.findall(xml)]
+            sheet.add(number, cells, "h" in row[1] and bool(_HIDDEN.search(row[1])))
+        ranges = _MERGED.findall(xml, xml.rfind("sheetData"))
+        sheet.merged = [(int(top), int(bottom), _column(left), _column(right)) for left, top, right, bottom in ranges]
         if (declared := _LAST_ROW.search(xml, 0, 4096)) and int(declared[1]) > max([number, *sheet.rows]):
             counts = f"the sheet says that it has {int(declared[1]):,} rows, but ends at row {number:,}."
             sheet.warnings["missing_rows"] = f"{counts} Check that your last reading is there."
