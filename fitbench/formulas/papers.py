@@ -15,23 +15,23 @@ FOLDER = Path(__file__).parent / "catalogue"
 
 @cache
 def content(paper: str) -> dict[str, Any]:
-    found = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
-    for name, constant in found.setdefault("constants", {}).items():
+    document = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
+    for name, constant in document.setdefault("constants", {}).items():
         # Values printed in a table are kept in that dataset alone.
         if dataset := constant.pop("published_in", None):
-            by = next(entry["by"] for entry in found["formulas"].values() if dataset in entry.get("data", ()))
+            by = next(entry["by"] for entry in document["formulas"].values() if dataset in entry.get("data", ()))
             constant["published"] = {row[by]: row[name] for row in bundled.rows(dataset)}
-    if lender := found.pop("variables_of", None):
-        _borrow(found, content(lender))
-    return found
+    if lender := document.pop("variables_of", None):
+        _borrow(document, content(lender))
+    return document
 
 
-def _borrow(found: dict[str, Any], lender: dict[str, Any]) -> None:
+def _borrow(document: dict[str, Any], lender: dict[str, Any]) -> None:
     """A rival is written in the same variables, but was not tested over the same ranges."""
-    found["source"]["convention"] = lender["source"]["convention"]
+    document["source"]["convention"] = lender["source"]["convention"]
     for section in ("variables", "readings", "answers", "derived", "legs"):
         entries = lender.get(section, {}).items()
-        found[section] = {name: {k: v for k, v in entry.items() if k != "tested"} for name, entry in entries}
+        document[section] = {name: {k: v for k, v in entry.items() if k != "tested"} for name, entry in entries}
 
 
 def index(files: Sequence[str] = PAPERS) -> dict[str, str]:

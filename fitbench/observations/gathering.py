@@ -125,9 +125,7 @@ def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict
 
 
 def _from_table(formula: Formula, table: Table, wanted: Selection, response: bool, alone: bool) -> Observations:
-    quantities = (
-        quantities_for(formula, table, wanted) if response else Quantities(table, formula.variables, wanted.col)
-    )
+    quantities = quantities_for(formula if response else replace(formula, legs={}), table, wanted)
     row_filter = RowFilter(quantities)
     if wanted.where:
         chosen = selection.select(quantities, wanted.where, alone=alone)
@@ -173,7 +171,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         if response:
             warnings += _rig_warnings(slips, used, still)
     values |= values_of(context)
-    rig = {name: q.values for name, q in readings.items() if not (q.function and q.function is q.variable.default)}
+    rig = {name: q.values for name, q in readings.items() if q.variable.default_text not in q.parts}  # no mere copy
     data = Observations(values, labels, table.lines, shifts, (summary,), tuple(warnings), systematic, rig, reduction)
     return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 
@@ -202,8 +200,7 @@ def _rig_warnings(slips: mistakes.Slips, reduction: Reduction | None, still: Arr
     yield from derived_checks.diagnose(formula, known, slips.on_rows, measured=True)
     gauges = {name: q for name, q in quantities.found.items() if q.variable.between}
     if reduction and isinstance(quantities, TapQuantities):
-        legs = {leg: reduction.legs[leg] for leg in legs_behind(formula, formula.response)}
-        yield from rig_checks.diagnose(replace(reduction, legs=legs), quantities.taps, slips.on_rows)
+        yield from rig_checks.diagnose(reduction, quantities.taps, slips.on_rows)
         gauges = {name: q for name, q in quantities.found.items() if name in quantities.taps}
     if still.any() and gauges:
         heads = {name: quantity.values * in_si(quantity.variable) for name, quantity in gauges.items()}
@@ -260,7 +257,7 @@ def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, ke
 
     A word such as free stands for an infinite size. A reading that is free on every row tells nothing.
     """
-    found = {}
+    given = {}
     for name in names:
         trial = quantities.fresh()
         try:
@@ -270,5 +267,5 @@ def _optional(formula: Formula, names: Sequence[str], quantities: Quantities, ke
         values = quantity.values[keep]
         complete = not (any(fault.rows[keep].any() for fault in trial.faults) or np.isnan(values).any())
         if name in formula.assumes or (complete and not (values.size and np.isinf(values).all())):
-            found[name] = quantity
-    return found
+            given[name] = quantity
+    return given

@@ -201,7 +201,9 @@ class Slips:
 
 
 def _is_gauge_difference(quantity: Quantity) -> bool:
-    """Whether it is made of several columns, and stays the same when they all rise alike."""
+    """Whether it is headed like P1 - P2, or made of several columns and stays the same when they all rise alike."""
+    if not quantity.parts:
+        return any(re.fullmatch(r"\w+\d ?[-−–] ?\w+\d", column.name) for column in quantity.columns)
     if len(quantity.parts) < 2 or not quantity.function or any(map(_NO_PIEZOMETER.search, quantity.parts)):
         return False
     raised = quantity.function({name: values + 100 for name, values in values_of(quantity.parts).items()})

@@ -119,11 +119,11 @@ def join(parts: Sequence[Observations]) -> Observations:
 
     def padded(each: Sequence[Mapping[str, Mapping[str, Array]]]) -> dict[str, dict[str, Array]]:
         """A shift that one part lacks is 0 there."""
-        found: dict[str, dict[str, Array]] = {}
+        shifts: dict[str, dict[str, Array]] = {}
         for source, target in dict.fromkeys((s, t) for one in each for s in one for t in one[s]):
-            own = [one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)]
-            found.setdefault(source, {})[target] = np.concatenate(own)
-        return found
+            arrays = [one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)]
+            shifts.setdefault(source, {})[target] = np.concatenate(arrays)
+        return shifts
 
     return Observations(
         shared([part.values for part in parts]),

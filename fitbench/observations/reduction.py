@@ -6,6 +6,7 @@ head V²/2g is then added, with no profile factor. Everything here is in SI unit
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -116,11 +117,12 @@ def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
     Both arguments are taps × rows. The gradient is NaN where the taps that were read stand at one distance.
     """
     read = ~np.isnan(heads)
+    total, count = partial(np.sum, axis=0, where=True if read.all() else read), read.sum(0)
     with np.errstate(all="ignore"):
-        centre, level = (np.where(read, values, 0).sum(0) / read.sum(0) for values in (distances, heads))
-        offsets = np.where(read, distances - centre, 0)
-        spread = (offsets**2).sum(0)
-        gradient = (offsets * np.where(read, heads - level, 0)).sum(0) / spread
+        centre, level = total(distances) / count, total(heads) / count
+        offsets = distances - centre
+        spread = total(offsets**2)
+        gradient = total(offsets * (heads - level)) / spread
     return centre, level, np.where(spread > 1e-12, gradient, np.nan)
 
 

@@ -137,8 +137,8 @@ def _unread(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
 def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
     """Set the fall of the head from a leg's first tap to its last against that in a smooth pipe."""
     rows, gradient = leg.sloping, leg.fitted[2]
-    read = np.where(np.isnan(leg.heads), np.nan, leg.distances)[:, rows]
-    span = np.nanmax(read, axis=0) - np.nanmin(read, axis=0)
+    read = np.where(np.isnan(leg.heads), np.nan, leg.distances)
+    span = (np.fmax.reduce(read) - np.fmin.reduce(read))[rows]
     fall = gradient[rows] * np.sign(leg.line.velocity[rows]) * span
     smooth_fall = np.abs(leg.smooth_gradient[rows]) * span
     ratio = leg.times_smooth(gradient)
@@ -174,7 +174,7 @@ def _off_line(
     judged = (~np.isnan(residuals)).sum(0) >= 3
     matters = _READABLE / 2 + 0.005 * leg.line.velocity_head
     off = np.zeros(len(level), bool)
-    for residual in residuals:
+    for residual in residuals[(np.abs(residuals) > matters).any(1)]:
         if not (rows := judged & ~np.isnan(residual)).any():
             continue
         relative = residual[rows] / matters[rows]

@@ -141,6 +141,23 @@ def test_a_bad_formula_file_is_refused_with_its_place(write, old, new, message):
         fitbench.formula(write(WEIR.replace(old, new), "weir.toml"))
 
 
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('legs.a = { diameter = "x" }', "either an inflow or an outflow"),
+        ('readings.h = { unit = "m", between = ["a", "b"] }', "a leg cannot be 'a'"),
+        ('readings.h = { unit = "m", between = ["a", "a"] }', "two legs"),
+        ("derived.r = { tested = [0, 1] }", "expression is missing"),
+        ('derived.r = { from = "k*x" }', "cannot depend on a constant"),
+    ],
+)
+def test_bad_legs_and_derived_quantities_are_refused_with_their_line(write, line, message):
+    text = f'variables = {{ x = {{}}, y = {{}} }}\nconstants.k = {{}}\n{line}\nformulas.f.equation = "y = k*x"\n'
+    with pytest.raises(fitbench.InputError, match=message) as error:
+        fitbench.formula(write(text, "f.toml"))
+    assert (error.value.code, error.value.line) == ("bad_formula", 3)
+
+
 def test_a_file_of_several_formulas_needs_a_name(write):
     path = write(WEIR + '[formulas.notch]\nequation = "Q = weir*H"\n', "weir.toml")
     with pytest.raises(fitbench.InputError, match="weir and notch"):

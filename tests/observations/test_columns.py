@@ -240,3 +240,28 @@ def test_a_measured_size_may_pass_the_tested_range_by_rounding():
 
     assert not message([44.83, 90, 135.2])
     assert "on 2 rows" in message([44.83, 140, 150]) and "as far as 150:" in message([44.83, 140, 150])
+
+
+THROTTLES = "a,b,c,dh\n0.1,{},0,1.6\n0.3,{},0,1.9\n0.5,{},0,1.9\n"
+TEES = "phi,delta,rho,q,h_gamma\n1,60,0,-1,0.2\n0.5,60,0,-1,0.8\n0.5,90,0,-1,-0.8\n1,60,0,1,-0.3\n"
+
+
+@pytest.mark.parametrize(
+    ("formula", "sheet", "code"),
+    [
+        ("throttle", THROTTLES.format(60, 120, 180), "out_of_range"),  # per cent would not do
+        ("throttle", THROTTLES.format(17, 33, 50), "out_of_range"),
+        ("throttle", THROTTLES.format(60, 120, 180).replace(",b,", ",b [deg],"), "wrong_unit"),
+        ("favre-run", TEES, "out_of_range"),
+        ("tee-combining-run", TEES, "wrong_flow"),
+        ("crane-run", TEES, "not_valid"),
+    ],
+)
+def test_a_fix_settles_its_error_or_warning(cli, write, formula, sheet, code):
+    path = write(sheet)
+    try:
+        (fix,) = [warning.fix for warning in fitbench.fit(formula, path).warnings if warning.code == code]
+    except fitbench.InputError as error:
+        assert error.code == code  # noqa: PT017
+        fix = error.fix
+    assert not warned(cli("fit", formula, path, "--json", *fix).json(), code)

@@ -115,6 +115,8 @@ def test_a_difference_of_gauges_omits_the_velocity_heads(downstream, omitted):
     sheet = sheet[SIZES].assign(**{"P1 [mm]": sheet.iloc[:, 5], "P2 [mm]": sheet.iloc[:, 8]})
     for text in ("P1 - P2", "(P1 - P2)/1000 [m]"):
         assert ("velocity_heads_omitted" in warnings_of(sheet, col={"head_loss": text})) == omitted
+    headed = sheet.assign(**{"P1-P2 [mm]": sheet["P1 [mm]"] - sheet["P2 [mm]"]})
+    assert ("velocity_heads_omitted" in warnings_of(headed, col={"head_loss": "#8"})) == omitted
     assert warnings_of(sheet, col={"head_loss": "mean(P1, P2)"}) == {}
 
 

@@ -51,17 +51,17 @@ def constants(formula: Formula) -> Grid:
 
 
 def remarks(formula: Formula) -> list[str]:
-    found = [formula.note]
-    found += [f"It holds for {name} = {value:g}." for name, value in formula.assumes.items()]
+    sentences = [formula.note]
+    sentences += [f"It holds for {name} = {value:g}." for name, value in formula.assumes.items()]
     if formula.response in formula.expression.names():
-        found.append(f"It is solved for {formula.response} row by row.")
+        sentences.append(f"It is solved for {formula.response} row by row.")
     if formula.valid:
-        found.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
-    found += [f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested]
+        sentences.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
+    sentences += [f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested]
     if formula.by:
         separate = listing(dict.fromkeys(c.base for c in formula.constants.values() if c.level is not None))
-        found.append(f"Each {formula.by} has its own {separate or 'constants'}.")
-    return [remark for remark in found if remark]
+        sentences.append(f"Each {formula.by} has its own {separate or 'constants'}.")
+    return [remark for remark in sentences if remark]
 
 
 def citation(formula: Formula) -> str:
