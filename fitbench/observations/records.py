@@ -121,7 +121,9 @@ def join(parts: Sequence[Observations]) -> Observations:
         """A shift that one part lacks is 0 there."""
         shifts: dict[str, dict[str, Array]] = {}
         for source, target in dict.fromkeys((s, t) for one in each for s in one for t in one[s]):
-            arrays = [one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)]
+            arrays = [
+                one.get(source, {}).get(target, np.zeros(len(part))) for one, part in zip(each, parts, strict=True)
+            ]
             shifts.setdefault(source, {})[target] = np.concatenate(arrays)
         return shifts
 

@@ -262,6 +262,6 @@ def test_a_fix_settles_its_error_or_warning(cli, write, formula, sheet, code):
     try:
         (fix,) = [warning.fix for warning in fitbench.fit(formula, path).warnings if warning.code == code]
     except fitbench.InputError as error:
-        assert error.code == code  # noqa: PT017
+        assert error.code == code
         fix = error.fix
     assert not warned(cli("fit", formula, path, "--json", *fix).json(), code)
