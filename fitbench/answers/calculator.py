@@ -145,6 +145,8 @@ class Calculator:
 
     def from_constants(self, name: str, known: Known, size: int) -> Array:
         """The rows on which a response, a head or an answer rests, if only in part, on no piece's own curve."""
+        if self.use not in ("best", "piece"):
+            return np.ones(size, bool)
         if name in self.formula.answers:
             known = self.moved(name, known)
             weights = self._linearised(name, known, size, known)[1]
@@ -152,7 +154,7 @@ class Calculator:
             weights = {self.heads[name].response if name in self.heads else name: np.ones(size)}
         rows = np.zeros(size, bool)
         for response, weight in weights.items():
-            rows |= (weight != 0) & (self.curves_used(response, known, size) <= NO_PIECE)
+            rows |= (weight != 0) & (self.covering(response, known, size) <= NO_PIECE)
         return rows
 
     def moved(self, name: str, known: Known) -> Known:
@@ -227,6 +229,8 @@ class Calculator:
                 partner, bands = self.partners[response], self.bands(response, known, size, level, anchor)
                 for total, end in zip(summed, ("high", "prediction_high"), strict=True):
                     total += np.abs(times(weight, bands[end] - bands["value"]))
+                if partner.is_published:
+                    continue
                 from_refit &= (weight == 0) | (self.curves_used(response, anchor, size) <= NO_PIECE)
                 values: dict[str, Array | float] = {**self.inputs(response, known), **partner.values}
                 for gradient, slope in zip(gradients, partner.gradients(values, size), strict=True):
@@ -266,12 +270,9 @@ def _same_flow(other: Formula, formula: Formula) -> bool:
 
 def _siblings(formula: Formula) -> dict[str, Formula]:
     """The published formulas of its file that give what the [answers] rest on, each where it alone does so."""
-    wanted = heads.dependencies(
-        formula, (n for a in formula.answers.values() if a.derivation for n in a.derivation.names)
-    )
-    if formula.response not in wanted or all(
-        formula.variables[n].reading for n in set(wanted) - {formula.response, *formula.inputs}
-    ):
+    used = (name for answer in formula.answers.values() if answer.derivation for name in answer.derivation.names)
+    wanted = heads.dependencies(formula, used)
+    if formula.response not in wanted:
         return {}
     document, rivals = Document(formula.document), dict[str, list[Formula]]()
     for name, entry in formula.document["formulas"].items():

@@ -12,7 +12,7 @@ from ..observations.gathering import Observations
 from ..uncertainty.bands import Predictor
 from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
-NOT_RECOMMENDED = (
+_NOT_RECOMMENDED = (
     "These values come from the refit. For a piece not yet tested, the published constants are recommended."
 )
 
@@ -91,7 +91,7 @@ def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic
     if (tested := pieces > NO_PIECE).any() and not predictor.old_format:
         reasons.append(f"You tested this piece{on_rows(tested)}: its own curve is the best answer, not the refit.")
     if predictor.recommended == "published" and not tested.all():
-        reasons.append(NOT_RECOMMENDED)
+        reasons.append(_NOT_RECOMMENDED)
     if reasons:
         yield Diagnostic("not_best", " ".join(reasons), ["--use", "best"])
 
@@ -115,8 +115,10 @@ def answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str
 def basis_notes(
     calculator: Calculator, known: Known, answers: Mapping[str, Array], from_constants: Array
 ) -> Iterator[str]:
-    """Where an answer rests on less than its row's own value does."""
+    """What the values rest on, where that is not what the user would suppose."""
     predictor, size = calculator.predictor, len(from_constants)
+    if calculator.use == "refit" and predictor.recommended == "published":
+        yield _NOT_RECOMMENDED
     borrowed, extrapolated = [], []
     for name, values in answers.items():
         on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)

@@ -140,7 +140,7 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
     needed = calculator.needs(parts, source.has).given
     extra = [name for name in formula.variables if name in needed and name not in formula.inputs]
     readings, summary, warnings = source.read(extra, rows, data.tables[0])
-    known = {**known, **readings, **{name: data.values[name] for name in formula.inputs}}
+    known |= readings
     answers = {
         name: calculator.bands(name, known, size, level) for name in names if calculator.applies(name, known).any()
     }
@@ -159,8 +159,8 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
             columns |= {f"{column_name(name)}_{band}": answer[band] for band in BANDS}
     constants = "published" if predictor.is_published else "refit"
     bases = np.where(from_constants, constants, "piece")
-    notes = [*diagnostics.answer_notes(calculator, source.has, values)]
-    notes += diagnostics.basis_notes(calculator, known, values, from_constants)
+    notes = [*diagnostics.basis_notes(calculator, known, values, from_constants)]
+    notes += diagnostics.answer_notes(calculator, source.has, values)
     head_notes, hints = diagnostics.head_advice(calculator, source.has, values)
     return Prediction(
         (formula,),

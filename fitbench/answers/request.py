@@ -19,7 +19,7 @@ from ..reading import sources
 from ..reading.hints import Hints
 from ..reading.table import Table
 from ..uncertainty.bands import Predictor
-from . import basis, calculator, diagnostics, prediction, stored, sweeps
+from . import basis, calculator, prediction, stored, sweeps
 from .calculator import Calculator
 from .prediction import Prediction
 
@@ -43,10 +43,21 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     predictors, level = predictors_for(spec, use, settings.fixed, refit=bool(refit), inputs=(table, selection))
     level = level if options.get("level") is None else settings.level
     # Whoever asks for the paper's refit has chosen it, and gets a note in place of a warning.
-    result = _answer(predictors, table, selection, level, solve, use or ("refit" if refit else None))
-    if use is None:
-        return result
-    return replace(result, rows=result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases))
+    calculators = calculator.calculators_for(predictors, use or ("refit" if refit else None))
+    if not table.line_word:
+        _refuse_unknown_names(table, calculators)
+    commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **selection.col}))
+    try:
+        if solve is None:
+            result = prediction.predict(calculators, table, selection, level)
+        else:
+            from . import solving
+
+            result = solving.solve(calculators, table, selection, level, str(solve))
+    except InputError as error:
+        raise error.but(text=" ".join([error.text, *(warning.text for warning in commas)])) from None
+    rows = result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases) if use else result.rows
+    return replace(result, rows=rows, warnings=(*commas, *result.warnings))
 
 
 def predictors_for(
@@ -85,34 +96,6 @@ def predictors_for(
             one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")
         predictors = [_published(_with_levels(formula, inputs), values) for formula in formulas]
     return basis.chosen(predictors, use), level
-
-
-def _answer(
-    predictors: Sequence[Predictor],
-    table: Table,
-    selection: Selection,
-    level: float,
-    solve: str | None,
-    use: str | None,
-) -> Prediction:
-    calculators = calculator.calculators_for(predictors, use)
-    if not table.line_word:
-        _refuse_unknown_names(table, calculators)
-    commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **selection.col}))
-    try:
-        if solve is None:
-            result = prediction.predict(calculators, table, selection, level)
-        else:
-            from . import solving
-
-            result = solving.solve(calculators, table, selection, level, str(solve))
-    except InputError as error:
-        if not commas:
-            raise
-        raise error.but(text=" ".join([error.text, *(warning.text for warning in commas)])) from None
-    overruled = use == "refit" and predictors[0].recommended == "published"
-    notes = (diagnostics.NOT_RECOMMENDED, *result.notes) if overruled else result.notes
-    return replace(result, warnings=(*commas, *result.warnings), notes=notes)
 
 
 def described(spec: FormulaLike) -> list[Predictor]:

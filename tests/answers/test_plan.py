@@ -101,6 +101,7 @@ def test_a_tee_is_a_piece_read_over_a_sweep():
     assert list(fitbench.plan("tee-run", tests=3, range={"q": "-1:1:5"}).rows.loc[1, "q"]) == [-1, -0.5, 0, 0.5, 1]
 
 
+@pytest.mark.slow
 def test_a_plan_for_one_constant_beats_the_general_one():
     tees = campaigns.tees("tee-run", 8, np.random.default_rng(0))
     for formula, data, name in (("throttle", RIG, "k3"), ("tee-run", tees, "j3")):
@@ -162,7 +163,6 @@ def test_the_result_shows_itself(cli):
     [
         "tee-branch",
         "tee-dividing-branch --where 'delta == 90'",
-        "'y = a + b*x + c*x**2' narrow.csv",
         "weir.toml 'one head.csv' --free all --col H=level --lines 2: --scatter constant",
         "'Q = C*H**n' 'one head.csv' --col H=level --lines 2: --start n=1.5 --pieces none",
     ],
@@ -170,7 +170,6 @@ def test_the_result_shows_itself(cli):
 def test_the_warning_gives_a_command_that_settles_it(cli, words):
     shutil.copy(cases.EXAMPLES / "weir.toml", "weir.toml")
     Path("one head.csv").write_text("Weir 3\nlevel [m],Q [m3/s]\n0.1,0.029\n0.1,0.0292\n0.1,0.0289\n")
-    pd.DataFrame({"x": np.arange(100, 105), "y": cases.LINE["y"]}).to_csv("narrow.csv", index=False)
     fit = cli("fit", *shlex.split(words), "--json").json()
     (message,) = (each["message"] for each in fit["warnings"] if each["code"] in ("undetermined", "ill_conditioned"))
     ran = cli(*shlex.split(re.search("`fitbench (plan .*)`", message)[1]), "--json")

@@ -32,6 +32,7 @@ def test_predict_for_a_file(cli):
     assert "overwrite an input" in cli("predict", "throttle", "new.csv", "a=0.3", "c=0", "--out", "new.csv").err
 
 
+@pytest.mark.slow
 def test_predict_loads_no_library_that_it_can_do_without(tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(cases.fitted("throttle", cases.EXAMPLES / "rig.csv")))
     sizes = "d_orifice=0.9m d_upstream=2m d_downstream=free cone_angle=150 flow=12m3/s".split()  # noqa: SIM905

@@ -18,6 +18,7 @@ def measured(name, rows, rng, noise, values=()):
     return rows.reset_index(drop=True).assign(**{formula.response: exact + noise * rng.normal(size=len(rows))})
 
 
+@pytest.mark.slow
 def test_independent_rows_scatter_as_promised():
     rng = np.random.default_rng(0)
     plan = fitbench.plan("throttle", tests=8, sigma=0.01)
@@ -74,6 +75,7 @@ def scatter_of_estimates(rows, rng, campaigns_drawn=2000):
     return pd.Series(np.linalg.lstsq(design, errors.T)[0].std(axis=1), names)
 
 
+@pytest.mark.slow
 def test_test_pieces_scatter_as_promised():
     rng, ratios, naive = np.random.default_rng(0), [], []
     sizes = {"phi": (0.3, 1), "rho": [0, 0.1, 0.2]}

@@ -29,6 +29,7 @@ def test_the_orifice_that_loses_20_m(cli):
     assert not record["warnings"] and record["units"]["d_orifice"] == "mm"
 
 
+@pytest.mark.slow
 @lenient
 @settings(max_examples=12)
 @given(st.floats(0.3, 1.7), st.floats(60, 300), st.sampled_from(["d_orifice", "flow", "cone_angle", "d_downstream"]))

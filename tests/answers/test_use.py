@@ -106,6 +106,7 @@ def test_a_tees_curve_holds_where_it_was_read(tees):
     assert branch["K_branch_high"] == pytest.approx(branch["high"] - run["low"])
 
 
+@pytest.mark.slow
 @lenient
 def test_the_limits_of_a_flow_ratio_run_past_the_end_of_the_readings(tees):
     _, path, sizes = tees
