@@ -130,7 +130,7 @@ def basis_notes(
                 extrapolated.append(name)
     if borrowed:
         constants = "published constants" if predictor.is_published else "refit"
-        yield f"Your readings of this piece do not give {listing(borrowed)}: that rests on the {constants}."
+        yield f"Your readings of this piece alone do not give {listing(borrowed)}. The rest comes from the {constants}."
     if extrapolated:
         tested = "tested" if predictor.is_published else "fitted"
         yield f"Extrapolated beyond the {tested} range: {listing(dict.fromkeys(extrapolated))}."
