@@ -55,7 +55,7 @@ def of_text(unit: str | None, variable: Variable, given: str, option: str = "--c
     try:
         return Conversion(unit, units.factor(unit, variable) if unit else 1.0, units.offset(unit, variable, given))
     except InputError as error:
-        fixes = [_stating(variable, given, meaning) for meaning in getattr(error, "meanings", ())]
+        fixes = [_stating(variable, given, meaning) for meaning in units.doubt(unit or "", variable.unit)[1]]
         if unit and error.code == "gauge_pressure":
             air = f"{'+' if units.datum(unit) == 'gauge' else '-'} {101_325 / units.measure(unit)[0]:.6g}"
             fixes = [_stating(variable, f"{given} {air}", units.without_datum(unit))]

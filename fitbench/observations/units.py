@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -76,14 +76,6 @@ _DIFFERENCE = re.compile(
 _DATUM = re.compile(r"(.*?(?:bar|psi|pa|/cm\^?[2²]))[ _,-]?\(?(g|ga[u]?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I)
 
 
-class AmbiguousUnit(InputError):
-    code = "ambiguous_unit"
-
-    def __init__(self, text: str, meanings: Sequence[str] = (), **fields: Any) -> None:
-        super().__init__(text, **fields)
-        self.meanings = meanings  # as units that leave no doubt
-
-
 @cache
 def _registry() -> Any:
     import pint
@@ -154,7 +146,6 @@ def measure(text: str, exact: bool = True) -> tuple[float, str]:
 
 def si(unit: str) -> str:
     """The SI unit of the same kind, for a Variable: `factor` and `offset` then lead to it. It keeps any datum."""
-    _refuse_ambiguity(unit, None)
     return measure(unit)[1] + {"gauge": "(g)", "absolute": "(a)", None: ""}[datum(unit)]
 
 
@@ -195,19 +186,18 @@ def offset(unit: str | None, variable: Variable, label: str = "") -> float:
     return 0.0 if given is None or wanted is None else (given - wanted) / measure(variable.unit)[0]
 
 
-def _refuse_ambiguity(unit: str, wanted: str | None) -> None:
+def doubt(unit: str, wanted: str | None = None) -> tuple[str, list[str]]:
+    """Why a unit may be meant in two ways, and both as units that leave no doubt. Nothing for any other unit."""
     if names.is_doubtful(unit):
         power, rest = names.leading_power(unit)
-        raise AmbiguousUnit(
-            f"laboratories use a factor of 10^{power} both ways, so a 1 in this column may be "
-            f"{10.0**power:g} or {10.0**-power:g}.",
-            [f"1e{exponent} {rest}".strip() for exponent in (power, -power)],
-        )
+        why = f"laboratories use a factor of 10^{power} both ways, so a 1 may be {10.0**power:g} or {10.0**-power:g}."
+        return why, [f"1e{exponent} {rest}".strip() for exponent in (power, -power)]
     if _MEGA_OR_MILLI.match(unit):
         meanings = [f"m{unit[1:]}".replace("mM", "mm"), f"1e6 {unit[1:]}".replace(" M", " m")]
-        raise AmbiguousUnit(f"the M in {quoted(unit)} stands for a million, but is often typed for milli.", meanings)
+        return f"the M in {quoted(unit)} stands for a million, but is often typed for milli.", meanings
     if unit.lower() in ("grad", "grade", "grads") and wanted and fits("deg", Variable("", unit=wanted)):
-        raise AmbiguousUnit(f"{quoted(unit)} is German for degrees, and English for gon (0.9°).", ["deg", "gon"])
+        return f"{quoted(unit)} is German for degrees, and English for gon (0.9°).", ["deg", "gon"]
+    return "", []
 
 
 def factor(unit: str, variable: Variable) -> float:
@@ -217,7 +207,8 @@ def factor(unit: str, variable: Variable) -> float:
         return 1.0
     if wanted is None and not names.is_doubtful(unit):
         return 10.0 ** names.leading_power(unit)[0]
-    _refuse_ambiguity(unit, wanted)
+    if why := doubt(unit, wanted)[0]:
+        raise InputError(why, code="ambiguous_unit")
     if {datum(unit), datum(wanted)} == {"gauge", "absolute"}:
         raise InputError(
             f"{unit} is {datum(unit)} pressure, but {variable.name} must be {datum(wanted)} pressure ({wanted}). "
@@ -262,9 +253,9 @@ def derive(tree: Node, operands: Mapping[str, str]) -> tuple[str, dict[str, floa
             return first
         raise ValueError
 
+    if any(doubt(unit)[0] for unit in operands.values()):
+        return None
     try:
-        for unit in operands.values():
-            _refuse_ambiguity(unit, None)
         return kind(tree), {name: measure(unit)[0] for name, unit in operands.items()}
     except ValueError:
         return None

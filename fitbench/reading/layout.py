@@ -76,32 +76,26 @@ def _phrases(heading: Heading, word: str) -> Iterator[str]:
 def _sections(heading: Heading, lines: Array, skipped: dict[int, Skipped]) -> Column | None:
     """The title of each row's block, where titled blocks follow one another. Their titles then need no warning."""
     breaks = [line for line, other in skipped.items() if other.why in (TITLE, REPEATED)]
-    starts = np.unique([0, *np.searchsorted(lines, breaks)])
-    if len(starts := starts[starts < len(lines)]) < 2:
-        return None
+    starts = np.setdiff1d([0, *np.searchsorted(lines, breaks)], [len(lines)])
     lone = [row for row in heading.lines if len(row.filled) == 1 and row is not heading.header]
     texts = {line: other.title for line, other in skipped.items()}
     texts |= {row.line: " ".join(map(row.text, row.filled)) for row in (*heading.above, *lone)}
     blocks: dict[int, list[str]] = {start: [] for start in starts.tolist()}
-    for line in sorted(filter(texts.get, texts), reverse=True):
+    for line in sorted(filter(texts.get, texts), reverse=True) if breaks else ():
         blocks.get(int(np.searchsorted(lines, line)), []).append(texts[line])
     # Of several lines over each block, the nearest that tells the blocks apart is the title.
     if not (titles := next((level for level in zip(*blocks.values(), strict=False) if len(set(level)) > 1), None)):
         return None
     explained = [line for line in skipped if line in breaks or texts[line] in titles]
     skipped |= {line: skipped[line]._replace(expected=True) for line in explained if line < lines[-1]}
-    column = Column.from_cells(SECTION, 0, np.array(titles, dtype=object)).with_unit_of_cells()
-    return column.take(np.repeat(np.arange(len(starts)), np.diff(starts, append=len(lines))))
+    return Column.added(SECTION, titles, np.repeat(np.arange(len(starts)), np.diff(starts, append=len(lines))))
 
 
 def _above(heading: Heading, name: str, word: str) -> Iterator[tuple[int, Skipped]]:
     """The lines with numbers above the table. Where they are a table themselves, the user must choose."""
     rows = [row for row in heading.above if headings.values_in(row)]
-    tabular = [
-        row.line
-        for row in rows
-        if not row.comment and len(headings.values_in(row)) > 1 and not headings.is_setting(row, heading.labelled)
-    ]
+    plain = [row for row in rows if not row.comment and not headings.is_setting(row, heading.labelled)]
+    tabular = [row.line for row in plain if len(headings.values_in(row)) > 1]
     if heading.lines and any(after == line + 1 for line, after in pairwise(tabular)):
         raise another_table(name, word, heading.lines[0].line, None, f"this {word}", f":{tabular[-1]}")
     for row in rows:

@@ -79,8 +79,7 @@ def is_doubtful(unit: str | None) -> bool:
 
 
 def unbracketed(text: str) -> str:
-    match = _BRACKETS.fullmatch(text)
-    return text[1:-1] if match else text
+    return text[1:-1] if _BRACKETS.fullmatch(text) else text
 
 
 def without_factor(text: str) -> str:

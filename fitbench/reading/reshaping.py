@@ -67,17 +67,15 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
     for header in stacks:
         _refuse_namesake(table, others, header, "--stack")
     labels = _series(groups)
-    series = np.repeat(np.arange(len(labels)), len(table.lines))
-    rows = np.tile(np.arange(len(table.lines)), len(labels))
+    series, rows = np.indices((len(labels), len(table.lines))).reshape(2, -1)
     pooled = [_pooled(table, header, parts) for header, parts in stacks.items()]
     phrases = [f"{listing(quoted(c.header) for c in parts)} stacked as {header}" for header, parts in stacks.items()]
     for i, column in enumerate(others):
         if names.same(column.name, SERIES):
             others[i] = replace(column, header=f"own {SERIES}", name=f"own {SERIES}")
             phrases.append(f"its column {quoted(column.header)} called {quoted(others[i].name)}")
-    columns = [column.take(rows) for column in others] + pooled
-    columns.sort(key=lambda column: column.position)
-    columns.append(Column.from_cells(SERIES, 0, np.array(labels, dtype=object)[series]).with_unit_of_cells())
+    columns = sorted([column.take(rows) for column in others] + pooled, key=lambda column: column.position)
+    columns.append(Column.added(SERIES, labels, series))
     # Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing.
     empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(len(labels), -1)
     keep = (~empty | empty.all(axis=0) | (len(pooled) == 1)).ravel()
@@ -86,29 +84,21 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
 
 
 def with_values(tables: Sequence[Table], wanted: Mapping[str, Sequence[str]]) -> list[Table]:
-    """Each table with a column for each name, that holds the table's own value."""
+    """Each table with a column for each name, that holds the table's own value. '80,100 mm' means mm for both."""
+    tables = list(tables)
     for header, texts in wanted.items():
         if len(texts) != len(tables):
             sizes = f"You gave {count(len(texts), 'value')} for {header}, and the data are {count(len(tables), 'file')}"
             raise InputError(f"{sizes}. Give one for each, in order, with a point for decimals.", option="--per-file")
-        tables = [_with_value(t, header, text) for t, text in zip(tables, _with_units(header, texts), strict=True)]
-    return list(tables)
-
-
-def _with_units(header: str, texts: Sequence[str]) -> list[str]:
-    """'80,100 mm' means millimetres for both."""
-    units = [numbers.split_value(text)[1] for text in texts if not numbers.is_number(text)]
-    given = {unit for unit in units if unit and names.looks_like_unit(unit)}
-    if not given or header.endswith("]") or not any(map(numbers.is_number, texts)):
-        return list(texts)
-    if len(given) > 1:
-        raise InputError(f"Some values of {header} have a unit and some none. Give each its unit.", option="--per-file")
-    return [f"{text} {min(given)}" if numbers.is_number(text) else text for text in texts]
-
-
-def _with_value(table: Table, header: str, text: str) -> Table:
-    _refuse_namesake(table, table.columns, header, "--per-file")
-    # The value was typed, so the file's decimal mark is not its own.
-    one = Column.from_cells(header, 0, np.array([numbers.Formatted(text)], dtype=object)).with_unit_of_cells()
-    column = one.take(np.zeros(len(table.lines), int))
-    return replace(table, columns=(*table.columns, column), layout=(*table.layout, f"{header} = {text} as given"))
+        units = {numbers.split_value(text)[1] for text in texts if numbers.read_cell(text)[1] & numbers.UNIT}
+        for i, (table, text) in enumerate(zip(tables, texts, strict=True)):
+            _refuse_namesake(table, table.columns, header, "--per-file")
+            if numbers.is_number(text) and units and not header.endswith("]"):
+                if len(units) > 1:
+                    raise _error(table, f"needs a unit for {header}, as the others' units differ.", "--per-file")
+                text = f"{text} {next(iter(units))}"
+            # The value was typed, so the file's decimal mark is not its own.
+            column = Column.added(header, [numbers.Formatted(text)], np.zeros(len(table.lines), int))
+            phrases = (*table.layout, f"{header} = {text} as given")
+            tables[i] = replace(table, columns=(*table.columns, column), layout=phrases)
+    return tables

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -29,20 +28,14 @@ _FEWEST = 4  # rows above them: fewer match by chance
 _SAMPLE = 20  # rows that show how many decimals a column has
 
 
-def _all_have(columns: Sequence[Column], flags: int, size: int) -> Array:
-    if not all(column.seen & flags for column in columns):
-        return np.zeros(size, bool)
-    return reduce(np.logical_and, (column.flags & flags != 0 for column in columns), np.ones(size, bool))
-
-
 class Strays:
     def __init__(self, columns: Sequence[Column], lines: Array, heading: Heading) -> None:
         self._columns, self._lines, self._heading = columns, lines, heading
         self._numeric = [c for c in columns if c.position - 1 in heading.numeric or (c.header and c.is_numeric)]
-        self._empty = _all_have(columns, numbers.EMPTY, len(lines))
-        bare = _all_have(self._numeric, numbers.NO_NUMBER, len(lines)) & ~self._empty
+        self._empty = np.all([column.flags & numbers.EMPTY != 0 for column in columns], axis=0)
+        bare = np.all([column.flags & numbers.NO_NUMBER != 0 for column in self._numeric], axis=0) & ~self._empty
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
-        self._repeats = {row for row in self._labels if self._repeats_heading(row)}
+        self._repeats = {r for r in self._labels if self._texts(r, self._numeric) and not self._unlike_heading(r)}
         if titles := heading.titles:  # numbered columns are numbered again under each header
             numbering = [numbers.label(titles.cells[i]) for i in titles.filled]
             under = [row + 1 for row in self._repeats if row + 1 < len(lines) and self._filled(row + 1) == numbering]
@@ -91,14 +84,11 @@ class Strays:
         texts = {c: str(c.cells[row]) for c in columns if c.flags[row] & numbers.TEXT}
         return {column: text for column, text in texts.items() if text.strip("-=_*+~")}
 
-    def _repeats_heading(self, row: int) -> bool:
-        texts = self._texts(row, self._numeric)
-        return bool(texts) and all(self._is_header(column, text) for column, text in texts.items())
+    def _unlike_heading(self, row: int) -> list[tuple[Column, str]]:
+        return [item for item in self._texts(row, self._numeric).items() if not self._is_header(*item)]
 
     def _opened_by(self, column: Column, test: Callable[[str], object]) -> dict[int, str]:
         """The rows whose first filled cell is in this column, and is text that passes the test."""
-        if not column.seen & numbers.TEXT:
-            return {}
         texts = [cell for cell in pd.unique(column.texts) if test(str(cell))]
         rows = np.flatnonzero(pd.Series(column.cells, dtype=object).isin(texts)).tolist() if texts else []
         if 2 * len(rows) >= np.count_nonzero(~self._empty) and column.position - 1 in self._heading.labelled:
@@ -138,21 +128,17 @@ class Strays:
         notes: dict[int, Skipped] = {}
         all_short = True
         for row in reversed(range(len(self._lines))):
-            if self._empty[row]:
-                if all_short:
-                    footer |= notes
-            elif row in self._strays:
-                if self._strays[row].why == "a summary":
-                    footer |= notes
+            if self._empty[row] or row in self._strays:
+                footer |= notes if (all_short if self._empty[row] else self._strays[row].why == "a summary") else {}
+                continue
+            column, text = self._opening(row)
+            if _EXTREME.match(text) and (column in self._numeric or np.sum(column.cells == text) == 1):
+                footer[row] = Skipped("a summary", text)
+            elif text and column in self._numeric and len(notes) < _NOTES:
+                notes[row] = Skipped("a note under the table", text)
+                all_short &= sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
             else:
-                column, text = self._opening(row)
-                if _EXTREME.match(text) and (column in self._numeric or np.sum(column.cells == text) == 1):
-                    footer[row] = Skipped("a summary", text)
-                elif text and column in self._numeric and len(notes) < _NOTES:
-                    notes[row] = Skipped("a note under the table", text)
-                    all_short &= sum(not c.flags[row] & numbers.NO_NUMBER for c in self._numeric) <= 1
-                else:
-                    break
+                break
         return footer
 
     def _heads_a_table(self, row: int) -> bool:
@@ -179,7 +165,7 @@ class Strays:
             gives_units = names.UNITS_KEY.fullmatch(self._labels[row])
             if (row < last_repeat.get(position, -1) and not gives_units) or not self._heads_a_table(row):
                 continue
-            column, text = next((c, t) for c, t in self._texts(row, self._numeric).items() if not self._is_header(c, t))
+            column, text = self._unlike_heading(row)[0]
             line, top = self._lines[row], self._heading.lines[0].line if self._heading.lines else self._lines[0]
             upper = f"{top}:{self._lines[kept[position - 1]]}" if position else None
             raise another_table(name, word, line, column.position, quoted(text), upper)

@@ -37,6 +37,11 @@ class Column:
         name, header_unit = names.split_unit(header)
         return cls(header, *names.with_factor(name, unit or header_unit), position, *read)
 
+    @classmethod
+    def added(cls, header: str, labels: Sequence[str], rows: Array) -> "Column":
+        """A column that the file lacks. `rows` holds the index of each row's label."""
+        return cls.from_cells(header, 0, np.array(labels, dtype=object)).with_unit_of_cells().take(rows)
+
     def with_unit_of_cells(self) -> "Column":
         """Where the header has no unit and every number has one, the first of them is the column's.
 
@@ -44,12 +49,9 @@ class Column:
         """
         if self.seen & numbers.TEXT and not self.is_numeric and times.are_times(self.texts):
             return replace(self, unit=self.unit if times.seconds_in(self.unit) else "s", holds_times=True)
-        if self.unit or not self.seen & numbers.UNIT:
+        if self.unit or not self.seen & numbers.UNIT or not np.all(self.flags & (numbers.UNIT | numbers.NO_NUMBER)):
             return self
-        typed = self.flags & numbers.UNIT != 0
-        if np.any(~typed & (self.flags & numbers.NO_NUMBER == 0)):
-            return self
-        return replace(self, unit=numbers.split_value(self.cells[typed.argmax()])[1])
+        return replace(self, unit=numbers.split_value(self.cells[np.argmax(self.flags & numbers.UNIT)])[1])
 
     def take(self, rows: Array) -> "Column":
         return replace(self, cells=self.cells[rows], values=self.values[rows], flags=self.flags[rows])
@@ -65,8 +67,6 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        if not self.seen & numbers.NO_NUMBER:
-            return len(self.flags) > 0
         numeric = np.count_nonzero(self.flags & numbers.NO_NUMBER == 0)
         return bool(numeric and numeric >= np.count_nonzero(self.flags & numbers.TEXT))
 
@@ -175,9 +175,8 @@ class Table:
         if not column.seen & (MAYBE_POINT | MAYBE_COMMA) and not self.decimal:
             return column.values
         everywhere = int(np.bitwise_or.reduce([c.seen for c in self.columns if c.is_numeric], initial=0))
-        marks = {".": POINT, ",": COMMA}.get(self.decimal or "") or (
-            column.seen & (POINT | COMMA) or everywhere & (POINT | COMMA)
-        )
+        stated = {".": POINT, ",": COMMA}.get(self.decimal or "")
+        marks = stated or column.seen & (POINT | COMMA) or everywhere & (POINT | COMMA)
         if self.decimal and (other := column.flags & (POINT | COMMA) & ~marks).any():
             problem = f"does not have the decimal mark {self.decimal!r} that you chose. Correct the cell or the choice."
             raise self._error(int(other.argmax()), column, problem, option="--decimal")
