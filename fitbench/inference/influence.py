@@ -49,10 +49,9 @@ def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
         return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
 
     if rows.outlier.any():
-        text = (
-            f"Check the reading at {worst(rows.outlier, rows.studentised)}: up to "
-            f"{np.nanmax(np.abs(rows.studentised)):.1f} standard deviations off the fit, but kept in it."
-        )
+        largest = np.nanmax(np.abs(rows.studentised))
+        distance = f"up to {largest:.1f} standard deviations" if largest < 1000 else "far"
+        text = f"Check the reading at {worst(rows.outlier, rows.studentised)}: {distance} off the fit, but kept in it."
         # A robust loss needs the scatter of ordinary rows.
         if loss == "linear" and not fit.absolute and fit.dof > max(problem.n - fit.dof, 3) and not fit.on_paper:
             text += " A robust fit would give it less weight."

@@ -38,9 +38,8 @@ def test_json_keeps_its_promised_keys(cli):
     assert {"format", "claims", "constants", "errata"} < set(check)
     assert {"formula", "name", "published", "value", "low", "high", "verdict"} < set(check["constants"][0])
     (row,) = cli("predict", "tee-combining-branch", "phi=1", "delta=90", "--json").json()["rows"]
-    assert row == {"phi": 1, "delta": 90, "value": pytest.approx(0.58)} | dict.fromkeys(
-        ("low", "high", "prediction_low", "prediction_high")
-    )
+    assert row.pop("prediction_low") < 0.58 < row.pop("prediction_high")
+    assert row == {"phi": 1, "delta": 90, "value": pytest.approx(0.58), "low": None, "high": None}
 
 
 @pytest.mark.parametrize("name", [*cases.CATALOGUE, "gardel1962_fig24"])

@@ -89,7 +89,7 @@ def test_a_joint_fit_shares_j3():
 
     theirs = optimize.least_squares(residuals, np.ones(4), xtol=1e-14, ftol=1e-14).x
     assert [values(result.to_dict())[name] for name in ("j1", "j2", "j3", "j4")] == pytest.approx(theirs, rel=1e-6)
-    assert list(result.predict({"phi": 0.5, "delta": 90, "rho": 0.1})["response"]) == ["h_beta", "h_gamma"]
+    assert list(result.predict({"phi": 0.5, "delta": 90, "rho": 0.1}, use="refit")["response"]) == ["h_beta", "h_gamma"]
 
 
 def test_a_joint_fit_takes_a_sigma_for_each_response():
