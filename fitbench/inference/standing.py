@@ -21,10 +21,6 @@ class Standing:
     own: Mapping[str, float]  # the user's pieces, by name
     paper: Array  # in rising order
 
-    def worse(self, name: str) -> int:
-        """How many of the paper's pieces have a larger one."""
-        return int(np.sum(self.paper > self.own[name]))
-
 
 def rank_among_paper(fit: Estimate) -> Standing | None:
     problem, tested = fit.problem, fit.pieces

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.problem import STATED, Problem
+from ..fitting.problem import STATED, Block, Problem
 from ..formulas.records import Formula
-from ..observations.gathering import SOURCE, Observations, join
+from ..observations.gathering import SOURCE, Observations
 from ..observations.grouping import Resolution, group_settings
 from ..uncertainty import pieces, scatter
 from ..uncertainty.estimate import Estimate
@@ -19,6 +19,7 @@ from ..uncertainty.row_error import Noise
 from .intervals import FittedConstant
 
 MOST = 500  # a table with more pieces is a survey, and they are not listed
+_POINTS = 5  # at which a curve is tabulated
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,6 @@ class OwnValue:
 @dataclass(frozen=True, eq=False)
 class TestedPiece:
     """One piece under one formula. A joint fit has a record for each response."""
-
-    __test__ = False  # pytest would collect it by its name
 
     formula: Formula
     name: str  # as in Pieces.names
@@ -88,25 +87,37 @@ class TestedPiece:
         """Which of its rows departs most from the published formula."""
         return int(self._departures.argmax())
 
+    def points(self, level: float) -> Iterator[tuple[dict[str, float], OwnValue]]:
+        """Its one value; or its curve at a few round settings of the input that was swept."""
+        if self.value:
+            yield {}, self.value
+        elif (curve := self.curve) and len(curve.swept) == 1:
+            (name,) = curve.swept
+            low, high = curve.ranges[name]
+            settings = np.unique(self.data.values[name])
+            if len(settings) > _POINTS:
+                digits = -int(np.floor(np.log10((high - low) / _POINTS)))
+                settings = np.clip(np.linspace(low, high, _POINTS).round(digits), low, high) + 0.0
+            for at in ({name: setting} for setting in settings.tolist()):
+                if curve.covers({**curve.geometry, **at}, 1)[0]:
+                    published = (
+                        None if self.published is None else float(self.formula.evaluate({**curve.geometry, **at}))
+                    )
+                    yield at, _own_value(curve, at, published, level)
+
     @property
     def largest_loss(self) -> dict[str, float]:
         """Its largest flow and the head that its own value gives there, by name. Empty without such readings."""
         variables, readings = self.formula.variables, self.data.readings
         if self.own is None or not (program := variables[self.formula.response].derivation):
             return {}
-        heads = [name for name in program.names if name not in readings]
         flows = [name for name in program.names if name in readings and name not in self.sizes]
-        if (
-            len(heads) != 1
-            or len(flows) != 1
-            or not variables[heads[0]].head
-            or "/s" not in str(variables[flows[0]].unit)
-        ):
+        heads = [name for name in program.names if name not in readings]
+        if len(flows) != 1 or len(heads) != 1 or not variables[heads[0]].head or variables[heads[0]].physical.low < 0:
             return {}
         row = int(readings[flows[0]].argmax())
-        per_unit_head = program({**self.sizes, flows[0]: readings[flows[0]][row], heads[0]: 1.0})
-        head = float(self.own[row] / per_unit_head)
-        return {flows[0]: float(readings[flows[0]][row]), heads[0]: head} if head > 0 else {}
+        flow = {flows[0]: float(readings[flows[0]][row])}
+        return flow | {heads[0]: float(self.own[row] / program({**self.sizes, **flow, heads[0]: 1.0}))}
 
 
 def level_constant(formula: Formula) -> str | None:
@@ -117,74 +128,55 @@ def level_constant(formula: Formula) -> str | None:
 
 def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
     """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none."""
-    paper = pieces.from_paper(problem)
-    wanted = paper if paper.all() else ~paper
     if len(problem.formulas) == 1 and level_constant(problem.formulas[0]):
-        return tuple(_levels(fit, constants, wanted))
+        return tuple(_levels(fit, constants))
     grouped = fit.pieces
     if not grouped or grouped.by == (pieces.BLOCKS,):
         names = pieces.geometry_names(problem)
         if not names or problem.options.selection.pieces == () or (not grouped and problem.n > 2 * MOST):
             return ()
         grouped = pieces.group_rows(problem, names)
-    if grouped.count > MOST:
-        return ()
     # Under --with-paper `source` only tells the user's pieces from the paper's.
     by = tuple(name for name in grouped.by if name != SOURCE or name in problem.options.selection.piece_columns)
-    tested = []
-    for formula in problem.formulas:
-        places, data = _rows_of(problem, formula)
-        codes = np.where(wanted[places], grouped.codes[places], -1)
-        for code, rows in pd.Series(codes).groupby(codes).indices.items():
-            if code >= 0:
-                piece = _piece(formula, grouped.names[code], places[rows], data.take(rows), by)
-                tested.append(_with_curve(piece, fit))
-    return tuple(tested)
+    return tuple(
+        _with_curve(_piece(block, grouped.names[code], rows, span.start, by), block, fit)
+        for block, span in zip(problem.blocks, problem.spans, strict=True)
+        if grouped.count <= MOST and (fit.on_paper or not block.data.bundled)
+        for code, rows in pd.Series(grouped.codes[span]).groupby(grouped.codes[span]).indices.items()
+    )
 
 
-def _rows_of(problem: Problem, formula: Formula) -> tuple[Array, Observations]:
-    """The places of a formula's rows among all, and those rows."""
-    own = [(b, span) for b, span in zip(problem.blocks, problem.spans, strict=True) if b.formula.name == formula.name]
-    places = np.concatenate([np.arange(span.start, span.stop) for _, span in own])
-    parts = [block.data for block, _ in own]
-    # The paper's rows lack the user's readings and labels, which joining would drop.
-    padded = [
-        replace(
-            part,
-            readings={name: np.full(len(part), np.nan) for name in parts[0].readings} | dict(part.readings),
-            labels={name: np.full(len(part), "", object) for name in parts[0].labels} | dict(part.labels),
-        )
-        for part in parts
-    ]
-    return places, join(padded)
+def _settings(formula: Formula, columns: Mapping[str, Array]) -> dict[str, float]:
+    """The mean of each column whose values differ by noise only."""
+    return {
+        name: float(np.clip(values.mean(), values.min(), values.max()))
+        for name, values in columns.items()
+        if values.min() == values.max()
+        or not group_settings([values], [Resolution.for_variable(formula.variables[name])]).any()
+    }
 
 
-def _setting(values: Array, resolution: Resolution) -> float | None:
-    """The mean of values that differ by noise only."""
-    if values.min() == values.max():
-        return float(values[0])
-    return float(values.mean()) if not group_settings([values], [resolution]).any() else None
-
-
-def _piece(formula: Formula, name: str, rows: Array, data: Observations, by: tuple[str, ...]) -> TestedPiece:
-    def settings(columns: Mapping[str, Array]) -> dict[str, float]:
-        means = {n: _setting(v, Resolution.for_variable(formula.variables[n])) for n, v in columns.items()}
-        return {n: mean for n, mean in means.items() if mean is not None}
-
-    geometry = settings({n: data.values[n] for n in (*formula.pieces, *by) if n in data.values and n != formula.by})
+def _piece(block: Block, name: str, rows: Array, first: int, by: tuple[str, ...]) -> TestedPiece:
+    """`first` is the place of the block's first row among the fit's."""
+    formula, data = block.formula, block.data.take(rows)
+    geometry = _settings(
+        formula, {n: v for n, v in data.values.items() if n in (*formula.pieces, *by) and n != formula.by}
+    )
     labels = {n: str(data.labels[n][0]) for n in by if n not in geometry and n in data.labels}
-    sources = [program.names for n in geometry if (program := formula.variables[n].derivation)]
-    sizes = {n: values for n, values in data.readings.items() if any(n in names for names in sources)}
+    sources = [source for n in geometry if (program := formula.variables[n].derivation) for source in program.names]
+    sizes = {n: v for n, v in data.readings.items() if n in sources or formula.variables[n].unit in ("m", "mm")}
     untested = [
         n
         for n in formula.inputs
         if (span := formula.variables[n].tested)
         and not Resolution.for_variable(formula.variables[n]).matches(data.values[n], span.low, span.high).all()
     ]
-    return TestedPiece(formula, name, rows, data, geometry | labels, settings(sizes), untested=tuple(untested))
+    return TestedPiece(
+        formula, name, first + rows, data, geometry | labels, _settings(formula, sizes), untested=tuple(untested)
+    )
 
 
-def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
+def _with_curve(piece: TestedPiece, block: Block, fit: Estimate) -> TestedPiece:
     formula, data, size, level = piece.formula, piece.data, len(piece.rows), fit.problem.options.level
     about = {name: value for name, value in fit.problem.at(fit.theta).items() if name in formula.constants}
     if len(formula.published) == len(formula.constants):
@@ -193,13 +185,12 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
         if np.isfinite(published).all():
             about, band = formula.published, published_band(formula)
             piece = replace(piece, published=published, usual_error=band.half_width(published, level) if band else None)
+    published_value = None if piece.published is None else float(piece.published.mean())
     if size == 1 and not data.shifts:  # there is nothing to fit
-        published_value = None if piece.published is None else float(piece.published[0])
         reading = OwnValue(formula.response, float(piece.measured[0]), None, None, None, published_value, {})
         return replace(piece, own=piece.measured, value=reading)
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
     held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
-    block = next(block for block in fit.problem.blocks if block.formula.name == formula.name)
     noise = Noise(block.scatter, scatter.floor(block), 1.0, power=block.power)
     if block.scatter == STATED or not fit.problem.options.scatter:
         noise = Noise(*new_piece_scatter(formula), 1.0)
@@ -207,41 +198,24 @@ def _with_curve(piece: TestedPiece, fit: Estimate) -> TestedPiece:
     if not (curve := fit_curve(formula, about, held, data.values, noise, data.shifts, data.systematic, robust)):
         return piece
     piece = replace(piece, curve=curve, own=curve.value({name: data.values[name] for name in curve.swept}, size))
-    if curve.swept:
-        return piece
-    bands = curve.bands({}, 1, level)
-    budget = {"scatter": curve.covariance.scatter.item()} | {n: u.item() for n, u in curve.covariance.common.items()}
+    return piece if curve.swept else replace(piece, value=_own_value(curve, {}, published_value, level))
+
+
+def _own_value(curve: PieceCurve, at: Mapping[str, float], published: float | None, level: float) -> OwnValue:
+    bands = curve.bands(at, 1, level)
     stderr, low, high = (float(bands[key][0]) if curve.has_errors else None for key in ("stderr", "low", "high"))
-    value = OwnValue(
-        formula.response,
-        float(bands["value"][0]),
-        stderr,
-        low,
-        high,
-        None if piece.published is None else float(piece.published.mean()),
-        {cause: abs(part) for cause, part in budget.items()} if curve.has_errors else {},
-    )
-    return replace(piece, value=value)
+    parts = {"scatter": curve.covariance.scatter, **curve.covariance.common} if stderr and not curve.swept else {}
+    budget = {cause: abs(part.item()) for cause, part in parts.items()}
+    return OwnValue(curve.formula.response, float(bands["value"][0]), stderr, low, high, published, budget)
 
 
-def _levels(fit: Estimate, constants: Mapping[str, FittedConstant], wanted: Array) -> Iterator[TestedPiece]:
+def _levels(fit: Estimate, constants: Mapping[str, FittedConstant]) -> Iterator[TestedPiece]:
     """Each level is a piece, and its fitted constant is its value."""
-    formula = fit.problem.formulas[0]
-    _, data = _rows_of(fit.problem, formula)
-    codes = data.values.get(str(formula.by), np.zeros(len(data)))
+    block = fit.problem.blocks[0]  # the user's rows, if there are any
+    by, data = str(block.formula.by), block.data
     for c in constants.values():
-        rows = np.flatnonzero(wanted & (c.declared.level is None or codes == c.declared.level))
-        if not rows.size or c.status != "fitted":
-            continue
-        by = (str(formula.by),) if formula.by in data.labels else ()
-        name = " ".join(f"{label} {data.labels[label][rows[0]]}" for label in by)
-        piece = _piece(formula, name, rows, data.take(rows), by)
-        sizes = {n: v for n, v in piece.data.readings.items() if formula.variables[n].unit in ("m", "mm")}
-        if sizes and all(np.array_equal(values, next(iter(sizes.values()))) for values in sizes.values()):
-            sizes = {min(sizes): sizes[min(sizes)]}  # one pipe: its legs need no mention
-        yield replace(
-            piece,
-            sizes={n: mean for n, values in sizes.items() if (mean := _setting(values, Resolution())) is not None},
-            own=fit.fitted[rows],
-            value=OwnValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget),
-        )
+        rows = np.flatnonzero(data.values[by] == c.declared.level) if by in data.values else np.arange(len(data))
+        if rows.size and c.status == "fitted":
+            name = f"{by} {data.labels[by][rows[0]]}" if by in data.labels else ""
+            value = OwnValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget)
+            yield replace(_piece(block, name, rows, 0, (by,)), own=fit.fitted[rows], value=value)

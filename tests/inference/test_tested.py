@@ -60,6 +60,12 @@ def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
     assert "15.9 % below" in result.finding[1] and "more than the formula's usual error" in result.finding[1]
 
 
+def test_a_value_that_changes_with_the_flow_gives_no_head_loss():
+    drifting = THROTTLE.assign(**{"head_loss [m]": THROTTLE["head_loss [m]"] * (FLOWS / 25) ** -0.08})
+    finding = " ".join(fitbench.fit("throttle", drifting).finding)
+    assert "trend" in finding and "largest flow" not in finding
+
+
 def test_stated_errors_reach_the_value():
     """dh is proportional to d⁴/flow². An error in d also moves a and c, which is nothing to the piece's own value."""
     (piece,) = fitted("throttle", THROTTLE, systematic={"flow": "1%", "d_orifice": "0.5%"})["tested"]
@@ -101,6 +107,17 @@ def test_a_tees_curve_is_a_parabola_on_each_side(name):
     assert bands.to_numpy() == pytest.approx(expected.drop(columns="mean_se").to_numpy())
     (piece,) = result.to_dict()["tested"]
     assert piece["own_rms"] == pytest.approx(np.sqrt(np.mean(theirs.resid**2))) and piece["value"] is None
+
+
+def test_a_joint_fit_gives_the_loss_of_a_combining_branch():
+    data = tees("tee-run", 1, np.random.default_rng(0), miss=0, noise=1e-6).assign(phi=0.44, delta=60, rho=0.05)
+    data["q"] *= 0.8
+    for name in ("tee-run", "tee-branch"):
+        formula = fitbench.formula(name)
+        data[formula.response] = formula.evaluate(dict(data)) + 1e-5 * np.sin(data.index**2)
+    lines = fitbench.fit("tee-run+tee-branch", data, intervals="linear").to_text().splitlines()
+    run, branch = (line for line in lines if "q = -0.4 " in line)
+    assert run.endswith("K_run = 0.229") and branch.endswith("K_branch = 0.657")  # 0.22878 and 0.65687 by formula (9)
 
 
 def test_a_formula_without_published_values_is_corrected_about_the_fit():
@@ -178,7 +195,7 @@ def test_the_headline_the_json_and_predict_follow_one_recommendation():
     with pytest.warns(UserWarning) as caught:
         refit, best = (result.predict({"phi": [1.0]}, use=use)["value"][0] for use in (None, "best"))
     assert (refit, best) == pytest.approx((record["constants"]["h0_gamma"]["value"], -0.03))
-    assert result.recommendation.warning.message in [str(warning.message) for warning in caught][0]
+    assert result.recommendation.warning.message in str(caught[0].message)
 
 
 def test_suspect_data_get_no_recommendation():

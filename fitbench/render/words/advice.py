@@ -121,7 +121,12 @@ def sentences(analysis: Analysis) -> list[str]:
     elif analysis.recommendation.reason == "suspect_data":
         said = [*advice, *piece_words.sentences(analysis)]
     else:
-        said = [*piece_words.sentences(analysis), *advice]
+        pooled = analysis.problem.options.with_paper and analysis.recommendation.reason != "own_constants"
+        said = [
+            *piece_words.sentences(analysis),
+            *(["Use your own result for what you tested."] if pooled else []),
+            *advice,
+        ]
     if goodness := analysis.goodness:
         if not sigmas_hold(goodness):
             said.append("The residuals do not agree with the stated sigmas.")

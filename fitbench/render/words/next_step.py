@@ -12,7 +12,7 @@ _FOLDER = "myfit"
 
 
 def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
-    """Nothing for a fit that is not to be used. A stored fit is needed unless the published formula is best everywhere."""
+    """Nothing for a fit that should not be used. It must be stored, unless the published formula is best."""
     chosen, problem = analysis.recommendation, analysis.problem
     if chosen.reason == "suspect_data" or (chosen.warning and chosen.warning.code == "poor_fit"):
         return
@@ -29,7 +29,7 @@ def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
 
 
 def _example(analysis: Analysis) -> list[str]:
-    """NAME=VALUE for the middle row, by its rig readings where it has them."""
+    """NAME=VALUE for the middle row, by its rig readings where it has them; and the sweep of a single piece."""
     block = analysis.problem.blocks[0]
     data, formulas, row = block.data, analysis.problem.formulas, len(block.data) // 2
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
@@ -43,11 +43,14 @@ def _example(analysis: Analysis) -> list[str]:
             return next(word for word, meaning in variables[name].words.items() if meaning == value)
         return f"{value:.6g}{'' if variables[name].unit in (None, '1') else variables[name].unit}"
 
+    curve = analysis.tested[0].curve if analysis.pieces_lead and len({p.name for p in analysis.tested}) == 1 else None
     for name in (*needed, block.formula.response):
         variable = variables[name]
         sources = variable.derivation.names if variable.derivation else ()
         read = [source for source in sources if source in data.readings]
-        if name == block.formula.response or (read and len(read) == len(sources)):
+        if curve and curve.swept == (name,):
+            given[name] = "{:.6g}:{:.6g}:11".format(*curve.ranges[name])
+        elif name == block.formula.response or (read and len(read) == len(sources)):
             given |= {source: typed(source, data.readings[source][row]) for source in read}
         elif not (variable.default and variable.default(values) == values[name]):
             given[name] = typed(name, values[name])

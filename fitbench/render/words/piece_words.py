@@ -8,14 +8,13 @@ import numpy as np
 from ...arrays import Array
 from ...formulas.records import Formula, Variable
 from ...inference.analysis import Analysis
-from ...inference.tested import TestedPiece
+from ...inference.tested import OwnValue, TestedPiece
 from ...messages import count, listing
+from ...uncertainty.piece_curves import PieceCurve
 from . import text
 from .blocks import Grid
 
-_LISTED = 40  # of more pieces, the table shows those that depart most
-_SINGLES = 12  # pieces read once each are listed up to this number; the residuals show the rest
-_POINTS = 5  # at which a curve is tabulated
+_LISTED, _SINGLES = 60, 12  # the most pieces in a table, and the most that were read only once
 
 
 def noun(formula: Formula) -> str:
@@ -61,18 +60,20 @@ def _measured(value: float, error: float | None) -> str:
     return _rounded(value, error) + (f" ± {_rounded(error, error)}" if error else "")
 
 
-def _per_cent(own: float, published: float, formula: Formula) -> float | None:
-    """By how much it is larger in size. None near zero, where a share means nothing."""
-    meaningful = own * published > 0 and abs(published) > 0.25 * (formula.s0 or 0)
-    return 100 * (own / published - 1) if meaningful else None
+def _compared(own: float, published: float, formula: Formula) -> str:
+    """'5.1 % above Gardel's 1.324'. Near zero, where a share means nothing, it gives the difference."""
+    if own * published <= 0 or abs(published) <= 0.25 * (formula.s0 or 0):
+        gap = f"{text.figure(abs(own - published), 2)} {'above' if own > published else 'below'}"
+    else:
+        words = ("above", "below") if published > 0 else ("larger in size than", "smaller in size than")
+        gap = f"{100 * abs(own / published - 1):.1f} % {words[abs(own) < abs(published)]}"
+    return f"{gap} {author(formula)} {text.figure(published, 4)}"
 
 
 def _difference(own: float, error: float | None, published: float, formula: Formula) -> str:
-    gap, share = (
-        _rounded(own - published, error) if error else f"{own - published:.2g}",
-        _per_cent(own, published, formula),
-    )
-    return ("" if gap[0] == "-" else "+") + gap + (f" ({share:+.1f} %)" if share is not None and not formula.s0 else "")
+    gap = _rounded(own - published, error) if error else f"{own - published:.2g}"
+    share = f" ({100 * (own / published - 1):+.1f} %)" if published > 0 and not formula.s0 else ""
+    return ("" if gap[0] == "-" else "+") + gap + share
 
 
 def _against_band(piece: TestedPiece) -> str:
@@ -86,30 +87,17 @@ def _against_band(piece: TestedPiece) -> str:
     return said
 
 
-def _head_loss(piece: TestedPiece) -> Iterator[str]:
-    if at := piece.largest_loss:
-        variables = piece.formula.variables
-        flow, head = (_amount(text.figure(value), variables[name]) for name, value in at.items())
-        yield f"At {flow}, your largest flow, it loses {head} of head."
-
-
-def _one_value(piece: TestedPiece, subject: str) -> Iterator[str]:
-    own, formula = piece.value, piece.formula
-    assert own
-    declared = formula.variables.get(own.name) or Variable(own.name)
+def _one_value(piece: TestedPiece, own: OwnValue, subject: str, trend: bool) -> Iterator[str]:
+    variables = piece.formula.variables
+    declared = variables.get(own.name) or Variable(own.name)
     yield f"{subject} has {own.name} = {_amount(_measured(own.value, own.stderr), declared)}."
     if own.published is not None:
-        share = _per_cent(own.value, own.published, formula)
-        if share is None:
-            gap = (
-                f"{text.figure(abs(own.value - own.published), 2)} {'above' if own.value > own.published else 'below'}"
-            )
-        elif own.published > 0:
-            gap = f"{abs(share):.1f} % {'above' if share > 0 else 'below'}"
-        else:
-            gap = f"{abs(share):.1f} % {'larger' if share > 0 else 'smaller'} in size than"
-        yield f"That is {gap} {author(formula)} {text.figure(own.published, 4)}{_against_band(piece)}"
-    yield from _head_loss(piece)
+        yield f"That is {_compared(own.value, own.published, piece.formula)}{_against_band(piece)}"
+    if trend:
+        yield "It is a mean: the readings show a trend, on which see the warning."
+    elif at := piece.largest_loss:
+        flow, head = (_amount(text.figure(value), variables[name]) for name, value in at.items())
+        yield f"At {flow}, your largest flow, it loses {head} of head."
 
 
 def _sweep(piece: TestedPiece, subject: str, level: float) -> Iterator[str]:
@@ -131,23 +119,24 @@ def _sweep(piece: TestedPiece, subject: str, level: float) -> Iterator[str]:
     at = {name: float(values[name][row]) for name in swept}
     own, published = float((piece.measured if piece.own is None else piece.own)[row]), float(piece.published[row])
     error = float(curve.bands(at, 1, level)["stderr"][0]) if curve and scatter else None
-    share = _per_cent(own, published, formula)
-    size = "" if share is None else f", {abs(share):.1f} % {'larger' if share > 0 else 'smaller'} in size"
-    yield (
-        f"It departs most at {listing(f'{name} = {value:.3g}' for name, value in at.items())}, with "
-        f"{_measured(own, error)} against {_rounded(published, error)}{size}{_against_band(piece)}"
-    )
+    where = listing(f"{name} = {value:.3g}" for name, value in at.items())
+    departure = f"{_measured(own, error)} is {_compared(own, published, formula)}"
+    yield f"It departs most at {where}: {departure}{_against_band(piece)}"
 
 
 def sentences(analysis: Analysis) -> list[str]:
     """What one or two pieces lose, and how far that is from the published formula."""
     said: list[str] = []
-    seen = set()
+    seen, trend = set(), any(w.code == "trend" for w in analysis.warnings) and not analysis.problem.options.with_paper
     for piece in sorted(analysis.tested, key=lambda piece: piece.name):
         kind, facts = noun(piece.formula), filter(None, [label(piece), count(len(piece.rows), "reading")])
         subject = f"The same {kind}" if piece.name in seen else f"Your {kind} ({', '.join(facts)})"
         seen.add(piece.name)
-        said += _one_value(piece, subject) if piece.value else _sweep(piece, subject, analysis.problem.options.level)
+        said += (
+            _one_value(piece, piece.value, subject, trend)
+            if piece.value
+            else _sweep(piece, subject, analysis.problem.options.level)
+        )
     return said
 
 
@@ -162,98 +151,72 @@ def tally(analysis: Analysis) -> Iterator[str]:
 
 def table(analysis: Analysis) -> Grid | None:
     """Where the pieces lead, their own values or curves; otherwise a row for each piece."""
-    if analysis.on_paper:
-        return None
-    tested, level = analysis.tested, analysis.problem.options.level
     if analysis.pieces_lead:
-        several = len({piece.name for piece in tested}) > 1
-        rows = [
-            ["" if i or not several else label(piece), *row]
-            for piece in sorted(tested, key=lambda piece: piece.name)
-            for i, row in enumerate(_own_rows(piece, level))
-        ]
-        header = ["piece", "quantity", "at", "yours ± error", f"{text.percent(level)} interval", "published"]
-        return Grid([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
-    read_once = all(len(piece.rows) == 1 for piece in tested)
-    if not tested or (read_once and len(tested) > _SINGLES):
+        return _own_table(analysis)
+    tested, joint = () if analysis.on_paper else analysis.tested, len(analysis.problem.formulas) > 1
+    if not 0 < len(tested) <= (_LISTED if any(len(piece.rows) > 1 for piece in tested) else _SINGLES):
         return None
-    if len(tested) > _LISTED:
-        tested = tuple(sorted(tested, key=lambda piece: -(piece.published_rms or 0)))
-    rows = [_summary_row(piece, len(analysis.problem.formulas) > 1) for piece in tested[:_LISTED]]
-    if len(tested) > _LISTED:
-        rows.append([f"and {len(tested) - _LISTED} more", *[""] * (len(rows[0]) - 1)])
-    quantity = tested[0].value.name if tested[0].value and len(analysis.problem.formulas) == 1 else "value"
+    quantity = tested[0].value.name if tested[0].value and not joint else "value"
     header = [noun(tested[0].formula), "response", "rows", f"{quantity} ± error", "published", "measured − published"]
+    rows = [_summary_row(piece, joint) for piece in tested]
     return Grid([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
 
 
 def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:
-    own, swept = piece.value, not piece.value and piece.published is not None
-    band = {True: "within", False: "beyond", None: ""}[piece.ordinary]
-    return [
-        label(piece),
-        piece.formula.response if joint else "",
-        f"{len(piece.rows):,}",
-        _measured(own.value, own.stderr) if own else "",
-        text.figure(own.published, 4) if own and own.published is not None else "",
-        _difference(own.value, own.stderr, own.published, piece.formula)
-        if own and own.published is not None
-        else f"{piece.offset:+.2g}"
-        if swept
-        else "",
-        text.figure(piece.published_rms, 2) if swept else "",
-        text.figure(piece.own_rms, 2) if not own and piece.curve and piece.curve.has_errors else "",
-        band + (f"; untested {listing(piece.untested)}" if band and piece.untested else ""),
-    ]
-
-
-def _own_rows(piece: TestedPiece, level: float) -> Iterator[list[str]]:
-    formula, curve = piece.formula, piece.curve
-
-    def row(name: str, at: Mapping[str, float], numbers: Sequence[float | None], published: float | None) -> list[str]:
-        value, stderr, low, high = numbers
-        assert value is not None
-        return [
-            name,
-            ", ".join(f"{input_} = {setting:.3g}" for input_, setting in at.items()),
-            _measured(value, stderr),
-            f"{_rounded(low, stderr)} to {_rounded(high, stderr)}" if low is not None and high is not None else "",
-            "" if published is None else _rounded(published, stderr),
-            "" if published is None else _difference(value, stderr, published, formula),
-            _as_loss(formula, {**(curve.geometry if curve else {}), **at, name: value}, stderr),
-        ]
-
+    value = published = offset = published_rms = own_rms = ""
     if own := piece.value:
-        yield row(own.name, {}, (own.value, own.stderr, own.low, own.high), own.published)
-    elif curve and len(curve.swept) == 1:
-        (name,) = curve.swept
-        settings = _round_settings(piece.data.values[name])
-        settings = settings[curve.covers({**curve.geometry, name: settings}, len(settings))]
-        bands = curve.bands({name: settings}, len(settings), level)
-        for i, setting in enumerate(settings.tolist()):
-            published = None if piece.published is None else float(formula.evaluate({**curve.geometry, name: setting}))
-            numbers = [float(bands[key][i]) for key in ("value", "stderr", "low", "high")]
-            yield row(formula.response, {name: setting}, numbers, published)
+        value = _measured(own.value, own.stderr)
+        if own.published is not None:
+            published, offset = (
+                text.figure(own.published, 4),
+                _difference(own.value, own.stderr, own.published, piece.formula),
+            )
+    elif piece.published is not None:
+        offset, published_rms = f"{piece.offset:+.2g}", text.figure(piece.published_rms, 2)
+    if not own and piece.curve and piece.curve.has_errors:
+        own_rms = text.figure(piece.own_rms, 2)
+    band = {True: "within", False: "beyond", None: ""}[piece.ordinary]
+    band += f"; untested {listing(piece.untested)}" if band and piece.untested else ""
+    response = piece.formula.response if joint else ""
+    return [label(piece), response, f"{len(piece.rows):,}", value, published, offset, published_rms, own_rms, band]
 
 
-def _round_settings(values: Array) -> Array:
-    """A few round values inside the range that was read; or the readings' own, if there are no more."""
-    if len(distinct := np.unique(values)) <= _POINTS:
-        return distinct
-    low, high = distinct[0], distinct[-1]
-    steps = 10 ** np.floor(np.log10((high - low) / _POINTS)) * np.array([1, 2, 2.5, 5, 10])
-    step = steps[np.argmin(np.abs((high - low) / steps - _POINTS + 0.5))]
-    inner = np.arange(np.ceil(low / step + 0.25), np.floor(high / step - 0.25) + 1) * step + 0.0
-    return np.r_[low, inner, high]
+def _own_table(analysis: Analysis) -> Grid | None:
+    level, rows = analysis.problem.options.level, []
+    several = len({piece.name for piece in analysis.tested}) > 1
+    for piece in sorted(analysis.tested, key=lambda piece: piece.name):
+        curves = [other.curve for other in analysis.tested if other.name == piece.name and other.curve]
+        for i, (at, own) in enumerate(piece.points(level)):
+            error, published = own.stderr, own.published
+            rows.append(
+                [
+                    label(piece) if several and not i else "",
+                    own.name,
+                    ", ".join(f"{name} = {setting:.3g}" for name, setting in at.items()),
+                    _measured(own.value, error),
+                    ""
+                    if own.low is None or own.high is None
+                    else f"{_rounded(own.low, error)} to {_rounded(own.high, error)}",
+                    "" if published is None else _rounded(published, error),
+                    "" if published is None else _difference(own.value, error, published, piece.formula),
+                    _as_loss(piece.formula, at, curves),
+                ]
+            )
+    header = ["piece", "quantity", "at", "yours ± error", f"{text.percent(level)} interval", "published"]
+    return Grid([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
 
 
-def _as_loss(formula: Formula, values: Mapping[str, float], error: float | None) -> str:
-    """The handbook's K, where the formula file says how it follows from this response."""
-    for name, answer in formula.answers.items():
-        program = answer.derivation
-        if program and answer.unit == "1" and formula.response in program.names and formula.response in values:
-            with np.errstate(all="ignore"):
-                loss = float(program(dict.fromkeys(program.names, np.nan) | dict(values)))
-            same_size = abs(loss) == abs(values[formula.response])
-            return f"{name} = {_rounded(loss, error if same_size else None)}" if np.isfinite(loss) else ""
+def _as_loss(formula: Formula, at: Mapping[str, float], curves: Sequence[PieceCurve]) -> str:
+    """The handbook's K, where the formula file says how it follows from this response and the piece's others."""
+    values: dict[str, Array | float] = dict.fromkeys(formula.variables, np.nan)
+    for curve in curves:
+        values |= {**curve.geometry, **at}
+        values[curve.formula.response] = curve.value(values, 1)[0] if curve.covers(values, 1)[0] else np.nan
+    with np.errstate(all="ignore"):
+        for name, variable in formula.variables.items():
+            if variable.derivation and np.isnan(values[name]):
+                values[name] = variable.derivation(values)
+        for name, answer in formula.answers.items():
+            if (program := answer.derivation) and answer.unit == "1" and formula.response in program.names:
+                return f"{name} = {text.figure(loss)}" if np.isfinite(loss := float(program(values))) else ""
     return ""
