@@ -33,6 +33,9 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     warnings: list[Diagnostic] = []
     if not lookup.is_inline(spec):
         formulas = list(lookup.find(spec))
+        if options.si and (bare := [n for f in formulas for n in f.inputs if not f.variables[n].unit and n != f.by]):
+            text = f"A formula file sets its own units, and gives none for {listing(bare)}. Add `unit` there."
+            raise InputError(text, option="--si", hint="Or leave --si out.")
         if options.each:
             table = (tables or paper_tables(formulas[0]))[0]
             formulas = settings.with_each(formulas, options.each, table, options.selection.col)
@@ -65,11 +68,12 @@ def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula,
     return settings.with_each([formula], options.each, table, col)[0], warnings
 
 
-def paper_tables(formula: Formula) -> list[Table]:
+def paper_tables(formula: Formula, option: str | None = None) -> list[Table]:
     if not formula.datasets:
         raise InputError(
             f"No published table goes with {formula.name}, so it needs your data alone.",
             code="no_paper_table",
+            option=option,
             hint="`fitbench template` writes a sheet to fill in.",
         )
     return [sources.dataset(name) for name in formula.datasets]
@@ -108,7 +112,7 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     wanted = options.selection
     tables = tables or paper_tables(formula)
     if options.with_paper:
-        paper = paper_tables(formula)
+        paper = paper_tables(formula, "--with-paper")
         sources.refuse_overlap(tables + paper)
         parts = [gathering.gather(formula, tables, wanted)]
         # --col and --where speak of the user's own columns.

@@ -71,7 +71,7 @@ def _refit_with_corners(
         some, trial, column = objective.for_fits(stalled), theta[stalled], np.arange(theta.shape[1]) == j
         nearest = edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, trial[:, j])]
         trial[:, j] = np.clip(nearest, objective.model.problem.lower[j], objective.model.problem.upper[j])
-        on_row = _refit(some, trial, free[stalled] & ~column, _SMOOTH_STEPS, tolerance)
+        on_row = _refit(some, trial, free[stalled] & ~column, 40, tolerance)
         below, above = (_gram(some, trial + side * 1e-9 * np.ptp(edges) * column)[:, j, -1] for side in (-1, 1))
         corner = on_row[2] & (below > 0) & (above < 0) & (on_row[1] <= squares[stalled] * (1 + 1e-6))
         for result, better in zip(results, on_row, strict=True):

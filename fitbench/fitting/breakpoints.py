@@ -116,17 +116,20 @@ def jumps(objective: Objective, theta: Array) -> Array:
 
 def settle(objective: Objective, start: Array, active: Array, patience: int) -> Solution:
     """Downhill from one start. A jump stays where it is, pinned, unless its place also shapes the curve."""
+
+    def on_row(theta: Array) -> Array:
+        near = [j for j, at in objective.model.breakpoints.items() if np.abs(at - theta[j]).min() < 1e-7 * np.ptp(at)]
+        return np.isin(np.arange(len(theta)), near)
+
     near = batch.refit(objective, start[None].copy(), active, steps=40)
-    start, jumping, on_row = near.theta[0], jumps(objective, near.theta[0]) & active, np.zeros_like(active)
-    for j, edges in objective.model.breakpoints.items():
-        on_row[j] = active[j] and near.converged[0] and start[j] in edges and not jumping[j]
+    start, jumping = near.theta[0], jumps(objective, near.theta[0]) & active
     pinned = jumping & (near.gram[0].diagonal()[:-1] == 0)
-    solution = descend(objective, start, active & ~pinned & ~on_row, patience=patience)
-    if not solution.sound and (jumping & ~pinned).any():
-        solution, pinned = descend(objective, start, active & ~jumping & ~on_row, patience=patience), jumping
+    solution = descend(objective, start, active & ~pinned & ~(on_row(start) & near.converged[0]), patience=patience)
+    if not solution.sound and (stuck := jumping | on_row(solution.theta))[~pinned].any():
+        solution, pinned = descend(objective, solution.theta, active & ~stuck, patience=patience), jumping
     # A bend that lies on a row is free like any other, and takes its error from the slope on one side.
-    is_determined = solution.determined and determined(objective, solution.theta, active & ~pinned)
-    return replace(solution, pinned=solution.pinned | pinned, determined=is_determined)
+    full_rank = solution.determined and determined(objective, solution.theta, active & ~pinned)
+    return replace(solution, pinned=solution.pinned | pinned, determined=full_rank)
 
 
 def gap(objective: Objective, theta: Array, free: Array, j: int, limit: float) -> tuple[float | None, float | None]:

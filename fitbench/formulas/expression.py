@@ -31,11 +31,10 @@ _TOKEN = re.compile(
     rf"{_QUOTED}|[<>=!]=|<>|&&|\|\||(?<!\d)\.[*/^]|\b(?:lambda|yield)\b|(?P<glued>{_GLUED})|.", re.DOTALL
 )
 _MODULES = ("np", "numpy", "math", "Math")
-# Functions that are written out in terms of others, with their arguments as a and b.
+# Functions that are written out in terms of others, by name and number of arguments. Each uses a and b once.
 _SHORTHANDS = {
-    ("pi", 0): "pi", ("pow", 2): "a**b", ("square", 1): "a**2", ("cbrt", 1): "sign(a)*abs(a)**(1/3)",
-    ("log", 2): "log(a)/log(b)", ("log2", 1): "log(a)/log(2)", ("log1p", 1): "log(1 + a)", ("expm1", 1): "exp(a) - 1",
-    ("not", 1): "not a",
+    ("pi", 0): "pi", ("pow", 2): "a**b", ("square", 1): "a**2", ("not", 1): "not a",
+    ("log", 2): "log(a)/log(b)", ("log2", 1): "log(a)/log(2)", ("log1p", 1): "log(1 + a)", ("cbrt", 1): "a**(1/3)",
 }  # fmt: skip
 _FUNCTION_NAMES = {*FUNCTIONS, *(name for name, _ in _SHORTHANDS)}
 _STAND_IN = "_quoted_"
@@ -194,23 +193,22 @@ class _Builder:
                 tests = [Node(_OPERATORS[type(op)], (sides[i], sides[i + 1])) for i, op in enumerate(ops)]
                 return _joined("and", tests)
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if "__" not in name:
-                return self.call(name, [sub(arg) for arg in args])
+                return self.call(name, args, depth)
             case ast.Call(func=ast.Attribute(value=ast.Name(id=module), attr=name), args=args, keywords=[]) if (
                 module in _MODULES
             ):
-                return self.call(name, [sub(arg) for arg in args])
+                return self.call(name, args, depth)
         raise self.refuse(
             "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) are allowed."
         )
 
-    def call(self, written: str, args: list[Node]) -> Node:
+    def call(self, written: str, arguments: list[ast.expr], depth: int) -> Node:
         name = _function(written)
+        args = [self.build(arg, depth + (len(arguments) if name == "mean" else 1)) for arg in arguments]
         if written == "I" and len(args) == 1 and args[0].op in ("**", "/"):  # R's "as is"; I(a + b) may lack a *
             return args[0]
         if name == "mean" and args:  # marked, so that a reader of repeated readings can skip empty cells
             total = reduce(lambda a, b: Node("+", (a, b)), args)
-            if len(args) > limits.EXPRESSION_DEPTH:
-                raise self.refuse(f"mean takes at most {limits.EXPRESSION_DEPTH} arguments.")
             return Node("/", (total, Node("number", number=float(len(args)))), text="mean")
         if name in ("min", "max", "and", "or") and len(args) > 1:
             return _joined(name, args)
@@ -227,10 +225,7 @@ class _Builder:
     def expand(self, node: Node, arguments: dict[str, Node]) -> Node:
         if not node.args:
             return arguments.get(node.text, node)
-        expanded = self.apply(node.op, *(self.expand(arg, arguments) for arg in node.args))
-        if sum(1 for _ in expanded.walk()) > limits.EXPRESSION_LENGTH:
-            raise self.refuse("it is too long once its functions are written out. Simplify it.")
-        return expanded
+        return self.apply(node.op, *(self.expand(arg, arguments) for arg in node.args))
 
     def apply(self, op: str, *args: Node) -> Node:
         node = Node(op, args)

@@ -8,14 +8,15 @@ from contextlib import suppress
 import numpy as np
 
 from ..formulas.expression import Node, parse, split_equation
-from ..formulas.records import Formula
+from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic, InputError, listing
 from . import units
 
 GRAVITY = 9.80665
-_TYPED_GRAVITY = (9.8, 9.81, 9.806, 9.807, GRAVITY, 19.6, 19.61, 19.62, 2 * GRAVITY, 4.43, 4.429)  # g, 2g and √(2g)
+_TYPED_GRAVITY = {9.8, 9.81, 9.806, 9.807, GRAVITY, 19.6, 19.61, 19.62, 2 * GRAVITY, 4.43, 4.429}  # g, 2g and √(2g)
+_TYPED_DENSITY = {*range(990, 1031), 998.2, 9790, 9800, 9810}  # of water, or its weight
 _DENSITY = re.compile(r"(?i)rho|ρ|gamma|γ|dens")
-_WATER_COLUMN = re.compile(r"(?i)[mtn]\.?\s*(h[2₂]o|w|c\.?[ea]|of |d'eau)")
+_PRESSURE = re.compile(r"(?i)(d|Δ|delta)?_?p")
 TRIGONOMETRY = ("sin", "cos", "tan", "cot")
 
 
@@ -59,8 +60,8 @@ def _products(node: Node) -> Iterator[list[tuple[Node, float]]]:
             yield from _products(arg)
 
 
-def _numbers(tree: Node) -> list[float]:
-    return [node.number for node in tree.walk() if node.op == "number"]
+def _numbers(tree: Node) -> set[float]:
+    return {node.number for node in tree.walk() if node.op == "number"}
 
 
 def _converted_by_hand(tree: Node, name: str, size: float) -> bool:
@@ -77,46 +78,32 @@ def _in_degrees(tree: Node, name: str) -> bool:
     """Whether the equation expects this angle in degrees: under sind() or radians(), or in a product with pi."""
     for node in tree.walk():
         converts = node.op in ("radians", "sind", "cosd", "tand", "cotd")
-        if name in node.names() and (converts or (node.op in TRIGONOMETRY and {180, 360} & set(_numbers(node)))):
+        if name in node.names() and (converts or (node.op in TRIGONOMETRY and {180, 360} & _numbers(node))):
             return True
     return False
 
 
 def si_units(formula: Formula, given: Mapping[str, str]) -> tuple[dict[str, str], list[Diagnostic]]:
     """The SI unit for each name with a `given` unit. Whether a head is a length or a pressure follows the equation."""
-    tree, warnings = _sides(formula), []
-    gravity = "g" in tree.names() or bool(set(_numbers(tree)) & set(_TYPED_GRAVITY))
-    density = any(map(_DENSITY.match, tree.names())) or any(
-        990 <= n <= 1030 or 9700 <= n <= 9810 for n in _numbers(tree)
-    )
-    wanted = {}
+    tree, wanted, warnings = _sides(formula), {}, []
+    gravity = "g" in tree.names() or bool(_numbers(tree) & _TYPED_GRAVITY)
+    density = any(map(_DENSITY.match, tree.names())) or bool(_numbers(tree) & _TYPED_DENSITY)
     for name, unit in given.items():
         try:
-            wanted[name] = "1" if units.is_none(unit) else units.si(unit)
+            wanted[name] = units.si(unit)
         except InputError as error:
-            raise error.but(
-                text=f"{name} cannot be converted to SI: {error.text}",
-                option="--col",
-                variable=name,
-                hint=f'State its unit with --col "{name}=HEADER [UNIT]".',
-            ) from None
+            text, hint = f"{name} cannot be converted to SI: {error.text}", f'Use --col "{name}=HEADER [UNIT]".'
+            raise error.but(text=text, option="--col", variable=name, hint=hint) from None
+        is_water_column = wanted[name] == "m" and units.fits(unit, Variable(name, unit="Pa"))
         if wanted[name] == "rad" and _in_degrees(tree, name):
             wanted[name] = "deg"
-        elif (
-            wanted[name] == "m"
-            and _WATER_COLUMN.search(unit)
-            and not gravity
-            and (density or re.match("(?i)(d|Δ|delta)?_?p", name))
-        ):
+        elif is_water_column and not gravity and (density or _PRESSURE.match(name)):
             wanted[name] = "Pa"
         elif wanted[name].startswith("Pa") and gravity and not density:
             wanted[name] = "m"
-            text = (
-                f"{name} is a pressure, but the equation has gravity and no density, so it is taken as a head of water."
-            )
-            warnings.append(Diagnostic("assumed_unit", f"{text} For another fluid, write the density in the equation."))
-    sizes = _sizes({name: unit for name, unit in given.items() if wanted[name] != "deg"})
-    if twice := [name for name, size in sizes.items() if _converted_by_hand(tree, name, size)]:
+            text = f"The pressure {name} is taken as a head of water. For another fluid, put rho in the equation."
+            warnings.append(Diagnostic("assumed_unit", text))
+    if twice := [name for name, size in _sizes(given).items() if _converted_by_hand(tree, name, size)]:
         text = f"The equation seems to convert {listing(twice)} to SI, which is already done. Remove that factor."
         warnings.append(Diagnostic("not_si", text))
     return wanted, warnings
@@ -136,13 +123,8 @@ def _sizes(given: Mapping[str, str]) -> dict[str, float]:
 def diagnose(formula: Formula, given: Mapping[str, str], fixed: Mapping[str, float], si: bool) -> Iterator[Diagnostic]:
     """Warnings where gravity in m/s² meets other units, or where it is fitted unawares."""
     tree = _sides(formula)
-    products = [{f.text or f.number for f, _ in factors} for factors in _products(tree)]
-    if (
-        "g" in formula.constants
-        and "g" not in fixed
-        and len(formula.constants) > 1
-        and any({2, "g"} <= p for p in products)
-    ):
+    has_2g = any({2, "g"} <= {f.text or f.number for f, _ in factors} for factors in _products(tree))
+    if has_2g and "g" in formula.constants and "g" not in fixed and len(formula.constants) > 1:
         yield Diagnostic(
             "constant_or_column",
             f"g is fitted like any constant, since these data can determine it. If it is gravity, fix it at {GRAVITY} "

@@ -74,6 +74,15 @@ def test_other_ways_to_write_segments(equation, curve, truth):
     assert {name: found[name] for name in truth} == pytest.approx(truth, abs=0.02)
 
 
+def test_a_bend_that_lies_on_a_row_keeps_its_error():
+    """The row at the bend reads low, so that the sum of squares has a corner there."""
+    x = np.arange(11.0)
+    record = fitted("y = a + b*max(x - c, 0)", {"x": x, "y": 1 + np.maximum(x - 5, 0) - 0.3 * (x == 5)})
+    bend = record["constants"]["c"]
+    assert (bend["value"], bend["status"]) == (pytest.approx(5), "fitted")
+    assert bend["low"] < 5 - bend["stderr"] < 5 + bend["stderr"] < bend["high"]
+
+
 def test_a_long_table_finds_the_very_gap():
     x = np.arange(20_000.0)
     y = np.where(x < 12_345.5, 1e-4 * x, 3) + 0.01 * np.random.default_rng(0).normal(size=len(x))

@@ -146,6 +146,45 @@ def test_a_name_near_a_header_is_no_new_constant(cli, write, name, headers):
     assert name in fitted(f"y = a*x + {name}", path, start={name: 1})["constants"]
 
 
+def test_the_unit_of_a_spare_column_is_no_near_name():
+    data = cases.LINE | dict.fromkeys(["D (m)", "T (K)", "mass (g)"], (2, 1, 5, 3, 4))
+    assert set(fitted("y = K*x^m/(2*g)", data)["constants"]) == {"K", "m"}
+
+
+def test_si_is_not_ignored_by_a_formula_file_without_units(write):
+    formula = write('[variables]\nx = {}\ny = {}\n[constants]\na = {}\n[formulas.line]\nequation = "y = a*x"', "a.toml")
+    with pytest.raises(fitbench.InputError, match="gives none for x"):
+        fitbench.fit(formula, cases.LINE, si=True)
+
+
+@pytest.mark.parametrize(
+    ("equation", "options", "code"),
+    [
+        ("y = a*log(x - 1)", {}, "undefined"),
+        ("y = a*(x - 1)", {"scatter": "relative"}, "relative_at_zero"),
+        ("y = a + b*x + c*x^2", {"loss": "huber"}, "too_few_rows"),
+    ],
+)
+def test_the_fix_of_an_error_settles_it(cli, write, equation, options, code):
+    path = write(pd.DataFrame(cases.LINE).to_csv(index=False))
+    with pytest.raises(fitbench.InputError) as raised:
+        fitbench.fit(equation, path, **options)
+    assert raised.value.code == code
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    assert cli("fit", equation, path, *flags, *raised.value.fix).code == 0
+
+
+def test_a_name_taken_in_the_other_case_can_be_made_a_constant(cli, write):
+    command = (
+        "fit",
+        "y = k*x + a",
+        write(pd.DataFrame(cases.LINE | {"A": [2, 1, 5, 3, 4]}).to_csv(index=False)),
+        "--json",
+    )
+    (fix,) = (w["fix"] for w in cli(*command).json()["warnings"] if w["code"] == "constant_or_column")
+    assert set(cli(*command, *fix).json()["constants"]) == {"k", "a"}
+
+
 def test_a_name_that_begins_two_headers_names_both():
     with pytest.raises(fitbench.InputError, match=r"L/min.*m3/s"):
         fitbench.fit("Head = a*Speed^2 - b*Flow^2", FILES / "column-as-constant.csv")

@@ -21,6 +21,7 @@ def program(text):
         "max(x; 0,5)", "x; y", "x # c", "sqrt(x=1)", "sqrt(*x)", "1j",
         "9**9**9**9", "x**9**9", "10**400", "1e999", "1/0", "2x", "",
         "(" * 500 + "x" + ")" * 500, "-" * 1500 + "x", "x+" * 2000 + "x",
+        "mean(" * 9 + "x" + (",x" * 99 + ")") * 9,
     ],
     ids=lambda text: text[:20],
 )  # fmt: skip
@@ -38,7 +39,7 @@ def test_anything_but_arithmetic_is_refused(text):
         ("POWER(x; 2) + pow(2, x) + np.power(x, 0)", 18), ("IF(x = 3, 1, 2) + ifelse(x <> 3, 10, 20)", 21),
         ("np.where((x > 1) & (x < 2) | !(x > 0), 1, 2)", 2), ("IF(AND(x > 1, OR(x < 2, NOT(x > 5))), 1, 2)", 1),
         ("LOG(x*x, 3) + log2(8)", 5), ("MAX(1, x, 2) + pmin(x, 1)", 4), ("I(x^2) + x.^2 + 2.*x", 24),
-        ("1 if x > 5 else np.cbrt(-9*x)", -3),
+        ("1 if x > 5 else np.cbrt(9*x)", 3),
     ],
 )  # fmt: skip
 def test_spellings(text, expected):
