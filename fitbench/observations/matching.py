@@ -40,7 +40,7 @@ def _only(table: Table, text: str, columns: Sequence[Column], variable: str | No
     fix = ["--col", f"{variable}={positions[0]}"] if variable else None
     hint = f"Write {listing(positions, word='or')} in its place."
     if fix:
-        hint = f"Add {command(*fix)}, or pool them: {command('--stack', f'{variable}=' + ','.join(positions))}."
+        hint = f"Add {command(*fix)}, or pool them: {command('--stack', f'{text}=' + ','.join(positions))}."
     message = f"{table.name}: columns {choices} all match {text}. Choose one."
     raise InputError(message, code="ambiguous_column", variable=variable, file=table.name, fix=fix, hint=hint)
 
@@ -59,7 +59,8 @@ def refuse_near(table: Table, name: str, taken: Collection[Column] = ()) -> None
     """Raise if a name that is about to become a constant begins several headers, or is a symbol that one defines."""
     symbol = re.compile(rf"^{re.escape(name)} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){re.escape(name)}$")  # U=Q/A; Velocity U
     free = [column for column in table.columns if column not in taken and column.is_numeric]
-    near = [c for c in free if any(map(symbol.search, (c.name, *c.other_names))) or c.unit == name]
+    is_unit = names.looks_like_unit(name) or name in ("A", "a", "d", "t")  # so 'D (m)' does not define m
+    near = [c for c in free if any(map(symbol.search, (c.name, *c.other_names))) or (c.unit == name and not is_unit)]
     near = [c for c in _beginning_with(table, name) if len(name) > 2 and c in free] or near
     if column := _only(table, name, near, name):
         fix = ["--col", f"{name}=#{column.position}"]

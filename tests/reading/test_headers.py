@@ -110,6 +110,8 @@ def test_the_advice_on_an_ambiguous_header_works(cli):
     error = error_of("H = a - b*Flow^2", FILES / "remedy-that-fails.xlsx", col={"H": "Head"})
     assert (error.code, error.variable) == ("ambiguous_column", "H") and "'Pump B Head'" in error.text
     by_fix = fit(cli, "remedy-that-fails.xlsx", "'H = a - b*Flow^2' --col H=Head", *error.fix)
+    pooling = shlex.split(error.hint.partition("pool them:")[2].rstrip("."))
+    assert fit(cli, "remedy-that-fails.xlsx", "'H = a - b*Flow^2' --col H=Head", *pooling)["n"] == 2 * by_fix["n"]
     assert values(by_fix) == values(fit(cli, "remedy-that-fails.xlsx", "'H = a - b*Flow^2' --col 'H=Pump A Head'"))
 
 
@@ -261,3 +263,15 @@ def test_numbered_columns_under_a_repeated_header_are_no_data(write):
     table = read(write(f"Elbow\n{block}\nTee\n{block}"))
     assert table.lines.tolist() == [4, 5, 10, 11]
     assert matching.named(table, "section").labels.tolist() == ["Elbow", "Elbow", "Tee", "Tee"]
+
+
+@pytest.mark.parametrize("header", ["U=Q/A (m/s)", "Velocity U (m/s)", "Velocity (U)"])
+def test_a_symbol_that_a_header_defines_is_no_constant(header):
+    error = error_of("h = k*x + U", {"x": [1, 2, 3], header: [1, 2, 4], "h": [2, 4, 7]})
+    assert (error.code, error.variable, error.column, error.fix) == ("near_column", "U", 2, ["--col", "U=#2"])
+
+
+def test_the_unit_of_a_spare_column_may_be_a_constant():
+    data = {"x": [1, 2, 3], "D (m)": 1, "T (K)": 290, "I (A)": 1, "h": [3, 5, 7]}
+    assert values(fitted("h = m*x + K", data)) == pytest.approx({"m": 2, "K": 1})
+    assert values(fitted("h = A*x + 1", data)) == pytest.approx({"A": 2})
