@@ -21,7 +21,7 @@ from ..observations.quantities import Quantities
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
 from ..render.figures import column_plots, data_plots, gallery, layout, shown, style
-from ..render.figures.layout import Layout
+from ..render.figures.layout import Layout, Panel
 from ..render.figures.plot import Plot
 from ..render.pages import reports
 from .previews import Preview
@@ -29,6 +29,7 @@ from .results import CheckResult, CompareResult, Result
 
 STYLE = reports.stylesheet()
 _COLUMN = "column:"  # before a header, since a variable may have the same name
+_LINE = "line in the file"  # the axis where no input varies
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,9 @@ def of_table(
     if not axes:
         return None
     varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(axes)
+    columns[_LINE], axes[_LINE] = np.concatenate([table.lines for table in tables]), _LINE
     first = arranged.panels[0] if arranged else None
-    x = x if x and x in axes else (first and first.x) or _richest(columns, varying[:-1] or varying)
+    x = x if x and x in axes else _axes(first)[0] if first else _richest(columns, varying[:-1] or [_LINE])
     y = y if y and y in axes else first.y if first else varying[-1]
     if not (plot := arranged and _with_formula(arranged, x, y)):
         formulas = arranged.shown.problem.formulas if arranged else []
@@ -81,7 +83,7 @@ def of_table(
 
 def _richest(columns: pd.DataFrame, keys: Sequence[str]) -> str:
     """The column with most distinct values, which is likelier to be a sweep than a setting."""
-    return max(keys, key=lambda key: columns[key].head(1000).nunique() if key in columns else 0)
+    return max(keys, key=lambda key: columns[key].head(1000).nunique())
 
 
 def _variables(arranged: Layout) -> dict[str, str]:
@@ -94,14 +96,18 @@ def _variables(arranged: Layout) -> dict[str, str]:
     }
 
 
+def _axes(panel: Panel) -> tuple[str, str]:
+    return panel.x or _LINE, panel.y
+
+
 def _with_formula(arranged: Layout, x: str, y: str) -> Plot | None:
     """None where the formula has no curve on these axes."""
     formulas = arranged.shown.problem.formulas
-    if (arranged.panels[0].x, arranged.panels[0].y) != (x, y):
-        chosen = tuple(panel for panel in arranged.panels if (panel.x, panel.y) == (x, y))
+    if _axes(arranged.panels[0]) != (x, y):
+        chosen = tuple(panel for panel in arranged.panels if _axes(panel) == (x, y))
         if not chosen and any(y == formula.response and x in formula.inputs for formula in formulas):
             arranged = layout.arrange(arranged.shown, x)
-            chosen = tuple(panel for panel in arranged.panels if (panel.x, panel.y) == (x, y))
+            chosen = tuple(panel for panel in arranged.panels if _axes(panel) == (x, y))
         if not chosen:
             return None
         arranged = replace(arranged, panels=chosen)

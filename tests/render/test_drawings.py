@@ -100,3 +100,10 @@ def test_a_table_without_numbers_has_no_plot_and_users_text_stays_text(tmp_path)
     (path := tmp_path / "a&b'.csv").write_text("<b>x,y\n1,2\n2,5\n")
     html = drawings.of_table(fitbench.preview(path)).html
     assert "<b>x" not in html and set(targets(html)["data-file"]) == {str(path)}
+
+
+def test_repeated_readings_of_one_setting_stand_by_their_lines_beside_the_published_value():
+    drawn = drawings.of_table(
+        fitbench.preview({"a": [0.3] * 3, "b": [0.4] * 3, "c": [0] * 3, "dh": [2, 2.1, 2]}), "throttle"
+    )
+    assert (drawn.x, drawn.y) == ("line in the file", "dh") and "its usual error" in drawn.html

@@ -28,7 +28,7 @@ def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tupl
     """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
     formula, y = panel.formula, shown.measured[rows]
     if panel.x is None:
-        return shown.values[formula.by][rows] if panel.has_levels else shown.lines[rows].astype(float), y
+        return shown.values[str(formula.by)][rows] if panel.has_levels else shown.lines[rows].astype(float), y
     x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
     if panel.head:
         known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
