@@ -1,9 +1,9 @@
 """The page's plots, drawn by the report's own code: a table before any fit, and a result's main figure alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,17 @@ from .. import keywords
 from ..arrays import Array
 from ..fitting.assembly import from_tables
 from ..fitting.options import Options
+from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
-from ..formulas.records import Formula
 from ..messages import InputError
-from ..observations import selection
-from ..observations.gathering import Selection, quantities_for
-from ..observations.quantities import Quantities
+from ..observations.gathering import quantities_for
 from ..reading.reshaping import SERIES
 from ..reading.table import Table
 from ..render.figures import column_plots, data_plots, gallery, layout, shown, style
 from ..render.figures.layout import Layout, Panel
 from ..render.figures.plot import Plot
 from ..render.pages import reports
-from .previews import Preview
+from .previews import Preview, TablePreview
 from .results import CheckResult, CompareResult, Result
 
 STYLE = reports.stylesheet()
@@ -58,32 +56,28 @@ def of_table(
     """The rows as they are read, with the published curve if the axes are the formula's. None without numbers.
 
     A formula that does not match the table yet is no error: the plain columns are drawn."""
-    tables, settings, arranged = preview._tables, None, None
+    tables, arranged = preview._tables, None
     with suppress(InputError):
-        settings = Options.from_keywords(**options)
         if formula and tables:
-            arranged = layout.arrange(shown.rows_before_fit(from_tables(formula, tables, settings)))
+            problem = from_tables(formula, tables, Options.from_keywords(**options))
+            arranged = layout.arrange(shown.rows_before_fit(problem))
     columns = pd.concat(map(_numeric_columns, tables), ignore_index=True) if tables else pd.DataFrame()
     axes = (_variables(arranged) if arranged else {}) | {key: key.removeprefix(_COLUMN) for key in columns}
-    if not axes:
+    if columns.empty:
         return None
-    varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(axes)
+    varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(columns)
     columns[_LINE], axes[_LINE] = np.concatenate([table.lines for table in tables]), _LINE
-    first = arranged.panels[0] if arranged else None
-    x = x if x and x in axes else _axes(first)[0] if first else _richest(columns, varying[:-1] or [_LINE])
-    y = y if y and y in axes else first.y if first else varying[-1]
+    # Without a formula: the last column, against that with most distinct values, which is likely to be a sweep.
+    sweep = max(varying[:-1], key=lambda key: columns[key].head(1000).nunique(), default=_LINE)
+    default = _axes(arranged.panels[0]) if arranged else (sweep, varying[-1])
+    x, y = (key if key and key in axes else usual for key, usual in zip((x, y), default, strict=True))
     if not (plot := arranged and _with_formula(arranged, x, y)):
-        formulas = arranged.shown.problem.formulas if arranged else []
-        wanted = settings.selection if settings else Selection()
-        chosen = {key: _values(key, formulas, tables, wanted) for key in {x, y} - set(columns)}
-        values = columns.assign(**chosen)[[x, y, *varying]].rename(columns=axes)
-        plot = column_plots.plot(values, pd.concat(_places(table, formulas, wanted) for table in tables))
+        variables = {key: _values(key, problem, tables) for key in {x, y} - set(columns)}
+        values = columns.assign(**variables)[[x, y, *varying]].rename(columns=axes)
+        plot = column_plots.plot(
+            values, pd.concat(_places(table, formula if arranged else None, options) for table in tables)
+        )
     return Drawn(reports.interactive(plot), axes, x, y)
-
-
-def _richest(columns: pd.DataFrame, keys: Sequence[str]) -> str:
-    """The column with most distinct values, which is likelier to be a sweep than a setting."""
-    return max(keys, key=lambda key: columns[key].head(1000).nunique())
 
 
 def _variables(arranged: Layout) -> dict[str, str]:
@@ -102,16 +96,12 @@ def _axes(panel: Panel) -> tuple[str, str]:
 
 def _with_formula(arranged: Layout, x: str, y: str) -> Plot | None:
     """None where the formula has no curve on these axes."""
-    formulas = arranged.shown.problem.formulas
-    if _axes(arranged.panels[0]) != (x, y):
-        chosen = tuple(panel for panel in arranged.panels if _axes(panel) == (x, y))
-        if not chosen and any(y == formula.response and x in formula.inputs for formula in formulas):
-            arranged = layout.arrange(arranged.shown, x)
-            chosen = tuple(panel for panel in arranged.panels if _axes(panel) == (x, y))
-        if not chosen:
-            return None
-        arranged = replace(arranged, panels=chosen)
-    return data_plots.before_fit(arranged)
+    if _axes(arranged.panels[0]) == (x, y):
+        return data_plots.before_fit(arranged)
+    for candidate in (arranged, layout.arrange(arranged.shown, x)):
+        if panels := tuple(panel for panel in candidate.panels if _axes(panel) == (x, y)):
+            return data_plots.before_fit(replace(candidate, panels=panels))
+    return None
 
 
 def _numeric_columns(table: Table) -> pd.DataFrame:
@@ -123,23 +113,24 @@ def _numeric_columns(table: Table) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(len(table.lines)))
 
 
-def _values(name: str, formulas: Sequence[Formula], tables: list[Table], wanted: Selection) -> Array:
+def _values(name: str, problem: Problem, tables: list[Table]) -> Array:
     """A variable on every row of the tables; NaN where it cannot be worked out."""
-    formula = next(formula for formula in formulas if name in formula.variables)
+    formula = next(formula for formula in problem.formulas if name in formula.variables)
     parts = [np.full(len(table.lines), np.nan) for table in tables]
     for part, table in zip(parts, tables, strict=True):
         with suppress(InputError):
-            part[:] = quantities_for(formula, table, wanted).get(name).values
+            part[:] = quantities_for(formula, table, problem.options.selection).get(name).values
     return np.concatenate(parts)
 
 
-def _places(table: Table, formulas: Sequence[Formula], wanted: Selection) -> pd.DataFrame:
-    kind: Array | str = ""
+def _places(table: Table, formula: FormulaLike | None, options: Mapping[str, Any]) -> pd.DataFrame:
+    places = pd.DataFrame({"file": table.name, "word": table.line_word, "line": table.lines, "series": "", "kind": ""})
+    if table.series is not None:
+        places["series"] = next(column.labels for column in table.columns if column.name == SERIES)
     with suppress(InputError):  # the page shows a faulty filter beside its field
-        if wanted.where:
-            quantities = quantities_for(formulas[0], table, wanted) if formulas else Quantities(table, {}, {})
-            kind = np.where(selection.select(quantities, wanted.where, alone=False), "", "excluded")
-    series = next((column.labels for column in table.columns if column.name == SERIES and table.series is not None), "")
-    return pd.DataFrame(
-        {"file": table.name, "word": table.line_word, "line": table.lines, "series": series, "kind": kind}
-    )
+        if where := options.get("where"):
+            taps = {"tap": options.get("tap"), "friction": options.get("friction")}
+            places.loc[~TablePreview(table).passes(formula, options.get("col") or {}, where, **taps), "kind"] = (
+                "excluded"
+            )
+    return places

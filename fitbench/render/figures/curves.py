@@ -1,6 +1,7 @@
 """Where a curve is evaluated: over its own rows' range, and as finely as its shape needs."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _JUMP = 0.04  # of the curve's height; a smaller step is drawn as a kink
 _PROBES = np.array([[0.382], [0.771]])  # at odd shares of a step: in its middle, a wave that fits it evenly would hide
 
 Inputs = dict[str, Array | float]
+Function = Callable[[Inputs, int], Array]  # the response at so many places
 
 
 def setting(shown: Shown, panel: Panel, rows: Array) -> Inputs:
@@ -35,7 +37,23 @@ def x_range(shown: Shown, panel: Panel, rows: Array) -> tuple[float, float]:
     return max(x[rows].min() - margin, span.min()), min(x[rows].max() + margin, span.max())
 
 
-def grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float, *, whole: bool = False) -> Array:
+def sample(shown: Shown, panel: Panel, rows: Array, functions: Sequence[Function]) -> tuple[Array, Inputs, Array]:
+    """Where along a curve to evaluate the functions, the inputs there, and the steps in which one jumps."""
+    formula, name, held = panel.formula, panel.x, setting(shown, panel, rows)
+    if panel.has_levels:
+        return shown.values[str(formula.by)][rows], {n: shown.values[n][rows] for n in formula.inputs}, np.zeros(0, int)
+    if name is None:
+        return np.array([shown.lines[rows].min() - 0.5, shown.lines[rows].max() + 0.5]), held, np.zeros(0, int)
+
+    def along(function: Function, x: Array) -> Array:
+        return function({**held, name: x}, len(x))
+
+    lines = [partial(along, function) for function in functions if name in formula.inputs]  # else they are level
+    x = _grid(lines, *x_range(shown, panel, rows), whole=formula.variables[name].integer)
+    return x, {**held, name: x}, np.unique([step for line in lines for step in _jumps(line, x)]).astype(int)
+
+
+def _grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float, *, whole: bool) -> Array:
     """Points between which straight lines follow every one of the functions."""
     if whole and high - low < 300:
         return np.arange(np.ceil(low), np.floor(high) + 1)
@@ -51,7 +69,7 @@ def grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float,
     return x
 
 
-def jumps(function: Callable[[Array], Array], x: Array) -> Array:
+def _jumps(function: Callable[[Array], Array], x: Array) -> Array:
     """The steps of a grid within which the function is discontinuous: halving them does not shrink its rise."""
     with np.errstate(all="ignore"):
         y = function(x)

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...formulas.records import Formula
 from ...inference.analysis import Analysis
-from ...uncertainty.published_band import published_band
+from ...uncertainty.bands import Predictor
+from ...uncertainty.piece_curves import PieceCurve
 from ..words import piece_words, text
 from . import curves, data_panels, style
 from .layout import Layout, Panel, independent_inputs
@@ -22,19 +23,11 @@ _PALE = 0.35
 
 
 @dataclass(frozen=True)
-class _Fitted:
-    """The solid curve of some rows."""
-
-    value: Callable[[curves.Inputs], Array]
-    bands: Callable[[curves.Inputs, int, float], Mapping[str, Array]]  # as Predictor.bands
-
-
-@dataclass(frozen=True)
 class _Sources:
     """What the curves are drawn from."""
 
     name: str  # of the solid curve
-    fitted: Callable[[Formula, Array], _Fitted | None]  # for the rows of one curve
+    fitted: Callable[[Formula, Array], Predictor | PieceCurve | None]  # for the rows of one curve
     published: Mapping[str, float] | None  # the constants of the dashed curve
     gaps: Sequence[tuple[float, float]] = ()  # between two readings, anywhere in which the curve may jump
 
@@ -53,15 +46,14 @@ class _Curve:
 def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Curve:
     formula, level = panel.formula, layout.shown.problem.options.level
     fitted = sources.fitted(formula, rows)
-    functions = {"fitted": fitted.value} if fitted else {}
-    if sources.published is not None:
-        functions["published"] = partial(_evaluate, formula, sources.published)
-    x, inputs, jumps = _sampled(layout, panel, rows, list(functions.values()))
-    lines = {name: np.broadcast_to(function(inputs), len(x)) for name, function in functions.items()}
+    published = None if sources.published is None else Predictor(formula, sources.published)
+    functions = {name: source.value for name, source in (("fitted", fitted), ("published", published)) if source}
+    x, inputs, jumps = curves.sample(layout.shown, panel, rows, list(functions.values()))
+    lines = {name: function(inputs, len(x)) for name, function in functions.items()}
     bands, undetermined = {}, np.zeros(len(x), bool)
-    if "published" in lines and (band := published_band(formula)):
-        half_width = band.half_width(lines["published"], level)
-        bands["published"] = lines["published"] - half_width, lines["published"] + half_width
+    if published:
+        ends = published.bands(inputs, len(x), level)
+        bands["published"] = ends["prediction_low"], ends["prediction_high"]
     if fitted:
         ends = fitted.bands(inputs, len(x), level)
         undetermined = np.isfinite(ends["value"]) & ~np.isfinite(ends["low"])
@@ -76,31 +68,6 @@ def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Cur
     bands = {kind: (drawn(low), drawn(high)) for kind, (low, high) in bands.items()}
     gaps = [(low, high) for low, high in sources.gaps if ((low <= x[jumps]) & (x[jumps] <= high)).any()]
     return _Curve(rows, x, lines, bands, jumps, undetermined, gaps)
-
-
-def _evaluate(formula: Formula, constants: Mapping[str, float], inputs: curves.Inputs) -> Array:
-    return np.asarray(formula.program({**inputs, **constants}))
-
-
-def _sampled(
-    layout: Layout, panel: Panel, rows: Array, functions: Sequence[Callable[[curves.Inputs], Array]]
-) -> tuple[Array, curves.Inputs, Array]:
-    """The places along a curve at which it is evaluated, the inputs there, and the steps in which it jumps."""
-    shown, formula, name = layout.shown, panel.formula, panel.x
-    setting = curves.setting(shown, panel, rows)
-    if name is None:
-        x = data_panels.coordinates(layout, panel, shown, rows)[0]
-        if panel.has_levels:
-            return x, {name: shown.values[name][rows] for name in formula.inputs}, np.zeros(0, int)
-        return np.array([x.min() - 0.5, x.max() + 0.5]), setting, np.zeros(0, int)
-
-    def along(function: Callable[[curves.Inputs], Array], x: Array) -> Array:
-        return np.broadcast_to(function({**setting, name: x}), len(x))
-
-    lines = [partial(along, function) for function in functions if name in formula.inputs]  # else they are level
-    x = curves.grid(lines, *curves.x_range(shown, panel, rows), whole=formula.variables[name].integer)
-    jumps = np.unique([step for line in lines for step in curves.jumps(line, x)]).astype(int)
-    return x, {**setting, name: x}, jumps
 
 
 def _medians(layout: Layout, panel: Panel) -> str:
@@ -242,29 +209,18 @@ def _plot(sources: _Sources, layout: Layout) -> Plot:
 
 def refit(analysis: Analysis, layout: Layout) -> Plot:
     predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
-
-    def fitted(formula: Formula, rows: Array) -> _Fitted:
-        predictor = predictors[formula.name]
-        return _Fitted(partial(_evaluate, formula, predictor.values), predictor.bands)
-
-    if not analysis.problem.free:
-        return _plot(_Sources("formula", fitted, None), layout)
-    published = analysis.published.values if analysis.published else None
+    published = analysis.published.values if analysis.published and analysis.problem.free else None
+    name = "refit" if published else "fit" if analysis.problem.free else "formula"
     gaps = [(c.low, c.high) for c in analysis.constants.values() if c.gap and c.low is not None and c.high is not None]
-    return _plot(_Sources("fit" if published is None else "refit", fitted, published, gaps), layout)
+    return _plot(_Sources(name, lambda formula, rows: predictors[formula.name], published, gaps), layout)
 
 
 def own_curves(analysis: Analysis, layout: Layout) -> Plot:
     """Each tested piece's own curve, in place of the refit."""
     places = np.flatnonzero(layout.shown.mask)
 
-    def fitted(formula: Formula, rows: Array) -> _Fitted:
-        curve = next(piece.curve for piece in analysis.tested if places[rows[0]] in piece.rows and piece.curve)
-
-        def value(inputs: curves.Inputs) -> Array:
-            return curve.bands(inputs, np.broadcast(*inputs.values()).size, 0.95)["value"]
-
-        return _Fitted(value, curve.bands)
+    def fitted(formula: Formula, rows: Array) -> PieceCurve | None:
+        return next(piece.curve for piece in analysis.tested if places[rows[0]] in piece.rows)
 
     name = f"your {piece_words.noun(analysis.problem.formulas[0])}"
     return _plot(_Sources(name, fitted, analysis.published.values if analysis.published else None), layout)

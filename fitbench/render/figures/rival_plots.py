@@ -1,6 +1,6 @@
 """Rival formulas against the same measurements."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,10 +17,8 @@ from .plot import Entry, Plot, sentences
 _LINES = ("-", "--", ":", "-.")
 _RESIDUALS = 6  # contenders
 
-Rival = Callable[[curves.Inputs], Array]
 
-
-def _in_terms_of(arranged: Layout, fit: Estimate) -> Rival | None:
+def _in_terms_of(arranged: Layout, fit: Estimate) -> curves.Function | None:
     """A contender as a function of the inputs that are plotted. It may call them otherwise, or take other units;
     None if it needs something else."""
     rows, formula = arranged.shown, fit.problem.formulas[0]
@@ -44,30 +42,23 @@ def _in_terms_of(arranged: Layout, fit: Estimate) -> Rival | None:
             return None
     constants = fit.problem.at(fit.theta)
 
-    def value(inputs: curves.Inputs) -> Array:
+    def value(inputs: curves.Inputs, size: int) -> Array:
         converted = {n: offset + (slope * inputs[other] if other else 0) for n, (other, slope, offset) in rules.items()}
-        return np.asarray(formula.program({**converted, **constants}))
+        return np.broadcast_to(formula.program({**converted, **constants}), size)
 
     return value
 
 
-def _draw(arranged: Layout, panel: Panel, rivals: Sequence[Rival], key: Sequence[Entry], axes: Axes) -> None:
-    rows, x = arranged.shown, str(panel.x)
+def _draw(arranged: Layout, panel: Panel, rivals: Sequence[curves.Function], key: Sequence[Entry], axes: Axes) -> None:
     lines = []
-    for members in panel.curves:
-        setting = curves.setting(rows, panel, members)
-
-        def along(rival: Rival, places: Array, setting: curves.Inputs = setting) -> Array:
-            return np.broadcast_to(rival({**setting, x: places}), len(places))
-
-        functions = [partial(along, rival) for rival in rivals]
-        grid = curves.grid(functions, *curves.x_range(rows, panel, members), whole=panel.formula.variables[x].integer)
-        for function, entry in zip(functions, key, strict=True):
-            lines.append(curves.as_drawn(panel, function(grid), {**setting, x: grid}))
-            colour = data_panels.curve_colour(arranged, members) if arranged.colour else entry.colour
-            gapped = curves.broken(grid, lines[-1], curves.jumps(function, grid))
-            axes.plot(*gapped, color=colour, linestyle=entry.line, linewidth=1.2 if entry is key[0] else 1)
-    heights = data_panels.coordinates(arranged, panel, rows, panel.rows)[1]
+    for rows in panel.curves:
+        x, inputs, jumps = curves.sample(arranged.shown, panel, rows, rivals)
+        for rival, entry in zip(rivals, key, strict=True):
+            lines.append(curves.as_drawn(panel, rival(inputs, len(x)), inputs))
+            colour = data_panels.curve_colour(arranged, rows) if arranged.colour else entry.colour
+            width = 1.2 if entry is key[0] else 1
+            axes.plot(*curves.broken(x, lines[-1], jumps), color=colour, linestyle=entry.line, linewidth=width)
+    heights = data_panels.coordinates(arranged, panel, arranged.shown, panel.rows)[1]
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
     data_panels.points(axes, arranged, panel, colours)
     data_panels.frame(axes, arranged, panel, heights, lines, ())
