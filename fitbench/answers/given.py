@@ -53,15 +53,13 @@ class Given:
             try:
                 quantity = quantities.get(name)
             except InputError as error:
-                warnings.append(self._unusable(error.but(variable=error.variable or name), name))
+                warnings.append(self._unusable(error, name))
                 continue
             values[name] = quantity.values[rows]
             for fault in quantities.faults:
                 if (wrong := fault.rows[rows]).any():
                     values[name][wrong] = np.nan
-                    warnings.append(
-                        self._unusable(InputError(fault.explain(int(rows[wrong.argmax()])), variable=name), name)
-                    )
+                    warnings.append(self._unusable(fault.error(int(rows[wrong.argmax()])), name))
             for gap in quantities.gaps.values():
                 values[name][gap[rows]] = np.nan
             used = [column.header for column in quantity.columns]
@@ -72,7 +70,7 @@ class Given:
 
     def _unusable(self, error: InputError, name: str) -> Diagnostic:
         if not self.table.line_word:
-            raise error
+            raise error.but(variable=error.variable or name)
         return Diagnostic(
             "unused_input", f"{error.text} Until then, what rests on {name} is left empty.", hint=error.hint
         )
