@@ -159,9 +159,9 @@ def _with_dates(table: Table, column: Column) -> tuple[Array, str]:
     """The cells and the header of times of day, with the dates that a logger puts in the column before them."""
     before = next((c for c in table.columns if c.position == column.position - 1 and c.holds_times), None)
     filled = column.flags & numbers.TEXT != 0
-    if not (before and times.are_dates(before.texts) and np.all(before.flags[filled] & numbers.TEXT)):
+    if not (before and np.all(before.flags[filled] & numbers.TEXT)):
         return column.cells, column.header
-    if not times.are_times_of_day(column.texts, column.header):
+    if not times.are_dates_and_times(before.texts, column.texts, column.header):
         return column.cells, column.header
     cells = column.cells.copy()
     cells[filled] = before.cells[filled] + " " + column.cells[filled]

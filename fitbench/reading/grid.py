@@ -1,15 +1,34 @@
-"""A sheet's cells, whatever kind of workbook holds them."""
+"""A sheet's cells, alike in every kind of workbook: each is a stored value, read by its number format.
+
+Formats are in Excel's notation (ECMA-376, part 1, 18.8.31), into which ods.py translates its own.
+"""
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from .. import limits
-from . import formats
-from .numbers import Formatted, Uncalculated
+from . import names, numbers
+from .numbers import Formatted, NextDay, OddFormat
 
-UNCALCULATED = Uncalculated("=?")
+Reader = Callable[[float], Any]
+ERROR = "#N/A"
+EPOCH = dt.datetime(1899, 12, 30)
+# The formats that Excel knows by number, as far as they change what a value means.
+BUILT_IN = (
+    dict.fromkeys((9, 10), "0%")
+    | dict.fromkeys((*range(14, 18), 22, *range(27, 32), 36, *range(50, 59)), "yyyy-mm-dd")
+    | dict.fromkeys((*range(18, 22), *range(32, 36)), "h:mm:ss")
+    | dict.fromkeys((45, 46, 47), "[h]:mm:ss")
+)
+_SECTION = re.compile(r'(?:"[^"]*"|[\\_*].|\[[^\]]*\]|[^;])+')
+# Text that is shown, in the groups; and padding, colours, conditions and locales, which are not.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
+_DIGITS = re.compile(r"[.,]?[0#?](?:[0#?.,/ ]*[0#?]|[eE][-+][0#]+|/\d+)*\.?|(?i:general|standard)")
+_ORNAMENTS = " \u00a0\u202f()+-−±$€£¥"
 
 
 class TooLarge(Exception):
@@ -54,4 +73,55 @@ def from_python(value: Any) -> Any:
         return str(value).upper()
     if isinstance(value, int | float):
         return float(value)
-    return Formatted(formats.clock(value.total_seconds())) if isinstance(value, dt.timedelta) else str(value).strip()
+    return Formatted(clock(value.total_seconds())) if isinstance(value, dt.timedelta) else str(value).strip()
+
+
+@cache
+def reader(code: str, epoch_1904: bool = False) -> Reader | None:
+    """What makes a cell of a number that is stored under this format. None where the format only rounds."""
+    sections = [section for section in _SECTION.findall(code[:255]) if "@" not in _LITERAL.sub("", section)]
+    bare = _LITERAL.sub("", sections[0] if sections else "").lower()
+    if re.search(r"[dmyhs]", bare) and not _DIGITS.search(re.sub(r"s\]?[.,]0+", "", bare)):
+        return partial(_time, bare, dt.datetime(1904, 1, 1) if epoch_1904 else EPOCH)
+    flipped = bare.startswith("-") and "[<" not in sections[0]  # -0.0 shows a stored 2 as -2
+    meanings = {meaning for section in sections if (meaning := _meaning(section))} or {(1, "")}
+    factor, unit = meanings.pop()
+    if meanings or flipped or not factor:
+        return type("OddFormat", (OddFormat,), {"code": code})
+    return (lambda value: Formatted(f"{factor * value:.15g} {unit}")) if unit else None
+
+
+def _meaning(section: str) -> tuple[int, str] | None:
+    """The factor and the unit that a section shows a number with. The factor is 0 unless the case is simple."""
+    # Literal text is masked, so that it keeps its place and cannot be taken for the format's own signs.
+    shown = _LITERAL.sub(lambda match: match[match.lastindex] if match.lastindex else "", section)
+    masked = _LITERAL.sub(lambda m: re.sub(r"\S", "'", m[m.lastindex]) if m.lastindex else "", section)
+    if not (digits := _DIGITS.search(masked)):
+        return (0, "") if re.search(r"[dmyhs]", masked) else None  # a time among numbers; or a dash for zero
+    before, after = shown[: digits.start()].strip(_ORNAMENTS), shown[digits.end() :].strip(_ORNAMENTS)
+    if masked.count("%") == 1 and {before, after} == {"%", ""}:
+        return 100, "%"
+    is_label = not (re.search(r"[\d.%]$|^\d", before) or (len(before) > 1 and names.looks_like_unit(before)))
+    is_unit = numbers.read_cell(f"1 {after}")[1] in (numbers.UNIT, numbers.PERCENT, numbers.DEGREES)
+    simple = is_label and (is_unit or not after) and not re.search(r"[%0#]|^,", masked[digits.end() :])
+    return int(simple), after
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(abs(seconds), 8), 60)
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:011.8f}".rstrip("0").rstrip(".")
+
+
+def _time(code: str, epoch: dt.datetime, days: float) -> str:
+    """A duration, a time of day or a timestamp. A clock that holds decades is a timestamp whose date is not shown."""
+    dated = bool(re.search(r"[dy]", code)) or not re.search(r"[hs\[]", code)
+    if not dated and days < 10_000:
+        is_duration = "[" in code or "h" not in code or days < 0
+        return (Formatted if is_duration else NextDay if days >= 1 else str)(clock(days * 86_400))
+    if 0 <= days < 1:
+        return clock(days * 86_400)
+    if not -300_000 < days < 2_900_000:
+        return ERROR
+    # The 15 digits that a spreadsheet stores of a timestamp reach to 10 µs.
+    return str(epoch + dt.timedelta(seconds=round(days * 86_400, 5))).removesuffix(" 00:00:00")

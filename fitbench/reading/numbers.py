@@ -18,6 +18,7 @@ GROUPED, PERCENT, DEGREES = 64, 128, 256
 UNIT = 512  # a number with its unit, as in '80 mm'
 EMPTY = 1024  # goes with MISSING
 UNCALCULATED = 2048  # a workbook's formula whose value was never stored
+NO_RESULT = "=?"  # stands in such a formula's cell
 ODD_FORMAT = 4096  # a workbook's number whose format may show another size or unit
 NO_NUMBER = MISSING | TEXT
 MARKS = POINT | COMMA | MAYBE_POINT | MAYBE_COMMA
@@ -55,17 +56,13 @@ class NextDay(str):
     """A workbook's time of day that has run past midnight, with its hours counted on: '24:15:00'."""
 
 
-class Uncalculated(str):
-    """A workbook's formula without a stored value."""
-
-
 def read_cell(cell: Any) -> tuple[float, int]:
     """The value, taking a doubtful mark as decimal, and flags for how it was written."""
     if not isinstance(cell, str):
         if math.isnan(cell):
             return math.nan, MISSING | EMPTY
         return (cell, 0) if math.isfinite(cell) else (math.nan, TEXT)
-    if isinstance(cell, Uncalculated):
+    if cell == NO_RESULT:
         return math.nan, UNCALCULATED
     if ":" in cell:
         return math.nan, TEXT

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from .. import limits
-from . import formats, grid
+from . import grid, numbers
 from .grid import Grid, Sheet
 
 _URN = "{{urn:oasis:names:tc:opendocument:xmlns:{}:1.0}}"
@@ -113,20 +113,20 @@ def _value(cell: Element, code: str) -> Any:
     is_number = stored and kind in _FORMAT_OF_TYPE
     shown = "" if is_number and not formula else "\n".join(map(_text, cell.findall(_TEXT + "p"))).strip()
     if cell.get(_CALC + "value-type") == "error" or (formula and kind != "string" and _ERROR.fullmatch(shown)):
-        return formats.ERROR
+        return grid.ERROR
     if kind == "boolean":
         return grid.from_python(cell.get(_OFFICE + "boolean-value") == "true")
     if stored and is_number:
-        return (formats.reader(code) or formats.reader(_FORMAT_OF_TYPE[kind]) or float)(_number(kind, stored))
+        return (grid.reader(code) or grid.reader(_FORMAT_OF_TYPE[kind]) or float)(_number(kind, stored))
     if formula and kind != "string" and cell.find(_TEXT + "p") is None:
-        return grid.UNCALCULATED
+        return numbers.NO_RESULT
     return shown or cell.get(_OFFICE + "string-value", "").strip()
 
 
 def _number(kind: str, stored: str) -> float:
     """Dates and times in days, as Excel stores them."""
     if kind == "date":
-        return (dt.datetime.fromisoformat(stored).replace(tzinfo=None) - formats.EPOCH) / dt.timedelta(days=1)
+        return (dt.datetime.fromisoformat(stored).replace(tzinfo=None) - grid.EPOCH) / dt.timedelta(days=1)
     if kind == "time":
         days = sum(float(count) * _DAYS[unit] for count, unit in _DURATION.findall(stored))
         return -days if stored.startswith("-") else days

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 from hashlib import sha256
 from numbers import Real
 from pathlib import Path
@@ -77,6 +78,7 @@ def from_values(values: Mapping[str, str], hints: Hints) -> Table:
     return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="", typed=values)
 
 
+@lru_cache(maxsize=32)
 def dataset(name: str, span: Span | None = None) -> Table:
     raw = bundled.path(name).read_bytes()
     table = delimited.read(decoding.to_utf8(raw, name, None)[0], name, ".", span or Span())

@@ -41,16 +41,12 @@ def are_times(texts: Array) -> bool:
     return 2 * sum(bool(_TIME.fullmatch(str(text))) for text in sample) > len(sample)
 
 
-def are_dates(texts: Array) -> bool:
-    return are_times(texts) and not any(":" in str(text) for text in texts[:50])
-
-
-def are_times_of_day(texts: Array, header: str) -> bool:
+def are_dates_and_times(dates: Array, texts: Array, header: str) -> bool:
     """Whether times beside a column of dates belong to them. '0:00:45' is more likely how long a tank took to fill."""
-    if is_duration(header) or any(isinstance(text, Formatted | NextDay) for text in texts):
+    if any(":" in str(date) for date in dates[:50]) or any(isinstance(text, Formatted | NextDay) for text in texts):
         return False
     hours = (int(match[1]) for text in texts if (match := re.match(r"(\d\d?):\d\d(?![.,])", str(text))))
-    return any(hours)
+    return any(hours) and not is_duration(header)
 
 
 def is_format(text: str | None) -> bool:

@@ -84,7 +84,7 @@ def _width(grid: Grid) -> int:
 def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
     """Rows of one width, with one empty row for each gap; and the rows that only hold something far away."""
     width = _width(grid)
-    grid.reserve(sum(max(width - len(cells), 0) for cells in grid.rows.values()))
+    grid.reserve(sum(max(width - len(cells), 0) for cells in grid.rows.values()), len(grid.rows))
     _fill_merged(grid, width)
     spans: dict[int, dict[int, int]] = {}
     for top, _, left, right in grid.merged:
@@ -136,7 +136,6 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
         raise InputError(text, code="several_sheets", file=name, fix=["--sheet", titles[0]])
     title = next(iter(titles or contents), "")
     rows, others = contents.get(title, ([], {}))
-    layout.check_size(name, len(rows), 0)
     head = layout.find_heading(rows, name, span)
     others |= {row.line: layout.comment(row.opening) for row in rows[head.first :] if row.comment}
     body = [row for row in rows[head.first :] if not row.comment]

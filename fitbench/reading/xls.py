@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 from zipfile import ZipFile
 
-from . import formats, grid
+from . import grid, numbers
 from .grid import Grid, Sheet
 
 _TEXT, _NUMBER, _DATE, _BOOLEAN, _ERROR = range(1, 6)  # xlrd's types of cell
-_FORMULA, _NO_RESULT = 6, b"\x03\x00\x00\x00\x00\x00\xff\xff"
+_FORMULA, _EMPTY_RESULT = 6, b"\x03\x00\x00\x00\x00\x00\xff\xff"
 _DIMENSION = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)  # the record BrtWsDim, with a sheet's first and last cell
 _UNSEEN = (
     "per cent and units in number formats, hidden rows and merged cells cannot be seen in this kind of file, so a cell "
@@ -36,22 +36,22 @@ def _is_uncalculated(book: Any) -> bool:
     while offset + 4 <= book.base + book.stream_len and True not in has_result:
         kind, size = struct.unpack_from("<HH", book.mem, offset)
         if kind == _FORMULA:
-            has_result.add(book.mem[offset + 10 : offset + 18] != _NO_RESULT)
+            has_result.add(book.mem[offset + 10 : offset + 18] != _EMPTY_RESULT)
         offset += 4 + size
     return has_result == {False}
 
 
 def _load(book: Any, source: Any) -> Grid:
-    codes = {key: entry.format_str or "" for key, entry in book.format_map.items()} | formats.BUILT_IN
-    readers = [formats.reader(codes.get(style.format_key, ""), bool(book.datemode)) or float for style in book.xf_list]
-    empty_text = grid.UNCALCULATED if _is_uncalculated(book) else ""
+    codes = {key: entry.format_str or "" for key, entry in book.format_map.items()} | grid.BUILT_IN
+    readers = [grid.reader(codes.get(style.format_key, ""), bool(book.datemode)) or float for style in book.xf_list]
+    empty_text = numbers.NO_RESULT if _is_uncalculated(book) else ""
 
     def read(cell: Any) -> Any:
         if cell.ctype in (_NUMBER, _DATE):
             return readers[cell.xf_index](cell.value)
         if cell.ctype == _TEXT:
             return cell.value.strip() if cell.value else empty_text
-        return {_BOOLEAN: grid.from_python(bool(cell.value)), _ERROR: formats.ERROR}.get(cell.ctype, "")
+        return {_BOOLEAN: grid.from_python(bool(cell.value)), _ERROR: grid.ERROR}.get(cell.ctype, "")
 
     sheet = Grid(merged=[(top + 1, bottom, left, right - 1) for top, bottom, left, right in source.merged_cells])
     for row in range(source.nrows):

@@ -14,7 +14,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
-from . import formats, grid
+from . import grid, numbers
 from .grid import Grid, Sheet
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -103,16 +103,16 @@ class _Book:
         return [_text(element) for _, element in self._elements("sharedStrings", "si")]
 
     @cached_property
-    def readers(self) -> dict[str, formats.Reader | None]:
+    def readers(self) -> dict[str, grid.Reader | None]:
         """By a cell's style."""
-        codes, styles = dict(formats.BUILT_IN), []
+        codes, styles = dict(grid.BUILT_IN), []
         for name, element in self._elements("styles", "numFmts", "cellXfs"):
             if name == "numFmts":
                 codes |= {int(entry.get("numFmtId", 0)): entry.get("formatCode", "") for entry in element}
             else:
                 styles = [int(style.get("numFmtId", 0)) for style in element]
         epoch_1904 = self._is_on("workbookPr", "date1904")
-        return {str(style): formats.reader(codes.get(number, ""), epoch_1904) for style, number in enumerate(styles)}
+        return {str(style): grid.reader(codes.get(number, ""), epoch_1904) for style, number in enumerate(styles)}
 
     def load(self, path: str) -> Grid:
         sheet, number, xml = Grid(), 0, _decoded(self.archive.read(path))
@@ -130,7 +130,7 @@ class _Book:
         for column, stored in formulas.items():
             if self._is_on("calcPr", "fullCalcOnLoad") and set(stored.values()) <= {"0", ""}:
                 for line in stored:
-                    sheet.rows[line][column] = grid.UNCALCULATED
+                    sheet.rows[line][column] = numbers.NO_RESULT
         return sheet
 
     def _cells(self, row: str, number: int, formulas: dict[int, dict[int, str]]) -> list[Any]:
@@ -145,7 +145,7 @@ class _Book:
                 cell = self._other(kind, stored.strip(), inline)
             if formula and (kind == "n" or stored == "0"):
                 formulas.setdefault(column, {})[number] = stored
-                cell = grid.UNCALCULATED if cell == "" else cell
+                cell = numbers.NO_RESULT if cell == "" else cell
             if column == len(cells) and cell != "":
                 cells.append(cell)
             elif cell != "":
@@ -160,4 +160,4 @@ class _Book:
             return self.strings[int(stored)]
         if stored and kind == "b":
             return grid.from_python(stored in ("1", "true"))
-        return formats.ERROR if kind == "e" else _unescaped(html.unescape(stored))
+        return grid.ERROR if kind == "e" else _unescaped(html.unescape(stored))

@@ -14,7 +14,7 @@ import xlwt
 
 import fitbench
 from cases import fitted, warned
-from fitbench.reading import formats, sources
+from fitbench.reading import grid, sources
 
 SYNTHETIC = Path(__file__).parent / "workbooks"
 
@@ -285,7 +285,7 @@ def test_an_xls_so_small_that_it_lies_in_the_short_sectors(write):
     ],
 )
 def test_formats_that_only_round(code):
-    assert formats.reader(code) is None
+    assert grid.reader(code) is None
 
 
 @pytest.mark.parametrize(
@@ -298,7 +298,7 @@ def test_formats_that_only_round(code):
     ],
 )  # fmt: skip
 def test_a_unit_is_taken_from_a_format_only_in_the_simple_case(code, expected):
-    cell = formats.reader(code)(2.0)
+    cell = grid.reader(code)(2.0)
     assert (cell, getattr(cell, "code", None)) == ((expected, None) if expected else ("2.0", code))
 
 
