@@ -65,7 +65,8 @@ def of_table(
     axes = (_variables(arranged) if arranged else {}) | {key: key.removeprefix(_COLUMN) for key in columns}
     if columns.empty:
         return None
-    varying = [key for key in columns if columns[key].max() > columns[key].min()] or list(columns)
+    varying = [key for key in columns if columns[key].max() > columns[key].min() and axes[key] != SERIES]
+    varying = varying or list(columns)
     columns[_LINE], axes[_LINE] = np.concatenate([table.lines for table in tables]), _LINE
     # Without a formula: the last column, against that with most distinct values, which is likely to be a sweep.
     sweep = max(varying[:-1], key=lambda key: columns[key].head(1000).nunique(), default=_LINE)
