@@ -11,7 +11,7 @@ from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic
 from ..reading.table import Table
 from ..warning_codes import ranked
-from . import gathering
+from . import gathering, template
 from .records import SOURCE, Observations, ReadSummary, Selection
 from .reduction import GradeLine
 
@@ -44,11 +44,7 @@ class ReducedRows:
 
     def worded(self) -> pd.DataFrame:
         """The rows with their lines, and with a word such as free in place of an infinite size."""
-        rows = self.rows.reset_index(allow_duplicates=True)
-        for name, variable in self.variables.items():
-            for word in [word for word, value in variable.words.items() if value == np.inf][:1]:
-                rows[name] = rows[name].astype(object).mask(rows[name] == np.inf, word)
-        return rows
+        return template.with_words(self.rows.reset_index(allow_duplicates=True), self.variables)
 
     def for_file(self) -> pd.DataFrame:
         return self.worded().rename(columns={name: f"{name} [{unit}]" for name, unit in self.units.items()})

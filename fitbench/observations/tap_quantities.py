@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Leg, Range, Variable
-from ..messages import Diagnostic, InputError, listing, quoted
+from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading.table import Column, Table
-from . import everyday, matching, units
+from . import matching, units
 from .quantities import Fault, Quantities, Quantity, columns_of, values_of
 from .reduction import Friction, GradeLine, Reduction, grade_line
 from .taps import Tap
@@ -21,9 +21,8 @@ _TEMPERATURE = "water temperature"
 
 
 def in_si(variable: Variable) -> float:
-    """The factor to SI units, for what a leg's diameter and flow are made of."""
-    kind = next((kind for kind in ("m", everyday.FLOW, "m/s", "m^2") if everyday.is_in(variable.unit, kind)), None)
-    return units.factor(str(variable.unit), Variable("", unit=kind)) if kind else 1.0
+    """The factor from the variable's unit to SI."""
+    return units.measure(variable.unit or "1")[0]
 
 
 def pipe_flow(formula: Formula, leg: Leg, values: Mapping[str, Array]) -> tuple[Array, Array]:
@@ -57,10 +56,8 @@ class TapQuantities(Quantities):
         tapped = {tap.leg for tap in taps}
         self._from_taps = {name for name in self.results if tapped.issuperset(legs_behind(formula, name))}
         self._lines: dict[str, tuple[dict[str, Quantity], GradeLine]] = {}
-        variables = {
-            **formula.variables,
-            **{name: Variable(name, unit="m", head=True, reading=True) for name in self.taps},
-        }
+        variables = {name: Variable(name, unit="m", head=True, reading=True) for name in self.taps}
+        variables |= formula.variables
         # A reduction that gives a negative loss is shown, and warned of.
         variables |= {name: replace(variables[name], physical=Range()) for name in self._from_taps}
         # The reference side of a differential gauge is 0 in any unit.
@@ -110,12 +107,8 @@ class TapQuantities(Quantities):
         try:
             quantity = super()._resolve(variable)
         except InputError as error:
-            example = f"{tap.leg}={'COLUMN' if tap.header else tap.source.split(' [')[0]} [mm]@{tap.place}"
-            hint = (
-                ""
-                if error.code == "missing_column"
-                else f"A unit goes in the header, or as in --tap {quoted(example)}."
-            )
+            unitless = error.code == "missing_unit" and not tap.header
+            hint = f"Put it in the header, or write {command(*tap.option(f'{tap.source} [UNIT]'))}." if unitless else ""
             raise error.but(option="--tap", variable=None, fix=None, hint=hint) from None
         self.gaps = gaps  # a logger's code for no reading costs this tap, not the row
         self.warnings[earlier:] = [Diagnostic(w.code, w.text) for w in self.warnings[earlier:]]  # no --col names a tap

@@ -1,10 +1,16 @@
-"""The columns of a blank sheet for a formula."""
+"""The columns of a sheet for a formula, blank or filled in."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ..formulas import water
 from ..formulas.records import Formula, Variable
 from ..messages import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # In diameters from the fitting, for the user to change.
 _INLET_TAPS, _OUTLET_TAPS = (5, 10, 15), (20, 30, 40)
@@ -12,6 +18,16 @@ _INLET_TAPS, _OUTLET_TAPS = (5, 10, 15), (20, 30, 40)
 
 def header(variable: Variable) -> str:
     return variable.name if variable.unit in (None, "1") else f"{variable.name} [{variable.unit}]"
+
+
+def with_words(rows: "pd.DataFrame", variables: Mapping[str, Variable]) -> "pd.DataFrame":
+    """The rows with a word such as free in place of an infinite size, which no file could hold."""
+    rows = rows.copy(deep=False)
+    for name, variable in variables.items():
+        word = next((word for word, value in variable.words.items() if value == math.inf), None)
+        if word and (infinite := rows[name] == math.inf).any():
+            rows[name] = rows[name].astype(object).mask(infinite, word)
+    return rows
 
 
 def variables(formula: Formula, *, readings: bool, taps: bool = False) -> list[Variable]:

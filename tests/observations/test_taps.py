@@ -300,3 +300,12 @@ def test_the_example_fits_with_no_option():
     record = cases.fitted("throttle", cases.EXAMPLES / "raw-throttle.csv")
     assert record["tested"][0]["value"] == pytest.approx(1.05 * 1.32373, abs=0.004)  # as it was made
     assert {warning["code"] for warning in record["warnings"]} <= {"few_pieces", "undetermined"}
+
+
+def test_smooth_friction_is_most_of_a_real_pipes_loss_and_no_more(shared):
+    """6 m of 50 mm pipe, taken as two legs. Beyond line 8 the sheet's flow meter stops following the flow."""
+    col = {"flow": "682.12*sqrt((venturi_kPa_1 - 0.03)/0.0980665) [cm3/s]", "D": "50mm"}
+    rig = {"col": col, "tap": ["upstream=pipe_kPa_1@3m", "downstream=0@3m"], "where": "line <= 8"}
+    file = shared / "lab" / "raw_nwpu_pipe_friction.csv"
+    kept, removed = (reduced("local-loss", file, rig | {"friction": f}).rows["K"] for f in ("none", "smooth"))
+    assert (removed / kept).between(0, 0.15).all()
