@@ -220,3 +220,20 @@ def test_a_robust_fit_gives_a_robust_value():
     plain, robust = (fitted("throttle", slip, loss=loss)["tested"][0] for loss in ("linear", "huber"))
     assert plain["low"] < DH.mean() + 0.06 < plain["value"]
     assert robust["low"] < DH.mean() < robust["high"] and robust["stderr"] < 2 * DH.sem()
+
+
+def test_gardels_throttle_against_older_plates(shared):
+    """Weisbach's lose 4 to 6 % less inside the tested range; at a = 0 his, Mair's and Bovey's lose 5 to 10 % less."""
+    files = [pd.read_csv(shared / "lab" / f"{name}.csv") for name in ("weisbach_diaphragms", "mair_bovey_orifices")]
+    inside = fitbench.fit("throttle", files[0].query("0.05 <= a <= 0.7 and c <= 0.611"), free=["k0"]).tested
+    assert (len(inside), inside["ordinary"].sum()) == (6, 5)
+    assert (100 * inside["offset"] / inside["published"]).round().between(-6, -4).all()
+    open_tank = pd.concat(files).query("a == 0")
+    shares = 100 * (open_tank["dh"] / fitbench.formula("throttle").evaluate(dict(open_tank)) - 1)
+    assert shares.round().between(-10, -5).all()
+
+
+@pytest.mark.parametrize("leg", ["run", "branch"])
+def test_gardels_four_later_tees_are_ordinary(shared, leg):
+    tested = fitbench.fit(f"tee-{leg}", shared / "lab" / f"gardel1970-four-tees-{leg}.csv").tested
+    assert list(tested["ordinary"]) == [True] * 4 and (tested["own_rms"] < tested["published_rms"]).all()

@@ -54,6 +54,8 @@ def refit(constant: FittedConstant) -> str:
 def interval(constant: FittedConstant) -> str:
     if constant.status in ("fixed", "undetermined"):
         return ""
+    if constant.gap:
+        return " to ".join("open" if end is None else f"{end:.6g}" for end in (constant.low, constant.high))
     if constant.stderr is None and not constant.profile:
         return "unknown"
     return text.interval(constant.value, constant.low, constant.high, constant.stderr)
