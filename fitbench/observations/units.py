@@ -20,12 +20,12 @@ _ANY_CASE = {unit.lower(): unit for unit in _CASELESS.split()}
 _WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:h[2₂]o|c\.?[ae]\.?|ws|w\.?[cg]\.?|(?:of )?water|d'eau)", re.I)
 # Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
 _CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
-_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|[lL]\W*(?:s|sec|min)\b)")
+_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min)\b)")
 _POWERS = (
     (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),
     (r"(?:\^|\*\*)[({]?(-?\d+)[)}]?(?![/.]\d)|(?<=[A-Za-z])(?!2[oO])(-?\d)(?!\d)", r"^\1\2 "),
     # Loggers leave out the space before a negative power: m3s-1, Lmin-1, kgm-3.
-    (r"(?<=[A-Za-z])(?=(?:s|sec|min|hr?|day|(?<!ra)d)\^-)|(?<=[gNJW])(?=(?:[cm]?m|[lL]|kg)\^-)", " "),
+    (r"(?<=[A-Za-z])(?=(?:s|sec|min|hr?|day|(?<!ra)d)\^-)|(?:(?<=[gNJW])|(?<=Pa))(?=(?:[cm]?m|[lL]|kg)\^-)", " "),
     (r"\s*[.·⋅]\s*(?=[A-Za-zµμ])", " "),
 )
 _INITIALS = {"g": "gallon", "l": "l", "s": "s", "m": "min", "h": "h"}  # of gpm, lph and the like
@@ -73,7 +73,9 @@ _DIFFERENCE = re.compile(
     r"(?![^\W\d_])|(?-i:T(?!emp)\w{0,5} ?[-−–] ?T))|diff[eé]ren(?:ce|z)|differential(?! \w)",
     re.IGNORECASE,
 )
-_DATUM = re.compile(r"(.*?(?:bar|psi|pa|/cm\^?[2²]))[ _,-]?\(?(g|ga[u]?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I)
+_DATUM = re.compile(
+    r"(.*?(?:bar|psi|pa|h2o|hg|/cm\^?[2²]))[ _,-]?\(?(g|gau?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I
+)
 
 
 @cache
@@ -102,8 +104,8 @@ def _for_pint(text: str, exact: bool) -> tuple[int, str]:
     power, spelled = names.leading_power(text.replace("−", "-").replace("–", "-"))
     if per := _PER_SO_MANY.fullmatch(spelled):
         power, spelled = power - names.exponent(per[2]), f"{per[1]}/{per[3]}"
-    if stem := _DATUM.fullmatch(spelled) or _WATER_COLUMN.fullmatch(spelled):
-        spelled = stem[1]
+    spelled = without_datum(spelled)
+    spelled = column[1] if (column := _WATER_COLUMN.fullmatch(spelled)) else spelled
     for pattern, replacement in _POWERS:
         spelled = re.sub(pattern, replacement, spelled).strip()
     if is_none(spelled) or (exact and _SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):

@@ -45,6 +45,8 @@ GALLON = 3.785411784e-3
         ("kNm-2|kN m-2|kN/m2|KPA|kPag|kPa (abs)", "Pa", 1000),
         ("kgm-1s-1|Pa.s|Pa s|Pas", "Pa*s", 1),
         ("mPa s|mPa·s|mPas|cP", "Pa*s", 1e-3),
+        ("kPam-1|kPa m-1", "Pa/m", 1000),
+        ("mmHg abs|mmHg(g)", "Pa", 133.3224),
         ("mm-1", "1/m", 1000),
         ("min-1|1/min", "Hz", 1 / 60),
         ("nm", "m", 1e-9),
@@ -155,6 +157,7 @@ def test_a_column_that_may_be_a_difference_is_warned_of(write):
         ("x [bar abs]", "kPag", "gauge_pressure", 100 - 101.325),
         ("x [ML/min]", "l/min", "ambiguous_unit", 1e-3),
         ("x [Mbar]", "Pa", "ambiguous_unit", 100),
+        ("x [Mm2]", "m^2", "ambiguous_unit", 1e-6),
         ("x [MM3]", "m^3", "ambiguous_unit", 1e-9),
     ],
 )

@@ -275,3 +275,9 @@ def test_the_unit_of_a_spare_column_may_be_a_constant():
     data = {"x": [1, 2, 3], "D (m)": 1, "T (K)": 290, "I (A)": 1, "h": [3, 5, 7]}
     assert values(fitted("h = m*x + K", data)) == pytest.approx({"m": 2, "K": 1})
     assert values(fitted("h = A*x + 1", data)) == pytest.approx({"A": 2})
+
+
+def test_a_header_of_more_words_than_columns_can_be_passed_over(cli, write):
+    error = error_of("y = a*x", path := write("flow rate head loss\n1 2\n2 4.1\n"))
+    assert (error.line, error.fix) == (1, ["--lines", "2:"])
+    assert cli("fit", "y = a*x", path, "--col", "x=#1", "--col", "y=#2", *error.fix).code == 0
