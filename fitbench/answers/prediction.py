@@ -10,6 +10,7 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic, InputError, listing
+from ..observations import template
 from ..observations.gathering import Observations, ReadSummary, Selection
 from ..reading.table import Table
 from ..uncertainty.bands import COLUMNS
@@ -59,12 +60,7 @@ class Prediction:
 
     def with_words(self) -> pd.DataFrame:
         """The rows with a word such as free in place of an infinite size, which no file could hold."""
-        rows = self.rows.copy(deep=False)
-        for name, variable in self.readings.items():
-            word = next((word for word, value in variable.words.items() if value == np.inf), None)
-            if word and (rows[name] == np.inf).any():
-                rows[name] = rows[name].astype(object).mask(rows[name] == np.inf, word)
-        return rows
+        return template.with_words(self.rows, self.readings)
 
     def for_file(self) -> pd.DataFrame:
         """With units in the headers. Of a published formula the answers stand together, before any bands."""
