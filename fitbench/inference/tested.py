@@ -159,9 +159,8 @@ def _settings(formula: Formula, columns: Mapping[str, Array]) -> dict[str, float
 def _piece(block: Block, name: str, rows: Array, first: int, by: tuple[str, ...]) -> TestedPiece:
     """`first` is the place of the block's first row among the fit's."""
     formula, data = block.formula, block.data.take(rows)
-    geometry = _settings(
-        formula, {n: v for n, v in data.values.items() if n in (*formula.pieces, *by) and n != formula.by}
-    )
+    names = [n for n in (*formula.pieces, *by) if n in data.values and n != formula.by]
+    geometry = _settings(formula, {n: data.values[n] for n in names})
     labels = {n: str(data.labels[n][0]) for n in by if n not in geometry and n in data.labels}
     sources = [source for n in geometry if (program := formula.variables[n].derivation) for source in program.names]
     sizes = {n: v for n, v in data.readings.items() if n in sources or formula.variables[n].unit in ("m", "mm")}

@@ -49,7 +49,9 @@ def test_one_throttle_gets_its_own_value_first():
 
 @pytest.mark.parametrize("rows", [1, 2, 3])
 def test_a_few_readings_are_enough(rows):
-    (piece,) = fitted("throttle", THROTTLE[:rows])["tested"]
+    result = fitbench.fit("throttle", THROTTLE[:rows])
+    (piece,) = result.to_dict()["tested"]
+    assert result.advice.startswith("Use your value" if rows > 1 else "Use Gardel's formula until")
     assert piece["value"] == pytest.approx(DH[:rows].mean())
     assert piece["stderr"] == (pytest.approx(DH[:rows].sem()) if rows > 1 else None)
 

@@ -54,8 +54,8 @@ def _own_pieces(analysis: Analysis) -> str:
     formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1
     kind, whose = piece_words.noun(formula), piece_words.author(formula)
     own = "value" if all(piece.value for piece in analysis.tested) else "curve"
-    use = f"Use {whose} formula for others."
-    if all(piece.value or (piece.curve and piece.curve.has_errors) for piece in analysis.tested):
+    use = f"Use {whose} formula until more readings give your {own} an error."
+    if all(piece.curve and piece.curve.has_errors for piece in analysis.tested):
         use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
         use += f"{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
     return f"{use} {'One piece' if one else 'Two pieces'} cannot correct the formula."
