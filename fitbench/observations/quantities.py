@@ -51,9 +51,6 @@ class Fault:
     rows: Array
     error: Callable[[int], InputError]  # for one of them
 
-    def explain(self, row: int) -> str:
-        return str(self.error(row))
-
 
 class Quantities:
     """Reads each variable once, on demand, and collects what is wrong with the rows."""
