@@ -119,6 +119,15 @@ def test_a_stored_fit_gives_the_refit_unless_told_otherwise(cli, tmp_path):
     )
 
 
+def test_a_fit_stored_by_the_first_release_is_exported(tmp_path):
+    stored = cases.ROOT / "tests" / "stored" / "format-1.json"
+    table = fitbench.variables(stored)
+    inputs = dict.fromkeys(table.index[table["role"] == "input"], 0.5)
+    module = runpy.run_path(quietly(fitbench.export, stored, tmp_path / "old.py"))
+    function = module[table.index[table["role"] == "response"][0]]
+    assert function(**inputs) == pytest.approx(quietly(fitbench.predict, stored, inputs)["value"].iloc[0])
+
+
 def test_a_users_names_stay_text(tmp_path, write):
     text = '''=1+1\\"""\\nimport sys; sys.exit()\\n\\\\'''.replace('"""', '"\\"\\"')
     formula = write(

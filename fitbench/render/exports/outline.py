@@ -93,7 +93,9 @@ def _example(predictor: Predictor, name: str) -> Array:
     span = _span(predictor, name) or variable.physical
     low = span.low if math.isfinite(span.low) else min(0, span.high - EXAMPLES - 1)
     high = span.high if math.isfinite(span.high) else low + EXAMPLES + 1
-    decimals = 0 if variable.integer else 2 - math.floor(math.log10(high - low or abs(high) or 1))
+    if low == high:
+        return np.full(EXAMPLES, float(low))
+    decimals = 0 if variable.integer else 2 - math.floor(math.log10(high - low))
     return np.linspace(low, high, EXAMPLES + 2)[1:-1].round(decimals)
 
 
@@ -112,7 +114,7 @@ def _notes(predictor: Predictor, examples: Mapping[str, Array], level: float) ->
         if name == formula.by:
             facts = [listing(formula.levels, len(formula.levels), "or")]
         elif name != formula.response and (span := _span(predictor, name)):
-            facts.append(f"tested {span}")
+            facts.append(f"tested {span}" if span.low < span.high else f"tested only at {span.low:g}")
         if variable.default_text and name != formula.response:
             facts.append(f"by default {variable.default_text}")
         yield f"{name}: {'; '.join(filter(None, facts))}."
