@@ -104,7 +104,8 @@ def _table(
     ]
     skipped = {line: layout.comment(text) for part in body for line, text in part.comments.items()}
     table = layout.build(name, heading, cells, numbering, skipped)
-    return replace(table, layout=(str(form), *table.layout), continental=form.separator == ";"), mark
+    phrase = f"separated by {dialect.SEPARATORS.get(form.separator, repr(form.separator))}"
+    return replace(table, layout=(phrase, *table.layout), continental=form.separator == ";"), mark
 
 
 def _stretch(rows: Sequence[Row], width: int) -> Stretch:

@@ -10,7 +10,7 @@ from ..messages import InputError
 from . import heading, names, numbers
 from .rows import Row, comment_mark, error_at
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 _STAMP = r"\d+[-/.]\w+[-/.]\d+ \d+:\d\d[\d:.,]*(?: [AP]M)?"
 _PHRASE = re.compile(rf'"[^"]*"|{_STAMP}|[-+]?[\d.,]+(?:[eE][-+]?\d+)? (?:[^\W\d]|[°%])[^ \t]*|[^ \t]+')
@@ -25,9 +25,6 @@ class Dialect:
     separator: str
     comment: re.Pattern[str]
     split_aligned: Callable[[str], list[str]] = str.split
-
-    def __str__(self) -> str:
-        return f"separated by {_SEPARATORS.get(self.separator, repr(self.separator))}"
 
     def rows(self, lines: Iterable[str], first: int, name: str) -> Iterator[Row]:
         """`first` is the number of the first line. No line is taken before it is needed."""

@@ -47,8 +47,7 @@ def is_name(row: Row, position: int) -> bool:
 
 def is_setting(row: Row, labelled: frozenset[int]) -> bool:
     """Whether a word opens the row where the table's rows have none, as in 'Gain, 1, 1'."""
-    opening = next(iter(row.filled), None)
-    return opening is not None and opening not in labelled and is_word(row.cells[opening])
+    return is_word(row.opening) and row.filled[0] not in labelled
 
 
 def values_in(row: Row) -> frozenset[int]:
@@ -58,12 +57,9 @@ def values_in(row: Row) -> frozenset[int]:
 def find(rows: Sequence[Row]) -> Heading | None:
     """None where no row has numbers."""
     rows = list(rows[:HEAD])
-    patterns = [frozenset() if row.comment else values_in(row) for row in rows]
-    formats = [i for i, row in enumerate(rows) if _is_format(row)]
-    if len(formats) == 1:
-        patterns[formats[0]] = frozenset()
-    tally = Counter(pattern for pattern in patterns if pattern)
-    if not tally:
+    formats = [i for i, row in enumerate(rows) if _is_format(row)]  # several such rows are times, as in '12s'
+    patterns = [frozenset() if row.comment or formats == [i] else values_in(row) for i, row in enumerate(rows)]
+    if not (tally := Counter(filter(None, patterns))):
         return None
     typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
     for i in range(1, patterns.index(typical)):
@@ -110,7 +106,8 @@ class _Search:
         else:
             heading = self._around(nearest)
             # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
-            earliest = next(i for i, row in enumerate(rows) if _texts(row) == _texts(heading.header))
+            texts = [{i: row.text(i).casefold() for i in row.filled} for row in rows[: heading.first]]
+            earliest = next(texts.index(text) for row, text in zip(rows, texts, strict=False) if row is heading.header)
             heading = heading if rows[earliest] is heading.header else self._around(earliest)
         return replace(heading, titles=next(filter(self._is_titles, heading.above[-1:]), None))
 
@@ -251,7 +248,3 @@ class _Search:
             elif rows[i].filled and not rows[i].comment:
                 break
         return first + (self._is_titles(rows[first]) and not self._is_titles(rows[first + 1]))
-
-
-def _texts(row: Row | None) -> dict[int, str]:
-    return {i: row.text(i).casefold() for i in row.filled} if row else {}

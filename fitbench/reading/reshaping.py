@@ -41,8 +41,7 @@ def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
         text = f"has no unit for {quoted(bare.header)}, but one for the columns pooled with it. Say which it is."
         raise _error(table, text, hint=f"Write --stack {quoted(f'{header} [UNIT]=...')}.")
     cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
-    unit = None if header.endswith("]") else parts[0].unit
-    pooled = Column.from_cells(header, parts[0].position, cells, unit)
+    pooled = Column.from_cells(header, parts[0].position, cells, None if header.endswith("]") else parts[0].unit)
     return replace(pooled, parts=tuple(parts), holds_times=all(part.holds_times for part in parts))
 
 

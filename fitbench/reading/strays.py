@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import count, takewhile
 
 import numpy as np
 import pandas as pd
@@ -95,21 +96,17 @@ class Strays:
             return {}  # where most rows say so, it is their name
         return {row: str(column.cells[row]) for row in rows if self._opening(row)[0] is column}
 
-    def _settings(self) -> dict[int, str]:
+    def _settings(self) -> list[int]:
         """A logger that starts again writes its settings again."""
         heading = self._heading
-        keys = {row.text(0) for row in heading.above if headings.is_word(row.text(0)) and len(row.filled) > 1}
-        if not keys or 0 in heading.labelled:
-            return {}
-        settings = self._opened_by(self._columns[0], keys.__contains__)
+        above = [row for row in heading.above if len(row.filled) > 1 and 0 not in heading.labelled]
+        keys = {row.text(0) for row in above if headings.is_word(row.text(0))}
+        settings = list(self._opened_by(self._columns[0], keys.__contains__)) if keys else []
         if 0 in heading.numeric:
             return settings
         # Elsewhere the word could be a row's label, unless the header follows.
-        before_header = set()
-        for row in self._repeats:
-            while (row := row - 1) >= 0 and (row in settings or row in self._labels or self._empty[row]):
-                before_header.add(row)
-        return {row: text for row, text in settings.items() if row in before_header}
+        passed = {*settings, *self._labels, *np.flatnonzero(self._empty).tolist()}
+        return [row for row in settings if not self._repeats.isdisjoint(takewhile(passed.__contains__, count(row)))]
 
     def _summaries(self) -> dict[int, str]:
         left = self._columns[: min(self._heading.numeric) + 3]
@@ -196,12 +193,9 @@ def _decimals(value: float) -> int:
 def _stands_apart(columns: Sequence[Column], above: Array, row: int, empty: Array) -> bool:
     """A test in the middle of the range may equal the mean too, but it looks like the other tests."""
     sample = above[-_SAMPLE:]
-    for column in columns:
-        if column.flags[row] & numbers.EMPTY and not np.any(column.flags[sample] & numbers.EMPTY):
-            return True
-        if _decimals(column.values[row]) > max(map(_decimals, column.values[sample])):
-            return True
-    return bool(empty[row - 1])
+    has_gap = any(c.flags[row] & numbers.EMPTY and not np.any(c.flags[sample] & numbers.EMPTY) for c in columns)
+    is_finer = any(_decimals(c.values[row]) > max(map(_decimals, c.values[sample])) for c in columns)
+    return has_gap or is_finer or bool(empty[row - 1])
 
 
 def _sums_up(columns: Sequence[Column], above: Array, row: int) -> bool:
