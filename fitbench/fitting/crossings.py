@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def _zeros(problem: Problem, parts_of: Callable[[Program], Iterator[Program]]) -
     return {j: roots for j, roots in zeros.items() if len(roots) > 2}
 
 
-def _root(part: Program, name: str, values: dict[str, Array | float]) -> Array:
+def _root(part: Program, name: str, values: dict[str, Any]) -> Array:
     with np.errstate(all="ignore"):
         if part.is_linear_in([name]):
             value, (slope,) = part.slopes(values | {name: 0.0}, [name])

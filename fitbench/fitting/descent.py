@@ -96,9 +96,10 @@ def _pins(objective: Objective, theta: Array, active: Array) -> tuple[Array, Arr
 
 
 def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) -> tuple[Array, bool]:
-    """Gauss-Newton steps, judged by the part of the residual in the tangent plane (Bates and Watts's offset).
+    """Gauss-Newton steps, until Bates and Watts's relative offset is small.
 
-    The sum of squares stops changing at half the digits of the constants; the offset goes on falling.
+    The offset is the part of the residual that lies in the tangent plane. The sum of squares stops changing at half
+    the digits of the constants; the offset goes on falling.
     """
     problem = objective.model.problem
     best, offset, length = theta, np.inf, np.inf

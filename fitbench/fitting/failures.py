@@ -128,7 +128,7 @@ def refuse_the_brink(objective: Objective, solution: Solution, active: Array) ->
         return
     nudges = 1e-5 * np.diag(solution.theta)[active]
     points = np.clip(np.r_[solution.theta + nudges, solution.theta - nudges], problem.lower, problem.upper)
-    if (lost := ~np.isfinite([objective.model.value(point) for point in points]).all(axis=0)).any():
+    if (lost := np.any(~np.isfinite(objective.model.value(points)), axis=0)).any():
         raise FitError(
             f"The fit of {problem.name} did not converge: with any better constants the equation has no solution at "
             f"{problem.places(np.flatnonzero(lost))}. Check or exclude those rows. If the data follow another root, "

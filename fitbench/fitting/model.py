@@ -87,10 +87,10 @@ class Model:
             return []
         parts = []
         for level in dict.fromkeys(levels):
-            rows, own = codes == level, np.array(levels) == level
-            if not (model := self.on(rows, tuple(problem.names(own)))):
+            rows, columns = codes == level, np.array(levels) == level
+            if not (model := self.on(rows, tuple(problem.names(columns)))):
                 return []
-            parts.append(Part(np.flatnonzero(rows), np.flatnonzero(own), model))
+            parts.append(Part(np.flatnonzero(rows), np.flatnonzero(columns), model))
         return parts
 
     def linear(self, among: Array) -> Array:

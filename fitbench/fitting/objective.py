@@ -16,7 +16,7 @@ _WORTH_PARTING = 2000  # rows times constants; a smaller Jacobian is quicker who
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """`measured` and `sigma` are (n,), or (fits, n) for many fits at once. An infinite sigma leaves a row out."""
+    """`measured` and `sigma` are (n,), or (fits, n) for many fits at once. An infinite sigma excludes a row."""
 
     model: Model
     measured: Array
@@ -105,8 +105,8 @@ class Objective:
     def _joined(self, theta: Array) -> Array | None:
         """The parts' triangles share no row or column but the last."""
         whole = np.zeros((len(theta) + 1, len(theta) + 1))
-        for part, own in self.parts:
-            if (triangle := own.triangle(theta[part.constants])) is None:
+        for part, smaller in self.parts:
+            if (triangle := smaller.triangle(theta[part.constants])) is None:
                 return None
             whole[np.ix_(part.constants, np.r_[part.constants, -1])] = triangle[:-1]
             whole[-1, -1] = np.hypot(whole[-1, -1], triangle[-1, -1])

@@ -57,7 +57,7 @@ class Wave:
 
 def waves(problem: Problem, start: Array, active: Array) -> list[Wave]:
     """One for each constant that sets a frequency: of its angles, the slowest."""
-    found: dict[int, Wave] = {}
+    slowest: dict[int, Wave] = {}
     for block, rows in zip(problem.blocks, problem.spans, strict=True):
         for step in block.formula.program.steps:
             if step.op in _TURN:
@@ -67,10 +67,10 @@ def waves(problem: Problem, start: Array, active: Array) -> list[Wave]:
                         name: array[[places.argmin(), places.argmax()]] for name, array in block.data.values.items()
                     }
                     wave = Wave(problem, j, angle, _TURN[step.op], rows, places, ends)
-                    if j not in found or wave.cycles(start[None]) < found[j].cycles(start[None]):
-                        found[j] = wave
+                    if j not in slowest or wave.cycles(start[None]) < slowest[j].cycles(start[None]):
+                        slowest[j] = wave
                     break  # one constant is enough to tune an angle
-    return list(found.values())
+    return list(slowest.values())
 
 
 def _stretched(
@@ -78,8 +78,8 @@ def _stretched(
 ) -> Iterator[tuple[int, Array]]:
     """The constants that scale the angle's change from row to row, guessed ones first, with the rows' places."""
     values: dict[str, Any] = {**inputs, **problem.at(np.where(active & (start == 0), 1, start))}
-    own = [int(j) for j in np.flatnonzero(active) if problem.free[j] in angle.names]
-    for j in sorted(own, key=lambda j: problem.free[j] not in problem.guessed):
+    in_angle = [int(j) for j in np.flatnonzero(active) if problem.free[j] in angle.names]
+    for j in sorted(in_angle, key=lambda j: problem.free[j] not in problem.guessed):
         name = problem.free[j]
         # Off the start, where sqrt(w**2 - d**2) is 0 if both were guessed.
         near, far = (angle.slopes(values | {name: values[name] * factor}, [name])[1][0] for factor in (1.3, 1.7))
@@ -89,32 +89,36 @@ def _stretched(
             yield j, (near - near.min()) / np.ptp(near)
 
 
-def tune(objective: Objective, found: Sequence[Wave], points: Array, active: Array) -> Array:
+def tune(objective: Objective, oscillations: Sequence[Wave], points: Array, active: Array) -> Array:
     """The points with most of their frequencies at the record's peaks, and their phases anywhere in one turn."""
     problem = objective.model.problem
     rng = problem.options.rng("oscillation")
     tuned, size = points.copy(), len(points)
     spectra: dict[bytes, Array] = {}
-    for wave in found:
+    for wave in oscillations:
         limits = _limits(wave, points[0])
         if (key := wave.places.tobytes() + repr(limits).encode()) not in spectra:
-            spectra[key] = _peaks(objective, wave, len(found) + 2, *limits)
+            spectra[key] = _peaks(objective, wave, len(oscillations) + 2, *limits)
         if not spectra[key].size:
             continue
-        odds = np.tile(0.5 ** np.maximum(np.arange(len(found) + 2) - len(found) + 1, 0), 2)[: spectra[key].size]
+        odds = np.tile(0.5 ** np.maximum(np.arange(len(oscillations) + 2) - len(oscillations) + 1, 0), 2)[
+            : spectra[key].size
+        ]
         cycles = rng.choice(spectra[key], size, p=odds / odds.sum()) * rng.choice(_MULTIPLES, size)
         cycles += rng.normal(0, 0.2, size) * (rng.random(size) < 0.4)
         values = wave.tuned(np.where(points[:, wave.j, None] == 0, 1.0, tuned), np.abs(cycles))
         tuned[:, wave.j] = np.where(np.isfinite(values) & (rng.random(size) < 0.9), values, points[:, wave.j])
-    tuned = _rephased(found, tuned, active, rng)[0]
+    tuned = _rephased(oscillations, tuned, active, rng)[0]
     tuned[0] = points[0]
     return np.clip(tuned, problem.lower, problem.upper)
 
 
-def _rephased(found: Sequence[Wave], points: Array, active: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _rephased(
+    oscillations: Sequence[Wave], points: Array, active: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """The points with each guessed phase anywhere in one turn, and which constants those are."""
     points, phases = points.copy(), np.zeros_like(active)
-    for wave in found:
+    for wave in oscillations:
         problem = wave.problem
         others = [j for j in np.flatnonzero(active) if j != wave.j and problem.free[j] in problem.guessed]
         slopes = wave.angle.slopes(wave.values(points), [problem.free[j] for j in others])[1]
@@ -126,12 +130,12 @@ def _rephased(found: Sequence[Wave], points: Array, active: Array, rng: np.rando
     return points, phases
 
 
-def mirrored(objective: Objective, found: Sequence[Wave], theta: Array, signed: Array, active: Array) -> Array:
+def mirrored(objective: Objective, oscillations: Sequence[Wave], theta: Array, signed: Array, active: Array) -> Array:
     """Points that may be the same wave as theta, with fewer of the signed constants negative."""
     problem = objective.model.problem
     rng = problem.options.rng("mirrors")
     points = np.where(signed & (rng.random((_MIRRORS, len(theta))) < 0.7), np.abs(theta), theta)
-    points, phases = _rephased(found, points, active, rng)
+    points, phases = _rephased(oscillations, points, active, rng)
     return batch.refit(objective, np.clip(points, problem.lower, problem.upper), phases, steps=8).theta
 
 
@@ -149,22 +153,22 @@ def _limits(wave: Wave, start: Array) -> tuple[float, float]:
 def _peaks(objective: Objective, wave: Wave, count: int, low: float, high: float) -> Array:
     """Of the record, and of its ripple about a smooth curve, which a strong trend would hide."""
     signal, weights = objective.measured[wave.rows], objective.sigma[wave.rows] ** -2.0
-    found = periodogram.peaks(wave.places, signal, weights, count, low, high)
+    cycles = periodogram.peaks(wave.places, signal, weights, count, low, high)
     if len(signal) > 20:
         smooth = np.polynomial.chebyshev.chebvander(2 * wave.places - 1, 6)
         ripple = signal - smooth @ np.linalg.lstsq(smooth, signal)[0]
         if ripple.var() < 0.7 * signal.var():
-            found += periodogram.peaks(wave.places, ripple, weights, count, low, high)
-    return np.array(found)
+            cycles += periodogram.peaks(wave.places, ripple, weights, count, low, high)
+    return np.array(cycles)
 
 
-def handicap(found: Sequence[Wave], theta: Array) -> Array:
+def handicap(oscillations: Sequence[Wave], theta: Array) -> Array:
     """A factor on each point's sum of squares, so that of equal fits the lowest frequency wins.
 
     Past Nyquist's frequency a fit must be better by more than chance: by 6 to 12 in chi-square.
     """
     factor = np.ones(len(theta))
-    for wave in found:
+    for wave in oscillations:
         past = np.fmax(wave.cycles(theta) / periodogram.nyquist(wave.places), 1)
         factor *= np.where(past > 1, 1 + 6 * (2 - 1 / past) / len(wave.places), 1)
     return factor

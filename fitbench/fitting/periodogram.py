@@ -37,7 +37,7 @@ def peaks(places: Array, signal: Array, weights: Array, count: int, low: float, 
     spread, skew = 1 - np.abs(once) ** 2, twice - once**2
     favour = np.where(cycles > usual, _DISCOUNT, 1) * (cycles >= low)
     favour /= np.maximum(spread**2 - np.abs(skew) ** 2, 1e-3)
-    found = []
+    strongest = []
     for _ in range(count):
         signal = signal - weights @ signal
         sums = np.fft.rfft(np.bincount(slots, weights * signal), size)[steps]
@@ -45,9 +45,9 @@ def peaks(places: Array, signal: Array, weights: Array, count: int, low: float, 
         near = np.clip(cycles[power.argmax()] + cycles[0] * np.linspace(-1, 1, 9), low, high)
         rests = [_without(places, signal, weights, frequency) for frequency in near]
         best = int(np.argmin([weights @ rest**2 for rest in rests]))
-        found.append(float(near[best]))
+        strongest.append(float(near[best]))
         signal = rests[best]
-    return found
+    return strongest
 
 
 def _without(places: Array, signal: Array, weights: Array, frequency: float) -> Array:

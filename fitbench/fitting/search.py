@@ -49,8 +49,8 @@ def _place_offsets(problem: Problem, points: Array, guessed: Array) -> None:
         points[chosen, j] = np.where(rng.random(len(chosen)) < 0.15, rng.choice(zeros, len(chosen)), beyond)
     for program in (formula.program for formula in problem.formulas):
         exponents = {name for step in program.steps if step.op == "**" for name in program.part(step.args[1]).names}
-        for j in np.flatnonzero(guessed & np.isin(problem.free, list(exponents))):
-            points[chosen, j] = rng.uniform(0.3, 3, len(chosen)) * rng.choice([1, 1, 1, -1], len(chosen))
+        for k in np.flatnonzero(guessed & np.isin(problem.free, list(exponents))):
+            points[chosen, k] = rng.uniform(0.3, 3, len(chosen)) * rng.choice([1, 1, 1, -1], len(chosen))
 
 
 def with_linear_solved(objective: Objective, points: Array, active: Array) -> batch.Refits:

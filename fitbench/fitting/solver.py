@@ -41,7 +41,7 @@ def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) ->
 
 
 def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tuple[Solution, Array] | None:
-    """Holding a constant is honest only if the fit is as good with it at its starting value."""
+    """The fit with the redundant constants held at their starts, if that is as good; otherwise None."""
     problem = objective.model.problem
     triangle = objective.triangle(solution.theta)
     assert triangle is not None

@@ -18,7 +18,7 @@ class Operation:
 
 
 def times(left: Any, right: Any) -> Any:
-    """A product in which zero beats infinity: what does not move passes no slope on."""
+    """A product for the chain rule, in which 0 times infinity is 0."""
     return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 

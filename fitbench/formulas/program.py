@@ -70,17 +70,18 @@ class Program:
         return Program(tuple(steps), ())
 
     def is_linear_in(self, names: Collection[str]) -> bool:
+        """By each step's degree in the names jointly: 0, 1, or 2 for anything nonlinear."""
         degrees: list[int] = []
         for step in self.steps:
-            of = [degrees[index] for index in step.args]
+            inner = [degrees[index] for index in step.args]
             if step.op == "name":
                 degree = int(step.name in names)
-            elif step.op in ("+", "-", "neg") or (step.op in ("where", "pick") and not of[0]):
-                degree = max(of)
-            elif step.op == "*" or (step.op == "/" and not of[1]):
-                degree = min(sum(of), 2)
+            elif step.op in ("+", "-", "neg") or (step.op in ("where", "pick") and not inner[0]):
+                degree = max(inner)
+            elif step.op == "*" or (step.op == "/" and not inner[1]):
+                degree = min(sum(inner), 2)
             else:
-                degree = 2 * any(of)
+                degree = 2 * any(inner)
             degrees.append(degree)
         return degrees[-1] < 2
 
@@ -224,31 +225,31 @@ class Bound:
                 self._steps[i] = replace(step, op=op, args=(*step.args, place))
 
     def _forward(self, values: Sequence[Any], rows: Array | None = None) -> dict[int, Any]:
-        found = {i: v if rows is None or not v.ndim else v[rows] for i, v in self._still.items()}
-        found.update((place, v) for place, v in zip(self._places, values, strict=True) if place is not None)
+        results = {i: v if rows is None or not v.ndim else v[rows] for i, v in self._still.items()}
+        results.update((place, v) for place, v in zip(self._places, values, strict=True) if place is not None)
         for i in self._work:
             step = self._steps[i]
-            found[i] = _value(step, [found[arg] for arg in step.args])
-        return found
+            results[i] = _value(step, [results[arg] for arg in step.args])
+        return results
 
-    def _partials(self, i: int, found: dict[int, Any]) -> Iterable[tuple[int, Any]]:
+    def _partials(self, i: int, results: dict[int, Any]) -> Iterable[tuple[int, Any]]:
         """The slope of a step by each of its varying arguments."""
         step = self._steps[i]
-        args = [found[arg] for arg in step.args]
+        args = [results[arg] for arg in step.args]
         wanted = [k for k, arg in enumerate(step.args) if arg in self._moving]
         if step.equation:
-            return zip((step.args[k] for k in wanted), step.equation.partials(found[i], args, wanted), strict=True)
+            return zip((step.args[k] for k in wanted), step.equation.partials(results[i], args, wanted), strict=True)
         if step.op == "pick":
             return ((step.args[k], (args[0] == k - 1) * 1.0) for k in wanted if k)
         rules = OPERATIONS[step.op].partials
-        return [(step.args[k], rule(found[i], *args)) for k in wanted if (rule := rules[k])]
+        return [(step.args[k], rule(results[i], *args)) for k in wanted if (rule := rules[k])]
 
-    def _backward(self, found: dict[int, Any], product: Callable[[Any, Any], Any]) -> list[Any]:
+    def _backward(self, results: dict[int, Any], product: Callable[[Any, Any], Any]) -> list[Any]:
         slopes: dict[int | None, Any] = {len(self._steps) - 1: 1.0}
         for i in reversed(self._work):
             if (slope := slopes.pop(i, None)) is None:
                 continue
-            for arg, local in self._partials(i, found):
+            for arg, local in self._partials(i, results):
                 share = slope if isinstance(local, float) and local == 1 else product(slope, local)
                 slopes[arg] = plus(slopes[arg], share) if arg in slopes else share
         return [slopes.get(place, 0.0) for place in self._places]
@@ -259,11 +260,11 @@ class Bound:
 
     def slopes(self, values: Sequence[Any], rows: Array | None = None) -> tuple[Array, list[Array]]:
         with np.errstate(all="ignore"):
-            found = self._forward(values, rows)
-            slopes = self._backward(found, np.multiply)
+            results = self._forward(values, rows)
+            slopes = self._backward(results, np.multiply)
             if not all(np.isfinite(slope).all() for slope in slopes):
-                slopes = self._backward(found, times)
-        return found[len(self._steps) - 1], slopes
+                slopes = self._backward(results, times)
+        return results[len(self._steps) - 1], slopes
 
 
 def _settled(step: Step, program: Program, known: Mapping[str, Any]) -> Step:

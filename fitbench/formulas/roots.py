@@ -23,16 +23,16 @@ _CLOSE = 1e-9  # one more step of Newton's from this near leaves only rounding e
 
 def solve(gap: Gap, size: int, low: float, high: float) -> Array:
     """The root between low and high for each of `size` rows; NaN where there is none."""
-    found = np.full(size, np.nan)
+    roots = np.full(size, np.nan)
     ladders = list(_ladders(low, high))
     for first in range(0, size, _ROWS):
         rows = np.arange(first, min(first + _ROWS, size))
         for rising in (1, -1):
             for ladder in ladders:
                 if rows.size:
-                    found[rows] = _first_root(gap, rows, ladder, rising)
-                    rows = rows[np.isnan(found[rows])]
-    return found
+                    roots[rows] = _first_root(gap, rows, ladder, rising)
+                    rows = rows[np.isnan(roots[rows])]
+    return roots
 
 
 def _ladders(low: float, high: float) -> Iterator[Array]:
@@ -54,23 +54,23 @@ def _first_root(gap: Gap, rows: Array, ladder: Array, rising: int) -> Array:
         return np.where((value[0] == 0) & (rising * value[1] > 0), 0.0, np.nan)
     side = np.sign(ladder[0])
 
-    def outward(sizes: Array, own: Array) -> Array:
+    def outward(sizes: Array, chosen: Array) -> Array:
         """The gap and its slope by the size of the unknown, signed so that it rises through the root sought."""
-        value, slope = gap(side * sizes, own)
+        value, slope = gap(side * sizes, chosen)
         return np.array([value * (side * rising), slope * rising])
 
     sizes = np.abs(ladder)
     probes = outward(sizes[:, None], rows)
     untried = _promising(probes[:, :-1], probes[:, 1:])
-    found = np.full(len(rows), np.nan)
-    while (going := np.flatnonzero(untried.any(axis=0) & np.isnan(found))).size:
+    roots = np.full(len(rows), np.nan)
+    while (going := np.flatnonzero(untried.any(axis=0) & np.isnan(roots))).size:
         rung = untried[:, going].argmax(axis=0)
         untried[rung, going] = False
         ends = sizes[rung], sizes[rung + 1]
         root = _narrow(outward, rows[going], *ends, probes[:, rung, going], probes[:, rung + 1, going])
         # A gap that only fades into rounding error, and stays there, has no root.
-        found[going] = np.where(outward(root * (1 + 1e-6), rows[going])[0] == 0, np.nan, root)
-    return side * found
+        roots[going] = np.where(outward(root * (1 + 1e-6), rows[going])[0] == 0, np.nan, root)
+    return side * roots
 
 
 def _promising(near: Array, far: Array) -> Array:
@@ -94,14 +94,14 @@ def _narrow(
     probe: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, near: Array, far: Array
 ) -> Array:
     """Newton's steps, or halving where they leave the promising interval or are slow to shrink."""
-    found = np.full(len(rows), np.nan)
+    roots = np.full(len(rows), np.nan)
     going = np.arange(len(rows))
     trial, stride = np.sqrt(low * high), high - low
     for _ in range(_STEPS):
         here = probe(trial, rows[going])
         step = -here[0] / here[1]
         done = (here[1] > 0) & np.isfinite(here[1]) & (np.abs(step) <= _CLOSE * trial)
-        found[going[done]] = (trial + step)[done]
+        roots[going[done]] = (trial + step)[done]
         inner = _promising(near, here)
         low, near = np.where(inner, low, trial), np.where(inner, near, here)
         high, far = np.where(inner, trial, high), np.where(inner, here, far)
@@ -115,4 +115,4 @@ def _narrow(
             going, low, high, near, far, trial, stride = (
                 array[..., keep] for array in (going, low, high, near, far, trial, stride)
             )
-    return found
+    return roots

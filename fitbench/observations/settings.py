@@ -54,7 +54,8 @@ def merged(formula: Formula, data: Observations, name: str | None, table: Table)
     variable, column = formula.variables.get(name), matching.named(table, name)
     if not (names := merged_labels(data.labels[name], bool((variable and variable.unit) or (column and column.unit)))):
         return data
-    said = f"near values are taken as one setting: {listing(sorted(set(names.values()), key=float))}"
+    settings = sorted(set(names.values()), key=float)
+    said = f"near values are taken as one setting: {listing(settings)}"
     tables = tuple(replace(each, variables={**each.variables, f"Groups by {name}": said}) for each in data.tables)
     labels = pd.Series(data.labels[name], dtype=object).map(names).to_numpy(object)
     return replace(data, labels={**data.labels, name: labels}, tables=tables)

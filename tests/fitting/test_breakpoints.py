@@ -68,6 +68,7 @@ def test_a_jump_that_the_scatter_hides_spans_several_gaps():
     ],
     ids=lambda item: item if isinstance(item, str) else "",
 )
+@pytest.mark.slow
 def test_other_ways_to_write_segments(equation, curve, truth):
     x = np.linspace(1, 10, 46)
     found = values(fitted(equation, {"x": x, "y": curve(x) + 0.003 * np.random.default_rng(0).normal(size=46)}))

@@ -255,6 +255,7 @@ def test_a_rating_curve_needs_no_start(file, zero, n, error):
 
 @pytest.mark.parametrize("scatter", ["constant", "relative", "mixed", "power"])
 @pytest.mark.parametrize("zero", [-0.4, 1234.5])
+@pytest.mark.slow
 def test_a_rating_curve_converges_under_every_scatter_and_datum(scatter, zero):
     depth = np.geomspace(0.02, 3, 20)
     flow = 9 * depth**1.7 * np.exp(0.01 * np.random.default_rng(0).normal(size=20))
