@@ -132,7 +132,7 @@ def _inline_outline(equation: str, table: Table | None, options: Options) -> Out
     if table:
         plain = Quantities(table, {name: Variable(name) for name in needs}, options.selection.col)
         needs = {name: _need(plain, name, need.role) for name, need in needs.items()}
-        measured = next((ready.inputs for ready in READY if ready.equation == equation), ())
+        measured = {name for ready in READY if ready.equation == equation for name in ready.inputs} - {*options.start}
         with suppress(InputError):
             formula, _ = own_formula(equation, table, options)
             quantities = Quantities(table, formula.variables, options.selection.col)

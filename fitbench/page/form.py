@@ -46,7 +46,7 @@ LABELS = {
     "scatter": "Scatter",
     "sigma": "Known error of each row",
     "systematic": "Error common to all rows",
-    "loss": "Outliers",
+    "loss": "Robust fit",
     "level": "Confidence level",
     "intervals": "Intervals",
     "by": "Compare groups by column",

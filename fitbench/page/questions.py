@@ -49,8 +49,8 @@ class Question:
         """Whose constants an export has: `refit` or `published`. A piece's own curve is no formula to export."""
         if self.use in ("refit", "published"):
             return self.use
-        assert self.fit and self.fit.done
-        return str(self.fit.done.fit.recommendation.use or "refit")
+        assert self.fit and self.fit.done and self.fit.done.record
+        return str(self.fit.done.record["recommendation"]["use"] or "refit")
 
     @property
     def tables(self) -> Iterator[tuple[list[str], Grid]]:
@@ -64,7 +64,8 @@ class Question:
             steady = {h: c[0] for h, c in columns if len(c) > 1 and len(set(c)) == 1 and h.split(" [")[0] in given}
             rest = [(header, cells) for header, cells in columns if header not in steady]
             rows = list(zip(*(cells for _, cells in rest), strict=True))
-            yield [f"{header} = {cell}" for header, cell in steady.items()], Grid([header for header, _ in rest], rows)
+            varying = Grid([header for header, _ in rest], rows, "r" * len(rest))
+            yield [f"{header} = {cell}" for header, cell in steady.items()], varying
 
 
 def placeholder(variable: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from .. import limits
+from ..api import drawings
 from . import choices, downloads, guard, sessions, view
 from .cache import Cache
 from .errors import FormError, beside
@@ -131,12 +132,6 @@ class Workbench:
         raise HTTPException(404)
 
 
-def _figure_style(_: Request) -> Response:
-    from ..api import drawings
-
-    return Response(drawings.STYLE, media_type="text/css")
-
-
 def _failed(_: Request, error: Exception) -> Response:
     assert isinstance(error, FormError)
     return PlainTextResponse(error.cause.text, 422)
@@ -156,7 +151,7 @@ def application(port: int) -> ASGIApp:
         Route("/uploads/{key}", bench.give_upload),
         Route("/sessions", bench.open_session, methods=["POST"]),
         Route("/files/{name}", bench.download, methods=["POST"]),
-        Route("/figure.css", _figure_style),
+        Route("/figure.css", lambda _: Response(drawings.STYLE, media_type="text/css")),
         Route("/runs", bench.start, methods=["POST"]),
         Route("/runs/{key}", bench.progress, methods=["GET", "DELETE"]),
         Route("/runs/{key}/{name}", bench.give_file),

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import fitbench
+
 from .. import progress
+from ..api import drawings
+from ..api.summaries import Summary, summarise
 from ..messages import FitError, InputError
 from ..render import strict_json
 from . import errors, misfits
 from .choices import Choices
 from .misfits import Misfits
 
+SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run
 _ONE_AT_A_TIME = threading.Lock()  # runs side by side would only slow each other
 
 
@@ -24,14 +29,10 @@ class Done:
     """What is shown at once. The whole report takes much longer, and is drawn only when it is asked for."""
 
     result: Any  # as the verb's function returns it
-    fit: Any = None  # the Result of a fit, or the one behind a check
+    record: dict[str, Any] | None = None  # the fit.json of a fit, or of the one behind a check
+    summary: Summary | None = None
     figure: str = ""
     misfits: Misfits | None = None
-
-    @cached_property
-    def record(self) -> dict[str, Any]:
-        """What fit.json holds."""
-        return dict(self.fit.to_dict())
 
     @cached_property
     def report(self) -> str:
@@ -83,16 +84,18 @@ class Run:
             self.ended.set()
 
     def _finish(self, choices: Choices) -> Done:
-        from ..api import drawings
-
         self._reach({"check": "Checking", "compare": "Comparing", "plan": "Planning"}.get(self.call.verb, "Fitting"))
         result = self.call.make()
         if self.call.verb in ("compare", "plan"):
             return Done(result)
         fit = result.fit if self.call.verb == "check" else result
         self._reach("Drawing the figure")
-        largest = misfits.largest_residuals(fit.residuals, fit.to_dict()["pieces"], choices)
-        return Done(result, fit, drawings.of_result(result), largest)
+        record = fit.to_dict()
+        largest = misfits.largest_residuals(fit.residuals, record["pieces"], choices)
+        return Done(result, record, summarise(fit), drawings.of_result(result), largest)
 
 
-SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run
+def load_solver() -> None:
+    """A first fit would wait seconds for the numerical libraries to load. This one runs while the user finds a file."""
+    with _ONE_AT_A_TIME:
+        drawings.of_result(fitbench.fit("throttle", intervals="linear"))

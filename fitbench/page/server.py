@@ -43,10 +43,12 @@ def serve(port: int | None, *, browser: bool) -> None:
         if browser:  # some browsers hold the call until they are closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         from .routes import application
+        from .runs import load_solver
 
         config = uvicorn.Config(
             application(port), ws="none", lifespan="off", proxy_headers=False, log_level="error", access_log=False
         )
+        threading.Thread(target=load_solver, daemon=True).start()
         _run_until_interrupted(uvicorn.Server(config), listener)
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..api import drawings
 from ..api.previews import Cell, Preview, TablePreview, Written, as_written
 from ..messages import InputError
 from . import errors
@@ -15,11 +16,8 @@ from .exclusions import Exclusion
 from .form import UPLOAD
 from .sessions import File
 
-if TYPE_CHECKING:
-    from ..api.drawings import Drawn
-
 _MOST_ROWS, _MOST_CELLS = 200, 6000  # of a table, at a time
-_last_plot: list[tuple[tuple[Preview, Call, str, str], "Drawn | None"]] = []
+_last_plot: list[tuple[tuple[Preview, Call, str, str], drawings.Drawn | None]] = []
 
 
 @dataclass(frozen=True)
@@ -58,10 +56,8 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
         yield Excerpt(table, first, step, rows, at_fault)
 
 
-def plot(choices: Choices) -> "Drawn | None":
+def plot(choices: Choices) -> drawings.Drawn | None:
     """The last plot is kept, since many changes in the form leave it as it is."""
-    from ..api import drawings
-
     if not (choices.preview and choices.tables):
         return None
     options: dict[str, Any] = choices.options | {"where": choices.where}

@@ -13,7 +13,6 @@ from .. import keywords, limits
 from ..api.outlines import Need
 from ..formulas.ready import READY
 from ..render.pages import templating
-from ..render.words import text
 from . import fixes, formulas, leftovers, questions, table
 from . import form as fields
 from .cache import Cache
@@ -57,7 +56,6 @@ def _templates() -> jinja2.Environment:
         "formulas": formulas.catalogue("formula"),
         "datasets": formulas.catalogue("dataset"),
         "placeholder": questions.placeholder,
-        "text": text,
         "zip": zip,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
         **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": leftovers.PASTED},

@@ -4,7 +4,6 @@ import json
 import re
 import runpy
 import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -178,13 +177,13 @@ def test_a_tee_gets_its_table_of_k_and_a_plan(page, expect, cli):
     assert "--" not in sentences(page)
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not on PATH")
-def test_printing_prints_the_whole_report(page, expect, tmp_path):
+def test_printing_prints_the_whole_report(page, expect):
     press(page, "Show the example")
     expect(page.locator("iframe.loaded")).to_be_attached()
-    page.pdf(path=tmp_path / "page.pdf")
-    text = subprocess.run(["pdftotext", tmp_path / "page.pdf", "-"], capture_output=True, text=True, check=True).stdout
-    assert "1.391" in text and "Residuals, row by row" in text and "Paste cells" not in text
+    page.evaluate("addEventListener('beforeprint', () => { window.printed = document.documentElement.innerText; })")
+    sheets = re.findall(rb"/Type /Page\b", page.pdf())
+    text = page.evaluate("printed")
+    assert len(sheets) > 1 and "1.391" in text and "Residuals, row by row" in text and "Paste cells" not in text
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
 
 

@@ -49,7 +49,9 @@ async function refresh() {
     fresh.innerHTML = html;
     const focused = document.activeElement;
     const nearby = focused.closest("#refusal")?.dataset.for ?? (focused.closest("main") && `tab-${form.get("tab") ?? "table"}`);
+    const starting = byId("start");
     patch(workbench, fresh.content);
+    if (starting && !starting.isConnected) byId("work").scrollIntoView(); // on a phone, the settings now come first
     form = new URLSearchParams(byId("settings").dataset.form);
     if (focused.isConnected && focused.type === "text") read(focused); // it may have been typed in meanwhile
     if (!focused.isConnected || focused.disabled) ((!focused.disabled && byId(focused.id)) || byId(nearby))?.focus({ preventScroll: true });
@@ -172,6 +174,15 @@ function exclude(field, out, verb) {
   update(verb);
 }
 
+async function toggle({ classList, dataset: { file, line, series } }, verb) {
+  const before = form.getAll("out").join();
+  form.append("click", [classList.contains("excluded") ? "in" : "out", file, line, series].join("\t"));
+  await refresh();
+  if (form.has("click")) return; // a later request has taken over
+  if (form.getAll("out").join() === before) say("That row is excluded with its piece, or under Which rows.", true);
+  else if (verb) run(verb, true);
+}
+
 async function download(name) {
   try {
     const href = URL.createObjectURL(await (await ask(`/files/${name}`, form)).blob());
@@ -221,10 +232,8 @@ document.addEventListener("click", (event) => {
   const data = target.dataset;
   const shown = byId("work").dataset.verb;
   event.preventDefault();
-  if (target.matches(".point")) {
-    form.append("click", [target.matches(".excluded") ? "in" : "out", data.file, data.line, data.series].join("\t"));
-    update(shown);
-  } else if ("control" in data) goTo(target.hash.slice(1));
+  if (target.matches(".point")) toggle(target, shown);
+  else if ("control" in data) goTo(target.hash.slice(1));
   else if ("out" in data || "in" in data) exclude(data.out ?? data.in, "out" in data, "refit" in data && shown);
   else if ("fields" in data) {
     fill(JSON.parse(data.fields));
