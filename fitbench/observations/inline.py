@@ -53,7 +53,7 @@ def formula_for(
     formula = lookup.inline(equation, inputs, constants, **keys)
     _refuse_empty(formula, table)
     gravity = "g" in formula.constants and "g" not in constants
-    gravity = gravity and physical.hides_g(formula, [name for name in formula.constants if name not in fixed])
+    gravity = gravity and physical.is_gravity(formula, [name for name in formula.constants if name not in fixed])
     si, measured = si or gravity, [name for name in columns if name != formula.by]
     given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
     wanted, warnings = physical.si_units(formula, given) if si else (given, [])

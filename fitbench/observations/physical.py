@@ -25,11 +25,16 @@ def _sides(formula: Formula) -> Node:
     return Node("==", (parse(split_equation(formula.equation)[0]), formula.expression))
 
 
-def hides_g(formula: Formula, free: Collection[str]) -> bool:
-    """Whether the other free constants can undo any change of g, so that no data could determine it."""
+def is_gravity(formula: Formula, free: Collection[str]) -> bool:
+    """Whether the other free constants can undo a change of g, so that data could not determine it.
+
+    They all but can where g also enters through a velocity head, as in a weir with its velocity of approach.
+    """
     program, rng = formula.program, np.random.default_rng(0)
     program = next((step.equation.gap for step in program.steps if step.equation), program)
     others = [name for name in free if name in program.names and name != "g"]
+    if others and _has_2g(tree := _sides(formula)) and sum(node.text == "g" for node in tree.walk()) > 1:
+        return True
     for _ in range(20 if others else 0):
         values = {name: rng.uniform(0.1, 2, None if name in formula.constants else 200) for name in program.names}
         if formula.by:
@@ -58,6 +63,11 @@ def _products(node: Node) -> Iterator[list[tuple[Node, float]]]:
     for factor, _ in factors:
         for arg in factor.args:
             yield from _products(arg)
+
+
+def _has_2g(tree: Node) -> bool:
+    products = ({factor.text or factor.number: power for factor, power in factors} for factors in _products(tree))
+    return any("g" in powers and powers.get(2) == powers["g"] for powers in products)
 
 
 def _numbers(tree: Node) -> set[float]:
@@ -123,8 +133,7 @@ def _sizes(given: Mapping[str, str]) -> dict[str, float]:
 def diagnose(formula: Formula, given: Mapping[str, str], fixed: Mapping[str, float], si: bool) -> Iterator[Diagnostic]:
     """Warnings where gravity in m/s² meets other units, or where it is fitted unawares."""
     tree = _sides(formula)
-    has_2g = any({2, "g"} <= {f.text or f.number for f, _ in factors} for factors in _products(tree))
-    if has_2g and "g" in formula.constants and "g" not in fixed and len(formula.constants) > 1:
+    if _has_2g(tree) and "g" in formula.constants and "g" not in fixed and len(formula.constants) > 1:
         yield Diagnostic(
             "constant_or_column",
             f"g is fitted like any constant, since these data can determine it. If it is gravity, fix it at {GRAVITY} "

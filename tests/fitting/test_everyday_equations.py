@@ -93,6 +93,21 @@ def test_an_ordinary_constant_called_g_or_e_is_fitted(name):
     assert values(fitted(f"y = a + {name}*x", data)) == pytest.approx({"a": 1, name: 2})
 
 
+def test_a_falling_body_measures_g_without_a_warning():
+    t = np.arange(1, 7) / 10
+    record = fitted("s = s0 + g*t^2/2", {"t [s]": t, "s [cm]": 2 + 490 * t**2})
+    assert values(record) == pytest.approx({"s0": 2, "g": 980})
+    assert not warned(record, "constant_or_column")
+
+
+def test_a_weir_with_its_velocity_of_approach_has_gravity():
+    total = np.linspace(0.05, 0.2, 6)
+    flow = 0.3 * np.sqrt(2 * G) * total**1.5
+    data = {"h [mm]": 1000 * (total - flow**2 / (2 * G * 0.2**2)), "Q [l/s]": 1000 * flow}
+    record = fitted("Q = C*sqrt(2*g)*(h + Q^2/(2*g*A^2))^1.5", data, col={"A": "0.2 m2"})
+    assert values(record) == pytest.approx({"C": 0.3})
+
+
 def test_gravity_that_the_data_can_determine_is_fitted_with_a_fix(cli, write):
     h = np.linspace(0.1, 0.5, 8)
     v = np.sqrt(h)
