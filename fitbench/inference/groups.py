@@ -97,7 +97,9 @@ def _compare(
             continue
         fits.append(alone)
         groups[label] = Group(alone.problem.n, alone.dof, alone.rms, constants)
-        doubts = [*assumptions.few_pieces(alone), *identifiability.diagnose(alone)]
+        doubts = list(identifiability.diagnose(alone))
+        if not own_scales:  # beside the paper's tests, nobody takes the user's few pieces for the whole
+            doubts += assumptions.few_pieces(alone)
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
         warnings += [

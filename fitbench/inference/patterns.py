@@ -107,8 +107,12 @@ def _trends(fit: Estimate, columns: Mapping[str, Array]) -> list[str]:
 def _trend_with_readings(fit: Estimate, input_trends: list[str]) -> Iterator[Diagnostic]:
     """A Reynolds effect shows against the flow only. A size that merely makes an input is left to that input."""
     problem = fit.problem
-    programs = [f.variables[name].derivation for f in problem.formulas for name in input_trends if name in f.variables]
-    reported = {name for program in programs if program for name in program.names}
+    reported: set[str] = set()
+    for formula in problem.formulas:
+        for name in (*formula.inputs, *formula.context):
+            program = formula.variables[name].derivation if name in formula.variables else None
+            if program and (name in input_trends or len(program.names) == 1):
+                reported.update(program.names)
     columns = {
         name: np.log(x) if x.min() > 0 else x
         for name, x in _varying([block.data.readings for block in problem.blocks]).items()

@@ -36,7 +36,7 @@ def test_the_papers_tables_say_nothing_about_split_flow():
     result = fitbench.fit("tee-branch")
     assert result.to_dict()["constants"]["a1"]["status"] == "undetermined"
     with pytest.warns(UserWarning, match="could not determine|Lausanne reads higher") as raised:
-        bands = result.predict({"phi": 0.44, "delta": 60, "rho": 0.04, "q": [0.5, 1]})
+        bands = result.predict({"phi": 0.44, "delta": 60, "rho": 0.04, "q": [0.5, 1]}, use="refit")
     assert list(bands["low"].isna()) == [True, False] and "could not determine" in str(raised[-1].message)
 
 

@@ -8,7 +8,7 @@ from ...messages import count
 from ...uncertainty import assumptions
 from ...uncertainty.significance import SIGNIFICANT
 from ..printing import Block
-from . import fit_words, text
+from . import advice, text
 from .blocks import Grid
 
 
@@ -80,7 +80,7 @@ def _nested(comparison: Comparison) -> Iterator[str]:
     """Really better means, as in `fit`, that it also predicts better."""
     cv_rms = {c.name: math.inf if c.cv_rms is None else c.cv_rms for c in comparison.contenders}
     for inner, outer, test in comparison.tests:
-        rest = f"than {inner}, which it contains ({fit_words.test(test)})"
+        rest = f"than {inner}, which it contains ({advice.test(test)})"
         if not test.significant:
             yield f"{outer} is not significantly better {rest}."
         elif comparison.pieces:
