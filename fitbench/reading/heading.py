@@ -63,19 +63,21 @@ def find(rows: Sequence[Row]) -> Heading | None:
         return None
     typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
     for i in range(1, patterns.index(typical)):
-        if patterns[i] < typical and not patterns[i - 1] and (cells := _numbered(rows[i - 1], rows[i], patterns[i])):
+        if patterns[i] < typical and not patterns[i - 1] and (cells := _numbered(rows[:i], rows[i], patterns[i])):
             numbering, rows[i], patterns[i] = rows[i], rows[i]._replace(cells=cells), frozenset()
-            return replace(_Search(rows, patterns, typical).heading(), titles=numbering)
+            heading = _Search(rows, patterns, typical).heading()
+            return replace(heading, titles=numbering, above=(*heading.above, numbering))
     return _Search(rows, patterns, typical).heading()
 
 
-def _numbered(upper: Row, row: Row, values: frozenset[int]) -> list[str] | None:
+def _numbered(above: Sequence[Row], row: Row, values: frozenset[int]) -> list[str] | None:
     """The row's cells as 'Tap 1', 'Tap 2', if its numbers only count the columns under shared titles."""
-    cells = [row.text(i) for i in range(len(row.cells))]
+    upper, cells = above[-1], [row.text(i) for i in range(len(row.cells))]
     for title, group in groupby(sorted(values), lambda i: max((j for j in upper.filled if j <= i), default=-1)):
         columns = list(group)
         rising = all(numbers.read_cell(cells[a])[0] < numbers.read_cell(cells[b])[0] for a, b in pairwise(columns))
-        if len(columns) < 2 or columns[0] != title or not rising or not is_name(upper, title):
+        nameless = not any(other.text(i) for other in above[-2:] for i in columns[1:])
+        if len(columns) < 2 or columns[0] != title or not (rising and nameless and is_name(upper, title)):
             return None
         for i in columns:
             cells[i] = f"{names.split_unit(upper.text(title))[0]} {cells[i]}"

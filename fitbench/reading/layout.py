@@ -183,7 +183,7 @@ def _sections(heading: Heading, lines: Array, skipped: dict[int, Skipped]) -> Co
     starts = np.setdiff1d([0, *np.searchsorted(lines, breaks)], [len(lines)])
     lone = [row for row in heading.lines if len(row.filled) == 1 and row is not heading.header]
     texts = {line: other.title for line, other in skipped.items()}
-    texts |= {row.line: " ".join(map(row.text, row.filled)) for row in (*heading.above, *lone)}
+    texts |= {row.line: " ".join(map(row.text, row.filled)) for row in (*heading.above, *lone) if row != heading.titles}
     blocks: dict[int, list[str]] = {start: [] for start in starts.tolist()}
     for line in sorted(filter(texts.get, texts), reverse=True) if breaks else ():
         blocks.get(int(np.searchsorted(lines, line)), []).append(texts[line])
