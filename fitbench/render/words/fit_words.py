@@ -10,7 +10,6 @@ from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
 from . import advice, group_words, piece_words, text
-from .advice import test as test
 from .blocks import Grid
 
 
