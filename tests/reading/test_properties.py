@@ -111,7 +111,9 @@ def test_each_line_with_numbers_is_used_or_named(tmp_path_factory, above, below,
     except fitbench.InputError as error:
         # Only these give cause, and the message must lead somewhere.
         assert above or {"other header", "note"} & set(below)
-        assert "--lines" in str(error) or "is not a number" in str(error)
+        # One row between two headers reads as settings, so the second header names the columns.
+        renamed = error.code == "missing_column" and "'speed'" in error.text
+        assert error.option == "--lines" or "is not a number" in error.text or renamed
         return
     used, named = set(data.lines.tolist()), lines_in("; ".join(data.tables[0].excluded))
     assert not used & named
