@@ -1,6 +1,6 @@
 """The fields that the page sends, and the keyword arguments that they stand for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
@@ -86,9 +86,10 @@ class Form:
         if not values:
             del self.fields[name]
 
-    def take(self, kinds: Iterable[str]) -> Fields:
+    def take(self, kinds: Collection[str]) -> Fields:
         """Remove and return the fields called KIND or KIND.anything."""
-        return {name: self.fields.pop(name) for name in list(self.fields) if name.partition(".")[0] in kinds}
+        names = [name for name in self.fields if name in kinds or name.partition(".")[0] in kinds]
+        return {name: self.fields.pop(name) for name in names}
 
     def encoded(self) -> str:
         return urlencode(self.fields, doseq=True)

@@ -1,8 +1,8 @@
 """Choices that were made for other data, or for another formula, must not act on the present ones unseen.
 
 The form notes what its choices were made for. The same file keeps them all, also after a restart of the server. An
-edited file, or another sheet, loses its excluded rows, since lines may have moved. Another file loses every choice that
-speaks of a table. The page lists what was set aside, and offers it back.
+edited file, or another sheet, loses its excluded rows and typed values, since lines may have moved and it may hold
+another test. Another file loses every choice that speaks of a table. The page lists those, and offers them back.
 """
 
 from collections.abc import Mapping
@@ -36,8 +36,9 @@ def note_data(form: Form, digests: Mapping[str, str]) -> None:
     before = form.all("made_for.data")
     if before and sorted(before) != sorted(identity()):
         same_file = any(name in digests and name != PASTED for name in last_files(form))
-        form.take(_RESULTS if same_file else (*_RESULTS, "aside"))
-        if lapsed := form.take(("out",) if same_file else _OF_A_TABLE):
+        form.take(_RESULTS)
+        typed = [f"col.{name}" for name, text in form.under("col").items() if text == TYPED]
+        if lapsed := form.take(("out", "typed", *typed) if same_file else _OF_A_TABLE):
             form.set("aside", urlencode(lapsed, doseq=True))
     form.set("made_for.data", *identity())
 

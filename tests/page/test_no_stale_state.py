@@ -63,19 +63,20 @@ def test_after_a_restart_the_same_file_keeps_its_row_filter(page, expect, write,
         page.goto("about:blank")
 
 
-def test_a_diameter_typed_for_one_file_does_not_reach_the_next(page, expect, write):
+@pytest.mark.parametrize("name", ["second.csv", "first.csv"])
+def test_a_diameter_typed_for_one_file_does_not_reach_the_next(page, expect, write, name):
     upload(page, write(throttle(d_upstream=150, d_downstream=150, cone_angle=120), "first.csv"))
     press(page, "A throttle")
     type_value(page, "d_orifice", "80 mm")
     press(page, "Fit")
     assert "d_orifice=80 mm" in page.inner_text("#command")
 
-    second = write(throttle(d_orifice=75, d_upstream=150, d_downstream=150, cone_angle=120), "second.csv")
+    second = write(throttle(d_orifice=75, d_upstream=150, d_downstream=150, cone_angle=120), name)
     upload(page, second)
     expect(page.locator("#aside")).to_contain_text("no longer used: d_orifice = 80 mm")
     expect(page.locator("#command")).to_have_count(0)  # nor is the first file's result shown
     press(page, "Fit")
-    assert page.inner_text("#command") == "fitbench fit throttle second.csv"
+    assert page.inner_text("#command") == f"fitbench fit throttle {name}"
     assert fit_of(page)["tested"][0]["piece"]["a"] == pytest.approx((75 / 150) ** 2)
 
     press(page, "Use them again")
@@ -91,6 +92,9 @@ def test_an_edited_file_keeps_its_settings_but_not_its_excluded_lines(page, expe
     expect(page.locator("#aside")).to_contain_text("exclude line 7")
     press(page, "Fit")
     assert page.inner_text("#command").endswith("--where 'Re > 4000'")
+    for source in ("gardel1962_fig24", "(upload)"):  # a look at another table drops no filter in silence
+        choose(page, "source", value=source)
+    expect(page.locator("#aside")).to_contain_text("Re > 4000")
 
 
 def test_predict_uses_a_typed_constant(page, expect, cli):
