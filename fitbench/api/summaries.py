@@ -9,7 +9,7 @@ from .results import Result
 
 @dataclass(frozen=True)
 class Summary:
-    pieces: Grid | None  # what each tested piece loses, where there are too many for the finding
+    pieces: Grid | None  # what each tested piece loses
     constants: Grid | None
     notes: tuple[str, ...]  # on the constants: their units, and more digits where those are needed
 

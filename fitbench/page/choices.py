@@ -250,9 +250,10 @@ def _outline(choices: Choices) -> None:
         choices.outline = preview.outline(formula)
     with choices.placing("formula"):
         choices.options |= _taps(choices) | form.options(OWN_EQUATION if choices.own_equation else ())
-        choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
-        choices.options |= _columns(choices, every=False)
-        choices.outline = preview.outline(formula, **choices.options)
+        if choices.options or form.under("col"):
+            choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
+            choices.options |= _columns(choices, every=False)
+            choices.outline = preview.outline(formula, **choices.options)
     choices.options |= _constants(choices, choices.outline, choices.options.get("start", {}))
     choices.options |= form.options(FITTING)
     if choices.where and choices.tables:
