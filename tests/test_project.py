@@ -8,10 +8,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+import typer
 
 import fitbench
 from cases import ROOT
+from fitbench import warning_codes
 from fitbench.api import report
+from fitbench.cli.verbs import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = "formulas reading observations fitting uncertainty inference answers audit render api page cli".split()  # noqa: SIM905
@@ -73,10 +76,19 @@ def test_the_manuals_links_and_listings_are_true():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     docs = ROOT / "docs"
     assert (docs / "examples" / "weir.toml").read_text() in (docs / "your-formula.md").read_text(encoding="utf-8")
-    source = "".join(path.read_text(encoding="utf-8") for path in Path(fitbench.__file__).parent.rglob("*.py"))
-    reference = (docs / "reference.md").read_text(encoding="utf-8")
-    for word in re.findall(r'Diagnostic\(\s*"(\w+)"', source) + re.findall(r'(?:_text|Option)\(\s*"(--[\w-]+)', source):
-        assert f"`{word}" in reference, word
+
+
+def test_every_flag_and_warning_code_is_in_the_reference():
+    group = typer.main.get_command(app)
+    flags = {flag for command in (group, *group.commands.values()) for each in command.params for flag in each.opts}
+    flags = {flag for flag in flags if flag.startswith("--")}
+    assert {"--set", "--tap", "--strict", "--use"} < flags
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [word for word in (*flags, *warning_codes.REGISTRY) if not re.search(rf"`{word}[` ]", reference)] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {fitbench.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_imports_run_one_way():

@@ -1,4 +1,4 @@
-"""The profile t statistic: the root of the F statistic for one constant having a given value (Bates and Watts 1988).
+"""The profile t statistic: the root of the F statistic for one constant having a given value.
 
 Relative scatter takes its weights from the fitted values, with no floor under them. On a short table, a profile
 that keeps the final weights is then too narrow, so they are renewed at the value in question (a score test).
