@@ -11,7 +11,7 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing
-from ..observations import gathering, inline, settings
+from ..observations import gathering, inline, physical, settings
 from ..observations.gathering import SOURCE, Observations, Selection
 from ..reading import sources
 from ..reading.sources import Source
@@ -58,6 +58,9 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
         blocks = [replace(block, label=f"{block.formula.name} on {block.label}") for block in blocks]
     warnings += dict.fromkeys(warning for block in blocks for warning in block.data.warnings)
     problem = pose("+".join(formula.name for formula in formulas), blocks, options, warnings)
+    if lookup.is_inline(spec):
+        doubts = physical.diagnose_size(blocks[0].formula, blocks[0].data.values, problem.values)
+        problem = replace(problem, warnings=(*problem.warnings, *doubts))
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 

@@ -199,7 +199,8 @@ class _Builder:
             ):
                 return self.call(name, args, depth)
         raise self.refuse(
-            "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) are allowed."
+            "only numbers, names, + - * / **, comparisons, and, or, not and functions such as sqrt(x) are allowed. "
+            "Write decimals with a point."
         )
 
     def call(self, written: str, arguments: list[ast.expr], depth: int) -> Node:

@@ -32,11 +32,12 @@ def split(
             variable=by,
         )
     separate = [base for base in bases if base in entry.get("each", bases)] if by and len(levels) > 1 else []
+    separators = r"[\W_]+" if "each" in entry else r"[^A-Za-z0-9]+"  # stored fits without `each` have ASCII names
     constants: dict[str, Constant] = {}
     choices: dict[str, list[Node]] = {base: [] for base in separate}
     for code, level in enumerate(levels):
         for base in separate:
-            name = base + "_" + re.sub(r"[^A-Za-z0-9]+", "_", level).strip("_")
+            name = base + "_" + re.sub(separators, "_", level).strip("_")
             while name in constants or name in taken:
                 name += f"_{code}"
             constants[name] = replace(declared(base, level), name=name, level=code)

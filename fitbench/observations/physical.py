@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..arrays import Array
 from ..formulas.expression import Node, parse, split_equation
 from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic, InputError, listing
@@ -151,3 +152,16 @@ def diagnose(formula: Formula, given: Mapping[str, str], fixed: Mapping[str, flo
             "Convert the columns to SI.",
             ["--si"] if len(wrong) == len(sizes) else None,
         )
+
+
+def diagnose_size(
+    formula: Formula, values: Mapping[str, Array], constants: Mapping[str, float]
+) -> Iterator[Diagnostic]:
+    """A law with gravity has coefficients near 1. Where it is far off with them, columns without a unit are not SI."""
+    bare = [n for n, v in formula.variables.items() if not v.unit and not v.derivation and n != formula.by]
+    if bare and "g" in formula.definitions:
+        with np.errstate(all="ignore"):
+            ratio = np.abs(np.median(values[formula.response] / formula.program({**values, **constants})))
+        if ratio > 100 or ratio < 0.01:
+            text = f"No unit is stated for {listing(bare)}, and the numbers do not look like SI. State each unit."
+            yield Diagnostic("assumed_unit", text, hint=f'Use the header, or --col "{bare[0]}=HEADER [UNIT]".')

@@ -46,6 +46,12 @@ def test_typed_gravity_beside_millimetres_has_the_fix_si(cli, typed):
     assert not record["warnings"]
 
 
+def test_gravity_beside_bare_numbers_warns_unless_they_look_like_si():
+    bare = pd.read_csv(ORIFICE).set_axis(["h", "Q", "d"], axis=1)
+    assert "do not look like SI" in warned(fitted(LAW, bare), "assumed_unit")
+    assert not fitted(LAW, bare / 1000)["warnings"]
+
+
 def test_a_conversion_by_hand_is_respected_and_a_double_one_is_caught():
     assert not fitted("Q/1000 = Cd*pi*(d/1000)^2/4*sqrt(2*9.81*h*0.001)", ORIFICE)["warnings"]
     assert "convert h to SI" in warned(fitted(LAW.replace("*h", "*h/1000"), ORIFICE), "not_si")
@@ -239,9 +245,9 @@ def test_bad_labels_are_refused(equation, options, words):
 
 def test_a_formula_file_takes_each_too():
     data = pd.read_csv(cases.EXAMPLES / "weir.csv", comment="#")
-    both = pd.concat([data.assign(crest="A"), data.assign(crest="B", **{data.columns[1]: 2 * data.iloc[:, 1]})])
+    both = pd.concat([data.assign(crest="A"), data.assign(crest="Süd", **{data.columns[1]: 2 * data.iloc[:, 1]})])
     found = values(fitted(cases.EXAMPLES / "weir.toml", both, each={"C": "crest"}))
-    assert found["C_B"] == pytest.approx(2 * found["C_A"])
+    assert found["C_Süd"] == pytest.approx(2 * found["C_A"])
 
 
 def test_noisy_settings_are_one_group():
