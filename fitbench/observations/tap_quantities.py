@@ -8,16 +8,18 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..formulas import water
 from ..formulas.records import Formula, Leg, Range, Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading.table import Column, Table
-from . import matching, units
+from . import everyday, matching, units
 from .quantities import Fault, Quantities, Quantity, columns_of, values_of
 from .reduction import Friction, GradeLine, Reduction, grade_line
 from .taps import Tap
 
 FRICTION = "friction"  # a factor of 1 on every friction slope, to which an error can be given
 _TEMPERATURE = "water temperature"
+_WARM = 25  # °C; up to here the 1000 kg/m³ at which any pressure becomes a head is within 0.3 %
 
 
 def in_si(variable: Variable) -> float:
@@ -113,9 +115,14 @@ class TapQuantities(Quantities):
         self.gaps = gaps  # a logger's code for no reading costs this tap, not the row
         self.warnings[earlier:] = [Diagnostic(w.code, w.text) for w in self.warnings[earlier:]]  # no --col names a tap
         for other in self.taps.keys() & self.found.keys():
-            if quantity.columns and self.found[other].how == quantity.how:
+            if quantity.columns and self.mappings[other] == self.mappings[tap.name]:
                 text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."
                 raise InputError(text, code="bad_tap", option="--tap")
+        if any(everyday.is_in(unit, "Pa") and not everyday.is_in(unit, "m") for unit in quantity.units):
+            temperature = self.temperature().values
+            if (warm := temperature > _WARM).any():
+                values = quantity.values * np.where(warm, 1000 / water.density(temperature), 1.0)
+                return replace(quantity, values=values, how=f"{quantity.how}, at the density of the warm water")
         return quantity
 
     def _leg(self, name: str) -> tuple[dict[str, Quantity], GradeLine]:
@@ -150,8 +157,8 @@ class TapQuantities(Quantities):
                 option="--tap",
                 hint=f"Add --tap {leg}=COLUMN@DISTANCE; for the reference side of a differential gauge, COLUMN is 0.",
             )
-        elif self.friction.from_taps and len({(tap.distance, tap.in_diameters) for tap in taps}) == 1:
-            rows = np.abs(line.velocity) > 0
+        elif self.friction.from_taps:
+            rows = (np.ptp(list(line.distances.values()), axis=0) < 1e-5) & (np.abs(line.velocity) > 0)
             error = InputError(
                 f"{name}: the {leg} leg has taps at one distance only, which cannot show the pipe's friction. Say what "
                 "friction to remove: that of smooth pipes, of a roughness such as 0.01mm, of f=0.02, or none.",

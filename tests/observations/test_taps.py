@@ -309,3 +309,14 @@ def test_smooth_friction_is_most_of_a_real_pipes_loss_and_no_more(shared):
     file = shared / "lab" / "raw_nwpu_pipe_friction.csv"
     kept, removed = (reduced("local-loss", file, rig | {"friction": f}).rows["K"] for f in ("none", "smooth"))
     assert (removed / kept).between(0, 0.15).all()
+
+
+def test_a_pressure_of_warm_water_is_a_greater_head():
+    sheet = {"D [mm]": 50, "flow [l/s]": [4], "T [°C]": 60, "upstream@5D [kPa]": 9.80665, "downstream@9D [mmH2O]": 100}
+    row = fitbench.reduce("local-loss", sheet, friction="none").iloc[0]
+    assert row["h"] == pytest.approx(1 / 0.9832 - 0.1, rel=2e-4)  # density: IAPWS
+
+
+def test_two_taps_at_one_distance_show_no_friction():
+    with pytest.raises(fitbench.InputError, match="one distance only"):
+        fitbench.reduce("throttle", rigs.throttle(), tap=["upstream=#6@1.5m", "upstream=#7@10D"])
