@@ -36,9 +36,8 @@ def _refuse_namesake(table: Table, columns: Sequence[Column], header: str, optio
 
 def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
     """It takes the first part's unit; the others are converted when they are used."""
-    if len({part.unit is None for part in parts}) > 1 and not header.endswith("]"):
-        bare = next(part for part in parts if part.unit is None)
-        text = f"has no unit for {quoted(bare.header)}, but one for the columns pooled with it. Say which it is."
+    if 0 < len(bare := [part for part in parts if part.unit is None]) < len(parts) and not header.endswith("]"):
+        text = f"has no unit for {quoted(bare[0].header)}, but one for the columns pooled with it. Say which it is."
         raise _error(table, text, hint=f"Write --stack {quoted(f'{header} [UNIT]=...')}.")
     cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
     pooled = Column.from_cells(header, parts[0].position, cells, None if header.endswith("]") else parts[0].unit)

@@ -58,7 +58,7 @@ class Column:
 
     @property
     def texts(self) -> Array:
-        return self.cells[self.flags & numbers.TEXT != 0]
+        return self.cells[self.flags & numbers.TEXT != 0] if self.seen & numbers.TEXT else self.cells[:0]
 
     @cached_property
     def seen(self) -> int:
@@ -67,8 +67,8 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        numeric = np.count_nonzero(self.flags & numbers.NO_NUMBER == 0)
-        return bool(numeric and numeric >= np.count_nonzero(self.flags & numbers.TEXT))
+        numeric = len(self.flags) - np.count_nonzero(self.flags & numbers.NO_NUMBER)
+        return bool(numeric and numeric >= len(self.texts))
 
     @cached_property
     def labels(self) -> Array:
