@@ -83,7 +83,7 @@ def reader(code: str, epoch_1904: bool = False) -> Reader | None:
     bare = _LITERAL.sub("", sections[0] if sections else "").lower()
     if re.search(r"[dmyhs]", bare) and not _DIGITS.search(re.sub(r"s\]?[.,]0+", "", bare)):
         return partial(_time, bare, dt.datetime(1904, 1, 1) if epoch_1904 else EPOCH)
-    flipped = bare.startswith("-") and "[<" not in sections[0]  # -0.0 shows a stored 2 as -2
+    flipped = re.match(r'(?:\[[^\]<]*\]|[\\" ])*[-−][\\" ]*[0#?]', code)  # -0.0 shows a stored 2 as -2
     meanings = {meaning for section in sections if (meaning := _meaning(section))} or {(1, "")}
     factor, unit = meanings.pop()
     if meanings or flipped or not factor:

@@ -295,6 +295,7 @@ def test_formats_that_only_round(code):
         ('0" m";[Red]-0" m";"-"', "2 m"), ('0" to;do"', None), ("0.0,", None), ('0,,"M"', None), ('"mm "0', None),
         ('0" x10^-3"', None), ('0"000"', None), ('"0."00', None), ('0"°"00', None), ("0%%", None), ('0" approx"', None),
         (r"0.0\"", None), ("[<1]0%;0", None), ('0" m";-0" mm"', None), ('[<1]0.0;[h]:mm', None), ("-0.0", None),
+        ('"-"0.0', None), (r"[Red]\-0", None),
     ],
 )  # fmt: skip
 def test_a_unit_is_taken_from_a_format_only_in_the_simple_case(code, expected):
