@@ -107,3 +107,9 @@ def test_repeated_readings_of_one_setting_stand_by_their_lines_beside_the_publis
         fitbench.preview({"a": [0.3] * 3, "b": [0.4] * 3, "c": [0] * 3, "dh": [2, 2.1, 2]}), "throttle"
     )
     assert (drawn.x, drawn.y) == ("line in the file", "dh") and "its usual error" in drawn.html
+
+
+def test_no_target_covers_its_neighbours_centre():
+    found = targets(drawings.of_table(fitbench.preview({"x": [0, 5, 5.08, 10], "y": [0, 1, 1, 2]})).html)
+    gap = found["cx"].iloc[2] - found["cx"].iloc[1]
+    assert float(found["r"].iloc[2]) < gap < float(found["r"].iloc[0])

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ..words import text
@@ -58,7 +59,10 @@ def targets(axes: Axes, points: Points) -> str:
     figure = axes.figure
     places = axes.transData.transform(np.column_stack(_clipped(axes, points.x, points.y)))
     places = np.column_stack([places[:, 0], figure.bbox.height - places[:, 1]]) * 72 / figure.dpi
-    radius, circles = 1 + 0.8 * style.dot_size(len(points.rows)), []
+    # A target stops short of the next point's centre, or a click on that one would exclude the wrong row.
+    finite = np.where(np.isfinite(places), places, -100)
+    nearest = KDTree(finite).query(finite, k=2)[0][:, 1]
+    radii, circles = np.clip(0.8 * nearest, 1, 1 + 0.8 * style.dot_size(len(points.rows))), []
     for i in np.argsort(~points.excluded, kind="stable"):  # where they overlap, a row in use is on top
         (x, y), row = places[i], points.rows[i]
         if np.isfinite(x + y):
@@ -66,7 +70,7 @@ def targets(axes: Axes, points: Points) -> str:
             place = f"{row.place}, excluded" if row.kind == "excluded" else row.place
             title = "\n".join(escape(text.visible(line)) for line in (place, *row.values))
             circles.append(
-                f'<circle class="{f"point {row.kind}".strip()}" cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" '
+                f'<circle class="{f"point {row.kind}".strip()}" cx="{x:.1f}" cy="{y:.1f}" r="{radii[i]:.1f}" '
                 f'data-file="{escape(row.file)}" data-line="{row.line}"{series}><title>{title}</title></circle>'
             )
     return f'<g fill="transparent">{"".join(circles)}</g>'
