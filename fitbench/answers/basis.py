@@ -33,6 +33,7 @@ def chosen(predictors: Sequence[Predictor], use: str | None) -> list[Predictor]:
             warnings=each.warnings,
             piece_curves=each.piece_curves,
             old_format=each.old_format,
+            readings=each.readings,
         )
         for each in predictors
     ]

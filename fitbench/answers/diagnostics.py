@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import warning_codes
 from ..arrays import Array
 from ..messages import Diagnostic, count, listing
 from ..observations import derived_checks
 from ..observations.gathering import Observations
+from ..observations.grouping import Resolution
 from ..uncertainty.bands import Predictor
+from . import heads
 from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
 _NOT_RECOMMENDED = (
@@ -33,8 +36,11 @@ def diagnose(
     of_inputs = (w for w in data.warnings if not (predictor.ranges and w.code == "outside_tested_range"))
     yield from (w for w in (*of_inputs, *derived) if from_constants.any() or w.code != "outside_tested_range")
     uses_refit = from_constants.any() and not predictor.is_published
-    if calculator.use != "published":
-        yield from (_repeated(w) for w in predictor.warnings if uses_refit or w.code != "few_pieces")
+    for warning in predictor.warnings if calculator.use != "published" else ():
+        concerns_pieces = warning.code != "few_pieces" and not from_constants.all()
+        if uses_refit or concerns_pieces or warning_codes.kind(warning).suspect:
+            yield _repeated(warning)
+    yield from _of_flows(predictor, data.readings, ~from_constants)
     if uses_refit:
         yield from _of_refit(predictor, data.values, bands, from_constants)
     yield from _of_basis(calculator, data)
@@ -43,6 +49,21 @@ def diagnose(
 def _repeated(warning: Diagnostic) -> Diagnostic:
     """Its fix is an option of the fit, which a prediction would not take."""
     return replace(warning, fix=None, hint=warning.hint and f"{warning.hint} Then fit again.")
+
+
+def _of_flows(predictor: Predictor, readings: Known, from_piece: Array) -> Iterator[Diagnostic]:
+    """A piece's curve takes its loss coefficient to be the same at any flow, which only the readings can show."""
+    formula = predictor.formula
+    sizes = heads.dependencies(formula, formula.pieces)
+    for name, (low, high) in predictor.readings.items():
+        if name in readings and name not in sizes:
+            outside = from_piece & np.isfinite(readings[name]) & ~Resolution().matches(readings[name], low, high)
+            if outside.any():
+                yield Diagnostic(
+                    "outside_tested_range",
+                    f"{name} is outside what you read ({low:g} to {high:g} {formula.variables[name].unit})"
+                    f"{on_rows(outside)}: the band does not allow for the loss coefficient changing with the flow.",
+                )
 
 
 def _of_refit(
@@ -142,10 +163,10 @@ def head_advice(
     calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """A note or a hint on how to get the head, if it is not among the answers."""
-    heads = [name for name, head in calculator.heads.items() if head.response == calculator.formula.response]
-    if not heads or set(heads) & set(answers):
+    names = [name for name, head in calculator.heads.items() if head.response == calculator.formula.response]
+    if not names or set(names) & set(answers):
         return (), ()
-    missing = calculator.needs(calculator.parts(heads[0]), is_given).missing
-    if is_given(heads[0]) and len(missing) == 1:
-        return (), (f"To find {missing[0]} from {heads[0]}, add --solve {missing[0]}.",)
-    return (f"For {heads[0]}, give {listing(missing)} too.",), ()
+    missing = calculator.needs(calculator.parts(names[0]), is_given).missing
+    if is_given(names[0]) and len(missing) == 1:
+        return (), (f"To find {missing[0]} from {names[0]}, add --solve {missing[0]}.",)
+    return (f"For {names[0]}, give {listing(missing)} too.",), ()

@@ -166,7 +166,7 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
         predictor.band,
         bool(predictor.noise and predictor.noise.pieces),
         (summary,),
-        (*warnings, *diagnostics.diagnose(calculator, data, bands, from_constants)),
+        (*warnings, *diagnostics.diagnose(calculator, replace(data, readings=readings), bands, from_constants)),
         {column_name(name): formula.variables[name] for name in readings},
         {column_name(name): calculator.variables[name] for name in answers if column_name(name) in columns},
         (*notes, *head_notes),

@@ -55,6 +55,7 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
                 "formula": predictor.formula.name,
                 "noise": asdict(predictor.noise) if predictor.noise else None,
                 "ranges": dict(predictor.ranges),
+                "readings": dict(predictor.readings),
                 "piece_curves": [curve.to_dict() for curve in predictor.piece_curves],
                 "document": _encode_inf(predictor.formula.document),
             }
@@ -119,6 +120,7 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         model.get("recommended"),
         [PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],
         old_format,
+        {name: (float(low), float(high)) for name, (low, high) in part.get("readings", {}).items()},
     )
     if not old_format:
         return predictor

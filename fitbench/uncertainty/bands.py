@@ -42,6 +42,7 @@ class Predictor:
     recommended: str | None = None  # the constants for a piece not yet tested: published or refit
     piece_curves: Sequence[PieceCurve] = ()  # the own curve of each piece that was tested for this formula
     old_format: bool = False  # stored by a release that kept neither of those two
+    readings: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the ranges of the rig's flows and sizes
 
     @property
     def is_published(self) -> bool:

@@ -43,9 +43,10 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
         noise = None
         if covariance:
             noise = _new_piece_noise(fit, blocks) if fit.by_piece else _new_row_noise(fit, blocks[0])
-        predictors.append(
-            Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, at_bound, repeated)
-        )
+        read = problem.blocks[blocks[0]].data.readings.items()
+        readings = {name: (float(each.min()), float(each.max())) for name, each in read if np.isfinite(each).all()}
+        predictor = Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, at_bound)
+        predictors.append(replace(predictor, warnings=repeated, readings=readings))
     return predictors
 
 

@@ -63,6 +63,11 @@ def test_a_geometry_typed_to_six_digits_is_the_tested_one(throttle):
     assert "outside_tested_range" in codes(throttle, typed | {"a": "0.29"})
 
 
+def test_a_flow_beyond_the_readings_is_warned_of(throttle):
+    (warning,) = fitbench.calculate(throttle, SIZES | {"flow": "10,40,400l/s"}, use="best").warnings
+    assert warning.code == "outside_tested_range" and "(10 to 40 l/s) on 1 row" in warning.text
+
+
 def test_the_default_warns_and_its_fix_settles_it(cli, throttle):
     words = ["predict", throttle, "a=0.3", "b=0.5", "c=0", "--json"]
     record = cli(*words).json()
@@ -135,7 +140,7 @@ def test_live_and_stored_fits_repeat_the_same_warnings(tmp_path):
         said.append([str(warning.message) for warning in caught])
         assert caught[0].filename == __file__
     assert said[0] == said[1] and said[0][0].startswith(result.warnings[0].message)
-    assert codes(path, {}) == ["source_offset", "not_best"] and codes(path, {}, use="published") == []
+    assert codes(path, {}) == ["source_offset", "not_best"] and codes(path, {}, use="best") == []
 
 
 def test_two_pieces_of_one_geometry_are_not_told_apart_in_silence(tmp_path):
