@@ -130,7 +130,7 @@ def _mark_is_certain(table: Table, mark: str, stated: str | None, text: bytes) -
     sure, other = (POINT, COMMA | MAYBE_COMMA) if mark == "." else (COMMA, POINT | MAYBE_POINT)
     if stated:
         return stated == mark and not any(c.seen & other and c.cells.dtype != object for c in table.columns)
-    seen = int(np.bitwise_or.reduce([column.seen for column in table.columns if column.is_numeric], initial=0))
     if any(column.seen & other for column in table.columns if column.is_numeric or column.cells.dtype != object):
         return False
-    return bool(seen & sure) or (mark == "." and not table.continental) or mark.encode() not in text
+    shown = any(column.seen & sure and column.is_numeric for column in table.columns)
+    return shown or (mark == "." and not table.continental) or mark.encode() not in text

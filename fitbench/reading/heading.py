@@ -85,7 +85,7 @@ def _numbered(above: Sequence[Row], row: Row, values: frozenset[int]) -> list[st
 
 
 def _is_format(row: Row) -> bool:
-    formats = sum(isinstance(cell, str) and bool(_FIELD_FORMAT.fullmatch(cell)) for cell in row.cells)
+    formats = len([cell for cell in row.cells if isinstance(cell, str) and _FIELD_FORMAT.fullmatch(cell)])
     return formats > 1 and 2 * formats > len(row.filled) and not any(map(numbers.is_number, row.cells))
 
 

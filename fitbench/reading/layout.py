@@ -180,7 +180,7 @@ def _phrases(heading: Heading, word: str) -> Iterator[str]:
 def _sections(heading: Heading, lines: Array, skipped: dict[int, Skipped]) -> Column | None:
     """The title of each row's block, where titled blocks follow one another. Their titles then need no warning."""
     breaks = [line for line, other in skipped.items() if other.why in (TITLE, REPEATED)]
-    starts = np.setdiff1d([0, *np.searchsorted(lines, breaks)], [len(lines)])
+    starts = np.setdiff1d([0, *np.searchsorted(lines, np.array(breaks, int))], [len(lines)])
     lone = [row for row in heading.lines if len(row.filled) == 1 and row is not heading.header]
     texts = {line: other.title for line, other in skipped.items()}
     texts |= {row.line: " ".join(map(row.text, row.filled)) for row in (*heading.above, *lone) if row != heading.titles}

@@ -34,8 +34,9 @@ class Strays:
     def __init__(self, columns: Sequence[Column], lines: Array, heading: Heading) -> None:
         self._columns, self._lines, self._heading = columns, lines, heading
         self._numeric = [c for c in columns if c.position - 1 in heading.numeric or (c.header and c.is_numeric)]
-        self._empty = reduce(np.bitwise_and, (column.flags for column in columns)) & numbers.EMPTY != 0
-        bare = reduce(np.logical_and, (column.flags & numbers.NO_NUMBER != 0 for column in self._numeric), ~self._empty)
+        full = [c for c in self._numeric if not c.seen & numbers.NO_NUMBER][:1]  # one such column settles both masks
+        self._empty = reduce(np.bitwise_and, (c.flags for c in full or columns)) & numbers.EMPTY != 0
+        bare = reduce(np.logical_and, (c.flags & numbers.NO_NUMBER != 0 for c in full or self._numeric), ~self._empty)
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
         self._repeats = {r for r in self._labels if self._texts(r, self._numeric) and not self._unlike_heading(r)}
         if titles := heading.titles:  # numbered columns are numbered again under each header

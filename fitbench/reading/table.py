@@ -184,8 +184,7 @@ class Table:
         if not marks and self.continental:
             marks = POINT | COMMA
         grouping = {POINT: MAYBE_COMMA, COMMA: MAYBE_POINT, 0: MAYBE_COMMA}.get(marks, MAYBE_POINT | MAYBE_COMMA)
-        grouped = column.flags & grouping != 0
-        if not grouped.any():
+        if not (grouped := column.flags & grouping != 0).any():
             return column.values
         values = np.where(grouped, np.round(column.values * 1000), column.values)
         others = np.abs(values[~grouped & np.isfinite(values)])
