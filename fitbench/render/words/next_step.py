@@ -54,6 +54,6 @@ def _example(analysis: Analysis) -> list[str]:
             given |= {source: typed(source, data.readings[source][row]) for source in read}
         elif not (variable.default and variable.default(values) == values[name]):
             given[name] = typed(name, values[name])
-    if (by := block.formula.by) in data.labels and not (by in variables and variables[by].derivation):
+    if (by := block.formula.by) and by in data.labels and not (by in variables and variables[by].derivation):
         given[by] = data.labels[by][row]
     return [f"{name}={value}" for name, value in given.items()]
