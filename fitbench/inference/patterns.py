@@ -111,7 +111,8 @@ def _trend_with_readings(fit: Estimate, input_trends: list[str]) -> Iterator[Dia
     for formula in problem.formulas:
         for name in (*formula.inputs, *formula.context):
             program = formula.variables[name].derivation if name in formula.variables else None
-            if program and (name in input_trends or len(program.names) == 1):
+            only_noise = name in formula.pieces and fit.pieces and not fit.by_piece  # is all that its sizes vary by
+            if program and (name in input_trends or len(program.names) == 1 or only_noise):
                 reported.update(program.names)
     columns = {
         name: np.log(x) if x.min() > 0 else x

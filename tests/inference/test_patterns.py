@@ -132,3 +132,13 @@ def test_heteroscedasticity_is_found_and_its_fix_settles_it():
     data = {"x": x, "y": 2 * x * np.random.default_rng(4).normal(1, 0.03, 80)}
     record = fitted("y = b*x", data)
     assert codes(fitted("y = b*x", data, **fix(record, "unequal_scatter"))) == []
+
+
+def test_noise_on_a_noted_size_is_no_trend():
+    """dh goes as the fourth power of the orifice, so the residuals of one plate follow the error in its diameter."""
+    rng, true = np.random.default_rng(0), np.repeat([40.0, 60.0], 12)
+    sizes = {"d_upstream [mm]": 100, "d_downstream [mm]": 100, "cone_angle [deg]": 180, "flow [l/s]": 5}
+    dh = fitbench.formula("throttle").evaluate({"a": (true / 100) ** 2, "b": 0.5, "c": (true / 100) ** 2})
+    loss = dh * (5e3 / (np.pi * true**2 / 4)) ** 2 / 19.6133 * rng.normal(1, 0.002, 24)
+    data = pd.DataFrame({"d_orifice [mm]": rng.normal(true, 0.2), "head_loss [m]": loss, **sizes})
+    assert "trend" not in codes(fitted("throttle", data))
