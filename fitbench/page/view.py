@@ -13,6 +13,7 @@ from .. import keywords, limits
 from ..api.outlines import Need
 from ..formulas.ready import READY
 from ..render.pages import templating
+from ..render.words import text
 from . import fixes, formulas, leftovers, questions, table
 from . import form as fields
 from .cache import Cache
@@ -51,7 +52,7 @@ def _figure(html: str) -> Markup:
 @cache
 def _templates() -> jinja2.Environment:
     environment = templating.environment("fitbench.page")
-    environment.filters["figure"] = _figure
+    environment.filters |= {"figure": _figure, "unbroken": text.unbroken}
     environment.globals |= {
         "formulas": formulas.catalogue("formula"),
         "datasets": formulas.catalogue("dataset"),
