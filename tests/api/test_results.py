@@ -89,7 +89,8 @@ def test_the_fronts_touch_no_private_attribute():
     for path in (*package.glob("cli/*.py"), *package.glob("page/**/*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                assert ast.unparse(node.value) == "self", f"{path.name}: {ast.unparse(node)}"
+                documented = ast.unparse(node) == "os._exit"  # public, despite its name
+                assert documented or ast.unparse(node.value) == "self", f"{path.name}: {ast.unparse(node)}"
 
 
 def test_the_public_names(cli):
