@@ -71,7 +71,7 @@ def test_standard_input(cli, monkeypatch):
         ("fit throttle --by colour", "no column 'colour'"),
         ("fit throttle --by a --by c", "given twice"),
         ("predict throttle a=0.2 b=0.5 c=0 --out p.ods", "p.csv"),
-        ("fit throttle --with-paper", "Name your file"),
+        ("fit throttle --with-paper", "name your file"),
         ("fit pipe-strickler", "needs your data"),
         ("fit y=a*x", "needs data"),
         ("predict throttle a=1.2 b=0.5 c=0", "a = 1.2 is impossible"),

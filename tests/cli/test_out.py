@@ -120,7 +120,8 @@ def test_an_input_is_never_replaced(cli, released, command):
     shutil.copy(RIG, "residuals.csv")
     shutil.copy(cases.EXAMPLES / "weir.toml", ".")
     before, ran = files("."), cli(*command.split(), "--force")
-    assert ran.code == 2 and "overwrite an input" in ran.err and files(".") == before
+    reason = "CSV" if command.endswith((".json", ".toml")) else "overwrite an input"  # no table has such a suffix
+    assert ran.code == 2 and reason in ran.err and files(".") == before
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")

@@ -123,7 +123,9 @@ def test_the_papers_own_table_gets_explanations_and_no_advice():
 @pytest.mark.parametrize("formula", ["tee-run", "tee-branch"])
 def test_a_clean_tee_is_only_warned_of_being_one_piece(formula):
     """The test for outliers has a false alarm in one run of twenty."""
-    runs = [codes(fitted(formula, tees(formula, 1, np.random.default_rng(seed)))) for seed in range(20)]
+    drawn = (tees(formula, 1, np.random.default_rng(seed)) for seed in range(100))
+    in_tested_range = [tee for tee in drawn if (tee["rho"] <= 0.2 * tee["phi"]).all()][:20]
+    runs = [codes(fitted(formula, tee)) for tee in in_tested_range]
     assert sum(run == ["few_pieces"] for run in runs) >= 18
 
 

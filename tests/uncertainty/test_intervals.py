@@ -89,7 +89,7 @@ def test_sigmas_that_the_residuals_belie_are_reported():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"sigma": 0.1, "scatter": "relative"}, "use one"),
+        ({"sigma": 0.1, "scatter": "relative"}, "Use one"),
         ({"sigma": 0.1, "loss": "huber"}, "normal and of known size"),
         ({"sigma": {"x": 0.1}}, "without error"),
         ({"sigma": 0}, "positive sigma"),
