@@ -136,6 +136,6 @@ def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
 
 def _merged(warnings: Sequence[Diagnostic]) -> Diagnostic:
     """Two fixes may not go together, so the first stands. The next run offers whatever is still needed."""
-    text = " ".join(dict.fromkeys(warning.text for warning in warnings if warning.text))
+    text = " ".join(dict.fromkeys(warning.text for warning in warnings))
     hint = " ".join(dict.fromkeys(warning.hint for warning in warnings if warning.hint))
     return Diagnostic(warnings[0].code, text, next((w.fix for w in warnings if w.fix), None), hint)

@@ -184,9 +184,7 @@ def _preference(
 
 def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagnostic]:
     for fit in fits:
-        yield from (
-            Diagnostic(f.code, f"{fit.problem.name}: {f.text}") for f in identifiability.diagnose(fit) if f.text
-        )
+        yield from (Diagnostic(f.code, f"{fit.problem.name}: {f.text}") for f in identifiability.diagnose(fit))
     problems = [fit.problem for fit in fits]
     tuned = [
         p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled

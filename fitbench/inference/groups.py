@@ -102,9 +102,7 @@ def _compare(
             doubts += assumptions.few_pieces(alone)
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
-        warnings += [
-            Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d.text and d not in known
-        ]
+        warnings += [Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d not in known]
     try:
         test = fit.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):

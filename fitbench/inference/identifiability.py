@@ -44,7 +44,7 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         return
     problem, values = fit.problem, fit.problem.at(fit.theta)
     if fit.held.any():
-        yield from _undetermined(fit)
+        yield _undetermined(fit)
     for name in problem.names(fit.pinned & ~breakpoints.jumps(fit.objective, fit.theta)):
         limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
         yield Diagnostic(
@@ -55,31 +55,30 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     yield from _collinearity(fit)
 
 
-def _undetermined(fit: Estimate) -> Iterator[Diagnostic]:
+def _undetermined(fit: Estimate) -> Diagnostic:
     """One sentence for all the held constants that have the same cause."""
     problem, tied, values = fit.problem, ties(fit), fit.problem.at(fit.theta)
     needed = _inputs_needed(fit)
     causes: dict[tuple[bool, _Needed], list[str]] = {}
     for name in problem.names(fit.held):
         causes.setdefault((bool(tied[name]), needed[name]), []).append(name)
-    to_vary: list[str] = []
+    sentences, to_vary = [], dict[str, None]()
     for (is_tied, need), names in causes.items():
         one = len(names) == 1
+        if not is_tied and (case := _untested_case(problem, need)):
+            tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
+            sentences.append(f"{listing(names)} {'applies' if one else 'apply'} to {case}, which {tester}.")
+            continue
         held = f"{'it is' if one else 'they are'} held at {listing(f'{values[name]:g}' for name in names)}"
         if is_tied:
             others = listing(dict.fromkeys(other for name in names for other in tied[name]))
-            text = f"These data cannot tell {listing(names)} from {others}, so {held}, and {others} would change with "
-            text += "that value." if one else "those values."
-        elif case := _untested_case(problem, need):
-            tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
-            yield Diagnostic("undetermined", f"{listing(names)} appl{'ies' if one else 'y'} to {case}, which {tester}.")
-            continue
+            cause = f"These data cannot tell {listing(names)} from {others}"
+            held += f", and {others} would change with {'that value' if one else 'those values'}"
         else:
-            text = f"{listing(names)} {'has' if one else 'have'} no effect on these rows, so {held}."
-        yield Diagnostic("undetermined", text + _remedy(problem, need))
-        to_vary += need.inputs
-    if to_vary and (hint := _plan_hint(problem, list(dict.fromkeys(to_vary)))):
-        yield Diagnostic("undetermined", "", hint=hint)
+            cause = f"{listing(names)} {'has' if one else 'have'} no effect on these rows"
+        sentences.append(f"{cause}, so {held}.{_remedy(problem, need)}")
+        to_vary |= dict.fromkeys(need.inputs)
+    return Diagnostic("undetermined", " ".join(sentences), hint=_plan_hint(problem, list(to_vary)) if to_vary else "")
 
 
 def _plan_hint(problem: Problem, to_vary: Collection[str] = ()) -> str:
