@@ -62,7 +62,7 @@ def _reason(fit: Estimate, published: Published, blocked: bool) -> Reason:
     trial = published.cross_validation
     if fit.pieces and fit.pieces.count < pieces.ENOUGH:
         return "few_pieces"
-    if pieces.count_geometries(fit.problem) < pieces.ENOUGH:
+    if fit.few_geometries:
         return "few_geometries"
     if not trial or trial.p is None:
         return "too_few_data"

@@ -146,14 +146,20 @@ def _declared(problem: Problem) -> Pieces | None:
     """The pieces by geometry, if most rows of some source share theirs with another row."""
     if not (names := geometry_names(problem)):
         return None
-    if problem.n > 5 * _SAMPLE:  # a sample shows at once that a long table repeats no geometry
-        sample = np.zeros(problem.n, bool)
-        sample[problem.options.rng("pieces").choice(problem.n, _SAMPLE, replace=False)] = True
-        if _codes(problem.take(sample), names).max() > _SAMPLE - 4:
-            return None
+    if problem.n > 5 * _SAMPLE and not _sample_repeats(problem, names):
+        return None
     codes = _codes(problem, names)
     shared = np.bincount(codes)[codes] > 1
     return _named(problem, names, codes) if any(shared[span].mean() > 0.5 for span in problem.spans) else None
+
+
+def _sample_repeats(problem: Problem, names: Sequence[str]) -> bool:
+    """A sample shows at once that a long table repeats no geometry. Some of its rows lie close by chance alone."""
+    rows = np.zeros(problem.n, bool)
+    rows[problem.options.rng("pieces").choice(problem.n, _SAMPLE, replace=False)] = True
+    sample = problem.take(rows)
+    exact_repeats = pd.DataFrame({name: _sizes(sample, name) for name in names}, range(_SAMPLE)).duplicated().sum()
+    return bool(exact_repeats >= 3 or _codes(sample, names).max() < 0.9 * _SAMPLE)
 
 
 def group_rows(problem: Problem, names: Sequence[str]) -> Pieces:

@@ -11,6 +11,9 @@ from scipy import linalg, stats
 import fitbench
 from campaigns import tees
 from cases import fitted, values, warned
+from fitbench.fitting.assembly import assemble
+from fitbench.fitting.options import Options
+from fitbench.uncertainty.pieces import _sample_repeats
 
 CAMPAIGNS = [
     ("blaisdell_manson1963.csv", "tee-run", None, 9, (4, 3.07, "0.753"), (0.1010, 0.1022, 0.92), {
@@ -220,3 +223,11 @@ def test_a_long_table_in_many_pieces():
     theirs = sm.OLS(data["y"], sm.add_constant(x)).fit(cov_type="cluster", cov_kwds={"groups": piece})
     record = fitted(STRAIGHT, data, pieces="piece")
     assert list(values(record, "stderr").values()) == pytest.approx(theirs.bse, rel=1e-3)  # CR1, as good as CR2 here
+
+
+def test_a_long_table_is_grouped_only_if_a_sample_repeats_geometries():
+    rng = np.random.default_rng(0)
+    sizes = pd.DataFrame(rng.uniform(0.17, 0.59, (60_000, 3)), columns=["a", "b", "c"]).assign(dh=1.0)
+    few = sizes[:20].sample(60_000, replace=True, random_state=0) * rng.normal(1, 0.002, (60_000, 4))
+    problems = [assemble("throttle", table, Options()) for table in (sizes, few)]
+    assert [_sample_repeats(problem, ["a", "b", "c"]) for problem in problems] == [False, True]
