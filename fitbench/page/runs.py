@@ -60,7 +60,8 @@ class Run:
         assert self.done
         if name == "report.html":
             return self.done.report
-        return strict_json.dumps(self.done.record if name == "fit.json" else self.done.result.to_dict())
+        record = self.done.record if name == "fit.json" else None
+        return strict_json.dumps(record or self.done.result.to_dict())
 
     def stop(self) -> None:
         """The work ends at its next step."""

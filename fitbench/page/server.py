@@ -36,6 +36,7 @@ def listen(port: int | None) -> socket.socket:
 def serve(port: int | None, *, browser: bool) -> None:
     """Answer until Ctrl-C."""
     with listen(port) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a short answer waits 40 ms for an ACK
         port = listener.getsockname()[1]
         address = f"http://{HOST}:{port}/"
         print(address, flush=True)
