@@ -84,8 +84,8 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
     if formula is None:
         if data is not None or options:
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
-        return CheckResult(audits.of_papers(), provenance.Provenance("fitbench check"))
-    audit = audits.of_formula(formula, data, options_for(data, options))
+        return CheckResult(audits.audit_papers(), provenance.Provenance("fitbench check"))
+    audit = audits.audit_formula(formula, data, options_for(data, options))
     return CheckResult(audit, provenance.record("check", formula, data, options))
 
 
@@ -109,4 +109,4 @@ def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpac
     """
     specs = [formulas] if isinstance(formulas, str) else formulas
     ranked = comparison.compare(specs, data, options_for(data, options))
-    return CompareResult(ranked, provenance.of_comparison(specs, data, options))
+    return CompareResult(ranked, provenance.record_comparison(specs, data, options))

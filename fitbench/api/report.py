@@ -51,7 +51,7 @@ def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaAudit 
     if not (analysis and _has_residuals(analysis.problem)):
         return None
     origin = provenance.record("check" if audit and audit.verdicts else "fit", name, dataset, {})
-    found = contents.of_fit(analysis, origin, audit, kind or "svg", None if kind else ["data"])
+    found = contents.fit_files(analysis, origin, audit, kind or "svg", None if kind else ["data"])
     title = analysis.problem.formulas[0].title
     written = {path: writing.as_bytes(content) for path, content in found.items()}
     return _Page(_folder(name, dataset), f"{title}, on {dataset}" if dataset else title, written)
@@ -91,7 +91,7 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     with side_by_side() as each:
         judged = progress.track(each(audits.on_paper, [(name,) for name in names]), "Refitting", len(names))
         # A verdict depends on the others of its paper, so no page is drawn until all are in.
-        audit = audits.of_papers(dict(zip(names, judged, strict=True)))
+        audit = audits.audit_papers(dict(zip(names, judged, strict=True)))
         final = {formula.formula.name: formula for formula in audit.formulas}
         jobs = [(name, dataset, kind, None if dataset else final[name]) for name, dataset in tables]
         done = [page for page in progress.track(each(_page, jobs), "Drawing", len(jobs)) if page]

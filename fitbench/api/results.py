@@ -184,7 +184,7 @@ class Result(Reported):
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
 
-        return contents.of_fit(self._analysis, self._provenance, kind=figures)
+        return contents.fit_files(self._analysis, self._provenance, kind=figures)
 
     def _repr_html_(self) -> str:
         from ..render.pages import reports
@@ -260,7 +260,7 @@ class CheckResult(Reported):
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
 
-        return contents.of_check(self._audit, self._provenance, figures)
+        return contents.check_files(self._audit, self._provenance, figures)
 
     def _repr_html_(self) -> str:
         from ..render.pages import reports
@@ -304,7 +304,7 @@ class CompareResult(Reported):
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..render import contents
 
-        return contents.of_comparison(self._comparison, self._provenance, figures)
+        return contents.comparison_files(self._comparison, self._provenance, figures)
 
     def _repr_html_(self) -> str:
         from ..render.pages import reports

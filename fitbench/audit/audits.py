@@ -54,7 +54,7 @@ class Audit:
         return any(verdict.verdict == "contradicted" for _, verdict in self.tally.values())
 
 
-def of_formula(spec: FormulaLike, data: Data, options: Options) -> Audit:
+def audit_formula(spec: FormulaLike, data: Data, options: Options) -> Audit:
     if lookup.is_inline(spec):
         raise InputError(
             "An inline formula has no published constants to check. Use `fitbench fit`, or a formula file."
@@ -89,7 +89,7 @@ def _as_one_family(audits: Sequence[FormulaAudit]) -> list[FormulaAudit]:
     return [replace(each, verdicts=tuple(final[v.declared.name] for v in each.verdicts)) for each in audits]
 
 
-def of_papers(done: Mapping[str, FormulaAudit] | None = None) -> Audit:
+def audit_papers(done: Mapping[str, FormulaAudit] | None = None) -> Audit:
     """`done` holds the formulas whose audits have been made already."""
     rivals = [rival for paper in papers.PAPERS for rival in printed.declared(paper).get("rivals", ())]
     apart = [name for paper in papers.PAPERS for name in printed.declared(paper).get("outside_tally", ())]

@@ -143,7 +143,7 @@ def _drawn_errors(fit: Estimate, count: int) -> Iterator[Array]:
     pieces = linear_model.pieces if linear_model else None
     # A piece keeps its own residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
     pools = (
-        [linear_model.enlarged(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))]
+        [linear_model.adjusted_residuals(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))]
         if linear_model and pieces
         else _pools(fit)
     )

@@ -97,8 +97,10 @@ def _profiles(fit: Estimate, only: Collection[str] | None, jumps: Array) -> dict
 
 
 def _gap(fit: Estimate, j: int) -> tuple[float | None, float | None]:
-    """The gaps that a likelihood-ratio test does not reject. Its limit, 7.35 at 95 %, is that for a threshold in
-    Hansen (2000), Econometrica 68, 575: the χ² limit of a smooth constant would be too low."""
+    """The gaps that a likelihood-ratio test does not reject.
+
+    Its limit, 7.35 at 95 %, is the one used in threshold regression; the χ² limit of a smooth constant is too low.
+    """
     rise = -2 * np.log(1 - np.sqrt(fit.problem.options.level)) * fit.dispersion if fit.has_errors else 0.0
     return breakpoints.gap(fit.objective, fit.theta, fit.moving, j, fit.squares + rise + fit.objective.floor)
 

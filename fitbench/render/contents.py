@@ -22,7 +22,7 @@ FIGURE_KINDS = ("svg", "pdf")
 OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
 
 
-def of_fit(
+def fit_files(
     analysis: Analysis,
     provenance: Provenance,
     audit: FormulaAudit | None = None,
@@ -42,10 +42,10 @@ def of_fit(
     return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 
 
-def of_check(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
+def check_files(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
     first = audit.formulas[0]
     if first.analysis and not audit.claims:
-        files = of_fit(first.analysis, provenance, first, kind)
+        files = fit_files(first.analysis, provenance, first, kind)
     else:
         files = {"report.html": check_page(audit, provenance)}
     return files | {"check.json": strict_json.dumps(fit_records.audit(audit))}
@@ -58,7 +58,7 @@ def check_page(audit: Audit, provenance: Provenance) -> str:
     return reports.audit(audit, provenance.command, {})
 
 
-def of_comparison(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
+def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
     plots = gallery.comparison_plots(comparison)
     return {
         "report.html": reports.comparison(comparison, plots, provenance),

@@ -40,7 +40,7 @@ def record(
     return Provenance(command, inputs([formula], names))
 
 
-def of_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
+def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
     formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
     files = [word for name in names for word in ("--data", name)]
     command = shlex.join(["fitbench", "compare", *formulas, *files, *keywords.words(keywords.Compare, options)])

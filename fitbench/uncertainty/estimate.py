@@ -142,7 +142,7 @@ class Estimate(Weighted):
         if self.problem.n <= _CV_REFIT_ROWS:
             return cross_validation.fold_residuals(self, cross_validation.folds(self.problem, self.pieces))
         if self.pieces:
-            return self.linear_model.enlarged(self.weighted, np.reciprocal)
+            return self.linear_model.adjusted_residuals(self.weighted, np.reciprocal)
         return self.weighted / np.where(self.leverage < WHOLE, 1 - self.leverage, 1)
 
     def budget(self, j: int) -> dict[str, float]:

@@ -41,7 +41,7 @@ class LinearModel:
         sums = np.moveaxis(self.pieces.sums(np.einsum("...i,ik->i...k", residuals, self.basis)), 0, -2)
         return np.einsum("gjk,...gk->...gj", self.clusters.adjustment if factors is None else factors, sums)
 
-    def enlarged(self, residuals: Array, function: Callable[[Array], Array]) -> Array:
+    def adjusted_residuals(self, residuals: Array, function: Callable[[Array], Array]) -> Array:
         """r + Q f(I - M) Qᵀr within each piece. With f = 1/x these are the leave-one-piece-out residuals."""
         assert self.pieces
         scores = self.scores(residuals, self.clusters.complement(function))

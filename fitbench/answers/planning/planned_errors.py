@@ -77,7 +77,7 @@ def piece_covariance(fit: Estimate, formulas: Sequence[Formula], space: DesignSp
     problem, linear_model = fit.problem, fit.linear_model
     assert linear_model.pieces
     # As in CR2, they are enlarged for their own piece's leverage.
-    residuals = linear_model.enlarged(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
+    residuals = linear_model.adjusted_residuals(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
     formula_names = problem.by_row(np.array([block.formula.name for block in problem.blocks]))
     places, target = np.zeros((problem.n, len(space.sweep))), np.zeros((space.rows, len(space.sweep)))
     for j, (name, sweep) in enumerate(space.sweep.items()):

@@ -57,7 +57,9 @@ def remarks(formula: Formula) -> list[str]:
         sentences.append(f"It is solved for {formula.response} row by row.")
     if formula.valid:
         sentences.append(f"It is valid only for {listing(condition.words for condition in formula.valid)}.")
-    sentences += [f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested]
+    sentences += [
+        f"It was tested for {v.meaning or v.name} of {v.tested}." for v in formula.derived.values() if v.tested
+    ]
     if formula.by:
         separate = listing(dict.fromkeys(c.base for c in formula.constants.values() if c.level is not None))
         sentences.append(f"Each {formula.by} has its own {separate or 'constants'}.")
