@@ -1,9 +1,9 @@
 """Gardel's 1957 constants, and fitbench's errors, on other people's tees: python tests/benchmarks/other_campaigns.py
 
 Reads ../shared/lab, which the project does not hold: Gardel and Rechsteiner 1970, and Blaisdell and Manson 1963.
-His throttle is set against Weisbach, Mair, Bovey and Castel. Exits with 1 if an aim is not met: two halves of a campaign
-agree 92 % of the time, a piece's own band holds 92 to 97 % of its unseen readings, and the published band holds 93 % of each
-campaign of tees inside the tested range. With the argument `bands`, only the bands and the throttle are run.
+His throttle is set against Weisbach, Mair, Bovey and Castel. Exits with 1 if an aim is not met: two halves of a
+campaign agree 92 % of the time, a piece's own band holds 92 to 97 % of its unseen readings, and the published band
+holds 93 % of each campaign of tees inside the tested range. The argument `bands` runs only the bands and the throttle.
 """
 
 import sys
@@ -168,7 +168,8 @@ def throttles():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     throttles()
-    missed = not all([bands(leg) for leg in RESPONSES])
+    met = [bands(leg) for leg in RESPONSES]
+    missed = not all(met)
     for leg in () if "bands" in sys.argv else RESPONSES:
         verdicts(leg)
         print(f"{leg}: where two campaigns disagree at 1 %")
@@ -178,7 +179,7 @@ if __name__ == "__main__":
             missed |= by_piece < 92
             print(f"{leg}, {title}: halves agree {by_piece:.1f} % by piece, {by_row:.1f} % by row; band {inside:.1f} %")
         print(
-            "{}, three tees: better by the F test {:.0f} %, cross-validated {:.0f} %; worse on the rest {:.0f} %".format(
+            "{}, three tees: better by the F test {:.0f} %, cross-validated {:.0f} %; worse on others {:.0f} %".format(
                 leg, *three_tees(leg)
             )
         )
