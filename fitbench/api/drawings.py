@@ -38,7 +38,7 @@ class Drawn:
     y: str
 
 
-def of_result(result: Result | CheckResult | CompareResult) -> str:
+def draw_result(result: Result | CheckResult | CompareResult) -> str:
     """The main figure as HTML; empty for a check that had no data."""
     if isinstance(result, CompareResult):
         return reports.interactive(gallery.comparison_plots(result._comparison)[0])
@@ -46,7 +46,7 @@ def of_result(result: Result | CheckResult | CompareResult) -> str:
     return reports.interactive(gallery.main_plot(fit._analysis)) if fit else ""
 
 
-def of_table(
+def draw_table(
     preview: Preview,
     formula: FormulaLike | None = None,
     x: str | None = None,

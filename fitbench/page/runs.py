@@ -93,10 +93,10 @@ class Run:
         self._reach("Drawing the figure")
         record = fit.to_dict()
         largest = misfits.largest_residuals(fit.residuals, record["pieces"], choices)
-        return Done(result, record, summarise(fit), drawings.of_result(result), largest)
+        return Done(result, record, summarise(fit), drawings.draw_result(result), largest)
 
 
 def load_solver() -> None:
     """A first fit would wait seconds for the numerical libraries to load. This one runs while the user finds a file."""
     with _ONE_AT_A_TIME:
-        drawings.of_result(fitbench.fit("throttle", intervals="linear"))
+        drawings.draw_result(fitbench.fit("throttle", intervals="linear"))

@@ -67,7 +67,7 @@ def plot(choices: Choices) -> drawings.Drawn | None:
         if known == key:
             return drawn
     try:
-        drawn = drawings.of_table(choices.preview, choices.formula, x or None, y or None, **options)
+        drawn = drawings.draw_table(choices.preview, choices.formula, x or None, y or None, **options)
     except Exception as error:  # the table is still worth showing, and the form says what is wrong
         errors.for_user(error)
         return None

@@ -44,7 +44,7 @@ def seconds(show, formula, data):
 
 
 def first_screen(result):
-    return result.finding, drawings.of_result(result)
+    return result.finding, drawings.draw_result(result)
 
 
 def main():
