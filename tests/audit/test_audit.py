@@ -10,6 +10,7 @@ from fitbench.audit import printed
 from fitbench.audit.verdicts import Verdict, holm
 from fitbench.formulas import lookup, papers
 from fitbench.formulas.records import Constant
+from fitbench.reading import sources
 
 
 def verdicts(*arguments, **options):
@@ -42,8 +43,10 @@ def edit(monkeypatch, tmp_path):
             assert old in text
             path.write_text(text.replace(old, new), encoding="utf-8")
             monkeypatch.setattr(bundled, "path", lambda name: path if name == dataset else original(name))
+            sources.dataset.cache_clear()
 
     yield Editor()
+    sources.dataset.cache_clear()
     lookup.paper.cache_clear()
 
 

@@ -163,7 +163,8 @@ def test_inline_names_and_headers():
         assert values(fitted(equation, data, start={"a": 0})) == pytest.approx({"a": 1, "b": 2})
     with pytest.raises(fitbench.InputError, match="None of a, b and z is a column"):
         fitbench.fit("y = a + b*z", cases.LINE)
-    assert "did you mean 'speed'" in warned(fitted("y = sped*x", cases.LINE | {"speed": 1}), "constant_or_column")
+    with pytest.raises(fitbench.InputError, match="Did you mean 'speed'"):
+        fitbench.fit("y = sped*x", cases.LINE | {"speed": 1})
 
 
 def measured(data, **col):
@@ -211,7 +212,7 @@ def test_the_remedy_for_a_wrong_sign_works_on_readings():
 
 def test_slips_in_an_inline_formula():
     data = {"angle [deg]": [10, 20, 30], "K": [1, 2, 4], "y": [1, 2, 3.1]}
-    assert "write sind" in warned(fitted("y = a*sin(angle)", data), "radians")
+    assert "Write sind" in warned(fitted("y = a*sin(angle)", data), "radians")
     assert "--start k=1" in warned(fitted("y = a + k*angle", data), "constant_or_column")
 
 
@@ -243,7 +244,7 @@ def test_a_measured_size_may_pass_the_tested_range_by_rounding():
 
 
 THROTTLES = "a,b,c,dh\n0.1,{},0,1.6\n0.3,{},0,1.9\n0.5,{},0,1.9\n"
-TEES = "phi,delta,rho,q,h_gamma\n1,60,0,-1,0.2\n0.5,60,0,-1,0.8\n0.5,90,0,-1,-0.8\n1,60,0,1,-0.3\n"
+TEE_SHEET = "phi,delta,rho,q,h_gamma\n1,60,0,-1,0.2\n0.5,60,0,-1,0.8\n0.5,90,0,-1,-0.8\n1,60,0,1,-0.3\n"
 
 
 @pytest.mark.parametrize(
@@ -252,9 +253,9 @@ TEES = "phi,delta,rho,q,h_gamma\n1,60,0,-1,0.2\n0.5,60,0,-1,0.8\n0.5,90,0,-1,-0.
         ("throttle", THROTTLES.format(60, 120, 180), "out_of_range"),  # per cent would not do
         ("throttle", THROTTLES.format(17, 33, 50), "out_of_range"),
         ("throttle", THROTTLES.format(60, 120, 180).replace(",b,", ",b [deg],"), "wrong_unit"),
-        ("favre-run", TEES, "out_of_range"),
-        ("tee-combining-run", TEES, "wrong_flow"),
-        ("crane-run", TEES, "not_valid"),
+        ("favre-run", TEE_SHEET, "out_of_range"),
+        ("tee-combining-run", TEE_SHEET, "wrong_flow"),
+        ("crane-run", TEE_SHEET, "not_valid"),
     ],
 )
 def test_a_fix_settles_its_error_or_warning(cli, write, formula, sheet, code):

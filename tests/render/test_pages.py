@@ -17,7 +17,7 @@ import cases
 import fitbench
 from fitbench.fitting.options import Options
 from fitbench.inference.comparison import compare
-from fitbench.render.contents import of_fit
+from fitbench.render.contents import fit_files
 from fitbench.render.figures import gallery
 from fitbench.render.pages import reports
 from fitbench.render.provenance import Provenance
@@ -64,7 +64,7 @@ UGLY = {
 def test_ugly_fits_have_a_report_and_a_stored_form(case):
     formula, data, options = UGLY[case]
     result = fitbench.fit(formula, data, **options)
-    found = of_fit(result._analysis, result._provenance, sheets=())
+    found = fit_files(result._analysis, result._provenance, sheets=())
     page = found["report.html"]
     assert "<svg" in page and not re.search(r"\b(nan|inf|None)\b", page)
     ids = re.findall(r' id="([^"]*)"', page)
