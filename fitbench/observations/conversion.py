@@ -45,7 +45,9 @@ def _stating(variable: Variable, given: str, unit: str) -> list[str]:
     return ["--col", f"{variable.name}={given} [{unit}]"]
 
 
-def of_text(unit: str | None, variable: Variable, given: str, option: str = "--col", place: str = "") -> Conversion:
+def for_stated_unit(
+    unit: str | None, variable: Variable, given: str, option: str = "--col", place: str = ""
+) -> Conversion:
     """For a unit as the user states it. `given` is the header, value or expression that it belongs to."""
     place, fields = place or quoted(given), dict[str, Any](option=option, variable=variable.name)
     if unit is None and variable.reading and variable.unit not in (None, "1", "deg"):
@@ -91,7 +93,7 @@ def _with_datum(column: Column) -> str:
     return stated if units.datum(stated) and not units.datum(column.unit) else column.unit or "1"
 
 
-def of_column(
+def for_column(
     table: Table, column: Column, variable: Variable, unit: str | None, remedy: str, fix: list[str] | None = None
 ) -> Conversion:
     """`unit` overrides the header's; `remedy` and `fix` are the advice for a unit of the wrong kind."""
@@ -100,11 +102,11 @@ def of_column(
     fields = {"option": "--col", "variable": variable.name, **table.at(None, column)}
     unit = unit or header_unit(column, variable)
     if column.seen & numbers.DEGREES and variable.unit:
-        if unit and of_text(unit, replace(variable, unit="deg"), given, place=place).factor != 1:
+        if unit and for_stated_unit(unit, replace(variable, unit="deg"), given, place=place).factor != 1:
             raise InputError(f"{place} is headed {quoted(unit)} but holds degrees. Correct one.", **fields)
         unit = "deg"
     try:
-        change = of_text(unit, variable, given, place=place)
+        change = for_stated_unit(unit, variable, given, place=place)
     except InputError as error:
         if error.code == "unknown_unit" and variable.unit == "1" and column.header.endswith(")"):
             return Conversion(None)  # a remark, as in 'dh (measured)'
@@ -136,7 +138,7 @@ def _other_units(
 ) -> Iterator[Diagnostic]:
     """A warning if the rows above the numbers hold a unit that would give other values than the one taken."""
     for unit in others if variable.unit not in (None, "1") else ():
-        if units.fits(unit, variable) and replace(of_text(unit, variable, given), unit=change.unit) != change:
+        if units.fits(unit, variable) and replace(for_stated_unit(unit, variable, given), unit=change.unit) != change:
             text = f"{place} is taken in {change.unit or variable.unit}, but the rows above it say {unit}. Say which."
             fix = _stating(variable, given, unit)
             yield Diagnostic("assumed_unit", text, fix, f"If it is in {unit}, add {command(*fix)}.")
@@ -175,7 +177,7 @@ def expression_unit(table: Table, text: str) -> str | None:
     return derived.unit if known and (derived := _derived(tree, columns)) else None
 
 
-def of_expression(
+def for_expression(
     text: str, tree: Node, columns: Mapping[str, Column], unit: str | None, variable: Variable
 ) -> Conversion:
     """Columns alone convert themselves. A number among them may be the user's own conversion, so then none does."""
@@ -190,7 +192,7 @@ def of_expression(
         problem = f"{place} works on the numbers as they stand, in {listing(stated)}. Say what unit its result has."
         hint = f"Write {command(*_stating(variable, text, 'UNIT'))}."
         raise InputError(problem, code="missing_unit", option="--col", variable=variable.name, hint=hint)
-    change = of_text(unit or (variable.unit if stated else None), variable, text, place=place)
+    change = for_stated_unit(unit or (variable.unit if stated else None), variable, text, place=place)
     temperatures = [name for name, column in columns.items() if units.zero("K", column.name) is not None]
     shift = units.offset(change.unit, variable)
     change = replace(change, offset=shift if shift and _follows_zero(tree, temperatures) else 0.0)

@@ -265,7 +265,7 @@ class Quantities:
         reading = self._read(column, variable.words, unit or conversion.header_unit(column, variable), variable.name)
         if column.holds_times and times.is_format(unit):
             unit = None
-        change = conversion.of_column(self.table, column, variable, unit, remedy, fix)
+        change = conversion.for_column(self.table, column, variable, unit, remedy, fix)
         self.warnings += [*reading.doubts, *change.doubts]
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
@@ -301,7 +301,7 @@ class Quantities:
             unit = "deg"
         elif flags & numbers.PERCENT:
             unit = "%"
-        factor = 0.01 if unit == "%" and not variable.unit else conversion.of_text(unit, variable, body).factor
+        factor = 0.01 if unit == "%" and not variable.unit else conversion.for_stated_unit(unit, variable, body).factor
         values, stated = np.full(len(self.table.lines), value * factor), (unit,) if unit else ()
         return Quantity(variable, values, f"fixed at {text}", (), factor, stated, units.offset(unit, variable))
 
@@ -320,7 +320,7 @@ class Quantities:
         except InputError as error:
             raise error.but(option="--col", variable=variable.name) from None
         columns = {name: self.require(name, "--col", variable.name) for name in tree.names()}
-        change = conversion.of_expression(text, tree, columns, unit, variable)
+        change = conversion.for_expression(text, tree, columns, unit, variable)
         readings = {name: self._read(c, variable.words, c.unit, variable.name) for name, c in columns.items()}
         parts = {
             name: Quantity(Variable(name, unit=columns[name].unit or "1", head=True), values, "", (columns[name],))

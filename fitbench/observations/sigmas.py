@@ -62,7 +62,7 @@ def _sigma(quantities: Quantities, quantity: Quantity, statement: Any, flag: str
         raise InputError(f"The error {text} is negative. Give one standard deviation.", option=flag)
     if flags & numbers.PERCENT:
         return np.full(table.lines.shape, value * 0.01), True
-    scale = conversion.of_text(unit, variable, number, flag).factor if unit else quantity.factor
+    scale = conversion.for_stated_unit(unit, variable, number, flag).factor if unit else quantity.factor
     return np.full(table.lines.shape, value * scale), False
 
 
