@@ -35,6 +35,7 @@ def test_the_registry_holds_the_codes_in_use_and_no_others():
     assert {code for kind in warning_codes.REGISTRY.values() for code in kind.explains} <= set(warning_codes.REGISTRY)
 
 
+@pytest.mark.slow
 def test_flags_stand_in_hints_and_not_in_texts():
     texts = [(path, call.args[1]) for path, call in calls("Diagnostic") if len(call.args) > 1]
     texts += [(path, call.args[0]) for path, call in calls("InputError", "FitError", "one_of") if call.args]

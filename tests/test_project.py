@@ -29,6 +29,7 @@ def leaves(value, path=""):
     return {name: leaf for key, item in kept for name, leaf in leaves(item, f"{path}/{key}").items()}
 
 
+@pytest.mark.slow
 def test_the_stored_reports_are_current(tmp_path):
     report.write(tmp_path)
     stored, remedy = ROOT / "reports", "reports/ is stale: run fitbench report"
@@ -45,6 +46,7 @@ def test_the_stored_reports_are_current(tmp_path):
             assert drawings_and_versions.sub("", old) == drawings_and_versions.sub("", new), f"{remedy} ({path})"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```console" in page.read_text("utf-8")], ids=lambda p: p.name
 )
@@ -59,6 +61,7 @@ def test_the_manuals_commands_print_what_it_shows(cli, page):
                 assert line == "..." or " ".join(line.split()) in printed, command
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
 )
@@ -91,6 +94,7 @@ def test_the_citation_names_this_version():
     assert f"\nversion: {fitbench.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_imports_run_one_way():
     package = Path(fitbench.__file__).parent
     for rank, layer in enumerate(LAYERS[:-1]):

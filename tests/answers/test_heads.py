@@ -170,6 +170,7 @@ def test_a_fit_stored_without_answers_gets_them(write, tees):
     assert stored[["head_gamma_low", "K_run_low"]].notna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["throttle", "tee-branch", "crane-run", "pipe-colebrook"])
 def test_what_variables_lists_is_what_predict_takes_and_gives(name):
     table = fitbench.variables(name)

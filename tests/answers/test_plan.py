@@ -19,6 +19,7 @@ RIG = cases.EXAMPLES / "rig.csv"
 
 
 # Known optima, each confirmed by the equivalence theorem; the last two are closed forms.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "start", "high", "points"),
     [
@@ -126,6 +127,7 @@ def test_what_no_test_in_the_ranges_can_tell_is_said():
     assert "can tell k2 from k1" in result.warnings[0].message and np.isnan(result.constants["after"]["k2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sheet.csv", "sheet.xlsx"])
 def test_the_sheet_once_filled_in_is_fitted_and_kept(cli, name):
     assert cli("plan", "tee-run", "--tests", 5, "--out", name).code == 0
@@ -158,6 +160,7 @@ def test_the_result_shows_itself(cli):
     assert "&lt;b&gt;" in page and "`<b>`" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -183,6 +186,7 @@ def test_no_plan_is_offered_where_no_test_would_help():
     assert "alone" in by_angle and "plan" not in by_angle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -31,6 +31,7 @@ def test_independent_rows_scatter_as_promised():
     assert np.std([fit.theta for fit in fits], axis=0) == pytest.approx(plan.constants["after"].to_numpy(), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -52,6 +53,7 @@ def test_a_systematic_error_outlasts_any_number_of_tests():
     assert plan.constants["after"]["k"] == pytest.approx(0.02 * plan.constants["value"]["k"], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"scatter": "power"}, {"systematic": {"flow": "1%"}}, {"with_paper": True}, {"sigma": {"head_loss": "1%"}}],
@@ -92,6 +94,7 @@ def test_test_pieces_scatter_as_promised():
     assert np.mean(naive) < 0.7
 
 
+@pytest.mark.slow
 def test_more_readings_of_the_same_tees_add_little():
     old = campaigns.tees("tee-run", 10, np.random.default_rng(0))
     old = old[old["q"] < 0]

@@ -80,6 +80,7 @@ def test_a_refits_band_for_a_new_tee_grows_with_the_loss(name):
     assert sizes[1] > 2 * sizes[0] and widths[1] / widths[0] == pytest.approx(sizes[1] / sizes[0], rel=0.15)
 
 
+@pytest.mark.slow
 @lenient
 def test_one_added_tee_does_not_widen_the_band():
     given, tee = TEE | {"q": [-1, 0, 1]}, campaigns.tees("tee-run", 1, np.random.default_rng(0))

@@ -25,6 +25,7 @@ def old_fits(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_stored_fit_needs_neither_data_nor_formula_file(cli):
     for name in ("weir.toml", "weir.csv"):
         shutil.copy(cases.EXAMPLES / name, name)
@@ -78,6 +79,7 @@ def test_a_released_fit_predicts_as_it_did(old_fits, name):
     pd.testing.assert_frame_equal(now[list(before)], before, check_dtype=False, rtol=1e-10)
 
 
+@pytest.mark.slow
 @lenient
 @pytest.mark.parametrize("version", ["0.1", "0.2"])
 def test_a_released_fit_gains_the_new_columns_and_bases(old_fits, version):

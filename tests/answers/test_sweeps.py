@@ -73,6 +73,7 @@ def test_text_stays_text_in_a_workbook(cli):
     assert [cell.data_type for cell in cells] == ["s"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "remedy"), [("45,90", "45:90:2"), ("45,90°", "45:90°:2"), ("45,90deg", "45:90deg:2")])
 def test_a_decimal_comma_that_may_be_a_list_is_pointed_out(cli, text, remedy):
     words = ["predict", "tee-run", "phi=1", "rho=0", "q=0,05", "--json"]

@@ -123,6 +123,7 @@ def test_the_limits_of_a_flow_ratio_run_past_the_end_of_the_readings(tees):
     assert row["q"] == pytest.approx(0.499) and row["q_prediction_high"] > 0.52
 
 
+@pytest.mark.slow
 @lenient
 @pytest.mark.parametrize("use", [None, "best", "piece", "refit", "published"])
 def test_live_and_stored_fits_predict_alike(tees, use):
@@ -149,6 +150,7 @@ def test_two_pieces_of_one_geometry_are_not_told_apart_in_silence(tmp_path):
     assert list(answer.frame["basis"]) == ["published"] and answer.warnings[-1].code == "ambiguous_piece"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

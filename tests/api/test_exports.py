@@ -47,6 +47,7 @@ def catalogue_case(name):
     return inputs, fixed, quietly(fitbench.predict, name, inputs or {"run": [1]}, fixed=fixed)["value"].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPLICIT)
 def test_the_module_gives_what_predict_does(tmp_path, name):
     inputs, fixed, expected = catalogue_case(name)

@@ -7,6 +7,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 import cases
 import fitbench
@@ -14,6 +15,7 @@ import fitbench
 NOTEBOOK = cases.EXAMPLES / "throttle.ipynb"
 
 
+@pytest.mark.slow
 def test_fits_in_threads_leave_the_warning_filters_as_they_were():
     jobs = [
         lambda: fitbench.fit("y = a*x**b", cases.LINE, bootstrap=50),
@@ -34,6 +36,7 @@ def test_fits_in_threads_leave_the_warning_filters_as_they_were():
     assert together == alone * 4
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs_and_shows_its_results():
     assert not any(cell.get("outputs") for cell in json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"])
     # In a process of its own, since the client's event loop and sockets outlast it.

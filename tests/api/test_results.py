@@ -70,6 +70,7 @@ def test_compare_gives_frames():
     assert "y = b*x" in result._repr_html_() and "<html" not in result._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("verb", "formula"), [("fit", "y = a*x"), ("check", "tee-direct-run"), ("compare", ["y = a*x", "y = a + b*x"])]
 )

@@ -50,6 +50,7 @@ def edit(monkeypatch, tmp_path):
     lookup.paper.cache_clear()
 
 
+@pytest.mark.slow
 def test_every_published_constant_has_a_verdict(audit):
     judged = {(papers.index()[c["formula"]], c["name"]) for c in audit["constants"]}
     for paper in papers.PAPERS:
@@ -58,6 +59,7 @@ def test_every_published_constant_has_a_verdict(audit):
                 assert any(p == paper and (n == name or n.startswith(f"{name}_")) for p, n in judged), name
 
 
+@pytest.mark.slow
 def test_no_contradiction_on_the_papers_tables_is_firm(audit):
     found = {(c["formula"], c["name"]): c for c in audit["constants"]}
     assert "contradicted" not in {c["verdict"] for c in found.values() if c["tallied"]}
@@ -72,6 +74,7 @@ def test_no_contradiction_on_the_papers_tables_is_firm(audit):
     assert found["tee-combining-run", "j4"]["other_scatter"]["power"] == "supported"
 
 
+@pytest.mark.slow
 def test_why_none_is_firm(audit):
     """The figures are from independent fits, whose profiles keep the final weights."""
     p = {c["name"]: c["p"] for c in audit["constants"] if c["doubtful"]}
@@ -96,6 +99,7 @@ def test_why_none_is_firm(audit):
         assert found["low"] < found["published"] < found["high"]
 
 
+@pytest.mark.slow
 def test_one_name_gets_one_verdict_and_a_reconstruction_is_not_tallied(audit):
     counted = [(papers.index()[c["formula"]], c["name"]) for c in audit["constants"] if c["tallied"]]
     assert len(counted) == len(set(counted))
@@ -105,12 +109,14 @@ def test_one_name_gets_one_verdict_and_a_reconstruction_is_not_tallied(audit):
     assert shown == [pytest.approx((joint["value"], joint["low"], joint["high"]))] * 2
 
 
+@pytest.mark.slow
 def test_a_constant_without_information_has_no_number(audit):
     (k5,) = (c for c in audit["constants"] if (c["formula"], c["name"]) == ("throttle", "k5"))
     assert (k5["verdict"], k5["value"], k5["low"]) == ("undetermined", None, None)
     assert "no information" in k5["reason"]
 
 
+@pytest.mark.slow
 def test_a_row_said_to_decide_a_verdict_does(audit):
     (j4,) = (c for c in audit["constants"] if c["name"] == "j4")
     ((place, other),) = j4["without_row"].items()
@@ -118,6 +124,7 @@ def test_a_row_said_to_decide_a_verdict_does(audit):
     assert other == "supported" and without["low"] < 1.625 < j4["low"]
 
 
+@pytest.mark.slow
 def test_remarks_on_the_scan_are_for_the_papers_own_data():
     def notes(*data):
         return " ".join(c["note"] for c in fitbench.check("throttle", *data).to_dict()["constants"])
@@ -125,6 +132,7 @@ def test_remarks_on_the_scan_are_for_the_papers_own_data():
     assert "Scanned" in notes() and "scan" not in notes(cases.EXAMPLES / "rig.csv").lower()
 
 
+@pytest.mark.slow
 def test_claims(audit):
     claims = {claim["id"]: claim for claim in audit["claims"]}
     assert len(claims) == len(audit["claims"])
@@ -143,6 +151,7 @@ def test_claims(audit):
     assert len(gaps) == 74 and gaps[-2] < 0.025
 
 
+@pytest.mark.slow
 def test_errata_carry_computed_evidence(audit):
     errata = {erratum["id"]: erratum for erratum in audit["errata"]}
     assert {erratum["origin"] for erratum in errata.values()} == {"scan", "paper", "unresolved"}
@@ -151,11 +160,13 @@ def test_errata_carry_computed_evidence(audit):
     assert numbers["scanned"] > 6 and round(numbers["corrected"], 2) == 0.07
 
 
+@pytest.mark.slow
 def test_rivals(audit):
     winners = [rival["contenders"][0]["formula"] for rival in audit["rivals"]]
     assert winners == ["tee-combining-branch", "tee-combining-run", "tee-dividing-branch", "throttle"]
 
 
+@pytest.mark.slow
 def test_changing_a_constant_changes_what_rests_on_it(edit):
     before = differing("gardel1962"), verdicts("throttle")
     edit.constant("gardel1962", "k3", "1.68")
@@ -172,6 +183,7 @@ def test_changing_a_cell_changes_what_rests_on_it(edit):
     assert verdicts("tee-direct-run") == {"h0_gamma": "supported"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "name", "value"), [("throttle", "k3", 1.5), ("tee-combining-run", "j3", 0.5), ("tee-run", "a2", 0.4)]
 )
@@ -187,11 +199,13 @@ def test_rounding_is_allowed_for_unless_the_constant_is_exact():
     assert verdicts("pipe-strickler", cases.simulate("pipe-strickler", {"n2": 0.504}))["n2"] == "contradicted"
 
 
+@pytest.mark.slow
 def test_tied_constants_are_not_judged():
     found = verdicts("tee-dividing-branch", where="delta == 90")
     assert (found["k1"], found["k2"]) == ("undetermined", "undetermined")
 
 
+@pytest.mark.slow
 def test_four_tees_of_1970_contradict_a2_and_two_cannot(shared, cli):
     path = shared / "lab" / "gardel1970-four-tees-run.csv"
     assert verdicts("tee-run", path)["a2"] == verdicts("tee-run", path, where="q > 0")["a2"] == "contradicted"
@@ -199,6 +213,7 @@ def test_four_tees_of_1970_contradict_a2_and_two_cannot(shared, cli):
     assert set(verdicts("tee-run", shared / "lab" / "gardel1970-run.csv").values()) == {"undetermined", "untested"}
 
 
+@pytest.mark.slow
 def test_a_default_fit_that_runs_away_still_gives_verdicts(write):
     formula = write(
         'format = 1\n[variables]\nx = {}\ny = {}\n[constants]\nv = { published = "50" }\nk = { published = "7" }\n'
@@ -238,6 +253,7 @@ def test_strict_passes_without_a_contradiction(cli):
     assert cli("check", "tee-dividing-run", "--strict").code == 0
 
 
+@pytest.mark.slow
 def test_the_whole_audit_fits_one_screen_and_the_rest_is_a_flag_away(cli):
     assert len(cli("check").out.splitlines()) <= 45
     details = cli("check", "--details", "--out", "audit").out

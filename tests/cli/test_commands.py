@@ -42,6 +42,7 @@ def test_json_keeps_its_promised_keys(cli):
     assert row == {"phi": 1, "delta": 90, "value": pytest.approx(0.58), "low": None, "high": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*cases.CATALOGUE, "gardel1962_fig24"])
 def test_everything_listed_can_be_shown(cli, name):
     assert name in cli("list").out
@@ -54,6 +55,7 @@ def test_standard_input(cli, monkeypatch):
     assert cases.values(cli("fit", "y = a + b*x", "-", "--json").json()) == pytest.approx({"a": 1, "b": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -31,6 +31,7 @@ def children(pid):
     return found[True], found[False]
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize(("working", "send"), [(False, "killpg"), (True, "killpg"), (True, "kill")])
 def test_ctrl_c_ends_report_and_its_workers(tmp_path, working, send):
@@ -81,6 +82,7 @@ def test_a_closed_pipe(arguments):
     assert (ran.returncode, ran.stderr) == (141, "Stopped: the output was closed before its end.\n")
 
 
+@pytest.mark.slow
 def test_an_ascii_console_gets_a_whole_fit():
     ran = process("fit", "throttle", stdout=subprocess.PIPE, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert "1.0246 +/- " in ran.stdout and "0.0571 -> 0.0537" in ran.stdout and "\\" not in ran.stdout + ran.stderr

@@ -71,6 +71,7 @@ def test_force_replaces_what_is_in_the_way_and_nothing_else(cli):
     assert {name for name, content in files(".").items() if content == b"mine"} == set(mine)
 
 
+@pytest.mark.slow
 def test_a_folder_holds_one_result_whatever_came_before(cli):
     pd.DataFrame(cases.LINE).to_csv("line.csv")
     runs = [["check", "tee-direct-run", "--figures", "pdf"], FIT, COMPARE, ["check", "pipe-strickler"], FIT]
@@ -124,6 +125,7 @@ def test_an_input_is_never_replaced(cli, released, command):
     assert ran.code == 2 and reason in ran.err and files(".") == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdin")
 def test_standard_input_is_an_input(tmp_path):
     shutil.copy(RIG, data := tmp_path / "residuals.csv")
@@ -142,6 +144,7 @@ def test_save_refuses_as_the_command_does(tmp_path):
     assert (tmp_path / "report.html").read_bytes().decode() == result.to_html()
 
 
+@pytest.mark.slow
 def test_reruns_over_what_version_0_1_wrote(cli, released):
     assert cli(*PREDICT, "--out", "p.csv").code == 0
     for folder in ("fresh", "fit", "nodata"):
@@ -149,6 +152,7 @@ def test_reruns_over_what_version_0_1_wrote(cli, released):
         assert files(folder) == files("fresh")
 
 
+@pytest.mark.slow
 def test_report_clears_out_its_own_pages_and_repeats_itself(cli, released, monkeypatch):
     """Two formulas stand for all."""
     monkeypatch.setattr(report, "papers", SimpleNamespace(index=lambda: ["tee-direct-run", "local-loss"]))

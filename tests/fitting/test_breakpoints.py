@@ -21,6 +21,7 @@ def test_a_rating_in_two_segments_passes_its_local_minimum(start):
     assert record["constants"]["hb"]["stderr"] == pytest.approx(0.071, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"scatter": "relative"}, {"scatter": "power"}, {"loss": "huber"}, {"bootstrap": 50}]
 )

@@ -10,6 +10,7 @@ import nist
 from fitbench.fitting.model import Model
 
 
+@pytest.mark.slow
 def test_a_hopeless_fit_of_a_long_table_is_given_up_early(monkeypatch):
     x, passes, chunks = np.linspace(1, 10, 20_000), [], Model.chunks
     monkeypatch.setattr(Model, "chunks", lambda self, theta: passes.append(self.problem.n) or chunks(self, theta))
@@ -18,6 +19,7 @@ def test_a_hopeless_fit_of_a_long_table_is_given_up_early(monkeypatch):
     assert passes.count(len(x)) < 1200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["MGH10", "MGH17", "Bennett5"])
 def test_long_valleys_are_followed_on_long_tables(shared, problem):
     """Copies of NIST's rows have the certified solution too."""

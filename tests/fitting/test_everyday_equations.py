@@ -211,6 +211,7 @@ def test_a_name_that_begins_two_headers_names_both():
         fitbench.fit("Head = a*Speed^2 - b*Flow^2", FILES / "column-as-constant.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "options", "names"),
     [

@@ -126,6 +126,7 @@ def test_the_profile_of_a_single_constant():
     assert (b["value"], b["low"], b["high"]) == pytest.approx((2.272727, 2.081000, 2.464455), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "y"), [("y = v*x/(k**2 + x)", [1, 2.1, 3.1, 4.3, 5.5]), ("y = a*x - exp(b)", LINE["y"])]
 )

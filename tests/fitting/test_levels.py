@@ -66,6 +66,7 @@ def test_refits_return_the_gram_matrix_at_their_solution(kind):
         assert gram == pytest.approx(stack @ stack.T, rel=1e-9, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_hopeless_level_is_named_alone():
     data = valve()
     data.loc[data["angle"] == 13, "Q"] = 20 - 0.1 * data["H"]

@@ -64,6 +64,7 @@ def test_an_alias_is_taken_where_the_user_knows_better(known):
     assert cases.values(cases.fitted(SINE, FILES / "alias.csv", **known))["f"] == pytest.approx(5.86992, abs=5e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_noisy_sines(seed):
     data, frequency, length = record(seed, uneven=seed % 4 == 0)
@@ -72,6 +73,7 @@ def test_noisy_sines(seed):
     assert found["A"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_however_the_frequency_is_written(kind):
     equation, shape, meant = KINDS[kind]

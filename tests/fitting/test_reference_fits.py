@@ -94,6 +94,7 @@ def test_stanton_and_pannell_follow_blasius(shared):
     assert record["constants"]["k"]["value"] == pytest.approx(0.3164, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1])
 @pytest.mark.parametrize("problem", NIST.split())
 def test_nist(shared, problem, start):

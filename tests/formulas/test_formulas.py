@@ -44,6 +44,7 @@ def test_constants_by_level():
         value("valve-thrust", {"D": 1.2, "H": 32.5, "angle": 30})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in cases.CATALOGUE if fitbench.formula(name).constants])
 def test_known_constants_are_recovered(name):
     free = fitbench.formula(name).free

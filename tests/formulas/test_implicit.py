@@ -129,6 +129,7 @@ def test_slopes_of_many_fits_at_once():
     assert np.array(slopes) == pytest.approx(np.array([x / root, -(value**2) / root, a / root]))
 
 
+@pytest.mark.slow
 def test_fit_stored_fit_and_lmfit_agree(tmp_path):
     data = weir_tests()
     theirs, covariance = optimize.curve_fit(
@@ -172,6 +173,7 @@ def test_an_implicit_formula_with_constants_for_each_level(write):
     assert cases.values(cases.fitted(write(text, "one.toml"), data)) == pytest.approx({"k_A": 2, "k_B": 5})
 
 
+@pytest.mark.slow
 def test_measurements_of_the_other_root_are_called_that():
     def found(equation, data):
         return [warning.code for warning in other_root.diagnose(estimate(assemble(equation, data, Options())))]
@@ -184,6 +186,7 @@ def test_measurements_of_the_other_root_are_called_that():
     assert cases.values(rearranged) == pytest.approx({"alpha": 1.05})
 
 
+@pytest.mark.slow
 def test_a_row_that_loses_its_solution_at_the_best_fit_is_named(write):
     rows = pd.concat([pd.DataFrame(weir_tests()), pd.DataFrame({"H": [2.2], "P": 0.3, "Q": 14})])
     with pytest.raises(fitbench.FitError, match=r"no solution at \S*data.csv line 22\."):

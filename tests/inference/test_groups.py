@@ -25,6 +25,7 @@ def test_groups_are_tested_as_by_anova():
     assert values(groups["fits"]["old"])["b"] == pytest.approx(np.polyfit(TWO["x"][:10], TWO["y"][:10], 1)[0])
 
 
+@pytest.mark.slow
 def test_lausanne_against_munich_and_lens_against_lens():
     tees = fitted("tee-dividing-branch", by="laboratory")
     assert tees["groups"]["p"] < 0.01 and "Munich" in warned(tees, "undetermined")
@@ -97,6 +98,7 @@ def test_a_joint_fit_takes_a_sigma_for_each_response():
     assert rows.groupby("response")["sigma"].mean().to_dict() == pytest.approx({"h_gamma": 0.02, "h_beta": 0.3})
 
 
+@pytest.mark.slow
 def test_the_paper_is_a_group_of_its_own():
     groups = fitted("throttle", cases.EXAMPLES / "rig.csv", with_paper=True, by="series", intervals="linear")["groups"]
     assert list(groups["fits"]) == ["drowned", "open", "the paper"]

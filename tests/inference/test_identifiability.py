@@ -40,6 +40,7 @@ def test_the_papers_tables_say_nothing_about_split_flow():
     assert list(bands["low"].isna()) == [True, False] and "could not determine" in str(raised[-1].message)
 
 
+@pytest.mark.slow
 def test_freeing_the_whole_throttle_formula_is_diagnosed():
     record = fitted("throttle", free="all")
     message = warned(record, "ill_conditioned")
@@ -48,6 +49,7 @@ def test_freeing_the_whole_throttle_formula_is_diagnosed():
     assert not warned(fitted("throttle", free=re.search(r"--free ([\w,]+)", message)[1]), "ill_conditioned")
 
 
+@pytest.mark.slow
 def test_eight_throttle_constants():
     record = fitted("throttle", free="k0,k1,k2,k3,k4,n1,n2,n3", intervals="linear")
     k2 = record["constants"]["k2"]
@@ -68,6 +70,7 @@ def conclusions(record):
     return codes, values(record, "status"), record["dof"]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(["throttle", "tee-dividing-branch", "tee-combining-run", "tee-run"]), st.integers(0, 999))
 def test_the_order_of_the_rows_changes_nothing(name, seed):
@@ -80,6 +83,7 @@ def test_the_order_of_the_rows_changes_nothing(name, seed):
     assert after["published"] == pytest.approx(before["published"], rel=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(-9, 9), st.integers(-9, 9), st.sampled_from(["constant", "relative", "mixed"]), st.integers(0, 99))
 def test_a_change_of_units_changes_no_conclusion(x_power, y_power, scatter, seed):

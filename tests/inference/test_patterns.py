@@ -23,6 +23,7 @@ def fix(record, code):
     return {flag.removeprefix("--"): value}
 
 
+@pytest.mark.slow
 def test_a_reynolds_effect_shows_against_the_flow(shared):
     path = shared / "lab" / "synthetic-reynolds.csv"
     for pieces in (None, "none"):
@@ -120,6 +121,7 @@ def test_the_papers_own_table_gets_explanations_and_no_advice():
         assert len(warning["message"]) < 120 and "paper's" in warning["message"] and "--" not in warning["message"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["tee-run", "tee-branch"])
 def test_a_clean_tee_is_only_warned_of_being_one_piece(formula):
     """The test for outliers has a false alarm in one run of twenty."""

@@ -131,6 +131,7 @@ def test_a_formula_without_published_values_is_corrected_about_the_fit():
     assert list(tested["pump"]) == list("abc") and tested["offset"].isna().all()
 
 
+@pytest.mark.slow
 def test_with_the_paper_only_the_users_pieces_are_listed():
     result = fitbench.fit("throttle", THROTTLE, with_paper=True)
     assert list(result.tested["value"]) == pytest.approx([DH.mean()]) and "orifice 80 mm" in result.finding[0]
@@ -146,6 +147,7 @@ def numbers(record):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_splitting_a_table_into_files_changes_no_result(write, seed):
     rng = np.random.default_rng(seed)
@@ -206,6 +208,7 @@ def test_suspect_data_get_no_recommendation():
     assert result.finding[0].startswith("Settle the first warning") and "fitbench predict" not in result.to_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "basis"), [("throttle", "piece"), ("tee-run", "piece"), ("tee-direct-run", "published")]
 )

@@ -18,6 +18,7 @@ WANTED = values(fitted(TEE))
 G = 9.80665
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "headers",
     [
@@ -247,6 +248,7 @@ THROTTLES = "a,b,c,dh\n0.1,{},0,1.6\n0.3,{},0,1.9\n0.5,{},0,1.9\n"
 TEE_SHEET = "phi,delta,rho,q,h_gamma\n1,60,0,-1,0.2\n0.5,60,0,-1,0.8\n0.5,90,0,-1,-0.8\n1,60,0,1,-0.3\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "sheet", "code"),
     [

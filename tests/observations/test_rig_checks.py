@@ -32,6 +32,7 @@ def settled(cli, write):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.5, 2])
 def test_sound_rigs_raise_no_warning(noise):
     for seed in range(5):

@@ -1,5 +1,6 @@
 """Excluded rows, and what the server keeps."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,6 +12,7 @@ ROWS = "".join(f"{i},{i + 1},{i + 2}\n" for i in range(2, 30))
 lines = st.sets(st.integers(2, 29), min_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(lines, lines, lines)
 def test_the_where_of_some_exclusions_drops_just_their_rows(rows, piece, of_one_series):

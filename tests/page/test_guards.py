@@ -88,6 +88,7 @@ def test_without_the_extra_it_says_how_to_get_it(cli, monkeypatch):
     assert ran.code == 2 and 'pip install -e ".[page]"' in ran.err and "pip install starlette uvicorn" in ran.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "headers",
     [
@@ -126,6 +127,7 @@ def test_the_browser_is_told_to_load_nothing_from_elsewhere(server):
     assert headers["Content-Type"] == "application/octet-stream" and "attachment" in headers["Content-Disposition"]
 
 
+@pytest.mark.slow
 def test_no_path_in_any_field_is_opened(in_process, tmp_path, monkeypatch):
     from fitbench.page.form import FITTING, READING
 
@@ -181,6 +183,7 @@ def test_the_limits_of_a_table_and_an_equation_hold(server):
     assert refusal(after_fitting(server.port, uploaded(server.port) | long))[0] == "formula"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "fields", "control"),
     [
@@ -247,6 +250,7 @@ def test_a_bad_session_gets_one_clear_message(server, content, said):
     assert status == 422 and said in text
 
 
+@pytest.mark.slow
 def test_a_session_and_a_formula_file_lead_to_no_path(in_process, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     weir = (EXAMPLES / "weir.toml").read_text()

@@ -146,6 +146,7 @@ def test_a_torque_in_kilonewton_metres():
     assert measured.iloc[0] == pytest.approx(302 / 9.80665)  # in kgf m
 
 
+@pytest.mark.slow
 def test_a_temperature_in_a_prediction(cli):
     assert cli("fit", "nu = a*exp(-b*T)", FILES / "celsius.csv", "--out", "out").code == 0
     spellings = ["20", "20°C", "20 °C", "20degC", "68°F", "293.15K"]

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import openpyxl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,6 +44,7 @@ def observed(path, **hints):
     return gather(LINE, [sources.read(path, sources.Hints(**hints))], Selection())
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(table=tables(), separator=st.sampled_from(",;\t "), decimal=st.sampled_from([None, None, "point", "comma"]))
 def test_a_table_and_its_long_repetition_give_the_same(tmp_path_factory, table, separator, decimal):
@@ -89,6 +91,7 @@ def lines_in(text):
     return found
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     above=st.lists(st.sampled_from(list(KINDS)), max_size=3),

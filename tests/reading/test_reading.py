@@ -106,6 +106,7 @@ def test_other_cells_settle_a_doubtful_mark(write):
     assert rows(write('x,y\n0.5,"1,234"\n1.5,987\n')) == [[0.5, 1234], [1.5, 987]]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     table=st.lists(st.tuples(*[st.integers(-10**8, 10**8)] * 3), min_size=2, max_size=8),

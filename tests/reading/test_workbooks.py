@@ -156,6 +156,7 @@ def xs(path, **options):
     return fitbench.fit("y = a*x", path, **options).residuals["x"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "cells", "expected"),
     [
@@ -200,6 +201,7 @@ def test_a_laboratory_sheet(book):
     assert xs(path, lines=(4, 9)) == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_far_cell_costs_no_memory(book):
     rows = [["x", "y"], [1, 2], [2, 4]]
     far = (65_536, 256) if book(rows).suffix == ".xls" else (1_048_576, 16_384)
@@ -322,6 +324,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_one_table_gives_the_same_values_in_every_kind_of_file(tmp_path, write, seed):
     rng, header = np.random.default_rng(seed), list(COLUMNS)[seed % len(COLUMNS)]

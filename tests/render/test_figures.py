@@ -66,6 +66,7 @@ def test_angles_that_differ_by_a_degree_share_a_colour(shared):
     assert [len(curves(axes)) for axes in figure.axes] == [3, 3, 3]
 
 
+@pytest.mark.slow
 def test_published_and_refit_residuals_stand_side_by_side_on_one_scale(fifteen_tees):
     rows = fifteen_tees.residuals
     for name in ("residuals", "order", "pieces", "agreement"):
@@ -264,6 +265,7 @@ def test_a_short_logarithmic_axis_has_enough_ticks_to_be_read():
     assert axes.get_xscale() == "symlog" and list(axes.get_xticks()) == pytest.approx([0.7, 1, 1.5, 2])
 
 
+@pytest.mark.slow
 def test_rows_with_a_free_jet_are_not_missing_from_the_figure_of_readings():
     figure = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", intervals="linear").plot("readings")
     axes = next(axes for axes in figure.axes if axes.get_ylabel().startswith("downstream diameter"))
@@ -276,6 +278,7 @@ def band_at(collection, x):
     return heights.min(), heights.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_paper", [False, True])
 def test_one_throttle_is_drawn_as_head_loss_against_flow_with_its_own_value(throttle, with_paper):
     result = fitbench.fit("throttle", throttle, with_paper=with_paper, intervals="linear")

@@ -21,6 +21,7 @@ def page(chromium, result):
     return tab
 
 
+@pytest.mark.slow
 def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_figure(page, result):
     page.set_viewport_size({"width": 1366, "height": 768})
     for part in (".finding", ".warning", "#data .panels"):
@@ -37,6 +38,7 @@ def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_fi
     ]
 
 
+@pytest.mark.slow
 def test_on_a_phone_nothing_runs_off_the_side_and_residuals_stay_in_pairs(page):
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -45,6 +47,7 @@ def test_on_a_phone_nothing_runs_off_the_side_and_residuals_stay_in_pairs(page):
     assert published["y"] == refit["y"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
 def test_checks_and_long_tables_are_folded_on_screen_and_open_in_print(page, tmp_path):
     assert not page.locator("#checks").is_visible() and not page.locator("table.dense").is_visible()
@@ -55,6 +58,7 @@ def test_checks_and_long_tables_are_folded_on_screen_and_open_in_print(page, tmp
     assert "normal quantile" in printed and "Cook’s D" in printed and "SHA-256" in printed
 
 
+@pytest.mark.slow
 def test_three_panels_keep_their_size_in_a_narrow_window_and_the_terms_are_one_click_away(chromium, campaign):
     tab = chromium.new_page(viewport={"width": 986, "height": 664})  # the frame of `fitbench serve` on a laptop
     three = campaign.assign(h_beta=campaign["h_beta"] + (campaign.index == 20)).query("phi != 0.69")

@@ -25,6 +25,7 @@ from fitbench.render.provenance import Provenance
 RIG = cases.EXAMPLES / "rig.csv"
 
 
+@pytest.mark.slow
 def test_the_report_is_whole_offline_and_repeatable(cli):
     shutil.copy(RIG, "rig.csv")
     assert cli("fit", "throttle", "rig.csv", "--by", "series", "--where", "b < 0.9", "--out", "one").code == 0
@@ -60,6 +61,7 @@ UGLY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", UGLY)
 def test_ugly_fits_have_a_report_and_a_stored_form(case):
     formula, data, options = UGLY[case]
@@ -72,6 +74,7 @@ def test_ugly_fits_have_a_report_and_a_stored_form(case):
     assert json.loads(found["fit.json"], parse_constant=pytest.fail) == result.to_dict()
 
 
+@pytest.mark.slow
 def test_a_long_table_has_a_short_report(tmp_path):
     result = fitbench.fit("throttle", cases.simulate("throttle", rows=50_000))
     result.save(tmp_path)
@@ -79,6 +82,7 @@ def test_a_long_table_has_a_short_report(tmp_path):
     assert len(pd.read_csv(tmp_path / "residuals.csv")) == 50_000
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cli):
     labels = ["<script>alert(1)</script>", "=cmd|' /C calc'!A0", "[red]$\\frac{$\x1b[2J"]
     x = np.arange(1.0, 13)
@@ -107,6 +111,7 @@ def constants_table(page):
     return {row[0]: dict(zip(rows[0], row, strict=True)) for row in rows[1:]}, table
 
 
+@pytest.mark.slow
 def test_a_check_has_one_table_of_constants_with_every_verdict_and_its_bar():
     checked = fitbench.check("throttle", RIG)
     fragment = reports.notebook_check(checked._audit)
@@ -171,6 +176,7 @@ def test_two_results_in_one_notebook_share_no_shapes():
     assert all(used) and not set.intersection(*used)
 
 
+@pytest.mark.slow
 def test_an_own_equations_values_stand_at_the_top_with_the_units_that_they_hold_for():
     def top(formula):
         table = {"x [l/s]": [1, 2, 3, 4], "y [cm]": [2.1, 3.9, 6.2, 7.8]}

@@ -98,6 +98,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(EXPRESSIONS)
 def test_an_equation_read_by_the_rules_of_school_has_its_value(right):

@@ -131,6 +131,7 @@ def test_a_bootstrap_refit_is_the_full_fit_of_its_resample(name):
         assert [values(record, "stderr")[key] for key in fit.problem.free] == pytest.approx(error, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_failed_bootstrap_refits_are_counted():
     record = fitted("y = v*x/(k**2 + x)", LINE | {"y": [1.1, 1.9, 3.1, 3.8, 4.8]}, bootstrap=100)
     assert f"{record['bootstrap']['failed']} of 100" in warned(record, "bootstrap_failures")

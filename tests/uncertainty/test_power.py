@@ -32,6 +32,7 @@ def by_hand(design, y, offset, floor, power):
     return deviance, theta, np.sqrt(np.diag(np.linalg.inv(gram)) * squares / dof)
 
 
+@pytest.mark.slow
 def test_a_formula_that_changes_sign_gets_the_floor_and_intervals_are_averaged():
     # Without the floor, one row whose value is -0.03 would set the power.
     d = fitbench.dataset("gardel1957_d")

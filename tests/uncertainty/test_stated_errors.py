@@ -85,6 +85,7 @@ def test_the_thermometer_of_the_gum(shared):
     assert (common["y2"]["stderr"], common["y2"]["dof"]) == pytest.approx((plain["y2"]["stderr"], 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"scatter": "power"}, {"pieces": 6}, {"sigma": "1%"}, {"loss": "huber"}])
 @pytest.mark.parametrize(("reading", "column"), [("flow", "Flow [l/s]"), ("d_orifice", "D orifice [mm]")])
 def test_a_systematic_error_moves_the_constants_as_a_refit_does(options, reading, column):
