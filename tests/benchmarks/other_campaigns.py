@@ -183,4 +183,4 @@ if __name__ == "__main__":
                 leg, *three_tees(leg)
             )
         )
-    sys.exit(missed)
+    sys.exit(int(missed))

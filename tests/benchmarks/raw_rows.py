@@ -48,4 +48,4 @@ def main(rows=100_000):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(int(main(*sys.argv[1:])))

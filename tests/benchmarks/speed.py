@@ -3,6 +3,7 @@
 Exits with 1 if a target is missed. Whole-process figures need a POSIX system.
 """
 
+import compileall
 import json
 import math
 import os
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
@@ -155,6 +157,8 @@ def bootstrap():
 
 
 if __name__ == "__main__":
+    # pip has compiled the peers' libraries, but not an editable install.
+    compileall.compile_dir(find_spec("fitbench").submodule_search_locations[0], quiet=1)
     benchmarks = {
         function.__name__: function for function in (startup, million, growth, levels, hopeless, report, bootstrap)
     }

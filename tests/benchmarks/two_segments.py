@@ -65,4 +65,4 @@ if __name__ == "__main__":
     ratio = sum(segmented) / sum(ordinary)
     print(f"{reached} of 40 reach the best fit, in {ratio:.1f} times an ordinary fit's time")
     print(f"The medians are {median(segmented):.2f} s and {median(ordinary):.2f} s")
-    sys.exit(reached < 38 or ratio > 5)
+    sys.exit(int(reached < 38 or ratio > 5))
