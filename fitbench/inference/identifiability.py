@@ -90,9 +90,9 @@ def _untested_case(problem: Problem, need: _Needed) -> str | None:
     """A case that the formula file names, such as dividing flow, and that no row is in."""
     for name in need.inputs:
         values, signs = _values(problem, name), _inputs(problem)[name].signs
-        for sign, present in (("positive", values > 0), ("negative", values < 0)):
-            if sign in signs and not present.any():
-                return signs[sign]
+        present = {"positive": (values > 0).any(), "negative": (values < 0).any()}
+        if absent := [case for sign, case in signs.items() if not present.get(sign, True)]:
+            return listing(absent, word="or")
     return None
 
 

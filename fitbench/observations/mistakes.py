@@ -17,6 +17,7 @@ from .quantities import Quantities, Quantity, values_of
 from .tap_quantities import TapQuantities, in_si, pipe_flow
 
 _SAMPLE = 20_000  # rows that are enough to tell the sign
+_FAR_OFF = 0.2  # an rms miss, in velocity heads, that the scatter of a real tee does not reach
 _MERCURY_UNIT = re.compile(r"([cm]m|in)\W*hg", re.IGNORECASE)
 _MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNORECASE)
 _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
@@ -131,9 +132,12 @@ class Slips:
         formula = self.formula
         if not formula.published or set(formula.published) != set(formula.constants):
             return
-        sample = {name: values[:: 1 + len(values) // _SAMPLE] for name, values in self.values.items()}
+        sample = {name: _sampled(values) for name, values in self.values.items()}
         measured, published = sample[formula.response], formula.evaluate(sample)
-        if 4 * np.sum((measured + published) ** 2) < np.sum((measured - published) ** 2):
+        as_given, negated = np.mean((measured - published) ** 2), np.mean((measured + published) ** 2)
+        if as_given > _FAR_OFF**2 and (warning := self._direction(sample, min(negated, as_given / 9))):
+            yield warning
+        elif 4 * negated < as_given:
             text = f"{formula.response} in {self.table.name} has the opposite sign to the published formula"
             if fix := self._remap(self.read[formula.response], "-{}"):
                 text += (
@@ -143,6 +147,24 @@ class Slips:
             else:
                 text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
             yield Diagnostic("wrong_sign", text, fix)
+
+    def _direction(self, sample: Mapping[str, Array], to_beat: float) -> Diagnostic | None:
+        """A meter shows no sign, so a combining flow is easily typed as a dividing one. `to_beat` is a mean square."""
+        formula = self.formula
+        for name in formula.inputs:
+            signs = formula.variables[name].signs
+            if len(signs) < 2 or name not in self.quantities.found or self.values[name].min() < 0:
+                continue
+            trial = self.quantities.supposing(name, -self.quantities.found[name].values)
+            measured = _sampled(trial.get(formula.response).values[self.chosen])
+            if np.mean((measured - formula.evaluate({**sample, name: -sample[name]})) ** 2) < to_beat:
+                return Diagnostic(
+                    "wrong_sign",
+                    f"{name} in {self.table.name} is positive, which means {signs['positive']}, but the heads are "
+                    f"much more like those of {signs['negative']}. If that is what you tested, change its sign.",
+                    self._remap(self.read[name], "-{}"),
+                )
+        return None
 
     def _mercury(self) -> Iterator[Diagnostic]:
         """The water that stands on the lower mercury column takes one unit off mercury's 13.6."""
@@ -198,6 +220,10 @@ class Slips:
                     "piezometers, give them as taps instead.",
                     hint=f"Replace --col {name} by {' '.join(f'--tap {leg.name}=COLUMN@DISTANCE' for leg in legs)}.",
                 )
+
+
+def _sampled(values: Array) -> Array:
+    return values[:: 1 + len(values) // _SAMPLE]
 
 
 def _is_gauge_difference(quantity: Quantity) -> bool:

@@ -76,6 +76,12 @@ class Quantities:
         trial._start_lists()
         return trial
 
+    def supposing(self, name: str, values: Array) -> Self:
+        """A trial reading in which one variable has other values, and all else is worked out anew."""
+        trial = self.fresh()
+        trial.found = {name: replace(self.found[name], values=values)}
+        return trial
+
     def column(self, name: str) -> Column | None:
         if name in self.mappings:
             return matching.named(self.table, self.mappings[name])

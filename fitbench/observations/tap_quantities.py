@@ -74,6 +74,11 @@ class TapQuantities(Quantities):
         trial._lines = dict(self._lines)
         return trial
 
+    def supposing(self, name: str, values: Array) -> Self:
+        trial = super().supposing(name, values)
+        trial._lines = {}
+        return trial
+
     def on_leg(self, leg: str) -> list[Tap]:
         return [tap for tap in self.taps.values() if tap.leg == leg]
 

@@ -52,6 +52,21 @@ def test_a_combining_flow_typed_as_dividing_makes_the_head_rise():
     assert "branch leg on 5 rows" in warnings_of(sheet, "tee-branch")["head_rises"].text
 
 
+@pytest.mark.parametrize("name", ["tee-branch", "tee-run"])
+@pytest.mark.parametrize("raw", [True, False])
+def test_a_combining_flow_without_its_sign_is_named_and_the_fix_restores_it(cli, write, name, raw):
+    sheet = gardel_tee(noise=0.3)[Q <= 0]
+    if not raw:
+        heads = fitbench.reduce(name, sheet).filter(regex="^head_(beta|gamma)$").add_suffix(" [m]")
+        sheet = sheet.filter(regex="^[^@]+$").join(heads)
+    right = fitbench.fit(name, sheet).tested
+    unsigned = write(sheet.assign(**{"flow_branch [l/s]": sheet["flow_branch [l/s]"].abs()}).to_csv(index=False))
+    first = cli("fit", name, unsigned, "--json").json()["warnings"][0]
+    assert (first["code"], first["fix"]) == ("wrong_sign", ["--col", "flow_branch=-flow_branch"])
+    (piece,) = cli("fit", name, unsigned, "--json", *first["fix"]).json()["tested"]
+    assert piece["published_rms"] == pytest.approx(right["published_rms"].item()) and piece["ordinary"]
+
+
 @pytest.mark.parametrize("tap", ["upstream@0.5m", "upstream@1.5m", "downstream@2m", "downstream@4m"])
 def test_a_tap_off_its_line_is_named(settled, tap):
     sheet = rigs.throttle(noise=0.3)

@@ -102,6 +102,17 @@ def test_a_free_jet_needs_no_tap_downstream():
     rows = fitbench.reduce("throttle", sheet)
     reference = (sheet["flow [l/s]"] / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665)
     assert rows["head_loss"].to_numpy() == pytest.approx(1 + 1.3 * reference)  # the total head upstream
+    assert "cone 120°, downstream free, 10 readings" in fitbench.fit("throttle", sheet).finding
+
+
+def test_an_assumed_friction_that_matters_is_said_to_be_outside_the_error(cli, write):
+    """K = 0.5 between taps 50 diameters apart with f = 0.02: the friction is twice the loss."""
+    velocity = np.linspace(1, 2, 8)
+    gauge = 1.5 * velocity**2 / (2 * 9.80665) + 1e-3 * (-1) ** np.arange(8)
+    sheet = pd.DataFrame({"D [m]": 0.1, "V [m/s]": velocity, "upstream@20D [m]": gauge, "downstream@30D [m]": 0.0})
+    command = ("fit", "local-loss", write(sheet.to_csv(index=False)), "--friction", "f=0.02")
+    assert "If it is 10 % off, the loss is 20 % off." in " ".join(cli(*command).out.split())
+    assert "is assumed" not in " ".join(cli(*command, "--systematic", "friction=10%").out.split())
 
 
 def test_a_missing_tap_leaves_the_others():

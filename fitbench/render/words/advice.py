@@ -6,6 +6,7 @@ import numpy as np
 
 from ...inference.analysis import Analysis
 from ...messages import listing
+from ...observations.tap_quantities import FRICTION
 from ...uncertainty.assumptions import sigmas_hold
 from ...uncertainty.significance import Test
 from . import piece_words, text
@@ -137,6 +138,18 @@ def sentences(analysis: Analysis) -> list[str]:
     return said
 
 
+def _assumed_friction(analysis: Analysis) -> list[str]:
+    """Taps that show no slope leave the correction unmeasured, and its error out of the scatter."""
+    reductions = [block.data.reduction for block in analysis.problem.blocks if block.data.reduction]
+    share = max((each.friction_share for each in reductions if not each.friction.from_taps), default=0)
+    if not share > 0.1 or FRICTION in analysis.fit.covariance.common:
+        return []
+    return [
+        "The pipe friction is assumed, not measured, and the ± leaves its error out. "
+        f"If it is 10 % off, the loss is {text.figure(10 * share, 2)} % off."
+    ]
+
+
 def details(analysis: Analysis) -> list[str]:
     """The statistics behind the finding."""
     published, joint, pieces, said = analysis.published, analysis.published_test, analysis.fit.pieces, []
@@ -144,6 +157,7 @@ def details(analysis: Analysis) -> list[str]:
         causes = listing(analysis.fit.covariance.common)
         more = f"and the systematic error in {causes}" if causes else "only, not a bias of the flow meter or the gauges"
         said.append(f"A piece's ± is one standard error. It covers the scatter of its readings {more}.")
+    said += _assumed_friction(analysis)
     if analysis.problem.free and (published or analysis.pieces_lead):
         said.append(f"On the rows fitted{', published → refit' if published else ''}: {misfit(analysis)}.")
         if joint and (analysis.fit.by_piece or not pieces):

@@ -103,7 +103,7 @@ def _as_published(comparison: Comparison) -> Iterator[str]:
 
 def _method(comparison: Comparison) -> str:
     problem, pieces = comparison.problem, comparison.pieces
-    rows = f"{problem.n:,} common rows"
+    rows = count(problem.n, "common row")
     if pieces:
         rows += f" of {count(pieces.count, 'test piece')}"
     if comparison.not_valid:

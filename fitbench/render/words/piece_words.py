@@ -35,20 +35,31 @@ def _amount(number: str, variable: Variable) -> str:
     return number + (unit if unit in ("", "°") else f" {unit}")
 
 
+def _word(variable: Variable, value: float) -> str | None:
+    return next((word for word, meaning in variable.words.items() if meaning == value), None)
+
+
+def _short(size: str) -> str:
+    return re.sub(r"^d_|_angle$|_radius$", "", size)
+
+
 def label(piece: TestedPiece) -> str:
     """'orifice 80 mm, cone 120°': its sizes as the user gave them, and the ratios for which there are none."""
     variables, parts = piece.formula.variables, []
     for name, size in piece.sizes.items():
-        word = next((word for word, value in variables[name].words.items() if value == size), None)
+        word = _word(variables[name], size)
         amount = f"{1000 * size:.4g} mm" if variables[name].unit == "m" else _amount(f"{size:.4g}", variables[name])
         amount = f"about {amount}" if word is None and np.ptp(piece.data.readings[name]) > 0.005 * size else amount
-        parts.append(f"{re.sub(r'^d_|_angle$|_radius$', '', name)} {word or amount}")
+        parts.append(f"{_short(name)} {word or amount}")
     for name, value in piece.piece.items():
         if isinstance(value, str):
             parts.append(f"{name} {value}")
+        elif word := _word(variables[name], value):  # c = 0 is a downstream diameter of "free"
+            sized = [other.name for other in variables.values() if other.reading and word in other.words]
+            parts.append(f"{_short(sized[0] if sized else name)} {word}")
         elif not ((program := variables[name].derivation) and set(program.names) <= set(piece.sizes)):
             parts.append(f"{name} {_amount(f'{value:.4g}', variables[name])}")
-    return ", ".join(parts) or piece.name
+    return ", ".join(dict.fromkeys(parts)) or piece.name
 
 
 def _rounded(value: float, error: float | None) -> str:
