@@ -32,6 +32,7 @@ REGISTRY: dict[str, Kind] = {
     "percent": _SLIP,
     "wrong_flow": _SLIP,
     "wrong_sign": _SLIP,
+    "mixed_pieces": _SLIP,
     "not_si": _SUSPECT,
     "assumed_unit": _SUSPECT,
     "gauge_pressure": _SUSPECT,

@@ -16,10 +16,12 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.piece_curves import PieceCurve, fit_curve
 from ..uncertainty.published_band import new_piece_scatter, published_band
 from ..uncertainty.row_error import Noise
+from ..uncertainty.significance import quantile
 from .intervals import FittedConstant
 
 MOST = 500  # a table with more pieces is a survey, and they are not listed
 _POINTS = 5  # at which a curve is tabulated
+_OWN_ROWS = 3  # with fewer, a level's own scatter tells less than that of all the levels
 
 
 @dataclass(frozen=True)
@@ -217,4 +219,17 @@ def _levels(fit: Estimate, constants: Mapping[str, FittedConstant]) -> Iterator[
         if rows.size and c.status == "fitted":
             name = f"{by} {data.labels[by][rows[0]]}" if by in data.labels else ""
             value = OwnValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget)
+            if _OWN_ROWS <= len(rows) < fit.problem.n and not (fit.absolute or fit.pieces):
+                value = _with_own_scatter(value, fit.weighted[rows], fit)
             yield replace(_piece(block, name, rows, 0, (by,)), own=fit.fitted[rows], value=value)
+
+
+def _with_own_scatter(value: OwnValue, residuals: Array, fit: Estimate) -> OwnValue:
+    """The fit pools the scatter, but a valve's K is read far more precisely when nearly shut than when open."""
+    own, pooled = residuals @ residuals / (len(residuals) - 1), fit.weighted @ fit.weighted / fit.dof
+    if not (value.stderr and pooled and fit.objective.loss == "linear"):
+        return value
+    budget = {**value.budget, "scatter": value.budget.get("scatter", value.stderr) * float(np.sqrt(own / pooled))}
+    stderr = float(np.linalg.norm(list(budget.values())))
+    half = stderr * float(quantile(fit.problem.options.level, len(residuals) - 1))
+    return replace(value, stderr=stderr, low=value.value - half, high=value.value + half, budget=budget)

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
+from .. import limits
 from ..arrays import Array
 from ..formulas import water
 from ..formulas.expression import Node
@@ -13,7 +15,7 @@ from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..reading import names
 from ..reading.table import Table
 from . import derived_checks
-from .quantities import Quantities, Quantity, values_of
+from .quantities import Quantities, Quantity, columns_of, values_of
 from .tap_quantities import TapQuantities, in_si, pipe_flow
 
 _SAMPLE = 20_000  # rows that are enough to tell the sign
@@ -41,6 +43,7 @@ class Slips:
             yield from self._mercury()
             yield from self._gauge_differences()
             yield from self._sign()
+            yield from self._mixed_pieces()
 
     def on_rows(self, mask: Array) -> str:
         """' on 2 rows of mine.csv (line 4, 9)', for a mask over the rows that are used."""
@@ -165,6 +168,40 @@ class Slips:
                     self._remap(self.read[name], "-{}"),
                 )
         return None
+
+    def _mixed_pieces(self) -> Iterator[Diagnostic]:
+        """One K is fitted to all rows, but a spare column, such as a valve's opening, sorts them into several.
+
+        The test is a one-way analysis of variance of each row's own K, with Bonferroni's correction.
+        """
+        formula, by = self.formula, self.formula.by
+        if not (by and formula.datasets and len(formula.constants) == 1):
+            return
+        if by in self.quantities.mappings or self.quantities.column(by):
+            return
+        from scipy import special
+
+        (constant,) = formula.constants.values()
+        sample = {name: _sampled(values) for name, values in self.values.items()}
+        with np.errstate(all="ignore"):
+            each = pd.Series(sample[formula.response] / formula.evaluate({**sample, constant.name: 1.0}))
+        used = columns_of(self.read)
+        spare = [column for column in self.table.columns if column not in used]
+        for column in spare:
+            groups = each.groupby(_sampled(column.labels[self.chosen]))
+            if not 1 < groups.ngroups <= min(len(each) / 2, limits.GROUPS):
+                continue
+            means, within = groups.mean(), groups.transform("mean") - each
+            df, dof = groups.ngroups - 1, len(each) - groups.ngroups
+            explained = 1 - within.var() / each.var() if np.ptp(means) > 0.05 * abs(each.mean()) else 0
+            if special.betaincc(df / 2, dof / 2, explained) < 0.01 / len(spare):
+                yield Diagnostic(
+                    "mixed_pieces",
+                    f"{self.table.name}: {constant.base} goes from {means.min():.3g} to {means.max():.3g} with the "
+                    f"column {quoted(column.header)}, so one value describes none of the rows. Fit one for each.",
+                    ["--col", f"{by}={column.header}"],
+                )
+                return
 
     def _mercury(self) -> Iterator[Diagnostic]:
         """The water that stands on the lower mercury column takes one unit off mercury's 13.6."""

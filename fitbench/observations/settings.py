@@ -91,6 +91,11 @@ def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Map
     entry, variables = dict(formula.document["formulas"][formula.name]), dict(formula.document.get("variables", {}))
     labels = dict.fromkeys(_label(formula, str(each[name]).strip(), table, col) for name in chosen)
     by, *others = labels | dict.fromkeys([formula.by] if formula.by else [])
+    if others == [formula.by] and not matching.named(table, others[0]):
+        text = f"{formula.name} has constants for each {formula.by} already. Say that {quoted(by)} gives it."
+        if str(col.get(others[0])) == by:
+            return formula
+        raise InputError(text, code="several_labels", option="--each", fix=["--col", f"{formula.by}={by}"])
     if others:
         raise one_label_only([by, *others], "--each")
     if by in formula.variables and by != formula.by:  # it is a number in the formula too

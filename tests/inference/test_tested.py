@@ -88,6 +88,31 @@ def test_a_local_loss_has_its_k():
     assert result.recommendation.use == "refit"  # Du Bois's branches A and B are not these
 
 
+def valve():
+    """Synthetic: three openings, read on one gauge whose error does not depend on the reading."""
+    rows = pd.DataFrame({"opening": np.repeat([25, 50, 100], 5), "V": np.tile(np.linspace(1, 2, 5), 3)})
+    loss = np.repeat([17, 2.1, 0.15], 5) * rows.V**2 / (2 * 9.80665)
+    return rows.assign(h=loss + np.random.default_rng(0).normal(0, 0.0005, 15), repeat=np.tile([1, 2, 1, 2, 1], 3))
+
+
+@pytest.mark.parametrize("each", [[], ["--each", "K=opening"]])
+def test_a_valves_openings_are_told_apart_and_each_has_its_own_error(cli, write, each):
+    rows = valve()
+    command = ("fit", "local-loss", write(rows.to_csv(index=False)), "--json")
+    warning = cli(*command).json()["warnings"][0]
+    assert (warning["code"], warning["fix"]) == ("mixed_pieces", ["--col", "branch=opening"])
+    tested = pd.DataFrame(cli(*command, *each, *warning["fix"]).json()["tested"])
+    own = (rows.h * 2 * 9.80665 / rows.V**2).groupby(rows.opening)
+    assert list(tested["value"]) == pytest.approx(list(own.mean()))
+    assert list(tested["stderr"]) == pytest.approx(list(own.sem()), rel=1e-4)
+    assert list(tested["high"] - tested["value"]) == pytest.approx(list(2.776445 * own.sem()), rel=1e-4)  # t on 4
+
+
+def test_a_spare_column_that_explains_nothing_is_left_alone():
+    rows = valve().query("opening == 100")
+    assert "mixed_pieces" not in [warning["code"] for warning in fitbench.fit("local-loss", rows).to_dict()["warnings"]]
+
+
 @pytest.mark.parametrize("name", ["tee-run", "tee-branch"])
 def test_a_tees_curve_is_a_parabola_on_each_side(name):
     """Against statsmodels' weighted least squares, with Gardel's terms written out. His branch has no middle term
