@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...inference.analysis import Analysis
+from ...inference.tested import level_constant
 from ...messages import listing
 from ...observations.tap_quantities import FRICTION
 from ...uncertainty.assumptions import sigmas_hold
@@ -157,6 +158,8 @@ def details(analysis: Analysis) -> list[str]:
         causes = listing(analysis.fit.covariance.common)
         more = f"and the systematic error in {causes}" if causes else "only, not a bias of the flow meter or the gauges"
         said.append(f"A piece's ± is one standard error. It covers the scatter of its readings {more}.")
+    if len(analysis.tested) > 1 and not analysis.on_paper and level_constant(analysis.problem.formulas[0]):
+        said.append("Quote each piece's own ±: that of the constants assumes that all the pieces scatter alike.")
     said += _assumed_friction(analysis)
     if analysis.problem.free and (published or analysis.pieces_lead):
         said.append(f"On the rows fitted{', published → refit' if published else ''}: {misfit(analysis)}.")
