@@ -11,15 +11,16 @@ import numpy as np
 
 from .. import limits
 from ..messages import InputError, count, quoted, suggestion
-from .operations import FUNCTIONS, OPERATIONS, SYNONYMS
+from .operations import FUNCTIONS, OPERATIONS, SYNONYMS, TESTS
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
-    ast.And: "and", ast.Or: "or", ast.USub: "neg", ast.Not: "not",
+    ast.And: "and", ast.Or: "or", ast.USub: "neg", ast.Not: "not", ast.Invert: "not",
 }  # fmt: skip
 _SPELLINGS = {
     "^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "²": "**2", "³": "**3", "π": "pi", "√": " sqrt",
+    "⋅": "*", "∗": "*", "⁴": "**4", "⁵": "**5", "“": '"', "”": '"', "‘": "'", "’": "'",
     "≤": "<=", "≥": ">=", "≠": "!=", "\n": " ", "\r": " ",
     "<>": "!=", ";": ",",  # spreadsheets
     "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not ",  # numpy and R
@@ -28,13 +29,15 @@ _SPELLINGS = {
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]+`"""
 _GLUED = r"(?<![\w.])[\d.]+(?:[eE][-+]?\d+)?(?=and|or|not|i[nfs]|else|for)"  # the 1 in "x > 1and y"
 _TOKEN = re.compile(
-    rf"{_QUOTED}|[<>=!]=|<>|&&|\|\||(?<!\d)\.[*/^]|\b(?:lambda|yield)\b|(?P<glued>{_GLUED})|.", re.DOTALL
+    rf"{_QUOTED}|[<>=!]=|<>|&&|\|\||(?<!\d)\.[*/^]|\b(?:lambda|yield)\b|√[\w.]+|(?P<glued>{_GLUED})|.",
+    re.DOTALL,
 )
 _MODULES = ("np", "numpy", "math", "Math")
-# Functions that are written out in terms of others, by name and number of arguments. Each uses a and b once.
+# Functions that are written out in terms of others, by name and number of arguments. Each uses a, b and c once.
 _SHORTHANDS = {
     ("pi", 0): "pi", ("pow", 2): "a**b", ("square", 1): "a**2", ("not", 1): "not a",
     ("log", 2): "log(a)/log(b)", ("log2", 1): "log(a)/log(2)", ("log1p", 1): "log(1 + a)", ("cbrt", 1): "a**(1/3)",
+    ("expm1", 1): "exp(a) - 1", ("hypot", 2): "sqrt(a**2 + b**2)", ("clip", 3): "min(max(a, b), c)",
 }  # fmt: skip
 _FUNCTION_NAMES = {*FUNCTIONS, *(name for name, _ in _SHORTHANDS)}
 _STAND_IN = "_quoted_"
@@ -132,7 +135,7 @@ def _function(written: str) -> str:
 class _Builder:
     def __init__(self, text: str, condition: bool) -> None:
         self.text = text
-        self.has_tests = condition or bool(re.search(r"(?i)\b(if|ifelse|where) *\(", text))  # where '=' means '=='
+        self.has_tests = condition or bool(re.search(r"(?i)\b(ifs?|ifelse|where) *\(", text))  # where '=' means '=='
         self.stand_ins: dict[str, str] = {}
 
     def refuse(self, reason: str) -> InputError:
@@ -148,6 +151,8 @@ class _Builder:
             stand_in = f"{_STAND_IN}{len(self.stand_ins)}"
             self.stand_ins[stand_in] = token.strip("`")
             return f" {stand_in} "
+        if token[0] == "√" and token[1:]:
+            return f" sqrt({_TOKEN.sub(self.respell, token[1:])})"
         # Python's parser would warn of these two.
         if match["glued"]:
             return f"{token} "
@@ -179,6 +184,8 @@ class _Builder:
                 return sub(operand)
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return self.apply(_OPERATORS[type(op)], sub(operand))
+            case ast.BinOp(op=ast.Mult(), left=left, right=right):
+                return self.product(sub(left), sub(right))
             case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
                 return self.apply(_OPERATORS[type(op)], sub(left), sub(right))
             case ast.BoolOp(op=op, values=values):
@@ -203,18 +210,34 @@ class _Builder:
             "Write decimals with a point."
         )
 
+    def product(self, *factors: Node) -> Node:
+        """A test as a factor switches its term off, also where that is undefined, as in (h > h0)*(h - h0)^1.5."""
+        for one, other in (factors, factors[::-1]):
+            if one.op in TESTS and other.op in TESTS:
+                return Node("and", factors)
+            if one.op in TESTS:
+                return Node("where", (one, other, Node("number")), text="switch")
+            if (one.op, one.text) == ("where", "switch"):
+                return self.product(one.args[0], self.product(one.args[1], other))
+        return self.apply("*", *factors)
+
     def call(self, written: str, arguments: list[ast.expr], depth: int) -> Node:
         name = _function(written)
-        args = [self.build(arg, depth + (len(arguments) if name == "mean" else 1)) for arg in arguments]
+        args = [self.build(arg, depth + (len(arguments) if name in ("mean", "ifs") else 1)) for arg in arguments]
         if written == "I" and len(args) == 1 and args[0].op in ("**", "/"):  # R's "as is"; I(a + b) may lack a *
             return args[0]
         if name == "mean" and args:  # marked, so that a reader of repeated readings can skip empty cells
             total = reduce(lambda a, b: Node("+", (a, b)), args)
             return Node("/", (total, Node("number", number=float(len(args)))), text="mean")
+        if name == "ifs":
+            if len(args) % 2 or not args or not (args[-2].text == "TRUE" or args[-2].number):
+                raise self.refuse("IFS must end with TRUE and the value for all other rows.")
+            pairs = reversed(list(zip(args[:-2:2], args[1:-2:2], strict=True)))
+            return reduce(lambda otherwise, pair: Node("where", (*pair, otherwise)), pairs, args[-1])
         if name in ("min", "max", "and", "or") and len(args) > 1:
             return _joined(name, args)
         if shorthand := _SHORTHANDS.get((name, len(args))):
-            return self.expand(parse(shorthand), dict(zip("ab", args, strict=False)))
+            return self.expand(parse(shorthand), dict(zip("abc", args, strict=False)))
         if name not in _FUNCTION_NAMES:
             known = [*FUNCTIONS, "mean"]
             raise self.refuse(f"{written} is no function; a product needs its *. {suggestion(name, known)}")

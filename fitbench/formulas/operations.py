@@ -119,10 +119,10 @@ FUNCTIONS: dict[str, Operation] = {
 }
 FUNCTIONS |= {f"{name}d": _in_degrees(FUNCTIONS[name]) for name in ("sin", "cos", "tan", "cot")}
 SYNONYMS = {
-    "ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot", "power": "pow", "average": "mean",
+    "ln": "log", "lg": "log10", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "cotg": "cot", "power": "pow",
     "if": "where", "ifelse": "where", "maximum": "max", "pmax": "max", "minimum": "min", "pmin": "min",
     "fabs": "abs", "absolute": "abs", "deg2rad": "radians", "rad2deg": "degrees",
-    "logical_and": "and", "logical_or": "or", "logical_not": "not",
+    "logical_and": "and", "logical_or": "or", "logical_not": "not", "average": "mean",
 }  # fmt: skip
 # Steps that nobody writes: a program puts them in to save work.
 _SHORTCUTS = {
