@@ -16,7 +16,7 @@ from ..observations.gathering import SOURCE, Observations, Selection
 from ..reading import sources
 from ..reading.sources import Source
 from ..reading.table import Table
-from .options import Options, number
+from .options import Options
 from .problem import STATED, Block, Problem, pose
 
 Data: TypeAlias = Source | list[Source] | tuple[Source, ...] | None
@@ -59,14 +59,14 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     warnings += dict.fromkeys(warning for block in blocks for warning in block.data.warnings)
     problem = pose("+".join(formula.name for formula in formulas), blocks, options, warnings)
     if lookup.is_inline(spec):
-        doubts = physical.diagnose_size(blocks[0].formula, blocks[0].data.values, problem.values)
+        doubts = physical.diagnose(blocks[0].formula, blocks[0].data.values, problem.values, problem.free, options.si)
         problem = replace(problem, warnings=(*problem.warnings, *doubts))
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 
 def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula, list[Diagnostic]]:
     """An inline equation on the table's columns, as the options would have it, and what is doubtful about it."""
-    col, fixed = options.selection.col, {name: number(v, "--set", name) for name, v in options.fixed.items()}
+    col, fixed = options.selection.col, options.fixed
     formula, warnings = inline.formula_for(equation, table, col, options.named_constants, fixed=fixed, si=options.si)
     return settings.with_each([formula], options.each, table, col)[0], warnings
 

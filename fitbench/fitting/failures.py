@@ -15,7 +15,15 @@ from .objective import Objective
 from .problem import Problem
 
 
-def undefined(objective: Objective, start: Array, active: Array) -> Exception:
+def with_cause(error: InputError | FitError, objective: Objective) -> InputError | FitError:
+    """A failed fit shows no warnings, so the error takes over one that may explain it."""
+    for warning in objective.model.problem.warnings:
+        if warning.code in ("not_si", "radians", "constant_or_column"):
+            return error.but(text=f"{error.text} {warning.text}", fix=warning.fix, hint=warning.hint, option=None)
+    return error
+
+
+def undefined(objective: Objective, start: Array, active: Array) -> InputError | FitError:
     problem = objective.model.problem
     never = np.ones(problem.n, bool)
     for theta in search.candidates(objective, start, active)[:40]:
@@ -79,7 +87,7 @@ def _far_origin(problem: Problem) -> str:
     for block in problem.blocks:
         for name in block.formula.inputs:
             values = block.data.values[name]
-            if np.isfinite(values).all() and 0 < np.ptp(values) < 1e-4 * np.abs(values).min():
+            if np.isfinite(values).all() and 0 < np.ptp(values) < 0.02 * np.abs(values).min():
                 return f" {name} varies little for its size: try ({name} - {values.min():.12g}) in its place."
     return ""
 

@@ -1,6 +1,7 @@
 """What the user asks of a fit, checked before any work begins."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
@@ -10,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..formulas.records import SCATTERS
-from ..messages import InputError, one_of, quoted
+from ..messages import InputError, command, one_of, quoted
 from ..observations.gathering import Selection
 from ..reading.sources import Hints
 from ..spellings import REPEATED
@@ -27,7 +28,9 @@ def number(value: Any, option: str, name: str = "") -> float:
     if not math.isfinite(result):
         flag, _, name = f"{option} {name}".strip().partition(" ")
         text = f"{name or flag.removeprefix('--').capitalize()} needs a number, such as 1.5; {quoted(value)} is none."
-        raise InputError(text, option=flag, hint=f"Correct {flag}.")
+        has_unit = flag == "--set" and re.fullmatch(r"[\d.]+ *[^\d\s.,].*", str(value))
+        hint = f"For a value with its unit, use {command('--col', f'{name}={value}')}."
+        raise InputError(text, option=flag, hint=hint if has_unit else f"Correct {flag}.")
     return result
 
 

@@ -37,7 +37,8 @@ def split(
     choices: dict[str, list[Node]] = {base: [] for base in separate}
     for code, level in enumerate(levels):
         for base in separate:
-            name = base + "_" + re.sub(separators, "_", level).strip("_")
+            spelled = re.sub(r"^[-−]", "minus_", level) if "each" in entry else level
+            name = base + "_" + re.sub(separators, "_", spelled).strip("_")
             while name in constants or name in taken:
                 name += f"_{code}"
             constants[name] = replace(declared(base, level), name=name, level=code)

@@ -3,7 +3,8 @@
 import difflib
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..arrays import Array
@@ -27,7 +28,7 @@ def formula_for(
     mappings: Mapping[str, Any],
     constants: Collection[str],
     *,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Collection[str] = (),
     si: bool = False,
 ) -> tuple[Formula, list[Diagnostic]]:
     """The equation as a formula on the table's columns, and what is doubtful about it.
@@ -38,30 +39,37 @@ def formula_for(
         What the user gives for a name in place of its column.
     constants : collection of str
         Names that the user's options treat as constants, whatever the headers say.
-    fixed : mapping, optional
-        The values of those that are not to be fitted.
+    fixed : collection of str
+        Those that are not to be fitted.
     si : bool
         Whether to convert the columns to SI. Gravity in the equation implies it.
     """
-    equation, fixed = matching.backticked(equation, table), fixed or {}
+    equation = matching.backticked(equation, table)
     columns = _columns(equation, table, mappings, constants)
     keys = _label_keys(equation)
     if (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
         keys |= _root_range(table.numbers(column))
     # The first file's unit becomes the variable's, so that other files are converted to it.
     inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
-    formula = lookup.inline(equation, inputs, constants, **keys)
+    gravity = "g" in lookup.inline_names(equation)[0] and "g" not in columns
+    standard = {"g": str(physical.GRAVITY)}
+    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
+    free = [name for name in formula.constants if name not in fixed]
+    gravity = gravity or ("g" in free and "g" not in constants and physical.is_gravity(formula, free))
+    free = [name for name in free if not (gravity and name == "g")]
+    used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
+    for name in (name for name in free if name not in constants):
+        matching.refuse_near(table, name, used)
+        _refuse_misspelling(table, name, used, partial(physical.is_redundant, formula, name, free))
     _refuse_empty(formula, table)
-    gravity = "g" in formula.constants and "g" not in constants
-    gravity = gravity and physical.is_gravity(formula, [name for name in formula.constants if name not in fixed])
     si, measured = si or gravity, [name for name in columns if name != formula.by]
     given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
     wanted, warnings = physical.si_units(formula, given) if si else (given, [])
     for name, unit in wanted.items():
         inputs[name] |= {"unit": unit} | ({"head": True} if si and unit == "m" else {})
-    formula = lookup.inline(equation, inputs, constants, {"g": str(physical.GRAVITY)} if gravity else {}, **keys)
-    known = dict.fromkeys(constants, math.nan) | dict(fixed)
-    return formula, [*warnings, *_slips(formula), *physical.diagnose(formula, given, known, si)]
+    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
+    warnings += () if "g" in constants else physical.diagnose_fitted_gravity(formula, si)
+    return formula, [*warnings, *_slips(formula)]
 
 
 def _columns(
@@ -70,7 +78,9 @@ def _columns(
     """The names that are data, each with its column; None where a value or an expression stands for it."""
     left, right = lookup.inline_names(equation)
     names, mapped = dict.fromkeys((*left, *right)), matching.mapped(table, mappings)
-    labels = {name for name, _ in parse(split_equation(equation)[1]).labels()}
+    sides = [parse(side) for side in split_equation(equation)]
+    labels = {name for name, _ in sides[1].labels()}
+    standard = {"e": lookup.has_euler(equation), "g": any(map(physical.has_2g, sides))}  # no columns E and G
     columns: dict[str, Column | None] = {}
     for name in names:
         if name in mappings:
@@ -78,18 +88,18 @@ def _columns(
         elif name in left or name not in constants:
             taken = list(mapped.values())
             column = matching.find(table, name, rivals=names, taken=taken) or matching.by_first_word(table, name)
-            if column and column.name == "E" and name == "e" and lookup.has_euler(equation):
+            if column and column.name == name.upper() and standard.get(name):
                 continue
             if (column and column not in taken) or (name == SOURCE and name in labels):
                 columns[name] = column
-            elif name in left or name in labels:
-                raise matching.absent(table, name, mappings)
-    used = [*filter(None, columns.values())]
-    used += [column for column in table.columns if any(_mentions(text, column) for text in mappings.values())]
-    for name in names:
-        if name not in columns and name not in constants:
-            matching.refuse_near(table, name, used)
-            _refuse_misspelling(table, name, used)
+            elif name in labels or (name in left and (name != "g" or name in constants or len(left) == 1)):
+                error = matching.absent(table, name, mappings)
+                hint = f"Constants belong right of '='. For a known value, use --col {name}=VALUE."
+                raise error.but(hint=f"{error.hint} {hint}") if name in left and len(left) > 1 else error
+    for test in (node for node in sides[1].walk() if node.op in ("==", "!=")):
+        name, label = (arg.text if arg.op == "name" else "" for arg in test.args)
+        if (column := columns.get(name)) and not column.is_numeric and label and label not in columns:
+            raise InputError(f"Put the label in quotes: {name} {test.op} '{label}'.", code="bad_expression")
     return columns
 
 
@@ -97,13 +107,18 @@ def _mentions(text: Any, column: Column) -> bool:
     return bool(column.name and re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", str(text)))
 
 
-def _refuse_misspelling(table: Table, name: str, used: Collection[Column]) -> None:
-    """'Sped' beside a column Speed, or Q beside Q1 and Q2, would be fitted as a constant."""
-    spare = [column for column in table.columns if column not in used and column.is_numeric]
-    near = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)]
+def _refuse_misspelling(table: Table, name: str, used: Collection[Column], is_redundant: Callable[[], bool]) -> None:
+    """'Sped' beside a column Speed, or Q beside Q1 and Q2, would be fitted as a constant.
+
+    A constant that no data could determine need only begin a header, as d begins 'diameter'.
+    """
+    spare = {c: c.name.casefold() for c in table.columns if c not in used and c.is_numeric and c.name}
+    near, folded = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)], name.casefold()
     if len(near) < 2:
-        similar = difflib.get_close_matches(name.casefold(), [column.name.casefold() for column in spare], 2, 0.75)
-        near = [column for column in spare if column.name.casefold() in similar and len(name) > 2]
+        similar = difflib.get_close_matches(folded, list(spare.values()), 2, 0.75) if len(name) > 2 else []
+        near = [c for c, text in spare.items() if text in similar or _UNIT_ENDING.sub("", c.name) == name]
+    if not near and (begun := [column for column, text in spare.items() if text.startswith(folded)]):
+        near = begun if is_redundant() else []
     if near:
         fix = ["--col", f"{name}=#{near[0].position}" if near[0].position else f"{name}={near[0].name}"]
         raise InputError(
@@ -196,13 +211,6 @@ def _slips(formula: Formula) -> Iterator[Diagnostic]:
         if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
             text = f"{name} is taken as the column {quoted(header)}. If it is a constant, give it a start."
             yield Diagnostic("constant_or_column", text, ["--start", f"{name}=1"])
-    for node in formula.expression.walk():
-        converted = any(part.op == "radians" or part.text == "pi" for part in node.walk())
-        if node.op in physical.TRIGONOMETRY and not converted and set(node.names()) <= set(formula.inputs):
-            for name in node.names():
-                if (formula.variables[name].unit or "").lower().startswith(("°", "deg")):
-                    text = f"{node.op} takes radians, but {name} is in degrees. Write {node.op}d instead."
-                    yield Diagnostic("radians", text)
     if re.search(r"\bLOG\((?![^()]*[,;])", formula.equation):
         text = "LOG is taken as the natural logarithm, but a spreadsheet's has base 10. Write LN or LOG10."
         yield Diagnostic("logarithm_base", text)

@@ -98,6 +98,10 @@ def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Map
         raise InputError(text, code="several_labels", option="--each", fix=["--col", f"{formula.by}={by}"])
     if others:
         raise one_label_only([by, *others], "--each")
+    if by == formula.response:
+        raise InputError(
+            f"{by} is what the formula gives, so no constant can follow it. Name a setting.", option="--each"
+        )
     if by in formula.variables and by != formula.by:  # it is a number in the formula too
         unit, source, by = formula.variables[by].unit, by, f"{by} group"
         variables[by] = {"from": f"`{source}`", "unit": unit or "1"}

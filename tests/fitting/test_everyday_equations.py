@@ -52,6 +52,74 @@ def test_gravity_beside_bare_numbers_warns_unless_they_look_like_si():
     assert not fitted(LAW, bare / 1000)["warnings"]
 
 
+@pytest.mark.parametrize(
+    ("equation", "options", "truth"),
+    [
+        (LAW, {"col": {"g": "9.81"}}, {"Cd": 0.626}),
+        ("Q = Cd*pi*d^2/4*sqrt(2*dp/rho)", {"col": {"dp": "h [mmH2O]"}, "fixed": {"rho": 1000}}, {"Cd": 0.626}),
+    ],
+)
+def test_gravity_or_density_given_by_name_has_the_fix_si(equation, options, truth):
+    assert [warning["fix"] for warning in fitted(equation, ORIFICE, **options)["warnings"]] == [["--si"]]
+    assert fitted(equation, ORIFICE, si=True, **options)["constants"]["Cd"]["value"] == pytest.approx(0.626, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("equation", "headers", "options", "code", "words"),
+    [
+        ("y = k*A*sqrt(2*32.2*x)", "y [cfs], x [ft], A [in2]", {}, "not_si", "feet and seconds, but A is in in2, so"),
+        ("y = k*sqrt(2*981*x)", "y [cm/s], x [cm]", {"si": True}, "not_si", "centimetres"),
+        ("y = k/3600*sqrt(dp/1e5)", "y [m3/h], dp [bar]", {}, "not_si", "a bar in pascals"),
+        ("y = where(x < 3, a, b)*x", "y [l/s], x [mm]", {"si": True}, "not_si", "against 3"),
+        ("y = k*d^2*sqrt(2*g*x)", "y [l/s], x [m]", {"fixed": {"d": 20}}, "assumed_unit", "in place of --set"),
+        ("y = k*sqrt(2*g*x)", "y [kg/s], x [m]", {}, "assumed_unit", "mass flow"),
+        ("y = k*sqrt(dp)", "y [l/s], dp [m]", {"si": True}, "assumed_unit", "mH2O"),
+        ("y = k/(1 + 0.03*T)", "y, T [°C]", {"si": True}, "assumed_unit", "kelvins"),
+        ("y = k*tan(45)*x", "y, x", {}, "radians", "Write tand"),
+        ("y = k*sin(theta/2)*x", "y, x", {"fixed": {"theta": 60}}, "radians", "Write sind"),
+    ],
+)
+def test_numbers_that_do_not_suit_the_units_are_warned_of(equation, headers, options, code, words):
+    data = dict(zip(headers.split(", "), [cases.LINE["y"], cases.LINE["x"], cases.LINE["x"]], strict=False))
+    assert words in warned(fitted(equation, data, **options), code)
+
+
+@pytest.mark.parametrize(
+    ("right", "header", "si"),
+    [
+        ("2*pi*x/60", "x [rpm]", lambda x: x * np.pi / 30),
+        ("x*pi/30", "x [rev/s]", lambda x: x * 2 * np.pi),
+        ("2*pi*x", "x [rpm]", lambda x: x * np.pi / 30),
+        ("x", "x [rpm]", lambda x: x * np.pi / 30),
+        ("(T + 273.15)", "T [°C]", lambda x: x + 273.15),
+        ("(T - 273.15)", "T [°C]", lambda x: x),
+        ("1000*9.81/x", "x [mm]", lambda x: 9.81e6 / x),
+    ],
+)
+def test_an_input_is_converted_to_what_the_equation_takes(right, header, si):
+    x = np.array([10.0, 20, 40])
+    record = fitted(f"P = k*{right}", {header: x, "P [kW]": 2 * si(x) / 1000}, si=True)
+    assert values(record) == pytest.approx({"k": 2})
+    assert [warning["code"] for warning in record["warnings"]] == ["exact_fit"]
+
+
+def test_gravity_on_the_left_or_beside_a_column_in_capitals():
+    assert values(fitted("Q^2/(2*g) = K*(pi*d^2/4)^2*h", ORIFICE)) == pytest.approx({"K": 0.626**2}, rel=0.01)
+    assert values(fitted(LAW, pd.read_csv(ORIFICE).assign(G=2))) == pytest.approx({"Cd": 0.626}, abs=5e-4)
+
+
+def test_a_failed_fit_gives_the_warning_that_explains_it():
+    """Swamee and Jain's friction factor, at a roughness of 0.1 mm."""
+    v = np.linspace(0.5, 3, 10)
+    loss = 0.25 / np.log10(1e-4 / 0.025 / 3.7 + 5.74 / (v * 25e3) ** 0.9) ** 2 * 80 * v**2 / (2 * G)
+    law = "hf = 0.25/log10(e/(3.7*D) + 5.74/(v*D/nu)^0.9)^2*L/D*v^2/(2*g)"
+    data = pd.DataFrame({"hf [mm]": 1000 * loss, "v [m/s]": v, "L [m]": 2, "D [mm]": 25, "nu [cSt]": 1})
+    with pytest.raises(fitbench.FitError) as raised:
+        fitbench.fit(law, data)
+    assert raised.value.fix == ["--set", f"g={G}", "--si"]
+    assert values(fitted(law, data, fixed={"g": G}, si=True))["e"] == pytest.approx(1e-4)
+
+
 def test_a_conversion_by_hand_is_respected_and_a_double_one_is_caught():
     assert not fitted("Q/1000 = Cd*pi*(d/1000)^2/4*sqrt(2*9.81*h*0.001)", ORIFICE)["warnings"]
     assert "convert h to SI" in warned(fitted(LAW.replace("*h", "*h/1000"), ORIFICE), "not_si")
@@ -136,6 +204,8 @@ def test_eulers_number():
     [
         "y = a*np.exp(-b*x)", "y ~ a*exp(-b*x)", "y <- a*exp(-b*x)", "y(x) = a*math.exp(-b*x)", "y = a*pow(np.e, -b*x)",
         "y = a*POWER(EXP(1); -b*x)", "y ~ ifelse(x > 0, a*exp(-b*x), 0)", "y = IF(x=0, a, a*EXP(-b*x))",
+        "y = IFS(x<0, 0, x=0, a, TRUE, a*EXP(-b*x))", "y = a⋅(1 + np.expm1(-b∗√x⁴/np.clip(x, 1e-9, 1e9)))",
+        "y = np.where(~(x < 0), a*10^(-b*x*lg(np.e)), np.hypot(x, 1))", "y = a*exp(-b*x) + (x < 0)*(x > -9)*2*log(-x)",
     ],
 )  # fmt: skip
 def test_spellings_of_excel_numpy_and_r(equation):
@@ -156,6 +226,8 @@ def test_habits_that_would_mean_something_else_are_caught():
         ("U", ["U=Q/A (m/s)"]),
         ("Sped", ["Speed (rpm)"]),
         ("Q", ["Q1", "Q2"]),
+        ("h", ["h_mm"]),
+        ("d", ["Diameter (mm)"]),
     ],
 )
 def test_a_name_near_a_header_is_no_new_constant(cli, write, name, headers):
@@ -165,6 +237,10 @@ def test_a_name_near_a_header_is_no_new_constant(cli, write, name, headers):
     assert all(header in str(raised.value) for header in headers)
     assert set(cli("fit", f"y = a*x + b*{name}", path, "--json", *raised.value.fix).json()["constants"]) == {"a", "b"}
     assert name in fitted(f"y = a*x + {name}", path, start={name: 1})["constants"]
+
+
+def test_a_constant_that_the_data_determine_may_begin_a_header():
+    assert values(fitted("y = a + b*x", cases.LINE | {"angle": (2, 1, 5, 3, 4)})) == pytest.approx({"a": 1, "b": 2})
 
 
 def test_the_unit_of_a_spare_column_is_no_near_name():
@@ -234,6 +310,8 @@ def test_separate_and_shared_constants(tmp_path, equation, options, names):
     ("equation", "options", "words"),
     [
         ("Q = where(weir=='narow', C1, C2)*H^n", {}, "Did you mean 'narrow'"),
+        ("Q = where(weir==narrow, C1, C2)*H^n", {}, "weir == 'narrow'"),
+        ("Q = C*H^n", {"each": {"C": "Q"}}, "what the formula gives"),
         ("Q = C*H^n", {"each": {"K": "weir"}}, "no constant"),
         ("Q = C*H^n", {"each": {"C": "wier"}}, "Did you mean 'weir'"),
         ("Q = C*H^n", {"each": {"C": "weir", "n": "source"}}, "one column of labels"),
@@ -249,6 +327,11 @@ def test_a_formula_file_takes_each_too():
     both = pd.concat([data.assign(crest="A"), data.assign(crest="Süd", **{data.columns[1]: 2 * data.iloc[:, 1]})])
     found = values(fitted(cases.EXAMPLES / "weir.toml", both, each={"C": "crest"}))
     assert found["C_Süd"] == pytest.approx(2 * found["C_A"])
+
+
+def test_a_negative_setting_keeps_its_sign_in_the_name():
+    data = {"x": [1, 2, 1, 2], "y": [3, 6, 4, 8], "angle": [-5, -5, 5, 5]}
+    assert values(fitted("y = k*x", data, each={"k": "angle"})) == pytest.approx({"k_minus_5": 3, "k_5": 4})
 
 
 def test_noisy_settings_are_one_group():
