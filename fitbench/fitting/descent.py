@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from . import adapter, rank
+from . import adapter, batch, crossings, rank
 from .objective import Objective
 
 _OFFSET = 1e-6  # the largest share of the residual that another step may still be able to remove
@@ -16,7 +16,7 @@ class Solution:
     theta: Array
     squares: float
     converged: bool
-    pinned: Array  # at a bound, at the edge of the formula's domain, or in a corner
+    pinned: Array  # at a bound, or at the edge of the formula's domain
     determined: bool = False
 
     @property
@@ -61,8 +61,8 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
     # An edge that several constants share need not be the best point along it.
     if walls > 1:
         converged = False
-    elif full_rank and not converged and (corner := _corner(objective, theta, moving)):
-        theta, converged, pinned = corner[0], True, pinned | corner[1]
+    elif full_rank and not converged and crossings.has_corners(objective.model.problem):
+        theta, converged = _into_corner(objective, theta, moving)
     return Solution(theta, float(objective.squares(theta)), converged, pinned, full_rank)
 
 
@@ -127,33 +127,31 @@ def _cancellation(objective: Objective, theta: Array, moving: Array) -> float:
     return 1e-15 * float(rank.scaled(triangle[:, :-1])[1][moving] @ np.abs(theta[moving]))
 
 
-def _corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, Array] | None:
-    """The point and the constant of a minimum with no tangent plane, as when c in max(x - c, 0) meets an x.
+def _into_corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, bool]:
+    """A minimum with no tangent plane, as when two branches of min(a*x, b) meet on a row; and whether it is reached.
 
-    It alone explains the offset, and the best fit gets worse on both sides of it.
+    By gradient sampling (Burke, Lewis and Overton, 2005): step along the shortest mean of the gradients nearby, and
+    look closer where that is 0. Lengths are shares of the residual.
     """
-    problem = objective.model.problem
-    triangle = objective.triangle(theta)
-    assert triangle is not None
-    unit, lengths = rank.scaled(triangle[:, :-1])
-    pull, lowest = unit.T @ triangle[:, -1], objective.squares(theta)
-    for j in np.flatnonzero(moving & (np.abs(pull) > 1e-4 * np.sqrt(lowest))):
-        trial = theta.copy()
-        trial[j] += 0.01 * pull[j] / lengths[j]
-        if objective.squares(trial) < lowest:  # smooth in this constant
+    from scipy.optimize import nnls
+
+    problem, rng, radius = objective.model.problem, objective.model.problem.options.rng("corner"), 0.01
+    for _ in range(60):
+        if (triangle := objective.triangle(theta)) is None or radius < _OFFSET / 10:
+            break
+        length, axes = np.linalg.norm(triangle[:, -1]), np.zeros((len(theta), moving.sum()))
+        axes[moving] = length * rank.root_of_inverse(triangle[:, :-1][:, moving])
+        near = theta + radius * rng.normal(size=(10 + 2 * moving.sum(), moving.sum())) @ axes.T
+        if np.isinf((grams := batch.refit(objective, near, moving, steps=0).gram)[:, -1, -1]).any():
+            radius /= 10
             continue
-        others = moving.copy()
-        others[j] = False
-        point = adapter.run(adapter.METHODS[0], objective, theta, others, 30) if others.any() else theta
-        if not (_polish(objective, point, others, steps=1)[1] and determined(objective, point, moving)):
-            continue
-        sides = []
-        for side in (-1, 1):
-            trial = point.copy()
-            trial[j] += side * 1e-3 * max(abs(theta[j]), abs(problem.start[j]))
-            if objective.triangle(trial) is not None and others.any():
-                trial = adapter.run(adapter.METHODS[0], objective, trial, others, 100)
-            sides.append(float(objective.squares(trial)))
-        if min(sides) > objective.squares(point) * (1 + 1e-9) and max(sides) < np.inf:
-            return point, moving & ~others
-    return None
+        pulls = grams[:, :-1, -1] @ axes / length**2
+        weights = nnls(np.c_[pulls, np.ones(len(near))].T, np.r_[np.zeros(moving.sum()), 1])[0]
+        step = weights @ pulls / weights.sum()
+        trials = np.clip(theta + np.outer(np.r_[0, 0.5 ** np.arange(24)], axes @ step), problem.lower, problem.upper)
+        best = objective.squares(trials).argmin()
+        theta, short = trials[best], np.linalg.norm(step) < 10 * radius
+        if short and radius < 2 * _OFFSET:
+            return theta, True
+        radius /= 10 if short or not best else 1
+    return theta, False

@@ -46,7 +46,7 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
     if fit.held.any():
         yield _undetermined(fit)
     for name in problem.names(fit.pinned & ~breakpoints.jumps(fit.objective, fit.theta)):
-        limit = "its bound" if values[name] in problem.bounds[name] else "an edge or corner of the formula"
+        limit = "its bound" if values[name] in problem.bounds[name] else "an edge of the formula"
         yield Diagnostic(
             "at_bound",
             f"{name} ran to {limit}, {values[name]:.4g}, so it has no standard error and the others' errors assume "

@@ -85,6 +85,16 @@ def test_a_bend_that_lies_on_a_row_keeps_its_error():
     assert bend["low"] < 5 - bend["stderr"] < 5 + bend["stderr"] < bend["high"]
 
 
+@pytest.mark.parametrize("equation", ["y = min(a*x, b)", "y = -max(-a*x, -b)", "y = where(a*x < b, a*x, b)"])
+def test_branches_that_meet_on_a_row_converge(equation):
+    """The row at the bend reads high. With b = 5a the fit is a line through the origin in min(x, 5): a closed form."""
+    x = np.arange(1.0, 11)
+    shape = np.minimum(x, 5)
+    y = 2 * shape + 0.5 * (x == 5)
+    slope = shape @ y / (shape @ shape)
+    assert values(fitted(equation, {"x": x, "y": y})) == pytest.approx({"a": slope, "b": 5 * slope}, rel=1e-6)
+
+
 def test_a_long_table_finds_the_very_gap():
     x = np.arange(20_000.0)
     y = np.where(x < 12_345.5, 1e-4 * x, 3) + 0.01 * np.random.default_rng(0).normal(size=len(x))
