@@ -90,11 +90,12 @@ def predict(calculators: Sequence[Calculator], table: Table, selection: Selectio
     parts = [_predict_one(calculator, table, selection, level) for calculator in calculators]
     unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
     warnings = [warning for part in parts for warning in part.warnings]
-    formula = calculators[0].formula
-    if not table.line_word and len(parts) == 1 and (idle := [name for name in unused if name != formula.by]):
-        used = listing(formula.inputs) or "no input"
+    formulas = [calculator.formula for calculator in calculators]
+    if not table.line_word and (idle := [name for name in unused if all(name != f.by for f in formulas)]):
+        used = listing(dict.fromkeys(name for f in formulas for name in f.inputs)) or "no input"
+        value = listing((f.response for f in formulas), word="or")
         warnings.append(
-            Diagnostic("unused_input", f"{listing(idle)} played no part: the value is {formula.response}, from {used}.")
+            Diagnostic("unused_input", f"{listing(idle)} played no part: the value is {value}, from {used}.")
         )
     rows = parts[0].rows
     if len(parts) > 1:

@@ -75,13 +75,17 @@ def reference(table: Table, column: Column) -> str:
 
 
 def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Outline:
-    """The first table stands for them all."""
-    table = tables[0] if tables else None
+    """The first table stands for them all; in a joint fit, the first that gives the formula's response."""
     if lookup.is_inline(spec):
-        return _inline_outline(str(spec), table, options)
+        return _inline_outline(str(spec), tables[0] if tables else None, options)
     formulas = lookup.find(spec)
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
-    needs = {need.name: need for formula in formulas for need in _needs(formula, table, options)}
+    needs: dict[str, Need] = {}
+    for formula in formulas:
+        each = [
+            {need.name: need for need in _needs(formula, t, options)} for t in tables[: None if formulas[1:] else 1]
+        ]
+        needs |= max(each, key=lambda found: bool(found[formula.response].how), default={})
     for name in needs.keys() & options.selection.col:
         needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, options.selection.col[name]))
     parts = {name: text for formula in formulas for name, text in formula.definition_texts.items()}
@@ -144,6 +148,10 @@ def _inline_outline(equation: str, table: Table | None, options: Options) -> Out
                     needs[name] = _need(quantities, name, need.role)
                 elif name not in measured:  # gravity, or Euler's number
                     del needs[name]
+        if measured and not constants:  # a ready equation asks only for what is measured
+            needs = {
+                name: need for name, need in needs.items() if name in measured or need.how or name in options.start
+            }
     # A column is taken in the unit of its header, but a bare one can be told its unit.
     bare = {reference(table, column) for column in table.columns if not column.unit} if table else set()
     for name, need in needs.items():
@@ -152,17 +160,15 @@ def _inline_outline(equation: str, table: Table | None, options: Options) -> Out
     return Outline((equation,), (), "", tuple(needs.values()), constants)
 
 
-def _needs(formula: Formula, table: Table | None, options: Options) -> Iterator[Need]:
+def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
     """The formula's own variables; then, for each that has no column, those that it can be worked out from."""
-    if not table:
-        return
     col = options.selection.col
     quantities = Quantities(table, formula.variables, col)
     with suppress(InputError):
         quantities = gathering.quantities_for(formula, table, options.selection)
     roles = {formula.response: "response"}
-    roles |= {name: "input" for name in (*formula.inputs, formula.by) if name}
-    roles |= dict.fromkeys(formula.context, "optional")
+    roles |= dict.fromkeys(formula.inputs, "input")
+    roles |= {name: "optional" for name in (formula.by, *formula.context) if name}
     if isinstance(quantities, TapQuantities):
         roles = {name: "reading" for leg in formula.legs.values() for name in leg.variables} | roles
         temperature = Need(TEMPERATURE, "reading", "of the water, for its friction")

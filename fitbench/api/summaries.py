@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 
-from ..render.words import equation_words, fit_words
+from ..render.words import audit_words, equation_words, fit_words
 from ..render.words.blocks import Grid
-from .results import Result
+from .results import CheckResult, Result
 
 
 @dataclass(frozen=True)
 class Summary:
     pieces: Grid | None  # what each tested piece loses
     constants: Grid | None
-    notes: tuple[str, ...]  # on the constants: their units, and more digits where those are needed
+    notes: tuple[str, ...]  # on the constants: their units, more digits, or what a verdict hangs on
 
 
-def summarise(result: Result) -> Summary:
+def summarise(result: Result | CheckResult) -> Summary:
+    """A check frees constants that the fit behind it holds, so its table is its own."""
+    if isinstance(result, CheckResult):
+        (audited,) = result._audit.formulas
+        assert audited.analysis
+        remarks = [f"{v.declared.name}: {said}" for v in audited.verdicts if (said := fit_words.remarks(v))]
+        verdicts = audit_words.verdicts(audited) if audited.verdicts else None
+        return Summary(fit_words.tested(audited.analysis), verdicts, tuple(remarks))
     analysis = result._analysis
     constants = fit_words.constants(analysis) if analysis.constants else None
     return Summary(fit_words.tested(analysis), constants, tuple(equation_words.notes(analysis)))

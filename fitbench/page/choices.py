@@ -1,6 +1,6 @@
 """From the form to a call of the library: the data, the formula and the options, or the first error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,7 +10,7 @@ import fitbench
 
 from .. import keywords
 from ..api.outlines import Need, Outline
-from ..api.previews import Preview, TablePreview
+from ..api.previews import Heading, Preview, TablePreview
 from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.ready import READY
@@ -73,6 +73,11 @@ class Choices:
         return self.preview.tables if self.preview else ()
 
     @property
+    def columns(self) -> dict[str, Heading]:
+        """Of all the tables, by their references."""
+        return {column.reference: column for table in reversed(self.tables) for column in table.columns}
+
+    @property
     def needs(self) -> tuple[Need, ...]:
         return self.outline.needs if self.outline else ()
 
@@ -94,11 +99,29 @@ class Choices:
         return {c.name: values[c.name] for c in (self.outline.constants if self.outline else ()) if c.name in values}
 
     @property
+    def parts(self) -> list[str]:
+        """The formulas of a joint fit."""
+        joint = isinstance(self.formula, str) and "+" in self.formula and not self.own_equation
+        return str(self.formula).split("+") if joint else []
+
+    @property
     def contender(self) -> Spec:
         """The formula; or, of a joint fit, the part that is chosen for a comparison."""
         assert self.formula
-        names = self.formula.split("+") if isinstance(self.formula, str) and not self.own_equation else []
-        return self.form["rival.of"] if self.form["rival.of"] in names else names[0] if names else self.formula
+        names: Sequence[Spec] = self.parts or [self.formula]
+        return self.form["rival.of"] if self.form["rival.of"] in names else names[0]
+
+    @property
+    def part(self) -> str | None:
+        """The part of a joint fit that the tables would do for, on its own."""
+        for name in self.parts:
+            with suppress(InputError):
+                assert self.preview
+                self.preview.rehearse(
+                    name, **{k: v for k, v in self.options.items() if k in ("col", "tap", "friction", "where")}
+                )
+                return name
+        return None
 
     def call(self, verb: str) -> Call:
         if self.error:
@@ -127,10 +150,13 @@ class Choices:
             tables = [table for table in self.tables if error.file in (None, table.name)]
             references = [c.reference for table in tables[:1] for c in table.columns if c.position == error.column]
             missing = [need.name for need in self.needs if need.role == "reading" and not need.how]
+            headed = any(column.name for table in tables for column in table.columns)
+            unchosen = headed and not (self.own_equation or error.fix or self.form[f"col.{error.variable}"])
             for need in self.needs:
-                if need.name == error.variable and need.derived and missing and error.code == "missing_column":
-                    text = f"{error.file or 'The table'} has no column for {missing[0]}. Choose one, or type a value."
-                    return FormError(f"col.{missing[0]}", error if error.fix else error.but(text=text))
+                if need.name == error.variable and error.code == "missing_column" and unchosen:
+                    name = missing[0] if missing and need.derived and not self.part else need.name
+                    text = f"{error.file or 'The table'} has no column for {name}. Choose one, or type a value."
+                    return FormError(f"col.{name}", error.but(text=text))
                 if need.name == error.variable or (self.form[f"col.{need.name}"] or need.column) in references:
                     return FormError(f"col.{need.name}", error)
         if keyword in OF_CONSTANTS:
@@ -269,7 +295,7 @@ def _outline(choices: Choices) -> None:
 def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:
     """A choice lapses if its column has gone; and, unless `every` is set, if the page has no menu for it."""
     form = choices.form
-    stated = {column.reference: column.unit for table in choices.tables[:1] for column in table.columns}
+    stated = {reference: column.unit for reference, column in choices.columns.items()}
     col, start = {}, {}
     for name, chosen in form.under("col").items():
         # An own equation takes a column in the unit of its header, and has no menu for another.

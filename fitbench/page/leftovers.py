@@ -5,6 +5,7 @@ edited file, or another sheet, loses its excluded rows and typed values, since l
 another test. Another file loses every choice that speaks of a table. The page lists those, and offers them back.
 """
 
+import re
 from collections.abc import Mapping
 from urllib.parse import urlencode
 
@@ -12,7 +13,7 @@ from .exclusions import Exclusion
 from .form import LABELS, READING, TYPED, Form
 
 PASTED = "pasted.txt"  # the name of all pasted cells, however different
-_RESULTS = ("run", "tried", "first")
+_RESULTS = ("run", "ran", "tried", "first")
 _OF_A_TABLE = (
     *(*READING, "out", "where", "keep_rejected", "col", "typed", "unit", "tap", "at", "friction"),
     *("pieces", "sigma", "systematic", "by", "each"),
@@ -38,7 +39,8 @@ def note_data(form: Form, digests: Mapping[str, str]) -> None:
         same_file = any(name in digests and name != PASTED for name in last_files(form))
         form.take(_RESULTS)
         typed = [f"col.{name}" for name, text in form.under("col").items() if text == TYPED]
-        if lapsed := form.take(("out", "typed", *typed) if same_file else _OF_A_TABLE):
+        by_line = ["where"] if re.search(r"\bline\b", form["where"]) else []
+        if lapsed := form.take(("out", "typed", *typed, *by_line) if same_file else _OF_A_TABLE):
             form.set("aside", urlencode(lapsed, doseq=True))
     form.set("made_for.data", *identity())
 

@@ -11,10 +11,12 @@ from typing import Any
 import fitbench
 
 from ..api.calculations import Calculation
+from ..messages import FitError, InputError
 from ..render.words.blocks import Grid
 from . import errors
 from .choices import Choices
 from .errors import FormError
+from .form import Form
 from .runs import Run
 
 _USES = {
@@ -54,14 +56,14 @@ class Question:
 
     @property
     def tables(self) -> Iterator[tuple[list[str], Grid]]:
-        """A sweep's table is narrow enough for the panel once the inputs that do not vary are said above it."""
+        """Each table, after the inputs that are the same on all its rows."""
         given = {v["name"] for v in self.asked("input", "reading")}
         grids = list(self.answer.tables) if self.answer else []
-        if grids and grids[0].rows[1:] and not self.solve:  # heads and K come before the formula's own variables
-            grids.append(grids.pop(0))
+        if grids:  # a solution, heads and K come before the formula's own variables
+            grids.append(grids.pop(1 if self.solve else 0))
         for grid in grids:
             columns = list(zip(grid.header, zip(*grid.rows, strict=True), strict=True))
-            steady = {h: c[0] for h, c in columns if len(c) > 1 and len(set(c)) == 1 and h.split(" [")[0] in given}
+            steady = {h: c[0] for h, c in columns if len(set(c)) == 1 and h.split(" [")[0] in given}
             rest = [(header, cells) for header, cells in columns if header not in steady]
             rows = list(zip(*(cells for _, cells in rest), strict=True))
             varying = Grid([header for header, _ in rest], rows, "r" * len(rest))
@@ -107,10 +109,19 @@ def from_form(choices: Choices, run: Run | None) -> Question | None:
         try:
             _ask(question, choices, formula)
         except Exception as failure:
-            error = errors.for_user(failure)
-            named = error.variable in (v["name"] for v in (*question.asked("input", "reading"), *question.wanted))
-            question.error = FormError(f"ask.{error.variable}" if named else "question", error)
+            question.error = _placed(errors.for_user(failure), question, choices.form)
     return question
+
+
+def _placed(error: InputError | FitError, question: Question, form: Form) -> FormError:
+    """Beside its field. Where one of the formula's own variables is missing, the reading behind it is asked for."""
+    fields = {v["name"]: v for v in (*question.asked("input", "reading"), *question.wanted)}
+    if error.variable not in fields:
+        return FormError("question", error)
+    for name in fields[error.variable]["from"] if error.code == "missing_column" else ():
+        if name in fields and not form[f"ask.{name}"]:
+            return FormError(f"ask.{name}", f"{name} is missing; it is needed for {error.variable}.")
+    return FormError(f"ask.{error.variable}", error)
 
 
 def _ask(question: Question, choices: Choices, formula: Any) -> None:
@@ -125,6 +136,8 @@ def _ask(question: Question, choices: Choices, formula: Any) -> None:
             # The command wants a unit with each reading. Here it stands beside the field.
             bare = variable["role"] not in ("input", "response") and re.fullmatch(r"[-+\d.,:eE ]+", text)
             values[variable["name"]] = f"{text}{variable['unit']}" if bare else text
+    if form["asked"] == "splits" and not {"q", "flow_branch"} & set(values):
+        values["q"] = "-1:1:21"
     options: dict[str, Any] = {"use": question.use} if question.fit else {"fixed": question.constants or None}
     if not question.fit and form["level"]:
         options["level"] = form["level"]

@@ -69,7 +69,8 @@ def _error(choices: Choices, runs: Cache[Run]) -> FormError | None:
     """The field `tried` has the last run, or `refused` if none could start. One that ended well takes its slot."""
     form, tried = choices.form, runs.get(choices.form["tried"])
     if tried and tried.done:
-        form.set(SLOTS[tried.call.verb], form["tried"])
+        form.set(slot := SLOTS[tried.call.verb], form["tried"])
+        form.set(f"ran.{slot}", tried.call.verb)  # so that a session can run each again
     verb = tried.call.verb if tried else form.verb
     try:
         call = choices.call(verb)
@@ -114,7 +115,7 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "fix_button": partial(fixes.button, form=form, constants=constants),
         "aside": aside.fields,
         "aside_in_words": leftovers.in_words(aside),
-        "columns": choices.tables[0].columns if choices.tables else (),
+        "columns": choices.columns,
         "needs_by_column": _needs_by_column(choices),
         "fit": fit,
         "shown": shown,

@@ -4,6 +4,7 @@ import json
 import signal
 import time
 
+import pandas as pd
 import pytest
 
 import fitbench
@@ -97,20 +98,74 @@ def test_an_edited_file_keeps_its_settings_but_not_its_excluded_lines(page, expe
     expect(page.locator("#aside")).to_contain_text("Re > 4000")
 
 
+def test_a_fix_that_names_a_line_does_not_reach_the_edited_file(page, expect, write):
+    rows = [f"{x * 1.37:.3f},{2.74 * x + (x * 7 % 5) / 9:.4f}" for x in range(1, 21)]
+    upload(page, write("\n".join(["x,y", *rows, rows[3], "30.2,60.6"])))
+    own_equation(page, "y = a*x + b")
+    press(page, "Fit")
+    press(page, "Keep the rows where: line != 22")
+    upload(page, write("\n".join(["x,y", *rows, "30.2,60.6"])))
+    expect(page.locator("#aside")).to_contain_text("line != 22")
+    press(page, "Fit")
+    assert fit_of(page)["n"] == 21
+
+
+def test_a_table_of_k_does_not_override_a_flow_typed_after_it(page, expect):
+    press(page, "Size a tee")
+    press(page, "Table of K for every split")
+    expect(page.locator('[id="field-ask.d_branch"] .refusal')).to_contain_text("d_branch is missing")
+    for name, text in {"d_main": "150", "d_branch": "100", "fillet_radius": "0", "delta": "60"}.items():
+        enter(page, f"ask.{name}", text)
+    assert pd.read_csv(download(page, "CSV"))["q"].nunique() == 21
+    enter(page, "ask.flow_total", "40")
+    enter(page, "ask.flow_branch", "10")
+    assert set(pd.read_csv(download(page, "CSV"))["q"]) == {0.25}
+    expect(page.locator("#answer th").first).to_contain_text("head_beta")
+    unfold(page, "abstract")
+    enter(page, "ask.q", "0.9")
+    expect(page.locator("#answer [data-code=unused_input]")).to_contain_text("flow_branch played no part")
+
+
+def test_predict_says_what_an_export_of_the_published_formula_lacks(page, expect):
+    press(page, "Show the example")
+    expect(page.locator("#finding")).to_be_visible()
+    unfold(page, "constants")
+    enter(page, "value.k4", "1.2")
+    press(page, "Fit")
+    show(page, "Predict")
+    expect(page.locator("#export")).to_contain_text("does not hold your own piece")
+    expect(page.locator("#unheld")).to_contain_text("not your k4")
+    press(page, "Use the typed constants")
+    expect(page.locator("#answer .finding")).to_contain_text("k4 = 1.2")
+
+
+def test_a_session_brings_back_each_of_its_results(page, expect):
+    press(page, "Show the example")
+    expect(page.locator("#finding")).to_be_visible()
+    show(page, "Compare")
+    page.locator("#rivals input").first.check()
+    press(page, "Compare")
+    session = download(page, "Save session")
+    upload(page, session, "Open session")
+    expect(page.locator("#command")).to_contain_text("fitbench compare")
+    show(page, "Result")
+    expect(page.locator("#finding .lead")).to_contain_text("1.391")
+
+
 def test_predict_uses_a_typed_constant(page, expect, cli):
     press(page, "Size a throttle")
     unfold(page, "abstract")
     for name, value in {"a": "0.3", "b": "0.5", "c": "0"}.items():
         enter(page, f"ask.{name}", value)
     press(page, "Calculate")
-    published = page.inner_text("#answer table")
+    published = page.inner_text("#answer tr:has(> :text-is('dh'))")
     unfold(page, "constants")
     enter(page, "value.k3", "1.15")
     expect(page.locator("#answer .finding")).to_contain_text("k3 = 1.15")
     value = fitbench.formula("throttle").evaluate({"a": 0.3, "b": 0.5, "c": 0, "k3": 1.15})
     (row,) = repeated(page, cli, "--json", shown="#predict-command").json()["rows"]
     assert row["value"] == pytest.approx(value)
-    assert f"{value:.2f}"[:-1] in page.inner_text("#answer table") != published
+    assert f"{value:.2f}"[:-1] in page.inner_text("#answer tr:has(> :text-is('dh'))") != published
 
 
 def test_an_old_result_is_marked_on_every_tab(page, expect, write):

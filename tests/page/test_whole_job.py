@@ -22,7 +22,7 @@ from browsing import (
     unfold,
     upload,
 )
-from cases import ROOT
+from cases import EXAMPLES, ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -97,6 +97,45 @@ def test_gardel_is_compared_with_crane(page, expect, cli, tmp_path):
     expect(page.frame_locator("iframe").locator("body")).to_contain_text("crane-branch")
     choose(page, "rival.of", value="tee-run")
     expect(page.locator("#stale")).to_contain_text("The last comparison is old")
+
+
+def test_a_tee_whose_branch_and_run_are_in_two_files(page, expect, cli):
+    reduced = pd.read_csv(RIGS / "tee-taps-reduced.csv").assign(phi=4 / 9, delta=60, rho=0)
+    reduced.drop(columns="h_gamma").to_csv("branch.csv", index=False)
+    reduced.drop(columns="h_beta").to_csv("run.csv", index=False)
+    upload(page, "branch.csv")
+    press(page, "A tee")
+    expect(page.locator("#refusal")).to_contain_text("no column for h_gamma")
+    page.locator("#refusal button").click()
+    press(page, "Fit")
+    assert page.inner_text("#command") == "fitbench fit tee-branch branch.csv"
+    upload(page, "run.csv", "Add another file")
+    choose(page, "formula", value="tee-branch+tee-run")
+    assert page.locator("#columns label b:visible").all_inner_texts() == [
+        "phi",
+        "delta",
+        "rho",
+        "q",
+        "h_beta",
+        "h_gamma",
+    ]
+
+
+def test_a_check_shows_the_commands_verdicts_in_full(page, cli):
+    upload(page, shutil.copy(EXAMPLES / "rig.csv", "."))
+    press(page, "A throttle")
+    press(page, "Check the published constants")
+    printed = [line.split() for line in repeated(page, cli).out.splitlines()]
+    rows = [row.split() for row in page.locator("#finding tr").all_inner_texts()]
+    assert rows[0][-1] == "verdict" and len(rows) == 10 and all(row in printed for row in rows)
+    assert page.locator("#finding .scroll").evaluate("box => box.scrollWidth == box.clientWidth")
+
+
+def test_a_ready_equation_asks_only_for_what_is_measured(page):
+    upload(page, EXAMPLES / "weir.csv")
+    press(page, "I have my own equation")
+    choose(page, "ready", label="Rectangular weir")
+    assert page.locator("#columns label b").all_inner_texts() == ["Q", "b", "h"]
 
 
 def test_a_raw_tap_sheet_goes_from_upload_to_export(page, expect, cli, tmp_path):
@@ -185,6 +224,16 @@ def test_printing_prints_the_whole_report(page, expect):
     text = page.evaluate("printed")
     assert len(sheets) > 1 and "1.391" in text and "Residuals, row by row" in text and "Paste cells" not in text
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
+
+
+def test_without_a_report_printing_prints_the_whole_answer(page, expect):
+    press(page, "Size a tee")
+    for name, text in {"d_main": "150", "d_branch": "100", "fillet_radius": "0", "delta": "60"}.items():
+        enter(page, f"ask.{name}", text)
+    press(page, "Table of K for every split")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf())) > 1
+    page.emulate_media(media="print")
+    expect(page.locator("#settings")).to_be_hidden()
 
 
 def test_a_phone_needs_no_sideways_scrolling(page):

@@ -82,7 +82,7 @@ async function take(files, add = false) {
   const refusal = byId("upload-refusal");
   const { most, refusal: tooLarge } = byId("file").dataset;
   const tables = [];
-  let again = null;
+  let again = [];
   refusal.hidden = true;
   endProgress();
   if (document.activeElement.type === "text") document.activeElement.blur();
@@ -94,7 +94,7 @@ async function take(files, add = false) {
       say(`Reading ${file.name}…`);
       if (/\.fitbench$/i.test(file.name)) {
         form = new URLSearchParams(await (await ask("/sessions", file)).text());
-        again = form.get("verb");
+        again = [...form].filter(([name]) => name.startsWith("ran.")).map(([, verb]) => verb);
         continue;
       }
       const { key } = await (await ask(`/uploads?name=${encodeURIComponent(file.name)}`, file)).json();
@@ -104,7 +104,8 @@ async function take(files, add = false) {
     if (tables.length) fill({ upload: [...(add ? form.getAll("upload") : []), ...tables], source: ["(upload)"], tab: ["table"] });
     fill(fields);
     say("");
-    await Promise.all([refresh(), again && run(again, true)]);
+    await refresh();
+    for (const verb of again) if (!(await run(verb, true))) break;
   } catch (error) {
     say("");
     Object.assign(refusal, { textContent: error.message, hidden: false }).scrollIntoView({ block: "nearest" });
@@ -120,7 +121,7 @@ function showPasting(open) {
   byId(open ? "cells" : "paste").focus();
 }
 
-// A newer run, or Stop, takes the place of the one under way.
+// A newer run, or Stop, takes the place of the one under way. True if neither did.
 async function run(verb, stay = false) {
   const own = (running = {});
   const began = Date.now();
@@ -150,6 +151,7 @@ async function run(verb, stay = false) {
     say(state.result ? "Done." : "");
     if (byId("refusal")) goTo(byId("refusal").dataset.for);
     else if (!stay) byId("work").scrollIntoView({ block: "nearest" });
+    return true;
   } catch (error) {
     say(error.message, true);
   } finally {
