@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import batch, search
-from .descent import Solution, descend, determined
+from .descent import Solution, descend
 from .objective import Objective
 
 _CELLS, _FEWEST_GAPS = 20_000, 40  # every gap is tried while gaps times rows stay below the first number
@@ -21,7 +21,8 @@ _FINALISTS = 4
 def _positions(objective: Objective, j: int, edges: Array) -> Array:
     """The middle of each gap that the bounds allow, with one value beyond the data at each end."""
     problem, reach = objective.model.problem, 0.05 * np.ptp(edges)
-    ends = np.unique(np.clip(np.r_[edges[0] - reach, edges, edges[-1] + reach], problem.lower[j], problem.upper[j]))
+    below = min(reach, edges[0]) if edges[0] > 0 else reach  # a Reynolds number stays positive
+    ends = np.unique(np.clip(np.r_[edges[0] - below, edges, edges[-1] + reach], problem.lower[j], problem.upper[j]))
     return (ends[1:] + ends[:-1]) / 2 if len(ends) > 1 else ends
 
 
@@ -116,20 +117,13 @@ def jumps(objective: Objective, theta: Array) -> Array:
 
 def settle(objective: Objective, start: Array, active: Array, patience: int) -> Solution:
     """Downhill from one start. A jump stays where it is, pinned, unless its place also shapes the curve."""
-
-    def on_row(theta: Array) -> Array:
-        near = [j for j, at in objective.model.breakpoints.items() if np.abs(at - theta[j]).min() < 1e-7 * np.ptp(at)]
-        return np.isin(np.arange(len(theta)), near)
-
     near = batch.refit(objective, start[None].copy(), active, steps=40)
     start, jumping = near.theta[0], jumps(objective, near.theta[0]) & active
     pinned = jumping & (near.gram[0].diagonal()[:-1] == 0)
-    solution = descend(objective, start, active & ~pinned & ~(on_row(start) & near.converged[0]), patience=patience)
-    if not solution.sound and (stuck := jumping | on_row(solution.theta))[~pinned].any():
-        solution, pinned = descend(objective, solution.theta, active & ~stuck, patience=patience), jumping
-    # A bend that lies on a row is free like any other, and takes its error from the slope on one side.
-    full_rank = solution.determined and determined(objective, solution.theta, active & ~pinned)
-    return replace(solution, pinned=solution.pinned | pinned, determined=full_rank)
+    solution = descend(objective, start, active & ~pinned, patience=patience)
+    if not solution.sound and jumping[~pinned].any():
+        solution, pinned = descend(objective, solution.theta, active & ~jumping, patience=patience), jumping
+    return replace(solution, pinned=solution.pinned | pinned)
 
 
 def gap(objective: Objective, theta: Array, free: Array, j: int, limit: float) -> tuple[float | None, float | None]:

@@ -95,6 +95,13 @@ def test_branches_that_meet_on_a_row_converge(equation):
     assert values(fitted(equation, {"x": x, "y": y})) == pytest.approx({"a": slope, "b": 5 * slope}, rel=1e-6)
 
 
+def test_a_jump_below_all_of_a_levels_readings_stays_positive():
+    x = np.tile(np.geomspace(1, 1e4, 12), 2)
+    y = np.where(x < np.repeat([50, 0], 12), 1, 4) + 0.01 * np.random.default_rng(0).normal(size=24)
+    data = {"x": x, "y": y, "pipe": np.repeat(["A", "B"], 12)}
+    assert 0 < values(fitted("y = where(x < c, a, b)", data, each={"c": "pipe"}))["c_B"] < 1
+
+
 def test_a_long_table_finds_the_very_gap():
     x = np.arange(20_000.0)
     y = np.where(x < 12_345.5, 1e-4 * x, 3) + 0.01 * np.random.default_rng(0).normal(size=len(x))
