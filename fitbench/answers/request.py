@@ -91,7 +91,7 @@ def predictors_for(
         predictors = _refitted(spec, fixed)
     else:
         values = {name: number(value, "--set", name) for name, value in fixed.items()}
-        formulas = (_inline(str(spec), values),) if lookup.is_inline(spec) else lookup.find(spec)
+        formulas = (_inline(str(spec), values, inputs),) if lookup.is_inline(spec) else lookup.find(spec)
         for name in values:
             one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")
         predictors = [_published(_with_levels(formula, inputs), values) for formula in formulas]
@@ -183,10 +183,12 @@ def _published(formula: Formula, fixed: Mapping[str, float]) -> Predictor:
     return Predictor(formula, values)
 
 
-def _inline(equation: str, fixed: Collection[str]) -> Formula:
-    """With no data to fit, every name that is not set is an input."""
+def _inline(equation: str, fixed: Collection[str], inputs: tuple[Table, Selection] | None) -> Formula:
+    """With no data to fit, every name that is not set is an input, except Euler's number."""
     left, right = lookup.inline_names(equation)
-    return lookup.inline(equation, {name: {} for name in (*left, *right) if name not in fixed})
+    if lookup.has_euler(equation) and not (inputs and (inputs[0].spelled("e") or "e" in inputs[1].col)):
+        right = tuple(name for name in right if name != "e")
+    return lookup.inline(equation, {name: {} for name in (*left, *right) if name not in fixed}, fixed)
 
 
 def _refuse_unknown_names(table: Table, calculators: Sequence[Calculator]) -> None:

@@ -60,11 +60,7 @@ class Document:
                 self._texts[reference] = (
                     f"{response} from {written}" if node.op == "solve" else split_equation(written)[1]
                 )
-        self.variables = {
-            name: self._variable(section, name, entry)
-            for section in ("variables", "readings")
-            for name, entry in content.get(section, {}).items()
-        }
+        self.variables = self._section("variables") | self._section("readings")
 
     @contextmanager
     def _at(self, *keys: str) -> Iterator[None]:

@@ -1,25 +1,21 @@
 """An inline equation held against a table: names that are columns are inputs, the others constants."""
 
-import difflib
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import partial
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.expression import parse, split_equation
 from ..formulas.records import Formula
+from ..formulas.water import GRAVITY
 from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
 from ..reading import numbers, times
 from ..reading.names import is_doubtful, split_unit
 from ..reading.table import Column, Table
 from . import conversion, matching, physical, settings, units
 from .records import SOURCE
-
-# Endings of a header, as in h_mm, that can only be a unit: h_l and h_f are head losses.
-_UNIT_ENDING = re.compile(r"(?i)[ _](mm|cm|km|ft|[hkm]?pa|m?bar|psi|lp[smh]|gpm|cfs|rpm|deg|mmhg|[cm]mh2o)$")
 
 
 def formula_for(
@@ -52,15 +48,12 @@ def formula_for(
     # The first file's unit becomes the variable's, so that other files are converted to it.
     inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
     gravity = "g" in lookup.inline_names(equation)[0] and "g" not in columns
-    standard = {"g": str(physical.GRAVITY)}
+    standard = {"g": str(GRAVITY)}
     formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
     free = [name for name in formula.constants if name not in fixed]
     gravity = gravity or ("g" in free and "g" not in constants and physical.is_gravity(formula, free))
-    free = [name for name in free if not (gravity and name == "g")]
     used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
-    for name in (name for name in free if name not in constants):
-        matching.refuse_near(table, name, used)
-        _refuse_misspelling(table, name, used, partial(physical.is_redundant, formula, name, free))
+    _refuse_near_names(formula, [n for n in free if n not in constants and not (gravity and n == "g")], table, used)
     _refuse_empty(formula, table)
     si, measured = si or gravity, [name for name in columns if name != formula.by]
     given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
@@ -107,29 +100,27 @@ def _mentions(text: Any, column: Column) -> bool:
     return bool(column.name and re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", str(text)))
 
 
-def _refuse_misspelling(table: Table, name: str, used: Collection[Column], is_redundant: Callable[[], bool]) -> None:
-    """'Sped' beside a column Speed, or Q beside Q1 and Q2, would be fitted as a constant.
+def _refuse_near_names(formula: Formula, free: Collection[str], table: Table, used: Collection[Column]) -> None:
+    """'Sped' beside a column Speed would be fitted as a constant.
 
-    A constant that no data could determine need only begin a header, as d begins 'diameter'.
+    One that no data could determine need only begin a header, as d begins 'diameter'.
     """
-    spare = {c: c.name.casefold() for c in table.columns if c not in used and c.is_numeric and c.name}
-    near, folded = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)], name.casefold()
-    if len(near) < 2:
-        similar = difflib.get_close_matches(folded, list(spare.values()), 2, 0.75) if len(name) > 2 else []
-        near = [c for c, text in spare.items() if text in similar or _UNIT_ENDING.sub("", c.name) == name]
-    if not near and (begun := [column for column, text in spare.items() if text.startswith(folded)]):
-        near = begun if is_redundant() else []
-    if near:
-        fix = ["--col", f"{name}=#{near[0].position}" if near[0].position else f"{name}={near[0].name}"]
-        raise InputError(
-            f"{table.name} has no column {name}. Did you mean {listing((quoted(c.header) for c in near), word='or')}? "
-            f"Choose it, or give {name} a start if it is a constant.",
-            code="near_column",
-            variable=name,
-            file=table.name,
-            fix=fix,
-            hint=f"Add {command(*fix)}, or --start {name}=1.",
-        )
+    spare = [column for column in table.columns if column not in used and column.is_numeric]
+    for name in free:
+        begun = [column for column in spare if column.name.casefold().startswith(name.casefold())]
+        near = matching.near(table, name, spare)
+        if near := near or (begun if begun and physical.is_redundant(formula, name, free) else []):
+            fix = ["--col", f"{name}=#{near[0].position}" if near[0].position else f"{name}={near[0].name}"]
+            headers = listing((quoted(column.header) for column in near), word="or")
+            raise InputError(
+                f"{table.name} has no column {name}. Did you mean {headers}? "
+                f"Choose it, or give {name} a start if it is a constant.",
+                code="near_column",
+                variable=name,
+                fix=fix,
+                hint=f"Add {command(*fix)}{matching.pooling(table, name)}, or --start {name}=1.",
+                **table.at(None, near[0]),
+            )
 
 
 def _label_keys(equation: str) -> dict[str, Any]:
@@ -174,7 +165,7 @@ def _root_range(measured: Array) -> dict[str, Any]:
 def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool) -> str | None:
     """The unit in which a name's values arrive: its column's, or that of the text that the user gives for it."""
     if column:
-        ending = _UNIT_ENDING.search(column.name) if si else None
+        ending = matching.UNIT_ENDING.search(column.name) if si else None
         degrees = "deg" if si and column.seen & numbers.DEGREES else None
         return column.unit or degrees or (ending[1] if ending else None)
     body, unit = split_unit(mapping) if mapping.endswith("]") else numbers.split_value(mapping)

@@ -1,5 +1,6 @@
 """Which column a name refers to."""
 
+import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 from ..messages import InputError, command, listing, quoted, suggestion
 from ..reading import names
 from ..reading.table import Column, Table
+
+# Endings of a header, as in h_mm, that can only be a unit: h_l and h_f are head losses.
+UNIT_ENDING = re.compile(r"(?i)[ _](mm|cm|km|ft|[hkm]?pa|m?bar|psi|lp[smh]|gpm|cfs|rpm|deg|mmhg|[cm]mh2o)$")
 
 
 def find(
@@ -55,23 +59,18 @@ def by_first_word(table: Table, name: str) -> Column | None:
     return columns[0] if len(columns) == 1 and len(name) > 2 else None
 
 
-def refuse_near(table: Table, name: str, taken: Collection[Column] = ()) -> None:
-    """Raise if a name that is about to become a constant begins several headers, or is a symbol that one defines."""
+def near(table: Table, name: str, spare: Sequence[Column]) -> list[Column]:
+    """The spare columns that a name may mean: it begins them, is their symbol, or misspells them."""
     symbol = re.compile(rf"^{re.escape(name)} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){re.escape(name)}$")  # U=Q/A; Velocity U
-    free = [column for column in table.columns if column not in taken and column.is_numeric]
     is_unit = names.looks_like_unit(name) or name in ("A", "a", "d", "t")  # so 'D (m)' does not define m
-    near = [c for c in free if any(map(symbol.search, (c.name, *c.other_names))) or (c.unit == name and not is_unit)]
-    near = [c for c in _beginning_with(table, name) if len(name) > 2 and c in free] or near
-    if column := _only(table, name, near, name):
-        fix = ["--col", f"{name}=#{column.position}"]
-        raise InputError(
-            f"{table.place(None, column)} looks like {name}. Choose it, or give {name} a start if it is a constant.",
-            code="near_column",
-            variable=name,
-            fix=fix,
-            hint=f"Add {command(*fix)}, or --start {name}=1.",
-            **table.at(None, column),
-        )
+    numbered = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)]  # Q1 and Q2
+    similar = difflib.get_close_matches(name.casefold(), [column.name.casefold() for column in spare], 2, 0.75)
+    return (
+        [c for c in _beginning_with(table, name) if len(name) > 2 and c in spare]
+        or [c for c in spare if any(map(symbol.search, (c.name, *c.other_names))) or (c.unit == name and not is_unit)]
+        or [c for c in numbered if len(numbered) > 1 or UNIT_ENDING.fullmatch(c.name, len(name))]
+        or [c for c in spare if c.name.casefold() in similar and len(name) > 2]
+    )
 
 
 def absent(table: Table, name: str, mappings: Mapping[str, Any]) -> InputError:

@@ -12,10 +12,10 @@ from ..arrays import Array
 from ..formulas.expression import Node, parse, split_equation
 from ..formulas.program import compile_program
 from ..formulas.records import Formula, Variable
+from ..formulas.water import GRAVITY
 from ..messages import Diagnostic, InputError, listing
 from . import units
 
-GRAVITY = 9.80665
 _TYPED_GRAVITY = {9.8, 9.81, 9.806, 9.807, GRAVITY, 19.6, 19.61, 19.62, 2 * GRAVITY, 4.43, 4.429}  # g, 2g and √(2g)
 _TYPED_DENSITY = {*range(990, 1031), 998.2, 9790, 9800, 9810}  # of water, or its weight
 # Numbers that tie an equation to one unit of length.

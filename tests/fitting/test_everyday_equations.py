@@ -199,6 +199,12 @@ def test_eulers_number():
     assert (base["status"], base["value"]) == ("fitted", pytest.approx(np.e, abs=1e-3))
 
 
+@pytest.mark.parametrize(("inputs", "fixed", "base"), [({}, {}, np.e), ({"e": 3}, {}, 3), ({}, {"e": 3}, 3)])
+def test_a_prediction_knows_eulers_number(inputs, fixed, base):
+    rows = fitbench.predict("y = a*e^t", {"t": [2]} | inputs, fixed={"a": 5} | fixed)
+    assert rows["value"][0] == pytest.approx(5 * base**2)
+
+
 @pytest.mark.parametrize(
     "equation",
     [
