@@ -104,8 +104,8 @@ def _converted_by_hand(tree: Node, name: str, size: float) -> bool:
 
 
 def _set_against(tree: Node, name: str) -> list[tuple[str, float]]:
-    """Each number that is added to the name, taken from it or compared with it, after its operator."""
-    nodes = [node for node in tree.walk() if node.op in ("+", "-", "<", "<=", ">", ">=", "==", "!=")]
+    """Each number that meets the name in a sum, a ratio or a comparison, after its operator."""
+    nodes = [node for node in tree.walk() if node.op in ("+", "-", "/", "<", "<=", ">", ">=", "==", "!=")]
     return [(n.op, a.number) for n in nodes for a, b in (n.args, n.args[::-1]) if a.op == "number" and b.text == name]
 
 
@@ -194,14 +194,17 @@ def diagnose(
     stated = {name: variable.unit for name, variable in formula.variables.items() if variable.unit}
     yield from _mixed_units(tree, known, stated)
     yield from _degrees_as_radians(tree, known, stated)
-    for name in (name for name in stated if si and name in values and stated[name].startswith("m")):
-        largest = np.abs(values[name]).max()
-        if far := [number for _, number in _set_against(tree, name) if number > 10 * largest]:
-            text = f"{name} is converted to {stated[name]} and reaches only {largest:.3g}, but the equation sets it"
-            yield Diagnostic("not_si", f"{text} against {far[0]:g}. Write that number in {stated[name]} too.")
+    for name, unit in stated.items():
+        if not (si and name in values and unit.startswith(("m", "rad/s"))):
+            continue
+        # A ratio of speeds, such as N/1450, is usual. One of lengths cannot be told from a coefficient.
+        largest, numbers = np.abs(values[name]).max(), _set_against(tree, name)
+        if far := [n for op, n in numbers if (n > 3 * largest if unit == "rad/s" else op != "/" and n > 10 * largest)]:
+            text = f"{name} is converted to {unit} and reaches only {largest:.3g}, but the equation sets it"
+            yield Diagnostic("not_si", f"{text} against {far[0]:g}. Write that number in {unit} too.")
     # A law with gravity has coefficients near 1. Where it is far off with them, some value without a unit is not SI.
     bare = [n for n, v in formula.variables.items() if not v.unit and not v.derivation and n != formula.by]
-    bare += [name for name, value in fixed.items() if value >= 5 and not _DENSITY.match(name)]
+    bare += [name for name, value in fixed.items() if value >= 5 and re.fullmatch(r"[dDA]\d?", name)]  # a bore
     if bare and "g" in formula.definitions:
         with np.errstate(all="ignore"):
             ratio = np.abs(np.median(values[formula.response] / formula.program({**values, **constants})))

@@ -71,6 +71,7 @@ def test_gravity_or_density_given_by_name_has_the_fix_si(equation, options, trut
         ("y = k*sqrt(2*981*x)", "y [cm/s], x [cm]", {"si": True}, "not_si", "centimetres"),
         ("y = k/3600*sqrt(dp/1e5)", "y [m3/h], dp [bar]", {}, "not_si", "a bar in pascals"),
         ("y = where(x < 3, a, b)*x", "y [l/s], x [mm]", {"si": True}, "not_si", "against 3"),
+        ("y = k*(x/1450)^2", "y [m], x [rpm]", {"si": True}, "not_si", "against 1450"),
         ("y = k*d^2*sqrt(2*g*x)", "y [l/s], x [m]", {"fixed": {"d": 20}}, "assumed_unit", "in place of --set"),
         ("y = k*sqrt(2*g*x)", "y [kg/s], x [m]", {}, "assumed_unit", "mass flow"),
         ("y = k*sqrt(dp)", "y [l/s], dp [m]", {"si": True}, "assumed_unit", "mH2O"),
@@ -101,6 +102,15 @@ def test_an_input_is_converted_to_what_the_equation_takes(right, header, si):
     record = fitted(f"P = k*{right}", {header: x, "P [kW]": 2 * si(x) / 1000}, si=True)
     assert values(record) == pytest.approx({"k": 2})
     assert [warning["code"] for warning in record["warnings"]] == ["exact_fit"]
+
+
+def test_a_long_pipe_and_a_small_constant_are_no_slip():
+    """Poiseuille's law, with the viscosity of water."""
+    v = np.array([0.1, 0.2, 0.3])
+    data = {"v [m/s]": v, "h [m]": 32e-6 * 10 * v / (G * 0.003**2)}
+    record = fitted("h = 32*nu*L*v/(g*D^2)", data, fixed={"L": 10, "D": 0.003})
+    assert values(record)["nu"] == pytest.approx(1e-6)
+    assert not warned(record, "assumed_unit")
 
 
 def test_gravity_on_the_left_or_beside_a_column_in_capitals():
