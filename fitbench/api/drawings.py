@@ -23,7 +23,7 @@ from ..render.figures.layout import Layout, Panel
 from ..render.figures.plot import Plot
 from ..render.pages import reports
 from .previews import Preview, TablePreview
-from .results import CheckResult, CompareResult, Result
+from .results import Result
 
 STYLE = reports.stylesheet()
 _COLUMN = "column:"  # before a header, since a variable may have the same name
@@ -38,12 +38,9 @@ class Drawn:
     y: str
 
 
-def draw_result(result: Result | CheckResult | CompareResult) -> str:
-    """The main figure as HTML; empty for a check that had no data."""
-    if isinstance(result, CompareResult):
-        return reports.interactive(gallery.comparison_plots(result._comparison)[0])
-    fit = result.fit if isinstance(result, CheckResult) else result
-    return reports.interactive(gallery.main_plot(fit._analysis)) if fit else ""
+def draw_result(result: Result) -> str:
+    """The main figure as HTML."""
+    return reports.interactive(gallery.main_plot(result._analysis))
 
 
 def draw_table(

@@ -3,9 +3,25 @@
 import secrets
 import threading
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 T = TypeVar("T")
+P = ParamSpec("P")
+
+
+def last_kept(function: Callable[P, T]) -> Callable[P, T]:
+    """Like lru_cache(1), for arguments that cannot be hashed. Most changes in the form leave most work as it is."""
+    last: list[tuple[Any, T]] = []
+
+    def kept(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for known, result in last:
+            if known == (arguments, keywords):
+                return result
+        result = function(*arguments, **keywords)
+        last[:] = [((arguments, keywords), result)]
+        return result
+
+    return kept
 
 
 class Cache(Generic[T]):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import fitbench
@@ -17,7 +16,7 @@ from ..formulas.ready import READY
 from ..formulas.records import Formula
 from ..messages import FitError, InputError, listing
 from . import exclusions, formulas, leftovers
-from .cache import Cache
+from .cache import Cache, last_kept
 from .errors import FormError, beside, for_user
 from .exclusions import Exclusion
 from .form import (
@@ -36,6 +35,8 @@ from .form import (
 )
 from .formulas import Spec, catalogue
 from .sessions import File
+
+_sheets, _preview, _rehearse = last_kept(fitbench.sheets), last_kept(fitbench.preview), last_kept(Preview.rehearse)
 
 
 @dataclass(frozen=True)
@@ -241,19 +242,7 @@ def _read(choices: Choices) -> None:
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])
             choices.options |= form.options(READING)
-        hints = tuple((k, tuple(v.items()) if isinstance(v, dict) else v) for k, v in choices.options.items())
-        choices.preview = _preview(sources, hints)
-
-
-@lru_cache(maxsize=1)
-def _sheets(file: File) -> list[str]:
-    return fitbench.sheets(file)
-
-
-@lru_cache(maxsize=1)  # a long file is not read again for each tick in the form
-def _preview(sources: tuple[File | str, ...], hints: tuple[tuple[str, Any], ...]) -> Preview:
-    options: Any = {name: dict(value) if isinstance(value, tuple) else value for name, value in hints}
-    return fitbench.preview(list(sources) or None, **options)
+        choices.preview = _preview(list(sources) or None, **choices.options)
 
 
 def _take_clicks(choices: Choices) -> None:
@@ -289,7 +278,7 @@ def _outline(choices: Choices) -> None:
             if not form[f"col.{name}"] and not any(need.name == name and need.column for need in choices.needs):
                 raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
         with choices.placing("columns"):
-            preview.rehearse(formula, **choices.options)
+            _rehearse(preview, formula, **choices.options)
 
 
 def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:

@@ -93,7 +93,7 @@ class Run:
         self._reach("Drawing the figure")
         record = fit.to_dict()
         largest = misfits.largest_residuals(fit.residuals, record["pieces"], choices)
-        return Done(result, record, summarise(result), drawings.draw_result(result), largest)
+        return Done(result, record, summarise(result), drawings.draw_result(fit), largest)
 
 
 def load_solver() -> None:

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..api import drawings
-from ..api.previews import Cell, Preview, TablePreview, Written, as_written
+from ..api.previews import Cell, TablePreview, Written, as_written
 from ..messages import InputError
 from . import errors
-from .choices import Call, Choices
+from .cache import last_kept
+from .choices import Choices
+from .errors import FormError
 from .exclusions import Exclusion
 from .form import UPLOAD
-from .sessions import File
 
 _MOST_ROWS, _MOST_CELLS = 200, 6000  # of a table, at a time
-_last_plot: list[tuple[tuple[Preview, Call, str, str], drawings.Drawn | None]] = []
+_draw_table, _as_written = last_kept(drawings.draw_table), last_kept(as_written)
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,15 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
 
 
 def plot(choices: Choices) -> drawings.Drawn | None:
-    """The last plot is kept, since many changes in the form leave it as it is."""
     if not (choices.preview and choices.tables):
         return None
     options: dict[str, Any] = choices.options | {"where": choices.where}
     x, y = choices.form["axis.x"], choices.form["axis.y"]
-    key = (choices.preview, Call("plot", (choices.formula or "",), (), options), x, y)
-    for known, drawn in _last_plot:
-        if known == key:
-            return drawn
     try:
-        drawn = drawings.draw_table(choices.preview, choices.formula, x or None, y or None, **options)
+        return _draw_table(choices.preview, choices.formula, x or None, y or None, **options)
     except Exception as error:  # the table is still worth showing, and the form says what is wrong
         errors.for_user(error)
         return None
-    _last_plot[:] = [(key, drawn)]
-    return drawn
 
 
 def unread(choices: Choices) -> tuple[str, Written]:
@@ -81,12 +74,7 @@ def unread(choices: Choices) -> tuple[str, Written]:
     if choices.preview or not error or form["source"] != UPLOAD or not choices.data:
         return "", {}
     file = next((file for file in choices.files if file.name == error.cause.file), choices.files[0])
-    return file.name, _as_written(file, form["sheet"], form["encoding"], error.cause.line)
-
-
-@lru_cache(maxsize=1)  # a long file is not read again for each change in the form
-def _as_written(file: File, sheet: str, encoding: str, line: int | None) -> Written:
     try:
-        return as_written(file, sheet=sheet or None, encoding=encoding or None, around=line)
-    except InputError:  # the error in the form says why
-        return {}
+        return file.name, _as_written(file, around=error.cause.line, **form.options(["sheet", "encoding"]))
+    except (InputError, FormError):  # the error in the form says why
+        return file.name, {}

@@ -40,9 +40,6 @@ DRAWINGS = {
     "columns": lambda file, **options: drawings.draw_table(fitbench.preview(file), **options).html,
     "published": lambda file, **options: drawings.draw_table(fitbench.preview(file), "throttle", **options).html,
     "fit": lambda file, **options: drawings.draw_result(fitbench.fit("throttle", file, **options)),
-    "rivals": lambda file, **options: drawings.draw_result(
-        fitbench.compare(["throttle", "throttle-first"], file, **options)
-    ),
 }
 
 

@@ -89,9 +89,7 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
         arranged.shown.note,
     )
     drawings = [partial(_draw, arranged, panel, rivals, key) for panel in arranged.panels]
-    return data_panels.arranged(
-        caption, drawings, [*arranged.key(markers=True), *key], partial(data_panels.all_points, arranged)
-    )
+    return data_panels.arranged(caption, drawings, [*arranged.key(markers=True), *key])
 
 
 def plots(comparison: Comparison) -> list[Plot]:
