@@ -17,6 +17,7 @@ from ..reading.table import Column, Table
 from . import matching, units
 
 _TEMPERATURE = re.compile(r"(?<![^\W_])(?:T|t(?![^\W\d_])|(?i:temp))")  # as in T, T_in, t2 and 'Water temperature'
+_DATUM = r"(?i)\b(?:(?P<abs>abs(olute?)?)|(?P<gauge>gau?ge(?= pressure|\)|$)|rel(ative)?|überdruck))\b"
 
 
 @dataclass(frozen=True)
@@ -81,15 +82,15 @@ def header_unit(column: Column, variable: Variable) -> str | None:
         return variable.unit  # only words such as free, or nothing at all
     if variable.unit not in (None, "1"):  # Diameter_mm, or H (bar) gauge; but D_in is no diameter in inches
         for word in reversed(re.split(r"[\s_,()\[\]]+", column.header)[1:]):
-            if word != "in" and names.looks_like_unit(word) and units.fits(word, variable):
+            if word != "in" and names.looks_like_unit(word) and units.fits(units.without_datum(word), variable):
                 return word
     return None
 
 
 def _with_datum(column: Column) -> str:
     """Its unit, with the datum that a name such as p_abs or 'Gauge pressure' gives: 'bar (abs)'."""
-    said = re.search(r"(?i)(?<![^\W_])(abs(?=olute?\b|\b|_)|gauge(?= pressure|\))|(?<=_)gauge$)", column.name)
-    stated = f"{column.unit} ({said[1].lower()})" if said else ""
+    said = re.search(_DATUM, "\n".join((column.name, *column.other_names)).replace("_", " "), re.MULTILINE)
+    stated = f"{column.unit} ({said.lastgroup})" if said else ""
     return stated if units.datum(stated) and not units.datum(column.unit) else column.unit or "1"
 
 
@@ -122,7 +123,9 @@ def for_column(
             fields |= {"fix": _stating(variable, given, near), "hint": ""}
         raise error.but(**fields) from None
     doubts = list(_other_units(place, column.other_units, change, variable, given)) if not stated else []
-    if change.offset and not (stated or _TEMPERATURE.search(f"{column.name} {variable.name} {variable.meaning}")):
+    titles = " ".join((column.name, *column.other_names))  # 'Temperature rise' may stand over T1 and T2
+    is_clear = _TEMPERATURE.search(f"{titles} {variable.name} {variable.meaning}") and units.zero("K", titles) == 0
+    if change.offset and not (stated or is_clear):
         text = f"{place} is converted as a temperature, which adds {change.offset:g}. If it is a difference, say so."
         doubts.append(Diagnostic("temperature_difference", text, _stating(variable, given, f"Δ{unit}")))
     if names.is_doubtful(unit):

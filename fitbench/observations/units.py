@@ -15,12 +15,14 @@ from ..reading import names
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless", "unitless"}
 _WATER = 1000 * 9.80665  # Pa in a metre of water
 _SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
-_CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW"
-_ANY_CASE = {unit.lower(): unit for unit in _CASELESS.split()}
-_WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:h[2₂]o|c\.?[ae]\.?|ws|w\.?[cg]\.?|(?:of )?water|d'eau)", re.I)
+_CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW gal torr cSt cP"
+_WORDS = {unit.lower(): unit for unit in _CASELESS.split()} | dict.fromkeys(("lt", "lit", "ltr", "ltrs"), "l")
+_WORDS |= dict.fromkeys(("cfs", "cusec", "cusecs"), "ft^3/s") | dict.fromkeys(("cumec", "cumecs"), "m^3/s")
+_WORDS |= {"cfm": "ft^3/min", "cmh": "m^3/h", "mld": "megaliter/day", "mgd": "megagallon/day", "mgal": "megagallon"}
+_WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:of )?(?:h[2₂][o0]|c\.?[ae]\.?|ws|w\.?[cg]\.?|aq|water|d'eau)", re.I)
 # Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
 _CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
-_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min)\b)")
+_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min)\b|[sAV]$|g\W*[lL]\b)")
 _POWERS = (
     (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),
     (r"(?:\^|\*\*)[({]?(-?\d+)[)}]?(?![/.]\d)|(?<=[A-Za-z])(?!2[oO])(-?\d)(?!\d)", r"^\1\2 "),
@@ -30,25 +32,20 @@ _POWERS = (
 )
 _INITIALS = {"g": "gallon", "l": "l", "s": "s", "m": "min", "h": "h"}  # of gpm, lph and the like
 _SHORTCUTS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+    (r"((met|lit)(er|re)|feet|inches|second|minute|hour|day|volt|watt|newton|gallon)s?", lambda word: word[0].lower()),
     (r"^ml(?=/(s|min)$)", "ml"),
     (r"^mpa$", "MPa"),
     (r"^(?:[°º˚]|degrees?|degrés?)$", "deg"),
     (r"^‰$", "permille"),
-    (r"^([cm]m|in)\s*hg$", lambda match: f"{match[1].lower()}_Hg"),
+    (r"^([cm]m|in)\s*(?:of )?hg$", lambda match: f"{match[1].lower()}_Hg"),
     (r"^kgf?\s*[*×-]?\s*m$", "kgf*m"),
     (r"^(?-i:([mcMk]?|da))n[ -]?([cm]?)m$", r"\1N*\2m"),
     (r"^(k|da)nm$", lambda match: f"{match[1].lower()}N*m"),
     (r"^(?:(ft|in)[ -]?lb[fs]?|lb[fs]?[ -]?(ft|in))$", r"lbf*\1\2"),
     (r"^nm\^3", "normal cubic metre"),  # of a gas: unknown to pint, where nm³ would be a tiny volume
-    (r"^kg/cm(?=\^2)", "kgf/cm"),
-    (r"pas$", "Pa*s"),
+    (r"^(?:k[gp](?=/cm\^2)|lb(?=/in\^2))", lambda match: "lbf" if match[0].lower() == "lb" else "kgf"),
+    (r"pa-?s$", "Pa*s"),
     (r"^(?:revs?|r|tr|u)(?=/| \w+\^-1)", "turn"),
-    (r"^mld$", "megaliter/day"),
-    (r"^mgd$", "megagallon/day"),
-    (r"^(?:cfs|cusecs?)$", "ft^3/s"),
-    (r"^cfm$", "ft^3/min"),
-    (r"^cumecs?$", "m^3/s"),
-    (r"^cmh$", "m^3/h"),
     (r"^(?:i|imp ?|uk ?)gpm$", "imperial_gallon/min"),
     (r"^(?:us ?)?(g|l)p([smh])$", lambda match: "/".join(_INITIALS[letter.lower()] for letter in match.groups())),
 )
@@ -69,12 +66,13 @@ _PURE = {"percent", "permille", "ppm", "degree", "radian", "milliradian", "grade
 _SCALES = {"c": (1.0, 273.15), "f": (5 / 9, 459.67 * 5 / 9), "k": (1.0, 0.0)}  # kelvins in a degree, and at 0
 _TEMPERATURE = re.compile(r"(?:Δ|delta[_ ])?(?:[°o]|deg(?:rees?)?[._]?)? ?(c(elsius)?|f(ahrenheit)?|k(elvin)?)", re.I)
 _DIFFERENCE = re.compile(
-    r"(?<![^\W_])(?:[Δ∆]|delta|(?:d_?(?:t|theta|θ|temp\w*)|diff|rise|drop|increase|change|lmtd|superheat|écart)"
-    r"(?![^\W\d_])|(?-i:T(?!emp)\w{0,5} ?[-−–] ?T))|diff[eé]ren(?:ce|z)|differential(?! \w)",
+    r"(?<![^\W_])(?:[Δ∆]|delta|(?:d_?(?:t|theta|θ|temp\w*)|lmtd|superheat|écart"
+    r"|(?:t|temp|temperature)?(?:diff|rise|drop|increase|change|gain|error))(?![^\W\d_])"
+    r"|(?-i:T(?!emp)\w{0,5} ?[-−–] ?T)|temp[\w ]{1,12}[-−–] ?temp)|diff[eé]ren(?:ce|z)|differential(?! \w)|erhöhung",
     re.IGNORECASE,
 )
 _DATUM = re.compile(
-    r"(.*?(?:bar|psi|pa|h2o|hg|/cm\^?[2²]))[ _,-]?\(?(g|gau?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I
+    r"(.*?(?:bar|psi|pa|h2o|hg|/cm\^?[2²]))[ _,-]{0,2}\(?(g|gau?ge|rel|ü|a|abs|absolute|d|diff)\.?\)?", re.I
 )
 
 
@@ -87,9 +85,9 @@ def _registry() -> Any:
 
 @cache
 def _constants() -> frozenset[str]:
-    """pint reads '(c)' as the speed of light, and '(g0)' as gravity. Only the atmosphere is a unit as well."""
+    """pint reads '(c)' as the speed of light, '(g0)' as gravity and a ton as 2000 lb. The atmosphere is a unit too."""
     text = resources.files("pint").joinpath("constants_en.txt").read_text("utf-8")
-    return frozenset({*re.findall(r"(?m)^(\w+) *=", text), "bohr"} - {"standard_atmosphere"})
+    return frozenset({*re.findall(r"(?m)^(\w+) *=", text), "bohr", "ton"} - {"standard_atmosphere"})
 
 
 def _is_listed(name: str) -> bool:
@@ -110,8 +108,10 @@ def _for_pint(text: str, exact: bool) -> tuple[int, str]:
         spelled = re.sub(pattern, replacement, spelled).strip()
     if is_none(spelled) or (exact and _SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):
         return power, "dimensionless" if is_none(spelled) else spelled
+    if not exact and spelled in ("1/min", "min^-1"):
+        return power, "rpm"
     power += 6 * spelled.startswith("Mm^3")
-    spelled = re.sub(r"[A-Za-z]+", lambda word: _ANY_CASE.get(word[0].lower(), word[0]), spelled.replace("Mm^3", "m^3"))
+    spelled = re.sub(r"[A-Za-z]+", lambda word: _WORDS.get(word[0].lower(), word[0]), spelled.replace("Mm^3", "m^3"))
     for pattern, shortcut in _SHORTCUTS:
         spelled = re.sub(pattern, shortcut, spelled, flags=re.IGNORECASE)
     return power, spelled
@@ -218,13 +218,13 @@ def factor(unit: str, variable: Variable) -> float:
             code="gauge_pressure",
         )
     wanted_size, wanted_kind = measure(wanted)
-    for exact in (True, False):  # nm is a nanometre, but a newton metre where a torque is wanted
+    for exact in (True, False):  # nm is a nanometre, but a newton metre where a torque is wanted; 1/min may be rpm
         size, kind = measure(unit, exact)
         if kind == wanted_kind:
             return size / wanted_size
         if (kind, wanted_kind) == ("Pa", "m") and (variable.head or _WATER_COLUMN.fullmatch(wanted or "")):
             return size / _WATER / wanted_size
-        if wanted_kind == "Pa" and _WATER_COLUMN.fullmatch(unit):
+        if wanted_kind == "Pa" and _WATER_COLUMN.fullmatch(without_datum(unit)):
             return size * _WATER / wanted_size
     needed = "a pure number" if wanted == "1" else f"in {wanted} or a unit of that kind"
     raise InputError(f"its unit is {quoted(unit)}, but {variable.name} must be {needed}.", code="wrong_unit")

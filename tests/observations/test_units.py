@@ -61,6 +61,14 @@ GALLON = 3.785411784e-3
         ("ml/min|mL/min|ML/MIN", "m^3/s", 1e-6 / 60),
         ("kg/cm2|kgf/cm²|kg/cm2g", "Pa", 98_066.5),
         ("Δ°F|delta_degF|°F", "K", 5 / 9),
+        ("Mgal/d|mgal/d|MGAL/day", "m^3/s", 1e6 * GALLON / 86_400),
+        ("Litres/Min|ltr/min|Ltrs/min|LITERS/MINUTE", "m^3/s", 1e-3 / 60),
+        ("Feet|FEET", "m", 0.3048),
+        ("Seconds", "min", 1 / 60),
+        ("mm of Hg|Torr", "Pa", 133.3224),
+        ("mmH20|mmAq|mm of H2O|mmH2O(g)", "Pa", 9.80665),
+        ("lb/in2|psi, gauge", "Pa", 6894.757),
+        ("1/min|min-1|min⁻¹", "rpm", 1),
     ],
 )
 def test_spellings(spellings, wanted, factor):
@@ -71,7 +79,7 @@ def test_spellings(spellings, wanted, factor):
 @pytest.mark.parametrize(
     ("symbols", "wanted"),
     [("alpha|α|ζ|zeta|pi|π|count|bit|g_e|mil|turn", "1"), ("c|speed_of_light", "m/s"), ("a0|a_0|r_e", "m"),
-     ("g0|g_n", "m/s^2"), ("grad|Grad|GRAD|mil", "deg")],
+     ("g0|g_n", "m/s^2"), ("grad|Grad|GRAD|mil", "deg"), ("ton/h|tons/h", "kg/s")],
 )  # fmt: skip
 def test_physical_constants_are_no_units(symbols, wanted):
     assert [unit for unit in symbols.split("|") if units.fits(unit, Variable("v", unit=wanted))] == []
@@ -127,6 +135,9 @@ def formula_in(write, unit, name="x"):
         ({"Temperature rise [°F]": 18}, "x", "degC", "Temperature rise", 10),
         ({"Riser temperature [°C]": 20}, "x", "K", "Riser temperature", 293.15),
         ({"Tout-Tin [°C]": 20}, "x", "K", "Tout-Tin", 20),
+        ({"TempRise [°C]": 20}, "x", "K", "TempRise", 20),
+        ({"Tdiff [°C]": 20}, "x", "K", "Tdiff", 20),
+        ({"Temp out - Temp in [°C]": 20}, "x", "K", "#1", 20),
         ({"T [K]": 5}, "dT", "degC", "T", 5),
         ({"x [Δ°C]": 5}, "x", "K", None, 5),
         ({"T1 [°C]": 30, "T2 [K]": 293.15}, "x", "degC", "T1 - T2", 10),
@@ -156,6 +167,8 @@ def test_a_column_that_may_be_a_difference_is_warned_of(write):
         ("x [psig]", "kPa(a)", "gauge_pressure", 6.894757 + 101.325),
         ("x [bar abs]", "kPag", "gauge_pressure", 100 - 101.325),
         ("x [ML/min]", "l/min", "ambiguous_unit", 1e-3),
+        ("x [MV]", "V", "ambiguous_unit", 1e-3),
+        ("x [Mg/l]", "kg/m^3", "ambiguous_unit", 1e-3),
         ("x [Mbar]", "Pa", "ambiguous_unit", 100),
         ("x [Mm2]", "m^2", "ambiguous_unit", 1e-6),
         ("x [MM3]", "m^3", "ambiguous_unit", 1e-9),
@@ -168,6 +181,24 @@ def test_a_doubtful_unit_is_refused_with_a_fix_that_works(write, header, unit, c
     assert (caught.value.code, caught.value.variable, caught.value.column) == (code, "x", 1)
     mended = fitted(formula, data, col=dict([caught.value.fix[1].split("=")]))
     assert values(mended)["a"] == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["p gauge (kPa)", "p [kPa] gauge", "p_rel [kPa]", "Gage pressure [kPa]", "p_kPag", "Gauge pressure\np\nkPa"],
+)
+def test_any_name_of_a_column_may_say_that_it_is_gauge_pressure(write, header):
+    formula, path = formula_in(write, "kPa(a)"), write(f"{header}\n10\n30\n")
+    with pytest.raises(fitbench.InputError) as caught:
+        fitbench.fit(formula, path, col={"x": "#1"})
+    mended = fitted(formula, path, col=dict([caught.value.fix[1].split("=")]))
+    assert (caught.value.code, values(mended)["a"]) == ("gauge_pressure", pytest.approx(20 + 101.325))
+
+
+@pytest.mark.parametrize(("title", "doubtful"), [("Temperature rise", True), ("Temperature", False)])
+def test_a_title_may_say_that_a_temperature_is_a_difference(write, title, doubtful):
+    path = write(f"run,{title} (°C),\n,left,right\n1,4,5\n2,6,7\n")
+    assert bool(warned(fitted(formula_in(write, "K"), path, col={"x": "right"}), "temperature_difference")) == doubtful
 
 
 @pytest.mark.parametrize("headers", [("p1 [psia]", "p2 [psig]"), ("p1 (abs) [kPa]", "Gauge pressure [kPa]")])
