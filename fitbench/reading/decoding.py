@@ -6,13 +6,8 @@ import re
 from ..messages import InputError, quoted
 from .rows import error_at
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {"utf-8": (codecs.BOM_UTF8,), "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
+_MARKS["utf-16"] = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # last, as a mark of UTF-32 begins with one of these
 # What laboratory files hold beyond ASCII. General detectors need far more text than a header has.
 _LIKELY = "°µ²³∆–—±×·’éèêàâçôîûäöüßñáíóúÉ\u00a0"
 _NAMES = {"cp1252": "Windows-1252 (a guess)", "mac_roman": "Mac Roman (a guess)"}
@@ -20,8 +15,8 @@ _STRAY = re.compile("[\udc80-\udcff]")  # a byte that is no UTF-8, as surrogatee
 
 
 def _guess(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if raw.startswith(marks):
             return encoding
     head = raw[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)

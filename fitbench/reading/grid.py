@@ -96,12 +96,13 @@ def _meaning(section: str) -> tuple[int, str] | None:
     # Literal text is masked, so that it keeps its place and cannot be taken for the format's own signs.
     shown = _LITERAL.sub(lambda match: match[match.lastindex] if match.lastindex else "", section)
     masked = _LITERAL.sub(lambda m: re.sub(r"\S", "'", m[m.lastindex]) if m.lastindex else "", section)
-    if not (digits := _DIGITS.search(masked)):
+    if not (digits := _DIGITS.search(masked)) or digits[0] == "??":
         return (0, "") if re.search(r"[dmyhs]", masked) else None  # a time among numbers; or a dash for zero
     before, after = shown[: digits.start()].strip(_ORNAMENTS), shown[digits.end() :].strip(_ORNAMENTS)
+    after = names.unbracketed(after) + ")" * (after.count("(") > after.count(")"))  # as in [mm] and kPa(g)
     if masked.count("%") == 1 and {before, after} == {"%", ""}:
         return 100, "%"
-    is_label = not (re.search(r"[\d.%]$|^\d", before) or (len(before) > 1 and names.looks_like_unit(before)))
+    is_label = not (re.search(r"[\d.%]$|^\d|^m$", before) or (before[1:].strip(" =") and names.looks_like_unit(before)))
     is_unit = numbers.read_cell(f"1 {after}")[1] in (numbers.UNIT, numbers.PERCENT, numbers.DEGREES)
     simple = is_label and (is_unit or not after) and not re.search(r"[%0#]|^,", masked[digits.end() :])
     return int(simple), after
@@ -115,9 +116,8 @@ def clock(seconds: float) -> str:
 
 def _time(code: str, epoch: dt.datetime, days: float) -> str:
     """A duration, a time of day or a timestamp. A clock that holds decades is a timestamp whose date is not shown."""
-    dated = bool(re.search(r"[dy]", code)) or not re.search(r"[hs\[]", code)
-    if not dated and days < 10_000:
-        is_duration = "[" in code or "h" not in code or days < 0
+    if re.search(r"[hs\[]", code) and "y" not in code and days < 10_000:
+        is_duration = "[" in code or "d" in code or "h" not in code or days < 0
         return (Formatted if is_duration else NextDay if days >= 1 else str)(clock(days * 86_400))
     if 0 <= days < 1:
         return clock(days * 86_400)

@@ -10,7 +10,7 @@ from . import names, numbers
 from .rows import HEAD, Row
 
 _FIELD_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # a width and a type, as in '12s'
-_OPPOSITE = re.compile(r"out|max|mean|avg|smp", re.IGNORECASE)
+_OPPOSITE = re.compile(r"out|max|mean|avg|smp|first", re.IGNORECASE)
 _LETTER, _SYMBOL = re.compile(r"(?![ms])[^\W\d]"), re.compile(r"\w\w?|(?i:run|test)")
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
@@ -34,9 +34,9 @@ def is_word(cell: object) -> bool:
 
 
 def is_unit(row: Row, position: int) -> bool:
-    """Whether a header's cell looks like a unit. Beside 'out' or 'max', 'in' and 'min' are names."""
+    """Whether a header's cell looks like a unit. Beside 'out', 'max' or 'first', its opposite is a name."""
     text = row.text(position)
-    if text.lower() in ("in", "min") and any(_OPPOSITE.fullmatch(row.text(i)) for i in row.filled):
+    if text.lower() in ("in", "min", "second") and any(_OPPOSITE.fullmatch(row.text(i)) for i in row.filled):
         return False
     return bool(text) and names.looks_like_unit(names.without_factor(text) or "-")
 
@@ -71,13 +71,13 @@ def find(rows: Sequence[Row]) -> Heading | None:
 
 
 def _numbered(above: Sequence[Row], row: Row, values: frozenset[int]) -> list[str] | None:
-    """The row's cells as 'Tap 1', 'Tap 2', if its numbers only count the columns under shared titles."""
-    upper, cells = above[-1], [row.text(i) for i in range(len(row.cells))]
+    """The row's cells as 'Tap 1', 'Tap 2', if its numbers only tell apart the columns under shared titles."""
+    upper = next((other for other in reversed(above[-2:]) if is_name(other, min(values, default=0))), above[-1])
+    cells = [row.text(i) for i in range(len(row.cells))]
     for title, group in groupby(sorted(values), lambda i: max((j for j in upper.filled if j <= i), default=-1)):
         columns = list(group)
-        rising = all(numbers.read_cell(cells[a])[0] < numbers.read_cell(cells[b])[0] for a, b in pairwise(columns))
-        nameless = not any(other.text(i) for other in above[-2:] for i in columns[1:])
-        if len(columns) < 2 or columns[0] != title or not (rising and nameless and is_name(upper, title)):
+        nameless = not any(upper.text(i) or is_name(other, i) for other in above[-2:] for i in columns[1:])
+        if len({cells[i] for i in columns}) < 2 or columns[0] != title or not (nameless and is_name(upper, title)):
             return None
         for i in columns:
             cells[i] = f"{names.split_unit(upper.text(title))[0]} {cells[i]}"

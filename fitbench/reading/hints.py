@@ -25,11 +25,7 @@ class Hints:
     @classmethod
     def from_keywords(cls, **given: Any) -> "Hints":
         """From the keyword arguments of the public functions."""
-        readers: dict[str, Any] = {
-            "lines": _span,
-            "stack": partial(_lists, "stack"),
-            "per_file": partial(_lists, "per_file"),
-        }
+        readers: dict[str, Any] = {"lines": _span} | {name: partial(_lists, name) for name in ("stack", "per_file")}
         return cls(**{name: readers.get(name, str)(value) for name, value in given.items() if value is not None})
 
     @property
@@ -42,8 +38,7 @@ class Hints:
 def _span(value: Any) -> Span:
     ends = value if isinstance(value, tuple | list) else [value]
     text = ":".join("" if end is None else str(end) for end in ends)
-    match = re.fullmatch(r"\s*(\d{0,15})\s*:\s*(\d{0,15})\s*", text)
-    if match:
+    if match := re.fullmatch(r"\s*(\d{0,15})\s*:\s*(\d{0,15})\s*", text):
         span = Span(int(match[1] or 1), int(match[2]) if match[2] else None)
         if span.first >= 1 and span.holds(span.first):
             return span

@@ -12,21 +12,20 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..messages import InputError, count
-from . import heading as headings
 from . import names, numbers
-from .heading import Heading, is_name, is_setting, is_unit, is_word, values_in
+from .heading import Heading, find, is_name, is_setting, is_unit, is_word, values_in
 from .numbers import Cells
 from .rows import HEAD, Row, Span, error_at
 from .strays import REPEATED, TITLE, Strays, another_table
 from .table import Column, Skipped, Table
 
 SECTION = "section"
-_NO_LABEL = re.compile(r"\([2-9]\)|\(\d\d\)")  # a column's number in a printed table; (1) may be a unit
+_NO_LABEL = re.compile(r"[(\[]([2-9]|\d\d)[)\]]( ?=.+)?")  # a column's number in a printed table; (1) may be a unit
 _TIME_ZONE = re.compile(r"[, ]+(GMT|UTC) ?[-+\d:]*$")
 
 
 def find_heading(rows: Sequence[Row], name: str, span: Span) -> Heading:
-    if heading := headings.find(rows):
+    if heading := find(rows):
         check_size(name, 0, heading.width)
         return heading
     if span != Span() or len(rows) >= HEAD:
@@ -71,11 +70,8 @@ class _Cell(NamedTuple):
 
     row: Row
     origin: int  # the column that holds its text
+    text: str
     shared: bool  # with other columns
-
-    @property
-    def text(self) -> str:
-        return self.row.text(self.origin)
 
 
 def _columns(heading: Heading, cells: Sequence[Cells], name: str, word: str) -> list[Column]:
@@ -113,13 +109,7 @@ def _spread(rows: Sequence[Row], level: int, cells: Sequence[Cells]) -> list[_Ce
         origin = row.origin(i) if reaching is None else reaching
         origins.append(i if origin == i or (part.flags & numbers.EMPTY).all() else origin)
     tally = Counter(origins)
-    return [_Cell(row, origin, tally[origin] > 1) for origin in origins]
-
-
-def _unit_in(text: str) -> str:
-    """The unit in 'Head loss [mm]' or '(mm)'. Round brackets may hold a remark instead."""
-    unit = names.split_unit(f"_ {text}" if text.startswith(("[", "(")) else text)[1] or ""
-    return unit if text.endswith("]") or names.looks_like_unit(names.without_factor(unit)) else ""
+    return [_Cell(row, origin, row.text(origin), tally[origin] > 1) for origin in origins]
 
 
 def _is_bare_unit(heading: Heading, cell: _Cell, label: _Cell | None, has_unit: bool) -> bool:
@@ -127,7 +117,7 @@ def _is_bare_unit(heading: Heading, cell: _Cell, label: _Cell | None, has_unit: 
     text, known, under_title = cell.text, is_unit(cell.row, cell.origin), bool(label and label.shared)
     symbol = len(text) == 1 and text.isalpha() and (text not in "ms" or cell.row is heading.header)
     if cell.row is heading.units:  # it may hold unknown units, but also 'h1 (mm)', or 'left' under a shared title
-        return not (has_unit and symbol) if known else not (under_title or has_unit or _unit_in(text))
+        return not (has_unit and symbol) if known else not (under_title or has_unit or names.unit_in(text))
     doubtful = has_unit or symbol or (under_title and text.isalpha())
     return bool(label) and known and (text.startswith(("(", "[")) or not doubtful)
 
@@ -137,9 +127,10 @@ def _column(heading: Heading, over: Sequence[_Cell], position: int, cells: Cells
     labels: list[_Cell] = []
     units: list[str] = []
     for cell in over:
-        if cell.row is not heading.header and (_NO_LABEL.fullmatch(cell.text) or names.UNITS_KEY.fullmatch(cell.text)):
+        counts = _NO_LABEL.fullmatch(cell.row.text(cell.origin + (cell.text in ("(1)", "[1]"))))
+        if cell.row is not heading.header and (counts or names.UNITS_KEY.fullmatch(cell.text)):
             continue
-        if _is_bare_unit(heading, cell, labels[-1] if labels else None, bool(units)):
+        if _is_bare_unit(heading, cell, labels[-1] if labels else None, any(map(names.without_factor, units))):
             if (unit := names.unbracketed(cell.text)) in "-–—" and units:
                 continue
             stated = labels and labels[-1].text.endswith("]") and not labels[-1].shared
@@ -149,19 +140,22 @@ def _column(heading: Heading, over: Sequence[_Cell], position: int, cells: Cells
             units.append(unit)
         elif is_word(cell.text) or cell.row in (heading.header, heading.titles):
             labels.append(cell)
-            units += filter(None, [_unit_in(cell.text)])
+            units += filter(None, [names.unit_in(cell.text)])
     main = next((i for i, cell in enumerate(labels) if cell.row is heading.header and not cell.shared), -1)
     texts = [cell.text for cell in labels] or [""]
-    column = Column.from_cells(texts[main], position, cells, units[-1] if units else None)
+    # A power of ten in a cell of its own, or in a shared title, counts as if it stood beside the name.
+    factors = [c.text for c in over if c.text != texts[main] and (c.shared or not names.without_factor(c.text))]
+    units = [unit for unit in units if names.without_factor(unit)] or units
+    title = " ".join(["name", *(names.split_unit(text)[0] for text in factors)])
+    column = Column.from_cells(texts[main], position, cells, names.with_factor(title, units[-1] if units else None)[1])
     parts = list(dict.fromkeys(names.split_unit(text)[0] for text in texts))
     spellings = [*parts, " ".join(parts), *(f"{names.split_unit(text)[0]} {column.name}" for text in texts[:main])]
     spellings += [cell.text for cell in over if cell.row is not heading.units and cell.text.isalpha()]  # 'Volts'
     spellings.append(_TIME_ZONE.sub("", column.name))
     others = tuple(text for text in dict.fromkeys(spellings) if text and text != column.name)
     rivals = [] if any(cell.shared for cell in labels) else units[:-1]
-    rivals += filter(
-        None, [names.split_unit(texts[main])[1]] if column.unit else (t for t in texts if t != texts[main])
-    )
+    unsure = (names.split_unit(text)[1] or text for text in texts if len(texts) > 1)
+    rivals += filter(None, [names.split_unit(texts[main])[1]] if column.unit else unsure)
     return replace(column, other_names=others, group="".join(texts[:main][-1:]), other_units=tuple(rivals))
 
 

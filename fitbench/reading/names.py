@@ -10,13 +10,14 @@ _UNIT_WORD = re.compile(
     r"|lit(er|re)s?|deg(rees?)?[cf]?|g?rad|gon|([hkm]?pa|m?bar|psi)[agd]?|atm|torr|k?gf?|kgf?m|(k|da|m)?nm?|lbf?"
     r"|cf[sm]|(us|i|uk)?gp[mh]|gal|m[gl]d|lp[smh]|([cm]?m|in|ft)?(h2o|ce|ws|wc|wg|hg)|k?hz|rpm|revs?"
     r"|[kmg]?w|k?j|k?va|cst|[ckfv]|m[va]|volts?|amps?|ppm|none|ratio|dimensionless|unitless|percent"
+    r"|microns?|[mμ]sec|μ[sl]|hrs|ltrs?|mgal|fps|dbar|mpas|mca|mmaq|n[cm]m|(?-i:cc|cP)"
     r"|ts|rn",  # a time stamp, a record number
     re.IGNORECASE,
 )
 # What counts as part of a unit only in a compound: m3/d, t/h, r/min, Ls-1, kPa (abs).
 _IN_COMPOUNDS = re.compile(
-    r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t/[dh]|(?:t?r|U)/min)$|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)"
-    r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$|(?<=[aAri]) (?:abs|gauge)$|(?<=[mnt]) (?:of )?water$"
+    r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t/[dh]|(?:t?r|U)/min)$|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)|^[mμ]g(?=/?[lL])"
+    r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$|(?<=[aAri]) (?:abs|gauge)$|(?<=[mnt]) (?:of )?water$| of(?= H)"
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
@@ -83,7 +84,7 @@ def unbracketed(text: str) -> str:
 
 
 def without_factor(text: str) -> str:
-    return _FACTOR.sub("", leading_power(text)[1]).strip()
+    return _FACTOR.sub("", leading_power(text)[1]).replace("()", "").strip()
 
 
 def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
@@ -135,6 +136,12 @@ def split_unit(header: str) -> tuple[str, str | None]:
     if len(groups) == 1 and (before := split_unit(name))[1]:
         return before
     return name, None if re.search(r": ?\w*\d|S/N", inside) else inside
+
+
+def unit_in(text: str) -> str:
+    """The unit in 'Head loss [mm]' or '(mm)'. Round brackets may hold a remark instead."""
+    unit = split_unit(f"_ {text}" if text.startswith(("[", "(")) else text)[1] or ""
+    return unit if text.endswith("]") or looks_like_unit(without_factor(unit)) else ""
 
 
 def looks_like_unit(text: str) -> bool:

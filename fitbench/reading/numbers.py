@@ -28,7 +28,7 @@ _ABSENT = {
     "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "\\n", "+nan", "1.#qnan", "-1.#ind",
     "err", "error", "over", "overflow", "ovr", "ovf", "ice", "eqp", "bkw", "ssn", "mnt", "fld", "***",
 }  # fmt: skip
-_SHEET_ERROR = re.compile(r"#¡?[^\W\d]{3,7}(/0)?[!?]|#{3,}")  # '#DIV/0!' in any language
+_SHEET_ERROR = re.compile(r"#¡?[^\W\d]{3,12}(/0)?[!?]|#\w/\w|#{3,}|Err: ?5\d\d")  # '#DIV/0!' in any language
 _RESPELL = str.maketrans(
     dict.fromkeys("−–—‐‑‒－", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2007\u3000", " ")
@@ -64,7 +64,7 @@ def read_cell(cell: Any) -> tuple[float, int]:
         return (cell, 0) if math.isfinite(cell) else (math.nan, TEXT)
     if cell == NO_RESULT:
         return math.nan, UNCALCULATED
-    if ":" in cell:
+    if ":" in cell and not cell.startswith("Err"):
         return math.nan, TEXT
     value, flags = _read_text(cell)
     if flags == TEXT and len(cell) <= 60 and (match := _VALUE_AND_UNIT.fullmatch(cell.strip())):

@@ -115,7 +115,7 @@ def _value(cell: Element, code: str) -> Any:
     if cell.get(_CALC + "value-type") == "error" or (formula and kind != "string" and _ERROR.fullmatch(shown)):
         return grid.ERROR
     if kind == "boolean":
-        return grid.from_python(cell.get(_OFFICE + "boolean-value") == "true")
+        return grid.from_python(cell.get(_OFFICE + "boolean-value", "0") not in ("false", "0"))
     if stored and is_number:
         return (grid.reader(code) or grid.reader(_FORMAT_OF_TYPE[kind]) or float)(_number(kind, stored))
     if formula and kind != "string" and cell.find(_TEXT + "p") is None:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..messages import InputError
 
 HEAD = 1000  # rows searched for the header
-_COMMENT = r"[ \t]*(?:#(?!N/?[AV]|DIV/0|[A-Z]{{3,6}}[!?]{})#*|//+|%+ )"
+_COMMENT = r"[ \t]*(?:#(?!N[AV]|(?:N|Н)/|[^\s\da-z,;|#]{{3,24}}0?[!?]{})#*|//+|%+ )"
 _OPENS_WITH_NUMBER = re.compile(r"""[ \t]*"?[-+]?[.,]?\d[\d.]*(?:[eE][-+]?\d+)?"?(?:[,;|\s].*\d|$)""")
 
 

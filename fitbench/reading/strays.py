@@ -10,9 +10,8 @@ import pandas as pd
 
 from ..arrays import Array
 from ..messages import InputError, quoted
-from . import heading as headings
 from . import names, numbers
-from .heading import Heading
+from .heading import Heading, is_word
 from .rows import error_at
 from .table import Column, Skipped
 
@@ -39,16 +38,13 @@ class Strays:
         bare = reduce(np.logical_and, (c.flags & numbers.NO_NUMBER != 0 for c in full or self._numeric), ~self._empty)
         self._labels = {row: text for row in np.flatnonzero(bare).tolist() if (text := self._opening(row)[1])}
         self._repeats = {r for r in self._labels if self._texts(r, self._numeric) and not self._unlike_heading(r)}
-        if titles := heading.titles:  # numbered columns are numbered again under each header
-            numbering = [numbers.label(titles.cells[i]) for i in titles.filled]
-            under = [row + 1 for row in self._repeats if row + 1 < len(lines) and self._filled(row + 1) == numbering]
-            self._labels |= dict.fromkeys(under, numbering[0])
-            self._repeats.update(under)
         self._strays = {row: self._skip(row, "a setting") for row in self._settings()}
         self._strays |= {row: self._skip(row, "no numbers") for row in self._labels}
         self._strays |= {row: self._skip(row, TITLE) for row in self._titles()}
         self._strays |= {row: Skipped(REPEATED, self._labels[row]) for row in self._repeats}
         self._strays |= {row: Skipped("a summary", text) for row, text in self._summaries().items()}
+        numberings = filter(self._numbers_columns, {0, *(row + 1 for row in self._repeats)} - {len(lines)})
+        self._strays |= {row: Skipped("the columns' numbers", self._filled(row)[0], row > 0) for row in numberings}
         self._strays |= self._footer()
         self.keep = ~self._empty
         self.keep[list(self._strays)] = False
@@ -62,6 +58,14 @@ class Strays:
 
     def _skip(self, row: int, why: str) -> Skipped:
         return Skipped(why, self._filled(row)[0], title=" ".join(self._filled(row)))
+
+    def _numbers_columns(self, row: int) -> bool:
+        """Whether a row under a header repeats its numbers, or counts 1, 2, 3, 4 above numbers that are not whole."""
+        if titles := self._heading.titles:
+            return row > 0 and self._filled(row) == [numbers.label(titles.cells[i]) for i in titles.filled]
+        texts = [text.lstrip("-") for text in self._filled(row)]  # Excel takes (1) for -1
+        counts = self._heading.header is not None and texts == [str(i + 1) for i in range(max(len(texts), 4))]
+        return counts and any(np.any(column.values[row + 1 : row + 3] % 1 > 0) for column in self._columns)
 
     def _titles(self) -> list[int]:
         """Lone cells over blocks of rows. In mid-table a lone word is a remark, unless the first block has one too."""
@@ -102,7 +106,7 @@ class Strays:
         """A logger that starts again writes its settings again."""
         heading = self._heading
         above = [row for row in heading.above if len(row.filled) > 1 and 0 not in heading.labelled]
-        keys = {row.text(0) for row in above if headings.is_word(row.text(0))}
+        keys = {row.text(0) for row in above if is_word(row.text(0))}
         settings = list(self._opened_by(self._columns[0], keys.__contains__)) if keys else []
         if 0 in heading.numeric:
             return settings
@@ -145,8 +149,7 @@ class Strays:
         if len(texts) != 1:
             return len(texts) > 1
         (text,) = texts.values()
-        unit = names.split_unit(text)[1]
-        if text.endswith("]") or (unit and names.looks_like_unit(unit)):
+        if names.unit_in(text):
             return True
         # With one column of numbers, a header shows by what stands beside it or above it.
         beside = self._texts(row, [column for column in self._columns if column not in texts])
@@ -161,10 +164,12 @@ class Strays:
         for row, position in following.items():
             if position == len(kept) or row in self._repeats:
                 continue
-            gives_units = names.UNITS_KEY.fullmatch(self._labels[row])
+            unlike = self._unlike_heading(row)  # perhaps 'cm' or 'Head (cm)', where the heading has mm
+            restated = all(names.looks_like_unit(t) or names.split_unit(t)[0] in c.other_names for c, t in unlike)
+            gives_units = restated or names.UNITS_KEY.fullmatch(self._labels[row])
             if (row < last_repeat.get(position, -1) and not gives_units) or not self._heads_a_table(row):
                 continue
-            column, text = self._unlike_heading(row)[0]
+            column, text = unlike[0]
             line, top = self._lines[row], self._heading.lines[0].line if self._heading.lines else self._lines[0]
             upper = f"{top}:{self._lines[kept[position - 1]]}" if position else None
             raise another_table(name, word, line, column.position, quoted(text), upper)

@@ -13,13 +13,14 @@ from .numbers import Formatted, NextDay
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = r"(?P<a>\d{1,4})(?P<by>[-/. ])(?P<b>\d\d?(?! )|[a-z]{3,9})(?P=by)(?P<c>\d{4}|\d\d?)"
 _CLOCK = (
-    r"(?P<minus>-)?(?P<h>\d{1,7}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
+    r"(?P<minus>-)?(?P<h>\d{1,7}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60|(?(a)(?!)|\d\d)))?(?:[.,](?P<fraction>\d+))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?"
 )
 _TIME = re.compile(rf"(?=.)(?:{_DATE}(?:t|,? +|_|$))?(?:{_CLOCK})?", re.IGNORECASE)
 _FORMAT = re.compile(r"(?i)elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?")
 _ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e|(?<!:)\bm+:s+", re.IGNORECASE)
 _CLOCK_UNIT = re.compile(r"(?i)\b(h+:m+\b(?!:)|h:min)|(?<!:)\b(m+:s+|min:s)|[\[(](?:(h|hrs?|hours?)|min|s|sec)[\])]")
+_MINUTES_FIRST = re.compile(r"(?i)[^:]*\b(?:m+|min):s\w*(?P<hundredths>:)?")  # as the first format in a text
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 _DAY = _SECONDS["d"] = _SECONDS["day"] = 86_400
 
@@ -70,7 +71,8 @@ def read(cells: Array, told: str) -> Times:
     parts = {name: np.array(column, dtype=object) for name, column in zip(_TIME.groupindex, zip(*matches), strict=True)}  # noqa: B905
     try:
         dated = bool(pd.notna(parts["a"]).any())
-        seconds = _clock(parts, told, dated)
+        whole = all(isinstance(cell, Formatted) and cell.count(":") == 2 for cell in distinct if cell)
+        seconds = _clock(parts, told, has_hours=dated or whole)
         if dated:
             seconds = np.nan_to_num(seconds) + _since_first(_days(parts, told)) * _DAY
     except Ambiguous as error:
@@ -99,15 +101,20 @@ def _since_first(days: Array) -> Array:
     return days - days[np.isfinite(days).argmax()]
 
 
-def _clock(parts: dict[str, Array], told: str, dated: bool) -> Array:
+def _clock(parts: dict[str, Array], told: str, has_hours: bool) -> Array:
     first, second, third = (_numbers(parts[name]) for name in "hms")
     fraction = np.array([float(f"0.{digits or 0}") for digits in parts["fraction"]])
     twelve = pd.notna(parts["half"])
     first = np.where(twelve, first % 12 + 12 * np.isin(parts["half"], ["p", "P"]), first)
-    seconds = 3600 * first + 60 * second + np.nan_to_num(third)
+    seconds = 3600 * first + 60 * second + np.where(third > 60, np.nan, np.nan_to_num(third))
     short = np.isfinite(first) & np.isnan(third) & ~twelve
-    if short.any() and not dated and _are_minutes(parts, told, short):
+    if short.any() and not has_hours and _are_minutes(parts, told, short):
         seconds[short] /= 60
+    elif not has_hours and (said := _MINUTES_FIRST.match(told)):  # a spreadsheet turns a typed 1:30 into 1:30:00
+        if said["hundredths"]:
+            seconds = 60 * first + second + third / 100
+        elif np.any(first > 0):
+            raise Ambiguous(int(np.argmax(first > 0)), "counted in minutes or in hours", ("mm:ss:cc", "hh:mm:ss"))
     zone = 3600 * _numbers(parts["zone_h"], 0) + 60 * _numbers(parts["zone_m"], 0)
     return (seconds + fraction) * np.where(parts["minus"] == "-", -1, 1) - np.where(parts["east"] == "-", -zone, zone)
 
@@ -123,10 +130,10 @@ def _are_minutes(parts: dict[str, Array], told: str, short: Array) -> bool:
 
 def _times_of_day(seconds: Array, is_clock: bool) -> Array | None:
     """Counted on past midnight. None for durations: they start near 0, pass 24 hours, or go up and down."""
-    steps = np.diff(seconds)
-    midnights = steps < -_DAY / 2
-    running = len(seconds) > 1 and seconds[0] >= 3600 and seconds.max() < _DAY and np.all((steps >= 0) | midnights)
-    return seconds + _DAY * np.append(0, np.cumsum(midnights)) if running or is_clock else None
+    midnights = np.diff(seconds) < -_DAY / 2  # some loggers write one as 24:00:00
+    onward = seconds + _DAY * np.append(0, np.cumsum(midnights))
+    rising = len(seconds) > 1 and seconds[0] >= 3600 and np.all(np.diff(onward) >= 0)
+    return onward if is_clock or (rising and seconds.max() < _DAY + midnights.any()) else None
 
 
 def _days(parts: dict[str, Array], told: str) -> Array:
@@ -150,10 +157,9 @@ def _days(parts: dict[str, Array], told: str) -> Array:
 def _orders(dates: Sequence[tuple[str, ...]], told: str) -> list[str]:
     if all(len(date[0]) == 4 for date in dates):
         return ["ymd"]
-    if said := re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", told.lower()):
-        order = "".join(said.groups())
-        if order in ("dmy", "mdy", "ymd"):
-            return [order]
+    said = re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", told.lower())
+    if said and (order := "".join(said.groups())) in ("dmy", "mdy", "ymd"):
+        return [order]
     if all(date[1] == "." or date[2].isalpha() for date in dates):
         return ["dmy"]
     return ["dmy", "mdy"] if any(len(date[3]) == 4 for date in dates) else ["dmy", "mdy", "ymd"]

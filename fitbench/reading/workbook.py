@@ -91,8 +91,7 @@ def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
         if left < min(right, width - 1):
             spans.setdefault(top, {})[left] = min(right, width - 1)
     chosen = [number for number in sorted(grid.rows) if span.holds(number)]
-    openings = [grid.rows[number][0] for number in chosen[:HEAD]]
-    comment = comment_mark(f"{cell:g}" if isinstance(cell, float) else cell for cell in openings)
+    comment = comment_mark(Row(number, grid.rows[number]).text(0) for number in chosen[:HEAD])
     rows, far, no_spans = list[Row](), {}, dict[int, int]()
     for number in chosen:
         cells = grid.rows[number]
@@ -145,5 +144,4 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
     if unread := [other for other in headings if other != title]:
         phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
     warnings = tuple(Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items())
-    table = replace(table, warnings=table.warnings + warnings)
-    return replace(table, layout=tuple(phrases), hidden=frozenset(loaded[title].hidden))
+    return replace(table, layout=tuple(phrases), warnings=warnings, hidden=frozenset(loaded[title].hidden))

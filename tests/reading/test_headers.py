@@ -178,6 +178,11 @@ def test_kinds_of_titled_blocks(write, text, titles):
         ("Volume,Time,Head\nV,t,h\n(L),(s),(mm)", "", "V L,t s,h mm"),
         ("Q,dp\nm3/h,mbar\nFT-1,PT-2", "", "Q m3/h,dp mbar"),
         ("Q,Head (mm),\n,a,b (cm of water)", "B1:C1", "Q None,a mm,b cm of water"),
+        ("Q (l/s),Gate (mm),,\n,100,75,50", "B1:D1", "Q l/s,Gate 100 mm,Gate 75 mm,Gate 50 mm"),
+        ("Q,Tap,\nl/s,mm,mm\n,1,2", "B1:C1", "Q l/s,Tap 1 mm,Tap 2 mm"),
+        ("Q,Level (cm),\nl/s,first,second", "B1:C1", "Q l/s,first cm,second cm"),
+        ("Q,h1,dh\nl/s,mm,mm\n[1],[2],[3]=[2]-20", "", "Q l/s,h1 mm,dh mm"),
+        ("Viscosity,Silt,Roughness\ncP,mg/l,micron", "", "Viscosity cP,Silt mg/l,Roughness micron"),
         ("U,I\nV,A", "", "U V,I A"),
         ("Time,Turbidity\ns,NTU", "", "Time s,Turbidity NTU"),
     ],
@@ -216,6 +221,40 @@ def test_a_unit_above_is_never_passed_over_in_silence(write, header):
     assert not warned(fitted("local-loss", path, col={"h": "h [mm]"}), "assumed_unit")
 
 
+@pytest.mark.parametrize("header", ["run,V,Head (dm),\n,,h,h2", "run,V,Head (kp/cm2),\n,,h,h2", "V,h\nknot,yard"])
+def test_a_rare_unit_is_used_or_warned_of(write, header):
+    path = write(with_rows(header))
+    assert matching.named(read(path), "h").unit or warned(fitted("local-loss", path), "assumed_unit")
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["run,Q,h\n,x10^-4,\n,m3/s,mm", "run,Q,h\n,m3/s,m\n,x10^-4,x10^-3", "run,Q (m3/s),h (mm)\n,x10^-4,",
+     "run,Flow x10^-4 (m3/s),\n,Q,Q2"],
+)  # fmt: skip
+def test_a_power_of_ten_counts_in_any_row_of_the_header(write, header):
+    error = error_of("local-loss", write(with_rows(header)), col={"flow": "#2", "h": "1 m", "D": "25 mm"})
+    assert (error.code, error.fix) == ("ambiguous_unit", ["--col", "flow=Q [1e-4 m3/s]"])
+
+
+@pytest.mark.parametrize("numbering", ["1,2,3,4", "-1,-2,-3,-4"])
+def test_a_row_that_numbers_the_columns_is_no_test(write, numbering):
+    block = f"run,x,y,z\n{numbering}\n1,1.5,3,7\n2,2.5,5,9\n"
+    record = fitted("y = a*x", write(f"{block}\n{block}"))
+    assert (record["n"], values(record)["a"]) == (4, pytest.approx(2))
+    assert "line 2" in warned(record, "skipped_lines")
+
+
+def test_whole_numbers_may_begin_with_1_2_3_4(write):
+    assert read(write("a,b,c,d\n1,2,3,4\n2,4,6,8\n")).lines.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("error", ["#ДЕЛ/0!", "#¡VALOR!", "#DEEL/0!", "#N/D", "#Н/Д", "#DIVISION/0!", "Err:502"])
+def test_an_error_cell_in_any_language_is_only_a_missing_value(write, error):
+    path = write(f"z,x,y\n1,1,2\n{error},2,4\n3,3,6\n")
+    assert (fitted("y = a*x", path)["n"], fitted("z = a*x", path)["n"]) == (3, 2)
+
+
 def test_a_size_in_a_title_is_no_unit_of_the_columns(write):
     assert not warned(fitted("local-loss", write(with_rows("Bore 150 mm\nrun,V,h"))), "assumed_unit")
 
@@ -235,6 +274,7 @@ def test_a_reading_without_a_unit_is_offered_the_one_above(write):
     [
         ("x,y\n1,2\n2,4\n\nx,z,y\n1,3,3\n2,6,6\n", "--lines", 5, None),
         ("x [mm],y\n1,2\n2,4\n\nx [cm],y\n3,6\n", "--lines", 5, 1),
+        (",Head (mm),\nx,y,z\n1,2,3\n2,4,5\n\n,Head (cm),\nx,y,z\n3,6,7\n", "--lines", 6, 2),
         ("x;y\n1;1,234\n2;2,468\n", "--decimal", 2, 2),
         ("x,y,y\n1,2,3\n2,4,5\n", "--col", None, None),
     ],

@@ -27,6 +27,11 @@ def seconds(write, cells, header="t", **options):
         (["31-Jan-2024", "1 February 2024"], "t [days]", [0, 1]),
         (["03/05/2024", "04/05/2024"], "t [dd/mm/yyyy]", [0, 86_400]),
         (["23:59:50", "00:00:10", "00:01:00"], "t", [0, 20, 70]),
+        (["23:59:50", "24:00:00", "00:00:10"], "t", [0, 10, 20]),
+        (["12:00:00", "24:00:00"], "t", [43_200, 86_400]),
+        (["01:30:75", "00:45:25"], "t (min:s:ms)", [90.75, 45.25]),
+        (["00:01:30", "00:02:00"], "t (mm:ss)", [90, 120]),
+        (["59:30", "1:02:00"], "t (mm:ss)", [3570, 3720]),
         (["0:00:45", "0:00:32", "0:01:02"], "t", [45, 32, 62]),
         (["1:00:00", "2:00:00"], "t (elapsed)", [3600, 7200]),
         (["20:00:00", "30:00:00"], "t", [72_000, 108_000]),
@@ -56,7 +61,20 @@ def test_what_may_be_read_two_ways_is_refused_until_told(write, cells, form, exp
     assert seconds(write, cells, col={"t": f"t [{form}]"}) == expected
 
 
-@pytest.mark.parametrize("bad", ["2024-02-30 10:00", "noon", "17", "10:05:00"])
+@pytest.mark.parametrize(("form", "expected"), [("mm:ss:cc", [45, 90]), ("hh:mm:ss", [2700, 5400])])
+def test_minutes_that_a_spreadsheet_has_turned_into_hours_are_refused_until_told(write, form, expected):
+    cells = ["0:45:00", "1:30:00"]
+    with pytest.raises(fitbench.InputError, match=rf"line 3, column 1.*--col 't=t \[{form}\]'"):
+        seconds(write, cells, "t (mm:ss)")
+    assert seconds(write, cells, "t (mm:ss)", col={"t": f"t [{form}]"}) == expected
+
+
+def test_a_minute_has_no_75_seconds(write):
+    with pytest.raises(fitbench.InputError, match=r"line 3, column 1.*no time"):
+        seconds(write, ["0:00:10", "0:00:75", "0:01:30"])
+
+
+@pytest.mark.parametrize("bad", ["2024-02-30 10:00", "2024-02-03 10:00:75", "noon", "17", "10:05:00"])
 def test_a_cell_that_is_no_time_is_refused(write, bad):
     with pytest.raises(fitbench.InputError, match=r"line 4, column 1.*no time"):
         seconds(write, ["2024-02-01 10:00", "2024-02-02 10:00", bad, "2024-03-01 10:00"])

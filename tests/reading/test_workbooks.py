@@ -167,6 +167,7 @@ def xs(path, **options):
         ("x [m]", [Shown(80.4, '0 "mm"'), 0.1], [0.0804, 0.1]),
         ("x", [True, False, True], [1, 0, 1]),
         ("x", [Shown(1.5 / 86_400, "mm:ss.0"), Shown(90 / 86_400, "mm:ss.0")], [1.5, 90]),
+        ("x [mm:ss]", [Shown(90 / 86_400, "mm:ss.0"), Shown(4500 / 86_400, "mm:ss.0")], [90, 4500]),
         ("x [min]", [Shown(0.5, "[h]:mm:ss"), Shown(1.5, "[h]:mm:ss")], [720, 2160]),
         ("x", [Shown(0.5, "h:mm"), Shown(0.5125, "h:mm")], [0, 1080]),
         ("x", [Shown(0.75, "h:mm"), Shown(1.5, "h:mm"), Shown(2.5, "h:mm")], [0, 64_800, 151_200]),
@@ -297,7 +298,8 @@ def test_formats_that_only_round(code):
         ('0" m";[Red]-0" m";"-"', "2 m"), ('0" to;do"', None), ("0.0,", None), ('0,,"M"', None), ('"mm "0', None),
         ('0" x10^-3"', None), ('0"000"', None), ('"0."00', None), ('0"°"00', None), ("0%%", None), ('0" approx"', None),
         (r"0.0\"", None), ("[<1]0%;0", None), ('0" m";-0" mm"', None), ('[<1]0.0;[h]:mm', None), ("-0.0", None),
-        ('"-"0.0', None), (r"[Red]\-0", None),
+        ('"-"0.0', None), (r"[Red]\-0", None), ('"m "0.0', None), ('0" [mm]"', "2 mm"), ('0" kPa(g)"', "2 kPa(g)"),
+        ('"h = "0" mm"', "2 mm"), ('_(* 0.0" mm"_);_(* "-"??_)', "2 mm"), (r"d\ hh:mm", "48:00:00"),
     ],
 )  # fmt: skip
 def test_a_unit_is_taken_from_a_format_only_in_the_simple_case(code, expected):
