@@ -1,7 +1,7 @@
 """From the form to a call of the library: the data, the formula and the options, or the first error."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..formulas.records import Formula
 from ..messages import FitError, InputError, listing
 from . import exclusions, formulas, leftovers
 from .cache import Cache, last_kept
-from .errors import FormError, beside, for_user
+from .errors import FormError, beside
 from .exclusions import Exclusion
 from .form import (
     CONSTANT,
@@ -144,7 +144,7 @@ class Choices:
                 raise InputError("Tick a formula to compare with, or type an equation.")
             return (self.contender, *(formulas.checked(text, self.uploaded_formulas) for text in texts))
 
-    def placed(self, error: InputError | FitError, otherwise: str) -> FormError:
+    def placed(self, otherwise: str, error: InputError | FitError) -> FormError:
         """The error beside the menu of its variable, else beside the control of its option."""
         keyword = KEYWORDS.get(error.option or "")
         if keyword in (None, "col") or (keyword == "where" and error.column):
@@ -163,15 +163,6 @@ class Choices:
         if keyword in OF_CONSTANTS:
             return FormError("constants", error)
         return FormError("columns" if keyword == "col" else keyword or otherwise, error)
-
-    @contextmanager
-    def placing(self, otherwise: str) -> Iterator[None]:
-        try:
-            yield
-        except FormError:
-            raise
-        except Exception as error:
-            raise self.placed(for_user(error), otherwise) from None
 
     def exclusion(self, file: str | None, line: int, series: str | None = None) -> Exclusion | None:
         """Of one row; None if the file is not among the tables."""
@@ -238,7 +229,7 @@ def _read(choices: Choices) -> None:
     sources = choices.data or tuple(dict.fromkeys(papers))
     if sources:
         leftovers.note_data(form, dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
-    with choices.placing("source"):
+    with beside("source", choices.placed):
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])
             choices.options |= form.options(READING)
@@ -263,7 +254,7 @@ def _outline(choices: Choices) -> None:
         return
     with beside("formula"):
         choices.outline = preview.outline(formula)
-    with choices.placing("formula"):
+    with beside("formula", choices.placed):
         choices.options |= _taps(choices) | form.options(OWN_EQUATION if choices.own_equation else ())
         if choices.options or form.under("col"):
             choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
@@ -277,7 +268,7 @@ def _outline(choices: Choices) -> None:
         for name in (name for ready in READY if ready.equation == formula for name in ready.inputs):
             if not form[f"col.{name}"] and not any(need.name == name and need.column for need in choices.needs):
                 raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
-        with choices.placing("columns"):
+        with beside("columns", choices.placed):
             _rehearse(preview, formula, **choices.options)
 
 

@@ -1,7 +1,7 @@
 """The library's errors, each placed beside the control that fixes it."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..messages import FitError, InputError
@@ -29,11 +29,11 @@ def for_user(error: Exception) -> InputError | FitError:
 
 
 @contextmanager
-def beside(control: str) -> Iterator[None]:
-    """Show any failure in the block beside this control."""
+def beside(control: str, place: Callable[[str, InputError | FitError], FormError] = FormError) -> Iterator[None]:
+    """Show any failure in the block beside this control, unless `place` finds a better one."""
     try:
         yield
     except FormError:
         raise
     except Exception as error:
-        raise FormError(control, for_user(error)) from None
+        raise place(control, for_user(error)) from None

@@ -77,7 +77,7 @@ def _error(choices: Choices, runs: Cache[Run]) -> FormError | None:
     except FormError as unready:
         return unready if form["tried"] == "refused" else choices.error
     if tried and tried.failure and tried.call == call:
-        return choices.placed(tried.failure, verb if verb in TABS else "run")
+        return choices.placed(verb if verb in TABS else "run", tried.failure)
     return None
 
 
