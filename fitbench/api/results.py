@@ -209,7 +209,10 @@ class CheckResult(Reported):
         verdicts = [f"{word.capitalize()}: {', '.join(group)}." for word, group in sorted(names.items())]
         if not verdicts:
             verdicts = [f"{self._audit.formulas[0].formula.name} has no published constants."]
-        return (*verdicts, *(fit.finding if (fit := self.fit) else ()))
+        fit = self.fit
+        if fit and fit._analysis.pieces_lead:
+            return (*fit.finding, *verdicts)
+        return (*verdicts, *(fit.finding if fit else ()))
 
     @property
     def contradicted(self) -> bool:

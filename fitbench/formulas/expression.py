@@ -100,6 +100,14 @@ def split_equation(text: str) -> tuple[str, str]:
     return left, right
 
 
+def python_tree(source: str) -> ast.Expression:
+    """In Python 3.11 `ast.parse` can fail when another thread, as in the page's server, parses at the same moment."""
+    try:
+        return ast.parse(source, mode="eval")
+    except SystemError:
+        return ast.parse(source, mode="eval")
+
+
 def parse(text: str, *, condition: bool = False) -> Node:
     """Parse arithmetic, as it is typed in Python, R or a spreadsheet.
 
@@ -113,7 +121,7 @@ def parse(text: str, *, condition: bool = False) -> Node:
         )
     builder = _Builder(text, condition)
     try:
-        tree = ast.parse(_TOKEN.sub(builder.respell, text).strip(), mode="eval")
+        tree = python_tree(_TOKEN.sub(builder.respell, text).strip())
     except (SyntaxError, RecursionError, MemoryError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -47,6 +47,20 @@ def test_one_throttle_gets_its_own_value_first():
     assert result.to_dict()["recommendation"] == {"use": "published", "reason": "few_pieces"}
 
 
+def test_a_check_of_one_throttle_leads_with_its_value_too():
+    result = fitbench.check("throttle", THROTTLE)
+    assert result.finding[0].endswith("dh = 1.391 ± 0.003.")
+    assert result.to_text().index("Your throttle") < result.to_text().index("k0")
+
+
+def test_a_plan_does_not_take_one_throttles_scatter_for_that_between_throttles():
+    """Readings that agree ten times better say nothing new of how other throttles will miss the formula."""
+    steadier = THROTTLE.assign(**{"head_loss [m]": THROTTLE["head_loss [m]"] * (0.1 + 0.9 * DH.mean() / DH)})
+    first, second = (fitbench.plan("throttle", rows, tests=6).constants["after"] for rows in (THROTTLE, steadier))
+    assert list(second) == pytest.approx(list(first), rel=1e-3)
+    assert (first > fitbench.fit("throttle").constants["stderr"][first.index]).all()  # seven pieces, against 75
+
+
 @pytest.mark.parametrize("rows", [1, 2, 3])
 def test_a_few_readings_are_enough(rows):
     result = fitbench.fit("throttle", THROTTLE[:rows])

@@ -97,9 +97,11 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     analysis = analyse(problem)
     fit = analysis.fit
     warnings = (*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS))
-    if fit.has_errors:
+    paper = _papers_fit(spec, problem) if fit.describes_its_pieces or not fit.has_errors else None
+    # One throttle's readings agree far better than throttles do. A sweep gets the warning `independent_rows` instead.
+    if fit.has_errors and (not paper or paper.by_piece):
         return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
-    return Knowledge(fit.problem, fit.theta, True, None, _papers_fit(spec, problem), warning_codes.ranked(warnings))
+    return Knowledge(fit.problem, fit.theta, True, None, paper, warning_codes.ranked(warnings))
 
 
 def _for_plan(warning: Diagnostic) -> Diagnostic:

@@ -6,7 +6,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ...formulas.expression import Node
+from ...formulas.expression import Node, python_tree
 from ...formulas.operations import OPERATORS, TESTS
 from .outline import TEST_ARGUMENTS, Outline, unique_name
 
@@ -64,7 +64,7 @@ def _function(function: str, outline: Outline) -> str:
         return _SPELLINGS.get(node.op, usual).format(*args)
 
     def tidy(node: Node) -> str:
-        return ast.unparse(ast.parse(spelled(node)))  # drops needless parentheses
+        return ast.unparse(python_tree(spelled(node)))  # drops needless parentheses
 
     notes = (note.replace("\\", "\\\\").replace('"', '\\"') for note in outline.notes)
     lines = [

@@ -124,15 +124,17 @@ def _sweep(piece: TestedPiece, subject: str, level: float) -> Iterator[str]:
         yield f"{subject} {fit}{span}."
         return
     off = _amount(text.figure(piece.published_rms, 2), response)
-    said = f"{subject} is off {author(formula)} {response.name} by {off} (rms){span}."
-    yield said + (f" Its own curve is off by {scatter}." if scatter else "")
+    said = f"{subject} differs from {author(formula)} {response.name} by {off} (rms){span}."
+    yield said
+    if scatter:
+        yield f"Your readings scatter by {scatter} about its own curve."
     row = piece.furthest
     at = {name: float(values[name][row]) for name in swept}
     own, published = float((piece.measured if piece.own is None else piece.own)[row]), float(piece.published[row])
     error = float(curve.bands(at, 1, level)["stderr"][0]) if curve and scatter else None
     where = listing(f"{name} = {value:.3g}" for name, value in at.items())
-    departure = f"{_measured(own, error)} is {_compared(own, published, formula)}"
-    yield f"It departs most at {where}: {departure}{_against_band(piece)}"
+    yield f"It departs most at {where}, where it has {response.name} = {_measured(own, error)}."
+    yield f"That is {_compared(own, published, formula)}{_against_band(piece)}"
 
 
 def sentences(analysis: Analysis) -> list[str]:

@@ -78,6 +78,8 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
     (each,) = result.formulas
     if each.analysis:
         yield from _heading(each.analysis)
+        if each.analysis.pieces_lead:
+            yield from (*_finding(each.analysis), "")
     if each.verdicts:
         yield from (*_verdicts(each, details), "", audit_words.RULE)
         if details:
@@ -85,7 +87,7 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
     else:
         yield f"{each.formula.name} has no published constants."
     if each.analysis:
-        yield from ("", *_finding(each.analysis), "")
+        yield from ("",) if each.analysis.pieces_lead else ("", *_finding(each.analysis), "")
         yield from (Line(sentence, "dim") for sentence in fit_words.details(each.analysis))
         firm = [verdict.declared.name for verdict in each.verdicts if verdict.verdict == "contradicted"]
         published = each.analysis.published
