@@ -63,6 +63,8 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
         converged = False
     elif full_rank and not converged and crossings.has_corners(objective.model.problem):
         theta, converged = _into_corner(objective, theta, moving)
+    elif full_rank and not converged and (flat := _at_turning_point(objective, theta, moving)).any():
+        (theta, converged), pinned = _polish(objective, theta, moving & ~flat), pinned | flat
     return Solution(theta, float(objective.squares(theta)), converged, pinned, full_rank)
 
 
@@ -125,6 +127,19 @@ def _cancellation(objective: Objective, theta: Array, moving: Array) -> float:
     if triangle is None or (objective.model.linear(moving) != moving).any():
         return 0.0
     return 1e-15 * float(rank.scaled(triangle[:, :-1])[1][moving] @ np.abs(theta[moving]))
+
+
+def _at_turning_point(objective: Objective, theta: Array, moving: Array) -> Array:
+    """The constants that have taken the formula as far as it goes, as when a square is fitted to negative values.
+
+    The fit gets worse on both sides of them, by far more than their vanishing slope accounts for.
+    """
+    triangle, lowest = objective.triangle(theta), objective.squares(theta)
+    assert triangle is not None
+    steps = 1e-3 * np.maximum(np.abs(theta), np.abs(objective.model.problem.start))
+    rise = np.minimum(*(objective.squares(theta + side * np.diag(steps)) for side in (-1, 1))) - lowest
+    by_slope = (rank.scaled(triangle[:, :-1])[1] * steps) ** 2
+    return moving & np.isfinite(rise) & (rise > 1e-9 * lowest + 100 * by_slope)
 
 
 def _into_corner(objective: Objective, theta: Array, moving: Array) -> tuple[Array, bool]:

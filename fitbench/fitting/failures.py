@@ -15,14 +15,6 @@ from .objective import Objective
 from .problem import Problem
 
 
-def with_cause(error: InputError | FitError, objective: Objective) -> InputError | FitError:
-    """A failed fit shows no warnings, so the error takes over one that may explain it."""
-    for warning in objective.model.problem.warnings:
-        if warning.code in ("not_si", "radians", "constant_or_column"):
-            return error.but(text=f"{error.text} {warning.text}", fix=warning.fix, hint=warning.hint, option=None)
-    return error
-
-
 def undefined(objective: Objective, start: Array, active: Array) -> InputError | FitError:
     problem = objective.model.problem
     never = np.ones(problem.n, bool)

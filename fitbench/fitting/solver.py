@@ -18,7 +18,7 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
         return _by_part(objective, start, held, thorough)
     solution = _lowest(objective, start, ~held, thorough)
     if np.isinf(solution.squares):
-        raise failures.with_cause(failures.undefined(objective, start, ~held), objective)
+        raise failures.undefined(objective, start, ~held)
     if solution.pinned.any() or not solution.converged:
         failures.refuse_the_brink(objective, solution, ~held)
     if solution.sound:
@@ -26,7 +26,7 @@ def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) ->
     failures.refuse_uncentred(objective, solution.theta, ~held)
     if not solution.determined and (reduced := _with_some_held(objective, solution, held)):
         return reduced
-    raise failures.with_cause(failures.unsettled(objective, solution, ~held), objective)
+    raise failures.unsettled(objective, solution, ~held)
 
 
 def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) -> tuple[Solution, Array]:

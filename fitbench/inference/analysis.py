@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..fitting import rank
 from ..fitting.model import Model
 from ..fitting.problem import Problem
-from ..messages import Diagnostic, FitError, listing
+from ..messages import Diagnostic, FitError, InputError, listing
 from ..observations.gathering import SOURCE, ReadSummary
 from ..uncertainty import assumptions, pieces, predictors
 from ..uncertainty.bands import Predictor
@@ -184,9 +184,10 @@ def analyse(problem: Problem) -> Analysis:
     options, problem = problem.options, pieces.marked(problem)
     try:
         fit, constants, narrowed = _fit(problem)
-    except FitError as error:  # a slip in the data is the likeliest cause, and its warning must not be lost
-        slips = [warning.message for warning in problem.warnings if warning_codes.kind(warning).suspect]
-        raise error.but(text=" ".join([*slips, error.text])) from None
+    except (FitError, InputError) as error:  # a slip is the likeliest cause, and its warning must not be lost
+        slips = [w for w in problem.warnings if warning_codes.kind(w).suspect or w.code == "constant_or_column"]
+        text = " ".join([*(warning.message for warning in slips), error.text])
+        raise error.but(text=text, fix=next((w.fix for w in slips if w.fix), error.fix)) from None
     rows, published = influence.influence(fit), against_published(fit)
     warnings = [
         *problem.warnings,

@@ -1,3 +1,5 @@
+import ast
+
 import numpy as np
 import pytest
 import sympy
@@ -83,3 +85,14 @@ def test_rounding_error_does_not_pose_as_a_slope():
 def test_text_of_which_python_would_warn_is_read_as_meant():
     assert parse("x > 1and x1or < 2") == parse("x > 1 and x1or < 2")
     assert parse(r"run == 'a\d'", condition=True).args[1].text == r"a\d"
+
+
+def test_a_parse_that_another_thread_upsets_is_repeated(monkeypatch):
+    real = ast.parse
+
+    def upset(*arguments, **options):
+        monkeypatch.undo()
+        raise SystemError("AST constructor recursion depth mismatch")
+
+    monkeypatch.setattr(ast, "parse", upset)
+    assert parse("2*x").op == "*" and ast.parse is real
