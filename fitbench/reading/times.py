@@ -133,7 +133,20 @@ def _times_of_day(seconds: Array, is_clock: bool) -> Array | None:
     midnights = np.diff(seconds) < -_DAY / 2  # some loggers write one as 24:00:00
     onward = seconds + _DAY * np.append(0, np.cumsum(midnights))
     rising = len(seconds) > 1 and seconds[0] >= 3600 and np.all(np.diff(onward) >= 0)
-    return onward if is_clock or (rising and seconds.max() < _DAY + midnights.any()) else None
+    if is_clock or (rising and seconds.max() < _DAY + midnights.any()):
+        return onward
+    return _unwrapped(seconds, 3600 if seconds.max(initial=0) < 3600 else _DAY)
+
+
+def _unwrapped(seconds: Array, period: int) -> Array | None:
+    """A log whose clock starts again, at midnight or, where a spreadsheet has saved only 59:58.5, at the full hour."""
+    steps = np.diff(seconds)
+    restarts = steps < 0
+    steps = steps + period * restarts
+    if not restarts.any() or restarts.mean() > 1 / 4 or seconds.max() >= period:
+        return None
+    is_steady = steps[restarts].max() <= min(2 * np.median(steps[steps > 0]) + 1, period / 4)
+    return seconds + period * np.append(0, np.cumsum(restarts)) if is_steady else None
 
 
 def _days(parts: dict[str, Array], told: str) -> Array:

@@ -28,6 +28,10 @@ def seconds(write, cells, header="t", **options):
         (["03/05/2024", "04/05/2024"], "t [dd/mm/yyyy]", [0, 86_400]),
         (["23:59:50", "00:00:10", "00:01:00"], "t", [0, 20, 70]),
         (["23:59:50", "24:00:00", "00:00:10"], "t", [0, 10, 20]),
+        (["59:57.5", "59:58.5", "59:59.5", "00:00.5", "00:01.5"], "t", [0, 1, 2, 3, 4]),
+        ([f"{hour % 24}:30:00" for hour in range(27)], "t [h]", list(range(27))),
+        (["10:00.0", "20:00.0", "35:00.0", "50:00.0", "40:00.0"], "t [min]", [10, 20, 35, 50, 40]),
+        (["0:10:00", "0:20:00", "0:30:00", "0:40:00", "0:10:00"], "t [min]", [10, 20, 30, 40, 10]),
         (["12:00:00", "24:00:00"], "t", [43_200, 86_400]),
         (["01:30:75", "00:45:25"], "t (min:s:ms)", [90.75, 45.25]),
         (["00:01:30", "00:02:00"], "t (mm:ss)", [90, 120]),
@@ -92,6 +96,12 @@ def test_hours_that_may_be_durations_get_a_warning_and_a_remedy(write):
     record = fitbench.fit("y = a*t", write("t,y\n1:00:00,1\n2:00:00,2\n")).to_dict()
     assert "--col 't=t [elapsed]'" in warned(record, "time_of_day")
     assert seconds(write, ["1:00:00", "2:00:00"], col={"t": "t [elapsed]"}) == [3600, 7200]
+
+
+def test_a_clock_that_starts_again_at_the_hour_gets_the_same_warning(write):
+    cells = ["59:57.5", "59:58.5", "59:59.5", "00:00.5", "00:01.5"]
+    assert warned(fitbench.fit("y = a*t", {"t": cells, "y": [0, 1, 2, 3, 4.1]}).to_dict(), "time_of_day")
+    assert seconds(write, cells, col={"t": "t [elapsed]"}) == [3597.5, 3598.5, 3599.5, 0.5, 1.5]
 
 
 def test_a_difference_of_two_clocks(write):
