@@ -22,7 +22,7 @@ _WORDS |= {"cfm": "ft^3/min", "cmh": "m^3/h", "mld": "megaliter/day", "mgd": "me
 _WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:of )?(?:h[2₂][o0]|c\.?[ae]\.?|ws|w\.?[cg]\.?|aq|water|d'eau)", re.I)
 # Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
 _CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
-_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min)\b|[sAV]$|g\W*[lL]\b)")
+_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min|HR?)\b|[sAV]$|g\W*[lL]\b)")
 _POWERS = (
     (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),
     (r"(?:\^|\*\*)[({]?(-?\d+)[)}]?(?![/.]\d)|(?<=[A-Za-z])(?!2[oO])(-?\d)(?!\d)", r"^\1\2 "),

@@ -167,6 +167,7 @@ def test_a_column_that_may_be_a_difference_is_warned_of(write):
         ("x [psig]", "kPa(a)", "gauge_pressure", 6.894757 + 101.325),
         ("x [bar abs]", "kPag", "gauge_pressure", 100 - 101.325),
         ("x [ML/min]", "l/min", "ambiguous_unit", 1e-3),
+        ("x [ML/HR]", "l/h", "ambiguous_unit", 1e-3),
         ("x [MV]", "V", "ambiguous_unit", 1e-3),
         ("x [Mg/l]", "kg/m^3", "ambiguous_unit", 1e-3),
         ("x [Mbar]", "Pa", "ambiguous_unit", 100),
