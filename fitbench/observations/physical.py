@@ -220,7 +220,8 @@ def _mixed_units(tree: Node, known: Mapping[str, Any], stated: Mapping[str, str]
     typed: list[tuple[float, str, str]] = [
         (number, *_TYPED[number]) for number in (*_numbers(tree), *named) if number in _TYPED
     ]
-    typed += [(number, "a density in SI units", "m") for number in named if number // 1 in _TYPED_DENSITY]
+    densities = (*named, *_divisors_of_twice_a_pressure(tree, stated))
+    typed += [(number, "a density in SI units", "m") for number in densities if number // 1 in _TYPED_DENSITY]
     if any(_PRESSURE.fullmatch(name) and _converted_by_hand(tree, name, 1e-5) for name in stated):
         typed.append((1e5, "a bar in pascals", "m"))
     for number, meaning, length in typed[:1]:
@@ -233,6 +234,13 @@ def _mixed_units(tree: Node, known: Mapping[str, Any], stated: Mapping[str, str]
                 + ("Convert the columns to SI." if length == "m" else "Write the equation for columns in SI."),
                 ["--si"] if len(wrong) == len(sizes) and length == "m" else None,
             )
+
+
+def _divisors_of_twice_a_pressure(tree: Node, stated: Mapping[str, str]) -> Iterator[float]:
+    """The 1000 in sqrt(2*dp/1000) or dp = K*1000*V^2/2. Without the 2 it may as well turn mbar into bar."""
+    for name, unit in stated.items():
+        if units.fits(unit, Variable(name, unit="Pa")) and 2 in (multipliers := _multipliers(tree, name)):
+            yield from (round(1 / number, 6) for number in multipliers)
 
 
 def _degrees_as_radians(tree: Node, known: Mapping[str, Any], stated: Mapping[str, str]) -> Iterator[Diagnostic]:

@@ -70,6 +70,8 @@ def test_gravity_or_density_given_by_name_has_the_fix_si(equation, options, trut
         ("y = k*A*sqrt(2*32.2*x)", "y [cfs], x [ft], A [in2]", {}, "not_si", "feet and seconds, but A is in in2, so"),
         ("y = k*sqrt(2*981*x)", "y [cm/s], x [cm]", {"si": True}, "not_si", "centimetres"),
         ("y = k/3600*sqrt(dp/1e5)", "y [m3/h], dp [bar]", {}, "not_si", "a bar in pascals"),
+        ("y = k*sqrt(2*x/1000)", "y [m/s], x [mbar]", {}, "not_si", "1000 looks like a density"),
+        ("y = k*0.5*998.2*x^2", "y [kPa], x [m/s]", {}, "not_si", "998.2 looks like a density"),
         ("y = where(x < 3, a, b)*x", "y [l/s], x [mm]", {"si": True}, "not_si", "against 3"),
         ("y = k*(x/1450)^2", "y [m], x [rpm]", {"si": True}, "not_si", "against 1450"),
         ("y = k*d^2*sqrt(2*g*x)", "y [l/s], x [m]", {"fixed": {"d": 20}}, "assumed_unit", "in place of --set"),
@@ -102,6 +104,19 @@ def test_an_input_is_converted_to_what_the_equation_takes(right, header, si):
     record = fitted(f"P = k*{right}", {header: x, "P [kW]": 2 * si(x) / 1000}, si=True)
     assert values(record) == pytest.approx({"k": 2})
     assert [warning["code"] for warning in record["warnings"]] == ["exact_fit"]
+
+
+@pytest.mark.parametrize(
+    ("equation", "headers"),
+    [
+        ("y = k*sqrt(x/1000)", ("y [m3/h]", "x [mbar]")),
+        ("y = k*sqrt(2*x/1000)", ("y [m/s]", "x [Pa]")),
+        ("y = k*sqrt(2*100*x/1000)", ("y [m/s]", "x [mbar]")),
+        ("y = k*998*x^2/2/1000", ("y [kPa]", "x [m/s]")),
+    ],
+)
+def test_a_pressure_in_the_unit_that_the_equation_takes_is_no_slip(equation, headers):
+    assert not warned(fitted(equation, dict(zip(headers, [cases.LINE["y"], cases.LINE["x"]], strict=True))), "not_si")
 
 
 def test_a_long_pipe_and_a_small_constant_are_no_slip():
