@@ -239,7 +239,7 @@ def _mixed_units(tree: Node, known: Mapping[str, Any], stated: Mapping[str, str]
 def _divisors_of_twice_a_pressure(tree: Node, stated: Mapping[str, str]) -> Iterator[float]:
     """The 1000 in sqrt(2*dp/1000) or dp = K*1000*V^2/2. Without the 2 it may as well turn mbar into bar."""
     for name, unit in stated.items():
-        if units.fits(unit, Variable(name, unit="Pa")) and 2 in (multipliers := _multipliers(tree, name)):
+        if 2 in (multipliers := _multipliers(tree, name)) and units.fits(unit, Variable(name, unit="Pa")):
             yield from (round(1 / number, 6) for number in multipliers)
 
 
