@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import fitbench
@@ -112,9 +113,9 @@ class Choices:
         names: Sequence[Spec] = self.parts or [self.formula]
         return self.form["rival.of"] if self.form["rival.of"] in names else names[0]
 
-    @property
+    @cached_property
     def part(self) -> str | None:
-        """The part of a joint fit that the tables would do for, on its own."""
+        """The part of a joint fit that the tables would do for, on its own. Ask only once the options are complete."""
         for name in self.parts:
             with suppress(InputError):
                 assert self.preview
