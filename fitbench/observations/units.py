@@ -9,11 +9,12 @@ from typing import Any
 
 from ..formulas.expression import Node
 from ..formulas.records import Variable
+from ..formulas.water import GRAVITY
 from ..messages import InputError, quoted
 from ..reading import names
 
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless", "unitless"}
-_WATER = 1000 * 9.80665  # Pa in a metre of water
+_WATER = 1000 * GRAVITY  # Pa in a metre of water
 _SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
 _CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW gal torr cSt cP"
 _WORDS = {unit.lower(): unit for unit in _CASELESS.split()} | dict.fromkeys(("lt", "lit", "ltr", "ltrs"), "l")
