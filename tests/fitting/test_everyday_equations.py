@@ -53,13 +53,13 @@ def test_gravity_beside_bare_numbers_warns_unless_they_look_like_si():
 
 
 @pytest.mark.parametrize(
-    ("equation", "options", "truth"),
+    ("equation", "options"),
     [
-        (LAW, {"col": {"g": "9.81"}}, {"Cd": 0.626}),
-        ("Q = Cd*pi*d^2/4*sqrt(2*dp/rho)", {"col": {"dp": "h [mmH2O]"}, "fixed": {"rho": 1000}}, {"Cd": 0.626}),
+        (LAW, {"col": {"g": "9.81"}}),
+        ("Q = Cd*pi*d^2/4*sqrt(2*dp/rho)", {"col": {"dp": "h [mmH2O]"}, "fixed": {"rho": 1000}}),
     ],
 )
-def test_gravity_or_density_given_by_name_has_the_fix_si(equation, options, truth):
+def test_gravity_or_density_given_by_name_has_the_fix_si(equation, options):
     assert [warning["fix"] for warning in fitted(equation, ORIFICE, **options)["warnings"]] == [["--si"]]
     assert fitted(equation, ORIFICE, si=True, **options)["constants"]["Cd"]["value"] == pytest.approx(0.626, abs=5e-4)
 
