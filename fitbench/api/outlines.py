@@ -9,7 +9,7 @@ from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.ready import READY
-from ..formulas.records import Formula, Variable
+from ..formulas.records import Formula, Variable, word_for
 from ..messages import InputError, quoted
 from ..observations import gathering, matching, taps, units
 from ..observations.quantities import TEMPERATURE, Quantities
@@ -200,7 +200,7 @@ def _need(quantities: Quantities, name: str, role: str) -> Need:
             quantity = quantities.get(name)
             assumed = column and not quantity.units and variable.unit != "1"
             first = float(quantity.values[0])
-            typed = next((word for word, value in variable.words.items() if value == first), f"{first:.10g}")
+            typed = word_for(variable, first) or f"{first:.10g}"
             steady = typed if (quantity.values == first).all() else None
             return replace(need, how=quantity.how, assumed_unit=variable.unit if assumed else None, steady=steady)
     return need

@@ -79,6 +79,11 @@ class Variable:
     valid: Program | None = None  # of an answer: the test that a row must pass to have one
 
 
+def word_for(variable: Variable, value: float) -> str | None:
+    """The word that stands for this value, as 'free' does for an infinite diameter."""
+    return next((word for word, meaning in variable.words.items() if meaning == value), None)
+
+
 @dataclass(frozen=True)
 class Leg:
     """A pipe that meets the fitting. Its programs take their variables in SI units."""

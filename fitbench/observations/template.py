@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..formulas import water
-from ..formulas.records import Formula, Variable
+from ..formulas.records import Formula, Variable, word_for
 from ..messages import InputError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def with_words(rows: "pd.DataFrame", variables: Mapping[str, Variable]) -> "pd.D
     """The rows with a word such as free in place of an infinite size, which no file could hold."""
     rows = rows.copy(deep=False)
     for name, variable in variables.items():
-        word = next((word for word, value in variable.words.items() if value == math.inf), None)
+        word = word_for(variable, math.inf)
         if word and (infinite := rows[name] == math.inf).any():
             rows[name] = rows[name].astype(object).mask(infinite, word)
     return rows

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...formulas.records import Formula, Variable
+from ...formulas.records import Formula, Variable, word_for
 from ...observations.grouping import Resolution, group_settings
 from ..words import text
 from . import style
@@ -87,7 +87,7 @@ def from_values(formula: Formula, name: str, values: Array, *, size: bool = Fals
 
 
 def infinite_word(variable: Variable) -> str:
-    return next((word for word, size in variable.words.items() if size == np.inf), "infinite")
+    return word_for(variable, np.inf) or "infinite"
 
 
 def _shortest(low: float, high: float, most: int) -> str:

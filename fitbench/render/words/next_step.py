@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from ...formulas.records import word_for
 from ...inference.analysis import Analysis
 
 _FOLDER = "myfit"
@@ -39,8 +40,8 @@ def _example(analysis: Analysis) -> list[str]:
     given: dict[str, str] = {}
 
     def typed(name: str, value: float) -> str:
-        if np.isinf(value):
-            return next(word for word, meaning in variables[name].words.items() if meaning == value)
+        if np.isinf(value) and (word := word_for(variables[name], value)):
+            return word
         return f"{value:.6g}{'' if variables[name].unit in (None, '1') else variables[name].unit}"
 
     curve = analysis.tested[0].curve if analysis.pieces_lead and len({p.name for p in analysis.tested}) == 1 else None

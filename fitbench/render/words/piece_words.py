@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...formulas.records import Formula, Variable
+from ...formulas.records import Formula, Variable, word_for
 from ...inference.analysis import Analysis
 from ...inference.tested import OwnValue, TestedPiece
 from ...messages import count, listing
@@ -35,10 +35,6 @@ def _amount(number: str, variable: Variable) -> str:
     return number + (unit if unit in ("", "°") else f" {unit}")
 
 
-def _word(variable: Variable, value: float) -> str | None:
-    return next((word for word, meaning in variable.words.items() if meaning == value), None)
-
-
 def _short(size: str) -> str:
     return re.sub(r"^d_|_angle$|_radius$", "", size)
 
@@ -47,14 +43,14 @@ def label(piece: TestedPiece) -> str:
     """'orifice 80 mm, cone 120°': its sizes as the user gave them, and the ratios for which there are none."""
     variables, parts = piece.formula.variables, []
     for name, size in piece.sizes.items():
-        word = _word(variables[name], size)
+        word = word_for(variables[name], size)
         amount = f"{1000 * size:.4g} mm" if variables[name].unit == "m" else _amount(f"{size:.4g}", variables[name])
         amount = f"about {amount}" if word is None and np.ptp(piece.data.readings[name]) > 0.005 * size else amount
         parts.append(f"{_short(name)} {word or amount}")
     for name, value in piece.piece.items():
         if isinstance(value, str):
             parts.append(f"{name} {value}")
-        elif word := _word(variables[name], value):  # c = 0 is a downstream diameter of "free"
+        elif word := word_for(variables[name], value):  # c = 0 is a downstream diameter of "free"
             sized = [other.name for other in variables.values() if other.reading and word in other.words]
             parts.append(f"{_short(sized[0] if sized else name)} {word}")
         elif not ((program := variables[name].derivation) and set(program.names) <= set(piece.sizes)):
