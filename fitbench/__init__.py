@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from .messages import FitError, InputError
 
 if TYPE_CHECKING:
-    from .api.answers import predict, variables
     from .api.calculations import calculate
     from .api.catalogue import catalogue, dataset, formula
     from .api.exports import export
     from .api.fits import check, compare, fit
     from .api.plans import PlanResult, plan
+    from .api.predictions import predict, variables
     from .api.previews import Upload, preview, sheets
     from .api.reductions import reduce
     from .api.results import CheckResult, CompareResult, Result
@@ -51,7 +51,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("fitbench")
     # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
     if name in __all__:
-        for part in ("catalogue", "answers", "exports", "fits", "previews", "calculations", "plans", "reductions"):
+        for part in ("catalogue", "predictions", "exports", "fits", "previews", "calculations", "plans", "reductions"):
             if found := getattr(import_module(f".api.{part}", __name__), name, None):
                 return found
     raise AttributeError(f"module 'fitbench' has no attribute {name!r}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, wraps
 from typing import Annotated, Any, ParamSpec, TypedDict, TypeVar, get_args
 
-from .spellings import BOUNDS, ERRORS, NAMES, RANGES, REPEATED, SPAN, SWITCH, TESTS, TEXT, WHOLE, Spelling, named
+from .option_parsers import BOUNDS, ERRORS, NAMES, RANGES, REPEATED, SPAN, SWITCH, TESTS, TEXT, WHOLE, Spelling, named
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -17,7 +17,9 @@ from fitbench.api import report
 from fitbench.cli.verbs import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "formulas reading observations fitting uncertainty inference answers audit render api page cli".split()  # noqa: SIM905
+LAYERS = (  # noqa: SIM905
+    "formulas tables observations fitting uncertainty inference prediction planning audit output api page cli"
+).split()
 
 
 def leaves(value, path=""):
@@ -98,7 +100,7 @@ def test_the_citation_names_this_version():
 def test_imports_run_one_way():
     package = Path(fitbench.__file__).parent
     for rank, layer in enumerate(LAYERS[:-1]):
-        above = {*LAYERS[rank + 1 :], *(["formulas"] if layer == "reading" else [])}
+        above = {*LAYERS[rank + 1 :], *(["formulas"] if layer == "tables" else [])}
         for path in (package / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(package).parts):

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..messages import Diagnostic, one_of
 from ..observations.gathering import ReadSummary
-from ..render import printing
-from ..render.printing import Block
-from ..render.provenance import Provenance
-from ..render.words import notices
+from ..output import printing
+from ..output.printing import Block
+from ..output.provenance import Provenance
+from ..output.words import notices
 
 if TYPE_CHECKING:
-    from ..render.writing import Content
+    from ..output.files.writing import Content
 
 _NUMBERS = ("value", "stderr", "low", "high", "published", "dof", "printed", "computed", "F", "p")
 SCORES = ("rms", "weighted_rms", "cv_rms", "group_cv_rms", "aicc")
@@ -93,7 +93,7 @@ class Reported(Outcome):
         The files of an earlier result there are replaced. If one of yours is in the way, or one that you have
         edited, InputError is raised and nothing is written, unless `force` is set. An input is never replaced.
         """
-        from ..render import contents, writing
+        from ..output.files import contents, writing
 
         one_of("The format of the figures", figures, contents.FIGURE_KINDS, "--figures")
         contents.save(writing.Destination(Path(folder), self._provenance.inputs, force), self._files(figures))

@@ -9,13 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from .. import keywords
-from ..answers import request
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic
-from ..render import provenance, table_files
-from ..render.words import answer_words
-from ..render.words.blocks import Grid
+from ..output import provenance
+from ..output.files import table_files
+from ..output.words import answer_words
+from ..output.words.blocks import Grid
+from ..prediction import request
 
 
 @dataclass(frozen=True)

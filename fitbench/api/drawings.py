@@ -16,12 +16,12 @@ from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
 from ..messages import InputError
 from ..observations.gathering import quantities_for
-from ..reading.reshaping import SERIES
-from ..reading.table import Table
-from ..render.figures import column_plots, data_plots, gallery, layout, shown, style
-from ..render.figures.layout import Layout, Panel
-from ..render.figures.plot import Plot
-from ..render.pages import reports
+from ..output.figures import column_plots, data_plots, gallery, layout, plot_rows, style
+from ..output.figures.layout import Layout, Panel
+from ..output.figures.plot import Plot
+from ..output.html import reports
+from ..tables.reshaping import SERIES
+from ..tables.table import Table
 from .previews import Preview, TablePreview
 from .results import Result
 
@@ -57,7 +57,7 @@ def draw_table(
     with suppress(InputError):
         if formula and tables:
             problem = from_tables(formula, tables, Options.from_keywords(**options))
-            arranged = layout.arrange(shown.rows_before_fit(problem))
+            arranged = layout.arrange(plot_rows.rows_before_fit(problem))
     columns = pd.concat(map(_numeric_columns, tables), ignore_index=True) if tables else pd.DataFrame()
     axes = (_variables(arranged) if arranged else {}) | {key: key.removeprefix(_COLUMN) for key in columns}
     if columns.empty:

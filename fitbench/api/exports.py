@@ -8,13 +8,14 @@ from importlib.metadata import version
 from pathlib import Path
 from warnings import warn
 
-from ..answers import request
 from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, InputError, one_of
 from ..observations.gathering import Selection
-from ..reading import sources
-from ..render import provenance, writing
-from ..render.exports import outline, python_module
+from ..output import provenance
+from ..output.exports import export_spec, python_module
+from ..output.files import writing
+from ..prediction import request
+from ..tables import sources
 from ..uncertainty.bands import Predictor
 
 
@@ -71,12 +72,12 @@ def write(
         inputs = (*provenance.inputs([os.fspath(spec)]), Path(spec))
     writing.check_file(path, inputs, force=force)
     predictors, stored_level = _predictors(spec, use, fixed)
-    outlines = [outline.outline(predictor, level or stored_level) for predictor in predictors]
+    outlines = [export_spec.outline(predictor, level or stored_level) for predictor in predictors]
     content: writing.Content
     if path.suffix.lower() == ".py":
         content = python_module.source(outlines, version("fitbench"))
     else:
-        from ..render.exports import spreadsheet
+        from ..output.exports import spreadsheet
 
         content = partial(spreadsheet.save, outlines, version("fitbench"))
     writing.write_file(path, content, inputs, force=force)
@@ -99,6 +100,6 @@ def _predictors(
         if error.option != "--set" or isinstance(spec, list):
             raise
         for predictor in request.described(spec):
-            outline.refuse_implicit(predictor.formula)
+            export_spec.refuse_implicit(predictor.formula)
         hint = f"Add --set {error.constants[0]}=VALUE, or export a fit.json." if error.constants else ""
         raise error.but(hint=hint) from None

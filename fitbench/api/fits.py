@@ -14,7 +14,7 @@ from ..inference import comparison
 from ..inference.analysis import analyse
 from ..keywords import spelled_out
 from ..messages import InputError
-from ..render import provenance
+from ..output import provenance
 from .results import CheckResult, CompareResult, Result
 
 

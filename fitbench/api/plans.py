@@ -8,15 +8,16 @@ from typing import Any, Unpack
 import pandas as pd
 
 from .. import keywords
-from ..answers.planning import knowledge, sheet
-from ..answers.planning import plan as planning
 from ..fitting.assembly import Data
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
-from ..render import answer_records, provenance, table_files
-from ..render.printing import Block
-from ..render.provenance import Provenance
-from ..render.words import plan_words
+from ..output import answer_records, provenance
+from ..output.files import table_files
+from ..output.printing import Block
+from ..output.provenance import Provenance
+from ..output.words import plan_words
+from ..planning import plan as planning
+from ..planning import prior, sheet
 from .base_result import Outcome
 from .fits import options_for
 
@@ -65,7 +66,7 @@ class PlanResult(Outcome):
         return answer_records.plan(self._plan, plan_words.notes(self._plan), self.command)
 
     def to_html(self) -> str:
-        from ..render.pages import reports
+        from ..output.html import reports
 
         return reports.plan(self._plan, self.command)
 
@@ -73,7 +74,7 @@ class PlanResult(Outcome):
         return plan_words.plan(self._plan)
 
     def _repr_html_(self) -> str:
-        from ..render.pages import reports
+        from ..output.html import reports
 
         return reports.notebook_plan(self._plan)
 
@@ -101,5 +102,5 @@ def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Pla
     tests = 10 if tests is None else tests
     requested = {} if requested is None else requested
     planning.check(tests, requested)
-    known = knowledge.prior_knowledge(formula, data, options_for(data, options), requested)
+    known = prior.prior_knowledge(formula, data, options_for(data, options), requested)
     return PlanResult(planning.make(known, tests, requested, target), origin)

@@ -17,14 +17,14 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..keywords import spelled_out
 from ..messages import InputError
-from ..observations import gathering, matching, selection
+from ..observations import column_matching, gathering, selection
 from ..observations.quantities import Quantities
-from ..reading import numbers, sources, verbatim
-from ..reading.hints import Hints
-from ..reading.table import Column, Table
-from ..reading.upload import Upload
-from . import outlines
-from .outlines import Outline
+from ..tables import numbers, sources, verbatim
+from ..tables.hints import Hints
+from ..tables.table import Column, Table
+from ..tables.upload import Upload
+from . import formula_mapping
+from .formula_mapping import Outline
 
 __all__ = ["Preview", "Upload", "as_written", "preview", "sheets"]
 
@@ -61,7 +61,8 @@ class TablePreview:
         self.hidden = table.hidden
         self.skipped: Mapping[int, str] = {line: skipped.why for line, skipped in sorted(table.skipped.items())}
         self.columns = tuple(
-            Heading(c.name, c.unit, c.position, outlines.reference(table, c), c.is_numeric) for c in table.columns
+            Heading(c.name, c.unit, c.position, formula_mapping.reference(table, c), c.is_numeric)
+            for c in table.columns
         )
 
     def cells(self, rows: slice) -> list[tuple[Cell, ...]]:
@@ -90,7 +91,7 @@ class TablePreview:
 
     def labels(self, name: str) -> Array | None:
         """A column's cells as the names of groups, if there is such a column."""
-        column = matching.named(self._table, name)
+        column = column_matching.named(self._table, name)
         return column.labels.copy() if column else None
 
 
@@ -103,7 +104,7 @@ class Preview:
 
     def outline(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> Outline:
         """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
-        return outlines.outline(formula, self._tables, Options.from_keywords(**options))
+        return formula_mapping.outline(formula, self._tables, Options.from_keywords(**options))
 
     def rehearse(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> None:
         """Raise the InputError, if any, that `fit` would before it begins to solve."""

@@ -10,11 +10,11 @@ from .. import keywords
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
+from ..hydraulics import reduced_rows
+from ..hydraulics.reduced_rows import ReducedRows
 from ..keywords import spelled_out
 from ..messages import InputError
-from ..observations import reduced_rows
-from ..observations.reduced_rows import ReducedRows
-from ..reading import sources
+from ..tables import sources
 
 Sheets = sources.Source | list[sources.Source] | tuple[sources.Source, ...]
 

@@ -13,10 +13,11 @@ from ..fitting.problem import Problem
 from ..formulas import lookup, papers
 from ..inference.analysis import analyse
 from ..messages import InputError, one_of
-from ..render import contents, first_release, fit_records, ownership, provenance, strict_json, writing
-from ..render.pages import readme, reports
-from ..render.printing import Block
-from ..render.words import audit_words
+from ..output import fit_records, provenance, strict_json
+from ..output.files import contents, first_release, ownership, writing
+from ..output.html import readme, reports
+from ..output.printing import Block
+from ..output.words import audit_words
 from .workers import side_by_side
 
 # Tableau I is another regime than these curves' default table, so it gets reports of its own.

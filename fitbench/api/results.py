@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from ..answers import description
 from ..audit.audits import Audit
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
 from ..messages import one_of
-from ..reading import sources
-from ..render import fit_records, printing
-from ..render.printing import Block
-from ..render.provenance import Provenance
-from ..render.words import advice, audit_words, comparison_words, fit_words, terminal_words
-from .answers import predicted
+from ..output import fit_records, printing
+from ..output.printing import Block
+from ..output.provenance import Provenance
+from ..output.words import advice, audit_words, comparison_words, fit_words, terminal_words
+from ..prediction import description
+from ..tables import sources
 from .base_result import SCORES, Reported, frame_of
+from .predictions import predicted
 
 if TYPE_CHECKING:
     import lmfit
     from matplotlib.figure import Figure
 
-    from ..render.writing import Content
+    from ..output.files.writing import Content
 
 
 class Result(Reported):
@@ -159,7 +159,7 @@ class Result(Reported):
 
     def plot(self, name: str = "data") -> "Figure":
         """A matplotlib figure, by its name under figures/: data, agreement, residuals, checks and so on."""
-        from ..render.figures import gallery
+        from ..output.figures import gallery
 
         plots = {plot.name: plot for plot in gallery.plots(self._analysis)}
         one_of("The plot of this fit", name, list(plots))
@@ -169,8 +169,8 @@ class Result(Reported):
         return fit_records.fit(self._analysis, self._provenance)
 
     def to_html(self) -> str:
-        from ..render.figures import gallery
-        from ..render.pages import reports
+        from ..output.figures import gallery
+        from ..output.html import reports
 
         return reports.fit(self._analysis, gallery.plots(self._analysis), self._provenance)
 
@@ -182,12 +182,12 @@ class Result(Reported):
         return terminal_words.fit(self._analysis)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
-        from ..render import contents
+        from ..output.files import contents
 
         return contents.fit_files(self._analysis, self._provenance, kind=figures)
 
     def _repr_html_(self) -> str:
-        from ..render.pages import reports
+        from ..output.html import reports
 
         return reports.notebook(self._analysis)
 
@@ -247,7 +247,7 @@ class CheckResult(Reported):
         return fit_records.audit(self._audit)
 
     def to_html(self) -> str:
-        from ..render import contents
+        from ..output.files import contents
 
         return contents.check_page(self._audit, self._provenance)
 
@@ -261,12 +261,12 @@ class CheckResult(Reported):
         return terminal_words.audit(self._audit, details)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
-        from ..render import contents
+        from ..output.files import contents
 
         return contents.check_files(self._audit, self._provenance, figures)
 
     def _repr_html_(self) -> str:
-        from ..render.pages import reports
+        from ..output.html import reports
 
         return reports.notebook_check(self._audit)
 
@@ -296,8 +296,8 @@ class CompareResult(Reported):
         return fit_records.comparison(self._comparison)
 
     def to_html(self) -> str:
-        from ..render.figures import gallery
-        from ..render.pages import reports
+        from ..output.figures import gallery
+        from ..output.html import reports
 
         return reports.comparison(self._comparison, gallery.comparison_plots(self._comparison), self._provenance)
 
@@ -305,11 +305,11 @@ class CompareResult(Reported):
         return comparison_words.screen(self._comparison)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
-        from ..render import contents
+        from ..output.files import contents
 
         return contents.comparison_files(self._comparison, self._provenance, figures)
 
     def _repr_html_(self) -> str:
-        from ..render.pages import reports
+        from ..output.html import reports
 
         return reports.notebook_comparison(self._comparison)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..render.words import audit_words, equation_words, fit_words
-from ..render.words.blocks import Grid
+from ..output.words import audit_words, equation_words, fit_words
+from ..output.words.blocks import Grid
 from .results import CheckResult, Result
 
 

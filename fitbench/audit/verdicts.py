@@ -16,7 +16,7 @@ from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
 from ..uncertainty.significance import holm_corrected
-from . import views
+from . import sensitivity
 
 _UNINFORMATIVE = 20  # an interval that reaches this many times the published value holds next to no information
 
@@ -182,11 +182,11 @@ def _judge(
     if not (names := [name for name in names if name not in found]):
         return found
     by_scatter = {
-        kind: views.verdicts(views.refit(scatter.under(problem, kind), fit), names)
+        kind: sensitivity.verdicts(sensitivity.refit(scatter.under(problem, kind), fit), names)
         for kind in scatter.alternatives(problem, fit.fitted)
     }
     further = _further_views(analysis, fit, names, by_scatter.get(scatter.POWER))
-    p_values, unit = views.p_values(fit, names), "one piece" if fit.by_piece else "one row"
+    p_values, unit = sensitivity.p_values(fit, names), "one piece" if fit.by_piece else "one row"
     for name in names:
         constant = constants[name]
         plain = str(constant.verdict)
@@ -203,7 +203,9 @@ def _judge(
             dissent=(*dissent, *(Doubt(unit, f"without {place}") for place in without)),
             other_scatter={kind: v[name] for kind, v in by_scatter.items() if v.get(name, plain) != plain},
             without_row=without,
-            alone=plain if problem.free == (name,) else views.verdicts(views.refit(alone, fit), [name]).get(name),
+            alone=plain
+            if problem.free == (name,)
+            else sensitivity.verdicts(sensitivity.refit(alone, fit), [name]).get(name),
         )
     return found
 
@@ -215,14 +217,14 @@ def _further_views(
     problem, options = fit.problem, fit.problem.options
 
     def refuted(view: Problem, among: Sequence[str]) -> list[str]:
-        p_values = views.p_values(views.refit(view, fit), among) if among else {}
+        p_values = sensitivity.p_values(sensitivity.refit(view, fit), among) if among else {}
         return [name for name, p in p_values.items() if p < 1 - options.level]
 
     found = {}
     if with_power is not None and fit.dof >= 3 and not fit.exact:
         doubt = Doubt("the scatter model", "with the estimated scatter power")
         found[doubt] = {name for name, verdict in with_power.items() if verdict == "contradicted"}
-    for words, problems in views.with_laboratories(fit):
+    for words, problems in sensitivity.with_laboratories(fit):
         left = list(names)
         for each in problems:  # a value that suits any one laboratory stands
             left = refuted(each, left)
@@ -236,12 +238,12 @@ def _further_views(
 
 def _deciding_piece(fit: Estimate, name: str, contradicted: bool) -> dict[str, str]:
     """A piece or row without which the constant is, or is no longer, contradicted; and the verdict without it."""
-    for place, problem in views.without_one(fit, name, contradicted):
-        other = views.refit(problem, fit)
-        if contradicted and other and views.still_contradicts(fit, other, name):
+    for place, problem in sensitivity.without_one(fit, name, contradicted):
+        other = sensitivity.refit(problem, fit)
+        if contradicted and other and sensitivity.still_contradicts(fit, other, name):
             continue
-        if (views.p_values(other, [name])[name] < 1 - problem.options.level) != contradicted:
-            verdict = views.verdicts(other, [name]).get(name, "undetermined")
+        if (sensitivity.p_values(other, [name])[name] < 1 - problem.options.level) != contradicted:
+            verdict = sensitivity.verdicts(other, [name]).get(name, "undetermined")
             if (verdict == "contradicted") != contradicted:
                 return {place: verdict}
     return {}

@@ -10,8 +10,8 @@ import warnings
 from pathlib import Path
 
 from .. import progress
-from ..render import signs
-from ..render.words.text import visible
+from ..output import signs
+from ..output.words.text import visible
 from . import endings
 
 

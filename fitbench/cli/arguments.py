@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from .. import keywords
 from ..messages import InputError
-from ..spellings import SPAN, SWITCH, TEXT, WHOLE
+from ..option_parsers import SPAN, SWITCH, TEXT, WHOLE
 
 Command = Callable[..., None]
 

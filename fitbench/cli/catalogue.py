@@ -40,9 +40,9 @@ def show(
 ) -> None:
     """Show a formula with its constants, or a dataset."""
     from ..formulas import lookup
-    from ..render import printing
-    from ..render.words import formula_words
-    from ..render.words.blocks import Grid
+    from ..output import printing
+    from ..output.words import formula_words
+    from ..output.words.blocks import Grid
 
     if name in bundled.resources():
         resource, rows = bundled.resources()[name], bundled.rows(name)
@@ -91,9 +91,10 @@ def template(
 ) -> None:
     """Write a CSV sheet to fill in."""
     from ..formulas import lookup
-    from ..observations import template as sheets
-    from ..render import csv_text, printing, provenance, writing
-    from ..render.words.blocks import Grid
+    from ..hydraulics import blank_sheets as sheets
+    from ..output import printing, provenance
+    from ..output.files import csv_text, writing
+    from ..output.words.blocks import Grid
 
     a.check_csv(out)
     formula = lookup.declared(name)

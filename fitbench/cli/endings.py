@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn, TextIO
 
 from ..messages import FitError, InputError
-from ..render.words.text import visible
+from ..output.words.text import visible
 
 NO_FIT, REFUSED = 1, 2
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..spellings import pairs
+from ..option_parsers import pairs
 from . import arguments as a
 from .presenting import accompanied
 

@@ -24,7 +24,8 @@ def _look_ahead(
     if figures and not out:
         raise InputError("Figures need a folder to be written to.", option="--figures", hint="Add --out DIR.")
     if out:
-        from ..render import contents, provenance, writing
+        from ..output import provenance
+        from ..output.files import contents, writing
 
         to = writing.Destination(out, provenance.inputs(formulas, files or ()), force)
         contents.check(to, verb, figures or "svg", fitted=len(formulas) == 1)
@@ -105,7 +106,7 @@ def report(
 ) -> None:
     """Refit and audit all five papers, into reports/."""
     from ..api.report import write
-    from ..render import printing
+    from ..output import printing
 
     written = write(out, figures, force=force)
     with accompanied([], [], out / "index.html"):

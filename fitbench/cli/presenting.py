@@ -14,8 +14,8 @@ def accompanied(
     reading: Iterable[Sequence[str]], warnings: Iterable[Diagnostic], written: Path | None
 ) -> Iterator[None]:
     """What goes before and after the result that the block prints."""
-    from ..render.printing import Line, show
-    from ..render.words import notices
+    from ..output.printing import Line, show
+    from ..output.words import notices
 
     for first, *rest in reading:
         show([Line(f"Read {first}", "dim"), *(Line(line, "dim", 2) for line in rest)], sys.stderr)
@@ -26,6 +26,6 @@ def accompanied(
 
 
 def print_json(record: Mapping[str, Any]) -> None:
-    from ..render import strict_json
+    from ..output import strict_json
 
     print(strict_json.dumps(record), end="", flush=True)

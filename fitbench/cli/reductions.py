@@ -6,7 +6,7 @@ import typer
 
 from .. import keywords
 from . import arguments as a
-from .answers import Sheet
+from .predictions import Sheet
 from .presenting import accompanied, print_json
 
 
@@ -21,8 +21,9 @@ def reduce(
 ) -> None:
     """Turn the readings of taps into total heads and loss coefficients, step by step."""
     from ..api import reductions
-    from ..render import printing, provenance, table_files
-    from ..render.words import notices, reduction_words
+    from ..output import printing, provenance
+    from ..output.files import table_files
+    from ..output.words import notices, reduction_words
 
     read = provenance.inputs([formula], files)
     if out:

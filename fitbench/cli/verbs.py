@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from . import answers, catalogue, export, fits, reductions, serve
+from . import catalogue, export, fits, predictions, reductions, serve
 from .endings import one_line_endings
 
 
@@ -56,8 +56,8 @@ for command in (
     fits.fit,
     fits.check,
     fits.compare,
-    answers.predict,
-    answers.plan,
+    predictions.predict,
+    predictions.plan,
     export.export,
     fits.report,
     serve.serve,

@@ -11,11 +11,11 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing
-from ..observations import gathering, inline, physical, settings
+from ..observations import equation_units, gathering, inline_equation, settings
 from ..observations.gathering import SOURCE, Observations, Selection
-from ..reading import sources
-from ..reading.sources import Source
-from ..reading.table import Table
+from ..tables import sources
+from ..tables.sources import Source
+from ..tables.table import Table
 from .options import Options
 from .problem import STATED, Block, Problem, pose
 
@@ -59,7 +59,9 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     warnings += dict.fromkeys(warning for block in blocks for warning in block.data.warnings)
     problem = pose("+".join(formula.name for formula in formulas), blocks, options, warnings)
     if lookup.is_inline(spec):
-        doubts = physical.diagnose(blocks[0].formula, blocks[0].data.values, problem.values, problem.free, options.si)
+        doubts = equation_units.diagnose(
+            blocks[0].formula, blocks[0].data.values, problem.values, problem.free, options.si
+        )
         problem = replace(problem, warnings=(*problem.warnings, *doubts))
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
@@ -67,7 +69,9 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
 def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula, list[Diagnostic]]:
     """An inline equation on the table's columns, as the options would have it, and what is doubtful about it."""
     col, fixed = options.selection.col, options.fixed
-    formula, warnings = inline.formula_for(equation, table, col, options.named_constants, fixed=fixed, si=options.si)
+    formula, warnings = inline_equation.formula_for(
+        equation, table, col, options.named_constants, fixed=fixed, si=options.si
+    )
     return settings.with_each([formula], options.each, table, col)[0], warnings
 
 
@@ -134,7 +138,7 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
         raise InputError(message, option="--by", hint="Leave --by out.")
     if formula.by and (formula.by != wanted.by or options.each):
         formula = gathering.leveled(formula, gathering.levels_of(formula, *parts))
-        inline.refuse_unknown_labels(formula)
+        inline_equation.refuse_unknown_labels(formula)
         parts = [gathering.coded(formula, part) for part in parts]
     elif formula.by:
         formula = gathering.leveled(formula, ())

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from . import batch, search
+from . import batch, multistart
 from .descent import Solution, descend
 from .objective import Objective
 
@@ -59,7 +59,7 @@ def _first_seeds(objective: Objective, points: Array, j: int, positions: Array, 
     """For each position, the best two of its share of the random points."""
     points = points[: len(points) // len(positions) * len(positions)].reshape(-1, len(positions), len(smooth)).copy()
     points[..., j] = positions
-    refits = search.with_linear_solved(objective, points.reshape(-1, len(smooth)), smooth)
+    refits = multistart.with_linear_solved(objective, points.reshape(-1, len(smooth)), smooth)
     best = np.argsort(refits.squares.reshape(points.shape[:2]), axis=0, kind="stable")[:2]
     return refits.theta.reshape(points.shape)[best, np.arange(len(positions))]
 
@@ -76,12 +76,12 @@ def _zoomed(objective: Objective, theta: Array, j: int, positions: Array, stride
 
 def starts(objective: Objective, start: Array, active: Array, edges: Mapping[int, Array]) -> list[Array]:
     """The best few fits over the gaps. `edges` are the model's breakpoints. Several breakpoints take turns."""
-    sample, rng = search.thinned(objective), objective.model.problem.options.rng("breakpoints")
+    sample, rng = multistart.thinned(objective), objective.model.problem.options.rng("breakpoints")
     most = max(_CELLS // sample.model.problem.n, _FEWEST_GAPS)
     smooth = active & ~np.isin(np.arange(len(start)), list(edges))
     every = {j: _positions(objective, j, edges[j]) for j in edges}
     tried = {j: every[j][_spread(0, len(every[j]) - 1, most)] for j in edges}
-    points, best = search.candidates(objective, start, active), start[None]
+    points, best = multistart.candidates(objective, start, active), start[None]
     for j in edges:
         points[:, j] = rng.choice(tried[j], len(points))
     for turn, j in enumerate([*edges] * min(len(edges), 3)):

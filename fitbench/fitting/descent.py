@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from . import adapter, batch, crossings, rank
+from . import adapter, batch, rank, switch_points
 from .objective import Objective
 
 _OFFSET = 1e-6  # the largest share of the residual that another step may still be able to remove
@@ -61,7 +61,7 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
     # An edge that several constants share need not be the best point along it.
     if walls > 1:
         converged = False
-    elif full_rank and not converged and crossings.has_corners(objective.model.problem):
+    elif full_rank and not converged and switch_points.has_corners(objective.model.problem):
         theta, converged = _into_corner(objective, theta, moving)
     elif full_rank and not converged and (flat := _at_turning_point(objective, theta, moving)).any():
         (theta, converged), pinned = _polish(objective, theta, moving & ~flat), pinned | flat

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.expression import split_equation
 from ..messages import FitError, InputError, listing
-from . import rank, search
+from . import multistart, rank
 from .descent import Solution
 from .model import Model
 from .objective import Objective
@@ -18,7 +18,7 @@ from .problem import Problem
 def undefined(objective: Objective, start: Array, active: Array) -> InputError | FitError:
     problem = objective.model.problem
     never = np.ones(problem.n, bool)
-    for theta in search.candidates(objective, start, active)[:40]:
+    for theta in multistart.candidates(objective, start, active)[:40]:
         never &= ~np.isfinite(objective.model.value(theta))
     if never.any():
         places = problem.places(np.flatnonzero(never))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.program import Bound
-from . import crossings
+from . import switch_points
 from .problem import Problem
 
 _CHUNK = 16_384  # rows at a time: the steps of a program then stay in the processor's cache
@@ -44,7 +44,7 @@ class Model:
 
     @cached_property
     def breakpoints(self) -> dict[int, Array]:
-        return crossings.breakpoints(self.problem)
+        return switch_points.breakpoints(self.problem)
 
     @staticmethod
     def _arguments(theta: Array) -> list[Any]:

@@ -13,8 +13,8 @@ from .. import limits
 from ..formulas.records import SCATTERS
 from ..messages import InputError, command, one_of, quoted
 from ..observations.gathering import Selection
-from ..reading.sources import Hints
-from ..spellings import REPEATED
+from ..option_parsers import REPEATED
+from ..tables.sources import Hints
 
 LOSSES = ("linear", "huber", "cauchy")
 

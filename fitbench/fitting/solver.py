@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from . import breakpoints, failures, oscillation, rank, search
+from . import breakpoints, failures, multistart, oscillation, rank
 from .descent import Solution, descend
 from .objective import Objective
 
@@ -62,8 +62,8 @@ def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tu
 
 def _rank_elsewhere(objective: Objective, active: Array) -> int:
     """The most constants that the data determine at any of many points. At a bad start they may determine none."""
-    sample = search.thinned(objective)
-    triangles = map(sample.triangle, search.candidates(objective, objective.model.problem.start, active)[:60])
+    sample = multistart.thinned(objective)
+    triangles = map(sample.triangle, multistart.candidates(objective, objective.model.problem.start, active)[:60])
     return max((rank.rank(each[:, :-1][:, active]) for each in triangles if each is not None), default=0)
 
 
@@ -130,7 +130,7 @@ def _lowest_smooth(objective: Objective, start: Array, active: Array, thorough: 
     if best.sound and not (thorough and (doubtful or _poor(objective, best))):
         return best
     handicap = 1.0
-    for begin in search.starts(objective, start, active, waves):
+    for begin in multistart.starts(objective, start, active, waves):
         if best.sound and objective.squares(begin) > best.squares * (1 - 1e-6):
             continue
         other = descend(objective, begin, active, patience=max(patience // 4, 20))
@@ -142,7 +142,7 @@ def _lowest_smooth(objective: Objective, start: Array, active: Array, thorough: 
 
 def _down_the_valley(objective: Objective, best: Solution, active: Array) -> Solution:
     """Perhaps the fit only lies in a long, narrow valley. A few rows show the way down as well as all of them."""
-    sample = search.thinned(objective)
+    sample = multistart.thinned(objective)
     further = descend(sample, best.theta, active, patience=2 * _patience(sample))
     if sample is not objective:
         further = descend(

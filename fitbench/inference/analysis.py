@@ -19,27 +19,17 @@ from ..uncertainty import assumptions, pieces, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import Test
-from . import (
-    duplicates,
-    groups,
-    identifiability,
-    influence,
-    intervals,
-    other_root,
-    patterns,
-    scatter_checks,
-    standing,
-    tested,
-)
+from . import groups, intervals, piece_results, rank_among_paper
 from .bootstrap import Bootstrap, bootstrap
+from .diagnostics import duplicates, identifiability, influence, other_root, patterns, scatter_checks
+from .diagnostics.influence import Influence
+from .diagnostics.patterns import Patterns
 from .groups import Grouping
-from .influence import Influence
 from .intervals import FittedConstant
-from .patterns import Patterns
+from .piece_results import TestedPiece
 from .published import Published, against_published, weighted_rms
+from .rank_among_paper import Standing
 from .recommendation import Recommendation, recommend
-from .standing import Standing
-from .tested import TestedPiece
 
 
 @dataclass(frozen=True)
@@ -104,11 +94,11 @@ class Analysis:
 
     @cached_property
     def tested(self) -> tuple[TestedPiece, ...]:
-        return tested.tested_pieces(self.posed, self.fit, self.constants)
+        return piece_results.tested_pieces(self.posed, self.fit, self.constants)
 
     @cached_property
     def standing(self) -> Standing | None:
-        return standing.rank_among_paper(self.fit)
+        return rank_among_paper.rank_among_paper(self.fit)
 
     @property
     def pieces_lead(self) -> bool:
@@ -117,7 +107,7 @@ class Analysis:
 
     @cached_property
     def recommendation(self) -> Recommendation:
-        own_constants = all(map(tested.level_constant, self.problem.formulas)) and not self.on_paper
+        own_constants = all(map(piece_results.level_constant, self.problem.formulas)) and not self.on_paper
         return recommend(self.fit, self.published, self.warnings, own_constants)
 
     @cached_property

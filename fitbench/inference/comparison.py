@@ -20,8 +20,9 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
-from . import groups, identifiability
-from .common_ground import common_ground
+from . import groups
+from .comparable_problems import common_ground
+from .diagnostics import identifiability
 
 _AICC_MARGIN = 2
 

@@ -17,7 +17,7 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import with_weights
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test, holm_corrected, quantile, t_cdf
 from ..uncertainty.weighted import OWN_SCALE
-from . import identifiability
+from .diagnostics import identifiability
 from .intervals import FittedConstant, fit_with_intervals
 
 _LEAST_DOF = 4  # with fewer, the joint test misses even gross differences

@@ -13,7 +13,7 @@ from ..messages import Diagnostic, FitError, listing
 from ..uncertainty import profile_t
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
-from . import identifiability
+from .diagnostics import identifiability
 from .profiles import LowerMinimum, Profile, walk
 
 

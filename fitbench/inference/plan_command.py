@@ -11,7 +11,7 @@ import numpy as np
 from .. import keywords
 from ..fitting.problem import Problem
 from ..formulas.records import Variable
-from ..reading.rows import Span
+from ..tables.rows import Span
 
 
 def suggest(problem: Problem, widened: Collection[str] = ()) -> str:

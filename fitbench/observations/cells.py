@@ -10,8 +10,8 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.records import Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
-from ..reading import names, numbers, times
-from ..reading.table import Column, Table
+from ..tables import names, numbers, times
+from ..tables.table import Column, Table
 from . import units
 
 TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai"), 1.0) | dict.fromkeys(("false", "no", "falsch", "faux"), 0.0)

@@ -12,9 +12,9 @@ from ..formulas.expression import Node, parse
 from ..formulas.program import compile_program
 from ..formulas.records import Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
-from ..reading import names, numbers
-from ..reading.table import Column, Table
-from . import matching, units
+from ..tables import names, numbers
+from ..tables.table import Column, Table
+from . import column_matching, units
 
 _TEMPERATURE = re.compile(r"(?<![^\W_])(?:T|t(?![^\W\d_])|(?i:temp))")  # as in T, T_in, t2 and 'Water temperature'
 _DATUM = r"(?i)\b(?:(?P<abs>abs(olute?)?)|(?P<gauge>gau?ge(?= pressure|\)|$)|rel(ative)?|überdruck))\b"
@@ -174,8 +174,8 @@ def _derived(tree: Node, columns: Mapping[str, Column]) -> Conversion | None:
 
 def expression_unit(table: Table, text: str) -> str | None:
     """The SI unit of a --col expression of columns alone. None if it holds a number, or no column has a unit."""
-    tree = parse(matching.backticked(text, table))
-    columns = {name: column for name in tree.names() if (column := matching.named(table, name))}
+    tree = parse(column_matching.backticked(text, table))
+    columns = {name: column for name in tree.names() if (column := column_matching.named(table, name))}
     known = len(columns) == len(tree.names()) and any(column.unit for column in columns.values())
     return derived.unit if known and (derived := _derived(tree, columns)) else None
 

@@ -9,17 +9,18 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.document import amended
 from ..formulas.records import Formula
+from ..hydraulics import rig_checks, sheet_columns, taps
+from ..hydraulics.grade_lines import Reduction
+from ..hydraulics.tap_quantities import TapQuantities, in_si, legs_behind
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
-from ..reading import numbers
-from ..reading.layout import SECTION
-from ..reading.reshaping import SERIES
-from ..reading.table import Table
-from . import conversion, derived_checks, everyday, matching, mistakes, rig_checks, selection, settings, sigmas, taps
+from ..tables import numbers
+from ..tables.layout import SECTION
+from ..tables.reshaping import SERIES
+from ..tables.table import Table
+from . import column_matching, conversion, derived_checks, input_checks, selection, settings, sigmas
 from .quantities import TEMPERATURE, Quantities, Quantity, columns_of, values_of
 from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places
-from .reduction import Reduction
 from .row_filter import RowFilter
-from .tap_quantities import TapQuantities, in_si, legs_behind
 
 __all__ = ["LABORATORY", "SOURCE", "Observations", "ReadSummary", "Selection", "gather", "join", "places"]
 
@@ -105,11 +106,11 @@ def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict
     series = None if table.series is None else SERIES
     for name in dict.fromkeys(name for name in (LABORATORY, series, formula.by, by, *wanted.piece_columns) if name):
         variable = formula.variables.get(name)
-        column = matching.find(table, name, ("lab",)) if name == LABORATORY else quantities.column(name)
+        column = column_matching.find(table, name, ("lab",)) if name == LABORATORY else quantities.column(name)
         if variable and variable.unit and not quantities.lacking(name):
             distinct, codes = np.unique(quantities.get(name).values, return_inverse=True)
             labels[name] = np.array(["" if v != v else f"{v:.6g}" for v in distinct], dtype=object)[codes]
-        elif column := column or matching.named(table, name):
+        elif column := column or column_matching.named(table, name):
             labels[SOURCE + " column" if name == SOURCE else name] = column.labels
         elif name in quantities.mappings:
             labels[name] = _repeated(numbers.label(quantities.mappings[name]), len(table.lines))
@@ -131,7 +132,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         chosen = selection.select(quantities, wanted.where, alone=alone)
         row_filter.refuse_faults()
         row_filter.exclude(~chosen, "outside the selection")
-    if response and not wanted.keep_rejected and (rejected := matching.find(table, "rejected")):
+    if response and not wanted.keep_rejected and (rejected := column_matching.find(table, "rejected")):
         row_filter.exclude(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
     inputs = [name for name in formula.inputs if name != formula.by]
     values = {name: quantities.get(name).values for name in ([*inputs, formula.response] if response else inputs)}
@@ -164,9 +165,9 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         warnings += conversion.mixed_datums(table, columns_of(quantities.found | context))
         warnings += row_filter.at_limits()
         if response:
-            warnings += mistakes.snap_to_switches(formula, table, values, keep)
+            warnings += input_checks.snap_to_switches(formula, table, values, keep)
         snapped = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
-        slips = mistakes.Slips(formula, quantities, quantities.found | context | snapped, keep)
+        slips = input_checks.Slips(formula, quantities, quantities.found | context | snapped, keep)
         warnings += slips.diagnose(response=response)
         if response:
             warnings += _rig_warnings(slips, used, still)
@@ -185,12 +186,12 @@ def _without_flow(quantities: Quantities) -> Array:
             continue
         if quantity.parts and not quantity.from_variables:  # no volume, in no time
             zero |= np.isnan(quantity.values) & (next(iter(quantity.parts.values())).values == 0)
-        if zero.any() and any(everyday.is_in(variable.unit, kind) for kind in (everyday.FLOW, "m/s")):
+        if zero.any() and any(sheet_columns.is_in(variable.unit, kind) for kind in (sheet_columns.FLOW, "m/s")):
             still |= zero
     return still
 
 
-def _rig_warnings(slips: mistakes.Slips, reduction: Reduction | None, still: Array) -> Iterator[Diagnostic]:
+def _rig_warnings(slips: input_checks.Slips, reduction: Reduction | None, still: Array) -> Iterator[Diagnostic]:
     """`reduction` is that of the rows in use, and `still` marks the rows that were excluded for having no flow."""
     formula, quantities, keep = slips.formula, slips.quantities, slips.keep
     known = slips.values | (dict(reduction.results) if reduction else {})
@@ -214,7 +215,7 @@ def _read_summary(
     quantities = row_filter.quantities
     sources = {name: quantity.how for name, quantity in quantities.found.items()}
     used = {column.header for quantity in read for column in quantity.columns}
-    used |= {column.header for name in labels if (column := matching.named(table, name))}
+    used |= {column.header for name in labels if (column := column_matching.named(table, name))}
     if reduction and isinstance(quantities, TapQuantities):
         sources = quantities.sources(reduction)
         used |= {tap.header.header for tap in quantities.taps.values() if tap.header and tap.leg in reduction.legs}

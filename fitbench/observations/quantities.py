@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array
-from ..formulas import water
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
+from ..hydraulics import sheet_columns, water
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
-from ..reading import names, numbers, times
-from ..reading.table import Column, Table
-from . import cells, conversion, everyday, matching, units
+from ..tables import names, numbers, times
+from ..tables.table import Column, Table
+from . import cells, column_matching, conversion, units
 
 TEMPERATURE = "temperature"
 # A position, or words without a sign between them: a header was meant.
@@ -58,8 +58,8 @@ class Quantities:
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         self.table, self.variables = table, variables
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
-        self.mappings |= everyday.timed_flow(table, variables, self.mappings)
-        self._taken = list(matching.mapped(table, self.mappings).values())
+        self.mappings |= sheet_columns.timed_flow(table, variables, self.mappings)
+        self._taken = list(column_matching.mapped(table, self.mappings).values())
         self.found: dict[str, Quantity] = {}
         self._start_lists()
 
@@ -84,10 +84,10 @@ class Quantities:
 
     def column(self, name: str) -> Column | None:
         if name in self.mappings:
-            return matching.named(self.table, self.mappings[name])
+            return column_matching.named(self.table, self.mappings[name])
         variable = self.variables.get(name)
         aliases = variable.aliases if variable else ()
-        column = matching.find(self.table, name, aliases, rivals=self.variables, taken=self._taken)
+        column = column_matching.find(self.table, name, aliases, rivals=self.variables, taken=self._taken)
         # The litres under V, of which flow=V/t is made, are not the velocity V.
         if column and column.unit and variable and self._is_operand(column) and not units.fits(column.unit, variable):
             return None
@@ -119,7 +119,7 @@ class Quantities:
             variable = replace(water.temperature_variable(), reading=False)
             if TEMPERATURE in self.mappings:
                 quantity = self._mapped(variable, self.mappings[TEMPERATURE])
-            elif column := everyday.temperature_column(self.table, variable):
+            elif column := sheet_columns.temperature_column(self.table, variable):
                 quantity = self.from_column(column, variable)
             else:
                 quantity = Quantity(variable, np.full(len(self.table.lines), np.nan), "")
@@ -160,12 +160,12 @@ class Quantities:
     def _from_mass_flow(self, variable: Variable, otherwise: InputError) -> Quantity:
         """A flow of water that was weighed."""
         weighed = None
-        if variable.reading and everyday.is_in(variable.unit, everyday.FLOW):
+        if variable.reading and sheet_columns.is_in(variable.unit, sheet_columns.FLOW):
             with suppress(InputError):
                 weighed = self._given(replace(variable, unit="kg/s"))
         if not weighed:
             raise otherwise
-        per_kilogram = units.factor(everyday.FLOW, variable) / water.density(self.temperature().values)
+        per_kilogram = units.factor(sheet_columns.FLOW, variable) / water.density(self.temperature().values)
         return replace(
             weighed,
             variable=variable,
@@ -187,11 +187,12 @@ class Quantities:
             purpose = f"; it is needed for {name}" if wanted != name else ""
             return InputError(f"{wanted}{meaning} is missing{purpose}.", hint=f"Add {wanted}=VALUE.", **fields)
         if not table.headed:
-            return matching.unnamed(table, wanted)
+            return column_matching.unnamed(table, wanted)
         readings = f", nor {listing(lacking)} to work it out from" if lacking != [name] else ""
-        near = matching.by_first_word(table, wanted.split("_")[0])
+        near = column_matching.by_first_word(table, wanted.split("_")[0])
+        pooling = column_matching.pooling(table, wanted)
         hint = (
-            f"Add --col {wanted}={quoted(near.header) if near else 'HEADER'}{matching.pooling(table, wanted)}; a fixed "
+            f"Add --col {wanted}={quoted(near.header) if near else 'HEADER'}{pooling}; a fixed "
             f"value or an expression will also do, or --per-file {wanted}=V1,V2 for one value in each file."
         )
         if legs := self.variables[wanted].between:
@@ -286,10 +287,10 @@ class Quantities:
 
     def _mapped(self, variable: Variable, text: str) -> Quantity:
         """What --col gives: a header, a value or an expression, each of which may have a unit after it."""
-        if column := matching.named(self.table, text):
+        if column := column_matching.named(self.table, text):
             return self.from_column(column, variable)
         body, unit = names.split_unit(text) if text.endswith("]") else numbers.split_value(text)
-        if column := matching.named(self.table, body, variable.name):
+        if column := column_matching.named(self.table, body, variable.name):
             return self.from_column(column, variable, unit)
         value, flags = numbers.read_cell(body)
         words = [meaning for word, meaning in variable.words.items() if names.same(body, word)]
@@ -322,7 +323,7 @@ class Quantities:
         if _NO_EXPRESSION.fullmatch(text):
             self.require(text, "--col", variable.name)
         try:
-            tree = parse(matching.backticked(text, self.table))
+            tree = parse(column_matching.backticked(text, self.table))
         except InputError as error:
             raise error.but(option="--col", variable=variable.name) from None
         columns = {name: self.require(name, "--col", variable.name) for name in tree.names()}
@@ -332,7 +333,7 @@ class Quantities:
             name: Quantity(Variable(name, unit=columns[name].unit or "1", head=True), values, "", (columns[name],))
             for name, values in cells.on_one_clock(readings).items()
         }
-        program, needed = compile_program(everyday.skipping_gaps(tree)), everyday.outside_means(tree)
+        program, needed = compile_program(sheet_columns.skipping_gaps(tree)), sheet_columns.outside_means(tree)
 
         def evaluate(values: Mapping[str, Array]) -> Array:
             result = program({n: v * change.operands.get(n, 1) + change.zeros.get(n, 0) for n, v in values.items()})
@@ -355,7 +356,7 @@ class Quantities:
 
     def require(self, name: str, option: str, variable: str | None = None) -> Column:
         """The column that an option names, for this variable if any."""
-        if column := matching.named(self.table, name):
+        if column := column_matching.named(self.table, name):
             return column
         near = suggestion(name, self.table.headers())
         if re.fullmatch(r"#\d+", name):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..hydraulics.grade_lines import Reduction
 from ..messages import Diagnostic, listing
-from ..reading.reshaping import SERIES
-from .reduction import Reduction
+from ..tables.reshaping import SERIES
 
 SOURCE = "source"
 LABORATORY = "laboratory"

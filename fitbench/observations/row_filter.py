@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import Diagnostic, count, listing, quoted
-from ..reading import numbers
-from ..reading.table import numbered
+from ..tables import numbers
+from ..tables.table import numbered
 from . import cells, selection
 from .quantities import Quantities
 

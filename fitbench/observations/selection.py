@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..formulas.expression import Node, parse
 from ..formulas.program import compile_program
 from ..messages import InputError, quoted, suggestion
-from ..reading import names, numbers
-from ..reading.table import Column
-from . import cells, matching
+from ..tables import names, numbers
+from ..tables.table import Column
+from . import cells, column_matching
 from .quantities import Quantities
 from .records import SOURCE
 
@@ -44,13 +44,13 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
 
 def _rows_kept(quantities: Quantities, condition: str, alone: bool) -> Array:
     table = quantities.table
-    tree = parse(matching.backticked(condition, table), condition=True)
+    tree = parse(column_matching.backticked(condition, table), condition=True)
     values: dict[str, Array] = {}
 
     def column_of(node: Node) -> Column | None:
         if node.op != "name":
             return None
-        return quantities.column(node.text) or matching.named(table, node.text)
+        return quantities.column(node.text) or column_matching.named(table, node.text)
 
     def is_known(node: Node) -> bool:
         return node.text in ("line", SOURCE, HIDDEN, "pi", *quantities.variables) or column_of(node) is not None

@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..messages import InputError, listing, quoted, suggestion
-from ..reading import numbers
-from ..reading.table import Table
-from . import matching
+from ..tables import numbers
+from ..tables.table import Table
+from . import column_matching
 from .grouping import Resolution, group_settings
 from .records import SOURCE, Observations
 
@@ -51,7 +51,7 @@ def merged(formula: Formula, data: Observations, name: str | None, table: Table)
     """The data with the readings of one setting under one label, and a word of it in the read summary."""
     if not name or name not in data.labels or data.bundled:
         return data
-    variable, column = formula.variables.get(name), matching.named(table, name)
+    variable, column = formula.variables.get(name), column_matching.named(table, name)
     if not (names := merged_labels(data.labels[name], bool((variable and variable.unit) or (column and column.unit)))):
         return data
     settings = sorted(set(names.values()), key=float)
@@ -91,7 +91,7 @@ def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Map
     entry, variables = dict(formula.document["formulas"][formula.name]), dict(formula.document.get("variables", {}))
     labels = dict.fromkeys(_label(formula, str(each[name]).strip(), table, col) for name in chosen)
     by, *others = labels | dict.fromkeys([formula.by] if formula.by else [])
-    if others == [formula.by] and not matching.named(table, others[0]):
+    if others == [formula.by] and not column_matching.named(table, others[0]):
         text = f"{formula.name} has constants for each {formula.by} already. Say that {quoted(by)} gives it."
         if str(col.get(others[0])) == by:
             return formula
@@ -105,7 +105,7 @@ def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Map
     if by in formula.variables and by != formula.by:  # it is a number in the formula too
         unit, source, by = formula.variables[by].unit, by, f"{by} group"
         variables[by] = {"from": f"`{source}`", "unit": unit or "1"}
-    elif by != formula.by and (column := matching.named(table, str(col.get(by, by)))) and column.is_numeric:
+    elif by != formula.by and (column := column_matching.named(table, str(col.get(by, by)))) and column.is_numeric:
         is_setting = column.unit or merged_labels(column.labels[column.labels != ""], measured=False)
         variables |= {by: {"unit": column.unit or "1"}} if is_setting else {}
     formulas = {**formula.document["formulas"], formula.name: entry | {"by": by, "each": chosen}}
@@ -116,7 +116,7 @@ def _label(formula: Formula, text: str, table: Table, col: Mapping[str, Any]) ->
     """The name by which the formula is to know the column of labels."""
     if text in (*formula.variables, *col, formula.by, SOURCE, "file"):
         return text
-    if not (column := matching.named(table, text)):
+    if not (column := column_matching.named(table, text)):
         message = f"{table.name} has no column {quoted(text)}. {suggestion(text, table.headers())}"
         raise InputError(message, code="missing_column", option="--each", file=table.name)
     return next((name for name, v in formula.variables.items() if column.name in v.aliases), column.name or text)

@@ -12,11 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.operations import times
 from ..formulas.program import Program
+from ..hydraulics.tap_quantities import TapQuantities
 from ..messages import InputError, command, quoted, suggestion
-from ..reading import numbers
-from . import conversion, matching
+from ..tables import numbers
+from . import column_matching, conversion
 from .quantities import Quantities, Quantity, values_of
-from .tap_quantities import TapQuantities
 
 # In a dict of shifts: the response's sigma as a share of the fitted value.
 SHARE = "%"
@@ -40,7 +40,7 @@ def _sigma(quantities: Quantities, quantity: Quantity, statement: Any, flag: str
         except (ValueError, TypeError):
             raise InputError(f"sigma needs one number for each of the {len(table.lines)} rows.", option=flag) from None
     text = str(statement).strip()
-    if column := matching.named(table, text):
+    if column := column_matching.named(table, text):
         if column.unit == "%" or column.seen & numbers.PERCENT:
             return quantities.from_column(column, replace(variable, unit="1")).values, True
         if column.unit is None:
@@ -81,7 +81,7 @@ def _instruments(quantities: Quantities, name: str, flag: str) -> list[list[Quan
     found, known = quantities.found, list(quantities.found)
     if name in found:
         return [[found[name]]]
-    column = matching.named(quantities.table, name)
+    column = column_matching.named(quantities.table, name)
     if read := [q for q in _with_parts(found.values()) if q.columns == (column,) and not q.parts]:
         return [read]
     if isinstance(quantities, TapQuantities):

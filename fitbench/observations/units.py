@@ -9,9 +9,9 @@ from typing import Any
 
 from ..formulas.expression import Node
 from ..formulas.records import Variable
-from ..formulas.water import GRAVITY
+from ..hydraulics.water import GRAVITY
 from ..messages import InputError, quoted
-from ..reading import names
+from ..tables import names
 
 _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless", "unitless"}
 _WATER = 1000 * GRAVITY  # Pa in a metre of water

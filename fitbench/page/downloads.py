@@ -10,9 +10,9 @@ import pandas as pd
 
 from .. import keywords
 from ..api import exports, reductions
+from ..hydraulics import blank_sheets
 from ..messages import InputError
-from ..observations import template
-from ..render import table_files
+from ..output.files import table_files
 from . import formulas, questions
 from .cache import Cache
 from .choices import Choices
@@ -62,8 +62,10 @@ def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
 
 def _blank(path: Path, choices: Choices, _: Cache[Run]) -> None:
     declared, taps = formulas.declared(choices.formula), path.stem == "taps"
-    columns = [each for formula in declared for each in template.variables(formula, readings=True, taps=taps)]
-    table_files.write(path, pd.DataFrame(columns=list(dict.fromkeys(map(template.header, columns)))), (), force=False)
+    columns = [each for formula in declared for each in blank_sheets.variables(formula, readings=True, taps=taps)]
+    table_files.write(
+        path, pd.DataFrame(columns=list(dict.fromkeys(map(blank_sheets.header, columns)))), (), force=False
+    )
 
 
 WRITERS: dict[str, Callable[[Path, Choices, Cache[Run]], None]] = {

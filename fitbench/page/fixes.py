@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..spellings import SWITCH
+from ..option_parsers import SWITCH
 from .form import KEYWORDS, LABELS, OPTIONS, TYPED, Fields, Form, parts, repeats
 
 

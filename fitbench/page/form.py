@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlencode
 
 from .. import keywords
-from ..spellings import SWITCH, WHOLE
+from ..option_parsers import SWITCH, WHOLE
 from .errors import FormError, beside
 
 # Entries of the menus that are no column, table or formula. TYPED opens a field for text.

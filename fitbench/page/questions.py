@@ -12,7 +12,7 @@ import fitbench
 
 from ..api.calculations import Calculation
 from ..messages import FitError, InputError
-from ..render.words.blocks import Grid
+from ..output.words.blocks import Grid
 from . import errors
 from .choices import Choices
 from .errors import FormError

@@ -11,10 +11,10 @@ from .. import progress
 from ..api import drawings
 from ..api.summaries import Summary, summarise
 from ..messages import FitError, InputError
-from ..render import strict_json
-from . import errors, misfits
+from ..output import strict_json
+from . import errors, largest_residuals
 from .choices import Choices
-from .misfits import Misfits
+from .largest_residuals import Misfits
 
 SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run
 _ONE_AT_A_TIME = threading.Lock()  # runs side by side would only slow each other
@@ -92,7 +92,7 @@ class Run:
         fit = result.fit if self.call.verb == "check" else result
         self._reach("Drawing the figure")
         record = fit.to_dict()
-        largest = misfits.largest_residuals(fit.residuals, record["pieces"], choices)
+        largest = largest_residuals.largest_residuals(fit.residuals, record["pieces"], choices)
         return Done(result, record, summarise(result), drawings.draw_result(fit), largest)
 
 

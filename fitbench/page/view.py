@@ -10,11 +10,11 @@ import jinja2
 from markupsafe import Markup
 
 from .. import keywords, limits
-from ..api.outlines import Need
-from ..formulas.ready import READY
-from ..render.pages import templating
-from ..render.words import text
-from . import fixes, formulas, leftovers, questions, table
+from ..api.formula_mapping import Need
+from ..hydraulics.standard_equations import READY
+from ..output.html import templating
+from ..output.words import text
+from . import fixes, formulas, questions, stale_choices, table
 from . import form as fields
 from .cache import Cache
 from .choices import Choices
@@ -59,7 +59,7 @@ def _templates() -> jinja2.Environment:
         "placeholder": questions.placeholder,
         "zip": zip,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
-        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": leftovers.PASTED},
+        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": stale_choices.PASTED},
         **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "LABELS")},
     }
     return environment
@@ -114,7 +114,7 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "placed": [],  # the templates note here that the error has found its control
         "fix_button": partial(fixes.button, form=form, constants=constants),
         "aside": aside.fields,
-        "aside_in_words": leftovers.in_words(aside),
+        "aside_in_words": stale_choices.in_words(aside),
         "columns": choices.columns,
         "needs_by_column": _needs_by_column(choices),
         "fit": fit,

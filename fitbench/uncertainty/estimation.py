@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ..arrays import Array
-from ..fitting import crossings, solver
+from ..fitting import solver, switch_points
 from ..fitting.model import LogModel, Model
 from ..fitting.objective import Objective
 from ..fitting.problem import Problem
@@ -73,7 +73,7 @@ def _from_logarithms(first: Weighted) -> Estimate | None:
     problem = first.problem
     if not first.weights_follow or scatter.changes_sign(first.model.measured):
         return None
-    if all(problem.free[j] in problem.published for j in crossings.offsets(problem)):
+    if all(problem.free[j] in problem.published for j in switch_points.offsets(problem)):
         return None
     logarithms, model = LogModel(problem), first.model
     with suppress(FitError, InputError):

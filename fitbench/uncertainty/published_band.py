@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..formulas.records import Formula
 from ..observations import gathering
 from ..observations.gathering import LABORATORY, Selection
-from ..reading import sources
+from ..tables import sources
 from .row_error import shape
 
 

@@ -10,7 +10,7 @@ from fitbench.audit import printed
 from fitbench.audit.verdicts import Verdict, holm
 from fitbench.formulas import lookup, papers
 from fitbench.formulas.records import Constant
-from fitbench.reading import sources
+from fitbench.tables import sources
 
 
 def verdicts(*arguments, **options):

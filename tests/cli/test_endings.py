@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import fitbench
-from fitbench.render import printing, signs
-from fitbench.render.words.blocks import Grid
+from fitbench.output import printing, signs
+from fitbench.output.words.blocks import Grid
 
 COMMAND = [sys.executable, "-m", "fitbench"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, /dev/full and signals")
@@ -104,7 +104,7 @@ def test_every_sign_in_our_own_text_can_be_spelled_out():
     package = Path(fitbench.__file__).parent
     texts = [path.read_text(encoding="utf-8") for path in package.rglob("*.toml")]
     for path in package.rglob("*.py"):
-        if not {"reading", "pages", "figures"} & set(path.relative_to(package).parts):  # signs that are read or drawn
+        if not {"tables", "html", "figures"} & set(path.relative_to(package).parts):  # signs that are read or drawn
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             texts += [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     ours = {sign for sign in "".join(texts) if not sign.isascii() and sign.isprintable()}

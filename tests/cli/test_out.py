@@ -16,8 +16,8 @@ import cases
 import fitbench
 from fitbench.api import report
 from fitbench.audit import audits
-from fitbench.render import ownership
-from fitbench.render.figures import gallery
+from fitbench.output.figures import gallery
+from fitbench.output.files import ownership
 
 RIG = cases.EXAMPLES / "rig.csv"
 FIT = ["fit", "tee-direct-run"]

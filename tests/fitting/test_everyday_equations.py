@@ -10,7 +10,7 @@ import pytest
 import cases
 import fitbench
 from cases import fitted, values, warned
-from fitbench.formulas.ready import READY
+from fitbench.hydraulics.standard_equations import READY
 
 FILES = Path(__file__).parent / "files"
 ORIFICE, WEIRS, PUMP = (FILES / f"{name}.csv" for name in ("orifice-mm", "shared-constant", "by-jittered-setting"))

@@ -10,7 +10,7 @@ import cases
 import fitbench
 from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
-from fitbench.inference import other_root
+from fitbench.inference.diagnostics import other_root
 from fitbench.uncertainty.estimation import estimate
 
 FRICTION = cases.EXAMPLES / "pipe.csv"  # synthetic

@@ -14,7 +14,7 @@ from cases import warned
 from fitbench.fitting.options import Options
 from fitbench.inference import comparison
 from fitbench.observations.gathering import Selection
-from fitbench.render.words import comparison_words
+from fitbench.output.words import comparison_words
 
 RNG = np.random.default_rng(5)
 TWO = pd.DataFrame({"x": np.tile(np.arange(1.0, 11), 2), "rig": np.repeat(["old", "new one"], 10)})

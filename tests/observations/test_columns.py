@@ -10,7 +10,7 @@ import cases
 import fitbench
 from cases import fitted, values, warned
 from fitbench.observations import gathering
-from fitbench.reading import sources
+from fitbench.tables import sources
 
 TEES = fitbench.dataset("gardel1957_c")[["phi", "delta", "rho", "h_beta"]]
 TEE = "tee-dividing-branch"

@@ -26,7 +26,7 @@ from cases import EXAMPLES, ROOT
 
 pytestmark = pytest.mark.slow
 
-RIGS = ROOT / "tests" / "observations" / "rigs"
+RIGS = ROOT / "tests" / "hydraulics" / "rigs"
 SPIKED = "\n".join(["x,y", *(f"{x},{2 * x + (-1) ** x / 10 + (9 if x == 7 else 0)}" for x in range(1, 21))])
 
 

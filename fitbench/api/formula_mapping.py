@@ -1,0 +1,207 @@
+"""A formula held against some tables: all that can be said of its names, even where a fit would raise an error."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ..fitting.assembly import own_formula
+from ..fitting.options import Options
+from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
+from ..formulas.records import Formula, Variable, word_for
+from ..hydraulics import taps
+from ..hydraulics.standard_equations import READY
+from ..hydraulics.tap_quantities import TapQuantities, legs_behind
+from ..messages import InputError, quoted
+from ..observations import column_matching, gathering, units
+from ..observations.quantities import TEMPERATURE, Quantities
+from ..tables import numbers
+from ..tables.table import Column, Table
+
+_EVERYDAY_UNITS = (
+    *("m", "cm", "mm", "ft", "in", "kPa", "Pa", "bar", "mbar", "MPa", "psi", "mmHg"),
+    *("m3/s", "m3/h", "l/s", "l/min", "l/h", "ml/s", "ft3/s", "gpm", "m/s", "cm/s", "ft/s"),
+    *("deg", "rad", "gon", "%", "‰", "N", "kN", "kgf", "N·m", "kN·m", "kgf·m", "s", "min", "h"),
+)
+
+
+@dataclass(frozen=True)
+class Need:
+    """A name of the formula that the data may supply."""
+
+    name: str
+    role: str  # response, input, optional, reading; or constant, for a name of an inline equation that is no column
+    meaning: str = ""
+    units: tuple[str, ...] = ()  # everyday ones that would be converted
+    words: tuple[str, ...] = ()  # that may stand for a number, such as free
+    column: str | None = None  # the reference of the one column that it is read from
+    how: str | None = None  # in the words of a result's `reading`; None where it is not found
+    derived: bool = False  # whether it can be worked out from the others, or has a default
+    assumed_unit: str | None = None  # that of a column which states none
+    steady: str | None = None  # its value, where that is the same on every row
+    overridden: str | None = None  # the column that it would be read from, but for the options
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A constant, before the options have had their say."""
+
+    name: str
+    published: str  # as printed; empty for none
+    unit: str
+    free: bool
+    note: str
+
+
+@dataclass(frozen=True)
+class Outline:
+    equations: tuple[str, ...]
+    parts: tuple[str, ...]  # the equations of the named parts that those use
+    convention: str
+    needs: tuple[Need, ...]  # the rig's readings first
+    constants: tuple[Setting, ...]
+    has_readings: bool = False  # whether its response can be worked out from a rig's readings
+    legs: tuple[str, ...] = ()  # where taps can stand
+    header_taps: tuple[tuple[str, str], ...] = ()  # the leg and the header of each column that is a tap
+
+
+def reference(table: Table, column: Column) -> str:
+    """The plainest text that an option takes for this column, with or without a [unit] after it."""
+    for text in (column.name, column.header):
+        with suppress(InputError):
+            plain = text and not numbers.is_number(text) and not text.endswith("]")
+            if plain and column_matching.named(table, text) is column:
+                return text
+    return f"#{column.position}"
+
+
+def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Outline:
+    """The first table stands for them all; in a joint fit, the first that gives the formula's response."""
+    if lookup.is_inline(spec):
+        return _inline_outline(str(spec), tables[0] if tables else None, options)
+    formulas = lookup.find(spec)
+    variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
+    needs: dict[str, Need] = {}
+    for formula in formulas:
+        each = [
+            {need.name: need for need in _needs(formula, t, options)} for t in tables[: None if formulas[1:] else 1]
+        ]
+        needs |= max(each, key=lambda found: bool(found[formula.response].how), default={})
+    for name in needs.keys() & options.selection.col:
+        needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, options.selection.col[name]))
+    parts = {name: text for formula in formulas for name, text in formula.definition_texts.items()}
+    order = {name: place for place, name in enumerate(variables)}
+    return Outline(
+        tuple(formula.equation for formula in formulas),
+        tuple(f"{name} = {text}" for name, text in parts.items()),
+        formulas[0].source.convention,
+        tuple(sorted(needs.values(), key=lambda need: (need.role != "reading", order.get(need.name, len(order))))),
+        _settings(formulas, on_paper=all(each.bundled for each in tables)),
+        variables[formulas[0].response].derivation is not None,
+        tuple(leg for leg in formulas[0].legs if any(leg in legs_behind(f, f.response) for f in formulas)),
+        tuple(_header_taps(formulas[0], tables, options)),
+    )
+
+
+def _header_taps(formula: Formula, tables: list[Table], options: Options) -> Iterator[tuple[str, str]]:
+    with suppress(InputError):
+        for table in tables[:1]:
+            declared = taps.declared(formula, table, options.selection.tap, taps.friction_model(None))
+            yield from ((tap.leg, tap.header.header) for tap in declared if tap.header)
+
+
+def _overridden(name: str, tables: list[Table], variables: dict[str, Variable], given: str) -> str | None:
+    """An expression may well use the column that it replaces, so only a plain value counts."""
+    if not numbers.is_number(numbers.split_value(given)[0]):
+        return None
+    for table in tables:
+        with suppress(InputError):
+            if column := Quantities(table, variables, {}).column(name):
+                return f"the column {quoted(column.header)} of {table.name}"
+    return None
+
+
+def _settings(formulas: Sequence[Formula], *, on_paper: bool) -> tuple[Setting, ...]:
+    free = {f.constants[name].base for f in formulas for name in (f.free_on_paper if on_paper else f.free)}
+    constants = {constant.base: constant for formula in formulas for constant in formula.constants.values()}
+    return tuple(
+        Setting(name, "varies" if c.printed_by_level else c.printed or "", c.unit, name in free, c.note)
+        for name, c in constants.items()
+    )
+
+
+def _inline_outline(equation: str, table: Table | None, options: Options) -> Outline:
+    left, right = lookup.inline_names(column_matching.backticked(equation, table) if table else equation)
+    needs = {name: Need(name, "response" if name in left else "input") for name in (*left, *right)}
+    constants: tuple[Setting, ...] = ()
+    if table:
+        plain = Quantities(table, {name: Variable(name) for name in needs}, options.selection.col)
+        needs = {name: _need(plain, name, need.role) for name, need in needs.items()}
+        measured = {name for ready in READY if ready.equation == equation for name in ready.inputs} - {*options.start}
+        with suppress(InputError):
+            formula, _ = own_formula(equation, table, options)
+            quantities = Quantities(table, formula.variables, options.selection.col)
+            constants = tuple(c for c in _settings([formula], on_paper=False) if c.name not in measured)
+            for name, need in list(needs.items()):
+                if name in (constant.name for constant in constants):
+                    needs[name] = Need(name, "constant")
+                elif name in formula.variables:
+                    needs[name] = _need(quantities, name, need.role)
+                elif name not in measured:  # gravity, or Euler's number
+                    del needs[name]
+        if measured and not constants:  # a ready equation asks only for what is measured
+            needs = {
+                name: need for name, need in needs.items() if name in measured or need.how or name in options.start
+            }
+    # A column is taken in the unit of its header, but a bare one can be told its unit.
+    bare = {reference(table, column) for column in table.columns if not column.unit} if table else set()
+    for name, need in needs.items():
+        column = need.column or options.selection.col.get(name, "").rpartition(" [")[0]
+        needs[name] = replace(need, units=_EVERYDAY_UNITS if column in bare else ())
+    return Outline((equation,), (), "", tuple(needs.values()), constants)
+
+
+def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
+    """The formula's own variables; then, for each that has no column, those that it can be worked out from."""
+    col = options.selection.col
+    quantities = Quantities(table, formula.variables, col)
+    with suppress(InputError):
+        quantities = gathering.quantities_for(formula, table, options.selection)
+    roles = {formula.response: "response"}
+    roles |= dict.fromkeys(formula.inputs, "input")
+    roles |= {name: "optional" for name in (formula.by, *formula.context) if name}
+    if isinstance(quantities, TapQuantities):
+        roles = {name: "reading" for leg in formula.legs.values() for name in leg.variables} | roles
+        temperature = Need(TEMPERATURE, "reading", "of the water, for its friction")
+        with suppress(InputError):
+            temperature = replace(temperature, how=quantities.temperature().how)
+        yield temperature
+    names = list(roles)
+    for name in names:
+        variable = formula.variables.get(name)
+        need = _need(quantities, name, "optional" if variable and variable.default else roles.get(name, "reading"))
+        if variable and isinstance(quantities, TapQuantities):  # with taps, sizes matter and heads follow
+            sized = variable.reading and any(name in leg.variables for leg in formula.legs.values())
+            need = replace(need, derived=bool(variable.between) or (need.derived and not sized))
+        yield need
+        if variable and variable.derivation and not need.column and name not in col:
+            names += [part for part in variable.derivation.names if part not in names]
+    yield from (_need(quantities, name, "reading") for name in formula.variables if name in col and name not in names)
+
+
+def _need(quantities: Quantities, name: str, role: str) -> Need:
+    variable = quantities.variables.get(name) or Variable(name, "a label; each value has its own constants")
+    convertible = tuple(unit for unit in _EVERYDAY_UNITS if variable.unit and units.fits(unit, variable))
+    derived = bool(variable.derivation or variable.default)
+    need = Need(name, role, variable.meaning, convertible, tuple(variable.words), derived=derived)
+    with suppress(InputError):
+        if column := quantities.column(name):
+            need = replace(need, column=reference(quantities.table, column))
+        if name in quantities.variables:
+            quantity = quantities.get(name)
+            assumed = column and not quantity.units and variable.unit != "1"
+            first = float(quantity.values[0])
+            typed = word_for(variable, first) or f"{first:.10g}"
+            steady = typed if (quantity.values == first).all() else None
+            return replace(need, how=quantity.how, assumed_unit=variable.unit if assumed else None, steady=steady)
+    return need

@@ -1,0 +1,89 @@
+"""predict and plan."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Unpack
+
+import typer
+
+import fitbench
+
+from .. import keywords
+from ..messages import InputError
+from ..option_parsers import pairs
+from . import arguments as a
+from .presenting import accompanied, print_json
+
+Sheet = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write a .csv or .xlsx file.")]
+
+
+@a.with_flags
+def predict(
+    formula: Annotated[str, typer.Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
+    inputs: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="With a unit, D=200mm; or a sweep, q=-1:1:21.")
+    ] = None,
+    as_json: a.Json = False,
+    out: Sheet = None,
+    force: a.Force = False,
+    **options: Unpack[keywords.Predict],
+) -> None:
+    """Work out a formula's value and heads, or the input that gives them."""
+    paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
+    values = pairs("The input", [word for word in inputs or () if word not in paths], "b=0.5")
+    if len(paths) > 1:
+        raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
+    from ..output import answer_records, printing
+    from ..output.words import answer_words, notices
+    from ..prediction import request
+
+    if out:
+        from ..output import provenance
+        from ..output.files import table_files
+
+        read = (*provenance.inputs([formula], paths), Path(formula), Path(formula, "fit.json"))
+        table_files.check(out, read, force=force)
+    if paths:
+        options["col"] = {**(options.get("col") or {}), **values}
+    result = request.predict(formula, paths[0] if paths else values, typed=not paths, **options)
+    if out:
+        table_files.write(out, result.for_file().reset_index(drop=not paths), read, force=force)
+    with accompanied([notices.reading(table) for table in result.tables] if paths else [], result.warnings, out):
+        if as_json:
+            print_json(answer_records.prediction(result))
+        else:
+            printing.show(answer_words.prediction(result))
+
+
+@a.with_flags
+def plan(
+    formula: a.Formula,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE", help="The tests in hand. None: plan from nothing.")
+    ] = None,
+    as_json: a.Json = False,
+    out: Sheet = None,
+    readings: Annotated[bool, typer.Option("--readings", help="Give the sheet columns for flows and heads.")] = False,
+    force: a.Force = False,
+    **options: Unpack[keywords.Plan],
+) -> None:
+    """Choose the next test pieces, and show how far the errors would fall."""
+    if readings and not out:
+        raise InputError(
+            "Columns for rig readings go in the sheet to fill in, so name one.",
+            option="--readings",
+            hint="Add --out sheet.csv.",
+        )
+    if out:
+        from ..output import provenance
+        from ..output.files import table_files
+
+        table_files.check(out, provenance.inputs([formula], files or ()), force=force)
+    result = fitbench.plan(formula, files or None, **options)
+    if out:
+        result.save(out, readings=readings, force=force)
+    with accompanied(result.reading, result.warnings, out):
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            result.show(sys.stdout)

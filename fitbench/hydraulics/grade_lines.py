@@ -1,0 +1,161 @@
+"""From the piezometric heads at a leg's taps to its total head at the fitting, as in Gardel 1962, sections C and D.
+
+The hydraulic grade line of each leg is carried to the fitting, which removes the pipe's own friction. The velocity
+head V²/2g is then added, with no profile factor. Everything here is in SI units, with one value for each row.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from . import water
+
+
+@dataclass(frozen=True)
+class Friction:
+    """Where the slope of the grade lines comes from: from the taps themselves, unless one of these is given."""
+
+    roughness: float | None = None
+    factor: float | None = None  # Darcy's f; 0 for no correction
+
+    @property
+    def from_taps(self) -> bool:
+        return self.roughness is None and self.factor is None
+
+    def __str__(self) -> str:
+        if self.roughness is not None:
+            pipe = f"a roughness of {self.roughness * 1000:g} mm" if self.roughness else "smooth pipes"
+            return f"pipe friction removed by Colebrook's equation for {pipe}"
+        if self.factor is not None:
+            return f"pipe friction removed with f = {self.factor:g}" if self.factor else "pipe friction not removed"
+        return "pipe friction removed by a straight line through each leg's taps"
+
+
+@dataclass(frozen=True)
+class GradeLine:
+    """One leg. At a distance x from the fitting its piezometric head is `piezometric_head + gradient * x`."""
+
+    inlet: bool  # whether the leg is drawn before the fitting
+    distances: Mapping[str, Array]  # by tap
+    heads: Mapping[str, Array]  # by tap; NaN where it was not read
+    diameter: Array  # infinite for a free jet or a reservoir
+    velocity: Array  # towards the fitting; negative where the flow leaves it
+    reynolds: Array
+    gradient: Array
+    piezometric_head: Array  # carried to the fitting
+    correction: Array  # that head less the mean of the taps
+
+    @property
+    def velocity_head(self) -> Array:
+        return self.velocity**2 / (2 * water.GRAVITY)
+
+    @property
+    def total_head(self) -> Array:
+        return self.piezometric_head + self.velocity_head
+
+    @property
+    def friction_slope(self) -> Array:
+        """The fall of the head per metre along the flow."""
+        return self.gradient * np.sign(self.velocity) + 0.0
+
+    @property
+    def friction_factor(self) -> Array:
+        """The Darcy f that the slope implies; NaN without flow."""
+        with np.errstate(all="ignore"):
+            return self.friction_slope * self.diameter / self.velocity_head
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """How taps became heads. The rows of a table without taps, or without some leg or tap, hold NaN there."""
+
+    friction: Friction
+    legs: Mapping[str, GradeLine]
+    heads: Mapping[str, Array]  # by reading, such as head_loss: those behind the formula's response
+    corrections: Mapping[str, Array]  # by reading: how much of it is the correction for friction
+    results: Mapping[str, Array]  # every variable that the taps give, in its own unit
+
+    @property
+    def friction_share(self) -> float:
+        """The correction for friction as a share of the loss that remains, over all rows. It may exceed 1."""
+        corrections, heads = (np.nansum(np.abs(list(part.values()))) for part in (self.corrections, self.heads))
+        return float(corrections / heads) if heads else np.nan
+
+    def take(self, rows: Array | slice) -> "Reduction":
+        return _combined([self], lambda arrays: arrays[0][rows])
+
+    @staticmethod
+    def joined(parts: Sequence["Reduction | None"], sizes: Sequence[int]) -> "Reduction | None":
+        def concatenated(arrays: Sequence[Array | None]) -> Array:
+            filled = [np.full(size, np.nan) if a is None else a for a, size in zip(arrays, sizes, strict=True)]
+            return np.concatenate(filled)
+
+        return _combined(parts, concatenated)
+
+
+def _combined(records: Sequence[Any], combine: Callable[[Sequence[Any]], Array]) -> Any:
+    """A record like these, each of whose arrays is made from theirs. A record, or a part of one, may be None."""
+    first: Any = next((record for record in records if record is not None), None)
+    if isinstance(first, np.ndarray):
+        return combine(records)
+    if isinstance(first, Mapping):
+        keys = dict.fromkeys(key for record in records for key in record or ())
+        return {key: _combined([(record or {}).get(key) for record in records], combine) for key in keys}
+    if isinstance(first, Reduction | GradeLine):
+        parts = {f.name: _combined([getattr(r, f.name, None) for r in records], combine) for f in fields(first)}
+        return replace(first, **parts)
+    return first
+
+
+def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
+    """The mean distance, the mean head and the least-squares gradient of each row, over the taps that were read.
+
+    Both arguments are taps × rows. The gradient is NaN where the taps that were read stand at one distance.
+    """
+    read = ~np.isnan(heads)
+    total, count = partial(np.sum, axis=0, where=True if read.all() else read), read.sum(0)
+    with np.errstate(all="ignore"):
+        centre, level = total(distances) / count, total(heads) / count
+        offsets = distances - centre
+        spread = total(offsets**2)
+        gradient = total(offsets * (heads - level)) / spread
+    return centre, level, np.where(spread > 1e-12, gradient, np.nan)
+
+
+def darcy_gradient(factor: Array | float, diameter: Array, velocity: Array) -> Array:
+    """The rise of the head per metre away from the fitting, by Darcy and Weisbach."""
+    with np.errstate(all="ignore"):
+        return np.where(velocity == 0, 0.0, factor * velocity * np.abs(velocity) / (2 * water.GRAVITY * diameter))
+
+
+def grade_line(
+    inlet: bool,
+    diameter: Array,
+    inflow: Array,
+    distances: Mapping[str, Array],
+    heads: Mapping[str, Array],
+    friction: Friction,
+    temperature: Array,
+    scale: Array | float = 1.0,
+) -> GradeLine:
+    """Reduce one leg. `scale` multiplies the friction slope, so that its error can be carried through."""
+    shape = (len(heads), len(diameter))
+    centre, level, gradient = straight_line(*(np.reshape(list(part.values()), shape) for part in (distances, heads)))
+    with np.errstate(all="ignore"):
+        velocity = inflow / (np.pi * diameter**2 / 4) + 0.0
+        reynolds = np.abs(inflow) / (np.pi * diameter / 4 * water.kinematic_viscosity(temperature))
+        if friction.roughness is not None:
+            factor = water.friction_factor(reynolds, friction.roughness / diameter)
+            gradient = darcy_gradient(factor, diameter, velocity)
+        elif friction.factor is not None:
+            gradient = darcy_gradient(friction.factor, diameter, velocity)
+        # Still water is level, whatever the scatter of its taps.
+        gradient = np.where(velocity == 0, 0.0, gradient * scale)
+        correction = np.where(gradient == 0, 0.0, -gradient * centre)
+    # A free jet needs no tap: its head is 0, at the orifice's axis.
+    level = np.where(np.isinf(diameter) & np.isnan(level) & (inflow < 0), 0.0, level)
+    return GradeLine(inlet, distances, heads, diameter, velocity, reynolds, gradient, level + correction, correction)

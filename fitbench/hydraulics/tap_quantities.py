@@ -1,0 +1,209 @@
+"""The variables of a table with taps. Each tap is a reading, and the heads between legs are worked out from them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..formulas.records import Formula, Leg, Range, Variable
+from ..messages import Diagnostic, InputError, command, listing, quoted
+from ..observations import column_matching, units
+from ..observations.quantities import Fault, Quantities, Quantity, columns_of, values_of
+from ..tables.table import Column, Table
+from . import sheet_columns, water
+from .grade_lines import Friction, GradeLine, Reduction, grade_line
+from .taps import Tap
+
+FRICTION = "friction"  # a factor of 1 on every friction slope, to which an error can be given
+_TEMPERATURE = "water temperature"
+_WARM = 25  # °C; up to here the 1000 kg/m³ at which any pressure becomes a head is within 0.3 %
+
+
+def in_si(variable: Variable) -> float:
+    """The factor from the variable's unit to SI."""
+    return units.measure(variable.unit or "1")[0]
+
+
+def pipe_flow(formula: Formula, leg: Leg, values: Mapping[str, Array]) -> tuple[Array, Array]:
+    """A leg's diameter in m, and its flow towards the fitting in m³/s."""
+    converted = {name: values[name] * in_si(formula.variables[name]) for name in leg.variables}
+    diameter, inflow, *_ = np.broadcast_arrays(leg.diameter(converted), leg.inflow(converted), *values.values())
+    return diameter, inflow
+
+
+def heads_behind(formula: Formula, name: str, path: tuple[str, ...] = ()) -> list[str]:
+    """The heads between legs that a variable is, or is worked out from."""
+    variable = formula.variables[name]
+    if variable.between:
+        return [name]
+    parts = variable.derivation.names if variable.derivation and name not in path else ()
+    return list(dict.fromkeys(head for part in parts for head in heads_behind(formula, part, (*path, name))))
+
+
+def legs_behind(formula: Formula, name: str) -> list[str]:
+    named = {leg for head in heads_behind(formula, name) for leg in formula.variables[head].between}
+    return [leg for leg in formula.legs if leg in named]
+
+
+class TapQuantities(Quantities):
+    def __init__(
+        self, table: Table, formula: Formula, mappings: Mapping[str, object], taps: Sequence[Tap], friction: Friction
+    ) -> None:
+        self.formula, self.friction = formula, friction
+        self.taps = {tap.name: tap for tap in taps}
+        self.results = [name for name in formula.variables if heads_behind(formula, name)]
+        tapped = {tap.leg for tap in taps}
+        self._from_taps = {name for name in self.results if tapped.issuperset(legs_behind(formula, name))}
+        self._lines: dict[str, tuple[dict[str, Quantity], GradeLine]] = {}
+        variables = {name: Variable(name, unit="m", head=True, reading=True) for name in self.taps}
+        variables |= formula.variables
+        # A reduction that gives a negative loss is shown, and warned of.
+        variables |= {name: replace(variables[name], physical=Range()) for name in self._from_taps}
+        # The reference side of a differential gauge is 0 in any unit.
+        sources = {tap.name: "0 m" if tap.source == "0" else tap.source for tap in taps}
+        for tap in taps:
+            column_matching.named(table, tap.source)  # if two columns match, the remedy is not a variable's
+        super().__init__(table, variables, {**mappings, **sources})
+        self.mappings |= {name: f"{value:g}" for name, value in formula.assumes.items() if self.lacking(name)}
+
+    def fresh(self) -> Self:
+        trial = super().fresh()
+        trial._lines = dict(self._lines)
+        return trial
+
+    def supposing(self, name: str, values: Array) -> Self:
+        trial = super().supposing(name, values)
+        trial._lines = {}
+        return trial
+
+    def on_leg(self, leg: str) -> list[Tap]:
+        return [tap for tap in self.taps.values() if tap.leg == leg]
+
+    def column(self, name: str) -> Column | None:
+        return None if name in self._from_taps and name not in self.mappings else super().column(name)
+
+    def _is_reduced(self, name: str) -> bool:
+        return bool(self.variables[name].between) and name not in self.mappings and not self.column(name)
+
+    def lacking(self, name: str, path: tuple[str, ...] = ()) -> list[str]:
+        """What the legs lack is asked for by its own name, when the head is worked out."""
+        return [] if self._is_reduced(name) else super().lacking(name, path)
+
+    def _resolve(self, variable: Variable) -> Quantity:
+        if variable.name in self.taps:
+            return self._tap_reading(variable)
+        if not self._is_reduced(variable.name):
+            return super()._resolve(variable)
+        (first_parts, first), (second_parts, second) = map(self._leg, variable.between)
+        parts, per_metre = first_parts | second_parts, units.factor("m", variable)
+
+        def difference(values: Mapping[str, Array]) -> Array:
+            one, other = (self._grade_line(leg, values).total_head for leg in variable.between)
+            return (one - other) * per_metre
+
+        how = f"total head {' less '.join(variable.between)}, with velocity heads; {self.friction}"
+        values = (first.total_head - second.total_head) * per_metre
+        taps = {name: part for name, part in parts.items() if name in self.taps}
+        return Quantity(variable, values, how, columns_of(taps), 1.0, (str(variable.unit),), 0.0, parts, difference)
+
+    def _tap_reading(self, variable: Variable) -> Quantity:
+        tap, gaps, earlier = self.taps[variable.name], dict(self.gaps), len(self.warnings)
+        try:
+            quantity = super()._resolve(variable)
+        except InputError as error:
+            unitless = error.code == "missing_unit" and not tap.header
+            hint = f"Put it in the header, or write {command(*tap.option(f'{tap.source} [UNIT]'))}." if unitless else ""
+            raise error.but(option="--tap", variable=None, fix=None, hint=hint) from None
+        self.gaps = gaps  # a logger's code for no reading costs this tap, not the row
+        self.warnings[earlier:] = [Diagnostic(w.code, w.text) for w in self.warnings[earlier:]]  # no --col names a tap
+        for other in self.taps.keys() & self.found.keys():
+            if quantity.columns and self.mappings[other] == self.mappings[tap.name]:
+                text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."
+                raise InputError(text, code="bad_tap", option="--tap")
+        if any(sheet_columns.is_in(unit, "Pa") and not sheet_columns.is_in(unit, "m") for unit in quantity.units):
+            temperature = self.temperature().values
+            if (warm := temperature > _WARM).any():
+                values = quantity.values * np.where(warm, 1000 / water.density(temperature), 1.0)
+                return replace(quantity, values=values, how=f"{quantity.how}, at the density of the warm water")
+        return quantity
+
+    def _leg(self, name: str) -> tuple[dict[str, Quantity], GradeLine]:
+        """A leg's grade line, and all that it is worked out from."""
+        if name not in self._lines:
+            needed = (*self.formula.legs[name].variables, *(tap.name for tap in self.on_leg(name)))
+            parts = {part: self.get(part) for part in needed} | {_TEMPERATURE: self.temperature()}
+            if self.friction.factor != 0:
+                unity = Quantity(Variable(FRICTION, unit="1"), np.ones(len(self.table.lines)), "")
+                parts[FRICTION] = self.found.setdefault(FRICTION, unity)
+            self._lines[name] = parts, self._grade_line(name, values_of(parts))
+            self._check_taps(name, self._lines[name][1])
+        return self._lines[name]
+
+    def _grade_line(self, name: str, values: Mapping[str, Array]) -> GradeLine:
+        leg, taps = self.formula.legs[name], self.on_leg(name)
+        diameter, inflow = pipe_flow(self.formula, leg, values)
+        finite = np.where(np.isinf(diameter), 0.0, diameter)
+        distances = {tap.name: tap.distance * (finite if tap.in_diameters else np.ones_like(finite)) for tap in taps}
+        heads = {tap.name: values[tap.name] for tap in taps}
+        temperature, scale = values[_TEMPERATURE], values.get(FRICTION, 1.0)
+        return grade_line(leg.inlet, diameter, inflow, distances, heads, self.friction, temperature, scale)
+
+    def _check_taps(self, leg: str, line: GradeLine) -> None:
+        """Note the rows for which the leg has too few taps, however well they were read."""
+        taps, name = self.on_leg(leg), self.table.name
+        if not taps:
+            rows = np.isnan(line.piezometric_head) & ~np.isnan(line.diameter)
+            error = InputError(
+                f"{name}: the {leg} leg has no tap. Name one, or head its column like {leg}@2m [mm].",
+                code="missing_tap",
+                option="--tap",
+                hint=f"Add --tap {leg}=COLUMN@DISTANCE; for the reference side of a differential gauge, COLUMN is 0.",
+            )
+        elif self.friction.from_taps:
+            rows = (np.ptp(list(line.distances.values()), axis=0) < 1e-5) & (np.abs(line.velocity) > 0)
+            error = InputError(
+                f"{name}: the {leg} leg has taps at one distance only, which cannot show the pipe's friction. Say what "
+                "friction to remove: that of smooth pipes, of a roughness such as 0.01mm, of f=0.02, or none.",
+                code="one_tap",
+                fix=["--friction", "smooth"],
+                hint="Add --friction smooth, or another of these.",
+            )
+        else:
+            return
+        self.faults.append(Fault(rows, lambda _: error.but(file=name)))
+
+    def reduction(self) -> Reduction | None:
+        """The steps from the taps to the heads that have been read, and to any other head that the taps allow."""
+        heads = [name for name in self.found if name in self.results and self._is_reduced(name)]
+        if not heads:
+            return None
+        trial, results = self.fresh(), {}
+        for name in self.results:
+            if name in self.found or name in self._from_taps:
+                with suppress(InputError):
+                    results[name] = trial.get(name).values
+        lines = {leg: trial._lines[leg][1] for leg in self.formula.legs if leg in trial._lines}
+        legs = {head: [lines[leg] for leg in self.variables[head].between] for head in heads}
+        return Reduction(
+            self.friction,
+            lines,
+            {head: one.total_head - other.total_head for head, (one, other) in legs.items()},
+            {head: one.correction - other.correction for head, (one, other) in legs.items()},
+            results,
+        )
+
+    def sources(self, reduction: Reduction) -> dict[str, str]:
+        """For the read summary: how each variable was had, with one entry for all the headers of a leg."""
+        sources = {}
+        for name, quantity in self.found.items():
+            if (tap := self.taps.get(name)) and tap.header:
+                sources[f"{tap.leg} taps"] = listing(quoted(t.header.header) for t in self.on_leg(tap.leg) if t.header)
+            elif name != FRICTION:
+                sources[name] = quantity.how
+        if (share := 100 * reduction.friction_share) > 0:
+            digits = 0 if share >= 10 else 1
+            sources[FRICTION] = f"the correction for it is {share:.{digits}f} % of {listing(reduction.heads)}"
+        return sources

@@ -1,0 +1,1 @@
+"""Checks of a finished fit, each of which may raise a warning."""

@@ -1,0 +1,28 @@
+"""Measurements that belong to another root of an implicit equation than the one that the fit takes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...messages import Diagnostic
+from ...uncertainty.estimate import Estimate
+
+
+def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
+    """The slope of (left side - right side) changes sign between two roots, so it tells which a value is nearer."""
+    problem = fit.problem
+    beyond = np.zeros(problem.n, bool)
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        if equation := block.formula.program.steps[-1].equation:
+            both = np.array([block.measured, fit.fitted[span]])
+            values = {**block.data.values, **problem.at(fit.theta), equation.unknown: both}
+            slopes = np.broadcast_to(equation.gap.slopes(values, [equation.unknown])[1][0], both.shape)
+            beyond[span] = np.sign(slopes[0]) == -np.sign(slopes[1])
+    if beyond.any():
+        yield Diagnostic(
+            "other_root",
+            f"The equation has a second root, and the measurements at {problem.places(np.flatnonzero(beyond))} lie on "
+            "its side, as supercritical flow would: exclude them, or choose that root by rearranging "
+            "the equation or with `root` in a formula file.",
+            hint="To exclude rows, see --where.",
+        )

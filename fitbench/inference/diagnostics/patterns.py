@@ -1,0 +1,243 @@
+"""Patterns in the residuals: signs that the formula misses something, or that the rows are not independent."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ... import limits
+from ...arrays import Array
+from ...messages import Diagnostic, command, listing
+from ...observations.gathering import LABORATORY, SOURCE
+from ...uncertainty import pieces
+from ...uncertainty.estimate import Estimate
+from ...uncertainty.significance import SIGNIFICANT, f_test, t_cdf
+from .duplicates import equal_rows
+
+ALARM = 0.01  # several tests run on every fit, so each must be stricter than 5 %
+NOTICEABLE = 0.005  # on a long table, a pattern must also make this share of the variance
+_LEAST_R_SQUARED = 0.2
+_CORRELATED = 0.15  # a smaller autocorrelation, or a correlation as harmless, widens no interval by more than a sixth
+_BLOCKS = 10
+_DECADES = 100
+
+
+@dataclass(frozen=True)
+class Patterns:
+    warnings: tuple[Diagnostic, ...] = ()
+    trends: tuple[str, ...] = ()  # the inputs whose effect the formula partly misses
+    pieces: tuple[str, ...] | int | None = None  # what to give --pieces, where the rows prove to be correlated
+
+
+@dataclass(frozen=True)
+class _Dependence:
+    warning: Diagnostic
+    pieces: tuple[str, ...] | int
+
+
+def look_for(fit: Estimate, recommended: bool) -> Patterns:
+    """A trend in an input, lack of fit and autocorrelation are often one fault, and then get one warning.
+
+    Where the refit is to be `recommended` to other rigs, a weaker sign that rigs disagree counts.
+    """
+    problem = fit.problem
+    with np.errstate(all="ignore"):
+        inputs = _varying([block.data.values for block in problem.blocks])
+        names = dict.fromkeys(n for f in problem.formulas for n in (*f.inputs, *f.context) if n != f.by)
+        trends = _trends(fit, {name: inputs[name] for name in names if name in inputs})
+        with_readings = list(_trend_with_readings(fit, trends))
+        offsets = dict(_source_offsets(fit, SIGNIFICANT if recommended else ALARM))
+        if fit.describes_its_pieces:  # their own curves take up what the refit misses
+            return Patterns((*offsets, *with_readings))
+        warnings = [*_poor_fit(fit), *_offset(fit), *offsets, *with_readings]
+        by_row = fit.moving.any() and not fit.pieces
+        dependence = _lack_of_fit(fit) if by_row else None
+        if by_row and not (dependence or with_readings):
+            explained = [*offsets.values(), *(_parabola(inputs[name]) for name in trends)]
+            dependence, trends_dominate = _autocorrelation(fit, explained)
+            if dependence and not trends_dominate:  # errors that wander look like a weak trend
+                trends = []
+    misses = f"The formula misses part of the effect of {listing(trends)}"
+    if dependence:
+        warning = dependence.warning
+        if trends:
+            text = f"{misses}: look at the figure first. {warning.text}"
+            warning = Diagnostic(warning.code, text, warning.fix, warning.hint)
+        return Patterns((*warnings, warning), tuple(trends), dependence.pieces)
+    if trends and fit.on_paper:
+        warnings.append(Diagnostic("trend", f"{misses}, even on the paper's own tests."))
+    elif trends:
+        fixed = len(problem.free) < len(problem.constants)
+        text = f"{misses}: {'free more constants' if fixed else 'add a term'}, or fit a narrower range."
+        warnings.append(Diagnostic("trend", text, hint=f"See {'--free and ' if fixed else ''}--where."))
+    return Patterns(tuple(warnings), tuple(trends))
+
+
+def _varying(tables: list[Mapping[str, Array]]) -> dict[str, Array]:
+    """The columns that every block has, and that vary."""
+    first, *others = tables
+    names = [name for name in first if all(name in table for table in others)]
+    joined = {name: np.concatenate([table[name] for table in tables]) if others else first[name] for name in names}
+    return {name: column for name, column in joined.items() if 0 < np.ptp(column) < np.inf}
+
+
+def _p_of_adding(fit: Estimate, terms: Array, untested: int = 0) -> float:
+    """The p value of adding terms to the fit; 1 where they would change little."""
+    test, share = fit.linear_model.test_terms(terms, untested)
+    return test.p if test and share > NOTICEABLE else 1.0
+
+
+def _parabola(x: Array) -> Array:
+    """The terms 1, x and x²; in the logarithm, where x runs over decades."""
+    if 0 < _DECADES * x.min() < x.max() and np.median(x[:: 1 + len(x) // 1000]) < x.max() / 4:
+        x = np.log(x)
+    terms = np.ones((3, len(x)))
+    terms[1] = (x - x.mean()) / np.ptp(x)
+    terms[2] = terms[1] ** 2
+    return terms
+
+
+def _trends(fit: Estimate, columns: Mapping[str, Array]) -> list[str]:
+    """The columns in which a parabola would improve the fit (with Bonferroni's correction), the plainest first."""
+    p_values = {name: _p_of_adding(fit, _parabola(x), 1) for name, x in columns.items()}
+    return [name for name in sorted(p_values, key=p_values.__getitem__) if p_values[name] < ALARM / len(p_values)]
+
+
+def _trend_with_readings(fit: Estimate, input_trends: list[str]) -> Iterator[Diagnostic]:
+    """A Reynolds effect shows against the flow only. A size that merely makes an input is left to that input."""
+    problem = fit.problem
+    reported: set[str] = set()
+    for formula in problem.formulas:
+        for name in (*formula.inputs, *formula.context):
+            program = formula.variables[name].derivation if name in formula.variables else None
+            only_noise = name in formula.pieces and fit.pieces and not fit.by_piece  # is all that its sizes vary by
+            if program and (name in input_trends or len(program.names) == 1 or only_noise):
+                reported.update(program.names)
+    columns = {
+        name: np.log(x) if x.min() > 0 else x
+        for name, x in _varying([block.data.readings for block in problem.blocks]).items()
+        if name not in reported and np.ptp(x) > 0.1 * np.abs(x).max()
+    }
+    for name in _trends(fit, columns)[:1]:
+        yield Diagnostic(
+            "trend",
+            f"The result changes with the measured {name}, and by the formula it should not. Look for a Reynolds "
+            "effect or a gauge's zero error, or keep to the range that matters to you.",
+            hint=f"For that, add --where '{name} > VALUE'.",
+        )
+
+
+def _poor_fit(fit: Estimate) -> Iterator[Diagnostic]:
+    """Judged by the adjusted R² of the weighted fit; from medians, with a robust loss."""
+    problem, measured, sigma = fit.problem, fit.model.measured, fit.objective.sigma
+    if not any(np.ptp(b.data.values[name]) for b in problem.blocks for name in b.formula.inputs):
+        return
+    weights = sigma**-2.0 if sigma.min() < sigma.max() else None
+    about_mean = (measured - np.average(measured, weights=weights)) / sigma
+    typical = np.median if fit.objective.loss != "linear" else np.mean
+    r_squared = 1 - typical(fit.weighted**2) / typical(about_mean**2) * (problem.n - 1) / fit.dof
+    if r_squared < _LEAST_R_SQUARED:
+        yield Diagnostic(
+            "poor_fit",
+            f"The fit explains almost none of the data's variation ({max(100 * r_squared, 0):.0f} %): a plain mean "
+            "does about as well. Check the columns and the formula, or give better first guesses.",
+            hint="See --start.",
+        )
+
+
+def _offset(fit: Estimate) -> Iterator[Diagnostic]:
+    if _p_of_adding(fit, np.ones((1, fit.problem.n))) >= ALARM:
+        return
+    if fit.on_paper:
+        yield Diagnostic("offset", "The paper's own tests would be fitted a little better with a constant term added.")
+    else:
+        yield Diagnostic(
+            "offset",
+            "Adding a constant to every value would fit better. Look for a gauge's zero error, or a loss that the "
+            "formula leaves out.",
+            hint="--systematic allows for a zero error.",
+        )
+
+
+def _source_offsets(fit: Estimate, alarm: float) -> Iterator[tuple[Diagnostic, Array]]:
+    """A warning for laboratories or files that differ by an offset, with an indicator term for each of them."""
+    problem = fit.problem
+    files = {table.name for block in problem.blocks for table in block.data.tables if not table.bundled}
+    # Where pieces are known by their geometry, files mean nothing. Your data against the paper's has a test of its own.
+    by_file = len(files) > 1 and not problem.options.with_paper and not pieces.geometry_names(problem)
+    for column in (LABORATORY, SOURCE) if by_file else (LABORATORY,):
+        if (labels := problem.labels(column)) is None:
+            continue
+        codes, names = pd.factorize(labels, sort=True)
+        if not 1 < len(names) <= limits.GROUPS:
+            continue
+        indicators = (codes == np.arange(len(names))[:, None]) * 1.0
+        if _p_of_adding(fit, np.vstack([np.ones(problem.n), indicators]), 1) < alarm:
+            means = indicators @ fit.weighted / indicators.sum(axis=1)
+            text = (
+                f"{names[means.argmax()]} reads higher than {names[means.argmin()]}, so the intervals are too narrow "
+                "for another rig."
+            )
+            if problem.options.selection.by:
+                yield Diagnostic("source_offset", text), indicators
+            else:
+                hint = f"To compare them, fit with --by {column}."
+                yield Diagnostic("source_offset", text, ["--by", column], hint), indicators
+
+
+def _lack_of_fit(fit: Estimate) -> _Dependence | None:
+    """The lack-of-fit F test: whether rows with the same inputs agree better with each other than with the formula."""
+    problem = fit.problem
+    names = tuple(dict.fromkeys(name for formula in problem.formulas for name in formula.inputs))
+    if (settings := equal_rows(problem, lambda block: [block.data.values[n] for n in block.formula.inputs])) is None:
+        return None
+    z, sizes = fit.linear_model.residuals, np.bincount(settings)
+    pure_error = float(np.sum((z - (np.bincount(settings, z) / sizes)[settings]) ** 2))
+    dof = problem.n - len(sizes)
+    if dof < 3 or len(sizes) < pieces.ENOUGH:
+        return None
+    test = f_test(float(z @ z) - pure_error, fit.dof - dof, pure_error / dof, dof)
+    if not test or test.p >= ALARM:
+        return None
+    intraclass_correlation = (test.F - 1) / (test.F - 1 + problem.n / len(sizes))
+    design_effect = 1 + intraclass_correlation * (sizes @ sizes / problem.n - 1)
+    if design_effect < 1 + 2 * _CORRELATED:
+        return None
+    ratio = f"{np.sqrt(test.F):.2g} times" if np.sqrt(test.F) < 100 else "far"
+    text = (
+        f"Repeated readings agree {ratio} better with each other than with the formula, so the errors shown are too "
+        "small. Count the readings at each setting as one test."
+    )
+    fix = ["--pieces", ",".join(names)]
+    return _Dependence(Diagnostic("lack_of_fit", text, fix, f"To do so, add {command(*fix)}."), names)
+
+
+def _autocorrelation(fit: Estimate, terms: list[Array]) -> tuple[_Dependence | None, bool]:
+    """Tests the lag-1 autocorrelation, in file order, of what the terms do not explain.
+
+    The second result says whether the terms explain most of the residuals.
+    """
+    problem, z = fit.problem, fit.linear_model.residuals
+    basis, rest = fit.basis, z
+    if terms:
+        columns = np.vstack([fit.basis.T, *terms]).T
+        vectors, values, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), full_matrices=False)
+        basis = vectors[:, values > 1e-8]
+        rest = z - basis @ (z @ basis)
+    terms_dominate = bool(rest @ rest < 0.5 * z @ z)
+    if (dof := problem.n - basis.shape[1]) < 12:
+        return None, terms_dominate
+    expected = -np.einsum("ik,ik->", basis[1:], basis[:-1]) / dof  # a fit makes neighbours disagree
+    excess = float(rest[1:] @ rest[:-1] / (rest @ rest)) - expected
+    if not (excess > _CORRELATED and t_cdf(-excess * np.sqrt(dof + 2), np.inf) < ALARM / 2):
+        return None, terms_dominate
+    blocks = min(_BLOCKS, problem.n // 4)
+    if fit.on_paper:
+        text = "Similar tests in the paper's table are off in the same direction, so the intervals are a little narrow."
+        return _Dependence(Diagnostic("serial", text), blocks), terms_dominate
+    text = (
+        "The residuals drift along the file, as when a gauge drifts or similar tests follow each other, so the errors "
+        f"shown may be too small. Count the rows as {blocks} blocks, or name the column of the test piece."
+    )
+    return _Dependence(Diagnostic("serial", text, ["--pieces", str(blocks)]), blocks), terms_dominate

@@ -1,0 +1,114 @@
+"""Whether the residuals scatter as the fit assumes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...messages import Diagnostic
+from ...uncertainty import scatter
+from ...uncertainty.estimate import Estimate
+from .influence import Influence
+from .patterns import ALARM, NOTICEABLE
+
+_SHAPIRO = 5_000  # rows, above which that test's p value is unreliable
+_SAMPLE = 50_000  # rows, which are enough to show any heteroscedasticity that matters
+
+
+def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    with np.errstate(all="ignore"):
+        yield from _unequal_scatter(fit, rows)
+        # Errors by piece do not assume it, and rows that err together cannot show it.
+        if fit.objective.loss == "linear" and not fit.pieces:
+            yield from _not_normal(fit, rows)
+
+
+def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    """Heteroscedasticity: Breusch and Pagan's regression of the squared residuals on the size of the value."""
+    size = np.abs(fit.fitted)
+    usable = np.isfinite(rows.studentised) & ~rows.outlier  # which has a warning of its own
+    if fit.powers or (fit.pieces and not fit.by_piece) or usable.sum() < 8 or not np.ptp(size) > 1e-9 * size.max():
+        return
+    size = np.log(size + 0.05 * size.mean())
+    size -= size.mean()
+    squares = (fit.weighted * rows.weight) ** 2 / (1 - rows.leverage)
+    centred = np.where(usable, squares - squares[usable].mean(), 0)
+    if fit.by_piece:
+        p, r_squared = _breusch_pagan_by_piece(fit, centred, size)
+    else:
+        chosen = np.flatnonzero(usable)
+        if len(chosen) > _SAMPLE:
+            chosen = fit.problem.options.rng("scatter").choice(chosen, _SAMPLE, replace=False)
+        p, r_squared = _breusch_pagan(np.sqrt(squares[chosen]), size[chosen])
+    if p < ALARM and r_squared > NOTICEABLE:
+        yield _advice(fit, rows, large=size @ centred > 0)
+
+
+def _breusch_pagan(residuals: Array, size: Array) -> tuple[float, float]:
+    """The p value of its F form, and the R² of the regression."""
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
+    if not np.ptp(size) > 0:
+        return 1.0, 0.0
+    statistic, _, _, p = het_breuschpagan(residuals, np.column_stack([np.ones_like(size), size]))
+    return p, statistic / len(size)
+
+
+def _breusch_pagan_by_piece(fit: Estimate, centred_squares: Array, size: Array) -> tuple[float, float]:
+    """The same regression with cluster-robust errors."""
+    n = fit.problem.n
+    about_mean = replace(fit.linear_model, basis=np.full((n, 1), n**-0.5), residuals=centred_squares, common={})
+    test, r_squared = about_mean.test_terms(size[None])
+    return test.p if test else 1.0, r_squared
+
+
+def _advice(fit: Estimate, rows: Influence, large: bool) -> Diagnostic:
+    fault = f"{'Large' if large else 'Small'} values scatter more than the fit assumes"
+    if fit.absolute:
+        return Diagnostic("unequal_scatter", f"{fault}. Check the errors that you stated.")
+    if not large and all(block.scatter == "constant" for block in fit.problem.blocks):
+        text = f"{fault}. No scatter model makes small values the less precise, so state each row's error."
+        return Diagnostic("unequal_scatter", text, hint="See --sigma.")
+    best = _likeliest(fit, rows)
+    if best is None or best == fit.problem.blocks[0].scatter:
+        text = f"{fault}, so they count too much. Let the data say how the scatter grows."
+        return Diagnostic("unequal_scatter", text, ["--scatter", scatter.POWER])
+    text = f"{fault}, so they count too much. The scatter model '{best}' suits these data better."
+    return Diagnostic("unequal_scatter", text, ["--scatter", best])
+
+
+def _likeliest(fit: Estimate, rows: Influence) -> str | None:
+    residuals = (fit.model.measured - fit.fitted) * rows.weight
+
+    def deviance(kind: str) -> float:
+        sigma = scatter.sigmas(scatter.under(fit.problem, kind), fit.theta, fit.fitted)
+        log_variances = [
+            len(z) * np.log(np.mean(z**2)) for z in ((residuals / sigma)[span] for span in fit.problem.spans)
+        ]
+        return float(np.nan_to_num(sum(log_variances) + 2 * np.log(sigma).sum(), nan=np.inf, neginf=np.inf))
+
+    kinds = {fit.problem.blocks[0].scatter, *scatter.alternatives(fit.problem, fit.fitted)} - {scatter.POWER}
+    return min(sorted(kinds), key=deviance, default=None)
+
+
+def _not_normal(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    """Shapiro and Wilk's test; on a long table, Jarque and Bera's, with a departure large enough to matter."""
+    from scipy import stats
+    from statsmodels.stats.stattools import jarque_bera
+
+    errors = rows.studentised[np.isfinite(rows.studentised) & ~rows.outlier]
+    if len(errors) < 20 or not np.ptp(errors) > 0:
+        return
+    if len(errors) <= _SHAPIRO:
+        suspect = stats.shapiro(errors).pvalue < ALARM
+    else:
+        _, p, skewness, kurtosis = jarque_bera(errors)
+        suspect = p < ALARM and (abs(skewness) > 0.1 or abs(kurtosis - 3) > 0.2)
+    if suspect:
+        text = "The residuals are not bell-shaped, so prediction bands are rough."
+        if fit.problem.options.bootstrap:
+            yield Diagnostic("not_normal", text)
+        else:
+            hint = "To do so, fit with --bootstrap 2000."
+            yield Diagnostic("not_normal", f"{text} A bootstrap checks the intervals.", ["--bootstrap", "2000"], hint)

@@ -1,0 +1,209 @@
+"""An inline equation held against a table: names that are columns are inputs, the others constants."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from ..arrays import Array
+from ..formulas import lookup
+from ..formulas.expression import parse, split_equation
+from ..formulas.records import Formula
+from ..hydraulics.water import GRAVITY
+from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
+from ..tables import numbers, times
+from ..tables.names import is_doubtful, split_unit
+from ..tables.table import Column, Table
+from . import column_matching, conversion, equation_units, settings, units
+from .records import SOURCE
+
+
+def formula_for(
+    equation: str,
+    table: Table,
+    mappings: Mapping[str, Any],
+    constants: Collection[str],
+    *,
+    fixed: Collection[str] = (),
+    si: bool = False,
+) -> tuple[Formula, list[Diagnostic]]:
+    """The equation as a formula on the table's columns, and what is doubtful about it.
+
+    Parameters
+    ----------
+    mappings : mapping
+        What the user gives for a name in place of its column.
+    constants : collection of str
+        Names that the user's options treat as constants, whatever the headers say.
+    fixed : collection of str
+        Those that are not to be fitted.
+    si : bool
+        Whether to convert the columns to SI. Gravity in the equation implies it.
+    """
+    equation = column_matching.backticked(equation, table)
+    columns = _columns(equation, table, mappings, constants)
+    keys = _label_keys(equation)
+    if (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
+        keys |= _root_range(table.numbers(column))
+    # The first file's unit becomes the variable's, so that other files are converted to it.
+    inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
+    gravity = "g" in lookup.inline_names(equation)[0] and "g" not in columns
+    standard = {"g": str(GRAVITY)}
+    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
+    free = [name for name in formula.constants if name not in fixed]
+    gravity = gravity or ("g" in free and "g" not in constants and equation_units.is_gravity(formula, free))
+    used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
+    _refuse_near_names(formula, [n for n in free if n not in constants and not (gravity and n == "g")], table, used)
+    _refuse_empty(formula, table)
+    si, measured = si or gravity, [name for name in columns if name != formula.by]
+    given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
+    wanted, warnings = equation_units.si_units(formula, given) if si else (given, [])
+    for name, unit in wanted.items():
+        inputs[name] |= {"unit": unit} | ({"head": True} if si and unit == "m" else {})
+    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
+    warnings += () if "g" in constants else equation_units.diagnose_fitted_gravity(formula, si)
+    return formula, [*warnings, *_slips(formula)]
+
+
+def _columns(
+    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
+) -> dict[str, Column | None]:
+    """The names that are data, each with its column; None where a value or an expression stands for it."""
+    left, right = lookup.inline_names(equation)
+    names, mapped = dict.fromkeys((*left, *right)), column_matching.mapped(table, mappings)
+    sides = [parse(side) for side in split_equation(equation)]
+    labels = {name for name, _ in sides[1].labels()}
+    standard = {"e": lookup.has_euler(equation), "g": any(map(equation_units.has_2g, sides))}  # no columns E and G
+    columns: dict[str, Column | None] = {}
+    for name in names:
+        if name in mappings:
+            columns[name] = mapped.get(name)
+        elif name in left or name not in constants:
+            taken = list(mapped.values())
+            column = column_matching.find(table, name, rivals=names, taken=taken) or column_matching.by_first_word(
+                table, name
+            )
+            if column and column.name == name.upper() and standard.get(name):
+                continue
+            if (column and column not in taken) or (name == SOURCE and name in labels):
+                columns[name] = column
+            elif name in labels or (name in left and (name != "g" or name in constants or len(left) == 1)):
+                error = column_matching.absent(table, name, mappings)
+                hint = f"Constants belong right of '='. For a known value, use --col {name}=VALUE."
+                raise error.but(hint=f"{error.hint} {hint}") if name in left and len(left) > 1 else error
+    for test in (node for node in sides[1].walk() if node.op in ("==", "!=")):
+        name, label = (arg.text if arg.op == "name" else "" for arg in test.args)
+        if (column := columns.get(name)) and not column.is_numeric and label and label not in columns:
+            raise InputError(f"Put the label in quotes: {name} {test.op} '{label}'.", code="bad_expression")
+    return columns
+
+
+def _mentions(text: Any, column: Column) -> bool:
+    return bool(column.name and re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", str(text)))
+
+
+def _refuse_near_names(formula: Formula, free: Collection[str], table: Table, used: Collection[Column]) -> None:
+    """'Sped' beside a column Speed would be fitted as a constant.
+
+    One that no data could determine need only begin a header, as d begins 'diameter'.
+    """
+    spare = [column for column in table.columns if column not in used and column.is_numeric]
+    for name in free:
+        begun = [column for column in spare if column.name.casefold().startswith(name.casefold())]
+        near = column_matching.near(table, name, spare)
+        if near := near or (begun if begun and equation_units.is_redundant(formula, name, free) else []):
+            fix = ["--col", f"{name}=#{near[0].position}" if near[0].position else f"{name}={near[0].name}"]
+            headers = listing((quoted(column.header) for column in near), word="or")
+            raise InputError(
+                f"{table.name} has no column {name}. Did you mean {headers}? "
+                f"Choose it, or give {name} a start if it is a constant.",
+                code="near_column",
+                variable=name,
+                fix=fix,
+                hint=f"Add {command(*fix)}{column_matching.pooling(table, name)}, or --start {name}=1.",
+                **table.at(None, near[0]),
+            )
+
+
+def _label_keys(equation: str) -> dict[str, Any]:
+    """The keys of a formula that compares a column with labels. None of its constants is split by them."""
+    labels = parse(split_equation(equation)[1]).labels()
+    if len(names := list(dict.fromkeys(name for name, _ in labels))) > 1:
+        raise settings.one_label_only(names)
+    return {"by": names[0], "each": []} if labels else {}
+
+
+def refuse_unknown_labels(formula: Formula) -> None:
+    """Once the formula has its levels: a misspelt label would send every row to the other branch."""
+    for name, label in formula.expression.labels():
+        if label not in formula.levels:
+            message = f"{name} is never {quoted(label)} in these rows. {suggestion(label, formula.levels)}"
+            raise InputError(message, code="unknown_label", variable=name)
+
+
+def _refuse_empty(formula: Formula, table: Table) -> None:
+    if not formula.inputs and len(formula.constants) > 1:
+        raise InputError(
+            f"None of {listing(formula.constants)} is a column of {table.name}, which has "
+            f"{listing(map(quoted, table.headers()))}. Choose the column of each input.",
+            code="missing_column",
+            option="--col",
+            file=table.name,
+            hint="Use --col NAME=HEADER.",
+        )
+    if "~" in formula.equation and "=" not in formula.equation and not formula.constants:
+        message = f'{quoted(formula.equation)} has nothing to fit. Write out its constants, as in "y ~ a + b*x".'
+        raise InputError(message, code="bad_expression")
+
+
+def _root_range(measured: Array) -> dict[str, Any]:
+    """Where all the measurements have one sign, so has the root: a depth that has none must not turn negative."""
+    for sign, ends in ((1, [0, math.inf]), (-1, [-math.inf, 0])):
+        if not (sign * measured < 0).any():
+            return {"root": ends}
+    return {}
+
+
+def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool) -> str | None:
+    """The unit in which a name's values arrive: its column's, or that of the text that the user gives for it."""
+    if column:
+        ending = column_matching.UNIT_ENDING.search(column.name) if si else None
+        degrees = "deg" if si and column.seen & numbers.DEGREES else None
+        return column.unit or degrees or (ending[1] if ending else None)
+    body, unit = split_unit(mapping) if mapping.endswith("]") else numbers.split_value(mapping)
+    if unit and (times.is_format(unit) or is_doubtful(unit)):
+        return None
+    value, flags = numbers.read_cell(body)
+    if unit and not si:  # one with a factor, such as 1e-4 m3/s, asks for a multiplication and is no label
+        return unit if unit[0].isalpha() or (unit[0] in "°%‰" and math.isnan(value)) else None
+    if unit or not mapping or not flags & numbers.NO_NUMBER:
+        return unit or ("deg" if si and flags & numbers.DEGREES else None)
+    try:
+        tree = parse(column_matching.backticked(body, table))
+    except InputError:
+        return None  # reading the expression will say what is wrong with it
+    stated = [column.unit if (column := column_matching.named(table, part)) else None for part in tree.names()]
+    if not si:  # a difference of two gauges keeps their unit
+        is_sum = all(node.op in ("+", "-", "neg", "name") for node in tree.walk())
+        return stated[0] if is_sum and len(set(stated)) == 1 and not units.zero(stated[0]) else None
+    foreign = sorted({unit for unit in stated if unit and units.measure(unit)[0] != 1})
+    if not (derived := conversion.expression_unit(table, body)) and foreign:
+        raise InputError(
+            f"{name} = {body} works on the numbers as they stand, in {listing(foreign)}. Say what unit its result has.",
+            code="missing_unit",
+            option="--col",
+            variable=name,
+            hint=f"Write {command('--col', f'{name}={body} [UNIT]')}.",
+        )
+    return derived
+
+
+def _slips(formula: Formula) -> Iterator[Diagnostic]:
+    for name in formula.inputs:
+        (header,) = formula.variables[name].aliases or (name,)
+        if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
+            text = f"{name} is taken as the column {quoted(header)}. If it is a constant, give it a start."
+            yield Diagnostic("constant_or_column", text, ["--start", f"{name}=1"])
+    if re.search(r"\bLOG\((?![^()]*[,;])", formula.equation):
+        text = "LOG is taken as the natural logarithm, but a spreadsheet's has base 10. Write LN or LOG10."
+        yield Diagnostic("logarithm_base", text)

@@ -1,0 +1,171 @@
+"""What the main figure of a fit and that of a comparison share: the points, the scales and the arrangement."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...arrays import Array
+from ...formulas.records import Formula
+from ...messages import listing
+from ...observations.gathering import SOURCE
+from ...tables.reshaping import SERIES
+from ..words import text
+from . import curves, factors, lettering, style
+from .hover import Points, Row
+from .layout import Layout, Panel
+from .plot import Drawing, Entry, Plot
+from .plot_rows import Shown, excluded_rows
+
+
+def curve_colour(layout: Layout, rows: Array) -> str:
+    """That of its points, unless they have several or there are so many that they would hide it."""
+    colours = set(layout.colours(rows).tolist())
+    return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= style.FEW_DOTS) else style.INK
+
+
+def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tuple[Array, Array]:
+    """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
+    formula, y = panel.formula, shown.measured[rows]
+    if panel.x is None:
+        return shown.values[str(formula.by)][rows] if panel.has_levels else shown.lines[rows].astype(float), y
+    x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
+    if panel.head:
+        known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
+        return x, panel.head.at(y, known)
+    if not panel.adjusted:
+        return x, y
+    inputs = {**curves.setting(layout.shown, panel, panel.rows), panel.x: x}
+    on_curve, fitted = formula.program({**inputs, **shown.constants}), shown.fitted[rows]
+    relative = shown.problem.blocks[0].scatter == "relative" and fitted.all()
+    return x, on_curve * y / fitted if relative else on_curve + y - fitted
+
+
+def _described(layout: Layout, panel: Panel, shown: Shown, rows: Array, kind: str = "") -> Points:
+    """Rows with their places in the panel and in their files. The two plotted values come first."""
+    formula, (x, y) = panel.formula, coordinates(layout, panel, shown, rows)
+    values = {name: column[rows] for name, column in shown.values.items() if name in formula.variables}
+    values |= {panel.y: y} if panel.head else {}
+    origins = [(block.data, row) for block in shown.problem.blocks for row in range(len(block.data))]
+    kinds, described = np.where(shown.pooled_from_paper, "paper", kind), []
+    for i, (data, row) in enumerate(origins[row] for row in rows):
+        # Where the rig's readings gave the inputs, the user knows the row by those.
+        inputs = [name for name in formula.inputs if not data.readings or not formula.variables[name].derivation]
+        others = [*data.readings, *(name for name in inputs if not formula.variables[name].default)]
+        names = [name for name in dict.fromkeys([panel.x, panel.y, formula.response, *others]) if name in values]
+        said = [f"{name} {_value(formula, name, values[name][i])}" for name in names if not np.isnan(values[name][i])]
+        series = data.labels[SERIES][row] if SERIES in data.labels and any(t.stacked for t in data.tables) else ""
+        described.append(Row(data.labels[SOURCE][row], data.lines[row], series, kinds[rows[i]], data.place(row), said))
+    return Points(x, y, described)
+
+
+def _value(formula: Formula, name: str, value: float) -> str:
+    if name == formula.by:
+        return formula.levels[int(value)]
+    variable = formula.variables[name]
+    return factors.infinite_word(variable) if np.isinf(value) else f"{value:.5g} {text.unit(variable.unit)}".strip()
+
+
+def _nearest_panels(layout: Layout, excluded: Shown) -> list[Array]:
+    """For each panel, the excluded rows whose settings are nearer to one of its curves than to any other."""
+    distances = np.full((len(layout.panels), excluded.problem.n), np.inf)
+    for distance, panel in zip(distances, layout.panels, strict=True):
+        rows, firsts = excluded.rows_of(panel.formula), [curve[0] for curve in panel.curves]
+        gaps = np.zeros((len(rows), len(firsts)))
+        for name in set(panel.settings) & set(excluded.values):
+            drawn = np.nan_to_num(layout.shown.values[name], posinf=0)
+            gap = np.nan_to_num(excluded.values[name][rows, None], posinf=0) - drawn[firsts]
+            gaps += np.abs(gap) / (np.ptp(drawn) or 1)
+        distance[rows] = gaps.min(axis=1)
+    return [np.flatnonzero(np.isfinite(distance) & (distance <= distances.min(axis=0))) for distance in distances]
+
+
+def all_points(layout: Layout) -> list[Points]:
+    """Those of each panel, with the excluded rows among them."""
+    shown, excluded = layout.shown, excluded_rows(layout.shown)
+    panels = [_described(layout, panel, shown, panel.rows) for panel in layout.panels]
+    for i, rows in enumerate(_nearest_panels(layout, excluded) if excluded else []):
+        used, grey = panels[i], _described(layout, layout.panels[i], excluded or shown, rows, "excluded")
+        panels[i] = Points(np.r_[used.x, grey.x], np.r_[used.y, grey.y], [*used.rows, *grey.rows])
+    return panels
+
+
+def points(axes: Axes, layout: Layout, panel: Panel, colours: Array) -> None:
+    rows = panel.rows
+    (x, heights), hollow = coordinates(layout, panel, layout.shown, rows), layout.shown.pooled_from_paper[rows]
+    markers, size = layout.markers(rows), style.dot_size(len(rows))
+    for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
+        alike = (colours == colour) & (markers == marker) & (hollow == empty)
+        axes.plot(
+            x[alike], heights[alike], marker, color=colour, zorder=3 if len(rows) <= style.FEW_DOTS else 1.8,
+            markersize=size * {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2),
+            markerfacecolor="white" if empty else colour, markeredgecolor=colour if empty else "white",
+            markeredgewidth=0.7 if empty else 0.3 if size > 3 else 0,
+        )  # fmt: skip
+
+
+def frame(
+    axes: Axes,
+    layout: Layout,
+    panel: Panel,
+    heights: Array,
+    lines: Sequence[Array],
+    bands: Iterable[Array],
+    sideways: Sequence[Array] = (),
+) -> None:
+    """Scales and labels that hold the points, and as much of the lines and bands as keeps near them.
+
+    `sideways` has the ends of error bars along x."""
+    formula = panel.formula
+    known = np.isfinite(heights)
+    heights = heights[known]
+    drawn = np.concatenate([[], *lines, *bands])
+    # A curve that shoots off must not squash the points.
+    reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
+    if panel.x not in formula.inputs and not panel.has_levels:  # but the lines of one piece's coefficient cannot
+        reach = 30 * np.abs(heights).max()
+    near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
+    # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press
+    # most of the points flat.
+    least = heights[np.abs(heights).argmin()]
+    flat = np.abs(heights).max() > 30 * np.median(np.abs(heights))
+    one_sign = heights.min() * heights.max() > 0 and panel.x in (None, *formula.inputs)
+    log = bool(one_sign and (flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
+    if log and np.abs(heights).max() > 10 * abs(least):
+        near = near[near / least > 0.3]
+    style.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
+    prefix = "adjusted " if panel.adjusted else ""
+    in_words = style.label(formula, panel.y, prefix, meaning=True)
+    fits = lettering.width(in_words, style.LABEL) < style.room(axes, "y") + 0.15
+    axes.set_ylabel(in_words if fits else style.label(formula, panel.y, prefix))
+    if panel.x:
+        x = layout.shown.values[panel.x][panel.rows][known]
+        ends = [end for rows in panel.curves for end in curves.x_range(layout.shown, panel, rows)]
+        for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
+            ends += bars[np.sign(bars) == np.sign(layout.shown.values[panel.x][panel.rows])].tolist()
+        power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x, heights)
+        whole = formula.variables[panel.x].integer
+        style.scale(
+            axes, "x", np.r_[x, min(ends), max(ends)], log=False if panel.head else power_law or None, whole=whole
+        )
+        axes.set_xlabel(style.label(formula, panel.x, meaning=True))
+
+
+def _is_straighter_in_logarithms(x: Array, y: Array) -> bool:
+    if not 0 < 4 * x.min() < x.max() or not np.ptp(y):
+        return False
+    plain, logarithmic = np.abs(np.corrcoef([np.log(np.abs(y)), x, np.log(x)])[0, 1:])
+    return bool(logarithmic > plain)
+
+
+def arranged(
+    caption: str, drawings: Sequence[Drawing], key: Sequence[Entry], points: Callable[[], list[Points]] | None = None
+) -> Plot:
+    """The fewer the panels, the larger each."""
+    count = len(drawings)
+    size = {1: (4.8, 3.3), 2: (3.6, 3.3), 3: (2.75, 3.1), 4: (3.8, 2.5)}.get(count, (2.75, 2.5 if count <= 6 else 1.8))
+    return Plot("data", caption, drawings, key, size, 2 if count == 4 else min(count, 3), points=points)
+
+
+def settings_note(layout: Layout) -> str:
+    return f"All rows have {listing(layout.common)}." if layout.common else ""

@@ -1,0 +1,313 @@
+"""The rows sorted into panels, and within them into curves: one for each test piece or setting.
+
+One factor takes the colours and one the markers, in every panel of every figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...formulas.records import Formula, View
+from ...observations.gathering import LABORATORY, SOURCE
+from ...prediction.heads import Head, declared_heads, dependencies
+from ...uncertainty.pieces import PIECE
+from . import factors, style
+from .factors import Factor, split
+from .plot import Entry
+from .plot_rows import Shown
+
+_PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
+_LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a tangle
+_SWEEP = 1.1  # flows within this ratio are one flow, repeated
+_MOST_SWEPT = 24  # pieces drawn against the flow; more are better seen against their sizes
+
+
+@dataclass(frozen=True)
+class Panel:
+    formula: Formula
+    x: str | None  # None where no input varies, and the rows stand side by side
+    curves: tuple[Array, ...]  # the rows of each, which agree in every other input
+    title: str = ""
+    adjusted: bool = False  # they do not agree, and are carried to the medians of the other inputs
+    settings: tuple[str, ...] = ()  # what tells its curves apart
+    head: Head | None = None  # up the side in place of the response, such as the head loss
+
+    @property
+    def y(self) -> str:
+        return self.head.variable.name if self.head else self.formula.response
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether its axis has a place for each level, such as a valve's openings, which no line may join."""
+        return self.x is None and self.formula.by in self.formula.inputs
+
+    @property
+    def rows(self) -> Array:
+        return np.concatenate(self.curves)
+
+
+@dataclass(frozen=True)
+class Layout:
+    shown: Shown
+    panels: tuple[Panel, ...]
+    colour: Factor | None
+    marker: Factor | None
+    common: tuple[str, ...]  # the settings that all rows share
+
+    def colours(self, rows: Array) -> Array:
+        if not self.colour:
+            return np.full(len(rows), style.BLUE)
+        return np.array(style.palette(len(self.colour)))[self.colour.codes[rows]]
+
+    def markers(self, rows: Array) -> Array:
+        """Where they have nothing else to say, they repeat the colours, for print in grey."""
+        factor = self.marker or self.colour
+        codes = factor.codes[rows] if factor else np.zeros(len(rows), int)
+        return np.array(style.MARKERS)[codes % len(style.MARKERS)]
+
+    def key(self, *, markers: bool) -> list[Entry]:
+        entries = []
+        if self.colour:
+            for i, title in enumerate(self.colour.titles()):
+                shape = style.MARKERS[i % len(style.MARKERS)] if markers and not self.marker else "o"
+                entries.append(Entry(title, style.palette(len(self.colour))[i], shape, group="colours"))
+        if self.marker and markers:
+            entries += [
+                Entry(title, style.INK, style.MARKERS[i], group="markers")
+                for i, title in enumerate(self.marker.titles())
+            ]
+        if markers and self.shown.pooled_from_paper.any():
+            entries.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
+        return entries
+
+
+def _factors(shown: Shown) -> dict[str, Factor]:
+    """In the order in which they are given a colour: inputs, the user's own grouping, and then all else."""
+    problem, selection = shown.problem, shown.problem.options.selection
+    by_name: dict[str, Factor] = {}
+
+    def settings(formula: Formula, names: Sequence[str]) -> None:
+        for name in names:
+            if name == formula.by and name in shown.labels:
+                by_name.setdefault(name, factors.from_labels(name, shown.labels[name], formula.levels))
+            elif name not in by_name and name in shown.values and np.isfinite(shown.values[name]).any():
+                size = name in formula.pieces and name in (problem.pieces_by or ())
+                by_name[name] = factors.from_values(formula, name, shown.values[name], size=size)
+
+    def labels(names: Sequence[str | None]) -> None:
+        for name in names:
+            if name and name not in by_name and name in shown.labels and all(shown.labels[name]):
+                by_name[name] = factors.from_labels(name, shown.labels[name])
+
+    for formula in problem.formulas:
+        settings(formula, formula.inputs)
+    labels([selection.by, *selection.piece_columns])
+    for formula in problem.formulas:
+        settings(formula, formula.context)
+    users_files = len(problem.formulas) == 1 and not any(block.data.bundled for block in problem.blocks)
+    labels([LABORATORY, SOURCE if users_files else None])
+    return by_name
+
+
+def independent_inputs(shown: Shown, formula: Formula) -> list[str]:
+    """The inputs, but for one that only follows from the others by its default."""
+    rows = shown.rows_of(formula)
+    values = {name: array[rows] for name, array in shown.values.items()}
+    defaults = {name: formula.variables[name].default for name in formula.inputs}
+    return [name for name, default in defaults.items() if not default or np.any(default(values) != values[name])]
+
+
+def _views(shown: Shown, formula: Formula, by_name: Mapping[str, Factor]) -> list[View]:
+    """The paper's own views, then one against the input with most settings."""
+    rows = shown.rows_of(formula)
+    if len(rows) == len(formula.levels):  # one row for each set of constants
+        return []
+    variety = {name: len(np.unique(factor.codes[rows])) for name, factor in by_name.items()}
+    inputs = [name for name in independent_inputs(shown, formula) if name != formula.by and variety[name] > 1]
+    # What is varied on one piece goes along the axis, and what makes a piece picks the curve.
+    inputs.sort(key=lambda name: (name in (shown.problem.pieces_by or formula.pieces), -variety[name]))
+    fallback = [View(**dict(zip(("x", "series", "panels"), inputs, strict=False)))] if inputs else []
+    views = [view for view in formula.views if variety.get(view.x, 0) > 1] or fallback
+    return [replace(view, series=formula.by) for view in views] if formula.by in formula.inputs else views
+
+
+def _panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapping[str, Factor]) -> list[Panel]:
+    """Curves from view after view until every row is on one. Panels in which x varies come first."""
+    everything = shown.rows_of(formula)
+    offered = []
+    for view in views:
+        by = [by_name[view.panels].coarse(_PANELS)] if view.panels and view.panels in by_name else []
+        settings = tuple(name for name in (*formula.inputs, PIECE) if name != view.x and name in by_name)
+        others = [by_name[name] for name in settings]
+        for rows in split(everything, by):
+            title = by_name[by[0].name].title(rows) if by else ""
+            offered.append(Panel(formula, view.x, tuple(split(rows, others)), title, settings=settings))
+    offered.sort(key=lambda panel: np.ptp(shown.values[str(panel.x)][panel.rows]) == 0)
+    unseen, chosen = set(everything.tolist()), []
+    for panel in offered:
+        if curves := tuple(rows for rows in panel.curves if unseen.intersection(rows.tolist())):
+            chosen.append(replace(panel, curves=curves))
+            unseen.difference_update(panel.rows.tolist())
+    return chosen
+
+
+def _against_flow(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[Panel, dict[str, Factor]] | None:
+    """Where no input varies on one piece, as for a throttle, but a rig reading does: a panel against that reading.
+
+    With it come the factors of the pieces' own sizes, which name them better than the formula's ratios do."""
+    formula, *others = shown.problem.formulas
+    heads = declared_heads(formula)
+    required = {name for name in formula.inputs if not formula.variables[name].default}
+    if others or not heads or not required <= set(formula.pieces):
+        return None
+    geometry = dependencies(formula, formula.inputs)
+    swept = [name for name in heads[0].others if name not in geometry]
+    if len(swept) != 1 or not np.all(shown.values.get(swept[0], np.nan) > 0):
+        return None
+    read = [name for name in shown.readings if name in geometry and not np.isnan(shown.values[name]).any()]
+    sizes = {name: factors.from_values(formula, name, shown.values[name], size=True) for name in read}
+    settings = sizes | {name: by_name[name] for name in (*formula.inputs, PIECE) if name in by_name}
+    curves = split(shown.rows_of(formula), list(settings.values()))
+    flows = shown.values[swept[0]]
+    if len(curves) > _MOST_SWEPT or np.median([flows[rows].max() / flows[rows].min() for rows in curves]) < _SWEEP:
+        return None
+    head = heads[0] if set(heads[0].others) <= {*swept, *read} else None
+    return Panel(formula, swept[0], tuple(curves), settings=tuple(settings), head=head), sizes
+
+
+def _is_scattered(panels: Sequence[Panel]) -> bool:
+    """Whether the rows were taken all over the place, so that few of them share a curve."""
+    sizes = np.array([len(rows) for panel in panels for rows in panel.curves])
+    lone = int((sizes == 1).sum())
+    on_few_settings = bool(panels[0].formula.views) and len(panels) < _PANELS and lone <= _LONE_POINTS
+    return len(sizes) > _MOST_CURVES or (len(sizes) > len(panels) and 2 * lone > sizes.sum() and not on_few_settings)
+
+
+def _adjusted(shown: Shown, formula: Formula) -> list[Panel]:
+    rows = shown.rows_of(formula)
+    names = [n for n in independent_inputs(shown, formula) if n != formula.by and np.ptp(shown.values[n][rows]) > 0]
+    return [Panel(formula, name, (rows,), adjusted=True) for name in names]
+
+
+def _distinguishing(panels: Sequence[Panel], candidates: Sequence[Factor], taken: Sequence[Factor]) -> Factor | None:
+    """The first factor that separates rows which would otherwise look alike."""
+    for factor in candidates:
+        for panel in panels:
+            if factor.name == panel.x or (panel.adjusted and factor.numeric):
+                continue
+            if len(split(panel.rows, [*taken, factor])) > len(split(panel.rows, taken)):
+                return factor
+    return None
+
+
+def _divided(panel: Panel, by: Factor, most: int) -> list[Panel]:
+    """A panel in parts of about `most` curves, cut between the levels of a factor."""
+    levels: dict[int, list[Array]] = {}
+    for rows in sorted(panel.curves, key=lambda rows: by.codes[rows[0]]):
+        levels.setdefault(int(by.codes[rows[0]]), []).append(rows)
+    even = -(-len(panel.curves) // -(-len(panel.curves) // most))
+    parts: list[list[Array]] = []
+    for curves in levels.values():
+        if parts and len(parts[-1]) < even and len(parts[-1]) + len(curves) <= most:
+            parts[-1] += curves
+        else:
+            parts.append(curves)
+    if len(parts) == 1:
+        return [panel]
+    return [_part(panel, part, by) for part in parts]
+
+
+def _part(panel: Panel, curves: Sequence[Array], by: Factor) -> Panel:
+    title = ", ".join(filter(None, [panel.title, by.title(np.concatenate(curves))]))
+    return replace(panel, curves=tuple(curves), title=title)
+
+
+def _other_inputs(panel: Panel, by_name: Mapping[str, Factor]) -> list[Factor]:
+    return [by_name[name] for name in panel.settings]
+
+
+def _told_apart(panel: Panel, taken: Sequence[Factor], by_name: Mapping[str, Factor]) -> list[Panel]:
+    """Curves that neither colour nor marker tells apart go to panels of their own."""
+    parts, inputs = [panel], _other_inputs(panel, by_name)
+    while len(parts) < _PANELS and (further := _distinguishing(parts, inputs, taken)):
+        parts = [piece for part in parts for piece in _divided(part, further.coarse(_PANELS // len(parts)), 1)]
+        inputs.remove(further)
+    return parts
+
+
+def _better_in_panels(marker: Factor, panels: Sequence[Panel], colour: Factor, by_name: Mapping[str, Factor]) -> bool:
+    """Whether curves of one colour would differ only in dots too small to read, and there is room to part them."""
+    dense = [panel for panel in panels if len(panel.rows) > style.FEW_DOTS and marker in _other_inputs(panel, by_name)]
+    if not _distinguishing(dense, [marker], [colour]):
+        return False
+    return sum(len(_one_level_each(panel, marker)) for panel in panels) <= _PANELS
+
+
+def _one_level_each(panel: Panel, by: Factor) -> list[Panel]:
+    """Every part has its level in its title, also where there is only one."""
+    if by.name not in panel.settings:
+        return [panel]
+    parts = _divided(panel, by, 1)
+    return parts if len(parts) > 1 else [_part(panel, panel.curves, by)]
+
+
+def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], by_name: Mapping[str, Factor]) -> list[Panel]:
+    """Crowded panels divided, as far as there is room for more."""
+    for most in range(_CURVES, max((len(panel.curves) for panel in panels), default=0)):
+        parts = []
+        for panel in panels:
+            by = next((factor for factor in reversed(taken) if factor in _other_inputs(panel, by_name)), None)
+            parts += _divided(panel, by, most) if by else [panel]
+        if len(parts) <= _PANELS:
+            return parts
+    return list(panels)
+
+
+def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> Layout:
+    """`x` asks for that input along the axis. With `by_piece`, no curve holds rows of two test pieces."""
+    by_name = _factors(shown)
+    if by_piece and PIECE in shown.labels:
+        by_name[PIECE] = factors.from_labels(PIECE, shown.labels[PIECE])
+    panels: list[Panel] = []
+    preferred: list[str | None] = []
+    if not x and (swept := _against_flow(shown, by_name)):
+        panels, by_name = [swept[0]], swept[1] | by_name
+    for formula in [] if panels else shown.problem.formulas:
+        views = [View(x)] if x and x in formula.inputs else _views(shown, formula, by_name)
+        if plain := _panels(shown, formula, views, by_name):
+            panels += (_adjusted(shown, formula) or plain) if _is_scattered(plain) else plain
+        else:
+            pieces = [by_name[PIECE]] if PIECE in by_name else []
+            panels.append(Panel(formula, None, tuple(split(shown.rows_of(formula), pieces))))
+        preferred += [view.series for view in views]
+    candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
+    curved = [panel for panel in panels if panel.x]
+    colour = _distinguishing([panel for panel in panels if not panel.has_levels], candidates, [])
+    marker = _distinguishing(curved, candidates, [colour]) if colour else None
+    if colour and marker and _better_in_panels(marker, curved, colour, by_name):
+        curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
+    taken = [factor for factor in (colour, marker) if factor]
+    common = _common(shown, by_name)
+    curved = [part for panel in curved for part in _told_apart(panel, taken, by_name)]
+    curved = _uncrowded(curved, taken, by_name)
+    if len(curved) <= 3:  # a few per cent, hardly seen in a head loss, are plain in its coefficient
+        curved += [replace(panel, head=None) for panel in curved if panel.head]
+    return Layout(
+        shown,
+        (*curved, *(panel for panel in panels if not panel.x)),
+        colour and colour.coarse(style.COLOURS),
+        marker and marker.coarse(len(style.MARKERS)),
+        common,
+    )
+
+
+def _common(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[str, ...]:
+    """The settings that all rows share: the rig's sizes if they are drawn, else the independent inputs."""
+    names = [name for name in shown.readings if name in by_name]
+    for formula in [] if names else shown.problem.formulas:
+        free = independent_inputs(shown, formula)
+        defaults = {name: formula.variables[name].default for name in formula.inputs}
+        names += [name for name, default in defaults.items() if name in free or not (default and default.names)]
+    shared = [by_name[name] for name in dict.fromkeys(names) if name in by_name]
+    return tuple(factor.titles()[0] for factor in shared if factor.numeric and len(factor) == 1)

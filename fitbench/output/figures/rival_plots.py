@@ -1,0 +1,117 @@
+"""Rival formulas against the same measurements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...arrays import Array
+from ...inference.comparison import Comparison
+from ...uncertainty.estimate import Estimate
+from . import curves, data_panels, layout, plot_rows, residual_plots, style
+from .layout import Layout, Panel
+from .plot import Entry, Plot, sentences
+
+_LINES = ("-", "--", ":", "-.")
+_RESIDUALS = 6  # contenders
+
+
+def _in_terms_of(arranged: Layout, fit: Estimate) -> curves.Function | None:
+    """A contender as a function of the inputs that are plotted. It may call them otherwise, or take other units;
+    None if it needs something else."""
+    rows, formula = arranged.shown, fit.problem.formulas[0]
+    values = fit.problem.take(rows.mask).blocks[0].data.values
+    plotted = rows.problem.formulas[0].inputs
+    rules: dict[str, tuple[str | None, float, float]] = {}
+    for name in formula.inputs:
+        wanted = values[name]
+        if name in plotted and np.array_equal(rows.values[name], wanted):
+            rules[name] = (name, 1.0, 0.0)
+        elif not np.ptp(wanted):
+            rules[name] = (None, 0.0, float(wanted[0]))
+        for other in plotted if name not in rules else ():
+            given = rows.values[other]
+            ends = [given.argmin(), given.argmax()]
+            slope = float(np.diff(wanted[ends])[0] / (np.ptp(given) or 1))
+            offset = float(wanted[ends[0]] - slope * given[ends[0]])
+            if np.allclose(slope * given + offset, wanted, rtol=0, atol=1e-9 * np.ptp(wanted)):
+                rules[name] = (other, slope, offset)
+        if name not in rules:
+            return None
+    constants = fit.problem.at(fit.theta)
+
+    def value(inputs: curves.Inputs, size: int) -> Array:
+        converted = {n: offset + (slope * inputs[other] if other else 0) for n, (other, slope, offset) in rules.items()}
+        return np.broadcast_to(formula.program({**converted, **constants}), size)
+
+    return value
+
+
+def _draw(arranged: Layout, panel: Panel, rivals: Sequence[curves.Function], key: Sequence[Entry], axes: Axes) -> None:
+    lines = []
+    for rows in panel.curves:
+        x, inputs, jumps = curves.sample(arranged.shown, panel, rows, rivals)
+        for rival, entry in zip(rivals, key, strict=True):
+            lines.append(curves.as_drawn(panel, rival(inputs, len(x)), inputs))
+            colour = data_panels.curve_colour(arranged, rows) if arranged.colour else entry.colour
+            width = 1.2 if entry is key[0] else 1
+            axes.plot(*curves.broken(x, lines[-1], jumps), color=colour, linestyle=entry.line, linewidth=width)
+    heights = data_panels.coordinates(arranged, panel, arranged.shown, panel.rows)[1]
+    colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
+    data_panels.points(axes, arranged, panel, colours)
+    data_panels.frame(axes, arranged, panel, heights, lines, ())
+    style.title(axes, panel.title)
+
+
+def _short(fits: Mapping[str, Estimate], name: str, most: int) -> str:
+    """The end of a name, which says whether it is refitted, stays whole."""
+    formula = fits[name].problem.name
+    return style.shortened(formula, most) + name.removeprefix(formula)
+
+
+def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
+    """None where the contenders cannot be drawn as curves in the same panels."""
+    chosen = [contender.name for contender in comparison.contenders]
+    if arranged.colour or len(chosen) > len(_LINES):
+        best = {contender.formula: contender.name for contender in reversed(comparison.contenders)}
+        chosen = [name for name in chosen if name in best.values()][: len(_LINES)]
+    rivals = [rival for name in chosen if (rival := _in_terms_of(arranged, comparison.fits[name]))]
+    if len(rivals) < len(chosen) or any(panel.adjusted or not panel.x for panel in arranged.panels):
+        return None
+    colours = [style.INK] * len(chosen) if arranged.colour else style.palette(len(chosen))
+    key = [Entry(_short(comparison.fits, name, 36), colours[i], line=_LINES[i]) for i, name in enumerate(chosen)]
+    caption = sentences(
+        "The measurements and the contenders. The solid line ranks first.",
+        "Drawn are the leading formulas, each at its best." if len(chosen) < len(comparison.contenders) else "",
+        data_panels.settings_note(arranged),
+        arranged.shown.note,
+    )
+    drawings = [partial(_draw, arranged, panel, rivals, key) for panel in arranged.panels]
+    return data_panels.arranged(caption, drawings, [*arranged.key(markers=True), *key])
+
+
+def plots(comparison: Comparison) -> list[Plot]:
+    fits = {contender.name: comparison.fits[contender.name] for contender in comparison.contenders}
+    # The formula with most inputs sorts the rows so that every contender has one curve for each group.
+    fullest = max(
+        fits.values(), key=lambda fit: (len(fit.problem.formulas[0].inputs), fit.problem.formulas[0].views != ())
+    )
+    arranged = layout.arrange(plot_rows.rows_to_show(fullest))
+    leading = list(fits)[:_RESIDUALS]
+    titles = [_short(fits, name, 22) for name in leading]
+    if len(set(titles)) < len(titles):
+        titles = [f"{rank}. {title}" for rank, title in enumerate(titles, 1)]
+    residuals = residual_plots.by_formula(
+        fullest, arranged, {t: fits[name].fitted for t, name in zip(titles, leading, strict=True)}
+    )
+    data = _data(comparison, arranged)
+    if not data:
+        agreement = residual_plots.agreement(residuals)
+        data = data_panels.arranged(agreement.caption, agreement.panels, agreement.key)
+    against_inputs = residual_plots.plots(residuals)[0]
+    if len(leading) < len(fits):
+        caption = f"{against_inputs.caption} Shown are the first {_RESIDUALS} contenders."
+        against_inputs = replace(against_inputs, caption=caption)
+    return [data, against_inputs]

@@ -1,0 +1,1 @@
+"""Results as files: what a folder holds, and how it is written without harm."""

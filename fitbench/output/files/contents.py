@@ -1,0 +1,103 @@
+"""The files of one result's output folder."""
+
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from ...audit.audits import Audit
+from ...audit.verdicts import FormulaAudit
+from ...inference.analysis import Analysis
+from ...inference.comparison import Comparison
+from ...messages import one_of
+from .. import fit_records, strict_json
+from ..figures import gallery
+from ..html import reports
+from ..provenance import Provenance
+from ..words import fit_words
+from . import csv_text, writing
+from .writing import Content, Destination
+
+FIGURE_KINDS = ("svg", "pdf")
+OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
+
+
+def fit_files(
+    analysis: Analysis,
+    provenance: Provenance,
+    audit: FormulaAudit | None = None,
+    kind: str = "svg",
+    sheets: Collection[str] | None = None,
+) -> dict[str, Content]:
+    """`sheets` names the figures that get a file of their own, if not all."""
+    record, plots = fit_records.fit(analysis, provenance), gallery.plots(analysis, audit)
+    files: dict[str, Content] = {
+        "report.html": reports.fit(analysis, plots, provenance, audit),
+        "fit.json": strict_json.dumps(record),
+        "residuals.csv": csv_text.csv_of(analysis.residuals()),
+    }
+    if analysis.constants:
+        files["constants.csv"] = csv_text.csv_of(_flat(record["constants"]))
+        files["constants.tex"] = fit_words.constants(analysis).latex()
+    return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
+
+
+def check_files(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
+    first = audit.formulas[0]
+    if first.analysis and not audit.claims:
+        files = fit_files(first.analysis, provenance, first, kind)
+    else:
+        files = {"report.html": check_page(audit, provenance)}
+    return files | {"check.json": strict_json.dumps(fit_records.audit(audit))}
+
+
+def check_page(audit: Audit, provenance: Provenance) -> str:
+    first = audit.formulas[0]
+    if first.analysis and not audit.claims:
+        return reports.fit(first.analysis, gallery.plots(first.analysis, first), provenance, first)
+    return reports.audit(audit, provenance.command, {})
+
+
+def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
+    plots = gallery.comparison_plots(comparison)
+    return {
+        "report.html": reports.comparison(comparison, plots, provenance),
+        "compare.json": strict_json.dumps(fit_records.comparison(comparison)),
+        **_figures(plots, kind),
+    }
+
+
+def _figures(plots: Iterable[gallery.Plot], kind: str) -> dict[str, Content]:
+    return {f"figures/{plot.name}.{kind}": gallery.sheet_file(plot, kind) for plot in plots}
+
+
+def _flat(constants: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
+    """One plain value a cell: a list of names is joined, and a budget gets a column for each of its parts."""
+    rows = [{"constant": name, **entry} for name, entry in constants.items()]
+    frame = pd.json_normalize(rows, sep="_")
+    frame["tied_to"] = frame["tied_to"].map(" ".join)
+    nested = {key for row in rows for key, value in row.items() if isinstance(value, Mapping)}
+    return frame.drop(columns=list(nested), errors="ignore")
+
+
+def results_in(folder: Path) -> list[str]:
+    """Every name under which a result may have left a file. One left there would pass for the next result's."""
+    figures = []
+    with suppress(OSError):
+        paths = sorted((folder / "figures").iterdir())
+        figures = [f"figures/{path.name}" for path in paths if path.suffix[1:] in FIGURE_KINDS]
+    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *figures]
+
+
+def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:
+    """Raise an error before any work if the files of `fit`, `check` or `compare` could not be written."""
+    one_of("The format of the figures", kind, FIGURE_KINDS, "--figures")
+    names = ["report.html", f"{verb}.json"]
+    if fitted:
+        names += [*OF_A_FIT, *(f"figures/{name}.{kind}" for name in ("data", "agreement", "residuals"))]
+    writing.check(to, names, results_in(to.folder))
+
+
+def save(to: Destination, files: Mapping[str, Content]) -> None:
+    writing.write(to, files, results_in(to.folder))

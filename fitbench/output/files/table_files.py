@@ -1,0 +1,64 @@
+"""A table as a file: CSV, or a workbook. In neither is a user's text a live formula."""
+
+import math
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from ...messages import InputError
+from ..words import text
+from . import csv_text, writing
+
+_WORKBOOK_ROWS = 2**20 - 1
+
+
+def check(path: Path, inputs: Collection[Path], *, force: bool) -> None:
+    """Refuse before the work what `write` would refuse after it."""
+    if path.suffix.lower() not in ("", ".csv", ".xlsx"):
+        csv, xlsx = path.with_suffix(".csv"), path.with_suffix(".xlsx")
+        raise InputError(
+            f"A table is written as CSV or xlsx, not as {path.suffix}.",
+            code="unknown_suffix",
+            option="--out",
+            hint=f"Write --out {csv} or --out {xlsx}.",
+        )
+    writing.check_file(path, inputs, force=force)
+
+
+def write(path: Path, frame: pd.DataFrame, inputs: Collection[Path], *, force: bool) -> None:
+    check(path, inputs, force=force)
+    content = _workbook(frame) if path.suffix.lower() == ".xlsx" else csv_text.csv_of(frame)
+    writing.write_file(path, content, inputs, force=force)
+
+
+def _workbook(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    if len(frame) > _WORKBOOK_ROWS:
+        message = f"A workbook holds {_WORKBOOK_ROWS:,} rows, and these are {len(frame):,}. Write a .csv."
+        raise InputError(message, code="too_large", option="--out")
+
+    def save(file: BinaryIO) -> None:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet("fitbench")
+        sheet.freeze_panes = "A2"
+        for position, header in enumerate(frame.columns, 1):
+            sheet.column_dimensions[get_column_letter(position)].width = min(max(len(header) + 2, 12), 40)
+
+        def cell(value: Any) -> Any:
+            if not isinstance(value, str):
+                return value if math.isfinite(value) else None
+            written = WriteOnlyCell(sheet, text.visible(value))
+            written.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
+            return written
+
+        sheet.append([cell(header) for header in frame.columns])
+        for row in frame.itertuples(index=False):
+            sheet.append([cell(value) for value in row])
+        book.save(file)
+
+    return save

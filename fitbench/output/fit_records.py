@@ -1,0 +1,216 @@
+"""Results as strict JSON. docs/reference.md describes the keys, which are a promise to users."""
+
+from dataclasses import asdict
+from typing import Any
+
+from ..audit.audits import Audit
+from ..audit.verdicts import Verdict
+from ..formulas.records import printed_value
+from ..inference.analysis import Analysis
+from ..inference.comparison import Comparison
+from ..inference.groups import Grouping
+from ..inference.intervals import FittedConstant
+from ..inference.piece_results import TestedPiece
+from ..prediction import stored_fit
+from ..uncertainty.pieces import Pieces
+from ..uncertainty.significance import Test
+from .provenance import Provenance, versions
+from .strict_json import FORMAT, strict
+from .words import equation_words, fit_words
+
+
+def _test(test: Test | None) -> dict[str, Any]:
+    return asdict(test) if test else dict.fromkeys(("F", "df", "dof", "p"))
+
+
+def _constant(constant: FittedConstant) -> dict[str, Any]:
+    return {
+        "value": constant.value,
+        "stderr": constant.stderr,
+        "low": constant.low,
+        "high": constant.high,
+        "published": constant.declared.published,
+        "status": constant.status,
+        "tied_to": constant.tied_to,
+        "dof": constant.dof,
+        "budget": constant.budget or None,
+        "gap": constant.gap,
+    }
+
+
+def _pieces(pieces: Pieces | None) -> dict[str, Any] | None:
+    return {"count": pieces.count, "by": pieces.by} if pieces else None
+
+
+def tested(piece: TestedPiece) -> dict[str, Any]:
+    own = asdict(piece.value) if piece.value else {}
+    return {
+        "piece": piece.piece,
+        "rows": len(piece.rows),
+        "offset": piece.offset,
+        "published_rms": piece.published_rms,
+        "own_rms": piece.own_rms,
+        "ordinary": piece.ordinary,
+        **{key: own.get(key) for key in ("value", "stderr", "low", "high", "published")},
+        "quantity": own.get("name", piece.formula.response),
+        "budget": own.get("budget") or None,
+    }
+
+
+def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
+    if not grouping:
+        return None
+    fits = {
+        label: {"n": g.n, "dof": g.dof, "rms": g.rms, "constants": {n: _constant(c) for n, c in g.constants.items()}}
+        for label, g in grouping.groups.items()
+    }
+    outcome = {"outcome": grouping.outcome, "differing": grouping.differing, "resolution": grouping.resolution}
+    return {"column": grouping.column, **_test(grouping.test), **outcome, "fits": fits}
+
+
+def _against_published(analysis: Analysis) -> dict[str, Any]:
+    published = analysis.published
+    cross_validation = asdict(published.cross_validation) if published and published.cross_validation else None
+    return {**_test(analysis.published_test), "better": published and published.better, "left_out": cross_validation}
+
+
+def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
+    problem, options = analysis.problem, analysis.problem.options
+    before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
+    powers, standing = analysis.fit.powers, analysis.standing
+    unconfirmed = problem.names(analysis.fit.unconfirmed)  # they describe too few pieces to be judged
+    record = {
+        "format": stored_fit.FORMAT,
+        "formula": problem.name,
+        "n": problem.n,
+        "dof": analysis.fit.dof,
+        "scatter": "+".join(dict.fromkeys(block.scatter for block in problem.blocks)),
+        "loss": options.loss,
+        "intervals": analysis.fit.interval_method,
+        "level": options.level,
+        "rms": analysis.misfit.rms,
+        "relative_rms": analysis.misfit.relative,
+        "weighted_rms": analysis.misfit.weighted,
+        "friction_share": next((b.data.reduction.friction_share for b in problem.blocks if b.data.reduction), None),
+        "r_squared": analysis.r_squared,
+        "recommendation": analysis.recommendation.to_dict(),
+        "pieces": _pieces(analysis.fit.pieces),
+        "tested": [tested(piece) for piece in analysis.tested],
+        "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
+        "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
+        "constants": {
+            name: _constant(c) | {"unconfirmed": name in unconfirmed} for name, c in analysis.constants.items()
+        },
+        "units": equation_words.units(analysis),
+        "correlations": analysis.correlations.to_dict(),
+        "published": {
+            "rms": before and before.rms,
+            "relative_rms": before and before.relative,
+            "weighted_rms": before and before.weighted,
+            **_against_published(analysis),
+        },
+        "goodness": goodness and {"chi2": goodness.F * goodness.df, "dof": goodness.df, "p": goodness.p},
+        "bootstrap": resampled
+        and {
+            "resamples": resampled.resamples,
+            "failed": resampled.failed,
+            "constants": {
+                name: {"stderr": resampled.stderr[name], "low": low, "high": high}
+                for name, (low, high) in resampled.intervals.items()
+            },
+        },
+        "groups": _grouping(analysis.groups),
+        "sources": _grouping(analysis.sources),
+        "warnings": [warning.to_dict() for warning in analysis.warnings],
+        "data": [
+            {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.excluded}
+            for t in analysis.tables
+        ],
+        "command": provenance.command,
+        "seed": options.seed,
+        "versions": versions(),
+        "model": stored_fit.dump(analysis.predictors),
+    }
+    return strict(record)
+
+
+def comparison(result: Comparison) -> dict[str, Any]:
+    return strict(
+        {
+            "format": FORMAT,
+            "n": result.problem.n,
+            "scatter": result.problem.blocks[0].scatter,
+            "group": result.group,
+            "pieces": _pieces(result.pieces),
+            "ranked_by": "cv_rms" if result.by_piece else "aicc",
+            "preference": asdict(result.preference),
+            "not_valid": result.not_valid,
+            "duels": [{"better": d.better.name, "worse": d.worse.name, "p": d.p} for d in result.duels],
+            "contenders": [asdict(contender) for contender in result.contenders],
+            "tests": [{"inner": inner, "outer": outer, **_test(test)} for inner, outer, test in result.tests],
+            "warnings": [warning.to_dict() for warning in result.warnings],
+        }
+    )
+
+
+def _verdict(formula: str, verdict: Verdict) -> dict[str, Any]:
+    fitted = verdict.fitted
+    return {
+        "formula": formula,
+        "name": verdict.declared.name,
+        "published": verdict.declared.published,
+        "value": fitted and fitted.value,
+        "low": fitted and fitted.low,
+        "high": fitted and fitted.high,
+        "verdict": verdict.verdict,
+        "doubtful": verdict.doubtful,
+        "p": verdict.p,
+        "reason": "; ".join(filter(None, [fit_words.doubt(verdict), verdict.reason])),
+        "other_scatter": verdict.other_scatter,
+        "without_row": verdict.without_row,
+        "alone": verdict.alone,
+        "note": verdict.note,
+    }
+
+
+def audit(result: Audit) -> dict[str, Any]:
+    tallied = {(formula, verdict.declared.name) for formula, verdict in result.tally.values()}
+    fitted = [each.analysis for each in result.formulas if each.analysis]
+    return strict(
+        {
+            "format": FORMAT,
+            "constants": [
+                _verdict(f.formula.name, v) | {"tallied": (f.formula.name, v.declared.name) in tallied}
+                for f in result.formulas
+                for v in f.verdicts
+            ],
+            "formulas": [
+                {
+                    "formula": analysis.problem.name,
+                    "n": analysis.problem.n,
+                    "scatter": analysis.problem.blocks[0].scatter,
+                    "rms": analysis.misfit.rms,
+                    "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
+                    **_against_published(analysis),
+                    "recommendation": analysis.recommendation.to_dict(),
+                    "warnings": [warning.to_dict() for warning in analysis.warnings],
+                }
+                for analysis in fitted
+            ],
+            "claims": [
+                {
+                    "id": claim.id,
+                    "paper": claim.paper,
+                    "place": claim.place,
+                    "what": claim.what,
+                    "printed": printed_value(claim.printed),
+                    "relation": claim.relation,
+                    "computed": claim.computed,
+                    "verdict": claim.verdict,
+                }
+                for claim in result.claims
+            ],
+            "errata": [asdict(erratum) for erratum in result.errata],
+            "rivals": [{"question": question, **comparison(rivals)} for question, rivals in result.rivals],
+        }
+    )

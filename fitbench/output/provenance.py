@@ -1,0 +1,72 @@
+"""How a result came about: the command that repeats it, its input files, and the versions used."""
+
+import os
+import platform
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import bundled, keywords
+from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
+from ..formulas.records import Formula
+from ..tables.upload import Upload
+
+if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
+    from ..fitting.assembly import Data
+
+
+@dataclass(frozen=True)
+class Provenance:
+    command: str
+    inputs: tuple[Path, ...] = ()
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("fitbench", "lmfit", "numpy", "scipy", "pandas", "statsmodels")
+    return {"python": platform.python_version()} | {package: version(package) for package in packages}
+
+
+def record(
+    verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = keywords.Fit
+) -> Provenance:
+    formula, names = _formula_word(spec), _data_words(data)
+    command = shlex.join(["fitbench", verb, formula, *names, *keywords.words(declared, options)])
+    return Provenance(command, inputs([formula], names))
+
+
+def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
+    formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
+    files = [word for name in names for word in ("--data", name)]
+    command = shlex.join(["fitbench", "compare", *formulas, *files, *keywords.words(keywords.Compare, options)])
+    return Provenance(command, inputs(formulas, names))
+
+
+def inputs(formulas: Iterable[str], files: Iterable[str] = ()) -> tuple[Path, ...]:
+    """The files that a command with these arguments may read."""
+    paths = [path for formula in formulas if (path := lookup.file_of(formula))]
+    for name in files:
+        paths.append(Path("/dev/stdin" if name == "-" else name))
+        if name in bundled.resources():
+            paths.append(bundled.path(name))
+    return tuple(path.absolute() for path in paths)
+
+
+def _formula_word(spec: FormulaLike) -> str:
+    return spec.argument or spec.name if isinstance(spec, Formula) else os.fspath(spec)
+
+
+def _data_words(data: "Data") -> list[str]:
+    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
+    return [_data_word(source) for source in sources]
+
+
+def _data_word(source: object) -> str:
+    if isinstance(source, Upload):
+        return source.name
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "DATAFRAME.csv"

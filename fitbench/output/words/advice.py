@@ -1,0 +1,180 @@
+"""The finding of a fit: its recommendation in words, and the statistics behind it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...hydraulics.tap_quantities import FRICTION
+from ...inference.analysis import Analysis
+from ...inference.piece_results import level_constant
+from ...messages import listing
+from ...uncertainty.assumptions import sigmas_hold
+from ...uncertainty.significance import Test
+from . import piece_words, text
+
+_LEAST_DOF = 4  # with fewer, a χ² test would pass almost any sigmas
+
+
+def test(result: Test) -> str:
+    if result.dof > 1e9:
+        return f"χ² = {text.figure(result.F * result.df)} on {result.df:,} degrees of freedom, {text.p_value(result.p)}"
+    dof = f"{result.dof:,.0f}" if result.dof >= 30 or result.dof == round(result.dof) else f"{result.dof:.1f}"
+    return f"F({result.df}, {dof}) = {text.figure(result.F)}, {text.p_value(result.p)}"
+
+
+def _measure(analysis: Analysis) -> tuple[str, str, float]:
+    """The name, unit and factor of the rms that the fit minimises."""
+    problem = analysis.problem
+    kind = problem.blocks[0].scatter if len(problem.blocks) == 1 and problem.options.loss == "linear" else ""
+    if kind == "constant":
+        return "rms", f" {text.unit(problem.formulas[0].variables[problem.formulas[0].response].unit)}".rstrip(), 1
+    if len(problem.blocks) > 1 or analysis.fit.absolute:
+        return "rms", " sigma", 1
+    return ("relative rms", " %", 100) if kind == "relative" else ("weighted rms", "", 1)
+
+
+def change(analysis: Analysis, *sizes: float) -> str:
+    """'rms 0.0571 → 0.0537', of weighted sizes."""
+    name, unit, factor = _measure(analysis)
+    least = 1e-12 * np.abs(analysis.fit.fitted / analysis.fit.objective.sigma).max()
+    return f"{name} {' → '.join(text.figure(factor * size if size > least else 0) for size in sizes)}{unit}"
+
+
+def misfit(analysis: Analysis) -> str:
+    """The rms that was minimised, before and after; and the unweighted one where that is another."""
+    before, now = analysis.published_misfit, analysis.misfit
+    both = [before, now] if before and analysis.problem.free else [now]
+    said = change(analysis, *(each.weighted for each in both))
+    if len(both) == 1 and abs(now.rms - now.weighted) > 1e-9 * now.rms and len(analysis.problem.formulas) == 1:
+        formula = analysis.problem.formulas[0]
+        said += f"; unweighted {text.figure(now.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
+    return said
+
+
+def _own_pieces(analysis: Analysis) -> str:
+    """The advice for one or two pieces, which cannot correct a formula."""
+    formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1
+    kind, whose = piece_words.noun(formula), piece_words.author(formula)
+    own = "value" if all(piece.value for piece in analysis.tested) else "curve"
+    use = f"Use {whose} formula until more readings give your {own} an error."
+    if all(piece.curve and piece.curve.has_errors for piece in analysis.tested):
+        use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
+        use += f"{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
+    return f"{use} {'One piece' if one else 'Two pieces'} cannot correct the formula."
+
+
+def recommendation(analysis: Analysis) -> str:
+    """Analysis.recommendation in a sentence; empty where there is nothing to choose between."""
+    chosen, published, pieces = analysis.recommendation, analysis.published, analysis.fit.pieces
+    trial = published.cross_validation if published else None
+    evidence = change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
+    when = f"when each {'piece' if pieces else 'row'} is predicted from the others"
+    keep = "For a piece not yet tested, keep the published constants"
+    if chosen.reason in ("few_pieces", "few_geometries") and analysis.pieces_lead:
+        return _own_pieces(analysis)
+    return {
+        "suspect_data": f"Settle the first warning before you use these numbers: {chosen.obstacle}.",
+        "own_constants": "Use your own values: the published ones belong to the paper's pieces.",
+        "few_pieces": f"{keep}: a refit on so few test pieces describes no other.",
+        "few_geometries": f"{keep}: a refit needs three clearly different geometries, and these are too much alike.",
+        "too_few_data": f"{keep}: these data are too few to show whether the refit predicts better.",
+        "blocked_by_warning": f"{keep} until the warnings are settled: the refit does better {when} ({evidence}), "
+        f"but {chosen.obstacle}.",
+        "predicts_better": f"For a piece not yet tested, use the refit: it does better {when} ({evidence}).",
+        "predicts_no_better": f"{keep}: the refit does no better {when} ({evidence}).",
+        "systematic_error": f"{keep}: the refit does better {when} ({evidence}), but the systematic error may "
+        "account for that.",
+        "gain_may_be_chance": f"{keep}: {when}, the refit gains so little that it may be chance ({evidence}).",
+    }.get(chosen.reason, "")
+
+
+def _published_misfit(analysis: Analysis) -> Iterator[str]:
+    """How far off the published formula is, in the response's own unit."""
+    before, (formula, *others) = analysis.published_misfit, analysis.problem.formulas
+    if before and analysis.published and not others:
+        size = f"{text.figure(before.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
+        near_zero = np.abs(analysis.published.fitted).min() < 0.25 * (formula.s0 or 0)
+        share = (
+            "" if near_zero or not 0 < (before.relative or 0) < 0.5 else f", or {100 * (before.relative or 0):.2g} %"
+        )
+        whose = piece_words.author(formula)
+        yield f"{whose[0].upper()}{whose[1:]} formula is off the measured {formula.response} by {size} (rms){share}."
+
+
+def _without_choice(analysis: Analysis) -> Iterator[str]:
+    """What there is to say of a fit that has no rival constants."""
+    if not analysis.problem.free:
+        yield f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."
+    elif not analysis.published:
+        verb = "is fitted"
+        if any(warning.code == "poor_fit" for warning in analysis.warnings):
+            verb = "does not describe these data"
+        elif analysis.patterns.trends:
+            verb = f"is fitted, but misses part of the effect of {listing(analysis.patterns.trends)}"
+        yield f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."
+
+
+def sentences(analysis: Analysis) -> list[str]:
+    """The answer first: what one or two pieces lose, or else which constants to use."""
+    advice = [sentence] if (sentence := recommendation(analysis)) else []
+    if not analysis.pieces_lead:
+        off = _published_misfit(analysis) if analysis.problem.free else ()
+        said = [*advice, *_without_choice(analysis), *off, *piece_words.tally(analysis)]
+    elif analysis.recommendation.reason == "suspect_data":
+        said = [*advice, *piece_words.sentences(analysis)]
+    else:
+        pooled = analysis.problem.options.with_paper and analysis.recommendation.reason != "own_constants"
+        said = [
+            *piece_words.sentences(analysis),
+            *(["Use your own result for what you tested."] if pooled else []),
+            *advice,
+        ]
+    if goodness := analysis.goodness:
+        if not sigmas_hold(goodness):
+            said.append("The residuals do not agree with the stated sigmas.")
+        elif goodness.df >= _LEAST_DOF:
+            said.append("The residuals agree with the stated sigmas.")
+        else:
+            said.append("There are too few readings to check the stated sigmas.")
+    return said
+
+
+def _assumed_friction(analysis: Analysis) -> list[str]:
+    """Taps that show no slope leave the correction unmeasured, and its error out of the scatter."""
+    reductions = [block.data.reduction for block in analysis.problem.blocks if block.data.reduction]
+    share = max((each.friction_share for each in reductions if not each.friction.from_taps), default=0)
+    if not share > 0.1 or FRICTION in analysis.fit.covariance.common:
+        return []
+    return [
+        "The pipe friction is assumed, not measured, and the ± leaves its error out. "
+        f"If it is 10 % off, the loss is {text.figure(10 * share, 2)} % off."
+    ]
+
+
+def details(analysis: Analysis) -> list[str]:
+    """The statistics behind the finding."""
+    published, joint, pieces, said = analysis.published, analysis.published_test, analysis.fit.pieces, []
+    if analysis.pieces_lead:
+        causes = listing(analysis.fit.covariance.common)
+        more = f"and the systematic error in {causes}" if causes else "only, not a bias of the flow meter or the gauges"
+        said.append(f"A piece's ± is one standard error. It covers the scatter of its readings {more}.")
+    if len(analysis.tested) > 1 and not analysis.on_paper and level_constant(analysis.problem.formulas[0]):
+        said.append("Quote each piece's own ±: that of the constants assumes that all the pieces scatter alike.")
+    said += _assumed_friction(analysis)
+    if analysis.problem.free and (published or analysis.pieces_lead):
+        said.append(f"On the rows fitted{', published → refit' if published else ''}: {misfit(analysis)}.")
+        if joint and (analysis.fit.by_piece or not pieces):
+            differ = "differ" if joint.significant else "do not clearly differ"
+            said[-1] += f" There the constants together {differ} from the published ones ({test(joint)})."
+    if published and (trial := published.cross_validation) and trial.p is not None and pieces and pieces.repeated:
+        said.append(f"Paired test of published against refit, cross-validated by piece: {text.p_value(trial.p)}.")
+    if published and published.refitted:
+        said.append(f"{listing(published.refitted)}, with no published value, is fitted on both sides.")
+    changed = [
+        n for n, c in analysis.constants.items() if c.status == "fixed" and c.declared.published not in (None, c.value)
+    ]
+    if changed and joint:
+        said.append(f"The joint test keeps {listing(changed)} as you set it on both sides; the published rms does not.")
+    if analysis.goodness:
+        said.append(f"Residuals against the stated sigmas: {test(analysis.goodness)}.")
+    return said

@@ -1,0 +1,185 @@
+"""`plan`: from what is known and what can be built, to the next test pieces."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..fitting import rank
+from ..messages import Diagnostic, InputError, count, listing, one_of
+from . import new_rows, planned_errors
+from . import space as spaces
+from .new_rows import ReadingModel
+from .optimiser import Optimiser
+from .prior import Knowledge
+from .space import DesignSpace
+
+MOST_TESTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    known: Knowledge
+    space: DesignSpace
+    models: Sequence[ReadingModel]
+    chosen: Array  # (pieces, chosen inputs)
+    target: str | None  # the constant of --for
+    before: Array  # standard errors of the free constants; NaN where there is none
+    after: Array
+    efficiency: float
+    by_piece: bool  # whether the rows of a new piece are taken to err together
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def pieces(self) -> pd.DataFrame:
+        index = pd.RangeIndex(1, len(self.chosen) + 1, name="piece")
+        return self._labelled(pd.DataFrame(self.chosen, index, list(self.space.levels)))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        index = self.pieces.index.repeat(self.space.rows)
+        inputs = self.space.inputs(self.chosen)
+        return self._labelled(pd.DataFrame({n: inputs[n] for n in self.space.variables if n in inputs}, index))
+
+    def _labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        for formula in {formula.by: formula for formula in self.known.problem.formulas if formula.levels}.values():
+            codes = frame[formula.by].to_numpy(int) if formula.by in formula.inputs else np.zeros(len(frame), int)
+            frame[formula.by] = np.array(formula.levels, dtype=object)[codes]
+        return frame
+
+
+def check(tests: Any, requested: Any) -> None:
+    if not isinstance(tests, Integral) or not 1 <= int(tests) <= MOST_TESTS:
+        raise InputError(
+            f"The number of tests is a whole number from 1 to {MOST_TESTS}; not {tests}.", option="--tests"
+        )
+    if not isinstance(requested, Mapping):
+        raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.', option="--range")
+
+
+def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str | None) -> Plan:
+    problem = known.problem
+    if not problem.free:
+        raise InputError(f"{problem.name} has no free constant, so no test could improve it.", option="--free")
+    if target is not None:
+        if target in problem.constants and target not in problem.free:
+            fix = (
+                None
+                if problem.options.free or target in problem.options.fixed
+                else ["--free", ",".join((*problem.free, target))]
+            )
+            raise InputError(f"{target} is not refitted. Free it first.", option="--for", constants=[target], fix=fix)
+        one_of("The constant to plan for", target, problem.free, option="--for")
+    space = spaces.design_space(known, requested)
+    models = new_rows.models(known, space)
+    space = _buildable(known, space, models, tests)
+    variance = known.reference_fit.variance if known.reference_fit else 1.0
+    by_piece = bool(known.reference_fit and known.reference_fit.by_piece)
+    scatter = variance * np.eye(space.rows * len(models))
+    if known.reference_fit and by_piece:
+        scatter = planned_errors.piece_covariance(known.reference_fit, problem.formulas, space)
+    old = planned_errors.in_hand(known, models, variance)
+
+    slopes = new_rows.rows_of_pieces(models, space, space.candidates).slopes
+    average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
+    average = np.asarray(np.linalg.qr(average, mode="r"))
+    free, warnings = _identifiable(known, average, target)
+    if warnings and len(space.candidates) == 1 and not space.sweep and (name := next(iter(space.levels), None)):
+        raise InputError(
+            f"More of the same test cannot settle the constants. Allow other values of {name}.",
+            option="--range",
+            variable=name,
+            hint=f"Add --range {name}=LO:HI.",
+        )
+    scaling = np.zeros((len(free), int(free.sum())))
+    scaling[free] = rank.root_of_inverse(average[:, free])
+    optimiser = Optimiser(space, models, old, free, scaling, scatter, variance, by_piece)
+    chosen, after, efficiency = optimiser.choose(
+        tests, problem.free.index(target) if target else None, problem.options.rng("plan")
+    )
+
+    unsettled = problem.names(free & np.isnan(after))
+    if unsettled and (target is None or target in unsettled):
+        raise InputError(
+            f"{count(tests, 'test')} cannot determine {listing(unsettled)}. Plan more tests, or refit fewer constants.",
+            option="--tests",
+            constants=unsettled,
+            hint="See --tests and --free.",
+        )
+    if unsettled:
+        warnings.append(
+            Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
+        )
+    chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
+    before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
+    plan = Plan(known, space, models, chosen, target, before, after, efficiency, by_piece, ())
+    return replace(plan, warnings=(*warnings, *_diagnose(plan), *known.warnings))
+
+
+def _buildable(known: Knowledge, space: DesignSpace, models: Sequence[ReadingModel], tests: int) -> DesignSpace:
+    usable = new_rows.rows_of_pieces(models, space, space.candidates).usable
+    if not usable.any():
+        if any(model.least for model in models):
+            raise InputError(
+                "Every test would pass near zero, where relative scatter cannot hold. Use mixed scatter.",
+                fix=["--scatter", "mixed"],
+            )
+        raise InputError(
+            f"{known.problem.name} is undefined, impossible or not valid in these ranges. Change them.",
+            option="--range",
+        )
+    if space.distinct:
+        if usable.sum() < tests:
+            raise InputError(
+                f"These ranges hold only {count(int(usable.sum()), 'distinct piece')}. Plan fewer tests or widen the "
+                "ranges; or, if a repeat is as good as a new piece, count the rows as independent.",
+                option="--tests",
+                fix=["--pieces", "none"],
+            )
+        if (new := usable & ~spaces.already_tested(known, space)).sum() >= tests:
+            usable = new
+    return replace(space, candidates=space.candidates[usable])
+
+
+def _identifiable(known: Knowledge, jacobian: Array, target: str | None) -> tuple[Array, list[Diagnostic]]:
+    """The constants that tests in these ranges can determine. The others are held, as a fit would hold them."""
+    problem, fit = known.problem, known.fit
+    order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == target]
+    order.sort(key=lambda j: (problem.free[j] != target, bool(fit and fit.held[j])))
+    free = rank.independent(jacobian, order)
+    moving = np.isin(np.arange(len(free)), order)
+    null_space = rank.null_space(jacobian[:, moving], ~free[moving])
+    warnings = []
+    for name, direction in zip(problem.names(moving & ~free), null_space, strict=True):
+        tied = [other for other, moved in zip(problem.names(moving), direction, strict=True) if moved and other != name]
+        use = f"can tell {name} from {listing(tied)}" if tied else f"depends on {name}"
+        message = f"No test in these ranges {use}"
+        if target in (name, *tied) or not free.any():
+            raise InputError(
+                f"{message}. Widen them{f', or fix {name}' if tied else ''}.", option="--range", constants=[name, *tied]
+            )
+        warnings.append(
+            Diagnostic("undetermined", f"{message}, so the plan holds {name} fixed. Widen the ranges if you can.")
+        )
+    return free, warnings
+
+
+def _diagnose(plan: Plan) -> Iterator[Diagnostic]:
+    space, options = plan.space, plan.known.problem.options
+    if space.rows > 1 and not plan.by_piece and options.selection.pieces != ():
+        yield Diagnostic(
+            "independent_rows",
+            f"With fewer than three pieces tested, the plan counts a piece's {space.rows} readings as independent, so "
+            f"the real errors could be up to {np.sqrt(space.rows):.1f} times larger. Plan again after three pieces.",
+        )
+    for name, values in space.inputs(plan.chosen).items():
+        tested = space.variables[name].tested
+        if tested and name not in (f.by for f in plan.known.problem.formulas) and tested.excludes(values).any():
+            yield Diagnostic(
+                "outside_tested_range",
+                f"The plan takes {name} outside the tested range, {tested}, where the formula's form may not hold.",
+            )

@@ -1,0 +1,112 @@
+"""The standard errors that a fit of the tests in hand, and of some new pieces with them, would have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..fitting import rank
+from ..formulas.records import Formula
+from ..uncertainty.estimate import Estimate
+from .new_rows import ReadingModel, WeightedRows
+from .prior import Knowledge
+from .space import DesignSpace
+
+_DETERMINED = 1e8  # a worse condition number determines nothing in practice
+_PIECES, _ROWS = 500, 1000  # enough to judge by
+_NEAR = 0.15  # of a sweep's span
+
+
+@dataclass(frozen=True)
+class ExistingRows:
+    """Some rows, as their weighted Jacobian J and how their errors e enter the fit."""
+
+    jacobian: Array  # or any matrix with the same JᵀJ
+    scatter: Array  # L, in the coordinates of that matrix's rows, with JᵀL LᵀJ the covariance of Jᵀe
+    common: Mapping[str, Array]  # the same coordinates of one sigma of each systematic error
+
+    def scores(self, scaling: Array) -> Array:
+        return (self.jacobian @ scaling).T @ self.scatter
+
+
+def in_hand(known: Knowledge, models: Sequence[ReadingModel], variance: float) -> ExistingRows:
+    """From the fit's own covariance, so that the plan holds whatever its error model has found."""
+    if fit := known.fit:
+        jacobian, covariance = fit.jacobian, fit.covariance
+        plane = jacobian @ fit.root
+        # The fit has no error for a constant at a bound; in that direction the rows count as independent.
+        rest = np.sqrt(variance) * (np.eye(len(jacobian)) - plane @ plane.T)
+        common = {name: jacobian @ shift for name, shift in covariance.common.items()}
+        return ExistingRows(jacobian, np.hstack([jacobian @ covariance.scatter, rest]), common)
+    by_name = {model.formula.name: model for model in models}
+    blocks = known.problem.blocks if known.in_hand else ()
+    parts = [by_name[block.formula.name].rows(block.data.values, len(block.data)) for block in blocks]
+    jacobian = np.vstack([np.zeros((0, len(known.theta))), *(part.slopes[part.usable] for part in parts)])
+    common = {
+        name: np.concatenate([part.shifts.get(name, np.zeros(len(part.value)))[part.usable] for part in parts])
+        for name in {name for part in parts for name in part.shifts}
+    }
+    return ExistingRows(jacobian, np.sqrt(variance) * np.eye(len(jacobian)), common)
+
+
+def errors(old: ExistingRows, new: WeightedRows, residual_covariance: Array, free: Array) -> Array:
+    """Sandwich standard errors of the weighted fit. NaN for a constant that is not free, or still not determined."""
+    flat = new.slopes.reshape(-1, len(free))
+    jacobian = np.vstack([old.jacobian, flat])
+    kept = rank.independent(jacobian, np.flatnonzero(free).tolist(), _DETERMINED)
+    determined = kept.copy()
+    determined[free] &= ~rank.null_space(jacobian[:, free], ~kept[free]).any(axis=0)
+    scaling = np.zeros((len(free), int(kept.sum())))
+    scaling[kept] = rank.root_of_inverse(jacobian[:, kept])
+
+    slopes, scores = new.slopes @ scaling, old.scores(scaling)
+    covariance = scores @ scores.T + (slopes.swapaxes(1, 2) @ residual_covariance @ slopes).sum(axis=0)
+    for name in {*old.common, *new.shifts}:
+        shift = np.r_[old.common.get(name, np.zeros(len(old.jacobian))), new.shifts.get(name, 0 * new.value).ravel()]
+        covariance += np.outer(moved := (jacobian @ scaling).T @ shift, moved)
+    return np.where(determined, np.sqrt(np.abs(np.einsum("jk,kl,jl->j", scaling, covariance, scaling))), np.nan)
+
+
+def piece_covariance(fit: Estimate, formulas: Sequence[Formula], space: DesignSpace) -> Array:
+    """The covariance of a new piece's weighted residuals along its sweep: the rows of each formula in turn.
+
+    It is the mean product of the residuals of the pieces in hand, each taken at its rows nearest to the sweep's.
+    Nothing is assumed about their shape: a piece may be off by a constant, or more so towards the ends.
+    """
+    problem, linear_model = fit.problem, fit.linear_model
+    assert linear_model.pieces
+    # As in CR2, they are enlarged for their own piece's leverage.
+    residuals = linear_model.adjusted_residuals(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
+    formula_names = problem.by_row(np.array([block.formula.name for block in problem.blocks]))
+    places, target = np.zeros((problem.n, len(space.sweep))), np.zeros((space.rows, len(space.sweep)))
+    for j, (name, sweep) in enumerate(space.sweep.items()):
+        values = np.concatenate([b.data.values.get(name, np.zeros(len(b.data))) for b in problem.blocks])
+        span = np.ptp(np.r_[values, sweep]) or 1.0
+        places[:, j], target[:, j] = values / span, sweep / span
+
+    members = np.split(np.argsort(linear_model.pieces.codes, kind="stable"), np.cumsum(linear_model.pieces.sizes)[:-1])
+    members = members[:: 1 + len(members) // _PIECES]
+    borrowed = np.zeros((len(members), len(formulas), space.rows))
+    distance = np.full(borrowed.shape, np.inf)
+    for piece, rows in enumerate(members):
+        for k, formula in enumerate(formulas):
+            if (measured := rows[formula_names[rows] == formula.name]).size:
+                measured = measured[:: 1 + len(measured) // _ROWS]
+                apart = np.linalg.norm(target[:, None] - places[measured], axis=2)
+                in_turn = (np.arange(len(measured)) - np.arange(space.rows)[:, None]) % len(
+                    measured
+                )  # among equally near rows
+                borrowed[piece, k] = residuals[measured[(apart + 1e-12 * in_turn).argmin(axis=1)]]
+                distance[piece, k] = apart.min(axis=1)
+    # A piece that was read over part of the sweep counts for that part only.
+    weights = 1 / (1 + ((distance - distance.min(axis=0)) / _NEAR) ** 4)
+    scaled = (borrowed * np.sqrt(weights / weights.sum(axis=0))).reshape(len(members), -1)
+    # Where no piece was read, a new one's residuals are no smaller than their average.
+    variances = np.sum(scaled**2, axis=0)
+    unseen = distance.min(axis=0).ravel() > _NEAR
+    average = np.repeat([np.mean(residuals[formula_names == formula.name] ** 2) for formula in formulas], space.rows)
+    scaled *= np.where(
+        unseen & (variances > 0) & (variances < average), np.sqrt(average / np.maximum(variances, 1e-300)), 1
+    )
+    return scaled.T @ scaled

@@ -1,0 +1,197 @@
+"""What a plan starts from: the constants' present values, any tests in hand, and how tests scatter."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import keywords, warning_codes
+from ..arrays import Array
+from ..fitting import assembly
+from ..fitting.assembly import Data
+from ..fitting.options import Options
+from ..fitting.problem import Problem, pose
+from ..formulas import lookup
+from ..formulas.lookup import FormulaLike
+from ..formulas.records import Formula, Variable
+from ..inference.analysis import analyse
+from ..messages import Diagnostic, FitError, InputError, listing, one_of
+from ..observations.gathering import ReadSummary, Selection
+from ..tables import sources
+from ..tables.table import Table
+from ..uncertainty import scatter
+from ..uncertainty.estimate import Estimate
+from ..uncertainty.estimation import estimate
+from . import ranges
+
+_PLACEHOLDER_ROWS = 400
+# The warnings of a fit that put its errors in doubt, and so a plan's too.
+_AFFECT_ERRORS = (
+    *(code for code, kind in warning_codes.REGISTRY.items() if kind.repeated),
+    "at_bound",
+    "exact_fit",
+    "sigma_mismatch",
+    "unequal_scatter",
+    "few_rows",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    problem: Problem  # without tests in hand its rows are placeholders, which only carry the options
+    theta: Array
+    in_hand: bool
+    fit: Estimate | None  # of the tests in hand, if it has errors
+    reference_fit: Estimate | None  # the fit whose scatter new tests will have: that one, or the paper's
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def tables(self) -> list[ReadSummary]:
+        return [table for block in self.problem.blocks for table in block.data.tables] if self.in_hand else []
+
+    @property
+    def scatter_from(self) -> str | None:
+        if scatter.stated(self.problem):
+            return "sigma"
+        if self.fit:
+            return "tests"
+        return "paper" if self.reference_fit else None
+
+
+def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: Mapping[str, Any]) -> Knowledge:
+    formulas = () if lookup.is_inline(spec) else lookup.find(spec)
+    if len(formulas) > 1:
+        _refuse_unlike(formulas)
+    if data is not None:
+        return _from_tests(spec, sources.read_all(data, options.hints), options)
+    if options.with_paper and formulas:
+        return _from_tests(spec, None, replace(options, with_paper=False))
+    selection = options.selection
+    if selection.col or selection.where:
+        raise InputError(
+            "Columns and row filters need a file of tests in hand. Name it, or leave them out.",
+            option="--col" if selection.col else "--where",
+        )
+    table = _placeholder_table(formulas or (_inline(str(spec), requested),), requested)
+    bare = replace(
+        options, selection=Selection(sigma=selection.sigma, systematic=selection.systematic), with_paper=False
+    )
+    problem = replace(assembly.from_tables(spec, [table], bare), options=options, warnings=())
+    return _unfitted(spec, problem, in_hand=False)
+
+
+def _refuse_unlike(formulas: Sequence[Formula]) -> None:
+    first = formulas[0]
+    same_tests = all(f.assumes == first.assumes and f.source == first.source for f in formulas)
+    if not same_tests or len({formula.response for formula in formulas}) < len(formulas):
+        general = f", or for {first.general[0]}" if first.assumes and first.general else ""
+        raise InputError(f"{listing(f.name for f in formulas)} are not read on the same tests. Plan for each{general}.")
+
+
+def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Knowledge:
+    problem = _posed(spec, tables, options)
+    if problem.n < len(problem.free):
+        return _unfitted(spec, problem, in_hand=True)
+    analysis = analyse(problem)
+    fit = analysis.fit
+    warnings = (*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS))
+    paper = _papers_fit(spec, problem) if fit.describes_its_pieces or not fit.has_errors else None
+    # One throttle's readings agree far better than throttles do. A sweep gets the warning `independent_rows` instead.
+    if fit.has_errors and (not paper or paper.by_piece):
+        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
+    return Knowledge(fit.problem, fit.theta, True, None, paper, warning_codes.ranked(warnings))
+
+
+def _for_plan(warning: Diagnostic) -> Diagnostic:
+    """A fit's warning, without a fix that `plan` would not take."""
+    flags = {option.flag for option in keywords.declared(keywords.Plan).values()}
+    return replace(warning, fix=None) if warning.fix and warning.fix[0] not in flags else warning
+
+
+def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
+    """A fit refuses fewer rows than constants. A plan is the remedy for that, and must not."""
+    try:
+        return assembly.from_tables(spec, tables, options)
+    except InputError:
+        if tables and lookup.is_inline(spec):
+            formulas = [assembly.own_formula(str(spec), tables[0], options)[0]]
+        else:
+            formulas = list(lookup.find(spec))
+    fixed = {constant.base: 1.0 for formula in formulas for constant in formula.constants.values()}
+    read = assembly.from_tables(spec, tables, replace(options, free=[], fixed=fixed, start={}, bounds={}))
+    return replace(pose(read.name, read.blocks * len(read.constants), options, read.warnings), blocks=read.blocks)
+
+
+def _unfitted(spec: FormulaLike, problem: Problem, *, in_hand: bool) -> Knowledge:
+    guessed = np.array([name in problem.guessed for name in problem.free], bool)
+    linear = all(formula.program.is_linear_in(problem.free) for formula in problem.formulas)
+    harmless = linear and not scatter.depends_on_fit(problem)
+    if guessed.any() and not harmless:
+        names = problem.names(guessed)
+        others = " An input needs a --range instead." if lookup.is_inline(problem.name) and not in_hand else ""
+        raise InputError(
+            f"The best tests depend on {listing(names)}, and nothing gives a value. Give a rough one.",
+            option="--start",
+            constants=names,
+            hint=f"Add --start {','.join(f'{name}=VALUE' for name in names)}.{others}",
+        )
+    reference_fit = _papers_fit(spec, problem)
+    if not reference_fit and problem.blocks[0].scatter == "power":
+        raise InputError(
+            "The power of the scatter is estimated from tests, and there are too few. Choose another scatter model.",
+            fix=["--scatter", "mixed"],
+        )
+    return Knowledge(problem, problem.start, in_hand, None, reference_fit, problem.warnings)
+
+
+def _papers_fit(spec: FormulaLike, problem: Problem) -> Estimate | None:
+    if scatter.stated(problem) or not all(formula.datasets for formula in problem.formulas):
+        return None
+    options = problem.options
+    paper_options = Options(
+        scatter=options.scatter, selection=Selection(pieces=() if options.selection.pieces == () else None)
+    )
+    with suppress(InputError, FitError):
+        fit = estimate(assembly.assemble(spec, None, paper_options))
+        return fit if fit.has_errors else None
+    return None
+
+
+def _inline(equation: str, requested: Mapping[str, Any]) -> Formula:
+    left, right = lookup.inline_names(equation)
+    if not requested:
+        raise InputError(
+            "Without a file, give each input of the equation a range.", option="--range", hint="Add --range x=LO:HI."
+        )
+    for name in requested:
+        one_of("An input with a range", name, list(dict.fromkeys((*right, *left[1:]))), option="--range")
+    units = {name: ranges.unit_of(name, asked) for name, asked in requested.items()}
+    return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *requested)})
+
+
+def _placeholder_table(formulas: tuple[Formula, ...], requested: Mapping[str, Any]) -> Table:
+    """Rows that a fit would accept, so that --free, --sigma and the rest mean just what they mean in a fit."""
+    columns: dict[str, Any] = {}
+    for formula in formulas:
+        response = formula.variables[formula.response]
+        measured = (
+            response.derivation.names if response.derivation and not response.name.isidentifier() else (response.name,)
+        )
+        for name in (*formula.inputs, *measured):
+            variable = formula.variables[name]
+            if name != formula.by:
+                columns[f"{name} [{variable.unit}]" if variable.unit else name] = _possible(variable)
+        if formula.by and (
+            labels := ranges.labels(requested[formula.by]) if formula.by in requested else formula.levels
+        ):
+            columns[formula.by] = np.resize(np.array(labels, dtype=object), _PLACEHOLDER_ROWS)
+    return replace(sources.read(columns, sources.Hints()), name="the plan")
+
+
+def _possible(variable: Variable) -> Array:
+    low, high = variable.physical.low, variable.physical.high
+    low = low if np.isfinite(low) else min(1.0, high - 2)
+    values = np.linspace(low, high if np.isfinite(high) else low + 1 + abs(low), _PLACEHOLDER_ROWS + 2)[1:-1]
+    return np.ceil(values) if variable.integer else values

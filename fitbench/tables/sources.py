@@ -1,0 +1,156 @@
+"""Any source of data as a Table: a path, standard input, a bundled dataset or a DataFrame."""
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import lru_cache
+from hashlib import sha256
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .. import bundled, limits
+from ..arrays import Array
+from ..messages import InputError, listing, quoted
+from . import decoding, layout, numbers, reshaping, sheet_cells, text_files, workbooks
+from .hints import Hints
+from .rows import Span
+from .table import Column, Table
+from .upload import Upload
+
+Source: TypeAlias = str | os.PathLike[str] | Upload | pd.DataFrame | Mapping[str, Any]
+
+
+def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> list[Table]:
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    if not sources:
+        raise InputError("The list of data is empty. Give a file or a DataFrame.")
+    tables = [_read(source, hints) for source in sources]
+    if hints.lines != Span():
+        tables = [replace(t, layout=(*t.layout, f"only {t.line_word}s {hints.lines}")) for t in tables]
+    if hints.stack:
+        tables = [reshaping.stacked(table, hints.stack) for table in tables]
+    tables = reshaping.with_values(tables, hints.per_file)
+    shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
+    return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
+
+
+def read(source: Source, hints: Hints) -> Table:
+    return read_all([source], hints)[0]
+
+
+def sheet_names(source: str | os.PathLike[str] | Upload) -> list[str]:
+    """A workbook's visible sheets, each a value for Hints.sheet. Any other file has none."""
+    name, raw = _content(source)
+    return [sheet.title for sheet in workbooks.sheets(raw, name) if sheet.visible] if workbooks.is_workbook(raw) else []
+
+
+def _read(source: Source, hints: Hints) -> Table:
+    if isinstance(source, pd.DataFrame | Mapping):
+        return replace(_from_frame(source, hints.lines), decimal=hints.mark)
+    if not isinstance(source, str | os.PathLike | Upload):
+        raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
+    if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
+        return dataset(os.fspath(source), hints.lines)
+    name, raw = _content(source)
+    if name.lower().endswith(".json") and raw.lstrip().startswith((b"{", b"[")):
+        raise InputError(f"{name} is JSON, not a table. Give the tests themselves, as CSV or a workbook.", file=name)
+    if workbooks.is_workbook(raw):
+        table = workbooks.read(raw, name, hints.sheet, hints.lines)
+    else:
+        text, encoding = decoding.to_utf8(raw, name, hints.encoding)
+        table = text_files.read(text, name, hints.mark, hints.lines)
+        table = replace(table, layout=(encoding, *table.layout))
+    return replace(table, sha256=sha256(raw).hexdigest(), decimal=hints.mark)
+
+
+def from_values(values: Mapping[str, str], hints: Hints) -> Table:
+    """NAME=VALUE words as a table of one row."""
+    columns = []
+    for position, (name, text) in enumerate(values.items(), 1):
+        number, unit = numbers.split_value(text)
+        columns.append(Column.from_cells(name, position, np.array([number], dtype=object), unit).with_unit_of_cells())
+    return Table("The values given", tuple(columns), np.ones(1, int), decimal=hints.mark, line_word="", typed=values)
+
+
+@lru_cache(maxsize=32)
+def dataset(name: str, span: Span | None = None) -> Table:
+    raw = bundled.path(name).read_bytes()
+    table = text_files.read(decoding.to_utf8(raw, name, None)[0], name, ".", span or Span())
+    resource = bundled.resources()[name]
+    units = [field.get("unit") for field in resource["schema"]["fields"]]
+    columns = tuple(replace(column, unit=unit) for column, unit in zip(table.columns, units, strict=True))
+    return replace(table, columns=columns, layout=(resource["title"],), sha256=sha256(raw).hexdigest(), bundled=True)
+
+
+def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
+    """The name by which the user knows a file, and its bytes. An upload's name is never opened."""
+    name = source.name if isinstance(source, Upload) else os.fspath(source)
+    try:
+        if isinstance(source, Upload):
+            raw, size = source.content, 0
+        elif name == "-":
+            name, raw, size = "standard input", sys.stdin.buffer.read(limits.FILE_BYTES + 1), 0
+        else:
+            with Path(name).open("rb") as file:  # a pipe or a device may never end
+                size = Path(name).stat().st_size if Path(name).is_file() else 0
+                raw = b"" if size > limits.FILE_BYTES else file.read(-1 if size else limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "not a valid path"
+        near = get_close_matches(name, [*bundled.resources(), *(path.name for path in Path().glob("*.*"))], 1)
+        remedy = f"Did you mean {quoted(near[0])}?" if near else "Check the path."
+        raise InputError(f"Cannot read {name}: {reason}. {remedy}", code="unreadable", file=name) from None
+    if max(size, len(raw)) > limits.FILE_BYTES:
+        text = f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file."
+        raise InputError(text, code="too_large", file=name)
+    return name, raw
+
+
+def _cells(series: pd.Series) -> Array:
+    if pd.api.types.is_numeric_dtype(series) and series.dtype.kind != "c":
+        # Always 64 bits: the square of an int16 overflows without a word.
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    cells = series.astype(object).where(series.notna(), "")
+    return np.array(
+        [float(cell) if isinstance(cell, Real) else sheet_cells.from_python(cell) for cell in cells], object
+    )
+
+
+def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
+    if not isinstance(data, pd.DataFrame):
+        try:
+            scalars = all(np.ndim(value) == 0 for value in data.values())
+            data = pd.DataFrame(dict(data), index=[0] if scalars else None)
+        except (ValueError, TypeError):
+            raise InputError(f"The columns {listing(map(quoted, data))} must be lists of one length.") from None
+    if data.empty:
+        raise InputError("The DataFrame is empty. It needs one row for each test.")
+    if span.first > len(data):
+        raise InputError(f"The rows {span} lie past the DataFrame's last row, {len(data)}.", option="--lines")
+    data = data.iloc[span.first - 1 : span.last]
+    layout.check_size("The DataFrame", *data.shape)
+    columns = tuple(
+        Column.from_cells(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
+        for i, header in enumerate(data.columns)
+    )
+    digest = sha256()
+    for column in columns:
+        digest.update(column.header.encode(errors="replace") + pd.util.hash_array(column.cells).tobytes())
+    lines = np.arange(span.first, span.first + len(data))
+    return Table("DataFrame", columns, lines, ("rows counted from 1",), sha256=digest.hexdigest(), line_word="row")
+
+
+def refuse_overlap(tables: list[Table]) -> None:
+    """The same tests counted twice would shrink every error bar."""
+    for i, table in enumerate(tables):
+        for other in tables[:i]:
+            if table.sha256 == other.sha256:
+                raise InputError(f"{table.name} repeats the data of {other.name}. Give them once.", file=table.name)
+            for one, two in ((table, other), (other, table)):
+                if one.bundled and (entry := bundled.resources()[one.name]).get("neverPoolWith") == two.name:
+                    raise InputError(f"{one.name} and {two.name} cannot be fitted together. {entry['description']}")
