@@ -15,7 +15,7 @@ from ..messages import Diagnostic
 from ..output import provenance
 from ..output.files import table_files
 from ..output.words import answer_words
-from ..output.words.blocks import Grid
+from ..output.words.blocks import TextTable
 from ..prediction import request
 
 
@@ -23,7 +23,7 @@ from ..prediction import request
 class Calculation:
     """A prediction in words and rounded tables, as `fitbench.calculate` returns it."""
 
-    tables: tuple[Grid, ...]  # each has a `header` and `rows` of text, rounded by the errors
+    tables: tuple[TextTable, ...]  # each has a `header` and `rows` of text, rounded by the errors
     notes: tuple[str, ...]
     warnings: tuple[Diagnostic, ...]
     command: str  # to be run in the folder of the fit.json, if there is one

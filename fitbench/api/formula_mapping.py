@@ -54,7 +54,7 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Outline:
+class FormulaMapping:
     equations: tuple[str, ...]
     parts: tuple[str, ...]  # the equations of the named parts that those use
     convention: str
@@ -75,7 +75,7 @@ def reference(table: Table, column: Column) -> str:
     return f"#{column.position}"
 
 
-def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Outline:
+def outline(spec: FormulaLike, tables: list[Table], options: Options) -> FormulaMapping:
     """The first table stands for them all; in a joint fit, the first that gives the formula's response."""
     if lookup.is_inline(spec):
         return _inline_outline(str(spec), tables[0] if tables else None, options)
@@ -91,7 +91,7 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Outline
         needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, options.selection.col[name]))
     parts = {name: text for formula in formulas for name, text in formula.definition_texts.items()}
     order = {name: place for place, name in enumerate(variables)}
-    return Outline(
+    return FormulaMapping(
         tuple(formula.equation for formula in formulas),
         tuple(f"{name} = {text}" for name, text in parts.items()),
         formulas[0].source.convention,
@@ -130,7 +130,7 @@ def _settings(formulas: Sequence[Formula], *, on_paper: bool) -> tuple[Setting, 
     )
 
 
-def _inline_outline(equation: str, table: Table | None, options: Options) -> Outline:
+def _inline_outline(equation: str, table: Table | None, options: Options) -> FormulaMapping:
     left, right = lookup.inline_names(column_matching.backticked(equation, table) if table else equation)
     needs = {name: Need(name, "response" if name in left else "input") for name in (*left, *right)}
     constants: tuple[Setting, ...] = ()
@@ -158,7 +158,7 @@ def _inline_outline(equation: str, table: Table | None, options: Options) -> Out
     for name, need in needs.items():
         column = need.column or options.selection.col.get(name, "").rpartition(" [")[0]
         needs[name] = replace(need, units=_EVERYDAY_UNITS if column in bare else ())
-    return Outline((equation,), (), "", tuple(needs.values()), constants)
+    return FormulaMapping((equation,), (), "", tuple(needs.values()), constants)
 
 
 def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:

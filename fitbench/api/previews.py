@@ -24,7 +24,7 @@ from ..tables.hints import Hints
 from ..tables.table import Column, Table
 from ..tables.upload import Upload
 from . import formula_mapping
-from .formula_mapping import Outline
+from .formula_mapping import FormulaMapping
 
 __all__ = ["Preview", "Upload", "as_written", "preview", "sheets"]
 
@@ -102,7 +102,7 @@ class Preview:
         self._tables = tables
         self.tables = tuple(map(TablePreview, tables))
 
-    def outline(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> Outline:
+    def outline(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> FormulaMapping:
         """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
         return formula_mapping.outline(formula, self._tables, Options.from_keywords(**options))
 

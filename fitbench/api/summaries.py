@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from ..output.words import audit_words, equation_words, fit_words
-from ..output.words.blocks import Grid
+from ..output.words.blocks import TextTable
 from .results import CheckResult, Result
 
 
 @dataclass(frozen=True)
 class Summary:
-    pieces: Grid | None  # what each tested piece loses
-    constants: Grid | None
+    pieces: TextTable | None  # what each tested piece loses
+    constants: TextTable | None
     notes: tuple[str, ...]  # on the constants: their units, more digits, or what a verdict hangs on
 
 

@@ -42,7 +42,7 @@ def show(
     from ..formulas import lookup
     from ..output import printing
     from ..output.words import formula_words
-    from ..output.words.blocks import Grid
+    from ..output.words.blocks import TextTable
 
     if name in bundled.resources():
         resource, rows = bundled.resources()[name], bundled.rows(name)
@@ -52,9 +52,9 @@ def show(
         blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
         blocks += [
             "",
-            Grid(["column", "unit", "meaning"], fields),
+            TextTable(["column", "unit", "meaning"], fields),
             "",
-            Grid(list(rows[0]), [list(r.values()) for r in rows]),
+            TextTable(list(rows[0]), [list(r.values()) for r in rows]),
         ]
     else:
         formula = lookup.declared(name, list(bundled.resources()))
@@ -94,7 +94,7 @@ def template(
     from ..hydraulics import blank_sheets as sheets
     from ..output import printing, provenance
     from ..output.files import csv_text, writing
-    from ..output.words.blocks import Grid
+    from ..output.words.blocks import TextTable
 
     a.check_csv(out)
     formula = lookup.declared(name)
@@ -109,7 +109,7 @@ def template(
         print(sheet, end="")
     sys.stdout.flush()
     notes: list[printing.Block] = [
-        Grid(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
+        TextTable(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
         "Add one row for each test. Change a unit in its header if yours differs.",
     ]
     if optional := [name for name in formula.inputs if formula.variables[name].default]:

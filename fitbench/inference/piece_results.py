@@ -25,7 +25,7 @@ _OWN_ROWS = 3  # with fewer, a level's own scatter tells less than that of all t
 
 
 @dataclass(frozen=True)
-class OwnValue:
+class PieceValue:
     """The one number that describes a piece: its response, or the constant that is its alone."""
 
     name: str
@@ -51,7 +51,7 @@ class TestedPiece:
     published: Array | None = None
     usual_error: Array | None = None  # the half-width of the published formula's band at each row
     curve: PieceCurve | None = None
-    value: OwnValue | None = None  # None for a piece that is read over a sweep
+    value: PieceValue | None = None  # None for a piece that is read over a sweep
     untested: tuple[str, ...] = ()  # its inputs that are outside the formula's tested range
 
     @property
@@ -89,7 +89,7 @@ class TestedPiece:
         """Which of its rows departs most from the published formula."""
         return int(self._departures.argmax())
 
-    def points(self, level: float) -> Iterator[tuple[dict[str, float], OwnValue]]:
+    def points(self, level: float) -> Iterator[tuple[dict[str, float], PieceValue]]:
         """Its one value; or its curve at a few round settings of the input that was swept."""
         if self.value:
             yield {}, self.value
@@ -188,7 +188,7 @@ def _with_curve(piece: TestedPiece, block: Block, fit: Estimate) -> TestedPiece:
             piece = replace(piece, published=published, usual_error=band.half_width(published, level) if band else None)
     published_value = None if piece.published is None else float(piece.published.mean())
     if size == 1 and not data.shifts:  # there is nothing to fit
-        reading = OwnValue(formula.response, float(piece.measured[0]), None, None, None, published_value, {})
+        reading = PieceValue(formula.response, float(piece.measured[0]), None, None, None, published_value, {})
         return replace(piece, own=piece.measured, value=reading)
     held = {n: float(data.values[n][0]) for n in formula.inputs if np.ptp(data.values[n]) == 0}
     held |= {n: mean for n, mean in piece.piece.items() if isinstance(mean, float)}
@@ -202,12 +202,12 @@ def _with_curve(piece: TestedPiece, block: Block, fit: Estimate) -> TestedPiece:
     return piece if curve.swept else replace(piece, value=_own_value(curve, {}, published_value, level))
 
 
-def _own_value(curve: PieceCurve, at: Mapping[str, float], published: float | None, level: float) -> OwnValue:
+def _own_value(curve: PieceCurve, at: Mapping[str, float], published: float | None, level: float) -> PieceValue:
     bands = curve.bands(at, 1, level)
     stderr, low, high = (float(bands[key][0]) if curve.has_errors else None for key in ("stderr", "low", "high"))
     parts = {"scatter": curve.covariance.scatter, **curve.covariance.common} if stderr and not curve.swept else {}
     budget = {cause: abs(part.item()) for cause, part in parts.items()}
-    return OwnValue(curve.formula.response, float(bands["value"][0]), stderr, low, high, published, budget)
+    return PieceValue(curve.formula.response, float(bands["value"][0]), stderr, low, high, published, budget)
 
 
 def _levels(fit: Estimate, constants: Mapping[str, FittedConstant]) -> Iterator[TestedPiece]:
@@ -218,13 +218,13 @@ def _levels(fit: Estimate, constants: Mapping[str, FittedConstant]) -> Iterator[
         rows = np.flatnonzero(data.values[by] == c.declared.level) if by in data.values else np.arange(len(data))
         if rows.size and c.status == "fitted":
             name = f"{by} {data.labels[by][rows[0]]}" if by in data.labels else ""
-            value = OwnValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget)
+            value = PieceValue(c.declared.base, c.value, c.stderr, c.low, c.high, None, c.budget)
             if _OWN_ROWS <= len(rows) < fit.problem.n and not (fit.absolute or fit.pieces):
                 value = _with_own_scatter(value, fit.weighted[rows], fit)
             yield replace(_piece(block, name, rows, 0, (by,)), own=fit.fitted[rows], value=value)
 
 
-def _with_own_scatter(value: OwnValue, residuals: Array, fit: Estimate) -> OwnValue:
+def _with_own_scatter(value: PieceValue, residuals: Array, fit: Estimate) -> PieceValue:
     """The fit pools the scatter, but a valve's K is read far more precisely when nearly shut than when open."""
     own, pooled = residuals @ residuals / (len(residuals) - 1), fit.weighted @ fit.weighted / fit.dof
     if not (value.stderr and pooled and fit.objective.loss == "linear"):

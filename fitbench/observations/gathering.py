@@ -167,7 +167,7 @@ def _from_table(formula: Formula, table: Table, wanted: Selection, response: boo
         if response:
             warnings += input_checks.snap_to_switches(formula, table, values, keep)
         snapped = {name: replace(quantities.found[name], values=array) for name, array in values.items()}
-        slips = input_checks.Slips(formula, quantities, quantities.found | context | snapped, keep)
+        slips = input_checks.InputChecks(formula, quantities, quantities.found | context | snapped, keep)
         warnings += slips.diagnose(response=response)
         if response:
             warnings += _rig_warnings(slips, used, still)
@@ -191,7 +191,7 @@ def _without_flow(quantities: Quantities) -> Array:
     return still
 
 
-def _rig_warnings(slips: input_checks.Slips, reduction: Reduction | None, still: Array) -> Iterator[Diagnostic]:
+def _rig_warnings(slips: input_checks.InputChecks, reduction: Reduction | None, still: Array) -> Iterator[Diagnostic]:
     """`reduction` is that of the rows in use, and `still` marks the rows that were excluded for having no flow."""
     formula, quantities, keep = slips.formula, slips.quantities, slips.keep
     known = slips.values | (dict(reduction.results) if reduction else {})

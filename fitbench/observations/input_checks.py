@@ -25,7 +25,7 @@ _MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNOR
 _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
 
 
-class Slips:
+class InputChecks:
     """The checks of one table. `read` has its quantities by name, and `keep` marks the rows that are used."""
 
     def __init__(self, formula: Formula, quantities: Quantities, read: Mapping[str, Quantity], keep: Array) -> None:

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from . import signs
-from .words.blocks import Grid
+from .words.blocks import TextTable
 from .words.text import visible
 
 _COLOURS = {"contradicted": "bold red", "differs": "bold red", "undetermined": "yellow", "untested": "dim"}
@@ -28,7 +28,7 @@ class Line:
     indent: int = 0
 
 
-Block = str | Line | Grid
+Block = str | Line | TextTable
 
 
 def show(blocks: Iterable[Block], file: TextIO | None = None) -> None:
@@ -41,7 +41,7 @@ def show(blocks: Iterable[Block], file: TextIO | None = None) -> None:
         return signs.within(encoding, visible(text))
 
     for block in blocks:
-        if isinstance(block, Grid):
+        if isinstance(block, TextTable):
             header, *rows = ([legible(cell) for cell in row] for row in (block.header, *block.rows))
             table, width = _table(replace(block, header=header, rows=rows), console.width)
             file.write(_drawn(table, width, console))
@@ -69,7 +69,7 @@ def as_text(blocks: Iterable[Block]) -> str:
     return page.getvalue().rstrip("\n")
 
 
-def _table(grid: Grid, room: int) -> tuple[Table, int]:
+def _table(grid: TextTable, room: int) -> tuple[Table, int]:
     """The table and the width to draw it in. Only prose wraps; numbers run past the edge rather than be cut."""
     widths = [max(map(cell_len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
     least = sum(width if width <= _BRIEF else _PROSE for width in widths)

@@ -9,7 +9,7 @@ from typing import Any
 import fitbench
 
 from .. import keywords
-from ..api.formula_mapping import Need, Outline
+from ..api.formula_mapping import FormulaMapping, Need
 from ..api.previews import Heading, Preview, TablePreview
 from ..arrays import Array
 from ..formulas import lookup
@@ -65,7 +65,7 @@ class Choices:
     data: tuple[File | str, ...] = ()  # empty for the paper's own tables
     sheets: list[str] = field(default_factory=list)
     preview: Preview | None = None
-    outline: Outline | None = None
+    outline: FormulaMapping | None = None
     free: set[str] = field(default_factory=set)
     options: dict[str, Any] = field(default_factory=dict)
     error: FormError | None = None
@@ -307,7 +307,7 @@ def _taps(choices: Choices) -> dict[str, Any]:
     return ({"tap": taps} if taps else {}) | form.options(["friction"] if choices.outline.legs else [])
 
 
-def _constants(choices: Choices, outline: Outline, forced: dict[str, str]) -> dict[str, Any]:
+def _constants(choices: Choices, outline: FormulaMapping, forced: dict[str, str]) -> dict[str, Any]:
     """A value is a first guess for a free constant, and is kept by a fixed one."""
     form, fixed, start, bounds = choices.form, {}, {}, {}
     for constant in outline.constants:

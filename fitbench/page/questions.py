@@ -12,7 +12,7 @@ import fitbench
 
 from ..api.calculations import Calculation
 from ..messages import FitError, InputError
-from ..output.words.blocks import Grid
+from ..output.words.blocks import TextTable
 from . import errors
 from .choices import Choices
 from .errors import FormError
@@ -55,7 +55,7 @@ class Question:
         return str(self.fit.done.record["recommendation"]["use"] or "refit")
 
     @property
-    def tables(self) -> Iterator[tuple[list[str], Grid]]:
+    def tables(self) -> Iterator[tuple[list[str], TextTable]]:
         """Each table, after the inputs that are the same on all its rows."""
         given = {v["name"] for v in self.asked("input", "reading")}
         grids = list(self.answer.tables) if self.answer else []
@@ -66,7 +66,7 @@ class Question:
             steady = {h: c[0] for h, c in columns if len(set(c)) == 1 and h.split(" [")[0] in given}
             rest = [(header, cells) for header, cells in columns if header not in steady]
             rows = list(zip(*(cells for _, cells in rest), strict=True))
-            varying = Grid([header for header, _ in rest], rows, "r" * len(rest))
+            varying = TextTable([header for header, _ in rest], rows, "r" * len(rest))
             yield [f"{header} = {cell}" for header, cell in steady.items()], varying
 
 

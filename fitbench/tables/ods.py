@@ -9,7 +9,7 @@ from zipfile import ZipFile
 
 from .. import limits
 from . import numbers, sheet_cells
-from .sheet_cells import Grid, Sheet
+from .sheet_cells import Sheet, SheetCells
 
 _URN = "{{urn:oasis:names:tc:opendocument:xmlns:{}:1.0}}"
 _TABLE, _OFFICE, _TEXT, _STYLE, _NUMBER = map(_URN.format, ("table", "office", "text", "style", "datastyle"))
@@ -30,7 +30,7 @@ def sheets(archive: ZipFile) -> list[Sheet]:
     codes: dict[str | None, str] = {}  # the number format of each data style
     styles: dict[str | None, str] = {}  # and of each cell style
     columns: list[str | None] = []  # the style of the cells that name none
-    sheet, number, runs = Grid(), 1, list[_Run]()
+    sheet, number, runs = SheetCells(), 1, list[_Run]()
     for path in sorted({"styles.xml", "content.xml"} & set(archive.namelist()), reverse=True):
         for _, element in iterparse(archive.open(path)):
             if element.tag in in_rows:
@@ -47,7 +47,7 @@ def sheets(archive: ZipFile) -> list[Sheet]:
             elif element.tag == _TABLE + "table":
                 visible = element.get(_TABLE + "style-name") not in hidden_styles
                 known.append(Sheet(element.get(_TABLE + "name", ""), visible, partial(_load, sheet, runs)))
-                sheet, number, runs, columns = Grid(size=sheet.size), 1, [], []
+                sheet, number, runs, columns = SheetCells(size=sheet.size), 1, [], []
             elif element.tag.endswith("-style") and element.tag.startswith(_NUMBER):
                 codes[element.get(_STYLE + "name")] = _code(element, codes)
             elif element.tag == _STYLE + "style":
@@ -76,7 +76,9 @@ def _code(style: Element, codes: dict[str | None, str]) -> str:
     return sections + (re.sub(r"h|mm|ss", r"[\g<0>]", code, count=1) if elapsed else code)
 
 
-def _cells(row: Element, number: int, sheet: Grid, styles: dict[str | None, str], columns: list[Any]) -> list[Any]:
+def _cells(
+    row: Element, number: int, sheet: SheetCells, styles: dict[str | None, str], columns: list[Any]
+) -> list[Any]:
     cells: list[Any] = []
     column = 0
     for cell in row:
@@ -95,7 +97,7 @@ def _cells(row: Element, number: int, sheet: Grid, styles: dict[str | None, str]
     return cells
 
 
-def _load(sheet: Grid, runs: list[_Run]) -> Grid:
+def _load(sheet: SheetCells, runs: list[_Run]) -> SheetCells:
     sheet.reserve(sum((repeats - 1) * len(cells) for _, repeats, cells, _ in runs), sum(run[1] for run in runs))
     sheet.rows = {first + i: cells.copy() for first, repeats, cells, _ in runs for i in range(repeats)}
     sheet.hidden = {first + i for first, repeats, _, hidden in runs if hidden for i in range(repeats)}

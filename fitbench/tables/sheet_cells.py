@@ -36,7 +36,7 @@ class TooLarge(Exception):
 
 
 @dataclass
-class Grid:
+class SheetCells:
     """Only rows with content are kept, so that a cell far away costs nothing. Rows count from 1, columns from 0."""
 
     rows: dict[int, list[Any]] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Grid:
 class Sheet(NamedTuple):
     title: str
     visible: bool
-    load: Callable[[], Grid]
+    load: Callable[[], SheetCells]
 
 
 def from_python(value: Any) -> Any:

@@ -16,7 +16,7 @@ from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from . import heading, layout, names, numbers, ods, xls, xlsx
 from .numbers import Cells
 from .rows import HEAD, Row, Span, comment_mark, transposed
-from .sheet_cells import Grid, Sheet, TooLarge
+from .sheet_cells import Sheet, SheetCells, TooLarge
 from .table import Skipped, Table
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -59,7 +59,7 @@ def sheets(raw: bytes, name: str) -> list[Sheet]:
         return ods.sheets(archive) if "content.xml" in archive.namelist() else list(xlsx.sheets(archive))
 
 
-def _fill_merged(grid: Grid, width: int) -> None:
+def _fill_merged(grid: SheetCells, width: int) -> None:
     """A value merged down over several rows of numbers belongs to each of them."""
     present = np.array(sorted(grid.rows))
     for top, bottom, column, _ in grid.merged:
@@ -71,7 +71,7 @@ def _fill_merged(grid: Grid, width: int) -> None:
                 row[column] = cells[column]
 
 
-def _width(grid: Grid) -> int:
+def _width(grid: SheetCells) -> int:
     """Without what lies far to the right of most rows."""
     lengths = Counter(map(len, grid.rows.values()))
     width = min(lengths, key=lambda length: (-lengths[length], length), default=0)
@@ -81,7 +81,7 @@ def _width(grid: Grid) -> int:
     return width
 
 
-def _rows(grid: Grid, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
+def _rows(grid: SheetCells, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
     """Rows of one width, with one empty row for each gap; and the rows that only hold something far away."""
     width = _width(grid)
     grid.reserve(sum(max(width - len(cells), 0) for cells in grid.rows.values()), len(grid.rows))
@@ -111,7 +111,7 @@ def _as_floats(cells: Array) -> Array:
     return filled.astype(float) if set(map(type, filled)) == {float} else cells
 
 
-def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, Grid]:
+def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, SheetCells]:
     """The cells of the wanted sheet, or of every visible one, by its title."""
     known = sheets(raw, name)
     chosen = [sheet for sheet in known if sheet.visible]

@@ -8,7 +8,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from . import numbers, sheet_cells
-from .sheet_cells import Grid, Sheet
+from .sheet_cells import Sheet, SheetCells
 
 _TEXT, _NUMBER, _DATE, _BOOLEAN, _ERROR = range(1, 6)  # xlrd's types of cell
 _FORMULA, _EMPTY_RESULT = 6, b"\x03\x00\x00\x00\x00\x00\xff\xff"
@@ -41,7 +41,7 @@ def _is_uncalculated(book: Any) -> bool:
     return has_result == {False}
 
 
-def _load(book: Any, source: Any) -> Grid:
+def _load(book: Any, source: Any) -> SheetCells:
     codes = {key: entry.format_str or "" for key, entry in book.format_map.items()} | sheet_cells.BUILT_IN
     readers = [
         sheet_cells.reader(codes.get(style.format_key, ""), bool(book.datemode)) or float for style in book.xf_list
@@ -55,7 +55,7 @@ def _load(book: Any, source: Any) -> Grid:
             return cell.value.strip() if cell.value else empty_text
         return {_BOOLEAN: sheet_cells.from_python(bool(cell.value)), _ERROR: sheet_cells.ERROR}.get(cell.ctype, "")
 
-    sheet = Grid(merged=[(top + 1, bottom, left, right - 1) for top, bottom, left, right in source.merged_cells])
+    sheet = SheetCells(merged=[(top + 1, bottom, left, right - 1) for top, bottom, left, right in source.merged_cells])
     for row in range(source.nrows):
         hidden = row in source.rowinfo_map and source.rowinfo_map[row].hidden
         sheet.add(row + 1, [read(cell) for cell in source.row(row)], hidden)
@@ -66,7 +66,7 @@ def xlsb_sheets(raw: bytes, archive: ZipFile) -> list[Sheet]:
     for path in archive.namelist():
         if "/worksheets/" in path and (ends := _DIMENSION.search(archive.open(path).read(1024))):
             _, bottom, _, right = struct.unpack("<4I", ends[1])
-            Grid().reserve((bottom + 1) * (right + 1))  # calamine fills the whole rectangle
+            SheetCells().reserve((bottom + 1) * (right + 1))  # calamine fills the whole rectangle
     return _values_only(raw)
 
 
@@ -78,8 +78,8 @@ def _values_only(raw: bytes) -> list[Sheet]:
     return [Sheet(s.name, s.visible == SheetVisibleEnum.Visible, partial(_values, book, s.name)) for s in worksheets]
 
 
-def _values(book: Any, title: str) -> Grid:
-    sheet = Grid(warnings={"cell_format": _UNSEEN})
+def _values(book: Any, title: str) -> SheetCells:
+    sheet = SheetCells(warnings={"cell_format": _UNSEEN})
     for number, values in enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False), 1):
         sheet.add(number, [sheet_cells.from_python(value) for value in values])
     return sheet

@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
 
 from . import numbers, sheet_cells
-from .sheet_cells import Grid, Sheet
+from .sheet_cells import Sheet, SheetCells
 
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 # A sheet's XML is flat, and patterns read it three times as fast as a parser's elements.
@@ -116,8 +116,8 @@ class _Book:
             str(style): sheet_cells.reader(codes.get(number, ""), epoch_1904) for style, number in enumerate(styles)
         }
 
-    def load(self, path: str) -> Grid:
-        sheet, number, xml = Grid(), 0, _decoded(self.archive.read(path))
+    def load(self, path: str) -> SheetCells:
+        sheet, number, xml = SheetCells(), 0, _decoded(self.archive.read(path))
         formulas: dict[int, dict[int, str]] = {}  # their stored numbers, by column and row
         for row, following in pairwise(chain(_ROW.finditer(xml), re.compile(r"\Z").finditer(xml, len(xml)))):
             number = int(given[1]) if (given := _NUMBER.search(row[1])) else number + 1

@@ -13,7 +13,7 @@ import pytest
 
 import fitbench
 from fitbench.output import printing, signs
-from fitbench.output.words.blocks import Grid
+from fitbench.output.words.blocks import TextTable
 
 COMMAND = [sys.executable, "-m", "fitbench"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, /dev/full and signals")
@@ -113,5 +113,5 @@ def test_every_sign_in_our_own_text_can_be_spelled_out():
 
 def test_columns_stay_in_line_when_signs_are_spelled_out():
     console = io.TextIOWrapper(io.BytesIO(), "ascii", newline="")
-    printing.show([Grid(["ΔAICc", "n"], [["1 ± 2", "3"]], "rr")], console)
+    printing.show([TextTable(["ΔAICc", "n"], [["1 ± 2", "3"]], "rr")], console)
     assert console.buffer.getvalue() == b"DeltaAICc  n\n  1 +/- 2  3\n"

@@ -16,7 +16,7 @@ import fitbench
 from fitbench.formulas.operations import FUNCTIONS
 from fitbench.output.html import typeset
 from fitbench.output.words import latex, text
-from fitbench.output.words.blocks import Grid
+from fitbench.output.words.blocks import TextTable
 
 
 @pytest.mark.parametrize(
@@ -158,4 +158,4 @@ def test_constants_compile_with_pdflatex(tmp_path):
     # Latin, Greek and Cyrillic letters, punctuation, indices, and the signs of units and mathematics.
     blocks = [(0x20, 0x250), (0x370, 0x460), (0x2010, 0x2190), (0x2200, 0x2270), (0x3380, 0x33E0)]
     signs = "".join(chr(code) for block in blocks for code in range(*block))
-    compiled(tmp_path, Grid(["sign"], [[signs[i : i + 30]] for i in range(0, len(signs), 30)]).latex())
+    compiled(tmp_path, TextTable(["sign"], [[signs[i : i + 30]] for i in range(0, len(signs), 30)]).latex())

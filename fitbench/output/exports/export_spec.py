@@ -21,7 +21,7 @@ TEST_ARGUMENTS = {"and": 2, "or": 2, "not": 1, "where": 1}  # how many of their 
 
 
 @dataclass(frozen=True)
-class Outline:
+class ExportSpec:
     formula: Formula
     constants: Mapping[str, float]
     defaults: Mapping[str, Node]  # of the inputs that may be omitted
@@ -43,7 +43,7 @@ def refuse_implicit(formula: Formula) -> None:
         )
 
 
-def outline(predictor: Predictor, level: float) -> Outline:
+def outline(predictor: Predictor, level: float) -> ExportSpec:
     """With the formula's usual error at this confidence level."""
     refuse_implicit(formula := predictor.formula)
     definitions = dict(formula.definitions)
@@ -64,7 +64,7 @@ def outline(predictor: Predictor, level: float) -> Outline:
     examples = formula.with_defaults({n: _example(predictor, n) for n in formula.inputs if n not in defaults})
     notes = tuple(text.visible(note) for note in _notes(predictor, examples, level) if note)
     constants = {name: float(predictor.values[name]) for name in formula.constants}
-    return Outline(formula, constants, defaults, parts, examples, notes)
+    return ExportSpec(formula, constants, defaults, parts, examples, notes)
 
 
 def unique_name(wanted: str, taken: Collection[str]) -> str:

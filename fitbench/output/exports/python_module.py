@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ...formulas.expression import Node, python_tree
 from ...formulas.operations import OPERATORS, TESTS
-from .export_spec import TEST_ARGUMENTS, Outline, unique_name
+from .export_spec import TEST_ARGUMENTS, ExportSpec, unique_name
 
 _RESERVED = {*keyword.kwlist, "np", "float", "str", "isinstance", "ValueError"}
 # Any other function has the same name in numpy.
@@ -30,7 +30,7 @@ def _level(label, levels):
 '''
 
 
-def source(outlines: Sequence[Outline], version: str) -> str:
+def source(outlines: Sequence[ExportSpec], version: str) -> str:
     """One function for each formula, named for its response; or for itself, where two have the same response."""
     responses = [each.formula.response for each in outlines]
     wanted = [f.response if responses.count(f.response) == 1 else f.name for f in (each.formula for each in outlines)]
@@ -47,7 +47,7 @@ def _identifiers(names: Iterable[str]) -> dict[str, str]:
     return identifiers
 
 
-def _function(function: str, outline: Outline) -> str:
+def _function(function: str, outline: ExportSpec) -> str:
     formula = outline.formula
     names = _identifiers([*formula.inputs, *outline.constants, *outline.parts]) | {"pi": "np.pi"}
 

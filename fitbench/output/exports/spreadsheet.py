@@ -15,7 +15,7 @@ from ...formulas.operations import OPERATORS, TESTS
 from ...messages import InputError
 from ...tables import numbers
 from ..words import text
-from .export_spec import EXAMPLES, TEST_ARGUMENTS, Outline, unique_name
+from .export_spec import EXAMPLES, TEST_ARGUMENTS, ExportSpec, unique_name
 
 _LONGEST = 8192  # characters in a formula, for Excel
 # Every operation is in parentheses, since a spreadsheet takes -A1^2 as positive and 2^3^2 as 64.
@@ -32,7 +32,7 @@ class _Formula(str):
     """The only text that is written as a live formula."""
 
 
-def save(outlines: Sequence[Outline], version: str, file: BinaryIO) -> None:
+def save(outlines: Sequence[ExportSpec], version: str, file: BinaryIO) -> None:
     book = Workbook()
     constants, notes = book.active, book.create_sheet("Notes")
     constants.title = "Constants"
@@ -77,7 +77,7 @@ def _append(sheet: Any, values: Sequence[Any]) -> None:
             cell.data_type, cell.alignment = "s", Alignment(wrap_text=True, vertical="top")
 
 
-def _fill(sheet: Any, outline: Outline, constants: Mapping[str, str], levels: Sequence[str]) -> None:
+def _fill(sheet: Any, outline: ExportSpec, constants: Mapping[str, str], levels: Sequence[str]) -> None:
     """The inputs, the response beside them, and then the steps that lead to it."""
     formula, labelled = outline.formula, outline.formula.by in outline.formula.inputs
     names = [*formula.inputs, formula.response, *outline.parts]
@@ -103,7 +103,7 @@ def _fill(sheet: Any, outline: Outline, constants: Mapping[str, str], levels: Se
         sheet.cell(i + 2, len(formula.inputs) + 1).font = Font(bold=True)
 
 
-def _spelled(node: Node, cells: Mapping[str, str], outline: Outline, as_test: bool = False) -> str:
+def _spelled(node: Node, cells: Mapping[str, str], outline: ExportSpec, as_test: bool = False) -> str:
     if as_test != (node.op in TESTS):
         inner = _spelled(node, cells, outline, not as_test)
         return f"({inner}<>0)" if as_test else f"IF({inner},1,0)"

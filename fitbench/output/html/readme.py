@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ...audit.audits import Audit
 from ..words import audit_words, comparison_words, fit_words
-from ..words.blocks import Grid
+from ..words.blocks import TextTable
 
 _KEY_FIGURES = ("throttle", "tee-dividing-branch", "tee-combining-run")
 
@@ -24,7 +24,7 @@ def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
         for formula, v in audit.tally.values()
         if v.fitted and fit_words.interval(v.fitted) not in ("", "unknown")
     ]
-    verdicts = Grid(
+    verdicts = TextTable(
         ["formula", "constant", "published", "refit ± error", "95 % interval", "verdict", "what a doubt hangs on"],
         rows,
         "llrrr",

@@ -21,7 +21,7 @@ from ..figures import canvas, gallery, interval_plots, lettering, style
 from ..figures.plot import Entry, Plot
 from ..provenance import Provenance, versions
 from ..words import audit_words, comparison_words, fit_words, formula_words, notices, plan_words, text
-from ..words.blocks import Grid
+from ..words.blocks import TextTable
 from . import tables, templating, typeset
 
 # A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
@@ -67,7 +67,7 @@ def _worded(context: jinja2.runtime.Context, message: str) -> Markup:
     return Markup(_ONE_WORD.sub(r'<span class="whole">\g<0></span>', safe))
 
 
-def _variables(formulas: Iterable[Formula]) -> Grid:
+def _variables(formulas: Iterable[Formula]) -> TextTable:
     """One table for all the formulas; none where it would only list names."""
     grids = [formula_words.variables(formula) for formula in formulas]
     header = list(dict.fromkeys(name for grid in sorted(grids, key=lambda g: -len(g.header)) for name in grid.header))
@@ -78,7 +78,7 @@ def _variables(formulas: Iterable[Formula]) -> Grid:
             rows.setdefault(row[0], [cells.get(name, "") for name in header])
     # On a page about other data, "tested" alone would be taken for their range.
     titles = ["tested by its author" if name == "tested" else name for name in header]
-    return Grid(titles, list(rows.values()) if len(header) > 1 else [])
+    return TextTable(titles, list(rows.values()) if len(header) > 1 else [])
 
 
 def _lettered(label: str) -> Markup:

@@ -15,7 +15,7 @@ from ...uncertainty.pieces import PIECE
 from ..figures import interval_plots, plot_rows
 from ..figures.interval_plots import Bar
 from ..words import equation_words, fit_words, text
-from ..words.blocks import Grid
+from ..words.blocks import TextTable
 
 _COLUMNS = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "remarks")
 _ROWS = 200
@@ -27,7 +27,7 @@ _DAGGER = "† Held at its published value in the fit and the figures; its line 
 
 @dataclass(frozen=True)
 class ConstantsTable:
-    grid: Grid
+    grid: TextTable
     bars: Sequence[Bar | None]  # one for each row
     notes: Sequence[str]
     published: bool  # the bars are drawn about the published values
@@ -71,10 +71,10 @@ def _judged(verdict: Verdict, analysis: Analysis | None) -> dict[str, str]:
     }
 
 
-def _grid(rows: Iterable[Mapping[str, str]], level: float, *, published: bool) -> Grid:
+def _grid(rows: Iterable[Mapping[str, str]], level: float, *, published: bool) -> TextTable:
     titles = {"refit": "refit ± error" if published else "value ± error", "interval": f"{text.percent(level)} interval"}
     cells = [[row.get(column, "") for column in _COLUMNS] for row in rows]
-    return Grid([titles.get(column, column) for column in _COLUMNS], cells, "lrrrrr").trimmed()
+    return TextTable([titles.get(column, column) for column in _COLUMNS], cells, "lrrrrr").trimmed()
 
 
 def _held(fixed: Sequence[FittedConstant]) -> str:
@@ -149,7 +149,7 @@ def verdicts(audit: FormulaAudit) -> ConstantsTable:
     )
 
 
-def residuals(analysis: Analysis) -> tuple[Grid, str]:
+def residuals(analysis: Analysis) -> tuple[TextTable, str]:
     """The table of rows, and a note if it holds only some."""
     problem = analysis.problem
     rows = analysis.residuals(plot_rows.sample(analysis.fit.weighted, _ROWS, _ROWS, problem.options.rng("shown")))
@@ -169,6 +169,8 @@ def residuals(analysis: Analysis) -> tuple[Grid, str]:
             cells[name] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]
         else:
             cells[name] = [f"{cell:.5g}" if pd.notna(cell) else "" for cell in column]
-    grid = Grid([_HEADERS.get(name, name) for name in cells], list(zip(*cells.values(), strict=True)), "r" * len(cells))
+    grid = TextTable(
+        [_HEADERS.get(name, name) for name in cells], list(zip(*cells.values(), strict=True)), "r" * len(cells)
+    )
     note = f"The {_ROWS} worst fitted of {problem.n:,} rows; residuals.csv has them all." if problem.n > _ROWS else ""
     return grid.trimmed(), note

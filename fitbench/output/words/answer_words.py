@@ -9,7 +9,7 @@ from ...formulas.records import Variable
 from ...prediction.predictions import BANDS, Prediction, column_name
 from ..printing import Block, Line
 from . import text
-from .blocks import Grid
+from .blocks import TextTable
 
 _ROWS = 100
 Part = tuple[list[str], list[list[str]]]  # some columns of a table: their headers, and their rows
@@ -41,13 +41,13 @@ def _banded(row: Mapping[str, Any], name: str, published: bool, digits: int = 6)
     return [text.by_error(value, error) if error > 0 else f"{value:.4g}", *bands]
 
 
-def _grid(*parts: Part) -> Grid:
+def _grid(*parts: Part) -> TextTable:
     header = [name for names, _ in parts for name in names]
     rows = [[cell for part in row for cell in part] for row in zip(*(rows for _, rows in parts), strict=True)]
-    return Grid(header, rows, "r" * len(header)).trimmed()
+    return TextTable(header, rows, "r" * len(header)).trimmed()
 
 
-def tables(result: Prediction) -> Iterator[Grid]:
+def tables(result: Prediction) -> Iterator[TextTable]:
     """Any solution first, then the formula's value, then the answers: two in a table, if they have bands."""
     frame, joint = result.with_words(), len(result.formulas) > 1
     rows, variables, level = frame.head(_ROWS).to_dict("records"), result.variables, text.percent(result.level)
@@ -60,7 +60,7 @@ def tables(result: Prediction) -> Iterator[Grid]:
         pairs = zip(rows, result.bases, strict=False)
         return header, [_banded(row, name, basis == "published", digits) for row, basis in pairs]
 
-    def once(grid: Grid) -> Grid:
+    def once(grid: TextTable) -> TextTable:
         """A joint fit has a row for each response, and the same answers on each."""
         return replace(grid, rows=list(dict.fromkeys(map(tuple, grid.rows)))) if joint else grid
 

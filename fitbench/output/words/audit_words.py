@@ -12,7 +12,7 @@ from ...formulas.records import printed_value, rounding
 from ...inference.analysis import Analysis
 from ...messages import listing
 from . import advice, fit_words, text
-from .blocks import Grid
+from .blocks import TextTable
 
 VERDICTS = ("supported", "contradicted", "doubtful", "undetermined", "untested")
 NOT_INDEPENDENT = (
@@ -34,24 +34,26 @@ def short(paper: str) -> str:
     return papers.content(paper)["source"]["short"]
 
 
-def overview(audit: Audit) -> Grid:
+def overview(audit: Audit) -> TextTable:
     rows = []
     for paper in papers.PAPERS:
         tally = Counter(v.word for (source, _), (_, v) in audit.tally.items() if source == short(paper))
         tally.update(claim.verdict for claim in audit.claims if claim.paper == paper)
         errata = sum(erratum.paper == paper for erratum in audit.errata)
         rows.append([short(paper), *(str(tally[word]) for word in (*VERDICTS, "agrees", "differs")), str(errata)])
-    return Grid(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrrr")
+    return TextTable(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrrr")
 
 
-def contradicted(audit: Audit) -> Grid:
+def contradicted(audit: Audit) -> TextTable:
     """The constants that some view contradicts, firmly or not."""
     rows = [
         [formula, v.declared.name, str(v.declared.printed), fit_words.interval(v.fitted), v.word, _causes(v)]
         for formula, v in audit.tally.values()
         if v.word in ("contradicted", "doubtful") and v.fitted
     ]
-    return Grid(["formula", "constant", "published", "95 % interval", "verdict", "hangs on"], rows, "llrr").trimmed()
+    return TextTable(
+        ["formula", "constant", "published", "95 % interval", "verdict", "hangs on"], rows, "llrr"
+    ).trimmed()
 
 
 def _causes(verdict: Verdict) -> str:
@@ -81,7 +83,7 @@ def better_refits(audit: Audit) -> str:
     return f"A refit predicts other tests better than the published constants for {listing(better) or 'no formula'}."
 
 
-def joint_tests(audit: Audit) -> Grid:
+def joint_tests(audit: Audit) -> TextTable:
     rows = []
     for each in audit.formulas:
         if (analysis := each.analysis) and (test := analysis.published_test) and analysis.published:
@@ -89,10 +91,10 @@ def joint_tests(audit: Audit) -> Grid:
             cv_rms = advice.change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
             cells = [advice.misfit(analysis), cv_rms.rpartition("rms ")[2], advice.test(test), _advice(analysis)]
             rows.append([each.formula.name, str(analysis.problem.n), *cells])
-    return Grid(["formula", "rows", "published → refit", "cross-validated", "joint test", "finding"], rows, "lrrr")
+    return TextTable(["formula", "rows", "published → refit", "cross-validated", "joint test", "finding"], rows, "lrrr")
 
 
-def verdicts(each: FormulaAudit) -> Grid:
+def verdicts(each: FormulaAudit) -> TextTable:
     level = text.percent(each.analysis.problem.options.level if each.analysis else 0.95)
     rows = [
         [
@@ -104,7 +106,7 @@ def verdicts(each: FormulaAudit) -> Grid:
         ]
         for v in each.verdicts
     ]
-    return Grid(["constant", "published", "refit ± error", f"{level} interval", "verdict"], rows, "lrrr").trimmed()
+    return TextTable(["constant", "published", "refit ± error", f"{level} interval", "verdict"], rows, "lrrr").trimmed()
 
 
 def _gap(claim: Claim) -> float:
@@ -121,7 +123,7 @@ def _computed(claim: Claim) -> str:
     return text.by_error(claim.computed, 2 * rounding(claim.printed))
 
 
-def claims(chosen: Sequence[Claim]) -> Grid:
+def claims(chosen: Sequence[Claim]) -> TextTable:
     rows = [
         [
             c.place,
@@ -132,10 +134,10 @@ def claims(chosen: Sequence[Claim]) -> Grid:
         ]
         for c in chosen
     ]
-    return Grid(["place", "what", "printed", "computed", "verdict"], rows, "llrr")
+    return TextTable(["place", "what", "printed", "computed", "verdict"], rows, "llrr")
 
 
-def largest_differences(audit: Audit) -> tuple[Grid, str]:
+def largest_differences(audit: Audit) -> tuple[TextTable, str]:
     """The worst claim of each table or passage, where it is well off; and a sentence on the rest."""
     differing = [claim for claim in audit.claims if claim.verdict == "differs"]
     worst: dict[tuple[str, str], Claim] = {}
@@ -149,12 +151,12 @@ def largest_differences(audit: Audit) -> tuple[Grid, str]:
         f"{len(differing)} of {len(audit.claims)} printed numbers differ, {small} of them by {100 * _NOTABLE:g} % or "
         "less; a difference may be the scan's. The largest in each passage:"
     )
-    return Grid(["paper", "place", "what", "printed", "computed"], rows, "lllrr"), sentence
+    return TextTable(["paper", "place", "what", "printed", "computed"], rows, "lllrr"), sentence
 
 
-def errata(audit: Audit) -> Grid:
+def errata(audit: Audit) -> TextTable:
     rows = [[f"{short(e.paper)}, {e.place}", e.origin, e.problem, e.evidence] for e in audit.errata]
-    return Grid(["where", "origin", "what is wrong", "evidence"], rows)
+    return TextTable(["where", "origin", "what is wrong", "evidence"], rows)
 
 
 def headline(audit: Audit) -> str:

@@ -7,7 +7,7 @@ from . import latex, text
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str = ""  # l or r for each column; l where it runs out
@@ -15,11 +15,11 @@ class Grid:
     def right(self, column: int) -> bool:
         return self.align[column : column + 1] == "r"
 
-    def trimmed(self) -> "Grid":
+    def trimmed(self) -> "TextTable":
         """Without the columns that are empty in every row."""
         kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
         align = "".join("r" if self.right(i) else "l" for i in kept)
-        return Grid([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows], align)
+        return TextTable([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows], align)
 
     def markdown(self) -> str:
         rule = ["--:" if self.right(i) else "---" for i in range(len(self.header))]

@@ -9,7 +9,7 @@ from ...uncertainty import assumptions
 from ...uncertainty.significance import SIGNIFICANT
 from ..printing import Block
 from . import advice, text
-from .blocks import Grid
+from .blocks import TextTable
 
 
 def screen(comparison: Comparison) -> Iterator[Block]:
@@ -17,7 +17,7 @@ def screen(comparison: Comparison) -> Iterator[Block]:
     yield from notes(comparison)
 
 
-def contenders(comparison: Comparison) -> Grid:
+def contenders(comparison: Comparison) -> TextTable:
     """AICc counts every row as independent evidence, so it is shown only where there are no test pieces."""
     best = comparison.contenders[0].aicc
     weighted = comparison.problem.blocks[0].scatter != "constant"
@@ -36,7 +36,7 @@ def contenders(comparison: Comparison) -> Grid:
 
     cv_rms = "cross-validated by piece" if comparison.by_piece else "cross-validated"
     header = ["contender", "free", "rms", "weighted", cv_rms, f"by {comparison.group}", "ΔAICc"]
-    return Grid(header, [row(c) for c in comparison.contenders], "lrrrrrr").trimmed()
+    return TextTable(header, [row(c) for c in comparison.contenders], "lrrrrrr").trimmed()
 
 
 def preference(comparison: Comparison) -> str:

@@ -10,7 +10,7 @@ from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
 from . import advice, group_words, piece_words, text
-from .blocks import Grid
+from .blocks import TextTable
 
 
 def title(problem: Problem) -> str:
@@ -29,7 +29,7 @@ def details(analysis: Analysis) -> list[str]:
     return advice.details(analysis)
 
 
-def tested(analysis: Analysis) -> Grid | None:
+def tested(analysis: Analysis) -> TextTable | None:
     return piece_words.table(analysis)
 
 
@@ -67,12 +67,12 @@ def dof(constant: FittedConstant) -> str:
     return "∞" if constant.dof > 1e5 else f"{constant.dof:.1f}" if constant.dof < 30 else f"{constant.dof:,.0f}"
 
 
-def budget(analysis: Analysis) -> Grid | None:
+def budget(analysis: Analysis) -> TextTable | None:
     """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
     return _budget(analysis, "constant", [(name, c.stderr, c.budget) for name, c in analysis.constants.items()])
 
 
-def piece_budget(analysis: Analysis) -> Grid | None:
+def piece_budget(analysis: Analysis) -> TextTable | None:
     """The same for the pieces' own values, where they lead."""
     own = [(piece, piece.value) for piece in analysis.tested if piece.value and analysis.pieces_lead]
     entries = [(f"{v.name} ({piece_words.label(p)})" if len(own) > 1 else v.name, v.stderr, v.budget) for p, v in own]
@@ -81,7 +81,7 @@ def piece_budget(analysis: Analysis) -> Grid | None:
 
 def _budget(
     analysis: Analysis, subject: str, entries: Iterable[tuple[str, float | None, Mapping[str, float]]]
-) -> Grid | None:
+) -> TextTable | None:
     causes = list(analysis.fit.covariance.common)
     rows = [
         [name, text.figure(stderr, 2), *(_share(parts.get(cause, 0), stderr) for cause in ("scatter", *causes))]
@@ -89,7 +89,7 @@ def _budget(
         if stderr
     ]
     header = [subject, "error", "from the scatter", *(f"from {cause}" for cause in causes)]
-    return Grid(header, rows, "lrr" + "r" * len(causes)) if causes and rows else None
+    return TextTable(header, rows, "lrr" + "r" * len(causes)) if causes and rows else None
 
 
 def _share(part: float, whole: float) -> str:
@@ -104,7 +104,7 @@ def _remark(constant: FittedConstant) -> str:
     return {"fixed": "fixed", "undetermined": "undetermined: held", "at_bound": "at bound"}[constant.status]
 
 
-def constants(analysis: Analysis) -> Grid:
+def constants(analysis: Analysis) -> TextTable:
     level = text.percent(analysis.problem.options.level)
     resampled = analysis.bootstrap.intervals if analysis.bootstrap else {}
     rows = [
@@ -121,7 +121,7 @@ def constants(analysis: Analysis) -> Grid:
         for name, c in analysis.constants.items()
     ]
     header = ["constant", "published", "refit ± error", f"{level} interval", "dof", "bootstrap", "unit", "note"]
-    return Grid(header, rows, "lrrrrr").trimmed()
+    return TextTable(header, rows, "lrrrrr").trimmed()
 
 
 def doubt(verdict: Verdict) -> str:
@@ -148,7 +148,7 @@ def remarks(verdict: Verdict) -> str:
     return " ".join(f"{said[0].upper()}{said[1:]}." for said in (doubt(verdict), verdict.reason) if said)
 
 
-def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
+def groupings(analysis: Analysis) -> Iterator[tuple[str, TextTable]]:
     """For --by and --with-paper: a sentence, and each group's constants."""
     for grouping, subject in ((analysis.groups, "The groups by {}"), (analysis.sources, "Your data and the paper's")):
         if grouping and grouping.groups and analysis.problem.free:
@@ -156,7 +156,7 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, Grid]]:
             yield sentence, _groups(grouping, analysis.problem.options.level)
 
 
-def _groups(grouping: Grouping, level: float) -> Grid:
+def _groups(grouping: Grouping, level: float) -> TextTable:
     rows = []
     for label, group in grouping.groups.items():
         first = [label, f"{group.n:,}", text.figure(group.rms)]
@@ -165,4 +165,4 @@ def _groups(grouping: Grouping, level: float) -> Grid:
                 rows.append([*first, name, refit(c), interval(c), _remark(c)])
                 first = ["", "", ""]
     header = [grouping.column, "rows", "rms", "constant", "refit ± error", f"{text.percent(level)} interval", "note"]
-    return Grid(header, rows, "lrrlrr").trimmed()
+    return TextTable(header, rows, "lrrlrr").trimmed()

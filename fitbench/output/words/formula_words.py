@@ -6,10 +6,10 @@ from typing import Any
 from ...formulas.records import Formula, Variable
 from ...messages import listing
 from . import text
-from .blocks import Grid
+from .blocks import TextTable
 
 
-def variables(formula: Formula) -> Grid:
+def variables(formula: Formula) -> TextTable:
     def row(variable: Variable) -> list[str]:
         default = f"; by default {variable.default_text}" if variable.default else ""
         possible = str(variable.physical).replace("any", "")
@@ -22,7 +22,7 @@ def variables(formula: Formula) -> Grid:
         ]
 
     rows = [row(formula.variables[name]) for name in (formula.response, *formula.inputs)]
-    return Grid(["variable", "meaning", "unit", "tested", "possible"], rows).trimmed()
+    return TextTable(["variable", "meaning", "unit", "tested", "possible"], rows).trimmed()
 
 
 def readings(formula: Formula) -> list[str]:
@@ -31,7 +31,7 @@ def readings(formula: Formula) -> list[str]:
     return [f"{name} from {listing(program.names)}" for name, program in derivations.items() if program]
 
 
-def constants(formula: Formula) -> Grid:
+def constants(formula: Formula) -> TextTable:
     rows = []
     for name, constant in formula.constants.items():
         by_level = ", ".join(f"{value} at {level}" for level, value in constant.printed_by_level.items())
@@ -47,7 +47,7 @@ def constants(formula: Formula) -> Grid:
                 constant.full_note,
             ]
         )
-    return Grid(["constant", "published", "unit", "kind", "by default", "note"], rows).trimmed()
+    return TextTable(["constant", "published", "unit", "kind", "by default", "note"], rows).trimmed()
 
 
 def remarks(formula: Formula) -> list[str]:

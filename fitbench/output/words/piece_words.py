@@ -8,11 +8,11 @@ import numpy as np
 from ...arrays import Array
 from ...formulas.records import Formula, Variable, word_for
 from ...inference.analysis import Analysis
-from ...inference.piece_results import OwnValue, TestedPiece
+from ...inference.piece_results import PieceValue, TestedPiece
 from ...messages import count, listing
 from ...uncertainty.piece_curves import PieceCurve
 from . import text
-from .blocks import Grid
+from .blocks import TextTable
 
 _LISTED, _SINGLES = 60, 12  # the most pieces in a table, and the most that were read only once
 
@@ -94,7 +94,7 @@ def _against_band(piece: TestedPiece) -> str:
     return said
 
 
-def _one_value(piece: TestedPiece, own: OwnValue, subject: str, trend: bool) -> Iterator[str]:
+def _one_value(piece: TestedPiece, own: PieceValue, subject: str, trend: bool) -> Iterator[str]:
     variables = piece.formula.variables
     declared = variables.get(own.name) or Variable(own.name)
     yield f"{subject} has {own.name} = {_amount(_measured(own.value, own.stderr), declared)}."
@@ -158,7 +158,7 @@ def tally(analysis: Analysis) -> Iterator[str]:
         yield f"Of your {pieces}, {'all' if within == len(names) else within} lie within the formula's usual error."
 
 
-def table(analysis: Analysis) -> Grid | None:
+def table(analysis: Analysis) -> TextTable | None:
     """Where the pieces lead, their own values or curves; otherwise a row for each piece."""
     if analysis.pieces_lead:
         return _own_table(analysis)
@@ -168,7 +168,7 @@ def table(analysis: Analysis) -> Grid | None:
     quantity = tested[0].value.name if tested[0].value and not joint else "value"
     header = [noun(tested[0].formula), "response", "rows", f"{quantity} ± error", "published", "measured − published"]
     rows = [_summary_row(piece, joint) for piece in tested]
-    return Grid([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
+    return TextTable([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
 
 
 def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:
@@ -190,7 +190,7 @@ def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:
     return [label(piece), response, f"{len(piece.rows):,}", value, published, offset, published_rms, own_rms, band]
 
 
-def _own_table(analysis: Analysis) -> Grid | None:
+def _own_table(analysis: Analysis) -> TextTable | None:
     level, rows = analysis.problem.options.level, []
     several = len({piece.name for piece in analysis.tested}) > 1
     for piece in sorted(analysis.tested, key=lambda piece: piece.name):
@@ -212,7 +212,7 @@ def _own_table(analysis: Analysis) -> Grid | None:
                 ]
             )
     header = ["piece", "quantity", "at", "yours ± error", f"{text.percent(level)} interval", "published"]
-    return Grid([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
+    return TextTable([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
 
 
 def _as_loss(formula: Formula, at: Mapping[str, float], curves: Sequence[PieceCurve]) -> str:

@@ -10,7 +10,7 @@ from ...planning.plan import Plan
 from ..printing import Block, Line
 from . import text
 from .answer_words import given, headed
-from .blocks import Grid
+from .blocks import TextTable
 
 
 def _are_pieces(plan: Plan) -> bool:
@@ -23,7 +23,7 @@ def title(plan: Plan) -> str:
     return f"{what} for {plan.known.problem.name}, chosen for {criterion}."
 
 
-def pieces(plan: Plan) -> Grid:
+def pieces(plan: Plan) -> TextTable:
     """Repeats of one test share a line."""
     frame, variables = plan.pieces, plan.space.variables
     lines: dict[tuple[str, ...], list[int]] = {}
@@ -31,12 +31,12 @@ def pieces(plan: Plan) -> Grid:
         lines.setdefault(tuple(cell if isinstance(cell, str) else f"{cell:.7g}" for cell in row), []).append(number)
     header = [headed(name, variables.get(name)) for name in frame]
     if len(lines) == len(frame):
-        return Grid(
+        return TextTable(
             ["piece" if _are_pieces(plan) else "test", *header],
             [[str(numbers[0]), *row] for row, numbers in lines.items()],
             "r" * (len(header) + 1),
         )
-    return Grid(
+    return TextTable(
         ["times", *header], [[str(len(numbers)), *row] for row, numbers in lines.items()], "r" * (len(header) + 1)
     )
 
@@ -54,7 +54,7 @@ def sweep(plan: Plan) -> list[str]:
     return [f"Read each {space.rows} times, like the pieces in hand."] if space.rows > 1 else []
 
 
-def constants(plan: Plan) -> Grid:
+def constants(plan: Plan) -> TextTable:
     known, rows = plan.known, []
     for j, name in enumerate(known.problem.free):
         before, after = float(plan.before[j]), float(plan.after[j])
@@ -64,7 +64,7 @@ def constants(plan: Plan) -> Grid:
         later = text.figure(after, 2) if math.isfinite(after) else none
         change = f"{100 * (after / before - 1):+.0f} %" if before > 0 and math.isfinite(after) else ""
         rows.append([name, f"{known.theta[j]:.4g}", now, later, change])
-    return Grid(["constant", "value", "error now", "error after", "change"], rows, "lrrrr").trimmed()
+    return TextTable(["constant", "value", "error now", "error after", "change"], rows, "lrrrr").trimmed()
 
 
 def _scatter(plan: Plan) -> str:

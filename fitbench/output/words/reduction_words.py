@@ -9,7 +9,7 @@ from ..printing import Block, Line
 from ..strict_json import FORMAT, strict
 from . import text
 from .answer_words import headed
-from .blocks import Grid
+from .blocks import TextTable
 
 _ROWS = 50
 
@@ -25,9 +25,11 @@ def blocks(result: ReducedRows) -> Iterator[Block]:
     frame = result.worded().head(_ROWS)
     rows, units = frame.to_dict("records"), result.units
 
-    def grid(titles: Mapping[str, str]) -> Grid:
+    def grid(titles: Mapping[str, str]) -> TextTable:
         header = [headed(title, result.variables.get(name)) for name, title in titles.items()]
-        return Grid(header, [[_cell(row[name], units.get(name)) for name in titles] for row in rows], "r" * len(header))
+        return TextTable(
+            header, [[_cell(row[name], units.get(name)) for name in titles] for row in rows], "r" * len(header)
+        )
 
     keys = {name: name for name in frame if name not in result.variables}
     for leg in result.legs:
