@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import keywords
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic
+from ..options import PredictOptions, command_words
 from ..output import provenance
 from ..output.files import table_files
 from ..output.words import answer_words
@@ -68,7 +68,7 @@ def calculate(
         tuple(answer_words.tables(result)),
         tuple(answer_words.notes(result)),
         result.warnings,
-        shlex.join(["fitbench", "predict", shown, *inputs, *keywords.words(keywords.Predict, options)]),
+        shlex.join(["fitbench", "predict", shown, *inputs, *command_words(PredictOptions, options)]),
         result.for_file().reset_index(drop=True),
         (*provenance.inputs([word]), Path(word), Path(word, "fit.json")),
     )

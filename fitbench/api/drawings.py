@@ -8,7 +8,6 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .. import keywords
 from ..arrays import Array
 from ..fitting.assembly import from_tables
 from ..fitting.options import Options
@@ -16,6 +15,7 @@ from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
 from ..messages import InputError
 from ..observations.gathering import quantities_for
+from ..options import FitOptions
 from ..output.figures import column_plots, data_plots, gallery, layout, plot_rows, style
 from ..output.figures.layout import Layout, Panel
 from ..output.figures.plot import Plot
@@ -48,7 +48,7 @@ def draw_table(
     formula: FormulaLike | None = None,
     x: str | None = None,
     y: str | None = None,
-    **options: Unpack[keywords.Fit],
+    **options: Unpack[FitOptions],
 ) -> Drawn | None:
     """The rows as they are read, with the published curve if the axes are the formula's. None without numbers.
 

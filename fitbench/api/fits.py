@@ -5,15 +5,14 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from .. import keywords
 from ..audit import audits
 from ..fitting.assembly import Data, assemble
 from ..fitting.options import Options
 from ..formulas.lookup import FormulaLike
 from ..inference import comparison
 from ..inference.analysis import analyse
-from ..keywords import spelled_out
 from ..messages import InputError
+from ..options import CheckOptions, CompareOptions, FitOptions, spelled_out
 from ..output import provenance
 from .results import CheckResult, CompareResult, Result
 
@@ -34,7 +33,7 @@ def _by_index(sigma: Any, data: Data) -> Any:
 
 
 @spelled_out
-def fit(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Fit]) -> Result:
+def fit(formula: FormulaLike, data: Data = None, **options: Unpack[FitOptions]) -> Result:
     """Fit a catalogue formula, a .toml file or an inline equation.
 
     Parameters
@@ -64,7 +63,7 @@ def fit(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Fit]
 
 
 @spelled_out
-def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpack[keywords.Check]) -> CheckResult:
+def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpack[CheckOptions]) -> CheckResult:
     """Judge one formula's published constants on the data; or, given nothing, audit all five papers.
 
     Parameters
@@ -90,7 +89,7 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
 
 
 @spelled_out
-def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpack[keywords.Compare]) -> CompareResult:
+def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpack[CompareOptions]) -> CompareResult:
     """Rank rival formulas on the same rows.
 
     Parameters

@@ -7,10 +7,9 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from .. import keywords
 from ..fitting.assembly import Data
 from ..formulas.lookup import FormulaLike
-from ..keywords import spelled_out
+from ..options import PlanOptions, spelled_out
 from ..output import answer_records, provenance
 from ..output.files import table_files
 from ..output.printing import Block
@@ -80,7 +79,7 @@ class PlanResult(Outcome):
 
 
 @spelled_out
-def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Plan]) -> PlanResult:
+def plan(formula: FormulaLike, data: Data = None, **options: Unpack[PlanOptions]) -> PlanResult:
     """Choose the next test pieces, given the tests in `data`; with none, from nothing.
 
     Parameters
@@ -97,7 +96,7 @@ def plan(formula: FormulaLike, data: Data = None, **options: Unpack[keywords.Pla
     -------
     PlanResult
     """
-    origin = provenance.record("plan", formula, data, options, keywords.Plan)
+    origin = provenance.record("plan", formula, data, options, PlanOptions)
     tests, requested, target = options.pop("tests", None), options.pop("range", None), options.pop("for_", None)
     tests = 10 if tests is None else tests
     requested = {} if requested is None else requested

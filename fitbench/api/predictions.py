@@ -5,9 +5,8 @@ from warnings import warn
 
 import pandas as pd
 
-from .. import keywords
 from ..formulas.lookup import FormulaLike
-from ..keywords import spelled_out
+from ..options import PredictOptions, spelled_out
 from ..prediction import description, request
 from ..tables import sources
 from ..uncertainty.bands import Predictor
@@ -24,7 +23,7 @@ def predicted(
 
 
 @spelled_out
-def predict(formula: FormulaLike, data: sources.Source, **options: Unpack[keywords.Predict]) -> pd.DataFrame:
+def predict(formula: FormulaLike, data: sources.Source, **options: Unpack[PredictOptions]) -> pd.DataFrame:
     """Work out a formula's value and heads, with their bands; or the input that gives them.
 
     Parameters

@@ -9,16 +9,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from .. import keywords
 from ..arrays import Array
 from ..fitting.assembly import Data, from_tables
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
-from ..keywords import spelled_out
 from ..messages import InputError
 from ..observations import column_matching, gathering, selection
 from ..observations.quantities import Quantities
+from ..options import FileOptions, FitOptions, spelled_out
 from ..tables import numbers, sources, verbatim
 from ..tables.hints import Hints
 from ..tables.table import Column, Table
@@ -102,11 +101,11 @@ class Preview:
         self._tables = tables
         self.tables = tuple(map(TablePreview, tables))
 
-    def outline(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> FormulaMapping:
+    def outline(self, formula: FormulaLike, **options: Unpack[FitOptions]) -> FormulaMapping:
         """Where the formula's variables would come from, and what its constants are. Nothing need be found."""
         return formula_mapping.outline(formula, self._tables, Options.from_keywords(**options))
 
-    def rehearse(self, formula: FormulaLike, **options: Unpack[keywords.Fit]) -> None:
+    def rehearse(self, formula: FormulaLike, **options: Unpack[FitOptions]) -> None:
         """Raise the InputError, if any, that `fit` would before it begins to solve."""
         from_tables(formula, self._tables, Options.from_keywords(**options))
 
@@ -144,7 +143,7 @@ def as_written(
 
 
 @spelled_out
-def preview(data: Data, **options: Unpack[keywords.Files]) -> Preview:
+def preview(data: Data, **options: Unpack[FileOptions]) -> Preview:
     """Read the data as `fit` would, without fitting.
 
     Parameters

@@ -6,14 +6,13 @@ from warnings import warn
 
 import pandas as pd
 
-from .. import keywords
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..hydraulics import reduced_rows
 from ..hydraulics.reduced_rows import ReducedRows
-from ..keywords import spelled_out
 from ..messages import InputError
+from ..options import ReduceOptions, spelled_out
 from ..tables import sources
 
 Sheets = sources.Source | list[sources.Source] | tuple[sources.Source, ...]
@@ -30,7 +29,7 @@ def reduced(formula: FormulaLike, data: Sheets, options: Mapping[str, Any]) -> R
 
 
 @spelled_out
-def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[keywords.Reduce]) -> pd.DataFrame:
+def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[ReduceOptions]) -> pd.DataFrame:
     """Work out total heads and loss coefficients from the readings of taps, and show each step.
 
     Parameters

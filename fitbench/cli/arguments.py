@@ -8,9 +8,9 @@ from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
-from .. import keywords
 from ..messages import InputError
 from ..option_parsers import SPAN, SWITCH, TEXT, WHOLE
+from ..options import FitOptions, PlanOptions, PredictOptions, declared
 
 Command = Callable[..., None]
 
@@ -38,7 +38,7 @@ def with_flags(command: Command) -> Command:
     """Give the command a flag for each keyword of its `**options: Unpack[...]`; it gets those that were typed."""
     signature = inspect.signature(command)
     *own, rest = signature.parameters.values()
-    options = keywords.declared(get_args(rest.annotation)[0])
+    options = declared(get_args(rest.annotation)[0])
 
     @wraps(command)
     def run(**given: Any) -> None:
@@ -68,7 +68,7 @@ def refuse_repeats(words: Sequence[str]) -> None:
     """
     stated = ("--scatter", "--pieces", "--loss", "--friction", "--use", "--lines")
     flags = [word.partition("=")[0] for word in words]
-    options = [o for each in (keywords.Fit, keywords.Predict, keywords.Plan) for o in keywords.declared(each).values()]
+    options = [o for each in (FitOptions, PredictOptions, PlanOptions) for o in declared(each).values()]
     for flag in (*(o.flag for o in options if o.spelling in (TEXT, WHOLE, SPAN)), "--out", "--figures"):
         if flags.count(flag) > 1 and flag not in stated:
             raise InputError(f"{flag} is given twice, and takes one value. Keep one.", option=flag)

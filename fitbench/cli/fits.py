@@ -8,8 +8,8 @@ import typer
 
 import fitbench
 
-from .. import keywords
 from ..messages import InputError
+from ..options import CheckOptions, CompareOptions, FitOptions
 from . import arguments as a
 from .presenting import accompanied, print_json
 
@@ -51,7 +51,7 @@ def fit(
     out: a.Out = None,
     figures: a.Figures = None,
     force: a.Force = False,
-    **options: Unpack[keywords.Fit],
+    **options: Unpack[FitOptions],
 ) -> None:
     """Refit a formula on your data or the paper's."""
     _look_ahead("fit", [formula], files, out, figures, force)
@@ -68,7 +68,7 @@ def check(
     out: a.Out = None,
     figures: a.Figures = None,
     force: a.Force = False,
-    **options: Unpack[keywords.Check],
+    **options: Unpack[CheckOptions],
 ) -> None:
     """Judge the published constants and printed numbers."""
     _look_ahead("check", [formula] if formula else [], files, out, figures, force)
@@ -86,7 +86,7 @@ def compare(
     out: a.Out = None,
     figures: a.Figures = None,
     force: a.Force = False,
-    **options: Unpack[keywords.Compare],
+    **options: Unpack[CompareOptions],
 ) -> None:
     """Rank rival formulas on the same rows."""
     for name in formulas:

@@ -8,9 +8,9 @@ import typer
 
 import fitbench
 
-from .. import keywords
 from ..messages import InputError
 from ..option_parsers import pairs
+from ..options import PlanOptions, PredictOptions
 from . import arguments as a
 from .presenting import accompanied, print_json
 
@@ -26,7 +26,7 @@ def predict(
     as_json: a.Json = False,
     out: Sheet = None,
     force: a.Force = False,
-    **options: Unpack[keywords.Predict],
+    **options: Unpack[PredictOptions],
 ) -> None:
     """Work out a formula's value and heads, or the input that gives them."""
     paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
@@ -65,7 +65,7 @@ def plan(
     out: Sheet = None,
     readings: Annotated[bool, typer.Option("--readings", help="Give the sheet columns for flows and heads.")] = False,
     force: a.Force = False,
-    **options: Unpack[keywords.Plan],
+    **options: Unpack[PlanOptions],
 ) -> None:
     """Choose the next test pieces, and show how far the errors would fall."""
     if readings and not out:

@@ -4,7 +4,7 @@ from typing import Annotated, Unpack
 
 import typer
 
-from .. import keywords
+from ..options import ReduceOptions
 from . import arguments as a
 from .predictions import Sheet
 from .presenting import accompanied, print_json
@@ -17,7 +17,7 @@ def reduce(
     as_json: a.Json = False,
     out: Sheet = None,
     force: a.Force = False,
-    **options: Unpack[keywords.Reduce],
+    **options: Unpack[ReduceOptions],
 ) -> None:
     """Turn the readings of taps into total heads and loss coefficients, step by step."""
     from ..api import reductions

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import keywords
 from ..fitting.problem import Problem
 from ..formulas.records import Variable
+from ..options import PlanOptions, command_words
 from ..tables.rows import Span
 
 
@@ -41,7 +41,7 @@ def suggest(problem: Problem, widened: Collection[str] = ()) -> str:
         files, given["with_paper"] = [], True
     # Each piece determines one more combination of the constants at least.
     tests = ["--tests", str(max(6, len(problem.free)))]
-    words = [problem.spec or problem.name, *map(_as_typed, files), *tests, *keywords.words(keywords.Plan, given)]
+    words = [problem.spec or problem.name, *map(_as_typed, files), *tests, *command_words(PlanOptions, given)]
     return f"`{shlex.join(['fitbench', 'plan', *words])}`."
 
 

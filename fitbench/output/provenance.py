@@ -10,10 +10,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import bundled, keywords
+from .. import bundled
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..options import CompareOptions, FitOptions, command_words
 from ..tables.upload import Upload
 
 if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
@@ -33,17 +34,17 @@ def versions() -> dict[str, str]:
 
 
 def record(
-    verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = keywords.Fit
+    verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = FitOptions
 ) -> Provenance:
     formula, names = _formula_word(spec), _data_words(data)
-    command = shlex.join(["fitbench", verb, formula, *names, *keywords.words(declared, options)])
+    command = shlex.join(["fitbench", verb, formula, *names, *command_words(declared, options)])
     return Provenance(command, inputs([formula], names))
 
 
 def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
     formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
     files = [word for name in names for word in ("--data", name)]
-    command = shlex.join(["fitbench", "compare", *formulas, *files, *keywords.words(keywords.Compare, options)])
+    command = shlex.join(["fitbench", "compare", *formulas, *files, *command_words(CompareOptions, options)])
     return Provenance(command, inputs(formulas, names))
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import fitbench
 
-from .. import keywords
 from ..api.formula_mapping import FormulaMapping, Need
 from ..api.previews import Heading, Preview, TablePreview
 from ..arrays import Array
@@ -16,6 +15,7 @@ from ..formulas import lookup
 from ..formulas.records import Formula
 from ..hydraulics.standard_equations import READY
 from ..messages import FitError, InputError, listing
+from ..options import declared
 from . import exclusions, formulas, stale_choices
 from .cache import Cache, last_kept
 from .errors import FormError, beside
@@ -132,7 +132,7 @@ class Choices:
             raise FormError("formula", "Choose a formula, or type your own.")
         if not self.tables and verb != "plan":
             raise FormError("source", "This formula comes with no table. Choose a file, or paste your cells.")
-        options = {name: value for name, value in self.options.items() if name in keywords.declared(VERBS[verb])}
+        options = {name: value for name, value in self.options.items() if name in declared(VERBS[verb])}
         if verb == "plan":
             options |= self.form.options(PLANNING)
         return Call(verb, self._contenders() if verb == "compare" else (self.formula,), self.data, options)

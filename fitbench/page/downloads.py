@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import keywords
 from ..api import exports, reductions
 from ..hydraulics import blank_sheets
 from ..messages import InputError
+from ..options import ReduceOptions, declared
 from ..output.files import table_files
 from . import formulas, questions
 from .cache import Cache
@@ -56,7 +56,7 @@ def _plan(path: Path, choices: Choices, runs: Cache[Run]) -> None:
 
 def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
     call = choices.call("fit")
-    options = {name: value for name, value in call.options.items() if name in keywords.declared(keywords.Reduce)}
+    options = {name: value for name, value in call.options.items() if name in declared(ReduceOptions)}
     table_files.write(path, reductions.reduced(call.formulas[0], list(call.data), options).for_file(), (), force=False)
 
 

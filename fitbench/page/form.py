@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
-from .. import keywords
 from ..option_parsers import SWITCH, WHOLE
+from ..options import CheckOptions, CompareOptions, FitOptions, PlanOptions, SolveOptions, declared
 from .errors import FormError, beside
 
 # Entries of the menus that are no column, table or formula. TYPED opens a field for text.
@@ -19,9 +19,9 @@ FITTING = (
 )
 OWN_EQUATION = ("si", "each")
 PLANNING = ("tests", "range", "for_")
-OPTIONS = keywords.declared(keywords.Fit) | keywords.declared(keywords.Plan) | keywords.declared(keywords.Solve)
+OPTIONS = declared(FitOptions) | declared(PlanOptions) | declared(SolveOptions)
 KEYWORDS = {option.flag: name for name, option in OPTIONS.items()}
-VERBS = {"fit": keywords.Fit, "check": keywords.Check, "compare": keywords.Compare, "plan": keywords.Plan}
+VERBS = {"fit": FitOptions, "check": CheckOptions, "compare": CompareOptions, "plan": PlanOptions}
 OF_CONSTANTS = ("free", "fixed", "start", "bounds")
 
 LABELS = {

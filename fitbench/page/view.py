@@ -9,9 +9,10 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from .. import keywords, limits
+from .. import limits
 from ..api.formula_mapping import Need
 from ..hydraulics.standard_equations import READY
+from ..options import declared
 from ..output.html import templating
 from ..output.words import text
 from . import fixes, formulas, questions, stale_choices, table
@@ -84,7 +85,7 @@ def _error(choices: Choices, runs: Cache[Run]) -> FormError | None:
 def _shown(choices: Choices, runs: Cache[Run], slot: str) -> Shown | None:
     if not ((run := runs.get(choices.form[slot])) and run.done):
         return None
-    old, taken = True, keywords.declared(VERBS[run.call.verb])
+    old, taken = True, declared(VERBS[run.call.verb])
     with suppress(FormError):
         old = run.call != choices.call(run.call.verb)
     unused = [LABELS[name] for name, value in choices.options.items() if value and name not in taken]

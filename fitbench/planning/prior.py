@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import keywords, warning_codes
+from .. import warning_codes
 from ..arrays import Array
 from ..fitting import assembly
 from ..fitting.assembly import Data
@@ -19,6 +19,7 @@ from ..formulas.records import Formula, Variable
 from ..inference.analysis import analyse
 from ..messages import Diagnostic, FitError, InputError, listing, one_of
 from ..observations.gathering import ReadSummary, Selection
+from ..options import PlanOptions, declared
 from ..tables import sources
 from ..tables.table import Table
 from ..uncertainty import scatter
@@ -106,7 +107,7 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
 
 def _for_plan(warning: Diagnostic) -> Diagnostic:
     """A fit's warning, without a fix that `plan` would not take."""
-    flags = {option.flag for option in keywords.declared(keywords.Plan).values()}
+    flags = {option.flag for option in declared(PlanOptions).values()}
     return replace(warning, fix=None) if warning.fix and warning.fix[0] not in flags else warning
 
 

@@ -34,7 +34,7 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     data
         A file, a DataFrame or a dict of columns; if `typed`, the NAME=VALUE words of a command, as a dict.
     **options
-        Those of `keywords.Predict`.
+        Those of `options.PredictOptions`.
     """
     refit, solve, use = (options.pop(name, None) for name in ("refit", "solve", "use"))
     settings = Options.from_keywords(**options)

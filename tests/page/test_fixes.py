@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 
 from cases import EXAMPLES
-from fitbench import keywords
+from fitbench.options import FitOptions, command_words
 from fitbench.page import choices, fixes, sessions
 from fitbench.page.cache import Cache
 from fitbench.page.form import LABELS, OPTIONS, Form
@@ -20,7 +20,7 @@ def options_after(fix, **fields):
     assert "--" not in button.label
     for name, values in button.fields.items():
         form.set(name, *values)
-    return shlex.join(keywords.words(keywords.Fit, choices.from_form(form, uploads).options))
+    return shlex.join(command_words(FitOptions, choices.from_form(form, uploads).options))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 import campaigns
 import cases
 import fitbench
-from fitbench import keywords
+from fitbench.options import PlanOptions, command_words
 
 RIG = cases.EXAMPLES / "rig.csv"
 
@@ -227,7 +227,7 @@ def test_the_fix_of_an_error_is_accepted(cli, formula, options):
     with pytest.raises(fitbench.InputError) as caught:
         fitbench.plan(formula, **options)
     assert "--" not in caught.value.text and caught.value.fix
-    assert cli("plan", formula, *keywords.words(keywords.Plan, options), *caught.value.fix).code == 0
+    assert cli("plan", formula, *command_words(PlanOptions, options), *caught.value.fix).code == 0
 
 
 def test_a_stored_fit_is_neither_a_formula_nor_tests_in_hand(cli, write):

@@ -26,7 +26,7 @@ def _switch(says: str) -> Option:
     return Option("", says, SWITCH, False)
 
 
-class Files(TypedDict, total=False):
+class FileOptions(TypedDict, total=False):
     sheet: Annotated[str | int | None, Option("NAME", "The sheet of a workbook, by name or number.")]
     lines: Annotated[
         str | tuple[int | None, int | None] | None,
@@ -48,7 +48,7 @@ class Files(TypedDict, total=False):
     ]
 
 
-class Reading(Files, total=False):
+class ReadingOptions(FileOptions, total=False):
     col: Annotated[
         Mapping[str, str | float] | None,
         Option(
@@ -71,7 +71,7 @@ class _Level(TypedDict, total=False):
     level: Annotated[float, Option("P", "Confidence level. Default: 0.95.", default=0.95)]
 
 
-class Reduce(Reading, total=False):
+class ReduceOptions(ReadingOptions, total=False):
     tap: Annotated[
         Sequence[str] | str | Mapping[str, str | Sequence[str]] | None,
         Option("LEG=COLUMN@DISTANCE", "A piezometer tap, so far from the fitting: upstream=P1@0.5m.", REPEATED),
@@ -82,7 +82,7 @@ class Reduce(Reading, total=False):
     ]
 
 
-class Fitting(Reduce, _Fixed, total=False):
+class FittingOptions(ReduceOptions, _Fixed, total=False):
     si: Annotated[bool, _switch("Convert every column that has a unit to SI, for your own equation.")]
     each: Annotated[
         Mapping[str, str] | None,
@@ -111,21 +111,21 @@ class Fitting(Reduce, _Fixed, total=False):
     seed: Annotated[int, Option("N", "Seed of the bootstrap and of the search for a start. Default: 0.", WHOLE, 0)]
 
 
-class Check(Fitting, _Level, total=False):
+class CheckOptions(FittingOptions, _Level, total=False):
     loss: Annotated[str, Option("linear|huber|cauchy", "huber and cauchy give outliers less weight.", default="linear")]
     intervals: Annotated[str | None, Option("profile|linear", "Default: profile, up to 10,000 independent rows.")]
 
 
-class Compare(Fitting, total=False):
+class CompareOptions(FittingOptions, total=False):
     by: Annotated[str | None, Option("COLUMN", "Groups of rows to set against each other.")]
 
 
-class Fit(Check, Compare, total=False):
+class FitOptions(CheckOptions, CompareOptions, total=False):
     with_paper: Annotated[bool, _switch("Pool your data with the paper's, and test whether they agree.")]
     bootstrap: Annotated[int, Option("N", "Add intervals from N resamples, such as 2000.", WHOLE, 0)]
 
 
-class Solve(_Level, total=False):
+class SolveOptions(_Level, total=False):
     solve: Annotated[str | None, Option("NAME", "Find this input, given the wanted value or head.")]
     use: Annotated[
         str | None,
@@ -133,11 +133,11 @@ class Solve(_Level, total=False):
     ]
 
 
-class Predict(Reading, _Fixed, Solve, total=False):
+class PredictOptions(ReadingOptions, _Fixed, SolveOptions, total=False):
     refit: Annotated[bool, _switch("Use the refit on the paper's data, with bands.")]
 
 
-class Plan(Fitting, total=False):
+class PlanOptions(FittingOptions, total=False):
     with_paper: Annotated[bool, _switch("Count the paper's tests among those in hand.")]
     tests: Annotated[int, Option("N", "How many test pieces to plan. Default: 10.", WHOLE, 10)]
     range: Annotated[
@@ -157,7 +157,7 @@ def declared(keywords: Any) -> dict[str, Option]:
     return found
 
 
-def words(keywords: Any, given: Mapping[str, Any]) -> list[str]:
+def command_words(keywords: Any, given: Mapping[str, Any]) -> list[str]:
     """The arguments of a command that stand for these keyword arguments."""
     found: list[str] = []
     for name, option in declared(keywords).items():
