@@ -84,8 +84,8 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
         if data is not None or options:
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
         return CheckResult(audits.audit_papers(), provenance.Provenance("fitbench check"))
-    audit = audits.audit_formula(formula, data, options_for(data, options))
-    return CheckResult(audit, provenance.record("check", formula, data, options))
+    checked = audits.check_formula(formula, data, options_for(data, options))
+    return CheckResult(checked, provenance.record("check", formula, data, options))
 
 
 @spelled_out

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import progress
 from ..audit import audits
-from ..audit.verdicts import FormulaAudit
+from ..audit.verdicts import FormulaCheck
 from ..fitting.assembly import assemble
 from ..fitting.options import Options
 from ..fitting.problem import Problem
@@ -47,7 +47,7 @@ def _has_residuals(problem: Problem) -> bool:
     return problem.n > len(problem.free)
 
 
-def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaAudit | None) -> _Page | None:
+def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaCheck | None) -> _Page | None:
     analysis = audit.analysis if audit else analyse(assemble(name, dataset, Options()))
     if not (analysis and _has_residuals(analysis.problem)):
         return None

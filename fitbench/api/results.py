@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from ..audit.audits import Audit
+from ..audit.audits import PapersAudit
+from ..audit.verdicts import FormulaCheck
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
@@ -195,20 +196,23 @@ class Result(Reported):
 class CheckResult(Reported):
     """Verdicts, as `fitbench.check` returns them."""
 
-    def __init__(self, audit: Audit, provenance: Provenance) -> None:
-        super().__init__(provenance, audit.tables, audit.warnings)
+    def __init__(self, audit: FormulaCheck | PapersAudit, provenance: Provenance) -> None:
+        # The warnings of the papers' audit stand in each formula's report.
+        analysis = audit.analysis if isinstance(audit, FormulaCheck) else None
+        super().__init__(provenance, analysis.tables if analysis else [], analysis.warnings if analysis else ())
         self._audit = audit
+        self._analysis = analysis
 
     @property
     def finding(self) -> tuple[str, ...]:
-        if self._audit.claims:
+        if isinstance(self._audit, PapersAudit):
             return (audit_words.headline(self._audit),)
         names: dict[str, list[str]] = {}
-        for verdict in self._audit.formulas[0].verdicts:
+        for verdict in self._audit.verdicts:
             names.setdefault(verdict.word, []).append(verdict.declared.name)
         verdicts = [f"{word.capitalize()}: {', '.join(group)}." for word, group in sorted(names.items())]
         if not verdicts:
-            verdicts = [f"{self._audit.formulas[0].formula.name} has no published constants."]
+            verdicts = [f"{self._audit.formula.name} has no published constants."]
         fit = self.fit
         if fit and fit._analysis.pieces_lead:
             return (*fit.finding, *verdicts)
@@ -240,8 +244,7 @@ class CheckResult(Reported):
     @property
     def fit(self) -> Result | None:
         """The fit behind the check of one formula; None for all five papers, or without data."""
-        analysis = None if self._audit.claims else self._audit.formulas[0].analysis
-        return Result(analysis, self._provenance) if analysis else None
+        return Result(self._analysis, self._provenance) if self._analysis else None
 
     def to_dict(self) -> dict[str, Any]:
         return fit_records.audit(self._audit)
@@ -258,7 +261,9 @@ class CheckResult(Reported):
         printing.show(self._blocks(details), file)
 
     def _blocks(self, details: bool = False) -> Iterable[Block]:
-        return terminal_words.audit(self._audit, details)
+        if isinstance(self._audit, PapersAudit):
+            return terminal_words.audit(self._audit, details)
+        return terminal_words.check(self._audit, details)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..output.files import contents

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..audit.verdicts import FormulaCheck
 from ..output.words import audit_words, equation_words, fit_words
 from ..output.words.blocks import TextTable
 from .results import CheckResult, Result
@@ -17,8 +18,8 @@ class Summary:
 def summarise(result: Result | CheckResult) -> Summary:
     """A check frees constants that the fit behind it holds, so its table is its own."""
     if isinstance(result, CheckResult):
-        (audited,) = result._audit.formulas
-        assert audited.analysis
+        audited = result._audit
+        assert isinstance(audited, FormulaCheck) and audited.analysis
         remarks = [f"{v.declared.name}: {said}" for v in audited.verdicts if (said := fit_words.remarks(v))]
         verdicts = audit_words.verdicts(audited) if audited.verdicts else None
         return Summary(fit_words.tested(audited.analysis), verdicts, tuple(remarks))

@@ -56,21 +56,27 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class FormulaAudit:
+class FormulaCheck:
+    """One formula's published constants, judged on one set of data."""
+
     formula: Formula
     analysis: Analysis | None  # of the default set; None where there are no data
     verdicts: tuple[Verdict, ...]
 
+    @property
+    def contradicted(self) -> bool:
+        return any(verdict.verdict == "contradicted" for verdict in self.verdicts)
 
-def without_data(formula: Formula) -> FormulaAudit:
+
+def without_data(formula: Formula) -> FormulaCheck:
     levels = {level for constant in formula.constants.values() for level in constant.printed_by_level}
     formula = gathering.leveled(formula, gathering.in_order(levels))
     published = [constant for constant in formula.constants.values() if constant.published is not None]
     reason = "the paper prints no measurements for it"
-    return FormulaAudit(formula, None, tuple(Verdict(c, "untested", None, reason, c.full_note) for c in published))
+    return FormulaCheck(formula, None, tuple(Verdict(c, "untested", None, reason, c.full_note) for c in published))
 
 
-def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit:
+def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaCheck:
     """Each constant is judged while it is free together with the default set. `holm` has yet to be applied."""
     analysis, dropped = _converging_fit(problem)
     base = analysis.problem
@@ -90,7 +96,7 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaAudit
             found[name] = replace(found[name], dissent=(*found[name].dissent, doubt))
     notes = {n: c.full_note if analysis.on_paper else c.note for n, c in problem.constants.items()}
     verdicts = tuple(replace(found[name], note=notes[name]) for name in names)
-    return FormulaAudit(problem.formulas[0], analysis, verdicts)
+    return FormulaCheck(problem.formulas[0], analysis, verdicts)
 
 
 def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:

@@ -3,8 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from ..audit.audits import Audit
-from ..audit.verdicts import Verdict
+from ..audit.audits import PapersAudit
+from ..audit.printed import Claim
+from ..audit.verdicts import FormulaCheck, Verdict
 from ..formulas.records import printed_value
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
@@ -173,44 +174,47 @@ def _verdict(formula: str, verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def audit(result: Audit) -> dict[str, Any]:
-    tallied = {(formula, verdict.declared.name) for formula, verdict in result.tally.values()}
-    fitted = [each.analysis for each in result.formulas if each.analysis]
+def _checked_fit(analysis: Analysis) -> dict[str, Any]:
+    return {
+        "formula": analysis.problem.name,
+        "n": analysis.problem.n,
+        "scatter": analysis.problem.blocks[0].scatter,
+        "rms": analysis.misfit.rms,
+        "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
+        **_against_published(analysis),
+        "recommendation": analysis.recommendation.to_dict(),
+        "warnings": [warning.to_dict() for warning in analysis.warnings],
+    }
+
+
+def _claim(claim: Claim) -> dict[str, Any]:
+    return {
+        "id": claim.id,
+        "paper": claim.paper,
+        "place": claim.place,
+        "what": claim.what,
+        "printed": printed_value(claim.printed),
+        "relation": claim.relation,
+        "computed": claim.computed,
+        "verdict": claim.verdict,
+    }
+
+
+def audit(result: FormulaCheck | PapersAudit) -> dict[str, Any]:
+    """check.json. It has the same keys for both kinds: one formula is written as an audit of that formula only."""
+    whole = result if isinstance(result, PapersAudit) else PapersAudit(formulas=(result,))
+    tallied = {(formula, verdict.declared.name) for formula, verdict in whole.tally.values()}
+    constants = []
+    for check in whole.formulas:
+        name = check.formula.name
+        constants += [_verdict(name, v) | {"tallied": (name, v.declared.name) in tallied} for v in check.verdicts]
     return strict(
         {
             "format": FORMAT,
-            "constants": [
-                _verdict(f.formula.name, v) | {"tallied": (f.formula.name, v.declared.name) in tallied}
-                for f in result.formulas
-                for v in f.verdicts
-            ],
-            "formulas": [
-                {
-                    "formula": analysis.problem.name,
-                    "n": analysis.problem.n,
-                    "scatter": analysis.problem.blocks[0].scatter,
-                    "rms": analysis.misfit.rms,
-                    "published_rms": analysis.published_misfit and analysis.published_misfit.rms,
-                    **_against_published(analysis),
-                    "recommendation": analysis.recommendation.to_dict(),
-                    "warnings": [warning.to_dict() for warning in analysis.warnings],
-                }
-                for analysis in fitted
-            ],
-            "claims": [
-                {
-                    "id": claim.id,
-                    "paper": claim.paper,
-                    "place": claim.place,
-                    "what": claim.what,
-                    "printed": printed_value(claim.printed),
-                    "relation": claim.relation,
-                    "computed": claim.computed,
-                    "verdict": claim.verdict,
-                }
-                for claim in result.claims
-            ],
-            "errata": [asdict(erratum) for erratum in result.errata],
-            "rivals": [{"question": question, **comparison(rivals)} for question, rivals in result.rivals],
+            "constants": constants,
+            "formulas": [_checked_fit(check.analysis) for check in whole.formulas if check.analysis],
+            "claims": [_claim(claim) for claim in whole.claims],
+            "errata": [asdict(erratum) for erratum in whole.errata],
+            "rivals": [{"question": question, **comparison(rivals)} for question, rivals in whole.rivals],
         }
     )

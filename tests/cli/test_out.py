@@ -158,7 +158,7 @@ def test_report_clears_out_its_own_pages_and_repeats_itself(cli, released, monke
     monkeypatch.setattr(report, "papers", SimpleNamespace(index=lambda: ["tee-direct-run", "local-loss"]))
     monkeypatch.setattr(report, "_SECOND_TABLES", ())
     monkeypatch.setattr(report, "side_by_side", lambda: nullcontext(starmap))
-    monkeypatch.setattr(audits, "audit_papers", lambda done: audits.Audit(tuple(done.values())))
+    monkeypatch.setattr(audits, "audit_papers", lambda done: audits.PapersAudit(formulas=tuple(done.values())))
     monkeypatch.setattr(report.reports, "audit", lambda audit, command, titles: " ".join(titles))
     monkeypatch.setattr(report.readme, "markdown", lambda audit, titles: " ".join(titles))
 

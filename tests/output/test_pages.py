@@ -116,7 +116,7 @@ def test_a_check_has_one_table_of_constants_with_every_verdict_and_its_bar():
     checked = fitbench.check("throttle", RIG)
     fragment = reports.notebook_check(checked._audit)
     rows, markup = constants_table(fragment)
-    verdicts = checked._audit.formulas[0].verdicts
+    verdicts = checked._audit.verdicts
     assert [name.removesuffix(" †") for name in rows] == [verdict.declared.name for verdict in verdicts]
     assert [row["verdict"] for row in rows.values()] == [verdict.word for verdict in verdicts] and "±" in rows["k3"][
         "refit ± error"

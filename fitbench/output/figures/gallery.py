@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...audit.verdicts import FormulaAudit
+from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from . import (
     check_plots,
@@ -49,7 +49,7 @@ def _main(analysis: Analysis, arranged: Layout) -> Plot:
     return data_plots.refit(analysis, arranged)
 
 
-def plots(analysis: Analysis, audit: FormulaAudit | None = None) -> list[Plot]:
+def plots(analysis: Analysis, audit: FormulaCheck | None = None) -> list[Plot]:
     """In the order of NAMES. Nothing is drawn yet."""
     fit, arranged = analysis.fit, _main_layout(analysis)
     offered: list[Plot | None] = [_main(analysis, arranged)]

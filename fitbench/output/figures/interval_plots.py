@@ -7,7 +7,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from ...audit.verdicts import FormulaAudit
+from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ..words import text
@@ -67,7 +67,7 @@ def about_itself(analysis: Analysis) -> bool:
     return all(c.declared.published is None for c in analysis.constants.values() if c.status != "fixed")
 
 
-def bars(analysis: Analysis, audit: FormulaAudit | None) -> dict[str, Bar]:
+def bars(analysis: Analysis, audit: FormulaCheck | None) -> dict[str, Bar]:
     alone = about_itself(analysis) and not (audit and audit.verdicts)
     by_name = {name: bar(constant, about_itself=alone) for name, constant in analysis.constants.items()}
     by_name |= {v.declared.name: bar(v.fitted, v.word) for v in (audit.verdicts if audit else ())}
@@ -100,7 +100,7 @@ def _draw(names: Sequence[str], drawn: Sequence[Bar], published: bool, axes: Axe
     axes.set_xlabel(f"distance from the {'published' if published else 'fitted'} value [%]")
 
 
-def plot(analysis: Analysis, audit: FormulaAudit | None) -> Plot | None:
+def plot(analysis: Analysis, audit: FormulaCheck | None) -> Plot | None:
     if not (drawn := bars(analysis, audit)):
         return None
     published = not about_itself(analysis) or bool(audit and audit.verdicts)

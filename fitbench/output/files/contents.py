@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...audit.audits import Audit
-from ...audit.verdicts import FormulaAudit
+from ...audit.audits import PapersAudit
+from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import one_of
@@ -26,7 +26,7 @@ OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
 def fit_files(
     analysis: Analysis,
     provenance: Provenance,
-    audit: FormulaAudit | None = None,
+    audit: FormulaCheck | None = None,
     kind: str = "svg",
     sheets: Collection[str] | None = None,
 ) -> dict[str, Content]:
@@ -43,20 +43,20 @@ def fit_files(
     return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 
 
-def check_files(audit: Audit, provenance: Provenance, kind: str) -> dict[str, Content]:
-    first = audit.formulas[0]
-    if first.analysis and not audit.claims:
-        files = fit_files(first.analysis, provenance, first, kind)
+def check_files(audit: FormulaCheck | PapersAudit, provenance: Provenance, kind: str) -> dict[str, Content]:
+    if isinstance(audit, FormulaCheck) and audit.analysis:
+        files = fit_files(audit.analysis, provenance, audit, kind)
     else:
         files = {"report.html": check_page(audit, provenance)}
     return files | {"check.json": strict_json.dumps(fit_records.audit(audit))}
 
 
-def check_page(audit: Audit, provenance: Provenance) -> str:
-    first = audit.formulas[0]
-    if first.analysis and not audit.claims:
-        return reports.fit(first.analysis, gallery.plots(first.analysis, first), provenance, first)
-    return reports.audit(audit, provenance.command, {})
+def check_page(audit: FormulaCheck | PapersAudit, provenance: Provenance) -> str:
+    if isinstance(audit, PapersAudit):
+        return reports.audit(audit, provenance.command, {})
+    if audit.analysis:
+        return reports.fit(audit.analysis, gallery.plots(audit.analysis, audit), provenance, audit)
+    return reports.check_without_data(audit, provenance.command)
 
 
 def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:

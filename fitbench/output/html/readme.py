@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from ...audit.audits import Audit
+from ...audit.audits import PapersAudit
 from ..words import audit_words, comparison_words, fit_words
 from ..words.blocks import TextTable
 
 _KEY_FIGURES = ("throttle", "tee-dividing-branch", "tee-combining-run")
 
 
-def markdown(audit: Audit, folders: Mapping[str, str]) -> str:
+def markdown(audit: PapersAudit, folders: Mapping[str, str]) -> str:
     """`folders` gives the title of each report by its folder."""
     rows = [
         [

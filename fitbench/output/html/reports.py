@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from ...audit.audits import Audit
-from ...audit.verdicts import FormulaAudit
+from ...audit.audits import PapersAudit
+from ...audit.verdicts import FormulaCheck
 from ...formulas import papers
 from ...formulas.records import Formula
 from ...inference.analysis import Analysis
@@ -95,7 +95,7 @@ def _sketch(formulas: Iterable[Formula]) -> str | None:
     return next((name for name, needs in _SKETCHES.items() for f in formulas if needs <= f.variables.keys()), None)
 
 
-def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
+def _tally(audit: FormulaCheck, most: int = 8) -> dict[str, str]:
     """The constants under each verdict."""
     names: dict[str, list[str]] = {word: [] for word in _VERDICTS}
     for verdict in audit.verdicts:
@@ -103,7 +103,7 @@ def _tally(audit: FormulaAudit, most: int = 8) -> dict[str, str]:
     return {word: listing(group, most) for word, group in names.items() if group}
 
 
-def _counted(audit: Audit) -> list[FormulaAudit]:
+def _counted(audit: PapersAudit) -> list[FormulaCheck]:
     """Each formula with the verdicts that the tally takes from it, so that every constant appears once."""
     counted = {(formula, verdict.declared.name) for formula, verdict in audit.tally.values()}
     formulas = [
@@ -113,7 +113,7 @@ def _counted(audit: Audit) -> list[FormulaAudit]:
     return [each for each in formulas if each.verdicts]
 
 
-def _has_bars(audit: FormulaAudit) -> bool:
+def _has_bars(audit: FormulaCheck) -> bool:
     return any(interval_plots.bar(verdict.fitted) for verdict in audit.verdicts)
 
 
@@ -170,7 +170,7 @@ def stylesheet() -> str:
     return _environment().get_template("parts.css").render()
 
 
-def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaAudit | None = None) -> str:
+def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaCheck | None = None) -> str:
     residuals, note = tables.residuals(analysis)
     return page(
         "fit.html",
@@ -184,9 +184,13 @@ def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: Fo
     )
 
 
-def audit(result: Audit, command: str, links: Mapping[str, str]) -> str:
+def audit(result: PapersAudit, command: str, links: Mapping[str, str]) -> str:
     claims = {paper: [claim for claim in result.claims if claim.paper == paper] for paper in papers.PAPERS}
     return page("audit.html", (), audit=result, claims=claims, links=links, command=command)
+
+
+def check_without_data(result: FormulaCheck, command: str) -> str:
+    return page("check_without_data.html", (), check=result, command=command)
 
 
 def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) -> str:
@@ -198,17 +202,18 @@ def plan(result: Plan, command: str) -> str:
     return page("plan.html", result.known.problem.formulas, plan=result, words=plan_words, command=command)
 
 
-def notebook(analysis: Analysis, audit: FormulaAudit | None = None) -> str:
+def notebook(analysis: Analysis, audit: FormulaCheck | None = None) -> str:
     """Like those below, a fragment whose styles reach nothing else in the notebook."""
     plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing", "taps")]
     return page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
 
 
-def notebook_check(result: Audit) -> str:
-    first = result.formulas[0]
-    if first.analysis and not result.claims:
-        return notebook(first.analysis, first if first.verdicts else None)
-    return page("notebook/audit.html", (), audit=result)
+def notebook_check(result: FormulaCheck | PapersAudit) -> str:
+    if isinstance(result, PapersAudit):
+        return page("notebook/audit.html", (), audit=result)
+    if result.analysis:
+        return notebook(result.analysis, result if result.verdicts else None)
+    return page("notebook/check_without_data.html", (), check=result)
 
 
 def notebook_comparison(result: Comparison) -> str:

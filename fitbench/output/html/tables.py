@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...audit.verdicts import FormulaAudit, Verdict
+from ...audit.verdicts import FormulaCheck, Verdict
 from ...formulas.records import Constant
 from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
@@ -114,7 +114,7 @@ def _few_pieces_note(analysis: Analysis) -> str:
     return f"These errors come from the readings of {pieces}. Another piece would differ by far more."
 
 
-def constants(analysis: Analysis, audit: FormulaAudit | None) -> ConstantsTable:
+def constants(analysis: Analysis, audit: FormulaCheck | None) -> ConstantsTable:
     """Only an audit gives verdicts: one fit is one view, and not firm."""
     judged = {verdict.declared.name: verdict for verdict in audit.verdicts} if audit else {}
     bars, level = interval_plots.bars(analysis, audit), analysis.problem.options.level
@@ -140,7 +140,7 @@ def constants(analysis: Analysis, audit: FormulaAudit | None) -> ConstantsTable:
     return ConstantsTable(grid, [bars.get(name) for name in rows], list(filter(None, notes)), published)
 
 
-def verdicts(audit: FormulaAudit) -> ConstantsTable:
+def verdicts(audit: FormulaCheck) -> ConstantsTable:
     """The verdicts alone."""
     level = audit.analysis.problem.options.level if audit.analysis else 0.95
     grid = _grid([_judged(verdict, audit.analysis) for verdict in audit.verdicts], level, published=True)

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from ...audit.audits import Audit
+from ...audit.audits import PapersAudit
 from ...audit.printed import Claim
-from ...audit.verdicts import FormulaAudit, Verdict
+from ...audit.verdicts import FormulaCheck, Verdict
 from ...formulas import papers
 from ...formulas.records import printed_value, rounding
 from ...inference.analysis import Analysis
@@ -34,7 +34,7 @@ def short(paper: str) -> str:
     return papers.content(paper)["source"]["short"]
 
 
-def overview(audit: Audit) -> TextTable:
+def overview(audit: PapersAudit) -> TextTable:
     rows = []
     for paper in papers.PAPERS:
         tally = Counter(v.word for (source, _), (_, v) in audit.tally.items() if source == short(paper))
@@ -44,7 +44,7 @@ def overview(audit: Audit) -> TextTable:
     return TextTable(["paper", *VERDICTS, "agree", "differ", "errata"], rows, "lrrrrrrrr")
 
 
-def contradicted(audit: Audit) -> TextTable:
+def contradicted(audit: PapersAudit) -> TextTable:
     """The constants that some view contradicts, firmly or not."""
     rows = [
         [formula, v.declared.name, str(v.declared.printed), fit_words.interval(v.fitted), v.word, _causes(v)]
@@ -60,7 +60,7 @@ def _causes(verdict: Verdict) -> str:
     return ", ".join(dict.fromkeys(doubt.cause for doubt in verdict.dissent))
 
 
-def fragile(audit: Audit) -> str:
+def fragile(audit: PapersAudit) -> str:
     """Whether any contradiction is firm."""
     firm = [f"{v.declared.name} in {formula}" for formula, v in audit.tally.values() if v.verdict == "contradicted"]
     return f"Firmly contradicted: {listing(firm)}." if firm else "No constant is firmly contradicted."
@@ -71,7 +71,7 @@ def _advice(analysis: Analysis) -> str:
     return reasons.get(analysis.recommendation.reason, "keep published")
 
 
-def better_refits(audit: Audit) -> str:
+def better_refits(audit: PapersAudit) -> str:
     better = []
     for each in audit.formulas:
         if each.analysis and each.formula.name not in audit.apart:
@@ -83,7 +83,7 @@ def better_refits(audit: Audit) -> str:
     return f"A refit predicts other tests better than the published constants for {listing(better) or 'no formula'}."
 
 
-def joint_tests(audit: Audit) -> TextTable:
+def joint_tests(audit: PapersAudit) -> TextTable:
     rows = []
     for each in audit.formulas:
         if (analysis := each.analysis) and (test := analysis.published_test) and analysis.published:
@@ -94,7 +94,7 @@ def joint_tests(audit: Audit) -> TextTable:
     return TextTable(["formula", "rows", "published → refit", "cross-validated", "joint test", "finding"], rows, "lrrr")
 
 
-def verdicts(each: FormulaAudit) -> TextTable:
+def verdicts(each: FormulaCheck) -> TextTable:
     level = text.percent(each.analysis.problem.options.level if each.analysis else 0.95)
     rows = [
         [
@@ -137,7 +137,7 @@ def claims(chosen: Sequence[Claim]) -> TextTable:
     return TextTable(["place", "what", "printed", "computed", "verdict"], rows, "llrr")
 
 
-def largest_differences(audit: Audit) -> tuple[TextTable, str]:
+def largest_differences(audit: PapersAudit) -> tuple[TextTable, str]:
     """The worst claim of each table or passage, where it is well off; and a sentence on the rest."""
     differing = [claim for claim in audit.claims if claim.verdict == "differs"]
     worst: dict[tuple[str, str], Claim] = {}
@@ -154,12 +154,12 @@ def largest_differences(audit: Audit) -> tuple[TextTable, str]:
     return TextTable(["paper", "place", "what", "printed", "computed"], rows, "lllrr"), sentence
 
 
-def errata(audit: Audit) -> TextTable:
+def errata(audit: PapersAudit) -> TextTable:
     rows = [[f"{short(e.paper)}, {e.place}", e.origin, e.problem, e.evidence] for e in audit.errata]
     return TextTable(["where", "origin", "what is wrong", "evidence"], rows)
 
 
-def headline(audit: Audit) -> str:
+def headline(audit: PapersAudit) -> str:
     tally = Counter(verdict.word for _, verdict in audit.tally.values())
     agreeing = sum(claim.verdict == "agrees" for claim in audit.claims)
     return (

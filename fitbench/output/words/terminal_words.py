@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...audit.audits import Audit
-from ...audit.verdicts import FormulaAudit
+from ...audit.audits import PapersAudit
+from ...audit.verdicts import FormulaCheck
 from ...formulas import papers
 from ...inference.analysis import Analysis
 from ..printing import Block, Line
@@ -42,10 +42,7 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Iterator[Block]:
     yield from next_step.lines(analysis, saved_in)
 
 
-def audit(result: Audit, details: bool) -> Iterator[Block]:
-    if not result.claims:
-        yield from _one_formula(result, details)
-        return
+def audit(result: PapersAudit, details: bool) -> Iterator[Block]:
     yield Line("Published constants, printed numbers and errata of the five papers", "bold")
     yield audit_words.overview(result)
     if details:
@@ -62,7 +59,7 @@ def audit(result: Audit, details: bool) -> Iterator[Block]:
         yield "--details lists every constant, number and erratum."
 
 
-def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
+def _verdicts(each: FormulaCheck, details: bool) -> Iterator[Block]:
     """The remarks stand under the table, which then fits a narrow window."""
     yield audit_words.verdicts(each)
     for verdict in each.verdicts:
@@ -74,8 +71,7 @@ def _verdicts(each: FormulaAudit, details: bool) -> Iterator[Block]:
             yield Line(f"{verdict.declared.name}: {said}", indent=2)
 
 
-def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
-    (each,) = result.formulas
+def check(each: FormulaCheck, details: bool) -> Iterator[Block]:
     if each.analysis:
         yield from _heading(each.analysis)
         if each.analysis.pieces_lead:
@@ -97,7 +93,7 @@ def _one_formula(result: Audit, details: bool) -> Iterator[Block]:
             yield audit_words.NOT_INDEPENDENT
 
 
-def _details(result: Audit) -> Iterator[Block]:
+def _details(result: PapersAudit) -> Iterator[Block]:
     yield from ("", audit_words.RULE, audit_words.ALONE)
     for each in result.formulas:
         if each.verdicts:
