@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from .messages import Diagnostic
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Kind:
+    """What follows from a warning, beyond its being shown."""
+
     suspect: bool = False  # the data are probably not what the formula means, so no result should be trusted yet
     obstacle: str = ""  # why no refit is recommended while this warning stands; empty if one may be
     repeated: bool = False  # by every prediction from the fit, live or stored
@@ -42,8 +44,13 @@ REGISTRY: dict[str, Kind] = {
     "impossible": _SUSPECT,
     "head_rises": _SUSPECT,
     "other_root": _SUSPECT,
-    "not_valid": Kind(True, "some rows are outside what the formula is valid for", True),
-    "duplicate_rows": Kind(True, "some rows seem to be pasted twice", True, ("lack_of_fit", "serial", "not_normal")),
+    "not_valid": Kind(suspect=True, obstacle="some rows are outside what the formula is valid for", repeated=True),
+    "duplicate_rows": Kind(
+        suspect=True,
+        obstacle="some rows seem to be pasted twice",
+        repeated=True,
+        explains=("lack_of_fit", "serial", "not_normal"),
+    ),
     # How the file was read
     "header_factor": _PLAIN,
     "cell_format": _PLAIN,
@@ -130,8 +137,9 @@ def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     by_code: dict[str, list[Diagnostic]] = {}
     for warning in dict.fromkeys(warnings):
         by_code.setdefault(warning.code, []).append(warning)
-    explained = {code for first, *_ in by_code.values() for code in kind(first).explains}
-    codes = sorted((code for code in by_code if code not in explained), key=lambda code: _RANKS.get(code, len(_RANKS)))
+    explained = {effect for code in by_code for effect in REGISTRY.get(code, _PLAIN).explains}
+    codes = [code for code in by_code if code not in explained]
+    codes.sort(key=lambda code: _RANKS.get(code, len(_RANKS)))
     return tuple(_merged(by_code[code]) for code in codes)
 
 

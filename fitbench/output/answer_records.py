@@ -27,7 +27,8 @@ def prediction(result: Prediction) -> dict[str, Any]:
 
 def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
     known = result.known
-    constants = zip(known.problem.free, known.theta, result.before, result.after, strict=True)
+    columns = zip(known.problem.free, known.theta, result.before, result.after, strict=True)
+    constants = {name: {"value": value, "before": before, "after": after} for name, value, before, after in columns}
     return strict(
         {
             "format": FORMAT,
@@ -35,7 +36,7 @@ def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
             "for": result.target,
             "pieces": result.pieces.to_dict("records"),
             "rows": result.rows.to_dict("records"),
-            "constants": {name: {"value": v, "before": old, "after": new} for name, v, old, new in constants},
+            "constants": constants,
             "scatter_from": known.scatter_from,
             "by_piece": result.by_piece,
             "efficiency": result.efficiency,

@@ -44,7 +44,7 @@ def _pieces(pieces: Pieces | None) -> dict[str, Any] | None:
 
 
 def tested(piece: TestedPiece) -> dict[str, Any]:
-    own = asdict(piece.value) if piece.value else {}
+    measured = asdict(piece.value) if piece.value else {}
     return {
         "piece": piece.piece,
         "rows": len(piece.rows),
@@ -52,9 +52,9 @@ def tested(piece: TestedPiece) -> dict[str, Any]:
         "published_rms": piece.published_rms,
         "own_rms": piece.own_rms,
         "ordinary": piece.ordinary,
-        **{key: own.get(key) for key in ("value", "stderr", "low", "high", "published")},
-        "quantity": own.get("name", piece.formula.response),
-        "budget": own.get("budget") or None,
+        **{key: measured.get(key) for key in ("value", "stderr", "low", "high", "published")},
+        "quantity": measured.get("name", piece.formula.response),
+        "budget": measured.get("budget") or None,
     }
 
 
@@ -75,9 +75,34 @@ def _against_published(analysis: Analysis) -> dict[str, Any]:
     return {**_test(analysis.published_test), "better": published and published.better, "left_out": cross_validation}
 
 
+def _published(analysis: Analysis) -> dict[str, Any]:
+    misfit = analysis.published_misfit
+    return {
+        "rms": misfit.rms if misfit else None,
+        "relative_rms": misfit.relative if misfit else None,
+        "weighted_rms": misfit.weighted if misfit else None,
+        **_against_published(analysis),
+    }
+
+
+def _goodness(test: Test | None) -> dict[str, Any] | None:
+    return {"chi2": test.F * test.df, "dof": test.df, "p": test.p} if test else None
+
+
+def _bootstrap(analysis: Analysis) -> dict[str, Any] | None:
+    bootstrap = analysis.bootstrap
+    if not bootstrap:
+        return None
+    constants = {
+        name: {"stderr": bootstrap.stderr[name], "low": low, "high": high}
+        for name, (low, high) in bootstrap.intervals.items()
+    }
+    return {"resamples": bootstrap.resamples, "failed": bootstrap.failed, "constants": constants}
+
+
 def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
+    """What fit.json holds."""
     problem, options = analysis.problem, analysis.problem.options
-    before, resampled, goodness = analysis.published_misfit, analysis.bootstrap, analysis.goodness
     powers, standing = analysis.fit.powers, analysis.standing
     unconfirmed = problem.names(analysis.fit.unconfirmed)  # they describe too few pieces to be judged
     record = {
@@ -104,22 +129,9 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         },
         "units": equation_words.units(analysis),
         "correlations": analysis.correlations.to_dict(),
-        "published": {
-            "rms": before and before.rms,
-            "relative_rms": before and before.relative,
-            "weighted_rms": before and before.weighted,
-            **_against_published(analysis),
-        },
-        "goodness": goodness and {"chi2": goodness.F * goodness.df, "dof": goodness.df, "p": goodness.p},
-        "bootstrap": resampled
-        and {
-            "resamples": resampled.resamples,
-            "failed": resampled.failed,
-            "constants": {
-                name: {"stderr": resampled.stderr[name], "low": low, "high": high}
-                for name, (low, high) in resampled.intervals.items()
-            },
-        },
+        "published": _published(analysis),
+        "goodness": _goodness(analysis.goodness),
+        "bootstrap": _bootstrap(analysis),
         "groups": _grouping(analysis.groups),
         "sources": _grouping(analysis.sources),
         "warnings": [warning.to_dict() for warning in analysis.warnings],

@@ -17,7 +17,8 @@ from .words.blocks import TextTable
 from .words.text import visible
 
 _COLOURS = {"contradicted": "bold red", "differs": "bold red", "undetermined": "yellow", "untested": "dim"}
-_BRIEF, _PROSE = 28, 18  # a wider column wraps, down to this width
+_WIDEST_UNWRAPPED = 28  # a wider column is prose, and may wrap
+_NARROWEST_PROSE = 18
 _PAGE = 132  # the width of tables in a file or a pipe
 
 
@@ -72,12 +73,13 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _table(grid: TextTable, room: int) -> tuple[Table, int]:
     """The table and the width to draw it in. Only prose wraps; numbers run past the edge rather than be cut."""
     widths = [max(map(cell_len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
-    least = sum(width if width <= _BRIEF else _PROSE for width in widths)
-    gap = 2 if least + 2 * (len(widths) - 1) <= room else 1
+    least = sum(width if width <= _WIDEST_UNWRAPPED else _NARROWEST_PROSE for width in widths)
+    gaps = len(widths) - 1
+    gap = 2 if least + 2 * gaps <= room else 1
     table = Table(box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="bold")
     for i, (header, width) in enumerate(zip(grid.header, widths, strict=True)):
         justify: JustifyMethod = "right" if grid.right(i) else "left"
-        table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=width <= _BRIEF)
+        table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=width <= _WIDEST_UNWRAPPED)
     for row in grid.rows:
         table.add_row(*(Text(cell, _COLOURS.get(cell.partition(":")[0], "")) for cell in row))
-    return table, max(room, least + gap * (len(widths) - 1))
+    return table, max(room, least + gap * gaps)

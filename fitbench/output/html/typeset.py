@@ -11,11 +11,13 @@ from ...formulas.records import Formula
 from ...messages import listing
 from ..words import text
 
-_COMPARISON, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(4, 10)
+# How tightly each kind of node binds. One that binds less than its place asks for is put in brackets.
+_CASES, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(10)
+_FIRST, _LAST = 0, -1
 _COMPARISONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "&lt;", ">": "&gt;"}
 _INFIX = {op: f"<mo>{sign}</mo>" for op, sign in ({"+": "+", "-": "−"} | _COMPARISONS).items()}
 _INFIX |= {word: f"<mtext>\u00a0{word}\u00a0</mtext>" for word in ("and", "or")}
-_BINDING = {"where": 0, "or": 1, "and": 2, "not": 3, "+": _SUM, "-": _SUM, "neg": _SUM, "*": _PRODUCT}
+_BINDING = {"where": _CASES, "or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "-": _SUM, "neg": _SUM, "*": _PRODUCT}
 _BINDING |= {"/": _FRACTION, "**": _POWER} | dict.fromkeys(_COMPARISONS, _COMPARISON)
 _NAMES = {"log": "<mi>ln</mi>", "log10": "<msub><mi>log</mi><mn>10</mn></msub>"}
 _TRIGONOMETRY = ("sin", "cos", "tan", "cot")
@@ -40,9 +42,10 @@ def _spelled(name: str) -> str:
 
 def _symbol(name: str) -> str:
     name = _spelled(name)
-    if not (match := _LETTER.fullmatch(name)) or not (match[2] or match[3]):
+    match = _LETTER.fullmatch(name)
+    index = ",".join(filter(None, match.groups()[1:])) if match else ""
+    if not match or not index:
         return f"<mi>{escape(name)}</mi>"
-    index = ",".join(filter(None, match.groups()[1:]))
     tag = "mi" if re.fullmatch("[α-ω]", index) else "mtext"
     return f"<msub><mi>{escape(match[1])}</mi><{tag}>{escape(index)}</{tag}></msub>"
 
@@ -63,18 +66,19 @@ def _number(number: float) -> str:
 def _binding(node: Node) -> int:
     if node.op == "number" and _digits(node.number)[1]:
         return _PRODUCT
-    if node.op == "*" and _edge(node, 0).op == "neg":  # −a·b begins with a sign, as a sum may
+    if node.op == "*" and _edge(node, _FIRST).op == "neg":  # −a·b begins with a sign, as a sum may
         return _SUM
     return _BINDING.get(node.op, _ATOM)
 
 
 def _edge(node: Node, side: int) -> Node:
-    """The first (0) or last (-1) factor of a product."""
+    """The first or last factor of a product."""
     return _edge(node.args[side], side) if node.op == "*" else node
 
 
-def _inside(node: Node, binding: int) -> str:
-    return _fenced(_set(node)) if _binding(node) < binding else _set(node)
+def _operand(node: Node, binding: int) -> str:
+    """The node, in brackets unless it binds at least so tightly."""
+    return _fenced(_mathml(node)) if _binding(node) < binding else _mathml(node)
 
 
 def _base(factor: Node) -> Node:
@@ -92,10 +96,10 @@ def _is_plain(factor: Node) -> bool:
 
 
 def _product(left: Node, right: Node) -> str:
-    signed = _edge(left, 0).op == "neg"
-    last, first = _edge(left, -1), _edge(right, 0)
-    if last is _edge(left, 0) and signed:
-        last = _edge(last.args[0], -1)
+    signed = _edge(left, _FIRST).op == "neg"
+    last, first = _edge(left, _LAST), _edge(right, _FIRST)
+    if last is _edge(left, _FIRST) and signed:
+        last = _edge(last.args[0], _LAST)
     plain_number = last.op == "number" and _binding(last) == _ATOM
     # A lone letter before a bracket would read as a function of it.
     call = last.op == "name" and len(_spelled(last.text)) == 1 and _is_bracketed(first)
@@ -103,13 +107,28 @@ def _product(left: Node, right: Node) -> str:
     # 2·3 is a decimal number to a British reader.
     times = "×" if plain_number and _base(first).op == "number" else "·"
     sign = '<mspace width="0.17em"></mspace>' if bare else f'<mo lspace="0.15em" rspace="0.15em">{times}</mo>'
-    return _row(_set(left) if signed else _inside(left, _PRODUCT), sign, _inside(right, _PRODUCT))
+    return _row(_mathml(left) if signed else _operand(left, _PRODUCT), sign, _operand(right, _PRODUCT))
 
 
 def _fraction(above: Node, below: Node) -> str:
     """Two bars of one length would not say which divides first."""
-    parts = (_fenced(_set(part)) if part.op in ("/", "where") else _set(part) for part in (above, below))
+    parts = (_fenced(_mathml(part)) if part.op in ("/", "where") else _mathml(part) for part in (above, below))
     return f"<mfrac>{''.join(map(_row, parts))}</mfrac>"
+
+
+def _power(base: Node, exponent: Node) -> str:
+    needs_no_brackets = not base.args or base.op == "abs"
+    below = _operand(base, _ATOM) if needs_no_brackets else _fenced(_mathml(base))
+    return f"<msup>{_row(below)}{_row(_operand(exponent, _OR))}</msup>"
+
+
+def _infix(node: Node) -> str:
+    """A sum, a comparison, `and` or `or`. Only a + b + c and a chain of one word go without brackets."""
+    left, right = node.args
+    binding = _binding(node)
+    tighter = max(binding + 1, _COMPARISON)
+    chained = binding == _SUM or (binding < _COMPARISON and left.op == node.op)
+    return _row(_operand(left, binding if chained else tighter), _INFIX[node.op], _operand(right, tighter))
 
 
 def _branches(node: Node, given: Node | None = None) -> list[tuple[Node, Node | None]]:
@@ -117,7 +136,7 @@ def _branches(node: Node, given: Node | None = None) -> list[tuple[Node, Node | 
     if node.op != "where":
         return [(node, given)]
     test, then, otherwise = node.args
-    if not 0 < _binding(test) <= _COMPARISON:
+    if not _CASES < _binding(test) <= _COMPARISON:
         test = Node("!=", (test, Node("number")))
     return _branches(then, Node("and", (given, test)) if given else test) + _branches(otherwise, given)
 
@@ -125,12 +144,15 @@ def _branches(node: Node, given: Node | None = None) -> list[tuple[Node, Node | 
 def _cases(node: Node) -> str:
     rows: list[str] = []
     for value, test in _branches(node):
-        case = f"<mtext>{'else if' if rows else 'if'}\u00a0</mtext>{_set(test)}" if test else "<mtext>otherwise</mtext>"
-        rows.append(f"<mtr><mtd>{_set(value)}</mtd><mtd>{case}</mtd></mtr>")
+        if test:
+            case = f"<mtext>{'else if' if rows else 'if'}\u00a0</mtext>{_mathml(test)}"
+        else:
+            case = "<mtext>otherwise</mtext>"
+        rows.append(f"<mtr><mtd>{_mathml(value)}</mtd><mtd>{case}</mtd></mtr>")
     return f'<mrow class="cases"><mtable>{"".join(rows)}</mtable></mrow>'
 
 
-def _set(node: Node) -> str:
+def _mathml(node: Node) -> str:
     op, args = node.op, node.args
     if op == "number":
         return _number(node.number)
@@ -143,22 +165,18 @@ def _set(node: Node) -> str:
     if op == "/":
         return _fraction(*args)
     if op == "**":
-        base = _inside(args[0], _ATOM) if not args[0].args or args[0].op == "abs" else _fenced(_set(args[0]))
-        return f"<msup>{_row(base)}{_row(_inside(args[1], 1))}</msup>"
+        return _power(*args)
     if op in ("neg", "not"):
-        return _row(f'<mo form="prefix">{"−" if op == "neg" else "¬"}</mo>', _inside(args[0], _PRODUCT))
+        return _row(f'<mo form="prefix">{"−" if op == "neg" else "¬"}</mo>', _operand(args[0], _PRODUCT))
     if op in _INFIX:
-        binding = _binding(node)
-        chained = binding == _SUM or (binding < _COMPARISON and args[0].op == op)
-        left = _inside(args[0], binding if chained else max(binding + 1, _COMPARISON))
-        return _row(left, _INFIX[op], _inside(args[1], max(binding + 1, _COMPARISON)))
+        return _infix(node)
     if op == "sqrt":
-        return f"<msqrt>{_set(args[0])}</msqrt>"
+        return f"<msqrt>{_mathml(args[0])}</msqrt>"
     if op == "abs":
-        return _fenced(_set(args[0]), "|", "|")
+        return _fenced(_mathml(args[0]), "|", "|")
     if op == "where":
         return _cases(node)
-    arguments = "<mo>,</mo>".join(_inside(arg, 1) for arg in args)
+    arguments = "<mo>,</mo>".join(_operand(arg, _OR) for arg in args)
     return _row(_NAMES.get(op, f"<mi>{op}</mi>"), _fenced(arguments))
 
 
@@ -166,12 +184,12 @@ def equations(formula: Formula) -> list[str]:
     """The equation, then each named part."""
     written = parse(split_equation(formula.equation)[0])
     symbol = formula.variables[formula.response].symbol
-    left = _symbol(symbol) if symbol and written.op == "name" else _inside(written, _SUM)
+    left = _symbol(symbol) if symbol and written.op == "name" else _operand(written, _SUM)
     lines = [(left, formula.expression), *((_symbol(name), node) for name, node in formula.definitions.items())]
     if formula.expression.text in formula.definitions:  # the equation is just one named part
         lines[:2] = [(left, lines[1][1])]
     return [
-        f'<math display="block">{name}<mo>=</mo>{_set(node) if node.op == "where" else _inside(node, _SUM)}</math>'
+        f'<math display="block">{name}<mo>=</mo>{_mathml(node) if node.op == "where" else _operand(node, _SUM)}</math>'
         for name, node in lines
     ]
 

@@ -9,7 +9,7 @@ from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
 from ...messages import listing
 from ...uncertainty import assumptions
-from . import advice, group_words, piece_words, text
+from . import advice, piece_words, text
 from .blocks import TextTable
 
 
@@ -152,8 +152,25 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, TextTable]]:
     """For --by and --with-paper: a sentence, and each group's constants."""
     for grouping, subject in ((analysis.groups, "The groups by {}"), (analysis.sources, "Your data and the paper's")):
         if grouping and grouping.groups and analysis.problem.free:
-            sentence = group_words.sentence(grouping, subject.format(grouping.column))
+            sentence = _groups_sentence(grouping, subject.format(grouping.column))
             yield sentence, _groups(grouping, analysis.problem.options.level)
+
+
+def _groups_sentence(grouping: Grouping, subject: str) -> str:
+    """`subject` is in the plural: "The groups by rig"."""
+    test = grouping.test
+    if grouping.differing:
+        names, p = listing(grouping.differing), text.p_value(min(grouping.differing.values()))
+        return f"{subject} need different constants: they differ in {names} ({p})."
+    if grouping.outcome == "differ" and test:
+        return f"{subject} need different constants ({text.p_value(test.p)})."
+    unseen = f"{text.figure(100 * grouping.resolution, 2)} %" if grouping.resolution else ""
+    if grouping.outcome == "agree":
+        within = f", to about {unseen} of the value" if unseen else ""
+        return f"{subject} agree within their errors{within}: one set of constants will do."
+    fitted = [{name for name, c in group.constants.items() if c.stderr} for group in grouping.groups.values()]
+    reason = "each needs more tests" if set.intersection(*fitted) else "they do not determine the same constants"
+    return f"{subject} may or may not differ. These data cannot tell: {reason}."
 
 
 def _groups(grouping: Grouping, level: float) -> TextTable:

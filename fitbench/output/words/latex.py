@@ -19,21 +19,29 @@ _SIGNS = {character: "\\" + character for character in "&%$#_{}"} | {
     "‰": r"\textperthousand{}", "\u00a0": "~", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}",
     "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}",
 } | {sign: f"${command}$" for sign, command in _MATHEMATICS.items()}  # fmt: skip
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
-)
+# Unicode's combining marks, and the commands that put them on a letter.
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u", "\u0307": ".",
+    "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
+}  # fmt: skip
 # The other capitals look like Latin ones, and have no command.
 _CAPITALS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "ABEZHIKMNOPTYX", strict=True))
+_SCRIPTS = {"<super>": "^", "<sub>": "_"}
+_SCRIPT_RUN = re.compile(r"(?:\$([_^])\{[^{}$]*\}\$)(?:\$\1\{[^{}$]*\}\$)+")  # such as $^{-}$$^{1}$
+_MINUS = re.compile(r"(?<![\w){-])-(?=\d)")  # a number's sign, not a hyphen
 
 
 def escaped(words: str) -> str:
     """A letter that pdflatex has no font for, such as a Chinese one, is given by its number: [U+6C34]."""
-    marked = "".join(map(_character, unicodedata.normalize("NFC", text.visible(words))))
-    # Raised or lowered signs in a row are one exponent or index.
-    marked = re.sub(
-        r"(?:\$([_^])\{[^{}$]*\}\$)(?:\$\1\{[^{}$]*\}\$)+", lambda run: run[0].replace(f"}}$${run[1]}{{", ""), marked
-    )
-    return re.sub(r"(?<![\w){-])-(?=\d)", "$-$", marked)
+    composed = unicodedata.normalize("NFC", text.visible(words))
+    marked = "".join(map(_character, composed))
+    return _MINUS.sub("$-$", _SCRIPT_RUN.sub(_one_script, marked))
+
+
+def _one_script(run: re.Match[str]) -> str:
+    """Raised or lowered signs in a row are one exponent or index."""
+    seam = "}$$" + run[1] + "{"
+    return run[0].replace(seam, "")
 
 
 def _character(character: str) -> str:
@@ -43,13 +51,21 @@ def _character(character: str) -> str:
         return _CAPITALS[character]
     greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
     if greek and "Α" <= character <= "ω":
-        return f"$\\{greek[2].lower() if greek[1] == 'SMALL' else greek[2].capitalize()}$"
-    plain, kind = unicodedata.normalize("NFKD", character), unicodedata.decomposition(character).partition(" ")[0]
-    if len(plain) == 2 and plain[0].isascii() and plain[0].isalpha() and plain[1] in _ACCENTS:
-        return f"\\{_ACCENTS[plain[1]]}{{{plain[0]}}}"
-    if plain == character:
+        case, name = greek.groups()
+        return f"$\\{name.lower() if case == 'SMALL' else name.capitalize()}$"
+    return _decomposed(character)
+
+
+def _decomposed(character: str) -> str:
+    """By the parts that Unicode gives it: a letter and its accent, a raised digit, a ligature."""
+    parts = unicodedata.normalize("NFKD", character)
+    if parts == character:
         return f"{{[}}U+{ord(character):04X}{{]}}"
-    inner = "".join(map(_character, plain))
-    if kind in ("<super>", "<sub>") and "{" not in inner:
-        return f"${'^' if kind == '<super>' else '_'}{{{inner.replace('$', '')}}}$"
+    letter, accent = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
+        return f"\\{_ACCENTS[accent]}{{{letter}}}"
+    inner = "".join(map(_character, parts))
+    kind = unicodedata.decomposition(character).partition(" ")[0]
+    if kind in _SCRIPTS and "{" not in inner:
+        return f"${_SCRIPTS[kind]}{{{inner.replace('$', '')}}}$"
     return inner

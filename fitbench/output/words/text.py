@@ -5,13 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_GREEK = dict(
-    zip(
-        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi psi omega".split(),  # noqa: SIM905
-        "αβγδεζηθκλμνξρστφψω",
-        strict=True,
-    )
-)
+_GREEK = {
+    "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "zeta": "ζ", "eta": "η", "theta": "θ",
+    "kappa": "κ", "lambda": "λ", "mu": "μ", "nu": "ν", "xi": "ξ", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ",
+    "psi": "ψ", "omega": "ω",
+}  # fmt: skip
+_INVISIBLE = ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp")  # Unicode's categories of controls, separators and unassigned codes
+_WHOLE_POWER = re.compile(r"\^(-?\d+)(?![\d./]\d|\d)")  # ^2 and ^-1, but not ^2.5 or ^1/2
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 # A per-cent or degree sign, a compound unit, or a common symbol with or without its prefix.
 _UNIT = r"[%‰°]|[^\W\d_]+[/·²³⁻^]|(?:[kMhdcmµμ]?(?:m|s|g|l|L|Pa|N|W|J|Hz|bar)|K|kgf|ft|psi|gpm|rad|min|h)(?![\w'’-])"
@@ -19,11 +19,10 @@ _UNIT = r"[%‰°]|[^\W\d_]+[/·²³⁻^]|(?:[kMhdcmµμ]?(?:m|s|g|l|L|Pa|N|W|J|
 
 def visible(text: object) -> str:
     """Control characters spelled out, so that a file cannot steer a terminal or break a page."""
-    if (text := str(text)).isprintable():
+    text = str(text)
+    if text.isprintable():
         return text
-    return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Cn", "Zl", "Zp") else c for c in text
-    )
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in _INVISIBLE else c for c in text)
 
 
 def unbroken(sentence: str, units: Iterable[str] = ()) -> str:
@@ -39,8 +38,9 @@ def markdown(text: str) -> str:
 def spreadsheet(text: str) -> str:
     """A CSV cell that a spreadsheet will not run as a formula."""
     text = visible(text)
-    live = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text)
-    return "'" + text if live else text
+    looks_like_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    is_number = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text)
+    return "'" + text if looks_like_formula and not is_number else text
 
 
 def greek(name: str) -> str:
@@ -51,10 +51,12 @@ def greek(name: str) -> str:
 
 
 def unit(text: str | None) -> str:
-    spelled = {"1": "", "deg": "°", None: ""}.get(text, text or "")
-    raised = re.sub(
-        r"\^(-?\d+)(?![\d./]\d|\d)", lambda power: power[1].translate(_SUPERSCRIPTS), spelled.replace("**", "^")
-    )
+    """A unit as it is printed: m^3/s as m³/s, deg as °, and nothing for a pure number."""
+    if text is None or text == "1":
+        return ""
+    if text == "deg":
+        return "°"
+    raised = _WHOLE_POWER.sub(lambda power: power[1].translate(_SUPERSCRIPTS), text.replace("**", "^"))
     return raised.replace("*", "·")
 
 
@@ -64,23 +66,35 @@ def figure(value: float | None, digits: int = 3) -> str:
         return "–"
     if value == 0:
         return "0"
-    return _at(value, math.floor(math.log10(abs(float(f"{value:.{digits}g}")))) - digits + 1)
+    return _rounded_at(value, _last_place(value, digits))
 
 
-def _at(value: float, place: int) -> str:
-    """Rounded at the digit of 10**place."""
-    rounded = round(value, -place) + 0.0
-    size = math.floor(math.log10(abs(rounded))) if rounded else place
-    if -5 <= size < 6:
+def _last_place(value: float, digits: int) -> int:
+    """The power of ten of the last of so many significant digits. Rounding comes first, since 9.99 may become 10."""
+    rounded = float(f"{value:.{digits}g}")
+    return math.floor(math.log10(abs(rounded))) - digits + 1
+
+
+def _rounded_at(value: float, place: int) -> str:
+    """Rounded at the digit of 10**place; with an exponent only where it is very large or very small."""
+    rounded = round(value, -place) + 0.0  # adding zero turns -0.0 into 0.0
+    magnitude = math.floor(math.log10(abs(rounded))) if rounded else place
+    if -5 <= magnitude < 6:
         return f"{rounded:.{max(-place, 0)}f}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{max(size - place, 0)}e}") if rounded else "0"
+    if not rounded:
+        return "0"
+    mantissa, exponent = f"{rounded:.{max(magnitude - place, 0)}e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
 
 
 def by_error(value: float, error: float | None) -> str:
     """The value down to the second digit of its error."""
-    if not error or not math.isfinite(error):
-        return f"{value:.6g}" if error == 0 else f"{value:.4g}"
-    return _at(value, math.floor(math.log10(float(f"{max(error, 1e-11 * abs(value)):.2g}"))) - 1)
+    if error == 0:
+        return f"{value:.6g}"
+    if error is None or not math.isfinite(error):
+        return f"{value:.4g}"
+    resolvable = max(error, 1e-11 * abs(value))
+    return _rounded_at(value, _last_place(resolvable, 2))
 
 
 def plus_minus(value: float, error: float | None) -> str:
