@@ -63,6 +63,7 @@ class FormulaMapping:
     has_readings: bool = False  # whether its response can be worked out from a rig's readings
     legs: tuple[str, ...] = ()  # where taps can stand
     header_taps: tuple[tuple[str, str], ...] = ()  # the leg and the header of each column that is a tap
+    taps_sketch: str | None = None  # the drawing of where they stand
 
 
 def reference(table: Table, column: Column) -> str:
@@ -100,6 +101,7 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Formula
         variables[formulas[0].response].derivation is not None,
         tuple(leg for leg in formulas[0].legs if any(leg in legs_behind(f, f.response) for f in formulas)),
         tuple(_header_taps(formulas[0], tables, options)),
+        formulas[0].fitting.taps_sketch,
     )
 
 

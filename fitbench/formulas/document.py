@@ -9,8 +9,10 @@ from typing import Any
 
 from .. import bundled
 from ..messages import InputError, one_of, quoted, suggestion
+from . import fitting_kinds
 from . import levels as by_level
 from .expression import Node, is_name, parse, split_equation
+from .fitting_kinds import FittingKind
 from .operations import TESTS
 from .program import Program, compile_program
 from .records import SCATTERS, Condition, Constant, Formula, Leg, Range, Source, Variable, View
@@ -197,6 +199,7 @@ class Document:
         if entry.get("unpublished"):
             for key in free:
                 constants[key] = replace(constants[key], start=constants[key].published, printed=None)
+        legs = self._legs(variables)
         return Formula(
             name=name,
             title=entry.get("title", name),
@@ -204,6 +207,7 @@ class Document:
             place=entry.get("place", ""),
             note=entry.get("note", ""),
             source=Source(**self.content.get("source", {})),
+            fitting=self._fitting(name, legs),
             response=response,
             expression=parse(split_equation(entry["equation"])[1]),
             definitions=shown,
@@ -228,9 +232,16 @@ class Document:
             pieces=tuple(entry.get("pieces", ())),
             answers=self._section("answers"),
             derived=self._section("derived"),
-            legs=self._legs(variables),
+            legs=legs,
             document={"format": FORMAT, **self.content},
         )
+
+    def _fitting(self, name: str, legs: Mapping[str, Leg]) -> FittingKind:
+        entry = self.content["formulas"][name]
+        if "fitting" in self.content or "fitting" in entry:
+            return fitting_kinds.stated(self.content.get("fitting", {}) | entry.get("fitting", {}))
+        title = entry.get("title", name)
+        return fitting_kinds.guessed(title, self.variables, legs, has_pieces=bool(entry.get("pieces")))
 
     def _conditions(self, name: str, valid: str | Mapping[str, str]) -> tuple[Condition, ...]:
         conditions = []

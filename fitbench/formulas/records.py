@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .expression import Node
+from .fitting_kinds import FittingKind
 from .program import Program
 
 if TYPE_CHECKING:
@@ -178,6 +179,7 @@ class Formula:
     place: str  # in the source
     note: str
     source: Source
+    fitting: FittingKind
     response: str
     expression: Node  # the right side
     definitions: Mapping[str, Node]  # the named parts that it uses

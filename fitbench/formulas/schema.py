@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..messages import InputError, quoted, suggestion
+from ..messages import InputError, listing, quoted, suggestion
+from .fitting_kinds import SKETCHES
 
 FORMAT = 1
 Kind = tuple[str, Callable[[Any], bool]]
@@ -58,7 +59,9 @@ TWO_LEGS: Kind = (
     'two legs, such as ["upstream", "downstream"]',
     lambda value: _list_of(_is_text)(value) and len(value) == len(set(value)) == 2,
 )
+SKETCH: Kind = (listing(map(quoted, SKETCHES), 6, "or"), lambda value: _is_text(value) and value in SKETCHES)
 
+_FITTING = {"noun": TEXT, "sketch": SKETCH, "sign_hint": TEXT}
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
@@ -70,7 +73,8 @@ _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
     | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces", "each"), NAMES)
-    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "variables": TABLE, "valid": CONDITIONS, "root": PAIR}
+    | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "valid": CONDITIONS, "root": PAIR}
+    | dict.fromkeys(("variables", "fitting"), TABLE)
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
 _SECTIONS = dict.fromkeys(("variables", "readings"), _VARIABLE) | {
@@ -116,8 +120,9 @@ def validate(document: Mapping[str, Any], origin: Origin) -> None:
 
     if _is_number(document.get("format")) and document["format"] != FORMAT:
         raise origin.error(("format",), f"this fitbench reads format {FORMAT}. Upgrade it to open the file.")
-    check(document, dict.fromkeys(("source", "definitions", *_SECTIONS), TABLE) | {"format": NUMBER})
+    check(document, dict.fromkeys(("source", "fitting", "definitions", *_SECTIONS), TABLE) | {"format": NUMBER})
     check(document.get("source", {}), _SOURCE, "source")
+    check(document.get("fitting", {}), _FITTING, "fitting")
     definitions = document.get("definitions", {})
     check(definitions, dict.fromkeys(definitions, TEXT), "definitions")
     for section, kinds in _SECTIONS.items():
@@ -134,5 +139,6 @@ def validate(document: Mapping[str, Any], origin: Origin) -> None:
     for name, entry in document["formulas"].items():
         if "equation" not in entry:
             raise origin.error(("formulas", name), 'the equation is missing. Add equation = "y = ...".')
+        check(entry.get("fitting", {}), _FITTING, "formulas", name, "fitting")
         for variable, changes in entry.get("variables", {}).items():
             check(changes, _VARIABLE, "formulas", name, "variables", variable)

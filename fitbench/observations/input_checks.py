@@ -143,10 +143,8 @@ class InputChecks:
         elif 4 * negated < as_given:
             text = f"{formula.response} in {self.table.name} has the opposite sign to the published formula"
             if fix := self._remap(self.read[formula.response], "-{}"):
-                text += (
-                    ", which counts a loss along the flow as negative where handbooks print a positive K. If these are "
-                    "K, change their sign."
-                )
+                convention = f", which {formula.fitting.sign_hint}" if formula.fitting.sign_hint else ""
+                text += f"{convention}. If these are K, change their sign."
             else:
                 text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
             yield Diagnostic("wrong_sign", text, fix)

@@ -12,7 +12,7 @@ from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...uncertainty.bands import Predictor
 from ...uncertainty.piece_curves import PieceCurve
-from ..words import piece_words, text
+from ..words import text
 from . import curves, data_panels, style
 from .layout import Layout, Panel, independent_inputs
 from .plot import Entry, Plot, sentences
@@ -222,7 +222,7 @@ def own_curves(analysis: Analysis, layout: Layout) -> Plot:
     def fitted(formula: Formula, rows: Array) -> PieceCurve | None:
         return next(piece.curve for piece in analysis.tested if places[rows[0]] in piece.rows)
 
-    name = f"your {piece_words.noun(analysis.problem.formulas[0])}"
+    name = f"your {analysis.problem.formulas[0].fitting.noun}"
     return _plot(_Sources(name, fitted, analysis.published.values if analysis.published else None), layout)
 
 

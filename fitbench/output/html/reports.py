@@ -24,8 +24,6 @@ from ..words import audit_words, comparison_words, fit_words, formula_words, not
 from ..words.blocks import TextTable
 from . import tables, templating, typeset
 
-# A formula gets the drawing of a fitting if it has these variables, and so that fitting's conventions.
-_SKETCHES = {"tee": {"phi", "delta", "q", "d_branch"}, "throttle": {"a", "b", "c", "d_orifice", "cone_angle"}}
 # It applies to text that is already escaped.
 _ONE_WORD = re.compile(
     r"""(?<![\w-])--[a-z][\w-]*
@@ -92,7 +90,7 @@ def _r_squared(value: float) -> str:
 
 
 def _sketch(formulas: Iterable[Formula]) -> str | None:
-    return next((name for name, needs in _SKETCHES.items() for f in formulas if needs <= f.variables.keys()), None)
+    return next((formula.fitting.sketch for formula in formulas if formula.fitting.sketch), None)
 
 
 def _tally(audit: FormulaCheck, most: int = 8) -> dict[str, str]:

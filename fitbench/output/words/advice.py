@@ -54,7 +54,7 @@ def misfit(analysis: Analysis) -> str:
 def _own_pieces(analysis: Analysis) -> str:
     """The advice for one or two pieces, which cannot correct a formula."""
     formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1
-    kind, whose = piece_words.noun(formula), piece_words.author(formula)
+    kind, whose = formula.fitting.noun, piece_words.author(formula)
     own = "value" if all(piece.value for piece in analysis.tested) else "curve"
     use = f"Use {whose} formula until more readings give your {own} an error."
     if all(piece.curve and piece.curve.has_errors for piece in analysis.tested):

@@ -17,11 +17,6 @@ from .blocks import TextTable
 _LISTED, _SINGLES = 60, 12  # the most pieces in a table, and the most that were read only once
 
 
-def noun(formula: Formula) -> str:
-    named = re.search(r"\b(tee|throttle)\b", formula.title.lower()) if formula.pieces else None
-    return named[1] if named else "test piece"
-
-
 def author(formula: Formula) -> str:
     """Whose formula it is: "Gardel's", or else "the published"."""
     if named := re.match(r"\w+'s\b", formula.title):
@@ -138,7 +133,7 @@ def sentences(analysis: Analysis) -> list[str]:
     said: list[str] = []
     seen, trend = set(), any(w.code == "trend" for w in analysis.warnings) and not analysis.problem.options.with_paper
     for piece in sorted(analysis.tested, key=lambda piece: piece.name):
-        kind, facts = noun(piece.formula), filter(None, [label(piece), count(len(piece.rows), "reading")])
+        kind, facts = piece.formula.fitting.noun, filter(None, [label(piece), count(len(piece.rows), "reading")])
         subject = f"The same {kind}" if piece.name in seen else f"Your {kind} ({', '.join(facts)})"
         seen.add(piece.name)
         said += (
@@ -154,7 +149,7 @@ def tally(analysis: Analysis) -> Iterator[str]:
     names = {piece.name for piece in analysis.tested if piece.ordinary is not None}
     if names and not analysis.on_paper and not analysis.pieces_lead:
         within = len(names - {piece.name for piece in analysis.tested if piece.ordinary is False})
-        pieces = count(len(names), noun(analysis.problem.formulas[0]))
+        pieces = count(len(names), analysis.problem.formulas[0].fitting.noun)
         yield f"Of your {pieces}, {'all' if within == len(names) else within} lie within the formula's usual error."
 
 
@@ -166,7 +161,14 @@ def table(analysis: Analysis) -> TextTable | None:
     if not 0 < len(tested) <= (_LISTED if any(len(piece.rows) > 1 for piece in tested) else _SINGLES):
         return None
     quantity = tested[0].value.name if tested[0].value and not joint else "value"
-    header = [noun(tested[0].formula), "response", "rows", f"{quantity} ± error", "published", "measured − published"]
+    header = [
+        tested[0].formula.fitting.noun,
+        "response",
+        "rows",
+        f"{quantity} ± error",
+        "published",
+        "measured − published",
+    ]
     rows = [_summary_row(piece, joint) for piece in tested]
     return TextTable([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
 
