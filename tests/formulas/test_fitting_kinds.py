@@ -30,7 +30,7 @@ def test_a_bend_is_fitted_reported_and_exported_in_its_own_words(tmp_path):
     assert 'class="sketch"' not in report
     exported = result.export(tmp_path / "bend.py")
     assert "loss coefficient of the bend" in exported.read_text(encoding="utf-8")
-    assert runpy.run_path(str(exported))["bend"](ratio=4) == pytest.approx(0.22, rel=1e-3)
+    assert runpy.run_path(str(exported))["K"](ratio=4) == pytest.approx(0.22, rel=1e-3)
     assert not re.search(r"\b(tee|throttle)\b", result.to_text() + exported.read_text(encoding="utf-8"))
 
 
