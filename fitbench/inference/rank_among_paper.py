@@ -23,6 +23,7 @@ class Standing:
 
 
 def rank_among_paper(fit: Estimate) -> Standing | None:
+    """None unless a few of the user's pieces are fitted by a fully published formula that has a table."""
     problem, tested = fit.problem, fit.pieces
     formula = problem.formulas[0]
     if not tested or fit.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
@@ -30,16 +31,17 @@ def rank_among_paper(fit: Estimate) -> Standing | None:
     if not formula.datasets or formula.by or len(formula.published) < len(formula.constants):
         return None
     paper = assemble(formula, None, Options())
-    mine, theirs = _squares(problem), _squares(paper)
-    if by := pieces.find_pieces(paper):
-        theirs = by.sums(theirs) / by.sizes
-    rms = np.sqrt(tested.sums(mine) / tested.sizes)
+    paper_squares = _squares(paper)
+    if paper_pieces := pieces.find_pieces(paper):
+        paper_squares = paper_pieces.sums(paper_squares) / paper_pieces.sizes
+    rms = np.sqrt(tested.sums(_squares(problem)) / tested.sizes)
     if not np.isfinite(rms).all():
         return None
-    return Standing(dict(zip(tested.names, rms.tolist(), strict=True)), np.sort(np.sqrt(theirs)))
+    return Standing(dict(zip(tested.names, rms.tolist(), strict=True)), np.sort(np.sqrt(paper_squares)))
 
 
 def _squares(problem: Problem) -> Array:
+    """Each row's squared weighted residual from the published formula."""
     formula = problem.formulas[0]
     model = Model(scatter.under(replace(problem, free=(), values=formula.published), formula.scatter))
     published = model.value(np.zeros(0))

@@ -44,13 +44,16 @@ class _Rows:
         """At the true inputs: the formula, the residual that the errors must explain, and how each moves it."""
         formula, values = self.block.formula, {**self.inputs, **constants}
         with np.errstate(all="ignore"):
-            value = formula.program(values) + 0 * self.errors[0]
-            effects = np.array(np.broadcast_arrays(*on_residual(formula, values, self.shifts, value), value))[:-1]
-            return value, self.true(formula.response) - value + np.sum(effects * self.errors, axis=0), effects
+            value = formula.program(values) + 0 * self.errors[0]  # in the shape of the rows, even if it is constant
+            by_source = on_residual(formula, values, self.shifts, value)
+            effects = np.array(np.broadcast_arrays(*by_source, value))[:-1]
+            residual = self.true(formula.response) - value + np.sum(effects * self.errors, axis=0)
+        return value, residual, effects
 
     def stepped(self, constants: Mapping[str, Array | float], share: Array) -> "_Rows":
         """A share of the way to the least errors that explain the residual; nowhere, if the formula ends there."""
-        errors = self.errors + share * (_least(*self.linearised(constants)[1:]) - self.errors)
+        _, residual, effects = self.linearised(constants)
+        errors = self.errors + share * (_least(residual, effects) - self.errors)
         _, residual, effects = replace(self, errors=errors).linearised(constants)
         defined = np.isfinite(residual) & np.isfinite(effects).all(axis=0)
         return replace(self, errors=np.where(defined, errors, self.errors))
@@ -68,21 +71,19 @@ class _Rows:
         """A sigma in per cent is of the true value. That of the measured one would favour the readings that are low."""
         formula, shifts = self.block.formula, {}
         for source, shift in self.block.data.shifts.items():
-            own = {formula.response: shift[SHARE] * np.abs(value)} if SHARE in shift else dict(shift)
+            rescaled = {formula.response: shift[SHARE] * np.abs(value)} if SHARE in shift else dict(shift)
             for name, amounts in shift.items():
-                if (
-                    name != SHARE
-                    and np.ptp(amounts)
-                    and (share := scatter.share_of(amounts, self.block.data.values[name]))
-                ):
-                    own[name] = (
-                        np.sign(amounts) * share * np.abs(value if name == formula.response else self.true(name))
-                    )
-            shifts[source] = own
+                if name == SHARE or not np.ptp(amounts):
+                    continue
+                if share := scatter.share_of(amounts, self.block.data.values[name]):
+                    true_value = value if name == formula.response else self.true(name)
+                    rescaled[name] = np.sign(amounts) * share * np.abs(true_value)
+            shifts[source] = rescaled
         return replace(self, shifts=shifts)
 
 
 def _least(residual: Array, effects: Array) -> Array:
+    """The errors of least sum of squares that explain the residual, where each moves it by its effect."""
     with np.errstate(all="ignore"):
         return effects * residual / np.sum(effects**2, axis=0)
 
@@ -132,18 +133,18 @@ def fitted(current: Weighted) -> Weighted:
     """From an ordinary fit: move the inputs, solve with them and their weights held, and repeat."""
     problem = current.problem
     scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
-    parts = [
-        _Rows(b, b.data.shifts, np.zeros((len(b.data.shifts), len(b.data)))).with_true_shares(current.fitted[span])
-        for b, span in zip(problem.blocks, problem.spans, strict=True)
-    ]
-    share, last = np.ones(problem.n), np.zeros(problem.n)
+    parts = []
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        no_errors = np.zeros((len(block.data.shifts), len(block.data)))
+        parts.append(_Rows(block, block.data.shifts, no_errors).with_true_shares(current.fitted[span]))
+    share, last_step = np.ones(problem.n), np.zeros(problem.n)
     for _ in range(_ROUNDS):
         constants, before = problem.at(current.theta), current
         moved = [part.stepped(constants, share[span]) for part, span in zip(parts, problem.spans, strict=True)]
-        steps = [new.errors - old.errors for new, old in zip(moved, parts, strict=True)]
-        step = np.concatenate([np.sum(own * np.arange(1, len(own) + 1)[:, None] ** 0.5, axis=0) for own in steps])
+        step = np.concatenate([_signed_step(old, new) for old, new in zip(parts, moved, strict=True)])
         # A row that swings, as across a corner of the formula, takes ever shorter steps.
-        share, last = np.where(step * last < -0.5 * last**2, share / 2, share), step
+        swings = step * last_step < -0.5 * last_step**2
+        share, last_step = np.where(swings, share / 2, share), step
         parts = [part.with_true_shares(part.linearised(constants)[0]) for part in moved]
         current = reweighting.solved(_held(problem, parts, constants), current.theta, current.held, current.scales)
         shift = np.linalg.norm(current.jacobian @ (current.theta - before.theta))
@@ -155,6 +156,13 @@ def fitted(current: Weighted) -> Weighted:
         f"The true inputs of {problem.name} did not settle: their sigmas are large against the bends of the "
         "formula. Check those sigmas, or free fewer constants."
     )
+
+
+def _signed_step(old: _Rows, new: _Rows) -> Array:
+    """One number for each row's step. The sources count unequally, so that equal and opposite steps do not cancel."""
+    steps = new.errors - old.errors
+    factors = np.arange(1, len(steps) + 1)[:, None] ** 0.5
+    return np.sum(steps * factors, axis=0)
 
 
 def _held(problem: Problem, parts: Sequence[_Rows], constants: Mapping[str, float]) -> Objective:

@@ -23,6 +23,8 @@ _FINE = 1501
 
 @dataclass(frozen=True, eq=False)
 class Powers:
+    """The best power with its interval, and the fits on the grid of powers over which intervals are averaged."""
+
     value: float
     low: float
     high: float
@@ -37,8 +39,6 @@ class Powers:
 
 def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     """From a least-squares fit with any weights, that at the best power."""
-    from scipy.interpolate import CubicSpline
-
     problem = fit.problem
     if fit.dof < 3 or fit.exact:
         raise InputError(
@@ -47,31 +47,39 @@ def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
             fix=["--scatter", "constant"],
         )
     floors = [
-        scatter.changes_sign(np.r_[fit.fitted[span], b.measured])
-        for b, span in zip(problem.blocks, problem.spans, strict=True)
+        scatter.changes_sign(np.concatenate([fit.fitted[span], block.measured]))
+        for block, span in zip(problem.blocks, problem.spans, strict=True)
     ]
     fit = _at_power(fit, floors, 0.0)
-    parts = [_likelihoods(fit, _GRID[powers]) for powers in batch.portions(len(_GRID), problem.n)]
+    parts = [_likelihoods(fit, _GRID[portion]) for portion in batch.portions(len(_GRID), problem.n)]
     deviance, theta, roots = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     usable = np.isfinite(deviance)
     if usable.sum() < 3:
         raise InputError(
             "There is no fit at most powers of the scatter. Use mixed scatter.", fix=["--scatter", "mixed"]
         )
-    grid = _GRID[usable]
-    fine = np.linspace(grid[0], grid[-1], _FINE)
-    curve = CubicSpline(grid, deviance[usable])(fine) + 1e-6 * fine  # of equal powers, the lowest
-    best = int(np.where(fine <= HIGHEST + 1e-9, curve, np.inf).argmin())
-    inside = fine[curve <= curve[best] + quantile(problem.options.level, np.inf) ** 2]
-    # Each fine power counts for the nearest fit on the grid, so that a narrow peak between two is not lost.
-    likelihood = np.exp((curve[best] - curve[fine <= HIGHEST + 1e-9]) / 2)
-    nearest = np.abs(fine[: len(likelihood), None] - grid).argmin(axis=1)
-    weights = np.bincount(nearest, likelihood, len(grid)) / likelihood.sum()
-    near = replace(_at_power(fit, floors, float(fine[best])), theta=theta[usable][nearest[best]])
+    powers = _profile(_GRID[usable], deviance[usable], theta[usable], roots[usable], problem.options.level)
+    nearest = np.abs(powers.value - _GRID[usable]).argmin()
+    near = replace(_at_power(fit, floors, powers.value), theta=powers.theta[nearest])
     sigma = scatter.checked(near.problem, scatter.sigmas(near.problem, near.theta, near.fitted))
     start = reweighting.solved(replace(near.objective, sigma=sigma), near.theta, near.held, near.scales)
-    powers = Powers(float(fine[best]), float(inside[0]), float(inside[-1]), weights, theta[usable], roots[usable])
     return reweighting.settled(start, "linear"), powers
+
+
+def _profile(grid: Array, deviance: Array, theta: Array, roots: Array, level: float) -> Powers:
+    """The best power and its likelihood-ratio interval, from a spline through the deviances on the grid."""
+    from scipy.interpolate import CubicSpline
+
+    fine = np.linspace(grid[0], grid[-1], _FINE)
+    curve = CubicSpline(grid, deviance)(fine) + 1e-6 * fine  # of equally likely powers, the lowest
+    allowed = fine <= HIGHEST + 1e-9
+    best = int(np.where(allowed, curve, np.inf).argmin())
+    inside = fine[curve <= curve[best] + quantile(level, np.inf) ** 2]
+    # Each fine power counts for the nearest fit on the grid, so that a narrow peak between two is not lost.
+    likelihood = np.exp((curve[best] - curve[allowed]) / 2)
+    nearest = np.abs(fine[allowed, None] - grid).argmin(axis=1)
+    weights = np.bincount(nearest, likelihood, len(grid)) / likelihood.sum()
+    return Powers(float(fine[best]), float(inside[0]), float(inside[-1]), weights, theta, roots)
 
 
 def _at_power(fit: Weighted, floors: list[bool], power: float) -> Weighted:
@@ -89,9 +97,12 @@ def _likelihoods(fit: Weighted, powers: Array) -> tuple[Array, Array, Array]:
     with np.errstate(all="ignore"):
         for stack in Objective(model, model.measured, refits.sigma).stacks(refits.theta):
             slopes = fit.root.T @ stack[:, :-1]
-            gram, squares = gram + slopes @ slopes.swapaxes(1, 2), squares + np.sum(stack[:, -1] ** 2, axis=1)
+            gram += slopes @ slopes.swapaxes(1, 2)
+            squares += np.sum(stack[:, -1] ** 2, axis=1)
         good = refits.converged & np.isfinite(gram).all(axis=(1, 2))
         values, vectors = np.linalg.eigh(np.where(good[:, None, None], gram, np.eye(size)))
         deviance = 2 * np.log(refits.sigma).sum(axis=1) + np.log(values).sum(axis=1) + fit.dof * np.log(squares)
-        roots = fit.root @ (vectors / np.sqrt(values)[:, None, :]) * np.sqrt(squares / fit.dof)[:, None, None]
+        root_of_inverse = vectors / np.sqrt(values)[:, None, :]
+        scale = np.sqrt(squares / fit.dof)
+        roots = fit.root @ root_of_inverse * scale[:, None, None]
     return np.where(good, deviance, np.inf), refits.theta, roots

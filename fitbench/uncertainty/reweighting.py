@@ -1,4 +1,4 @@
-"""Weights that follow the fit: solve, reweight, and repeat until they are stable."""
+"""Iteratively reweighted least squares: solve, renew the weights from the fit, and repeat until they are stable."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,17 @@ from . import scatter
 from .weighted import Weighted
 
 _ROUNDS = 300
+_STALLED = 25  # so many rounds without a smaller change of the weights mean that they will not settle
+_UNDAMPED = 15  # after so many rounds the weights may be swinging, and move only part of the way
 _MAD = 0.6744897501960817  # median |z| of a normal distribution
 _SHORT = 5_000  # up to so many rows, the interpreter costs more than the arithmetic
 
 
 def solved(objective: Objective, start: Array, held: Array, scales: Array, *, thorough: bool = False) -> Weighted:
-    """Near the answer, cheap steps go first. A side fit that they finish is not reported, so it needs no lmfit."""
+    """The best fit for the objective's weights, which stay as they are.
+
+    Near the answer, cheap steps go first. A side fit that they finish is not reported, so it needs no lmfit.
+    """
     problem = objective.model.problem
     if not thorough and problem.n < _SHORT and not held.all():
         near = batch.refit(objective, start[None].copy(), ~held, steps=150)
@@ -32,28 +37,35 @@ def solved(objective: Objective, start: Array, held: Array, scales: Array, *, th
 
 
 def settled(current: Weighted, loss: str) -> Weighted:
+    """The fit under this loss whose weights are those that its own values and residuals give."""
     problem, model = current.problem, current.model
-    least, stalled = np.inf, 0
+    least_change, stalled = np.inf, 0
     precision = 1e-8 if problem.options.persistent else 1e-5
     for round_ in range(_ROUNDS):
         shape = scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
         scales = _scales(current, (model.measured - current.fitted) / shape, loss)
         sigma, start = shape * problem.by_row(scales), current.theta
-        change = np.log(sigma / current.objective.sigma)
-        largest = np.abs(change).max()
-        if largest < precision and current.objective.loss == loss:
+        log_change = np.log(sigma / current.objective.sigma)
+        largest_change = np.abs(log_change).max()
+        if largest_change < precision and current.objective.loss == loss:
             return current
-        least, stalled = min(least, largest), 0 if largest < least else stalled + 1
-        if stalled > 25:
+        if largest_change < least_change:
+            least_change, stalled = largest_change, 0
+        else:
+            stalled += 1
+        if stalled > _STALLED:
             break
-        if round_ > 15:  # weights that swing back and forth settle when they move only part of the way
-            sigma = current.objective.sigma * np.exp(change * (0.5 if round_ < 30 else 0.25))
+        if round_ > _UNDAMPED:
+            damping = 0.5 if round_ < 2 * _UNDAMPED else 0.25
+            sigma = current.objective.sigma * np.exp(log_change * damping)
         elif round_ == 0 and loss == "linear" and problem.n < _SHORT and len(problem.blocks) == 1:
+            # The batch solver does these same rounds far more cheaply, so that only the last needs lmfit.
             ahead = many(current, model.measured, start[None], ~current.held, precision=precision / 10)
             if ahead.converged[0]:
                 sigma, start = ahead.sigma[0], ahead.theta[0]
-        held, current = current.held, solved(Objective(model, model.measured, sigma, loss), start, current.held, scales)
-        if (current.held != held).any() and largest > np.log(100):  # one row has taken all the weight
+        held_before = current.held
+        current = solved(Objective(model, model.measured, sigma, loss), start, held_before, scales)
+        if (current.held != held_before).any() and largest_change > np.log(100):  # one row has taken all the weight
             break
     raise FitError(
         f"The weights of {problem.name} did not settle. That happens with relative scatter where the formula "
@@ -93,38 +105,43 @@ def block_scales(fit: Weighted, z: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Many:
-    theta: Array
-    sigma: Array
-    converged: Array
+class Refits:
+    theta: Array  # (fits, p)
+    sigma: Array  # (fits, n)
+    converged: Array  # (fits,)
 
 
 def many(
     fit: Weighted, measured: Array, theta: Array, free: Array, *, power: Array | None = None, precision: float = 1e-5
-) -> Many:
+) -> Refits:
     """Many fits near one, each with its weights renewed. With a power for each, the blocks' scales are renewed too."""
     problem, model = fit.problem, fit.model
     shape = (len(theta), problem.n)
     measured, free = np.broadcast_to(measured, shape), np.broadcast_to(free, theta.shape)
     theta, sigma = theta.copy(), np.tile(fit.objective.sigma, (len(theta), 1))
-    converged, going = np.ones(len(theta), bool), np.arange(len(theta))
+    converged = np.ones(len(theta), bool)
+    active = np.arange(len(theta))  # the fits whose weights still move
     blocks = problem.by_row(np.arange(len(problem.blocks)))
     with np.errstate(all="ignore"):
         for round_ in range(80):
-            fitted = model.value(theta[going])
-            wanted = scatter.sigmas(problem, theta[going], fitted, None if power is None else power[going, None])
+            fitted = model.value(theta[active])
+            wanted = scatter.sigmas(problem, theta[active], fitted, None if power is None else power[active, None])
             if power is None or len(problem.blocks) == 1:
                 wanted *= fit.scales[blocks]
             else:
-                wanted *= block_scales(fit, (measured[going] - fitted) / wanted)[:, blocks]
-            change = wanted / sigma[going]
-            sigma[going] *= change if round_ < 15 else np.sqrt(change)
-            if round_ and not (going := going[~(np.abs(change - 1).max(axis=1) < precision)]).size:
+                wanted *= block_scales(fit, (measured[active] - fitted) / wanted)[:, blocks]
+            change = wanted / sigma[active]
+            sigma[active] *= change if round_ < _UNDAMPED else np.sqrt(change)
+            if round_ > 0:
+                stable = np.abs(change - 1).max(axis=1) < precision
+                active = active[~stable]
+                if not active.size:
+                    break
+            objective = Objective(model, measured[active], sigma[active], fit.objective.loss)
+            refits = batch.refit(objective, theta[active], free[active], tolerance=max(precision**2 / 100, 1e-14))
+            theta[active], converged[active] = refits.theta, refits.converged
+            active = active[refits.converged]
+            if not active.size:
                 break
-            objective = Objective(model, measured[going], sigma[going], fit.objective.loss)
-            again = batch.refit(objective, theta[going], free[going], tolerance=max(precision**2 / 100, 1e-14))
-            theta[going], converged[going] = again.theta, again.converged
-            if not (going := going[again.converged]).size:
-                break
-    converged[going] = False
-    return Many(theta, sigma, converged)
+    converged[active] = False
+    return Refits(theta, sigma, converged)

@@ -15,19 +15,25 @@ POWER = "power"
 
 
 def stated(problem: Problem) -> bool:
+    """Whether the user gave the sigmas, so that their size is known and not only their shape."""
     return problem.blocks[0].scatter == STATED
 
 
+def _shifted(block: Block) -> set[str]:
+    """The variables that the block's stated sigmas move."""
+    return {name for shift in block.data.shifts.values() for name in shift}
+
+
 def has_input_errors(problem: Problem) -> bool:
-    return any(set(shift) & set(b.formula.inputs) for b in problem.blocks for shift in b.data.shifts.values())
+    return any(_shifted(block) & set(block.formula.inputs) for block in problem.blocks)
 
 
 def depends_on_fit(problem: Problem) -> bool:
-    def varies(block: Block) -> bool:
-        targets = {target for shift in block.data.shifts.values() for target in shift}
-        return block.scatter not in ("constant", STATED) or bool(targets - {block.formula.response})
-
-    return any(map(varies, problem.blocks))
+    """Whether the weights change with the constants."""
+    return any(
+        block.scatter not in ("constant", STATED) or _shifted(block) - {block.formula.response}
+        for block in problem.blocks
+    )
 
 
 def under(problem: Problem, scatter: str) -> Problem:
@@ -53,29 +59,38 @@ def floor(block: Block) -> float:
 
 
 def sigmas(problem: Problem, theta: Array, fitted: Array, power: Array | None = None) -> Array:
-    """For one fit, or for many: theta (fits, p) and fitted (fits, n), each perhaps with a power (fits, 1)."""
+    """Each row's sigma at these constants, up to a factor unless it is stated.
+
+    For one fit, or for many: theta (fits, p) and fitted (fits, n), each perhaps with a power (fits, 1).
+    """
     constants = problem.at_each(theta)
-    parts = [
-        effective(b.formula, {**b.data.values, **constants}, b.data.shifts, fitted[..., span])
-        if b.scatter == STATED
-        else shape(b.scatter, floor(b), b.power if power is None else power, fitted[..., span])
-        for b, span in zip(problem.blocks, problem.spans, strict=True)
-    ]
+    parts = []
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        if block.scatter == STATED:
+            values = {**block.data.values, **constants}
+            parts.append(effective(block.formula, values, block.data.shifts, fitted[..., span]))
+        else:
+            parts.append(shape(block.scatter, floor(block), block.power if power is None else power, fitted[..., span]))
     return np.concatenate(parts, axis=-1)
 
 
 def first_sigmas(problem: Problem) -> Array:
     """Before there is a fit, the measurements stand in for it; none of them may get a huge weight."""
-    parts = [
-        _response_sigmas(b) if b.scatter == STATED else shape(b.scatter, floor(b), b.power, b.measured)
-        for b in problem.blocks
-    ]
-    if depends_on_fit(problem):
-        parts = [np.maximum(part, 0.1 * (np.median(part) or part.max() or 1.0)) for part in parts]
+    parts = []
+    for block in problem.blocks:
+        if block.scatter == STATED:
+            sigma = _response_sigmas(block)
+        else:
+            sigma = shape(block.scatter, floor(block), block.power, block.measured)
+        if depends_on_fit(problem):
+            typical = np.median(sigma) or sigma.max() or 1.0
+            sigma = np.maximum(sigma, 0.1 * typical)
+        parts.append(sigma)
     return checked(problem, np.concatenate(parts))
 
 
 def _response_sigmas(block: Block) -> Array:
+    """The stated sigmas without those of the inputs, which need a fit's slopes."""
     response = block.formula.response
     shifts: Mapping[str, Mapping[str, Array]] = {
         name: {target: amounts for target, amounts in shift.items() if target in (response, SHARE)}
@@ -92,7 +107,9 @@ def _response_sigmas(block: Block) -> Array:
 
 
 def checked(problem: Problem, sigma: Array) -> Array:
-    if (unusable := ~(np.isfinite(sigma) & (sigma > 0))).any():
+    """The sigmas, if all are positive and finite; else an error that names the rows."""
+    unusable = ~(np.isfinite(sigma) & (sigma > 0))
+    if unusable.any():
         places = problem.places(np.flatnonzero(unusable))
         if stated(problem):
             message = f"The sigma is zero or infinite at {places}. Give every row a positive sigma."

@@ -17,6 +17,12 @@ OWN_SCALE = 3  # degrees of freedom that a source needs for a scatter scale of i
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
+    """A solved least-squares problem: n rows, p free constants, of which k are `moving`.
+
+    `objective.sigma` gives the rows' sigmas, up to the factor √`variance` unless they are `absolute`. Everything here
+    treats rows as independent and the weights as known; `Estimate` adds test pieces and systematic errors.
+    """
+
     objective: Objective  # with the final weights
     theta: Array  # the free constants
     squares: float  # the weighted sum of squared residuals
@@ -34,6 +40,7 @@ class Weighted:
 
     @property
     def moving(self) -> Array:
+        """The constants that have errors: neither held nor at a bound."""
         return ~self.held & ~self.pinned
 
     @property
@@ -61,7 +68,8 @@ class Weighted:
         n, log_sigmas = self.problem.n, 2 * np.log(self.objective.sigma).sum()
         if self.absolute:
             return float(n * np.log(2 * np.pi) + log_sigmas + self.squares)
-        return float(n * np.log(2 * np.pi * max(self.squares, self.objective.floor, 1e-300) / n) + n + log_sigmas)
+        squares = max(self.squares, self.objective.floor, 1e-300)
+        return float(n * np.log(2 * np.pi * squares / n) + n + log_sigmas)
 
     @property
     def scale_dof(self) -> float:
@@ -90,6 +98,7 @@ class Weighted:
 
     @cached_property
     def weighted(self) -> Array:
+        """The residuals, in sigmas."""
         return (self.model.measured - self.expected) / self.objective.sigma
 
     @cached_property
@@ -102,8 +111,11 @@ class Weighted:
 
     @cached_property
     def _factors(self) -> tuple[float, float]:
-        if self.absolute or not self.dof:
-            return (1.0, 1.0) if self.absolute else (np.nan, np.nan)
+        """The variance and the dispersion."""
+        if self.absolute:
+            return 1.0, 1.0
+        if not self.dof:
+            return np.nan, np.nan
         if self.objective.loss == "linear":
             return self.squares / self.dof, self.squares / self.dof
         variance, dispersion = losses.factors(self.objective.loss, self.weighted, self.dof)
@@ -134,7 +146,10 @@ class Weighted:
     @cached_property
     def basis(self) -> Array:
         """An orthonormal basis of the weighted Jacobian's columns, one row for each row of data."""
-        parts = [self.root.T @ s[:-1] / self.objective.sigma[rows] for rows, s in self.model.chunks(self.theta)]
+        parts = []
+        for rows, stack in self.model.chunks(self.theta):
+            slopes = stack[:-1]
+            parts.append(self.root.T @ slopes / self.objective.sigma[rows])
         return np.concatenate(parts, axis=1).T
 
     @cached_property
@@ -147,10 +162,12 @@ class Weighted:
         return rank.null_space(self.jacobian, self.held)
 
     def block_dofs(self) -> Array:
+        """Each block's share of the residual degrees of freedom."""
         return np.array([np.sum(1 - self.leverage[span]) for span in self.problem.spans])
 
     @property
     def own_scales(self) -> Array:
         """The blocks with a scatter scale of their own. Counted from rows, not leverages, so that it cannot flip."""
         free = set(self.problem.names(~self.held))
-        return np.array([len(b.data) - len(free & set(b.formula.constants)) >= OWN_SCALE for b in self.problem.blocks])
+        spare_rows = [len(block.data) - len(free & set(block.formula.constants)) for block in self.problem.blocks]
+        return np.array(spare_rows) >= OWN_SCALE

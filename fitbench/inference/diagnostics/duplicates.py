@@ -16,16 +16,25 @@ _CHANCE = 0.002  # a repetition that rounding would bring about more often than 
 
 def equal_rows(problem: Problem, columns: Callable[[Block], Sequence[Array]]) -> Array | None:
     """A code for each row, shared by those of one formula that agree in the columns; None if no two do."""
-    names, keys = [formula.name for formula in problem.formulas], []
-    for block in problem.blocks:
-        key = np.full(len(block.data), names.index(block.formula.name), np.uint64)
-        for column in columns(block):
-            key = (key ^ (column + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-            key ^= key >> np.uint64(29)
-        keys.append(key)
-    ordered = np.sort(joined := np.concatenate(keys))
+    names = [formula.name for formula in problem.formulas]
+    keys = np.concatenate(
+        [_row_hashes(columns(block), len(block.data), names.index(block.formula.name)) for block in problem.blocks]
+    )
+    ordered = np.sort(keys)
     repeats = np.count_nonzero(ordered[1:] == ordered[:-1])
-    return pd.factorize(joined)[0] if repeats > len(joined) // 10_000 else None
+    if repeats <= len(keys) // 10_000:  # on a long table, so few are chance
+        return None
+    return pd.factorize(keys)[0]
+
+
+def _row_hashes(columns: Sequence[Array], size: int, seed: int) -> Array:
+    """A multiplicative hash of each row's bits, which is far quicker than sorting rows."""
+    key = np.full(size, seed, np.uint64)
+    for column in columns:
+        bits = (column + 0.0).view(np.uint64)  # adding 0 turns -0.0 into 0.0
+        key = (key ^ bits) * np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    return key
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
@@ -36,16 +45,12 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         return
     rows = np.arange(problem.n)
     first = np.empty(codes.max() + 1, int)
-    first[codes[::-1]] = rows[::-1]
+    first[codes[::-1]] = rows[::-1]  # for each code, the first row that has it
     repeats = first[codes] < rows
-    chance, pairs = _chance(fit, repeats)
-    # A run goes on while it repeats consecutive rows, or while each row is doubled in turn.
     copies = np.flatnonzero(repeats)
-    gaps = np.diff(copies)
-    runs = np.cumsum(np.r_[True, ~((gaps == 1) | ((gaps == 2) & (codes[copies[1:]] == codes[copies[1:] - 1])))])
-    in_step = np.r_[True, (np.diff(runs) > 0) | (np.diff(codes[copies]) == 1)]
-    lengths = np.bincount(runs, in_step)
-    doubled = copies[(pairs * chance**lengths < _CHANCE)[runs]]
+    chance, pairs = _chance(fit, repeats)
+    expected_by_chance = pairs * chance ** _run_lengths(copies, codes)
+    doubled = copies[expected_by_chance < _CHANCE]
     if len(doubled):
         yield Diagnostic(
             "duplicate_rows",
@@ -56,22 +61,45 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         )
 
 
+def _run_lengths(copies: Array, codes: Array) -> Array:
+    """For each copied row, how many rows of its run repeat earlier ones in their order.
+
+    A run goes on while it repeats consecutive rows, or while each row is doubled in turn.
+    """
+    gaps = np.diff(copies)
+    doubled_in_turn = (gaps == 2) & (codes[copies[1:]] == codes[copies[1:] - 1])
+    starts_run = np.r_[True, ~((gaps == 1) | doubled_in_turn)]
+    in_order = np.r_[True, np.diff(codes[copies]) == 1]
+    runs = np.cumsum(starts_run)
+    return np.bincount(runs, starts_run | in_order)[runs]
+
+
 def _chance(fit: Estimate, repeats: Array) -> tuple[float, float]:
     """How likely two honest readings of one setting are to be equal, and how many such pairs there are."""
     problem, measured = fit.problem, fit.model.measured
     settings = equal_rows(problem, lambda b: [v for name, v in b.data.values.items() if name != b.formula.response])
     assert settings is not None
     sizes = np.bincount(settings)
-    others = np.bincount(settings[~repeats], minlength=len(sizes))
+    distinct = np.bincount(settings[~repeats], minlength=len(sizes))
+    replicate_dof = int(np.sum(distinct - 1))
     scatter = fit.rms
-    if dof := int(np.sum(others - 1)):
-        means = np.bincount(settings[~repeats], measured[~repeats]) / others
-        scatter = min(scatter, np.sqrt(np.sum((measured - means[settings])[~repeats] ** 2) / dof))
+    if replicate_dof:
+        means = np.bincount(settings[~repeats], measured[~repeats]) / distinct
+        deviations = (measured - means[settings])[~repeats]
+        scatter = min(scatter, np.sqrt(np.sum(deviations**2) / replicate_dof))
     step = float(np.diff(np.unique(measured)).min(initial=np.abs(measured).max()))
-    if dof <= 5:  # too few replicates to show the gauge's step, so the last written digit stands for it
-        whole = (d for d in range(-6, 16) if np.allclose(np.round(measured, d), measured, rtol=1e-12, atol=0))
-        step = min(step, 10.0 ** -next(whole, 16))
-    return min(step / (3.5 * scatter), 1.0), float(np.sum(sizes * (sizes - 1) / 2))
+    if replicate_dof <= 5:  # too few replicates to show the gauge's step, so the last written digit stands for it
+        step = min(step, _last_digit(measured))
+    chance = min(step / (3.5 * scatter), 1.0)  # two normal values round alike with probability step / (2 √π sigma)
+    return chance, float(np.sum(sizes * (sizes - 1) / 2))
+
+
+def _last_digit(values: Array) -> float:
+    """The place of the last digit that the values were written to."""
+    for decimals in range(-6, 16):
+        if np.allclose(np.round(values, decimals), values, rtol=1e-12, atol=0):
+            return 10.0**-decimals
+    return 10.0**-16
 
 
 def _exclusion(problem: Problem, rows: Array) -> list[str] | None:

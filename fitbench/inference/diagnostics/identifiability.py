@@ -1,6 +1,6 @@
 """What the data cannot tell: constants that are undetermined, tied, nearly tied, or at a limit."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -30,12 +30,12 @@ class _Needed:
 def ties(fit: Estimate) -> dict[str, list[str]]:
     """For each constant, those that the data cannot tell it from: held ones and fitted ones name each other."""
     free = fit.problem.free
-    found: dict[str, list[str]] = {name: [] for name in free}
+    tied: dict[str, list[str]] = {name: [] for name in free}
     for name, direction in zip(fit.problem.names(fit.held), fit.null_space, strict=True):
         for other in fit.problem.names((direction != 0) & ~fit.held):
-            found[name].append(other)
-            found[other].append(name)
-    return found
+            tied[name].append(other)
+            tied[other].append(name)
+    return tied
 
 
 def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
@@ -62,23 +62,31 @@ def _undetermined(fit: Estimate) -> Diagnostic:
     causes: dict[tuple[bool, _Needed], list[str]] = {}
     for name in problem.names(fit.held):
         causes.setdefault((bool(tied[name]), needed[name]), []).append(name)
-    sentences, to_vary = [], dict[str, None]()
+    sentences = []
+    to_vary: dict[str, None] = {}
     for (is_tied, need), names in causes.items():
-        one = len(names) == 1
-        if not is_tied and (case := _untested_case(problem, need)):
+        untested_case = None if is_tied else _untested_case(problem, need)
+        if untested_case:
+            verb = "applies" if len(names) == 1 else "apply"
             tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
-            sentences.append(f"{listing(names)} {'applies' if one else 'apply'} to {case}, which {tester}.")
-            continue
-        held = f"{'it is' if one else 'they are'} held at {listing(f'{values[name]:g}' for name in names)}"
-        if is_tied:
-            others = listing(dict.fromkeys(other for name in names for other in tied[name]))
-            cause = f"These data cannot tell {listing(names)} from {others}"
-            held += f", and {others} would change with {'that value' if one else 'those values'}"
+            sentences.append(f"{listing(names)} {verb} to {untested_case}, which {tester}.")
         else:
-            cause = f"{listing(names)} {'has' if one else 'have'} no effect on these rows"
-        sentences.append(f"{cause}, so {held}.{_remedy(problem, need)}")
-        to_vary |= dict.fromkeys(need.inputs)
+            others = list(dict.fromkeys(other for name in names for other in tied[name]))
+            sentences.append(_why_held({name: values[name] for name in names}, others) + _remedy(problem, need))
+            to_vary |= dict.fromkeys(need.inputs)
     return Diagnostic("undetermined", " ".join(sentences), hint=_plan_hint(problem, list(to_vary)) if to_vary else "")
+
+
+def _why_held(held: Mapping[str, float], tied_to: Sequence[str]) -> str:
+    one = len(held) == 1
+    names, others = listing(list(held)), listing(tied_to)
+    holding = f"{'it is' if one else 'they are'} held at {listing(f'{value:g}' for value in held.values())}"
+    if not tied_to:
+        return f"{names} {'has' if one else 'have'} no effect on these rows, so {holding}."
+    return (
+        f"These data cannot tell {names} from {others}, so {holding}, "
+        f"and {others} would change with {'that value' if one else 'those values'}."
+    )
 
 
 def _plan_hint(problem: Problem, to_vary: Collection[str] = ()) -> str:
@@ -121,11 +129,13 @@ def _collinearity(fit: Estimate) -> Iterator[Diagnostic]:
     _, values, rows = np.linalg.svd(rank.scaled(jacobian)[0], full_matrices=False)
     variances = (rows / values[:, None]) ** 2
     weak = values < values[0] / _COMFORTABLE
-    involved = [problem.free[j] for j in moving[variances[weak].sum(axis=0) > 0.5 * variances.sum(axis=0)]]
+    mostly_weak = variances[weak].sum(axis=0) > 0.5 * variances.sum(axis=0)
+    involved = [problem.free[j] for j in moving[mostly_weak]]
     kept = rank.independent(fit.jacobian, [j for j in problem.preference() if fit.moving[j]], _COMFORTABLE)
+    rounded = float(f"{condition:.2g}")
     text = (
-        f"These data determine only combinations of {listing(involved)} (condition number "
-        f"{float(f'{condition:.2g}'):,.0f}), so do not quote one without the others."
+        f"These data determine only combinations of {listing(involved)} (condition number {rounded:,.0f}), "
+        "so do not quote one without the others."
     )
     if centred := failures.centred(problem, fit.theta, ~fit.held):
         yield Diagnostic("ill_conditioned", f"{text} Centre {centred[0]} to separate them.")
@@ -163,24 +173,28 @@ def _other_values(variable: Variable, values: Array, rng: np.random.Generator) -
     return np.round(other) if variable.integer else other
 
 
+def _trial_rows(problem: Problem, rng: np.random.Generator) -> Problem:
+    """About 500 of the rows at most, repeated so that each block has 60 at least."""
+    sample = problem.take(rng.random(problem.n) < 500 / problem.n)
+    blocks = [
+        replace(block, data=block.data.take(np.arange(60) % len(block.data))) if len(block.data) < 60 else block
+        for block in sample.blocks
+    ]
+    return replace(sample, blocks=tuple(blocks))
+
+
 def _inputs_needed(fit: Estimate) -> dict[str, _Needed]:
-    """For each held constant. It is found by trying random values of the inputs on some hundreds of rows."""
+    """For each held constant, the inputs to vary: those whose random values make the formula depend on it."""
     problem = fit.problem
     rng = problem.options.rng("remedies")
-    small = problem.take(rng.random(problem.n) < 500 / problem.n)
-    small = replace(
-        small,
-        blocks=tuple(
-            replace(b, data=b.data.take(np.arange(60) % len(b.data))) if len(b.data) < 60 else b for b in small.blocks
-        ),
-    )
+    small = _trial_rows(problem, rng)
     variables = _inputs(problem)
 
     def settled_by(names: Collection[str]) -> Array:
         blocks = []
         for block in small.blocks:
-            own = [name for name in block.formula.inputs if name in names]
-            other = {name: _other_values(variables[name], block.data.values[name], rng) for name in own}
+            varied = [name for name in block.formula.inputs if name in names]
+            other = {name: _other_values(variables[name], block.data.values[name], rng) for name in varied}
             blocks.append(replace(block, data=replace(block.data, values={**block.data.values, **other})))
         slopes = np.nan_to_num(Model(replace(small, blocks=tuple(blocks))).slopes(fit.theta), posinf=0, neginf=0)
         return np.any(rank.moved(fit.null_space, slopes), axis=1)

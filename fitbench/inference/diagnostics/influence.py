@@ -15,7 +15,7 @@ from ...uncertainty.significance import quantile
 LEAST_DOF = 5  # with fewer spare rows the residuals show nothing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Influence:
     studentised: Array  # each residual over the scatter of the other rows
     leverage: Array
@@ -26,50 +26,79 @@ class Influence:
 
 
 def influence(fit: Estimate) -> Influence:
+    """Each row's externally studentised residual, leverage and Cook's distance, in closed form."""
     problem, z, leverage, loss = fit.problem, fit.weighted, fit.leverage, fit.objective.loss
-    studentised, cooks = np.full((2, problem.n), np.nan)
+    weight = losses.weight(loss, z)
     known_scale = fit.absolute or loss != "linear"
     with np.errstate(all="ignore"):
         residual_share = np.where(leverage < WHOLE, 1 - leverage, np.nan)
-        if known_scale or (fit.dof > 1 and not fit.exact):
-            internal = z / np.sqrt(residual_share * (1 if known_scale else fit.variance))
-            cooks = (internal * losses.weight(loss, z)) ** 2 * leverage / residual_share / max(fit.moving.sum(), 1)
+        if known_scale:
+            studentised = internal = z / np.sqrt(residual_share)
+        elif fit.dof > 1 and not fit.exact:
+            internal = z / np.sqrt(residual_share * fit.variance)
             # The closed form of statsmodels's external residual, which there takes one refit for each row.
-            left = np.maximum(fit.dof - internal**2, 1e-12)
-            studentised = internal if known_scale else internal * np.sqrt((fit.dof - 1) / left)
+            studentised = internal * np.sqrt((fit.dof - 1) / np.maximum(fit.dof - internal**2, 1e-12))
+        else:
+            studentised = internal = np.full(problem.n, np.nan)
+        cooks = (internal * weight) ** 2 * leverage / residual_share / max(fit.moving.sum(), 1)
     threshold = quantile(1 - 0.05 / problem.n, fit.scale_dof - 1)  # Bonferroni's, for the largest of n
-    return Influence(studentised, leverage, cooks, losses.weight(loss, z), np.abs(studentised) > threshold, threshold)
+    return Influence(
+        studentised=studentised,
+        leverage=leverage,
+        cooks=cooks,
+        weight=weight,
+        outlier=np.abs(studentised) > threshold,
+        threshold=threshold,
+    )
 
 
 def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
-    problem, loss = fit.problem, fit.objective.loss
+    yield from _outliers(fit, rows)
+    yield from _down_weighted(fit, rows)
+    yield from _influential(fit, rows)
 
-    def worst(mask: Array, size: Array, most: int = 6) -> str:
-        chosen = np.flatnonzero(mask)
-        return problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
 
-    if rows.outlier.any():
-        largest = np.nanmax(np.abs(rows.studentised))
-        distance = f"up to {largest:.1f} standard deviations" if largest < 1000 else "far"
-        text = f"Check the reading at {worst(rows.outlier, rows.studentised)}: {distance} off the fit, but kept in it."
-        # A robust loss needs the scatter of ordinary rows.
-        if loss == "linear" and not fit.absolute and fit.dof > max(problem.n - fit.dof, 3) and not fit.on_paper:
-            text += " A robust fit would give it less weight."
-            yield Diagnostic("outlier", text, ["--loss", "huber"])
-        else:
-            yield Diagnostic("outlier", text)
-    if (reduced := rows.weight < (1 if loss == "huber" else 0.5)).any():
+def _worst_places(fit: Estimate, mask: Array, size: Array, most: int = 6) -> str:
+    """The lines of the rows of a mask, the largest size first."""
+    chosen = np.flatnonzero(mask)
+    return fit.problem.places(chosen[np.argsort(-np.abs(size[chosen]), kind="stable")], most)
+
+
+def _outliers(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    if not rows.outlier.any():
+        return
+    largest = np.nanmax(np.abs(rows.studentised))
+    distance = f"up to {largest:.1f} standard deviations" if largest < 1000 else "far"
+    places = _worst_places(fit, rows.outlier, rows.studentised)
+    text = f"Check the reading at {places}: {distance} off the fit, but kept in it."
+    enough_rows = fit.dof > max(fit.problem.n - fit.dof, 3)  # a robust loss needs the scatter of ordinary rows
+    if fit.objective.loss == "linear" and enough_rows and not (fit.absolute or fit.on_paper):
+        yield Diagnostic("outlier", f"{text} A robust fit would give it less weight.", ["--loss", "huber"])
+    else:
+        yield Diagnostic("outlier", text)
+
+
+def _down_weighted(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    loss = fit.objective.loss
+    reduced = rows.weight < (1 if loss == "huber" else 0.5)  # Cauchy's loss gives no row its full weight
+    if reduced.any():
+        amount = "less than half weight" if loss == "cauchy" else "less weight"
+        places = _worst_places(fit, reduced, fit.weighted, 20)
         yield Diagnostic(
-            "down_weighted",
-            f"The {loss} loss gives {'less than half weight' if loss == 'cauchy' else 'less weight'} to "
-            f"{count(int(reduced.sum()), 'row')}: {worst(reduced, fit.weighted, 20)}.",
+            "down_weighted", f"The {loss} loss gives {amount} to {count(int(reduced.sum()), 'row')}: {places}."
         )
+
+
+def _influential(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     if fit.dof < LEAST_DOF or fit.exact or fit.describes_its_pieces or not fit.moving.any():
         return
-    if (ruling := (rows.cooks > 1) | (rows.leverage > 0.9)).any():
-        root = fit.root[fit.moving]
-        effects = np.abs(fit.basis[ruling] @ root.T) / np.linalg.norm(root, axis=1)  # in standard errors
-        names = listing(dict.fromkeys(problem.names(fit.moving)[j] for j in effects.argmax(axis=1)))
-        subject = "One row largely sets" if ruling.sum() == 1 else "A few rows largely set"
-        advice = "" if fit.on_paper else " Repeat the test there, or add others nearby."
-        yield Diagnostic("influential", f"{subject} {names}: {worst(ruling, rows.leverage)}.{advice}")
+    ruling = (rows.cooks > 1) | (rows.leverage > 0.9)
+    if not ruling.any():
+        return
+    root = fit.root[fit.moving]
+    effects = np.abs(fit.basis[ruling] @ root.T) / np.linalg.norm(root, axis=1)  # in standard errors
+    constants = fit.problem.names(fit.moving)
+    most_moved = listing(dict.fromkeys(constants[j] for j in effects.argmax(axis=1)))
+    subject = "One row largely sets" if ruling.sum() == 1 else "A few rows largely set"
+    advice = "" if fit.on_paper else " Repeat the test there, or add others nearby."
+    yield Diagnostic("influential", f"{subject} {most_moved}: {_worst_places(fit, ruling, rows.leverage)}.{advice}")

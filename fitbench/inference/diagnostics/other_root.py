@@ -16,8 +16,9 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         if equation := block.formula.program.steps[-1].equation:
             both = np.array([block.measured, fit.fitted[span]])
             values = {**block.data.values, **problem.at(fit.theta), equation.unknown: both}
-            slopes = np.broadcast_to(equation.gap.slopes(values, [equation.unknown])[1][0], both.shape)
-            beyond[span] = np.sign(slopes[0]) == -np.sign(slopes[1])
+            _, (slopes,) = equation.gap.slopes(values, [equation.unknown])
+            at_measured, at_fitted = np.broadcast_to(slopes, both.shape)
+            beyond[span] = np.sign(at_measured) == -np.sign(at_fitted)
     if beyond.any():
         yield Diagnostic(
             "other_root",

@@ -32,6 +32,8 @@ class Patterns:
 
 @dataclass(frozen=True)
 class _Dependence:
+    """Rows that do not err independently, and the value of --pieces that would allow for it."""
+
     warning: Diagnostic
     pieces: tuple[str, ...] | int
 
@@ -44,16 +46,18 @@ def look_for(fit: Estimate, recommended: bool) -> Patterns:
     problem = fit.problem
     with np.errstate(all="ignore"):
         inputs = _varying([block.data.values for block in problem.blocks])
-        names = dict.fromkeys(n for f in problem.formulas for n in (*f.inputs, *f.context) if n != f.by)
+        names = dict.fromkeys(
+            name for formula in problem.formulas for name in (*formula.inputs, *formula.context) if name != formula.by
+        )
         trends = _trends(fit, {name: inputs[name] for name in names if name in inputs})
         with_readings = list(_trend_with_readings(fit, trends))
         offsets = dict(_source_offsets(fit, SIGNIFICANT if recommended else ALARM))
         if fit.describes_its_pieces:  # their own curves take up what the refit misses
             return Patterns((*offsets, *with_readings))
         warnings = [*_poor_fit(fit), *_offset(fit), *offsets, *with_readings]
-        by_row = fit.moving.any() and not fit.pieces
-        dependence = _lack_of_fit(fit) if by_row else None
-        if by_row and not (dependence or with_readings):
+        assumes_independence = fit.moving.any() and not fit.pieces
+        dependence = _lack_of_fit(fit) if assumes_independence else None
+        if assumes_independence and not (dependence or with_readings):
             explained = [*offsets.values(), *(_parabola(inputs[name]) for name in trends)]
             dependence, trends_dominate = _autocorrelation(fit, explained)
             if dependence and not trends_dominate:  # errors that wander look like a weak trend
@@ -90,7 +94,8 @@ def _p_of_adding(fit: Estimate, terms: Array, untested: int = 0) -> float:
 
 def _parabola(x: Array) -> Array:
     """The terms 1, x and x²; in the logarithm, where x runs over decades."""
-    if 0 < _DECADES * x.min() < x.max() and np.median(x[:: 1 + len(x) // 1000]) < x.max() / 4:
+    spans_decades = 0 < _DECADES * x.min() < x.max()
+    if spans_decades and np.median(x[:: 1 + len(x) // 1000]) < x.max() / 4:
         x = np.log(x)
     terms = np.ones((3, len(x)))
     terms[1] = (x - x.mean()) / np.ptp(x)
@@ -190,10 +195,12 @@ def _lack_of_fit(fit: Estimate) -> _Dependence | None:
     """The lack-of-fit F test: whether rows with the same inputs agree better with each other than with the formula."""
     problem = fit.problem
     names = tuple(dict.fromkeys(name for formula in problem.formulas for name in formula.inputs))
-    if (settings := equal_rows(problem, lambda block: [block.data.values[n] for n in block.formula.inputs])) is None:
+    settings = equal_rows(problem, lambda block: [block.data.values[name] for name in block.formula.inputs])
+    if settings is None:
         return None
     z, sizes = fit.linear_model.residuals, np.bincount(settings)
-    pure_error = float(np.sum((z - (np.bincount(settings, z) / sizes)[settings]) ** 2))
+    setting_means = np.bincount(settings, z) / sizes
+    pure_error = float(np.sum((z - setting_means[settings]) ** 2))
     dof = problem.n - len(sizes)
     if dof < 3 or len(sizes) < pieces.ENOUGH:
         return None
@@ -219,18 +226,19 @@ def _autocorrelation(fit: Estimate, terms: list[Array]) -> tuple[_Dependence | N
     The second result says whether the terms explain most of the residuals.
     """
     problem, z = fit.problem, fit.linear_model.residuals
-    basis, rest = fit.basis, z
+    basis, unexplained = fit.basis, z
     if terms:
         columns = np.vstack([fit.basis.T, *terms]).T
         vectors, values, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), full_matrices=False)
         basis = vectors[:, values > 1e-8]
-        rest = z - basis @ (z @ basis)
-    terms_dominate = bool(rest @ rest < 0.5 * z @ z)
+        unexplained = z - basis @ (z @ basis)
+    terms_dominate = bool(unexplained @ unexplained < 0.5 * z @ z)
     if (dof := problem.n - basis.shape[1]) < 12:
         return None, terms_dominate
     expected = -np.einsum("ik,ik->", basis[1:], basis[:-1]) / dof  # a fit makes neighbours disagree
-    excess = float(rest[1:] @ rest[:-1] / (rest @ rest)) - expected
-    if not (excess > _CORRELATED and t_cdf(-excess * np.sqrt(dof + 2), np.inf) < ALARM / 2):
+    excess = float(unexplained[1:] @ unexplained[:-1] / (unexplained @ unexplained)) - expected
+    p_one_sided = t_cdf(-excess * np.sqrt(dof + 2), np.inf)
+    if not (excess > _CORRELATED and p_one_sided < ALARM / 2):
         return None, terms_dominate
     blocks = min(_BLOCKS, problem.n // 4)
     if fit.on_paper:

@@ -28,7 +28,9 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     """Heteroscedasticity: Breusch and Pagan's regression of the squared residuals on the size of the value."""
     size = np.abs(fit.fitted)
     usable = np.isfinite(rows.studentised) & ~rows.outlier  # which has a warning of its own
-    if fit.powers or (fit.pieces and not fit.by_piece) or usable.sum() < 8 or not np.ptp(size) > 1e-9 * size.max():
+    few_pieces = fit.pieces and not fit.by_piece
+    values_vary = np.ptp(size) > 1e-9 * size.max()
+    if fit.powers or few_pieces or usable.sum() < 8 or not values_vary:
         return
     size = np.log(size + 0.05 * size.mean())
     size -= size.mean()
@@ -79,13 +81,13 @@ def _advice(fit: Estimate, rows: Influence, large: bool) -> Diagnostic:
 
 
 def _likeliest(fit: Estimate, rows: Influence) -> str | None:
+    """The scatter model under which the present residuals are most likely, each block with a scale of its own."""
     residuals = (fit.model.measured - fit.fitted) * rows.weight
 
     def deviance(kind: str) -> float:
         sigma = scatter.sigmas(scatter.under(fit.problem, kind), fit.theta, fit.fitted)
-        log_variances = [
-            len(z) * np.log(np.mean(z**2)) for z in ((residuals / sigma)[span] for span in fit.problem.spans)
-        ]
+        by_block = [residuals[span] / sigma[span] for span in fit.problem.spans]
+        log_variances = [len(z) * np.log(np.mean(z**2)) for z in by_block]
         return float(np.nan_to_num(sum(log_variances) + 2 * np.log(sigma).sum(), nan=np.inf, neginf=np.inf))
 
     kinds = {fit.problem.blocks[0].scatter, *scatter.alternatives(fit.problem, fit.fitted)} - {scatter.POWER}
