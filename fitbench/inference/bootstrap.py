@@ -55,7 +55,7 @@ def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
             solution = descend(replace(objective, measured=objective.measured[i]), fit.theta, free, patience=100)
             theta[i], good[i], tries = solution.theta, solution.sound, tries + 1
         if fit.weights_follow:
-            renewed = reweighting.many(fit, objective.measured, theta, free, precision=1e-4)
+            renewed = reweighting.refit_many(fit, objective.measured, theta, free, precision=1e-4)
             theta, good = renewed.theta, good & renewed.converged
             objective = Objective(model, objective.measured, renewed.sigma, objective.loss)
         if fit.weights_follow or again.size:

@@ -129,7 +129,7 @@ class Distances(Model):
         return self._parts[index].inputs
 
 
-def fitted(current: Weighted) -> Weighted:
+def fit_true_inputs(current: Weighted) -> Weighted:
     """From an ordinary fit: move the inputs, solve with them and their weights held, and repeat."""
     problem = current.problem
     scatter.checked(problem, scatter.sigmas(problem, current.theta, current.fitted))
@@ -146,7 +146,9 @@ def fitted(current: Weighted) -> Weighted:
         swings = step * last_step < -0.5 * last_step**2
         share, last_step = np.where(swings, share / 2, share), step
         parts = [part.with_true_shares(part.linearised(constants)[0]) for part in moved]
-        current = reweighting.solved(_held(problem, parts, constants), current.theta, current.held, current.scales)
+        current = reweighting.solve_with_weights(
+            _held(problem, parts, constants), current.theta, current.held, current.scales
+        )
         shift = np.linalg.norm(current.jacobian @ (current.theta - before.theta))
         if shift < 1e-7 and np.abs(step).max() < 1e-6:
             model = Distances(problem, parts, current.objective, current.theta)

@@ -41,7 +41,9 @@ def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
     if not problem.guessed and not problem.options.start:
         held = solver.undetermined(objective, theta)
     scales = np.ones(len(problem.blocks))
-    fit = reweighting.solved(objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None)
+    fit = reweighting.solve_with_weights(
+        objective, np.where(held, problem.start, theta), held, scales, thorough=begin is None
+    )
     return _from_logarithms(fit) or _reweighted(fit)
 
 
@@ -49,18 +51,18 @@ def _reweighted(fit: Weighted) -> Estimate:
     """From a fit with the first weights, that under the whole error model."""
     problem, first, powers = fit.problem, fit, None
     if scatter.has_input_errors(problem):
-        fit = errors_in_variables.fitted(fit)
+        fit = errors_in_variables.fit_true_inputs(fit)
     elif problem.blocks[0].scatter == scatter.POWER:
-        fit, powers = power.estimated(fit)
+        fit, powers = power.fit_best_power(fit)
     elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):
-        fit = reweighting.settled(fit, "linear")
+        fit = reweighting.reweight_until_stable(fit, "linear")
     for loss in _STAGES[problem.options.loss]:
-        fit = reweighting.settled(fit, loss)
+        fit = reweighting.reweight_until_stable(fit, loss)
     searches = problem.options.persistent and fit is not first and not scatter.has_input_errors(problem)
     if searches and fit.model.breakpoints:  # the final weights may prefer another gap
-        other = reweighting.solved(fit.objective, fit.theta, fit.held, fit.scales, thorough=True)
+        other = reweighting.solve_with_weights(fit.objective, fit.theta, fit.held, fit.scales, thorough=True)
         if other.squares < fit.squares * (1 - 1e-4):
-            fit = reweighting.settled(other, problem.options.loss)
+            fit = reweighting.reweight_until_stable(other, problem.options.loss)
     return _with_errors(fit, powers)
 
 
@@ -84,7 +86,7 @@ def _from_logarithms(first: Weighted) -> Estimate | None:
         objective = Objective(model, model.measured, sigma)
         begun = Weighted(objective, theta, float(objective.squares(theta)), held, solution.pinned, first.scales)
         if problem.blocks[0].scatter != scatter.POWER:  # which refits at every power anyway
-            begun = reweighting.solved(objective, theta, held, first.scales)
+            begun = reweighting.solve_with_weights(objective, theta, held, first.scales)
         return _reweighted(begun)
     return None
 
@@ -109,4 +111,4 @@ def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "line
     held = solver.undetermined(objective, begin)
     if not problem.free:
         return Estimate(objective, begin, float(objective.squares(begin)), held, held, scales)
-    return _with_errors(reweighting.solved(objective, begin, held, scales))
+    return _with_errors(reweighting.solve_with_weights(objective, begin, held, scales))

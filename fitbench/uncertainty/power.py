@@ -37,7 +37,7 @@ class Powers:
         return bool(self.high >= _GRID[-1])
 
 
-def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
+def fit_best_power(fit: Weighted) -> tuple[Weighted, Powers]:
     """From a least-squares fit with any weights, that at the best power."""
     problem = fit.problem
     if fit.dof < 3 or fit.exact:
@@ -62,8 +62,8 @@ def estimated(fit: Weighted) -> tuple[Weighted, Powers]:
     nearest = np.abs(powers.value - _GRID[usable]).argmin()
     near = replace(_at_power(fit, floors, powers.value), theta=powers.theta[nearest])
     sigma = scatter.checked(near.problem, scatter.sigmas(near.problem, near.theta, near.fitted))
-    start = reweighting.solved(replace(near.objective, sigma=sigma), near.theta, near.held, near.scales)
-    return reweighting.settled(start, "linear"), powers
+    start = reweighting.solve_with_weights(replace(near.objective, sigma=sigma), near.theta, near.held, near.scales)
+    return reweighting.reweight_until_stable(start, "linear"), powers
 
 
 def _profile(grid: Array, deviance: Array, theta: Array, roots: Array, level: float) -> Powers:
@@ -91,7 +91,7 @@ def _at_power(fit: Weighted, floors: list[bool], power: float) -> Weighted:
 def _likelihoods(fit: Weighted, powers: Array) -> tuple[Array, Array, Array]:
     """For each power: -2 log of the restricted likelihood, the constants, and the root of their covariance."""
     model, size = fit.model, fit.root.shape[1]
-    refits = reweighting.many(fit, model.measured, np.tile(fit.theta, (len(powers), 1)), fit.moving, power=powers)
+    refits = reweighting.refit_many(fit, model.measured, np.tile(fit.theta, (len(powers), 1)), fit.moving, power=powers)
     # In the coordinates of the first fit the normal equations are well conditioned.
     gram, squares = np.zeros((len(powers), size, size)), np.zeros(len(powers))
     with np.errstate(all="ignore"):

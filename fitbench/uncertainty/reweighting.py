@@ -18,7 +18,9 @@ _MAD = 0.6744897501960817  # median |z| of a normal distribution
 _SHORT = 5_000  # up to so many rows, the interpreter costs more than the arithmetic
 
 
-def solved(objective: Objective, start: Array, held: Array, scales: Array, *, thorough: bool = False) -> Weighted:
+def solve_with_weights(
+    objective: Objective, start: Array, held: Array, scales: Array, *, thorough: bool = False
+) -> Weighted:
     """The best fit for the objective's weights, which stay as they are.
 
     Near the answer, cheap steps go first. A side fit that they finish is not reported, so it needs no lmfit.
@@ -36,7 +38,7 @@ def solved(objective: Objective, start: Array, held: Array, scales: Array, *, th
     return Weighted(objective, solution.theta, solution.squares, held, solution.pinned, scales)
 
 
-def settled(current: Weighted, loss: str) -> Weighted:
+def reweight_until_stable(current: Weighted, loss: str) -> Weighted:
     """The fit under this loss whose weights are those that its own values and residuals give."""
     problem, model = current.problem, current.model
     least_change, stalled = np.inf, 0
@@ -60,11 +62,11 @@ def settled(current: Weighted, loss: str) -> Weighted:
             sigma = current.objective.sigma * np.exp(log_change * damping)
         elif round_ == 0 and loss == "linear" and problem.n < _SHORT and len(problem.blocks) == 1:
             # The batch solver does these same rounds far more cheaply, so that only the last needs lmfit.
-            ahead = many(current, model.measured, start[None], ~current.held, precision=precision / 10)
+            ahead = refit_many(current, model.measured, start[None], ~current.held, precision=precision / 10)
             if ahead.converged[0]:
                 sigma, start = ahead.sigma[0], ahead.theta[0]
         held_before = current.held
-        current = solved(Objective(model, model.measured, sigma, loss), start, held_before, scales)
+        current = solve_with_weights(Objective(model, model.measured, sigma, loss), start, held_before, scales)
         if (current.held != held_before).any() and largest_change > np.log(100):  # one row has taken all the weight
             break
     raise FitError(
@@ -111,7 +113,7 @@ class Refits:
     converged: Array  # (fits,)
 
 
-def many(
+def refit_many(
     fit: Weighted, measured: Array, theta: Array, free: Array, *, power: Array | None = None, precision: float = 1e-5
 ) -> Refits:
     """Many fits near one, each with its weights renewed. With a power for each, the blocks' scales are renewed too."""
