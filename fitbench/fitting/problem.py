@@ -79,6 +79,10 @@ class Problem:
     def published(self) -> dict[str, float]:
         return {name: c.published for name, c in self.constants.items() if c.published is not None}
 
+    @property
+    def fully_published(self) -> bool:
+        return all(formula.fully_published for formula in self.formulas)
+
     def by_row(self, by_block: Array) -> Array:
         return np.repeat(by_block, [len(block.data) for block in self.blocks])
 

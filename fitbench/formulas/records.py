@@ -232,6 +232,11 @@ class Formula:
     def published(self) -> dict[str, float]:
         return {name: c.published for name, c in self.constants.items() if c.published is not None}
 
+    @property
+    def fully_published(self) -> bool:
+        """Whether every constant has a published value, so that it can be worked out without a fit."""
+        return all(constant.published is not None for constant in self.constants.values())
+
     def with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The values, with each optional input that is absent filled in."""
         filled = dict(values)
