@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ..formulas.dependencies import origins
 from ..formulas.records import Formula, Variable, word_for
 from ..messages import InputError
 from . import water
@@ -40,13 +41,13 @@ def variables(formula: Formula, *, readings: bool, taps: bool = False) -> list[V
     optional = [name for name in needed if name in formula.pieces and not _bears_on_results(formula, name)]
     needed = [name for name in needed if name not in optional]
     if readings:
-        behind = [reading for name in needed for reading in _readings(formula, name, ())]
+        behind = origins(formula.variables, needed)
         if behind == needed:
             raise InputError(
                 f"{formula.name} defines no rig readings.", option="--readings", hint="Leave --readings out."
             )
         needed = [name for name in formula.variables if name in behind]
-        optional = [reading for name in optional for reading in _readings(formula, name, ())]
+        optional = origins(formula.variables, optional)
     label = [formula.variables.get(formula.by, Variable(formula.by, "a label"))] if formula.by else []
     return label + [formula.variables[name] for name in dict.fromkeys([*needed, *optional])]
 
@@ -56,7 +57,7 @@ def _with_taps(formula: Formula) -> list[Variable]:
         raise InputError(f"{formula.name} takes no taps.", option="--taps", hint="Leave --taps out.")
     names = [name for leg in formula.legs.values() for name in leg.variables if name not in formula.assumes]
     names += [variable.name for variable in variables(formula, readings=False) if variable.name != formula.by]
-    needed = {reading for name in names for reading in _readings(formula, name, ())}
+    needed = set(origins(formula.variables, names))
     columns = []
     for name, variable in formula.variables.items():
         if variable.default and needed.issuperset(variable.default.names):
@@ -74,10 +75,3 @@ def _with_taps(formula: Formula) -> list[Variable]:
 
 def _bears_on_results(formula: Formula, name: str) -> bool:
     return name in formula.inputs or name in replace(formula, pieces=()).context
-
-
-def _readings(formula: Formula, name: str, path: tuple[str, ...]) -> list[str]:
-    program = formula.variables[name].derivation
-    if not program or name in path:
-        return [name]
-    return [reading for part in program.names for reading in _readings(formula, part, (*path, name))]

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.dependencies import origins
 from ..formulas.records import Formula, Leg, Range, Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..observations import column_matching, units
@@ -34,13 +35,10 @@ def pipe_flow(formula: Formula, leg: Leg, values: Mapping[str, Array]) -> tuple[
     return diameter, inflow
 
 
-def heads_behind(formula: Formula, name: str, path: tuple[str, ...] = ()) -> list[str]:
+def heads_behind(formula: Formula, name: str) -> list[str]:
     """The heads between legs that a variable is, or is worked out from."""
-    variable = formula.variables[name]
-    if variable.between:
-        return [name]
-    parts = variable.derivation.names if variable.derivation and name not in path else ()
-    return list(dict.fromkeys(head for part in parts for head in heads_behind(formula, part, (*path, name))))
+    ends = origins(formula.variables, [name], stop=lambda variable: variable.between)
+    return [end for end in ends if formula.variables[end].between]
 
 
 def legs_behind(formula: Formula, name: str) -> list[str]:
@@ -88,9 +86,9 @@ class TapQuantities(Quantities):
     def _is_reduced(self, name: str) -> bool:
         return bool(self.variables[name].between) and name not in self.mappings and not self.column(name)
 
-    def lacking(self, name: str, path: tuple[str, ...] = ()) -> list[str]:
+    def _is_supplied(self, variable: Variable) -> bool:
         """What the legs lack is asked for by its own name, when the head is worked out."""
-        return [] if self._is_reduced(name) else super().lacking(name, path)
+        return self._is_reduced(variable.name) or super()._is_supplied(variable)
 
     def _resolve(self, variable: Variable) -> Quantity:
         if variable.name in self.taps:

@@ -180,7 +180,7 @@ def _piece(block: Block, name: str, rows: Array, first: int, by: tuple[str, ...]
 def _with_curve(piece: TestedPiece, block: Block, fit: Estimate) -> TestedPiece:
     formula, data, size, level = piece.formula, piece.data, len(piece.rows), fit.problem.options.level
     about = {name: value for name, value in fit.problem.at(fit.theta).items() if name in formula.constants}
-    if len(formula.published) == len(formula.constants):
+    if formula.fully_published:
         with np.errstate(all="ignore"):
             published = np.broadcast_to(formula.evaluate(data.values), size)
         if np.isfinite(published).all():

@@ -28,7 +28,7 @@ def rank_among_paper(fit: Estimate) -> Standing | None:
     formula = problem.formulas[0]
     if not tested or fit.by_piece or len(problem.blocks) > 1 or problem.blocks[0].data.bundled:
         return None
-    if not formula.datasets or formula.by or len(formula.published) < len(formula.constants):
+    if not formula.datasets or formula.by or not formula.fully_published:
         return None
     paper = assemble(formula, None, Options())
     paper_squares = _squares(paper)

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.dependencies import origins
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
@@ -97,14 +98,13 @@ class Quantities:
         spelled = re.compile(rf"(?<!\w)(?:{re.escape(column.name)}|#{column.position})(?!\w)", re.IGNORECASE)
         return any(map(spelled.search, self.mappings.values()))
 
-    def lacking(self, name: str, path: tuple[str, ...] = ()) -> list[str]:
+    def lacking(self, name: str) -> list[str]:
         """The variables whose absence keeps `name` from being known."""
-        variable = self.variables[name]
-        if name in self.mappings or self.column(name):
-            return []
-        if name in path or not (program := variable.derivation or variable.default):
-            return [name]
-        return list(dict.fromkeys(n for part in program.names for n in self.lacking(part, (*path, name))))
+        ends = origins(self.variables, [name], stop=self._is_supplied, defaults=True)
+        return [end for end in ends if not self._is_supplied(self.variables[end])]
+
+    def _is_supplied(self, variable: Variable) -> bool:
+        return variable.name in self.mappings or bool(self.column(variable.name))
 
     def get(self, name: str) -> Quantity:
         if name not in self.found:

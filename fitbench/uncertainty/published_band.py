@@ -52,7 +52,7 @@ def published_band(formula: Formula) -> PublishedBand | None:
         None without a paper's table or without published values. Also for a formula with constants for each level,
         since those were worked out from the very rows that would test them.
     """
-    if not formula.datasets or formula.by or len(formula.published) < len(formula.constants):
+    if not formula.datasets or formula.by or not formula.fully_published:
         return None
     paper = gathering.gather(formula, [sources.dataset(name) for name in _datasets(formula)], Selection())
     published = np.broadcast_to(formula.evaluate(paper.values), len(paper))

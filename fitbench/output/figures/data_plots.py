@@ -229,7 +229,7 @@ def own_curves(analysis: Analysis, layout: Layout) -> Plot:
 def before_fit(layout: Layout) -> Plot | None:
     """None where the points could only be placed with the help of a curve, and none is published."""
     problem = layout.shown.problem
-    published = problem.published if len(problem.published) == len(problem.constants) else None
+    published = problem.published if problem.fully_published else None
     if published is None and any(panel.adjusted for panel in layout.panels):
         return None
     return _plot(_Sources("", lambda formula, rows: None, published), layout)

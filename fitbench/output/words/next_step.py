@@ -19,7 +19,7 @@ def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
         return
     own_curves = any(predictor.piece_curves for predictor in analysis.predictors)
     as_published = chosen.use == "published" or (not problem.free and not problem.options.fixed)
-    if as_published and not (own_curves or saved_in) and len(problem.published) == len(problem.constants):
+    if as_published and not (own_curves or saved_in) and problem.fully_published:
         yield "To predict:"
         words = [problem.spec or problem.name, *_example(analysis)]
     else:
