@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, stats
+from scipy import stats
 
 import fitbench
+from matrices import inverse_square_root
 
 SIZES = [3, 5, 4, 7, 3, 6, 4]
 RNG = np.random.default_rng(11)
@@ -31,7 +32,7 @@ def textbook():
     residual_maker = np.eye(len(y)) - design @ bread @ design.T
     maps = []
     for rows in (np.flatnonzero(piece == PIECE) for piece in range(len(SIZES))):
-        adjustment = linalg.fractional_matrix_power(residual_maker[np.ix_(rows, rows)], -0.5)
+        adjustment = inverse_square_root(residual_maker[np.ix_(rows, rows)])
         maps.append(bread @ design[rows].T @ adjustment @ residual_maker[rows])
     maps = np.array(maps)
     return bread @ design.T @ y, (maps @ y).T @ (maps @ y), maps, bread
@@ -53,7 +54,7 @@ def test_errors_and_degrees_of_freedom(record):
 
 def test_the_approximate_hotelling_test(record):
     values, covariance, maps, bread = textbook()
-    standardised = linalg.fractional_matrix_power(bread, -0.5) @ maps
+    standardised = inverse_square_root(bread) @ maps
     inner = np.einsum("gsn,htn->ghst", standardised, standardised)
     variance = np.einsum("ghst,ghts->", inner, inner) + np.einsum("ghss,ghtt->", inner, inner)
     eta, gaps = 2 * 3 / variance, values - [1, 2]

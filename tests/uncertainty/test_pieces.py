@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import linalg, stats
+from scipy import stats
 
 import fitbench
 from campaigns import tees
@@ -14,6 +14,7 @@ from cases import fitted, values, warned
 from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
 from fitbench.uncertainty.pieces import _sample_repeats
+from matrices import inverse_square_root
 
 CAMPAIGNS = [
     ("blaisdell_manson1963.csv", "tee-run", None, 9, (4, 3.07, "0.753"), (0.1010, 0.1022, 0.92), {
@@ -82,9 +83,9 @@ def by_definition(design, y, piece, contrasts):
     bread = np.linalg.inv(design.T @ design)
     rest = np.eye(len(y)) - design @ bread @ design.T
     rows = [piece == each for each in np.unique(piece)]
-    maps = [bread @ design[r].T @ linalg.fractional_matrix_power(rest[np.ix_(r, r)], -0.5) @ rest[r] for r in rows]
+    maps = [bread @ design[r].T @ inverse_square_root(rest[np.ix_(r, r)]) @ rest[r] for r in rows]
     covariance = sum(np.outer(m @ y, m @ y) for m in maps)
-    standard = linalg.fractional_matrix_power(contrasts @ bread @ contrasts.T, -0.5) @ contrasts
+    standard = inverse_square_root(contrasts @ bread @ contrasts.T) @ contrasts
     pairs = [(standard @ one) @ (standard @ other).T for one in maps for other in maps]
     q = len(contrasts)
     eta = q * (q + 1) / sum(np.trace(pair @ pair) + np.trace(pair) ** 2 for pair in pairs)
