@@ -4,6 +4,6 @@ import numpy as np
 
 
 def inverse_square_root(symmetric):
-    """By eigh, which is always real. A Schur form, as in scipy's matrix powers, may turn complex at equal eigenvalues."""
+    """By eigh, which is always real. The Schur form of scipy's matrix powers may turn complex."""
     values, vectors = np.linalg.eigh(symmetric)
     return vectors / np.sqrt(values) @ vectors.T

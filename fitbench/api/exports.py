@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from warnings import warn
@@ -12,7 +11,7 @@ from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, InputError, one_of
 from ..observations.gathering import Selection
 from ..output import provenance
-from ..output.exports import export_spec, python_module
+from ..output.exports import export_spec, format_for
 from ..output.files import writing
 from ..prediction import request
 from ..tables import sources
@@ -63,9 +62,7 @@ def write(
     inputs: Collection[Path] = (),
 ) -> list[Diagnostic]:
     """As `export`, also from a live fit's predictors, with its `level` and its `inputs`. Returns the warnings."""
-    if path.suffix.lower() not in (".py", ".xlsx"):
-        message = f"An export is a Python module (.py) or a workbook (.xlsx), and {path.name} is neither. Rename it."
-        raise InputError(message, code="unknown_suffix", option="--out")
+    file_format = format_for(path)
     if use is not None:
         one_of("The constants to export", use, ("refit", "published"), option="--use")
     if isinstance(spec, str | os.PathLike):
@@ -73,14 +70,7 @@ def write(
     writing.check_file(path, inputs, force=force)
     predictors, stored_level = _predictors(spec, use, fixed)
     outlines = [export_spec.outline(predictor, level or stored_level) for predictor in predictors]
-    content: writing.Content
-    if path.suffix.lower() == ".py":
-        content = python_module.source(outlines, version("fitbench"))
-    else:
-        from ..output.exports import spreadsheet
-
-        content = partial(spreadsheet.save, outlines, version("fitbench"))
-    writing.write_file(path, content, inputs, force=force)
+    writing.write_file(path, file_format.content(outlines, version("fitbench")), inputs, force=force)
     warnings = list(predictors[0].warnings)
     if use is None and not predictors[0].is_published and predictors[0].recommended == "published":
         text = "This exports the refit. For a piece not yet tested, the published constants are recommended."

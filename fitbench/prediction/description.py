@@ -7,44 +7,56 @@ import pandas as pd
 
 from ..formulas.records import Variable
 from ..uncertainty.bands import Predictor
-from . import calculator, predictions, solving
+from . import predictions, solving
+from .calculator import Calculator, calculators_for
+
+_ROLES = ["input", "reading", "response", "head", "answer"]
 
 
 def variables(predictors: Sequence[Predictor]) -> pd.DataFrame:
+    """One row for each name, in the order of _ROLES. What one of joint formulas takes as an input is an input."""
     rows: dict[str, dict[str, object]] = {}
-    for each in calculator.calculators_for(predictors):
-        formula, unknowns = each.formula, solving.solvable(each)
-        offered = predictions.available_answers(each, lambda _: True)
-        label = [formula.by] if formula.by else []
-        roles = dict.fromkeys([*label, *formula.inputs], "input")
-        roles |= {n: "reading" for n in unknowns if n not in roles and n not in offered}
-        roles |= dict.fromkeys([formula.response], "response")
-        roles |= {name: "head" if name in each.heads else "answer" for name in offered}
-        for name, role in roles.items():
-            variable = each.variables.get(name) or Variable(name)
-            program = variable.derivation or variable.default
-            tested = (variable.tested.low, variable.tested.high) if variable.tested else (np.nan, np.nan)
-            low, high = each.predictor.ranges.get(name, tested)
-            if role in ("input", "reading"):
-                needs = program.names if program else ()
-            else:
-                needs = tuple(each.needs(each.parts(name), lambda _: True).given)
-            row = {
-                "role": role,
-                "meaning": variable.meaning,
-                "unit": "" if variable.unit in (None, "1") else variable.unit,
-                "low": variable.physical.low,
-                "high": variable.physical.high,
-                "tested_low": low,
-                "tested_high": high,
-                "optional": variable.default is not None,
-                "choices": tuple(formula.levels if name == formula.by else variable.words),
-                "from": needs,
-                "solvable": name in unknowns and not variable.integer and name != formula.by,
-                "wanted": name in solving.targets(each),
-            }
-            if name not in rows or role == "input":
-                rows[name] = row
-    order = ["input", "reading", "response", "head", "answer"]
+    for calculator in calculators_for(predictors):
+        unknowns, targets = solving.solvable(calculator), solving.targets(calculator)
+        for name, role in _roles(calculator, unknowns).items():
+            if name in rows and role != "input":
+                continue
+            variable = calculator.variables.get(name) or Variable(name)
+            is_continuous = not variable.integer and name != calculator.formula.by
+            rows[name] = _facts(calculator, variable, role)
+            rows[name] |= {"solvable": name in unknowns and is_continuous, "wanted": name in targets}
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-    return frame.sort_values("role", key=lambda roles: roles.map(order.index), kind="stable")
+    return frame.sort_values("role", key=lambda roles: roles.map(_ROLES.index), kind="stable")
+
+
+def _roles(calculator: Calculator, unknowns: Sequence[str]) -> dict[str, str]:
+    formula = calculator.formula
+    results = predictions.available_answers(calculator, lambda _: True)
+    label = [formula.by] if formula.by else []
+    roles = dict.fromkeys([*label, *formula.inputs], "input")
+    roles |= {name: "reading" for name in unknowns if name not in roles and name not in results}
+    roles[formula.response] = "response"
+    return roles | {name: "head" if name in calculator.heads else "answer" for name in results}
+
+
+def _facts(calculator: Calculator, variable: Variable, role: str) -> dict[str, object]:
+    name, formula = variable.name, calculator.formula
+    in_paper = (variable.tested.low, variable.tested.high) if variable.tested else (np.nan, np.nan)
+    tested_low, tested_high = calculator.predictor.ranges.get(name, in_paper)
+    if role in ("input", "reading"):
+        program = variable.derivation or variable.default
+        sources = program.names if program else ()
+    else:
+        sources = tuple(calculator.needs(calculator.parts(name), lambda _: True).given)
+    return {
+        "role": role,
+        "meaning": variable.meaning,
+        "unit": "" if variable.unit in (None, "1") else variable.unit,
+        "low": variable.physical.low,
+        "high": variable.physical.high,
+        "tested_low": tested_low,
+        "tested_high": tested_high,
+        "optional": variable.default is not None,
+        "choices": tuple(formula.levels if name == formula.by else variable.words),
+        "from": sources,
+    }

@@ -1,6 +1,6 @@
 """The warnings and notes of a prediction."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +33,9 @@ def diagnose(
     responses = {name: calculator.bands(name, data.values, len(data), None)["value"] for name in calculator.partners}
     derived = derived_checks.diagnose(formula, {**data.values, **responses}, on_rows, measured=False)
     # A fit holds over its own ranges, and a piece's curve for that piece, whatever the paper tested.
-    of_inputs = (w for w in data.warnings if not (predictor.ranges and w.code == "outside_tested_range"))
-    yield from (w for w in (*of_inputs, *derived) if from_constants.any() or w.code != "outside_tested_range")
+    of_inputs = _without_range_warnings(data.warnings) if predictor.ranges else data.warnings
+    checks = [*of_inputs, *derived]
+    yield from checks if from_constants.any() else _without_range_warnings(checks)
     uses_refit = from_constants.any() and not predictor.is_published
     for warning in predictor.warnings if calculator.use != "published" else ():
         concerns_pieces = warning.code != "few_pieces" and not from_constants.all()
@@ -44,6 +45,10 @@ def diagnose(
     if uses_refit:
         yield from _of_refit(predictor, data.values, bands, from_constants)
     yield from _of_basis(calculator, data)
+
+
+def _without_range_warnings(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [warning for warning in warnings if warning.code != "outside_tested_range"]
 
 
 def _repeated(warning: Diagnostic) -> Diagnostic:

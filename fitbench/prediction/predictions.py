@@ -21,8 +21,13 @@ from .calculator import SEVERAL_PIECES, Calculator, IsGiven
 BANDS = COLUMNS[1:]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Prediction:
+    """A table of predicted values, with all that is needed to word it.
+
+    Joint formulas have their rows one after the other, told apart by a column `response`.
+    """
+
     formulas: tuple[Formula, ...]
     rows: pd.DataFrame  # the inputs, COLUMNS, the readings, and each answer with its bands
     level: float
@@ -90,20 +95,9 @@ def predict(calculators: Sequence[Calculator], table: Table, selection: Selectio
     parts = [_predict_one(calculator, table, selection, level) for calculator in calculators]
     unused = [name for name in parts[0].tables[0].unused if all(name in part.tables[0].unused for part in parts)]
     warnings = [warning for part in parts for warning in part.warnings]
-    formulas = [calculator.formula for calculator in calculators]
-    if not table.line_word and (idle := [name for name in unused if all(name != f.by for f in formulas)]):
-        used = listing(dict.fromkeys(name for f in formulas for name in f.inputs)) or "no input"
-        value = listing((f.response for f in formulas), word="or")
-        warnings.append(
-            Diagnostic("unused_input", f"{listing(idle)} played no part: the value is {value}, from {used}.")
-        )
-    rows = parts[0].rows
-    if len(parts) > 1:
-        rows = pd.concat([part.rows.assign(response=part.formulas[0].response) for part in parts])
-        first = dict.fromkeys(
-            ["response", *(n for part in parts for n in [*map(column_name, part.formulas[0].inputs), *COLUMNS])]
-        )
-        rows = rows[[*first, *(name for name in rows if name not in first)]]
+    if not table.line_word:
+        warnings += _idle_inputs([calculator.formula for calculator in calculators], unused)
+    rows = parts[0].rows if len(parts) == 1 else _stacked(parts)
     inputs = {name for part in parts for name in part.formulas[0].inputs}
     return replace(
         parts[-1],
@@ -116,6 +110,26 @@ def predict(calculators: Sequence[Calculator], table: Table, selection: Selectio
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         bases=np.concatenate([part.bases for part in parts]),
     )
+
+
+def _idle_inputs(formulas: Sequence[Formula], unused: Sequence[str]) -> list[Diagnostic]:
+    """In a file a spare column is normal, but a typed value was meant to count."""
+    labels = [formula.by for formula in formulas]
+    idle = [name for name in unused if name not in labels]
+    if not idle:
+        return []
+    used = listing(dict.fromkeys(name for formula in formulas for name in formula.inputs)) or "no input"
+    value = listing((formula.response for formula in formulas), word="or")
+    return [Diagnostic("unused_input", f"{listing(idle)} played no part: the value is {value}, from {used}.")]
+
+
+def _stacked(parts: Sequence[Prediction]) -> pd.DataFrame:
+    """The rows of joint formulas, with the response, the inputs and the value first."""
+    rows = pd.concat([part.rows.assign(response=part.formulas[0].response) for part in parts])
+    leading = ["response"]
+    for part in parts:
+        leading += [*map(column_name, part.formulas[0].inputs), *COLUMNS]
+    return rows[list(dict.fromkeys([*leading, *rows.columns]))]
 
 
 def _predict_one(calculator: Calculator, table: Table, selection: Selection, level: float) -> Prediction:
@@ -149,7 +163,8 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
     columns |= bands | {column_name(name): reading for name, reading in readings.items()}
     for name, answer in answers.items():
         untested = calculator.use == "piece" and calculator.from_constants(name, known, size).all()
-        if untested or (np.isnan(values[name]).all() and calculator.needs(calculator.parts(name), source.has).missing):
+        lacks_inputs = np.isnan(values[name]).all() and calculator.needs(calculator.parts(name), source.has).missing
+        if untested or lacks_inputs:
             continue
         columns[column_name(name)] = answer["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
@@ -159,20 +174,21 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
     notes = [*diagnostics.basis_notes(calculator, known, values, from_constants)]
     notes += diagnostics.answer_notes(calculator, source.has, values)
     head_notes, hints = diagnostics.head_advice(calculator, source.has, values)
+    warnings += diagnostics.diagnose(calculator, replace(data, readings=readings), bands, from_constants)
     return Prediction(
-        (formula,),
-        pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
-        level,
-        bases,
-        predictor.band,
-        bool(predictor.noise and predictor.noise.pieces),
-        (summary,),
-        (*warnings, *diagnostics.diagnose(calculator, replace(data, readings=readings), bands, from_constants)),
-        {column_name(name): formula.variables[name] for name in readings},
-        {column_name(name): calculator.variables[name] for name in answers if column_name(name) in columns},
-        (*notes, *head_notes),
-        hints,
-        rows,
+        formulas=(formula,),
+        rows=pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
+        level=level,
+        bases=bases,
+        published_band=predictor.band,
+        by_piece=bool(predictor.noise and predictor.noise.pieces),
+        tables=(summary,),
+        warnings=tuple(warnings),
+        readings={column_name(name): formula.variables[name] for name in readings},
+        answers={column_name(name): calculator.variables[name] for name in answers if column_name(name) in columns},
+        notes=(*notes, *head_notes),
+        hints=hints,
+        origins=rows,
     )
 
 

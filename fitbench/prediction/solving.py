@@ -11,7 +11,7 @@ from ..messages import Diagnostic, InputError, count, listing, one_of
 from ..observations.gathering import Observations, Selection
 from ..tables.table import Column, Table
 from . import all_roots, heads, input_table, predictions, sweeps
-from .all_roots import Crossings
+from .all_roots import Roots
 from .calculator import Calculator, calculators_for
 from .predictions import BANDS, Prediction
 
@@ -20,6 +20,8 @@ _MOST = 20  # solutions for one row; an oscillation has no end of them
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """At which value of `unknown` does `target` have its wanted value, on each row of `data`?"""
+
     calculator: Calculator
     unknown: Variable
     target: Variable
@@ -43,7 +45,8 @@ class Question:
         return bool(self.unfitted) and self.unknown.name in heads.dependencies(self.calculator.formula, inputs)
 
     @property
-    def usual(self) -> tuple[float, float] | None:
+    def tested_range(self) -> tuple[float, float] | None:
+        """Of the unknown, in the fit or else in the paper."""
         tested = (self.unknown.tested.low, self.unknown.tested.high) if self.unknown.tested else None
         return self.calculator.predictor.ranges.get(self.unknown.name) or tested
 
@@ -64,11 +67,11 @@ class Question:
 def solve(calculators: Sequence[Calculator], table: Table, selection: Selection, level: float, name: str) -> Prediction:
     calculators, notes = _for_unknown(calculators, table, selection, name)
     question, rows = _question(calculators, table, selection, name)
-    trials = all_roots.search_grid(question.unknown.physical, question.usual)
+    trials = all_roots.search_grid(question.unknown.physical, question.tested_range)
     solutions = all_roots.find(lambda x, asked: question.bands(x, asked)["value"], question.wanted, trials)
     warnings = [warning for warning in question.data.warnings if warning.code != "outside_tested_range"]
     warnings += _diagnose(question, solutions)
-    kept = _nearest_tests(solutions, question.usual)
+    kept = _nearest_tests(solutions, question.tested_range)
     asked, roots = solutions.rows[kept], solutions.at[kept]
 
     # The solutions become inputs like any others, and so meet the same checks.
@@ -214,7 +217,7 @@ def _amount(value: float, variable: Variable) -> str:
     return f"{value:.6g} {variable.unit}" if variable.unit not in (None, "1") else f"{value:.6g}"
 
 
-def _no_solution(question: Question, solutions: Crossings, row: int) -> str:
+def _no_solution(question: Question, solutions: Roots, row: int) -> str:
     name, target, wanted = question.unknown.name, question.target, question.wanted[row]
     goal = f"{target.name} = {_amount(wanted, target)}"
     least, most = solutions.reached[row]
@@ -244,18 +247,24 @@ def _no_solution(question: Question, solutions: Crossings, row: int) -> str:
     return f"no possible {name} gives {goal}: {reach}. Change the wanted value, or another input."
 
 
-def _diagnose(question: Question, solutions: Crossings) -> Iterator[Diagnostic]:
+def _row_prefix(question: Question, row: int) -> str:
+    """What tells this row from the others, to open a message: its line, and the inputs that vary."""
+    data = question.data
+    words = [data.place(row)] if data.tables[0].line_word else []
+    varied = [name for name, values in data.values.items() if (values != values[0]).any()]
+    settings = [f"{name} = {data.values[name][row]:g}" for name in varied if name != question.target.name]
+    if settings:
+        words.append(f"at {listing(settings)}")
+    return f"{', '.join(words)}: " if words else ""
+
+
+def _diagnose(question: Question, solutions: Roots) -> Iterator[Diagnostic]:
     data, name = question.data, question.unknown.name
     counts = np.bincount(solutions.rows, minlength=len(data))
     failed = np.flatnonzero((counts == 0) | np.isfinite(solutions.flat[:, 0]))
     if failed.size:
         first = int(failed[0])
-        varied = [
-            each for each, values in data.values.items() if each != question.target.name and (values != values[0]).any()
-        ]
-        at = listing(f"{each} = {data.values[each][first]:g}" for each in varied)
-        place = ", ".join(filter(None, [data.place(first) if data.tables[0].line_word else "", at and f"at {at}"]))
-        problem = f"{place}{': ' if place else ''}{_no_solution(question, solutions, first)}"
+        problem = _row_prefix(question, first) + _no_solution(question, solutions, first)
         if not counts.any():
             fix = ["--use", "best"] if question.calculator.use == "piece" else None
             raise InputError(problem, code="no_solution", variable=question.target.name, fix=fix)
@@ -277,10 +286,12 @@ def _diagnose(question: Question, solutions: Crossings) -> Iterator[Diagnostic]:
         )
 
 
-def _nearest_tests(solutions: Crossings, usual: tuple[float, float] | None) -> Array:
+def _nearest_tests(solutions: Roots, usual: tuple[float, float] | None) -> Array:
     """The solutions to give: of very many, those nearest the middle of the tests."""
     order = np.lexsort([np.abs(solutions.at - np.mean(usual or 0)), solutions.rows])
-    return np.sort(order[np.arange(len(order)) - np.searchsorted(solutions.rows, solutions.rows) < _MOST])
+    first_of_row = np.searchsorted(solutions.rows, solutions.rows)
+    rank_in_row = np.arange(len(order)) - first_of_row
+    return np.sort(order[rank_in_row < _MOST])
 
 
 def _limits(question: Question, roots: Array, rows: Array, trials: Array, level: float) -> Mapping[str, Array]:

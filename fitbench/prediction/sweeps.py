@@ -57,12 +57,14 @@ def parse(name: str, text: str) -> Sweep:
             f"of values (2 to {MOST_ROWS:,}), not the step.",
             variable=name,
         )
-    (low, first), (high, last) = amount(name, parts[0]), amount(name, parts[1])
-    common = counted[2].strip("[] ") if counted else None
-    first, last = first or common or last, last or common or first
-    if last and first != last:
-        high = converted(high, last, Variable(name, unit=first))
-    return Sweep(low, high, int(counted[1]) if counted else None, first)
+    low, typed_on_low = amount(name, parts[0])
+    high, typed_on_high = amount(name, parts[1])
+    typed_on_count = counted[2].strip("[] ") if counted else None
+    low_unit = typed_on_low or typed_on_count or typed_on_high
+    high_unit = typed_on_high or typed_on_count or typed_on_low
+    if high_unit and high_unit != low_unit:
+        high = converted(high, high_unit, Variable(name, unit=low_unit))
+    return Sweep(low, high, int(counted[1]) if counted else None, low_unit)
 
 
 def converted(values: Any, unit: str | None, variable: Variable) -> Any:

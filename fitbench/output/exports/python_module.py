@@ -30,13 +30,13 @@ def _level(label, levels):
 '''
 
 
-def source(outlines: Sequence[ExportSpec], version: str) -> str:
+def content(outlines: Sequence[ExportSpec], version: str) -> bytes:
     """One function for each formula, named for its response; or for itself, where two have the same response."""
     responses = [each.formula.response for each in outlines]
     wanted = [f.response if responses.count(f.response) == 1 else f.name for f in (each.formula for each in outlines)]
     code = f'"""Written by fitbench {version}. Inputs are keywords, and may be arrays."""\n\nimport numpy as np\n'
     code += _LEVEL if any(each.formula.by in each.formula.inputs for each in outlines) else ""
-    return code + "".join(map(_function, _identifiers(wanted).values(), outlines))
+    return (code + "".join(map(_function, _identifiers(wanted).values(), outlines))).encode()
 
 
 def _identifiers(names: Iterable[str]) -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, BinaryIO
+from io import BytesIO
+from typing import Any
 
 import numpy as np
 from openpyxl import Workbook
@@ -32,7 +33,7 @@ class _Formula(str):
     """The only text that is written as a live formula."""
 
 
-def save(outlines: Sequence[ExportSpec], version: str, file: BinaryIO) -> None:
+def content(outlines: Sequence[ExportSpec], version: str) -> bytes:
     book = Workbook()
     constants, notes = book.active, book.create_sheet("Notes")
     constants.title = "Constants"
@@ -63,7 +64,8 @@ def save(outlines: Sequence[ExportSpec], version: str, file: BinaryIO) -> None:
             sheet.column_dimensions[column[0].column_letter].width = min(width, 120)
             column[0].font = Font(bold=True)
     book.active = 0
-    book.save(file)
+    book.save(file := BytesIO())
+    return file.getvalue()
 
 
 def _typed(label: str) -> str | float:
