@@ -8,31 +8,36 @@ from .messages import InputError, quoted
 
 
 @dataclass(frozen=True)
-class Spelling:
-    typed: Any  # the type that the command line's parser delivers
+class Parser:
+    cli_type: Any  # the type in which Typer delivers what was typed
     read: Callable[[str, Any], Any] = lambda _, given: given  # from the flag and what was typed, to the value
     write: Callable[[Any], list[str]] = lambda value: [_joined(value)]  # a text for each use of the flag
 
+    @property
+    def repeats(self) -> bool:
+        """Whether the flag may be given several times, each adding to the value."""
+        return bool(self.cli_type == list[str] | None)
 
-def _about(flag: str) -> dict[str, Any]:
+
+def _error_fields(flag: str) -> dict[str, Any]:
     """The fields of an error in this option. Inputs typed without a flag have none."""
     return {"option": flag, "hint": f"See {flag}."} if flag.startswith("--") else {}
 
 
 def pairs(flag: str, texts: list[str], example: str, *, lists: bool = False, replacing: bool = False) -> dict[str, str]:
     """NAME=VALUE options. With `lists`, one may hold several: a=1,b=2. With `replacing`, a name's last value counts."""
-    found: dict[str, str] = {}
+    values: dict[str, str] = {}
     for text in texts:
-        parts = text.split(",") if lists and all("=" in part for part in text.split(",")) else [text]
-        for name, equals, value in (map(str.strip, part.partition("=")) for part in parts):
+        is_list = lists and all("=" in part for part in text.split(","))
+        for part in text.split(",") if is_list else [text]:
+            name, equals, value = map(str.strip, part.partition("="))
             if not (name and equals and value):
-                raise InputError(
-                    f"{quoted(text)} is not of the form NAME=VALUE. Write it like {example}.", **_about(flag)
-                )
-            if name in found and not replacing:
-                raise InputError(f"{name} is given twice. Keep one.", **_about(flag))
-            found[name] = value
-    return found
+                message = f"{quoted(text)} is not of the form NAME=VALUE. Write it like {example}."
+                raise InputError(message, **_error_fields(flag))
+            if name in values and not replacing:
+                raise InputError(f"{name} is given twice. Keep one.", **_error_fields(flag))
+            values[name] = value
+    return values
 
 
 def _is_many(value: Any) -> bool:
@@ -43,8 +48,8 @@ def _joined(value: Any) -> str:
     return ",".join(map(str, value)) if _is_many(value) else str(value)
 
 
-def named(example: str, *, lists: bool = False, replacing: bool = False) -> Spelling:
-    return Spelling(
+def named(example: str, *, lists: bool = False, replacing: bool = False) -> Parser:
+    return Parser(
         list[str] | None,
         lambda flag, texts: pairs(flag, texts, example, lists=lists, replacing=replacing),
         lambda given: [f"{name}={_joined(value)}" for name, value in given.items()],
@@ -52,15 +57,15 @@ def named(example: str, *, lists: bool = False, replacing: bool = False) -> Spel
 
 
 def _read_bounds(flag: str, texts: list[str]) -> dict[str, tuple[str | None, str | None]]:
-    found = {}
+    bounds = {}
     for name, value in pairs(flag, texts, "b=0:5", lists=True).items():
         if value.count(":") != 1:
             raise InputError(
-                f"{name}={value} needs one colon. Write {name}=0:5, {name}=0: or {name}=:5.", **_about(flag)
+                f"{name}={value} needs one colon. Write {name}=0:5, {name}=0: or {name}=:5.", **_error_fields(flag)
             )
         low, high = (None if end.strip().lstrip("+-") in ("", "inf") else end for end in value.split(":"))
-        found[name] = (low, high)
-    return found
+        bounds[name] = (low, high)
+    return bounds
 
 
 def _span(ends: Any) -> str:
@@ -71,9 +76,9 @@ def _read_errors(flag: str, texts: list[str]) -> dict[str, str]:
     """The key '' stands for the response."""
     bare = [text for text in texts if "=" not in text]
     if len(bare) > 1:
-        raise InputError("The response's error is given twice. Write an input's as INPUT=VALUE.", **_about(flag))
-    found = {"": bare[0]} if bare else {}
-    return found | pairs(flag, [text for text in texts if "=" in text], "flow=1%")
+        raise InputError("The response's error is given twice. Write an input's as INPUT=VALUE.", **_error_fields(flag))
+    of_response = {"": bare[0]} if bare else {}
+    return of_response | pairs(flag, [text for text in texts if "=" in text], "flow=1%")
 
 
 def _write_errors(given: Any) -> list[str]:
@@ -97,13 +102,13 @@ def _write_repeated(given: Any) -> list[str]:
     return [str(text) for text in given] if _is_many(given) else [str(given)]
 
 
-REPEATED = Spelling(list[str] | None, write=_write_repeated)
-TEXT = Spelling(str | None)
-WHOLE = Spelling(int | None)
-SWITCH = Spelling(bool)
-SPAN = Spelling(str | None, write=lambda ends: [_span(ends)])
-NAMES = Spelling(list[str] | None, lambda _, texts: ",".join(texts))
-TESTS = Spelling(list[str] | None, _read_tests)
-ERRORS = Spelling(list[str] | None, _read_errors, _write_errors)
-BOUNDS = Spelling(list[str] | None, _read_bounds, lambda given: [f"{n}={_span(ends)}" for n, ends in given.items()])
-RANGES = Spelling(list[str] | None, lambda flag, texts: pairs(flag, texts, "phi=0.2:1"), _write_ranges)
+REPEATED = Parser(list[str] | None, write=_write_repeated)
+TEXT = Parser(str | None)
+WHOLE = Parser(int | None)
+SWITCH = Parser(bool)
+SPAN = Parser(str | None, write=lambda ends: [_span(ends)])
+NAMES = Parser(list[str] | None, lambda _, texts: ",".join(texts))
+TESTS = Parser(list[str] | None, _read_tests)
+ERRORS = Parser(list[str] | None, _read_errors, _write_errors)
+BOUNDS = Parser(list[str] | None, _read_bounds, lambda given: [f"{n}={_span(ends)}" for n, ends in given.items()])
+RANGES = Parser(list[str] | None, lambda flag, texts: pairs(flag, texts, "phi=0.2:1"), _write_ranges)

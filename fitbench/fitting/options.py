@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..formulas.records import SCATTERS
 from ..messages import InputError, command, one_of, quoted
 from ..observations.gathering import Selection
 from ..option_parsers import REPEATED
+from ..options import OPTIONS
 from ..tables.sources import Hints
 
 LOSSES = ("linear", "huber", "cauchy")
@@ -56,8 +57,27 @@ def _pieces(given: Any) -> tuple[str, ...] | int:
     return names
 
 
+def _take_fields(record: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Remove and return the keyword arguments that are fields of this dataclass."""
+    return {each.name: given.pop(each.name) for each in fields(record) if each.name in given}
+
+
+def _of_declared_type(name: str, value: Any) -> Any:
+    """The value, unless its option is declared as a dict or as text, and it is none."""
+    declared = OPTIONS[name].type if name in OPTIONS else Any
+    if [get_origin(each) for each in get_args(declared)] == [Mapping, None]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} must be a dict, with names as its keys.")
+        return dict(value)
+    if declared in (str, str | None) and not isinstance(value, str):
+        raise InputError(f"{name} must be text, not a {type(value).__name__}.")
+    return value
+
+
 @dataclass(frozen=True)
 class Options:
+    """The keywords that `fitbench.options` declares, each in the record of the step that acts on it."""
+
     free: Sequence[str] | str | None = None
     fixed: Mapping[str, Any] = field(default_factory=dict)
     start: Mapping[str, Any] = field(default_factory=dict)
@@ -79,20 +99,14 @@ class Options:
     def from_keywords(cls, **given: Any) -> "Options":
         """From the keyword arguments of the public functions, where None means the default."""
         given = {name: value for name, value in given.items() if value is not None}
-        for name in {"fixed", "start", "bounds", "col", "each"} & set(given):
-            if not isinstance(given[name], Mapping):
-                raise InputError(f"{name} must be a dict, with names as its keys.")
-            given[name] = dict(given[name])
-        for name in {"where", "friction", "by", "scatter", "loss", "intervals"} & set(given):
-            if not isinstance(given[name], str):
-                raise InputError(f"{name} must be text, not a {type(given[name]).__name__}.")
+        hints = _take_fields(Hints, given)
+        given = {name: _of_declared_type(name, value) for name, value in given.items()}
         if "tap" in given:
             given["tap"] = tuple(REPEATED.write(given["tap"]))
         if "pieces" in given:
             given["pieces"] = _pieces(given["pieces"])
-        selection = Selection(**{f.name: given.pop(f.name) for f in fields(Selection) if f.name in given})
-        hints = Hints.from_keywords(**{f.name: given.pop(f.name) for f in fields(Hints) if f.name in given})
-        return cls(**given, selection=selection, hints=hints)
+        selection = Selection(**_take_fields(Selection, given))
+        return cls(**given, selection=selection, hints=Hints.from_keywords(**hints))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", confidence(self.level))

@@ -15,7 +15,7 @@ from ..formulas import lookup
 from ..formulas.records import Formula
 from ..hydraulics.standard_equations import READY
 from ..messages import FitError, InputError, listing
-from ..options import declared
+from ..options import Group, ReduceOptions, declared, in_group
 from . import exclusions, formulas, stale_choices
 from .cache import Cache, last_kept
 from .errors import FormError, beside
@@ -26,7 +26,6 @@ from .form import (
     KEYWORDS,
     OF_CONSTANTS,
     OWN_EQUATION,
-    PLANNING,
     READING,
     TYPED,
     UPLOAD,
@@ -119,9 +118,7 @@ class Choices:
         for name in self.parts:
             with suppress(InputError):
                 assert self.preview
-                self.preview.rehearse(
-                    name, **{k: v for k, v in self.options.items() if k in ("col", "tap", "friction", "where")}
-                )
+                self.preview.rehearse(name, **{k: v for k, v in self.options.items() if k in declared(ReduceOptions)})
                 return name
         return None
 
@@ -134,7 +131,7 @@ class Choices:
             raise FormError("source", "This formula comes with no table. Choose a file, or paste your cells.")
         options = {name: value for name, value in self.options.items() if name in declared(VERBS[verb])}
         if verb == "plan":
-            options |= self.form.options(PLANNING)
+            options |= self.form.options(in_group(Group.PLAN))
         return Call(verb, self._contenders() if verb == "compare" else (self.formula,), self.data, options)
 
     def _contenders(self) -> tuple[Spec, ...]:
@@ -179,7 +176,7 @@ class Choices:
         """For each row of one of the tables, whether `where` keeps it; None where that cannot be told."""
         if where:
             with suppress(InputError):
-                taps = {name: self.options.get(name) for name in ("tap", "friction")}
+                taps = {name: self.options.get(name) for name in ("tap", *in_group(Group.TAPS))}
                 return self.tables[index].passes(self.formula, self.options.get("col", {}), where, **taps)
         return None
 
@@ -304,7 +301,7 @@ def _taps(choices: Choices) -> dict[str, Any]:
                 taps.append(f"{leg}={column}@{distance}")
             else:
                 choices.error = FormError("tap", f"Give each {leg} tap both its column and its distance.")
-    return ({"tap": taps} if taps else {}) | form.options(["friction"] if choices.outline.legs else [])
+    return ({"tap": taps} if taps else {}) | form.options(in_group(Group.TAPS) if choices.outline.legs else [])
 
 
 def _constants(choices: Choices, outline: FormulaMapping, forced: dict[str, str]) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..option_parsers import SWITCH
-from .form import KEYWORDS, LABELS, OPTIONS, TYPED, Fields, Form, parts, repeats
+from ..options import OPTIONS
+from .form import KEYWORDS, TYPED, Fields, Form, parts
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,9 @@ def button(fix: Sequence[str] | None, form: Form, constants: Sequence[str] = ())
     for flag in words:
         if not (keyword := KEYWORDS.get(flag)):
             return None
-        text = "on" if OPTIONS[keyword].spelling is SWITCH else next(words)
-        labels.append(LABELS[keyword] if OPTIONS[keyword].spelling is SWITCH else f"{LABELS[keyword]}: {text}")
+        option = OPTIONS[keyword]
+        text = "on" if option.parser is SWITCH else next(words)
+        labels.append(option.label if option.parser is SWITCH else f"{option.label}: {text}")
         for name, value in list(_fields(keyword, text, changed, constants)):
             changed.set(name, value)
     fields = {name: values for name, values in changed.fields.items() if values[0].strip() != form[name]}
@@ -43,12 +45,12 @@ def _fields(keyword: str, text: str, form: Form, constants: Sequence[str]) -> It
             for constant in constants:
                 yield f"free.{constant}", "on" if {"all", constant} & set(text.split(",")) else "off"
         case "fixed" | "start":
-            for name, value in OPTIONS[keyword].spelling.read("", [text]).items():
+            for name, value in OPTIONS[keyword].parser.read("", [text]).items():
                 yield from ((f"value.{name}", value), (f"free.{name}", "on" if keyword == "start" else "off"))
         case "bounds":
-            for name, (low, high) in OPTIONS[keyword].spelling.read("", [text]).items():
+            for name, (low, high) in OPTIONS[keyword].parser.read("", [text]).items():
                 yield from ((f"low.{name}", low or ""), (f"high.{name}", high or ""))
-        case _ if repeats(keyword):
+        case _ if OPTIONS[keyword].parser.repeats:
             by_name = {part.rpartition("=")[0]: part for part in (*parts(form[keyword]), text)}
             yield keyword, "; ".join(by_name.values())
         case _:

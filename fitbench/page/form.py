@@ -4,61 +4,32 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
-from ..option_parsers import SWITCH, WHOLE
-from ..options import CheckOptions, CompareOptions, FitOptions, PlanOptions, SolveOptions, declared
+from ..option_parsers import SWITCH, TESTS, WHOLE
+from ..options import (
+    OPTIONS,
+    CheckOptions,
+    CompareOptions,
+    FileOptions,
+    FitOptions,
+    Group,
+    PlanOptions,
+    declared,
+    in_group,
+)
 from .errors import FormError, beside
 
 # Entries of the menus that are no column, table or formula. TYPED opens a field for text.
 UPLOAD, CONSTANT, TYPED, FROM_FILE = "(upload)", "(constant)", "(typed)", "(file) "
 
 # A field has its keyword's name. The other keywords come from the menus of columns and taps, and from the constants.
-READING = ("sheet", "lines", "decimal", "encoding", "stack", "per_file")
-FITTING = (
-    *("where", "keep_rejected", "pieces", "scatter", "sigma", "systematic"),
-    *("loss", "level", "intervals", "by", "with_paper", "bootstrap", "seed"),
-)
+READING = tuple(declared(FileOptions))
 OWN_EQUATION = ("si", "each")
-PLANNING = ("tests", "range", "for_")
-OPTIONS = declared(FitOptions) | declared(PlanOptions) | declared(SolveOptions)
+# The groups under the heading Options, by the ids of their folds.
+FOLDS = {"selection": Group.ROWS, "errors": Group.ERRORS, "inference": Group.INFERENCE}
+FITTING = tuple(name for group in FOLDS.values() for name in in_group(group))
 KEYWORDS = {option.flag: name for name, option in OPTIONS.items()}
 VERBS = {"fit": FitOptions, "check": CheckOptions, "compare": CompareOptions, "plan": PlanOptions}
 OF_CONSTANTS = ("free", "fixed", "start", "bounds")
-
-LABELS = {
-    "sheet": "Sheet",
-    "lines": "Only these lines",
-    "decimal": "Decimal mark",
-    "encoding": "Encoding",
-    "stack": "Pool columns into one",
-    "per_file": "A value for each file",
-    "col": "Use",
-    "tap": "Tap",
-    "friction": "Pipe friction",
-    "si": "Convert the columns to SI units",
-    "each": "A separate constant for each group",
-    "free": "Fit only",
-    "fixed": "Hold",
-    "start": "Start from",
-    "bounds": "Limit",
-    "where": "Keep the rows where",
-    "keep_rejected": "Use rows marked as rejected",
-    "pieces": "Test pieces",
-    "scatter": "Scatter",
-    "sigma": "Known error of each row",
-    "systematic": "Error common to all rows",
-    "loss": "Robust fit",
-    "level": "Confidence level",
-    "intervals": "Intervals",
-    "by": "Compare groups by column",
-    "with_paper": "Pool with the paper’s data",
-    "bootstrap": "Bootstrap resamples",
-    "seed": "Random seed",
-    "tests": "How many test pieces",
-    "range": "What can be built",
-    "for_": "Aim",
-    "solve": "Find",
-    "use": "Answer from",
-}
 
 Fields = Mapping[str, list[str]]  # an empty list removes its field
 
@@ -114,22 +85,19 @@ class Form:
         for name in self.filled(names):
             option, text = OPTIONS[name], self[name]
             typed: Any = text
-            if option.spelling is SWITCH:
+            if option.parser is SWITCH:
                 typed = True
-            elif option.spelling is WHOLE:
+            elif option.parser is WHOLE:
                 if not (text.isdecimal() and len(text) < 19):
                     raise FormError(name, "This takes a whole number, without separators.")
                 typed = int(text)
-            elif repeats(name):
-                typed = [text] if name == "where" else parts(text)
+            elif option.parser is TESTS:
+                typed = [text]
+            elif option.parser.repeats:
+                typed = parts(text)
             with beside(name):
-                options[name] = option.spelling.read(option.flag, typed)
+                options[name] = option.parser.read(option.flag, typed)
         return options
-
-
-def repeats(keyword: str) -> bool:
-    """Whether the option's flag may be given more than once."""
-    return bool(OPTIONS[keyword].spelling.typed == list[str] | None)
 
 
 def parts(text: str) -> list[str]:

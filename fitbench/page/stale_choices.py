@@ -9,8 +9,9 @@ import re
 from collections.abc import Mapping
 from urllib.parse import urlencode
 
+from ..options import OPTIONS
 from .exclusions import Exclusion
-from .form import LABELS, READING, TYPED, Form
+from .form import READING, TYPED, Form
 
 PASTED = "pasted.txt"  # the name of all pasted cells, however different
 _RESULTS = ("run", "ran", "tried", "first")
@@ -55,6 +56,6 @@ def in_words(aside: Form) -> list[str]:
     return [
         *(f"{name} = {text}" for name, text in columns.items()),
         *(f"tap {column} at {aside[f'at.{key}']}" for key, column in aside.under("tap").items()),
-        *(f"{LABELS[name].lower()}: {aside[name]}" for name in aside.filled(LABELS)),
+        *(f"{OPTIONS[name].label.lower()}: {aside[name]}" for name in aside.filled(OPTIONS)),
         *(f"exclude {Exclusion.from_field(field).label}" for field in aside.all("out")),
     ]

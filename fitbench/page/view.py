@@ -12,7 +12,8 @@ from markupsafe import Markup
 from .. import limits
 from ..api.formula_mapping import Need
 from ..hydraulics.standard_equations import READY
-from ..options import declared
+from ..option_parsers import SWITCH
+from ..options import OPTIONS, Group, declared, in_group
 from ..output.html import templating
 from ..output.words import text
 from . import fixes, formulas, questions, stale_choices, table
@@ -20,7 +21,7 @@ from . import form as fields
 from .cache import Cache
 from .choices import Choices
 from .errors import FormError
-from .form import LABELS, VERBS, Form
+from .form import VERBS, Form
 from .runs import SLOTS, Run
 
 TOO_LARGE = f"The file is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin it."
@@ -61,7 +62,8 @@ def _templates() -> jinja2.Environment:
         "zip": zip,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
         **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": stale_choices.PASTED},
-        **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "LABELS")},
+        **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "FOLDS")},
+        **{"OPTIONS": OPTIONS, "SWITCH": SWITCH, "Group": Group, "in_group": in_group},
     }
     return environment
 
@@ -88,7 +90,7 @@ def _shown(choices: Choices, runs: Cache[Run], slot: str) -> Shown | None:
     old, taken = True, declared(VERBS[run.call.verb])
     with suppress(FormError):
         old = run.call != choices.call(run.call.verb)
-    unused = [LABELS[name] for name, value in choices.options.items() if value and name not in taken]
+    unused = [OPTIONS[name].label for name, value in choices.options.items() if value and name not in taken]
     return Shown(choices.form[slot], run, old, [] if old else unused)
 
 

@@ -9,7 +9,7 @@ from cases import EXAMPLES
 from fitbench.options import FitOptions, command_words
 from fitbench.page import choices, fixes, sessions
 from fitbench.page.cache import Cache
-from fitbench.page.form import LABELS, OPTIONS, Form
+from fitbench.page.form import Form
 
 
 def options_after(fix, **fields):
@@ -57,7 +57,3 @@ def test_a_fix_replaces_a_value_and_joins_a_test_or_a_list(fields, fix, options)
 
 def test_there_is_no_button_that_would_do_nothing():
     assert [fixes.button(fix, Form("loss=huber")) for fix in (None, ["--force"], ["--loss", "huber"])] == [None] * 3
-
-
-def test_every_option_has_its_words():
-    assert set(LABELS) == set(OPTIONS)
