@@ -10,6 +10,7 @@ import numpy as np
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..hydraulics.gravity import Gravity
 from ..messages import Diagnostic, InputError, listing
 from ..observations import equation_units, gathering, inline_equation, settings
 from ..observations.gathering import SOURCE, Observations, Selection
@@ -60,7 +61,7 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     problem = pose("+".join(formula.name for formula in formulas), blocks, options, warnings)
     if lookup.is_inline(spec):
         doubts = equation_units.diagnose(
-            blocks[0].formula, blocks[0].data.values, problem.values, problem.free, options.si
+            blocks[0].formula, blocks[0].data.values, problem.values, problem.free, Gravity(), si=options.si
         )
         problem = replace(problem, warnings=(*problem.warnings, *doubts))
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
@@ -70,7 +71,7 @@ def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula,
     """An inline equation on the table's columns, as the options would have it, and what is doubtful about it."""
     col, fixed = options.selection.col, options.fixed
     formula, warnings = inline_equation.formula_for(
-        equation, table, col, options.named_constants, fixed=fixed, si=options.si
+        equation, table, col, options.named_constants, Gravity(), fixed=fixed, si=options.si
     )
     return settings.with_each([formula], options.each, table, col)[0], warnings
 

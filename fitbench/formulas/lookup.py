@@ -94,7 +94,7 @@ def document(name: str, raw: bytes) -> Document:
     try:
         text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
         text = re.sub(r"\r+\n?", "\n", text)
-        return Document(tomllib.loads(text), Origin(name, text))
+        return Document(papers.parse(text), Origin(name, text))
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         message = f"{name}, line {line}: this is not UTF-8 text. Save the file as UTF-8."

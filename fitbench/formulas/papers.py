@@ -11,11 +11,21 @@ from .. import bundled
 PAPERS = ("gardel1957", "gardel1962", "gaden1938", "dubois1936", "carey1919")
 FILES = (*PAPERS, "colebrook1939", "crane")  # the last two are in the catalogue, but not in the audit
 FOLDER = Path(__file__).parent / "catalogue"
+GRAVITY = 9.80665  # m/s², the standard value
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The content of a formula file, with the number in place of a definition g = "standard gravity"."""
+    document = tomllib.loads(text)
+    definitions = document.get("definitions")
+    if isinstance(definitions, dict) and definitions.get("g") == "standard gravity":
+        definitions["g"] = str(GRAVITY)
+    return document
 
 
 @cache
 def content(paper: str) -> dict[str, Any]:
-    document = tomllib.loads((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
+    document = parse((FOLDER / f"{paper}.toml").read_text(encoding="utf-8"))
     for name, constant in document.setdefault("constants", {}).items():
         # Values printed in a table are kept in that dataset alone.
         if dataset := constant.pop("published_in", None):

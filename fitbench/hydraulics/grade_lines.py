@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.papers import GRAVITY
 from . import water
 
 
@@ -51,7 +52,7 @@ class GradeLine:
 
     @property
     def velocity_head(self) -> Array:
-        return self.velocity**2 / (2 * water.GRAVITY)
+        return self.velocity**2 / (2 * GRAVITY)
 
     @property
     def total_head(self) -> Array:
@@ -129,7 +130,7 @@ def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
 def darcy_gradient(factor: Array | float, diameter: Array, velocity: Array) -> Array:
     """The rise of the head per metre away from the fitting, by Darcy and Weisbach."""
     with np.errstate(all="ignore"):
-        return np.where(velocity == 0, 0.0, factor * velocity * np.abs(velocity) / (2 * water.GRAVITY * diameter))
+        return np.where(velocity == 0, 0.0, factor * velocity * np.abs(velocity) / (2 * GRAVITY * diameter))
 
 
 def grade_line(

@@ -9,7 +9,6 @@ from ..formulas import lookup
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Formula, Variable
 
-GRAVITY = 9.80665
 ROOM_TEMPERATURE = 20.0  # °C, where none is given
 _LAMINAR = 2300  # the Reynolds number up to which the flow is taken as laminar
 _GRID = np.geomspace(_LAMINAR, 1e9, 2000)  # of Reynolds numbers

@@ -9,12 +9,12 @@ from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.expression import parse, split_equation
 from ..formulas.records import Formula
-from ..hydraulics.water import GRAVITY
 from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
 from ..tables import numbers, times
 from ..tables.names import is_doubtful, split_unit
 from ..tables.table import Column, Table
 from . import column_matching, conversion, equation_units, settings, units
+from .equation_units import Physics
 from .records import SOURCE
 
 
@@ -23,6 +23,7 @@ def formula_for(
     table: Table,
     mappings: Mapping[str, Any],
     constants: Collection[str],
+    physics: Physics,
     *,
     fixed: Collection[str] = (),
     si: bool = False,
@@ -38,42 +39,45 @@ def formula_for(
     fixed : collection of str
         Those that are not to be fitted.
     si : bool
-        Whether to convert the columns to SI. Gravity in the equation implies it.
+        Whether to convert the columns to SI. A known constant in the equation, such as gravity, implies it.
     """
     equation = column_matching.backticked(equation, table)
-    columns = _columns(equation, table, mappings, constants)
+    columns = _columns(equation, table, mappings, constants, physics)
     keys = _label_keys(equation)
     if (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
         keys |= _root_range(table.numbers(column))
     # The first file's unit becomes the variable's, so that other files are converted to it.
     inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
-    gravity = "g" in lookup.inline_names(equation)[0] and "g" not in columns
-    standard = {"g": str(GRAVITY)}
-    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
+    on_the_left = [name for name in lookup.inline_names(equation)[0] if name not in columns]
+    known = {name: str(value) for name, value in physics.constants.items() if name in on_the_left}
+    formula = lookup.inline(equation, inputs, constants, known, **keys)
     free = [name for name in formula.constants if name not in fixed]
-    gravity = gravity or ("g" in free and "g" not in constants and equation_units.is_gravity(formula, free))
+    if any(name in free and name not in constants for name in physics.constants):
+        known |= {name: str(physics.constants[name]) for name in physics.implied_constants(formula, free)}
     used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
-    _refuse_near_names(formula, [n for n in free if n not in constants and not (gravity and n == "g")], table, used)
+    _refuse_near_names(formula, [n for n in free if n not in constants and n not in known], table, used)
     _refuse_empty(formula, table)
-    si, measured = si or gravity, [name for name in columns if name != formula.by]
+    si, measured = si or bool(known), [name for name in columns if name != formula.by]
     given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
-    wanted, warnings = equation_units.si_units(formula, given) if si else (given, [])
+    wanted, warnings = equation_units.si_units(formula, given, physics) if si else (given, [])
     for name, unit in wanted.items():
         inputs[name] |= {"unit": unit} | ({"head": True} if si and unit == "m" else {})
-    formula = lookup.inline(equation, inputs, constants, standard if gravity else {}, **keys)
-    warnings += () if "g" in constants else equation_units.diagnose_fitted_gravity(formula, si)
+    formula = lookup.inline(equation, inputs, constants, known, **keys)
+    warnings += physics.diagnose_fitted(formula, constants, si)
     return formula, [*warnings, *_slips(formula)]
 
 
 def _columns(
-    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str]
+    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str], physics: Physics
 ) -> dict[str, Column | None]:
     """The names that are data, each with its column; None where a value or an expression stands for it."""
     left, right = lookup.inline_names(equation)
     names, mapped = dict.fromkeys((*left, *right)), column_matching.mapped(table, mappings)
     sides = [parse(side) for side in split_equation(equation)]
     labels = {name for name, _ in sides[1].labels()}
-    standard = {"e": lookup.has_euler(equation), "g": any(map(equation_units.has_2g, sides))}  # no columns E and G
+    evident = {name for side in sides for name in physics.evident_constants(side)}  # so g is no column G
+    if lookup.has_euler(equation):
+        evident.add("e")
     columns: dict[str, Column | None] = {}
     for name in names:
         if name in mappings:
@@ -83,11 +87,13 @@ def _columns(
             column = column_matching.find(table, name, rivals=names, taken=taken) or column_matching.by_first_word(
                 table, name
             )
-            if column and column.name == name.upper() and standard.get(name):
+            if column and column.name == name.upper() and name in evident:
                 continue
             if (column and column not in taken) or (name == SOURCE and name in labels):
                 columns[name] = column
-            elif name in labels or (name in left and (name != "g" or name in constants or len(left) == 1)):
+            elif name in labels or (
+                name in left and (name not in physics.constants or name in constants or len(left) == 1)
+            ):
                 error = column_matching.absent(table, name, mappings)
                 hint = f"Constants belong right of '='. For a known value, use --col {name}=VALUE."
                 raise error.but(hint=f"{error.hint} {hint}") if name in left and len(left) > 1 else error

@@ -9,8 +9,8 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array
 from ..formulas.expression import Node
+from ..formulas.papers import GRAVITY
 from ..formulas.records import Formula
-from ..hydraulics import water
 from ..hydraulics.tap_quantities import TapQuantities, in_si, pipe_flow
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..tables import names
@@ -245,7 +245,7 @@ class InputChecks:
             except InputError:
                 continue
             pipes = [pipe_flow(self.formula, leg, known) for leg in legs]
-            one, other = ((flow / (np.pi * diameter**2 / 4)) ** 2 / (2 * water.GRAVITY) for diameter, flow in pipes)
+            one, other = ((flow / (np.pi * diameter**2 / 4)) ** 2 / (2 * GRAVITY) for diameter, flow in pipes)
             omitted, typed = np.nansum(np.abs(one - other)), np.abs(self.values[name]).sum() * in_si(quantity.variable)
             if omitted > 0.01 * typed > 0:
                 yield Diagnostic(

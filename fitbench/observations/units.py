@@ -8,8 +8,8 @@ from importlib import resources
 from typing import Any
 
 from ..formulas.expression import Node
+from ..formulas.papers import GRAVITY
 from ..formulas.records import Variable
-from ..hydraulics.water import GRAVITY
 from ..messages import InputError, quoted
 from ..tables import names
 
