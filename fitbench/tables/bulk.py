@@ -16,9 +16,15 @@ from .dialect import Dialect
 
 
 class Stretch(NamedTuple):
+    """Consecutive lines of a text file."""
+
     columns: list[Array]  # one more than the header's holds all that lies past its end
     lines: Array
     comments: dict[int, str]  # by line
+
+    def column(self, index: int) -> Array:
+        """Empty past the last that these lines have."""
+        return self.columns[index] if index < len(self.columns) else np.full(len(self.lines), np.nan)
 
 
 def read(text: bytes, dialect: Dialect, width: int, mark: str | None) -> Stretch | None:
@@ -32,8 +38,10 @@ def read(text: bytes, dialect: Dialect, width: int, mark: str | None) -> Stretch
         return None
     if dialect.separator == " " and np.any(_is_empty(columns[-1]) & ~_is_empty(columns[0])):
         return None  # only its place in the line shows which cell is the empty one
-    arrays = [np.arange(len(columns[0])), *columns]
-    lines, *columns = [np.delete(array, list(comments)) for array in arrays] if comments else arrays
+    lines = np.arange(len(columns[0]))
+    if comments:
+        lines = np.delete(lines, list(comments))
+        columns = [np.delete(column, list(comments)) for column in columns]
     return Stretch(columns, lines, comments)
 
 

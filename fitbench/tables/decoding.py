@@ -6,8 +6,11 @@ import re
 from ..messages import InputError, quoted
 from .rows import error_at
 
-_MARKS = {"utf-8": (codecs.BOM_UTF8,), "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
-_MARKS["utf-16"] = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # last, as a mark of UTF-32 begins with one of these
+_BYTE_ORDER_MARKS = {
+    "utf-8": (codecs.BOM_UTF8,),
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),  # last, as a mark of UTF-32 begins with one of these
+}
 # What laboratory files hold beyond ASCII. General detectors need far more text than a header has.
 _LIKELY = "°µ²³∆–—±×·’éèêàâçôîûäöüßñáíóúÉ\u00a0"
 _NAMES = {"cp1252": "Windows-1252 (a guess)", "mac_roman": "Mac Roman (a guess)"}
@@ -15,19 +18,14 @@ _STRAY = re.compile("[\udc80-\udcff]")  # a byte that is no UTF-8, as surrogatee
 
 
 def _guess(raw: bytes) -> str:
-    for encoding, marks in _MARKS.items():
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
         if raw.startswith(marks):
             return encoding
     head = raw[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if raw.isascii() or not _STRAY.search(text := raw.decode("utf-8", "surrogateescape")):
-        return "utf-8"
-    # Other encodings seldom form UTF-8 by chance, and next to never a character that laboratories use.
-    beyond = re.sub(r"[\x00-\x7f]+", "", text)[:10_000]
-    sound = _STRAY.sub("", beyond)
-    if 2 * len(sound) >= len(beyond) or any(character in "°µ²³éèäöüß" for character in sound):
+    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)  # ASCII in UTF-16 has every other byte zero
+    if max(even_zeros, odd_zeros) > len(head) / 4 > 4 * min(even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    if raw.isascii() or _is_mostly_utf8(raw):
         return "utf-8"
     high = raw.translate(None, bytes(range(128)))[:10_000]
 
@@ -38,9 +36,18 @@ def _guess(raw: bytes) -> str:
     return max(_NAMES, key=likelihood)
 
 
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """Other encodings seldom form UTF-8 by chance, and next to never a character that laboratories use."""
+    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", raw.decode("utf-8", "surrogateescape"))[:10_000]
+    valid = _STRAY.sub("", beyond_ascii)
+    return 2 * len(valid) >= len(beyond_ascii) or any(character in "°µ²³éèäöüß" for character in valid)
+
+
 def _without_stray_bytes(raw: bytes) -> tuple[bytes, str]:
     """UTF-8 in which an editor or a logger may have left bytes of its own."""
-    if raw.isascii() or not (stray := _STRAY.search(text := raw.decode("utf-8", "surrogateescape"))):
+    text = "" if raw.isascii() else raw.decode("utf-8", "surrogateescape")
+    stray = _STRAY.search(text)
+    if not stray:
         return raw, "UTF-8"
     line = text.count("\n", 0, stray.start()) + 1
     text = _STRAY.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace"), text)

@@ -1,4 +1,4 @@
-"""How a text file parts its cells, and its rows one by one."""
+"""How a text file separates its cells, and its rows one by one."""
 
 import csv
 import re
@@ -40,6 +40,7 @@ class Dialect:
             yield Row(number, whole if len(cells) == 1 and whole[0] == "#" else cells, True)
 
     def _separated(self, lines: Iterable[str], first: int, name: str) -> Iterator[Row]:
+        """The csv module knows no comments, so it is given an empty line for each, unless a quoted cell is open."""
         between_rows, ran_out = True, False
         comment: str | None = None
 
@@ -47,7 +48,8 @@ class Dialect:
             nonlocal between_rows, comment, ran_out
             for line in lines:
                 mark = self.comment.match(line) if between_rows else None
-                between_rows, comment = False, line[mark.end() :] if mark else None
+                between_rows = False
+                comment = line[mark.end() :] if mark else None
                 yield "" if mark else line
             ran_out = True
 
@@ -56,8 +58,10 @@ class Dialect:
         try:
             for cells in reader:
                 end = first + reader.line_num
-                if end > start + 1 and (column := len(cells) if ran_out else _swallowing(cells, self.separator)):
-                    raise error_at(name, start, "a quote is never closed. Close it.", column)
+                if end > start + 1:  # a quoted cell has run over several lines
+                    column = len(cells) if ran_out else _swallowing(cells, self.separator)
+                    if column:
+                        raise error_at(name, start, "a quote is never closed. Close it.", column)
                 between_rows = True
                 if comment:  # read apart, so that a lone quote in it opens nothing
                     cells = next(csv.reader([comment], delimiter=self.separator, skipinitialspace=True))
@@ -111,7 +115,7 @@ def _merit(dialect: Dialect, sample: Sequence[str]) -> tuple[bool, float]:
     return top.header is not None and top.width >= width, share
 
 
-def _word(sample: Sequence[str], rows: Sequence[str]) -> re.Pattern[str]:
+def _cell_pattern(sample: Sequence[str], rows: Sequence[str]) -> re.Pattern[str]:
     """What a cell is. '2024-03-05 10:00' and '80 mm' are one each, where only that fits the header."""
     row = rows[len(rows) // 2]
     phrases = _PHRASE.findall(row)
@@ -124,35 +128,46 @@ def _word(sample: Sequence[str], rows: Sequence[str]) -> re.Pattern[str]:
 
 
 def _aligned_splitter(sample: Sequence[str]) -> Callable[[str], list[str]]:
-    """A function that cuts a line into as many cells as the sample's rows of numbers have."""
     rows = [line for line in sample if any(map(numbers.is_value, _WORD.findall(line)))]
-    if not rows:
-        return str.split
-    cell = _word(sample, rows)
-    widths = Counter(len(cell.findall(line)) for line in rows)
-    width = max(widths, key=lambda size: (widths[size], size))
-    full = next(line for line in reversed(rows) if len(cell.findall(line)) == width)
-    spans = [match.span() for match in cell.finditer(full)]
-    data, firsts = set(rows), [cell.findall(line)[0] for line in rows]
-    row_names = len(set(firsts)) == len(rows) and all(text.isdigit() or not numbers.is_value(text) for text in firsts)
-    row_names &= full == " ".join(full.split())  # as write.table leaves them; else their places tell
+    return _AlignedColumns(_cell_pattern(sample, rows), rows).split if rows else str.split
 
-    def split(line: str) -> list[str]:
-        for pattern in (cell, *_OTHER_SPLITS):
-            if len(cells := pattern.findall(line)) == width:
-                return [text.strip('"') for text in cells]
-        words = list(cell.finditer(line))
-        if len(words) > width:
-            return [word[0].strip('"') for word in words]
-        if len(words) == width - 1 and row_names and line not in data and line == " ".join(w[0] for w in words):
-            return ["", *(word[0].strip('"') for word in words)]  # R gives its row names no header
-        # An empty cell shows only by where the others stand.
-        cells = [""] * width
-        for word in words:
-            under = [i for i, (start, end) in enumerate(spans) if word.start() < end and start < word.end()]
+
+class _AlignedColumns:
+    """Cuts a line into as many cells as the given rows of numbers have."""
+
+    def __init__(self, cell: re.Pattern[str], rows: Sequence[str]) -> None:
+        self.cell, self.rows = cell, set(rows)
+        widths = Counter(len(cell.findall(line)) for line in rows)
+        self.width = max(widths, key=lambda width: (widths[width], width))
+        full_row = next(line for line in reversed(rows) if len(cell.findall(line)) == self.width)
+        self.spans = [match.span() for match in cell.finditer(full_row)]
+        # R's write.table gives its row names no header, and aligns nothing.
+        firsts = [cell.findall(line)[0] for line in rows]
+        are_names = all(text.isdigit() or not numbers.is_value(text) for text in firsts)
+        self.has_row_names = are_names and len(set(firsts)) == len(rows) and full_row == " ".join(full_row.split())
+
+    def split(self, line: str) -> list[str]:
+        for pattern in (self.cell, *_OTHER_SPLITS):
+            cells = pattern.findall(line)
+            if len(cells) == self.width:
+                return _unquoted(cells)
+        words = self.cell.findall(line)
+        if len(words) > self.width:
+            return _unquoted(words)
+        if self.has_row_names and len(words) == self.width - 1 and line not in self.rows and line == " ".join(words):
+            return ["", *_unquoted(words)]
+        return self._by_place(line)
+
+    def _by_place(self, line: str) -> list[str]:
+        """An empty cell shows only by where the others stand. Where that is unclear, the line is one cell."""
+        cells = [""] * self.width
+        for word in self.cell.finditer(line):
+            under = [i for i, (start, end) in enumerate(self.spans) if word.start() < end and start < word.end()]
             if len(under) != 1 or cells[under[0]]:
                 return [line.strip()]
             cells[under[0]] = word[0].strip('"')
         return cells
 
-    return split
+
+def _unquoted(cells: Sequence[str]) -> list[str]:
+    return [cell.strip('"') for cell in cells]

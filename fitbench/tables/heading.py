@@ -1,4 +1,12 @@
-"""Finding a table's heading among a file's first rows: its names, its units and any further lines."""
+"""Finding a table's heading among a file's first rows: its names, its units and any further lines.
+
+The search starts from the numbers, since text above them can be anything:
+
+1. A row's *pattern* is the set of its columns that hold numbers. The *typical* pattern is that of the data.
+2. The *anchor* is the first row of data with that pattern.
+3. The heading's *nearest* line is the last above the anchor that has text over most typical columns.
+4. That line grows into a *block* of adjoining lines, in which one is the header and one may hold the units.
+"""
 
 import re
 from collections import Counter
@@ -15,8 +23,10 @@ _LETTER, _SYMBOL = re.compile(r"(?![ms])[^\W\d]"), re.compile(r"\w\w?|(?i:run|te
 _STAMP = re.compile(r"\d+[-/.:]\w+[-/.:]|\d+:\d\d")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Heading:
+    """All that stands above a table's first row of data. Columns count from 0."""
+
     header: Row | None  # None: the numbers have no header
     units: Row | None
     lines: tuple[Row, ...]  # the header, and the lines next to it that also name columns
@@ -57,83 +67,125 @@ def values_in(row: Row) -> frozenset[int]:
 def find(rows: Sequence[Row]) -> Heading | None:
     """None where no row has numbers."""
     rows = list(rows[:HEAD])
-    formats = [i for i, row in enumerate(rows) if _is_format(row)]  # several such rows are times, as in '12s'
-    patterns = [frozenset() if row.comment or formats == [i] else values_in(row) for i, row in enumerate(rows)]
-    if not (tally := Counter(filter(None, patterns))):
+    patterns = _patterns(rows)
+    tally = Counter(pattern for pattern in patterns if pattern)
+    if not tally:
         return None
     typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
     for i in range(1, patterns.index(typical)):
-        if patterns[i] < typical and not patterns[i - 1] and (cells := _numbered(rows[:i], rows[i], patterns[i])):
-            numbering, rows[i], patterns[i] = rows[i], rows[i]._replace(cells=cells), frozenset()
+        may_number_columns = patterns[i] < typical and not patterns[i - 1]
+        if may_number_columns and (cells := _numbered_names(rows[:i], rows[i], patterns[i])):
+            numbering = rows[i]
+            rows[i], patterns[i] = numbering._replace(cells=cells), frozenset()
             heading = _Search(rows, patterns, typical).heading()
             return replace(heading, titles=numbering, above=(*heading.above, numbering))
     return _Search(rows, patterns, typical).heading()
 
 
-def _numbered(above: Sequence[Row], row: Row, values: frozenset[int]) -> list[str] | None:
+def _patterns(rows: Sequence[Row]) -> list[frozenset[int]]:
+    """The columns in which each row has numbers. A comment has none, nor has a lone line of formats."""
+    patterns = [frozenset() if row.comment else values_in(row) for row in rows]
+    formats = [i for i, row in enumerate(rows) if _is_format(row)]
+    if len(formats) == 1:  # several such rows are times, as in '12s'
+        patterns[formats[0]] = frozenset()
+    return patterns
+
+
+def _numbered_names(above: Sequence[Row], row: Row, numbered: frozenset[int]) -> list[str] | None:
     """The row's cells as 'Tap 1', 'Tap 2', if its numbers only tell apart the columns under shared titles."""
-    upper = next((other for other in reversed(above[-2:]) if is_name(other, min(values, default=0))), above[-1])
+    if not numbered:
+        return None
+    near = above[-2:]
+    titles = next((upper for upper in reversed(near) if is_name(upper, min(numbered))), above[-1])
+
+    def title_over(column: int) -> int:
+        return max((i for i in titles.filled if i <= column), default=-1)
+
     cells = [row.text(i) for i in range(len(row.cells))]
-    for title, group in groupby(sorted(values), lambda i: max((j for j in upper.filled if j <= i), default=-1)):
-        columns = list(group)
-        nameless = not any(upper.text(i) or is_name(other, i) for other in above[-2:] for i in columns[1:])
-        if len({cells[i] for i in columns}) < 2 or columns[0] != title or not (nameless and is_name(upper, title)):
+    for title, group in groupby(sorted(numbered), title_over):
+        first, *others = columns = list(group)
+        have_names = any(titles.text(i) or is_name(upper, i) for upper in near for i in others)
+        numbers_differ = len({cells[i] for i in columns}) > 1
+        if have_names or not numbers_differ or first != title or not is_name(titles, title):
             return None
         for i in columns:
-            cells[i] = f"{names.split_unit(upper.text(title))[0]} {cells[i]}"
-    return cells if values else None
+            cells[i] = f"{names.split_unit(titles.text(title))[0]} {cells[i]}"
+    return cells
 
 
 def _is_format(row: Row) -> bool:
+    """Whether the row gives each field's width and type, as USGS files do."""
     formats = len([cell for cell in row.cells if isinstance(cell, str) and _FIELD_FORMAT.fullmatch(cell)])
     return formats > 1 and 2 * formats > len(row.filled) and not any(map(numbers.is_number, row.cells))
 
 
 class _Search:
-    """The header is the text that best covers the columns in which typical rows have numbers."""
+    """Steps 2 to 4 of the search. Rows are given by their index."""
 
     def __init__(self, rows: Sequence[Row], patterns: Sequence[frozenset[int]], typical: frozenset[int]) -> None:
         self.rows, self.patterns, self.typical = rows, patterns, typical
-        full = [i for i, pattern in enumerate(patterns) if pattern == typical]
-        words = Counter(j for i in full for j in rows[i].filled if j not in typical and is_word(rows[i].cells[j]))
-        self.labelled = frozenset(j for j in words if 3 * words[j] > 2 * len(full))
-        self.anchor = next((i for i in full if not is_setting(rows[i], self.labelled)), full[0])
-        self.width = Counter(len(rows[i].cells) for i in full).most_common(1)[0][0]
+        data = [i for i, pattern in enumerate(patterns) if pattern == typical]
+        words = Counter(j for i in data for j in rows[i].filled if j not in typical and is_word(rows[i].cells[j]))
+        self.labelled = frozenset(column for column in words if 3 * words[column] > 2 * len(data))
+        self.anchor = next((i for i in data if not is_setting(rows[i], self.labelled)), data[0])
+        self.width = Counter(len(rows[i].cells) for i in data).most_common(1)[0][0]
 
     def heading(self) -> Heading:
-        rows, nearest = self.rows, self._nearest()
-        if nearest is None:
-            first = self._first_data_row()
-            heading = Heading(None, None, (), tuple(rows[:first]), first, self.typical, self.labelled, self.width)
-        else:
-            heading = self._around(nearest)
-            # A header that is repeated further down heads one table, even if the rows above it have fewer cells.
-            texts = [{i: row.text(i).casefold() for i in row.filled} for row in rows[: heading.first]]
-            earliest = next(texts.index(text) for row, text in zip(rows, texts, strict=False) if row is heading.header)
-            heading = heading if rows[earliest] is heading.header else self._around(earliest)
-        return replace(heading, titles=next(filter(self._is_titles, heading.above[-1:]), None))
+        nearest = self._nearest()
+        heading = self._without_header() if nearest is None else self._at_first_occurrence(self._around(nearest))
+        if heading.above and self._is_titles(heading.above[-1]):
+            return replace(heading, titles=heading.above[-1])
+        return heading
+
+    def _without_header(self) -> Heading:
+        first = self._first_data_row()
+        return Heading(
+            header=None,
+            units=None,
+            lines=(),
+            above=tuple(self.rows[:first]),
+            first=first,
+            numeric=self.typical,
+            labelled=self.labelled,
+            width=self.width,
+        )
+
+    def _at_first_occurrence(self, heading: Heading) -> Heading:
+        """A header that is repeated further down heads one table, even if the rows above it have fewer cells."""
+
+        def texts(row: Row) -> dict[int, str]:
+            return {i: row.text(i).casefold() for i in row.filled}
+
+        assert heading.header
+        earliest = next(i for i, row in enumerate(self.rows) if texts(row) == texts(heading.header))
+        return heading if self.rows[earliest] is heading.header else self._around(earliest)
 
     def _is_titles(self, row: Row) -> bool:
         """Whether it holds one number for each of several equal groups of columns, and nothing else."""
         filled = row.filled
         steps = {after - before for before, after in pairwise(filled)}
-        even = len(steps) == 1 and min(steps) > 1 and len(self.typical) // len(filled) in range(2, min(steps) + 1)
-        return even and not row.comment and values_in(row) == set(filled) and filled[-1] < self.width
+        if len(steps) != 1 or row.comment:
+            return False
+        (step,) = steps
+        numeric_columns_each = len(self.typical) // len(filled)
+        return 2 <= numeric_columns_each <= step and values_in(row) == set(filled) and filled[-1] < self.width
 
     def _names(self, index: int) -> list[str]:
         """The row's texts over typical columns."""
         row = self.rows[index]
+        if self._is_failed_reading(row):
+            return []
         origins = map(row.origin, self.typical) if len(row.filled) > 1 else self.typical
-        texts = [] if self._is_failed_reading(row) else map(row.text, origins)
+        texts = map(row.text, origins)
         return [text for text in texts if numbers.read_cell(text)[1] == numbers.TEXT and re.search(r"\w|[%°]", text)]
 
     def _is_failed_reading(self, row: Row) -> bool:
         """A row with a timestamp or a label like those of the data is one of them, whatever its other cells hold."""
         anchor = self.rows[self.anchor]
         pairs = [(row.text(i), anchor.text(i)) for i in anchor.filled if i not in self.typical]
-        if any(_STAMP.match(own) and _STAMP.match(other) for own, other in pairs):
+        if any(_STAMP.match(here) and _STAMP.match(in_data) for here, in_data in pairs):
             return True
-        return len(self.typical) == 1 and bool(pairs) and all(own == other for own, other in pairs)
+        return len(self.typical) == 1 and bool(pairs) and all(here == in_data for here, in_data in pairs)
 
     def _cover(self, index: int) -> int:
         """How many typical columns have text here, if at least half do."""
@@ -141,38 +193,45 @@ class _Search:
         return 0 if _is_format(self.rows[index]) or 2 * named < len(self.typical) or named < numeric else named
 
     def _merit(self, index: int) -> tuple[float, int, int]:
+        """To choose the header by: most distinct names over the numbers, then most names, then the lowest line."""
         row = self.rows[index]
         distinct = len(set(self._names(index))) - len(self.patterns[index] & self.typical)
-        return distinct - 0.5 * row.comment, sum(is_name(row, i) for i in row.filled if i < self.width), index
+        name_count = sum(is_name(row, i) for i in row.filled if i < self.width)
+        return distinct - 0.5 if row.comment else distinct, name_count, index
 
     def _unit_score(self, index: int) -> float:
         """How many of its cells are units, if at least half are. A lone letter may be a symbol, and counts half."""
-        row, upper = self.rows[index], self._names(index - 1) if index else []
+        row = self.rows[index]
         cells = {i: row.text(i) for i in row.filled if i in self.typical and not names.UNITS_KEY.fullmatch(row.text(i))}
         units = [cell for i, cell in cells.items() if is_unit(row, i)]
-        plain = {cell for cell in cells.values() if numbers.is_number(cell)}
-        # 'Q, h' and 'H, V' are symbols, unless they stand under symbols.
-        short = all((_LETTER if cell in units else _SYMBOL).fullmatch(cell) for cell in cells.values())
-        symbols = short and len(set(cells.values())) > 1 and max(map(len, upper), default=3) > 2
-        if symbols or self._is_failed_reading(row) or (plain and (plain != {"1"} or not any(map(is_word, units)))):
+        if 2 * len(units) < len(cells) or self._is_failed_reading(row):
             return 0
-        return sum(min(len(unit), 2) / 2 for unit in units) if 2 * len(units) >= len(cells) else 0
+        plain_numbers = {cell for cell in cells.values() if numbers.is_number(cell)}
+        if plain_numbers and not (plain_numbers == {"1"} and any(map(is_word, units))):  # 1 is a unit beside others
+            return 0
+        # 'Q, h' and 'H, V' are symbols, unless they stand under symbols.
+        all_short = all((_LETTER if cell in units else _SYMBOL).fullmatch(cell) for cell in cells.values())
+        names_above = self._names(index - 1) if index else []
+        under_symbols = bool(names_above) and all(len(name) <= 2 for name in names_above)
+        if all_short and len(set(cells.values())) > 1 and not under_symbols:
+            return 0
+        return sum(0.5 if len(unit) == 1 else 1.0 for unit in units)
 
     def _nearest(self) -> int | None:
         """The heading's line that is nearest to the numbers."""
-        above = list(reversed(range(self.anchor)))
-        covering = [i for i in above if self._cover(i)]
-        strong = [i for i in covering if 2 * self._cover(i) > len(self.typical)]
-        # A remark that happens to have the right number of words must not displace the header above it.
-        if strong:
-            return next((i for i in strong if not self.rows[i].comment), strong[0])
-        last = next((i for i in above if self.rows[i].filled and not self._unit_score(i)), None)
+        upwards = list(reversed(range(self.anchor)))
+        covering = [i for i in upwards if self._cover(i)]
+        if over_half := [i for i in covering if 2 * self._cover(i) > len(self.typical)]:
+            # A remark that happens to have the right number of words must not displace the header above it.
+            return next((i for i in over_half if not self.rows[i].comment), over_half[0])
+        last = next((i for i in upwards if self.rows[i].filled and not self._unit_score(i)), None)
         if last is not None and self._is_numbered_header(last):
             return last
-        if wide := [i for i in covering if len(self.rows[i].cells) > max(self.typical)]:
-            return max(wide, key=self._merit)
-        typed = [any(numbers.read_cell(c)[1] & numbers.UNIT for c in r.cells) for r in self.rows[self.anchor :][:2]]
-        return self.anchor if typed == [True, False] else None  # 'run, 10 mm, 20 mm' over plain numbers
+        if wide_enough := [i for i in covering if len(self.rows[i].cells) > max(self.typical)]:
+            return max(wide_enough, key=self._merit)
+        first_two = self.rows[self.anchor : self.anchor + 2]
+        have_units = [any(numbers.read_cell(cell)[1] & numbers.UNIT for cell in row.cells) for row in first_two]
+        return self.anchor if have_units == [True, False] else None  # 'run, 10 mm, 20 mm' over plain numbers
 
     def _is_numbered_header(self, index: int) -> bool:
         """'flow, 10, 20, 30', over a column for each opening of a valve."""
@@ -182,36 +241,50 @@ class _Search:
     def _is_heading_line(self, index: int) -> bool:
         """'Diameter, 19, mm' is a setting instead, and a single word at the left a title, unless merged over a part."""
         row = self.rows[index]
-        if row.filled == [0] and self.typical != {0} and not 0 < row.spans.get(0, 0) < max(self.typical):
+        merged_over_a_part = 0 < row.spans.get(0, 0) < max(self.typical)
+        if row.filled == [0] and self.typical != {0} and not merged_over_a_part:
             return False
         return self._unit_score(index) > 0 or (not self.patterns[index] and bool(self._names(index) or _is_format(row)))
 
-    def _around(self, index: int) -> Heading:
-        rows, block = self.rows, [index]
-        for upper in reversed(range(index)):
-            apart = self.patterns[upper] - self.typical or rows[upper].comment != rows[index].comment
-            if apart or not self._is_heading_line(upper):
-                break
-            block.insert(0, upper)
-        if self._unit_score(block[0]):  # an empty line may part the names from their units
-            before = [i for i in range(block[0]) if rows[i].filled][-1:]
-            block[:0] = [i for i in before if len(rows[i].filled) > 1 or self._cover(i)]
-        for lower in range(index + 1, self.anchor):
-            adjoins = lower == block[-1] + 1 and not rows[lower].comment and rows[lower].filled != [0]
-            if self._unit_score(lower) or (adjoins and self._is_heading_line(lower)):
-                block.append(lower)
-            elif rows[lower].filled:
-                break
-        header, units = self._header_and_units(block, index)
+    def _around(self, nearest: int) -> Heading:
+        rows = self.rows
+        block = self._block(nearest)
+        header, units = self._header_and_units(block, nearest)
         width = len(rows[header].cells)
         members = [i for i in block if i in (header, units) or self._names_columns(i, width)]
         first = max(members) + 1
         if units is None:
             units = next(filter(self._is_keyed_units, range(header)), None)
-        lines = tuple(rows[i] for i in members if i != units)
-        above = tuple(rows[i] for i in range(first) if i not in members and i != units)
-        units_row = None if units is None else rows[units]
-        return Heading(rows[header], units_row, lines, above, first, self.typical, self.labelled, width)
+        return Heading(
+            header=rows[header],
+            units=None if units is None else rows[units],
+            lines=tuple(rows[i] for i in members if i != units),
+            above=tuple(rows[i] for i in range(first) if i not in members and i != units),
+            first=first,
+            numeric=self.typical,
+            labelled=self.labelled,
+            width=width,
+        )
+
+    def _block(self, nearest: int) -> list[int]:
+        """The line, with those above and below it that may belong to the heading."""
+        rows, block = self.rows, [nearest]
+        for upper in reversed(range(nearest)):
+            apart = self.patterns[upper] - self.typical or rows[upper].comment != rows[nearest].comment
+            if apart or not self._is_heading_line(upper):
+                break
+            block.insert(0, upper)
+        if self._unit_score(block[0]):  # an empty line may stand between the names and their units
+            before = max((i for i in range(block[0]) if rows[i].filled), default=None)
+            if before is not None and (len(rows[before].filled) > 1 or self._cover(before)):
+                block.insert(0, before)
+        for lower in range(nearest + 1, self.anchor):
+            adjoins = lower == block[-1] + 1 and not rows[lower].comment and rows[lower].filled != [0]
+            if self._unit_score(lower) or (adjoins and self._is_heading_line(lower)):
+                block.append(lower)
+            elif rows[lower].filled:
+                break
+        return block
 
     def _names_columns(self, index: int, width: int) -> bool:
         """Not a title with more cells than the header, nor a first row of data in which the numbers are mistyped."""
@@ -220,20 +293,24 @@ class _Search:
         return worded or _is_format(row) or self._unit_score(index) > 0
 
     def _header_and_units(self, block: Sequence[int], nearest: int) -> tuple[int, int | None]:
-        for units in sorted(block, key=lambda i: (self._unit_score(i), i), reverse=True):
-            above = [i for i in block if i < units and (self._cover(i) or i == nearest or self._is_numbered_header(i))]
-            named = {j for i in block if i < units for j in self.typical if self.rows[i].text(self.rows[i].origin(j))}
+        """The usual case first: a line of units, with the header above it."""
+        candidates = [i for i in block if self._cover(i) or i == nearest]
+        for units in sorted(filter(self._unit_score, block), key=lambda i: (self._unit_score(i), i), reverse=True):
+            upper = [i for i in block if i < units]
+            headers = [i for i in upper if i in candidates or self._is_numbered_header(i)]
             # 'h, m' under a short title are names, though they could be units.
-            if self._unit_score(units) and above and (units != nearest or len(named) >= self._cover(units)):
-                return max(above, key=self._merit), units
-        header = max([i for i in block if self._cover(i) or i == nearest], key=self._merit)
+            named = {j for i in upper for j in self.typical if self.rows[i].text(self.rows[i].origin(j))}
+            if headers and (units != nearest or len(named) >= self._cover(units)):
+                return max(headers, key=self._merit), units
+        header = max(candidates, key=self._merit)
         # Between two other lines stand units more often than names, known or not.
         if block[0] < header < block[-1] and self._merit(header - 1)[0] == self._merit(header)[0]:
             return header - 1, header
-        upper = [
-            i for i in block if i < header and self._unit_score(i) and max(map(len, self._names(i)), default=0) > 1
-        ]
-        return header, upper[-1] if upper and not self._unit_score(header) else None
+        if not self._unit_score(header):
+            for units in reversed(block[: block.index(header)]):
+                if self._unit_score(units) and any(len(text) > 1 for text in self._names(units)):
+                    return header, units
+        return header, None
 
     def _is_keyed_units(self, index: int) -> bool:
         """A setting such as 'Y_Unit_Label, l/s, kPa', whose cells stand over their columns."""
@@ -249,4 +326,6 @@ class _Search:
                 first = i
             elif rows[i].filled and not rows[i].comment:
                 break
-        return first + (self._is_titles(rows[first]) and not self._is_titles(rows[first + 1]))
+        if self._is_titles(rows[first]) and not self._is_titles(rows[first + 1]):
+            return first + 1
+        return first

@@ -19,6 +19,15 @@ _IN_COMPOUNDS = re.compile(
     r"(?<=[3lmL])/(?:d|a|yr?)\b|^(?:t/[dh]|(?:t?r|U)/min)$|(?<=\w) ?(?:s|min|h|d|m)(?=\^?[-−]\d$)|^[mμ]g(?=/?[lL])"
     r"|(?<=[aAri]) ?\((?:[gad]|abs|gauge)\)$|(?<=[aAri]) (?:abs|gauge)$|(?<=[mnt]) (?:of )?water$| of(?= H)"
 )
+_SURELY_A_UNIT = re.compile(
+    r"\[.*\]|\(.*\)|[-–—%‰°º/1]"
+    r"|(1|[A-Za-z-]{3,})/(s|sec|min|hr?|day)"  # pulses/s
+    r"|[hms]{1,2}(:[ms]{2})+"  # hh:mm
+)
+_SURELY_A_NAME = re.compile(
+    r"^\d|[ #:]\d|[^\W\d]\d"  # with a number
+    r"|^\w+,? ?[\[(]|^\w+, "  # with a unit after it
+)
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
 _EXPONENT = r"[-+−–]?\d\d?"
@@ -58,6 +67,11 @@ def same(one: str, other: str) -> bool:
     """Whether two names mean the same. Δh and delta h are also dh."""
     one, other = (re.sub(r"^delta(?=.)", "d", key(name)) for name in (one, other))
     return one == other != ""
+
+
+def same_unit(one: str, other: str) -> bool:
+    """Whether two units are spelled alike, apart from case, spaces and signs. Units of signs alone are all alike."""
+    return key(one) == key(other)
 
 
 def exponent(power: str) -> int:
@@ -147,16 +161,18 @@ def unit_in(text: str) -> str:
 def looks_like_unit(text: str) -> bool:
     """Narrower than pint, to which a, b, c and dh are all units. 'V [m/s]' is a name with its unit."""
     text = text.strip()
-    if re.fullmatch(r"\[.*\]|\(.*\)|[-–—%‰°º/1]|(1|[A-Za-z-]{3,})/(s|sec|min|hr?|day)|[hms]{1,2}(:[ms]{2})+", text):
+    if _SURELY_A_UNIT.fullmatch(text):
         return True
     plain = _IN_COMPOUNDS.sub(" s", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    without_powers = re.sub(r"(?i)(m|ft|in|s)[23]|h2o", "m", plain)  # 'm3' has a power; 'h1' and 'V2' are names
+    if _SURELY_A_NAME.search(without_powers):
+        return False
     words = re.findall(r"[^\W\d_]+(?:2[oO])?", plain)
-    # 'm3' and 's-1' have powers; 'h1' and 'V2' are names.
-    is_name = re.search(r"^\d|[ #:]\d|[^\W\d]\d|^\w+,? ?[\[(]|^\w+, ", re.sub(r"(?i)(m|ft|in|s)[23]|h2o", "m", plain))
-    return bool(words) and not is_name and all(_UNIT_WORD.fullmatch(word) for word in words)
+    return bool(words) and all(_UNIT_WORD.fullmatch(word) for word in words)
 
 
 def units_within(text: str) -> list[str]:
     """What may be units in a title such as 'All heads in mm'. That of a size, as in 'bore 150 mm', is none."""
     words = re.findall(r"[^\s,;:=()\[\]]+", re.sub(r"(?<![\w.])[\d.,]+ ?[^\s,;]+| in ", " ", text))
-    return [word for word in (word.rstrip(".") for word in words) if looks_like_unit(word)]
+    words = [word.rstrip(".") for word in words]
+    return [word for word in words if looks_like_unit(word)]

@@ -1,4 +1,7 @@
-"""One cell's text as a number, with what its spelling tells about the decimal mark."""
+"""One cell's text as a number, with flags for how it was written.
+
+The flags are bits of an int16, so that a column of a million cells is tested at once: `flags & NO_NUMBER != 0`.
+"""
 
 import math
 import re
@@ -11,18 +14,21 @@ import pandas as pd
 from ..arrays import Array
 from . import names
 
-MISSING, TEXT = 1, 2
+MISSING = 1  # empty, or a word for no reading such as NA
+TEXT = 2
 POINT, COMMA = 4, 8  # the decimal mark is certainly this one
 MAYBE_POINT, MAYBE_COMMA = 16, 32  # 1.234 and 1,234: a decimal mark, or a thousands separator
-GROUPED, PERCENT, DEGREES = 64, 128, 256
+GROUPED = 64  # with thousands separators
+PERCENT, DEGREES = 128, 256
 UNIT = 512  # a number with its unit, as in '80 mm'
 EMPTY = 1024  # goes with MISSING
 UNCALCULATED = 2048  # a workbook's formula whose value was never stored
-NO_RESULT = "=?"  # stands in such a formula's cell
 ODD_FORMAT = 4096  # a workbook's number whose format may show another size or unit
 NO_NUMBER = MISSING | TEXT
 MARKS = POINT | COMMA | MAYBE_POINT | MAYBE_COMMA
 
+NO_RESULT = "=?"  # stands in the cell of an uncalculated formula
+_LONGEST = 60  # characters in a number
 _ABSENT = {
     "na", "n/a", "n.a.", "n.a", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "n/d", "missing", "?", ".",
     "-", "--", "---", "...", "…", "#n/a", "#na", "#nv", "<na>", "\\n", "+nan", "1.#qnan", "-1.#ind",
@@ -39,7 +45,8 @@ _SIMPLE = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eEdD][-+]?\d+)?")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _VALUE_AND_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[ ']\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|[°˚℃℉‰]).*)")
-_DRESSED = re.compile(r"""(?:'|=")?([-+]?) ?(.*?)"? ?([%°]?) ?[*†‡]*""")
+# A number in a spreadsheet's quotes, with a space after its sign, or with %, ° or a footnote's mark after it.
+_DECORATED = re.compile(r"""(?:'|=")?(?P<sign>[-+]?) ?(?P<digits>.*?)"? ?(?P<suffix>[%°]?) ?[*†‡]*""")
 
 
 class Formatted(str):
@@ -67,35 +74,48 @@ def read_cell(cell: Any) -> tuple[float, int]:
     if ":" in cell and not cell.startswith("Err"):
         return math.nan, TEXT
     value, flags = _read_text(cell)
-    if flags == TEXT and len(cell) <= 60 and (match := _VALUE_AND_UNIT.fullmatch(cell.strip())):
+    if flags == TEXT and len(cell) <= _LONGEST and (match := _VALUE_AND_UNIT.fullmatch(cell.strip())):
         number, written = _read_text(match[1])
         if not written & NO_NUMBER and names.looks_like_unit(match[2]):
             value, flags = number, written | UNIT
-    return value, flags & ~MARKS | ODD_FORMAT * isinstance(cell, OddFormat) if isinstance(cell, Formatted) else flags
+    if isinstance(cell, Formatted):
+        flags &= ~MARKS
+    if isinstance(cell, OddFormat):
+        flags |= ODD_FORMAT
+    return value, flags
 
 
-def _read_text(cell: str) -> tuple[float, int]:
-    flags = 0
-    if not (match := _SIMPLE.fullmatch(cell)):
-        if not (cell := cell.translate(_RESPELL).strip()):
-            return math.nan, MISSING | EMPTY
-        if cell.casefold() in _ABSENT or _SHEET_ERROR.fullmatch(cell):
-            return math.nan, MISSING
-        if len(cell) > 60 or not (dressed := _DRESSED.fullmatch(cell)):
-            return math.nan, TEXT
-        cell, flags = dressed[1] + dressed[2], {"%": PERCENT, "°": DEGREES, "": 0}[dressed[3]]
-        match = _SIMPLE.fullmatch(cell)
-    if match:
-        if mark := match[1] or match[2]:
-            sure, maybe = (POINT, MAYBE_POINT) if mark == "." else (COMMA, MAYBE_COMMA)
-            flags |= maybe if _DOUBTFUL.fullmatch(cell) else sure
-        value = float(cell.replace(",", ".").lower().replace("d", "e"))
-        return (value, flags) if math.isfinite(value) else (math.nan, TEXT)
-    if match := _GROUPED.fullmatch(cell):
-        mark = match[3] or {",": ".", ".": ","}.get(match[2], "")
+def _read_text(text: str) -> tuple[float, int]:
+    if simple := _SIMPLE.fullmatch(text):
+        return _read_simple(simple, 0)
+    text = text.translate(_RESPELL).strip()
+    if not text:
+        return math.nan, MISSING | EMPTY
+    if text.casefold() in _ABSENT or _SHEET_ERROR.fullmatch(text):
+        return math.nan, MISSING
+    decorated = _DECORATED.fullmatch(text) if len(text) <= _LONGEST else None
+    if not decorated:
+        return math.nan, TEXT
+    number = decorated["sign"] + decorated["digits"]
+    flags = {"%": PERCENT, "°": DEGREES, "": 0}[decorated["suffix"]]
+    if simple := _SIMPLE.fullmatch(number):
+        return _read_simple(simple, flags)
+    if grouped := _GROUPED.fullmatch(number):
+        whole, separator, mark, decimals = grouped.groups()
+        mark = mark or {",": ".", ".": ","}.get(separator, "")
         flags |= GROUPED | {".": POINT, ",": COMMA, "": 0}[mark]
-        return float(f"{match[1].replace(match[2], '')}.{match[4] or 0}"), flags
+        return float(f"{whole.replace(separator, '')}.{decimals or 0}"), flags
     return math.nan, TEXT
+
+
+def _read_simple(match: re.Match[str], flags: int) -> tuple[float, int]:
+    """A number with at most one mark in it."""
+    text, mark = match[0], match[1] or match[2]
+    if mark:
+        sure, maybe = (POINT, MAYBE_POINT) if mark == "." else (COMMA, MAYBE_COMMA)
+        flags |= maybe if _DOUBTFUL.fullmatch(text) else sure
+    value = float(text.replace(",", ".").lower().replace("d", "e"))
+    return (value, flags) if math.isfinite(value) else (math.nan, TEXT)
 
 
 class Cells(NamedTuple):

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
@@ -22,11 +22,20 @@ _ERROR = re.compile(r"#[^\W\d].*|\w+ ?: ?\d{3}")  # '#DIV/0!' and 'Err:502', whi
 _FORMAT_OF_TYPE = {"float": "", "currency": "", "percentage": "0%", "date": "yyyy-mm-dd", "time": "h:mm:ss"}
 _PARTS = dict.fromkeys(("number", "scientific-number", "fraction"), "0") | {"text-content": "@"}
 _PARTS |= {"year": "yyyy", "month": "mm", "day": "dd", "hours": "h", "minutes": "mm", "seconds": "ss"}
-_Run = tuple[int, int, list[Any], bool]  # of equal rows: the first, how many, their cells and whether they are hidden
+
+
+class _Run(NamedTuple):
+    """Equal rows, which the file stores once."""
+
+    first: int
+    repeats: int
+    cells: list[Any]
+    hidden: bool
 
 
 def sheets(archive: ZipFile) -> list[Sheet]:
-    known, hidden_styles, in_rows = [], set(), {_TABLE + "table-cell", _TEXT + "p"}
+    known, hidden_styles = [], set()
+    in_rows = {_TABLE + "table-cell", _TEXT + "p"}  # these are read with their row
     codes: dict[str | None, str] = {}  # the number format of each data style
     styles: dict[str | None, str] = {}  # and of each cell style
     columns: list[str | None] = []  # the style of the cells that name none
@@ -38,7 +47,8 @@ def sheets(archive: ZipFile) -> list[Sheet]:
             if element.tag == _TABLE + "table-row":
                 repeats = int(element.get(_TABLE + "number-rows-repeated", 1))
                 if cells := _cells(element, number, sheet, styles, columns):
-                    runs.append((number, repeats, cells, element.get(_TABLE + "visibility") in ("collapse", "filter")))
+                    hidden = element.get(_TABLE + "visibility") in ("collapse", "filter")
+                    runs.append(_Run(number, repeats, cells, hidden))
                 number += repeats
                 element.clear()
             elif element.tag == _TABLE + "table-column":
@@ -71,7 +81,8 @@ def _code(style: Element, codes: dict[str | None, str]) -> str:
             code += text.replace("%", '"%"') if style.tag.endswith("percentage-style") else text
         elif name in _PARTS:
             code += _PARTS[name] + "".join(f'"{embedded.text}"0' for embedded in part)
-            code += "," * (float(part.get(_NUMBER + "display-factor", 1)) != 1)
+            if float(part.get(_NUMBER + "display-factor", 1)) != 1:
+                code += ","  # Excel's sign for a scaled number
     elapsed = style.get(_NUMBER + "truncate-on-overflow") == "false"
     return sections + (re.sub(r"h|mm|ss", r"[\g<0>]", code, count=1) if elapsed else code)
 
@@ -98,9 +109,10 @@ def _cells(
 
 
 def _load(sheet: SheetCells, runs: list[_Run]) -> SheetCells:
-    sheet.reserve(sum((repeats - 1) * len(cells) for _, repeats, cells, _ in runs), sum(run[1] for run in runs))
-    sheet.rows = {first + i: cells.copy() for first, repeats, cells, _ in runs for i in range(repeats)}
-    sheet.hidden = {first + i for first, repeats, _, hidden in runs if hidden for i in range(repeats)}
+    copies = sum((run.repeats - 1) * len(run.cells) for run in runs)
+    sheet.reserve(copies, rows=sum(run.repeats for run in runs))
+    sheet.rows = {run.first + i: run.cells.copy() for run in runs for i in range(run.repeats)}
+    sheet.hidden = {run.first + i for run in runs if run.hidden for i in range(run.repeats)}
     return sheet
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..messages import InputError, count, listing, quoted, suggestion
 from . import names, numbers
 from .numbers import Cells
@@ -36,10 +37,15 @@ def _refuse_namesake(table: Table, columns: Sequence[Column], header: str, optio
 
 def _pooled(table: Table, header: str, parts: Sequence[Column]) -> Column:
     """It takes the first part's unit; the others are converted when they are used."""
-    if 0 < len(bare := [part for part in parts if part.unit is None]) < len(parts) and not header.endswith("]"):
+    bare = [part for part in parts if part.unit is None]
+    if 0 < len(bare) < len(parts) and not header.endswith("]"):
         text = f"has no unit for {quoted(bare[0].header)}, but one for the columns pooled with it. Say which it is."
         raise _error(table, text, hint=f"Write --stack {quoted(f'{header} [UNIT]=...')}.")
-    cells = Cells(*map(np.concatenate, zip(*((c.cells, c.values, c.flags) for c in parts), strict=True)))
+    cells = Cells(
+        np.concatenate([part.cells for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.flags for part in parts]),
+    )
     pooled = Column.from_cells(header, parts[0].position, cells, None if header.endswith("]") else parts[0].unit)
     return replace(pooled, parts=tuple(parts), holds_times=all(part.holds_times for part in parts))
 
@@ -74,11 +80,22 @@ def stacked(table: Table, wanted: Mapping[str, Sequence[str]]) -> Table:
             phrases.append(f"its column {quoted(column.header)} called {quoted(others[i].name)}")
     columns = sorted([column.take(rows) for column in others] + pooled, key=lambda column: column.position)
     columns.append(Column.added(SERIES, labels, series))
-    # Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing.
-    empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(len(labels), -1)
-    keep = (~empty | empty.all(axis=0) | (len(pooled) == 1)).ravel()
-    kept, lines = tuple(column.take(keep) for column in columns), table.lines[rows][keep]
-    return replace(table, columns=kept, lines=lines, series=series[keep], layout=(*table.layout, *phrases))
+    keep = ~_past_end_of_curve(pooled, len(labels))
+    return replace(
+        table,
+        columns=tuple(column.take(keep) for column in columns),
+        lines=table.lines[rows][keep],
+        series=series[keep],
+        layout=(*table.layout, *phrases),
+    )
+
+
+def _past_end_of_curve(pooled: Sequence[Column], series_count: int) -> Array:
+    """Curves given as X,Y,X,Y differ in length, and the empty end of a short one lacks nothing."""
+    if len(pooled) == 1:
+        return np.zeros(len(pooled[0].flags), bool)
+    empty = np.all([column.flags & numbers.EMPTY != 0 for column in pooled], axis=0).reshape(series_count, -1)
+    return (empty & ~empty.all(axis=0)).ravel()
 
 
 def with_values(tables: Sequence[Table], wanted: Mapping[str, Sequence[str]]) -> list[Table]:

@@ -10,11 +10,14 @@ from ..arrays import Array
 from ..messages import InputError
 
 HEAD = 1000  # rows searched for the header
+# '#', '//' or '% ', but no spreadsheet's error such as #N/A or #DIV/0!. comment_mark fills in the {}.
 _COMMENT = r"[ \t]*(?:#(?!N[AV]|(?:N|Н)/|[^\s\da-z,;|#]{{3,24}}0?[!?]{})#*|//+|%+ )"
 _OPENS_WITH_NUMBER = re.compile(r"""[ \t]*"?[-+]?[.,]?\d[\d.]*(?:[eE][-+]?\d+)?"?(?:[,;|\s].*\d|$)""")
 
 
 class Row(NamedTuple):
+    """A line of a text file or a row of a sheet. Its cells are text, or floats in a workbook, and count from 0."""
+
     line: int
     cells: Sequence[Any]
     comment: bool = False
@@ -62,5 +65,5 @@ def comment_mark(openings: Iterable[str]) -> re.Pattern[str]:
     return re.compile(_COMMENT.format("" if numbered else r"|\d"))
 
 
-def transposed(rows: Sequence[Row], width: int) -> list[Array]:
+def as_columns(rows: Sequence[Row], width: int) -> list[Array]:
     return [np.array([r.cells[i] if i < len(r.cells) else "" for r in rows], dtype=object) for i in range(width)]

@@ -37,7 +37,10 @@ class TooLarge(Exception):
 
 @dataclass
 class SheetCells:
-    """Only rows with content are kept, so that a cell far away costs nothing. Rows count from 1, columns from 0."""
+    """A sheet as it is stored.
+
+    Only rows with content are kept, so that a cell far away costs nothing. Rows count from 1, columns from 0.
+    """
 
     rows: dict[int, list[Any]] = field(default_factory=dict)
     hidden: set[int] = field(default_factory=set)
@@ -55,9 +58,12 @@ class SheetCells:
         while cells and cells[-1] == "":
             cells.pop()
         self.reserve(len(cells))
-        if cells and self.rows.setdefault(number, cells) is not cells:
+        if not cells:
+            return
+        if number in self.rows:
             raise ValueError(f"row {number} is stored twice")
-        if cells and hidden:
+        self.rows[number] = cells
+        if hidden:
             self.hidden.add(number)
 
 
@@ -84,9 +90,9 @@ def reader(code: str, epoch_1904: bool = False) -> Reader | None:
     if re.search(r"[dmyhs]", bare) and not _DIGITS.search(re.sub(r"s\]?[.,]0+", "", bare)):
         return partial(_time, bare, dt.datetime(1904, 1, 1) if epoch_1904 else EPOCH)
     flipped = re.match(r'(?:\[[^\]<]*\]|[\\" ])*[-−][\\" ]*[0#?]', code)  # -0.0 shows a stored 2 as -2
-    meanings = {meaning for section in sections if (meaning := _meaning(section))} or {(1, "")}
-    factor, unit = meanings.pop()
-    if meanings or flipped or not factor:
+    meanings = set(filter(None, map(_meaning, sections))) or {(1, "")}
+    factor, unit = next(iter(meanings))
+    if len(meanings) > 1 or flipped or not factor:
         return type("OddFormat", (OddFormat,), {"code": code})
     return (lambda value: Formatted(f"{factor * value:.15g} {unit}")) if unit else None
 
@@ -99,13 +105,16 @@ def _meaning(section: str) -> tuple[int, str] | None:
     if not (digits := _DIGITS.search(masked)) or digits[0] == "??":
         return (0, "") if re.search(r"[dmyhs]", masked) else None  # a time among numbers; or a dash for zero
     before, after = shown[: digits.start()].strip(_ORNAMENTS), shown[digits.end() :].strip(_ORNAMENTS)
-    after = names.unbracketed(after) + ")" * (after.count("(") > after.count(")"))  # as in [mm] and kPa(g)
+    closing = ")" if after.count("(") > after.count(")") else ""  # that of kPa(g) went with the ornaments
+    after = names.unbracketed(after) + closing
     if masked.count("%") == 1 and {before, after} == {"%", ""}:
         return 100, "%"
-    is_label = not (re.search(r"[\d.%]$|^\d|^m$", before) or (before[1:].strip(" =") and names.looks_like_unit(before)))
+    # Text before the number may be a label such as 'Q =', but no digit and no unit.
+    changes_number = re.search(r"[\d.%]$|^\d|^m$", before) or (before[1:].strip(" =") and names.looks_like_unit(before))
     is_unit = numbers.read_cell(f"1 {after}")[1] in (numbers.UNIT, numbers.PERCENT, numbers.DEGREES)
-    simple = is_label and (is_unit or not after) and not re.search(r"[%0#]|^,", masked[digits.end() :])
-    return int(simple), after
+    is_scaled = re.search(r"[%0#]|^,", masked[digits.end() :])
+    is_simple = not changes_number and not is_scaled and (is_unit or not after)
+    return 1 if is_simple else 0, after
 
 
 def clock(seconds: float) -> str:
@@ -118,7 +127,10 @@ def _time(code: str, epoch: dt.datetime, days: float) -> str:
     """A duration, a time of day or a timestamp. A clock that holds decades is a timestamp whose date is not shown."""
     if re.search(r"[hs\[]", code) and "y" not in code and days < 10_000:
         is_duration = "[" in code or "d" in code or "h" not in code or days < 0
-        return (Formatted if is_duration else NextDay if days >= 1 else str)(clock(days * 86_400))
+        text = clock(days * 86_400)
+        if is_duration:
+            return Formatted(text)
+        return NextDay(text) if days >= 1 else text
     if 0 <= days < 1:
         return clock(days * 86_400)
     if not -300_000 < days < 2_900_000:

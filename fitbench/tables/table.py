@@ -17,13 +17,15 @@ from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a file. `cells`, `values` and `flags` run along the table's rows."""
+
     header: str
     name: str  # the header without its unit
     unit: str | None
     position: int  # counted from 1; 0 for a column that an option adds
     cells: Array  # floats, or objects where there is text
-    values: Array
-    flags: Array
+    values: Array  # NaN where a cell is no number. 1,234 is 1.234 here: Table.numbers settles that
+    flags: Array  # how each cell is written, in the bits of numbers.py
     other_names: tuple[str, ...] = ()  # from the other lines of a header that has several
     group: str = ""  # the title over this column and its neighbours
     other_units: tuple[str, ...] = ()  # what else looks like a unit in the rows above it
@@ -35,7 +37,8 @@ class Column:
         header = " ".join(header.split())
         read = cells if isinstance(cells, Cells) else Cells.parse(cells)
         name, header_unit = names.split_unit(header)
-        return cls(header, *names.with_factor(name, unit or header_unit), position, *read)
+        name, unit = names.with_factor(name, unit or header_unit)
+        return cls(header, name, unit, position, cells=read.written, values=read.values, flags=read.flags)
 
     @classmethod
     def added(cls, header: str, labels: Sequence[str], rows: Array) -> "Column":
@@ -99,6 +102,12 @@ def numbered(lines: Sequence[int] | Array, most: int = 12) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """One source's rows of data, before any formula gives its columns a meaning.
+
+    Every line under the header is a row, is empty, or is in `skipped`. A row is an index into the columns, and
+    `lines[row]` is where the user sees it; `place`, `at` and `rows` put that into messages.
+    """
+
     name: str
     columns: tuple[Column, ...]
     lines: Array
@@ -106,7 +115,7 @@ class Table:
     skipped: dict[int, Skipped] = field(default_factory=dict)  # by line
     sha256: str = ""
     decimal: str | None = None  # as the user stated it
-    line_word: str = "line"
+    line_word: str = "line"  # 'row' in a workbook; empty for values that were typed, which have no place
     bundled: bool = False
     continental: bool = False  # semicolons: a point there may well separate thousands
     hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out
@@ -117,8 +126,10 @@ class Table:
 
     def _in_file(self, row: int | None, columns: Sequence[Column]) -> list[Column]:
         """The file's columns that these stand for on a row; --stack pools several in one."""
-        part = None if row is None or self.series is None else self.series[row]
-        return [c.parts[part] if c.parts and part is not None else c for c in columns if c.position]
+        in_file = [column for column in columns if column.position]
+        if row is None or self.series is None:
+            return in_file
+        return [column.parts[self.series[row]] if column.parts else column for column in in_file]
 
     def place(self, row: int | None, *columns: Column) -> str:
         """Where a cell is, in words. Without a row, where a column is."""
@@ -161,41 +172,52 @@ class Table:
         return []
 
     def spelled(self, text: str) -> list[Column]:
-        """The columns that an option's text names. Only plain words match loosely: '-K' is not the header 'K'."""
-        return (
-            [column for column in self.columns if column.header == text]
-            or [column for column in self.columns if column.name == text]
-            or [c for c in self.columns if c.header.casefold() == text.casefold() and c.unit and text[-1] != "]"]
-            or (self.called(text) if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) else [])
-            or [column for column in self.columns if text in column.other_names and text[0].isalpha()]
-        )
+        """The columns that an option's text names, by the strictest spelling that finds any.
+
+        Only plain words match loosely: '-K' is not the header 'K'.
+        """
+        if exact := [c for c in self.columns if c.header == text] or [c for c in self.columns if c.name == text]:
+            return exact
+        caseless = [c for c in self.columns if c.unit and c.header.casefold() == text.casefold()]
+        if caseless and not text.endswith("]"):  # a unit in square brackets is the user's own statement
+            return caseless
+        if re.fullmatch(r"#\d+|(?![\d_])[\w ]+", text) and (loose := self.called(text)):
+            return loose
+        return [column for column in self.columns if text in column.other_names and text[0].isalpha()]
 
     def numbers(self, column: Column) -> Array:
         """The column's values once 1,234 and 1.234 are settled; NaN where a cell holds no number."""
         if not column.seen & (MAYBE_POINT | MAYBE_COMMA) and not self.decimal:
             return column.values
-        everywhere = int(np.bitwise_or.reduce([c.seen for c in self.columns if c.is_numeric], initial=0))
-        stated = {".": POINT, ",": COMMA}.get(self.decimal or "")
-        marks = stated or column.seen & (POINT | COMMA) or everywhere & (POINT | COMMA)
-        if self.decimal and (other := column.flags & (POINT | COMMA) & ~marks).any():
-            problem = f"does not have the decimal mark {self.decimal!r} that you chose. Correct the cell or the choice."
-            raise self._error(int(other.argmax()), column, problem, option="--decimal")
+        in_table = int(np.bitwise_or.reduce([c.seen for c in self.columns if c.is_numeric], initial=0))
+        mark = self._decimal_mark(column, in_table)
         # Without other evidence a point is a decimal point, as everywhere in science.
-        if not marks and self.continental:
-            marks = POINT | COMMA
-        grouping = {POINT: MAYBE_COMMA, COMMA: MAYBE_POINT, 0: MAYBE_COMMA}.get(marks, MAYBE_POINT | MAYBE_COMMA)
-        if not (grouped := column.flags & grouping != 0).any():
+        separators = {POINT: MAYBE_COMMA, COMMA: MAYBE_POINT, 0: MAYBE_COMMA}.get(mark, MAYBE_POINT | MAYBE_COMMA)
+        thousands = column.flags & separators != 0
+        if not thousands.any():
             return column.values
-        values = np.where(grouped, np.round(column.values * 1000), column.values)
-        others = np.abs(values[~grouped & np.isfinite(values)])
-        out_of_scale = others.size > 0 and np.abs(values[grouped]).min() > 10 * others.max()
-        if not self.decimal and (marks not in (POINT, COMMA) or (out_of_scale and not everywhere & GROUPED)):
-            value = column.values[row := int(grouped.argmax())]
-            mark = "comma" if column.flags[row] & MAYBE_COMMA else "point"
+        values = np.where(thousands, np.round(column.values * 1000), column.values)
+        others = np.abs(values[~thousands & np.isfinite(values)])
+        out_of_scale = others.size > 0 and np.abs(values[thousands]).min() > 10 * others.max()
+        in_doubt = mark not in (POINT, COMMA) or (out_of_scale and not in_table & GROUPED)
+        if in_doubt and not self.decimal:
+            row = int(thousands.argmax())
+            value = column.values[row]
             problem = f"may be {value:g} or {value * 1000:g}. Say which is the file's decimal mark."
-            hint = "Add --decimal comma or --decimal point."
-            raise self._error(row, column, problem, fix=["--decimal", mark], hint=hint)
+            fix = ["--decimal", "comma" if column.flags[row] & MAYBE_COMMA else "point"]
+            raise self._error(row, column, problem, fix=fix, hint="Add --decimal comma or --decimal point.")
         return values
+
+    def _decimal_mark(self, column: Column, in_table: int) -> int:
+        """POINT or COMMA, by the user's word, the column or the table. Both if either may be; 0 if nothing tells."""
+        either = POINT | COMMA
+        if not self.decimal:
+            return column.seen & either or in_table & either or (either if self.continental else 0)
+        stated = POINT if self.decimal == "." else COMMA
+        if (contrary := column.flags & either & ~stated).any():
+            problem = f"does not have the decimal mark {self.decimal!r} that you chose. Correct the cell or the choice."
+            raise self._error(int(contrary.argmax()), column, problem, option="--decimal")
+        return stated
 
     def _error(self, row: int, column: Column, problem: str, **fields: Any) -> InputError:
         text = f"{self.place(row, column)}: {quoted(column.cells[row])} {problem}"

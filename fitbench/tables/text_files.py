@@ -1,4 +1,7 @@
-"""CSV and its relatives."""
+"""CSV and its relatives.
+
+The first rows are read cell by cell, to find the heading. The rest goes to pandas in stretches (bulk.py).
+"""
 
 import io
 import os
@@ -16,7 +19,7 @@ from . import bulk, dialect, layout, numbers, serial_log
 from .bulk import Stretch
 from .dialect import Dialect
 from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
-from .rows import HEAD, Row, Span, error_at, transposed
+from .rows import HEAD, Row, Span, as_columns, error_at
 from .table import Skipped, Table
 
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
@@ -55,8 +58,10 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
         problem = f"this line is past the limit of {limits.LINE_LENGTH:,} characters. Give each test its own line."
         raise error_at(name, head.index(longest) + span.first, problem, code="too_large")
     separator = declared[1].decode() if declared else None
-    text, separator, header_added = serial_log.rewritten(text, head) or (text, separator, False)
-    first = span.first - header_added
+    header_added = False
+    if log := serial_log.rewritten(text, head):
+        text, separator, header_added = log
+    first = span.first - 1 if header_added else span.first
     form = dialect.detect(list(islice(_Lines(text, first), HEAD)), separator)
     table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
     if mark and not _mark_is_certain(table, mark, decimal, text):  # then read again, cell by cell
@@ -64,12 +69,17 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
     if header_added:
         skipped = {line: Skipped("unlike the other lines", other.text) for line, other in table.skipped.items()}
         return replace(table, layout=("a name before each value",), skipped=skipped)
-    paired = form.separator == "," and not table.headed and len(table.columns) > 2 and len(table.columns) % 2 == 0
-    if paired and decimal != "." and all(np.all(column.values % 1 == 0) for column in table.columns):
+    if form.separator == "," and decimal != "." and _may_be_cut_at_decimal_commas(table):
         doubt = f"{name} is read as whole numbers. If it has decimal commas, save it with semicolons between the cells."
         warning = Diagnostic("decimal_comma", doubt, ["--decimal", "point"], "If not, add --decimal point.")
         return replace(table, warnings=(warning,))
     return table
+
+
+def _may_be_cut_at_decimal_commas(table: Table) -> bool:
+    """'1,5,2,25' without a header may be two numbers."""
+    in_pairs = len(table.columns) > 2 and len(table.columns) % 2 == 0
+    return in_pairs and not table.headed and all(np.all(column.values % 1 == 0) for column in table.columns)
 
 
 def _table(
@@ -83,35 +93,43 @@ def _table(
     if form.separator == " " and heading.header and heading.width > width:
         problem = "the header has more words than the rows have cells. Quote its names, or begin the table under it."
         raise error_at(name, heading.header.line, problem, fix=["--lines", f"{rows[0].line}:"])
-    body, stretches, width = [_stretch(rows, heading.width)], lines.stretches(), min(width, heading.width + 1)
-    mark = _mark(rows, decimal, form) if plain and stretches else None
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        results = pool.map(lambda ends: bulk.read(lines.text[slice(*ends)], form, width, mark), stretches)
-        for (start, end), parsed in zip(stretches, results, strict=True):
-            if parsed and lines.offset == start:
-                comments = {lines.number + index: text for index, text in parsed.comments.items()}
-                body.append(Stretch(parsed.columns, lines.number + parsed.lines, comments))
-                lines.offset, lines.number = end, lines.number + len(parsed.lines) + len(comments)
-                continue
-            reader, rows = form.rows(lines, lines.number, name), []
-            while lines.offset < end:
-                rows.append(next(reader))
-            body.append(_stretch(rows, heading.width))
-    layout.check_size(name, len(numbering := np.concatenate([part.lines for part in body])), 0)
-    cells = [
-        Cells.joined([part.columns[i] if i < len(part.columns) else np.full(len(part.lines), np.nan) for part in body])
-        for i in range(max(len(part.columns) for part in body))
-    ]
+    mark = _mark(rows, decimal, form) if plain and lines.stretches() else None
+    body = [_stretch(rows, heading.width), *_rest(lines, name, form, mark, heading.width, width)]
+    numbering = np.concatenate([part.lines for part in body])
+    layout.check_size(name, len(numbering), 0)
+    cells = [Cells.joined([part.column(i) for part in body]) for i in range(max(len(part.columns) for part in body))]
     skipped = {line: layout.comment(text) for part in body for line, text in part.comments.items()}
     table = layout.build(name, heading, cells, numbering, skipped)
     phrase = f"separated by {dialect.SEPARATORS.get(form.separator, repr(form.separator))}"
     return replace(table, layout=(phrase, *table.layout), continental=form.separator == ";"), mark
 
 
+def _rest(
+    lines: _Lines, name: str, form: Dialect, mark: str | None, header_width: int, row_width: int
+) -> Iterator[Stretch]:
+    """The lines not yet read. A stretch that is irregular, or begins within a quoted cell, is read cell by cell."""
+    stretches = lines.stretches()
+    width = min(row_width, header_width + 1)
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        results = pool.map(lambda ends: bulk.read(lines.text[slice(*ends)], form, width, mark), stretches)
+        for (start, end), parsed in zip(stretches, results, strict=True):
+            if parsed and lines.offset == start:
+                comments = {lines.number + index: text for index, text in parsed.comments.items()}
+                yield Stretch(parsed.columns, lines.number + parsed.lines, comments)
+                lines.offset = end
+                lines.number += len(parsed.lines) + len(comments)
+            else:
+                reader, rows = form.rows(lines, lines.number, name), []
+                while lines.offset < end:
+                    rows.append(next(reader))
+                yield _stretch(rows, header_width)
+
+
 def _stretch(rows: Sequence[Row], width: int) -> Stretch:
     data = [row for row in rows if not row.comment]
-    columns = transposed(data, width)
-    if any(beyond := ["".join(row.cells[width:]) for row in data]):
+    columns = as_columns(data, width)
+    beyond = ["".join(row.cells[width:]) for row in data]
+    if any(beyond):
         columns.append(np.array(beyond, dtype=object))
     comments = {row.line: row.opening for row in rows if row.comment}
     return Stretch(columns, np.array([row.line for row in data], dtype=int), comments)

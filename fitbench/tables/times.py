@@ -26,6 +26,8 @@ _DAY = _SECONDS["d"] = _SECONDS["day"] = 86_400
 
 
 class Ambiguous(Exception):
+    """A cell can be read in several ways, each of which one of `formats` would settle."""
+
     def __init__(self, row: int, meanings: str, formats: Sequence[str]) -> None:
         self.row, self.meanings, self.formats = row, meanings, formats
 
@@ -66,9 +68,7 @@ def seconds_in(unit: str | None) -> float | None:
 def read(cells: Array, told: str) -> Times:
     """`told` is the header, after anything that the user has said of the format."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    nothing = (None,) * _TIME.groups
-    matches = [match.groups() if (match := _TIME.fullmatch(str(cell))) else nothing for cell in distinct]
-    parts = {name: np.array(column, dtype=object) for name, column in zip(_TIME.groupindex, zip(*matches), strict=True)}  # noqa: B905
+    parts = _parts(distinct)
     try:
         dated = bool(pd.notna(parts["a"]).any())
         whole = all(isinstance(cell, Formatted) and cell.count(":") == 2 for cell in distinct if cell)
@@ -92,6 +92,14 @@ def read(cells: Array, told: str) -> Times:
     return Times(np.round(seconds - seconds[first], 9), float(origin), dated)
 
 
+def _parts(cells: Array) -> dict[str, Array]:
+    """The texts of each of _TIME's groups, such as 'h' and 'm', along the cells. None where a cell lacks one."""
+    nothing = (None,) * _TIME.groups
+    matches = (_TIME.fullmatch(str(cell)) for cell in cells)
+    by_group = zip(*(match.groups() if match else nothing for match in matches), strict=True)
+    return {name: np.array(texts, dtype=object) for name, texts in zip(_TIME.groupindex, by_group, strict=True)}
+
+
 def _numbers(texts: Array, absent: float = np.nan) -> Array:
     return np.where(pd.isna(texts), absent, texts).astype(float)
 
@@ -102,6 +110,7 @@ def _since_first(days: Array) -> Array:
 
 
 def _clock(parts: dict[str, Array], told: str, has_hours: bool) -> Array:
+    """The seconds that the clock part of each cell stands for, in UTC if it names a zone."""
     first, second, third = (_numbers(parts[name]) for name in "hms")
     fraction = np.array([float(f"0.{digits or 0}") for digits in parts["fraction"]])
     twelve = pd.notna(parts["half"])
@@ -153,6 +162,7 @@ def _days(parts: dict[str, Array], told: str) -> Array:
     """Days since 1970. The order of day and month is never guessed: the dates, or the user, must settle it."""
     codes, distinct = pd.factorize(pd.Series(list(zip(parts["a"], parts["by"], parts["b"], parts["c"], strict=True))))
     dates = [date for date in distinct if date[0]]
+    # Of the possible orders, keep those under which most dates exist. If several remain, they must agree.
     readings = {order: np.array([_day(date, order) for date in distinct]) for order in _orders(dates, told)}
     valid = {order: int(np.isfinite(days).sum()) for order, days in readings.items()}
     readings = {order: days for order, days in readings.items() if valid[order] == max(valid.values())}

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from . import heading, layout, names, numbers, ods, xls, xlsx
 from .numbers import Cells
-from .rows import HEAD, Row, Span, comment_mark, transposed
+from .rows import HEAD, Row, Span, as_columns, comment_mark
 from .sheet_cells import Sheet, SheetCells, TooLarge
 from .table import Skipped, Table
 
@@ -92,7 +92,9 @@ def _rows(grid: SheetCells, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
             spans.setdefault(top, {})[left] = min(right, width - 1)
     chosen = [number for number in sorted(grid.rows) if span.holds(number)]
     comment = comment_mark(Row(number, grid.rows[number]).text(0) for number in chosen[:HEAD])
-    rows, far, no_spans = list[Row](), {}, dict[int, int]()
+    rows: list[Row] = []
+    far = {}
+    no_spans: dict[int, int] = {}  # one for all rows
     for number in chosen:
         cells = grid.rows[number]
         if rows and rows[-1].line < number - 1:
@@ -116,8 +118,11 @@ def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, SheetCells]:
     known = sheets(raw, name)
     chosen = [sheet for sheet in known if sheet.visible]
     if wanted is not None:
-        chosen = [s for s in known if s.title == wanted] or [s for s in known if names.same(s.title, wanted)]
-        if not (chosen := chosen[:1] or [s for i, s in enumerate(known, 1) if str(i) == wanted]):
+        by_title = [sheet for sheet in known if sheet.title == wanted]
+        by_spelling = [sheet for sheet in known if names.same(sheet.title, wanted)]
+        by_number = [sheet for number, sheet in enumerate(known, 1) if str(number) == wanted]
+        chosen = (by_title or by_spelling or by_number)[:1]
+        if not chosen:
             text = f"{name} has no sheet {quoted(wanted)}. {suggestion(wanted, [s.title for s in known])}"
             raise InputError(text, code="unknown_sheet", option="--sheet", file=name)
     with _opening(raw, name):
@@ -138,7 +143,7 @@ def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
     head = layout.find_heading(rows, name, span)
     others |= {row.line: layout.comment(row.opening) for row in rows[head.first :] if row.comment}
     body = [row for row in rows[head.first :] if not row.comment]
-    cells = [Cells.parse(_as_floats(column)) for column in transposed(body, head.width)]
+    cells = [Cells.parse(_as_floats(column)) for column in as_columns(body, head.width)]
     table = layout.build(name, head, cells, np.array([row.line for row in body]), others, "row")
     phrases = [f"sheet {quoted(title)}", *table.layout]
     if unread := [other for other in headings if other != title]:

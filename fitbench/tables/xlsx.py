@@ -35,7 +35,8 @@ _LAST_ROW = re.compile(r"""dimension\s+ref=["'][A-Z]+\d+:[A-Z]+(\d+)""")
 def sheets(archive: ZipFile) -> Iterator[Sheet]:
     book = _Book(archive)
     for sheet in book.root.iterfind("{*}sheets/{*}sheet"):
-        kind, path = book.parts.get(next((v for k, v in sheet.items() if k.endswith("}id")), ""), ("", ""))
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), "")
+        kind, path = book.parts.get(link, ("", ""))
         if kind == "worksheet":
             yield Sheet(sheet.get("name", ""), sheet.get("state", "visible") == "visible", partial(book.load, path))
 
@@ -68,6 +69,13 @@ def _decoded(raw: bytes) -> str:
     if not re.search(rf"</{_NS}worksheet\s*>", xml[-1000:]):
         raise ValueError("the sheet is cut short")
     return re.sub(r"(?s)<!--.*?(?:-->|$)", "", xml) if "<!--" in xml else xml
+
+
+def _rows(xml: str) -> Iterator[tuple[str, str]]:
+    """The attributes of each row, and the text from there to the next."""
+    end_of_text = re.compile(r"\Z").finditer(xml, len(xml))
+    for row, following in pairwise(chain(_ROW.finditer(xml), end_of_text)):
+        yield row[1], xml[row.end() : following.start()]
 
 
 class _Book:
@@ -119,10 +127,11 @@ class _Book:
     def load(self, path: str) -> SheetCells:
         sheet, number, xml = SheetCells(), 0, _decoded(self.archive.read(path))
         formulas: dict[int, dict[int, str]] = {}  # their stored numbers, by column and row
-        for row, following in pairwise(chain(_ROW.finditer(xml), re.compile(r"\Z").finditer(xml, len(xml)))):
-            number = int(given[1]) if (given := _NUMBER.search(row[1])) else number + 1
-            cells = self._cells(xml[row.end() : following.start()], number, formulas)
-            sheet.add(number, cells, "h" in row[1] and bool(_HIDDEN.search(row[1])))
+        for attributes, content in _rows(xml):
+            stated = _NUMBER.search(attributes)
+            number = int(stated[1]) if stated else number + 1
+            hidden = "h" in attributes and bool(_HIDDEN.search(attributes))  # the first test only saves time
+            sheet.add(number, self._cells(content, number, formulas), hidden)
         ranges = _MERGED.findall(xml, xml.rfind("sheetData"))
         sheet.merged = [(int(top), int(bottom), _column(left), _column(right)) for left, top, right, bottom in ranges]
         if (declared := _LAST_ROW.search(xml, 0, 4096)) and int(declared[1]) > max([number, *sheet.rows]):
@@ -142,9 +151,10 @@ class _Book:
             later_letters, kind, style = _attributes(attributes)
             column = _column(letters or later_letters) if letters or later_letters else column + 1
             if stored and kind == "n":
-                cell = read(float(stored)) if (read := readers.get(style)) else float(stored)
+                read = readers.get(style)
+                cell = read(float(stored)) if read else float(stored)
             else:
-                cell = self._other(kind, stored.strip(), inline)
+                cell = self._not_a_number(kind, stored.strip(), inline)
             if formula and (kind == "n" or stored == "0"):
                 formulas.setdefault(column, {})[number] = stored
                 cell = numbers.NO_RESULT if cell == "" else cell
@@ -155,7 +165,7 @@ class _Book:
                 cells[column] = cell
         return cells
 
-    def _other(self, kind: str, stored: str, inline: str) -> str:
+    def _not_a_number(self, kind: str, stored: str, inline: str) -> str:
         if inline:
             return _text(fromstring(_PREFIX.sub("", f"<is>{inline}</is>")))
         if stored and kind == "s":
