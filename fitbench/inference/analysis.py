@@ -27,9 +27,8 @@ from .diagnostics.patterns import Patterns
 from .groups import Grouping
 from .intervals import FittedConstant
 from .piece_results import TestedPiece
-from .published import Published, against_published, weighted_rms
 from .rank_among_paper import Standing
-from .recommendation import Recommendation, recommend
+from .recommendation import Published, Recommendation, against_published, recommend, weighted_rms
 
 
 @dataclass(frozen=True)
@@ -39,18 +38,25 @@ class Misfit:
     weighted: float  # with the weights of the refit, which minimises it
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
+    """A fit with its intervals, checks and advice. It holds no words or figures: `output/` makes those from it.
+
+    `analyse` fills the fields, which are all that can raise a warning. The properties are worked out on demand.
+    Three of them answer the user's questions: `tested` (what does each piece lose?), `recommendation` (which
+    constants for a piece not yet tested?) and `predictors` (what `predict` and `fit.json` need).
+    """
+
     posed: Problem  # with the sizes as measured; the fit may have taken each piece's mean
     fit: Estimate
-    constants: Mapping[str, FittedConstant]
-    published: Published | None
-    goodness: Test | None
+    constants: Mapping[str, FittedConstant]  # all of them, free or not
+    published: Published | None  # None where the formula has no published constants
+    goodness: Test | None  # χ², where the sigmas are stated
     influence: Influence
-    bootstrap: Bootstrap | None
-    groups: Grouping | None
-    sources: Grouping | None
-    patterns: Patterns
+    bootstrap: Bootstrap | None  # with --bootstrap
+    groups: Grouping | None  # with --by
+    sources: Grouping | None  # with --with-paper: the user's data against the paper's
+    patterns: Patterns  # in the residuals
     warnings: tuple[Diagnostic, ...]  # the gravest first
 
     @property
@@ -136,7 +142,8 @@ class Analysis:
         """One row for each observation, or for those of a mask. A residual is measured - predicted."""
         problem = self.problem if rows is None else self.problem.take(rows)
         chosen = slice(None) if rows is None else rows
-        measured, fitted, influence = self.fit.model.measured[chosen], self.fit.fitted[chosen], self.influence
+        measured, fitted = self.fit.model.measured[chosen], self.fit.fitted[chosen]
+        influence = self.influence
         results = {"measured": measured, "predicted": fitted, "residual": measured - fitted}
         if self.published:
             published = self.published.fitted[chosen]
@@ -156,9 +163,10 @@ class Analysis:
             columns = {SOURCE: data.labels[SOURCE], "line": data.lines}
             if len(self.problem.formulas) > 1:
                 columns["response"] = np.full(len(data), formula.response, dtype=object)
-            for name, array in ({**data.values} | {**data.labels}).items():
+            for name, array in {**data.values, **data.labels}.items():
                 if name not in (SOURCE, formula.response):
-                    columns[f"{name}_input" if name in results or name in columns else name] = array
+                    taken = name in results or name in columns
+                    columns[f"{name}_input" if taken else name] = array
             frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True).assign(**results)
 
@@ -171,14 +179,17 @@ def _misfit(measured: Array, predicted: Array, weighted: float) -> Misfit:
 
 
 def analyse(problem: Problem) -> Analysis:
-    options, problem = problem.options, pieces.marked(problem)
+    """Fits the problem, and runs every check on the fit."""
+    options = problem.options
+    problem = pieces.marked(problem)
     try:
         fit, constants, narrowed = _fit(problem)
     except (FitError, InputError) as error:  # a slip is the likeliest cause, and its warning must not be lost
         slips = [w for w in problem.warnings if warning_codes.kind(w).suspect or w.code == "constant_or_column"]
         text = " ".join([*(warning.message for warning in slips), error.text])
         raise error.but(text=text, fix=next((w.fix for w in slips if w.fix), error.fix)) from None
-    rows, published = influence.influence(fit), against_published(fit)
+    row_influence = influence.influence(fit)
+    published = against_published(fit)
     warnings = [
         *problem.warnings,
         *narrowed,
@@ -186,14 +197,14 @@ def analyse(problem: Problem) -> Analysis:
         *assumptions.diagnose(fit),
         *identifiability.diagnose(fit),
         *intervals.diagnose(constants),
-        *influence.diagnose(fit, rows),
+        *influence.diagnose(fit, row_influence),
         *duplicates.diagnose(fit),
         *other_root.diagnose(fit),
     ]
     residual_patterns = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
         residual_patterns = patterns.look_for(fit, bool(published and published.better))
-        warnings += [*residual_patterns.warnings, *scatter_checks.diagnose(fit, rows)]
+        warnings += [*residual_patterns.warnings, *scatter_checks.diagnose(fit, row_influence)]
     resampled = grouping = sources = None
     if options.bootstrap:
         resampled, more = bootstrap(fit, options.bootstrap)
@@ -205,17 +216,17 @@ def analyse(problem: Problem) -> Analysis:
         sources, more = groups.by_source(fit)
         warnings += more
     return Analysis(
-        problem,
-        fit,
-        constants,
-        published,
-        assumptions.goodness(fit),
-        rows,
-        resampled,
-        grouping,
-        sources,
-        residual_patterns,
-        warning_codes.ranked(warnings),
+        posed=problem,
+        fit=fit,
+        constants=constants,
+        published=published,
+        goodness=assumptions.goodness(fit),
+        influence=row_influence,
+        bootstrap=resampled,
+        groups=grouping,
+        sources=sources,
+        patterns=residual_patterns,
+        warnings=warning_codes.ranked(warnings),
     )
 
 
@@ -235,7 +246,8 @@ def _fit(problem: Problem) -> tuple[Estimate, Mapping[str, FittedConstant], list
         if not (as_published and pieces.geometry_names(problem)):
             raise
         order = [problem.free[j] for j in problem.preference()]
-        for size in sorted({min(3, len(order) - 1), min(2, len(order) - 1), 1} - {0}, reverse=True):
+        most = max(min(3, len(order) - 1), 1)
+        for size in range(most, 0, -1):
             with suppress(FitError):
                 fewer = replace(problem, free=tuple(name for name in problem.free if name in order[:size]))
                 text = f"These tests cannot settle all the constants, so {listing(order[size:])} stay as published."
@@ -250,12 +262,16 @@ def _rank(problem: Problem) -> int:
 
 def _out_of_scale(fit: Estimate, published: Published | None) -> Iterator[Diagnostic]:
     """A wrong unit fits as well as the right one; only the published formula shows it up."""
+    if not published:
+        return
     for block, span in zip(fit.problem.blocks, fit.problem.spans, strict=True):
-        some = slice(None, None, 1 + len(block.data) // 20_000)
-        sizes = [np.median(np.abs(v[some])) for v in (block.measured, published.fitted[span])] if published else [0]
-        if min(sizes) > 0 and max(sizes) > 8 * min(sizes):
+        sample = slice(None, None, 1 + len(block.data) // 20_000)
+        measured = np.median(np.abs(block.measured[sample]))
+        expected = np.median(np.abs(published.fitted[span][sample]))
+        smaller, larger = sorted([measured, expected])
+        if smaller > 0 and larger > 8 * smaller:
             yield Diagnostic(
                 "wrong_size",
-                f"{block.formula.response} in {block.label} is typically {sizes[0] / sizes[1]:.2g} times the published "
+                f"{block.formula.response} in {block.label} is typically {measured / expected:.2g} times the published "
                 "formula's: check the units and the decimal mark.",
             )

@@ -20,27 +20,22 @@ from ..uncertainty import pieces
 
 
 @dataclass(frozen=True)
-class CommonGround:
+class ComparableProblems:
     problems: tuple[Problem, ...]
     not_valid: int  # rows excluded because some formula is not valid there
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
 
 
-def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) -> CommonGround:
+def comparable_problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> ComparableProblems:
     problems = _problems(specs, data, options)
     warnings = [f for problem in problems for f in problem.warnings if f.code != "not_valid"]
-    keys = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
-    problems = [
-        p.take(np.all([own.isin(other) for other in keys], axis=0)) for p, own in zip(problems, keys, strict=True)
-    ]
+    problems = _on_shared_rows(problems)
     if all(problem.blocks for problem in problems):
         first = next((p for p, spec in zip(problems, specs, strict=True) if not lookup.is_inline(spec)), problems[0])
         problems = [_in_unit_of(first, problem) for problem in problems]
     for problem in problems:
-        if not problem.blocks or not np.allclose(
-            problem.blocks[0].measured, problems[0].blocks[0].measured, rtol=1e-9, atol=0
-        ):
+        if not _same_measurements(problem, problems[0]):
             raise InputError(
                 f"{problems[0].name} and {problem.name} do not predict the same measurements, so they have no common "
                 "likelihood. Write both for the same response."
@@ -54,7 +49,20 @@ def common_ground(specs: Sequence[FormulaLike], data: Data, options: Options) ->
         message = f"Excluded {outside.sum():,} of {count(len(outside), 'row')} ({places}): {reasons}."
         warnings.append(Diagnostic("not_valid", message))
         problems = [problem.take(~outside) for problem in problems]
-    return CommonGround(_with_same_pieces(problems), int(outside.sum()), tables, tuple(warnings))
+    return ComparableProblems(_with_same_pieces(problems), int(outside.sum()), tables, tuple(warnings))
+
+
+def _on_shared_rows(problems: Sequence[Problem]) -> list[Problem]:
+    """Each problem with only those lines of the files that all of them use."""
+    places = [pd.MultiIndex.from_arrays([p.labels(SOURCE), p.blocks[0].data.lines]) for p in problems]
+    shared = [np.all([rows.isin(others) for others in places], axis=0) for rows in places]
+    return [problem.take(rows) for problem, rows in zip(problems, shared, strict=True)]
+
+
+def _same_measurements(problem: Problem, other: Problem) -> bool:
+    if not problem.blocks:
+        return False
+    return np.allclose(problem.blocks[0].measured, other.blocks[0].measured, rtol=1e-9, atol=0)
 
 
 def _names(spec: FormulaLike) -> set[str]:
@@ -87,12 +95,12 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     if len(specs) < 2:
         raise InputError("A comparison needs two formulas or more. A fit tests one against its own refit.")
     names = [_names(spec) for spec in specs]
-    for name in sorted({*options.named_constants, *options.selection.col} - {"all"}.union(*names)):
-        raise InputError(f"{quoted(name)} is in none of the formulas. Correct or remove that option.")
+    if unknown := {*options.named_constants, *options.selection.col} - {"all"}.union(*names):
+        raise InputError(f"{quoted(min(unknown))} is in none of the formulas. Correct or remove that option.")
     declared = [lookup.find(spec)[0] for spec in specs if not lookup.is_inline(spec)]
     if data is None:
         tabled = [formula.datasets for formula in declared if formula.datasets]
-        data = [name for first in tabled[:1] for name in first if all(name in own for own in tabled)]
+        data = [name for name in tabled[0] if all(name in datasets for datasets in tabled)] if tabled else []
         if not data:
             raise InputError(
                 "These formulas have no published table in common. Give your data.", hint="Add --data FILE."
@@ -100,7 +108,7 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     if options.selection.sigma is None and not options.scatter and declared:
         options = replace(options, scatter=declared[0].scatter)
     tables = sources.read_all(data, options.hints)
-    problems = [from_tables(spec, tables, _options_for(options, own)) for spec, own in zip(specs, names, strict=True)]
+    problems = [from_tables(spec, tables, _options_for(options, used)) for spec, used in zip(specs, names, strict=True)]
     if len({problem.name for problem in problems}) < len(problems):
         raise InputError("Two of the formulas have the same name. Give each once, or rename one.")
     return problems
@@ -133,12 +141,12 @@ def _not_valid(problems: Sequence[Problem]) -> tuple[Array, str]:
     for problem in problems:
         formula = problem.formulas[0]
         units = {name: variable.unit for name, variable in formula.variables.items()}
-        values = {
-            name: block.data.values[name]
-            for block in (each.blocks[0] for each in (*problems, problem))
-            for name, variable in block.formula.variables.items()
-            if name in block.data.values and name in units and variable.unit == units[name]
-        }
+        values = {}
+        for reader in (*problems, problem):  # its own columns come last, and so win
+            block = reader.blocks[0]
+            for name, variable in block.formula.variables.items():
+                if name in block.data.values and name in units and variable.unit == units[name]:
+                    values[name] = block.data.values[name]
         failed = {condition.words: condition.excludes(values) for condition in formula.valid}
         for rows in failed.values():
             outside |= rows
@@ -148,10 +156,10 @@ def _not_valid(problems: Sequence[Problem]) -> tuple[Array, str]:
 
 
 def _recounted(table: ReadSummary, problem: Problem, outside: Array) -> ReadSummary:
-    own = problem.labels(SOURCE) == table.name
-    dropped = int((own & outside).sum())
+    in_table = problem.labels(SOURCE) == table.name
+    dropped = int((in_table & outside).sum())
     reasons = [f"{count(dropped, 'row')} where a formula is not valid"] if dropped else []
-    return replace(table, used=int((own & ~outside).sum()), excluded=(*table.excluded, *reasons))
+    return replace(table, used=int((in_table & ~outside).sum()), excluded=(*table.excluded, *reasons))
 
 
 def _with_same_pieces(problems: Sequence[Problem]) -> tuple[Problem, ...]:
@@ -160,9 +168,9 @@ def _with_same_pieces(problems: Sequence[Problem]) -> tuple[Problem, ...]:
     if not (knowing := next((problem for problem in marked if problem.pieces_by), None)):
         return tuple(marked)
     labels = {pieces.PIECE: knowing.blocks[0].data.labels[pieces.PIECE]}
-    found = []
+    relabelled = []
     for problem in marked:
         (block,) = problem.blocks
         data = replace(block.data, labels={**block.data.labels, **labels})
-        found.append(replace(problem, blocks=(replace(block, data=data),), pieces_by=knowing.pieces_by))
-    return tuple(found)
+        relabelled.append(replace(problem, blocks=(replace(block, data=data),), pieces_by=knowing.pieces_by))
+    return tuple(relabelled)

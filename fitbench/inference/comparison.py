@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -21,21 +21,23 @@ from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 from . import groups
-from .comparable_problems import common_ground
+from .comparable_problems import comparable_problems
 from .diagnostics import identifiability
 
 _AICC_MARGIN = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Contender:
+    """One row of the ranking: a formula with its refitted, or with its published, constants."""
+
     formula: str
     kind: str  # refit, or published: no free constants
     constants: int
     rms: float
     weighted_rms: float  # like the two below, of residuals over the common sigmas
     cv_rms: float | None
-    group_cv_rms: float | None
+    group_cv_rms: float | None  # when each laboratory, file or group is predicted from the others
     aicc: float | None
 
     @property
@@ -94,6 +96,7 @@ def _contains(big: Estimate, small: Estimate) -> bool:
 
 
 def _group(problem: Problem) -> tuple[str | None, Array | None]:
+    """The column whose groups are each predicted from the others, and each row's group."""
     by = problem.options.selection.by
     for column in [by] if by else [LABORATORY, SOURCE]:
         labels = problem.labels(column)
@@ -103,6 +106,7 @@ def _group(problem: Problem) -> tuple[str | None, Array | None]:
 
 
 def _entrants(fits: Sequence[Estimate], sigma: Array) -> Iterator[tuple[str, Estimate]]:
+    """Each formula refitted and as published, all with the same weights."""
     for fit in fits:
         problem = fit.problem
         published = problem.formulas[0].published
@@ -118,21 +122,21 @@ def _rms(residuals: Array | None) -> float | None:
     return None if residuals is None else float(np.sqrt(np.mean(residuals**2)))
 
 
-def _contender(kind: str, fit: Estimate, cv_residuals: Array | None, members: Array | None) -> Contender:
+def _contender(kind: str, fit: Estimate, cv_residuals: Array | None, group_codes: Array | None) -> Contender:
     n, k = fit.problem.n, fit.parameters
     return Contender(
-        fit.problem.name,
-        kind,
-        n - fit.dof,
-        fit.rms,
-        float(np.sqrt(fit.squares / n)),
-        _rms(cv_residuals),
-        None if members is None else _rms(cross_validation.fold_residuals(fit, members)),
-        fit.deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
+        formula=fit.problem.name,
+        kind=kind,
+        constants=n - fit.dof,
+        rms=fit.rms,
+        weighted_rms=float(np.sqrt(fit.squares / n)),
+        cv_rms=_rms(cv_residuals),
+        group_cv_rms=None if group_codes is None else _rms(cross_validation.fold_residuals(fit, group_codes)),
+        aicc=fit.deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
     )
 
 
-def _nested(entrants: Mapping[Contender, Estimate]) -> Iterator[tuple[str, str, Test]]:
+def _nested_tests(entrants: Mapping[Contender, Estimate]) -> Iterator[tuple[str, str, Test]]:
     for (inner, small), (outer, big) in permutations(entrants.items(), 2):
         extra, df = small.squares - big.squares, small.dof - big.dof
         test = f_test(extra, df, big.dispersion, big.scale_dof, big.objective.floor)
@@ -150,9 +154,9 @@ def _duels(
 ) -> Iterator[Duel]:
     """The leading formulas; the same as published; and each refit that beats its own published constants."""
     pairs = [front_runners(ranked), front_runners([c for c in ranked if c.kind != "refit"])]
-    pairs += [
-        (a, b) for i, a in enumerate(ranked) for b in ranked[i + 1 :] if (a.formula, a.kind) == (b.formula, "refit")
-    ]
+    for higher, lower in combinations(ranked, 2):
+        if higher.formula == lower.formula and higher.kind == "refit":
+            pairs.append((higher, lower))
     for better, worse in dict.fromkeys(filter(None, pairs)):
         ours, theirs = cv_residuals[better], cv_residuals[worse]
         if ours is None or theirs is None:
@@ -203,35 +207,37 @@ def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagn
 
 
 def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Comparison:
-    ground = common_ground(specs, data, options)
-    fits = [estimate(problem) for problem in ground.problems]
+    """Ranks the formulas. All take the weights of the one that fits best, so that their residuals compare."""
+    rivals = comparable_problems(specs, data, options)
+    fits = [estimate(problem) for problem in rivals.problems]
     reference = min(fits, key=lambda fit: fit.deviance)
     problem, pieces = reference.problem, reference.pieces
-    units = pieces if pieces and pieces.count >= ENOUGH else None
-    folds, (group, members) = cross_validation.folds(problem, units), _group(problem)
+    clusters = pieces if pieces and pieces.count >= ENOUGH else None
+    folds = cross_validation.folds(problem, clusters)
+    group, group_codes = _group(problem)
     entrants: dict[Contender, Estimate] = {}
     cv_residuals: dict[Contender, Array | None] = {}
     for kind, fit in progress.track(list(_entrants(fits, reference.objective.sigma)), "Comparing"):
         residuals = cross_validation.fold_residuals(fit, folds)
-        contender = _contender(kind, fit, residuals, members)
+        contender = _contender(kind, fit, residuals, group_codes)
         entrants[contender], cv_residuals[contender] = fit, residuals
 
     def score(contender: Contender) -> float:
-        value = contender.cv_rms if units else contender.aicc
+        value = contender.cv_rms if clusters else contender.aicc
         return np.inf if value is None else value
 
     ranked = sorted(entrants, key=score)
     return Comparison(
         problem=problem,
         contenders=tuple(ranked),
-        tests=() if units else tuple(_nested(entrants)),
-        duels=tuple(_duels(ranked, cv_residuals, units)) if units else (),
+        tests=() if clusters else tuple(_nested_tests(entrants)),
+        duels=tuple(_duels(ranked, cv_residuals, clusters)) if clusters else (),
         preference=_preference(ranked, cv_residuals, pieces),
         pieces=pieces,
         folds=int(folds.max()) + 1,
         group=group,
-        not_valid=ground.not_valid,
-        tables=ground.tables,
-        warnings=warning_codes.ranked([*ground.warnings, *_warnings(fits, pieces)]),
+        not_valid=rivals.not_valid,
+        tables=rivals.tables,
+        warnings=warning_codes.ranked([*rivals.warnings, *_warnings(fits, pieces)]),
         fits={contender.name: entrants[contender] for contender in ranked},
     )

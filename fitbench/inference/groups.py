@@ -43,6 +43,7 @@ class Grouping:
 
 
 def masks(labels: Array, column: str) -> dict[str, Array]:
+    """The rows of each label, in the labels' natural order."""
     distinct = gathering.in_order(set(labels))
     if not 2 <= len(distinct) <= limits.GROUPS:
         raise InputError(
@@ -87,8 +88,9 @@ def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:
 def _compare(
     fit: Estimate, column: str, rows: Mapping[str, Array], own_scales: bool
 ) -> tuple[Grouping, list[Diagnostic]]:
+    """Fits each group alone, and tests whether one set of constants would do for all."""
     groups, fits, warnings = {}, [], []
-    known = {*assumptions.few_pieces(fit), *identifiability.diagnose(fit)}
+    already_said = {*assumptions.few_pieces(fit), *identifiability.diagnose(fit)}
     for label, mask in progress.track(list(rows.items()), "Groups"):
         try:
             alone, constants = fit_with_intervals(_part(fit.problem, mask, column, label))
@@ -102,7 +104,7 @@ def _compare(
             doubts += assumptions.few_pieces(alone)
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
-        warnings += [Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d not in known]
+        warnings += [Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d not in already_said]
     try:
         test = fit.test_groups(list(rows.values()), lambda: _test(fit, list(rows.values()), own_scales))
     except (FitError, InputError):
@@ -112,8 +114,10 @@ def _compare(
     resolution = _resolution(fit, fits) if len(fits) == len(rows) else None
     if differing or (test and test.significant):
         outcome = "differ"
+    elif powerful and resolution is not None and resolution < _COARSE:
+        outcome = "agree"
     else:
-        outcome = "agree" if powerful and resolution is not None and resolution < _COARSE else "cannot_tell"
+        outcome = "cannot_tell"
     return Grouping(column, groups, test, outcome, differing, resolution), warnings
 
 
@@ -181,9 +185,10 @@ def _test(fit: Estimate, rows: list[Array], own_scales: bool) -> Test | None:
     usable = [part.dof >= OWN_SCALE and not part.exact for part in apart]
     if not any(usable):
         return None
+    measured = [part for part, has_scatter in zip(apart, usable, strict=True) if has_scatter]
     for i, part in enumerate(apart):
-        variance = part.variance if usable[i] else next(p.variance for p, ok in zip(apart, usable, strict=True) if ok)
+        variance = part.variance if usable[i] else measured[0].variance
         sigma[rows[i]] *= np.sqrt(variance)
         squares[i] /= variance
     pooled = with_weights(problem, sigma, fit.theta)
-    return f_test(pooled.squares - sum(squares), df, 1.0, min(p.dof for p, ok in zip(apart, usable, strict=True) if ok))
+    return f_test(pooled.squares - sum(squares), df, 1.0, min(part.dof for part in measured))

@@ -73,8 +73,8 @@ def few_pieces(fit: Estimate) -> Iterator[Diagnostic]:
     if not (fit.has_errors and fit.moving.any()):
         return
     if fit.few_geometries:
-        number = fit.pieces.count if fit.pieces else None
-        these = {1: "this test piece", 2: "these two test pieces"}.get(number or 0, "pieces of nearly this geometry")
+        number = fit.pieces.count if fit.pieces else 0
+        these = {1: "this test piece", 2: "these two test pieces"}.get(number, "pieces of nearly this geometry")
         yield Diagnostic(
             "few_pieces",
             f"The refitted constants and their errors describe {these} only. To say anything of other pieces, "
@@ -107,7 +107,7 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked. Add rows."
         )
-    small = [block.label for block, own in zip(problem.blocks, fit.own_scales, strict=True) if not own]
+    small = [block.label for block, enough in zip(problem.blocks, fit.own_scales, strict=True) if not enough]
     if len(problem.blocks) > 1 and small:
         yield Diagnostic(
             "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."

@@ -28,7 +28,17 @@ def band_columns(value: Array, confidence: Array | float, prediction: Array | fl
 
 @dataclass(frozen=True)
 class Predictor:
-    """All that is needed to predict, without the data."""
+    """All that is needed to predict with one formula, without the data. `fit.json` stores it.
+
+    `Predictor(formula, values)` stands for published or typed constants; its only band is the paper's usual error.
+    `predictors.from_fit` makes one from a fit, with two bands:
+
+    - The confidence band is of the formula's curve, from `covariance` by the delta method.
+    - The prediction band adds `noise`: the scatter of a new reading, or of a new piece if the errors are by piece.
+
+    Both are NaN at inputs where the value hangs on something that the data left open (`null_space`).
+    `prediction/basis.py` chooses between the refit, the published constants and the `piece_curves`.
+    """
 
     formula: Formula
     values: Mapping[str, float]
@@ -107,8 +117,10 @@ class Predictor:
         else:
             random, random_dof = np.hypot(scatter, sigma), covariance.dof
         total = np.hypot(random, systematic)
-        return confidence, np.maximum(_quantiles(level, welch(random_dof, random, total)) * total, confidence)
+        prediction = _quantiles(level, welch(random_dof, random, total)) * total
+        return confidence, np.maximum(prediction, confidence)
 
 
 def _quantiles(level: float, dofs: Array) -> Array:
+    """Student's t is slow to work out, so it is done once where all rows have the same degrees of freedom."""
     return quantile(level, dofs[:1] if (dofs == dofs[:1]).all() else dofs)

@@ -63,8 +63,9 @@ class ClusterLeverage:
         # dof = tr(G)² / tr(G²), with G the covariance of the pieces' adjusted scores if the errors were independent.
         # G = diag(d) - C Cᵀ, so neither trace needs a matrix of pieces × pieces.
         adjusted = self.adjustment @ (directions / (np.linalg.norm(directions, axis=0) + 1e-300))
-        c = self.each @ adjusted
-        d, c_squared = np.sum(adjusted * c, axis=1), np.sum(c**2, axis=1)
+        c = self.each @ adjusted  # (pieces, k, directions)
+        d = np.sum(adjusted * c, axis=1)
+        c_squared = np.sum(c**2, axis=1)
         ctc = c.transpose(2, 1, 0) @ c.transpose(2, 0, 1)
         trace = np.sum(d - c_squared, axis=0)
         trace_of_square = np.sum(d**2 - 2 * d * c_squared, axis=0) + np.sum(ctc**2, axis=(1, 2))
@@ -74,7 +75,11 @@ class ClusterLeverage:
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """Of the free constants, as matrix square roots, which keep their precision where constants are nearly tied."""
+    """Of the free constants, as matrix square roots, which keep their precision where constants are nearly tied.
+
+    It has two parts. That from the scatter is estimated, and so has degrees of freedom. That from the stated
+    systematic errors is taken as known. `fit.json` stores this record, so predictions need no data.
+    """
 
     scatter: Array  # L, with L Lᵀ the covariance that comes from the scatter
     dof: float  # of that part, where there are no clusters to give each direction its own
@@ -86,9 +91,16 @@ class Covariance:
         """L, with L Lᵀ the whole covariance."""
         return np.column_stack([self.scatter, *self.common.values()])
 
+    def transformed(self, matrix: Array) -> "Covariance":
+        """That of the constants, from that of the orthonormal coordinates which `matrix` takes to them."""
+        clusters = ClusterLeverage(matrix, self.clusters.each) if self.clusters else None
+        common = {name: matrix @ shift for name, shift in self.common.items()}
+        return Covariance(matrix @ self.scatter, self.dof, clusters, common)
+
     def propagate(self, gradients: Array) -> tuple[Array, Array]:
         """The standard error and degrees of freedom of each quantity whose gradient is a column (the delta method)."""
-        scatter, total = (np.linalg.norm(root.T @ gradients, axis=0) for root in (self.scatter, self.root))
+        scatter = np.linalg.norm(self.scatter.T @ gradients, axis=0)
+        total = np.linalg.norm(self.root.T @ gradients, axis=0)
         dofs = np.full(len(total), float(self.dof))
         if self.clusters:
             by_cluster = self.clusters.dofs(self.clusters.plane.T @ gradients)

@@ -21,15 +21,15 @@ def folds(problem: Problem, pieces: Pieces | None) -> Array:
     units = pieces.codes if pieces else np.arange(problem.n)
     if units.max() < _EACH:
         return units
-    order = np.concatenate(
-        [
-            span.start + np.lexsort([block.data.values[name] for name in sorted(block.data.values)])
-            for block, span in zip(problem.blocks, problem.spans, strict=True)
-        ]
-    )
-    ranks = np.empty(units.max() + 1, int)
-    ranks[units[order]] = np.arange(problem.n)
-    return (problem.options.rng("folds").permutation(len(ranks)) % _FOLDS)[ranks.argsort().argsort()][units]
+    sorted_rows = []
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        columns = [block.data.values[name] for name in sorted(block.data.values)]
+        sorted_rows.append(span.start + np.lexsort(columns))
+    places = np.empty(units.max() + 1, int)  # of each unit's last row among the sorted ones
+    places[units[np.concatenate(sorted_rows)]] = np.arange(problem.n)
+    ranks = places.argsort().argsort()
+    dealt = problem.options.rng("folds").permutation(len(ranks)) % _FOLDS
+    return dealt[ranks][units]
 
 
 def fold_residuals(fit: Weighted, folds: Array) -> Array | None:
@@ -45,6 +45,7 @@ def fold_residuals(fit: Weighted, folds: Array) -> Array | None:
     for chosen in batch.portions(int(folds.max()) + 1, problem.n):
         in_fold = folds == chosen[:, None]
         free = np.tile(~fit.held, (len(in_fold), 1))
+        # A fold's total leverage bounds its largest eigenvalue, and is quicker to find.
         for i in np.flatnonzero(in_fold @ fit.leverage >= WHOLE):
             if np.linalg.norm(fit.basis[in_fold[i]], 2) ** 2 >= WHOLE:
                 free[i] = _determined(fit, ~in_fold[i])
@@ -58,13 +59,13 @@ def fold_residuals(fit: Weighted, folds: Array) -> Array | None:
             if not solution.converged:
                 return None
             refits.theta[i] = solution.theta
-        residuals += np.where(in_fold, (objective.measured - fit.model.value(refits.theta)) / objective.sigma, 0).sum(
-            axis=0
-        )
+        of_all_rows = (objective.measured - fit.model.value(refits.theta)) / objective.sigma
+        residuals += np.where(in_fold, of_all_rows, 0).sum(axis=0)
     return residuals if np.isfinite(residuals).all() else None
 
 
 def _determined(fit: Weighted, rows: Array) -> Array:
+    """Which constants these rows determine. Those without a published value to fall back on come first."""
     jacobian = (fit.model.slopes(fit.theta) / fit.objective.sigma).T[rows]
     order = [j for j in fit.problem.preference() if not fit.held[j]]
     order.sort(key=lambda j: fit.problem.free[j] in fit.problem.published)

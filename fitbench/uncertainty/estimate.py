@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..fitting import losses
 from ..messages import InputError
 from . import cross_validation, pieces
-from .covariance import WHOLE, ClusterLeverage, Covariance, welch
+from .covariance import WHOLE, Covariance, welch
 from .errors_in_variables import Distances
 from .linear_model import LinearModel, wald
 from .pieces import Pieces
@@ -25,7 +25,21 @@ _CV_REFIT_ROWS = 10_000  # above this, one linear step gives each refit of a cro
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Weighted):
-    powers: Powers | None = None
+    """A weighted fit, with the errors of its constants. `estimation.estimate` makes it.
+
+    `Weighted` holds the best constants (`theta`), the final weights, and what follows if rows are independent. This
+    class decides which theory of errors applies, so that no caller has to:
+
+    - `by_squares`: independent rows. The covariance is s²(JᵀJ)⁻¹, intervals are profiles, and tests are F tests.
+    - `by_piece`: three test pieces or more. The covariance is cluster-robust, each constant has degrees of freedom
+      of its own, intervals are linear, and tests are Wald's (see `linear_model`).
+    - A systematic error adds a term to either covariance, and makes intervals linear and tests Wald's.
+    - With `powers` and independent rows, all is averaged over the powers of the scatter by their likelihood.
+
+    An index `j` and a mask of constants both follow `problem.free`. Arrays of rows follow the problem's blocks.
+    """
+
+    powers: Powers | None = None  # the fits at each power of the scatter, where that was estimated
 
     @property
     def has_errors(self) -> bool:
@@ -48,7 +62,8 @@ class Estimate(Weighted):
     @cached_property
     def few_geometries(self) -> bool:
         """Whether too few pieces differ clearly to judge a constant, however the rows are counted."""
-        return (self.pieces.geometries if self.pieces else pieces.count_geometries(self.problem)) < pieces.ENOUGH
+        geometries = self.pieces.geometries if self.pieces else pieces.count_geometries(self.problem)
+        return geometries < pieces.ENOUGH
 
     @property
     def describes_its_pieces(self) -> bool:
@@ -60,7 +75,7 @@ class Estimate(Weighted):
     @property
     def by_squares(self) -> bool:
         """Whether ordinary least-squares theory holds: independent rows, and no systematic error."""
-        return not (self.by_piece or self._common)
+        return not (self.by_piece or self._systematic_shifts)
 
     @property
     def _averaged_powers(self) -> Powers | None:
@@ -70,11 +85,12 @@ class Estimate(Weighted):
     @property
     def interval_method(self) -> str:
         """Of the intervals: profile or linear."""
-        problem = self.problem
-        return problem.options.intervals or ("profile" if self.by_squares and problem.n <= _PROFILE_ROWS else "linear")
+        if self.problem.options.intervals:
+            return self.problem.options.intervals
+        return "profile" if self.by_squares and self.problem.n <= _PROFILE_ROWS else "linear"
 
     @cached_property
-    def _common(self) -> dict[str, Array]:
+    def _systematic_shifts(self) -> dict[str, Array]:
         """How one sigma of each systematic error shifts the weighted residuals."""
         shifts_by_name: dict[str, Array] = {}
         constants = self.problem.at(self.theta)
@@ -96,29 +112,32 @@ class Estimate(Weighted):
 
     @cached_property
     def linear_model(self) -> LinearModel:
-        z = losses.influence(self.objective.loss, self.weighted)
         return LinearModel(
-            self.basis, z, self.variance, self.scale_dof, self.pieces if self.by_piece else None, self._common
+            basis=self.basis,
+            residuals=losses.influence(self.objective.loss, self.weighted),
+            variance=self.variance,
+            dof=self.scale_dof,
+            pieces=self.pieces if self.by_piece else None,
+            common=self._systematic_shifts,
         )
 
     @cached_property
     def covariance(self) -> Covariance:
+        """Of the free constants. Those that are held or at a bound have rows of zeros."""
         if self.by_squares:
             covariance = Covariance(self.root * np.sqrt(self.variance), self.scale_dof)
         else:
-            in_basis = self.linear_model.covariance
-            clusters = in_basis.clusters and ClusterLeverage(self.root, in_basis.clusters.each)
-            covariance = Covariance(
-                self.root @ in_basis.scatter,
-                in_basis.dof,
-                clusters,
-                {n: self.root @ u for n, u in in_basis.common.items()},
-            )
-        if not (powers := self._averaged_powers):
-            return covariance
-        parts = np.concatenate([powers.roots, (powers.theta - self.theta)[:, :, None]], axis=2)
-        stacked = np.hstack(list(parts * np.sqrt(powers.weights)[:, None, None]))
-        return replace(covariance, scatter=np.asarray(np.linalg.qr(stacked.T, mode="r")).T)
+            covariance = self.linear_model.covariance.transformed(self.root)
+        if powers := self._averaged_powers:
+            return replace(covariance, scatter=self._averaged_root(powers))
+        return covariance
+
+    def _averaged_root(self, powers: Powers) -> Array:
+        """The root of the mean covariance over the powers, plus the covariance of their best fits."""
+        offsets = (powers.theta - self.theta)[:, :, None]
+        parts = np.concatenate([powers.roots, offsets], axis=2) * np.sqrt(powers.weights)[:, None, None]
+        stacked = np.hstack(list(parts))
+        return np.asarray(np.linalg.qr(stacked.T, mode="r")).T
 
     @cached_property
     def _stderr_and_dofs(self) -> tuple[Array, Array]:
@@ -173,16 +192,19 @@ class Estimate(Weighted):
         from scipy.optimize import brentq
 
         best, cdf = self.theta[j], self._mixture(j, powers)
-        low, high = (
-            brentq(lambda t, tail=tail: cdf(best + t * half_width) - tail, -1e3, 1e3, xtol=1e-9)
-            for tail in ((1 - level) / 2, (1 + level) / 2)
-        )
-        return max(-low, 0.05) * half_width, max(high, 0.05) * half_width
+
+        def limit(confidence: float) -> float:
+            """In half-widths from the best value."""
+            return brentq(lambda t: cdf(best + t * half_width) - confidence, -1e3, 1e3, xtol=1e-9)
+
+        down, up = -limit((1 - level) / 2), limit((1 + level) / 2)
+        return max(down, 0.05) * half_width, max(up, 0.05) * half_width
 
     def profile_targets(self, j: int, level: float) -> tuple[float, float]:
         """The profile t statistics at a constant's two limits; in a linear fit they give the linear interval."""
         if self.pinned[j]:
-            return (float(quantile(level, self._pinned_dof) * self._inflation),) * 2
+            target = float(quantile(level, self._pinned_dof) * self._inflation)
+            return target, target
         down, up = self.half_widths(j, level)
         return down / self.naive_stderr[j], up / self.naive_stderr[j]
 
@@ -204,9 +226,12 @@ class Estimate(Weighted):
     @property
     def _inflation(self) -> float:
         """How much wider than by independent rows to make the interval of a constant at a bound."""
-        most = np.sqrt(self.problem.n / self.pieces.count) if self.pieces and self.by_piece else 1.0
         ratios = (self.stderr / self.naive_stderr)[self.moving]
-        return float(max(ratios.max(), 1)) if ratios.size and not self.by_squares else float(most)
+        if ratios.size and not self.by_squares:
+            return float(max(ratios.max(), 1))
+        if self.pieces and self.by_piece:  # at the worst, a piece's rows tell no more than one of them
+            return float(np.sqrt(self.problem.n / self.pieces.count))
+        return 1.0
 
     def without_each(self, j: int) -> tuple[Array, Array, float]:
         """A constant, its error and its degrees of freedom without each piece (or row) in turn.
@@ -220,7 +245,8 @@ class Estimate(Weighted):
             variance_left = np.maximum(self.stderr[j] ** 2 - (model.scores(z) @ root) ** 2, 0)
             stderr = np.sqrt(variance_left) * model.pieces.count / (model.pieces.count - 1)
             return self.theta[j] - changes, stderr, max(self.dofs[j] - 1, 1)
-        one_less_leverage, sensitivity = np.maximum(1 - self.leverage, 1e-12), self.basis @ root
+        one_less_leverage = np.maximum(1 - self.leverage, 1e-12)
+        sensitivity = self.basis @ root  # of the constant to each row
         variance_ratio = 1 + sensitivity**2 / one_less_leverage / (root @ root)
         if not self.absolute:  # the scatter is estimated anew, too
             variance_ratio *= np.maximum(self.dof - z**2 / one_less_leverage / self.variance, 1e-300) / (self.dof - 1)
@@ -243,5 +269,6 @@ class Estimate(Weighted):
         """Whether groups of rows could share the constants."""
         if self.by_squares:
             return by_squares()
+        # Each group after the first gets its own copy of the Jacobian's columns, and those copies are tested.
         terms = np.vstack([self.basis.T * mask for mask in masks[1:]])
         return self.linear_model.test_terms(terms[np.linalg.norm(terms, axis=1) > 1e-6])[0]

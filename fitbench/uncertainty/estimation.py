@@ -26,11 +26,10 @@ def _with_errors(fit: Weighted, powers: Powers | None = None) -> Estimate:
 
 
 def estimate(problem: Problem, begin: Array | None = None) -> Estimate:
-    """`begin` is a point already known to lie near the best fit."""
+    """The best fit under the problem's error model. `begin` is a point already known to lie near the best fit."""
     problem = pieces.marked(problem)
-    if (
-        problem.blocks[0].scatter == scatter.POWER
-    ):  # half-way between constant and relative scatter is a safe place to begin
+    if problem.blocks[0].scatter == scatter.POWER:
+        # Half-way between constant and relative scatter is a safe place to begin.
         problem = replace(problem, blocks=tuple(replace(b, power=0.5, floored=True) for b in problem.blocks))
     model = Model(problem)
     objective = Objective(model, model.measured, scatter.first_sigmas(problem))
@@ -58,8 +57,9 @@ def _reweighted(fit: Weighted) -> Estimate:
         fit = reweighting.reweight_until_stable(fit, "linear")
     for loss in _STAGES[problem.options.loss]:
         fit = reweighting.reweight_until_stable(fit, loss)
-    searches = problem.options.persistent and fit is not first and not scatter.has_input_errors(problem)
-    if searches and fit.model.breakpoints:  # the final weights may prefer another gap
+    weights_changed = fit is not first and not scatter.has_input_errors(problem)
+    if weights_changed and problem.options.persistent and fit.model.breakpoints:
+        # The final weights may prefer a breakpoint in another gap of the data.
         other = reweighting.solve_with_weights(fit.objective, fit.theta, fit.held, fit.scales, thorough=True)
         if other.squares < fit.squares * (1 - 1e-4):
             fit = reweighting.reweight_until_stable(other, problem.options.loss)

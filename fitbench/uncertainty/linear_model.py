@@ -19,6 +19,17 @@ from .significance import Test, f_test
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
+    """The regression of the weighted residuals r on Q, an orthonormal basis of the weighted Jacobian's k columns.
+
+    In these coordinates QᵀQ = I, so the sandwich covariance has no bread. It is just Σ u uᵀ over the pieces, where a
+    piece's score u is Qᵀr over its own rows. Residuals are smaller than errors, the more so the more the fit leans on
+    that piece. CR2 undoes that with the factor (I - H)^(-1/2), H being the piece's block of the hat matrix. Since
+    Qᵀ f(I - H) = f(I - M) Qᵀ, with M = QᵀQ over the piece's rows, the k × k matrix M can stand in for H.
+
+    Nothing is assumed of how a piece's rows err together. The price is few degrees of freedom, which `ClusterLeverage`
+    works out for each direction. `Covariance.transformed` takes the result from the coordinates to the constants.
+    """
+
     basis: Array  # (n, k), orthonormal
     residuals: Array  # weighted
     variance: float  # of a weighted residual, were the rows independent
@@ -38,7 +49,8 @@ class LinearModel:
     def scores(self, residuals: Array, factors: Array | None = None) -> Array:
         """Each piece's score Qᵀr, times CR2's adjustment or `factors`. The last two axes are (pieces, k)."""
         assert self.pieces
-        sums = np.moveaxis(self.pieces.sums(np.einsum("...i,ik->i...k", residuals, self.basis)), 0, -2)
+        by_row = np.einsum("...i,ik->i...k", residuals, self.basis)
+        sums = np.moveaxis(self.pieces.sums(by_row), 0, -2)
         return np.einsum("gjk,...gk->...gj", self.clusters.adjustment if factors is None else factors, sums)
 
     def adjusted_residuals(self, residuals: Array, function: Callable[[Array], Array]) -> Array:
@@ -53,10 +65,11 @@ class LinearModel:
         common = {name: shift @ self.basis for name, shift in self.common.items()}
         if not self.pieces:
             return Covariance(np.sqrt(self.variance) * np.eye(self.basis.shape[1]), self.dof, None, common)
-        stacked = np.vstack(
-            [self.scores(self.residuals), np.sqrt(self.variance) * self.clusters.single_piece_directions.T]
-        )
-        return Covariance(np.asarray(np.linalg.qr(stacked, mode="r")).T, self.dof, self.clusters, common)
+        # Such a direction has a residual of 0, so the sandwich alone would give it no error at all.
+        by_rows = np.sqrt(self.variance) * self.clusters.single_piece_directions.T
+        stacked = np.vstack([self.scores(self.residuals), by_rows])
+        root = np.asarray(np.linalg.qr(stacked, mode="r")).T
+        return Covariance(root, self.dof, self.clusters, common)
 
     def test_terms(self, terms: Array, untested_terms: int = 0) -> tuple[Test | None, float]:
         """Whether more terms (the rows of `terms`) improve the fit, and the share of the squares that they remove.
@@ -64,27 +77,30 @@ class LinearModel:
         The first `untested_terms` are added on both sides of the test.
         """
         z, size = self.residuals, self.basis.shape[1]
+        # Take out of the terms what the fit already spans, and make the rest orthonormal.
         projections = terms @ self.basis
         gram = terms @ terms.T
         lengths = np.sqrt(np.diag(gram)) + 1e-150
-        mixing, untested = _orthonormal(
-            (gram - projections @ projections.T) / np.outer(lengths, lengths), untested_terms
-        )
+        remaining_gram = (gram - projections @ projections.T) / np.outer(lengths, lengths)
+        mixing, untested = _orthonormal(remaining_gram, untested_terms)
         mixing /= lengths
         coefficients = mixing @ (terms @ z - projections @ (z @ self.basis))
-        gain, total, dof = float(np.sum(coefficients[untested:] ** 2)), float(z @ z), len(z) - size - len(coefficients)
-        if dof <= 0 or len(coefficients) == untested or not total:
+        tested = coefficients[untested:]
+
+        gain, total = float(np.sum(tested**2)), float(z @ z)
+        dof = len(z) - size - len(coefficients)
+        if dof <= 0 or not len(tested) or not total:
             return None, 0.0
         variance = max(total - float(coefficients @ coefficients), 1e-30 * total) / dof
         if not self.pieces and not self.common:
-            return f_test(gain, len(coefficients) - untested, variance, dof), gain / total
+            return f_test(gain, len(tested), variance, dof), gain / total
+
         added = (mixing @ terms).T - self.basis @ (mixing @ projections).T
         wider = replace(
             self, basis=np.hstack([self.basis, added]), residuals=z - added @ coefficients, variance=variance, dof=dof
         )
-        return wald(
-            wider.covariance, np.eye(size + len(coefficients))[:, size + untested :], coefficients[untested:]
-        ), gain / total
+        tested_columns = np.eye(size + len(coefficients))[:, size + untested :]
+        return wald(wider.covariance, tested_columns, tested), gain / total
 
 
 def _orthonormal(gram: Array, first: int) -> tuple[Array, int]:
@@ -103,7 +119,9 @@ def _orthonormal(gram: Array, first: int) -> tuple[Array, int]:
 def wald(covariance: Covariance, gradients: Array, estimates: Array) -> Test | None:
     """Wald's test that some combinations of the constants (the columns) are 0; by piece, as the HTZ test."""
     df, clusters = len(estimates), covariance.clusters
-    if not df or (clusters and (df >= len(clusters.each) or clusters.rests_on_one(clusters.plane.T @ gradients).any())):
+    if not df:
+        return None
+    if clusters and (df >= len(clusters.each) or clusters.rests_on_one(clusters.plane.T @ gradients).any()):
         return None
     # Whitened by the whole covariance, through a QR decomposition so that units and near ties do no harm.
     basis, triangle = np.linalg.qr(covariance.root.T @ gradients)
@@ -111,15 +129,17 @@ def wald(covariance: Covariance, gradients: Array, estimates: Array) -> Test | N
     if len(triangle) < df or not (np.abs(np.diag(triangle)) > 1e-12 * lengths).all():
         return None
     statistic = float(np.sum(np.linalg.solve(triangle.T, estimates) ** 2))
-    own = basis[: covariance.scatter.shape[1]]
-    estimated = own.T @ own  # the part of the whitened covariance that comes from the scatter
+    from_scatter = basis[: covariance.scatter.shape[1]]
+    estimated = from_scatter.T @ from_scatter  # the part of the whitened covariance that is not known but estimated
     if not clusters:
-        dof = covariance.dof * (df / max(np.trace(estimated), 1e-150)) ** 2 if covariance.common else covariance.dof
+        dof = covariance.dof
+        if covariance.common:  # Welch and Satterthwaite
+            dof *= (df / max(np.trace(estimated), 1e-150)) ** 2
         return f_test(statistic, df, 1.0, dof)
     directions = np.linalg.solve(triangle.T, gradients.T @ clusters.plane).T
-    eta = _hotelling_dof(
-        clusters, directions @ _matrix_power(directions.T @ directions, -0.5) @ _matrix_power(estimated, 0.5)
-    )
+    orthonormal = directions @ _matrix_power(directions.T @ directions, -0.5)
+    eta = _hotelling_dof(clusters, orthonormal @ _matrix_power(estimated, 0.5))
+    # Hotelling's T² on eta degrees of freedom, as an F statistic.
     return f_test(statistic * (1 - (df - 1) / eta), df, 1.0, eta - df + 1) if eta >= df - 1e-9 else None
 
 
@@ -135,7 +155,8 @@ def _hotelling_dof(clusters: ClusterLeverage, directions: Array) -> float:
     """
     weights = clusters.adjustment @ directions
     shared = clusters.each @ weights
-    own, overlap = weights.swapaxes(1, 2) @ shared, shared.swapaxes(1, 2) @ shared
+    within = weights.swapaxes(1, 2) @ shared
+    overlap = shared.swapaxes(1, 2) @ shared
 
     def moments(one: Array, other: Array) -> float:
         traces = np.einsum("...ss->...", one) * np.einsum("...ss->...", other)
@@ -143,9 +164,12 @@ def _hotelling_dof(clusters: ClusterLeverage, directions: Array) -> float:
 
     pieces, size, df = shared.shape
     if pieces < size * df:
-        between = sum(moments(pairs, pairs) for pairs in (piece.T @ shared for piece in shared))
+        between = 0.0
+        for piece in shared:
+            pairs = piece.T @ shared
+            between += moments(pairs, pairs)
     else:  # the same sum over all pairs of pieces, in time linear in their number
         flat = shared.reshape(pieces, -1)
         products = (flat.T @ flat).reshape(size, df, size, df)
         between = float(np.sum(products * products.transpose(0, 3, 2, 1)) + np.sum(products**2))
-    return df * (df + 1) / max(moments(own, own) - 2 * moments(own, overlap) + between, 1e-300)
+    return df * (df + 1) / max(moments(within, within) - 2 * moments(within, overlap) + between, 1e-300)

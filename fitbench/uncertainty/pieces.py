@@ -24,9 +24,11 @@ _SAMPLE = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
+    """The rows of a problem, sorted into test pieces: the clusters of the cluster-robust covariance."""
+
     codes: Array  # each row's piece, counted in the order of the rows
     names: Sequence[str]
-    by: tuple[str, ...]
+    by: tuple[str, ...]  # the columns that tell them apart
     geometries: int = ENOUGH  # how many differ clearly, counted up to ENOUGH; see count_geometries
 
     @property
@@ -67,7 +69,7 @@ def geometry_names(problem: Problem) -> list[str]:
 
 def count_geometries(problem: Problem) -> int:
     """How many geometries differ clearly from each other, up to ENOUGH. It is ENOUGH where none is known."""
-    sizes = {name: values for name in geometry_names(problem) if (values := _sizes(problem, name)) is not None}
+    sizes = _size_columns(problem, geometry_names(problem))
     if not sizes:
         return ENOUGH
     variables = problem.formulas[0].variables
@@ -99,8 +101,10 @@ def marked(problem: Problem) -> Problem:
     pieces: Pieces | None
     if isinstance(wanted, int):
         pieces = _blocks_of_rows(problem, wanted)
+    elif wanted is None:
+        pieces = _by_geometry(problem)
     else:
-        pieces = _declared(problem) if wanted is None else group_rows(problem, wanted) if wanted else None
+        pieces = group_rows(problem, wanted) if wanted else None
     if not pieces:
         return replace(problem, pieces_by=())
     labels = np.array(pieces.names, dtype=object)[pieces.codes]
@@ -132,7 +136,8 @@ def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
     codes = np.empty(problem.n, int)
     formulas = problem.by_row(np.array([block.formula.name for block in problem.blocks]))
     for formula in problem.formulas:
-        size = int((rows := formulas == formula.name).sum())
+        rows = formulas == formula.name
+        size = int(rows.sum())
         if number > size:
             raise InputError(
                 f"{count(number, 'block')} is more than the {count(size, 'row')}. Choose fewer.",
@@ -142,7 +147,7 @@ def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
     return Pieces(codes, [f"block {code + 1}" for code in range(number)], (BLOCKS,))
 
 
-def _declared(problem: Problem) -> Pieces | None:
+def _by_geometry(problem: Problem) -> Pieces | None:
     """The pieces by geometry, if most rows of some source share theirs with another row."""
     if not (names := geometry_names(problem)):
         return None
@@ -168,7 +173,7 @@ def group_rows(problem: Problem, names: Sequence[str]) -> Pieces:
 
 
 def _codes(problem: Problem, names: Sequence[str]) -> Array:
-    sizes = {name: values for name in names if (values := _sizes(problem, name)) is not None}
+    sizes = _size_columns(problem, names)
     codes = np.zeros(problem.n, np.int64)
     if sizes:
         variables = problem.formulas[0].variables
@@ -181,11 +186,14 @@ def _codes(problem: Problem, names: Sequence[str]) -> Array:
 
 
 def _named(problem: Problem, names: Sequence[str], codes: Array) -> Pieces:
-    labels, first = _labels(problem, names), np.unique(codes, return_index=True)[1]
-    by, parts = tuple(dict.fromkeys([*names, *labels])), []
+    """The pieces, named by their mean sizes and their labels."""
+    labels = _labels(problem, names)
+    first_rows = np.unique(codes, return_index=True)[1]
+    by = tuple(dict.fromkeys([*names, *labels]))
+    parts = []
     for name in by:
         if (sizes := _sizes(problem, name)) is None:
-            texts = list(labels[name][first])
+            texts = list(labels[name][first_rows])
         else:
             texts = [f"{mean:.4g}" for mean in np.bincount(codes, sizes) / np.bincount(codes)]
         parts.append(texts if name in (LABORATORY, SOURCE) else [f"{name} {text}" for text in texts])
@@ -196,6 +204,12 @@ def _sizes(problem: Problem, name: str) -> Array | None:
     if all(name in block.data.values and name != block.formula.by for block in problem.blocks):
         return np.concatenate([block.data.values[name] for block in problem.blocks])
     return None
+
+
+def _size_columns(problem: Problem, names: Sequence[str]) -> dict[str, Array]:
+    """Those of the columns that are sizes, and not labels."""
+    columns = {name: _sizes(problem, name) for name in names}
+    return {name: values for name, values in columns.items() if values is not None}
 
 
 def _labels(problem: Problem, names: Sequence[str]) -> dict[str, Array]:

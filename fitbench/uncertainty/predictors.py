@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from .. import warning_codes
+from ..arrays import Array
 from ..fitting import breakpoints
 from ..fitting.problem import Block
 from ..messages import Diagnostic
 from ..observations.sigmas import SHARE
 from . import scatter
 from .bands import Predictor
+from .covariance import Covariance
 from .estimate import Estimate
 from .published_band import new_piece_scatter, published_band
 from .row_error import Noise, shape
@@ -22,32 +24,52 @@ _LEVERAGE_CELLS = 20_000  # the most numbers kept to give each prediction degree
 def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predictor]:
     """One for each formula, with those of the fit's warnings that predictions repeat."""
     problem = fit.problem
-    covariance = fit.covariance if fit.has_errors else None
-    if covariance and covariance.clusters and not 0 < covariance.clusters.each.size <= _LEVERAGE_CELLS:
-        dofs = replace(covariance, common={}).propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
-        covariance = replace(covariance, clusters=None, dof=float(dofs.min(initial=covariance.dof)))
+    covariance = _covariance_to_store(fit)
     repeated = [warning for warning in warnings if warning_codes.kind(warning).repeated]
-    values = problem.at(fit.theta)
     at_bound = problem.names(fit.pinned & ~breakpoints.jumps(fit.objective, fit.theta))
     predictors = []
     for formula in problem.formulas:
-        blocks = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
+        indices = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
+        blocks = [problem.blocks[i] for i in indices]
         ranges = {
-            name: (
-                min(float(problem.blocks[i].data.values[name].min()) for i in blocks),
-                max(float(problem.blocks[i].data.values[name].max()) for i in blocks),
-            )
+            name: _ends(np.concatenate([block.data.values[name] for block in blocks]))
             for name in formula.inputs
             if name != formula.by
         }
         noise = None
         if covariance:
-            noise = _new_piece_noise(fit, blocks) if fit.by_piece else _new_row_noise(fit, blocks[0])
-        read = problem.blocks[blocks[0]].data.readings.items()
-        readings = {name: (float(each.min()), float(each.max())) for name, each in read if np.isfinite(each).all()}
-        predictor = Predictor(formula, values, problem.free, covariance, fit.null_space, noise, ranges, at_bound)
-        predictors.append(replace(predictor, warnings=repeated, readings=readings))
+            noise = _new_piece_noise(fit, indices) if fit.by_piece else _new_row_noise(fit, indices[0])
+        readings = {name: _ends(read) for name, read in blocks[0].data.readings.items() if np.isfinite(read).all()}
+        predictors.append(
+            Predictor(
+                formula,
+                problem.at(fit.theta),
+                free=problem.free,
+                covariance=covariance,
+                null_space=fit.null_space,
+                noise=noise,
+                ranges=ranges,
+                at_bound=at_bound,
+                warnings=repeated,
+                readings=readings,
+            )
+        )
     return predictors
+
+
+def _ends(values: Array) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
+
+
+def _covariance_to_store(fit: Estimate) -> Covariance | None:
+    """With very many pieces, the fewest degrees of freedom of any constant take the place of their leverages."""
+    if not fit.has_errors:
+        return None
+    covariance = fit.covariance
+    if not covariance.clusters or 0 < covariance.clusters.each.size <= _LEVERAGE_CELLS:
+        return covariance
+    dofs = replace(covariance, common={}).propagate(np.eye(len(fit.theta))[:, fit.moving])[1]
+    return replace(covariance, clusters=None, dof=float(dofs.min(initial=covariance.dof)))
 
 
 def _new_row_noise(fit: Estimate, index: int) -> Noise | None:
@@ -58,7 +80,8 @@ def _new_row_noise(fit: Estimate, index: int) -> Noise | None:
     scale = float(np.sqrt(fit.variance) * fit.scales[index])
     each_row_a_piece = block.formula.pieces and not fit.pieces and options.selection.pieces is None
     if each_row_a_piece and block.formula.s0 and block.scatter == "constant" and not options.scatter:
-        residuals, (kind, s0) = fit.weighted[span], new_piece_scatter(block.formula)
+        residuals = fit.weighted[span]
+        kind, s0 = new_piece_scatter(block.formula)
         if squares := residuals @ residuals:
             scale *= float(np.sqrt(np.sum((residuals / shape(kind, s0, 1.0, fit.fitted[span])) ** 2) / squares))
             return Noise(kind, s0, scale)

@@ -24,27 +24,35 @@ def renews_weights(fit: Weighted) -> bool:
 
 def at(fit: Weighted, constants: Array, values: Array) -> Array:
     """The statistic for each constant (by its index) and value; NaN where a refit fails."""
-    problem, objective, is_tied = fit.problem, fit.objective, np.arange(len(fit.theta)) == constants[:, None]
-    with np.errstate(all="ignore"):
-        regression_slopes = np.nan_to_num(
-            fit.root[constants] @ fit.root.T / np.sum(fit.root[constants] ** 2, axis=1)[:, None]
-        )
-    guesses = [fit.theta + share * regression_slopes * (values - fit.theta[constants])[:, None] for share in (0, 1)]
-    unmoved, moved_along = (
-        np.where(is_tied, values[:, None], np.clip(g, problem.lower, problem.upper)) for g in guesses
-    )
-    starts = np.where((objective.squares(moved_along) < objective.squares(unmoved))[:, None], moved_along, unmoved)
-    tied = batch.refit(objective, starts, ~fit.held & ~is_tied, tolerance=1e-9)
+    objective = fit.objective
+    is_tied = np.arange(len(fit.theta)) == constants[:, None]
+    tied = batch.refit(objective, _starts(fit, constants, values, is_tied), ~fit.held & ~is_tied, tolerance=1e-9)
     with np.errstate(all="ignore"):
         plain = np.where(tied.converged, np.sqrt(np.maximum(tied.squares - fit.squares, 0) / fit.dispersion), np.nan)
     if not renews_weights(fit):
         return plain
-    renewed = reweighting.refit_many(fit, objective.measured, tied.theta, ~fit.held & ~is_tied, precision=1e-4)
+    renewed = reweighting.many(fit, objective.measured, tied.theta, ~fit.held & ~is_tied, precision=1e-4)
     weighted = replace(objective, sigma=renewed.sigma)
     refreed = batch.refit(weighted, np.tile(fit.theta, (len(values), 1)), ~fit.held, tolerance=1e-9)
     with np.errstate(all="ignore"):
         score = np.sqrt(np.maximum(weighted.squares(renewed.theta) / refreed.squares - 1, 0) * fit.dof)
-    return np.where(renewed.converged & refreed.converged & (np.abs(np.log(score / plain + 1e-9)) < 0.7), score, plain)
+    within_factor_two = np.abs(np.log(score / plain + 1e-9)) < 0.7
+    return np.where(renewed.converged & refreed.converged & within_factor_two, score, plain)
+
+
+def _starts(fit: Weighted, constants: Array, values: Array, is_tied: Array) -> Array:
+    """The other constants as they are, or moved as they would in a linear fit, whichever fits better."""
+    with np.errstate(all="ignore"):
+        variances = np.sum(fit.root[constants] ** 2, axis=1)
+        regression_slopes = np.nan_to_num(fit.root[constants] @ fit.root.T / variances[:, None])
+    moves = regression_slopes * (values - fit.theta[constants])[:, None]
+
+    def tied_at(others: Array) -> Array:
+        return np.where(is_tied, values[:, None], np.clip(others, fit.problem.lower, fit.problem.upper))
+
+    unmoved, moved = tied_at(fit.theta), tied_at(fit.theta + moves)
+    moving_helps = fit.objective.squares(moved) < fit.objective.squares(unmoved)
+    return np.where(moving_helps[:, None], moved, unmoved)
 
 
 def end_corrections(fit: Weighted, constants: Array, ends: Array, targets: Array) -> Array:
