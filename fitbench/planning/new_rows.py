@@ -10,7 +10,7 @@ from ..fitting.problem import STATED, Block
 from ..formulas.records import Formula
 from ..observations.sigmas import SHARE
 from ..uncertainty import row_error, scatter
-from .prior import Knowledge
+from .prior import Prior
 from .space import DesignSpace
 
 
@@ -20,12 +20,11 @@ class ErrorRule:
 
     amount: float
     proportional_to: str  # "one", "value" or "size"
-    exact: bool
+    exact: bool  # whether the rows in hand follow it exactly
 
     def at(self, values: Array) -> Array:
-        return (
-            self.amount * {"one": np.ones_like(values), "value": values, "size": np.abs(values)}[self.proportional_to]
-        )
+        bases = {"one": np.ones_like(values), "value": values, "size": np.abs(values)}
+        return self.amount * bases[self.proportional_to]
 
 
 ErrorRules = Mapping[str, Mapping[str, ErrorRule]]  # by source of error, and by the variable that it moves
@@ -37,10 +36,10 @@ class WeightedRows:
     sigma: Array
     slopes: Array  # (rows, constants), weighted
     shifts: Mapping[str, Array]  # of the weighted residuals, by one sigma of each systematic error
-    usable: Array
+    usable: Array  # where the formula is defined, possible and valid
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ReadingModel:
     """One formula, with the scatter that a new reading of it would have."""
 
@@ -71,8 +70,8 @@ class ReadingModel:
 
         def shifts(rules: ErrorRules) -> row_error.Shifts:
             return {
-                name: {k: rule.at(np.asarray(sizes[k], float)) for k, rule in own.items()}
-                for name, own in rules.items()
+                name: {k: rule.at(np.asarray(sizes[k], float)) for k, rule in by_target.items()}
+                for name, by_target in rules.items()
             }
 
         with np.errstate(all="ignore"):
@@ -93,34 +92,47 @@ class ReadingModel:
         return WeightedRows(value, sigma, weighted, common, usable)
 
 
-def models(known: Knowledge, space: DesignSpace) -> list[ReadingModel]:
-    reading_models = []
-    inputs, size = space.inputs(space.candidates), len(space.candidates) * space.rows
-    for formula in known.problem.formulas:
-        # Where sources are pooled, a new measurement scatters like the user's first.
-        own = next(block for block in known.problem.blocks if block.formula.name == formula.name)
-        block, scale = own, 1.0
-        if reference_fit := known.reference_fit:
-            index = [each.formula.name for each in reference_fit.problem.blocks].index(formula.name)
-            block, scale = reference_fit.problem.blocks[index], float(reference_fit.scales[index])
-        stated, systematic = _rules(own, own.data.shifts), _rules(own, own.data.systematic)
-        constants, free, s0 = known.problem.at(known.theta), known.problem.free, scatter.floor(block)
-        model = ReadingModel(formula, constants, free, block.scatter, s0, block.power, scale, stated, systematic)
-        rows = model.rows(inputs, size)
-        defined = np.isfinite(rows.value) & np.isfinite(rows.sigma)
-        if defined.any():
-            value, sigma, seen = rows.value[defined], rows.sigma[defined], known.reference_fit or known.in_hand
-            typical = float(np.median(np.abs(value)))
-            if s0 and not seen and not formula.s0:
-                model = replace(model, s0=typical)
-            elif scatter.changes_sign(value) and sigma[np.abs(value).argmin()] < 0.1 * np.median(sigma):
-                smallest = float(np.abs(block.measured).min()) if seen else 0.0
-                model = replace(model, least=min(smallest or typical / 10, typical))
-        reading_models.append(model)
-    return reading_models
+def reading_models(known: Prior, space: DesignSpace) -> list[ReadingModel]:
+    """One for each formula."""
+    return [_model(known, space, formula) for formula in known.problem.formulas]
+
+
+def _model(known: Prior, space: DesignSpace, formula: Formula) -> ReadingModel:
+    # Where sources are pooled, a new measurement scatters like the user's first.
+    first = next(block for block in known.problem.blocks if block.formula.name == formula.name)
+    scatters_like, scale = first, 1.0
+    if reference_fit := known.reference_fit:
+        index = [block.formula.name for block in reference_fit.problem.blocks].index(formula.name)
+        scatters_like, scale = reference_fit.problem.blocks[index], float(reference_fit.scales[index])
+    model = ReadingModel(
+        formula=formula,
+        constants=known.problem.at(known.theta),
+        free=known.problem.free,
+        scatter=scatters_like.scatter,
+        s0=scatter.floor(scatters_like),
+        power=scatters_like.power,
+        scale=scale,
+        stated=_rules(first, first.data.shifts),
+        systematic=_rules(first, first.data.systematic),
+    )
+    rows = model.rows(space.inputs(space.candidates), len(space.candidates) * space.rows)
+    defined = np.isfinite(rows.value) & np.isfinite(rows.sigma)
+    if not defined.any():
+        return model
+    value, sigma = rows.value[defined], rows.sigma[defined]
+    typical = float(np.median(np.abs(value)))
+    has_readings = known.reference_fit or known.in_hand
+    if model.s0 and not has_readings and not formula.s0:  # that floor came from placeholder rows
+        return replace(model, s0=typical)
+    if scatter.changes_sign(value) and sigma[np.abs(value).argmin()] < 0.1 * np.median(sigma):
+        smallest = float(np.abs(scatters_like.measured).min()) if has_readings else 0.0
+        return replace(model, least=min(smallest or typical / 10, typical))
+    return model
 
 
 def _rules(block: Block, shifts: row_error.Shifts) -> ErrorRules:
+    """For each stated error, the rule that best reproduces its amounts on the rows in hand."""
+
     def rule(target: str, amounts: Array) -> ErrorRule:
         values = np.ones(len(amounts)) if target == SHARE else block.data.values[target]
         tried = []
@@ -131,13 +143,13 @@ def _rules(block: Block, shifts: row_error.Shifts) -> ErrorRules:
             tried.append((round(misfit, 6), ErrorRule(amount, kind, misfit < 1e-6)))
         return min(tried, key=lambda pair: pair[0])[1]
 
-    return {name: {target: rule(target, amounts) for target, amounts in own.items()} for name, own in shifts.items()}
+    return {name: {target: rule(target, amounts) for target, amounts in shifts[name].items()} for name in shifts}
 
 
-def rows_of_pieces(own: Sequence[ReadingModel], space: DesignSpace, pieces: Array) -> WeightedRows:
+def rows_of_pieces(models: Sequence[ReadingModel], space: DesignSpace, pieces: Array) -> WeightedRows:
     """With a first axis for the pieces, and a second for the rows of each formula in turn; `usable` is by piece."""
     inputs, shape = space.inputs(pieces), (len(pieces), space.rows)
-    parts = [model.rows(inputs, shape[0] * shape[1]) for model in own]
+    parts = [model.rows(inputs, shape[0] * shape[1]) for model in models]
 
     def joined(arrays: Sequence[Array]) -> Array:
         return np.concatenate([array.reshape(*shape, *array.shape[1:]) for array in arrays], axis=1)

@@ -10,29 +10,32 @@ import pandas as pd
 
 from ..arrays import Array
 from ..fitting import rank
+from ..fitting.problem import Problem
 from ..messages import Diagnostic, InputError, count, listing, one_of
 from . import new_rows, planned_errors
 from . import space as spaces
 from .new_rows import ReadingModel
 from .optimiser import Optimiser
-from .prior import Knowledge
+from .prior import Prior
 from .space import DesignSpace
 
 MOST_TESTS = 200
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    known: Knowledge
+    """The pieces to test next, and the errors that a fit should have once they are tested."""
+
+    known: Prior
     space: DesignSpace
     models: Sequence[ReadingModel]
     chosen: Array  # (pieces, chosen inputs)
     target: str | None  # the constant of --for
     before: Array  # standard errors of the free constants; NaN where there is none
     after: Array
-    efficiency: float
+    efficiency: float  # a lower bound, against the best plan of as many tests
     by_piece: bool  # whether the rows of a new piece are taken to err together
-    warnings: tuple[Diagnostic, ...]
+    warnings: tuple[Diagnostic, ...] = ()
 
     @property
     def pieces(self) -> pd.DataFrame:
@@ -61,29 +64,21 @@ def check(tests: Any, requested: Any) -> None:
         raise InputError('range must be a dict, such as {"phi": (0.2, 1), "delta": [45, 90]}.', option="--range")
 
 
-def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str | None) -> Plan:
+def make(known: Prior, tests: int, requested: Mapping[str, Any], target: str | None) -> Plan:
+    """The best plan of so many tests, within the `requested` ranges: for all the free constants, or for `target`."""
     problem = known.problem
-    if not problem.free:
-        raise InputError(f"{problem.name} has no free constant, so no test could improve it.", option="--free")
-    if target is not None:
-        if target in problem.constants and target not in problem.free:
-            fix = (
-                None
-                if problem.options.free or target in problem.options.fixed
-                else ["--free", ",".join((*problem.free, target))]
-            )
-            raise InputError(f"{target} is not refitted. Free it first.", option="--for", constants=[target], fix=fix)
-        one_of("The constant to plan for", target, problem.free, option="--for")
+    _check_constants(problem, target)
     space = spaces.design_space(known, requested)
-    models = new_rows.models(known, space)
+    models = new_rows.reading_models(known, space)
     space = _buildable(known, space, models, tests)
     variance = known.reference_fit.variance if known.reference_fit else 1.0
     by_piece = bool(known.reference_fit and known.reference_fit.by_piece)
-    scatter = variance * np.eye(space.rows * len(models))
+    residual_covariance = variance * np.eye(space.rows * len(models))
     if known.reference_fit and by_piece:
-        scatter = planned_errors.piece_covariance(known.reference_fit, problem.formulas, space)
+        residual_covariance = planned_errors.piece_covariance(known.reference_fit, problem.formulas, space)
     old = planned_errors.in_hand(known, models, variance)
 
+    # An average plan shows which constants can be determined at all, and gives the search its scale.
     slopes = new_rows.rows_of_pieces(models, space, space.candidates).slopes
     average = np.vstack([old.jacobian, slopes.reshape(-1, len(problem.free)) * np.sqrt(tests / len(slopes))])
     average = np.asarray(np.linalg.qr(average, mode="r"))
@@ -97,10 +92,18 @@ def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str
         )
     scaling = np.zeros((len(free), int(free.sum())))
     scaling[free] = rank.root_of_inverse(average[:, free])
-    optimiser = Optimiser(space, models, old, free, scaling, scatter, variance, by_piece)
-    chosen, after, efficiency = optimiser.choose(
-        tests, problem.free.index(target) if target else None, problem.options.rng("plan")
+    optimiser = Optimiser(
+        space=space,
+        models=models,
+        old=old,
+        free=free,
+        scaling=scaling,
+        residual_covariance=residual_covariance,
+        variance=variance,
+        by_piece=by_piece,
     )
+    target_index = problem.free.index(target) if target else None
+    chosen, after, efficiency = optimiser.choose(tests, target_index, problem.options.rng("plan"))
 
     unsettled = problem.names(free & np.isnan(after))
     if unsettled and (target is None or target in unsettled):
@@ -114,13 +117,34 @@ def make(known: Knowledge, tests: int, requested: Mapping[str, Any], target: str
         warnings.append(
             Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
         )
-    chosen = chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen
-    before = known.fit.stderr if known.fit else np.full(len(free), np.nan)
-    plan = Plan(known, space, models, chosen, target, before, after, efficiency, by_piece, ())
+    plan = Plan(
+        known=known,
+        space=space,
+        models=models,
+        chosen=chosen[np.lexsort(chosen.T[::-1])] if chosen.shape[1] else chosen,
+        target=target,
+        before=known.fit.stderr if known.fit else np.full(len(free), np.nan),
+        after=after,
+        efficiency=efficiency,
+        by_piece=by_piece,
+    )
     return replace(plan, warnings=(*warnings, *_diagnose(plan), *known.warnings))
 
 
-def _buildable(known: Knowledge, space: DesignSpace, models: Sequence[ReadingModel], tests: int) -> DesignSpace:
+def _check_constants(problem: Problem, target: str | None) -> None:
+    if not problem.free:
+        raise InputError(f"{problem.name} has no free constant, so no test could improve it.", option="--free")
+    if target is None:
+        return
+    if target in problem.constants and target not in problem.free:
+        held_by_user = problem.options.free or target in problem.options.fixed
+        fix = None if held_by_user else ["--free", ",".join((*problem.free, target))]
+        raise InputError(f"{target} is not refitted. Free it first.", option="--for", constants=[target], fix=fix)
+    one_of("The constant to plan for", target, problem.free, option="--for")
+
+
+def _buildable(known: Prior, space: DesignSpace, models: Sequence[ReadingModel], tests: int) -> DesignSpace:
+    """The space without the candidates that cannot be tested; and without those in hand, if enough are left."""
     usable = new_rows.rows_of_pieces(models, space, space.candidates).usable
     if not usable.any():
         if any(model.least for model in models):
@@ -140,12 +164,13 @@ def _buildable(known: Knowledge, space: DesignSpace, models: Sequence[ReadingMod
                 option="--tests",
                 fix=["--pieces", "none"],
             )
-        if (new := usable & ~spaces.already_tested(known, space)).sum() >= tests:
+        new = usable & ~spaces.already_tested(known, space)
+        if new.sum() >= tests:
             usable = new
     return replace(space, candidates=space.candidates[usable])
 
 
-def _identifiable(known: Knowledge, jacobian: Array, target: str | None) -> tuple[Array, list[Diagnostic]]:
+def _identifiable(known: Prior, jacobian: Array, target: str | None) -> tuple[Array, list[Diagnostic]]:
     """The constants that tests in these ranges can determine. The others are held, as a fit would hold them."""
     problem, fit = known.problem, known.fit
     order = [j for j in problem.preference() if not (fit and fit.pinned[j]) or problem.free[j] == target]

@@ -10,7 +10,7 @@ from ..fitting import rank
 from ..formulas.records import Formula
 from ..uncertainty.estimate import Estimate
 from .new_rows import ReadingModel, WeightedRows
-from .prior import Knowledge
+from .prior import Prior
 from .space import DesignSpace
 
 _DETERMINED = 1e8  # a worse condition number determines nothing in practice
@@ -30,7 +30,7 @@ class ExistingRows:
         return (self.jacobian @ scaling).T @ self.scatter
 
 
-def in_hand(known: Knowledge, models: Sequence[ReadingModel], variance: float) -> ExistingRows:
+def in_hand(known: Prior, models: Sequence[ReadingModel], variance: float) -> ExistingRows:
     """From the fit's own covariance, so that the plan holds whatever its error model has found."""
     if fit := known.fit:
         jacobian, covariance = fit.jacobian, fit.covariance
@@ -63,8 +63,10 @@ def errors(old: ExistingRows, new: WeightedRows, residual_covariance: Array, fre
     slopes, scores = new.slopes @ scaling, old.scores(scaling)
     covariance = scores @ scores.T + (slopes.swapaxes(1, 2) @ residual_covariance @ slopes).sum(axis=0)
     for name in {*old.common, *new.shifts}:
-        shift = np.r_[old.common.get(name, np.zeros(len(old.jacobian))), new.shifts.get(name, 0 * new.value).ravel()]
-        covariance += np.outer(moved := (jacobian @ scaling).T @ shift, moved)
+        of_old = old.common.get(name, np.zeros(len(old.jacobian)))
+        of_new = new.shifts.get(name, 0 * new.value).ravel()
+        moved = (jacobian @ scaling).T @ np.r_[of_old, of_new]
+        covariance += np.outer(moved, moved)
     return np.where(determined, np.sqrt(np.abs(np.einsum("jk,kl,jl->j", scaling, covariance, scaling))), np.nan)
 
 
@@ -79,34 +81,47 @@ def piece_covariance(fit: Estimate, formulas: Sequence[Formula], space: DesignSp
     # As in CR2, they are enlarged for their own piece's leverage.
     residuals = linear_model.adjusted_residuals(linear_model.residuals, lambda rest: 1 / (np.sqrt(rest) + rest))
     formula_names = problem.by_row(np.array([block.formula.name for block in problem.blocks]))
-    places, target = np.zeros((problem.n, len(space.sweep))), np.zeros((space.rows, len(space.sweep)))
-    for j, (name, sweep) in enumerate(space.sweep.items()):
-        values = np.concatenate([b.data.values.get(name, np.zeros(len(b.data))) for b in problem.blocks])
-        span = np.ptp(np.r_[values, sweep]) or 1.0
-        places[:, j], target[:, j] = values / span, sweep / span
-
-    members = np.split(np.argsort(linear_model.pieces.codes, kind="stable"), np.cumsum(linear_model.pieces.sizes)[:-1])
-    members = members[:: 1 + len(members) // _PIECES]
-    borrowed = np.zeros((len(members), len(formulas), space.rows))
-    distance = np.full(borrowed.shape, np.inf)
-    for piece, rows in enumerate(members):
-        for k, formula in enumerate(formulas):
-            if (measured := rows[formula_names[rows] == formula.name]).size:
-                measured = measured[:: 1 + len(measured) // _ROWS]
-                apart = np.linalg.norm(target[:, None] - places[measured], axis=2)
-                in_turn = (np.arange(len(measured)) - np.arange(space.rows)[:, None]) % len(
-                    measured
-                )  # among equally near rows
-                borrowed[piece, k] = residuals[measured[(apart + 1e-12 * in_turn).argmin(axis=1)]]
-                distance[piece, k] = apart.min(axis=1)
+    borrowed, distance = _nearest_residuals(fit, residuals, formula_names, formulas, space)
     # A piece that was read over part of the sweep counts for that part only.
     weights = 1 / (1 + ((distance - distance.min(axis=0)) / _NEAR) ** 4)
-    scaled = (borrowed * np.sqrt(weights / weights.sum(axis=0))).reshape(len(members), -1)
+    scaled = (borrowed * np.sqrt(weights / weights.sum(axis=0))).reshape(len(borrowed), -1)
     # Where no piece was read, a new one's residuals are no smaller than their average.
     variances = np.sum(scaled**2, axis=0)
     unseen = distance.min(axis=0).ravel() > _NEAR
     average = np.repeat([np.mean(residuals[formula_names == formula.name] ** 2) for formula in formulas], space.rows)
-    scaled *= np.where(
-        unseen & (variances > 0) & (variances < average), np.sqrt(average / np.maximum(variances, 1e-300)), 1
-    )
+    too_small = unseen & (variances > 0) & (variances < average)
+    scaled *= np.where(too_small, np.sqrt(average / np.maximum(variances, 1e-300)), 1)
     return scaled.T @ scaled
+
+
+def _nearest_residuals(
+    fit: Estimate, residuals: Array, formula_names: Array, formulas: Sequence[Formula], space: DesignSpace
+) -> tuple[Array, Array]:
+    """Each piece's residual nearest to each row of the sweep, and how far off it was read, as a share of the span.
+
+    Both are (pieces, formulas, rows of the sweep).
+    """
+    problem, pieces = fit.problem, fit.pieces
+    assert pieces
+    read_at = np.zeros((problem.n, len(space.sweep)))
+    planned_at = np.zeros((space.rows, len(space.sweep)))
+    for j, (name, sweep) in enumerate(space.sweep.items()):
+        values = np.concatenate([b.data.values.get(name, np.zeros(len(b.data))) for b in problem.blocks])
+        span = np.ptp(np.r_[values, sweep]) or 1.0
+        read_at[:, j], planned_at[:, j] = values / span, sweep / span
+
+    members = np.split(np.argsort(pieces.codes, kind="stable"), np.cumsum(pieces.sizes)[:-1])
+    members = members[:: 1 + len(members) // _PIECES]
+    nearest = np.zeros((len(members), len(formulas), space.rows))
+    distance = np.full(nearest.shape, np.inf)
+    for piece, piece_rows in enumerate(members):
+        for k, formula in enumerate(formulas):
+            rows = piece_rows[formula_names[piece_rows] == formula.name]
+            if not rows.size:
+                continue
+            rows = rows[:: 1 + len(rows) // _ROWS]
+            apart = np.linalg.norm(planned_at[:, None] - read_at[rows], axis=2)
+            in_turn = (np.arange(len(rows)) - np.arange(space.rows)[:, None]) % len(rows)  # breaks ties
+            nearest[piece, k] = residuals[rows[(apart + 1e-12 * in_turn).argmin(axis=1)]]
+            distance[piece, k] = apart.min(axis=1)
+    return nearest, distance

@@ -40,7 +40,9 @@ _AFFECT_ERRORS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge:
+class Prior:
+    """What is known before the planned tests."""
+
     problem: Problem  # without tests in hand its rows are placeholders, which only carry the options
     theta: Array
     in_hand: bool
@@ -61,7 +63,7 @@ class Knowledge:
         return "paper" if self.reference_fit else None
 
 
-def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: Mapping[str, Any]) -> Knowledge:
+def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: Mapping[str, Any]) -> Prior:
     formulas = () if lookup.is_inline(spec) else lookup.find(spec)
     if len(formulas) > 1:
         _refuse_unlike(formulas)
@@ -91,7 +93,7 @@ def _refuse_unlike(formulas: Sequence[Formula]) -> None:
         raise InputError(f"{listing(f.name for f in formulas)} are not read on the same tests. Plan for each{general}.")
 
 
-def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Knowledge:
+def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Prior:
     problem = _posed(spec, tables, options)
     if problem.n < len(problem.free):
         return _unfitted(spec, problem, in_hand=True)
@@ -101,8 +103,8 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     paper = _papers_fit(spec, problem) if fit.describes_its_pieces or not fit.has_errors else None
     # One throttle's readings agree far better than throttles do. A sweep gets the warning `independent_rows` instead.
     if fit.has_errors and (not paper or paper.by_piece):
-        return Knowledge(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
-    return Knowledge(fit.problem, fit.theta, True, None, paper, warning_codes.ranked(warnings))
+        return Prior(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
+    return Prior(fit.problem, fit.theta, True, None, paper, warning_codes.ranked(warnings))
 
 
 def _for_plan(warning: Diagnostic) -> Diagnostic:
@@ -125,7 +127,7 @@ def _posed(spec: FormulaLike, tables: list[Table] | None, options: Options) -> P
     return replace(pose(read.name, read.blocks * len(read.constants), options, read.warnings), blocks=read.blocks)
 
 
-def _unfitted(spec: FormulaLike, problem: Problem, *, in_hand: bool) -> Knowledge:
+def _unfitted(spec: FormulaLike, problem: Problem, *, in_hand: bool) -> Prior:
     guessed = np.array([name in problem.guessed for name in problem.free], bool)
     linear = all(formula.program.is_linear_in(problem.free) for formula in problem.formulas)
     harmless = linear and not scatter.depends_on_fit(problem)
@@ -144,7 +146,7 @@ def _unfitted(spec: FormulaLike, problem: Problem, *, in_hand: bool) -> Knowledg
             "The power of the scatter is estimated from tests, and there are too few. Choose another scatter model.",
             fix=["--scatter", "mixed"],
         )
-    return Knowledge(problem, problem.start, in_hand, None, reference_fit, problem.warnings)
+    return Prior(problem, problem.start, in_hand, None, reference_fit, problem.warnings)
 
 
 def _papers_fit(spec: FormulaLike, problem: Problem) -> Estimate | None:

@@ -31,12 +31,12 @@ class Criterion:
         size = totals.shape[-1]
         totals = totals + _RIDGE * np.eye(size)
         information, scores = totals[..., 0, :, :], totals[..., -1, :, :]
-        volume = -np.linalg.slogdet(information)[1] / size if self.constant is None or self.others else 0.0
+        log_volume = -np.linalg.slogdet(information)[1] / size if self.constant is None or self.others else 0.0
         if self.constant is None:
-            return np.asarray(volume)
+            return np.asarray(log_volume)
         solved = np.linalg.solve(information, self.constant[:, None])
         variance = (solved.swapaxes(-1, -2) @ scores @ solved)[..., 0, 0]
-        return np.log(np.maximum(variance, 1e-300)) + self.others * volume
+        return np.log(np.maximum(variance, 1e-300)) + self.others * log_volume
 
     def sensitivities(self, information: Array, per_candidate: Array) -> Array:
         """How fast the loss of independent rows falls with each candidate's information."""
@@ -56,39 +56,55 @@ def exchange(
     too_close: TooClose,
     rng: np.random.Generator,
 ) -> Array:
-    """The indices of the chosen candidates. `existing` holds the matrices of the tests in hand."""
+    """The indices of the chosen candidates, by Fedorov's exchange.
+
+    `existing` holds the matrices of the tests in hand, (1 or 2, p, p), and `per_candidate` those that each candidate
+    would add. A pass takes the plan's pieces in turn, and swaps each for the candidate that lowers the loss most, of
+    those not too close to the other pieces. Passes go on until nothing is swapped. That ends in a local optimum, so it
+    is done from each of the `starts`. To save time those runs try only a shortlist: the candidates along which the
+    loss falls fastest, and as many drawn at random. The best plan then gets passes over all the candidates.
+    """
     information = np.ascontiguousarray(per_candidate[:, 0])
 
-    def improved(chosen: Array, thorough: bool) -> Array:
+    def shortlist(allowed: Array, without_piece: Array) -> Array:
+        sensitivities = criterion.sensitivities(without_piece[0], information)[allowed]
+        steepest = np.argpartition(-sensitivities, _SHORTLIST)[:_SHORTLIST]
+        return np.r_[allowed[steepest], rng.choice(allowed, _SHORTLIST)]
+
+    def improved(chosen: Array, *, thorough: bool) -> Array:
         for _ in range(_PASSES):
-            total, moved = existing + per_candidate[chosen].sum(axis=0), False
-            clashes = np.sum([too_close(per_piece) for per_piece in chosen], axis=0)
+            swapped = False
+            total = existing + per_candidate[chosen].sum(axis=0)
+            clashes = np.sum([too_close(index) for index in chosen], axis=0)  # of each candidate with the plan
             for i, old in enumerate(chosen):
-                rest, clashes = total - per_candidate[old], clashes - too_close(old)
-                tried = np.flatnonzero(clashes == 0)
-                if not thorough and len(tried) > 2 * _SHORTLIST:
-                    best = np.argpartition(-criterion.sensitivities(rest[0], information)[tried], _SHORTLIST)[
-                        :_SHORTLIST
-                    ]
-                    tried = np.r_[tried[best], rng.choice(tried, _SHORTLIST)]
-                tried = np.r_[old, tried].astype(int)
-                losses = criterion.loss(rest + per_candidate[tried])
+                without_piece = total - per_candidate[old]
+                clashes = clashes - too_close(old)
+                allowed = np.flatnonzero(clashes == 0)
+                if not thorough and len(allowed) > 2 * _SHORTLIST:
+                    allowed = shortlist(allowed, without_piece)
+                tried = np.r_[old, allowed].astype(int)
+                losses = criterion.loss(without_piece + per_candidate[tried])
                 if losses.min() < losses[0] - 1e-7:
-                    chosen[i], moved = tried[losses.argmin()], True
-                total, clashes = rest + per_candidate[chosen[i]], clashes + too_close(chosen[i])
-            if not moved:
+                    chosen[i] = tried[losses.argmin()]
+                    swapped = True
+                total = without_piece + per_candidate[chosen[i]]
+                clashes = clashes + too_close(chosen[i])
+            if not swapped:
                 break
         return chosen
 
-    plans = [improved(start.copy(), False) for start in starts]
+    plans = [improved(start.copy(), thorough=False) for start in starts]
     best = min(plans, key=lambda chosen: float(criterion.loss(existing + per_candidate[chosen].sum(axis=0))))
-    return improved(best, True) if len(best) <= _THOROUGH else best
+    return improved(best, thorough=True) if len(best) <= _THOROUGH else best
 
 
 def polished(
     criterion: Criterion, existing: Array, contributions: Callable[[Array], Array], space: DesignSpace, pieces: Array
 ) -> Array:
-    """The pieces, moved off the grid to where they do most. `contributions` is NaN for one that cannot be tested."""
+    """The pieces, moved off the grid to where they do most. `contributions` is NaN for one that cannot be tested.
+
+    It is a compass search: each piece tries steps along each input, which grow after a gain and shrink otherwise.
+    """
     axes = [j for j, name in enumerate(space.levels) if name in space.movable]
     if not axes:
         return pieces
@@ -98,9 +114,11 @@ def polished(
     for j in axes:
         spacing[:, j] = np.interp(pieces[:, j], grids[j], np.gradient(grids[j])) if len(grids[j]) > 1 else 0
     moves = (np.eye(pieces.shape[1])[axes, None] * _STEPS[:, None]).reshape(-1, pieces.shape[1])
-    pieces, per_piece, reach = pieces.copy(), contributions(pieces), np.ones(len(pieces))
+    pieces = pieces.copy()
+    per_piece = contributions(pieces)
+    step = np.ones(len(pieces))  # in grid spacings
     for _ in range(150):
-        trials = np.clip(pieces[:, None] + reach[:, None, None] * spacing[:, None] * moves, low, high)
+        trials = np.clip(pieces[:, None] + step[:, None, None] * spacing[:, None] * moves, low, high)
         per_trial = contributions(trials.reshape(-1, pieces.shape[1])).reshape(*trials.shape[:2], *per_piece.shape[1:])
         total = existing + per_piece.sum(axis=0)
         for i in range(len(pieces)):
@@ -108,11 +126,12 @@ def polished(
             losses = criterion.loss(total - per_piece[i] + np.concatenate([per_piece[i, None], tried]))
             if losses.min() < losses[0] - 1e-14:
                 best = losses.argmin() - 1
-                total, pieces[i], per_piece[i] = total - per_piece[i] + tried[best], trials[i, best], tried[best]
-                reach[i] *= 2 * np.abs(moves[best]).max()
+                total = total - per_piece[i] + tried[best]
+                pieces[i], per_piece[i] = trials[i, best], tried[best]
+                step[i] *= 2 * np.abs(moves[best]).max()
             else:
-                reach[i] = max(reach[i] / 4, 1e-4)
-        if reach.max() <= 1e-4:
+                step[i] = max(step[i] / 4, 1e-4)
+        if step.max() <= 1e-4:
             break
     # Where an input makes no difference, the top of its range is easier to set than whatever the search left.
     for i, j in product(range(len(pieces)), axes):
@@ -142,7 +161,8 @@ def efficiency(criterion: Criterion, existing: Array, per_candidate: Array, chos
     """
     criterion, tests = replace(criterion, others=0.0), len(chosen)
     per_candidate = per_candidate if distinct else np.concatenate([per_candidate, chosen])
-    reached, least = float(criterion.loss((existing + chosen.sum(axis=0))[None])), -np.inf
+    reached = float(criterion.loss((existing + chosen.sum(axis=0))[None]))
+    least = -np.inf  # no plan has a smaller loss
     shares = np.geomspace(1e-4, 0.9, 24)[:, None, None]
     for new in (chosen.sum(axis=0), tests * per_candidate.mean(axis=0)):
         for _ in range(120):

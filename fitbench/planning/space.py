@@ -14,7 +14,7 @@ from ..messages import InputError, listing, one_of
 from ..prediction.sweeps import Sweep
 from ..uncertainty.pieces import Pieces
 from . import ranges
-from .prior import Knowledge
+from .prior import Prior
 from .ranges import Allowed
 
 _CANDIDATES = 5000
@@ -29,8 +29,10 @@ _APART = (1 / 8, 1 / 16, 0.0)
 TooClose = Callable[[int], Array]  # from a candidate's index, to those that may not stand in one plan with it
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DesignSpace:
+    """Some inputs are chosen once for a piece, as a tee's angle is. The others are swept alike on every piece."""
+
     variables: Mapping[str, Variable]
     levels: Mapping[str, Array]  # of each input that is chosen for a piece
     movable: Sequence[str]  # those of them that may also lie between their levels
@@ -73,7 +75,7 @@ def _random_plan(too_close: TooClose, size: int, number: int, rng: np.random.Gen
     return np.array(chosen if len(chosen) == number else [], int)
 
 
-def design_space(known: Knowledge, requested: Mapping[str, Any]) -> DesignSpace:
+def design_space(known: Prior, requested: Mapping[str, Any]) -> DesignSpace:
     problem = known.problem
     formulas = problem.formulas
     variables = {name: f.variables[name] for f in formulas for name in (*f.inputs, *f.pieces)}
@@ -102,22 +104,29 @@ def design_space(known: Knowledge, requested: Mapping[str, Any]) -> DesignSpace:
     chosen = {name: choice for name, choice in choices.items() if name not in swept}
     spans = [name for name, choice in chosen.items() if not choice.listed]
     most = min(_CANDIDATES, _CELLS // max(len(problem.free), math.isqrt(rows * len(problem.free))) ** 2)
-    each = (most / math.prod(len(choice.listed) or 1 for choice in chosen.values())) ** (1 / max(len(spans), 1))
+    listed_combinations = math.prod(len(choice.listed) or 1 for choice in chosen.values())
+    per_span = (most / listed_combinations) ** (1 / max(len(spans), 1))
     if distinct:
-        each = min(1.2 * each, _SIZES)  # round steps come out fewer
-    levels = {name: _levels(variables[name], c, max(int(each), 3), distinct) for name, c in chosen.items()}
-    movable = [name for name in spans if not distinct and not variables[name].integer]
-    candidates = _combinations(list(levels.values()), 2 * most, problem.options.rng("candidates"))
-    widths = np.array([0 if choice.listed else choice.high - choice.low for choice in chosen.values()])
-    return DesignSpace(variables, levels, movable, sweep, rows, distinct, candidates, widths)
+        per_span = min(1.2 * per_span, _SIZES)  # round steps come out fewer
+    levels = {name: _levels(variables[name], c, max(int(per_span), 3), distinct) for name, c in chosen.items()}
+    return DesignSpace(
+        variables=variables,
+        levels=levels,
+        movable=[name for name in spans if not distinct and not variables[name].integer],
+        sweep=sweep,
+        rows=rows,
+        distinct=distinct,
+        candidates=_combinations(list(levels.values()), 2 * most, problem.options.rng("candidates")),
+        widths=np.array([0 if choice.listed else choice.high - choice.low for choice in chosen.values()]),
+    )
 
 
-def _in_hand(known: Knowledge, name: str) -> Array:
+def _in_hand(known: Prior, name: str) -> Array:
     """On every row; NaN where a formula does not read it."""
     return np.concatenate([b.data.values.get(name, np.full(len(b.data), np.nan)) for b in known.problem.blocks])
 
 
-def _choice(variable: Variable, known: Knowledge, requested: Mapping[str, Any]) -> Allowed:
+def _choice(variable: Variable, known: Prior, requested: Mapping[str, Any]) -> Allowed:
     name = variable.name
     if name in requested:
         return ranges.read(variable, requested[name])
@@ -146,7 +155,7 @@ def _level_codes(formula: Formula, requested: Mapping[str, Any]) -> Allowed:
     return Allowed(codes[0], codes[-1], tuple(codes))
 
 
-def _varies_within(known: Knowledge, pieces: Pieces, name: str) -> bool:
+def _varies_within(known: Prior, pieces: Pieces, name: str) -> bool:
     values = np.nan_to_num(_in_hand(known, name))
     means = (pieces.sums(values) / pieces.sizes)[pieces.codes]
     return bool(np.std(values - means) > 0.1 * np.std(values))
@@ -171,9 +180,9 @@ def _levels(variable: Variable, choice: Allowed, most: int, distinct: bool) -> A
     if choice.listed:
         return np.array(choice.listed)
     values = ranges.round_levels(choice, most) if distinct else ranges.fine_levels(choice, most)
-    return (
-        np.unique(np.clip(np.round(values), np.ceil(choice.low), np.floor(choice.high))) if variable.integer else values
-    )
+    if variable.integer:
+        return np.unique(np.clip(np.round(values), np.ceil(choice.low), np.floor(choice.high)))
+    return values
 
 
 def _combinations(axes: Sequence[Array], most: int, rng: np.random.Generator) -> Array:
@@ -183,7 +192,7 @@ def _combinations(axes: Sequence[Array], most: int, rng: np.random.Generator) ->
     return np.column_stack([grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]) if axes else np.zeros((1, 0))
 
 
-def already_tested(known: Knowledge, space: DesignSpace) -> Array:
+def already_tested(known: Prior, space: DesignSpace) -> Array:
     """Which candidates are among the pieces in hand."""
     tested = np.zeros(len(space.candidates), bool)
     if known.in_hand and space.levels:

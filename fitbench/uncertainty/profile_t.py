@@ -31,7 +31,7 @@ def at(fit: Weighted, constants: Array, values: Array) -> Array:
         plain = np.where(tied.converged, np.sqrt(np.maximum(tied.squares - fit.squares, 0) / fit.dispersion), np.nan)
     if not renews_weights(fit):
         return plain
-    renewed = reweighting.many(fit, objective.measured, tied.theta, ~fit.held & ~is_tied, precision=1e-4)
+    renewed = reweighting.refit_many(fit, objective.measured, tied.theta, ~fit.held & ~is_tied, precision=1e-4)
     weighted = replace(objective, sigma=renewed.sigma)
     refreed = batch.refit(weighted, np.tile(fit.theta, (len(values), 1)), ~fit.held, tolerance=1e-9)
     with np.errstate(all="ignore"):
