@@ -16,7 +16,7 @@ from ..output.printing import Block
 from ..output.provenance import Provenance
 from ..output.words import plan_words
 from ..planning import plan as planning
-from ..planning import prior, sheet
+from ..planning import prior
 from .base_result import Outcome
 from .fits import options_for
 
@@ -55,7 +55,7 @@ class PlanResult(Outcome):
 
     def sheet(self, *, readings: bool = False) -> pd.DataFrame:
         """The rows, with empty columns for the response or for its rig readings. Filled in, `fit` reads it."""
-        return sheet.blank_sheet(self._plan, readings=readings)
+        return planning.blank_sheet(self._plan, readings=readings)
 
     def save(self, path: str | os.PathLike[str], *, readings: bool = False, force: bool = False) -> None:
         """Write the sheet as .csv or .xlsx. One that has been filled in is replaced only if `force` is set."""
