@@ -16,7 +16,7 @@ from ..formulas.lookup import FormulaLike
 from ..messages import InputError
 from ..observations.gathering import quantities_for
 from ..options import FitOptions
-from ..output.figures import column_plots, data_plots, gallery, layout, plot_rows, style
+from ..output.figures import data_panels, data_plots, gallery, layout, plot_rows, style
 from ..output.figures.layout import Layout, Panel
 from ..output.figures.plot import Plot
 from ..output.html import reports
@@ -72,7 +72,7 @@ def draw_table(
     if not (plot := arranged and _with_formula(arranged, x, y)):
         variables = {key: _values(key, problem, tables) for key in {x, y} - set(columns)}
         values = columns.assign(**variables)[[x, y, *varying]].rename(columns=axes)
-        plot = column_plots.plot(
+        plot = data_panels.two_columns(
             values, pd.concat(_places(table, formula if arranged else None, options) for table in tables)
         )
     return Drawn(reports.interactive(plot), axes, x, y)

@@ -4,17 +4,22 @@ import io
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from html import escape
 from typing import Any, Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.spatial import KDTree
 
-from . import hover, lettering, style, svg
-from .plot import Drawing, Entry, Plot
+from ...arrays import Array
+from ..words import text
+from . import lettering, style, svg
+from .plot import Drawing, Entry, Plot, Points
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
 _NOT_STYLE = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
@@ -47,14 +52,14 @@ def _panel(
     drawing: Drawing,
     corner: tuple[float, float],
     size: tuple[float, float],
-    points: hover.Points | None = None,
+    points: Points | None = None,
 ) -> None:
     """Margins are worked out from the labels: a layout engine would draw everything twice."""
     (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
     if points:
-        hover.draw_excluded(axes, points)
+        _draw_excluded(axes, points)
     left = style.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
     right = max([0.16, *(lettering.width(name, style.TEXT) / 2 for name in style.tick_names(axes, "x")[-1:])])
     top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
@@ -79,7 +84,7 @@ def _centred(axes: Axes, which: Literal["x", "y"], margin: float, inner: float, 
     return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
 
 
-def panel_svgs(plot: Plot, points: Sequence[hover.Points] = ()) -> list[str]:
+def panel_svgs(plot: Plot, points: Sequence[Points] = ()) -> list[str]:
     """Each panel on its own, so that a page can fit them to its width. Given its `points`, they can be pointed at."""
     panels = []
     for i, drawing in enumerate(plot.panels):
@@ -88,7 +93,7 @@ def panel_svgs(plot: Plot, points: Sequence[hover.Points] = ()) -> list[str]:
             _panel(figure, drawing, (0, 0), plot.size, points[i] if points else None)
             panel = _svg(figure, f"{plot.name}{i}", standalone=False)
         if points:
-            panel = f"{panel.removesuffix('</svg>')}{hover.targets(figure.axes[0], points[i])}</svg>"
+            panel = f"{panel.removesuffix('</svg>')}{_hover_targets(figure.axes[0], points[i])}</svg>"
         panels.append(panel)
     return panels
 
@@ -153,3 +158,45 @@ def _saved(figure: Figure, kind: str) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
     return file.getvalue()
+
+
+def _draw_excluded(axes: Axes, points: Points) -> None:
+    """The axes grow to hold those nearby. A wild one would squash the others, so it is a triangle at the edge."""
+    x, y = points.x[points.excluded], points.y[points.excluded]
+    if not x.size:
+        return
+    style.widen(axes, "x", x)
+    style.widen(axes, "y", y)
+    inside_x, inside_y = _clipped(axes, x, y)
+    markers = np.select([y > inside_y, y < inside_y, x > inside_x, x < inside_x], list("^v><"), "o")
+    for marker in np.unique(markers):
+        chosen, size = markers == marker, style.dot_size(len(points.rows))
+        axes.plot(inside_x[chosen], inside_y[chosen], marker, color=style.EXCLUDED, markersize=size, clip_on=False)
+
+
+def _clipped(axes: Axes, x: Array, y: Array) -> tuple[Array, Array]:
+    return np.clip(x, *axes.get_xlim()), np.clip(y, *axes.get_ylim())
+
+
+def _hover_targets(axes: Axes, points: Points) -> str:
+    """For the page: over every point an invisible SVG circle that names its row.
+
+    The coordinates are those of the figure's own SVG: points from its top left corner."""
+    figure = axes.figure
+    places = axes.transData.transform(np.column_stack(_clipped(axes, points.x, points.y)))
+    places = np.column_stack([places[:, 0], figure.bbox.height - places[:, 1]]) * 72 / figure.dpi
+    # A target stops short of the next point's centre, or a click on that one would exclude the wrong row.
+    finite = np.where(np.isfinite(places), places, -100)
+    nearest = KDTree(finite).query(finite, k=2)[0][:, 1]
+    radii, circles = np.clip(0.8 * nearest, 1, 1 + 0.8 * style.dot_size(len(points.rows))), []
+    for i in np.argsort(~points.excluded, kind="stable"):  # where they overlap, a row in use is on top
+        (x, y), row = places[i], points.rows[i]
+        if np.isfinite(x + y):
+            series = f' data-series="{escape(row.series)}"' if row.series else ""
+            place = f"{row.place}, excluded" if row.kind == "excluded" else row.place
+            title = "\n".join(escape(text.visible(line)) for line in (place, *row.values))
+            circles.append(
+                f'<circle class="{f"point {row.kind}".strip()}" cx="{x:.1f}" cy="{y:.1f}" r="{radii[i]:.1f}" '
+                f'data-file="{escape(row.file)}" data-line="{row.line}"{series}><title>{title}</title></circle>'
+            )
+    return f'<g fill="transparent">{"".join(circles)}</g>'

@@ -1,8 +1,9 @@
-"""What the main figure of a fit and that of a comparison share: the points, the scales and the arrangement."""
+"""What the main figures of a fit, a comparison and a bare table share: the points, the scales and the arrangement."""
 
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ...arrays import Array
@@ -11,11 +12,12 @@ from ...messages import listing
 from ...observations.gathering import SOURCE
 from ...tables.reshaping import SERIES
 from ..words import text
-from . import curves, factors, lettering, style
-from .hover import Points, Row
+from . import curves, factors, lettering, plot_rows, style
 from .layout import Layout, Panel
-from .plot import Drawing, Entry, Plot
+from .plot import Drawing, Entry, Plot, Points, Row
 from .plot_rows import Shown, excluded_rows
+
+_DESCRIBED = 12  # columns whose values a point shows
 
 
 def curve_colour(layout: Layout, rows: Array) -> str:
@@ -169,3 +171,28 @@ def arranged(
 
 def settings_note(layout: Layout) -> str:
     return f"All rows have {listing(layout.common)}." if layout.common else ""
+
+
+def two_columns(values: pd.DataFrame, places: pd.DataFrame) -> Plot:
+    """The second column of `values` against the first, with no formula.
+
+    `places` has each row's file, word, line, series and kind."""
+    x, y = values.to_numpy().T[:2]
+    rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    mask = plot_rows.thinned(y[rows] - (np.median(y[rows]) if rows.size else 0), np.random.default_rng(0))
+    rows = rows[mask]
+    used = rows[places["kind"].to_numpy()[rows] != "excluded"]
+
+    def draw(axes: Axes) -> None:
+        style.dots(axes, x[used], y[used])
+        style.scale(axes, "x", x[used if used.size else rows])
+        style.scale(axes, "y", y[used if used.size else rows])
+        axes.set(xlabel=style.shortened(values.columns[0]), ylabel=style.shortened(values.columns[1]))
+
+    described = []
+    for (file, word, line, series, kind), numbers in zip(places.to_numpy()[rows], values.to_numpy()[rows], strict=True):
+        said = {name: f"{name} {n:.6g}" for name, n in zip(values, numbers[:_DESCRIBED], strict=False) if n == n}
+        place = ", ".join(filter(None, [f"{file} {word} {line}", series]))
+        described.append(Row(file, line, series, kind, place, list(said.values())))
+    caption = plot_rows.thinning_note(mask, "most extreme") if rows.size else "No row has a number for both axes."
+    return arranged(caption, [draw], [], lambda: [Points(x[rows], y[rows], described)])

@@ -7,7 +7,6 @@ import numpy as np
 from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from . import (
-    check_plots,
     constant_plots,
     data_plots,
     grade_lines,
@@ -67,7 +66,7 @@ def plots(analysis: Analysis, audit: FormulaCheck | None = None) -> list[Plot]:
         *residual_plots.plots(residuals),
         piece_plots.plot(fit.pieces, residuals),
         residual_plots.agreement(residuals),
-        check_plots.plot(analysis, arranged),
+        residual_plots.checks(analysis, arranged),
         *constant_plots.plots(analysis),
     ]
     return sorted((plot for plot in offered if plot and plot.panels), key=lambda plot: NAMES.index(plot.name))

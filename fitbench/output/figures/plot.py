@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from matplotlib.axes import Axes
 
-from .hover import Points
+from ...arrays import Array
 
 Drawing = Callable[[Axes], None]
 SMALL = (2.75, 2.1)  # inches; three of them fill a journal's page
@@ -23,6 +24,29 @@ class Entry:
     hollow: bool = False
     opacity: float = 1.0
     group: str = ""  # entries of one group stay on one line of a page
+
+
+@dataclass(frozen=True)
+class Row:
+    file: str
+    line: int
+    series: str  # where a line holds several rows
+    kind: str  # "", "excluded", or "paper" for one of the paper's that is pooled with the user's
+    place: str
+    values: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Those of one panel."""
+
+    x: Array
+    y: Array
+    rows: Sequence[Row]
+
+    @property
+    def excluded(self) -> Array:
+        return np.array([row.kind == "excluded" for row in self.rows], bool)
 
 
 @dataclass(frozen=True)
