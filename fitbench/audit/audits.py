@@ -62,30 +62,36 @@ def on_paper(name: str) -> FormulaCheck:
     return verdicts.audit(assemble(name, None, Options()), formula.audit)
 
 
-def _as_one_family(audits: Sequence[FormulaCheck]) -> list[FormulaCheck]:
-    """One verdict for each name, from the joint fit of the formulas that share it; then Holm's correction."""
-    final: dict[str, Verdict] = {}
-    for name in dict.fromkeys(verdict.declared.name for each in audits for verdict in each.verdicts):
-        own = [(each, v) for each in audits for v in each.verdicts if v.declared.name == name]
-        tested = [(each, verdict) for each, verdict in own if verdict.p is not None]
-        final[name] = (tested or own)[0][1]
-        if len(tested) > 1:
-            joint = assemble("+".join(each.formula.name for each, _ in tested), None, Options())
-            (verdict,) = verdicts.audit(joint, [name]).verdicts
-            final[name] = replace(verdict, reason=verdict.reason or f"judged in the joint fit {joint.name}")
-    final = dict(zip(final, verdicts.holm(list(final.values()), Options().level), strict=True))
-    return [replace(each, verdicts=tuple(final[v.declared.name] for v in each.verdicts)) for each in audits]
+def _shared_verdict(name: str, checks: Sequence[FormulaCheck]) -> Verdict:
+    """The one verdict on a constant. Where several formulas test it, it comes from their joint fit."""
+    by_formula = {check.formula.name: v for check in checks for v in check.verdicts if v.declared.name == name}
+    tested = {formula: verdict for formula, verdict in by_formula.items() if verdict.p is not None}
+    if len(tested) <= 1:
+        return next(iter((tested or by_formula).values()))
+    joint = assemble("+".join(tested), None, Options())
+    (verdict,) = verdicts.audit(joint, [name]).verdicts
+    return replace(verdict, reason=verdict.reason or f"judged in the joint fit {joint.name}")
+
+
+def _as_one_family(checks: Sequence[FormulaCheck]) -> list[FormulaCheck]:
+    """The checks with one verdict for each constant, and Holm's correction over them all."""
+    names = list(dict.fromkeys(verdict.declared.name for check in checks for verdict in check.verdicts))
+    corrected = verdicts.holm([_shared_verdict(name, checks) for name in names], Options().level)
+    final = dict(zip(names, corrected, strict=True))
+    return [replace(check, verdicts=tuple(final[v.declared.name] for v in check.verdicts)) for check in checks]
 
 
 def audit_papers(done: Mapping[str, FormulaCheck] | None = None) -> PapersAudit:
-    """`done` holds the formulas whose audits have been made already."""
+    """`done` holds the checks that have been made already, by formula."""
+    done = done or {}
     rivals = [rival for paper in papers.PAPERS for rival in printed.declared(paper).get("rivals", ())]
     apart = [name for paper in papers.PAPERS for name in printed.declared(paper).get("outside_tally", ())]
     families: dict[str, list[FormulaCheck]] = {}
     for name, paper in progress.track(papers.index().items(), "Checking constants"):
-        families.setdefault(name if name in apart else paper, []).append((done or {}).get(name) or on_paper(name))
+        family = name if name in apart else paper
+        families.setdefault(family, []).append(done.get(name) or on_paper(name))
     return PapersAudit(
-        formulas=tuple(each for family in families.values() for each in _as_one_family(family)),
+        formulas=tuple(check for family in families.values() for check in _as_one_family(family)),
         claims=tuple(claim for paper in papers.PAPERS for claim in printed.claims(paper)),
         errata=tuple(erratum for paper in papers.PAPERS for erratum in printed.errata(paper)),
         rivals=tuple((rival["question"], compare(rival["formulas"], None, Options())) for rival in rivals),

@@ -56,21 +56,25 @@ _REDUCTIONS: dict[str, Callable[[Array], Any]] = {
 _parse = cache(parse)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Claim:
+    """A number that a paper prints, beside the same number recomputed."""
+
     id: str
     paper: str
     place: str
     what: str
-    row: str
+    row: str  # which row of a table, where the claim is made for each
     printed: str
     relation: str
     computed: float
-    verdict: str
+    verdict: str  # agrees or differs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Erratum:
+    """A slip in a paper or in its scan, with the numbers that show it."""
+
     id: str
     paper: str
     place: str
@@ -132,20 +136,23 @@ def paper_scope(paper: str) -> Scope:
     return Scope(definitions, printed)
 
 
+def _cells_match(row: Mapping[str, str], wanted: Mapping[str, str | list[str]]) -> list[bool]:
+    """For each named column, whether the row has the cell given, or one of those listed."""
+    return [row[column] in ([cells] if isinstance(cells, str) else cells) for column, cells in wanted.items()]
+
+
 def rows(calculation: Mapping[str, Any]) -> list[dict[str, str]]:
+    """The rows of a calculation's data, joined and filtered, with the cells as printed."""
     first, *second = [calculation["data"]] if isinstance(calculation["data"], str) else calculation["data"]
-    found = bundled.rows(first)
+    table = bundled.rows(first)
     for name in second:
-        found = [
+        table = [
             row | {f"{column}_2": cell for column, cell in other.items()}
-            for row, other in product(found, bundled.rows(name))
+            for row, other in product(table, bundled.rows(name))
             if all(row[column] == other[column] for column in calculation["on"])
         ]
-
-    def hits(row: Mapping[str, str], key: str) -> list[bool]:
-        return [row[c] in ([v] if isinstance(v, str) else v) for c, v in calculation.get(key, {}).items()]
-
-    return [row for row in found if all(hits(row, "where")) and not any(hits(row, "omit"))]
+    where, omit = calculation.get("where", {}), calculation.get("omit", {})
+    return [row for row in table if all(_cells_match(row, where)) and not any(_cells_match(row, omit))]
 
 
 def enter(calculation: Mapping[str, Any], scope: Scope) -> Scope:
@@ -193,33 +200,48 @@ def _terms(entry: Mapping[str, Any], scope: Scope) -> dict[str, float]:
     return {name: float(np.ravel(values[name])[0]) for name in entry.get("terms", ())}
 
 
+def _rounding_range(entry: Mapping[str, Any], scope: Scope, computed: Array) -> tuple[Array, Array]:
+    """The least and the most that a calculation gives, as its printed inputs move within their rounding."""
+    low, high = computed.copy(), computed.copy()
+    for name in entry.get("rounded", ()):
+        shifts = [run(entry, replace(scope, nudge=(name, side))) - computed for side in (-1, 1)]
+        low += np.minimum(np.min(shifts, axis=0), 0)
+        high += np.maximum(np.max(shifts, axis=0), 0)
+    return low, high
+
+
+def _agrees(printed: str, relation: str, low: float, high: float, *, exact: bool) -> bool:
+    value = printed_value(printed)
+    if relation == "<":
+        return low < value
+    if relation == ">":
+        return high > value
+    slack = (0 if exact else rounding(printed)) + 1e-9
+    return low - slack <= value <= high + slack
+
+
 def claims(paper: str) -> Iterator[Claim]:
     scope = paper_scope(paper)
     for entry in declared(paper)["claims"]:
         table = rows(entry) if "each" in entry else [{}]
         computed = np.broadcast_to(run(entry, scope), len(table))
-        low, high = computed.copy(), computed.copy()
-        for name in entry.get("rounded", ()):
-            shifts = [run(entry, replace(scope, nudge=(name, side))) - computed for side in (-1, 1)]
-            low += np.minimum(np.min(shifts, axis=0), 0)
-            high += np.maximum(np.max(shifts, axis=0), 0)
+        low, high = _rounding_range(entry, scope, computed)
         what = entry["what"].format(**_terms(entry, scope))
+        relation = entry.get("relation", "=")
         for i, row in enumerate(table):
             printed = str({**scope.printed, **row}.get(entry["printed"], entry["printed"]))
-            value, relation = printed_value(printed), entry.get("relation", "=")
-            slack = (0 if entry.get("exact") else rounding(printed)) + 1e-9
-            agrees = {"=": low[i] - slack <= value <= high[i] + slack, "<": low[i] < value, ">": high[i] > value}
-            labels = [row[column] for column in entry.get("each", ())]
+            agrees = _agrees(printed, relation, low[i], high[i], exact=entry.get("exact", False))
+            labels = {column: row[column] for column in entry.get("each", ())}
             yield Claim(
-                "-".join([paper, entry["id"], *labels]),
-                paper,
-                entry["place"],
-                what,
-                ", ".join(f"{column} {row[column]}" for column in entry.get("each", ())),
-                printed,
-                relation,
-                float(computed[i]),
-                "agrees" if agrees[relation] else "differs",
+                id="-".join([paper, entry["id"], *labels.values()]),
+                paper=paper,
+                place=entry["place"],
+                what=what,
+                row=", ".join(f"{column} {label}" for column, label in labels.items()),
+                printed=printed,
+                relation=relation,
+                computed=float(computed[i]),
+                verdict="agrees" if agrees else "differs",
             )
 
 
@@ -227,7 +249,12 @@ def errata(paper: str) -> Iterator[Erratum]:
     scope = paper_scope(paper)
     for entry in declared(paper)["errata"]:
         numbers = _terms(entry, scope)
-        evidence = entry["evidence"].format(**numbers)
         yield Erratum(
-            f"{paper}-{entry['id']}", paper, entry["place"], entry["origin"], entry["problem"], evidence, numbers
+            id=f"{paper}-{entry['id']}",
+            paper=paper,
+            place=entry["place"],
+            origin=entry["origin"],
+            problem=entry["problem"],
+            evidence=entry["evidence"].format(**numbers),
+            numbers=numbers,
         )

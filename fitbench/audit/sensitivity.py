@@ -20,9 +20,10 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
 from ..uncertainty.significance import quantile
 
-_LABORATORIES = 10
+_LABORATORIES = 10  # with more, none gets a term of its own
 _NEAR = 1.4  # a piece is tried out if a linear forecast comes within this factor of changing the verdict
-_SUSPECTS = 3
+_SUSPECTS = 3  # pieces or rows that are left out in turn, to undo a contradiction
+_FEW_PIECES = 12  # up to so many, every piece is left out in turn
 
 
 def refit(problem: Problem, near: Estimate) -> Estimate | None:
@@ -52,12 +53,12 @@ def verdict(fit: Estimate, constant: FittedConstant) -> str:
 
 def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
     """Of each published value, give or take its rounding; 1 where this fit cannot judge it."""
-    found = dict.fromkeys(names, 1.0)
+    by_name = dict.fromkeys(names, 1.0)
     if not fit or not fit.has_errors:
-        return found
+        return by_name
     problem = fit.problem
     untestable = fit.held | fit.null_space.any(axis=0) | fit.unconfirmed
-    nearest = {}
+    nearest = {}  # by index: the end of the published value's rounding that is nearer to the fit
     for name in names:
         j, constant = problem.free.index(name), problem.constants[name]
         assert constant.published is not None
@@ -70,40 +71,47 @@ def p_values(fit: Estimate | None, names: Sequence[str]) -> dict[str, float]:
         profiled = np.sign(values - fit.theta[chosen]) * profile_t.at(fit, chosen, values)
         linear = np.where(np.isnan(profiled), linear, profiled)
     for j, statistic in zip(chosen, linear, strict=True):
-        found[problem.free[j]] = (
-            1.0 if np.isnan(statistic) else 0.0 if np.isinf(statistic) else fit.p_value(j, statistic)
-        )
-    return found
+        if np.isinf(statistic):
+            by_name[problem.free[j]] = 0.0
+        elif not np.isnan(statistic):
+            by_name[problem.free[j]] = fit.p_value(j, statistic)
+    return by_name
 
 
 def with_laboratories(fit: Estimate) -> Iterator[tuple[str, list[Problem]]]:
     """For a factor and for an offset on each laboratory's values, the problems with each in turn as the standard."""
-    problem, labels = fit.problem, fit.problem.labels(LABORATORY)
-    if labels is None or not 1 < len(names := sorted(set(labels))) <= _LABORATORIES:
+    labels = fit.problem.labels(LABORATORY)
+    names = [] if labels is None else sorted(set(labels))
+    if not 1 < len(names) <= _LABORATORIES:
         return
-    for kind in ("a factor", "an offset"):
-        each = []
+    for kind, factor in (("a factor", True), ("an offset", False)):
+        problems = []
         for standard in names:
             others = [name for name in names if name != standard]
-            blocks = tuple(_with_terms(block, others, kind == "a factor", problem) for block in problem.blocks)
-            added = {n: c for b in blocks for n, c in b.formula.constants.items() if n not in problem.constants}
-            each.append(
-                replace(
-                    problem,
-                    blocks=blocks,
-                    constants={**problem.constants, **added},
-                    free=(*problem.free, *added),
-                    values={**problem.values, **dict.fromkeys(added, 0.0)},
-                    bounds={**problem.bounds, **dict.fromkeys(added, (-np.inf, np.inf))},
-                )
-            )
-        yield f"with {kind} for each laboratory", each
+            problems.append(_with_laboratory_terms(fit.problem, others, factor))
+        yield f"with {kind} for each laboratory", problems
+
+
+def _with_laboratory_terms(problem: Problem, others: Sequence[str], factor: bool) -> Problem:
+    """The problem with one more free constant for each of these laboratories: a factor, or else an offset."""
+    blocks = tuple(_with_terms(block, others, factor, problem) for block in problem.blocks)
+    constants = {name: constant for block in blocks for name, constant in block.formula.constants.items()}
+    added = {name: constant for name, constant in constants.items() if name not in problem.constants}
+    return replace(
+        problem,
+        blocks=blocks,
+        constants={**problem.constants, **added},
+        free=(*problem.free, *added),
+        values={**problem.values, **dict.fromkeys(added, 0.0)},
+        bounds={**problem.bounds, **dict.fromkeys(added, (-np.inf, np.inf))},
+    )
 
 
 def _with_terms(block: Block, others: Sequence[str], factor: bool, problem: Problem) -> Block:
-    data, own = block.data, [each.response for each in problem.formulas].index(block.formula.response)
+    data = block.data
+    response = [each.response for each in problem.formulas].index(block.formula.response)
     flags = {f"in_laboratory_{i}": (data.labels[LABORATORY] == name) * 1.0 for i, name in enumerate(others)}
-    formula = _extended(block.formula, tuple(flags), factor, own)
+    formula = _extended(block.formula, tuple(flags), factor, response)
     return replace(block, formula=formula, data=replace(data, values={**data.values, **flags}))
 
 
@@ -139,7 +147,12 @@ def without_one(fit: Estimate, name: str, contradicted: bool) -> Iterator[tuple[
         with np.errstate(all="ignore"):
             t_ratio = np.nan_to_num(gaps / stderr / quantile(problem.options.level, dofs), nan=0)
         nearness = 1 / np.maximum(t_ratio, 1e-9) if contradicted else t_ratio
-    most = len(nearness) if pieces and contradicted and pieces.count <= 12 else _SUSPECTS if contradicted else 1
+    if not contradicted:
+        most = 1
+    elif pieces and pieces.count <= _FEW_PIECES:
+        most = len(nearness)
+    else:
+        most = _SUSPECTS
     for unit in np.argsort(-nearness, kind="stable")[:most]:
         if nearness[unit] > 1 / _NEAR or (contradicted and problem.n < 10_000):
             yield _named(fit, units, int(unit)), problem.take(units != unit)

@@ -1,4 +1,8 @@
-"""The verdict on each published constant, and how firm it is."""
+"""The verdict on each published constant, and how firm it is.
+
+The plain verdict is that of the constant's interval. It is then sought again in each view of `sensitivity`, and under
+Holm's correction. A view that disagrees on whether the constant is contradicted is a `Doubt`, and makes it doubtful.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,11 +35,13 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Verdict:
+    """On one published constant. `word` is what users read; `verdict` is the same with doubtful as undetermined."""
+
     declared: Constant
     plain: str  # what the interval says, before the other views are taken
     fitted: FittedConstant | None = None  # None where there is no number worth showing
-    reason: str = ""
-    note: str = ""
+    reason: str = ""  # why it is untested or undetermined, or how it was judged
+    note: str = ""  # the formula file's own
     p: float | None = None  # of the published value; None where it could not be tested
     dissent: tuple[Doubt, ...] = ()
     other_scatter: Mapping[str, str] = field(default_factory=dict)  # only where the plain verdict differs
@@ -87,15 +93,15 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaCheck
         and (only is None or constant.base in only)
         and not {name, constant.base} & set(problem.options.fixed)
     ]
-    found = _judge(analysis, analysis.fit, analysis.constants, [name for name in names if name in base.free])
+    judged = _judge(analysis, analysis.fit, analysis.constants, [name for name in names if name in base.free])
     for name in progress.track(names, "Freeing each constant"):
         if name not in base.free:
-            found[name] = _freed(analysis, name)
-        if dropped and name not in dropped and found[name].plain == "contradicted":
+            judged[name] = _freed(analysis, name)
+        if dropped and name not in dropped and judged[name].plain == "contradicted":
             doubt = Doubt("a held constant", f"if {listing(dropped)} may take any value")
-            found[name] = replace(found[name], dissent=(*found[name].dissent, doubt))
+            judged[name] = replace(judged[name], dissent=(*judged[name].dissent, doubt))
     notes = {n: c.full_note if analysis.on_paper else c.note for n, c in problem.constants.items()}
-    verdicts = tuple(replace(found[name], note=notes[name]) for name in names)
+    verdicts = tuple(replace(judged[name], note=notes[name]) for name in names)
     return FormulaCheck(problem.formulas[0], analysis, verdicts)
 
 
@@ -121,7 +127,9 @@ def _converging_fit(problem: Problem) -> tuple[Analysis, list[str]]:
         failure = error
     spare = [problem.free[j] for j in reversed(problem.preference()) if problem.free[j] in problem.published]
     spare.sort(key=lambda name: name not in failure.constants)
-    for dropped in [[name] for name in spare] + [spare[:size] for size in range(2, len(spare) + 1)]:
+    singly = [[name] for name in spare]
+    together = [spare[:size] for size in range(2, len(spare) + 1)]
+    for dropped in singly + together:
         smaller = _freeing(problem, [name for name in problem.free if name not in dropped])
         try:
             analysis = analyse(smaller)
@@ -131,26 +139,28 @@ def _converging_fit(problem: Problem) -> tuple[Analysis, list[str]]:
             f"The fit runs away with {listing(problem.free)} all free, so {listing(dropped)} is held at its published "
             "value, and the other verdicts are true only given that. Test over a wider range."
         )
-        return replace(
-            analysis, warnings=warning_codes.ranked([Diagnostic("runaway", message), *analysis.warnings])
-        ), dropped
+        warnings = warning_codes.ranked([Diagnostic("runaway", message), *analysis.warnings])
+        return replace(analysis, warnings=warnings), dropped
     raise failure
 
 
 def _freeing(problem: Problem, names: Sequence[str]) -> Problem:
+    """The problem with just these constants free. One that is now held loses the user's start and bounds."""
     options = problem.options
-    start, bounds = (
-        {n: v for n, v in given.items() if n in names or n not in problem.free}
-        for given in (options.start, options.bounds)
-    )
+    now_held = set(problem.free) - set(names)
+    start = {name: value for name, value in options.start.items() if name not in now_held}
+    bounds = {name: ends for name, ends in options.bounds.items() if name not in now_held}
     return problem.reposed(problem.blocks, replace(options, free=names, start=start, bounds=bounds))
 
 
 def _freed(analysis: Analysis, name: str) -> Verdict:
+    """The verdict on a constant that is held by default, from a fit in which it is free too."""
     problem = analysis.problem
     try:
-        wider, values = _freeing(problem, [*problem.free, name]), problem.at(analysis.fit.theta)
-        fit, constants = fit_with_intervals(wider, [name], estimate(wider, np.array([values[n] for n in wider.free])))
+        wider = _freeing(problem, [*problem.free, name])
+        values = problem.at(analysis.fit.theta)
+        start = np.array([values[free] for free in wider.free])
+        fit, constants = fit_with_intervals(wider, [name], estimate(wider, start))
     except (FitError, InputError) as error:
         few = isinstance(error, InputError)
         reason = "too few rows to free it as well" if few else "the fit does not settle when it is free as well"
@@ -159,6 +169,7 @@ def _freed(analysis: Analysis, name: str) -> Verdict:
 
 
 def _untestable(fit: Estimate, constant: FittedConstant) -> Verdict | None:
+    """The verdict on a constant that these data cannot judge, with the reason; None if they can."""
     declared = constant.declared
     j, published = fit.problem.free.index(declared.name), abs(declared.published or 0)
     if constant.tied_to:
@@ -184,36 +195,45 @@ def _judge(
     analysis: Analysis, fit: Estimate, constants: Mapping[str, FittedConstant], names: Sequence[str]
 ) -> dict[str, Verdict]:
     problem = fit.problem
-    found = {name: verdict for name in names if (verdict := _untestable(fit, constants[name]))}
-    if not (names := [name for name in names if name not in found]):
-        return found
+    judged = {}
+    for name in names:
+        if verdict := _untestable(fit, constants[name]):
+            judged[name] = verdict
+    names = [name for name in names if name not in judged]
+    if not names:
+        return judged
     by_scatter = {
         kind: sensitivity.verdicts(sensitivity.refit(scatter.under(problem, kind), fit), names)
         for kind in scatter.alternatives(problem, fit.fitted)
     }
     further = _further_views(analysis, fit, names, by_scatter.get(scatter.POWER))
-    p_values, unit = sensitivity.p_values(fit, names), "one piece" if fit.by_piece else "one row"
+    p_values = sensitivity.p_values(fit, names)
+    unit = "one piece" if fit.by_piece else "one row"
     for name in names:
         constant = constants[name]
         plain = str(constant.verdict)
         contradicted = plain == "contradicted"
         without = _deciding_piece(fit, name, contradicted)
-        alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **problem.published})
         dissent = [view for view, refuted in further.items() if (name in refuted) != contradicted]
-        found[name] = Verdict(
-            constant.declared,
-            plain,
-            constant,
-            "it runs to its bound" if constant.status == "at_bound" else "",
+        judged[name] = Verdict(
+            declared=constant.declared,
+            plain=plain,
+            fitted=constant,
+            reason="it runs to its bound" if constant.status == "at_bound" else "",
             p=p_values[name],
             dissent=(*dissent, *(Doubt(unit, f"without {place}") for place in without)),
             other_scatter={kind: v[name] for kind, v in by_scatter.items() if v.get(name, plain) != plain},
             without_row=without,
-            alone=plain
-            if problem.free == (name,)
-            else sensitivity.verdicts(sensitivity.refit(alone, fit), [name]).get(name),
+            alone=plain if problem.free == (name,) else _verdict_alone(fit, name),
         )
-    return found
+    return judged
+
+
+def _verdict_alone(fit: Estimate, name: str) -> str | None:
+    """The plain verdict when this constant alone is free, and the others are as published."""
+    problem = fit.problem
+    alone = replace(problem, free=(name,), values={**problem.at(fit.theta), **problem.published})
+    return sensitivity.verdicts(sensitivity.refit(alone, fit), [name]).get(name)
 
 
 def _further_views(
@@ -226,20 +246,20 @@ def _further_views(
         p_values = sensitivity.p_values(sensitivity.refit(view, fit), among) if among else {}
         return [name for name, p in p_values.items() if p < 1 - options.level]
 
-    found = {}
+    by_view = {}
     if with_power is not None and fit.dof >= 3 and not fit.exact:
         doubt = Doubt("the scatter model", "with the estimated scatter power")
-        found[doubt] = {name for name, verdict in with_power.items() if verdict == "contradicted"}
+        by_view[doubt] = {name for name, verdict in with_power.items() if verdict == "contradicted"}
     for words, problems in sensitivity.with_laboratories(fit):
         left = list(names)
         for each in problems:  # a value that suits any one laboratory stands
             left = refuted(each, left)
-        found[Doubt("the laboratory", words)] = set(left)
+        by_view[Doubt("the laboratory", words)] = set(left)
     if (wanted := analysis.patterns.pieces) and options.selection.pieces is None:
         together = replace(options, selection=replace(options.selection, pieces=wanted))
         doubt = Doubt("independent rows", "if neighbouring or repeated readings err together")
-        found[doubt] = set(refuted(replace(problem, options=together, pieces_by=None), names))
-    return found
+        by_view[doubt] = set(refuted(replace(problem, options=together, pieces_by=None), names))
+    return by_view
 
 
 def _deciding_piece(fit: Estimate, name: str, contradicted: bool) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Plots drawn: as single panels for a page, and as whole sheets for a manuscript."""
 
 import io
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ from scipy.spatial import KDTree
 from ...arrays import Array
 from ..words import text
 from . import lettering, style, svg
-from .plot import Drawing, Entry, Plot, Points
+from .plot import Drawing, Entry, Plot, Points, Row
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
 _NOT_STYLE = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
@@ -55,7 +56,9 @@ def _panel(
     points: Points | None = None,
 ) -> None:
     """Margins are worked out from the labels: a layout engine would draw everything twice."""
-    (x, y), (width, height), (across, up) = corner, size, figure.get_size_inches()
+    x, y = corner  # in inches, like every length here
+    width, height = size
+    across, up = figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
     if points:
@@ -117,15 +120,15 @@ def _key_columns(key: Sequence[Entry], width: float) -> int:
     widths = [lettering.width(entry.label, style.TEXT) + 0.42 for entry in key]
     for rows in range(1, len(key)):
         if sum(max(widths[i : i + rows]) for i in range(0, len(key), rows)) < width - 0.1:
-            return -(-len(key) // rows)
+            return math.ceil(len(key) / rows)
     return 1
 
 
 def _sheet(plot: Plot) -> Figure:
     columns = min(len(plot.panels), 2 if plot.paired else plot.columns)
-    rows, (width, height) = -(-len(plot.panels) // columns), plot.size
+    rows, (width, height) = math.ceil(len(plot.panels) / columns), plot.size
     across = _key_columns(plot.key, width * columns)
-    foot = _KEY_ROW * -(-len(plot.key) // across) + 0.1 if plot.key else 0
+    foot = _KEY_ROW * math.ceil(len(plot.key) / across) + 0.1 if plot.key else 0
     figure = _Sheet((width * columns, height * rows + foot))
     for i, drawing in enumerate(plot.panels):
         row, column = divmod(i, columns)
@@ -188,15 +191,18 @@ def _hover_targets(axes: Axes, points: Points) -> str:
     # A target stops short of the next point's centre, or a click on that one would exclude the wrong row.
     finite = np.where(np.isfinite(places), places, -100)
     nearest = KDTree(finite).query(finite, k=2)[0][:, 1]
-    radii, circles = np.clip(0.8 * nearest, 1, 1 + 0.8 * style.dot_size(len(points.rows))), []
-    for i in np.argsort(~points.excluded, kind="stable"):  # where they overlap, a row in use is on top
-        (x, y), row = places[i], points.rows[i]
-        if np.isfinite(x + y):
-            series = f' data-series="{escape(row.series)}"' if row.series else ""
-            place = f"{row.place}, excluded" if row.kind == "excluded" else row.place
-            title = "\n".join(escape(text.visible(line)) for line in (place, *row.values))
-            circles.append(
-                f'<circle class="{f"point {row.kind}".strip()}" cx="{x:.1f}" cy="{y:.1f}" r="{radii[i]:.1f}" '
-                f'data-file="{escape(row.file)}" data-line="{row.line}"{series}><title>{title}</title></circle>'
-            )
+    radii = np.clip(0.8 * nearest, 1, 1 + 0.8 * style.dot_size(len(points.rows)))
+    order = np.argsort(~points.excluded, kind="stable")  # where they overlap, a row in use is on top
+    circles = [_target(points.rows[i], places[i], radii[i]) for i in order if np.isfinite(places[i]).all()]
     return f'<g fill="transparent">{"".join(circles)}</g>'
+
+
+def _target(row: Row, centre: Array, radius: float) -> str:
+    classes = f"point {row.kind}".strip()
+    series = f' data-series="{escape(row.series)}"' if row.series else ""
+    place = f"{row.place}, excluded" if row.kind == "excluded" else row.place
+    title = "\n".join(escape(text.visible(line)) for line in (place, *row.values))
+    return (
+        f'<circle class="{classes}" cx="{centre[0]:.1f}" cy="{centre[1]:.1f}" r="{radius:.1f}" '
+        f'data-file="{escape(row.file)}" data-line="{row.line}"{series}><title>{title}</title></circle>'
+    )

@@ -44,9 +44,10 @@ def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     for end, side, marker in zip((constant.low, constant.high), ends, "<>", strict=True):
         if end is None:
             axes.plot(side, np.interp(side, values, rise), marker, color=style.INK, clip_on=False, markersize=5)
-            notes.append(
-                "end not found" if constant.profile.lost else "bound" if constant.status == "at_bound" else "open"
-            )
+            if constant.profile.lost:
+                notes.append("end not found")
+            else:
+                notes.append("bound" if constant.status == "at_bound" else "open")
     style.scale(axes, "x", shown, log=False)
     style.scale(axes, "y", np.array([0, 1.1 * max(limits)]), log=False)
     left, right = axes.get_xlim()
@@ -57,6 +58,14 @@ def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     style.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
 
 
+def _correlation_text(value: float) -> str:
+    """Two decimals; three near ±1, which is never shown as reached."""
+    if abs(value) < 0.005:
+        return "0"
+    number = f"{np.clip(value, -0.999, 0.999):.3f}" if abs(value) >= 0.995 else f"{value:.2f}"
+    return number.replace("-", "−")
+
+
 def _correlations(table: pd.DataFrame, axes: Axes) -> None:
     size = len(table)
     for i in range(1, size):
@@ -65,10 +74,8 @@ def _correlations(table: pd.DataFrame, axes: Axes) -> None:
             axes.add_patch(
                 Rectangle((j - 0.5, i - 0.5), 1, 1, color=colormaps["RdBu"](0.5 + 0.42 * value), linewidth=0)
             )
-            number = f"{np.clip(value, -0.999, 0.999):.3f}" if abs(value) >= 0.995 else f"{value:.2f}"
-            number = ("0" if abs(value) < 0.005 else number).replace("-", "−")
             axes.text(
-                j, i, number, ha="center", va="center",
+                j, i, _correlation_text(value), ha="center", va="center",
                 color="white" if abs(value) > 0.7 else style.INK, fontsize=8,
             )  # fmt: skip
     names = [style.shortened(name, 12) for name in table.columns]
@@ -96,7 +103,8 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     published = any(constant.declared.published is not None for constant in profiled)
     key = [Entry("published", style.RED, line="--")] if published else []
     yield Plot("profiles", caption, drawings, key, (SMALL[0], 1.8), columns=4)
-    if 1 < (count := len(analysis.correlations)) <= _MOST and analysis.fit.has_errors:
+    count = len(analysis.correlations)
+    if 1 < count <= _MOST and analysis.fit.has_errors:
         caption = "Correlations. Near ±1 two constants can make up for each other: never use one without the other."
         cells = max(count - 1, 3)
         size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)

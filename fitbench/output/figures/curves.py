@@ -9,7 +9,8 @@ from ...arrays import Array
 from .layout import Panel
 from .plot_rows import Shown
 
-_FIRST, _MOST, _ROUNDS = 21, 16_000, 12
+_FIRST, _MOST = 21, 16_000  # points of a curve
+_ROUNDS = 12  # of halving the steps in which it bends
 _FLAT = 0.002  # of the curve's height: the most by which a straight piece may depart from it
 _JUMP = 0.04  # of the curve's height; a smaller step is drawn as a kink
 _PROBES = np.array([[0.382], [0.771]])  # at odd shares of a step: in its middle, a wave that fits it evenly would hide
@@ -60,7 +61,9 @@ def _grid(functions: Sequence[Callable[[Array], Array]], low: float, high: float
     x = np.geomspace(low, high, 2 * _FIRST) if 0 < 5 * low < high else np.linspace(low, high, _FIRST)
     if low < 0 < high:  # formulas often change their branch here
         x = np.union1d(x, [0.0])
-    for _ in range(_ROUNDS if functions else 0):
+    if not functions:
+        return x
+    for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
             bent = np.any([_bent(function, x) for function in functions], axis=0)
         if not bent.any() or len(x) + bent.sum() > _MOST:
@@ -77,13 +80,15 @@ def _jumps(function: Callable[[Array], Array], x: Array) -> Array:
             return np.zeros(0, int)
         size = np.minimum(np.ptp(y[np.isfinite(y)]), 3 * np.maximum(np.abs(y[:-1]), np.abs(y[1:])))
         steps = np.flatnonzero((np.abs(np.diff(y)) > _JUMP * size) & (np.diff(x) < 1e-4 * np.ptp(x)))
+        if not steps.size:
+            return steps
         left, right = x[steps], x[steps + 1]
-        for _ in range(24 if steps.size else 0):
+        for _ in range(24):  # bisection, into the half that rises more
             middle = (left + right) / 2
             at_left, at_middle, at_right = function(np.r_[left, middle, right]).reshape(3, -1)
             first_half = np.abs(at_middle - at_left) > np.abs(at_right - at_middle)
             left, right = np.where(first_half, left, middle), np.where(first_half, middle, right)
-        return steps[np.abs(function(right) - function(left)) > np.abs(np.diff(y)[steps]) / 2] if steps.size else steps
+        return steps[np.abs(function(right) - function(left)) > np.abs(np.diff(y)[steps]) / 2]
 
 
 def broken(x: Array, y: Array, steps: Array) -> tuple[Array, Array]:

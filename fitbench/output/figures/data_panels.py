@@ -17,6 +17,9 @@ from .layout import Layout, Panel
 from .plot import Drawing, Entry, Plot, Points, Row
 from .plot_rows import Shown, excluded_rows
 
+# In inches, by the number of panels.
+_PANEL_SIZES = {1: (4.8, 3.3), 2: (3.6, 3.3), 3: (2.75, 3.1), 4: (3.8, 2.5), 5: (2.75, 2.5), 6: (2.75, 2.5)}
+_MARKER_SCALES = {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}  # so that all shapes look equally large
 _DESCRIBED = 12  # columns whose values a point shows
 
 
@@ -49,7 +52,8 @@ def _described(layout: Layout, panel: Panel, shown: Shown, rows: Array, kind: st
     values = {name: column[rows] for name, column in shown.values.items() if name in formula.variables}
     values |= {panel.y: y} if panel.head else {}
     origins = [(block.data, row) for block in shown.problem.blocks for row in range(len(block.data))]
-    kinds, described = np.where(shown.pooled_from_paper, "paper", kind), []
+    kinds = np.where(shown.pooled_from_paper, "paper", kind)
+    described = []
     for i, (data, row) in enumerate(origins[row] for row in rows):
         # Where the rig's readings gave the inputs, the user knows the row by those.
         inputs = [name for name in formula.inputs if not data.readings or not formula.variables[name].derivation]
@@ -84,25 +88,32 @@ def _nearest_panels(layout: Layout, excluded: Shown) -> list[Array]:
 
 def all_points(layout: Layout) -> list[Points]:
     """Those of each panel, with the excluded rows among them."""
-    shown, excluded = layout.shown, excluded_rows(layout.shown)
-    panels = [_described(layout, panel, shown, panel.rows) for panel in layout.panels]
-    for i, rows in enumerate(_nearest_panels(layout, excluded) if excluded else []):
-        used, grey = panels[i], _described(layout, layout.panels[i], excluded or shown, rows, "excluded")
+    panels = [_described(layout, panel, layout.shown, panel.rows) for panel in layout.panels]
+    excluded = excluded_rows(layout.shown)
+    if not excluded:
+        return panels
+    for i, rows in enumerate(_nearest_panels(layout, excluded)):
+        used, grey = panels[i], _described(layout, layout.panels[i], excluded, rows, "excluded")
         panels[i] = Points(np.r_[used.x, grey.x], np.r_[used.y, grey.y], [*used.rows, *grey.rows])
     return panels
 
 
 def points(axes: Axes, layout: Layout, panel: Panel, colours: Array) -> None:
     rows = panel.rows
-    (x, heights), hollow = coordinates(layout, panel, layout.shown, rows), layout.shown.pooled_from_paper[rows]
-    markers, size = layout.markers(rows), style.dot_size(len(rows))
+    x, heights = coordinates(layout, panel, layout.shown, rows)
+    markers, hollow = layout.markers(rows), layout.shown.pooled_from_paper[rows]
+    size = style.dot_size(len(rows))
+    zorder = 3 if len(rows) <= style.FEW_DOTS else 1.8  # a crowd goes under the curves
     for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
         alike = (colours == colour) & (markers == marker) & (hollow == empty)
+        if empty:
+            face, edge, edge_width = "white", colour, 0.7
+        else:
+            face, edge, edge_width = colour, "white", 0.3 if size > 3 else 0
         axes.plot(
-            x[alike], heights[alike], marker, color=colour, zorder=3 if len(rows) <= style.FEW_DOTS else 1.8,
-            markersize=size * {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2),
-            markerfacecolor="white" if empty else colour, markeredgecolor=colour if empty else "white",
-            markeredgewidth=0.7 if empty else 0.3 if size > 3 else 0,
+            x[alike], heights[alike], marker, color=colour, zorder=zorder,
+            markersize=size * _MARKER_SCALES.get(marker, 1.2),
+            markerfacecolor=face, markeredgecolor=edge, markeredgewidth=edge_width,
         )  # fmt: skip
 
 
@@ -118,39 +129,47 @@ def frame(
     """Scales and labels that hold the points, and as much of the lines and bands as keeps near them.
 
     `sideways` has the ends of error bars along x."""
-    formula = panel.formula
-    known = np.isfinite(heights)
-    heights = heights[known]
+    _scale_y(axes, panel, heights[np.isfinite(heights)], lines, bands)
+    prefix = "adjusted " if panel.adjusted else ""
+    in_words = style.label(panel.formula, panel.y, prefix, meaning=True)
+    fits = lettering.width(in_words, style.LABEL) < style.room(axes, "y") + 0.15
+    axes.set_ylabel(in_words if fits else style.label(panel.formula, panel.y, prefix))
+    if panel.x:
+        _scale_x(axes, layout, panel, heights, sideways)
+        axes.set_xlabel(style.label(panel.formula, panel.x, meaning=True))
+
+
+def _scale_y(axes: Axes, panel: Panel, heights: Array, lines: Sequence[Array], bands: Iterable[Array]) -> None:
+    sizes, spread = np.abs(heights), np.ptp(heights)
+    # A curve that shoots off must not squash the points; but the level lines of one piece's coefficient cannot.
+    if panel.x not in panel.formula.inputs and not panel.has_levels:
+        reach = 30 * sizes.max()
+    elif len(heights) < 4 or not spread:
+        reach = max(spread, sizes.max() / 2)
+    else:
+        reach = spread
     drawn = np.concatenate([[], *lines, *bands])
-    # A curve that shoots off must not squash the points.
-    reach = max(np.ptp(heights), np.abs(heights).max() / 2 if len(heights) < 4 or not np.ptp(heights) else 0)
-    if panel.x not in formula.inputs and not panel.has_levels:  # but the lines of one piece's coefficient cannot
-        reach = 30 * np.abs(heights).max()
     near = drawn[(drawn > heights.min() - reach) & (drawn < heights.max() + reach)]
     # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press
     # most of the points flat.
-    least = heights[np.abs(heights).argmin()]
-    flat = np.abs(heights).max() > 30 * np.median(np.abs(heights))
-    one_sign = heights.min() * heights.max() > 0 and panel.x in (None, *formula.inputs)
-    log = bool(one_sign and (flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
-    if log and np.abs(heights).max() > 10 * abs(least):
+    least = heights[sizes.argmin()]
+    pressed_flat = sizes.max() > 30 * np.median(sizes)
+    one_sign = heights.min() * heights.max() > 0 and panel.x in (None, *panel.formula.inputs)
+    log = bool(one_sign and (pressed_flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
+    if log and sizes.max() > 10 * abs(least):
         near = near[near / least > 0.3]
     style.scale(axes, "y", np.concatenate([heights, near]), log=None if log else False)
-    prefix = "adjusted " if panel.adjusted else ""
-    in_words = style.label(formula, panel.y, prefix, meaning=True)
-    fits = lettering.width(in_words, style.LABEL) < style.room(axes, "y") + 0.15
-    axes.set_ylabel(in_words if fits else style.label(formula, panel.y, prefix))
-    if panel.x:
-        x = layout.shown.values[panel.x][panel.rows][known]
-        ends = [end for rows in panel.curves for end in curves.x_range(layout.shown, panel, rows)]
-        for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
-            ends += bars[np.sign(bars) == np.sign(layout.shown.values[panel.x][panel.rows])].tolist()
-        power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x, heights)
-        whole = formula.variables[panel.x].integer
-        style.scale(
-            axes, "x", np.r_[x, min(ends), max(ends)], log=False if panel.head else power_law or None, whole=whole
-        )
-        axes.set_xlabel(style.label(formula, panel.x, meaning=True))
+
+
+def _scale_x(axes: Axes, layout: Layout, panel: Panel, heights: Array, sideways: Sequence[Array]) -> None:
+    name, known = str(panel.x), np.isfinite(heights)
+    x = layout.shown.values[name][panel.rows]
+    ends = [end for rows in panel.curves for end in curves.x_range(layout.shown, panel, rows)]
+    for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
+        ends += bars[np.sign(bars) == np.sign(x)].tolist()
+    power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x[known], heights[known])
+    log = False if panel.head else power_law or None
+    style.scale(axes, "x", np.r_[x[known], min(ends), max(ends)], log=log, whole=panel.formula.variables[name].integer)
 
 
 def _is_straighter_in_logarithms(x: Array, y: Array) -> bool:
@@ -165,8 +184,9 @@ def arranged(
 ) -> Plot:
     """The fewer the panels, the larger each."""
     count = len(drawings)
-    size = {1: (4.8, 3.3), 2: (3.6, 3.3), 3: (2.75, 3.1), 4: (3.8, 2.5)}.get(count, (2.75, 2.5 if count <= 6 else 1.8))
-    return Plot("data", caption, drawings, key, size, 2 if count == 4 else min(count, 3), points=points)
+    size = _PANEL_SIZES.get(count, (2.75, 1.8))
+    columns = 2 if count == 4 else min(count, 3)
+    return Plot("data", caption, drawings, key, size, columns, points=points)
 
 
 def settings_note(layout: Layout) -> str:
@@ -191,7 +211,8 @@ def two_columns(values: pd.DataFrame, places: pd.DataFrame) -> Plot:
 
     described = []
     for (file, word, line, series, kind), numbers in zip(places.to_numpy()[rows], values.to_numpy()[rows], strict=True):
-        said = {name: f"{name} {n:.6g}" for name, n in zip(values, numbers[:_DESCRIBED], strict=False) if n == n}
+        cells = zip(values, numbers[:_DESCRIBED], strict=False)
+        said = {name: f"{name} {number:.6g}" for name, number in cells if not np.isnan(number)}
         place = ", ".join(filter(None, [f"{file} {word} {line}", series]))
         described.append(Row(file, line, series, kind, place, list(said.values())))
     caption = plot_rows.thinning_note(mask, "most extreme") if rows.size else "No row has a number for both axes."

@@ -13,8 +13,10 @@ from ..words import text
 from . import style
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Factor:
+    """A variable or a column as a set of levels, each of which can take a colour, a marker or a panel."""
+
     name: str
     codes: Array  # each row's level
     head: str  # what stands before a level's name
@@ -53,7 +55,8 @@ def from_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
     used, codes = np.unique(codes[len(order) :], return_inverse=True)
     shown = [style.shortened(names[i], 28) for i in used]
     bare = all(len(label) > 3 and not label[0].isdigit() for label in shown)  # 'Munich' needs no word before it
-    return Factor(name, codes, "" if bare else f"{style.shortened(name, 16)} ", shown, shown)
+    head = "" if bare else f"{style.shortened(name, 16)} "
+    return Factor(name=name, codes=codes, head=head, firsts=shown, lasts=shown)
 
 
 def _settings(distinct: Array, resolution: Resolution, *, size: bool) -> tuple[Array, Array]:
@@ -81,9 +84,18 @@ def from_values(formula: Formula, name: str, values: Array, *, size: bool = Fals
         names.append("")
     codes = np.where(known, np.searchsorted(lows, values, side="right") - 1, len(lows))
     rounded = any(f"{low:.{digits}g}" != f"{high:.{digits}g}" for low, high in zip(lows, highs, strict=True))
-    head = f"{style.in_words(variable) if variable.reading else style.symbol(formula, name)} {'≈' if rounded else '='} "
+    subject = style.in_words(variable) if variable.reading else style.symbol(formula, name)
     absent = infinite_word(variable) if np.isinf(values).any() else "not given"
-    return Factor(name, codes, head, names, names, style.shortened(text.unit(variable.unit), 14), True, absent)
+    return Factor(
+        name=name,
+        codes=codes,
+        head=f"{subject} ≈ " if rounded else f"{subject} = ",
+        firsts=names,
+        lasts=names,
+        unit=style.shortened(text.unit(variable.unit), 14),
+        numeric=True,
+        absent=absent,
+    )
 
 
 def infinite_word(variable: Variable) -> str:

@@ -25,6 +25,7 @@ def _telling_rows(reduction: Reduction) -> list[int]:
     usable = piped.any(axis=0) & (slowest >= 0)
     flowing = usable & (slowest > 0)
     candidates = np.flatnonzero(flowing if flowing.any() else usable)
+    # The directions of flow in the legs, as the bits of one number.
     patterns = 2 ** np.arange(len(velocities)) @ (velocities[:, candidates] > 0)
     groups = [candidates[patterns == pattern] for pattern in np.unique(patterns)]
     return [int(rows[slowest[rows].argmax()]) for rows in groups[:_PANELS]]
@@ -70,11 +71,11 @@ def _friction(reductions: Mapping[str, Reduction]) -> str:
     """What share of the loss the correction is; in a joint fit, for each response."""
     first = next(iter(reductions.values()))
     method = str(first.friction)
-    shares = [
-        f"{100 * reduction.friction_share:.0f} % of the loss that remains" + f" in {name}" * (len(reductions) > 1)
-        for name, reduction in reductions.items()
-        if reduction.friction_share > 0
-    ]
+    shares = []
+    for response, reduction in reductions.items():
+        if reduction.friction_share > 0:
+            where = f" in {response}" if len(reductions) > 1 else ""
+            shares.append(f"{100 * reduction.friction_share:.0f} % of the loss that remains{where}")
     share = f"Over all rows, that correction is {', and '.join(shares)}." if shares else ""
     return sentences(f"{method[0].upper()}{method[1:]}.", share)
 

@@ -1,7 +1,11 @@
 """The rows sorted into panels, and within them into curves: one for each test piece or setting.
 
-One factor takes the colours and one the markers, in every panel of every figure."""
+`arrange` works in three steps. It makes panels from the formula's views. It picks one factor for the colours and one for
+the markers, which hold in every panel of every figure. Then it divides the panels whose curves still look alike, or are
+too many.
+"""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -49,6 +53,8 @@ class Panel:
 
 @dataclass(frozen=True)
 class Layout:
+    """Which rows go into which panel, and what their colours and markers stand for."""
+
     shown: Shown
     panels: tuple[Panel, ...]
     colour: Factor | None
@@ -181,7 +187,8 @@ def _is_scattered(panels: Sequence[Panel]) -> bool:
     sizes = np.array([len(rows) for panel in panels for rows in panel.curves])
     lone = int((sizes == 1).sum())
     on_few_settings = bool(panels[0].formula.views) and len(panels) < _PANELS and lone <= _LONE_POINTS
-    return len(sizes) > _MOST_CURVES or (len(sizes) > len(panels) and 2 * lone > sizes.sum() and not on_few_settings)
+    mostly_lone = len(sizes) > len(panels) and 2 * lone > sizes.sum()
+    return len(sizes) > _MOST_CURVES or (mostly_lone and not on_few_settings)
 
 
 def _adjusted(shown: Shown, formula: Formula) -> list[Panel]:
@@ -206,7 +213,8 @@ def _divided(panel: Panel, by: Factor, most: int) -> list[Panel]:
     levels: dict[int, list[Array]] = {}
     for rows in sorted(panel.curves, key=lambda rows: by.codes[rows[0]]):
         levels.setdefault(int(by.codes[rows[0]]), []).append(rows)
-    even = -(-len(panel.curves) // -(-len(panel.curves) // most))
+    fewest_parts = math.ceil(len(panel.curves) / most)
+    even = math.ceil(len(panel.curves) / fewest_parts)
     parts: list[list[Array]] = []
     for curves in levels.values():
         if parts and len(parts[-1]) < even and len(parts[-1]) + len(curves) <= most:
@@ -231,7 +239,8 @@ def _told_apart(panel: Panel, taken: Sequence[Factor], by_name: Mapping[str, Fac
     """Curves that neither colour nor marker tells apart go to panels of their own."""
     parts, inputs = [panel], _other_inputs(panel, by_name)
     while len(parts) < _PANELS and (further := _distinguishing(parts, inputs, taken)):
-        parts = [piece for part in parts for piece in _divided(part, further.coarse(_PANELS // len(parts)), 1)]
+        by = further.coarse(_PANELS // len(parts))
+        parts = [smaller for part in parts for smaller in _divided(part, by, 1)]
         inputs.remove(further)
     return parts
 
@@ -264,23 +273,32 @@ def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], by_name: Mappin
     return list(panels)
 
 
+def _first_panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapping[str, Factor]) -> list[Panel]:
+    """One formula's panels, before any is divided."""
+    panels = _panels(shown, formula, views, by_name)
+    if not panels:  # no input varies
+        pieces = [by_name[PIECE]] if PIECE in by_name else []
+        return [Panel(formula, None, tuple(split(shown.rows_of(formula), pieces)))]
+    if _is_scattered(panels):
+        return _adjusted(shown, formula) or panels
+    return panels
+
+
 def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> Layout:
     """`x` asks for that input along the axis. With `by_piece`, no curve holds rows of two test pieces."""
     by_name = _factors(shown)
     if by_piece and PIECE in shown.labels:
         by_name[PIECE] = factors.from_labels(PIECE, shown.labels[PIECE])
     panels: list[Panel] = []
-    preferred: list[str | None] = []
+    preferred: list[str | None] = []  # for the colours
     if not x and (swept := _against_flow(shown, by_name)):
-        panels, by_name = [swept[0]], swept[1] | by_name
-    for formula in [] if panels else shown.problem.formulas:
-        views = [View(x)] if x and x in formula.inputs else _views(shown, formula, by_name)
-        if plain := _panels(shown, formula, views, by_name):
-            panels += (_adjusted(shown, formula) or plain) if _is_scattered(plain) else plain
-        else:
-            pieces = [by_name[PIECE]] if PIECE in by_name else []
-            panels.append(Panel(formula, None, tuple(split(shown.rows_of(formula), pieces))))
-        preferred += [view.series for view in views]
+        against_flow, sizes = swept
+        panels, by_name = [against_flow], sizes | by_name
+    else:
+        for formula in shown.problem.formulas:
+            views = [View(x)] if x and x in formula.inputs else _views(shown, formula, by_name)
+            panels += _first_panels(shown, formula, views, by_name)
+            preferred += [view.series for view in views]
     candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]
     colour = _distinguishing([panel for panel in panels if not panel.has_levels], candidates, [])
@@ -305,9 +323,12 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
 def _common(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[str, ...]:
     """The settings that all rows share: the rig's sizes if they are drawn, else the independent inputs."""
     names = [name for name in shown.readings if name in by_name]
-    for formula in [] if names else shown.problem.formulas:
-        free = independent_inputs(shown, formula)
-        defaults = {name: formula.variables[name].default for name in formula.inputs}
-        names += [name for name, default in defaults.items() if name in free or not (default and default.names)]
+    if not names:
+        for formula in shown.problem.formulas:
+            independent = independent_inputs(shown, formula)
+            for name in formula.inputs:
+                default = formula.variables[name].default
+                if name in independent or not (default and default.names):
+                    names.append(name)
     shared = [by_name[name] for name in dict.fromkeys(names) if name in by_name]
     return tuple(factor.titles()[0] for factor in shared if factor.numeric and len(factor) == 1)

@@ -63,8 +63,10 @@ def plot(pieces: Pieces | None, formulas: Sequence[Residuals]) -> Plot | None:
         "Residuals by test piece; the black stroke is a piece’s mean. Where whole pieces lie to one side, more "
         "readings of them add little: only more pieces do."
     )
-    size = (WIDE, style.height_for(max(lines)) if all(lines) else max(SMALL[1], style.height_for(max(lines))))
-    return replace(side_by_side("pieces", caption, formulas, drawings, size), columns=2)
+    height = style.height_for(max(lines))
+    if not all(lines):  # some panel numbers its pieces along x
+        height = max(SMALL[1], height)
+    return replace(side_by_side("pieces", caption, formulas, drawings, (WIDE, height)), columns=2)
 
 
 def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) -> None:

@@ -51,12 +51,14 @@ class Points:
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure as data. `canvas` draws it: panel by panel for a page, or as one sheet for a file."""
+
     name: str
     caption: str
     panels: Sequence[Drawing]
     key: Sequence[Entry] = ()  # holds for every panel
-    size: tuple[float, float] = SMALL  # of one panel
-    columns: int = 3
+    size: tuple[float, float] = SMALL  # of one panel, in inches
+    columns: int = 3  # of a sheet
     paired: bool = False  # each two panels belong side by side
     in_report: bool = True  # False where the report shows the same in another way
     points: Callable[[], Sequence[Points]] | None = None  # of each panel, with their rows; only the page asks

@@ -39,7 +39,7 @@ def thinning_note(mask: Array, extreme: str = "worst fitted") -> str:
     return f"Shown are {_SAMPLE:,} of the {len(mask):,} rows: the {_WORST} {extreme} and a random sample."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Shown:
     """Each array has one entry for each row shown: NaN or '' where that row's table has no such column."""
 
@@ -89,7 +89,8 @@ class Shown:
 def rows_to_show(fit: Estimate, among: Array | None = None) -> Shown:
     """`among` gives the rows to choose from, if not all."""
     rows = np.arange(fit.problem.n) if among is None else np.sort(among)
-    chosen, mask = thinned(fit.weighted[rows], fit.problem.options.rng("shown")), np.zeros(fit.problem.n, bool)
+    chosen = thinned(fit.weighted[rows], fit.problem.options.rng("shown"))
+    mask = np.zeros(fit.problem.n, bool)
     mask[rows[chosen]] = True
     return _collect(fit.problem, mask, fit.problem.at(fit.theta), fit.fitted, thinning_note(chosen))
 
@@ -106,8 +107,11 @@ def excluded_rows(shown: Shown) -> Shown | None:
     """Those of the user's own that have every value that a plot needs."""
     blocks = []
     for block in shown.problem.blocks:
-        formula, levels = block.formula, {level: code for code, level in enumerate(block.formula.levels)}
-        for data in () if block.data.bundled and shown.pooled_from_paper.any() else block.data.excluded:
+        if block.data.bundled and shown.pooled_from_paper.any():
+            continue
+        formula = block.formula
+        levels = {level: code for code, level in enumerate(formula.levels)}
+        for data in block.data.excluded:
             needed = [data.values[name] for name in (formula.response, *formula.inputs) if name != formula.by]
             whole = np.asarray(np.isfinite(needed).all(axis=0))
             if formula.by and formula.by in formula.inputs:  # NaN for a level that was not fitted
@@ -135,14 +139,16 @@ def _collect(problem: Problem, mask: Array, constants: Mapping[str, float], fitt
     if len(set(short.values())) == len(short):
         labels[SOURCE] = np.array([short[source] for source in labels[SOURCE]], dtype=object)
     values = _joined(blocks, [{**block.data.values, **block.data.readings} for block in blocks], np.nan)
-    return Shown(problem, mask, constants, fitted[mask], values, labels, note)
+    return Shown(
+        problem=problem, mask=mask, constants=constants, fitted=fitted[mask], values=values, labels=labels, note=note
+    )
 
 
 def _joined(blocks: tuple[Block, ...], columns: list[Mapping[str, Array]], absent: float | str) -> dict[str, Array]:
+    """The blocks' columns end to end, with `absent` where a block lacks one."""
     kind = object if isinstance(absent, str) else float
-    return {
-        name: np.concatenate(
-            [part.get(name, np.full(len(b.data), absent, kind)) for b, part in zip(blocks, columns, strict=True)]
-        )
-        for name in dict.fromkeys(name for part in columns for name in part)
-    }
+    blanks = [np.full(len(block.data), absent, kind) for block in blocks]
+    joined = {}
+    for name in dict.fromkeys(name for part in columns for name in part):
+        joined[name] = np.concatenate([part.get(name, blank) for part, blank in zip(columns, blanks, strict=True)])
+    return joined

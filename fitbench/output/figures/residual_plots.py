@@ -30,7 +30,7 @@ def _largest(values: Array) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Residuals:
     """One formula's residuals, in units in which they should scatter evenly."""
 
@@ -82,7 +82,17 @@ def by_formula(fit: Estimate, layout: Layout, predictions: Mapping[str, Array]) 
             size, label = np.ones(len(rows)), style.with_unit("residual", formula.variables[formula.response].unit)
             scaling = ""
         predicted = {kind: values[shown.mask][rows] for kind, values in predictions.items()}
-        formulas.append(Residuals(layout, formula, rows, predicted, size, label, scaling))
+        formulas.append(
+            Residuals(
+                layout=layout,
+                formula=formula,
+                rows=rows,
+                predictions=predicted,
+                size=size,
+                label=label,
+                scaling=scaling,
+            )
+        )
     return formulas
 
 
@@ -242,7 +252,7 @@ def agreement(formulas: Sequence[Residuals]) -> Plot:
     banded = any("published" in residuals.predictions and published_band(residuals.formula) for residuals in formulas)
     caption = sentences(
         "Measured against predicted; on the line they are equal.",
-        "The grey band is the published formula’s usual error." * banded,
+        "The grey band is the published formula’s usual error." if banded else "",
     )
     return side_by_side("agreement", caption, formulas, drawings, (2.75, 2.5))
 
@@ -277,8 +287,9 @@ def _influence(analysis: Analysis, layout: Layout, axes: Axes) -> None:
     style.scale(axes, "x", np.array([0, 1.25 * x.max(initial=0)]), log=False)
     style.scale(axes, "y", 1.08 * np.concatenate([y, limits]), log=False)
     height = np.ptp(axes.get_ylim())
-    named: list[float] = []
-    for i in np.argsort(np.where(flagged, -np.abs(y), 1))[: min(flagged.sum(), 5)]:
+    named: list[float] = []  # the heights of the rows whose lines are written beside them
+    flagged_first = np.argsort(np.where(flagged, -np.abs(y), 1))
+    for i in flagged_first[: min(flagged.sum(), 5)]:
         if all(abs(y[i] - other) > 0.08 * height for other in named):
             axes.annotate(str(lines[i]), (x[i], y[i]), (5, -3), textcoords="offset points", fontsize=7.5)
             named.append(y[i])
@@ -293,7 +304,8 @@ def _flagged(analysis: Analysis) -> Array:
 def checks(analysis: Analysis, layout: Layout) -> Plot | None:
     if np.isfinite(analysis.influence.studentised).sum() < 3:
         return None
-    caption, key = "A Q–Q plot: residuals that scatter normally follow the line, and wild readings leave it.", []
+    caption = "A Q–Q plot: residuals that scatter normally follow the line, and wild readings leave it."
+    key = []
     drawings: list[Drawing] = [partial(_quantiles, analysis)]
     if analysis.fit.moving.any():
         drawings.append(partial(_influence, analysis, layout))

@@ -13,37 +13,48 @@ from ...uncertainty.estimate import Estimate
 from . import curves, data_panels, layout, plot_rows, residual_plots, style
 from .layout import Layout, Panel
 from .plot import Entry, Plot, sentences
+from .plot_rows import Shown
 
 _LINES = ("-", "--", ":", "-.")
 _RESIDUALS = 6  # contenders
 
 
+def _conversion(shown: Shown, name: str, wanted: Array) -> tuple[str | None, float, float] | None:
+    """A contender's input as (plotted input, slope, offset); with no plotted input where it is constant.
+
+    None if it is no straight-line function of any that is plotted."""
+    plotted = shown.problem.formulas[0].inputs
+    if name in plotted and np.array_equal(shown.values[name], wanted):
+        return name, 1.0, 0.0
+    if not np.ptp(wanted):
+        return None, 0.0, float(wanted[0])
+    for other in reversed(plotted):
+        given = shown.values[other]
+        first, last = given.argmin(), given.argmax()
+        slope = float((wanted[last] - wanted[first]) / (np.ptp(given) or 1))
+        offset = float(wanted[first] - slope * given[first])
+        if np.allclose(slope * given + offset, wanted, rtol=0, atol=1e-9 * np.ptp(wanted)):
+            return other, slope, offset
+    return None
+
+
 def _in_terms_of(arranged: Layout, fit: Estimate) -> curves.Function | None:
     """A contender as a function of the inputs that are plotted. It may call them otherwise, or take other units;
     None if it needs something else."""
-    rows, formula = arranged.shown, fit.problem.formulas[0]
-    values = fit.problem.take(rows.mask).blocks[0].data.values
-    plotted = rows.problem.formulas[0].inputs
-    rules: dict[str, tuple[str | None, float, float]] = {}
+    formula = fit.problem.formulas[0]
+    values = fit.problem.take(arranged.shown.mask).blocks[0].data.values
+    conversions = {}
     for name in formula.inputs:
-        wanted = values[name]
-        if name in plotted and np.array_equal(rows.values[name], wanted):
-            rules[name] = (name, 1.0, 0.0)
-        elif not np.ptp(wanted):
-            rules[name] = (None, 0.0, float(wanted[0]))
-        for other in plotted if name not in rules else ():
-            given = rows.values[other]
-            ends = [given.argmin(), given.argmax()]
-            slope = float(np.diff(wanted[ends])[0] / (np.ptp(given) or 1))
-            offset = float(wanted[ends[0]] - slope * given[ends[0]])
-            if np.allclose(slope * given + offset, wanted, rtol=0, atol=1e-9 * np.ptp(wanted)):
-                rules[name] = (other, slope, offset)
-        if name not in rules:
+        conversion = _conversion(arranged.shown, name, values[name])
+        if not conversion:
             return None
+        conversions[name] = conversion
     constants = fit.problem.at(fit.theta)
 
     def value(inputs: curves.Inputs, size: int) -> Array:
-        converted = {n: offset + (slope * inputs[other] if other else 0) for n, (other, slope, offset) in rules.items()}
+        converted = {}
+        for name, (other, slope, offset) in conversions.items():
+            converted[name] = offset + slope * inputs[other] if other else offset
         return np.broadcast_to(formula.program({**converted, **constants}), size)
 
     return value
@@ -77,7 +88,7 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
     if arranged.colour or len(chosen) > len(_LINES):
         best = {contender.formula: contender.name for contender in reversed(comparison.contenders)}
         chosen = [name for name in chosen if name in best.values()][: len(_LINES)]
-    rivals = [rival for name in chosen if (rival := _in_terms_of(arranged, comparison.fits[name]))]
+    rivals = list(filter(None, (_in_terms_of(arranged, comparison.fits[name]) for name in chosen)))
     if len(rivals) < len(chosen) or any(panel.adjusted or not panel.x for panel in arranged.panels):
         return None
     colours = [style.INK] * len(chosen) if arranged.colour else style.palette(len(chosen))

@@ -1,5 +1,6 @@
 """The style that all figures share: colours, scales and labels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -133,13 +134,50 @@ def _numerals(ticks: Array) -> list[str]:
     """The fewest digits that give every tick exactly; as many decimals for each, on an even scale."""
     step = np.min(np.diff(ticks), initial=np.inf)
     ticks = np.where(np.abs(ticks) < 1e-9 * step, 0, ticks)
-    if len(ticks) > 1 and step > 0.99e-4 and np.abs(ticks).max() < 1e5 and np.allclose(np.diff(ticks), step):
+    evenly_spaced = len(ticks) > 1 and np.allclose(np.diff(ticks), step)
+    if evenly_spaced and step > 0.99e-4 and np.abs(ticks).max() < 1e5:
         decimals = next(d for d in range(7) if np.allclose(np.round(ticks, d), ticks, rtol=0, atol=1e-3 * step))
         return [f"{t:.{decimals}f}".replace("-", "−") for t in ticks]
     digits = next((d for d in range(5, 16) if all(abs(float(f"{t:.{d}g}") - t) <= 1e-3 * step for t in ticks)), 15)
     return [
         f"{t:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−") for t in ticks
     ]
+
+
+def _logarithmic_scale(axes: Axes, which: Literal["x", "y"], values: Array) -> tuple[float, float, Array]:
+    """Makes the axis logarithmic, and gives its limits and ticks. Values of both signs get an even stretch at 0."""
+    low, high, sizes = float(values.min()), float(values.max()), np.abs(values)
+    if low * high > 0:
+        ratio = sizes.max() / sizes.min()
+        smallest, margin = sizes.min() / 2, min(ratio**0.06, 1.3)
+    else:
+        ratio = np.inf
+        smallest, margin = 3 * np.median(sizes), 1.3
+    even_within = 10 ** np.floor(np.log10(smallest))
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=even_within, linscale=0.7)
+    low *= margin if low < 0 else 1 / margin
+    high *= margin if high > 0 else 1 / margin
+    powers = 10.0 ** np.arange(np.log10(even_within), np.log10(sizes.max()) + 1)
+    steps = next((steps for most, steps in _LOG_STEPS.items() if ratio < most), (1,))
+    ticks = np.sort([0, *(sign * step * power for sign in (-1, 1) for step in steps for power in powers)])
+    return low, high, ticks
+
+
+def _linear_scale(
+    axes: Axes, which: Literal["x", "y"], low: float, high: float, whole: bool
+) -> tuple[float, float, Array]:
+    """Limits with a margin, and as many round ticks as have room for their numerals."""
+    if high - low > 1e-12 * abs(high):
+        margin = 0.06 * (high - low)
+    else:
+        margin = 0.1 * abs(high) or 1.0
+    low, high = low - margin, high + margin
+    for bins in (7, 6, 5, 4, 3):
+        ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if len(ticks) < 4 or _fits(axes, which, _numerals(ticks)):
+            break
+    return low, high, ticks
 
 
 def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | None = None, whole: bool = False) -> None:
@@ -150,25 +188,13 @@ def scale(axes: Axes, which: Literal["x", "y"], values: Array, *, log: bool | No
     one_sign = low * high > 0 and (log or sizes.max() > max(_DECADES * sizes.min(), 3 * np.median(sizes)))
     both_signs = low * high < 0 and sizes.max() > 2 * _DECADES * np.median(sizes) > 0
     if log is not False and (one_sign or both_signs):
-        flat = 10 ** np.floor(np.log10(sizes.min() / 2 if one_sign else 3 * np.median(sizes)))
-        getattr(axes, f"set_{which}scale")("symlog", linthresh=flat, linscale=0.7)
-        more = min((sizes.max() / sizes.min()) ** 0.06, 1.3) if one_sign else 1.3
-        low, high = (end * (more if end * side > 0 else 1 / more) for end, side in ((low, -1), (high, 1)))
-        powers = 10.0 ** np.arange(np.log10(flat), np.log10(sizes.max()) + 1)
-        ratio = sizes.max() / sizes.min() if one_sign else np.inf
-        steps = next((steps for most, steps in _LOG_STEPS.items() if ratio < most), (1,))
-        ticks = np.sort([0, *(sign * step * power for sign in (-1, 1) for step in steps for power in powers)])
+        low, high, ticks = _logarithmic_scale(axes, which, values)
     else:
-        margin = 0.06 * (high - low) if high - low > 1e-12 * abs(high) else 0.1 * abs(high) or 1.0
-        low, high = low - margin, high + margin
-        for bins in (7, 6, 5, 4, 3):
-            ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high))
-            ticks = ticks[(ticks >= low) & (ticks <= high)]
-            if len(ticks) < 4 or _fits(axes, which, _numerals(ticks)):
-                break
+        low, high, ticks = _linear_scale(axes, which, low, high, whole)
     ticks = ticks[(ticks >= low) & (ticks <= high)]
     while len(ticks) > 2 and not _fits(axes, which, _numerals(ticks)):
-        ticks = ticks[np.abs(ticks).argmin() % 2 if len(ticks) > 3 else 0 :: 2]
+        first = np.abs(ticks).argmin() % 2 if len(ticks) > 3 else 0  # so that the tick nearest 0 stays
+        ticks = ticks[first::2]
     getattr(axes, f"set_{which}lim")(low, high)
     mark(axes, which, ticks, _numerals(ticks))
 
@@ -194,7 +220,8 @@ def mark(axes: Axes, which: Literal["x", "y"], places: Array | Sequence[float], 
 def categories(axes: Axes, names: Sequence[str]) -> None:
     """Names along the x axis: all of them where they can be cut to fit, or else every so many."""
     letters = int(room(axes, "x") / 0.07)
-    every = -(-len(names) * (min(max(map(len, names)), 5) + 1) // letters)
+    least_letters = min(max(map(len, names)), 5) + 1  # of one name, with its gap
+    every = math.ceil(len(names) * least_letters / letters)
     places = range(0, len(names), every)
     mark(axes, "x", list(places), [shortened(names[i], max(letters // len(places) - 1, 5)) for i in places])
     axes.set_xlim(-0.6, len(names) - 0.4)

@@ -22,7 +22,8 @@ def compact(svg: bytes, name: str, letters: Mapping[str, str], *, standalone: bo
     # A notebook is one page with many results, whose ids must not meet. matplotlib's own differ from run to run.
     drawn = [name, *(element.get(key, "") for element in root.iter() for key in ("d", "x", "y", "style"))]
     prefix = f"f{zlib.crc32(' '.join(drawn).encode()):x}"
-    ids = {e.attrib["id"]: f"{prefix}-{i}" for i, e in enumerate(e for e in root.iter() if _is_referred_to(e))}
+    referred_to = filter(_is_referred_to, root.iter())
+    ids = {element.attrib["id"]: f"{prefix}-{i}" for i, element in enumerate(referred_to)}
     for element in root.iter():
         _tidy(element, ids)
     shapes = [shape for defs in root.iter("defs") for shape in defs if shape.tag != "style"]
@@ -49,6 +50,7 @@ def _rounded(numbers: str, decimals: int) -> str:
 
 
 def _tidy(element: Element, ids: Mapping[str, str]) -> None:
+    """No namespaces, our own ids, fewer digits, and no style that the root already gives."""
     element.tag, element.tail = element.tag.rpartition("}")[2], None
     if element.tag != "text":
         element.text = None
@@ -81,6 +83,7 @@ def _flattened(parent: Element) -> Iterator[Element]:
 
 
 def _points_as_markers(root: Element, defs: Element) -> None:
+    """Each run of like points becomes one polyline without a stroke, whose marker is their shape."""
     markers: dict[tuple[str, str], str] = {}
     for group in list(root.iter("g")):
         kinds = {(child.tag, child.get("href", ""), child.get("style", "")) for child in group}
@@ -120,6 +123,7 @@ def _share_styles(parent: Element) -> None:
 
 
 def _letter(text: Element, letters: Mapping[str, str]) -> None:
+    """Put back the letters that had stand-ins, and lower the subscripts."""
     content = re.sub("[\u2800-\u28ff]\u200b*\u2009", lambda match: letters.get(match[0], match[0]), text.text or "")
     text.text, *rest = lettering.SUBSCRIPT.split(content)
     for index, after in zip(rest[::2], rest[1::2], strict=True):
