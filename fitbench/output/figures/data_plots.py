@@ -32,8 +32,10 @@ class _Sources:
     gaps: Sequence[tuple[float, float]] = ()  # between two readings, anywhere in which the curve may jump
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Curve:
+    """What is drawn for one test piece or setting in one panel."""
+
     rows: Array
     x: Array
     lines: Mapping[str, Array]  # "fitted" and "published", where there are such
@@ -67,7 +69,7 @@ def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Cur
     lines = {name: drawn(line) for name, line in lines.items()}
     bands = {kind: (drawn(low), drawn(high)) for kind, (low, high) in bands.items()}
     gaps = [(low, high) for low, high in sources.gaps if ((low <= x[jumps]) & (x[jumps] <= high)).any()]
-    return _Curve(rows, x, lines, bands, jumps, undetermined, gaps)
+    return _Curve(rows=rows, x=x, lines=lines, bands=bands, jumps=jumps, undetermined=undetermined, gaps=gaps)
 
 
 def _medians(layout: Layout, panel: Panel) -> str:
@@ -188,16 +190,15 @@ def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
     else:
         opening = "The measurements and the formula."
     level = text.percent(layout.shown.problem.options.level)
-    banded = any("published" in curve.bands for curve in drawn)
-    barred = any(_stated_sigmas(layout, panel) for panel in panels)
-    return sentences(
-        opening,
-        f"The grey band should hold {level} of real pieces, within the published formula’s tested range." * banded,
-        "An error bar reaches one stated standard deviation to each side." * barred,
-        data_panels.settings_note(layout),
-        f"A panel with over {_BANDED} curves shows no bands." * (most > _BANDED and "fitted" in drawn[0].lines),
-        layout.shown.note,
-    )
+    notes = [opening]
+    if any("published" in curve.bands for curve in drawn):
+        notes.append(f"The grey band should hold {level} of real pieces, within the published formula’s tested range.")
+    if any(_stated_sigmas(layout, panel) for panel in panels):
+        notes.append("An error bar reaches one stated standard deviation to each side.")
+    notes.append(data_panels.settings_note(layout))
+    if most > _BANDED and "fitted" in drawn[0].lines:
+        notes.append(f"A panel with over {_BANDED} curves shows no bands.")
+    return sentences(*notes, layout.shown.note)
 
 
 def _plot(sources: _Sources, layout: Layout) -> Plot:
@@ -210,7 +211,9 @@ def _plot(sources: _Sources, layout: Layout) -> Plot:
 def refit(analysis: Analysis, layout: Layout) -> Plot:
     predictors = {predictor.formula.name: predictor for predictor in analysis.predictors}
     published = analysis.published.values if analysis.published and analysis.problem.free else None
-    name = "refit" if published else "fit" if analysis.problem.free else "formula"
+    name = "fit" if analysis.problem.free else "formula"
+    if published:
+        name = "refit"
     gaps = [(c.low, c.high) for c in analysis.constants.values() if c.gap and c.low is not None and c.high is not None]
     return _plot(_Sources(name, lambda formula, rows: predictors[formula.name], published, gaps), layout)
 

@@ -1,8 +1,8 @@
 """The rows sorted into panels, and within them into curves: one for each test piece or setting.
 
-`arrange` works in three steps. It makes panels from the formula's views. It picks one factor for the colours and one for
-the markers, which hold in every panel of every figure. Then it divides the panels whose curves still look alike, or are
-too many.
+`arrange` works in three steps. It makes panels from the formula's views. It picks one factor for the colours and one
+for the markers, which hold in every panel of every figure. Then it divides the panels whose curves still look alike, or
+are too many.
 """
 
 import math

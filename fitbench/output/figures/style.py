@@ -167,10 +167,8 @@ def _linear_scale(
     axes: Axes, which: Literal["x", "y"], low: float, high: float, whole: bool
 ) -> tuple[float, float, Array]:
     """Limits with a margin, and as many round ticks as have room for their numerals."""
-    if high - low > 1e-12 * abs(high):
-        margin = 0.06 * (high - low)
-    else:
-        margin = 0.1 * abs(high) or 1.0
+    varies = high - low > 1e-12 * abs(high)
+    margin = 0.06 * (high - low) if varies else (0.1 * abs(high) or 1.0)
     low, high = low - margin, high + margin
     for bins in (7, 6, 5, 4, 3):
         ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high))
