@@ -12,7 +12,7 @@ from ..formulas.operations import times
 from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
 from ..messages import listing
-from ..uncertainty.bands import COLUMNS, Predictor, band_columns
+from ..uncertainty.bands import Predictor, band_columns
 from . import heads
 from .heads import Head
 
@@ -39,6 +39,15 @@ class Needs:
 
 @dataclass(frozen=True, eq=False)
 class Calculator:
+    """Works out any named result of one formula from known inputs, with its bands.
+
+    There are three kinds of result. A *response* is the left side of a formula, such as dh. A *head* is the reading
+    that a response measures, such as head_loss. An *answer* is declared under [answers] in terms of responses, such
+    as K_branch, which in combining flow needs the responses of two formulas. Hence `partners` and `siblings`.
+
+    `known` holds an array for each input or reading that is given; the rest is derived, or is NaN.
+    """
+
     predictor: Predictor
     partners: Mapping[str, Predictor]  # by response: its own, and those that hold for the same flow
     siblings: Mapping[str, Formula]  # by response: the formulas of its file that could be partners
@@ -182,16 +191,26 @@ class Calculator:
             bands = self._answer_bands(name, self.moved(name, known), size, level, self.moved(name, anchor))
             defined = self.applies(name, known) & np.isfinite(bands["value"])
             return {key: np.where(defined, band, np.nan) for key, band in bands.items()}
-        if head := self.heads.get(name):
-            others = {other: self.value(other, known) for other in head.others}
-            response = self.bands(head.response, known, size, level, anchor)
-            bands = {key: head.at(band, others) for key, band in response.items()}
-            for low, high in (COLUMNS[1:3], COLUMNS[3:]) if level else ():
+        if name in self.heads:
+            return self._head_bands(self.heads[name], known, size, level, anchor)
+        if name in self.partners:
+            return self._response_bands(name, known, size, level, anchor)
+        return {"value": np.full(size, np.nan)}
+
+    def _head_bands(self, head: Head, known: Known, size: int, level: float | None, anchor: Known) -> dict[str, Array]:
+        others = {other: self.value(other, known) for other in head.others}
+        response = self.bands(head.response, known, size, level, anchor)
+        bands = {key: head.at(band, others) for key, band in response.items()}
+        if level:
+            for low, high in (("low", "high"), ("prediction_low", "prediction_high")):
+                # A head that falls as the response rises has its ends the other way round.
                 turned = (bands[low] > bands["value"]) | (bands[high] < bands["value"])
                 bands[low], bands[high] = np.where(turned, (bands[high], bands[low]), (bands[low], bands[high]))
-            return bands
-        if name not in self.partners:
-            return {"value": np.full(size, np.nan)}
+        return bands
+
+    def _response_bands(
+        self, name: str, known: Known, size: int, level: float | None, anchor: Known
+    ) -> dict[str, Array]:
         partner, inputs = self.partners[name], self.inputs(name, known)
         used = self.curves_used(name, anchor, size)
         bands = partner.bands(inputs, size, level) if level else {"value": partner.value(inputs, size)}
@@ -201,7 +220,8 @@ class Calculator:
             bands = {key: np.where(used == i, on_curve[key], band) for key, band in bands.items()}
         # A where() in the formula could hide an input that is absent.
         absent = np.isnan(sum((inputs[each] for each in partner.formula.inputs), np.zeros(size)))
-        absent |= (used <= NO_PIECE) & (self.use == "piece")
+        if self.use == "piece":
+            absent |= used <= NO_PIECE
         return {key: np.where(absent, np.nan, band) for key, band in bands.items()}
 
     def _linearised(self, name: str, known: Known, size: int, anchor: Known) -> tuple[Array, dict[str, Array]]:
@@ -222,8 +242,10 @@ class Calculator:
         value, weights = self._linearised(name, known, size, anchor)
         if not level:
             return {"value": value}
-        summed, from_refit = np.zeros((2, size)), np.full(size, not self.predictor.is_published)
-        gradients, sigma = np.zeros((len(self.predictor.free), size)), np.zeros(size)
+        summed = np.zeros((2, size))  # the half-widths of the confidence and the prediction band
+        from_refit = np.full(size, not self.predictor.is_published)
+        gradients = np.zeros((len(self.predictor.free), size))
+        sigma = np.zeros(size)
         with np.errstate(all="ignore"):
             for response, weight in weights.items():
                 partner, bands = self.partners[response], self.bands(response, known, size, level, anchor)

@@ -103,28 +103,29 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
     free = [str(name) for name in model["free"]]
     values = {name: float(record["constants"][name]["value"]) for name in (*formula.constants, *free)}
     null_space = model["blind_directions"]
+    measured_inputs = [name for name in formula.inputs if name != formula.by]
     predictor = Predictor(
         formula,
         values,
-        free,
-        _covariance(model, len(free)),
-        np.array(null_space, float).reshape(len(null_space), len(free)),
-        _noise(part["noise"], formula) if part["noise"] else None,
-        {
-            name: (float(part["ranges"][name][0]), float(part["ranges"][name][1]))
-            for name in formula.inputs
-            if name != formula.by
-        },
-        [name for name in free if record["constants"][name]["status"] == "at_bound"],
-        [_warning(stored) for stored in model.get("doubts", ())],
-        model.get("recommended"),
-        [PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],
-        old_format,
-        {name: (float(low), float(high)) for name, (low, high) in part.get("readings", {}).items()},
+        free=free,
+        covariance=_covariance(model, len(free)),
+        null_space=np.array(null_space, float).reshape(len(null_space), len(free)),
+        noise=_noise(part["noise"], formula) if part["noise"] else None,
+        ranges=_ranges({name: part["ranges"][name] for name in measured_inputs}),
+        at_bound=[name for name in free if record["constants"][name]["status"] == "at_bound"],
+        warnings=[_warning(stored) for stored in model.get("doubts", ())],
+        recommended=model.get("recommended"),
+        piece_curves=[PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],
+        old_format=old_format,
+        readings=_ranges(part.get("readings", {})),
     )
     if not old_format:
         return predictor
     return replace(predictor, recommended=_old_recommendation(record, predictor), piece_curves=_old_curves(predictor))
+
+
+def _ranges(stored: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    return {name: (float(low), float(high)) for name, (low, high) in stored.items()}
 
 
 def _warning(stored: Mapping[str, Any]) -> Diagnostic:
@@ -179,8 +180,18 @@ def _old_curves(predictor: Predictor) -> list[PieceCurve]:
     assert null_space is not None
     formula, free, ranges = predictor.formula, tuple(predictor.free), predictor.ranges
     geometry = {name: sum(span) / 2 for name, span in ranges.items() if name in formula.pieces or span[0] == span[1]}
-    correction = np.zeros(len(free))
-    return [PieceCurve(formula, predictor.values, geometry, ranges, free, correction, covariance, null_space, noise)]
+    curve = PieceCurve(
+        formula=formula,
+        constants=predictor.values,
+        geometry=geometry,
+        ranges=ranges,
+        coefficients=free,
+        correction=np.zeros(len(free)),
+        covariance=covariance,
+        null_space=null_space,
+        noise=noise,
+    )
+    return [curve]
 
 
 def _noise(stored: Mapping[str, Any], formula: Formula) -> Noise:
@@ -195,13 +206,13 @@ def _covariance(model: Mapping[str, Any], size: int) -> Covariance | None:
     """A file from before test pieces and systematic errors lacks their keys."""
     if (rows := model["covariance_root"]) is None:
         return None
-    root, names = np.array(rows, float).reshape(size, len(rows[0]) if size else 0), model.get("systematic", [])
+    root = np.array(rows, float).reshape(size, len(rows[0]) if size else 0)
+    names = model.get("systematic", [])  # of the root's last columns
     random = root.shape[1] - len(names) if size else 0
     clusters = None
     if stored := model.get("piece_shares"):
         plane = np.array(stored["plane"], float).reshape(size, -1)
         clusters = ClusterLeverage(plane, np.array(stored["each"], float).reshape(-1, plane.shape[1], plane.shape[1]))
     common = dict(zip(names, root.T[random:], strict=True)) if size else {}
-    return Covariance(
-        root[:, :random], math.inf if model["scale_dof"] is None else float(model["scale_dof"]), clusters, common
-    )
+    dof = math.inf if model["scale_dof"] is None else float(model["scale_dof"])
+    return Covariance(root[:, :random], dof, clusters, common)
