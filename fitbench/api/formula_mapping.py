@@ -82,27 +82,38 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Formula
         return _inline_outline(str(spec), tables[0] if tables else None, options)
     formulas = lookup.find(spec)
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
+    col = options.selection.col
     needs: dict[str, Need] = {}
     for formula in formulas:
-        each = [
-            {need.name: need for need in _needs(formula, t, options)} for t in tables[: None if formulas[1:] else 1]
-        ]
-        needs |= max(each, key=lambda found: bool(found[formula.response].how), default={})
-    for name in needs.keys() & options.selection.col:
-        needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, options.selection.col[name]))
+        needs |= _needs_of_first_suited(formula, tables if len(formulas) > 1 else tables[:1], options)
+    for name in needs.keys() & col:
+        needs[name] = replace(needs[name], overridden=_overridden(name, tables, variables, col[name]))
+
+    def place(need: Need) -> tuple[bool, int]:
+        names = list(variables)
+        return need.role != "reading", names.index(need.name) if need.name in names else len(names)
+
+    first = formulas[0]
     parts = {name: text for formula in formulas for name, text in formula.definition_texts.items()}
-    order = {name: place for place, name in enumerate(variables)}
+    legs_in_use = {leg for formula in formulas for leg in legs_behind(formula, formula.response)}
     return FormulaMapping(
-        tuple(formula.equation for formula in formulas),
-        tuple(f"{name} = {text}" for name, text in parts.items()),
-        formulas[0].source.convention,
-        tuple(sorted(needs.values(), key=lambda need: (need.role != "reading", order.get(need.name, len(order))))),
-        _settings(formulas, on_paper=all(each.bundled for each in tables)),
-        variables[formulas[0].response].derivation is not None,
-        tuple(leg for leg in formulas[0].legs if any(leg in legs_behind(f, f.response) for f in formulas)),
-        tuple(_header_taps(formulas[0], tables, options)),
-        formulas[0].fitting.taps_sketch,
+        equations=tuple(formula.equation for formula in formulas),
+        parts=tuple(f"{name} = {text}" for name, text in parts.items()),
+        convention=first.source.convention,
+        needs=tuple(sorted(needs.values(), key=place)),
+        constants=_settings(formulas, on_paper=all(table.bundled for table in tables)),
+        has_readings=variables[first.response].derivation is not None,
+        legs=tuple(leg for leg in first.legs if leg in legs_in_use),
+        header_taps=tuple(_header_taps(first, tables, options)),
+        taps_sketch=first.fitting.taps_sketch,
     )
+
+
+def _needs_of_first_suited(formula: Formula, tables: list[Table], options: Options) -> dict[str, Need]:
+    """By name, in the first table that gives the formula's response; else in the first of all."""
+    by_table = [{need.name: need for need in _needs(formula, table, options)} for table in tables]
+    suited = [needs for needs in by_table if needs[formula.response].how]
+    return (suited or by_table or [{}])[0]
 
 
 def _header_taps(formula: Formula, tables: list[Table], options: Options) -> Iterator[tuple[str, str]]:
@@ -134,33 +145,45 @@ def _settings(formulas: Sequence[Formula], *, on_paper: bool) -> tuple[Setting, 
 
 def _inline_outline(equation: str, table: Table | None, options: Options) -> FormulaMapping:
     left, right = lookup.inline_names(column_matching.backticked(equation, table) if table else equation)
-    needs = {name: Need(name, "response" if name in left else "input") for name in (*left, *right)}
+    roles = {name: "response" if name in left else "input" for name in (*left, *right)}
+    needs = [Need(name, role) for name, role in roles.items()]
     constants: tuple[Setting, ...] = ()
     if table:
-        plain = Quantities(table, {name: Variable(name) for name in needs}, options.selection.col)
-        needs = {name: _need(plain, name, need.role) for name, need in needs.items()}
-        measured = {name for ready in READY if ready.equation == equation for name in ready.inputs} - {*options.start}
-        with suppress(InputError):
-            formula, _ = own_formula(equation, table, options)
-            quantities = Quantities(table, formula.variables, options.selection.col)
-            constants = tuple(c for c in _settings([formula], on_paper=False) if c.name not in measured)
-            for name, need in list(needs.items()):
-                if name in (constant.name for constant in constants):
-                    needs[name] = Need(name, "constant")
-                elif name in formula.variables:
-                    needs[name] = _need(quantities, name, need.role)
-                elif name not in measured:  # gravity, or Euler's number
-                    del needs[name]
-        if measured and not constants:  # a ready equation asks only for what is measured
-            needs = {
-                name: need for name, need in needs.items() if name in measured or need.how or name in options.start
-            }
-    # A column is taken in the unit of its header, but a bare one can be told its unit.
-    bare = {reference(table, column) for column in table.columns if not column.unit} if table else set()
-    for name, need in needs.items():
-        column = need.column or options.selection.col.get(name, "").rpartition(" [")[0]
-        needs[name] = replace(need, units=_EVERYDAY_UNITS if column in bare else ())
-    return FormulaMapping((equation,), (), "", tuple(needs.values()), constants)
+        needs, constants = _inline_needs(equation, roles, table, options)
+        needs = [_with_units_if_bare(need, table, options) for need in needs]
+    return FormulaMapping((equation,), (), "", tuple(needs), constants)
+
+
+def _inline_needs(
+    equation: str, roles: dict[str, str], table: Table, options: Options
+) -> tuple[list[Need], tuple[Setting, ...]]:
+    """An own equation's names: those with a column are data, and the others constants."""
+    col = options.selection.col
+    measured = {name for ready in READY if ready.equation == equation for name in ready.inputs} - set(options.start)
+    as_written = Quantities(table, {name: Variable(name) for name in roles}, col)
+    needs = {name: _need(as_written, name, role) for name, role in roles.items()}
+    constants: tuple[Setting, ...] = ()
+    with suppress(InputError):  # until the columns are known, there is no formula
+        formula, _ = own_formula(equation, table, options)
+        quantities = Quantities(table, formula.variables, col)
+        constants = tuple(each for each in _settings([formula], on_paper=False) if each.name not in measured)
+        for name, role in roles.items():
+            if name in (constant.name for constant in constants):
+                needs[name] = Need(name, "constant")
+            elif name in formula.variables:
+                needs[name] = _need(quantities, name, role)
+            elif name not in measured:  # gravity, or Euler's number
+                del needs[name]
+    if measured and not constants:  # a standard equation asks only for what is measured
+        return [need for name, need in needs.items() if name in measured or need.how or name in options.start], ()
+    return list(needs.values()), constants
+
+
+def _with_units_if_bare(need: Need, table: Table, options: Options) -> Need:
+    """An own equation takes a column in the unit of its header, but a column without one can be told its unit."""
+    bare = {reference(table, column) for column in table.columns if not column.unit}
+    column = need.column or options.selection.col.get(need.name, "").rpartition(" [")[0]
+    return replace(need, units=_EVERYDAY_UNITS if column in bare else ())
 
 
 def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
@@ -178,17 +201,20 @@ def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
         with suppress(InputError):
             temperature = replace(temperature, how=quantities.temperature().how)
         yield temperature
-    names = list(roles)
+    names = list(roles)  # grows in the loop
     for name in names:
         variable = formula.variables.get(name)
-        need = _need(quantities, name, "optional" if variable and variable.default else roles.get(name, "reading"))
+        role = "optional" if variable and variable.default else roles.get(name, "reading")
+        need = _need(quantities, name, role)
         if variable and isinstance(quantities, TapQuantities):  # with taps, sizes matter and heads follow
             sized = variable.reading and any(name in leg.variables for leg in formula.legs.values())
             need = replace(need, derived=bool(variable.between) or (need.derived and not sized))
         yield need
         if variable and variable.derivation and not need.column and name not in col:
             names += [part for part in variable.derivation.names if part not in names]
-    yield from (_need(quantities, name, "reading") for name in formula.variables if name in col and name not in names)
+    for name in formula.variables:
+        if name in col and name not in names:
+            yield _need(quantities, name, "reading")
 
 
 def _need(quantities: Quantities, name: str, role: str) -> Need:

@@ -23,12 +23,15 @@ from ..tables.hints import Hints
 from ..tables.table import Column, Table
 from ..tables.upload import Upload
 from . import formula_mapping
-from .formula_mapping import FormulaMapping
+from .formula_mapping import FormulaMapping, reference
 
 __all__ = ["Preview", "Upload", "as_written", "preview", "sheets"]
 
-_OPENING, _GLIMPSE, _AROUND = 60, 8, 10  # lines: of a file, of each of several sheets, and to each side of one
-_WIDTH = 30  # cells
+# How much is shown of a file that cannot be read.
+_LINES_OF_A_FILE = 60
+_LINES_OF_EACH_SHEET = 8
+_LINES_BESIDE_A_FAULT = 10
+_CELLS_OF_A_LINE = 30
 
 Written = dict[str, list[verbatim.Line]]  # by the title of the sheet
 
@@ -60,8 +63,8 @@ class TablePreview:
         self.hidden = table.hidden
         self.skipped: Mapping[int, str] = {line: skipped.why for line, skipped in sorted(table.skipped.items())}
         self.columns = tuple(
-            Heading(c.name, c.unit, c.position, formula_mapping.reference(table, c), c.is_numeric)
-            for c in table.columns
+            Heading(column.name, column.unit, column.position, reference(table, column), column.is_numeric)
+            for column in table.columns
         )
 
     def cells(self, rows: slice) -> list[tuple[Cell, ...]]:
@@ -133,12 +136,12 @@ def as_written(
     every_sheet = verbatim.lines(upload, sheet, encoding)
     for title, lines in every_sheet.items():
         rest = iter(lines)
-        shown = list(islice(rest, _OPENING if len(every_sheet) == 1 else _GLIMPSE))
+        shown = list(islice(rest, _LINES_OF_A_FILE if len(every_sheet) == 1 else _LINES_OF_EACH_SHEET))
         if around:
-            before_the_end = takewhile(lambda line: line[0] <= around + _AROUND, rest)
-            shown += [line for line in before_the_end if line[0] >= around - _AROUND]
+            before_the_end = takewhile(lambda line: line[0] <= around + _LINES_BESIDE_A_FAULT, rest)
+            shown += [line for line in before_the_end if line[0] >= around - _LINES_BESIDE_A_FAULT]
         if shown:
-            written[title] = [(number, cells[:_WIDTH]) for number, cells in shown]
+            written[title] = [(number, cells[:_CELLS_OF_A_LINE]) for number, cells in shown]
     return written
 
 

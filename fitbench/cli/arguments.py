@@ -19,19 +19,22 @@ def _flag(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar or None, help=help, show_default=False)
 
 
-Formula = Annotated[str, Argument(metavar="FORMULA", help='A catalogue name, A+B, a .toml file, or "y = a*x**b".')]
-Files = Annotated[
+FormulaArgument = Annotated[
+    str, Argument(metavar="FORMULA", help='A catalogue name, A+B, a .toml file, or "y = a*x**b".')
+]
+FilesArgument = Annotated[
     list[str] | None,
     Argument(
         metavar="FILE",
         help="CSV, text, xlsx, xlsb, xls, ods, a dataset, or - for standard input. None: the paper's data.",
     ),
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
-Out = Annotated[Path | None, _flag("--out", "DIR", "Write the report and its files here.")]
-OutFile = Annotated[Path | None, _flag("--out", "FILE", "Write a CSV file.")]
-Figures = Annotated[str | None, _flag("--figures", "svg|pdf", "Save every figure in this format.")]
-Force = Annotated[bool, Option("--force", help="Replace files that fitbench did not write, or that you edited.")]
+JsonFlag = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+OutFolder = Annotated[Path | None, _flag("--out", "DIR", "Write the report and its files here.")]
+OutCsv = Annotated[Path | None, _flag("--out", "FILE", "Write a CSV file.")]
+OutSheet = Annotated[Path | None, _flag("--out", "FILE", "Write a .csv or .xlsx file.")]
+FiguresFlag = Annotated[str | None, _flag("--figures", "svg|pdf", "Save every figure in this format.")]
+ForceFlag = Annotated[bool, Option("--force", help="Replace files that fitbench did not write, or that you edited.")]
 
 
 def with_flags(command: Command) -> Command:

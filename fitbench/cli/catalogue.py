@@ -3,17 +3,22 @@
 import io
 import json
 import sys
-from typing import Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import bundled
 from ..formulas import papers
 from ..messages import listing
-from . import arguments as a
+from .arguments import ForceFlag, JsonFlag, OutCsv, check_csv
+
+if TYPE_CHECKING:
+    from ..formulas.records import Formula, Variable
+    from ..output.printing import Block
 
 
-def list_all(as_json: a.Json = False) -> None:
+def list_all(as_json: JsonFlag = False) -> None:
     """List the formulas and the datasets."""
     formulas = [
         {"name": name, "title": entry["title"], "paper": paper, "data": entry.get("data", [])}
@@ -24,7 +29,9 @@ def list_all(as_json: a.Json = False) -> None:
     if as_json:
         print(json.dumps({"format": 1, "formulas": formulas, "datasets": datasets}, indent=1))
         return
-    sections = {papers.content(p)["source"]["short"]: [f for f in formulas if f["paper"] == p] for p in papers.FILES}
+    sections = {}
+    for paper in papers.FILES:
+        sections[papers.content(paper)["source"]["short"]] = [entry for entry in formulas if entry["paper"] == paper]
     width = max(len(entry["name"]) for entry in (*formulas, *datasets))
     for heading, entries in (sections | {"Datasets": datasets}).items():
         print(heading)
@@ -36,70 +43,73 @@ def list_all(as_json: a.Json = False) -> None:
 
 def show(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A formula, a .toml file or a dataset.")],
-    as_json: a.Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show a formula with its constants, or a dataset."""
-    from ..formulas import lookup
     from ..output import printing
-    from ..output.words import formula_words
-    from ..output.words.blocks import TextTable
 
-    if name in bundled.resources():
-        resource, rows = bundled.resources()[name], bundled.rows(name)
-        fields = [[f["name"], f.get("unit", ""), f["description"]] for f in resource["schema"]["fields"]]
-        record = {"format": 1, **resource, "rows": rows}
-        blocks: list[printing.Block] = [printing.Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
-        blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
-        blocks += [
-            "",
-            TextTable(["column", "unit", "meaning"], fields),
-            "",
-            TextTable(list(rows[0]), [list(r.values()) for r in rows]),
-        ]
-    else:
-        formula = lookup.declared(name, list(bundled.resources()))
-        record = formula_words.record(formula)
-        blocks = [
-            printing.Line(f"{formula.name}: {formula.title}", "bold"),
-            "",
-            printing.Line(formula.equation, indent=2),
-        ]
-        blocks += [printing.Line(f"{part} = {text}", indent=4) for part, text in formula.definition_texts.items()]
-        blocks += ["", formula_words.variables(formula), ""]
-        if readings := formula_words.readings(formula):
-            blocks += [f"From rig readings, with units in their headers: {'; '.join(readings)}.", ""]
-        if formula.legs:
-            blocks += [f"Taps can stand on the legs {listing(formula.legs)}.", ""]
-        if formula.constants:
-            blocks += [formula_words.constants(formula), ""]
-        blocks += filter(None, [*formula_words.remarks(formula), formula.source.convention])
-        blocks += [f"Data: {formula_words.data(formula)}. Default scatter: {formula.scatter}."]
-        if citation := formula_words.citation(formula):
-            blocks.append(f"Source: {citation}")
+    record, blocks = _dataset(name) if name in bundled.resources() else _formula(name)
     if as_json:
         print(json.dumps(record, indent=1))
     else:
         printing.show(blocks)
 
 
+def _dataset(name: str) -> tuple[dict[str, Any], list["Block"]]:
+    """As JSON, and for the terminal."""
+    from ..output.printing import Line
+    from ..output.words.blocks import TextTable
+
+    resource, rows = bundled.resources()[name], bundled.rows(name)
+    columns = [[each["name"], each.get("unit", ""), each["description"]] for each in resource["schema"]["fields"]]
+    blocks: list[Block] = [Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
+    blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
+    blocks += ["", TextTable(["column", "unit", "meaning"], columns)]
+    blocks += ["", TextTable(list(rows[0]), [list(row.values()) for row in rows])]
+    return {"format": 1, **resource, "rows": rows}, blocks
+
+
+def _formula(name: str) -> tuple[dict[str, Any], list["Block"]]:
+    """As JSON, and for the terminal."""
+    from ..formulas import lookup
+    from ..output.printing import Line
+    from ..output.words import formula_words
+
+    formula = lookup.declared(name, list(bundled.resources()))
+    blocks: list[Block] = [Line(f"{formula.name}: {formula.title}", "bold"), "", Line(formula.equation, indent=2)]
+    blocks += [Line(f"{part} = {text}", indent=4) for part, text in formula.definition_texts.items()]
+    blocks += ["", formula_words.variables(formula), ""]
+    if readings := formula_words.readings(formula):
+        blocks += [f"From rig readings, with units in their headers: {'; '.join(readings)}.", ""]
+    if formula.legs:
+        blocks += [f"Taps can stand on the legs {listing(formula.legs)}.", ""]
+    if formula.constants:
+        blocks += [formula_words.constants(formula), ""]
+    blocks += filter(None, [*formula_words.remarks(formula), formula.source.convention])
+    blocks += [f"Data: {formula_words.data(formula)}. Default scatter: {formula.scatter}."]
+    if citation := formula_words.citation(formula):
+        blocks.append(f"Source: {citation}")
+    return formula_words.record(formula), blocks
+
+
 def template(
     name: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
     readings: Annotated[bool, typer.Option("--readings", help="Columns for diameters, flows and heads.")] = False,
     taps: Annotated[bool, typer.Option("--taps", help="Columns for diameters, flows and piezometer taps.")] = False,
-    out: a.OutFile = None,
-    force: a.Force = False,
+    out: OutCsv = None,
+    force: ForceFlag = False,
 ) -> None:
     """Write a CSV sheet to fill in."""
     from ..formulas import lookup
-    from ..hydraulics import blank_sheets as sheets
+    from ..hydraulics import blank_sheets
     from ..output import printing, provenance
     from ..output.files import csv_text, writing
     from ..output.words.blocks import TextTable
 
-    a.check_csv(out)
+    check_csv(out)
     formula = lookup.declared(name)
-    columns = sheets.variables(formula, readings=readings, taps=taps)
-    headers = [sheets.header(variable) for variable in columns]
+    columns = blank_sheets.variables(formula, readings=readings, taps=taps)
+    headers = [blank_sheets.header(variable) for variable in columns]
     sheet = csv_text.csv_line(headers)
     if out:
         writing.write_file(out, sheet, provenance.inputs([name]), force=force)
@@ -108,11 +118,16 @@ def template(
     else:
         print(sheet, end="")
     sys.stdout.flush()
-    notes: list[printing.Block] = [
-        TextTable(["column", "meaning"], [[h, v.meaning] for h, v in zip(headers, columns, strict=True)]),
-        "Add one row for each test. Change a unit in its header if yours differs.",
-    ]
-    if optional := [name for name in formula.inputs if formula.variables[name].default]:
+    meanings = [[header, variable.meaning] for header, variable in zip(headers, columns, strict=True)]
+    notes = _how_to_fill_in(name, formula, columns, readings=readings, taps=taps)
+    printing.show([TextTable(["column", "meaning"], meanings), *notes], sys.stderr)
+
+
+def _how_to_fill_in(
+    name: str, formula: "Formula", columns: Sequence["Variable"], *, readings: bool, taps: bool
+) -> list[str]:
+    notes = ["Add one row for each test. Change a unit in its header if yours differs."]
+    if optional := [each for each in formula.inputs if formula.variables[each].default]:
         notes.append(f"Optional: {listing(optional)}; see fitbench show {name}.")
     if taps:
         notes.append(
@@ -123,4 +138,4 @@ def template(
         notes.append("--taps gives the columns for piezometer readings, from which fitbench removes the friction.")
     if not (readings or taps) and any(variable.derivation for variable in columns):
         notes.append("--readings gives the columns for raw rig readings instead.")
-    printing.show(notes, sys.stderr)
+    return notes

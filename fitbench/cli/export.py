@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..option_parsers import pairs
-from . import arguments as a
+from .arguments import ForceFlag
 from .presenting import accompanied
 
 
@@ -15,7 +15,7 @@ def export(
     out: Annotated[Path, Option("--out", metavar="FILE", help="A .py module, or an .xlsx workbook.")],
     use: Annotated[str | None, Option("--use", metavar="refit|published", help="Which constants.")] = None,
     fixed: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A constant's value.")] = None,
-    force: a.Force = False,
+    force: ForceFlag = False,
 ) -> None:
     """Write a formula with its constants as Python or as a workbook."""
     from ..api import exports

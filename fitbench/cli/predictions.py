@@ -11,28 +11,33 @@ import fitbench
 from ..messages import InputError
 from ..option_parsers import pairs
 from ..options import PlanOptions, PredictOptions
-from . import arguments as a
+from .arguments import ForceFlag, FormulaArgument, JsonFlag, OutSheet, with_flags
 from .presenting import accompanied, print_json
 
-Sheet = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write a .csv or .xlsx file.")]
+
+def _file_and_values(words: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The file of inputs, if one is named, and the inputs typed as NAME=VALUE."""
+    longest_name = 250  # the system refuses to look for a longer one
+    paths = [word for word in words if "=" not in word or Path(word[:longest_name]).is_file()]
+    values = pairs("The input", [word for word in words if word not in paths], "b=0.5")
+    if len(paths) > 1:
+        raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
+    return paths, values
 
 
-@a.with_flags
+@with_flags
 def predict(
     formula: Annotated[str, typer.Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
     inputs: Annotated[
         list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="With a unit, D=200mm; or a sweep, q=-1:1:21.")
     ] = None,
-    as_json: a.Json = False,
-    out: Sheet = None,
-    force: a.Force = False,
+    as_json: JsonFlag = False,
+    out: OutSheet = None,
+    force: ForceFlag = False,
     **options: Unpack[PredictOptions],
 ) -> None:
     """Work out a formula's value and heads, or the input that gives them."""
-    paths = [word for word in inputs or () if "=" not in word or Path(word[:250]).is_file()]
-    values = pairs("The input", [word for word in inputs or () if word not in paths], "b=0.5")
-    if len(paths) > 1:
-        raise InputError("predict takes one file, or inputs written without spaces, like b=0.5.")
+    paths, values = _file_and_values(inputs or [])
     from ..output import answer_records, printing
     from ..output.words import answer_words, notices
     from ..prediction import request
@@ -55,16 +60,16 @@ def predict(
             printing.show(answer_words.prediction(result))
 
 
-@a.with_flags
+@with_flags
 def plan(
-    formula: a.Formula,
+    formula: FormulaArgument,
     files: Annotated[
         list[str] | None, typer.Argument(metavar="FILE", help="The tests in hand. None: plan from nothing.")
     ] = None,
-    as_json: a.Json = False,
-    out: Sheet = None,
+    as_json: JsonFlag = False,
+    out: OutSheet = None,
     readings: Annotated[bool, typer.Option("--readings", help="Give the sheet columns for flows and heads.")] = False,
-    force: a.Force = False,
+    force: ForceFlag = False,
     **options: Unpack[PlanOptions],
 ) -> None:
     """Choose the next test pieces, and show how far the errors would fall."""

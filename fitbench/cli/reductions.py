@@ -5,18 +5,17 @@ from typing import Annotated, Unpack
 import typer
 
 from ..options import ReduceOptions
-from . import arguments as a
-from .predictions import Sheet
+from .arguments import ForceFlag, JsonFlag, OutSheet, with_flags
 from .presenting import accompanied, print_json
 
 
-@a.with_flags
+@with_flags
 def reduce(
     formula: Annotated[str, typer.Argument(metavar="FORMULA", help="A catalogue name or a .toml file.")],
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="The raw sheet: taps, flows and sizes.")],
-    as_json: a.Json = False,
-    out: Sheet = None,
-    force: a.Force = False,
+    as_json: JsonFlag = False,
+    out: OutSheet = None,
+    force: ForceFlag = False,
     **options: Unpack[ReduceOptions],
 ) -> None:
     """Turn the readings of taps into total heads and loss coefficients, step by step."""

@@ -35,22 +35,32 @@ def runs(lines: Iterable[int]) -> list[tuple[int, int]]:
     """The first and last of each stretch of consecutive lines."""
     stretches: list[tuple[int, int]] = []
     for line in sorted(set(lines)):
-        first = stretches.pop()[0] if stretches and stretches[-1][1] == line - 1 else line
-        stretches.append((first, line))
+        if stretches and stretches[-1][1] == line - 1:
+            stretches[-1] = (stretches[-1][0], line)
+        else:
+            stretches.append((line, line))
     return stretches
 
 
 def without(lines: Iterable[int], within: Mapping[str, str]) -> str:
     """The test that all rows pass but these. `within` holds the source or series, where a line is in several."""
-    stretches = runs(lines)
-    tests = [f"{first} <= line <= {last}" for first, last in stretches if last - first > 2]
-    few = [str(line) for first, last in stretches if last - first <= 2 for line in range(first, last + 1)]
-    if few and not tests and not within:
-        return f"line != {few[0]}" if len(few) == 1 else f"line not in ({', '.join(few)})"
-    if few:
-        tests.append(f"line == {few[0]}" if len(few) == 1 else f"line in ({', '.join(few)})")
-    test = f"({' or '.join(tests)})" if within and len(tests) > 1 else " or ".join(tests)
-    return f"not ({' and '.join([*(equals(name, value) for name, value in within.items()), test])})"
+    tests: list[str] = []
+    singles: list[str] = []
+    for first, last in runs(lines):
+        if last - first > 2:
+            tests.append(f"{first} <= line <= {last}")
+        else:
+            singles += map(str, range(first, last + 1))
+    listed = ", ".join(singles)
+    if singles and not tests and not within:
+        return f"line != {listed}" if len(singles) == 1 else f"line not in ({listed})"
+    if singles:
+        tests.append(f"line == {listed}" if len(singles) == 1 else f"line in ({listed})")
+    on_those_lines = " or ".join(tests)
+    if within and len(tests) > 1:
+        on_those_lines = f"({on_those_lines})"
+    in_that_table = [equals(name, value) for name, value in within.items()]
+    return f"not ({' and '.join([*in_that_table, on_those_lines])})"
 
 
 def for_row(line: int, word: str, within: Mapping[str, str]) -> Exclusion:

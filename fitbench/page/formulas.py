@@ -65,12 +65,13 @@ def declared(spec: Spec | None) -> tuple[Formula, ...]:
 def rivals(spec: Spec, uploaded: dict[str, Formula]) -> dict[str, Formula]:
     """The other formulas that give the same quantity and assume no more. An own equation may meet any."""
     others = uploaded | {name: lookup.declared(name) for name in catalogue("formula").index}
-    for first in declared(spec)[:1]:
-        return {
-            entry: other
-            for entry, other in others.items()
-            if spec not in (entry, other)
-            and other.response == first.response
-            and other.assumes.items() <= first.assumes.items()
-        }
-    return others
+    if lookup.is_inline(spec):
+        return others
+    chosen = declared(spec)[0]
+    return {
+        entry: other
+        for entry, other in others.items()
+        if spec not in (entry, other)
+        and other.response == chosen.response
+        and other.assumes.items() <= chosen.assumes.items()
+    }

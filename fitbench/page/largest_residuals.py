@@ -27,7 +27,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Misfits:
+class LargestResiduals:
     count: int
     row_header: Sequence[str]
     rows: Sequence[Entry]
@@ -41,7 +41,7 @@ def _plain(value: Any) -> str:
     return "" if pd.isna(value) else f"{value:.4g}"
 
 
-def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> Misfits:
+def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> LargestResiduals:
     assert choices.preview
     tables = {table.name: table for table in choices.preview.tables}
     keys = ["source"] if len(tables) > 1 else []
@@ -70,7 +70,7 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
             reachable = members["source"].isin(list(tables)).all()
             exclusion_of_piece = Exclusion(_test(members, pieces["by"], keys, choices), name) if reachable else None
             entries.append(Entry(name, cells, exclusion_of_piece))
-    return Misfits(
+    return LargestResiduals(
         len(residuals), [*inputs, *_RESPONSE, "studentised"], rows, pieces["count"] if pieces else 0, entries
     )
 

@@ -14,7 +14,7 @@ from ..messages import FitError, InputError
 from ..output import strict_json
 from . import errors, largest_residuals
 from .choices import Choices
-from .largest_residuals import Misfits
+from .largest_residuals import LargestResiduals
 
 SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run
 _ONE_AT_A_TIME = threading.Lock()  # runs side by side would only slow each other
@@ -32,7 +32,7 @@ class Done:
     record: dict[str, Any] | None = None  # the fit.json of a fit, or of the one behind a check
     summary: Summary | None = None
     figure: str = ""
-    misfits: Misfits | None = None
+    largest: LargestResiduals | None = None
 
     @cached_property
     def report(self) -> str:
