@@ -1,4 +1,4 @@
-"""From the user's FORMULA and FILEs to blocks of observations."""
+"""From the user's FORMULA and FILEs to a posed problem. Here the general engine is handed hydraulics."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..hydraulics.gravity import Gravity
+from ..hydraulics.rigs import HYDRAULICS
 from ..messages import Diagnostic, InputError, listing
 from ..observations import equation_units, gathering, inline_equation, settings
 from ..observations.gathering import SOURCE, Observations, Selection
@@ -91,7 +92,7 @@ def _share_out(formulas: Sequence[Formula], tables: list[Table] | None, wanted: 
     """In a joint fit each formula reads the files that have its response."""
     if len(formulas) == 1 or not tables:
         return [tables] * len(formulas)
-    shares = [[table for table in tables if gathering.has_response(f, table, wanted)] for f in formulas]
+    shares = [[table for table in tables if HYDRAULICS.reader(f, table, wanted).gives(f.response)] for f in formulas]
     stray = [table for table in tables if not any(table in share for share in shares)]
     return [share + stray or tables for share in shares]
 
@@ -122,16 +123,13 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     if options.with_paper:
         paper = paper_tables(formula, "--with-paper")
         sources.refuse_overlap(tables + paper)
-        parts = [gathering.gather(formula, tables, wanted)]
+        parts = [gathering.gather(formula, tables, wanted, HYDRAULICS)]
         # --col and --where speak of the user's own columns.
-        parts.append(
-            gathering.gather(
-                formula, paper, Selection(by=wanted.by, keep_rejected=wanted.keep_rejected, group="the paper")
-            )
-        )
+        of_paper = Selection(by=wanted.by, keep_rejected=wanted.keep_rejected, group="the paper")
+        parts.append(gathering.gather(formula, paper, of_paper, HYDRAULICS))
     else:
         sources.refuse_overlap(tables)
-        parts = [gathering.gather(formula, tables, wanted)]
+        parts = [gathering.gather(formula, tables, wanted, HYDRAULICS)]
     for name in {formula.by, wanted.by}:
         parts = [settings.merged(formula, part, name, tables[0]) for part in parts]
     if formula.by == wanted.by and formula.expression.labels():

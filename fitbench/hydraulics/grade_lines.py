@@ -4,10 +4,9 @@ The hydraulic grade line of each leg is carried to the fitting, which removes th
 head V²/2g is then added, with no profile factor. Everything here is in SI units, with one value for each row.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Friction:
         return "pipe friction removed by a straight line through each leg's taps"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class GradeLine:
     """One leg. At a distance x from the fitting its piezometric head is `piezometric_head + gradient * x`."""
 
@@ -83,33 +82,9 @@ class Reduction:
     @property
     def friction_share(self) -> float:
         """The correction for friction as a share of the loss that remains, over all rows. It may exceed 1."""
-        corrections, heads = (np.nansum(np.abs(list(part.values()))) for part in (self.corrections, self.heads))
+        corrections = np.nansum(np.abs(list(self.corrections.values())))
+        heads = np.nansum(np.abs(list(self.heads.values())))
         return float(corrections / heads) if heads else np.nan
-
-    def take(self, rows: Array | slice) -> "Reduction":
-        return _combined([self], lambda arrays: arrays[0][rows])
-
-    @staticmethod
-    def joined(parts: Sequence["Reduction | None"], sizes: Sequence[int]) -> "Reduction | None":
-        def concatenated(arrays: Sequence[Array | None]) -> Array:
-            filled = [np.full(size, np.nan) if a is None else a for a, size in zip(arrays, sizes, strict=True)]
-            return np.concatenate(filled)
-
-        return _combined(parts, concatenated)
-
-
-def _combined(records: Sequence[Any], combine: Callable[[Sequence[Any]], Array]) -> Any:
-    """A record like these, each of whose arrays is made from theirs. A record, or a part of one, may be None."""
-    first: Any = next((record for record in records if record is not None), None)
-    if isinstance(first, np.ndarray):
-        return combine(records)
-    if isinstance(first, Mapping):
-        keys = dict.fromkeys(key for record in records for key in record or ())
-        return {key: _combined([(record or {}).get(key) for record in records], combine) for key in keys}
-    if isinstance(first, Reduction | GradeLine):
-        parts = {f.name: _combined([getattr(r, f.name, None) for r in records], combine) for f in fields(first)}
-        return replace(first, **parts)
-    return first
 
 
 def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
@@ -118,7 +93,8 @@ def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
     Both arguments are taps × rows. The gradient is NaN where the taps that were read stand at one distance.
     """
     read = ~np.isnan(heads)
-    total, count = partial(np.sum, axis=0, where=True if read.all() else read), read.sum(0)
+    total = partial(np.sum, axis=0, where=True if read.all() else read)
+    count = read.sum(0)
     with np.errstate(all="ignore"):
         centre, level = total(distances) / count, total(heads) / count
         offsets = distances - centre
@@ -134,6 +110,7 @@ def darcy_gradient(factor: Array | float, diameter: Array, velocity: Array) -> A
 
 
 def grade_line(
+    *,
     inlet: bool,
     diameter: Array,
     inflow: Array,
@@ -145,7 +122,9 @@ def grade_line(
 ) -> GradeLine:
     """Reduce one leg. `scale` multiplies the friction slope, so that its error can be carried through."""
     shape = (len(heads), len(diameter))
-    centre, level, gradient = straight_line(*(np.reshape(list(part.values()), shape) for part in (distances, heads)))
+    tap_distances = np.reshape(list(distances.values()), shape)
+    tap_heads = np.reshape(list(heads.values()), shape)
+    centre, level, gradient = straight_line(tap_distances, tap_heads)
     with np.errstate(all="ignore"):
         velocity = inflow / (np.pi * diameter**2 / 4) + 0.0
         reynolds = np.abs(inflow) / (np.pi * diameter / 4 * water.kinematic_viscosity(temperature))
@@ -159,4 +138,14 @@ def grade_line(
         correction = np.where(gradient == 0, 0.0, -gradient * centre)
     # A free jet needs no tap: its head is 0, at the orifice's axis.
     level = np.where(np.isinf(diameter) & np.isnan(level) & (inflow < 0), 0.0, level)
-    return GradeLine(inlet, distances, heads, diameter, velocity, reynolds, gradient, level + correction, correction)
+    return GradeLine(
+        inlet=inlet,
+        distances=distances,
+        heads=heads,
+        diameter=diameter,
+        velocity=velocity,
+        reynolds=reynolds,
+        gradient=gradient,
+        piezometric_head=level + correction,
+        correction=correction,
+    )

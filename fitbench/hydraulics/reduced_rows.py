@@ -15,6 +15,7 @@ from ..tables.table import Table
 from ..warning_codes import ranked
 from . import blank_sheets
 from .grade_lines import GradeLine
+from .rigs import HYDRAULICS
 
 # What is given for each leg, as LEG_STEP.
 STEPS = {
@@ -28,8 +29,10 @@ STEPS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReducedRows:
+    """What `reduce` gives the command and the page."""
+
     formula: Formula
     rows: pd.DataFrame  # by line
     variables: Mapping[str, Variable]  # by column, but for labels
@@ -81,7 +84,7 @@ def _measured(formula: Formula, data: Observations) -> dict[str, tuple[Variable,
 
 
 def reduce(formula: Formula, tables: Sequence[Table], wanted: Selection) -> ReducedRows:
-    data = gathering.gather(formula, tables, wanted)
+    data = gathering.gather(formula, tables, wanted, HYDRAULICS)
     measured = _measured(formula, data)
     given = {name: values for name, values in {**data.readings, **data.values}.items() if name not in measured}
     columns = {name: (formula.variables[name], values) for name, values in given.items()} | measured
@@ -90,15 +93,14 @@ def reduce(formula: Formula, tables: Sequence[Table], wanted: Selection) -> Redu
         for (step, variable), values in zip(STEPS.items(), _steps(line), strict=True):
             columns[f"{leg}_{step}"] = variable, values
     labels = {name: values for name, values in data.labels.items() if name != SOURCE or len(tables) > 1}
+    numbers = {name: values for name, (_, values) in columns.items()}
     return ReducedRows(
-        formula,
-        pd.DataFrame(
-            labels | {name: values for name, (_, values) in columns.items()}, pd.Index(data.lines, name="line")
-        ),
-        {name: variable for name, (variable, _) in columns.items()},
-        tuple(measured),
-        tuple(legs),
-        data.reduction.friction_share if data.reduction else None,
-        data.tables,
-        ranked(data.warnings),
+        formula=formula,
+        rows=pd.DataFrame(labels | numbers, pd.Index(data.lines, name="line")),
+        variables={name: variable for name, (variable, _) in columns.items()},
+        results=tuple(measured),
+        legs=tuple(legs),
+        friction_share=data.reduction.friction_share if data.reduction else None,
+        tables=data.tables,
+        warnings=ranked(data.warnings),
     )

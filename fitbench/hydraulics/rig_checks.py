@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..messages import Diagnostic, listing
-from ..tables.table import Table
+from ..observations.input_checks import CheckedRows
 from . import water
 from .grade_lines import GradeLine, Reduction, darcy_gradient, straight_line
+from .rig_quantities import ZERO_FLOW, RigQuantities
+from .tap_quantities import in_si
 from .taps import Tap
 
 _READABLE = 0.0015  # m; two scales that are read to the millimetre may differ by less
@@ -65,10 +67,14 @@ class _Leg:
     def fitted(self) -> tuple[Array, Array, Array]:
         return straight_line(self.distances, self.heads)
 
+    @property
+    def gradient(self) -> Array:
+        return self.fitted[2]
+
     @cached_property
     def sloping(self) -> Array:
         """The rows with a flow, and with taps enough to show its slope."""
-        return (np.abs(self.line.velocity) > 0) & np.isfinite(self.fitted[2])
+        return (np.abs(self.line.velocity) > 0) & np.isfinite(self.gradient)
 
     def times_smooth(self, gradient: Array) -> float:
         """A gradient over a smooth pipe's: the median of the faster half of the rows, where it is best measured."""
@@ -79,8 +85,12 @@ class _Leg:
         return _median(gradient[faster] / self.smooth_gradient[faster])
 
 
-def diagnose(reduction: Reduction, taps: Mapping[str, Tap], on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
-    """Check the legs in `reduction`. `on_rows` names the rows of a mask, as in ' on 2 rows (line 4, 9)'."""
+def grade_lines(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+    """Check each leg that has taps."""
+    reduction: Reduction | None = rows.reduction
+    if not reduction:
+        return
+    taps, on_rows = rows.quantities.taps, rows.on_rows
     legs = [_Leg(name, line) for name, line in reduction.legs.items() if line.heads]
     for leg in legs:
         yield from _too_near(leg, taps, placed=reduction.friction.factor != 0)
@@ -89,16 +99,24 @@ def diagnose(reduction: Reduction, taps: Mapping[str, Tap], on_rows: Callable[[A
             yield from _off_line(leg, [other for other in legs if other is not leg], taps, on_rows)
             yield from _slope(leg, on_rows)
     if not reduction.friction.from_taps and reduction.friction.factor != 0:
-        for leg in legs:
-            if (flowing := np.abs(leg.line.velocity) > 0).any():
-                used, smooth = (_median(f[flowing]) for f in (leg.line.friction_factor, leg.smooth_factor))
-                if not 0.5 * smooth <= used <= max(_ROUGHEST, 2 * smooth):
-                    yield Diagnostic(
-                        "implausible_friction",
-                        f"The friction that you gave means f = {used:.2g}, where real pipes have {smooth:.2g} (smooth) "
-                        "or somewhat more. Check the roughness's unit, and that f is Darcy's, four times Fanning's.",
-                    )
-                    return
+        yield from _stated_friction(legs)
+
+
+def _stated_friction(legs: Sequence[_Leg]) -> Iterator[Diagnostic]:
+    """Set the friction that --friction gives against a real pipe's. One warning serves for all the legs."""
+    for leg in legs:
+        flowing = np.abs(leg.line.velocity) > 0
+        if not flowing.any():
+            continue
+        used = _median(leg.line.friction_factor[flowing])
+        smooth = _median(leg.smooth_factor[flowing])
+        if not 0.5 * smooth <= used <= max(_ROUGHEST, 2 * smooth):
+            yield Diagnostic(
+                "implausible_friction",
+                f"The friction that you gave means f = {used:.2g}, where real pipes have {smooth:.2g} (smooth) "
+                "or somewhat more. Check the roughness's unit, and that f is Darcy's, four times Fanning's.",
+            )
+            return
 
 
 def _without(leg: _Leg, dropped: Sequence[str], taps: Mapping[str, Tap]) -> list[str] | None:
@@ -136,7 +154,7 @@ def _unread(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
 
 def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
     """Set the fall of the head from a leg's first tap to its last against that in a smooth pipe."""
-    rows, gradient = leg.sloping, leg.fitted[2]
+    rows, gradient = leg.sloping, leg.gradient
     read = np.where(np.isnan(leg.heads), np.nan, leg.distances)
     span = (np.fmax.reduce(read) - np.fmin.reduce(read))[rows]
     fall = gradient[rows] * np.sign(leg.line.velocity[rows]) * span
@@ -177,15 +195,7 @@ def _off_line(
     for residual in residuals[(np.abs(residuals) > matters).any(1)]:
         if not (rows := judged & ~np.isnan(residual)).any():
             continue
-        relative = residual[rows] / matters[rows]
-        # A wrong zero is the same on every row; a burr on the tap, or a disturbed flow, grows with the velocity head.
-        lasts, stands_out = False, (np.abs(relative) > 2) & (len(relative) >= 4)
-        for values in (residual[rows], relative):
-            deviations = values - (usual := _median(values))
-            limit = _critical(len(values)) * _robust_sd(deviations)
-            lasts |= abs(usual) > limit / np.sqrt(len(values))
-            stands_out &= np.abs(deviations) > limit
-        off[rows] |= stands_out | (lasts and abs(_median(relative)) > 1)
+        off[rows] |= _tap_is_off(residual[rows], matters[rows])
     if not off.any():
         return
     suspect, miss = _suspect(leg, others, off)
@@ -201,31 +211,56 @@ def _off_line(
     )
 
 
+def _tap_is_off(residuals: Array, matters: Array) -> Array:
+    """The rows on which one tap is off its line: all if it usually is, or else those that stand out from the rest.
+
+    A wrong zero is the same on every row; a burr on the tap, or a disturbed flow, grows with the velocity head. So
+    the residuals are judged both as they are, and as multiples of the size that `matters`.
+    """
+    relative = residuals / matters
+    lasts = False
+    stands_out = (np.abs(relative) > 2) & (len(relative) >= 4)
+    for values in (residuals, relative):
+        usual = _median(values)
+        deviations = values - usual
+        limit = _critical(len(values)) * _robust_sd(deviations)
+        lasts |= abs(usual) > limit / np.sqrt(len(values))
+        stands_out &= np.abs(deviations) > limit
+    return stands_out | (lasts and abs(_median(relative)) > 1)
+
+
 def _suspect(leg: _Leg, others: Sequence[_Leg], rows: Array) -> tuple[str, float]:
     """The tap without which the rest lie best on a line of the expected slope, and how far it is from their line.
 
     Any two of three taps lie on a line, so the slope must decide: that of the other legs, or else of a smooth pipe.
     """
-    ratios = [ratio for other in others if 0.5 < (ratio := other.times_smooth(other.fitted[2])) < 5]
+    ratios = [other.times_smooth(other.gradient) for other in others]
+    ratios = [ratio for ratio in ratios if 0.5 < ratio < 5]
     expected = (np.median(ratios) if ratios else 1.0) * leg.smooth_gradient[rows]
     distances, heads = leg.distances[:, rows], leg.heads[:, rows]
     candidates = []
     for i, name in enumerate(leg.line.heads):
         if (read := ~np.isnan(heads[i])).any():
-            rest = np.delete(distances, i, 0)[:, read], np.delete(heads, i, 0)[:, read]
-            centre, level, gradient = straight_line(*rest)
+            other_distances = np.delete(distances, i, 0)[:, read]
+            other_heads = np.delete(heads, i, 0)[:, read]
+            centre, level, gradient = straight_line(other_distances, other_heads)
             slope = gradient if len(heads) > 3 else expected[read]
-            misfit = np.nansum((rest[1] - level - slope * (rest[0] - centre)) ** 2)
-            miss = (
-                heads[i, read] - level - np.where(np.isnan(gradient), slope, gradient) * (distances[i, read] - centre)
-            )
+            misfit = np.nansum((other_heads - level - slope * (other_distances - centre)) ** 2)
+            gradient = np.where(np.isnan(gradient), slope, gradient)
+            miss = heads[i, read] - level - gradient * (distances[i, read] - centre)
             candidates.append((misfit / read.sum(), name, float(np.median(miss))))
     return min(candidates)[1:]
 
 
-def zero_readings(table: Table, readings: Mapping[str, Array], still: Array, keep: Array) -> Iterator[Diagnostic]:
+def zero_readings(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
     """With no flow all taps must stand level, and a lone differential gauge at 0."""
-    gauges = list(readings)
+    table, keep, still, read = rows.table, rows.keep, rows.set_aside[ZERO_FLOW], rows.quantities.found
+    gauges = [
+        name for name in read if (name in rows.quantities.taps if rows.reduction else read[name].variable.between)
+    ]
+    if not (still.any() and gauges):
+        return
+    readings = {name: read[name].values * in_si(read[name].variable) for name in gauges}
     heads = np.array([*readings.values()] + [np.zeros(len(keep))] * (len(gauges) == 1))
     spread = np.fmax.reduce(heads) - np.fmin.reduce(heads)
     if (apart := still & (spread > max(_READABLE, 0.005 * np.median(spread[keep])))).any():

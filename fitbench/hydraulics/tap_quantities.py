@@ -12,10 +12,11 @@ from ..formulas.dependencies import origins
 from ..formulas.records import Formula, Leg, Range, Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..observations import column_matching, units
-from ..observations.quantities import Fault, Quantities, Quantity, columns_of, values_of
+from ..observations.quantities import Fault, Quantity, columns_of, values_of
 from ..tables.table import Column, Table
-from . import sheet_columns, water
+from . import water
 from .grade_lines import Friction, GradeLine, Reduction, grade_line
+from .rig_quantities import RigQuantities, is_in
 from .taps import Tap
 
 FRICTION = "friction"  # a factor of 1 on every friction slope, to which an error can be given
@@ -46,7 +47,13 @@ def legs_behind(formula: Formula, name: str) -> list[str]:
     return [leg for leg in formula.legs if leg in named]
 
 
-class TapQuantities(Quantities):
+class TapQuantities(RigQuantities):
+    """Reads a table with taps.
+
+    Each tap becomes a variable, such as 'upstream@0.5m', so that units, faults and stated errors take the usual path.
+    A head `between` two legs is then the difference of their grade lines' total heads, unless the table gives it.
+    """
+
     def __init__(
         self, table: Table, formula: Formula, mappings: Mapping[str, object], taps: Sequence[Tap], friction: Friction
     ) -> None:
@@ -80,6 +87,26 @@ class TapQuantities(Quantities):
     def on_leg(self, leg: str) -> list[Tap]:
         return [tap for tap in self.taps.values() if tap.leg == leg]
 
+    def gives(self, name: str) -> bool:
+        if self.column(name):
+            return True
+        return all(map(self.on_leg, legs_behind(self.formula, name)))
+
+    def instrument_groups(self) -> list[str]:
+        return ["taps", *self.formula.legs]
+
+    def instruments_in(self, group: str) -> list[Quantity] | None:
+        """All the taps, a leg's, or one by its name or column. Those that this formula does not need move nothing."""
+        column = column_matching.named(self.table, group)
+        named = [
+            tap.name
+            for tap in self.taps.values()
+            if group in ("taps", "tap", tap.leg, tap.name) or (column and column is self.column(tap.name))
+        ]
+        if not named:
+            return None
+        return [self.found[name] for name in named if name in self.found and self.found[name].columns]
+
     def column(self, name: str) -> Column | None:
         return None if name in self._from_taps and name not in self.mappings else super().column(name)
 
@@ -105,10 +132,12 @@ class TapQuantities(Quantities):
         how = f"total head {' less '.join(variable.between)}, with velocity heads; {self.friction}"
         values = (first.total_head - second.total_head) * per_metre
         taps = {name: part for name, part in parts.items() if name in self.taps}
-        return Quantity(variable, values, how, columns_of(taps), 1.0, (str(variable.unit),), 0.0, parts, difference)
+        stated = (str(variable.unit),)
+        return Quantity(variable, values, how, columns_of(taps), units=stated, parts=parts, function=difference)
 
     def _tap_reading(self, variable: Variable) -> Quantity:
-        tap, gaps, earlier = self.taps[variable.name], dict(self.gaps), len(self.warnings)
+        tap = self.taps[variable.name]
+        gaps, earlier = dict(self.gaps), len(self.warnings)
         try:
             quantity = super()._resolve(variable)
         except InputError as error:
@@ -121,7 +150,7 @@ class TapQuantities(Quantities):
             if quantity.columns and self.mappings[other] == self.mappings[tap.name]:
                 text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."
                 raise InputError(text, code="bad_tap", option="--tap")
-        if any(sheet_columns.is_in(unit, "Pa") and not sheet_columns.is_in(unit, "m") for unit in quantity.units):
+        if any(is_in(unit, "Pa") and not is_in(unit, "m") for unit in quantity.units):
             temperature = self.temperature().values
             if (warm := temperature > _WARM).any():
                 values = quantity.values * np.where(warm, 1000 / water.density(temperature), 1.0)
@@ -145,9 +174,16 @@ class TapQuantities(Quantities):
         diameter, inflow = pipe_flow(self.formula, leg, values)
         finite = np.where(np.isinf(diameter), 0.0, diameter)
         distances = {tap.name: tap.distance * (finite if tap.in_diameters else np.ones_like(finite)) for tap in taps}
-        heads = {tap.name: values[tap.name] for tap in taps}
-        temperature, scale = values[_TEMPERATURE], values.get(FRICTION, 1.0)
-        return grade_line(leg.inlet, diameter, inflow, distances, heads, self.friction, temperature, scale)
+        return grade_line(
+            inlet=leg.inlet,
+            diameter=diameter,
+            inflow=inflow,
+            distances=distances,
+            heads={tap.name: values[tap.name] for tap in taps},
+            friction=self.friction,
+            temperature=values[_TEMPERATURE],
+            scale=values.get(FRICTION, 1.0),
+        )
 
     def _check_taps(self, leg: str, line: GradeLine) -> None:
         """Note the rows for which the leg has too few taps, however well they were read."""
@@ -193,8 +229,15 @@ class TapQuantities(Quantities):
             results,
         )
 
-    def sources(self, reduction: Reduction) -> dict[str, str]:
-        """For the read summary: how each variable was had, with one entry for all the headers of a leg."""
+    def headers_used(self, reduction: Reduction | None) -> set[str]:
+        legs = reduction.legs if reduction else {}
+        of_taps = {tap.header.header for tap in self.taps.values() if tap.header and tap.leg in legs}
+        return super().headers_used(reduction) | of_taps
+
+    def sources(self, reduction: Reduction | None) -> dict[str, str]:
+        """One entry stands for all the headers of a leg."""
+        if not reduction:
+            return super().sources(reduction)
         sources = {}
         for name, quantity in self.found.items():
             if (tap := self.taps.get(name)) and tap.header:

@@ -3,18 +3,17 @@
 import copy
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..formulas import means
 from ..formulas.dependencies import origins
 from ..formulas.expression import parse
 from ..formulas.program import Program, compile_program
 from ..formulas.records import Variable
-from ..hydraulics import sheet_columns, water
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import names, numbers, times
 from ..tables.table import Column, Table
@@ -33,6 +32,7 @@ class Quantity:
     values: Array  # in the variable's unit; NaN where a cell is missing
     how: str  # for the read summary
     columns: tuple[Column, ...] = ()
+    _: KW_ONLY
     factor: float = 1.0  # from the file's unit to the variable's
     units: tuple[str, ...] = ()  # those that its numbers were stated in
     offset: float = 0.0  # between two scales of temperature; Quantities.get adds it, a sigma has none
@@ -54,12 +54,17 @@ class Fault:
 
 
 class Quantities:
-    """Reads each variable once, on demand, and collects what is wrong with the rows."""
+    """Reads each variable once, on demand, and collects what is wrong with the rows.
+
+    `get` looks for a variable in turn among the `mappings` (what --col says), the table's columns, and the variables
+    from which the formula file derives it; failing these it takes its default. Every array has one value for each row
+    of the table, used or not. So a bad cell raises nothing: it is noted in `faults`, and gathering refuses it only if
+    its row is kept. A subclass may know more ways to a variable, as hydraulics knows taps.
+    """
 
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         self.table, self.variables = table, variables
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
-        self.mappings |= sheet_columns.timed_flow(table, variables, self.mappings)
         self._taken = list(column_matching.mapped(table, self.mappings).values())
         self.found: dict[str, Quantity] = {}
         self._start_lists()
@@ -112,24 +117,32 @@ class Quantities:
             self._check_range(self.found[name])
         return self.found[name]
 
-    def temperature(self) -> Quantity:
-        """The water's, in °C, whether or not the formula has such a variable. An empty cell takes the median."""
-        name = "water temperature" if TEMPERATURE in self.variables else TEMPERATURE
-        if name not in self.found:
-            variable = replace(water.temperature_variable(), reading=False)
-            if TEMPERATURE in self.mappings:
-                quantity = self._mapped(variable, self.mappings[TEMPERATURE])
-            elif column := sheet_columns.temperature_column(self.table, variable):
-                quantity = self.from_column(column, variable)
-            else:
-                quantity = Quantity(variable, np.full(len(self.table.lines), np.nan), "")
-            values = quantity.values + quantity.offset
-            if (empty := np.isnan(values)).all():
-                quantity = replace(quantity, how=f"{water.ROOM_TEMPERATURE:g} °C by default")
-            usual = water.ROOM_TEMPERATURE if empty.all() else np.median(values[~empty])
-            self.found[name] = replace(quantity, values=np.where(empty, usual, values))
-            self._check_range(self.found[name])
-        return self.found[name]
+    def gives(self, name: str) -> bool:
+        """Whether the table has what it takes to read this variable."""
+        return not self.lacking(name)
+
+    def rows_set_aside(self) -> dict[str, Array]:
+        """By the reason, the rows that are no measurements and no fault either, as far as variables have been read."""
+        return {}
+
+    def reduction(self) -> Any:
+        """The steps by which a subclass came from raw readings to the variables: see Observations.reduction."""
+        return None
+
+    def sources(self, reduction: Any) -> dict[str, str]:
+        """For the read summary, how each variable was had. `reduction` is that of the rows in use."""
+        return {name: quantity.how for name, quantity in self.found.items()}
+
+    def headers_used(self, reduction: Any) -> set[str]:
+        return {column.header for column in columns_of(self.found)}
+
+    def instrument_groups(self) -> list[str]:
+        """The names under which one error can be stated for several instruments."""
+        return []
+
+    def instruments_in(self, group: str) -> list[Quantity] | None:
+        """What the instruments of such a group have given so far. None if there is no such group."""
+        return None
 
     def _resolve(self, variable: Variable) -> Quantity:
         name = variable.name
@@ -139,10 +152,7 @@ class Quantities:
             program = variable.derivation or variable.default
             assert program is not None
             return self._derived(variable, program)
-        try:
-            quantity = self._given(variable)
-        except InputError as error:
-            quantity = self._from_mass_flow(variable, error)
+        quantity = self._given(variable)
         if quantity.offset:
             quantity = replace(quantity, values=quantity.values + quantity.offset)
         if variable.default and (gaps := np.isnan(quantity.values)).any():
@@ -153,28 +163,10 @@ class Quantities:
         return quantity
 
     def _given(self, variable: Variable) -> Quantity:
+        """From its column, or as --col says."""
         if column := self.column(variable.name):
             return self.from_column(column, variable)
         return self._mapped(variable, self.mappings[variable.name])
-
-    def _from_mass_flow(self, variable: Variable, otherwise: InputError) -> Quantity:
-        """A flow of water that was weighed."""
-        weighed = None
-        if variable.reading and sheet_columns.is_in(variable.unit, sheet_columns.FLOW):
-            with suppress(InputError):
-                weighed = self._given(replace(variable, unit="kg/s"))
-        if not weighed:
-            raise otherwise
-        per_kilogram = units.factor(sheet_columns.FLOW, variable) / water.density(self.temperature().values)
-        return replace(
-            weighed,
-            variable=variable,
-            values=weighed.values * per_kilogram,
-            how=f"{weighed.how}, over the density of water",
-            factor=weighed.factor * float(np.median(per_kilogram)),
-            parts={"mass flow": weighed},
-            function=lambda values: values["mass flow"] * per_kilogram,
-        )
 
     def _absent(self, name: str, lacking: list[str]) -> InputError:
         variable, table = self.variables[name], self.table
@@ -262,10 +254,8 @@ class Quantities:
         return reading
 
     def from_column(self, column: Column, variable: Variable, unit: str | None = None) -> Quantity:
-        remedy, fix = (
-            "Correct the unit, or choose another column." if self.table.line_word else "Correct the unit.",
-            None,
-        )
+        remedy = "Correct the unit, or choose another column." if self.table.line_word else "Correct the unit."
+        fix = None
         if part := self.reading_in(column, variable):
             remedy = f"If it is the reading {part}, give it as that."
             fix = ["--col", f"{part}={column.header}"] if self.table.line_word else None
@@ -277,7 +267,7 @@ class Quantities:
         values = reading.values * change.factor if change.factor != 1 else reading.values
         how = f"column {quoted(column.header)}{reading.note}{change.note(variable)}"
         stated = (change.unit,) if change.unit else ()
-        return Quantity(variable, values, how, (column,), change.factor, stated, change.offset)
+        return Quantity(variable, values, how, (column,), factor=change.factor, units=stated, offset=change.offset)
 
     def reading_in(self, column: Column, variable: Variable) -> str | None:
         """The reading behind the variable that the column's unit would suit, where it does not suit the variable."""
@@ -310,7 +300,8 @@ class Quantities:
             unit = "%"
         factor = 0.01 if unit == "%" and not variable.unit else conversion.for_stated_unit(unit, variable, body).factor
         values, stated = np.full(len(self.table.lines), value * factor), (unit,) if unit else ()
-        return Quantity(variable, values, f"fixed at {text}", (), factor, stated, units.offset(unit, variable))
+        offset = units.offset(unit, variable)
+        return Quantity(variable, values, f"fixed at {text}", factor=factor, units=stated, offset=offset)
 
     def _expression(self, variable: Variable, text: str, unit: str | None) -> Quantity:
         if text.startswith("="):
@@ -333,11 +324,12 @@ class Quantities:
             name: Quantity(Variable(name, unit=columns[name].unit or "1", head=True), values, "", (columns[name],))
             for name, values in cells.on_one_clock(readings).items()
         }
-        program, needed = compile_program(sheet_columns.skipping_gaps(tree)), sheet_columns.outside_means(tree)
+        program = compile_program(means.skipping_gaps(tree))
+        needed = means.outside_means(tree)
 
         def evaluate(values: Mapping[str, Array]) -> Array:
-            result = program({n: v * change.operands.get(n, 1) + change.zeros.get(n, 0) for n, v in values.items()})
-            result = np.broadcast_to(result, self.table.lines.shape) * change.factor
+            operands = {n: v * change.operands.get(n, 1) + change.zeros.get(n, 0) for n, v in values.items()}
+            result = np.broadcast_to(program(operands), self.table.lines.shape) * change.factor
             for name in needed:
                 result[np.isnan(values[name])] = np.nan
             return result
@@ -349,10 +341,18 @@ class Quantities:
             if len(stated) == 1 and units.fits(stated[0], variable):  # so that a bare sigma is in the columns' unit
                 factor = units.factor(stated[0], variable)
         self.warnings += change.doubts
-        how, values = f"= {text}{change.note(variable)}", evaluate(values_of(parts))
-        return self._defined(
-            Quantity(variable, values, how, columns_of(parts), factor, stated, change.offset, parts, evaluate)
+        quantity = Quantity(
+            variable,
+            evaluate(values_of(parts)),
+            f"= {text}{change.note(variable)}",
+            columns_of(parts),
+            factor=factor,
+            units=stated,
+            offset=change.offset,
+            parts=parts,
+            function=evaluate,
         )
+        return self._defined(quantity)
 
     def require(self, name: str, option: str, variable: str | None = None) -> Column:
         """The column that an option names, for this variable if any."""
@@ -379,7 +379,8 @@ class Quantities:
         unit = f" {variable.unit}" if variable.unit not in (None, "1") else ""
 
         def problem(row: int) -> InputError:
-            remedy, fix = variable.hint or "Correct it.", variable.fix if self.table.line_word else ()
+            remedy = variable.hint or "Correct it."
+            fix = variable.fix if self.table.line_word else ()
             ratio = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
             mostly = self.table.line_word and abs(values[row]) > 2 and wrong.mean() > 0.5
             if ratio and mostly and not variable.physical.excludes(values[np.isfinite(values)] / 100).any():

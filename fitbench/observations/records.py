@@ -1,18 +1,18 @@
 """What is asked of the tables, and the checked arrays that come of them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..hydraulics.grade_lines import Reduction
 from ..messages import Diagnostic, listing
 from ..tables.reshaping import SERIES
 
 SOURCE = "source"
 LABORATORY = "laboratory"
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -35,33 +35,39 @@ class Selection:
         return self.pieces if isinstance(self.pieces, tuple) else ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadSummary:
     """How one table was read."""
 
     name: str
     sha256: str
-    layout: tuple[str, ...]
-    variables: Mapping[str, str]
-    unused: tuple[str, ...]
-    used: int
-    excluded: tuple[str, ...]
+    layout: tuple[str, ...]  # what was found out about the file, such as 'decimal commas'
+    variables: Mapping[str, str]  # how each was had
+    unused: tuple[str, ...]  # headers
+    used: int  # rows
+    excluded: tuple[str, ...]  # the other rows and lines, by their reasons
     bundled: bool
-    line_word: str
+    line_word: str  # 'line' or 'row'; empty for values that were typed
     stacked: bool = False  # so that a line holds several rows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Observations:
+    """The rows that a fit uses, checked and in the formula's units. Nothing later needs to look at a table.
+
+    Every array has one value for each row. A row's file is labels[SOURCE], and its line there is in `lines`.
+    """
+
     values: Mapping[str, Array]  # the response, the inputs, and context where every row has it
-    labels: Mapping[str, Array]
+    labels: Mapping[str, Array]  # texts that group the rows
     lines: Array
     shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.shifts
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
     systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
     readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
-    reduction: Reduction | None = None  # from taps to heads, where some table has taps
+    # The reader's record of its steps, such as hydraulics' Reduction: dataclasses and mappings of arrays, or None.
+    reduction: Any = None
     excluded: tuple["Observations", ...] = ()  # the rows that are not used, for plots; they may hold NaN
 
     def __len__(self) -> int:
@@ -83,7 +89,7 @@ class Observations:
             shifts={name: cut(moved) for name, moved in self.shifts.items()},
             systematic={name: cut(moved) for name, moved in self.systematic.items()},
             readings=cut(self.readings),
-            reduction=self.reduction and self.reduction.take(rows),
+            reduction=take_rows(self.reduction, rows),
         )
 
     def origin(self, row: int) -> tuple[str, str]:
@@ -111,6 +117,7 @@ def places(origins: Sequence[tuple[str, str]], more: int = 0) -> str:
 
 
 def join(parts: Sequence[Observations]) -> Observations:
+    """The rows of all the parts, with the variables and labels that all of them have."""
     if len(parts) == 1:
         return parts[0]
 
@@ -127,15 +134,40 @@ def join(parts: Sequence[Observations]) -> Observations:
             shifts.setdefault(source, {})[target] = np.concatenate(arrays)
         return shifts
 
+    def with_gaps(arrays: Sequence[Array | None]) -> Array:
+        """A step that one part lacks is NaN there."""
+        filled = [np.full(len(part), np.nan) if a is None else a for a, part in zip(arrays, parts, strict=True)]
+        return np.concatenate(filled)
+
     return Observations(
-        shared([part.values for part in parts]),
-        shared([part.labels for part in parts]),
-        np.concatenate([part.lines for part in parts]),
-        padded([part.shifts for part in parts]),
-        tuple(table for part in parts for table in part.tables),
-        tuple(warning for part in parts for warning in part.warnings),
-        padded([part.systematic for part in parts]),
-        shared([part.readings for part in parts]),
-        Reduction.joined([part.reduction for part in parts], [len(part) for part in parts]),
-        tuple(rows for part in parts for rows in part.excluded),
+        values=shared([part.values for part in parts]),
+        labels=shared([part.labels for part in parts]),
+        lines=np.concatenate([part.lines for part in parts]),
+        shifts=padded([part.shifts for part in parts]),
+        tables=tuple(table for part in parts for table in part.tables),
+        warnings=tuple(warning for part in parts for warning in part.warnings),
+        systematic=padded([part.systematic for part in parts]),
+        readings=shared([part.readings for part in parts]),
+        reduction=_combined([part.reduction for part in parts], with_gaps),
+        excluded=tuple(rows for part in parts for rows in part.excluded),
     )
+
+
+def take_rows(record: Record, rows: Array | slice) -> Record:
+    """The record with these rows of each array in it, however deep."""
+    return _combined([record], lambda arrays: arrays[0][rows])
+
+
+def _combined(records: Sequence[Any], combine: Callable[[Sequence[Any]], Array]) -> Any:
+    """A record like these, each of whose arrays is made from theirs. A record, or a part of one, may be None."""
+    first: Any = next((record for record in records if record is not None), None)
+    if isinstance(first, np.ndarray):
+        return combine(records)
+    if isinstance(first, Mapping):
+        mappings = [record or {} for record in records]
+        keys = dict.fromkeys(key for mapping in mappings for key in mapping)
+        return {key: _combined([mapping.get(key) for mapping in mappings], combine) for key in keys}
+    if is_dataclass(first) and not isinstance(first, type):
+        parts = {f.name: _combined([getattr(r, f.name, None) for r in records], combine) for f in fields(first)}
+        return replace(first, **parts)
+    return first

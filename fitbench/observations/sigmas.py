@@ -12,7 +12,6 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.operations import times
 from ..formulas.program import Program
-from ..hydraulics.tap_quantities import TapQuantities
 from ..messages import InputError, command, quoted, suggestion
 from ..tables import numbers
 from . import column_matching, conversion
@@ -76,24 +75,16 @@ def _with_parts(quantities: Iterable[Quantity]) -> list[Quantity]:
 def _instruments(quantities: Quantities, name: str, flag: str) -> list[list[Quantity]]:
     """The instruments that a name stands for, each as the quantities that it gives.
 
-    The name is a variable's or a tap's; or a column's, which expressions may use twice; or a leg's, or `taps`.
+    The name is a variable's; or a column's, which expressions may use twice; or a group's, such as `taps`.
     """
-    found, known = quantities.found, list(quantities.found)
-    if name in found:
-        return [[found[name]]]
+    if name in quantities.found:
+        return [[quantities.found[name]]]
     column = column_matching.named(quantities.table, name)
-    if read := [q for q in _with_parts(found.values()) if q.columns == (column,) and not q.parts]:
+    if read := [q for q in _with_parts(quantities.found.values()) if q.columns == (column,) and not q.parts]:
         return [read]
-    if isinstance(quantities, TapQuantities):
-        known += ["taps", *quantities.formula.legs]
-        named = [
-            tap.name
-            for tap in quantities.taps.values()
-            if name in ("taps", "tap", tap.leg, tap.name) or (column and column is quantities.column(tap.name))
-        ]
-        if named:  # those of a leg that this formula does not need move nothing
-            return [[found[tap]] for tap in named if tap in found and found[tap].columns]
-    near = suggestion(name, known)
+    if (group := quantities.instruments_in(name)) is not None:
+        return [[quantity] for quantity in group]
+    near = suggestion(name, [*quantities.found, *quantities.instrument_groups()])
     raise InputError(f"An error is given for {quoted(name)}, which this fit does not read. {near}", option=flag)
 
 
@@ -109,33 +100,40 @@ def shifts(
     flag = "--systematic" if common else "--sigma"
     by_name = {}
     for name, statement in stated(given, response).items():
-        errors: list[dict[Quantity, Array]] = []
+        errors: list[dict[Quantity, Array]] = []  # one for each instrument
         for instrument in _instruments(quantities, name, flag):
-            errors.append({})
+            error = {}
             for quantity in instrument:
-                sigma, share = _sigma(quantities, quantity, statement, flag)
+                sigma, is_share = _sigma(quantities, quantity, statement, flag)
                 quantities.fault(sigma < 0, (), lambda _: "a sigma is negative. Give one standard deviation.")
-                if share and name == response:
+                if is_share and name == response:
                     by_name[name] = {SHARE: sigma}
-                elif share:
+                elif is_share:
                     values = np.nan_to_num(quantity.values, posinf=0.0)
                     sigma = times(sigma, values if common else np.abs(values))
-                errors[-1][quantity] = sigma
+                error[quantity] = sigma
+            errors.append(error)
         if name not in by_name and errors:
-            by_name[name] = {}
-            for target in (response, *inputs):
-                moved = [s for error in errors if (s := _shift(quantities.found[target], error)) is not None]
-                if moved:
-                    together = common or len(moved) == 1
-                    by_name[name][target] = np.sum(moved, axis=0) if together else np.linalg.norm(moved, axis=0)
+            totals = {target: _total(quantities.found[target], errors, common) for target in (response, *inputs)}
+            by_name[name] = {target: total for target, total in totals.items() if total is not None}
     return by_name
+
+
+def _total(target: Quantity, errors: Sequence[Mapping[Quantity, Array]], together: bool) -> Array | None:
+    """The shift from several instruments: their sum if they err together, and otherwise the root of their squares."""
+    each = [_shift(target, error) for error in errors]
+    moved = [shift for shift in each if shift is not None]
+    if not moved:
+        return None
+    return np.sum(moved, axis=0) if together or len(moved) == 1 else np.linalg.norm(moved, axis=0)
 
 
 def _shift(target: Quantity, errors: Mapping[Quantity, Array]) -> Array | None:
     """How far the target moves when these quantities move by so much. None if it does not rest on them."""
     if target in errors:
         return errors[target]
-    moved = {name: s for name, part in target.parts.items() if (s := _shift(part, errors)) is not None}
+    of_parts = {name: _shift(part, errors) for name, part in target.parts.items()}
+    moved = {name: shift for name, shift in of_parts.items() if shift is not None}
     if not moved or not target.function:
         return None
     values = values_of(target.parts)

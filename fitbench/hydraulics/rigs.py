@@ -1,0 +1,58 @@
+"""What gathering is handed for a hydraulic rig: the reader of its sheets, and the checks of what was read."""
+
+from collections.abc import Iterator
+
+from ..formulas.records import Formula
+from ..messages import Diagnostic, InputError
+from ..observations import derived_checks
+from ..observations.gathering import Domain, optional_quantities
+from ..observations.input_checks import CheckedRows
+from ..observations.records import Observations, Selection
+from ..tables.table import Table
+from . import head_checks, rig_checks, taps
+from .rig_quantities import TEMPERATURE, RigQuantities
+from .tap_quantities import TapQuantities
+
+
+def quantities_for(formula: Formula, table: Table, wanted: Selection) -> RigQuantities:
+    """What reads the formula's variables from the table: from taps, where it has any."""
+    friction = taps.friction_model(wanted.friction)
+    if declared := taps.declared(formula, table, wanted.tap, friction):
+        return TapQuantities(table, formula, wanted.col, declared, friction)
+    return RigQuantities(table, formula.variables, wanted.col)
+
+
+def _derived_ranges(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+    """Check the formula file's [derived] quantities, with every head that the taps give."""
+    formula = rows.formula
+    known = rows.values | (dict(rows.reduction.results) if rows.reduction else {})
+    needed = {name for v in formula.derived.values() if v.derivation for name in v.derivation.names}
+    others = optional_quantities(formula, sorted(needed - known.keys()), rows.quantities, rows.keep)
+    known |= {name: quantity.values[rows.keep] for name, quantity in others.items()}
+    return derived_checks.diagnose(formula, known, rows.on_rows, measured=True)
+
+
+def _refuse_unused(formula: Formula, wanted: Selection, data: Observations) -> None:
+    if data.reduction:
+        return
+    if wanted.tap:
+        text = f"The taps play no part, since {formula.response} is given in another way too. Keep one of the two."
+        raise InputError(text, code="bad_tap", option="--tap", hint="Remove --tap, or the --col for the head.")
+    if not taps.friction_model(wanted.friction).from_taps:
+        text = "Pipe friction can only be removed from the readings of taps, and none are named."
+        raise InputError(text, code="bad_friction", option="--friction", hint="Add --tap LEG=COLUMN@DISTANCE for each.")
+
+
+HYDRAULICS = Domain(
+    reader=quantities_for,
+    checks=(
+        head_checks.mercury,
+        head_checks.gauge_differences,
+        head_checks.sign,
+        _derived_ranges,
+        rig_checks.grade_lines,
+        rig_checks.zero_readings,
+    ),
+    extra_variables=lambda formula: [TEMPERATURE] if formula.legs else [],
+    refuse_unused=_refuse_unused,
+)
