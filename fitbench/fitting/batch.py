@@ -19,13 +19,21 @@ _SMOOTH_STEPS = 12  # a fit that needs more may be zigzagging towards a corner
 
 @dataclass(frozen=True)
 class Refits:
+    """The outcome of many fits. The first axis of each array runs over them."""
+
     theta: Array
     squares: Array
     converged: Array
     gram: Array  # [J, r]ᵀ[J, r] of each fit at its theta, weighted as the objective weighs
 
+    def overwrite(self, fits: Array, better: "Refits", chosen: Array | slice = slice(None)) -> None:
+        """Put the `chosen` ones of `better` in the place of these `fits`."""
+        self.theta[fits], self.squares[fits] = better.theta[chosen], better.squares[chosen]
+        self.converged[fits], self.gram[fits] = better.converged[chosen], better.gram[chosen]
+
 
 def portions(fits: int, rows: int) -> Iterator[Array]:
+    """The numbers of the fits, as many at a time as stay in the cache."""
     size = max(1, _CELLS // rows)
     return (np.arange(first, min(first + size, fits)) for first in range(0, fits, size))
 
@@ -45,7 +53,12 @@ def refit(objective: Objective, theta: Array, free: Array, *, steps: int = 100, 
             method(objective.for_fits(fits), theta[fits], free[fits], steps, tolerance)
             for fits in portions(len(theta), objective.model.problem.n)
         ]
-    return Refits(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    return Refits(
+        theta=np.concatenate([part.theta for part in parts]),
+        squares=np.concatenate([part.squares for part in parts]),
+        converged=np.concatenate([part.converged for part in parts]),
+        gram=np.concatenate([part.gram for part in parts]),
+    )
 
 
 def _by_part(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> Refits:
@@ -60,28 +73,34 @@ def _by_part(objective: Objective, theta: Array, free: Array, steps: int, tolera
     return Refits(theta, gram[:, -1, -1], converged, gram)
 
 
-def _refit_with_corners(
-    objective: Objective, theta: Array, free: Array, steps: int, tolerance: float
-) -> tuple[Array, ...]:
-    """The best place for a breakpoint is often on a row, where the sum of squares has a corner and steps stall."""
-    results = theta, squares, converged, _ = _refit(objective, theta, free, _SMOOTH_STEPS, tolerance)
+def _refit_with_corners(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> Refits:
+    """The best place for a breakpoint is often on a row, where the sum of squares has a corner and steps stall.
+
+    So a stalled fit is tried with its breakpoint on the nearest row, and kept if both sides lead uphill from there.
+    """
+    problem = objective.model.problem
+    refits = _refit(objective, theta, free, _SMOOTH_STEPS, tolerance)
     for j, edges in objective.model.breakpoints.items():
-        if not (stalled := np.flatnonzero(~converged & np.isfinite(squares) & free[:, j])).size:
+        stalled = np.flatnonzero(~refits.converged & np.isfinite(refits.squares) & free[:, j])
+        if not stalled.size:
             continue
-        some, trial, column = objective.for_fits(stalled), theta[stalled], np.arange(theta.shape[1]) == j
+        some, trial = objective.for_fits(stalled), refits.theta[stalled]
+        is_breakpoint = np.arange(theta.shape[1]) == j
         nearest = edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, trial[:, j])]
-        trial[:, j] = np.clip(nearest, objective.model.problem.lower[j], objective.model.problem.upper[j])
-        on_row = _refit(some, trial, free[stalled] & ~column, 40, tolerance)
-        below, above = (_gram(some, trial + side * 1e-9 * np.ptp(edges) * column)[:, j, -1] for side in (-1, 1))
-        corner = on_row[2] & (below > 0) & (above < 0) & (on_row[1] <= squares[stalled] * (1 + 1e-6))
-        for result, better in zip(results, on_row, strict=True):
-            result[stalled[corner]] = better[corner]
-    if (rest := np.flatnonzero(~converged & np.isfinite(squares))).size:
+        trial[:, j] = np.clip(nearest, problem.lower[j], problem.upper[j])
+        on_row = _refit(some, trial, free[stalled] & ~is_breakpoint, 40, tolerance)
+        nudge = 1e-9 * np.ptp(edges) * is_breakpoint
+        falls_to_it = _gram(some, on_row.theta - nudge)[:, j, -1] > 0
+        rises_after_it = _gram(some, on_row.theta + nudge)[:, j, -1] < 0
+        no_worse = on_row.squares <= refits.squares[stalled] * (1 + 1e-6)
+        corner = on_row.converged & falls_to_it & rises_after_it & no_worse
+        refits.overwrite(stalled[corner], on_row, corner)
+    rest = np.flatnonzero(~refits.converged & np.isfinite(refits.squares))
+    if rest.size:
         method = _refit_with_corners if steps > 2 * _SMOOTH_STEPS else _refit
-        further = method(objective.for_fits(rest), theta[rest], free[rest], steps - _SMOOTH_STEPS, tolerance)
-        for result, better in zip(results, further, strict=True):
-            result[rest] = better
-    return results
+        further = method(objective.for_fits(rest), refits.theta[rest], free[rest], steps - _SMOOTH_STEPS, tolerance)
+        refits.overwrite(rest, further)
+    return refits
 
 
 def _gram(objective: Objective, theta: Array) -> Array:
@@ -100,7 +119,11 @@ def _solve(matrices: Array, vectors: Array) -> Array:
         return (np.linalg.pinv(matrices, hermitian=True) @ vectors[..., None])[..., 0]
 
 
-def _refit(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> tuple[Array, ...]:
+def _refit(objective: Objective, theta: Array, free: Array, steps: int, tolerance: float) -> Refits:
+    """Levenberg-Marquardt on the normal equations, each fit with its own damping. It moves theta in place.
+
+    `going` holds the numbers of the fits that have neither converged nor stalled.
+    """
     problem = objective.model.problem
     gram = _gram(objective, theta)
     damping = np.full(len(theta), _LEAST_DAMPING)
@@ -110,28 +133,41 @@ def _refit(objective: Objective, theta: Array, free: Array, steps: int, toleranc
     for _ in range(steps):
         if not going.size:
             break
-        now, pull, squares = theta[going], gram[going, :-1, -1], gram[going, -1, -1]
-        lengths = np.sqrt(np.einsum("fjj->fj", gram[going, :-1, :-1]))
-        stopped = ((now <= problem.lower) & (pull < 0)) | ((now >= problem.upper) & (pull > 0))
-        scale = np.where(free[going] & ~stopped & (lengths > 1e-150), 1 / lengths, 0)
-        normal, pull = gram[going, :-1, :-1] * scale[:, :, None] * scale[:, None, :], pull * scale
-        step = _solve(normal + _LEAST_DAMPING * identity, pull)
-        done = np.abs(np.sum(step * pull, axis=1)) <= tolerance * squares + objective.noise**2
+        now, squares = theta[going], gram[going, -1, -1]
+        normal, downhill = gram[going, :-1, :-1], gram[going, :-1, -1]
+
+        # Scale the columns to length 1. A scale of 0 keeps a constant where it is.
+        lengths = np.sqrt(np.einsum("fjj->fj", normal))
+        at_bound = ((now <= problem.lower) & (downhill < 0)) | ((now >= problem.upper) & (downhill > 0))
+        scale = np.where(free[going] & ~at_bound & (lengths > 1e-150), 1 / lengths, 0)
+        normal = normal * scale[:, :, None] * scale[:, None, :]
+        downhill = downhill * scale
+
+        # The undamped step judges convergence, and the damped one is taken.
+        step = _solve(normal + _LEAST_DAMPING * identity, downhill)
+        done = np.abs(np.sum(step * downhill, axis=1)) <= tolerance * squares + objective.noise**2
         converged[going[done]] = True
-        if (damped := damping[going] > _LEAST_DAMPING).any():
+        damped = damping[going] > _LEAST_DAMPING
+        if damped.any():
             matrix = normal[damped] + damping[going[damped], None, None] * identity
-            step[damped] = _solve(matrix, pull[damped])
+            step[damped] = _solve(matrix, downhill[damped])
         trial = np.clip(now + step * scale, problem.lower, problem.upper)
-        expected = np.einsum("fj,fj->f", step, 2 * pull - np.einsum("fjk,fk->fj", normal, step))
+        expected = np.einsum("fj,fj->f", step, 2 * downhill - np.einsum("fjk,fk->fj", normal, step))
         going, trial, squares, expected = going[~done], trial[~done], squares[~done], expected[~done]
         if not going.size:
             break
+
         tried = _gram(objective.for_fits(going), trial)
-        gain = (squares - tried[:, -1, -1]) / expected
         better = tried[:, -1, -1] < squares
         theta[going[better]], gram[going[better]] = trial[better], tried[better]
-        was = damping[going]
-        raised = np.maximum(was * np.where(better, 2, 8), 1e-6)
-        damping[going] = np.where(gain > 0.6, np.maximum(was / 6, _LEAST_DAMPING), np.where(gain > 0.25, was, raised))
+        gain = (squares - tried[:, -1, -1]) / expected
+        damping[going] = _next_damping(damping[going], gain, better)
         going = going[damping[going] < 1e10]
-    return theta, gram[:, -1, -1], converged, gram
+    return Refits(theta, gram[:, -1, -1], converged, gram)
+
+
+def _next_damping(damping: Array, gain: Array, better: Array) -> Array:
+    """`gain` is the fall in the sum of squares, as a share of what the linear model expected."""
+    lowered = np.maximum(damping / 6, _LEAST_DAMPING)
+    raised = np.maximum(damping * np.where(better, 2, 8), 1e-6)
+    return np.where(gain > 0.6, lowered, np.where(gain > 0.25, damping, raised))

@@ -67,8 +67,11 @@ def _first_seeds(objective: Objective, points: Array, j: int, positions: Array, 
 def _zoomed(objective: Objective, theta: Array, j: int, positions: Array, stride: int, smooth: Array) -> Array:
     """On a long table, ever closer gaps around the best so far."""
     while stride > 1:
-        centre, reach, stride = int(np.abs(positions - theta[j]).argmin()), 2 * stride, (stride + 2) // 3
-        near = np.unique(np.clip(centre + np.arange(-(reach // stride), reach // stride + 1) * stride, 0, None))
+        centre = int(np.abs(positions - theta[j]).argmin())
+        reach = 2 * stride
+        stride = (stride + 2) // 3
+        offsets = np.arange(-(reach // stride), reach // stride + 1) * stride
+        near = np.unique(np.clip(centre + offsets, 0, None))
         fits, squares = _scan(objective, theta[None, None], j, positions[near[near < len(positions)]], smooth)
         theta = fits[squares.argmin()]
     return theta
@@ -90,10 +93,12 @@ def starts(objective: Objective, start: Array, active: Array, edges: Mapping[int
         for _ in range(2):  # a gap whose own start was poor can take that of a neighbour, or the best one
             leader = np.broadcast_to(fits[squares.argmin()] if turn == 0 else best[0], fits.shape)
             seeds = np.array([fits, np.roll(fits, 1, axis=0), np.roll(fits, -1, axis=0), leader])
-            before, (fits, squares) = squares, _scan(sample, seeds, j, tried[j], smooth)
+            before = squares
+            fits, squares = _scan(sample, seeds, j, tried[j], smooth)
             if not (squares < 0.99 * before).any():
                 break
-        if not len(best := _ranked(sample, np.r_[best, fits], active, smooth)[:_FINALISTS]):
+        best = _ranked(sample, np.r_[best, fits], active, smooth)[:_FINALISTS]
+        if not len(best):
             return []
     for j in edges:
         if len(tried[j]) < len(every[j]) or sample is not objective:
@@ -136,6 +141,8 @@ def gap(objective: Objective, theta: Array, free: Array, j: int, limit: float) -
     squares = _scan(objective, theta[None, None], j, tried, free & (np.arange(len(free)) != j))[1]
     inside = np.r_[tried[squares <= limit], theta[j]]
     # On each side, the end is the last row before the first gap that was rejected.
-    low = edges[(edges > tried[tried < inside.min()].max(initial=-np.inf)) & (edges <= inside.min())]
-    high = edges[(edges < tried[tried > inside.max()].min(initial=np.inf)) & (edges >= inside.max())]
+    rejected_below = tried[tried < inside.min()].max(initial=-np.inf)
+    rejected_above = tried[tried > inside.max()].min(initial=np.inf)
+    low = edges[(edges > rejected_below) & (edges <= inside.min())]
+    high = edges[(edges < rejected_above) & (edges >= inside.max())]
     return float(low[0]) if low.size else None, float(high[-1]) if high.size else None

@@ -13,17 +13,25 @@ _OFFSET = 1e-6  # the largest share of the residual that another step may still 
 
 @dataclass(frozen=True)
 class Solution:
+    """Where a descent ended, with the sum of squares there."""
+
     theta: Array
     squares: float
     converged: bool
     pinned: Array  # at a bound, or at the edge of the formula's domain
-    determined: bool = False
+    determined: bool = False  # the Jacobian of the active constants has full rank
+
+    @classmethod
+    def failed(cls, start: Array) -> "Solution":
+        """One that any other beats."""
+        return cls(start, np.inf, converged=False, pinned=np.zeros(len(start), bool))
 
     @property
     def sound(self) -> bool:
         return self.converged and self.determined
 
     def beats(self, other: "Solution", floor: float) -> bool:
+        """Whether it is lower; or as low, and sounder. Differences up to `floor` are rounding error."""
         margin = 1e-8 * min(self.squares, other.squares) + floor
         if self.squares < other.squares - margin:
             return True
@@ -33,7 +41,7 @@ class Solution:
 
 def descend(objective: Objective, start: Array, active: Array, *, both: bool = False, patience: int = 1000) -> Solution:
     """The second method runs where the first does not end well, or if `both` is set."""
-    best = Solution(start, np.inf, False, np.zeros_like(active))
+    best = Solution.failed(start)
     if objective.triangle(start) is None:
         return best
     for method in adapter.METHODS:
@@ -52,8 +60,9 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
     for _ in range(2 * len(active) + 2):
         if (active & ~pinned).any():
             theta = adapter.run(method, objective, theta, active & ~pinned, patience)
-        was, (theta, pinned, walls) = pinned, _pins(objective, theta, active)
-        if (was == pinned).all():
+        pinned_before = pinned
+        theta, pinned, walls = _pins(objective, theta, active)
+        if (pinned == pinned_before).all():
             break
     moving = active & ~pinned
     theta, converged = _polish(objective, theta, moving)
@@ -63,8 +72,11 @@ def _follow(method: str, objective: Objective, theta: Array, active: Array, pati
         converged = False
     elif full_rank and not converged and switch_points.has_corners(objective.model.problem):
         theta, converged = _into_corner(objective, theta, moving)
-    elif full_rank and not converged and (flat := _at_turning_point(objective, theta, moving)).any():
-        (theta, converged), pinned = _polish(objective, theta, moving & ~flat), pinned | flat
+    elif full_rank and not converged:
+        flat = _at_turning_point(objective, theta, moving)
+        if flat.any():
+            theta, converged = _polish(objective, theta, moving & ~flat)
+            pinned = pinned | flat
     return Solution(theta, float(objective.squares(theta)), converged, pinned, full_rank)
 
 
@@ -74,25 +86,29 @@ def determined(objective: Objective, theta: Array, chosen: Array) -> bool:
 
 
 def _pins(objective: Objective, theta: Array, active: Array) -> tuple[Array, Array, int]:
-    """The constants that would go on downhill but for a bound or the domain's edge; and how many meet an edge."""
+    """Find the constants that would go on downhill but for a bound or the edge of the formula's domain.
+
+    Returns theta with those near a bound put on it, their mask, and how many meet the domain's edge.
+    """
     problem = objective.model.problem
     triangle = objective.triangle(theta)
     assert triangle is not None
     unit, lengths = rank.scaled(triangle[:, :-1])
-    pull = unit.T @ triangle[:, -1]
+    downhill = unit.T @ triangle[:, -1]
     slack = _OFFSET * np.linalg.norm(triangle[:, -1]) + objective.noise
     pinned, walls = np.zeros_like(active), 0
     for j in np.flatnonzero(active & unit.any(axis=0)):
         near = slack / lengths[j]
         trial = theta.copy()
         for bound, inward in ((problem.lower[j], 1), (problem.upper[j], -1)):
-            if abs(theta[j] - bound) <= near and inward * pull[j] <= slack:
+            if abs(theta[j] - bound) <= near and inward * downhill[j] <= slack:
                 trial[j], pinned[j] = bound, True
         if pinned[j]:
             theta = theta if objective.triangle(trial) is None else trial
-        elif abs(pull[j]) > slack:
-            trial[j] += np.sign(pull[j]) * max(near, 1e-8 * abs(theta[j]))
-            pinned[j] = abs(trial[j] - theta[j]) < 1e-3 * max(abs(theta[j]), 1) and np.isinf(objective.squares(trial))
+        elif abs(downhill[j]) > slack:
+            trial[j] += np.sign(downhill[j]) * max(near, 1e-8 * abs(theta[j]))
+            step_is_short = abs(trial[j] - theta[j]) < 1e-3 * max(abs(theta[j]), 1)
+            pinned[j] = step_is_short and np.isinf(objective.squares(trial))
             walls += int(pinned[j])
     return theta, pinned, walls
 
@@ -118,7 +134,8 @@ def _polish(objective: Objective, theta: Array, moving: Array, steps: int = 30) 
             break
         theta = theta.copy()
         theta[moving] = np.clip(theta[moving] + step, problem.lower[moving], problem.upper[moving])
-    return best, bool(offset <= _OFFSET * length + max(100 * objective.noise, _cancellation(objective, best, moving)))
+    rounding = max(100 * objective.noise, _cancellation(objective, best, moving))
+    return best, bool(offset <= _OFFSET * length + rounding)
 
 
 def _cancellation(objective: Objective, theta: Array, moving: Array) -> float:
@@ -157,7 +174,8 @@ def _into_corner(objective: Objective, theta: Array, moving: Array) -> tuple[Arr
         length, axes = np.linalg.norm(triangle[:, -1]), np.zeros((len(theta), moving.sum()))
         axes[moving] = length * rank.root_of_inverse(triangle[:, :-1][:, moving])
         near = theta + radius * rng.normal(size=(10 + 2 * moving.sum(), moving.sum())) @ axes.T
-        if np.isinf((grams := batch.refit(objective, near, moving, steps=0).gram)[:, -1, -1]).any():
+        grams = batch.refit(objective, near, moving, steps=0).gram
+        if np.isinf(grams[:, -1, -1]).any():
             radius /= 10
             continue
         pulls = grams[:, :-1, -1] @ axes / length**2

@@ -16,6 +16,7 @@ from .problem import Problem
 
 
 def undefined(objective: Objective, start: Array, active: Array) -> InputError | FitError:
+    """The error for a formula that could be worked out at no start."""
     problem = objective.model.problem
     never = np.ones(problem.n, bool)
     for theta in multistart.candidates(objective, start, active)[:40]:
@@ -42,7 +43,8 @@ def undefined(objective: Objective, start: Array, active: Array) -> InputError |
 
 def _excluding(problem: Problem, rows: Array) -> list[str] | None:
     """The option that excludes a few rows of a single table."""
-    (block, *others), few = problem.blocks, rows.sum() <= min(6, problem.n / 3)
+    block, *others = problem.blocks
+    few = rows.sum() <= min(6, problem.n / 3)
     if others or len(block.data.tables) > 1 or block.data.tables[0].stacked or not few:
         return None
     return ["--where", " and ".join(f"line != {line}" for line in block.data.lines[rows])]
@@ -56,13 +58,15 @@ def travel(objective: Objective, solution: Solution) -> Array:
 
 
 def unsettled(objective: Objective, solution: Solution, active: Array) -> FitError:
+    """For a fit that did not converge. It blames the constants that ran away, or else the least determined."""
     problem = objective.model.problem
     gone = travel(objective, solution)
     triangle = objective.triangle(solution.theta)
     assert triangle is not None
     weakest = np.zeros(len(active))
     weakest[active] = np.abs(np.linalg.svd(rank.scaled(triangle[:, :-1][:, active])[0])[2][-1])
-    suspects = np.flatnonzero(active & (gone > 2) if (active & (gone > 2)).any() else weakest > 0.1)
+    far_gone = active & (gone > 2)
+    suspects = np.flatnonzero(far_gone if far_gone.any() else weakest > 0.1)
     drifting = listing(f"{problem.free[j]} (now {solution.theta[j]:.3g})" for j in suspects)
     worst = problem.free[suspects[gone[suspects].argmax()]]
     return FitError(
@@ -112,11 +116,12 @@ def centred(problem: Problem, theta: Array, active: Array) -> tuple[str, str] | 
 def refuse_uncentred(objective: Objective, theta: Array, active: Array) -> None:
     problem = objective.model.problem
     if advice := centred(problem, theta, active):
+        name, equation = advice
         raise FitError(
-            f"{advice[0]} varies too little for its size: the terms of this equation cancel in nearly all their "
-            f'digits. Centre {advice[0]}, and fit "{advice[1]}".',
+            f"{name} varies too little for its size: the terms of this equation cancel in nearly all their "
+            f'digits. Centre {name}, and fit "{equation}".',
             code="not_centred",
-            variable=advice[0],
+            variable=name,
             constants=problem.names(active),
         )
 
@@ -128,7 +133,8 @@ def refuse_the_brink(objective: Objective, solution: Solution, active: Array) ->
         return
     nudges = 1e-5 * np.diag(solution.theta)[active]
     points = np.clip(np.r_[solution.theta + nudges, solution.theta - nudges], problem.lower, problem.upper)
-    if (lost := np.any(~np.isfinite(objective.model.value(points)), axis=0)).any():
+    lost = np.any(~np.isfinite(objective.model.value(points)), axis=0)
+    if lost.any():
         raise FitError(
             f"The fit of {problem.name} did not converge: with any better constants the equation has no solution at "
             f"{problem.places(np.flatnonzero(lost))}. Check or exclude those rows. If the data follow another root, "

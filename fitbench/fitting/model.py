@@ -25,7 +25,10 @@ class Part:
 
 
 class Model:
-    """theta is (p,) or, for many fits at once, (fits, p). Rows are always the last axis."""
+    """The fitted values of a problem's rows, and their derivatives, at any values `theta` of its free constants.
+
+    theta is (p,) or, for many fits at once, (fits, p). Rows are always the last axis.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -21,16 +21,23 @@ def candidates(objective: Objective, start: Array, active: Array) -> Array:
     shape = (_CANDIDATES, len(start))
     inputs = [block.data.values[name] for block in problem.blocks for name in block.formula.inputs]
     x_sizes = [size for x in inputs for size in (np.abs(x).max(), np.ptp(x) / 5) if size > 0] or [1.0]
-    x = rng.choice(x_sizes, shape) ** rng.choice([-2, -1, -1, -1, 0, 0, 1, 1, 1, 2], shape)
-    y = (np.abs(objective.measured).max() or 1.0) ** rng.choice([0, 0, 0, 0, 0, 0, 1, -1], shape)
-    suggested = x * y * np.exp(rng.normal(0, 1.2, shape)) * rng.choice([1, 1, -1], shape)
+    y_size = np.abs(objective.measured).max() or 1.0
+
+    # A constant's unit is mostly a low power of an input's, and sometimes of the response's.
+    from_x = rng.choice(x_sizes, shape) ** rng.choice([-2, -1, -1, -1, 0, 0, 1, 1, 1, 2], shape)
+    from_y = y_size ** rng.choice([0, 0, 0, 0, 0, 0, 1, -1], shape)
+    suggested = from_x * from_y * np.exp(rng.normal(0, 1.2, shape)) * rng.choice([1, 1, -1], shape)
+
+    # Ever further from the start, and one in ten with the other sign.
     spread = np.linspace(0.1, 3, _CANDIDATES)[:, None]
     near = start * np.exp(spread * rng.normal(size=shape)) * rng.choice([1] * 9 + [-1], shape)
+
     guessed = np.array([name in problem.guessed for name in problem.free])
-    points = np.where((start == 0) | (rng.random(shape) < np.where(guessed, 0.8, 0.1)), suggested, near)
+    takes_suggested = (start == 0) | (rng.random(shape) < np.where(guessed, 0.8, 0.1))
+    points = np.where(takes_suggested, suggested, near)
     _place_offsets(problem, points, guessed)
     lower, upper = problem.lower, problem.upper
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore"):  # anywhere between two bounds, and mirrored at a single one
         points = np.where(np.isfinite(upper - lower), lower + rng.random(shape) * (upper - lower), points)
         points = np.where(points < lower, 2 * lower - points, np.where(points > upper, 2 * upper - points, points))
     points[0] = start
@@ -39,7 +46,8 @@ def candidates(objective: Objective, start: Array, active: Array) -> Array:
 
 def _place_offsets(problem: Problem, points: Array, guessed: Array) -> None:
     """The zero of a power law lies near the data, and chance would seldom put it there: stages may be elevations."""
-    if not (offsets := {j: zeros for j, zeros in switch_points.offsets(problem).items() if guessed[j]}):
+    offsets = {j: zeros for j, zeros in switch_points.offsets(problem).items() if guessed[j]}
+    if not offsets:
         return
     rng = problem.options.rng("offsets")
     chosen = np.flatnonzero(rng.random(len(points)) < 0.6)
@@ -83,21 +91,23 @@ def starts(objective: Objective, start: Array, active: Array, waves: Sequence[os
     def scores(refits: batch.Refits) -> Array:
         return np.maximum(refits.squares, objective.floor) * oscillation.handicap(waves, refits.theta)
 
-    field = with_linear_solved(objective, points, active)
-    best = np.argsort(scores(field), kind="stable")[:_FOLLOWED]
-    field = batch.refit(objective, field.theta[best], active, steps=25, tolerance=1e-10)
-    best = np.union1d(np.argsort(scores(field), kind="stable")[:_FINALISTS], np.flatnonzero(field.converged))
-    field = batch.refit(objective, field.theta[best], active, steps=60, tolerance=1e-10)
-    theta, score = field.theta, scores(field)
+    solved = with_linear_solved(objective, points, active)
+    best = np.argsort(scores(solved), kind="stable")[:_FOLLOWED]
+    followed = batch.refit(objective, solved.theta[best], active, steps=25, tolerance=1e-10)
+    best = np.union1d(np.argsort(scores(followed), kind="stable")[:_FINALISTS], np.flatnonzero(followed.converged))
+    finalists = batch.refit(objective, followed.theta[best], active, steps=60, tolerance=1e-10)
+    theta, score = finalists.theta, scores(finalists)
     signed = np.zeros_like(active)
     if waves:  # a wave fits as well with its amplitude or its frequency negative, but reads worse
         frequencies = np.isin(np.arange(len(start)), [wave.j for wave in waves])
         signed = (objective.model.linear(active) | frequencies) & (start > 0)
         mirrors = oscillation.mirrored(objective, waves, theta[score.argmin()], signed, active)
-        field = batch.refit(objective, mirrors, active, steps=10, tolerance=1e-10)
-        theta, score = np.r_[theta, field.theta], np.r_[score, scores(field)]
-    distance = np.abs(np.arcsinh(theta / np.where(start, np.abs(start), 1)) - np.arcsinh(np.sign(start))).sum(axis=1)
-    return _best_few(theta, score, distance + 100 * np.sum(theta[:, signed] < 0, axis=1))
+        mirrored = batch.refit(objective, mirrors, active, steps=10, tolerance=1e-10)
+        theta, score = np.r_[theta, mirrored.theta], np.r_[score, scores(mirrored)]
+    relative = theta / np.where(start, np.abs(start), 1)
+    distance = np.abs(np.arcsinh(relative) - np.arcsinh(np.sign(start))).sum(axis=1)
+    negative_signs = np.sum(theta[:, signed] < 0, axis=1)
+    return _best_few(theta, score, distance + 100 * negative_signs)
 
 
 def _best_few(theta: Array, score: Array, distance: Array) -> list[Array]:

@@ -16,7 +16,10 @@ _WORTH_PARTING = 2000  # rows times constants; a smaller Jacobian is quicker who
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """`measured` and `sigma` are (n,), or (fits, n) for many fits at once. An infinite sigma excludes a row."""
+    """The sum of ((measured - model) / sigma)², or of a robust loss written as squares.
+
+    `measured` and `sigma` are (n,), or (fits, n) for many fits at once. An infinite sigma excludes a row.
+    """
 
     model: Model
     measured: Array

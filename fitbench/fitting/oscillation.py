@@ -22,7 +22,7 @@ _MULTIPLES = [1.0] * 14 + [0.5] * 4 + [1 / 3, 2.0]
 _MIRRORS = 16
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Wave:
     """An angle that one free constant stretches: a frequency, a period, or the length of a surge tunnel."""
 
@@ -60,16 +60,18 @@ def waves(problem: Problem, start: Array, active: Array) -> list[Wave]:
     slowest: dict[int, Wave] = {}
     for block, rows in zip(problem.blocks, problem.spans, strict=True):
         for step in block.formula.program.steps:
-            if step.op in _TURN:
-                angle = block.formula.program.part(step.args[0])
-                for j, places in _stretched(problem, angle, block.data.values, start, active):
-                    ends = {
-                        name: array[[places.argmin(), places.argmax()]] for name, array in block.data.values.items()
-                    }
-                    wave = Wave(problem, j, angle, _TURN[step.op], rows, places, ends)
-                    if j not in slowest or wave.cycles(start[None]) < slowest[j].cycles(start[None]):
-                        slowest[j] = wave
-                    break  # one constant is enough to tune an angle
+            if step.op not in _TURN:
+                continue
+            angle = block.formula.program.part(step.args[0])
+            stretching = next(_stretched(problem, angle, block.data.values, start, active), None)
+            if stretching is None:
+                continue
+            j, places = stretching  # one constant is enough to tune an angle
+            first_and_last = [places.argmin(), places.argmax()]
+            ends = {name: array[first_and_last] for name, array in block.data.values.items()}
+            wave = Wave(problem=problem, j=j, angle=angle, turn=_TURN[step.op], rows=rows, places=places, ends=ends)
+            if j not in slowest or wave.cycles(start[None]) < slowest[j].cycles(start[None]):
+                slowest[j] = wave
     return list(slowest.values())
 
 
@@ -94,17 +96,20 @@ def tune(objective: Objective, oscillations: Sequence[Wave], points: Array, acti
     problem = objective.model.problem
     rng = problem.options.rng("oscillation")
     tuned, size = points.copy(), len(points)
-    spectra: dict[bytes, Array] = {}
+    # One peak for each wave, and two spare ones at ever lower odds.
+    peak_count = len(oscillations) + 2
+    odds_by_rank = np.r_[np.ones(len(oscillations)), 0.5, 0.25]
+    spectra: dict[bytes, Array] = {}  # waves along one input share theirs
     for wave in oscillations:
         limits = _limits(wave, points[0])
-        if (key := wave.places.tobytes() + repr(limits).encode()) not in spectra:
-            spectra[key] = _peaks(objective, wave, len(oscillations) + 2, *limits)
-        if not spectra[key].size:
+        key = wave.places.tobytes() + repr(limits).encode()
+        if key not in spectra:
+            spectra[key] = _peaks(objective, wave, peak_count, *limits)
+        peaks = spectra[key]
+        if not peaks.size:
             continue
-        odds = np.tile(0.5 ** np.maximum(np.arange(len(oscillations) + 2) - len(oscillations) + 1, 0), 2)[
-            : spectra[key].size
-        ]
-        cycles = rng.choice(spectra[key], size, p=odds / odds.sum()) * rng.choice(_MULTIPLES, size)
+        odds = np.tile(odds_by_rank, 2)[: peaks.size]  # the record's peaks, then perhaps those of its ripple
+        cycles = rng.choice(peaks, size, p=odds / odds.sum()) * rng.choice(_MULTIPLES, size)
         cycles += rng.normal(0, 0.2, size) * (rng.random(size) < 0.4)
         values = wave.tuned(np.where(points[:, wave.j, None] == 0, 1.0, tuned), np.abs(cycles))
         tuned[:, wave.j] = np.where(np.isfinite(values) & (rng.random(size) < 0.9), values, points[:, wave.j])

@@ -35,8 +35,15 @@ class Block:
         return self.data.values[self.formula.response]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
+    """All that a fit needs but its weights. `pose` builds one from blocks and the user's options.
+
+    Rows are numbered through the blocks in turn: a joint fit has a block for each formula, and a pooled fit one for
+    each source. Blocks share the constants of one name. An array called `theta` holds the values of the `free`
+    constants, in that order, and so does every mask of constants.
+    """
+
     name: str
     blocks: tuple[Block, ...]
     constants: Mapping[str, Constant]
@@ -145,6 +152,10 @@ def _by_constant(given: Mapping[str, Any], constants: Mapping[str, Constant], op
     return values
 
 
+def _numbers(given: Mapping[str, Any], constants: Mapping[str, Constant], option: str) -> dict[str, float]:
+    return {key: number(value, option, key) for key, value in _by_constant(given, constants, option).items()}
+
+
 def _bounds(name: str, pair: Any) -> tuple[float, float]:
     if isinstance(pair, str) or np.ndim(pair) != 1 or len(pair) != 2:
         raise InputError(f"The bounds of {name} must be a pair (low, high); None leaves an end open.", option="--bound")
@@ -159,11 +170,10 @@ def _bounds(name: str, pair: Any) -> tuple[float, float]:
 
 
 def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequence[Diagnostic] = ()) -> Problem:
+    """The problem in which each constant is free or fixed, and starts, as the formulas and the options say."""
     constants = {key: constant for block in blocks for key, constant in block.formula.constants.items()}
-    fixed, start = (
-        {key: number(value, option, key) for key, value in _by_constant(given, constants, option).items()}
-        for given, option in ((options.fixed, "--set"), (options.start, "--start"))
-    )
+    fixed = _numbers(options.fixed, constants, "--set")
+    start = _numbers(options.start, constants, "--start")
     given_bounds = _by_constant(options.bounds, constants, "--bound")
     bounds = {key: (c.low, c.high) for key, c in constants.items()}
     bounds |= {key: _bounds(key, pair) for key, pair in given_bounds.items()}
@@ -171,9 +181,7 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
     free = tuple(key for key in constants if key in chosen and key not in fixed)
     rows = sum(len(block.data) for block in blocks)
     if options.free is None and rows < len(free) and all(constants[key].published is not None for key in free):
-        # A few readings of one piece still give its own value. The constants that they cannot serve stay as published.
-        wanted = sorted(free, key=lambda key: (key not in start | given_bounds, constants[key].kind == "exponent"))
-        free = tuple(key for key in free if key in wanted[: max(rows - 1, 1, len(start | given_bounds))])
+        free = _as_many_as_rows_allow(free, constants, rows, steered={*start, *given_bounds})
     for key in {**start, **given_bounds}:
         if key not in free:
             raise InputError(
@@ -183,29 +191,28 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
                 hint="Leave --set out." if key in fixed else "Add it to --free, or fix it with --set.",
             )
 
-    values, guessed = {}, set()
-    for key, constant in constants.items():
-        low, high = bounds[key]
-        known = constant.published if constant.published is not None else constant.start
+    for key, (low, high) in bounds.items():
         if key in start and not low <= start[key] <= high:
             raise InputError(
                 f"The start {key} = {start[key]:g} is outside its bounds, {low:g} to {high:g}. Move one of them.",
                 option="--start",
                 constants=[key],
             )
-        if key in fixed or key in start:
-            values[key] = (fixed | start)[key]
-        elif key not in free:
-            if constant.published is None:
-                text = f"{key} is not free and has no published value. Give it a value, or free it."
-                raise InputError(text, option="--set", constants=[key], hint=f"Use --set {key}=VALUE, or --free.")
-            values[key] = constant.published
-        else:
-            values[key] = min(max(1.0 if known is None else known, low), high)
-            if known is None:
-                guessed.add(key)
+    given = fixed | start
+    values = {
+        key: given[key] if key in given else _default_value(constant, bounds[key], free=key in free)
+        for key, constant in constants.items()
+    }
     problem = Problem(
-        name, tuple(blocks), constants, free, values, bounds, options, frozenset(guessed), tuple(warnings)
+        name=name,
+        blocks=tuple(blocks),
+        constants=constants,
+        free=free,
+        values=values,
+        bounds=bounds,
+        options=options,
+        guessed=frozenset(key for key in free if key not in given and _known_value(constants[key]) is None),
+        warnings=tuple(warnings),
     )
     if problem.n < len(free):
         reasons = [reason for block in blocks for table in block.data.tables for reason in table.excluded]
@@ -218,6 +225,34 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
             constants=free,
         )
     return problem
+
+
+def _known_value(constant: Constant) -> float | None:
+    return constant.start if constant.published is None else constant.published
+
+
+def _default_value(constant: Constant, bounds: tuple[float, float], *, free: bool) -> float:
+    """Where a constant starts or stays if the user gives no value."""
+    if free:
+        known, (low, high) = _known_value(constant), bounds
+        return min(max(1.0 if known is None else known, low), high)
+    if constant.published is None:
+        name = constant.name
+        text = f"{name} is not free and has no published value. Give it a value, or free it."
+        raise InputError(text, option="--set", constants=[name], hint=f"Use --set {name}=VALUE, or --free.")
+    return constant.published
+
+
+def _as_many_as_rows_allow(
+    free: tuple[str, ...], constants: Mapping[str, Constant], rows: int, *, steered: set[str]
+) -> tuple[str, ...]:
+    """A few readings of one piece still give its own value. The constants that they cannot serve stay as published.
+
+    Those `steered` by a start or a bound stay free, and then coefficients before exponents.
+    """
+    by_preference = sorted(free, key=lambda key: (key not in steered, constants[key].kind == "exponent"))
+    kept = by_preference[: max(rows - 1, 1, len(steered))]
+    return tuple(key for key in free if key in kept)
 
 
 def _free(

@@ -1,4 +1,16 @@
-"""The best fit for fixed weights, with the constants that the data cannot determine held."""
+"""The best fit for fixed weights, with the constants that the data cannot determine held.
+
+`solve` goes through these steps, and stops at the first that gives a minimum which determines every free constant:
+
+1. A descent from the start (`descent`). Breakpoints are first placed by a grid search (`breakpoints`).
+2. Descents from the best of many seeded starts (`multistart`). These are also tried where the start was a guess,
+   the formula oscillates, or the first fit is poor.
+3. A longer descent, in case the fit lies in a narrow valley.
+4. The fit with redundant constants held at their starts, if that is as good.
+
+Otherwise it raises an error that names the rows or constants at fault (`failures`). Masks run over the problem's
+free constants: `held` ones stay at their start, and `active` ones are those that a step may move.
+"""
 
 from dataclasses import replace
 
@@ -10,6 +22,7 @@ from .descent import Solution, descend
 from .objective import Objective
 
 _OVERHEAD = 1500  # the interpreter's share of an evaluation, counted in rows
+_RUN_AWAY = 12  # powers of ten from its start
 
 
 def solve(objective: Objective, start: Array, held: Array, *, thorough: bool) -> tuple[Solution, Array]:
@@ -37,7 +50,7 @@ def _by_part(objective: Objective, start: Array, held: Array, thorough: bool) ->
         solution, held[j] = solve(smaller, start[j], held[j], thorough=thorough)
         theta[j], pinned[j] = solution.theta, solution.pinned
         squares += solution.squares
-    return Solution(theta, squares, True, pinned, True), held
+    return Solution(theta, squares, converged=True, pinned=pinned, determined=True), held
 
 
 def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tuple[Solution, Array] | None:
@@ -48,11 +61,16 @@ def _with_some_held(objective: Objective, solution: Solution, held: Array) -> tu
     order = [j for j in problem.preference() if not held[j]]
     jumps = breakpoints.jumps(objective, solution.theta) & solution.pinned
     choices = [rank.independent(triangle[:, :-1], choice) | jumps for choice in (order, order[::-1])]
-    for kept in {choice.tobytes(): choice for choice in choices}.values():
+    if np.array_equal(choices[0], choices[1]):
+        choices.pop()
+    # Constants that have run away are seldom just one too many, so that is not worth a search.
+    travelled = failures.travel(objective, solution)[solution.theta != 0].max(initial=0)
+    worth_a_search = solution.converged and travelled < _RUN_AWAY
+    for kept in choices:
         for begin in (problem.start, np.where(kept, solution.theta, problem.start)):
-            if solution.converged and failures.travel(objective, solution)[solution.theta != 0].max(initial=0) < 12:
+            if worth_a_search:
                 other = _lowest(objective, begin, kept, True)
-            else:  # constants that have run away are seldom just one too many, so that is not worth a search
+            else:
                 other = descend(objective, begin, kept, patience=_patience(objective) // 6)
             if other.sound and not solution.beats(other, objective.floor):
                 stuck = _poor(objective, other) and _rank_elsewhere(objective, ~held) > (kept & ~jumps).sum()
@@ -71,21 +89,25 @@ def undetermined(objective: Objective, start: Array) -> Array:
     """The fewest constants to hold, judged at a start that is known to be sensible, and around it."""
     problem = objective.model.problem
     rng = problem.options.rng("rank")
-    best, none = np.ones(len(start), bool), np.zeros(len(start), bool)
+    fewest, none = np.ones(len(start), bool), np.zeros(len(start), bool)
     if objective.model.breakpoints:
         return none
-    for attempt in range(4):
-        # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.
-        shake = 0.1 if attempt else 0.0
+    # At the start itself a constant can vanish by accident, as b does in a*x**b at a = 0.
+    for shake in (0.0, 0.1, 0.1, 0.1):
         shaken = start + shake * rng.normal(size=len(start)) * np.where(start, start, 1)
-        if (triangle := objective.triangle(np.clip(shaken, problem.lower, problem.upper))) is None:
+        triangle = objective.triangle(np.clip(shaken, problem.lower, problem.upper))
+        if triangle is None:
             return none
-        best = min(best, ~rank.independent(triangle[:, :-1], problem.preference()), key=np.sum)
-        if not best.any():
-            return best
+        redundant = ~rank.independent(triangle[:, :-1], problem.preference())
+        if redundant.sum() < fewest.sum():
+            fewest = redundant
+        if not fewest.any():
+            return none
     failures.refuse_uncentred(objective, start, ~none)
-    unpublished = not set(problem.names(best)) <= set(problem.published)
-    return none if unpublished and _rank_elsewhere(objective, ~none) > (~best).sum() else best
+    unpublished = not set(problem.names(fewest)) <= set(problem.published)
+    if unpublished and _rank_elsewhere(objective, ~none) > (~fewest).sum():
+        return none
+    return fewest
 
 
 def _patience(objective: Objective) -> int:
@@ -97,13 +119,14 @@ def _patience(objective: Objective) -> int:
 
 
 def _lowest(objective: Objective, start: Array, active: Array, thorough: bool) -> Solution:
+    """The lowest point that is found, whether or not it is a sound minimum."""
     problem = objective.model.problem
     edges = {j: values for j, values in objective.model.breakpoints.items() if active[j]}
     if not edges:
         return _lowest_smooth(objective, start, active, thorough)
     if thorough and oscillation.waves(problem, start, active):
         start = _lowest_smooth(objective, start, active, thorough).theta
-    best = Solution(start, np.inf, False, np.zeros_like(active))
+    best = Solution.failed(start)
     for begin in breakpoints.starts(objective, start, active, edges) if thorough else [start]:
         if not best.sound or objective.squares(begin) < best.squares * (1 - 1e-6):
             other = breakpoints.settle(objective, begin, active, _patience(objective) // 2)
@@ -121,7 +144,7 @@ def _lowest_smooth(objective: Objective, start: Array, active: Array, thorough: 
     waves = oscillation.waves(problem, start, active) if thorough and problem.options.persistent else []
     if any(problem.free[wave.j] in problem.guessed for wave in waves):
         # From a guessed frequency a descent finds nothing, or an alias.
-        best = Solution(start, np.inf, False, np.zeros_like(active))
+        best = Solution.failed(start)
     else:
         best = descend(objective, start, active, both=thorough and not linear, patience=patience)
     if not problem.options.persistent or (linear and best.converged):
@@ -129,7 +152,7 @@ def _lowest_smooth(objective: Objective, start: Array, active: Array, thorough: 
     doubtful = any(f.multistart for f in problem.formulas) or problem.guessed.intersection(problem.free) or waves
     if best.sound and not (thorough and (doubtful or _poor(objective, best))):
         return best
-    handicap = 1.0
+    handicap = 1.0  # of the best so far: an alias must fit better by more than chance
     for begin in multistart.starts(objective, start, active, waves):
         if best.sound and objective.squares(begin) > best.squares * (1 - 1e-6):
             continue

@@ -3,16 +3,16 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from .. import bundled
 from ..messages import InputError, one_of, quoted, suggestion
 from . import fitting_kinds
-from . import levels as by_level
 from .expression import Node, is_name, parse, split_equation
 from .fitting_kinds import FittingKind
+from .levels import constants_by_level
 from .operations import TESTS
 from .program import Program, compile_program
 from .records import SCATTERS, Condition, Constant, Formula, Leg, Range, Source, Variable, View
@@ -23,49 +23,61 @@ _NOWHERE = Origin()
 
 
 class Document:
-    """A checked formula file. A formula can use another by its name, with _ for -."""
+    """A checked formula file, from which `formula(name)` builds each Formula.
+
+    Variables, readings, constants and definitions share one set of names. A formula can use another by its name,
+    with _ for -: that is one more definition.
+    """
 
     def __init__(self, content: Mapping[str, Any], origin: Origin = _NOWHERE) -> None:
         validate(content, origin)
         self.content, self.origin = content, origin
-        self.definitions: dict[str, Node] = {}
-        self._texts: dict[str, str] = dict(content.get("definitions", {}))
-        self._keys: dict[str, tuple[str, ...]] = {}
+        self._keys: dict[str, tuple[str, ...]] = {}  # where in the file each name is declared
         for section in ("variables", "readings", "constants", "definitions"):
             for name in content.get(section, {}):
                 self._declare(name, section, name)
-        for name, text in content.get("definitions", {}).items():
+        self._texts: dict[str, str] = dict(content.get("definitions", {}))
+        self.definitions: dict[str, Node] = {}
+        for name, text in self._texts.items():
             with self._at("definitions", name):
                 self.definitions[name] = parse(text)
-        references = {name.replace("-", "_"): name for name in reversed(content["formulas"])}
-        references = {reference: name for reference, name in references.items() if reference not in self._keys}
-        self._keys |= {reference: ("formulas", name, "equation") for reference, name in references.items()}
-        sides = {}
-        for name, entry in content["formulas"].items():
+        self._equations: dict[str, tuple[str, Node]] = {}  # each formula's response, and what gives it
+        self._read_equations()
+        self.variables = self._section("variables") | self._section("readings")
+
+    def _read_equations(self) -> None:
+        entries = self.content["formulas"]
+        right_sides = {}
+        for name, entry in entries.items():
             with self._at("formulas", name, "equation"):
-                sides[name] = parse(split_equation(entry["equation"])[1])
-        self.definitions |= {reference: sides[name] for reference, name in references.items()}
+                right_sides[name] = parse(split_equation(entry["equation"])[1])
+        references = {}  # by formula, the name by which others use it
+        for name in entries:
+            reference = name.replace("-", "_")
+            if reference not in self._keys:
+                references[name] = reference
+                self._keys[reference] = ("formulas", name, "equation")
+                self.definitions[reference] = right_sides[name]
         for name, node in self.definitions.items():
             with self._at(*self._keys[name]):
                 self._compile(node, self.definitions)
-        parts = {}
-        for name, right in sides.items():
+        parts_used = {}
+        for name, right in right_sides.items():
             with self._at("formulas", name, "equation"):
-                parts[name] = self._compile(right, self.definitions).definitions
-        self._equations: dict[str, tuple[str, Node]] = {}
+                parts_used[name] = len(self._compile(right, self.definitions).definitions)
         # A formula comes after those that it uses, whose own response is then solved for and out of sight.
-        for name in sorted(sides, key=lambda name: len(parts[name])):
-            response, node = self._equations[name] = self._equation(name, sides[name])
-            if references.get(reference := name.replace("-", "_")) == name:
-                written = content["formulas"][name]["equation"]
-                self.definitions[reference] = node
-                self._texts[reference] = (
-                    f"{response} from {written}" if node.op == "solve" else split_equation(written)[1]
-                )
-        self.variables = self._section("variables") | self._section("readings")
+        for name in sorted(entries, key=lambda name: parts_used[name]):
+            response, node = self._equation(name, right_sides[name])
+            self._equations[name] = response, node
+            if name in references:
+                written = entries[name]["equation"]
+                implicit = node.op == "solve"
+                self.definitions[references[name]] = node
+                self._texts[references[name]] = f"{response} from {written}" if implicit else split_equation(written)[1]
 
     @contextmanager
     def _at(self, *keys: str) -> Iterator[None]:
+        """An error inside names this place of the file."""
         try:
             yield
         except InputError as error:
@@ -162,16 +174,16 @@ class Document:
     def constant(self, name: str, level: str | None = None) -> Constant:
         entry = self.content["constants"][name]
         printed = entry.get("published")
-        by_level = {}
+        printed_by_level = {}
         if isinstance(printed, dict):
-            by_level = {key: str(value) for key, value in printed.items()}
-            printed = by_level.get(level)
+            printed_by_level = {key: str(value) for key, value in printed.items()}
+            printed = printed_by_level.get(level)
         low, high = entry.get("bounds", (-math.inf, math.inf))
         with self._at("constants", name, "kind"):
             one_of("kind", entry.get("kind", "coefficient"), ("coefficient", "exponent"))
         plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note", "scan_note") if key in entry}
         printed = None if printed is None else str(printed)
-        return Constant(name, name, printed, low=low, high=high, printed_by_level=by_level, **plain)
+        return Constant(name, name, printed, low=low, high=high, printed_by_level=printed_by_level, **plain)
 
     def formula(self, name: str) -> Formula:
         entry = self.content["formulas"][name]
@@ -189,13 +201,17 @@ class Document:
             for key, changes in entry.get("variables", {}).items()
         }
         by, levels = entry.get("by"), tuple(entry.get("levels", ()))
-        constants, choices = by_level.split(entry, bases, self.constant, self._keys)
+        constants, choices = constants_by_level(entry, bases, self.constant, self._keys)
         if by:
             program = compile_program(node, self.definitions | choices)
-        if by and (len(levels) > 1 or by in inputs):
-            inputs = (*(each for each in inputs if each != by), by)
-            variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
-        free = tuple(key for key, c in constants.items() if c.base in entry.get("free", bases))
+            if len(levels) > 1 or by in inputs:  # the label is then an input, the last one
+                inputs = (*(each for each in inputs if each != by), by)
+                variables[by] = variables.get(by) or Variable(by, f"one of {', '.join(levels)}")
+
+        def at_every_level(names: Sequence[str]) -> tuple[str, ...]:
+            return tuple(key for key, constant in constants.items() if constant.base in names)
+
+        free = at_every_level(entry.get("free", bases))
         if entry.get("unpublished"):
             for key in free:
                 constants[key] = replace(constants[key], start=constants[key].published, printed=None)
@@ -217,7 +233,7 @@ class Document:
             variables=variables,
             constants=constants,
             free=free,
-            free_on_paper=tuple(k for k, c in constants.items() if c.base in entry.get("free_on_paper", ())) or free,
+            free_on_paper=at_every_level(entry.get("free_on_paper", ())) or free,
             audit=tuple(entry["audit"]) if "audit" in entry else None,
             multistart=entry.get("multistart", False),
             scatter=entry.get("scatter", "constant"),
@@ -254,6 +270,7 @@ class Document:
         return tuple(conditions)
 
     def _general(self, response: str) -> tuple[str, ...]:
+        """The formulas of the file that give this response and assume nothing."""
         return tuple(
             name
             for name, entry in self.content["formulas"].items()
@@ -261,6 +278,7 @@ class Document:
         )
 
     def _check_entry(self, name: str, entry: Mapping[str, Any], constants: Sequence[str]) -> None:
+        """Refuse a key of a formula's entry that names something unknown."""
         plotted = [variable for view in entry.get("plot", ()) for variable in view.values()]
         for key, values, known in (
             *((key, entry.get(key, ()), constants) for key in ("free", "free_on_paper", "audit", "each")),
@@ -281,12 +299,13 @@ class Document:
 def _range(text: str | None) -> Range:
     if text is None:
         return Range()
-    try:
-        if (match := _RANGE.fullmatch(text)) and float(match[2]) < float(match[3]):
-            low, high = float(match[2]), float(match[3])
-            return Range(low, high, match[1] == "(" and low > -math.inf, match[4] == ")" and high < math.inf)
-    except ValueError:
-        pass
+    if match := _RANGE.fullmatch(text):
+        opening, low_text, high_text, closing = match.groups()
+        with suppress(ValueError):
+            low, high = float(low_text), float(high_text)
+            if low < high:
+                low_open, high_open = opening == "(" and low > -math.inf, closing == ")" and high < math.inf
+                return Range(low, high, low_open, high_open)
     raise InputError(f'{quoted(text)} is no range. Write "[0, 1]" with both ends, or "(0, inf)" without.')
 
 

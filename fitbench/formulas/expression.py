@@ -80,12 +80,16 @@ def is_name(text: str) -> bool:
 
 def split_equation(text: str) -> tuple[str, str]:
     """The two sides of y = ..., of y(x) = ..., or of R's y ~ ... or y <- ... An '=' in brackets is a test."""
+    unbalanced = text.count("(") != text.count(")")  # the parser will say so, once the sides are apart
     signs, depth = [], 0
     for match in re.finditer(rf"{_QUOTED}|[<>=!]=|<-|.", text):
-        depth += (match[0] == "(") - (match[0] == ")")
-        if match[0] in ("=", "~", "<-") and (depth <= 0 or text.count("(") != text.count(")")):
+        if match[0] == "(":
+            depth += 1
+        elif match[0] == ")":
+            depth -= 1
+        elif match[0] in ("=", "~", "<-") and (depth <= 0 or unbalanced):
             signs.append(match)
-    signs = [sign for sign in signs if sign[0] != "<-"] or signs
+    signs = [sign for sign in signs if sign[0] != "<-"] or signs  # beside an '=', x<-1 is a test
     if len(signs) != 1:
         raise InputError(f"{quoted(text)} needs exactly one '=', as in \"y = a*x**b\".", code="bad_expression")
     left, right = text[: signs[0].start()].strip(), text[signs[0].end() :].strip()
@@ -141,10 +145,12 @@ def _function(written: str) -> str:
 
 
 class _Builder:
+    """One expression's way to a Node: `respell` turns its tokens into Python's, and `build` reads Python's tree."""
+
     def __init__(self, text: str, condition: bool) -> None:
         self.text = text
         self.has_tests = condition or bool(re.search(r"(?i)\b(ifs?|ifelse|where) *\(", text))  # where '=' means '=='
-        self.stand_ins: dict[str, str] = {}
+        self.stand_ins: dict[str, str] = {}  # for names that Python would not take
 
     def refuse(self, reason: str) -> InputError:
         return InputError(f"Cannot use the expression {quoted(self.text)}: {reason}", code="bad_expression")
@@ -238,10 +244,7 @@ class _Builder:
             total = reduce(lambda a, b: Node("+", (a, b)), args)
             return Node("/", (total, Node("number", number=float(len(args)))), text="mean")
         if name == "ifs":
-            if len(args) % 2 or not args or not (args[-2].text == "TRUE" or args[-2].number):
-                raise self.refuse("IFS must end with TRUE and the value for all other rows.")
-            pairs = reversed(list(zip(args[:-2:2], args[1:-2:2], strict=True)))
-            return reduce(lambda otherwise, pair: Node("where", (*pair, otherwise)), pairs, args[-1])
+            return self.first_that_holds(args)
         if name in ("min", "max", "and", "or") and len(args) > 1:
             return _joined(name, args)
         if shorthand := _SHORTHANDS.get((name, len(args))):
@@ -254,7 +257,17 @@ class _Builder:
             raise self.refuse(f"{written} takes {count(wanted, 'argument')}, not {len(args)}.")
         return self.apply(name, *args)
 
+    def first_that_holds(self, args: list[Node]) -> Node:
+        """A spreadsheet's IFS(test, value, ..., TRUE, value), as nested `where`s."""
+        if len(args) % 2 or not args or not (args[-2].text == "TRUE" or args[-2].number):
+            raise self.refuse("IFS must end with TRUE and the value for all other rows.")
+        tests, values, node = args[:-2:2], args[1:-2:2], args[-1]
+        for test, value in zip(reversed(tests), reversed(values), strict=True):
+            node = Node("where", (test, value, node))
+        return node
+
     def expand(self, node: Node, arguments: dict[str, Node]) -> Node:
+        """A shorthand with its arguments put in."""
         if not node.args:
             return arguments.get(node.text, node)
         return self.apply(node.op, *(self.expand(arg, arguments) for arg in node.args))

@@ -12,7 +12,7 @@ from .program import label_codes
 from .records import Constant
 
 
-def split(
+def constants_by_level(
     entry: Mapping[str, Any],
     bases: Sequence[str],
     declared: Callable[[str, str | None], Constant],
@@ -32,17 +32,25 @@ def split(
             variable=by,
         )
     separate = [base for base in bases if base in entry.get("each", bases)] if by and len(levels) > 1 else []
-    separators = r"[\W_]+" if "each" in entry else r"[^A-Za-z0-9]+"  # stored fits without `each` have ASCII names
     constants: dict[str, Constant] = {}
     choices: dict[str, list[Node]] = {base: [] for base in separate}
     for code, level in enumerate(levels):
         for base in separate:
-            spelled = re.sub(r"^[-−]", "minus_", level) if "each" in entry else level
-            name = base + "_" + re.sub(separators, "_", spelled).strip("_")
+            name = f"{base}_{_suffix(level, ascii_only='each' not in entry)}"
             while name in constants or name in taken:
                 name += f"_{code}"
             constants[name] = replace(declared(base, level), name=name, level=code)
             choices[base].append(Node("name", text=name))
-    constants |= {base: declared(base, levels[0] if levels else None) for base in bases if base not in separate}
+    for base in bases:
+        if base not in separate:
+            constants[base] = declared(base, levels[0] if levels else None)
     picks = {base: Node("pick", (Node("name", text=str(by)), *nodes)) for base, nodes in choices.items()}
     return constants, picks | (label_codes(levels) if by else {})
+
+
+def _suffix(level: str, *, ascii_only: bool) -> str:
+    """A level as the end of a constant's name. Stored fits without `each` have ASCII names."""
+    if ascii_only:
+        return re.sub(r"[^A-Za-z0-9]+", "_", level).strip("_")
+    signed = re.sub(r"^[-−]", "minus_", level)
+    return re.sub(r"[\W_]+", "_", signed).strip("_")

@@ -23,10 +23,9 @@ class _Function:
     def __init__(self, name: str, evaluate: Evaluate, spelled: Mapping[str, str], optional: Collection[str]) -> None:
         self.__name__, self.evaluate, self.spelled = name, evaluate, spelled
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        self.__signature__ = inspect.Signature(
-            [inspect.Parameter(spelled[own], kind) for own in spelled if own not in optional]
-            + [inspect.Parameter(spelled[own], kind, default=None) for own in optional]
-        )
+        required = [inspect.Parameter(word, kind) for name, word in spelled.items() if name not in optional]
+        defaulted = [inspect.Parameter(spelled[name], kind, default=None) for name in optional]
+        self.__signature__ = inspect.Signature(required + defaulted)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Array:
         given = self.__signature__.bind(*args, **kwargs).arguments
@@ -67,9 +66,9 @@ def build_model(
     spelled = _spellings(inputs, hints)
     model = lmfit.Model(
         _Function(name, evaluate, spelled, optional),
-        independent_vars=[spelled[own] for own in inputs],
-        param_names=[spelled[own] for own in hints],
-        **{spelled[own]: None for own in optional},
+        independent_vars=[spelled[each] for each in inputs],
+        param_names=[spelled[each] for each in hints],
+        **{spelled[each]: None for each in optional},
     )
     for constant, hint in hints.items():
         model.set_param_hint(spelled[constant], **hint)

@@ -23,6 +23,8 @@ _OTHER_LABEL = "any other label"
 
 @dataclass(frozen=True)
 class Step:
+    """A 'name', a 'number', or an operation on earlier steps, whose places in the program are its `args`."""
+
     op: str
     args: tuple[int, ...] = ()
     number: float = 0.0
@@ -32,6 +34,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Program:
+    """An expression as steps in the order in which they are worked out. The last step is its value.
+
+    Definitions are already put in, and a part that occurs twice is one step. Call it with a value or an array for
+    each of its `names`; arrays broadcast. To work it out many times with few names changing, use `Bound`.
+    """
+
     steps: tuple[Step, ...]
     definitions: tuple[str, ...]  # the named parts that it uses, outermost first
 
@@ -46,7 +54,8 @@ class Program:
     @property
     def work(self) -> int:
         """About how many operations a row takes. A root takes some twenty trials."""
-        return sum(20 * step.equation.gap.work if step.equation else bool(step.args) for step in self.steps)
+        operations = [step for step in self.steps if step.args or step.equation]
+        return sum(20 * step.equation.gap.work if step.equation else 1 for step in operations)
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         return Bound(self, values, ()).value(())
@@ -81,7 +90,7 @@ class Program:
             elif step.op == "*" or (step.op == "/" and not inner[1]):
                 degree = min(sum(inner), 2)
             else:
-                degree = 2 * any(inner)
+                degree = 2 if any(inner) else 0
             degrees.append(degree)
         return degrees[-1] < 2
 
@@ -117,6 +126,7 @@ class Implicit:
         return roots.solve(gap, size, self.low, self.high).reshape(shape)[()]
 
     def partials(self, root: Array, args: Sequence[Any], wanted: Sequence[int]) -> list[Array]:
+        """The root's slope by each of the `wanted` args, from the implicit function theorem."""
         values = dict(zip(self.names, args, strict=True)) | {self.unknown: root}
         by_root, *others = self.gap.slopes(values, [self.unknown, *(self.names[k] for k in wanted)])[1]
         return [times(slope, np.divide(-1, by_root)) for slope in others]
@@ -134,7 +144,7 @@ def compile_program(
     """Put in the definitions, and give each repeated part one step. `unfinished` are those that contain the node."""
     definitions = definitions or {}
     steps: dict[Step, int] = {}
-    defined: dict[str, int | None] = dict.fromkeys(unfinished)
+    defined: dict[str, int | None] = dict.fromkeys(unfinished)  # each one's step; None while it is being put in
     used: list[str] = []
 
     def add(node: Node, depth: int) -> int:
@@ -185,33 +195,43 @@ def _value(step: Step, args: Sequence[Any]) -> Any:
 
 
 class Bound:
-    """A program with everything that does not depend on the varying names worked out once."""
+    """A program bound to its data: all that does not depend on the `varying` names is worked out once.
+
+    `value` and `slopes` then take the varying names' values, in that order, and do only the remaining steps.
+    """
 
     def __init__(self, program: Program, known: Mapping[str, Any], varying: Sequence[str]) -> None:
-        self._steps = steps = [_settled(step, program, known) for step in program.steps]
-        places = {step.name: i for i, step in enumerate(steps) if step.op == "name"}
-        self._places = [places.get(name) for name in varying]
-        self._moving = {place for place in self._places if place is not None}
-        self._work = []
-        for i, step in enumerate(steps):
+        self._steps = [_settled(step, program, known) for step in program.steps]
+        places = {step.name: i for i, step in enumerate(self._steps) if step.op == "name"}
+        self._places = [places.get(name) for name in varying]  # None for a name that the program does not use
+        self._moving = {place for place in self._places if place is not None}  # the steps that depend on them
+        self._work = []  # the operations among those
+        for i, step in enumerate(self._steps):
             if self._moving.intersection(step.args):
                 self._moving.add(i)
                 self._work.append(i)
-        last_use = {arg: i for i, step in enumerate(steps) for arg in step.args} | {len(steps) - 1: len(steps)}
-        kept = {arg for i in self._work for arg in steps[i].args}
-        self._still: dict[int, Any] = {}
         with np.errstate(all="ignore"):
-            for i, step in enumerate(steps):
-                if i in self._moving or i not in last_use:
-                    continue
-                if step.op in ("name", "number"):
-                    self._still[i] = np.asarray(known[step.name] if step.name else step.number, float)[()]
-                    continue
-                self._still[i] = _value(step, [self._still[arg] for arg in step.args])
-                for arg in set(step.args) - kept:
-                    if last_use[arg] == i:
-                        del self._still[arg]
+            self._still = self._fixed_values(known)
             self._keep_logarithms()
+
+    def _fixed_values(self, known: Mapping[str, Any]) -> dict[int, Any]:
+        """By step, the values that the moving steps need. Others are dropped after their last use, to save memory."""
+        steps = self._steps
+        last_use = {arg: i for i, step in enumerate(steps) for arg in step.args}
+        last_use[len(steps) - 1] = len(steps)
+        needed_later = {arg for i in self._work for arg in steps[i].args}
+        values: dict[int, Any] = {}
+        for i, step in enumerate(steps):
+            if i in self._moving or i not in last_use:
+                continue
+            if step.op in ("name", "number"):
+                values[i] = np.asarray(known[step.name] if step.name else step.number, float)[()]
+                continue
+            values[i] = _value(step, [values[arg] for arg in step.args])
+            for arg in set(step.args) - needed_later:
+                if last_use[arg] == i:
+                    del values[arg]
+        return values
 
     def _keep_logarithms(self) -> None:
         """A fixed base with a varying exponent needs the same logarithm every time."""
@@ -242,9 +262,10 @@ class Bound:
         if step.op == "pick":
             return ((step.args[k], (args[0] == k - 1) * 1.0) for k in wanted if k)
         rules = OPERATIONS[step.op].partials
-        return [(step.args[k], rule(results[i], *args)) for k in wanted if (rule := rules[k])]
+        return [(step.args[k], rule(results[i], *args)) for k, rule in enumerate(rules) if rule and k in wanted]
 
     def _backward(self, results: dict[int, Any], product: Callable[[Any, Any], Any]) -> list[Any]:
+        """The chain rule, from the last step back to the varying names."""
         slopes: dict[int | None, Any] = {len(self._steps) - 1: 1.0}
         for i in reversed(self._work):
             if (slope := slopes.pop(i, None)) is None:
@@ -263,7 +284,7 @@ class Bound:
             results = self._forward(values, rows)
             slopes = self._backward(results, np.multiply)
             if not all(np.isfinite(slope).all() for slope in slopes):
-                slopes = self._backward(results, times)
+                slopes = self._backward(results, times)  # slower, but 0 times infinity is then 0
         return results[len(self._steps) - 1], slopes
 
 

@@ -32,6 +32,8 @@ def rounding(text: str) -> float:
 
 @dataclass(frozen=True)
 class Range:
+    """An interval of values. An open end is not itself in the range."""
+
     low: float = -math.inf
     high: float = math.inf
     low_open: bool = False
@@ -101,6 +103,8 @@ class Leg:
 
 @dataclass(frozen=True)
 class Constant:
+    """A constant as its file declares it. `printed` is the published value as text, since its digits count."""
+
     name: str
     base: str  # its name before it was given one value for each level
     printed: str | None = None
@@ -169,9 +173,16 @@ class Source:
     convention: str = ""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Formula:
-    """A formula with its inputs and constants. Only name, inputs and to_lmfit() are public."""
+    """One equation of a formula file, ready to be worked out. Only name, inputs and to_lmfit() are public.
+
+    `program` gives the `response` from the `inputs` and the `constants`. `variables` holds more than those: every
+    variable and rig reading of the file, so that an input or the response can be derived from a rig's readings.
+
+    A formula is never edited. To change one, change its `document` and build it again (see `document.amended`);
+    a stored fit keeps only that document.
+    """
 
     name: str
     title: str
@@ -185,17 +196,17 @@ class Formula:
     definitions: Mapping[str, Node]  # the named parts that it uses
     definition_texts: Mapping[str, str]  # the same, as written
     program: Program
-    inputs: tuple[str, ...]
+    inputs: tuple[str, ...]  # the variables that the right side uses
     variables: Mapping[str, Variable]
     constants: Mapping[str, Constant]
-    free: tuple[str, ...]
+    free: tuple[str, ...]  # the constants that are fitted unless the user says otherwise
     free_on_paper: tuple[str, ...]  # takes the place of `free` on the paper's own tables
     audit: tuple[str, ...] | None  # the constants that the audit of the papers judges here; None for all
-    multistart: bool
-    scatter: str
-    s0: float | None
-    datasets: tuple[str, ...]
-    assumes: Mapping[str, float]
+    multistart: bool  # whether a fit always searches beyond its start
+    scatter: str  # the default scatter model, one of SCATTERS
+    s0: float | None  # the size of response below which a relative scatter stops shrinking
+    datasets: tuple[str, ...]  # the paper's own tables
+    assumes: Mapping[str, float]  # variables that it holds for at one value only, such as q = 1
     valid: tuple[Condition, ...]
     general: tuple[str, ...]  # the formulas of its file that give the same response and assume nothing
     views: tuple[View, ...]
@@ -214,19 +225,32 @@ class Formula:
     @property
     def context(self) -> tuple[str, ...]:
         """Variables that the formula ignores, but that plots and checks use where a file has them."""
-        names = [name for view in self.views for name in (view.x, view.panels, view.series) if name]
-        names += [name for condition in self.valid for name in condition.test.names]
-        return tuple(name for name in dict.fromkeys([*names, *self.assumes, *self.pieces]) if name not in self.inputs)
+        plotted = [name for view in self.views for name in (view.x, view.panels, view.series) if name]
+        limited = [name for condition in self.valid for name in condition.test.names]
+        names = dict.fromkeys([*plotted, *limited, *self.assumes, *self.pieces])
+        return tuple(name for name in names if name not in self.inputs)
 
     @property
     def conditions(self) -> tuple[str, ...]:
         """The rig readings that set up a test: not those, such as a head loss, that the response is a multiple of."""
-        programs = [v.derivation for name, v in self.variables.items() if name not in (*self.inputs, *self.context)]
-        measured = {n for p in programs if p for n in p.names if p.is_linear_in([n]) and self.variables[n].reading}
-        behind = {part for name in self.inputs if (p := self.variables[name].derivation) for part in p.names}
-        behind -= {self.response, *self.inputs, *self.context}
-        settings = [name for name, v in self.variables.items() if v.reading or (name in behind and not v.head)]
-        return tuple(name for name in settings if name not in measured or name in behind)
+        own_variables = {*self.inputs, *self.context}
+        behind_inputs: set[str] = set()  # such as the diameters that give an area ratio
+        outcomes: set[str] = set()
+        for name, variable in self.variables.items():
+            if not variable.derivation:
+                continue
+            if name in self.inputs:
+                behind_inputs.update(variable.derivation.names)
+            elif name not in own_variables:
+                outcomes.update(part for part in variable.derivation.names if variable.derivation.is_linear_in([part]))
+        behind_inputs -= {self.response, *own_variables}
+
+        def is_setting(variable: Variable) -> bool:
+            if variable.name in behind_inputs:
+                return variable.reading or not variable.head
+            return variable.reading and variable.name not in outcomes
+
+        return tuple(name for name, variable in self.variables.items() if is_setting(variable))
 
     @property
     def published(self) -> dict[str, float]:

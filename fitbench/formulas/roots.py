@@ -93,7 +93,11 @@ def _out_of_reach(near: Array, far: Array, low: Array, high: Array) -> Array:
 def _narrow(
     probe: Callable[[Array, Array], Array], rows: Array, low: Array, high: Array, near: Array, far: Array
 ) -> Array:
-    """Newton's steps, or halving where they leave the promising interval or are slow to shrink."""
+    """Newton's steps, or halving where they leave the promising interval or are slow to shrink.
+
+    A probe is a pair of arrays, the gap and its slope. `near` is the probe at `low`, and `far` that at `high`.
+    Rows drop out of the arrays as they end; `going` holds the places of those that are left.
+    """
     roots = np.full(len(rows), np.nan)
     going = np.arange(len(rows))
     trial, stride = np.sqrt(low * high), high - low
