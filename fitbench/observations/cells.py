@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,14 +29,24 @@ _OVERLOAD = 9e37  # a voltmeter's 9.9E37
 Problem = Callable[[int], InputError]  # what is wrong with a row
 
 
+class Clock(NamedTuple):
+    """What a column of timestamps or times of day counts from."""
+
+    dated: bool
+    origin: float  # the first row's time, in s
+    unit: float  # that of the values, in s
+
+
 @dataclass
 class Reading:
+    """A column's numbers, with all that is wrong or doubtful in them. The caller decides which rows matter."""
+
     values: Array  # NaN where there is none
     faults: list[tuple[Array, Problem]] = field(default_factory=list)  # with the rows that have each
     codes: dict[float, Array] = field(default_factory=dict)  # the rows that hold each
-    note: str = ""
+    note: str = ""  # for the read summary
     doubts: list[Diagnostic] = field(default_factory=list)
-    clock: tuple[bool, float, float] | None = None  # for times: whether dated, the first row's, and the unit; in s
+    clock: Clock | None = None
 
 
 def read(table: Table, column: Column, words: Mapping[str, float], unit: str | None, name: str) -> Reading:
@@ -72,6 +83,7 @@ def format_warnings(table: Table, column: Column) -> list[Diagnostic]:
 
 
 def _codes(values: Array) -> dict[float, Array]:
+    """The codes for no reading among the values, each with the mask of its rows."""
     if not len(values) or not (np.fmin.reduce(values) <= -99 or np.fmax.reduce(values) >= 999):
         return {}
     suspect = np.isin(values, _SURE_CODES + _LIKELY_CODES) | (np.abs(values) >= _OVERLOAD)
@@ -90,7 +102,11 @@ def _is_code(code: float, others: Array) -> bool:
         return bool(largest < 1e20)
     if code in _SURE_CODES:
         return bool(low >= 0 or gap > (high - low) / 2)
-    return bool(gap > 4 * (high - low) and (abs(code) > 5 * largest or code < 0 <= low)) or code <= -999 < 0 <= low
+    alone_negative = code < 0 <= low
+    far_away = gap > 4 * (high - low)
+    if alone_negative:
+        return bool(far_away or code <= -999)
+    return bool(far_away and abs(code) > 5 * largest)
 
 
 def _bad_cell(table: Table, row: int, text: str) -> InputError:
@@ -105,7 +121,8 @@ def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[s
     worded = column.flags & numbers.TEXT != 0
     # Among other numbers, a TRUE is a slip.
     two_valued = np.isin(reading.values[np.isfinite(reading.values)], (0, 1)).all()
-    meanings = {names.key(word): value for word, value in ({**TRUTHS, **words} if two_valued else words).items()}
+    allowed = {**TRUTHS, **words} if two_valued else words
+    meanings = {names.key(word): value for word, value in allowed.items()}
     codes, texts = pd.factorize(column.cells[worded])
     reading.values = reading.values.copy()
     reading.values[worded] = np.array([meanings.get(names.key(str(text)), np.nan) for text in texts])[codes]
@@ -122,17 +139,21 @@ def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[s
     reading.faults.append((worded & np.isnan(reading.values), problem))
 
 
-def _to_one_unit(reading: Reading, table: Table, column: Column, unit: str | None) -> None:
-    cell_units = np.full(len(reading.values), "", dtype=object)  # where a cell has a unit apart from the column's
+def _cell_units(table: Table, column: Column) -> Array:
+    """Each cell's unit where it has one apart from the column's: typed in it, or that of a pooled column. Else ''."""
+    cell_units = np.full(len(column.values), "", dtype=object)
     if column.parts and table.series is not None:
-        cell_units = np.array(
-            [part.unit if part.unit and part.unit != column.unit else "" for part in column.parts], object
-        )
-        cell_units = cell_units[table.series]
+        of_parts = [part.unit if part.unit and part.unit != column.unit else "" for part in column.parts]
+        cell_units = np.array(of_parts, object)[table.series]
     cell_units[column.flags & numbers.PERCENT != 0] = "%"
     typed = column.flags & numbers.UNIT != 0
     codes, texts = pd.factorize(column.cells[typed])
     cell_units[typed] = np.array([numbers.split_value(text)[1] for text in texts], dtype=object)[codes]
+    return cell_units
+
+
+def _to_one_unit(reading: Reading, table: Table, column: Column, unit: str | None) -> None:
+    cell_units = _cell_units(table, column)
     reading.values = reading.values.copy()
     target = Variable(quoted(column.name), unit=unit, head=True)
     for other in filter(None, pd.unique(cell_units)):
@@ -204,7 +225,7 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
     if parsed.origin is not None:
         first = cells[np.isfinite(parsed.seconds).argmax()]
         reading.note = f", in {word} since {first}"
-        reading.clock = (parsed.dated, parsed.origin, size)
+        reading.clock = Clock(parsed.dated, parsed.origin, size)
         if not parsed.dated and parsed.origin < _DAWN and not first.lower().endswith(("m", "m.")):
             text = (
                 f"{table.name}: {quoted(column.header)} is taken as the time of day, and counts from {first}. If these "
@@ -223,7 +244,7 @@ def on_one_clock(readings: Mapping[str, Reading]) -> dict[str, Array]:
     """The values for an expression such as `end - start`, in which all times must count from the same moment."""
     clocks = {name: reading.clock for name, reading in readings.items() if reading.clock}
     values = {name: reading.values for name, reading in readings.items()}
-    for name, (dated, origin, size) in clocks.items():
-        start = min(other for other_dated, other, _ in clocks.values() if other_dated == dated)
-        values[name] = values[name] + (origin - start) / size
+    for name, clock in clocks.items():
+        start = min(other.origin for other in clocks.values() if other.dated == clock.dated)
+        values[name] = values[name] + (clock.origin - start) / clock.unit
     return values

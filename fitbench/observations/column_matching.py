@@ -61,16 +61,24 @@ def by_first_word(table: Table, name: str) -> Column | None:
 
 def near(table: Table, name: str, spare: Sequence[Column]) -> list[Column]:
     """The spare columns that a name may mean: it begins them, is their symbol, or misspells them."""
-    symbol = re.compile(rf"^{re.escape(name)} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){re.escape(name)}$")  # U=Q/A; Velocity U
-    is_unit = names.looks_like_unit(name) or name in ("A", "a", "d", "t")  # so 'D (m)' does not define m
-    numbered = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)]  # Q1 and Q2
+    is_word = len(name) > 2
+    if is_word and (beginning := [column for column in _beginning_with(table, name) if column in spare]):
+        return beginning
+    if defining := [column for column in spare if _has_symbol(column, name)]:
+        return defining
+    extended = [c for c in spare if re.fullmatch(rf"{re.escape(name)}([ _]?\d+|[ _]\w+)", c.name)]
+    if len(extended) > 1 or (extended and UNIT_ENDING.fullmatch(extended[0].name, len(name))):  # Q1 and Q2; h_mm
+        return extended
     similar = difflib.get_close_matches(name.casefold(), [column.name.casefold() for column in spare], 2, 0.75)
-    return (
-        [c for c in _beginning_with(table, name) if len(name) > 2 and c in spare]
-        or [c for c in spare if any(map(symbol.search, (c.name, *c.other_names))) or (c.unit == name and not is_unit)]
-        or [c for c in numbered if len(numbered) > 1 or UNIT_ENDING.fullmatch(c.name, len(name))]
-        or [c for c in spare if c.name.casefold() in similar and len(name) > 2]
-    )
+    return [column for column in spare if column.name.casefold() in similar] if is_word else []
+
+
+def _has_symbol(column: Column, symbol: str) -> bool:
+    """As 'U=Q/A', 'Velocity U' and 'Velocity (U)' have U. 'D (m)' does not define m."""
+    escaped = re.escape(symbol)
+    in_name = re.compile(rf"^{escaped} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){escaped}$")
+    may_be_unit = names.looks_like_unit(symbol) or symbol in ("A", "a", "d", "t")
+    return any(map(in_name.search, (column.name, *column.other_names))) or (column.unit == symbol and not may_be_unit)
 
 
 def absent(table: Table, name: str, mappings: Mapping[str, Any]) -> InputError:
@@ -83,9 +91,9 @@ def absent(table: Table, name: str, mappings: Mapping[str, Any]) -> InputError:
         return _missing(
             table, name, f"{text} Choose it for both, or another.", fix=["--col", f"{name}={column.header}"]
         )
-    near = suggestion(name, [column.header for column in table.columns if column.header and column not in users])
+    spare = [column.header for column in table.columns if column.header and column not in users]
     hint = f"Name it with --col {name}=HEADER{pooling(table, name)}."
-    return _missing(table, name, f"{table.name} has no column {quoted(name)}. {near}", hint=hint)
+    return _missing(table, name, f"{table.name} has no column {quoted(name)}. {suggestion(name, spare)}", hint=hint)
 
 
 def unnamed(table: Table, name: str) -> InputError:

@@ -22,6 +22,8 @@ _DATUM = r"(?i)\b(?:(?P<abs>abs(olute?)?)|(?P<gauge>gau?ge(?= pressure|\)|$)|rel
 
 @dataclass(frozen=True)
 class Conversion:
+    """From the numbers in a file to a variable's unit: times `factor`, plus `offset`."""
+
     unit: str | None  # None: the variable's own is assumed
     factor: float = 1.0
     offset: float = 0.0  # added after the factor, between two scales of temperature
@@ -30,6 +32,7 @@ class Conversion:
     doubts: tuple[Diagnostic, ...] = ()
 
     def note(self, variable: Variable) -> str:
+        """What the read summary adds after the column's name."""
         if self.operands:
             return ", with its columns' units converted"
         has_zeros = units.offset(self.unit, Variable("", unit=variable.unit))
@@ -43,6 +46,7 @@ class Conversion:
 
 
 def _stating(variable: Variable, given: str, unit: str) -> list[str]:
+    """The option that states the unit of a column, a value or an expression."""
     return ["--col", f"{variable.name}={given} [{unit}]"]
 
 
@@ -68,6 +72,7 @@ def for_stated_unit(
 
 
 def header_unit(column: Column, variable: Variable) -> str | None:
+    """The column's unit. Where its header marks none, a word of it that is a unit of the variable's kind."""
     if column.parts and not column.unit:
         distinct = {header_unit(part, variable) for part in column.parts if np.isfinite(part.values).any()}
         if len(distinct) > 1:
@@ -98,7 +103,8 @@ def for_column(
     table: Table, column: Column, variable: Variable, unit: str | None, remedy: str, fix: list[str] | None = None
 ) -> Conversion:
     """`unit` overrides the header's; `remedy` and `fix` are the advice for a unit of the wrong kind."""
-    place, stated = table.place(None, column), unit
+    place = table.place(None, column)
+    stated = bool(unit)
     given = column.name if table.spelled(column.name) == [column] or not column.position else f"#{column.position}"
     fields = {"option": "--col", "variable": variable.name, **table.at(None, column)}
     unit = unit or header_unit(column, variable)
@@ -122,10 +128,10 @@ def for_column(
         elif not unit and (near := next((u for u in column.other_units if units.fits(u, variable)), None)):
             fields |= {"fix": _stating(variable, given, near), "hint": ""}
         raise error.but(**fields) from None
-    doubts = list(_other_units(place, column.other_units, change, variable, given)) if not stated else []
-    titles = " ".join((column.name, *column.other_names))  # 'Temperature rise' may stand over T1 and T2
-    is_clear = _TEMPERATURE.search(f"{titles} {variable.name} {variable.meaning}") and units.zero("K", titles) == 0
-    if change.offset and not (stated or is_clear):
+    doubts: list[Diagnostic] = []
+    if not stated:
+        doubts += _other_units(place, column.other_units, change, variable, given)
+    if change.offset and not stated and not _is_clearly_a_temperature(column, variable):
         text = f"{place} is converted as a temperature, which adds {change.offset:g}. If it is a difference, say so."
         doubts.append(Diagnostic("temperature_difference", text, _stating(variable, given, f"Δ{unit}")))
     if names.is_doubtful(unit):
@@ -136,12 +142,23 @@ def for_column(
     return replace(change, doubts=tuple(doubts))
 
 
+def _is_clearly_a_temperature(column: Column, variable: Variable) -> bool:
+    titles = " ".join((column.name, *column.other_names))  # 'Temperature rise' may stand over T1 and T2
+    says_difference = units.zero("K", titles) is None
+    return bool(_TEMPERATURE.search(f"{titles} {variable.name} {variable.meaning}")) and not says_difference
+
+
 def _other_units(
     place: str, others: Iterable[str], change: Conversion, variable: Variable, given: str
 ) -> Iterator[Diagnostic]:
     """A warning if the rows above the numbers hold a unit that would give other values than the one taken."""
-    for unit in others if variable.unit not in (None, "1") else ():
-        if units.fits(unit, variable) and replace(for_stated_unit(unit, variable, given), unit=change.unit) != change:
+    if variable.unit in (None, "1"):
+        return
+    for unit in others:
+        if not units.fits(unit, variable):
+            continue
+        other = for_stated_unit(unit, variable, given)
+        if (other.factor, other.offset) != (change.factor, change.offset):
             text = f"{place} is taken in {change.unit or variable.unit}, but the rows above it say {unit}. Say which."
             fix = _stating(variable, given, unit)
             yield Diagnostic("assumed_unit", text, fix, f"If it is in {unit}, add {command(*fix)}.")
@@ -158,17 +175,20 @@ def _follows_zero(tree: Node, shifted: Collection[str]) -> float:
 def _derived(tree: Node, columns: Mapping[str, Column]) -> Conversion | None:
     """To the SI unit of an expression of columns alone, which says what its pressure or temperature counts from."""
     stated = {name: _with_datum(column) for name, column in columns.items()}
-    zeros = {name: z for name, c in columns.items() if (z := units.zero(c.unit, c.name)) is not None}
-    if not (derived := units.derive(tree, stated)) or (
-        any(zeros.values()) and _follows_zero(tree, zeros) not in (0, 1)
-    ):
+    kelvins_at_zero = {name: units.zero(column.unit, column.name) for name, column in columns.items()}
+    zeros = {name: zero for name, zero in kelvins_at_zero.items() if zero is not None}
+    derived = units.derive(tree, stated)
+    if not derived:
         return None
+    if any(zeros.values()) and _follows_zero(tree, zeros) not in (0, 1):
+        return None  # neither a temperature nor a difference of two, such as their ratio
     unit, sizes = derived
     if unit == "K" and not _follows_zero(tree, zeros):
         unit = "ΔK"
-    for datum in ("gauge", "absolute") if derived[0] == "Pa" else ():
-        if _follows_zero(tree, [name for name in columns if units.datum(stated[name]) == datum]) == 1:
-            unit = f"Pa({datum[0]})" if all(map(units.datum, stated.values())) else unit
+    elif unit == "Pa" and all(map(units.datum, stated.values())):
+        for datum in ("gauge", "absolute"):
+            if _follows_zero(tree, [name for name in columns if units.datum(stated[name]) == datum]) == 1:
+                unit = f"Pa({datum[0]})"
     return Conversion(unit, operands=sizes, zeros=zeros)
 
 
@@ -176,8 +196,10 @@ def expression_unit(table: Table, text: str) -> str | None:
     """The SI unit of a --col expression of columns alone. None if it holds a number, or no column has a unit."""
     tree = parse(column_matching.backticked(text, table))
     columns = {name: column for name in tree.names() if (column := column_matching.named(table, name))}
-    known = len(columns) == len(tree.names()) and any(column.unit for column in columns.values())
-    return derived.unit if known and (derived := _derived(tree, columns)) else None
+    if len(columns) < len(tree.names()) or not any(column.unit for column in columns.values()):
+        return None
+    derived = _derived(tree, columns)
+    return derived.unit if derived else None
 
 
 def for_expression(

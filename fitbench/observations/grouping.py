@@ -14,6 +14,7 @@ from ..formulas.records import Variable
 _NOISE = 0.01  # of a measured size or setting
 _NOISE_OF_RANGE = 0.002  # the same near zero, as a share of the tested range
 _GAP = 3.0  # neighbouring values further apart than so many times the noise are two settings
+_TYPED_GAP = 0.72  # the share of that gap which separates two typed values
 _LONG, _COPIES = 5_000, 5  # in a longer table, a few copies of each distinct row stand for all
 _SWEEP = 2.5  # close values whose standard deviation is so many times the noise are a sweep, not one setting
 
@@ -78,39 +79,50 @@ def group_settings(columns: Sequence[Array], resolutions: Sequence[Resolution] |
     return codes[kinds]
 
 
-def _grouped(pairs: Sequence[tuple[Array, Resolution]]) -> Array:
-    codes, before = np.zeros(len(pairs[0][0]), np.int64), -1
-    while codes.size and before < codes.max() < len(codes) - 1:
-        before = codes.max()
-        for values, resolution in pairs:
+def _grouped(columns: Sequence[tuple[Array, Resolution]]) -> Array:
+    """Splits by one column after another, until a whole round adds no group or every row stands alone."""
+    codes = np.zeros(len(columns[0][0]), np.int64)
+    last_before = -1  # the highest group's number before the latest round
+    while codes.size and last_before < codes.max() < len(codes) - 1:
+        last_before = codes.max()
+        for values, resolution in columns:
             codes = _split(codes, values, _GAP * resolution.at(values))
-        if codes.max() == before:
-            for values, resolution in pairs:
-                deviation = pd.Series(values).groupby(codes).transform("std", ddof=0).to_numpy()
-                middle = pd.Series(values).groupby(codes).transform("mean").to_numpy()
-                codes = _split(codes, values, np.where(deviation > _SWEEP * resolution.at(middle), 0, np.inf))
+        if codes.max() == last_before:
+            for values, resolution in columns:
+                codes = _split_sweeps(codes, values, resolution)
     return codes
 
 
-def _split(codes: Array, values: Array, gaps: Array) -> Array:
-    """The groups, cut wherever a value lies more than its gap above the one before.
+def _split_sweeps(codes: Array, values: Array, resolution: Resolution) -> Array:
+    groups = pd.Series(values).groupby(codes)
+    deviation = groups.transform("std", ddof=0).to_numpy()
+    is_sweep = deviation > _SWEEP * resolution.at(groups.transform("mean").to_numpy())
+    return _split(codes, values, np.where(is_sweep, 0, np.inf))
 
-    The tail of a noisy setting is thin, so a stray value or two beside many may lie twice as far.
-    Two values that each recur to the last digit were probably typed, and must lie closer.
-    """
+
+def _split(codes: Array, values: Array, gaps: Array) -> Array:
+    """The groups, cut wherever a value lies more than its gap above the one before."""
     order = np.lexsort([values, codes])
-    values, gaps = values[order], gaps[order][1:]
+    values = values[order]
+    gaps = gaps[order][1:]  # like `steps`, these lie between neighbours
     with np.errstate(invalid="ignore"):
         steps = np.where(values[1:] == values[:-1], 0, np.diff(values))
-        steps[np.diff(codes[order]) > 0] = np.inf
-        equal = np.cumsum(np.r_[0, steps != 0])
-        typed = np.bincount(equal)[equal] >= 3
-        cuts = np.flatnonzero(~(np.isfinite(steps) & (steps <= gaps * np.where(typed[1:] & typed[:-1], 0.72, 1))))
-    first, last = np.r_[0, cuts + 1], np.r_[cuts, len(values) - 1]
-    stray, noisy = last - first < 2, (last - first >= 4) & (values[last] > values[first])
-    tail = (stray[:-1] & noisy[1:]) | (noisy[:-1] & stray[1:])
-    starts = np.zeros(len(values), bool)
-    starts[cuts[~(tail & np.isfinite(steps[cuts]) & (steps[cuts] <= 2 * gaps[cuts]))] + 1] = True
+        steps[np.diff(codes[order]) > 0] = np.inf  # existing groups stay apart
+        # Two values that each recur to the last digit were probably typed, and must lie closer.
+        run_of_equals = np.cumsum(np.r_[0, steps != 0])
+        typed = np.bincount(run_of_equals)[run_of_equals] >= 3
+        allowed = gaps * np.where(typed[1:] & typed[:-1], _TYPED_GAP, 1)
+        cuts = np.flatnonzero(~(np.isfinite(steps) & (steps <= allowed)))
+
+    # The tail of a noisy setting is thin, so a stray value or two beside many may lie twice as far.
+    first, last = np.r_[0, cuts + 1], np.r_[cuts, len(values) - 1]  # of each part between cuts
+    stray = last - first < 2
+    noisy = (last - first >= 4) & (values[last] > values[first])
+    stray_beside_noisy = (stray[:-1] & noisy[1:]) | (noisy[:-1] & stray[1:])
+    is_tail = stray_beside_noisy & np.isfinite(steps[cuts]) & (steps[cuts] <= 2 * gaps[cuts])
+
+    starts_group = np.zeros(len(values), bool)
+    starts_group[cuts[~is_tail] + 1] = True
     split = np.empty_like(codes)
-    split[order] = np.cumsum(starts)
+    split[order] = np.cumsum(starts_group)
     return split

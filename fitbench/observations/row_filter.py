@@ -13,6 +13,8 @@ from .quantities import Quantities
 
 
 class RowFilter:
+    """`keep` marks the rows still in use. `excluded` says why the others are not, for the read summary."""
+
     def __init__(self, quantities: Quantities) -> None:
         self.quantities, self.table = quantities, quantities.table
         self.keep = np.ones(len(self.table.lines), bool)
@@ -22,7 +24,8 @@ class RowFilter:
     def exclude(self, rows: Array, reason: str, code: str | None = None) -> None:
         """`code` is that of the warning, where the user did not ask for it."""
         table = self.table
-        if not (rows := rows & self.keep).any():
+        rows = rows & self.keep
+        if not rows.any():
             return
         self.keep[rows] = False
         unnamed = table.bundled and not code
@@ -32,10 +35,10 @@ class RowFilter:
 
     def refuse_faults(self) -> None:
         """The first among the rows that are still kept."""
-        faults = [(int(rows.argmax()), f) for f in self.quantities.faults if (rows := f.rows & self.keep).any()]
+        faults = [fault for fault in self.quantities.faults if (fault.rows & self.keep).any()]
         if faults:
-            row, fault = min(faults, key=lambda pair: pair[0])
-            raise fault.error(row)
+            first_rows = [int((fault.rows & self.keep).argmax()) for fault in faults]
+            raise faults[np.argmin(first_rows)].error(min(first_rows))
 
     def account_for_lines(self, where: str | None) -> None:
         """Name the lines that are no rows of the table, and the rows that its owner does not see."""

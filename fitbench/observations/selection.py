@@ -37,79 +37,86 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
     With several tables, a label that one of them lacks is no mistake, so only a table `alone` refuses it.
     """
     try:
-        return _rows_kept(quantities, condition, alone)
+        return _Condition(quantities, alone).rows_kept(condition)
     except InputError as error:
         raise error.but(option=error.option or "--where") from None
 
 
-def _rows_kept(quantities: Quantities, condition: str, alone: bool) -> Array:
-    table = quantities.table
-    tree = parse(column_matching.backticked(condition, table), condition=True)
-    values: dict[str, Array] = {}
+class _Condition:
+    """Turns a condition into arithmetic on arrays: each name and each test of a label becomes an entry of `arrays`."""
 
-    def column_of(node: Node) -> Column | None:
+    def __init__(self, quantities: Quantities, alone: bool) -> None:
+        self.quantities, self.table, self.alone = quantities, quantities.table, alone
+        self.arrays: dict[str, Array] = {}
+
+    def rows_kept(self, condition: str) -> Array:
+        tree = parse(column_matching.backticked(condition, self.table), condition=True)
+        for node in tree.walk():
+            if node.op in ("==", "!=") and node.args[0].op == "name" and not self._is_known(node.args[0]):
+                self.quantities.require(node.args[0].text, "--where")
+            if node.op in ("and", "or") and any(arg.op == "number" for arg in node.args):
+                raise InputError('"or" and "and" join whole tests. For several values write "line not in (3, 4)".')
+        if tree.op not in _TESTS and tree.text != HIDDEN:
+            raise InputError(f'The row filter needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
+        program = compile_program(self._as_arithmetic(tree))
+        return np.broadcast_to(program(self.arrays) != 0, self.table.lines.shape)
+
+    def _column(self, node: Node) -> Column | None:
         if node.op != "name":
             return None
-        return quantities.column(node.text) or column_matching.named(table, node.text)
+        return self.quantities.column(node.text) or column_matching.named(self.table, node.text)
 
-    def is_known(node: Node) -> bool:
-        return node.text in ("line", SOURCE, HIDDEN, "pi", *quantities.variables) or column_of(node) is not None
+    def _is_known(self, node: Node) -> bool:
+        return node.text in ("line", SOURCE, HIDDEN, "pi", *self.quantities.variables) or bool(self._column(node))
 
-    def names_file(column: Column | None, text: str) -> bool:
-        """Whether `source` means the file, in a table that may have a column of that name too."""
-        return column is None or text == table.name
-
-    def label_test(column: Column, text: str) -> Node:
-        labels = pd.unique(column.labels)
-        wanted = numbers.label(text)
-        matches = [x for x in labels if x == wanted] or [x for x in labels if names.same(x, wanted)]
-        if alone and not matches:
-            near = suggestion(text, list(labels[:100]))
-            message = f"{quoted(column.header)} is never {quoted(text)} in {table.name}. {near}"
-            raise InputError(message, code="unknown_label", file=table.name, column=column.position or None)
-        values[key := f"__{len(values)}"] = pd.Series(column.labels, dtype=object).isin(matches).to_numpy(float)
-        return Node("name", text=key)
-
-    def rewrite(node: Node) -> Node:
+    def _as_arithmetic(self, node: Node) -> Node:
         if node.op in ("==", "!="):
-            for left, right in (node.args, node.args[::-1]):
-                column = column_of(left)
-                if left.op == "name" and left.text == SOURCE and right.op == "text" and names_file(column, right.text):
-                    same = right.text in (table.name, PurePath(table.name).name)
-                    return Node("number", number=float(same == (node.op == "==")))
-                if not column:
-                    continue
-                worded = right.op == "name" and (
-                    not is_known(right) or (not column.is_numeric and right.text in column.labels)
-                )
-                if right.op == "text" or worded:
-                    test = label_test(column, right.text)
-                elif right.op == "number" and not column.is_numeric:
-                    test = label_test(column, f"{right.number:.12g}")
-                else:
-                    continue
-                return test if node.op == "==" else Node("not", (test,))
+            left, right = node.args
+            if equal := self._has_label(left, right) or self._has_label(right, left):
+                return equal if node.op == "==" else Node("not", (equal,))
         if node.op == "text":
             raise InputError(f"In the row filter, compare {quoted(node.text)} with a column, as in \"lens == 'A'\".")
         if node.op == "name" and node.text != "pi":
-            values[node.text] = numbers_of(node)
-        return replace(node, args=tuple(map(rewrite, node.args)))
+            self.arrays[node.text] = self._numbers(node)
+        return replace(node, args=tuple(map(self._as_arithmetic, node.args)))
 
-    def numbers_of(node: Node) -> Array:
-        variable = quantities.variables.get(node.text)
-        if column := column_of(node):
+    def _has_label(self, subject: Node, label: Node) -> Node | None:
+        """The test that a column, or the file's name, has a label. None where numbers are compared."""
+        column, table = self._column(subject), self.table
+        names_file = column is None or label.text == table.name  # the table may have a column `source` too
+        if subject.op == "name" and subject.text == SOURCE and label.op == "text" and names_file:
+            return Node("number", number=float(label.text in (table.name, PurePath(table.name).name)))
+        if not column:
+            return None
+        if label.op == "text":
+            return self._rows_labelled(column, label.text)
+        if label.op == "name" and (
+            not self._is_known(label) or (not column.is_numeric and label.text in column.labels)
+        ):
+            return self._rows_labelled(column, label.text)  # a word without its quotes
+        if label.op == "number" and not column.is_numeric:
+            return self._rows_labelled(column, f"{label.number:.12g}")
+        return None
+
+    def _rows_labelled(self, column: Column, text: str) -> Node:
+        labels = pd.unique(column.labels)
+        wanted = numbers.label(text)
+        matches = [x for x in labels if x == wanted] or [x for x in labels if names.same(x, wanted)]
+        if self.alone and not matches:
+            near = suggestion(text, list(labels[:100]))
+            message = f"{quoted(column.header)} is never {quoted(text)} in {self.table.name}. {near}"
+            raise InputError(message, code="unknown_label", file=self.table.name, column=column.position or None)
+        key = f"__{len(self.arrays)}"
+        self.arrays[key] = pd.Series(column.labels, dtype=object).isin(matches).to_numpy(float)
+        return Node("name", text=key)
+
+    def _numbers(self, node: Node) -> Array:
+        quantities, name = self.quantities, node.text
+        variable = quantities.variables.get(name)
+        if column := self._column(node):
             return quantities.own_units(column, {**_FLAGS, **(variable.words if variable else {})})
         if variable:
-            return quantities.fresh().get(node.text).values.round(12)  # so that q == 0.3 holds
-        if node.text == HIDDEN:
-            return table.is_hidden().astype(float)
-        return table.lines if node.text == "line" else quantities.require(node.text, "--where").values
-
-    for node in tree.walk():
-        if node.op in ("==", "!=") and node.args[0].op == "name" and not is_known(node.args[0]):
-            quantities.require(node.args[0].text, "--where")
-        if node.op in ("and", "or") and any(arg.op == "number" for arg in node.args):
-            raise InputError('"or" and "and" join whole tests. For several values write "line not in (3, 4)".')
-    if tree.op not in _TESTS and tree.text != HIDDEN:
-        raise InputError(f'The row filter needs a test, such as "b < 0.6"; {quoted(condition)} is none.')
-    return np.broadcast_to(compile_program(rewrite(tree))(values) != 0, table.lines.shape)
+            return quantities.fresh().get(name).values.round(12)  # so that q == 0.3 holds
+        if name == HIDDEN:
+            return self.table.is_hidden().astype(float)
+        return self.table.lines if name == "line" else quantities.require(name, "--where").values

@@ -12,7 +12,7 @@ from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..messages import InputError, listing, quoted, suggestion
 from ..tables import numbers
-from ..tables.table import Table
+from ..tables.table import Column, Table
 from . import column_matching
 from .grouping import Resolution, group_settings
 from .records import SOURCE, Observations
@@ -52,7 +52,9 @@ def merged(formula: Formula, data: Observations, name: str | None, table: Table)
     if not name or name not in data.labels or data.bundled:
         return data
     variable, column = formula.variables.get(name), column_matching.named(table, name)
-    if not (names := merged_labels(data.labels[name], bool((variable and variable.unit) or (column and column.unit)))):
+    has_unit = bool((variable and variable.unit) or (column and column.unit))
+    names = merged_labels(data.labels[name], measured=has_unit)
+    if not names:
         return data
     settings = sorted(set(names.values()), key=float)
     said = f"near values are taken as one setting: {listing(settings)}"
@@ -86,11 +88,13 @@ def with_each(
 
 
 def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Mapping[str, Any]) -> Formula:
-    if not (chosen := [name for name in each if name in formula.constants]):
+    chosen = [name for name in each if name in formula.constants]
+    if not chosen:
         return formula
-    entry, variables = dict(formula.document["formulas"][formula.name]), dict(formula.document.get("variables", {}))
-    labels = dict.fromkeys(_label(formula, str(each[name]).strip(), table, col) for name in chosen)
-    by, *others = labels | dict.fromkeys([formula.by] if formula.by else [])
+    entry = dict(formula.document["formulas"][formula.name])
+    variables = dict(formula.document.get("variables", {}))
+    labels = [_label(formula, str(each[name]).strip(), table, col) for name in chosen]
+    by, *others = dict.fromkeys([*labels, formula.by] if formula.by else labels)
     if others == [formula.by] and not column_matching.named(table, others[0]):
         text = f"{formula.name} has constants for each {formula.by} already. Say that {quoted(by)} gives it."
         if str(col.get(others[0])) == by:
@@ -103,13 +107,19 @@ def _with_each(formula: Formula, each: Mapping[str, str], table: Table, col: Map
             f"{by} is what the formula gives, so no constant can follow it. Name a setting.", option="--each"
         )
     if by in formula.variables and by != formula.by:  # it is a number in the formula too
-        unit, source, by = formula.variables[by].unit, by, f"{by} group"
-        variables[by] = {"from": f"`{source}`", "unit": unit or "1"}
-    elif by != formula.by and (column := column_matching.named(table, str(col.get(by, by)))) and column.is_numeric:
-        is_setting = column.unit or merged_labels(column.labels[column.labels != ""], measured=False)
-        variables |= {by: {"unit": column.unit or "1"}} if is_setting else {}
+        variables[f"{by} group"] = {"from": f"`{by}`", "unit": formula.variables[by].unit or "1"}
+        by = f"{by} group"
+    elif by != formula.by:
+        column = column_matching.named(table, str(col.get(by, by)))
+        if column and _is_measured(column):
+            variables[by] = {"unit": column.unit or "1"}
     formulas = {**formula.document["formulas"], formula.name: entry | {"by": by, "each": chosen}}
     return Document({**formula.document, "variables": variables, "formulas": formulas}).formula(formula.name)
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether its labels are readings of a setting, and not names such as a run's number."""
+    return column.is_numeric and bool(column.unit or merged_labels(column.labels[column.labels != ""], measured=False))
 
 
 def _label(formula: Formula, text: str, table: Table, col: Mapping[str, Any]) -> str:

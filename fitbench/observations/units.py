@@ -1,4 +1,8 @@
-"""Units as laboratories write them, converted with pint. An SI symbol is read with its case; shortcuts come second."""
+"""Units as laboratories write them, converted with pint.
+
+`measure` respells a unit for pint, and gives its size in SI. An SI symbol is read with its case; shortcuts come second.
+`factor` and `offset` lead from a unit to a variable's, and refuse where the kinds differ or the meaning is in doubt.
+"""
 
 import re
 import unicodedata
@@ -17,13 +21,22 @@ _NONE = {"", "-", "–", "—", "−", "/", "1", "none", "ratio", "dimensionless
 _WATER = 1000 * GRAVITY  # Pa in a metre of water
 _SI_SYMBOL = re.compile(r"(?:[nµμumcdhkMG]|da)?(?:[mgsNJWVAlL]|Pa|Hz|bar|rad)")
 _CASELESS = "m mm cm km in ft l s sec min h hr deg rad kg kgf kN daN Pa hPa kPa bar mbar psi rpm Hz kW gal torr cSt cP"
-_WORDS = {unit.lower(): unit for unit in _CASELESS.split()} | dict.fromkeys(("lt", "lit", "ltr", "ltrs"), "l")
-_WORDS |= dict.fromkeys(("cfs", "cusec", "cusecs"), "ft^3/s") | dict.fromkeys(("cumec", "cumecs"), "m^3/s")
-_WORDS |= {"cfm": "ft^3/min", "cmh": "m^3/h", "mld": "megaliter/day", "mgd": "megagallon/day", "mgal": "megagallon"}
+_WORDS = {
+    **{unit.lower(): unit for unit in _CASELESS.split()},
+    **dict.fromkeys(("lt", "lit", "ltr", "ltrs"), "l"),
+    **dict.fromkeys(("cfs", "cusec", "cusecs"), "ft^3/s"),
+    **dict.fromkeys(("cumec", "cumecs"), "m^3/s"),
+    "cfm": "ft^3/min",
+    "cmh": "m^3/h",
+    "mld": "megaliter/day",
+    "mgd": "megagallon/day",
+    "mgal": "megagallon",
+}
 _WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:of )?(?:h[2₂][o0]|c\.?[ae]\.?|ws|w\.?[cg]\.?|aq|water|d'eau)", re.I)
 # Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
 _CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
 _MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min|HR?)\b|[sAV]$|g\W*[lL]\b)")
+# Patterns and their replacements, applied in order: first for powers and products, then for shortcuts.
 _POWERS = (
     (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),
     (r"(?:\^|\*\*)[({]?(-?\d+)[)}]?(?![/.]\d)|(?<=[A-Za-z])(?!2[oO])(-?\d)(?!\d)", r"^\1\2 "),
@@ -51,7 +64,7 @@ _SHORTCUTS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"^(?:us ?)?(g|l)p([smh])$", lambda match: "/".join(_INITIALS[letter.lower()] for letter in match.groups())),
 )
 # The units that most commands use, which then need not wait for pint to load: their sizes, by SI unit.
-_EVERYDAY = {
+_COMMON = {
     "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048},
     "m^3/s": {"m^3/s": 1.0, "m3/s": 1.0, "m³/s": 1.0, "l/s": 1e-3, "L/s": 1e-3, "l/min": 1e-3 / 60, "m3/h": 1 / 3600},
     "m^3": {"m^3": 1.0, "l": 1e-3, "L": 1e-3},
@@ -59,8 +72,17 @@ _EVERYDAY = {
     "rad": {"deg": 0.017453292519943295, "°": 0.017453292519943295},
     "1": {"1": 1.0, "%": 0.01},
 } | {unit: {unit: 1.0} for unit in ("m/s", "s", "kg", "kg/s")}
-_NAMED = {"kg/m/s^2": "Pa", "kg*m/s^2": "N", "kg*m^2/s^2": "N*m", "kg*m^2/s^3": "W", "kg/m/s": "Pa*s", "": "1"}
-_NAMED |= {"kg*m^2/A/s^3": "V", "kg/m^2/s^2": "N/m^3", "kg/s^2": "N/m"}
+_NAMED = {
+    "": "1",
+    "kg/m/s^2": "Pa",
+    "kg/m/s": "Pa*s",
+    "kg*m/s^2": "N",
+    "kg*m^2/s^2": "N*m",
+    "kg/s^2": "N/m",
+    "kg/m^2/s^2": "N/m^3",
+    "kg*m^2/s^3": "W",
+    "kg*m^2/A/s^3": "V",
+}
 _PER_SO_MANY = re.compile(r"(.+)/ ?(10+) ?([^\W\d]+)")  # m/100m
 # pint also knows 'alpha', 'zeta' and 'pi' as pure numbers, and 'grad' and 'mil' as angles.
 _PURE = {"percent", "permille", "ppm", "degree", "radian", "milliradian", "grade", "arcminute", "arcsecond", "turn"}
@@ -104,14 +126,18 @@ def _for_pint(text: str, exact: bool) -> tuple[int, str]:
     if per := _PER_SO_MANY.fullmatch(spelled):
         power, spelled = power - names.exponent(per[2]), f"{per[1]}/{per[3]}"
     spelled = without_datum(spelled)
-    spelled = column[1] if (column := _WATER_COLUMN.fullmatch(spelled)) else spelled
+    if water_column := _WATER_COLUMN.fullmatch(spelled):
+        spelled = water_column[1]
     for pattern, replacement in _POWERS:
         spelled = re.sub(pattern, replacement, spelled).strip()
-    if is_none(spelled) or (exact and _SI_SYMBOL.fullmatch(spelled) and spelled != "Mm"):
-        return power, "dimensionless" if is_none(spelled) else spelled
+    if is_none(spelled):
+        return power, "dimensionless"
+    if exact and _SI_SYMBOL.fullmatch(spelled) and spelled != "Mm":
+        return power, spelled
     if not exact and spelled in ("1/min", "min^-1"):
         return power, "rpm"
-    power += 6 * spelled.startswith("Mm^3")
+    if spelled.startswith("Mm^3"):  # a million m³
+        power += 6
     spelled = re.sub(r"[A-Za-z]+", lambda word: _WORDS.get(word[0].lower(), word[0]), spelled.replace("Mm^3", "m^3"))
     for pattern, shortcut in _SHORTCUTS:
         spelled = re.sub(pattern, shortcut, spelled, flags=re.IGNORECASE)
@@ -127,15 +153,15 @@ def _in_si(unit: Any) -> tuple[float, str]:
 @cache
 def measure(text: str, exact: bool = True) -> tuple[float, str]:
     """A unit's size in SI, and that SI unit: (0.001, 'm^3/s') for l/s. Angles are in rad, and mH2O is a length."""
-    for si_unit, sizes in _EVERYDAY.items():
+    for si_unit, sizes in _COMMON.items():
         if text in sizes:
             return sizes[text], si_unit
     if scale := _scale(text):
         return scale[0], "K"
     power, spelled = _for_pint(text, exact)
     # pint works out the arithmetic in a unit, so a tower of powers must not reach it.
-    powers = re.sub(r"(\^|\*\*)(-?\d(\.\d+)?|\(\d/\d\))(?! *(?:[\d^]|\*\*))", "", spelled)
-    if len(spelled) <= 40 and not re.search(r"\^|\*\*|grad", powers, re.IGNORECASE):
+    without_simple_powers = re.sub(r"(\^|\*\*)(-?\d(\.\d+)?|\(\d/\d\))(?! *(?:[\d^]|\*\*))", "", spelled)
+    if len(spelled) <= 40 and not re.search(r"\^|\*\*|grad", without_simple_powers, re.IGNORECASE):
         try:
             unit = _registry().parse_units(spelled)
             from_zero = _registry().Quantity(0.0, unit).to_base_units().magnitude == 0

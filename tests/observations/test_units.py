@@ -85,8 +85,8 @@ def test_physical_constants_are_no_units(symbols, wanted):
     assert [unit for unit in symbols.split("|") if units.fits(unit, Variable("v", unit=wanted))] == []
 
 
-def test_the_everyday_units_agree_with_pint():
-    for si_unit, sizes in units._EVERYDAY.items():
+def test_the_common_units_agree_with_pint():
+    for si_unit, sizes in units._COMMON.items():
         for unit, size in sizes.items():
             assert units._in_si(units._for_pint(unit, True)[1]) == (pytest.approx(size), si_unit)
 
