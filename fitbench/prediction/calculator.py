@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.dependencies import dependencies
 from ..formulas.document import Document
 from ..formulas.operations import times
 from ..formulas.program import Program
@@ -116,8 +117,8 @@ class Calculator:
         """What to do about an answer that lacks these."""
         if not any(map(self.is_response, missing)):
             return f"Add {listing(missing)}."
-        dependencies = heads.dependencies(self.formula, self.parts(name))
-        joint = [sibling.name for response, sibling in self.siblings.items() if response in dependencies]
+        behind = dependencies(self.formula.variables, self.parts(name))
+        joint = [sibling.name for response, sibling in self.siblings.items() if response in behind]
         return f"Predict from a joint fit, {'+'.join(joint)}." if len(joint) > 1 else "Fit that too."
 
     def value(self, name: str, known: Known, path: tuple[str, ...] = ()) -> Array:
@@ -286,14 +287,14 @@ def _same_flow(other: Formula, formula: Formula) -> bool:
         other.document["variables"] == formula.document["variables"]
         and other.assumes.items() <= formula.assumes.items()
         and not other.by
-        and other.response not in heads.dependencies(formula, formula.inputs)
+        and other.response not in dependencies(formula.variables, formula.inputs)
     )
 
 
 def _siblings(formula: Formula) -> dict[str, Formula]:
     """The published formulas of its file that give what the [answers] rest on, each where it alone does so."""
     used = (name for answer in formula.answers.values() if answer.derivation for name in answer.derivation.names)
-    wanted = heads.dependencies(formula, used)
+    wanted = dependencies(formula.variables, used)
     if formula.response not in wanted:
         return {}
     document, rivals = Document(formula.document), dict[str, list[Formula]]()
@@ -306,13 +307,8 @@ def _siblings(formula: Formula) -> dict[str, Formula]:
             for key, variable in other.variables.items()
             if key in formula.variables
         )
-        if (
-            other.response in wanted
-            and set(other.published) == set(other.constants)
-            and alike
-            and _same_flow(other, formula)
-        ):
+        if other.response in wanted and other.fully_published and alike and _same_flow(other, formula):
             rivals.setdefault(other.response, []).append(other)
     single = {response: others[0] for response, others in rivals.items() if len(others) == 1}
     # One that is made of the others, such as their difference, follows from them.
-    return {r: f for r, f in single.items() if not set(heads.dependencies(formula, [r])[1:]) & set(rivals)}
+    return {r: f for r, f in single.items() if not set(dependencies(formula.variables, [r])[1:]) & set(rivals)}

@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import warning_codes
 from ..arrays import Array
+from ..formulas.dependencies import dependencies
 from ..messages import Diagnostic, count, listing
 from ..observations import derived_checks
 from ..observations.gathering import Observations
 from ..observations.grouping import Resolution
 from ..uncertainty.bands import Predictor
-from . import heads
 from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
 _NOT_RECOMMENDED = (
@@ -59,7 +59,7 @@ def _repeated(warning: Diagnostic) -> Diagnostic:
 def _of_flows(predictor: Predictor, readings: Known, from_piece: Array) -> Iterator[Diagnostic]:
     """A piece's curve takes its loss coefficient to be the same at any flow, which only the readings can show."""
     formula = predictor.formula
-    sizes = heads.dependencies(formula, formula.pieces)
+    sizes = dependencies(formula.variables, formula.pieces)
     for name, (low, high) in predictor.readings.items():
         if name in readings and name not in sizes:
             outside = from_piece & np.isfinite(readings[name]) & ~Resolution().matches(readings[name], low, high)

@@ -1,12 +1,13 @@
 """The reading that a response measures, such as a head loss: the response's `from`, solved for it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..formulas import roots
+from ..formulas.dependencies import dependencies
 from ..formulas.program import Bound, Program, Step
 from ..formulas.records import Formula, Range, Variable
 
@@ -42,15 +43,6 @@ class Head:
             return roots.solve(gap, len(response), self.variable.physical.low, self.variable.physical.high)
 
 
-def dependencies(formula: Formula, names: Iterable[str]) -> list[str]:
-    """These variables, and all that they can be worked out from."""
-    closure = list(dict.fromkeys(names))
-    for name in closure:
-        if derivation := formula.variables[name].derivation:
-            closure += [part for part in derivation.names if part not in closure]
-    return closure
-
-
 def inlined(program: Program, part_for: Callable[[str], Program | None]) -> Program:
     """The program, with each name for which there is a part replaced by that part."""
     steps: dict[Step, int] = {}
@@ -74,7 +66,7 @@ def declared_heads(formula: Formula) -> list[Head]:
     derivation = variables[response].derivation
     if not derivation or not response.isidentifier():
         return []
-    setting = dependencies(formula, (*formula.inputs, *formula.context))
+    setting = dependencies(formula.variables, (*formula.inputs, *formula.context))
     program = inlined(derivation, lambda n: None if n in setting or variables[n].reading else variables[n].derivation)
     free = [name for name in program.names if name not in setting and name != response]
     linear = [name for name in free if program.is_linear_in([name])]

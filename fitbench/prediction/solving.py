@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.dependencies import dependencies
 from ..formulas.records import Variable
 from ..messages import Diagnostic, InputError, count, listing, one_of
 from ..observations.gathering import Observations, Selection
 from ..tables.table import Column, Table
-from . import all_roots, heads, input_table, predictions, sweeps
+from . import all_roots, input_table, predictions, sweeps
 from .all_roots import Roots
 from .calculator import Calculator, calculators_for
 from .predictions import BANDS, Prediction
@@ -42,7 +43,7 @@ class Question:
     def partly_searched(self) -> bool:
         """Whether the unknown itself decides if those responses are needed, as q does for K_branch."""
         inputs = [part for part in self.calculator.parts(self.target.name) if not self.calculator.is_response(part)]
-        return bool(self.unfitted) and self.unknown.name in heads.dependencies(self.calculator.formula, inputs)
+        return bool(self.unfitted) and self.unknown.name in dependencies(self.calculator.formula.variables, inputs)
 
     @property
     def tested_range(self) -> tuple[float, float] | None:
@@ -208,7 +209,7 @@ def solvable(calculator: Calculator) -> list[str]:
         part for name in targets(calculator) for part in calculator.parts(name) if not calculator.is_response(part)
     ]
     inputs = [name for partner in calculator.partners.values() for name in partner.formula.inputs]
-    names = heads.dependencies(formula, [name for name in (*inputs, *parts) if name not in formula.assumes])
+    names = dependencies(formula.variables, [name for name in (*inputs, *parts) if name not in formula.assumes])
     measured = {head.reading for head in calculator.heads.values() if head.datum}
     return [name for name in formula.variables if name in names and name not in measured]
 

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...formulas.dependencies import dependencies
 from ...formulas.records import Formula, View
 from ...observations.gathering import LABORATORY, SOURCE
-from ...prediction.heads import Head, declared_heads, dependencies
+from ...prediction.heads import Head, declared_heads
 from ...uncertainty.pieces import PIECE
 from . import factors, style
 from .factors import Factor, split
@@ -167,7 +168,7 @@ def _against_flow(shown: Shown, by_name: Mapping[str, Factor]) -> tuple[Panel, d
     required = {name for name in formula.inputs if not formula.variables[name].default}
     if others or not heads or not required <= set(formula.pieces):
         return None
-    geometry = dependencies(formula, formula.inputs)
+    geometry = dependencies(formula.variables, formula.inputs)
     swept = [name for name in heads[0].others if name not in geometry]
     if len(swept) != 1 or not np.all(shown.values.get(swept[0], np.nan) > 0):
         return None
