@@ -1,7 +1,7 @@
 """Starts for constants that set how fast a sine or cosine turns.
 
 The sum of squares has a narrow valley at the true frequency among hundreds of shallow ones, so chance does not
-find it. A periodogram does.
+find it. A periodogram does. Places run from 0 to 1 over the record, so a frequency is a number of cycles in all of it.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.program import Program
-from . import batch, periodogram
+from . import batch
 from .objective import Objective
 from .problem import Problem
 
@@ -20,6 +20,9 @@ _TURN = {"sin": 2 * np.pi, "cos": 2 * np.pi, "sind": 360.0, "cosd": 360.0}
 # A peak may be a harmonic, as for abs(sin(x)) or sin(x)**2, or the fundamental of a formula's harmonic.
 _MULTIPLES = [1.0] * 14 + [0.5] * 4 + [1 / 3, 2.0]
 _MIRRORS = 16
+_MOST_CYCLES = 350_000  # the transform for more would take seconds
+_SLOTS, _PADDING = 6, 4  # to the shortest cycle; and frequencies to the width of a peak
+_DISCOUNT = 0.8  # on peaks past Nyquist's frequency, so that an alias never beats its original
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -158,12 +161,12 @@ def _limits(wave: Wave, start: Array) -> tuple[float, float]:
 def _peaks(objective: Objective, wave: Wave, count: int, low: float, high: float) -> Array:
     """Of the record, and of its ripple about a smooth curve, which a strong trend would hide."""
     signal, weights = objective.measured[wave.rows], objective.sigma[wave.rows] ** -2.0
-    cycles = periodogram.peaks(wave.places, signal, weights, count, low, high)
+    cycles = _periodogram_peaks(wave.places, signal, weights, count, low, high)
     if len(signal) > 20:
         smooth = np.polynomial.chebyshev.chebvander(2 * wave.places - 1, 6)
         ripple = signal - smooth @ np.linalg.lstsq(smooth, signal)[0]
         if ripple.var() < 0.7 * signal.var():
-            cycles += periodogram.peaks(wave.places, ripple, weights, count, low, high)
+            cycles += _periodogram_peaks(wave.places, ripple, weights, count, low, high)
     return np.array(cycles)
 
 
@@ -174,6 +177,53 @@ def handicap(oscillations: Sequence[Wave], theta: Array) -> Array:
     """
     factor = np.ones(len(theta))
     for wave in oscillations:
-        past = np.fmax(wave.cycles(theta) / periodogram.nyquist(wave.places), 1)
+        past = np.fmax(wave.cycles(theta) / _nyquist(wave.places), 1)
         factor *= np.where(past > 1, 1 + 6 * (2 - 1 / past) / len(wave.places), 1)
     return factor
+
+
+def _nyquist(places: Array) -> float:
+    """Half the usual sampling rate."""
+    return 0.5 / float(np.median(np.diff(np.unique(places))))
+
+
+def _periodogram_peaks(
+    places: Array, signal: Array, weights: Array, count: int, low: float, high: float
+) -> list[float]:
+    """The strongest frequencies between low and high. Each is taken out of the signal before the next is sought."""
+    gaps, usual = np.diff(np.unique(places)), _nyquist(places)
+    # Uneven samples can show a frequency past Nyquist's, and the more of them there are, the further past.
+    top = min(0.5 / gaps.min(), usual * max(4, len(places) / 50))
+    top = min(low + top, high, _MOST_CYCLES)
+    if top <= low:
+        return []
+    slots = np.rint(places * (_SLOTS * top)).astype(int)
+    size = 1 << int(np.ceil(np.log2(_PADDING * max(_SLOTS * top, 8))))
+    steps = np.arange(1, int(size / _SLOTS) + 1)
+    cycles = steps * (_SLOTS * top / size)
+    weights = weights / weights.sum()
+
+    # Lomb and Scargle's least-squares periodogram, with a floating mean, from transforms of the binned samples.
+    window = np.fft.rfft(np.bincount(slots, weights), size)
+    once, twice = window[steps], window[2 * steps]
+    spread, skew = 1 - np.abs(once) ** 2, twice - once**2
+    favour = np.where(cycles > usual, _DISCOUNT, 1) * (cycles >= low)
+    favour /= np.maximum(spread**2 - np.abs(skew) ** 2, 1e-3)
+    strongest = []
+    for _ in range(count):
+        signal = signal - weights @ signal
+        sums = np.fft.rfft(np.bincount(slots, weights * signal), size)[steps]
+        power = favour * (spread * np.abs(sums) ** 2 - (skew.conj() * sums**2).real)
+        near = np.clip(cycles[power.argmax()] + cycles[0] * np.linspace(-1, 1, 9), low, high)
+        rests = [_without(places, signal, weights, frequency) for frequency in near]
+        best = int(np.argmin([weights @ rest**2 for rest in rests]))
+        strongest.append(float(near[best]))
+        signal = rests[best]
+    return strongest
+
+
+def _without(places: Array, signal: Array, weights: Array, frequency: float) -> Array:
+    angles = 2 * np.pi * frequency * places
+    waves = np.array([np.ones_like(angles), np.cos(angles), np.sin(angles)])
+    weighted = waves * weights
+    return signal - np.linalg.lstsq(weighted @ waves.T, weighted @ signal, rcond=1e-12)[0] @ waves

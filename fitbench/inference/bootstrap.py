@@ -53,14 +53,16 @@ def refits(fit: Estimate, count: int) -> tuple[Array, Array]:
         again = np.flatnonzero(~good)[: max(_SECOND_TRIES - tries, 0)]
         for i in again:
             solution = descend(replace(objective, measured=objective.measured[i]), fit.theta, free, patience=100)
-            theta[i], good[i], tries = solution.theta, solution.sound, tries + 1
+            theta[i], good[i] = solution.theta, solution.sound
+        tries += again.size
         if fit.weights_follow:
             renewed = reweighting.refit_many(fit, objective.measured, theta, free, precision=1e-4)
             theta, good = renewed.theta, good & renewed.converged
             objective = Objective(model, objective.measured, renewed.sigma, objective.loss)
         if fit.weights_follow or again.size:
             gram = batch.refit(objective, theta, free, steps=0).gram
-        theta, inverse, squares = _last_step(fit, theta, np.where(good[:, None, None], gram, np.eye(gram.shape[1])))
+        gram = np.where(good[:, None, None], gram, np.eye(gram.shape[1]))  # a failed refit's may be singular
+        theta, inverse, squares = _last_step(fit, theta, gram)
         if objective.loss != "linear":  # its errors rest on the plain slopes
             inverse = np.tile(np.sum(fit.root**2, axis=1), (len(theta), 1))
         errors.append(_standard_errors(fit, drawn, inverse, squares))
@@ -84,7 +86,9 @@ def _last_step(fit: Estimate, theta: Array, gram: Array) -> tuple[Array, Array, 
 
 
 def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Diagnostic]]:
-    problem, warnings = fit.problem, _check(fit)
+    """The intervals from `count` resamples, and the warnings about them."""
+    problem = fit.problem
+    warnings = _check(fit)
     theta, errors = refits(fit, count)
     good = np.isfinite(theta).all(axis=1)
     failed, tail = int(count - good.sum()), (1 - problem.options.level) / 2
@@ -120,7 +124,8 @@ def _check(fit: Estimate) -> list[Diagnostic]:
             "Add rows, or do without it.",
             option="--bootstrap",
         )
-    if not (able := _resampled_constants(fit)).any():
+    able = _resampled_constants(fit)
+    if not able.any():
         raise InputError(
             f"A bootstrap draws whole test pieces, and too few determine any constant: it takes {_LEAST_DOF} degrees "
             "of freedom. Do without it; the intervals already allow for the pieces.",
@@ -141,12 +146,11 @@ def _drawn_errors(fit: Estimate, count: int) -> Iterator[Array]:
     rng = problem.options.rng("bootstrap")
     linear_model = None if fit.by_squares else fit.linear_model
     pieces = linear_model.pieces if linear_model else None
-    # A piece keeps its own residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
-    pools = (
-        [linear_model.adjusted_residuals(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))]
-        if linear_model and pieces
-        else _pools(fit)
-    )
+    if linear_model and pieces:
+        # A piece keeps its residuals, corrected as in the sandwich, and each copy gives them a random sign and size.
+        pools = [linear_model.adjusted_residuals(fit.weighted, lambda s: 1 / (np.sqrt(s) + s))]
+    else:
+        pools = _pools(fit)
     for copies in map(len, batch.portions(count, problem.n)):
         if pieces:
             drawn = pools[0] * rng.choice(_WEBB, (copies, pieces.count))[:, pieces.codes]
@@ -163,8 +167,11 @@ def _drawn_errors(fit: Estimate, count: int) -> Iterator[Array]:
 def _pools(fit: Estimate) -> list[Array]:
     """For each block, the errors to draw from. A residual is smaller than its error, by sqrt(1 - leverage)."""
     informative = fit.leverage < WHOLE
-    found = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))
-    pools = [found[s][informative[s]] if informative[s].sum() > 2 else found[informative] for s in fit.problem.spans]
+    modified = fit.weighted / np.sqrt(np.where(informative, 1 - fit.leverage, 1))
+    pools = []
+    for span in fit.problem.spans:
+        of_block = modified[span][informative[span]]
+        pools.append(of_block if len(of_block) > 2 else modified[informative])
     return [np.sort(pool) - pool.mean() if pool.size else pool for pool in pools]
 
 

@@ -19,6 +19,8 @@ from .profiles import LowerMinimum, Profile, walk
 
 @dataclass(frozen=True)
 class FittedConstant:
+    """A constant after the fit. An end of its interval is None where it is open, or unknown."""
+
     declared: Constant
     value: float
     status: str  # fitted, fixed, undetermined or at_bound
@@ -41,9 +43,9 @@ class FittedConstant:
             return "undetermined"
         if self.status == "undetermined":
             return "untested"
-        if (self.low is not None and self.low > published + slack) or (
-            self.high is not None and self.high < published - slack
-        ):
+        wholly_above = self.low is not None and self.low > published + slack
+        wholly_below = self.high is not None and self.high < published - slack
+        if wholly_above or wholly_below:
             return "contradicted"
         if self.low is None or self.high is None or (self.high - self.low) / 2 > abs(published):
             return "undetermined"
@@ -140,6 +142,13 @@ def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedC
     return constants
 
 
+def _is_lopsided(constant: FittedConstant) -> bool:
+    if constant.low is None or constant.high is None or not constant.profile:
+        return False
+    shorter, longer = sorted((constant.high - constant.value, constant.value - constant.low))
+    return longer > 2 * shorter
+
+
 def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
     for name, c in constants.items():
         if c.gap:
@@ -168,13 +177,7 @@ def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
             f"No limit could be found for {listing(ends)}, because the fit breaks down before one is reached. "
             "Treat these as unknown, and free fewer constants.",
         )
-    lopsided = [
-        name
-        for name, c in measured.items()
-        if c.low is not None and c.high is not None and c.profile
-        and max(c.high - c.value, c.value - c.low) > 2 * min(c.high - c.value, c.value - c.low)
-    ]  # fmt: skip
-    if lopsided:
+    if lopsided := [name for name, constant in measured.items() if _is_lopsided(constant)]:
         yield Diagnostic(
             "lopsided_interval", f"The interval of {listing(lopsided)} is lopsided: quote it, not the ± error."
         )

@@ -12,9 +12,9 @@ from ..arrays import Array
 from ..fitting import rank
 from ..fitting.problem import Problem
 from ..formulas import lookup
+from ..formulas.dependencies import dependencies
 from ..formulas.records import Formula, Variable
 from ..messages import Diagnostic, InputError, count, listing, one_of
-from ..prediction import heads
 from . import new_rows, planned_errors
 from . import space as spaces
 from .new_rows import ReadingModel
@@ -252,5 +252,5 @@ def _measured(formula: Formula, readings: bool) -> list[str]:
     derivation = formula.variables[formula.response].derivation
     if not derivation:
         return [formula.response]
-    dependencies = heads.dependencies(formula, derivation.names)
-    return [name for name, variable in formula.variables.items() if name in dependencies and not variable.derivation]
+    behind = dependencies(formula.variables, derivation.names)
+    return [name for name, variable in formula.variables.items() if name in behind and not variable.derivation]
