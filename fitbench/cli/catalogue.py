@@ -103,14 +103,14 @@ def template(
     from ..formulas import lookup
     from ..hydraulics import blank_sheets
     from ..output import printing, provenance
-    from ..output.files import csv_text, writing
+    from ..output.files import table_files, writing
     from ..output.words.blocks import TextTable
 
     check_csv(out)
     formula = lookup.declared(name)
     columns = blank_sheets.variables(formula, readings=readings, taps=taps)
     headers = [blank_sheets.header(variable) for variable in columns]
-    sheet = csv_text.csv_line(headers)
+    sheet = table_files.csv_line(headers)
     if out:
         writing.write_file(out, sheet, provenance.inputs([name]), force=force)
     elif isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():

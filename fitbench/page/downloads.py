@@ -12,6 +12,7 @@ from ..api import exports, reductions
 from ..hydraulics import blank_sheets
 from ..messages import InputError
 from ..options import ReduceOptions, declared
+from ..output.exports import FORMATS
 from ..output.files import table_files
 from . import formulas, questions
 from .cache import Cache
@@ -69,7 +70,7 @@ def _blank(path: Path, choices: Choices, _: Cache[Run]) -> None:
 
 
 WRITERS: dict[str, Callable[[Path, Choices, Cache[Run]], None]] = {
-    **dict.fromkeys(("formula.py", "formula.xlsx"), _export),
+    **{f"formula{suffix}": _export for suffix in FORMATS},
     **dict.fromkeys(("table.csv", "table.xlsx"), _prediction),
     **dict.fromkeys(("plan.csv", "plan.xlsx"), _plan),
     **dict.fromkeys(("readings.csv", "taps.csv"), _blank),

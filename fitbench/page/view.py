@@ -14,6 +14,7 @@ from ..api.formula_mapping import Need
 from ..hydraulics.standard_equations import READY
 from ..option_parsers import SWITCH
 from ..options import OPTIONS, Group, declared, in_group
+from ..output.exports import FORMATS
 from ..output.html import templating
 from ..output.words import text
 from . import fixes, formulas, questions, stale_choices, table
@@ -60,6 +61,7 @@ def _templates() -> jinja2.Environment:
         "datasets": formulas.catalogue("dataset"),
         "placeholder": questions.placeholder,
         "zip": zip,
+        "EXPORT_FORMATS": FORMATS,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
         **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": stale_choices.PASTED},
         **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "FOLDS")},

@@ -11,7 +11,7 @@ import pytest
 
 import fitbench
 from fitbench.cli.app import expand_wildcards
-from fitbench.output.files import csv_text, ownership, writing
+from fitbench.output.files import ownership, table_files, writing
 from fitbench.output.files.ownership import LEDGER, Owner
 from fitbench.output.files.writing import Destination
 
@@ -191,7 +191,7 @@ def test_an_unlisted_file_saved_long_after_its_fit_is_the_users(released):
 @pytest.mark.parametrize("label", ["A;=2+2;", 'A; "@SUM(1)"', "A,=2+2", "=2+2", "A;-2+2"])
 def test_a_label_stays_text_under_either_separator(label):
     frame = pd.DataFrame({label: [label], "x": [1.5], "again": [label]})
-    lines = writing.as_bytes(csv_text.csv_of(frame)).decode().splitlines()
+    lines = writing.as_bytes(table_files.csv_of(frame)).decode().splitlines()
     for separator in ",;":
         cells = [cell for row in csv.reader(lines, delimiter=separator) for cell in row]
         assert not any(cell.lstrip(' "').startswith(tuple("=+-@")) for cell in cells)

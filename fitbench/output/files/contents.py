@@ -16,7 +16,7 @@ from ..figures import gallery
 from ..html import reports
 from ..provenance import Provenance
 from ..words import fit_words
-from . import csv_text, writing
+from . import table_files, writing
 from .writing import Content, Destination
 
 FIGURE_KINDS = ("svg", "pdf")
@@ -35,10 +35,10 @@ def fit_files(
     files: dict[str, Content] = {
         "report.html": reports.fit(analysis, plots, provenance, audit),
         "fit.json": strict_json.dumps(record),
-        "residuals.csv": csv_text.csv_of(analysis.residuals()),
+        "residuals.csv": table_files.csv_of(analysis.residuals()),
     }
     if analysis.constants:
-        files["constants.csv"] = csv_text.csv_of(_flat(record["constants"]))
+        files["constants.csv"] = table_files.csv_of(_flat(record["constants"]))
         files["constants.tex"] = fit_words.constants(analysis).latex()
     return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 

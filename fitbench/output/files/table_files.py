@@ -1,7 +1,8 @@
 """A table as a file: CSV, or a workbook. In neither is a user's text a live formula."""
 
 import math
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,9 +10,11 @@ import pandas as pd
 
 from ...messages import InputError
 from ..words import text
-from . import csv_text, writing
+from . import writing
 
 _WORKBOOK_ROWS = 2**20 - 1
+# Where the semicolon separates, a spreadsheet begins a new cell after it, even within quotes that open in mid-line.
+_LIVE_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-=+@])')
 
 
 def check(path: Path, inputs: Collection[Path], *, force: bool) -> None:
@@ -29,8 +32,39 @@ def check(path: Path, inputs: Collection[Path], *, force: bool) -> None:
 
 def write(path: Path, frame: pd.DataFrame, inputs: Collection[Path], *, force: bool) -> None:
     check(path, inputs, force=force)
-    content = _workbook(frame) if path.suffix.lower() == ".xlsx" else csv_text.csv_of(frame)
+    content = _workbook(frame) if path.suffix.lower() == ".xlsx" else csv_of(frame)
     writing.write_file(path, content, inputs, force=force)
+
+
+def csv_of(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
+    """A writer of the frame as CSV in which no cell is a live spreadsheet formula, under either separator."""
+
+    def write(file: BinaryIO) -> None:
+        file.write(csv_line(frame.columns).encode())
+        for first in range(0, len(frame), 50_000):
+            columns = (_cells(column) for _, column in frame.iloc[first : first + 50_000].items())
+            file.write("".join(",".join(row) + "\n" for row in zip(*columns, strict=True)).encode())
+
+    return write
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    return ",".join(map(_inert, cells)) + "\n"
+
+
+def _inert(label: str) -> str:
+    label = _LIVE_AFTER_SEMICOLON.sub(";'", text.spreadsheet(label))
+    return '"' + label.replace('"', '""') + '"' if re.search(r'[,;"]', label) else label
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "f":
+        return [f"{cell:.10g}" if cell == cell else "" for cell in column.tolist()]
+    if column.dtype.kind in "iub":
+        return [str(cell).lower() for cell in column.tolist()]
+    codes, distinct = pd.factorize(column)
+    safe = [*(_inert(str(cell)) for cell in distinct), ""]
+    return [safe[code] for code in codes]
 
 
 def _workbook(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
