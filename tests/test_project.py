@@ -17,9 +17,8 @@ from fitbench.api import report
 from fitbench.cli.verbs import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = (  # noqa: SIM905
-    "formulas tables observations fitting uncertainty inference prediction planning audit output api page cli"
-).split()
+ENGINE = ["formulas", "tables", "observations", "fitting", "uncertainty"]
+LAYERS = [*ENGINE, "hydraulics", "inference", "prediction", "planning", "audit", "output", "api", "page", "cli"]
 
 
 def leaves(value, path=""):
@@ -96,13 +95,31 @@ def test_the_citation_names_this_version():
     assert f"\nversion: {fitbench.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
+def imported_by(path, package):
+    """The packages and root modules of fitbench that a file imports, however it spells them."""
+    home = ["fitbench", *path.relative_to(package).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            targets = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            start = home[: len(home) + 1 - node.level] if node.level else []
+            module = node.module.split(".") if node.module else []
+            targets = [[*start, *module, alias.name] for alias in node.names]
+        else:
+            continue
+        yield from (target[1] for target in targets if target[0] == "fitbench" and len(target) > 1)
+
+
 @pytest.mark.slow
 def test_imports_run_one_way():
+    """Root modules import no package. The engine lies below hydraulics, and so knows nothing of it."""
     package = Path(fitbench.__file__).parent
-    for rank, layer in enumerate(LAYERS[:-1]):
-        above = {*LAYERS[rank + 1 :], *(["formulas"] if layer == "tables" else [])}
-        for path in (package / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(package).parts):
-                    used = {node.module.split(".")[0]} if node.module else {alias.name for alias in node.names}
-                    assert not used & above, path
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS)
+    for path in package.rglob("*.py"):
+        top = path.relative_to(package).parts[0]
+        if top in ("__init__.py", "__main__.py"):
+            continue
+        forbidden = set(LAYERS[LAYERS.index(top) + 1 :] if top in LAYERS else LAYERS)
+        if top == "tables":
+            forbidden.add("formulas")
+        assert not forbidden.intersection(imported_by(path, package)), path

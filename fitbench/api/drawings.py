@@ -13,8 +13,8 @@ from ..fitting.assembly import from_tables
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
+from ..hydraulics.rigs import quantities_for
 from ..messages import InputError
-from ..observations.gathering import quantities_for
 from ..options import FitOptions
 from ..output.figures import data_panels, data_plots, gallery, layout, plot_rows, style
 from ..output.figures.layout import Layout, Panel

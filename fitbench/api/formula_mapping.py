@@ -10,11 +10,13 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula, Variable, word_for
 from ..hydraulics import taps
+from ..hydraulics.rig_quantities import TEMPERATURE, RigQuantities
+from ..hydraulics.rigs import quantities_for
 from ..hydraulics.standard_equations import READY
-from ..hydraulics.tap_quantities import TapQuantities, legs_behind
+from ..hydraulics.tap_quantities import legs_behind
 from ..messages import InputError, quoted
-from ..observations import column_matching, gathering, units
-from ..observations.quantities import TEMPERATURE, Quantities
+from ..observations import column_matching, units
+from ..observations.quantities import Quantities
 from ..tables import numbers
 from ..tables.table import Column, Table
 
@@ -129,7 +131,7 @@ def _overridden(name: str, tables: list[Table], variables: dict[str, Variable], 
         return None
     for table in tables:
         with suppress(InputError):
-            if column := Quantities(table, variables, {}).column(name):
+            if column := RigQuantities(table, variables, {}).column(name):
                 return f"the column {quoted(column.header)} of {table.name}"
     return None
 
@@ -160,12 +162,12 @@ def _inline_needs(
     """An own equation's names: those with a column are data, and the others constants."""
     col = options.selection.col
     measured = {name for ready in READY if ready.equation == equation for name in ready.inputs} - set(options.start)
-    as_written = Quantities(table, {name: Variable(name) for name in roles}, col)
+    as_written = RigQuantities(table, {name: Variable(name) for name in roles}, col)
     needs = {name: _need(as_written, name, role) for name, role in roles.items()}
     constants: tuple[Setting, ...] = ()
     with suppress(InputError):  # until the columns are known, there is no formula
         formula, _ = own_formula(equation, table, options)
-        quantities = Quantities(table, formula.variables, col)
+        quantities = RigQuantities(table, formula.variables, col)
         constants = tuple(each for each in _settings([formula], on_paper=False) if each.name not in measured)
         for name, role in roles.items():
             if name in (constant.name for constant in constants):
@@ -189,13 +191,13 @@ def _with_units_if_bare(need: Need, table: Table, options: Options) -> Need:
 def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
     """The formula's own variables; then, for each that has no column, those that it can be worked out from."""
     col = options.selection.col
-    quantities = Quantities(table, formula.variables, col)
+    quantities = RigQuantities(table, formula.variables, col)
     with suppress(InputError):
-        quantities = gathering.quantities_for(formula, table, options.selection)
+        quantities = quantities_for(formula, table, options.selection)
     roles = {formula.response: "response"}
     roles |= dict.fromkeys(formula.inputs, "input")
     roles |= {name: "optional" for name in (formula.by, *formula.context) if name}
-    if isinstance(quantities, TapQuantities):
+    if quantities.taps:
         roles = {name: "reading" for leg in formula.legs.values() for name in leg.variables} | roles
         temperature = Need(TEMPERATURE, "reading", "of the water, for its friction")
         with suppress(InputError):
@@ -206,7 +208,7 @@ def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
         variable = formula.variables.get(name)
         role = "optional" if variable and variable.default else roles.get(name, "reading")
         need = _need(quantities, name, role)
-        if variable and isinstance(quantities, TapQuantities):  # with taps, sizes matter and heads follow
+        if variable and quantities.taps:  # with taps, sizes matter and heads follow
             sized = variable.reading and any(name in leg.variables for leg in formula.legs.values())
             need = replace(need, derived=bool(variable.between) or (need.derived and not sized))
         yield need

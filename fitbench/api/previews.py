@@ -14,9 +14,10 @@ from ..fitting.assembly import Data, from_tables
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
+from ..hydraulics.rig_quantities import RigQuantities
+from ..hydraulics.rigs import quantities_for
 from ..messages import InputError
-from ..observations import column_matching, gathering, selection
-from ..observations.quantities import Quantities
+from ..observations import column_matching, selection
 from ..options import FileOptions, FitOptions, spelled_out
 from ..tables import numbers, sources, verbatim
 from ..tables.hints import Hints
@@ -85,10 +86,10 @@ class TablePreview:
 
     def passes(self, formula: FormulaLike | None, col: Mapping[str, str], where: str, **taps: Any) -> Array:
         """For each row, whether `where` keeps it. `taps` are the options `tap` and `friction`."""
-        quantities = Quantities(self._table, {}, col)
+        quantities = RigQuantities(self._table, {}, col)
         if formula and not lookup.is_inline(formula):
             wanted = Options.from_keywords(col=col, **taps).selection
-            quantities = gathering.quantities_for(lookup.find(formula)[0], self._table, wanted)
+            quantities = quantities_for(lookup.find(formula)[0], self._table, wanted)
         return selection.select(quantities, where, alone=False)
 
     def labels(self, name: str) -> Array | None:

@@ -38,12 +38,9 @@ PLAIN = Domain(reader=lambda formula, table, wanted: Quantities(table, formula.v
 
 
 def gather(
-    formula: Formula, tables: Sequence[Table], wanted: Selection, domain: Any = None, *, response: bool = True
+    formula: Formula, tables: Sequence[Table], wanted: Selection, domain: Domain[Any], *, response: bool = True
 ) -> Observations:
     """The rows of these tables as the formula's variables. Without `response`, only its inputs are read."""
-    from ..hydraulics.rigs import HYDRAULICS
-
-    domain = domain or HYDRAULICS
     known = [name for name in (*formula.variables, formula.by, *domain.extra_variables(formula)) if name]
     for name in wanted.col:
         if name not in known:
@@ -58,12 +55,6 @@ def gather(
     if response:
         domain.refuse_unused(formula, wanted, joined)
     return joined
-
-
-def quantities_for(formula: Formula, table: Table, wanted: Selection) -> Quantities:
-    from ..hydraulics import rigs
-
-    return rigs.quantities_for(formula, table, wanted)
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:

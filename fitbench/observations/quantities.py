@@ -19,7 +19,6 @@ from ..tables import names, numbers, times
 from ..tables.table import Column, Table
 from . import cells, column_matching, conversion, units
 
-TEMPERATURE = "temperature"
 # A position, or words without a sign between them: a header was meant.
 _NO_EXPRESSION = re.compile(r"#\d+|(?!.*\b(?:and|or|not|in)\b)[^\W\d]\w*(?: \w+)+")
 

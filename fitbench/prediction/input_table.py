@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
+from ..hydraulics.rig_quantities import RigQuantities
+from ..hydraulics.rigs import HYDRAULICS
 from ..messages import Diagnostic, InputError
 from ..observations import gathering
 from ..observations.gathering import Observations, ReadSummary, Selection
-from ..observations.quantities import Quantities
 from ..tables.table import Column, Table
 
 _ROW = "row of the table"
@@ -20,7 +21,8 @@ def gather_inputs(formula: Formula, table: Table, selection: Selection) -> tuple
     """The formula's inputs, and each one's row in the table. Its line would not do: a sweep repeats lines."""
     counter = replace(Column.from_cells(_ROW, 0, np.arange(len(table.lines), dtype=float)), header="")
     counted = replace(formula, inputs=(*formula.inputs, _ROW), variables={**formula.variables, _ROW: Variable(_ROW)})
-    data = gathering.gather(counted, [replace(table, columns=(*table.columns, counter))], selection, response=False)
+    with_counter = replace(table, columns=(*table.columns, counter))
+    data = gathering.gather(counted, [with_counter], selection, HYDRAULICS, response=False)
     values = dict(data.values)
     rows = values.pop(_ROW).astype(int)
     (read,) = data.tables
@@ -35,7 +37,7 @@ class Given:
     col: Mapping[str, object]
 
     def column(self, name: str) -> Column | None:
-        return Quantities(self.table, self.variables, self.col).column(name)
+        return RigQuantities(self.table, self.variables, self.col).column(name)
 
     def has(self, name: str) -> bool:
         try:
@@ -49,7 +51,7 @@ class Given:
         """These variables, where the table gives them soundly. The response does without them, so no row is lost."""
         values, warnings = {}, []
         for name in names:
-            quantities = Quantities(self.table, self.variables, self.col)
+            quantities = RigQuantities(self.table, self.variables, self.col)
             try:
                 quantity = quantities.get(name)
             except InputError as error:

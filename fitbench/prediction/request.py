@@ -12,6 +12,7 @@ from ..fitting.options import Options, number
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..hydraulics.rigs import HYDRAULICS
 from ..messages import InputError, listing, one_of
 from ..observations import column_matching, gathering
 from ..observations.gathering import Selection
@@ -163,7 +164,7 @@ def _with_levels(formula: Formula, inputs: tuple[Table, Selection] | None) -> Fo
         printed = {level for constant in formula.constants.values() for level in constant.printed_by_level}
         return gathering.leveled(formula, gathering.in_order(printed))
     only_label = replace(formula, inputs=(), variables={**formula.variables, **formula.answers})
-    labels = gathering.gather(only_label, [inputs[0]], inputs[1], response=False)
+    labels = gathering.gather(only_label, [inputs[0]], inputs[1], HYDRAULICS, response=False)
     return gathering.leveled(formula, gathering.levels_of(formula, labels))
 
 

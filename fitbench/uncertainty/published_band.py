@@ -54,7 +54,8 @@ def published_band(formula: Formula) -> PublishedBand | None:
     """
     if not formula.datasets or formula.by or not formula.fully_published:
         return None
-    paper = gathering.gather(formula, [sources.dataset(name) for name in _datasets(formula)], Selection())
+    tables = [sources.dataset(name) for name in _datasets(formula)]
+    paper = gathering.gather(formula, tables, Selection(), gathering.PLAIN)
     published = np.broadcast_to(formula.evaluate(paper.values), len(paper))
     scatter, s0 = new_piece_scatter(formula)
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ import fitbench
 import rigs
 from fitbench.api.reductions import reduced
 from fitbench.hydraulics import water
+from fitbench.hydraulics.rigs import HYDRAULICS
 from fitbench.observations import gathering
 from fitbench.observations.gathering import Selection
 from fitbench.tables import sources
@@ -25,7 +26,7 @@ RIG = {"col": SIZES, "tap": ["upstream=P1@0.5m", "downstream=P2@1.4m"], "frictio
 
 def observed(name, data, **selection):
     tables = sources.read_all(data, sources.Hints())
-    return gathering.gather(fitbench.formula(name), tables, Selection(**selection))
+    return gathering.gather(fitbench.formula(name), tables, Selection(**selection), HYDRAULICS)
 
 
 def test_a_tee_sheet_needs_no_option():

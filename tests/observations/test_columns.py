@@ -9,6 +9,7 @@ import pytest
 import cases
 import fitbench
 from cases import fitted, values, warned
+from fitbench.hydraulics.rigs import HYDRAULICS
 from fitbench.observations import gathering
 from fitbench.tables import sources
 
@@ -222,7 +223,7 @@ def test_a_reading_that_is_free_on_some_rows_is_kept():
 
     def readings(downstream):
         table = sources.read(sizes | {"d_downstream [mm]": downstream}, sources.Hints())
-        return gathering.gather(fitbench.formula("throttle"), [table], gathering.Selection()).readings
+        return gathering.gather(fitbench.formula("throttle"), [table], gathering.Selection(), HYDRAULICS).readings
 
     assert list(readings([400, "free"])["d_downstream"]) == [400, np.inf]
     assert "d_downstream" not in readings(["free", "free"])

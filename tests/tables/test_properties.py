@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fitbench
 from fitbench.formulas import lookup
-from fitbench.observations.gathering import Selection, gather
+from fitbench.observations.gathering import PLAIN, Selection, gather
 from fitbench.tables import sources, text_files
 from fitbench.tables.rows import HEAD
 
@@ -41,7 +41,7 @@ def tables(draw):
 
 
 def observed(path, **hints):
-    return gather(LINE, [sources.read(path, sources.Hints(**hints))], Selection())
+    return gather(LINE, [sources.read(path, sources.Hints(**hints))], Selection(), PLAIN)
 
 
 @pytest.mark.slow
