@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.assembly import from_tables
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
 from ..hydraulics.rigs import quantities_for
+from ..inference.assembly import from_tables
 from ..messages import InputError
 from ..options import FitOptions
 from ..output.figures import data_panels, data_plots, gallery, layout, plot_rows, style

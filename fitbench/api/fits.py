@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..audit import audits
-from ..fitting.assembly import Data, assemble
 from ..fitting.options import Options
 from ..formulas.lookup import FormulaLike
 from ..inference import comparison
 from ..inference.analysis import analyse
+from ..inference.assembly import Data, assemble
 from ..messages import InputError
 from ..options import CheckOptions, CompareOptions, FitOptions, spelled_out
 from ..output import provenance

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..fitting.assembly import own_formula
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
@@ -14,6 +13,7 @@ from ..hydraulics.rig_quantities import TEMPERATURE, RigQuantities
 from ..hydraulics.rigs import quantities_for
 from ..hydraulics.standard_equations import READY
 from ..hydraulics.tap_quantities import legs_behind
+from ..inference.assembly import own_formula
 from ..messages import InputError, quoted
 from ..observations import column_matching, units
 from ..observations.quantities import Quantities

@@ -7,8 +7,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ..fitting.assembly import Data
 from ..formulas.lookup import FormulaLike
+from ..inference.assembly import Data
 from ..options import PlanOptions, spelled_out
 from ..output import answer_records, provenance
 from ..output.files import table_files

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.assembly import Data, from_tables
 from ..fitting.options import Options
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..hydraulics.rig_quantities import RigQuantities
 from ..hydraulics.rigs import quantities_for
+from ..inference.assembly import Data, from_tables
 from ..messages import InputError
 from ..observations import column_matching, selection
 from ..options import FileOptions, FitOptions, spelled_out

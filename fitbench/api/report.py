@@ -7,11 +7,11 @@ from typing import Any
 from .. import progress
 from ..audit import audits
 from ..audit.verdicts import FormulaCheck
-from ..fitting.assembly import assemble
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas import lookup, papers
 from ..inference.analysis import analyse
+from ..inference.assembly import assemble
 from ..messages import InputError, one_of
 from ..output import fit_records, provenance, strict_json
 from ..output.files import contents, first_release, ownership, writing

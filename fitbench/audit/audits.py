@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from .. import progress
-from ..fitting.assembly import Data, assemble
 from ..fitting.options import Options
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
+from ..inference.assembly import Data, assemble
 from ..inference.comparison import Comparison, compare
 from ..messages import InputError
 from . import printed, verdicts

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..fitting.assembly import Data, from_tables
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas import lookup
@@ -17,6 +16,7 @@ from ..messages import Diagnostic, InputError, count, listing, quoted
 from ..observations.gathering import SOURCE, ReadSummary
 from ..tables import sources
 from ..uncertainty import pieces
+from .assembly import Data, from_tables
 
 
 @dataclass(frozen=True)

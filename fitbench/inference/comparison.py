@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import progress, warning_codes
 from ..arrays import Array
-from ..fitting.assembly import Data
 from ..fitting.descent import descend
 from ..fitting.options import Options
 from ..fitting.problem import Problem
@@ -21,6 +20,7 @@ from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
 from . import groups
+from .assembly import Data
 from .comparable_problems import comparable_problems
 from .diagnostics import identifiability
 

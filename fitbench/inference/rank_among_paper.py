@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..fitting.assembly import assemble
 from ..fitting.model import Model
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..uncertainty import pieces, scatter
 from ..uncertainty.estimate import Estimate
+from .assembly import assemble
 
 
 @dataclass(frozen=True)

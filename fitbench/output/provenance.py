@@ -18,7 +18,7 @@ from ..options import CompareOptions, FitOptions, command_words
 from ..tables.upload import Upload
 
 if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
-    from ..fitting.assembly import Data
+    from ..inference.assembly import Data
 
 
 @dataclass(frozen=True)

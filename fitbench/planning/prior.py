@@ -9,14 +9,14 @@ import numpy as np
 
 from .. import warning_codes
 from ..arrays import Array
-from ..fitting import assembly
-from ..fitting.assembly import Data
 from ..fitting.options import Options
 from ..fitting.problem import Problem, pose
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula, Variable
+from ..inference import assembly
 from ..inference.analysis import analyse
+from ..inference.assembly import Data
 from ..messages import Diagnostic, FitError, InputError, listing, one_of
 from ..observations.gathering import ReadSummary, Selection
 from ..options import PlanOptions, declared

@@ -150,8 +150,8 @@ def _stored_at(spec: Any) -> Path | None:
 
 def _refitted(spec: FormulaLike, fixed: Mapping[str, Any]) -> list[Predictor]:
     # Imported late: the other predictions need none of the fitting, and should not wait for it.
-    from ..fitting.assembly import assemble
     from ..inference.analysis import analyse
+    from ..inference.assembly import assemble
 
     return analyse(assemble(spec, None, Options(fixed=fixed, intervals="linear"))).predictors
 

@@ -10,10 +10,10 @@ from scipy import optimize
 import cases
 import fitbench
 from fitbench.fitting import batch
-from fitbench.fitting.assembly import assemble
 from fitbench.fitting.model import Model
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.options import Options
+from fitbench.inference.assembly import assemble
 
 
 class Whole(Model):

@@ -8,8 +8,8 @@ from scipy import optimize
 
 import cases
 import fitbench
-from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
+from fitbench.inference.assembly import assemble
 from fitbench.inference.diagnostics import other_root
 from fitbench.uncertainty.estimation import estimate
 

@@ -7,8 +7,8 @@ import pytest
 import campaigns
 import cases
 import fitbench
-from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
+from fitbench.inference.assembly import assemble
 from fitbench.uncertainty.estimation import estimate
 
 

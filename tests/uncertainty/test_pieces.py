@@ -11,8 +11,8 @@ from scipy import stats
 import fitbench
 from campaigns import tees
 from cases import fitted, values, warned
-from fitbench.fitting.assembly import assemble
 from fitbench.fitting.options import Options
+from fitbench.inference.assembly import assemble
 from fitbench.uncertainty.pieces import _sample_repeats
 from matrices import inverse_square_root
 

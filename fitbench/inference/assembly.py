@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..fitting.options import Options
+from ..fitting.problem import STATED, Block, Problem, pose
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
@@ -18,8 +20,6 @@ from ..observations.gathering import SOURCE, Observations, Selection
 from ..tables import sources
 from ..tables.sources import Source
 from ..tables.table import Table
-from .options import Options
-from .problem import STATED, Block, Problem, pose
 
 Data: TypeAlias = Source | list[Source] | tuple[Source, ...] | None
 
