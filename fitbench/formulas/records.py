@@ -231,7 +231,7 @@ class Formula:
         return tuple(name for name in names if name not in self.inputs)
 
     @property
-    def conditions(self) -> tuple[str, ...]:
+    def rig_settings(self) -> tuple[str, ...]:
         """The rig readings that set up a test: not those, such as a head loss, that the response is a multiple of."""
         own_variables = {*self.inputs, *self.context}
         behind_inputs: set[str] = set()  # such as the diameters that give an area ratio

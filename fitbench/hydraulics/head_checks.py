@@ -22,7 +22,7 @@ _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE
 def sign(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
     """Measurements that agree far better with the published formula once their sign, or a flow's, is changed."""
     formula = rows.formula
-    if not formula.published or set(formula.published) != set(formula.constants):
+    if not (formula.constants and formula.fully_published):
         return
     sample = rows.sample()
     measured, published = sample[formula.response], formula.evaluate(sample)

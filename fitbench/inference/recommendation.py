@@ -76,7 +76,7 @@ def against_published(fit: Estimate) -> Published | None:
     published = problem.published
     changed = [name for name, value in published.items() if name not in problem.free and problem.values[name] != value]
     tested = {name: value for name, value in published.items() if name in problem.free}
-    if not (tested or changed or len(published) == len(problem.constants)):
+    if not (tested or changed or problem.fully_published):
         return None
     try:
         nested = _nested(fit, tested)

@@ -152,7 +152,7 @@ def _from_table(
 
     keep, warnings = row_filter.keep, row_filter.warnings
     context = optional_quantities(formula, formula.context, quantities, keep)
-    readings = optional_quantities(formula, formula.conditions if response else (), quantities, keep)
+    readings = optional_quantities(formula, formula.rig_settings if response else (), quantities, keep)
     reduction = quantities.reduction()
     kept_reduction = take_rows(reduction, slice(None) if keep.all() else keep)
     summary = _read_summary(row_filter, context, labels, kept_reduction)
