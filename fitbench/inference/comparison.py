@@ -112,7 +112,7 @@ def _entrants(fits: Sequence[Estimate], sigma: Array) -> Iterator[tuple[str, Est
         published = problem.formulas[0].published
         if problem.free:
             yield "refit", with_weights(problem, sigma, fit.theta)
-        if len(published) == len(problem.constants):
+        if problem.fully_published:
             yield "published", with_weights(replace(problem, free=(), values=published), sigma, np.zeros(0))
         elif not problem.free:
             yield "as set", with_weights(problem, sigma, fit.theta)
@@ -191,9 +191,7 @@ def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagn
     for fit in fits:
         yield from (Diagnostic(f.code, f"{fit.problem.name}: {f.text}") for f in identifiability.diagnose(fit))
     problems = [fit.problem for fit in fits]
-    tuned = [
-        p.name for p in problems if 0 < len(p.constants) == len(p.formulas[0].published) and p.blocks[0].data.bundled
-    ]
+    tuned = [p.name for p in problems if p.constants and p.fully_published and p.blocks[0].data.bundled]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
         yield Diagnostic("tuned_on_data", message)
