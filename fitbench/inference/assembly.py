@@ -10,6 +10,7 @@ import numpy as np
 from ..fitting.options import Options
 from ..fitting.problem import STATED, Block, Problem, pose
 from ..formulas import lookup
+from ..formulas.dependencies import dependencies
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..hydraulics.gravity import Gravity
@@ -101,11 +102,7 @@ def _relevant_errors(formula: Formula, formulas: Sequence[Formula], options: Opt
     """In a joint fit, the options without the stated errors that speak only of another formula's variables."""
 
     def reads(each: Formula) -> set[str]:
-        names = [each.response, *each.inputs]
-        for name in names:
-            derivation = each.variables[name].derivation
-            names += [part for part in (derivation.names if derivation else ()) if part not in names]
-        return set(names)
+        return set(dependencies(each.variables, [each.response, *each.inputs]))
 
     foreign = set().union(*map(reads, formulas)) - reads(formula)
 
