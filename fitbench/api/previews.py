@@ -19,7 +19,7 @@ from ..inference.assembly import Data, from_tables
 from ..messages import InputError
 from ..observations import column_matching, selection
 from ..options import FileOptions, FitOptions, spelled_out
-from ..tables import numbers, sources, verbatim
+from ..tables import numbers, sources
 from ..tables.hints import Hints
 from ..tables.table import Column, Table
 from ..tables.upload import Upload
@@ -34,7 +34,7 @@ _LINES_OF_EACH_SHEET = 8
 _LINES_BESIDE_A_FAULT = 10
 _CELLS_OF_A_LINE = 30
 
-Written = dict[str, list[verbatim.Line]]  # by the title of the sheet
+Written = dict[str, list[sources.Line]]  # by the title of the sheet
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def as_written(
 ) -> Written:
     """The first lines of a file that need hold no table, and those around one line."""
     written = {}
-    every_sheet = verbatim.lines(upload, sheet, encoding)
+    every_sheet = sources.lines_as_written(upload, sheet, encoding)
     for title, lines in every_sheet.items():
         rest = iter(lines)
         shown = list(islice(rest, _LINES_OF_A_FILE if len(every_sheet) == 1 else _LINES_OF_EACH_SHEET))

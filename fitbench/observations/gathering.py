@@ -19,7 +19,7 @@ from . import column_matching, conversion, input_checks, selection, settings, si
 from .input_checks import CheckedRows, Reader
 from .quantities import Quantities, Quantity, columns_of, values_of
 from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places, take_rows
-from .row_filter import RowFilter
+from .selection import RowFilter
 
 __all__ = ["LABORATORY", "SOURCE", "Observations", "ReadSummary", "Selection", "gather", "join", "places"]
 

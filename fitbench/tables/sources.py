@@ -1,8 +1,9 @@
 """Any source of data as a Table: a path, standard input, a bundled dataset or a DataFrame."""
 
+import io
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
@@ -24,6 +25,7 @@ from .table import Column, Table
 from .upload import Upload
 
 Source: TypeAlias = str | os.PathLike[str] | Upload | pd.DataFrame | Mapping[str, Any]
+Line = tuple[int, list[str]]  # its number, and its cells; in a text file only tabs separate them
 
 
 def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> list[Table]:
@@ -48,6 +50,24 @@ def sheet_names(source: str | os.PathLike[str] | Upload) -> list[str]:
     """A workbook's visible sheets, each a value for Hints.sheet. Any other file has none."""
     name, raw = _content(source)
     return [sheet.title for sheet in workbooks.sheets(raw, name) if sheet.visible] if workbooks.is_workbook(raw) else []
+
+
+def lines_as_written(upload: Upload, sheet: str | None, encoding: str | None) -> dict[str, Iterable[Line]]:
+    """The lines that hold something, with no table looked for: to show a file that has been refused.
+
+    They come by the title of their sheet. That of a text file is empty.
+    """
+    if workbooks.is_workbook(upload.content):
+        grids = workbooks.grids(upload.content, upload.name, sheet)
+        return {title: map(_as_text, sorted(grid.rows.items())) for title, grid in grids.items()}
+    text, _ = decoding.to_utf8(upload.content, upload.name, encoding)
+    lines = enumerate(io.BytesIO(text), 1)
+    return {"": ((i, line.decode(errors="replace").rstrip().split("\t")) for i, line in lines if line.strip())}
+
+
+def _as_text(row: tuple[int, list[object]]) -> Line:
+    number, cells = row
+    return number, [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in cells]
 
 
 def _read(source: Source, hints: Hints) -> Table:
