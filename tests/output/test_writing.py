@@ -3,6 +3,7 @@
 import csv
 import errno
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def test_a_rerun_replaces_its_own_files_and_removes_the_outdated(tmp_path):
     (tmp_path / "mine").write_text("mine")
     writing.write(Destination(tmp_path), {"a": "2"}, ["sub/deep/b", "mine", "absent"])
     assert tree(tmp_path).keys() == {"a", "c", "mine", LEDGER}
-    assert ownership.listed(tmp_path).keys() == {"a", "c"} and (tmp_path / "a").read_text() == "2"
+    assert ownership.listed(tmp_path) == ["a", "c"] and (tmp_path / "a").read_text() == "2"
 
 
 @pytest.mark.parametrize("change", ["foreign", "empty", "edited", "read-only", "link", "dangling link"])
@@ -112,7 +113,7 @@ def test_names_that_differ_in_case_are_one_only_where_they_are_one_file(tmp_path
 
 
 def test_a_ledger_has_no_say_outside_its_folder(tmp_path):
-    (tmp_path / LEDGER).write_bytes(ownership.ledger(dict.fromkeys(["../a", "/a", "b/../../a", "b"], "0" * 64)))
+    (tmp_path / LEDGER).write_bytes(ownership.ledger((name, "0" * 64) for name in ["../a", "/a", "b/../../a", "b"]))
     assert list(ownership.listed(tmp_path)) == ["b"]
 
 
@@ -146,6 +147,24 @@ def test_a_failure_at_any_move_brings_the_old_files_back(tmp_path, monkeypatch, 
     with pytest.raises((KeyboardInterrupt, fitbench.InputError)):
         writing.write(Destination(tmp_path), {"a": "new", "b": "new", "c": "new"}, ["stale"])
     assert tree(tmp_path) == before
+
+
+@pytest.mark.parametrize("earlier", [{"a": "old", "sub/b": "old", "stale": "old"}, {}], ids=["rerun", "first run"])
+def test_after_a_kill_at_any_move_the_next_run_recovers_unaided(tmp_path, monkeypatch, earlier):
+    out, replace, states = tmp_path / "out", Path.replace, []
+    writing.write(Destination(out), earlier)
+
+    def watched(path, target):  # a killed process leaves the folder as it stands before a move
+        states.append(shutil.copytree(out, tmp_path / f"killed {len(states)}"))
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", watched)
+        writing.write(Destination(out), {"a": "new", "sub/b": "new", "c": "new"}, ["stale"])
+    assert len(states) >= 5
+    for folder in (out, *states):
+        writing.write(Destination(folder), {"a": "newer", "sub/b": "newer"}, ["stale", "c"])
+        assert tree(folder) == tree(out) and tree(folder).keys() == {"a", "sub", "sub/b", LEDGER}
 
 
 def test_all_that_version_0_1_wrote_is_known(released):

@@ -3,12 +3,14 @@
 import hashlib
 import re
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
 from . import first_release
+
+Entry = tuple[str, str]  # a file's name within the folder, and its checksum
 
 LEDGER = ".fitbench-files"
 _HEADING = "# What fitbench wrote here, with its SHA-256. A rerun replaces these files unless they have changed.\n"
@@ -27,22 +29,32 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def listed(folder: Path) -> dict[str, str]:
-    """The checksum of each file in the folder's ledger, by its relative name."""
+def entries(folder: Path) -> list[Entry]:
+    """The folder's ledger. After a run that was killed, a name may stand twice: as it was, and as it was to be."""
+    lines = re.findall(r"^([0-9a-f]{64})  (.+)$", _ledger_text(folder / LEDGER), re.M)
     # A ledger may come with a folder from anywhere, so it has no say outside that folder.
-    entries = re.findall(r"^([0-9a-f]{64})  (.+)$", _ledger_text(folder / LEDGER), re.M)
-    return {name: digest for digest, name in entries if not Path(name).anchor and ".." not in Path(name).parts}
+    return [(name, digest) for digest, name in lines if not Path(name).anchor and ".." not in Path(name).parts]
+
+
+def listed(folder: Path) -> list[str]:
+    """The relative names in the folder's ledger."""
+    return list(dict(entries(folder)))
 
 
 def lists(folder: Path, name: str) -> bool:
     """Whether the file, as it stands, was written by a run into this very folder."""
-    path, entries = folder / name, listed(folder)
-    return name in entries and path.is_file() and entries[name] == checksum(path)
+    path = folder / name
+    return name in listed(folder) and path.is_file() and (name, checksum(path)) in entries(folder)
 
 
-def ledger(entries: Mapping[str, str]) -> bytes:
+def still_standing(folder: Path, earlier: Iterable[Entry], leaving: Collection[str]) -> list[Entry]:
+    """The entries that a new ledger takes over."""
+    return [(name, digest) for name, digest in earlier if name not in leaving and (folder / name).exists()]
+
+
+def ledger(listing: Iterable[Entry]) -> bytes:
     """In the format of sha256sum, and the same for the same files."""
-    lines = [f"{entries[name]}  {name}\n" for name in sorted(entries) if "\n" not in name]
+    lines = [f"{digest}  {name}\n" for name, digest in sorted(set(listing)) if "\n" not in name]
     return "".join([_HEADING, *lines]).encode(errors="surrogateescape")
 
 
@@ -77,7 +89,7 @@ def _recorded(path: Path) -> Iterator[str]:
     """One output folder may lie in another, so more than one ledger can know a file."""
     for folder in path.parents[:_DEPTH]:
         own = path.relative_to(folder).as_posix()
-        for name, digest in listed(folder).items():
+        for name, digest in entries(folder):
             # Whether p.csv is P.csv depends on the file system.
             if name == own or (name.casefold() == own.casefold() and same_file(folder / name, path)):
                 yield digest

@@ -1,12 +1,18 @@
-"""Writing results: all files or none, never over an input, and over a file of the user's only when forced."""
+"""Writing results: all files or none, never over an input, and over a file of the user's only when forced.
+
+Each file is drafted beside its place, and then all are renamed. Only a killed process or a power cut can stop that
+halfway; every file is whole even then, and the next run puts the folder right.
+"""
 
 import errno
 import io
 import os
+import re
 import secrets
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -19,6 +25,8 @@ from .ownership import LEDGER, Owner
 
 Content = str | bytes | Callable[[BinaryIO], None]
 _ONE_THREAD = threading.Lock()
+_DRAFT = re.compile(r"\.fitbench-[0-9a-f]{16}\.draft")
+_ABANDONED_AFTER = 3600  # seconds
 
 
 @dataclass(frozen=True)
@@ -57,17 +65,20 @@ def write(to: Destination, contents: Mapping[str, Content], outdated: Iterable[s
     outdated = list(outdated)
     _plan(to, contents, outdated)
     with ExitStack() as undo:
-        drafts = {name: _draft(to.folder / name, content, undo) for name, content in contents.items()}
-        with _writing(to.folder), _locked(to.folder):
+        with _writing(to.folder):
+            _make_folders(to.folder / LEDGER, undo)
+        with _writing(to.folder), _locked(to.folder) as alone, ExitStack() as undo_drafts:
+            _remove_abandoned_drafts(to.folder, [*contents, *outdated, *ownership.listed(to.folder)], alone)
+            drafts = {name: _draft(to.folder / name, content, undo_drafts) for name, content in contents.items()}
             stale = _plan(to, contents, outdated)  # once more, for drafts can take long
-            entries = {
-                name: digest
-                for name, digest in ownership.listed(to.folder).items()
-                if name not in stale and (to.folder / name).exists()
-            }
-            entries |= {name: ownership.checksum(draft) for name, draft in drafts.items()}
-            drafts[LEDGER] = _draft(to.folder / LEDGER, ownership.ledger(entries), undo)
-            _swap(to.folder, drafts, stale)
+            written = {name: ownership.checksum(draft) for name, draft in drafts.items()}
+            earlier = ownership.entries(to.folder)
+            kept = ownership.still_standing(to.folder, earlier, leaving={*stale, *written})
+            drafts[LEDGER] = _draft(to.folder / LEDGER, ownership.ledger([*kept, *written.items()]), undo_drafts)
+            # A run that is killed while it renames leaves old files beside new ones. This ledger knows both.
+            interim = _draft(to.folder / LEDGER, ownership.ledger([*earlier, *written.items()]), undo_drafts)
+            _swap(to.folder, drafts, stale, interim)
+            undo_drafts.pop_all()
         undo.pop_all()
     for emptied in sorted({parent for name in stale for parent in Path(name).parents[:-1]}, reverse=True):
         _quietly((to.folder / emptied).rmdir)
@@ -168,14 +179,27 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".fitbench-{secrets.token_hex(8)}.draft")
 
 
+def _remove_abandoned_drafts(folder: Path, names: Iterable[str], alone: bool) -> None:
+    """Those of a run that was killed. Unless this run is `alone` in the folder, a recent one may be in use."""
+    for place in {folder, *((folder / name).parent for name in names)}:
+        for path in place.glob(".fitbench-*.draft"):
+            with suppress(OSError):
+                if _DRAFT.fullmatch(path.name) and (alone or time.time() - path.stat().st_ctime > _ABANDONED_AFTER):
+                    path.unlink()
+
+
+def _make_folders(path: Path, undo: ExitStack) -> None:
+    for folder in reversed(path.parents):
+        if not folder.exists():
+            undo.callback(_quietly, folder.rmdir)
+            folder.mkdir(exist_ok=True)
+
+
 def _draft(path: Path, content: Content, undo: ExitStack) -> Path:
     """The content, in a hidden file beside its place. `undo` learns to take away that, and any new folder."""
     draft = _beside(path)
     with _writing(path):
-        for folder in reversed(path.parents):
-            if not folder.exists():
-                undo.callback(_quietly, folder.rmdir)
-                folder.mkdir(exist_ok=True)
+        _make_folders(path, undo)
         undo.callback(_quietly, draft.unlink)
         with draft.open("xb") as file:
             if callable(content):
@@ -187,11 +211,23 @@ def _draft(path: Path, content: Content, undo: ExitStack) -> Path:
     return draft
 
 
-def _swap(folder: Path, drafts: Mapping[str, Path], stale: Collection[str]) -> None:
+def _swap(folder: Path, drafts: Mapping[str, Path], stale: Collection[str], interim_ledger: Path) -> None:
     """The old files step aside, and come back after Ctrl-C or if one will not move, as when a spreadsheet has it."""
+    ledger = folder / LEDGER
     aside = {name: _beside(folder / name) for name in (*stale, *drafts)}
     with ExitStack() as undo:
+        # The ledger is copied aside and replaced in one step, so that there is never a moment without one.
+        with _writing(ledger):
+            if ledger.is_file():
+                undo.callback(_quietly, aside[LEDGER].unlink)
+                shutil.copyfile(ledger, aside[LEDGER])
+                undo.callback(_quietly, aside[LEDGER].replace, ledger)
+            else:
+                undo.callback(_quietly, ledger.unlink)
+            interim_ledger.replace(ledger)
         for name, spare in aside.items():
+            if name == LEDGER:
+                continue
             with _writing(path := folder / name):
                 if os.path.lexists(path):
                     undo.callback(_quietly, spare.replace, path)
@@ -199,19 +235,23 @@ def _swap(folder: Path, drafts: Mapping[str, Path], stale: Collection[str]) -> N
                 if name in drafts:
                     undo.callback(_quietly, path.unlink)
                     drafts[name].replace(path)
+        with _writing(ledger):
+            drafts[LEDGER].replace(ledger)
         undo.pop_all()
     for spare in aside.values():
         _quietly(spare.unlink)
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Runs that share a folder take turns at its ledger, where the system can lock a folder."""
+def _locked(folder: Path) -> Iterator[bool]:
+    """Runs that share a folder take turns, where the system can lock a folder. Gives whether it could."""
     with _ONE_THREAD, ExitStack() as held:
+        alone = False
         if sys.platform != "win32":
             import fcntl
 
             with suppress(OSError):
                 held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
+                alone = True
+        yield alone
