@@ -61,6 +61,28 @@ def test_files_are_rectangular_utf8():
             assert len({len(row) for row in csv.reader(file)}) == 1
 
 
-def test_a_mistyped_dataset_gets_a_suggestion():
-    with pytest.raises(fitbench.InputError, match="Did you mean 'gardel1957_c'"):
+def test_a_mistyped_dataset_gets_a_suggestion_and_the_choices():
+    with pytest.raises(fitbench.InputError, match=r"Did you mean 'gardel1957_c'.*weisbach_plates"):
         fitbench.dataset("gardel_1957_c")
+    with pytest.raises(fitbench.InputError, match=r"The datasets are .*blaisdell1963, gardel1970_tables"):
+        fitbench.fit("tee-run", "idelchik")
+
+
+@pytest.mark.parametrize(
+    ("formula", "name"),
+    [
+        ("tee-run", "blaisdell1963"),
+        ("tee-run", "gardel1970_tables"),
+        ("tee-branch", "gardel1970_split"),
+        ("throttle", "weisbach_plates"),
+    ],
+)
+def test_another_campaign_is_credited_and_fitted_as_a_users_file_is(formula, name):
+    resource, declared = bundled.resources()[name], fitbench.formula(formula)
+    assert resource["sources"] and "model-transcribed subset" in resource["description"]
+    assert name not in declared.datasets
+    as_file = fitbench.dataset(name).dropna(subset=declared.response)
+    by_name, by_file = (fitbench.fit(formula, data, intervals="linear") for data in (name, as_file))
+    pd.testing.assert_frame_equal(by_name.constants, by_file.constants)
+    assert by_name.recommendation == by_file.recommendation
+    assert [warning.code for warning in by_name.warnings] == [warning.code for warning in by_file.warnings]

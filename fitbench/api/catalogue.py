@@ -1,4 +1,4 @@
-"""The formulas and the papers' tables."""
+"""The formulas and the datasets."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ def catalogue() -> pd.DataFrame:
 
 
 def dataset(name: str) -> pd.DataFrame:
-    """One of the papers' tables.
+    """One of the papers' tables, or another campaign's measurements.
 
     Parameters
     ----------

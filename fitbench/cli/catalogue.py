@@ -32,8 +32,10 @@ def list_all(as_json: JsonFlag = False) -> None:
     sections = {}
     for paper in papers.FILES:
         sections[papers.content(paper)["source"]["short"]] = [entry for entry in formulas if entry["paper"] == paper]
+    sections["Datasets of the papers"] = [entry for entry in datasets if not bundled.is_campaign(entry["name"])]
+    sections["Datasets of other campaigns"] = [entry for entry in datasets if bundled.is_campaign(entry["name"])]
     width = max(len(entry["name"]) for entry in (*formulas, *datasets))
-    for heading, entries in (sections | {"Datasets": datasets}).items():
+    for heading, entries in sections.items():
         print(heading)
         for entry in entries:
             remark = " (needs your data)" if entry.get("data") == [] else ""
@@ -63,7 +65,7 @@ def _dataset(name: str) -> tuple[dict[str, Any], list["Block"]]:
     resource, rows = bundled.resources()[name], bundled.rows(name)
     columns = [[each["name"], each.get("unit", ""), each["description"]] for each in resource["schema"]["fields"]]
     blocks: list[Block] = [Line(f"{name}: {resource['title']}", "bold"), resource["description"]]
-    blocks += [f"Source: {source['title']}, {source['path']}" for source in resource.get("sources", ())]
+    blocks += [f"Source: {', '.join(source.values())}" for source in resource.get("sources", ())]
     blocks += ["", TextTable(["column", "unit", "meaning"], columns)]
     blocks += ["", TextTable(list(rows[0]), [list(row.values()) for row in rows])]
     return {"format": 1, **resource, "rows": rows}, blocks

@@ -39,9 +39,9 @@ class RowFilter:
         if not rows.any():
             return
         self.keep[rows] = False
-        unnamed = table.bundled and not code
+        unnamed = table.gaps_known
         self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
-        if code and not table.bundled:
+        if code and not table.gaps_known:
             self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}."))
 
     def refuse_faults(self) -> None:

@@ -105,7 +105,14 @@ def dataset(name: str, span: Span | None = None) -> Table:
     resource = bundled.resources()[name]
     units = [field.get("unit") for field in resource["schema"]["fields"]]
     columns = tuple(replace(column, unit=unit) for column, unit in zip(table.columns, units, strict=True))
-    return replace(table, columns=columns, layout=(resource["title"],), sha256=sha256(raw).hexdigest(), bundled=True)
+    return replace(
+        table,
+        columns=columns,
+        layout=(resource["title"],),
+        sha256=sha256(raw).hexdigest(),
+        bundled=not bundled.is_campaign(name),
+        gaps_known=True,
+    )
 
 
 def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
@@ -124,6 +131,8 @@ def _content(source: str | os.PathLike[str] | Upload) -> tuple[str, bytes]:
         reason = getattr(error, "strerror", None) or "not a valid path"
         near = get_close_matches(name, [*bundled.resources(), *(path.name for path in Path().glob("*.*"))], 1)
         remedy = f"Did you mean {quoted(near[0])}?" if near else "Check the path."
+        if name.isidentifier() and not Path(name).exists() and (not near or near[0] in bundled.resources()):
+            remedy = f"Nor is it a dataset. {bundled.choices(name)}"
         raise InputError(f"Cannot read {name}: {reason}. {remedy}", code="unreadable", file=name) from None
     if max(size, len(raw)) > limits.FILE_BYTES:
         text = f"{name} is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin the file."

@@ -116,7 +116,8 @@ class Table:
     sha256: str = ""
     decimal: str | None = None  # as the user stated it
     line_word: str = "line"  # 'row' in a workbook; empty for values that were typed, which have no place
-    bundled: bool = False
+    bundled: bool = False  # a paper's own table. Another campaign among the datasets is not
+    gaps_known: bool = False  # as in every dataset, so that its empty cells need no warning
     continental: bool = False  # semicolons: a point there may well separate thousands
     hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out
     series: Array | None = None  # after --stack, which of a column's parts each row is from

@@ -206,11 +206,12 @@ def test_tied_constants_are_not_judged():
 
 
 @pytest.mark.slow
-def test_four_tees_of_1970_contradict_a2_and_two_cannot(shared, cli):
-    path = shared / "lab" / "gardel1970-four-tees-run.csv"
+def test_four_tees_of_1970_contradict_a2_and_two_cannot(cli):
+    path = "gardel1970_split"
     assert verdicts("tee-run", path)["a2"] == verdicts("tee-run", path, where="q > 0")["a2"] == "contradicted"
     assert (cli("check", "tee-run", path).code, cli("check", "tee-run", path, "--strict").code) == (0, 1)
-    assert set(verdicts("tee-run", shared / "lab" / "gardel1970-run.csv").values()) == {"undetermined", "untested"}
+    two_tees = verdicts("tee-run", path, where="delta == 90 and phi == 1")
+    assert set(two_tees.values()) == {"undetermined", "untested"}
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
-"""Gardel's 1957 constants, and fitbench's errors, on other people's tees: python tests/benchmarks/other_campaigns.py
+"""fitbench's errors and bands on other people's tees: python tests/benchmarks/other_campaigns.py
 
-Reads ../shared/lab, which the project does not hold: Gardel and Rechsteiner 1970, and Blaisdell and Manson 1963.
-His throttle is set against Weisbach, Mair, Bovey and Castel. Exits with 1 if an aim is not met: two halves of a
+Gardel's throttle is set against Weisbach, and against Mair, Bovey and Castel if ../shared/lab, which the project does
+not hold, is there. Exits with 1 if an aim is not met: two halves of a
 campaign agree 92 % of the time, a piece's own band holds 92 to 97 % of its unseen readings, and the published band
 holds 93 % of each campaign of tees inside the tested range. The argument `bands` runs only the bands and the throttle.
 """
@@ -19,12 +19,12 @@ import fitbench
 
 LAB = Path(__file__).resolve().parents[3] / "shared" / "lab"
 CAMPAIGNS = {
-    "1970, four tees, split flow": "gardel1970-four-tees-{leg}.csv",
-    "1970, 33 tees": "gardel1970-tables.csv",
-    "1963, nine tees": "blaisdell_manson1963.csv",
+    "1970, four tees, split flow": "gardel1970_split",
+    "1970, 33 tees": "gardel1970_tables",
+    "1963, nine tees": "blaisdell1963",
 }
 THROTTLES = {
-    "Weisbach, plates": "weisbach_diaphragms.csv",
+    "Weisbach, plates": "weisbach_plates",
     "Mair and Bovey, plates": "mair_bovey_orifices.csv",
     "Castel, cones from 13°": "castel_cones.csv",
 }
@@ -34,7 +34,7 @@ READINGS, DRAWS = 12, 20  # of one tee, from which its other readings are predic
 
 
 def rows(file, leg):
-    data = pd.read_csv(LAB / file.format(leg=leg)).dropna(subset=RESPONSES[leg])
+    data = fitbench.dataset(file).dropna(subset=RESPONSES[leg])
     return data.assign(tee=data.groupby(["phi", "delta", "rho"]).ngroup())
 
 
@@ -49,19 +49,6 @@ def p_of_gap(one, other):
     variances = np.array([one["stderr"], other["stderr"]]) ** 2
     dof = variances.sum() ** 2 / np.sum(variances**2 / [one["dof"], other["dof"]])
     return 2 * stats.t.sf(abs(one["value"] - other["value"]) / np.sqrt(variances.sum()), dof)
-
-
-def verdicts(leg):
-    for title, file in CAMPAIGNS.items():
-        record = fitbench.check(f"tee-{leg}", rows(file, leg)).to_dict()
-        (joint,) = record["formulas"]
-        left_out = " → ".join(f"{size:.3f}" for size in list(joint["left_out"].values())[:2])
-        print(f"{leg}, {title}: cross-validated {left_out}, better: {joint['better']}")
-        for c in record["constants"]:
-            if c["value"] is not None:
-                ends = " to ".join("open" if c[end] is None else f"{c[end]:.3f}" for end in ("low", "high"))
-                word = "doubtful" if c["doubtful"] else c["verdict"]
-                print(f"  {c['name']:9}{c['published']:6}{c['value']:8.3f}  {ends:18}{word:14}{c['reason']}")
 
 
 def disagreements(leg):
@@ -155,8 +142,12 @@ def bands(leg):
 
 def throttles():
     for title, file in THROTTLES.items():
+        if file.endswith(".csv") and not (LAB / file).is_file():
+            print(f"throttle, {title}: skipped, since {LAB / file} is absent")
+            continue
+        plates = pd.read_csv(LAB / file) if file.endswith(".csv") else fitbench.dataset(file)
         # In Castel's narrower cones the loss is the inlet's.
-        data = against_published("throttle", pd.read_csv(LAB / file).query("b > 13 / 360"))
+        data = against_published("throttle", plates.query("b > 13 / 360"))
         for (tested, plain), part in data.groupby(["tested", data["a"] == 0]):
             where = "inside the tested range" if tested else "a = 0" if plain else "otherwise outside"
             print(
@@ -171,7 +162,6 @@ if __name__ == "__main__":
     met = [bands(leg) for leg in RESPONSES]
     missed = not all(met)
     for leg in () if "bands" in sys.argv else RESPONSES:
-        verdicts(leg)
         print(f"{leg}: where two campaigns disagree at 1 %")
         disagreements(leg)
         for title, file in list(CAMPAIGNS.items())[1:]:

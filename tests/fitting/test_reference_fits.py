@@ -65,15 +65,17 @@ def test_a_parabola_in_log_k_follows_each_lens(name):
     assert list(squares.groupby(rows["lens"]).mean() ** 0.5 < 0.03) == [True] * 3
 
 
-def test_the_1970_split_flow_tests(shared):
-    record = cases.fitted("tee-run", shared / "lab" / "gardel1970-run.csv")
+def test_the_1970_split_flow_tests():
+    record = cases.fitted("tee-run", "gardel1970_split", where="shape == 'fig12' or (shape == 'fig13' and q >= 0)")
     assert record["n"] == 92
     assert (record["published"]["rms"], record["rms"]) == four_decimals((0.0766, 0.0239))
     expected = {"h1_gamma": (-0.3217, 0.0120), "j4": (1.4734, 0.0088), "a2": (0.5936, 0.0306), "a3": (2.3898, 0.0311)}
     assert_constants(record, expected)
     assert record["constants"]["j3"]["status"] == "undetermined"
     assert cases.warned(record, "few_pieces")
-    branch = cases.fitted("tee-branch", shared / "lab" / "gardel1970-branch.csv")
+    branch = cases.fitted(
+        "tee-branch", "gardel1970_split", where="(shape == 'fig12' and q >= 0) or (shape == 'fig13' and q > 0)"
+    )
     assert branch["n"] == 51 and branch["rms"] < branch["published"]["rms"]
 
 

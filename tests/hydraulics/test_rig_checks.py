@@ -108,8 +108,8 @@ def test_a_fitting_that_creates_energy():
     assert "comes to -0.25" in warnings_of(rigs.tee([-0.5], -1.3, -0.4), "tee-run")["impossible"].text
 
 
-def test_the_scatter_of_real_tees_is_not_impossible(shared):
-    assert "impossible" not in warnings_of(shared / "lab" / "blaisdell_manson1963.csv", "tee-run")
+def test_the_scatter_of_real_tees_is_not_impossible():
+    assert "impossible" not in warnings_of("blaisdell1963", "tee-run")
 
 
 def test_a_fit_of_impossible_readings_says_so():

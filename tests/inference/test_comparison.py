@@ -90,9 +90,9 @@ def test_compare_keeps_to_the_rows_where_all_are_valid():
 
 
 @pytest.mark.parametrize(("leg", "gardel", "crane"), [("branch", 0.098, 0.252), ("run", 0.073, 0.047)])
-def test_gardel_or_crane_on_the_sharp_square_tees_of_1970(shared, leg, gardel, crane):
+def test_gardel_or_crane_on_the_sharp_square_tees_of_1970(leg, gardel, crane):
     # From an independent transcription of Gardel's formulas, and the fluids package.
-    data = shared / "lab" / f"gardel1970-four-tees-{leg}.csv"
+    data = "gardel1970_split"
     record = fitbench.compare([f"tee-{leg}", f"crane-{leg}"], data, where="delta == 90").to_dict()
     found = {c["formula"]: c["rms"] for c in record["contenders"] if c["kind"] == "published"}
     assert found == pytest.approx({f"tee-{leg}": gardel, f"crane-{leg}": crane}, abs=5e-4)

@@ -104,8 +104,8 @@ def test_the_paper_is_a_group_of_its_own():
     assert list(groups["fits"]) == ["drowned", "open", "the paper"]
 
 
-def test_rigs_half_a_velocity_head_apart_are_told_apart(shared):
-    data = pd.read_csv(shared / "lab" / "blaisdell_manson1963.csv").query("junction != '135/2.12'")
+def test_rigs_half_a_velocity_head_apart_are_told_apart():
+    data = fitbench.dataset("blaisdell1963").query("junction != '135/2.12'")
     shifted = data["junction"].isin(["135/1", "45/1", "90/2.12", "90/4"])
     data = data.assign(rig=np.where(shifted, "B", "A"), h_gamma=data["h_gamma"] + 0.5 * shifted)
     groups = fitbench.fit("tee-run", data, by="rig")._analysis.groups

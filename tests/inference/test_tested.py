@@ -197,8 +197,8 @@ def test_splitting_a_table_into_files_changes_no_result(write, seed):
     assert numbers(split) == pytest.approx(numbers(whole), rel=1e-4, abs=1e-7)
 
 
-def test_a_real_tee_in_three_files_is_one_piece(shared, write):
-    data = pd.read_csv(shared / "lab" / "blaisdell_manson1963.csv").query("junction == '90/1'")
+def test_a_real_tee_in_three_files_is_one_piece(write):
+    data = fitbench.dataset("blaisdell1963").query("junction == '90/1'")
     files = dealt(write, data, np.arange(len(data)) % 3)
     record = fitted("tee-run", files)
     assert numbers(record) == pytest.approx(numbers(fitted("tee-run", data)), rel=1e-4, abs=1e-7)
@@ -266,18 +266,25 @@ def test_a_robust_fit_gives_a_robust_value():
     assert robust["low"] < DH.mean() < robust["high"] and robust["stderr"] < 2 * DH.sem()
 
 
-def test_gardels_throttle_against_older_plates(shared):
-    """Weisbach's lose 4 to 6 % less inside the tested range; at a = 0 his, Mair's and Bovey's lose 5 to 10 % less."""
-    files = [pd.read_csv(shared / "lab" / f"{name}.csv") for name in ("weisbach_diaphragms", "mair_bovey_orifices")]
-    inside = fitbench.fit("throttle", files[0].query("0.05 <= a <= 0.7 and c <= 0.611"), free=["k0"]).tested
+def test_gardels_throttle_against_weisbachs_plates():
+    """Weisbach's lose 4 to 6 % less inside the tested range."""
+    plates = fitbench.dataset("weisbach_plates")
+    inside = fitbench.fit("throttle", plates.query("0.05 <= a <= 0.7 and c <= 0.611"), free=["k0"]).tested
     assert (len(inside), inside["ordinary"].sum()) == (6, 5)
     assert (100 * inside["offset"] / inside["published"]).round().between(-6, -4).all()
-    open_tank = pd.concat(files).query("a == 0")
+
+
+@pytest.mark.parametrize("file", [None, "mair_bovey_orifices.csv"])
+def test_older_plates_at_a_tanks_mouth_lose_5_to_10_per_cent_less(request, file):
+    plates = (
+        pd.read_csv(request.getfixturevalue("shared") / "lab" / file) if file else fitbench.dataset("weisbach_plates")
+    )
+    open_tank = plates.query("a == 0")
     shares = 100 * (open_tank["dh"] / fitbench.formula("throttle").evaluate(dict(open_tank)) - 1)
     assert shares.round().between(-10, -5).all()
 
 
 @pytest.mark.parametrize("leg", ["run", "branch"])
-def test_gardels_four_later_tees_are_ordinary(shared, leg):
-    tested = fitbench.fit(f"tee-{leg}", shared / "lab" / f"gardel1970-four-tees-{leg}.csv").tested
+def test_gardels_four_later_tees_are_ordinary(leg):
+    tested = fitbench.fit(f"tee-{leg}", "gardel1970_split").tested
     assert list(tested["ordinary"]) == [True] * 4 and (tested["own_rms"] < tested["published_rms"]).all()

@@ -60,8 +60,8 @@ def test_a_colour_means_one_angle_in_every_panel_of_every_figure(fifteen_tees, c
     assert {line.get_color(): set(line.get_xdata()) for line in points(against_angle)} == angles
 
 
-def test_angles_that_differ_by_a_degree_share_a_colour(shared):
-    figure = fitbench.fit("tee-run", shared / "lab" / "blaisdell_manson1963.csv", intervals="linear").plot()
+def test_angles_that_differ_by_a_degree_share_a_colour():
+    figure = fitbench.fit("tee-run", "blaisdell1963", intervals="linear").plot()
     assert [text.get_text() for text in figure.legends[0].get_texts()][:3] == ["δ ≈ 45°", "δ ≈ 90°", "δ ≈ 135°"]
     assert [len(curves(axes)) for axes in figure.axes] == [3, 3, 3]
 

@@ -1,7 +1,6 @@
 """The band for a piece not yet tested: of a published formula, and of a refit."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -65,8 +64,8 @@ def test_at_the_limits_of_a_size_the_band_ends_at_the_wanted_head():
 
 @lenient
 @pytest.mark.parametrize(("name", "response"), [("tee-run", "h_gamma"), ("tee-branch", "h_beta")])
-def test_the_band_holds_gardels_later_tests(shared, name, response):
-    tests = pd.read_csv(shared / "lab" / "gardel1970-tables.csv").dropna(subset=response)
+def test_the_band_holds_gardels_later_tests(name, response):
+    tests = fitbench.dataset("gardel1970_tables").dropna(subset=response)
     rows = fitbench.predict(name, tests[["phi", "delta", "rho", "q"]])
     held = tests[response].between(rows["prediction_low"], rows["prediction_high"]).mean()
     assert held == pytest.approx({"tee-run": 0.99, "tee-branch": 0.94}[name], abs=0.005)  # a separate calculation

@@ -17,15 +17,15 @@ from fitbench.uncertainty.pieces import _sample_repeats
 from matrices import inverse_square_root
 
 CAMPAIGNS = [
-    ("blaisdell_manson1963.csv", "tee-run", None, 9, (4, 3.07, "0.753"), (0.1010, 0.1022, 0.92), {
+    ("blaisdell1963", "tee-run", None, 9, (4, 3.07, "0.753"), (0.1010, 0.1022, 0.92), {
         "h0_gamma": (-0.02533, 0.00967, 6.84), "j3": (0.12150, 0.13492, 4.28), "j4": (1.67118, 0.03535, 4.40),
         "a3": (1.98049, 0.08876, 5.89)}),
-    ("blaisdell_manson1963.csv", "tee-branch", None, 9, (3, 3.30, "1.313"), (0.1143, 0.1160, 0.79), {
+    ("blaisdell1963", "tee-branch", None, 9, (3, 3.30, "1.313"), (0.1143, 0.1160, 0.79), {
         "h0_beta": (-0.91217, 0.03231, 6.80), "j1": (0.30095, 0.05495, 2.58), "j2": (0.77368, 0.02686, 5.68)}),
-    ("gardel1970-tables.csv", "tee-run", None, 33, (4, 18.2, "132.4"), (0.0793, 0.0530, 0.0), {
+    ("gardel1970_tables", "tee-run", None, 33, (4, 18.2, "132.4"), (0.0793, 0.0530, 0.0), {
         "h0_gamma": (-0.01818, 0.00318, 32), "h1_gamma": (-0.25636, 0.00424, 32), "j3": (0.17201, 0.08057, 6.53),
         "j4": (1.61709, 0.01401, 15.84)}),
-    ("gardel1970-four-tees-run.csv", "tee-run", "q > 0", 4, None, None, {
+    ("gardel1970_split", "tee-run", "q > 0", 4, None, None, {
         "h0_gamma": (0.02808, 0.01015, 2.69), "h1_gamma": (-0.31176, 0.00810, 2.19), "a2": (0.44783, 0.02524, 2.58)}),
 ]  # fmt: skip
 STRAIGHT = "y = a + b*x"
@@ -37,8 +37,8 @@ def as_printed(number):
 
 
 @pytest.mark.parametrize(("file", "formula", "where", "count", "joint", "left_out", "constants"), CAMPAIGNS)
-def test_real_campaigns(shared, file, formula, where, count, joint, left_out, constants):
-    record = fitted(formula, shared / "lab" / file, where=where)
+def test_real_campaigns(file, formula, where, count, joint, left_out, constants):
+    record = fitted(formula, file, where=where)
     assert record["pieces"] == {"count": count, "by": ["phi", "delta", "rho"]}
     assert set(values(record, "stderr")) == set(constants)
     for name, (value, stderr, dof) in constants.items():
@@ -62,10 +62,11 @@ def test_a_refit_that_the_f_test_favours_is_not_better_on_the_1957_tables():
     assert published["better"] is False
 
 
-@pytest.mark.parametrize(("file", "sizes"), [("tables", (0.079, 0.118)), ("four-tees-run", (0.074, 0.100))])
-def test_and_it_predicts_the_1970_tests_worse(shared, file, sizes):
-    path, refit = shared / "lab" / f"gardel1970-{file}.csv", values(fitted("tee-run"))
-    record = fitted("tee-run", path, fixed=refit)
+@pytest.mark.parametrize(
+    ("file", "sizes"), [("gardel1970_tables", (0.079, 0.118)), ("gardel1970_split", (0.074, 0.100))]
+)
+def test_and_it_predicts_the_1970_tests_worse(file, sizes):
+    record = fitted("tee-run", file, fixed=values(fitted("tee-run")))
     assert (record["published"]["rms"], record["rms"]) == pytest.approx(sizes, abs=5.1e-4)
 
 
