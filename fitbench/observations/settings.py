@@ -63,15 +63,26 @@ def merged(formula: Formula, data: Observations, name: str | None, table: Table)
     return replace(data, labels={**data.labels, name: labels}, tables=tables)
 
 
+def level_spans(formula: Formula) -> list[tuple[float, float]]:
+    """Where the levels are measured settings: for each, the values that lie within its noise and nearest to it."""
+    variable, levels = formula.variables.get(formula.by or ""), _as_numbers(formula.levels)
+    if not (variable and variable.unit and "each" in formula.document["formulas"][formula.name]):
+        return []
+    spans = []
+    for level, noise in zip(levels, 2 * Resolution().at(levels) + 1e-12, strict=True):
+        below = levels[levels < level].max(initial=-np.inf)
+        above = levels[levels > level].min(initial=np.inf)
+        spans.append((max(level - noise, (level + below) / 2), min(level + noise, (level + above) / 2)))
+    return spans
+
+
 def level_codes(formula: Formula, labels: Array) -> Array:
     """Each label's place among the formula's levels, or -1. A measured setting finds the level within its noise."""
     codes = pd.Index(formula.levels, dtype=object).get_indexer(labels).astype(float)
-    variable, levels = formula.variables.get(formula.by or ""), _as_numbers(formula.levels)
-    if variable and variable.unit and "each" in formula.document["formulas"][formula.name]:
+    if spans := level_spans(formula):
         for label in pd.unique(labels[codes < 0]):
-            distances = np.abs(_as_numbers([label]) - levels)
-            if distances.min() <= 2 * Resolution().at(levels[distances.argmin()]):
-                codes[labels == label] = distances.argmin()
+            (value,) = _as_numbers([label])
+            codes[labels == label] = next((i for i, (low, high) in enumerate(spans) if low < value <= high), -1)
     return codes
 
 

@@ -113,6 +113,7 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         noise=_noise(part["noise"], formula) if part["noise"] else None,
         ranges=_ranges({name: part["ranges"][name] for name in measured_inputs}),
         at_bound=[name for name in free if record["constants"][name]["status"] == "at_bound"],
+        undetermined=[name for name in free if record["constants"][name]["status"] == "undetermined"],
         warnings=[_warning(stored) for stored in model.get("doubts", ())],
         recommended=model.get("recommended"),
         piece_curves=[PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],

@@ -48,6 +48,7 @@ class Predictor:
     noise: Noise | None = None
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the fitted data
     at_bound: Sequence[str] = ()
+    undetermined: Sequence[str] = ()  # free constants that were held, since the data cannot determine them
     warnings: Sequence[Diagnostic] = ()  # those of the fit that predictions repeat
     recommended: str | None = None  # the constants for a piece not yet tested: published or refit
     piece_curves: Sequence[PieceCurve] = ()  # the own curve of each piece that was tested for this formula

@@ -4,7 +4,7 @@ The correction lies in the span of the formula's derivatives by its coefficients
 For a throttle that is one number, and for a tee a parabola in q on each side. No solver is needed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -44,22 +44,34 @@ class PieceCurve:
     def has_errors(self) -> bool:
         return self.covariance.dof > 0
 
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Between which values each size counts as this piece's, and each swept input as read."""
+        limits = {}
+        for name, (low, high) in self.ranges.items():
+            if name in self.swept:
+                noise = Resolution(0, 0.005 * (high - low))
+            elif name in self.formula.pieces:
+                noise = Resolution.for_variable(self.formula.variables[name])
+            else:
+                noise = Resolution(1e-5)
+            limits[name] = (float(low - noise.at(low)), float(high + noise.at(high)))
+        return limits
+
+    def _within_limits(self, names: Iterable[str], inputs: Inputs, size: int) -> Array:
+        values, limits, inside = self.formula.with_defaults(inputs), self.limits, np.ones(size, bool)
+        for name in names:
+            value = values.get(name, np.nan)
+            inside &= (value >= limits[name][0]) & (value <= limits[name][1])
+        return inside
+
     def matches(self, inputs: Inputs, size: int) -> Array:
         """The rows that have this piece's geometry. A size that is not given does not match."""
-        values, same = self.formula.with_defaults(inputs), np.ones(size, bool)
-        for name in self.geometry:
-            noise = Resolution.for_variable(self.formula.variables[name])
-            same &= (noise if name in self.formula.pieces else Resolution(1e-5)).matches(
-                values.get(name, np.nan), *self.ranges[name]
-            )
-        return same
+        return self._within_limits(self.geometry, inputs, size)
 
     def covers(self, inputs: Inputs, size: int) -> Array:
         """The rows for which the curve holds: its geometry, inside what was read, and determined by the readings."""
-        values, inside = self.formula.with_defaults(inputs), self.matches(inputs, size) & self.has_errors
-        for name in self.swept:
-            low, high = self.ranges[name]
-            inside &= Resolution(0, 0.005 * (high - low)).matches(values[name], low, high)
+        inside = self._within_limits(self.ranges, inputs, size) & self.has_errors
         return inside & ~rank.moved(self.null_space, self._terms(inputs, size)[1]).any(axis=0)
 
     def value(self, inputs: Inputs, size: int) -> Array:

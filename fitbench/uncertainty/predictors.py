@@ -50,6 +50,7 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
                 noise=noise,
                 ranges=ranges,
                 at_bound=at_bound,
+                undetermined=problem.names(fit.held),
                 warnings=repeated,
                 readings=readings,
             )
