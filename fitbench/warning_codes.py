@@ -13,6 +13,8 @@ class Kind:
     suspect: bool = False  # the data are probably not what the formula means, so no result should be trusted yet
     obstacle: str = ""  # why no refit is recommended while this warning stands; empty if one may be
     repeated: bool = False  # by every prediction from the fit, live or stored
+    of_constants: bool = False  # it concerns the refitted constants alone, and not what a tested piece loses
+    minor: bool = False  # it changes no number, and waits with the details
     explains: tuple[str, ...] = ()  # the codes that its cause also sets off, which are then not shown
 
     @property
@@ -26,6 +28,7 @@ _MISREAD = "the data are probably not what the formula means"
 _SUSPECT = Kind(suspect=True, obstacle=_MISREAD, repeated=True)
 _SLIP = Kind(suspect=True, obstacle=_MISREAD, repeated=True, explains=("poor_fit", *_PATTERNS, *_SCATTER))
 _PLAIN = Kind()
+_OF_CONSTANTS = Kind(of_constants=True)
 
 # The gravest first.
 REGISTRY: dict[str, Kind] = {
@@ -69,12 +72,12 @@ REGISTRY: dict[str, Kind] = {
     "tap_too_near": _PLAIN,
     "zero_offset": _PLAIN,
     # The fit as a whole
-    "runaway": _PLAIN,
+    "runaway": _OF_CONSTANTS,
     "poor_fit": Kind(obstacle="the formula does not describe these data", repeated=True, explains=_PATTERNS + _SCATTER),
     "no_errors": _PLAIN,
     "exact_fit": _PLAIN,
     # Rows that are not independent, so that every error and test is too confident
-    "few_pieces": Kind(repeated=True),
+    "few_pieces": Kind(repeated=True, of_constants=True),
     "lack_of_fit": Kind(
         obstacle="repeated readings are counted as independent tests", repeated=True, explains=("offset", "not_normal")
     ),
@@ -90,21 +93,21 @@ REGISTRY: dict[str, Kind] = {
     "relative_near_zero": _PLAIN,
     "few_rows": _PLAIN,
     "trend": Kind(explains=("offset", "not_normal")),
-    "ill_conditioned": Kind(explains=("lopsided_interval",)),
+    "ill_conditioned": Kind(of_constants=True, explains=("lopsided_interval",)),
     "jump": Kind(repeated=True),
-    "at_bound": _PLAIN,
-    "open_interval": _PLAIN,
+    "at_bound": _OF_CONSTANTS,
+    "open_interval": _OF_CONSTANTS,
     "outlier": _PLAIN,
-    "undetermined": _PLAIN,
-    "influential": _PLAIN,
+    "undetermined": _OF_CONSTANTS,
+    "influential": _OF_CONSTANTS,
     "offset": _PLAIN,
     "unequal_scatter": Kind(explains=("not_normal",)),
-    "lopsided_interval": _PLAIN,
-    "shared_scatter": _PLAIN,
+    "lopsided_interval": _OF_CONSTANTS,
+    "shared_scatter": _OF_CONSTANTS,
     # Side fits
-    "group_failed": _PLAIN,
-    "bootstrap_failures": _PLAIN,
-    "bootstrap_few_rows": _PLAIN,
+    "group_failed": _OF_CONSTANTS,
+    "bootstrap_failures": _OF_CONSTANTS,
+    "bootstrap_few_rows": _OF_CONSTANTS,
     "tuned_on_data": _PLAIN,
     # Predictions and plans
     "not_best": _PLAIN,
@@ -117,12 +120,12 @@ REGISTRY: dict[str, Kind] = {
     "uncalculated": _PLAIN,
     "unused_input": _PLAIN,
     "at_limit": _PLAIN,
-    "outside_tested_range": _PLAIN,
+    "outside_tested_range": _OF_CONSTANTS,
     "missing_values": _PLAIN,
     "skipped_lines": _PLAIN,
     "rejected_rows": _PLAIN,
     "down_weighted": _PLAIN,
-    "not_normal": _PLAIN,
+    "not_normal": Kind(minor=True),
 }
 _RANKS = {code: rank for rank, code in enumerate(REGISTRY)}
 
@@ -130,6 +133,12 @@ _RANKS = {code: rank for rank, code in enumerate(REGISTRY)}
 def kind(warning: Diagnostic) -> Kind:
     """A fit that a later release stored may hold a code that is unknown here."""
     return REGISTRY.get(warning.code, _PLAIN)
+
+
+def bearing(warnings: Iterable[Diagnostic], *, on_constants: bool) -> list[Diagnostic]:
+    """Those that belong beside the answer: the refitted constants, or else what one or two pieces lose."""
+    weighty = [warning for warning in warnings if not kind(warning).minor]
+    return [warning for warning in weighty if on_constants or not kind(warning).of_constants]
 
 
 def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
+from .. import warning_codes
 from ..messages import Diagnostic, one_of
 from ..observations.gathering import ReadSummary
 from ..output import printing
-from ..output.printing import Block
 from ..output.provenance import Provenance
+from ..output.sections import Document
 from ..output.words import notices
 
 if TYPE_CHECKING:
     from ..output.files.writing import Content
+    from ..output.html.reports import Material
 
 _NUMBERS = ("value", "stderr", "low", "high", "published", "dof", "printed", "computed", "F", "p")
 SCORES = ("rms", "weighted_rms", "cv_rms", "group_cv_rms", "aicc")
@@ -42,9 +44,9 @@ class Outcome(ABC):
         super().__setattr__(name, value)
 
     @property
-    @abstractmethod
     def finding(self) -> tuple[str, ...]:
         """What the result comes to, in plain sentences."""
+        return self._document().finding
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -54,7 +56,7 @@ class Outcome(ABC):
     @property
     def reading(self) -> tuple[tuple[str, ...], ...]:
         """How the data were read: some lines for each file, the first of which names it."""
-        return tuple(dict.fromkeys(tuple(notices.reading(table)) for table in self._tables))
+        return tuple(tuple(notices.reading(table)) for table in notices.merged(self._tables))
 
     @property
     def command(self) -> str:
@@ -65,23 +67,47 @@ class Outcome(ABC):
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
 
-    @abstractmethod
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
+        from ..output.html import reports
 
-    def to_text(self) -> str:
-        """What the command prints on standard output."""
-        return printing.as_text(self._blocks())
+        return reports.report(self._material(), self.command)
 
-    def show(self, file: TextIO | None = None) -> None:
+    def to_text(self, *, verbose: bool = False) -> str:
+        """What the command prints on standard output: the answer, and with `verbose` all the details."""
+        return printing.as_text(printing.laid_out(self._document(), verbose=verbose))
+
+    def show(self, file: TextIO | None = None, *, verbose: bool = False) -> None:
         """Print `to_text()`; on a terminal, in colour and to its width."""
-        printing.show(self._blocks(), file)
+        printing.show(printing.laid_out(self._document(), verbose=verbose), file)
 
     @abstractmethod
-    def _blocks(self) -> Iterable[Block]: ...
+    def _document(self) -> Document: ...
+
+    @abstractmethod
+    def _material(self) -> "Material": ...
+
+    def _bearing(self) -> Sequence[Diagnostic]:
+        """The document's `warnings`, without the work of wording its sections."""
+        return warning_codes.bearing(self.warnings, on_constants=True)
 
     def __repr__(self) -> str:
-        return printing.as_text([*self._blocks(), *notices.warnings(self.warnings)])
+        return printing.as_text([*printing.laid_out(self._document()), *notices.blocks((), self._bearing())])
+
+    def _repr_html_(self) -> str:
+        from ..output.html import reports
+
+        return reports.notebook(self._material())
+
+
+def document_of(result: Outcome) -> Document:
+    """For a front that lays the sections out itself."""
+    return result._document()
+
+
+def notices_of(result: Outcome, *, verbose: bool) -> Iterable[printing.Block]:
+    """For standard error: how the files were read, and the warnings."""
+    return notices.blocks(result._tables, result.warnings if verbose else result._bearing(), verbose=verbose)
 
 
 class Reported(Outcome):

@@ -14,7 +14,8 @@ from ..messages import Diagnostic
 from ..options import PredictOptions, command_words
 from ..output import provenance
 from ..output.files import table_files
-from ..output.words import answer_words
+from ..output.sections import Document, Table
+from ..output.words import answer_words, prediction_sections
 from ..output.words.blocks import TextTable
 from ..prediction import request
 
@@ -28,16 +29,19 @@ class Calculation:
     warnings: tuple[Diagnostic, ...]
     command: str  # to be run in the folder of the fit.json, if there is one
     frame: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)  # what --out writes
+    finding: tuple[str, ...] = ()  # for one case; several have the first table
+    _document: Document | None = field(default=None, compare=False, repr=False)
+    _first_sheet: pd.DataFrame | None = field(default=None, compare=False, repr=False)
     _inputs: tuple[Path, ...] = field(default=(), compare=False, repr=False)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the whole table as .csv or .xlsx. A file of the user's own is replaced only if `force` is set."""
-        table_files.write(Path(path), self.frame, self._inputs, force=force)
+        table_files.write(Path(path), self.frame, self._inputs, force=force, first_sheet=self._first_sheet)
 
 
 def calculate(
     formula: FormulaLike,
-    values: Mapping[str, str],
+    values: Mapping[str, str | float],
     *,
     solve: str | None = None,
     use: str | None = None,
@@ -50,8 +54,8 @@ def calculate(
     ----------
     formula : str, path or Formula
         A published formula, or the path of a fit.json.
-    values : dict of str
-        The inputs as text: "0.3", "200 mm" or a sweep, "0:1:11".
+    values : dict
+        The inputs as numbers, or as text: "0.3", "200 mm" or a sweep, "0:1:11".
     solve, use, fixed, level
         As for `predict`.
 
@@ -60,15 +64,20 @@ def calculate(
     Calculation
     """
     options = {"solve": solve, "use": use, "fixed": fixed or None, "level": level}
-    result = request.predict(formula, values, typed=True, **options)
+    typed = {name: str(value) for name, value in values.items()}
+    result = request.predict(formula, typed, typed=True, **options)
     word = (formula.argument or formula.name) if isinstance(formula, Formula) else os.fspath(formula)
     shown = Path(word).name if isinstance(formula, Path) else word
-    inputs = [f"{name}={text}" for name, text in values.items()]
+    inputs = [f"{name}={text}" for name, text in typed.items()]
+    document = prediction_sections.document(result)
     return Calculation(
-        tuple(answer_words.tables(result)),
+        tuple(section.grid for section in document.sections if isinstance(section, Table)),
         tuple(answer_words.notes(result)),
         result.warnings,
         shlex.join(["fitbench", "predict", shown, *inputs, *command_words(PredictOptions, options)]),
         result.for_file().reset_index(drop=True),
+        document.finding,
+        document,
+        prediction_sections.k_sheet(result),
         (*provenance.inputs([word]), Path(word), Path(word, "fit.json")),
     )

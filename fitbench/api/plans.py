@@ -1,9 +1,8 @@
 """plan, and its result."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -12,13 +11,16 @@ from ..inference.assembly import Data
 from ..options import PlanOptions, spelled_out
 from ..output import answer_records, provenance
 from ..output.files import table_files
-from ..output.printing import Block
 from ..output.provenance import Provenance
+from ..output.sections import Document
 from ..output.words import plan_words
 from ..planning import plan as planning
 from ..planning import prior
 from .base_result import Outcome
 from .fits import options_for
+
+if TYPE_CHECKING:
+    from ..output.html.reports import Material
 
 
 class PlanResult(Outcome):
@@ -30,7 +32,7 @@ class PlanResult(Outcome):
 
     @property
     def finding(self) -> tuple[str, ...]:
-        return (plan_words.title(self._plan), *plan_words.sweep(self._plan), *plan_words.notes(self._plan))
+        return (*super().finding, *plan_words.notes(self._plan))
 
     @property
     def pieces(self) -> pd.DataFrame:
@@ -64,18 +66,13 @@ class PlanResult(Outcome):
     def to_dict(self) -> dict[str, Any]:
         return answer_records.plan(self._plan, plan_words.notes(self._plan), self.command)
 
-    def to_html(self) -> str:
+    def _document(self) -> Document:
+        return plan_words.document(self._plan)
+
+    def _material(self) -> "Material":
         from ..output.html import reports
 
-        return reports.plan(self._plan, self.command)
-
-    def _blocks(self) -> Iterable[Block]:
-        return plan_words.plan(self._plan)
-
-    def _repr_html_(self) -> str:
-        from ..output.html import reports
-
-        return reports.notebook_plan(self._plan)
+        return reports.of_plan(self._plan)
 
 
 @spelled_out

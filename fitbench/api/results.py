@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -13,11 +13,11 @@ from ..audit.verdicts import FormulaCheck
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
-from ..messages import one_of
+from ..messages import Diagnostic, one_of
 from ..output import fit_records, printing
-from ..output.printing import Block
 from ..output.provenance import Provenance
-from ..output.words import advice, audit_words, comparison_words, fit_words, terminal_words
+from ..output.sections import Document
+from ..output.words import advice, audit_words, comparison_words, fit_sections
 from ..prediction import description
 from ..tables import sources
 from .base_result import SCORES, Reported, frame_of
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..output.files.writing import Content
+    from ..output.html.reports import Material
 
 
 class Result(Reported):
@@ -36,11 +37,6 @@ class Result(Reported):
     def __init__(self, analysis: Analysis, provenance: Provenance) -> None:
         super().__init__(provenance, analysis.tables, analysis.warnings)
         self._analysis = analysis
-
-    @property
-    def finding(self) -> tuple[str, ...]:
-        groups = [sentence for sentence, _ in fit_words.groupings(self._analysis)]
-        return (*fit_words.finding(self._analysis), *groups)
 
     @property
     def recommendation(self) -> Recommendation:
@@ -169,28 +165,28 @@ class Result(Reported):
     def to_dict(self) -> dict[str, Any]:
         return fit_records.fit(self._analysis, self._provenance)
 
-    def to_html(self) -> str:
-        from ..output.figures import gallery
+    def show(
+        self, file: TextIO | None = None, *, verbose: bool = False, saved_in: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Print `to_text()`. `saved_in` is the folder given to `save`, for the `predict` command at its end."""
+        document = fit_sections.fit(self._analysis, None if saved_in is None else os.fspath(saved_in))
+        printing.show(printing.laid_out(document, verbose=verbose), file)
+
+    def _document(self) -> Document:
+        return fit_sections.fit(self._analysis)
+
+    def _bearing(self) -> Sequence[Diagnostic]:
+        return fit_sections.warnings(self._analysis)
+
+    def _material(self) -> "Material":
         from ..output.html import reports
 
-        return reports.fit(self._analysis, gallery.plots(self._analysis), self._provenance)
-
-    def show(self, file: TextIO | None = None, *, saved_in: str | os.PathLike[str] | None = None) -> None:
-        """Print `to_text()`. `saved_in` is the folder given to `save`, for the `predict` command at its end."""
-        printing.show(terminal_words.fit(self._analysis, None if saved_in is None else os.fspath(saved_in)), file)
-
-    def _blocks(self) -> Iterable[Block]:
-        return terminal_words.fit(self._analysis)
+        return reports.of_fit(self._analysis)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..output.files import contents
 
         return contents.fit_files(self._analysis, self._provenance, kind=figures)
-
-    def _repr_html_(self) -> str:
-        from ..output.html import reports
-
-        return reports.notebook(self._analysis)
 
 
 class CheckResult(Reported):
@@ -202,21 +198,6 @@ class CheckResult(Reported):
         super().__init__(provenance, analysis.tables if analysis else [], analysis.warnings if analysis else ())
         self._audit = audit
         self._analysis = analysis
-
-    @property
-    def finding(self) -> tuple[str, ...]:
-        if isinstance(self._audit, PapersAudit):
-            return (audit_words.headline(self._audit),)
-        names: dict[str, list[str]] = {}
-        for verdict in self._audit.verdicts:
-            names.setdefault(verdict.word, []).append(verdict.declared.name)
-        verdicts = [f"{word.capitalize()}: {', '.join(group)}." for word, group in sorted(names.items())]
-        if not verdicts:
-            verdicts = [f"{self._audit.formula.name} has no published constants."]
-        fit = self.fit
-        if fit and fit._analysis.pieces_lead:
-            return (*fit.finding, *verdicts)
-        return (*verdicts, *(fit.finding if fit else ()))
 
     @property
     def contradicted(self) -> bool:
@@ -254,26 +235,32 @@ class CheckResult(Reported):
 
         return contents.check_page(self._audit, self._provenance)
 
-    def to_text(self, *, details: bool = False) -> str:
-        return printing.as_text(self._blocks(details))
+    def to_text(self, *, verbose: bool = False, details: bool = False) -> str:
+        """`details` is another name for `verbose`."""
+        return super().to_text(verbose=verbose or details)
 
-    def show(self, file: TextIO | None = None, *, details: bool = False) -> None:
-        printing.show(self._blocks(details), file)
+    def show(self, file: TextIO | None = None, *, verbose: bool = False, details: bool = False) -> None:
+        super().show(file, verbose=verbose or details)
 
-    def _blocks(self, details: bool = False) -> Iterable[Block]:
+    def _document(self) -> Document:
         if isinstance(self._audit, PapersAudit):
-            return terminal_words.audit(self._audit, details)
-        return terminal_words.check(self._audit, details)
+            return audit_words.document(self._audit)
+        return fit_sections.check(self._audit)
+
+    def _bearing(self) -> Sequence[Diagnostic]:
+        return fit_sections.warnings(self._analysis, judged=True) if self._analysis else ()
+
+    def _material(self) -> "Material":
+        from ..output.html import reports
+
+        if isinstance(self._audit, PapersAudit):
+            return reports.Material(document=self._document())
+        return reports.of_check(self._audit)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..output.files import contents
 
         return contents.check_files(self._audit, self._provenance, figures)
-
-    def _repr_html_(self) -> str:
-        from ..output.html import reports
-
-        return reports.notebook_check(self._audit)
 
 
 class CompareResult(Reported):
@@ -300,21 +287,15 @@ class CompareResult(Reported):
     def to_dict(self) -> dict[str, Any]:
         return fit_records.comparison(self._comparison)
 
-    def to_html(self) -> str:
-        from ..output.figures import gallery
+    def _document(self) -> Document:
+        return comparison_words.document(self._comparison)
+
+    def _material(self) -> "Material":
         from ..output.html import reports
 
-        return reports.comparison(self._comparison, gallery.comparison_plots(self._comparison), self._provenance)
-
-    def _blocks(self) -> Iterable[Block]:
-        return comparison_words.screen(self._comparison)
+        return reports.of_comparison(self._comparison)
 
     def _files(self, figures: str) -> Mapping[str, "Content"]:
         from ..output.files import contents
 
         return contents.comparison_files(self._comparison, self._provenance, figures)
-
-    def _repr_html_(self) -> str:
-        from ..output.html import reports
-
-        return reports.notebook_comparison(self._comparison)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..audit.verdicts import FormulaCheck
-from ..output.words import audit_words, equation_words, fit_words
+from ..output.sections import Table
+from ..output.words import equation_words
 from ..output.words.blocks import TextTable
 from .results import CheckResult, Result
 
@@ -16,13 +16,11 @@ class Summary:
 
 
 def summarise(result: Result | CheckResult) -> Summary:
-    """A check frees constants that the fit behind it holds, so its table is its own."""
-    if isinstance(result, CheckResult):
-        audited = result._audit
-        assert isinstance(audited, FormulaCheck) and audited.analysis
-        remarks = [f"{v.declared.name}: {said}" for v in audited.verdicts if (said := fit_words.remarks(v))]
-        verdicts = audit_words.verdicts(audited) if audited.verdicts else None
-        return Summary(fit_words.tested(audited.analysis), verdicts, tuple(remarks))
-    analysis = result._analysis
-    constants = fit_words.constants(analysis) if analysis.constants else None
-    return Summary(fit_words.tested(analysis), constants, tuple(equation_words.notes(analysis)))
+    sections = result._document().sections
+    tables = [section for section in sections if isinstance(section, Table) and section.grid.rows]
+    pieces = next((table.grid for table in tables if not table.constants), None)
+    constants = next((table for table in tables if table.constants), None)
+    if not (constants and result._analysis):
+        return Summary(pieces, None, ())
+    remarks = [f"{name}: {said}" for name, said in zip(constants.constants, constants.remarks, strict=True) if said]
+    return Summary(pieces, constants.grid, (*remarks, *equation_words.notes(result._analysis)))

@@ -30,6 +30,7 @@ FilesArgument = Annotated[
     ),
 ]
 JsonFlag = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+VerboseFlag = Annotated[bool, Option("--verbose", help="Print the details too, and how each column was read.")]
 OutFolder = Annotated[Path | None, _flag("--out", "DIR", "Write the report and its files here.")]
 OutCsv = Annotated[Path | None, _flag("--out", "FILE", "Write a CSV file.")]
 OutSheet = Annotated[Path | None, _flag("--out", "FILE", "Write a .csv or .xlsx file.")]

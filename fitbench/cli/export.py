@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ..option_parsers import pairs
 from .arguments import ForceFlag
-from .presenting import accompanied
+from .presenting import follow_with
 
 
 def export(
@@ -19,7 +19,7 @@ def export(
 ) -> None:
     """Write a formula with its constants as Python or as a workbook."""
     from ..api import exports
+    from ..output.words import notices
 
     warnings = exports.write(formula, out, use=use, fixed=pairs("--set", fixed or [], "k=1", lists=True), force=force)
-    with accompanied([], warnings, out):
-        pass
+    follow_with(notices.blocks((), warnings), out)

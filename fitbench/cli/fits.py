@@ -1,6 +1,5 @@
 """fit, check, compare and report."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Unpack
 
@@ -10,8 +9,17 @@ import fitbench
 
 from ..messages import InputError
 from ..options import CheckOptions, CompareOptions, FitOptions
-from .arguments import FiguresFlag, FilesArgument, ForceFlag, FormulaArgument, JsonFlag, OutFolder, with_flags
-from .presenting import accompanied, print_json
+from .arguments import (
+    FiguresFlag,
+    FilesArgument,
+    ForceFlag,
+    FormulaArgument,
+    JsonFlag,
+    OutFolder,
+    VerboseFlag,
+    with_flags,
+)
+from .presenting import follow_with, present, print_json
 
 if TYPE_CHECKING:
     from ..api.base_result import Reported
@@ -31,22 +39,19 @@ def _check_out(
         contents.check(destination, verb, figures or "svg", fitted=len(formulas) == 1)
 
 
-def _present(
-    result: "Reported", as_json: bool, out: Path | None, figures: str | None, force: bool, **showing: bool | Path | None
-) -> None:
-    if out:
-        result.save(out, figures=figures or "svg", force=force)
-    with accompanied(result.reading, result.warnings, out and out / "report.html"):
-        if as_json:
-            print_json(result.to_dict())
-        else:
-            result.show(sys.stdout, **showing)
+def _saved(result: "Reported", out: Path | None, figures: str | None, force: bool) -> Path | None:
+    """The report, if one was asked for."""
+    if not out:
+        return None
+    result.save(out, figures=figures or "svg", force=force)
+    return out / "report.html"
 
 
 @with_flags
 def fit(
     formula: FormulaArgument,
     files: FilesArgument = None,
+    verbose: VerboseFlag = False,
     as_json: JsonFlag = False,
     out: OutFolder = None,
     figures: FiguresFlag = None,
@@ -55,15 +60,17 @@ def fit(
 ) -> None:
     """Refit a formula on your data or the paper's."""
     _check_out("fit", [formula], files, out, figures, force)
-    _present(fitbench.fit(formula, files or None, **options), as_json, out, figures, force, saved_in=out)
+    result = fitbench.fit(formula, files or None, **options)
+    present(result, _saved(result, out, figures, force), as_json=as_json, verbose=verbose, saved_in=out)
 
 
 @with_flags
 def check(
     formula: Annotated[str | None, typer.Argument(metavar="FORMULA", help="None: all five papers.")] = None,
     files: FilesArgument = None,
-    details: Annotated[bool, typer.Option("--details", help="List every constant, number and erratum.")] = False,
+    details: Annotated[bool, typer.Option("--details", help="The same as --verbose.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a constant is contradicted.")] = False,
+    verbose: VerboseFlag = False,
     as_json: JsonFlag = False,
     out: OutFolder = None,
     figures: FiguresFlag = None,
@@ -73,7 +80,7 @@ def check(
     """Judge the published constants and printed numbers."""
     _check_out("check", [formula] if formula else [], files, out, figures, force)
     result = fitbench.check(formula, files or None, **options)
-    _present(result, as_json, out, figures, force, details=details)
+    present(result, _saved(result, out, figures, force), as_json=as_json, verbose=verbose or details)
     if strict and result.contradicted:
         raise typer.Exit(1)
 
@@ -82,6 +89,7 @@ def check(
 def compare(
     formulas: Annotated[list[str], typer.Argument(metavar="FORMULA", help="Two or more, for the same response.")],
     data: Annotated[list[str] | None, typer.Option("--data", metavar="FILE", help="Default: their table.")] = None,
+    verbose: VerboseFlag = False,
     as_json: JsonFlag = False,
     out: OutFolder = None,
     figures: FiguresFlag = None,
@@ -96,7 +104,8 @@ def compare(
                 f"{name} is data, not a formula.", option="--data", file=name, hint=f"Write --data {name}."
             )
     _check_out("compare", formulas, data, out, figures, force)
-    _present(fitbench.compare(formulas, data or None, **options), as_json, out, figures, force)
+    result = fitbench.compare(formulas, data or None, **options)
+    present(result, _saved(result, out, figures, force), as_json=as_json, verbose=verbose)
 
 
 def report(
@@ -110,8 +119,8 @@ def report(
     from ..output import printing
 
     written = write(out, figures, force=force)
-    with accompanied([], [], out / "index.html"):
-        if as_json:
-            print_json(written.record)
-        else:
-            printing.show(written.summary)
+    if as_json:
+        print_json(written.record)
+    else:
+        printing.show(written.summary)
+    follow_with([], out / "index.html")

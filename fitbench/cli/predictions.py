@@ -1,6 +1,5 @@
 """predict and plan."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Unpack
 
@@ -11,8 +10,8 @@ import fitbench
 from ..messages import InputError
 from ..option_parsers import pairs
 from ..options import PlanOptions, PredictOptions
-from .arguments import ForceFlag, FormulaArgument, JsonFlag, OutSheet, with_flags
-from .presenting import accompanied, print_json
+from .arguments import ForceFlag, FormulaArgument, JsonFlag, OutSheet, VerboseFlag, with_flags
+from .presenting import follow_with, present, print_json
 
 
 def _file_and_values(words: list[str]) -> tuple[list[str], dict[str, str]]:
@@ -31,6 +30,7 @@ def predict(
     inputs: Annotated[
         list[str] | None, typer.Argument(metavar="NAME=VALUE|FILE", help="With a unit, D=200mm; or a sweep, q=-1:1:21.")
     ] = None,
+    verbose: VerboseFlag = False,
     as_json: JsonFlag = False,
     out: OutSheet = None,
     force: ForceFlag = False,
@@ -39,7 +39,7 @@ def predict(
     """Work out a formula's value and heads, or the input that gives them."""
     paths, values = _file_and_values(inputs or [])
     from ..output import answer_records, printing
-    from ..output.words import answer_words, notices
+    from ..output.words import notices, prediction_sections
     from ..prediction import request
 
     if out:
@@ -52,12 +52,15 @@ def predict(
         options["col"] = {**(options.get("col") or {}), **values}
     result = request.predict(formula, paths[0] if paths else values, typed=not paths, **options)
     if out:
-        table_files.write(out, result.for_file().reset_index(drop=not paths), read, force=force)
-    with accompanied([notices.reading(table) for table in result.tables] if paths else [], result.warnings, out):
-        if as_json:
-            print_json(answer_records.prediction(result))
-        else:
-            printing.show(answer_words.prediction(result))
+        frame = result.for_file().reset_index(drop=not paths)
+        first_sheet = prediction_sections.k_sheet(result) if out.suffix.lower() == ".xlsx" else None
+        table_files.write(out, frame, read, force=force, first_sheet=first_sheet)
+    if as_json:
+        print_json(answer_records.prediction(result))
+    else:
+        printing.show(printing.laid_out(prediction_sections.document(result), verbose=verbose))
+    warnings = result.warnings if verbose else prediction_sections.warnings(result)
+    follow_with(notices.blocks(result.tables if paths else [], warnings, verbose=verbose), out)
 
 
 @with_flags
@@ -66,6 +69,7 @@ def plan(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="FILE", help="The tests in hand. None: plan from nothing.")
     ] = None,
+    verbose: VerboseFlag = False,
     as_json: JsonFlag = False,
     out: OutSheet = None,
     readings: Annotated[bool, typer.Option("--readings", help="Give the sheet columns for flows and heads.")] = False,
@@ -87,8 +91,4 @@ def plan(
     result = fitbench.plan(formula, files or None, **options)
     if out:
         result.save(out, readings=readings, force=force)
-    with accompanied(result.reading, result.warnings, out):
-        if as_json:
-            print_json(result.to_dict())
-        else:
-            result.show(sys.stdout)
+    present(result, out, as_json=as_json, verbose=verbose)

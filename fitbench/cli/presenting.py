@@ -1,28 +1,29 @@
 """A result on standard output; how the files were read, and the warnings, on standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..messages import Diagnostic
+if TYPE_CHECKING:
+    from ..api.base_result import Outcome
+    from ..output.printing import Block
 
 
-@contextmanager
-def accompanied(
-    reading: Iterable[Sequence[str]], warnings: Iterable[Diagnostic], written: Path | None
-) -> Iterator[None]:
-    """What goes before and after the result that the block prints."""
-    from ..output.printing import Line, show
-    from ..output.words import notices
+def present(result: "Outcome", written: Path | None, *, as_json: bool, verbose: bool, **showing: Path | None) -> None:
+    from ..api.base_result import notices_of
 
-    for first, *rest in reading:
-        show([Line(f"Read {first}", "dim"), *(Line(line, "dim", 2) for line in rest)], sys.stderr)
-    yield
-    show(notices.warnings(warnings), sys.stderr)
-    if written:
-        show([f"Wrote {written}"], sys.stderr)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        result.show(sys.stdout, verbose=verbose, **showing)
+    follow_with(notices_of(result, verbose=verbose), written)
+
+
+def follow_with(notices: Iterable["Block"], written: Path | None) -> None:
+    from ..output.printing import show
+
+    show([*notices, *([f"Wrote {written}"] if written else [])], sys.stderr)
 
 
 def print_json(record: Mapping[str, Any]) -> None:

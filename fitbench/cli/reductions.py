@@ -6,7 +6,7 @@ import typer
 
 from ..options import ReduceOptions
 from .arguments import ForceFlag, JsonFlag, OutSheet, with_flags
-from .presenting import accompanied, print_json
+from .presenting import follow_with, print_json
 
 
 @with_flags
@@ -30,8 +30,8 @@ def reduce(
     result = reductions.reduced(formula, list(files), options)
     if out:
         table_files.write(out, result.for_file(), read, force=force)
-    with accompanied(map(notices.reading, result.tables), result.warnings, out):
-        if as_json:
-            print_json(reduction_words.record(result))
-        else:
-            printing.show(reduction_words.blocks(result))
+    if as_json:
+        print_json(reduction_words.record(result))
+    else:
+        printing.show(reduction_words.blocks(result))
+    follow_with(notices.blocks(result.tables, result.warnings, verbose=True), out)

@@ -139,7 +139,8 @@ class Document:
                 one_of("a variable", replaced, list(self.variables))
         with self._at(section, name, "physical"):
             physical = _range(entry.get("physical"))
-        plain = ("meaning", "symbol", "unit", "words", "integer", "head", "slack", "hint", "signs")
+        texts = ("meaning", "symbol", "refers_to", "convention", "unit", "hint")
+        plain = (*texts, "words", "integer", "head", "slack", "signs")
         return Variable(
             name,
             physical=physical,

@@ -62,6 +62,8 @@ class Variable:
     name: str
     meaning: str = ""
     symbol: str = ""
+    refers_to: str = ""  # of a loss coefficient: the velocity of its V²/2g, as "the orifice's velocity"
+    convention: str = ""  # a sentence on how it is measured, which stands under every table of K
     unit: str | None = None  # "1" for a pure number; None for whatever unit the file has
     physical: Range = Range()
     tested: Range | None = None

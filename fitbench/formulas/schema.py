@@ -65,7 +65,7 @@ _FITTING = {"noun": TEXT, "sketch": SKETCH, "sign_hint": TEXT}
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
-    "signs": SIGNS, "fix": NAMES, "between": TWO_LEGS,
+    "signs": SIGNS, "fix": NAMES, "between": TWO_LEGS, "refers_to": TEXT, "convention": TEXT,
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,

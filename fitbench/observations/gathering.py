@@ -233,6 +233,7 @@ def _read_summary(
         bundled=table.bundled,
         line_word=table.line_word,
         stacked=table.series is not None,
+        assumed=tuple(filter(quantities.is_assumed, quantities.found)),
     )
 
 

@@ -132,6 +132,16 @@ class Quantities:
         """For the read summary, how each variable was had. `reduction` is that of the rows in use."""
         return {name: quantity.how for name, quantity in self.found.items()}
 
+    def is_assumed(self, name: str) -> bool:
+        """Whether its value is a default, its column was taken by another name, or its unit was not stated."""
+        quantity = self.found[name]
+        if quantity.parts or quantity.from_variables:
+            is_default = not quantity.columns and quantity.function is quantity.variable.default
+            return is_default or (name in self.mappings and len(quantity.columns) > 1)
+        if not quantity.units and quantity.variable.unit not in (None, "1"):
+            return True
+        return name not in self.mappings and not any(names.same(column.name, name) for column in quantity.columns)
+
     def headers_used(self, reduction: Any) -> set[str]:
         return {column.header for column in columns_of(self.found)}
 

@@ -49,6 +49,7 @@ class ReadSummary:
     bundled: bool
     line_word: str  # 'line' or 'row'; empty for values that were typed
     stacked: bool = False  # so that a line holds several rows
+    assumed: tuple[str, ...] = ()  # the variables whose column, unit or value the user did not state
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,9 @@
 
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -13,6 +14,8 @@ from rich.table import Table
 from rich.text import Text
 
 from . import signs
+from .sections import Document, Finding, Note, Section
+from .sections import Table as TableSection
 from .words.blocks import TextTable
 from .words.text import visible
 
@@ -30,6 +33,41 @@ class Line:
 
 
 Block = str | Line | TextTable
+
+
+def laid_out(document: Document, *, verbose: bool = False) -> Iterator[Block]:
+    """The brief sections, close together; or all of them, with room between."""
+    if not verbose:
+        blocks = [block for section in document.brief for block in _blocks(section, verbose=False)]
+        for before, block in pairwise(["", *blocks]):
+            if isinstance(before, TextTable) and isinstance(block, TextTable):
+                yield ""
+            yield block
+        return
+    parts = [list(_blocks(section, verbose=True)) for section in document.brief]
+    if document.subtitle:
+        parts.append([Line(document.title, "bold"), document.subtitle])
+    for heading, sections in document.chapters:
+        printed = [list(_blocks(section, verbose=True)) for section in sections]
+        if any(printed):
+            first, *rest = filter(None, printed)
+            parts += [[Line(heading.text, "bold"), *first], *rest]
+    for position, part in enumerate(filter(None, parts)):
+        yield from ["", *part] if position else part
+
+
+def _blocks(section: Section, *, verbose: bool) -> Iterator[Block]:
+    if isinstance(section, Finding | Note):
+        *lines, last = section.sentences or [""]
+        yield from filter(None, [*lines, f"{last} {section.hint}".strip()])
+    elif isinstance(section, TableSection):
+        grid = section.grid if verbose else section.abridged or section.grid
+        if grid.rows:
+            yield grid
+        if verbose:  # the remarks stand under the table, which then fits a narrow window
+            remarks = zip(grid.rows, section.remarks, strict=False)
+            yield from (Line(f"{row[0]}: {remark}", indent=2) for row, remark in remarks if remark)
+            yield from [Line(section.caption, "dim")] if section.caption else []
 
 
 def show(blocks: Iterable[Block], file: TextIO | None = None) -> None:

@@ -77,8 +77,9 @@ def test_compare_gives_frames():
 def test_a_result_holds_all_that_its_command_says(cli, write, verb, formula):
     data = None if verb == "check" else write("x,y\n1,3.1\n2,4.8\n3,7.2\n4,\n5,11.1\n6,13\n")
     result = getattr(fitbench, verb)(formula, data, scatter="relative")
-    ran = cli(*shlex.split(result.command)[1:])
-    assert ran.out == result.to_text() + "\n"
+    assert cli(*shlex.split(result.command)[1:]).out == result.to_text() + "\n"
+    ran = cli(*shlex.split(result.command)[1:], "--verbose")
+    assert ran.out == result.to_text(verbose=True) + "\n"
     assert result.finding[-1] in ran.out and result.to_html().startswith("<!doctype html>")
     said = [line for lines in result.reading for line in lines] + [warning.message for warning in result.warnings]
     assert len(said) == ran.err.count("\n") and all(line in ran.err for line in said)

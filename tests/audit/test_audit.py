@@ -256,6 +256,6 @@ def test_strict_passes_without_a_contradiction(cli):
 
 @pytest.mark.slow
 def test_the_whole_audit_fits_one_screen_and_the_rest_is_a_flag_away(cli):
-    assert len(cli("check").out.splitlines()) <= 45
+    assert len(cli("check").out.splitlines()) <= 22
     details = cli("check", "--details", "--out", "audit").out
     assert "Sembrancher" in details and "unresolved" in details and "hammer-peaks" in details

@@ -16,7 +16,7 @@ def test_fit_shows_the_constants_and_a_plain_sentence(cli):
     ran = cli("fit", "throttle")
     assert ran.code == 0
     assert " ".join(ran.out.split()).count("k0 1.03 1.0246 ± 0.0086 1.0076 to 1.0418") == 1
-    assert "keep the published constants" in ran.out and "constant scatter" in ran.out
+    assert "keep the published constants" in ran.out and "constant scatter" in cli("fit", "throttle", "--verbose").out
     assert "2 rows marked as rejected" in ran.err
     assert "use the refit" in cli("fit", "throttle", cases.EXAMPLES / "rig.csv").out
 

@@ -19,7 +19,7 @@ G = 9.80665
 
 
 def text_of(result):
-    return " ".join(result.to_text().split())
+    return " ".join(result.to_text(verbose=True).split())
 
 
 def test_gravity_implies_si_and_a_stored_fit_converts_alike(tmp_path):

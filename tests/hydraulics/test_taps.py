@@ -103,7 +103,7 @@ def test_a_free_jet_needs_no_tap_downstream():
     rows = fitbench.reduce("throttle", sheet)
     reference = (sheet["flow [l/s]"] / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665)
     assert rows["head_loss"].to_numpy() == pytest.approx(1 + 1.3 * reference)  # the total head upstream
-    assert "cone 120°, downstream free, 10 readings" in fitbench.fit("throttle", sheet).finding[0]
+    assert "cone 120°, downstream free)" in fitbench.fit("throttle", sheet).finding[0]
 
 
 def test_an_assumed_friction_that_matters_is_said_to_be_outside_the_error(cli, write):

@@ -40,16 +40,16 @@ def test_one_throttle_gets_its_own_value_first():
     assert (piece.a, piece.rows, piece.ordinary) == (pytest.approx((80 / 150) ** 2), 10, True)
     assert piece.value - piece.offset == pytest.approx(1.32373, abs=5e-6)
     value, departure, loss, advice = result.finding
-    assert "orifice 80 mm" in value and value.endswith("dh = 1.391 ± 0.003.")
-    assert "5.1 % above Gardel's 1.324" in departure and "within the formula's usual error (±0.11)" in departure
+    assert "orifice 80 mm" in value and "dh = 1.391 ± 0.008 (95 %, scatter only)" in value
+    assert "5.1 % above Gardel's 1.324" in departure and "within the formula's usual error of ±8.6 %" in departure
     assert "40.0 l/s" in loss and "4.49 m" in loss and advice == result.advice
-    assert result.to_text().index(value) < result.to_text().index("k0")
+    assert result.to_text().startswith(value) and "k0" not in result.to_text() and "k0" in result.to_text(verbose=True)
     assert result.to_dict()["recommendation"] == {"use": "published", "reason": "few_pieces"}
 
 
 def test_a_check_of_one_throttle_leads_with_its_value_too():
     result = fitbench.check("throttle", THROTTLE)
-    assert result.finding[0].endswith("dh = 1.391 ± 0.003.")
+    assert "dh = 1.391 ± 0.008" in result.finding[0]
     assert result.to_text().index("Your throttle") < result.to_text().index("k0")
 
 
@@ -73,7 +73,7 @@ def test_a_few_readings_are_enough(rows):
 def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
     result = fitbench.fit("throttle", THROTTLE.assign(**{"head_loss [m]": 0.8 * THROTTLE["head_loss [m]"]}))
     assert not result.tested["ordinary"][0]
-    assert "15.9 % below" in result.finding[1] and "more than the formula's usual error" in result.finding[1]
+    assert "15.9 % below" in result.finding[1] and "beyond the formula's usual error" in result.finding[1]
 
 
 def test_a_value_that_changes_with_the_flow_gives_no_head_loss():
@@ -157,8 +157,8 @@ def test_a_joint_fit_gives_the_loss_of_a_combining_branch():
         formula = fitbench.formula(name)
         data[formula.response] = formula.evaluate(dict(data)) + 1e-5 * np.sin(data.index**2)
     lines = fitbench.fit("tee-run+tee-branch", data, intervals="linear").to_text().splitlines()
-    run, branch = (line for line in lines if "q = -0.4 " in line)
-    assert run.endswith("K_run = 0.229") and branch.endswith("K_branch = 0.657")  # 0.22878 and 0.65687 by formula (9)
+    (row,) = (line.split() for line in lines if line.startswith("-0.4 "))
+    assert [float(row[1]), float(row[4])] == pytest.approx([0.65687, 0.22878], abs=2e-5)  # by formula (9)
 
 
 def test_a_formula_without_published_values_is_corrected_about_the_fit():
@@ -254,7 +254,7 @@ def test_suspect_data_get_no_recommendation():
 def test_the_printed_predict_command_gives_the_best_answer(cli, write, tmp_path, formula, basis):
     data = {"throttle": THROTTLE, "tee-run": tees("tee-run", 1, np.random.default_rng(0))}.get(formula)
     files = [] if data is None else [write(data.to_csv(index=False))]
-    command = cli("fit", formula, *files, "--out", tmp_path / "my fit").out.splitlines()[-1]
+    command = cli("fit", formula, *files, "--out", tmp_path / "my fit").out.rpartition("To predict: ")[2]
     answer = cli(*shlex.split(command)[1:], "--json").json()
     assert f'"basis": "{basis}"' in json.dumps(answer)
 

@@ -20,7 +20,6 @@ from fitbench.inference.comparison import compare
 from fitbench.output.figures import gallery
 from fitbench.output.files.contents import fit_files
 from fitbench.output.html import reports
-from fitbench.output.provenance import Provenance
 
 RIG = cases.EXAMPLES / "rig.csv"
 
@@ -114,14 +113,14 @@ def constants_table(page):
 @pytest.mark.slow
 def test_a_check_has_one_table_of_constants_with_every_verdict_and_its_bar():
     checked = fitbench.check("throttle", RIG)
-    fragment = reports.notebook_check(checked._audit)
+    fragment = checked._repr_html_()
     rows, markup = constants_table(fragment)
-    verdicts = checked._audit.verdicts
+    verdicts = [verdict for verdict in checked._audit.verdicts if verdict.fitted]
     assert [name.removesuffix(" †") for name in rows] == [verdict.declared.name for verdict in verdicts]
     assert [row["verdict"] for row in rows.values()] == [verdict.word for verdict in verdicts] and "±" in rows["k3"][
         "refit ± error"
     ]
-    assert "k4 †" in rows and "frees it as well" in fragment
+    assert "k4 †" in rows and "frees it as well" in fragment and "k5 is untested" in fragment
     bars = {row[0].text: row.find(".//line") for row in ElementTree.fromstring(markup).iter("tr")}
     assert float(bars["k3"].get("x2").rstrip("%")) < 50  # the file is synthetic, with k3 = 1.15 for 1.38
 
@@ -134,7 +133,7 @@ def test_a_fit_gives_no_verdict_and_lists_what_it_held():
 
 
 def test_a_notebooks_own_styles_are_left_alone():
-    fragment = reports.notebook_check(fitbench.check("pipe-strickler")._audit)
+    fragment = fitbench.check("pipe-strickler")._repr_html_()
     rules = re.sub(r"/\*.*?\*/", "", re.search("<style>(.*)</style>", fragment, re.S)[1])
     selectors = [
         selector.strip()
@@ -147,22 +146,21 @@ def test_a_notebooks_own_styles_are_left_alone():
 
 def test_a_comparison_has_its_finding_figure_ranking_and_drawing():
     comparison = compare(["throttle", "throttle-first"], None, Options())
-    page = reports.comparison(
-        comparison, gallery.comparison_plots(comparison)[:1], Provenance("fitbench compare a = 1")
-    )
+    material = reports.of_comparison(comparison, gallery.comparison_plots(comparison)[:1])
+    page = reports.report(material, "fitbench compare a = 1")
     places = [
         page.index(part) for part in ("The data prefer throttle", '<figure id="data"', "ΔAICc", "A conical throttle")
     ]
     assert places == sorted(places)
     assert "<code>fitbench compare a = 1</code>" in page  # with its plain spaces, to be copied
-    assert "throttle-first (refit)" in reports.notebook_comparison(comparison)
+    assert "throttle-first (refit)" in reports.notebook(material)
 
 
 @pytest.mark.parametrize(("formula", "drawn"), [("crane-run", True), ("y = a*phi + b*delta + c*q", False)])
 def test_the_tee_is_drawn_for_formulas_in_its_variables(formula, drawn):
     table = {"phi": [1, 0.5, 0.4, 1], "delta": [90, 90, 90, 90], "q": [0.1, 0.5, 0.7, 1], "h_gamma": [0, 0, -0.1, -0.3]}
     analysis = fitbench.fit(formula, table | {"y": [1, 2, 4, 3]})._analysis
-    assert ("A tee:" in reports.fit(analysis, gallery.plots(analysis)[:1], Provenance(""))) == drawn
+    assert ("A tee:" in reports.report(reports.of_fit(analysis, plots=()), "")) == drawn
 
 
 def test_a_systematic_error_has_its_budget_and_degrees_of_freedom():
@@ -180,11 +178,11 @@ def test_two_results_in_one_notebook_share_no_shapes():
 def test_an_own_equations_values_stand_at_the_top_with_the_units_that_they_hold_for():
     def top(formula):
         table = {"x [l/s]": [1, 2, 3, 4], "y [cm]": [2.1, 3.9, 6.2, 7.8]}
-        return fitbench.fit(formula, table).to_html().partition('<figure id="data"')[0]
+        return fitbench.fit(formula, table).to_html().partition("</section>")[0]
 
     # Closed form: a = Σxy/Σx² = 59.7/30, and its error is √(0.097/3/30).
-    assert "<b>a = 1.990 ± 0.033</b>" in top("y = a*x") and "hold for y in cm and x in l/s" in top("y = a*x")
-    assert "<b>a = " not in top("y = a*b*x")  # known only given b
+    assert "gives a = 1.990 ± 0.033" in top("y = a*x") and "hold for y in cm and x in l/s" in top("y = a*x")
+    assert "gives a = " not in top("y = a*b*x")  # known only given b
 
 
 def test_two_pieces_are_named_under_their_intervals_and_a_command_is_set_as_one(campaign):
@@ -198,10 +196,10 @@ def test_one_piece_leads_the_report_and_the_constants_follow(throttle):
     result = fitbench.fit("throttle", throttle)
     page = result.to_html()
     box = re.sub("<[^>]*>", "", re.search(r'<div class="finding">(.*?)</div>', page, re.S)[1])
-    assert html.unescape(box).split() == " ".join(result.finding).split()
-    assert re.findall("<h2>(.*?)</h2>", page)[:2] == ["What your tests give", "Constants"]
-    assert re.findall(r'<figure id="(\w*)"', page)[:4] == ["data", "standing", "residuals", "readings"]
-    assert '<figure id="order"' not in page and result.plot("order").axes  # the same as "residuals" here
+    assert html.unescape(box).split() == " ".join(result.finding).replace("dh", "Δh").split()
+    assert re.findall("<h2>(.*?)</h2>", page) == ["Your readings", "Formula", "Appendix"]
+    assert re.findall(r'<figure id="(\w*)"', page) == ["data", "standing", "readings", "order"]
+    assert result.plot("agreement").axes  # a single point, which the report leaves out
 
 
 def test_the_details_give_r_squared():

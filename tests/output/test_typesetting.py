@@ -72,7 +72,7 @@ def reading(right):
 @pytest.mark.parametrize(
     ("right", "reads"),
     [
-        ("sin(a)*b", "sin(a)·b"), ("sin(a*b)", "sin(a b)"), ("sind(a)", "sind(a)"), ("sin(x)**a", "(sin(x))^{a}"),
+        ("sin(a)*b", "sin(a)·b"), ("sin(a*b)", "sin(a b)"), ("sind(a)", "sin(a)"), ("sin(x)**a", "(sin(x))^{a}"),
         ("2*(1/3)*x", "2·{{1}/{3}}·x"), ("2*3**x", "2×3^{x}"), ("2*x", "2 x"), ("x*2", "x·2"), ("Re*Pr", "Re·Pr"),
         ("a*(b + x)", "a·(b+x)"), ("(a + b)*x", "(a+b) x"), ("a - (b - x)", "a−(b−x)"), ("(-a)**x", "(−a)^{x}"),
         ("a*-b", "a·(−b)"), ("c*(-a*b)", "c·(−a b)"), ("c - -a*b", "c−(−a b)"), ("-(a + b)*x", "−(a+b) x"),
@@ -116,12 +116,15 @@ def test_an_equation_read_by_the_rules_of_school_has_its_value(right):
         assume(False)
     assert not re.search(r"\d[ ·]\d|\d \{", seen)  # one number, or a mixed one
     spelled = seen.translate(str.maketrans({"{": "(", "}": ")", "^": "**", "·": "*", "×": "*", " ": "*", "−": "-"}))
+    if typeset.angles([fitbench.formula(f"y = x + {right}")]) == ["Angles are in degrees."]:
+        spelled = spelled.replace("sin(", "sind(")
     assert value(spelled) == pytest.approx(value(f"x + {right}"), rel=1e-9, nan_ok=True)
 
 
 def test_the_unit_of_each_angle_is_said():
-    said = typeset.angles(fitbench.formula("y = sind(a)*cos(x)"))
-    assert said == "The angle in sind is in degrees. The angle in cos is in radians."
+    assert typeset.angles([fitbench.formula("y = sind(a)")]) == ["Angles are in degrees."]
+    (said,) = typeset.angles([fitbench.formula("y = sind(a)*cos(x)")])
+    assert "ends in d takes degrees" in said and reading("sind(a)*cos(x)") == "sind(a)·cos(x)"
 
 
 @pytest.mark.parametrize(

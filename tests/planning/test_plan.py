@@ -64,7 +64,7 @@ def test_the_scatter_model_moves_the_tests():
 
 def test_no_test_is_put_where_a_relative_scatter_would_vanish():
     result = fitbench.plan("y = k*x**n", tests=2, range={"x": (0, 1)}, start={"k": 1, "n": 1.5}, scatter="relative")
-    assert result.rows["x"].min() > 0.01 and "cannot hold near zero" in result.to_text()
+    assert result.rows["x"].min() > 0.01 and "cannot hold near zero" in result.to_text(verbose=True)
 
 
 def test_the_search_finds_the_best_of_all_sets_of_listed_pieces():

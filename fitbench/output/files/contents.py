@@ -33,7 +33,7 @@ def fit_files(
     """`sheets` names the figures that get a file of their own, if not all."""
     record, plots = fit_records.fit(analysis, provenance), gallery.plots(analysis, audit)
     files: dict[str, Content] = {
-        "report.html": reports.fit(analysis, plots, provenance, audit),
+        "report.html": reports.report(reports.of_fit(analysis, audit, plots), provenance.command),
         "fit.json": strict_json.dumps(record),
         "residuals.csv": table_files.csv_of(analysis.residuals()),
     }
@@ -54,15 +54,13 @@ def check_files(audit: FormulaCheck | PapersAudit, provenance: Provenance, kind:
 def check_page(audit: FormulaCheck | PapersAudit, provenance: Provenance) -> str:
     if isinstance(audit, PapersAudit):
         return reports.audit(audit, provenance.command, {})
-    if audit.analysis:
-        return reports.fit(audit.analysis, gallery.plots(audit.analysis, audit), provenance, audit)
-    return reports.check_without_data(audit, provenance.command)
+    return reports.report(reports.of_check(audit), provenance.command)
 
 
 def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
     plots = gallery.comparison_plots(comparison)
     return {
-        "report.html": reports.comparison(comparison, plots, provenance),
+        "report.html": reports.report(reports.of_comparison(comparison, plots), provenance.command),
         "compare.json": strict_json.dumps(fit_records.comparison(comparison)),
         **_figures(plots, kind),
     }

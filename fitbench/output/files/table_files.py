@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -30,9 +30,13 @@ def check(path: Path, inputs: Collection[Path], *, force: bool) -> None:
     writing.check_file(path, inputs, force=force)
 
 
-def write(path: Path, frame: pd.DataFrame, inputs: Collection[Path], *, force: bool) -> None:
+def write(
+    path: Path, frame: pd.DataFrame, inputs: Collection[Path], *, force: bool, first_sheet: pd.DataFrame | None = None
+) -> None:
+    """In a workbook, `first_sheet` is a table of K that stands before the whole table."""
     check(path, inputs, force=force)
-    content = _workbook(frame) if path.suffix.lower() == ".xlsx" else csv_of(frame)
+    sheets = {"fitbench": frame} if first_sheet is None else {"K": first_sheet, "fitbench": frame}
+    content = _workbook(sheets) if path.suffix.lower() == ".xlsx" else csv_of(frame)
     writing.write_file(path, content, inputs, force=force)
 
 
@@ -67,32 +71,37 @@ def _cells(column: pd.Series) -> list[str]:
     return [safe[code] for code in codes]
 
 
-def _workbook(frame: pd.DataFrame) -> Callable[[BinaryIO], None]:
+def _workbook(sheets: Mapping[str, pd.DataFrame]) -> Callable[[BinaryIO], None]:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
 
-    if len(frame) > _WORKBOOK_ROWS:
-        message = f"A workbook holds {_WORKBOOK_ROWS:,} rows, and these are {len(frame):,}. Write a .csv."
+    if (rows := max(map(len, sheets.values()))) > _WORKBOOK_ROWS:
+        message = f"A workbook holds {_WORKBOOK_ROWS:,} rows, and these are {rows:,}. Write a .csv."
         raise InputError(message, code="too_large", option="--out")
 
     def save(file: BinaryIO) -> None:
         book = Workbook(write_only=True)
-        sheet = book.create_sheet("fitbench")
-        sheet.freeze_panes = "A2"
-        for position, header in enumerate(frame.columns, 1):
-            sheet.column_dimensions[get_column_letter(position)].width = min(max(len(header) + 2, 12), 40)
-
-        def cell(value: Any) -> Any:
-            if not isinstance(value, str):
-                return value if math.isfinite(value) else None
-            written = WriteOnlyCell(sheet, text.visible(value))
-            written.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
-            return written
-
-        sheet.append([cell(header) for header in frame.columns])
-        for row in frame.itertuples(index=False):
-            sheet.append([cell(value) for value in row])
+        for title, frame in sheets.items():
+            _fill(book.create_sheet(title), frame)
         book.save(file)
 
     return save
+
+
+def _fill(sheet: Any, frame: pd.DataFrame) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    sheet.freeze_panes = "A2"
+    for position, header in enumerate(frame.columns, 1):
+        sheet.column_dimensions[get_column_letter(position)].width = min(max(len(header) + 2, 12), 40)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value if math.isfinite(value) else None
+        written = WriteOnlyCell(sheet, text.visible(value))
+        written.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
+        return written
+
+    sheet.append([cell(header) for header in frame.columns])
+    for row in frame.itertuples(index=False):
+        sheet.append([cell(value) for value in row])

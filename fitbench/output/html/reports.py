@@ -1,9 +1,10 @@
 """The HTML reports. Each is one file that needs no network and runs no script."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
+from pathlib import PureWindowsPath
 from typing import Any
 
 import jinja2
@@ -16,13 +17,16 @@ from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import count, listing
+from ...observations.records import ReadSummary
 from ...planning.plan import Plan
 from ..figures import canvas, gallery, interval_plots, lettering, style
+from ..figures.interval_plots import Bar
 from ..figures.plot import Entry, Plot
-from ..provenance import Provenance, versions
-from ..words import audit_words, comparison_words, fit_words, formula_words, notices, plan_words, text
+from ..provenance import versions
+from ..sections import Document, Figure, Finding, Note, Section, Table
+from ..words import audit_words, comparison_words, fit_sections, formula_words, notices, plan_words, text
 from ..words.blocks import TextTable
-from . import tables, templating, typeset
+from . import row_table, templating, typeset
 
 # It applies to text that is already escaped.
 _ONE_WORD = re.compile(
@@ -34,25 +38,50 @@ _ONE_WORD = re.compile(
     re.VERBOSE,
 )
 _COMMAND = re.compile(r"`(fitbench [^`]+)`")
+_NAME = re.compile(r"(?<![\w&.-])(?<!&#39;)[A-Za-z]\w*(?!\w|\.\w)")  # a word, but no header or file's name
 _VERDICTS = ("contradicted", "doubtful", "supported", "undetermined", "untested")
 
 
 @dataclass(frozen=True)
 class _Figure:
     plot: Plot
-    number: int
+    number: int  # 0 for none
     panels: Sequence[Markup]
 
 
 @jinja2.pass_context
 def _finished(context: jinja2.runtime.Context, value: object) -> str:
     """All that a template prints is text, unless it is marked as markup."""
-    return value if isinstance(value, Markup) else text.unbroken(text.visible(value), context.get("units") or ())
+    if isinstance(value, Markup):
+        return value
+    words = _without_folders(context, str(value))
+    return text.unbroken(text.visible(words), context.get("units") or ())
 
 
-def _verbatim(value: object) -> Markup:
+def _without_folders(context: jinja2.runtime.Context, words: str) -> str:
+    for path, name in (context.get("file_names") or {}).items():
+        words = words.replace(path, name)
+    return words
+
+
+def _file_names(paths: Collection[str]) -> dict[str, str]:
+    """Each path with the least of its end that tells it from the others. The longest path comes first."""
+    names = {}
+    for path in sorted(paths, key=len, reverse=True):
+        ends = [path[separator.end() :] for separator in re.finditer(r"[/\\]", path)]
+        distinct = [end for end in ends if end and sum(other.endswith(end) for other in _same_name(path, paths)) == 1]
+        names[path] = min(distinct, key=len, default=path)
+    return names
+
+
+def _same_name(path: str, paths: Iterable[str]) -> list[str]:
+    return [other for other in paths if PureWindowsPath(other).name == PureWindowsPath(path).name]
+
+
+@jinja2.pass_context
+def _verbatim(context: jinja2.runtime.Context, value: object) -> Markup:
     """A command is copied from the page, so its spaces must stay spaces."""
-    return escape(text.visible(value))
+    return escape(text.visible(_without_folders(context, str(value))))
 
 
 @jinja2.pass_context
@@ -61,8 +90,27 @@ def _worded(context: jinja2.runtime.Context, message: str) -> Markup:
     parts = _COMMAND.split(message)
     safe = str(escape(_finished(context, parts[0])))
     for command, words in zip(parts[1::2], parts[2::2], strict=True):
-        safe += f"<code>{_verbatim(command)}</code>{escape(_finished(context, words))}"
+        safe += f"<code>{_verbatim(context, command)}</code>{escape(_finished(context, words))}"
     return Markup(_ONE_WORD.sub(r'<span class="whole">\g<0></span>', safe))
+
+
+@jinja2.pass_context
+def _lettered_names(context: jinja2.runtime.Context, words: str) -> Markup:
+    """A sentence or a cell, with the formulas' symbols in place of their identifiers."""
+    symbols = context.get("symbols") or {}
+    safe = str(_worded(context, words))
+    return Markup(_NAME.sub(lambda name: symbols.get(name[0], name[0]), safe) if symbols else safe)
+
+
+def _symbols(formulas: Iterable[Formula]) -> dict[str, Markup]:
+    """h_beta as h with an index β. The names of a user's own equation, and of a rig's readings, stay as typed."""
+    symbols = {}
+    for formula in formulas:
+        for name, variable in {**formula.variables, **formula.answers}.items() if formula.source.short else ():
+            head, _, index = text.greek(variable.symbol or name).partition("_")
+            if not variable.reading and len(head) <= 2 and (head != name or index):
+                symbols[name] = Markup("{}<sub>{}</sub>").format(head, index) if index else escape(head)
+    return symbols
 
 
 def _variables(formulas: Iterable[Formula]) -> TextTable:
@@ -79,14 +127,10 @@ def _variables(formulas: Iterable[Formula]) -> TextTable:
     return TextTable(titles, list(rows.values()) if len(header) > 1 else [])
 
 
-def _lettered(label: str) -> Markup:
+@jinja2.pass_context
+def _lettered(context: jinja2.runtime.Context, label: str) -> Markup:
     """A figure's text, with its subscripts."""
-    return Markup(lettering.SUBSCRIPT.sub(r"<sub>\1</sub>", str(escape(text.unbroken(label)))))
-
-
-def _r_squared(value: float) -> str:
-    """Down to the first two digits that tell it from 1."""
-    return text.by_error(value, min(max(1 - value, 1e-9), 0.1) if value < 1 else 0).replace("-", "−")
+    return Markup(lettering.SUBSCRIPT.sub(r"<sub>\1</sub>", str(_lettered_names(context, label))))
 
 
 def _sketch(formulas: Iterable[Formula]) -> str | None:
@@ -111,8 +155,9 @@ def _counted(audit: PapersAudit) -> list[FormulaCheck]:
     return [each for each in formulas if each.verdicts]
 
 
-def _has_bars(audit: FormulaCheck) -> bool:
-    return any(interval_plots.bar(verdict.fitted) for verdict in audit.verdicts)
+def _verdict_bars(check: FormulaCheck) -> dict[str, Bar]:
+    bars = {verdict.declared.name: interval_plots.bar(verdict.fitted, verdict.word) for verdict in check.verdicts}
+    return {name: bar for name, bar in bars.items() if bar}
 
 
 @cache
@@ -120,39 +165,120 @@ def _environment() -> jinja2.Environment:
     environment = templating.environment("fitbench.output.html", finalize=_finished)
     environment.globals.update(
         audit_words=audit_words,
+        bars_of=_verdict_bars,
         comparison_words=comparison_words,
-        tables=tables,
         count=count,
+        counted=_counted,
         equations=lambda formula: list(map(Markup, typeset.equations(formula))),
-        fit_words=fit_words,
-        formula_words=formula_words,
+        hinted=None,
         interval_plots=interval_plots,
         notices=notices,
-        r_squared=_r_squared,
         sketch=_sketch,
         tally=_tally,
         typeset=typeset,
         variables_of=_variables,
         versions=versions,
-        counted=_counted,
-        has_bars=_has_bars,
     )
-    environment.filters.update(lettered=_lettered, worded=_worded, verbatim=_verbatim)
+    environment.filters.update(lettered=_lettered, lettered_names=_lettered_names, worded=_worded, verbatim=_verbatim)
+    environment.filters.update(citation=formula_words.citation, remarks=formula_words.remarks)
+    environment.tests.update(
+        Figure=lambda section: isinstance(section, Figure),
+        Finding=lambda section: isinstance(section, Finding),
+        Table=lambda section: isinstance(section, Table),
+        mentioning=lambda page, pattern: bool(re.search(pattern, page.replace("\u00a0", " "))),
+    )
     return environment
 
 
-def page(template: str, formulas: Sequence[Formula], plots: Iterable[Plot] = (), **content: Any) -> str:
-    """A template filled in. It gets the plots drawn, as `figures` by name; `formulas` give the units to keep whole."""
-    units = {text.unit(variable.unit) for formula in formulas for variable in formula.variables.values()}
+@dataclass(frozen=True, kw_only=True)
+class Material:
+    """A document, and what its sections and the report's appendix draw on."""
+
+    document: Document
+    formulas: Sequence[Formula] = ()
+    plots: Sequence[Plot] = ()
+    sources: Sequence[ReadSummary] = ()
+    bars: Mapping[str, Bar] = field(default_factory=dict)  # by constant
+    bars_caption: str = ""
+    rows: Table | None = None
+    seed: int | None = None
+
+
+def of_fit(analysis: Analysis, check: FormulaCheck | None = None, plots: Sequence[Plot] | None = None) -> Material:
+    published = bool(check and check.verdicts) or not interval_plots.about_itself(analysis)
+    return Material(
+        document=fit_sections.check(check) if check and check.verdicts else fit_sections.fit(analysis),
+        formulas=analysis.problem.formulas,
+        plots=gallery.plots(analysis, check) if plots is None else plots,
+        sources=analysis.tables,
+        bars=interval_plots.bars(analysis, check),
+        bars_caption=interval_plots.caption(analysis.problem.options.level, published=published),
+        rows=row_table.readings(analysis),
+        seed=analysis.problem.options.seed,
+    )
+
+
+def of_check(check: FormulaCheck) -> Material:
+    if check.analysis:
+        return of_fit(check.analysis, check)
+    return Material(document=fit_sections.check(check), formulas=[check.formula])
+
+
+def of_comparison(result: Comparison, plots: Sequence[Plot] | None = None) -> Material:
+    return Material(
+        document=comparison_words.document(result),
+        formulas=list({fit.problem.name: fit.problem.formulas[0] for fit in result.fits.values()}.values()),
+        plots=gallery.comparison_plots(result) if plots is None else plots,
+        sources=result.tables,
+        seed=result.problem.options.seed,
+    )
+
+
+def of_plan(result: Plan) -> Material:
+    known = result.known
+    return Material(document=plan_words.document(result), formulas=known.problem.formulas, sources=known.tables)
+
+
+def report(material: Material, command: str) -> str:
+    return _filled("document.html", material, command=command)
+
+
+def notebook(material: Material) -> str:
+    """A fragment whose styles reach nothing else in the notebook. Only the brief sections' figures are drawn."""
+    brief = {section.name for section in material.document.brief if isinstance(section, Figure)}
+    plots = [plot for plot in material.plots if plot.name in brief]
+    return _filled("notebook.html", replace(material, plots=plots), hinted=str)
+
+
+def _shows(section: Section, figures: Collection[str]) -> bool:
+    """A page has no hints, and no figure that does not apply."""
+    if isinstance(section, Note):
+        return bool(section.sentences)
+    return not isinstance(section, Figure) or section.name in figures
+
+
+def _filled(template: str, material: Material, **content: Any) -> str:
+    """Only the plots that the document names are drawn, and they are numbered in its order."""
+    document, plots = material.document, {plot.name: plot for plot in material.plots}
+    ordered = [*document.brief, *(section for _, sections in document.chapters for section in sections)]
+    names = [section.name for section in ordered if isinstance(section, Figure) and section.name in plots]
+    drawn = [plots[name] for name in names if plots[name].in_report]
     figures = {
         plot.name: _Figure(plot, number, list(map(Markup, canvas.panel_svgs(plot))))
-        for number, plot in enumerate(plots, 1)
+        for number, plot in enumerate(drawn, 1)
     }
-    return (
-        _environment()
-        .get_template(template)
-        .render(units=tuple(sorted(units - {""})), formulas=formulas, figures=figures, **content)
-    )
+    present = [section for section in document.sections if _shows(section, figures)]
+    units = {text.unit(variable.unit) for formula in material.formulas for variable in formula.variables.values()}
+    sources = notices.merged(material.sources)
+    content |= vars(material) | {
+        "chapters": replace(document, sections=present).chapters,
+        "figures": figures,
+        "sources": sources,
+        "units": tuple(sorted(units - {""})),
+        "symbols": _symbols(material.formulas),
+        "file_names": _file_names({source.name for source in sources}),
+    }
+    return _environment().get_template(template).render(content)
 
 
 def interactive(plot: Plot) -> str:
@@ -160,7 +286,7 @@ def interactive(plot: Plot) -> str:
     points = plot.points() if plot.points else ()
     if any(panel.excluded.any() for panel in points):
         plot = replace(plot, key=[*plot.key, Entry("excluded", style.EXCLUDED, "o")])
-    figure = _Figure(plot, 1, list(map(Markup, canvas.panel_svgs(plot, points))))
+    figure = _Figure(plot, 0, list(map(Markup, canvas.panel_svgs(plot, points))))
     return _environment().get_template("figure.html").render(figures={"data": figure})
 
 
@@ -168,56 +294,6 @@ def stylesheet() -> str:
     return _environment().get_template("parts.css").render()
 
 
-def fit(analysis: Analysis, plots: list[Plot], provenance: Provenance, audit: FormulaCheck | None = None) -> str:
-    residuals, note = tables.residuals(analysis)
-    return page(
-        "fit.html",
-        analysis.problem.formulas,
-        [plot for plot in plots if plot.in_report],
-        analysis=analysis,
-        audit=audit if audit and audit.verdicts else None,
-        residuals=residuals,
-        residuals_note=note,
-        provenance=provenance,
-    )
-
-
 def audit(result: PapersAudit, command: str, links: Mapping[str, str]) -> str:
     claims = {paper: [claim for claim in result.claims if claim.paper == paper] for paper in papers.PAPERS}
-    return page("audit.html", (), audit=result, claims=claims, links=links, command=command)
-
-
-def check_without_data(result: FormulaCheck, command: str) -> str:
-    return page("check_without_data.html", (), check=result, command=command)
-
-
-def comparison(result: Comparison, plots: list[Plot], provenance: Provenance) -> str:
-    formulas = list({fit.problem.name: fit.problem.formulas[0] for fit in result.fits.values()}.values())
-    return page("comparison.html", formulas, plots, comparison=result, provenance=provenance)
-
-
-def plan(result: Plan, command: str) -> str:
-    return page("plan.html", result.known.problem.formulas, plan=result, words=plan_words, command=command)
-
-
-def notebook(analysis: Analysis, audit: FormulaCheck | None = None) -> str:
-    """Like those below, a fragment whose styles reach nothing else in the notebook."""
-    plots = [plot for plot in gallery.plots(analysis) if plot.name in ("data", "standing", "taps")]
-    return page("notebook/fit.html", analysis.problem.formulas, plots, analysis=analysis, audit=audit)
-
-
-def notebook_check(result: FormulaCheck | PapersAudit) -> str:
-    if isinstance(result, PapersAudit):
-        return page("notebook/audit.html", (), audit=result)
-    if result.analysis:
-        return notebook(result.analysis, result if result.verdicts else None)
-    return page("notebook/check_without_data.html", (), check=result)
-
-
-def notebook_comparison(result: Comparison) -> str:
-    plots = gallery.comparison_plots(result)[:1]
-    return page("notebook/comparison.html", result.problem.formulas, plots, comparison=result)
-
-
-def notebook_plan(result: Plan) -> str:
-    return page("notebook/plan.html", result.known.problem.formulas, plan=result, words=plan_words)
+    return _environment().get_template("audit.html").render(audit=result, claims=claims, links=links, command=command)

@@ -4,11 +4,12 @@ What is set can be read in one way only: a function's argument is always bracket
 wherever the factors could run together."""
 
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
 
 from ...formulas.expression import Node, parse, split_equation
 from ...formulas.records import Formula
-from ...messages import listing
 from ..words import text
 
 # How tightly each kind of node binds. One that binds less than its place asks for is put in brackets.
@@ -21,7 +22,8 @@ _BINDING = {"where": _CASES, "or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "-"
 _BINDING |= {"/": _FRACTION, "**": _POWER} | dict.fromkeys(_COMPARISONS, _COMPARISON)
 _NAMES = {"log": "<mi>ln</mi>", "log10": "<msub><mi>log</mi><mn>10</mn></msub>"}
 _TRIGONOMETRY = ("sin", "cos", "tan", "cot")
-_LETTER = re.compile(r"([^\W\d_])(\d*)(?:_(\w+))?")  # one letter, perhaps with an index
+_IN_DEGREES = {f"{name}d": name for name in _TRIGONOMETRY}
+_LETTER = re.compile(r"([^\W\d_])(\d*)(?:_([\w,]+))?")  # one letter, perhaps with an index
 
 
 def _row(*parts: str) -> str:
@@ -185,20 +187,50 @@ def equations(formula: Formula) -> list[str]:
     written = parse(split_equation(formula.equation)[0])
     symbol = formula.variables[formula.response].symbol
     left = _symbol(symbol) if symbol and written.op == "name" else _operand(written, _SUM)
-    lines = [(left, formula.expression), *((_symbol(name), node) for name, node in formula.definitions.items())]
+    names = _borrowed_formulas(formula)
+    parts = [(_symbol(names.get(name, name)), node) for name, node in formula.definitions.items()]
+    lines = [(left, formula.expression), *parts]
     if formula.expression.text in formula.definitions:  # the equation is just one named part
         lines[:2] = [(left, lines[1][1])]
+    # Beside a function of radians, one of degrees must keep a name of its own.
+    functions = {} if _functions(formula) & set(_TRIGONOMETRY) else _IN_DEGREES
+    lines = [(name, _renamed(node, names, functions)) for name, node in lines]
     return [
         f'<math display="block">{name}<mo>=</mo>{_mathml(node) if node.op == "where" else _operand(node, _SUM)}</math>'
         for name, node in lines
     ]
 
 
-def angles(formula: Formula) -> str:
-    """Which unit of angle each of the formula's functions takes."""
-    used = {node.op for tree in (formula.expression, *formula.definitions.values()) for node in tree.walk()}
-    kinds = {
-        "degrees": [f"{name}d" for name in _TRIGONOMETRY if f"{name}d" in used],
-        "radians": [name for name in _TRIGONOMETRY if name in used],
-    }
-    return " ".join(f"The angle in {listing(names)} is in {unit}." for unit, names in kinds.items() if names)
+def _borrowed_formulas(formula: Formula) -> dict[str, str]:
+    """A symbol for each formula that is a part of this one: in tee-branch, h_β,dividing for tee_dividing_branch."""
+    symbols = {}
+    for name in formula.definitions:
+        if entry := formula.document["formulas"].get(name.replace("_", "-")):
+            response = text.greek(split_equation(entry["equation"])[0].strip())
+            words = [word for word in name.split("_") if word not in formula.name.split("-")]
+            symbols[name] = ("," if "_" in response else "_").join(filter(None, [response, ",".join(words)]))
+    taken = [*symbols.values(), formula.response, text.greek(formula.response)]
+    return {name: symbol for name, symbol in symbols.items() if taken.count(symbol) == 1}
+
+
+def _renamed(node: Node, names: Mapping[str, str], functions: Mapping[str, str]) -> Node:
+    if node.op == "name":
+        return replace(node, text=names.get(node.text, node.text))
+    args = tuple(_renamed(arg, names, functions) for arg in node.args)
+    return replace(node, op=functions.get(node.op, node.op), args=args)
+
+
+def _functions(formula: Formula) -> set[str]:
+    return {node.op for tree in (formula.expression, *formula.definitions.values()) for node in tree.walk()}
+
+
+def angles(formulas: Sequence[Formula]) -> list[str]:
+    """Which unit of angle the formulas' functions take."""
+    sentences = []
+    for used in map(_functions, formulas):
+        degrees, radians = used & set(_IN_DEGREES), used & set(_TRIGONOMETRY)
+        if degrees and radians:
+            sentences.append("A function whose name ends in d takes degrees, and the others radians.")
+        elif degrees or radians:
+            sentences.append(f"Angles are in {'degrees' if degrees else 'radians'}.")
+    return list(dict.fromkeys(sentences))

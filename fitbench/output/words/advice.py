@@ -10,8 +10,9 @@ from ...inference.piece_results import level_constant
 from ...messages import listing
 from ...uncertainty.assumptions import sigmas_hold
 from ...uncertainty.significance import Test
-from . import piece_words, text
+from . import fit_words, piece_words, text
 
+_IN_FINDING = 6  # the most constants whose values are spelled out
 _LEAST_DOF = 4  # with fewer, a χ² test would pass almost any sigmas
 
 
@@ -28,16 +29,35 @@ def _measure(analysis: Analysis) -> tuple[str, str, float]:
     kind = problem.blocks[0].scatter if len(problem.blocks) == 1 and problem.options.loss == "linear" else ""
     if kind == "constant":
         return "rms", f" {text.unit(problem.formulas[0].variables[problem.formulas[0].response].unit)}".rstrip(), 1
-    if len(problem.blocks) > 1 or analysis.fit.absolute:
-        return "rms", " sigma", 1
     return ("relative rms", " %", 100) if kind == "relative" else ("weighted rms", "", 1)
+
+
+def _size(analysis: Analysis, weighted: float) -> str:
+    least = 1e-12 * np.abs(analysis.fit.fitted / analysis.fit.objective.sigma).max()
+    return text.figure(_measure(analysis)[2] * weighted if weighted > least else 0)
+
+
+def _gain(published: float, refit: float) -> str:
+    """'21 % lower', for sizes that mean nothing by themselves."""
+    percent = round(100 * (refit / published - 1)) if published else 0
+    return f"{abs(percent)} % {'lower' if percent < 0 else 'higher'}" if percent else "about the same"
 
 
 def change(analysis: Analysis, *sizes: float) -> str:
     """'rms 0.0571 → 0.0537', of weighted sizes."""
-    name, unit, factor = _measure(analysis)
-    least = 1e-12 * np.abs(analysis.fit.fitted / analysis.fit.objective.sigma).max()
-    return f"{name} {' → '.join(text.figure(factor * size if size > least else 0) for size in sizes)}{unit}"
+    name, unit, _ = _measure(analysis)
+    if len(sizes) == 2 and (len(analysis.problem.blocks) > 1 or analysis.fit.absolute):
+        return f"{name} {_gain(*sizes)}"
+    return f"{name} {' → '.join(_size(analysis, size) for size in sizes)}{unit}"
+
+
+def _evidence(analysis: Analysis, published: float, refit: float) -> str:
+    """The two errors of cross-validation, side by side."""
+    name, unit, _ = _measure(analysis)
+    if name == "weighted rms":
+        return f"its error is {_gain(published, refit)}"
+    whose = piece_words.author(analysis.problem.formulas[0])
+    return f"off by {_size(analysis, refit)}{unit} rms, and {whose} formula by {_size(analysis, published)}{unit}"
 
 
 def misfit(analysis: Analysis) -> str:
@@ -60,14 +80,14 @@ def _own_pieces(analysis: Analysis) -> str:
     if all(piece.curve and piece.curve.has_errors for piece in analysis.tested):
         use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
         use += f"{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
-    return f"{use} {'One piece' if one else 'Two pieces'} cannot correct the formula."
+    return use
 
 
 def recommendation(analysis: Analysis) -> str:
     """Analysis.recommendation in a sentence; empty where there is nothing to choose between."""
     chosen, published, pieces = analysis.recommendation, analysis.published, analysis.fit.pieces
     trial = published.cross_validation if published else None
-    evidence = change(analysis, trial.published_rms, trial.refit_rms) if trial else ""
+    evidence = _evidence(analysis, trial.published_rms, trial.refit_rms) if trial else ""
     when = f"when each {'piece' if pieces else 'row'} is predicted from the others"
     keep = "For a piece not yet tested, keep the published constants"
     if chosen.reason in ("few_pieces", "few_geometries") and analysis.pieces_lead:
@@ -91,27 +111,44 @@ def recommendation(analysis: Analysis) -> str:
 def _published_misfit(analysis: Analysis) -> Iterator[str]:
     """How far off the published formula is, in the response's own unit."""
     before, (formula, *others) = analysis.published_misfit, analysis.problem.formulas
-    if before and analysis.published and not others:
-        size = f"{text.figure(before.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
-        near_zero = np.abs(analysis.published.fitted).min() < 0.25 * (formula.s0 or 0)
-        share = (
-            "" if near_zero or not 0 < (before.relative or 0) < 0.5 else f", or {100 * (before.relative or 0):.2g} %"
-        )
-        whose = piece_words.author(formula)
-        yield f"{whose[0].upper()}{whose[1:]} formula is off the measured {formula.response} by {size} (rms){share}."
+    if not (before and analysis.published) or others:
+        return
+    size = f"{text.figure(before.rms)} {text.unit(formula.variables[formula.response].unit)}".rstrip()
+    # Under relative scatter the recommendation quotes the weighted figure, and the two must be one.
+    relative = before.weighted if _measure(analysis)[0] == "relative rms" else before.relative or 0
+    near_zero = np.abs(analysis.published.fitted).min() < 0.25 * (formula.s0 or 0)
+    share = f", or {text.figure(100 * relative)} %" if 0 < relative < 0.5 and not near_zero else ""
+    whose = text.capitalised(piece_words.author(formula))
+    yield f"{whose} formula is off the measured {formula.response} by {size} (rms){share}."
+
+
+def _values(analysis: Analysis) -> str:
+    """'a = 1.99 ± 0.03'; nothing where the constants are many, or some need the table's remarks."""
+    free = [constant for constant in analysis.constants.values() if constant.status != "fixed"]
+    plain = all(c.status == "fitted" and (c.stderr or c.gap or analysis.fit.exact) and not c.tied_to for c in free)
+    if not plain or not 0 < len(free) <= _IN_FINDING:
+        return ""
+    values = []
+    for constant in free:
+        number = fit_words.interval(constant) if constant.gap else fit_words.refit(constant)
+        values.append(f"{constant.declared.name} = {number} {text.unit(constant.declared.unit)}".strip())
+    return listing(values)
 
 
 def _without_choice(analysis: Analysis) -> Iterator[str]:
     """What there is to say of a fit that has no rival constants."""
     if not analysis.problem.free:
         yield f"Nothing is refitted: the formula as it stands is used ({misfit(analysis)})."
-    elif not analysis.published:
-        verb = "is fitted"
-        if any(warning.code == "poor_fit" for warning in analysis.warnings):
-            verb = "does not describe these data"
-        elif analysis.patterns.trends:
-            verb = f"is fitted, but misses part of the effect of {listing(analysis.patterns.trends)}"
-        yield f"The formula {verb} ({misfit(analysis)}). It has no published constants to compare with."
+    elif analysis.published:
+        return
+    elif any(warning.code == "poor_fit" for warning in analysis.warnings):
+        yield f"The formula does not describe these data ({misfit(analysis)})."
+    else:
+        trends, values = listing(analysis.patterns.trends), _values(analysis)
+        opening = f"The fit gives {values}" if values else "The formula is fitted"
+        errors = "± one standard error; " if "±" in values else ""
+        misses = f", but misses part of the effect of {trends}" if trends else ""
+        yield f"{opening} ({errors}{misfit(analysis)}){misses}."
 
 
 def sentences(analysis: Analysis) -> list[str]:
@@ -119,7 +156,7 @@ def sentences(analysis: Analysis) -> list[str]:
     advice = [sentence] if (sentence := recommendation(analysis)) else []
     if not analysis.pieces_lead:
         off = _published_misfit(analysis) if analysis.problem.free else ()
-        said = [*advice, *_without_choice(analysis), *off, *piece_words.tally(analysis)]
+        said = [*advice, *_without_choice(analysis), *filter(None, [" ".join([*off, *piece_words.tally(analysis)])])]
     elif analysis.recommendation.reason == "suspect_data":
         said = [*advice, *piece_words.sentences(analysis)]
     else:
@@ -139,7 +176,7 @@ def sentences(analysis: Analysis) -> list[str]:
     return said
 
 
-def _assumed_friction(analysis: Analysis) -> list[str]:
+def assumed_friction(analysis: Analysis) -> list[str]:
     """Taps that show no slope leave the correction unmeasured, and its error out of the scatter."""
     reductions = [block.data.reduction for block in analysis.problem.blocks if block.data.reduction]
     share = max((each.friction_share for each in reductions if not each.friction.from_taps), default=0)
@@ -154,13 +191,8 @@ def _assumed_friction(analysis: Analysis) -> list[str]:
 def details(analysis: Analysis) -> list[str]:
     """The statistics behind the finding."""
     published, joint, pieces, said = analysis.published, analysis.published_test, analysis.fit.pieces, []
-    if analysis.pieces_lead:
-        causes = listing(analysis.fit.covariance.common)
-        more = f"and the systematic error in {causes}" if causes else "only, not a bias of the flow meter or the gauges"
-        said.append(f"A piece's ± is one standard error. It covers the scatter of its readings {more}.")
     if len(analysis.tested) > 1 and not analysis.on_paper and level_constant(analysis.problem.formulas[0]):
         said.append("Quote each piece's own ±: that of the constants assumes that all the pieces scatter alike.")
-    said += _assumed_friction(analysis)
     if analysis.problem.free and (published or analysis.pieces_lead):
         said.append(f"On the rows fitted{', published → refit' if published else ''}: {misfit(analysis)}.")
         if joint and (analysis.fit.by_piece or not pieces):
@@ -177,4 +209,11 @@ def details(analysis: Analysis) -> list[str]:
         said.append(f"The joint test keeps {listing(changed)} as you set it on both sides; the published rms does not.")
     if analysis.goodness:
         said.append(f"Residuals against the stated sigmas: {test(analysis.goodness)}.")
+    if analysis.r_squared is not None and not analysis.pieces_lead:
+        said.append(f"R² = {_r_squared(analysis.r_squared)}.")
     return said
+
+
+def _r_squared(value: float) -> str:
+    """Down to the first two digits that tell it from 1."""
+    return text.by_error(value, min(max(1 - value, 1e-9), 0.1) if value < 1 else 0)

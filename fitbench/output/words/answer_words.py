@@ -1,17 +1,17 @@
 """Predictions in tables and sentences."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...formulas.records import Variable
+from ...formulas.records import Formula, Variable
+from ...messages import listing
 from ...prediction.predictions import BANDS, Prediction, column_name
-from ..printing import Block, Line
 from . import text
 from .blocks import TextTable
 
-_ROWS = 100
+ROWS = 100
 Part = tuple[list[str], list[list[str]]]  # some columns of a table: their headers, and their rows
 
 
@@ -24,6 +24,30 @@ def given(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
     return f"{cell:g}" if math.isfinite(cell) else ""
+
+
+def loss_coefficients(formula: Formula) -> list[str]:
+    """The answers that are a handbook's K. K_run_own and dh_reverse are variants of another name, and are not."""
+    names = {*formula.answers, *formula.variables}
+    numbers = [name for name, answer in formula.answers.items() if answer.unit == "1" and answer.derivation]
+    return sorted(name for name in numbers if name.rpartition("_")[0] not in names)
+
+
+def conventions(formulas: Iterable[Formula], shown: Sequence[str]) -> list[str]:
+    """Which velocity the quantities shown refer to, and how the inputs are measured."""
+    by_velocity: dict[str, list[str]] = {}
+    inputs = []
+    for formula in formulas:
+        inputs += [formula.variables[name].convention for name in formula.inputs]
+        declared = {**formula.variables, **formula.answers}
+        for name in shown:
+            if name in declared and declared[name].refers_to:
+                by_velocity.setdefault(declared[name].refers_to, []).append(name)
+    sentences = []
+    for velocity, repeated in by_velocity.items():
+        names = list(dict.fromkeys(repeated))
+        sentences.append(f"{listing(names)} {'is' if len(names) == 1 else 'are'} on {velocity}.")
+    return [*sentences, *filter(None, dict.fromkeys(inputs))]
 
 
 def _banded(row: Mapping[str, Any], name: str, published: bool, digits: int = 6) -> list[str]:
@@ -50,7 +74,7 @@ def _grid(*parts: Part) -> TextTable:
 def tables(result: Prediction) -> Iterator[TextTable]:
     """Any solution first, then the formula's value, then the answers: two in a table, if they have bands."""
     frame, joint = result.with_words(), len(result.formulas) > 1
-    rows, variables, level = frame.head(_ROWS).to_dict("records"), result.variables, text.percent(result.level)
+    rows, variables, level = frame.head(ROWS).to_dict("records"), result.variables, text.percent(result.level)
 
     def plain(names: list[str]) -> Part:
         return [headed(name, variables.get(name)) for name in names], [[given(row[n]) for n in names] for row in rows]
@@ -91,14 +115,16 @@ def tables(result: Prediction) -> Iterator[TextTable]:
         yield once(_grid(plain(keys), *answers[first : first + 2]))
 
 
-def notes(result: Prediction) -> Iterator[str]:
-    if len(result.rows) > _ROWS:
-        yield f"... and {len(result.rows) - _ROWS:,} more rows, which the saved table holds."
-    yield from result.notes
-    yield from _bands(result)
+def more_rows(result: Prediction) -> str:
+    more = len(result.rows) - ROWS
+    return f"... and {more:,} more rows, which the saved table holds." if more > 0 else ""
 
 
-def _bands(result: Prediction) -> Iterator[str]:
+def notes(result: Prediction) -> list[str]:
+    return list(filter(None, [more_rows(result), *result.notes, *bands(result)]))
+
+
+def bands(result: Prediction) -> Iterator[str]:
     """What the bands of each basis mean."""
     bases, formula = set(result.bases), result.formulas[0]
     if "piece" in bases:
@@ -117,13 +143,3 @@ def _bands(result: Prediction) -> Iterator[str]:
         )
     elif "published" in bases and formula.constants:
         yield "These constants come without errors, so there is no band. A fit to measurements gives one."
-
-
-def prediction(result: Prediction) -> Iterator[Block]:
-    """For the terminal."""
-    for position, table in enumerate(tables(result)):
-        yield from ("", table) if position else (table,)
-    yield from (Line(note, "dim") if note in result.notes else note for note in notes(result))
-    yield from result.hints
-    if len(result.rows) > _ROWS:
-        yield "--out FILE.csv or --json gives all rows."

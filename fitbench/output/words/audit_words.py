@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ...audit.audits import PapersAudit
 from ...audit.printed import Claim
@@ -11,13 +11,14 @@ from ...formulas import papers
 from ...formulas.records import printed_value, rounding
 from ...inference.analysis import Analysis
 from ...messages import listing
-from . import advice, fit_words, text
+from ..sections import Document, Finding, Heading, Note, Section, Table
+from . import advice, comparison_words, fit_words, text
 from .blocks import TextTable
 
 VERDICTS = ("supported", "contradicted", "doubtful", "undetermined", "untested")
 NOT_INDEPENDENT = (
     "Agreement with the tables that an author tuned on is no independent validation: "
-    "for that, run fitbench check FORMULA FILE on new measurements."
+    "that takes a check on new measurements."
 )
 RULE = (
     "Supported: the constant's interval includes the published value. Contradicted: it excludes that value and its "
@@ -27,6 +28,8 @@ RULE = (
     "another constant. Untested: it has no effect on these data."
 )
 ALONE = "A constant is judged while it is refitted with the default set; alone, it takes the blame for the others."
+_DAGGER = "† Held at its published value in the fit and the figures; its line is from a fit that frees it as well."
+_BRIEF_ROWS = 12  # with more, a terminal's brief table has only the constants in doubt
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
 
 
@@ -94,19 +97,78 @@ def joint_tests(audit: PapersAudit) -> TextTable:
     return TextTable(["formula", "rows", "published → refit", "cross-validated", "joint test", "finding"], rows, "lrrr")
 
 
-def verdicts(each: FormulaCheck) -> TextTable:
-    level = text.percent(each.analysis.problem.options.level if each.analysis else 0.95)
-    rows = [
-        [
-            v.declared.name,
-            str(v.declared.printed),
-            fit_words.refit(v.fitted) if v.fitted else "",
-            fit_words.interval(v.fitted) if v.fitted else "",
-            v.word,
-        ]
-        for v in each.verdicts
-    ]
-    return TextTable(["constant", "published", "refit ± error", f"{level} interval", "verdict"], rows, "lrrr").trimmed()
+def verdict_sentences(checked: FormulaCheck) -> list[str]:
+    """'k3 is contradicted: 1.196 (1.103 to 1.302), published 1.38.' Then the names under each other verdict."""
+    if not checked.verdicts:
+        return [f"{checked.formula.name} has no published constants."]
+    by_word = {word: [v for v in checked.verdicts if v.word == word] for word in VERDICTS}
+    firm = by_word.pop("contradicted")
+    others = "; ".join(f"{_are(verdicts)} {word}" for word, verdicts in by_word.items() if verdicts)
+    if not firm:
+        if by_word["supported"] or by_word["doubtful"]:
+            return [f"No constant is contradicted: {others}."]
+        if checked.analysis:
+            return [f"These data can judge none of the published constants: {others}."]
+        return [f"The paper prints no measurements for this formula, so {others}."]
+    opening = f"{_are(firm)} contradicted"
+    if len(firm) == 1 and (fitted := firm[0].fitted):
+        value = text.by_error(fitted.value, fitted.stderr)
+        opening += f": {value} ({fit_words.interval(fitted)}), published {firm[0].declared.printed}"
+    return [f"{opening}.", *([f"No other constant is: {others}."] if others else [])]
+
+
+def _are(verdicts: Sequence[Verdict]) -> str:
+    return f"{listing((v.declared.name for v in verdicts), 20)} {'is' if len(verdicts) == 1 else 'are'}"
+
+
+def partial_refit(checked: FormulaCheck) -> Note:
+    firm = [verdict.declared.name for verdict in checked.verdicts if verdict.verdict == "contradicted"]
+    analysis = checked.analysis
+    if not (firm and analysis and analysis.published) or analysis.published.better:
+        return Note(())
+    if set(firm) == set(analysis.problem.free):
+        return Note(())
+    advised = "A refit of only what is contradicted may predict better."
+    return Note([advised], brief=True, hint=f"Fit with --free {','.join(firm)}.")
+
+
+def verdict_table(checked: FormulaCheck, *, brief: bool = False) -> Table:
+    """A row for each constant that has a number. The caption gives the reasons of the others."""
+    analysis = checked.analysis
+    shown = [verdict for verdict in checked.verdicts if verdict.fitted or not analysis]
+    rows = [fit_words.cells(v.declared, v.fitted, analysis) | {"verdict": v.word} for v in shown]
+    level = analysis.problem.options.level if analysis else 0.95
+    doubted = [row for row in rows if row["verdict"] in ("contradicted", "doubtful")]
+    abridged = fit_words.constants_grid(rows if len(rows) <= _BRIEF_ROWS else doubted[:_BRIEF_ROWS], level)
+    freed = [row for row in rows if analysis and row["constant"] not in analysis.problem.free]
+    for row in freed:
+        row["constant"] += "\u00a0†"
+    grid = fit_words.constants_grid(rows, level)
+    caption = [fit_words.errors_caption(analysis, grid)] if analysis and rows else []
+    caption += [_DAGGER] if freed else []
+    by_reason: dict[tuple[str, str], list[Verdict]] = {}
+    for verdict in checked.verdicts:
+        if verdict not in shown:
+            by_reason.setdefault((verdict.word, verdict.reason), []).append(verdict)
+    caption += [f"{_are(verdicts)} {word} ({reason})." for (word, reason), verdicts in by_reason.items()]
+    remarks = [fit_words.remarks(verdict) if brief else _all_remarks(verdict) for verdict in shown]
+    return Table(grid, brief, " ".join(caption), abridged, remarks, [verdict.declared.name for verdict in shown])
+
+
+def second_views(checked: FormulaCheck) -> Table:
+    """What the brief table leaves out: where each constant comes from, and what other fits say of it."""
+    rows = [[verdict.declared.name, _second_views(verdict)] for verdict in checked.verdicts]
+    return Table(TextTable(["constant", "remarks"], [row for row in rows if row[1]]))
+
+
+def _all_remarks(verdict: Verdict) -> str:
+    return f"{fit_words.remarks(verdict)} {_second_views(verdict)}".strip()
+
+
+def _second_views(verdict: Verdict) -> str:
+    remarks = [verdict.note, fit_words.alone(verdict)]
+    remarks += [f"With {kind} scatter, {fit_words.plain(word)}." for kind, word in verdict.other_scatter.items()]
+    return " ".join(filter(None, remarks))
 
 
 def _gap(claim: Claim) -> float:
@@ -168,3 +230,28 @@ def headline(audit: PapersAudit) -> str:
         f"{tally['undetermined']}, and do not test {tally['untested']}. Of {len(audit.claims)} printed numbers, "
         f"{agreeing} recompute."
     )
+
+
+def document(audit: PapersAudit) -> Document:
+    return Document(title="The five papers' constants, printed numbers and errata", sections=list(_sections(audit)))
+
+
+def _sections(audit: PapersAudit) -> Iterator[Section]:
+    yield Finding([headline(audit)])
+    yield Table(overview(audit), brief=True)
+    yield Note([f"{fragile(audit)} In doubt on the papers' own tables:"], brief=True)
+    yield Table(contradicted(audit), brief=True)
+    yield Note([better_refits(audit), NOT_INDEPENDENT], brief=True, hint="--verbose lists every constant and number.")
+    yield from (Heading("Verdicts"), Note([RULE, ALONE]))
+    for each in audit.formulas:
+        yield from (Heading(f"{each.formula.name}: {each.formula.title}"), verdict_table(each))
+    yield from (Heading("Each formula's default set together"), Table(joint_tests(audit)))
+    differences, sentence = largest_differences(audit)
+    yield from (Heading("Printed numbers"), Note([sentence]), Table(differences))
+    for paper in papers.PAPERS:
+        yield Heading(f"Printed numbers of {short(paper)}")
+        yield Table(claims([claim for claim in audit.claims if claim.paper == paper]))
+    yield from (Heading("Errata"), Table(errata(audit)))
+    for question, rivals in audit.rivals:
+        yield from (Heading(question), Table(comparison_words.contenders(rivals)))
+        yield Note([comparison_words.preference(rivals), *comparison_words.notes(rivals)])

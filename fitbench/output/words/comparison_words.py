@@ -3,18 +3,34 @@
 import math
 from collections.abc import Iterator
 
+from ... import warning_codes
 from ...inference.comparison import Comparison, Contender, Duel, front_runners
 from ...messages import count
 from ...uncertainty import assumptions
 from ...uncertainty.significance import SIGNIFICANT
-from ..printing import Block
+from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
 from . import advice, text
 from .blocks import TextTable
 
 
-def screen(comparison: Comparison) -> Iterator[Block]:
-    yield from (contenders(comparison), "", preference(comparison))
-    yield from notes(comparison)
+def document(comparison: Comparison) -> Document:
+    sections: list[Section] = [
+        Finding([preference(comparison), *_runners_up(comparison)]),
+        Figure("data", brief=True),
+        Table(contenders(comparison), brief=True),
+        Heading("Tests"),
+        Note([*_nested(comparison), _method(comparison)]),
+        Heading("Residuals"),
+        Figure("residuals"),
+    ]
+    bearing = warning_codes.bearing(comparison.warnings, on_constants=True)
+    return Document(
+        title="Which formula do the data prefer?",
+        subtitle=f"{count(comparison.problem.n, 'row')}, the same for every formula.",
+        sections=sections,
+        warnings=bearing,
+        other_warnings=[warning for warning in comparison.warnings if warning not in bearing],
+    )
 
 
 def contenders(comparison: Comparison) -> TextTable:
@@ -69,11 +85,15 @@ def _duel(duel: Duel, unit: str = "piece") -> str:
 
 def notes(comparison: Comparison) -> list[str]:
     """What else was found, and then how."""
+    return [*_runners_up(comparison), *_nested(comparison), _method(comparison)]
+
+
+def _runners_up(comparison: Comparison) -> list[str]:
     leaders = front_runners(comparison.contenders)
     sentences = [f"Also, {_duel(duel)}." for duel in comparison.duels if (duel.better, duel.worse) != leaders]
     if not comparison.by_piece:
         sentences += _as_published(comparison)
-    return [*sentences, *_nested(comparison), _method(comparison)]
+    return sentences
 
 
 def _nested(comparison: Comparison) -> Iterator[str]:

@@ -69,6 +69,6 @@ def _digits(analysis: Analysis) -> Iterator[str]:
         if shift(printed := [f"{value:.{digits}g}" for value in fit.theta]) < 1e-3:
             break
     values = ", ".join(f"{name} = {value}" for name, value in zip(problem.free, printed, strict=True))
-    yield f"Rounded as in the table, the constants do not give this curve back. To calculate, use {values}."
+    yield f"Rounded as they are shown, the constants do not give this curve back. To calculate, use {values}."
     if advice := failures.centred(problem, fit.theta, ~fit.held):
         yield f'With {advice[0]} centred, a few digits will do: fit "{advice[1]}".'

@@ -1,15 +1,17 @@
 """A fit in sentences and tables. The terminal and the report say the same things."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...audit.verdicts import Verdict
 from ...fitting.problem import Problem
+from ...formulas.records import Constant
 from ...inference.analysis import Analysis
 from ...inference.groups import Grouping
 from ...inference.intervals import FittedConstant
-from ...messages import listing
+from ...messages import count, listing
 from ...uncertainty import assumptions
-from . import advice, piece_words, text
+from ..sections import Table
+from . import piece_words, text
 from .blocks import TextTable
 
 
@@ -18,19 +20,6 @@ def title(problem: Problem) -> str:
     first, *others = (formula.title for formula in problem.formulas)
     family = first.partition(": ")[0] + ": "
     return " and ".join([first, *(other.removeprefix(family) for other in others)])
-
-
-def finding(analysis: Analysis) -> list[str]:
-    """What the fit comes to, in plain words."""
-    return advice.sentences(analysis)
-
-
-def details(analysis: Analysis) -> list[str]:
-    return advice.details(analysis)
-
-
-def tested(analysis: Analysis) -> TextTable | None:
-    return piece_words.table(analysis)
 
 
 def method(analysis: Analysis) -> str:
@@ -105,23 +94,80 @@ def _remark(constant: FittedConstant) -> str:
 
 
 def constants(analysis: Analysis) -> TextTable:
-    level = text.percent(analysis.problem.options.level)
-    resampled = analysis.bootstrap.intervals if analysis.bootstrap else {}
-    rows = [
-        [
-            name,
-            c.declared.printed or "",
-            refit(c),
-            interval(c),
-            "" if analysis.fit.by_squares else dof(c),
-            text.interval(c.value, *resampled[name], c.stderr) if name in resampled else "",
-            text.unit(c.declared.unit),
-            _remark(c),
-        ]
-        for name, c in analysis.constants.items()
+    """Every constant, held or not, for constants.tex."""
+    rows = [cells(c.declared, c, analysis) | {"note": _remark(c)} for c in analysis.constants.values()]
+    return constants_grid(rows, analysis.problem.options.level)
+
+
+def cells(declared: Constant, fitted: FittedConstant | None, analysis: Analysis | None) -> dict[str, str]:
+    """One constant's row, by column."""
+    row = {"constant": declared.name, "published": declared.printed or "", "unit": text.unit(declared.unit)}
+    if fitted and analysis:
+        row |= {"refit": refit(fitted), "interval": interval(fitted)}
+        if not analysis.fit.by_squares:
+            row["dof"] = dof(fitted)
+        if analysis.bootstrap and (ends := analysis.bootstrap.intervals.get(declared.name)):
+            row["bootstrap"] = text.interval(fitted.value, *ends, fitted.stderr)
+    return row
+
+
+def constants_grid(rows: Sequence[Mapping[str, str]], level: float) -> TextTable:
+    columns = ("constant", "published", "refit", "interval", "dof", "bootstrap", "unit", "verdict", "note")
+    fitted = "refit" if any(row["published"] for row in rows) else "value"
+    titles = {"refit": f"{fitted} ± error", "interval": f"{text.percent(level)} interval"}
+    body = [[row.get(column, "") for column in columns] for row in rows]
+    return TextTable([titles.get(column, column) for column in columns], body, "lrrrrr").trimmed()
+
+
+def constants_table(analysis: Analysis, *, brief: bool) -> Table:
+    """A row for each constant that was fitted. The caption names those that were held."""
+    everyone = analysis.constants.values()
+    fitted = [c for c in everyone if c.status not in ("fixed", "undetermined")]
+    grid = constants_grid([cells(c.declared, c, analysis) for c in fitted], analysis.problem.options.level)
+    caption = [
+        errors_caption(analysis, grid),
+        _held("Held, since these data do not determine them", [c for c in everyone if c.status == "undetermined"]),
+        _held("Held fixed", [c for c in everyone if c.status == "fixed"]),
     ]
-    header = ["constant", "published", "refit ± error", f"{level} interval", "dof", "bootstrap", "unit", "note"]
-    return TextTable(header, rows, "lrrrrr").trimmed()
+    return Table(
+        grid,
+        brief,
+        " ".join(filter(None, caption)),
+        remarks=[_status(c) for c in fitted],
+        constants=[c.declared.name for c in fitted],
+    )
+
+
+def errors_caption(analysis: Analysis, grid: TextTable) -> str:
+    sentences = ["± is one standard error."]
+    if "dof" in grid.header:
+        sentences.append("Few degrees of freedom (dof) make an interval wide for its error.")
+    # Narrow intervals far from the published values would otherwise read as a refutation.
+    if (pieces := analysis.fit.pieces) and not analysis.fit.by_piece:
+        tested = count(pieces.count, "test piece")
+        sentences.append(f"These errors come from the readings of {tested}. Another piece would differ by far more.")
+    return " ".join(sentences)
+
+
+def _status(constant: FittedConstant) -> str:
+    if constant.gap:
+        return "The curve jumps here. The interval is the gap between two readings."
+    if constant.tied_to:
+        return f"Known only given {listing(constant.tied_to)}."
+    return "At its bound." if constant.status == "at_bound" else ""
+
+
+def _held(opening: str, held: Sequence[FittedConstant]) -> str:
+    def said(constant: FittedConstant) -> str:
+        declared = constant.declared
+        if declared.published == constant.value:
+            return f"{declared.name} = {declared.printed}"
+        if constant.status == "undetermined":
+            return f"{declared.name} = {constant.value:g}"
+        instead = f", for the published {declared.printed}" if declared.printed else ""
+        return f"{declared.name} = {constant.value:g} (as you set it{instead})"
+
+    return f"{opening}: {listing(map(said, held), 100)}." if held else ""
 
 
 def doubt(verdict: Verdict) -> str:
@@ -145,7 +191,7 @@ def alone(verdict: Verdict) -> str:
 
 
 def remarks(verdict: Verdict) -> str:
-    return " ".join(f"{said[0].upper()}{said[1:]}." for said in (doubt(verdict), verdict.reason) if said)
+    return " ".join(f"{text.capitalised(said)}." for said in (doubt(verdict), verdict.reason) if said)
 
 
 def groupings(analysis: Analysis) -> Iterator[tuple[str, TextTable]]:

@@ -1,7 +1,6 @@
 """The `predict` command that gives a fit's best answer, with one of its own rows as the example."""
 
 import shlex
-from collections.abc import Iterator
 from pathlib import PurePath
 
 import numpy as np
@@ -12,21 +11,21 @@ from ...inference.analysis import Analysis
 _FOLDER = "myfit"
 
 
-def lines(analysis: Analysis, saved_in: str | None) -> Iterator[str]:
+def hint(analysis: Analysis, saved_in: str | None) -> str:
     """Nothing for a fit that should not be used. It must be stored, unless the published formula is best."""
     chosen, problem = analysis.recommendation, analysis.problem
     if chosen.reason == "suspect_data" or (chosen.warning and chosen.warning.code == "poor_fit"):
-        return
+        return ""
     own_curves = any(predictor.piece_curves for predictor in analysis.predictors)
     as_published = chosen.use == "published" or (not problem.free and not problem.options.fixed)
-    if as_published and not (own_curves or saved_in) and problem.fully_published:
-        yield "To predict:"
+    opening = "To predict"
+    if as_published and not (own_curves or saved_in) and len(problem.published) == len(problem.constants):
         words = [problem.spec or problem.name, *_example(analysis)]
     else:
-        yield "To predict:" if saved_in else f"To predict, save this fit by adding --out {_FOLDER}, and then:"
+        opening += "" if saved_in else f", save this fit by adding --out {_FOLDER}, and then"
         stored = str(PurePath(saved_in or _FOLDER, "fit.json"))
         words = [stored, *_example(analysis), *(["--use", "best"] if chosen.use or own_curves else [])]
-    yield "  " + shlex.join(["fitbench", "predict", *words])
+    return f"{opening}: {shlex.join(['fitbench', 'predict', *words])}"
 
 
 def _example(analysis: Analysis) -> list[str]:

@@ -1,10 +1,30 @@
 """What goes with every result: how its tables were read, and its warnings."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from ...messages import Diagnostic, count, listing
-from ...observations.gathering import ReadSummary
+from ...observations.records import ReadSummary
 from ..printing import Block, Line
+
+
+def merged(tables: Iterable[ReadSummary]) -> list[ReadSummary]:
+    """One summary for each table, though a joint fit reads it once for each of its formulas."""
+    by_table: dict[tuple[str, str], ReadSummary] = {}
+    for table in tables:
+        first = by_table.setdefault((table.name, table.sha256), table)
+        variables = dict(first.variables)
+        for name, how in table.variables.items():
+            variables[name] = how if variables.get(name, how) == how else f"{variables[name]}; {how}"
+        by_table[table.name, table.sha256] = replace(
+            first,
+            variables=variables,
+            assumed=tuple(dict.fromkeys((*first.assumed, *table.assumed))),
+            unused=tuple(header for header in first.unused if header in table.unused),
+            used=max(first.used, table.used),
+            excluded=tuple(dict.fromkeys((*first.excluded, *table.excluded))),
+        )
+    return list(by_table.values())
 
 
 def reading(table: ReadSummary) -> list[str]:
@@ -17,5 +37,18 @@ def reading(table: ReadSummary) -> list[str]:
     return lines + [f"excluded: {reason}" for reason in table.excluded]
 
 
-def warnings(warnings: Iterable[Diagnostic]) -> Iterator[Block]:
-    return (Line(f"Warning: {warning.message}", "yellow") for warning in warnings)
+def _brief_reading(table: ReadSummary, warnings: Sequence[Diagnostic]) -> str:
+    """The file, its rows, and whatever was guessed, assumed or excluded, unless a warning says so."""
+    parts = [reading(table)[0]]
+    if not table.bundled:
+        parts += [f"{name}: {table.variables[name]}" for name in table.assumed if name in table.variables]
+    parts += [f"excluded: {reason}" for reason in table.excluded if not any(reason in w.text for w in warnings)]
+    return "; ".join(parts)
+
+
+def blocks(tables: Iterable[ReadSummary], warnings: Sequence[Diagnostic], *, verbose: bool = False) -> Iterator[Block]:
+    """For standard error."""
+    for table in merged(tables):
+        first, *rest = reading(table) if verbose else [_brief_reading(table, warnings)]
+        yield from (Line(f"Read {first}", "dim"), *(Line(line, "dim", 2) for line in rest))
+    yield from (Line(f"Warning: {warning.message}", "yellow") for warning in warnings)

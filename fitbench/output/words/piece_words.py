@@ -1,17 +1,16 @@
 """What each tested piece loses, in sentences and tables, in the user's own sizes."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...arrays import Array
 from ...formulas.records import Formula, Variable, word_for
 from ...inference.analysis import Analysis
 from ...inference.piece_results import PieceValue, TestedPiece
 from ...messages import count, listing
-from ...uncertainty.piece_curves import PieceCurve
-from . import text
+from ..sections import NO_ROWS, Note, Section, Table
+from . import answer_words, curve_words, text
 from .blocks import TextTable
 
 _LISTED, _SINGLES = 60, 12  # the most pieces in a table, and the most that were read only once
@@ -25,11 +24,6 @@ def author(formula: Formula) -> str:
     return f"{name}'s" if name and year.isdecimal() and formula.datasets else "the published"
 
 
-def _amount(number: str, variable: Variable) -> str:
-    unit = text.unit(variable.unit)
-    return number + (unit if unit in ("", "°") else f" {unit}")
-
-
 def _short(size: str) -> str:
     return re.sub(r"^d_|_angle$|_radius$", "", size)
 
@@ -39,7 +33,11 @@ def label(piece: TestedPiece) -> str:
     variables, parts = piece.formula.variables, []
     for name, size in piece.sizes.items():
         word = word_for(variables[name], size)
-        amount = f"{1000 * size:.4g} mm" if variables[name].unit == "m" else _amount(f"{size:.4g}", variables[name])
+        amount = (
+            f"{1000 * size:.4g} mm"
+            if variables[name].unit == "m"
+            else text.with_unit(f"{size:.4g}", variables[name].unit)
+        )
         amount = f"about {amount}" if word is None and np.ptp(piece.data.readings[name]) > 0.005 * size else amount
         parts.append(f"{_short(name)} {word or amount}")
     for name, value in piece.piece.items():
@@ -49,99 +47,190 @@ def label(piece: TestedPiece) -> str:
             sized = [other.name for other in variables.values() if other.reading and word in other.words]
             parts.append(f"{_short(sized[0] if sized else name)} {word}")
         elif not ((program := variables[name].derivation) and set(program.names) <= set(piece.sizes)):
-            parts.append(f"{name} {_amount(f'{value:.4g}', variables[name])}")
+            parts.append(f"{name} {text.with_unit(f'{value:.4g}', variables[name].unit)}")
     return ", ".join(dict.fromkeys(parts)) or piece.name
 
 
-def _rounded(value: float, error: float | None) -> str:
-    """To the last digit of its error, of which one is enough from 3 up."""
-    return text.by_error(value, error and error * (1 if f"{error:.0e}"[0] in "12" else 10))
+def _half_width(own: PieceValue) -> float | None:
+    return None if own.low is None or own.high is None else (own.high - own.low) / 2
 
 
-def _measured(value: float, error: float | None) -> str:
-    return _rounded(value, error) + (f" ± {_rounded(error, error)}" if error else "")
+def _by_piece(analysis: Analysis) -> list[list[TestedPiece]]:
+    """For each piece, its record under each formula."""
+    names = sorted({piece.name for piece in analysis.tested})
+    return [[piece for piece in analysis.tested if piece.name == name] for name in names]
 
 
-def _compared(own: float, published: float, formula: Formula) -> str:
+def _counted(analysis: Analysis) -> str:
+    """'95 %, scatter only': what a piece's ± stands for."""
+    causes = list(analysis.fit.covariance.common)
+    counted = f"from {listing(['scatter', *causes])}" if causes else "scatter only"
+    return f"{text.percent(analysis.problem.options.level)}, {counted}"
+
+
+def _compared(own: PieceValue, published: float, formula: Formula) -> str:
     """'5.1 % above Gardel's 1.324'. Near zero, where a share means nothing, it gives the difference."""
-    if own * published <= 0 or abs(published) <= 0.25 * (formula.s0 or 0):
-        gap = f"{text.figure(abs(own - published), 2)} {'above' if own > published else 'below'}"
-    else:
+    half_width = _half_width(own)
+    if _has_share(own.value, published, formula):
         words = ("above", "below") if published > 0 else ("larger in size than", "smaller in size than")
-        gap = f"{100 * abs(own / published - 1):.1f} % {words[abs(own) < abs(published)]}"
-    return f"{gap} {author(formula)} {text.figure(published, 4)}"
+        gap = f"{100 * abs(own.value / published - 1):.1f} % {words[abs(own.value) < abs(published)]}"
+    else:
+        size = text.difference(own.value, published, half_width).lstrip("+-")
+        gap = f"{size} {'above' if own.value > published else 'below'}"
+    return f"{gap} {author(formula)} {text.by_band(published, half_width)}"
 
 
-def _difference(own: float, error: float | None, published: float, formula: Formula) -> str:
-    gap = _rounded(own - published, error) if error else f"{own - published:.2g}"
-    share = f" ({100 * (own / published - 1):+.1f} %)" if published > 0 and not formula.s0 else ""
-    return ("" if gap[0] == "-" else "+") + gap + share
+def _has_share(own: float, published: float, formula: Formula) -> bool:
+    return own * published > 0 and abs(published) > 0.25 * (formula.s0 or 0)
 
 
-def _against_band(piece: TestedPiece) -> str:
+def _difference(own: PieceValue, published: float, formula: Formula) -> str:
+    gap = text.difference(own.value, published, _half_width(own))
+    in_percent = published > 0 and _has_share(own.value, published, formula)
+    return f"{gap} ({100 * (own.value / published - 1):+.1f} %)" if in_percent else gap
+
+
+def _against_band(piece: TestedPiece, own: PieceValue, published: float) -> str:
     if piece.usual_error is None:
-        return "."
-    verdict = "within" if piece.ordinary else "more than"
-    said = f", which is {verdict} the formula's usual error (±{text.figure(piece.usual_error[piece.furthest], 2)})."
-    if piece.untested:
-        said += f" That error was established inside the tested range, and your {listing(piece.untested)} "
-        said += f"{'is' if len(piece.untested) == 1 else 'are'} outside it."
-    return said
+        return ""
+    usual = float(piece.usual_error[piece.furthest])
+    in_percent = _has_share(own.value, published, piece.formula)
+    size = f"{100 * usual / abs(published):.1f} %" if in_percent else text.figure(usual, 2)
+    return f", and {'within' if piece.ordinary else 'beyond'} the formula's usual error of ±{size}"
 
 
-def _one_value(piece: TestedPiece, own: PieceValue, subject: str, trend: bool) -> Iterator[str]:
-    variables = piece.formula.variables
+def _untested(responses: Sequence[TestedPiece]) -> str:
+    """To follow a sentence on the published formula."""
+    names = list(dict.fromkeys(name for piece in responses for name in piece.untested))
+    if not names:
+        return ""
+    return f" Your {listing(names)} {'is' if len(names) == 1 else 'are'} outside the range that it was tested in."
+
+
+def _one_value(piece: TestedPiece, own: PieceValue, subject: str, analysis: Analysis) -> Iterator[str]:
+    variables, half_width = piece.formula.variables, _half_width(own)
     declared = variables.get(own.name) or Variable(own.name)
-    yield f"{subject} has {own.name} = {_amount(_measured(own.value, own.stderr), declared)}."
+    readings = count(len(piece.rows), "reading")
+    value = text.with_unit(text.with_band(own.value, half_width), declared.unit)
+    basis = f", on {declared.refers_to}" if declared.refers_to else ""
+    yield f"{subject} has {own.name} = {value} ({_counted(analysis) if half_width else readings}){basis}."
     if own.published is not None:
-        yield f"That is {_compared(own.value, own.published, piece.formula)}{_against_band(piece)}"
-    if trend:
-        yield "It is a mean: the readings show a trend, on which see the warning."
+        band = _against_band(piece, own, own.published)
+        yield f"That is {_compared(own, own.published, piece.formula)}{band}.{_untested([piece])}"
+    if any(w.code == "trend" for w in analysis.warnings) and not analysis.problem.options.with_paper:
+        yield f"It is the mean of {readings}, which show a trend: see the warning."
     elif at := piece.largest_loss:
-        flow, head = (_amount(text.figure(value), variables[name]) for name, value in at.items())
-        yield f"At {flow}, your largest flow, it loses {head} of head."
+        flow, head = (text.with_unit(text.figure(value), variables[name].unit) for name, value in at.items())
+        yield f"It loses {head} of head at {flow}, the largest flow of {readings}."
 
 
-def _sweep(piece: TestedPiece, subject: str, level: float) -> Iterator[str]:
-    formula, curve, values = piece.formula, piece.curve, piece.data.values
-    response = formula.variables[formula.response]
-    swept = [name for name in formula.inputs if name not in piece.piece and np.ptp(values[name])]
-    span = listing(f"{name} from {values[name].min():.3g} to {values[name].max():.3g}" for name in swept)
-    span, scatter = span and f", for {span}", ""
-    if curve and curve.has_errors:
-        scatter = _amount(text.figure(piece.own_rms, 2), response)
-    if piece.published is None:
-        fit = f"follows its own curve of {response.name} to {scatter} (rms)" if scatter else "has too few for a curve"
-        yield f"{subject} {fit}{span}."
+def _sweep(responses: Sequence[TestedPiece], subject: str, level: float) -> Iterator[str]:
+    first, whose = responses[0], author(responses[0].formula)
+    values = first.data.values
+    swept = [name for name in first.formula.inputs if name not in first.piece and np.ptp(values[name])]
+    spans = listing(f"{name} from {values[name].min():.2g} to {values[name].max():.2g}" for name in swept)
+    span = f"{', for ' + spans if spans else ''} ({count(len(first.rows), 'reading')})"
+    if first.published is None:
+        has_curve = first.curve and first.curve.has_errors
+        yield f"{subject} {'has a curve of its own' if has_curve else 'has too few readings for a curve'}{span}."
         return
-    off = _amount(text.figure(piece.published_rms, 2), response)
-    said = f"{subject} differs from {author(formula)} {response.name} by {off} (rms){span}."
-    yield said
-    if scatter:
-        yield f"Your readings scatter by {scatter} about its own curve."
-    row = piece.furthest
-    at = {name: float(values[name][row]) for name in swept}
-    own, published = float((piece.measured if piece.own is None else piece.own)[row]), float(piece.published[row])
-    error = float(curve.bands(at, 1, level)["stderr"][0]) if curve and scatter else None
-    where = listing(f"{name} = {value:.3g}" for name, value in at.items())
-    yield f"It departs most at {where}, where it has {response.name} = {_measured(own, error)}."
-    yield f"That is {_compared(own, published, formula)}{_against_band(piece)}"
+    if any(piece.ordinary is None for piece in responses):
+        verdict = f"differs from {whose} {_misfits(responses)}"
+    elif all(piece.ordinary for piece in responses):
+        verdict = f"follows {whose} formula within its usual error"
+    else:
+        verdict = f"departs from {whose} formula by more than its usual error"
+    yield f"{subject} {verdict}{span}.{_untested(responses)}"
+    if (curves := curve_words.tabulate(responses, level)) and (departures := " ".join(curves.departures(whose))):
+        yield departures
+
+
+def _misfits(responses: Sequence[TestedPiece]) -> str:
+    """'h_beta by 0.023 (rms)', of the published formula."""
+    sizes = []
+    for piece in responses:
+        response = piece.formula.variables[piece.formula.response]
+        sizes.append(f"{response.name} by {text.with_unit(text.figure(piece.published_rms, 2), response.unit)}")
+    return f"{listing(sizes)} (rms)"
 
 
 def sentences(analysis: Analysis) -> list[str]:
     """What one or two pieces lose, and how far that is from the published formula."""
     said: list[str] = []
-    seen, trend = set(), any(w.code == "trend" for w in analysis.warnings) and not analysis.problem.options.with_paper
-    for piece in sorted(analysis.tested, key=lambda piece: piece.name):
-        kind, facts = piece.formula.fitting.noun, filter(None, [label(piece), count(len(piece.rows), "reading")])
-        subject = f"The same {kind}" if piece.name in seen else f"Your {kind} ({', '.join(facts)})"
-        seen.add(piece.name)
-        said += (
-            _one_value(piece, piece.value, subject, trend)
-            if piece.value
-            else _sweep(piece, subject, analysis.problem.options.level)
-        )
+    for responses in _by_piece(analysis):
+        noun, sizes = responses[0].formula.fitting.noun, label(responses[0])
+        subject = f"Your {noun} ({sizes})" if sizes else f"Your {noun}"
+        for piece in responses:
+            if piece.value:
+                said += _one_value(piece, piece.value, subject, analysis)
+                subject = f"The same {noun}"
+        if swept := [piece for piece in responses if not piece.value]:
+            said += _sweep(swept, subject, analysis.problem.options.level)
     return said
+
+
+def extent(analysis: Analysis) -> str:
+    """'10 readings of 1 throttle.'"""
+    pieces = _by_piece(analysis)
+    readings = sum(max(len(piece.rows) for piece in responses) for responses in pieces)
+    return f"{count(readings, 'reading')} of {count(len(pieces), analysis.tested[0].formula.fitting.noun)}."
+
+
+def own_sections(analysis: Analysis) -> Iterator[Section]:
+    """The table of one or two pieces: their values, which the finding has given, or their curves."""
+    pieces, caption = _by_piece(analysis), f"± is the interval of the true value ({_counted(analysis)})."
+    if valued := [piece for responses in pieces for piece in responses if piece.value]:
+        yield Table(_values_grid(valued, named=len(pieces) > 1), True, caption, abridged=NO_ROWS)
+    tabulated = False
+    for responses in pieces:
+        swept = [piece for piece in responses if not piece.value]
+        if swept and (curves := curve_words.tabulate(swept, analysis.problem.options.level)):
+            tabulated = True
+            if len(pieces) > 1:
+                yield Note([f"{text.capitalised(label(swept[0]))}:"], brief=True)
+            yield Table(curves.grid(author(swept[0].formula)), brief=True)
+            quantities = list(curves.columns)
+    if tabulated:
+        yield Note([" ".join([caption, *answer_words.conventions(analysis.problem.formulas, quantities)])], brief=True)
+
+
+def _values_grid(pieces: Sequence[TestedPiece], *, named: bool) -> TextTable:
+    rows = []
+    for piece in pieces:
+        assert piece.value
+        name = label(piece) if named else ""
+        rows.append([name, piece.value.name, f"{len(piece.rows):,}", *_value_cells(piece), _as_loss(piece)])
+    header = ["piece", "quantity", "readings", "yours", "published", "difference", "as a loss"]
+    return TextTable(header, rows, "llrrrrl").trimmed()
+
+
+def _value_cells(piece: TestedPiece) -> list[str]:
+    """Its own value, the published one, and their difference."""
+    own = piece.value
+    assert own
+    measured = text.with_band(own.value, _half_width(own))
+    if own.published is None:
+        return [measured, "", ""]
+    return [measured, text.by_band(own.published, _half_width(own)), _difference(own, own.published, piece.formula)]
+
+
+def details(analysis: Analysis) -> list[str]:
+    """How closely the readings of one or two pieces follow the published formula, and their own curves."""
+    said = []
+    for responses in _by_piece(analysis):
+        swept = [piece for piece in responses if not piece.value and piece.published is not None]
+        if swept:
+            readings = f"The readings ({label(swept[0])})" if len(_by_piece(analysis)) > 1 else "The readings"
+            said.append(f"{readings} differ from {author(swept[0].formula)} {_misfits(swept)}.")
+        said += [f"{p.formula.response} scatters by {rms} about its own curve." for p in swept if (rms := _own_rms(p))]
+    return said
+
+
+def _own_rms(piece: TestedPiece) -> str:
+    """A curve is fitted with weights. Where the published formula is as good, its plain rms may be the larger one."""
+    if not (piece.curve and piece.curve.has_errors and piece.own_rms):
+        return ""
+    return text.figure(piece.own_rms, 2) if piece.own_rms <= (piece.published_rms or np.inf) else ""
 
 
 def tally(analysis: Analysis) -> Iterator[str]:
@@ -153,81 +242,43 @@ def tally(analysis: Analysis) -> Iterator[str]:
         yield f"Of your {pieces}, {'all' if within == len(names) else within} lie within the formula's usual error."
 
 
-def table(analysis: Analysis) -> TextTable | None:
-    """Where the pieces lead, their own values or curves; otherwise a row for each piece."""
-    if analysis.pieces_lead:
-        return _own_table(analysis)
+def survey(analysis: Analysis) -> list[Section]:
+    """Where the constants lead: a row for each of the user's pieces."""
     tested, joint = () if analysis.on_paper else analysis.tested, len(analysis.problem.formulas) > 1
     if not 0 < len(tested) <= (_LISTED if any(len(piece.rows) > 1 for piece in tested) else _SINGLES):
-        return None
+        return []
     quantity = tested[0].value.name if tested[0].value and not joint else "value"
-    header = [
-        tested[0].formula.fitting.noun,
-        "response",
-        "rows",
-        f"{quantity} ± error",
-        "published",
-        "measured − published",
-    ]
+    header = [tested[0].formula.fitting.noun, "response", "rows", quantity, "published", "measured − published"]
     rows = [_summary_row(piece, joint) for piece in tested]
-    return TextTable([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
+    grid = TextTable([*header, "published rms", "own rms", "usual error"], rows, "llrrrrrrl").trimmed()
+    caption = "Each piece's figures come from its own readings alone."
+    if any(piece.value and piece.value.stderr for piece in tested):
+        caption += f" ± is the interval of the true value ({_counted(analysis)})."
+    return [Table(grid, caption=caption)]
 
 
 def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:
-    value = published = offset = published_rms = own_rms = ""
-    if own := piece.value:
-        value = _measured(own.value, own.stderr)
-        if own.published is not None:
-            published, offset = (
-                text.figure(own.published, 4),
-                _difference(own.value, own.stderr, own.published, piece.formula),
-            )
+    if piece.value:
+        cells = [*_value_cells(piece), "", ""]
     elif piece.published is not None:
-        offset, published_rms = f"{piece.offset:+.2g}", text.figure(piece.published_rms, 2)
-    if not own and piece.curve and piece.curve.has_errors:
-        own_rms = text.figure(piece.own_rms, 2)
+        cells = ["", "", f"{piece.offset:+.2g}", text.figure(piece.published_rms, 2), _own_rms(piece)]
+    else:
+        cells = ["", "", "", "", _own_rms(piece)]
     band = {True: "within", False: "beyond", None: ""}[piece.ordinary]
     band += f"; untested {listing(piece.untested)}" if band and piece.untested else ""
-    response = piece.formula.response if joint else ""
-    return [label(piece), response, f"{len(piece.rows):,}", value, published, offset, published_rms, own_rms, band]
+    return [label(piece), piece.formula.response if joint else "", f"{len(piece.rows):,}", *cells, band]
 
 
-def _own_table(analysis: Analysis) -> TextTable | None:
-    level, rows = analysis.problem.options.level, []
-    several = len({piece.name for piece in analysis.tested}) > 1
-    for piece in sorted(analysis.tested, key=lambda piece: piece.name):
-        curves = [other.curve for other in analysis.tested if other.name == piece.name and other.curve]
-        for i, (at, own) in enumerate(piece.points(level)):
-            error, published = own.stderr, own.published
-            rows.append(
-                [
-                    label(piece) if several and not i else "",
-                    own.name,
-                    ", ".join(f"{name} = {setting:.3g}" for name, setting in at.items()),
-                    _measured(own.value, error),
-                    ""
-                    if own.low is None or own.high is None
-                    else f"{_rounded(own.low, error)} to {_rounded(own.high, error)}",
-                    "" if published is None else _rounded(published, error),
-                    "" if published is None else _difference(own.value, error, published, piece.formula),
-                    _as_loss(piece.formula, at, curves),
-                ]
-            )
-    header = ["piece", "quantity", "at", "yours ± error", f"{text.percent(level)} interval", "published"]
-    return TextTable([*header, "difference", "as a loss"], rows, "lllrrrrl").trimmed() if rows else None
-
-
-def _as_loss(formula: Formula, at: Mapping[str, float], curves: Sequence[PieceCurve]) -> str:
-    """The handbook's K, where the formula file says how it follows from this response and the piece's others."""
-    values: dict[str, Array | float] = dict.fromkeys(formula.variables, np.nan)
-    for curve in curves:
-        values |= {**curve.geometry, **at}
-        values[curve.formula.response] = curve.value(values, 1)[0] if curve.covers(values, 1)[0] else np.nan
-    with np.errstate(all="ignore"):
-        for name, variable in formula.variables.items():
-            if variable.derivation and np.isnan(values[name]):
-                values[name] = variable.derivation(values)
-        for name, answer in formula.answers.items():
-            if (program := answer.derivation) and answer.unit == "1" and formula.response in program.names:
-                return f"{name} = {text.figure(loss)}" if np.isfinite(loss := float(program(values))) else ""
+def _as_loss(piece: TestedPiece) -> str:
+    """The handbook's K, where the formula file says how it follows from the piece's one value."""
+    formula = piece.formula
+    if not (piece.curve and piece.value):
+        return ""
+    values = dict.fromkeys(formula.variables, np.nan) | {**piece.curve.geometry, formula.response: piece.value.value}
+    for name in answer_words.loss_coefficients(formula):
+        program = formula.answers[name].derivation
+        if program and formula.response in program.names:
+            with np.errstate(all="ignore"):
+                loss = float(program({**values, **formula.assumes}))
+            return f"{name} = {text.figure(loss)}" if np.isfinite(loss) else ""
     return ""

@@ -7,20 +7,37 @@ import numpy as np
 
 from ...messages import count, listing
 from ...planning.plan import Plan
-from ..printing import Block, Line
+from ..sections import Document, Finding, Heading, Note, Section, Table
 from . import text
 from .answer_words import given, headed
 from .blocks import TextTable
+
+_LARGER = (
+    "Expect larger errors than planned: on real tees they came out typically 1.1 to 1.3 times as large, and over "
+    "1.5 times for one constant in three."
+)
+_FORM = "The plan assumes the formula's form and these constants. To try the form, add a test in mid-range."
 
 
 def _are_pieces(plan: Plan) -> bool:
     return plan.space.distinct or plan.space.rows > 1
 
 
-def title(plan: Plan) -> str:
+def _finding(plan: Plan) -> str:
+    """What to test, and what the table of constants says that it gains."""
     what = count(len(plan.chosen), "test piece" if _are_pieces(plan) else "test")
-    criterion = f"the least error on {plan.target}" if plan.target else "the constants together (D-optimal)"
-    return f"{what} for {plan.known.problem.name}, chosen for {criterion}."
+    opening = f"Next for {plan.known.problem.name}: the {what} below"
+    errors = zip(plan.known.problem.free, plan.before, plan.after, strict=True)
+    falls = {name: 100 * (1 - after / before) for name, before, after in errors if before > 0 and np.isfinite(after)}
+    falls = {name: fall for name, fall in falls.items() if np.isfinite(plan.before).all() or name == plan.target}
+    if plan.target in falls and 0 < falls[plan.target] < 100:
+        return f"{opening}, to lower the error of {plan.target} by {falls[plan.target]:.0f} %."
+    if plan.target:
+        return f"{opening}, for the least error on {plan.target}."
+    if not falls or min(falls.values()) <= 0:
+        return f"{opening}, for the least errors on the constants together."
+    span = " to ".join(dict.fromkeys(f"{fall:.0f}" for fall in (min(falls.values()), max(falls.values()))))
+    return f"{opening}, to lower the constants' errors by {span} %."
 
 
 def pieces(plan: Plan) -> TextTable:
@@ -88,9 +105,12 @@ def _scatter(plan: Plan) -> str:
     return f"{words}, and each new piece to differ from the formula as those do." if plan.by_piece else f"{words}."
 
 
-def notes(plan: Plan) -> Iterator[str]:
+def notes(plan: Plan) -> list[str]:
+    return [_scatter(plan), *_assumptions(plan), _LARGER, _FORM]
+
+
+def _assumptions(plan: Plan) -> Iterator[str]:
     known, fit = plan.known, plan.known.fit
-    yield _scatter(plan)
     if not known.in_hand:
         yield "No tests are in hand."
     elif not fit:
@@ -109,17 +129,20 @@ def notes(plan: Plan) -> Iterator[str]:
     among = "the best distinct pieces of such round sizes" if plan.space.distinct else "the best in these ranges"
     counted = ", counting rows as independent" if plan.by_piece and plan.space.rows > 1 else ""
     yield f"The plan is at least {min(math.floor(100 * plan.efficiency), 99)} % as efficient as {among}{counted}."
-    yield (
-        "Expect larger errors than planned: on real tees they came out typically 1.1 to 1.3 times as large, and over "
-        "1.5 times for one constant in three."
-    )
-    yield "The plan assumes the formula's form and these constants. To try the form, add a test in mid-range."
 
 
-def plan(result: Plan) -> list[Block]:
-    blocks: list[Block] = [Line(title(result), "bold"), "", pieces(result), *sweep(result), "", constants(result), ""]
-    known = result.known
+def document(plan: Plan) -> Document:
+    known = plan.known
     has_paper = all(formula.datasets for formula in known.problem.formulas)
     hints = [] if known.scatter_from else ["--sigma states the scatter."]
     hints += ["--with-paper counts the paper's tests."] if has_paper and not known.in_hand else []
-    return [*blocks, *notes(result), *hints]
+    criterion = [] if plan.target else ["The plan is D-optimal: it makes the constants' joint uncertainty least."]
+    sections: list[Section] = [
+        Finding([_finding(plan), *sweep(plan)]),
+        Table(pieces(plan), brief=True),
+        Table(constants(plan), brief=True),
+        Note([_LARGER, _scatter(plan)], brief=True, hint=" ".join(hints)),
+        Heading("What the plan assumes"),
+        Note([*criterion, *_assumptions(plan), _FORM]),
+    ]
+    return Document(title="What to test next", sections=sections, warnings=plan.warnings)

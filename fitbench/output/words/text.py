@@ -60,6 +60,11 @@ def unit(text: str | None) -> str:
     return raised.replace("*", "·")
 
 
+def with_unit(number: str, spelled: str | None) -> str:
+    printed = unit(spelled)
+    return number + (printed if printed in ("", "°") else f" {printed}")
+
+
 def figure(value: float | None, digits: int = 3) -> str:
     """So many significant digits, trailing zeros kept."""
     if value is None or not math.isfinite(value):
@@ -95,6 +100,31 @@ def by_error(value: float, error: float | None) -> str:
         return f"{value:.4g}"
     resolvable = max(error, 1e-11 * abs(value))
     return _rounded_at(value, _last_place(resolvable, 2))
+
+
+def by_band(value: float, half_width: float | None) -> str:
+    """The value down to the last digit of its band, which has two digits if it begins with 1 or 2, and else one."""
+    if not half_width or not math.isfinite(half_width):
+        return by_error(value, half_width)
+    return by_error(value, half_width if f"{half_width:.1e}"[0] in "12" else 10 * half_width)
+
+
+def with_band(value: float, half_width: float | None) -> str:
+    """'1.392 ± 0.005'."""
+    if not half_width or not math.isfinite(half_width):
+        return by_band(value, half_width)
+    return f"{by_band(value, half_width)} ± {by_band(half_width, half_width)}"
+
+
+def difference(value: float, other: float, half_width: float | None) -> str:
+    """With its sign, and of the two numbers as they are printed, so that a reader's subtraction gives the same."""
+    gap = float(by_band(value, half_width)) - float(by_band(other, half_width))
+    printed = by_band(gap, half_width)
+    return f"+{printed}" if gap > 0 else printed
+
+
+def capitalised(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:]
 
 
 def plus_minus(value: float, error: float | None) -> str:

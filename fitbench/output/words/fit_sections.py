@@ -1,0 +1,122 @@
+"""The sections of a fit, and of the check of one formula. Here alone is it decided what is brief."""
+
+from collections.abc import Iterator
+
+from ... import warning_codes
+from ...audit.verdicts import FormulaCheck
+from ...inference.analysis import Analysis
+from ...messages import Diagnostic
+from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
+from . import advice, audit_words, equation_words, fit_words, next_step, piece_words
+from .blocks import TextTable
+
+
+def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
+    """`saved_in` is the folder that holds its fit.json, if it was saved."""
+    leads = _constants_matter(analysis)
+    finding = Finding([*advice.sentences(analysis), *_group_sentences(analysis)])
+    constants: list[Section] = [fit_words.constants_table(analysis, brief=leads)]
+    constants.append(Note(equation_words.notes(analysis), brief=leads))
+    if analysis.published and leads:
+        constants.append(Note(["One fit gives no verdict on a published value; a check does."]))
+    prediction: list[Section] = [
+        Heading("Next"),
+        Note((), brief=bool(saved_in), hint=next_step.hint(analysis, saved_in)),
+    ]
+    return _document(analysis, [finding, *_body(analysis, constants), *prediction], warnings(analysis))
+
+
+def check(checked: FormulaCheck) -> Document:
+    analysis, verdicts = checked.analysis, audit_words.verdict_sentences(checked)
+    leads = not (analysis and analysis.pieces_lead)
+    constants: list[Section] = [audit_words.verdict_table(checked, brief=leads)]
+    constants.append(Note([audit_words.RULE, audit_words.ALONE]))
+    constants += [audit_words.second_views(checked)] if leads else []
+    if not analysis:
+        return Document(title=checked.formula.title, sections=[Finding(verdicts), *constants])
+    sentences = [*advice.sentences(analysis), *_group_sentences(analysis)]
+    if not leads:
+        sentences += verdicts
+    elif analysis.recommendation.reason == "suspect_data":
+        sentences[1:1] = verdicts
+    else:
+        sentences[:0] = verdicts
+    sections = [Finding(sentences), audit_words.partial_refit(checked), *_body(analysis, constants)]
+    return _document(analysis, sections, warnings(analysis, judged=True))
+
+
+def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
+    """Those that say something of the brief sections' numbers. `judged`: verdicts tell what is undetermined."""
+    bearing = warning_codes.bearing(analysis.warnings, on_constants=_constants_matter(analysis))
+    return [warning for warning in bearing if not (judged and warning.code == "undetermined")]
+
+
+def _constants_matter(analysis: Analysis) -> bool:
+    """Whether they are part of the answer. They are for few pieces too, if they alone describe the pieces' curves."""
+    if not analysis.pieces_lead:
+        return True
+    return not analysis.published and not all(piece.value for piece in analysis.tested)
+
+
+def _document(analysis: Analysis, sections: list[Section], bearing: list[Diagnostic]) -> Document:
+    return Document(
+        title=fit_words.title(analysis.problem),
+        subtitle=piece_words.extent(analysis) if analysis.pieces_lead else fit_words.method(analysis),
+        sections=sections,
+        warnings=bearing,
+        other_warnings=[warning for warning in analysis.warnings if warning not in bearing],
+    )
+
+
+def _group_sentences(analysis: Analysis) -> list[str]:
+    return [sentence for sentence, _ in fit_words.groupings(analysis)]
+
+
+def _body(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
+    """All that follows the finding. `constants` are the fitted values, or the verdicts on them."""
+    if analysis.on_paper and analysis.published:
+        constants = [*constants, Note([audit_words.NOT_INDEPENDENT])]
+    yield Figure("data", brief=True)
+    yield from _about_pieces(analysis, constants) if analysis.pieces_lead else _about_constants(analysis, constants)
+
+
+def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
+    """One or two pieces. The refit says nothing of others, so it is an appendix, without its figures."""
+    yield from piece_words.own_sections(analysis)
+    yield from _budget(fit_words.piece_budget(analysis), brief=True)
+    yield Note(advice.assumed_friction(analysis), brief=True)
+    yield Heading("Your readings")
+    yield Note(piece_words.details(analysis))
+    yield from map(Figure, ("standing", "taps", "readings", "order"))
+    yield Heading("The formula's constants, refitted", folded=True)
+    yield from constants
+    yield from _budget(fit_words.budget(analysis), brief=False)
+    yield Note([fit_words.method(analysis), *advice.details(analysis)])
+    yield from (Table(grid) for _, grid in fit_words.groupings(analysis))
+    yield Figure("pooled")
+
+
+def _about_constants(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
+    yield Heading("Constants")
+    yield from constants
+    yield from _budget(fit_words.budget(analysis), brief=True)
+    yield Note(advice.assumed_friction(analysis), brief=True)
+    yield Heading("Each group alone")
+    asked = bool(analysis.groups)  # the paper's constants beside the user's come unasked
+    yield from (Table(grid, brief=asked and len(grid.rows) <= 20) for _, grid in fit_words.groupings(analysis))
+    yield Heading("Test pieces")
+    yield from piece_words.survey(analysis)
+    yield Figure("standing")
+    yield from (Heading("From taps to heads"), Figure("taps"))
+    yield from (Heading("Residuals"), Note(advice.details(analysis)))
+    yield from map(Figure, ("residuals", "pieces", "readings", "order"))
+    yield Heading("Checks on the fit", folded=True)
+    yield from map(Figure, ("agreement", "checks", "profiles", "correlations"))
+
+
+def _budget(grid: TextTable | None, *, brief: bool) -> list[Section]:
+    caption = (
+        "The uncertainty budget: each cause's standard deviation, and its share of the variance. "
+        "More readings shrink only the part from the scatter."
+    )
+    return [Table(grid, brief, caption)] if grid else []

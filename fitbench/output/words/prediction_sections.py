@@ -1,0 +1,238 @@
+"""The sections of a prediction: sentences for one case, and one table for several."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ... import warning_codes
+from ...formulas.records import Variable
+from ...messages import Diagnostic
+from ...prediction.predictions import BANDS, Prediction, column_name
+from ..sections import Document, Finding, Heading, Note, Section, Table
+from . import answer_words, text
+from .blocks import TextTable
+
+Case = Mapping[str, Any]
+
+
+def document(result: Prediction) -> Document:
+    frame = cases(result, answer_words.ROWS)
+    shown = _quantities(result, frame)
+    glossary = [f"{name}: {variable.meaning}." for name, variable in result.answers.items()]
+    remarks = [note for note in result.notes if note not in glossary]
+    sections: list[Section]
+    if len(frame) == 1:
+        sections = [Finding(_sentences(result, frame.to_dict("records")[0], shown))]
+        remarks[:0] = answer_words.conventions(result.formulas, [])
+    else:
+        sections = [Table(_grid(result, frame, shown), brief=True), Note([_basis(result, frame)], brief=True)]
+        if meanings := answer_words.conventions(result.formulas, shown):
+            sections.append(Note([" ".join(meanings)], brief=True))
+    hints = list(result.hints)
+    if more := answer_words.more_rows(result):
+        remarks.append(more)
+        hints.append("--out FILE.csv or --json gives all rows.")
+    sections += [
+        Note([" ".join(remarks)] if remarks else [], brief=True, hint=" ".join(hints)),
+        Heading("In full"),
+        *map(Table, answer_words.tables(result)),
+        Note([*(note for note in result.notes if note in glossary), *answer_words.bands(result)]),
+    ]
+    return Document(title="Prediction", sections=sections, warnings=warnings(result))
+
+
+def warnings(result: Prediction) -> Sequence[Diagnostic]:
+    """One for each cause. Where the refit is not the best answer, its other faults add nothing."""
+    ranked = warning_codes.ranked(result.warnings)
+    if any(warning.code == "not_best" for warning in ranked):
+        return [warning for warning in ranked if warning.code != "few_pieces"]
+    return ranked
+
+
+def cases(result: Prediction, most: int | None = None) -> pd.DataFrame:
+    """One row for each set of inputs, with each response under its own name.
+
+    Formulas that do not share their inputs, as those of dividing and of combining flow, keep a row each.
+    """
+    rows = result.with_words().assign(basis=result.bases).reset_index(drop=True)
+    size = len(rows) // len(result.formulas)
+    parts = []
+    for position, formula in enumerate(result.formulas):
+        part = rows.iloc[position * size : (position + 1) * size].iloc[:most].reset_index(drop=True)
+        names = {"value": formula.response} | {band: f"{formula.response}_{band}" for band in BANDS}
+        part = part.drop(columns="response") if len(result.formulas) > 1 else part
+        parts.append(part.rename(columns={old: new for old, new in names.items() if new not in part or old == new}))
+    merged = parts[0]
+    for formula, part in zip(result.formulas[1:], parts[1:], strict=True):
+        if formula.assumes != result.formulas[0].assumes or formula.response in merged:
+            return pd.concat(parts, ignore_index=True)
+        basis = merged["basis"].where(merged["basis"] != "piece", part["basis"])
+        merged = merged.combine_first(part)[list(dict.fromkeys([*merged, *part]))].assign(basis=basis)
+    return merged
+
+
+def _declared(result: Prediction) -> dict[str, Variable]:
+    return result.variables | {formula.response: formula.variables[formula.response] for formula in result.formulas}
+
+
+def _coefficients(result: Prediction, frame: pd.DataFrame) -> list[str]:
+    names = dict.fromkeys(name for formula in result.formulas for name in answer_words.loss_coefficients(formula))
+    return [name for name in names if name in frame and frame[name].notna().any()]
+
+
+def _is_k_table(result: Prediction) -> bool:
+    """A fitting with several paths is described by a K for each, and its formulas' responses come second."""
+    return len(answer_words.loss_coefficients(result.formulas[0])) > 1
+
+
+def _quantities(result: Prediction, frame: pd.DataFrame) -> list[str]:
+    """What the brief form shows, the most wanted first. Ratios, velocities and variants of K are details."""
+    if result.solved:
+        return [result.solved]
+    losses = _coefficients(result, frame)
+    responses = list(dict.fromkeys(formula.response for formula in result.formulas))
+    declared = {name for formula in result.formulas for name in formula.answers}
+    uncertain = [name for name in result.answers if f"{name}_low" in frame and frame[name].notna().any()]
+    heads = [name for name in uncertain if name not in declared or result.answers[name].unit != "1"]
+    if _is_k_table(result) and losses:
+        complete = len(losses) > 1 and frame[losses].notna().all(axis=None)
+        return [*losses, *heads, *([] if complete and len(responses) > 1 else responses)]
+    return [*heads, *responses, *losses]
+
+
+def _band(case: Case, name: str) -> tuple[float, float] | None:
+    """That of a tested piece's true value; otherwise that of a new piece or reading. Whichever is known, if one is."""
+    bands = [(case[f"{name}_{low}"], case[f"{name}_{high}"]) for low, high in (BANDS[:2], BANDS[2:])]
+    known = [band for band in bands if any(map(math.isfinite, band))]
+    if not known:
+        return None
+    return known[0] if case["basis"] == "piece" else known[-1]
+
+
+def _rounded(case: Case, name: str) -> tuple[str, str]:
+    """The value and its band, with the digits that the band allows."""
+    value = case[name]
+    if not math.isfinite(value):
+        return "", ""
+    if not (band := _band(case, name)):
+        return (f"{value:z.6g}", "") if case["basis"] == "published" else (f"{value:z.4g}", "no band")
+    half_width = min(abs(end - value) for end in band if math.isfinite(end))
+    # One digit of the band will do only where that leaves the value three.
+    rounded = (
+        text.by_band if len(text.by_band(abs(value), half_width).replace(".", "").lstrip("0")) > 2 else text.by_error
+    )
+    ends = (rounded(end, half_width) if math.isfinite(end) else "open" for end in band)
+    return rounded(value, half_width), " to ".join(ends)
+
+
+def _amount(case: Case, name: str, variable: Variable) -> str:
+    """'1.07 m (0.98 to 1.16)'."""
+    value, band = _rounded(case, name)
+    return text.with_unit(value, variable.unit) + (f" ({band})" if band else "")
+
+
+def _sentences(result: Prediction, case: Case, shown: Sequence[str]) -> list[str]:
+    """The heads, then the coefficients; or for a tee the other way round. The first line says what they rest on."""
+    declared = _declared(result)
+    shown = [name for name in shown if math.isfinite(case[name])]
+    lines: dict[bool, list[str]] = {}
+    for name in shown:
+        variable, amount = declared[name], _amount(case, name, declared[name])
+        forward = name.removesuffix("_reverse")
+        phrase = f"in reverse {amount}" if forward != name and forward in shown else f"{name} = {amount}"
+        if variable.refers_to and not _is_k_table(result):
+            phrase += f" on {variable.refers_to}"
+        leads = (
+            name in answer_words.loss_coefficients(result.formulas[0]) if _is_k_table(result) else variable.unit == "1"
+        )
+        lines.setdefault(leads, []).append(phrase)
+    first, *rest = ["; ".join(phrases) for phrases in lines.values()]
+    if result.solved and (wanted := _wanted(result)) in case:
+        first += f" gives {wanted} = {text.with_unit(f'{case[wanted]:.6g}', declared[wanted].unit)}"
+    if _is_k_table(result) and (velocity := declared[shown[0]].refers_to):
+        first += f", on {velocity}"
+    return [f"{first}.", *(f"{line}." for line in rest), _basis(result, pd.DataFrame([case]))]
+
+
+def _wanted(result: Prediction) -> str:
+    return result.formulas[0].response if result.wanted in (None, "value") else str(result.wanted)
+
+
+def _basis(result: Prediction, frame: pd.DataFrame) -> str:
+    """'Gardel 1962; the 95 % band is for a new throttle.'"""
+    formula, level = result.formulas[0], text.percent(result.level)
+    new_piece = f"a new {formula.fitting.noun}"
+    published = f"By {formula.source.short or 'the formula'}"
+    if result.published_band:
+        published += f"; the {level} band is for {new_piece}"
+    elif formula.constants:
+        published += ", whose constants come without errors, so there is no band"
+    said = {
+        "piece": f"From your {formula.fitting.noun}'s own readings; the {level} band is for its true value",
+        "refit": f"From the refit; the {level} band is for {new_piece if result.by_piece else 'one new measurement'}",
+        "published": published,
+    }
+    bases = list(dict.fromkeys(frame["basis"]))
+    if len(bases) == 1:
+        return f"{said[bases[0]]}."
+    return " ".join(f"{basis.capitalize()}: {said[basis][0].lower()}{said[basis][1:]}." for basis in bases)
+
+
+def _keys(result: Prediction, frame: pd.DataFrame) -> list[str]:
+    """The inputs that tell the cases apart. A ratio or a default is left out where the others do that without it."""
+    declared = _declared(result)
+    inputs = [column_name(name) for formula in result.formulas for name in formula.inputs]
+    given = dict.fromkeys([*inputs, *result.readings] if _is_k_table(result) else [*result.readings, *inputs])
+    keys = [name for name in given if name != result.solved and frame[name].nunique() > 1]
+    for name in reversed(inputs):
+        variable, others = declared[name], [key for key in keys if key != name]
+        sources = variable.derivation.names if variable.derivation else ()
+        follows = variable.default or (set(sources) & set(result.readings) and not _is_k_table(result))
+        if name in keys and follows and (result.solved or _distinct(frame, others) == _distinct(frame, keys)):
+            keys = others
+    return keys
+
+
+def _distinct(frame: pd.DataFrame, names: list[str]) -> int:
+    return len(frame[names].drop_duplicates()) if names else 1
+
+
+def _grid(result: Prediction, frame: pd.DataFrame, shown: Sequence[str]) -> TextTable:
+    """What varies, then the values. Their bands follow each; in a table of K they follow them all."""
+    declared, records = _declared(result), frame.to_dict("records")
+    keys = _keys(result, frame)
+    if result.solved and _wanted(result) in frame:
+        keys = list(dict.fromkeys([*keys, _wanted(result)]))
+    columns = [(answer_words.headed(k, declared.get(k)), [answer_words.given(c[k]) for c in records]) for k in keys]
+    bands = []
+    for name in shown:
+        values, ends = zip(*(_rounded(case, name) for case in records), strict=True)
+        columns.append((answer_words.headed(name, declared[name]), list(values)))
+        if _is_k_table(result) and not result.solved:
+            bands.append((f"{name}, {text.percent(result.level)}", list(ends)))
+        else:
+            columns.append((f"{text.percent(result.level)} band", list(ends)))
+    columns += bands
+    if frame["basis"].nunique() > 1:
+        columns.append(("basis", list(frame["basis"])))
+    header, cells = zip(*columns, strict=True)
+    return TextTable(header, list(zip(*cells, strict=True)), "r" * len(header)).trimmed()
+
+
+def k_sheet(result: Prediction) -> pd.DataFrame | None:
+    """For a workbook's first sheet: what varies and each K, then the other columns, with one row for each case."""
+    if result.solved or not _is_k_table(result):
+        return None
+    frame = cases(result)
+    if not (losses := _coefficients(result, frame)):
+        return None
+    leading = [*(_keys(result, frame) or result.formulas[0].inputs[-1:]), *losses]
+    bands = [f"{name}_{band}" for name in losses for band in BANDS]
+    if len(result.formulas) == 1:  # it keeps the names that the other sheet has
+        frame = result.with_words().reset_index(drop=True)
+    order = [name for name in dict.fromkeys([*leading, *bands, *frame]) if frame[name].notna().any()]
+    sheet = frame[order].rename(columns={name: f"{name} [{unit}]" for name, unit in result.units.items()})
+    notes = [*answer_words.conventions(result.formulas, losses), _basis(result, cases(result))]
+    return sheet.assign(notes=[" ".join(notes), *[""] * (len(sheet) - 1)])
