@@ -30,7 +30,7 @@ class Calculation:
     command: str  # to be run in the folder of the fit.json, if there is one
     frame: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)  # what --out writes
     finding: tuple[str, ...] = ()  # for one case; several have the first table
-    _document: Document | None = field(default=None, compare=False, repr=False)
+    document: Document | None = field(default=None, compare=False, repr=False)  # its sections, for a front to lay out
     _first_sheet: pd.DataFrame | None = field(default=None, compare=False, repr=False)
     _inputs: tuple[Path, ...] = field(default=(), compare=False, repr=False)
 
