@@ -149,6 +149,18 @@ def _is_lopsided(constant: FittedConstant) -> bool:
     return longer > 2 * shorter
 
 
+def _missing_ends(constants: Mapping[str, FittedConstant], *, lost: bool) -> list[str]:
+    """Such as 'b (below)': the ends for which the search gave up, or else those that do not exist."""
+    named = []
+    for name, constant in constants.items():
+        lost_below, lost_above = constant.profile.lost if constant.profile else (False, False)
+        below = constant.low is None and lost_below == lost
+        above = constant.high is None and lost_above == lost
+        if below or above:
+            named.append(f"{name} ({'on either side' if below and above else 'below' if below else 'above'})")
+    return named
+
+
 def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
     for name, c in constants.items():
         if c.gap:
@@ -159,23 +171,17 @@ def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
                 "there: take readings in that range to narrow it.",
             )
     measured = {name: c for name, c in constants.items() if c.stderr is not None}
-    sides = {
-        name: "on either side" if c.low is None and c.high is None else "below" if c.low is None else "above"
-        for name, c in measured.items()
-        if c.low is None or c.high is None
-    }
-    lost = {name for name, c in measured.items() if c.profile and c.profile.lost}
-    if ends := [f"{name} ({side})" for name, side in sides.items() if name not in lost]:
+    if ends := _missing_ends(measured, lost=False):
         yield Diagnostic(
             "open_interval",
             f"The data set no limit on {listing(ends)}, so the ± error is too hopeful. Quote the "
             "interval, and test over a wider range.",
         )
-    if ends := [f"{name} ({side})" for name, side in sides.items() if name in lost]:
+    if ends := _missing_ends(measured, lost=True):
         yield Diagnostic(
             "open_interval",
-            f"No limit could be found for {listing(ends)}, because the fit breaks down before one is reached. "
-            "Treat these as unknown, and free fewer constants.",
+            f"The search for a limit on {listing(ends)} gave up where the fit broke down, so there may be one "
+            "further out. Treat it as unknown, and free fewer constants.",
         )
     if lopsided := [name for name, constant in measured.items() if _is_lopsided(constant)]:
         yield Diagnostic(

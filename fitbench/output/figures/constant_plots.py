@@ -22,29 +22,31 @@ _MOST = 12  # constants
 
 def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     assert constant.profile is not None
-    values, rise = constant.profile.values, constant.profile.rise
+    values, statistic = constant.profile.values, constant.profile.t
     published = constant.declared.published
     # An open side runs on for hundreds of standard errors; show only its beginning.
     closed = [abs(end - constant.value) for end in (constant.low, constant.high) if end is not None]
     reach = 6 * max([*closed, constant.stderr or 0]) or np.inf
     shown = np.clip(values, constant.value - reach, constant.value + reach)
     # Each side of the interval may end at a height of its own.
-    limits = [usual if end is None else float(np.interp(end, values, rise)) for end in (constant.low, constant.high)]
-    if len(values) > 2:  # with its sign the rise is smooth through the best value
-        smooth = PchipInterpolator(values, np.sign(values - constant.value) * rise)
+    limits = [
+        usual if end is None else float(np.interp(end, values, statistic)) for end in (constant.low, constant.high)
+    ]
+    if len(values) > 2:  # with its sign the statistic is smooth through the best value
+        smooth = PchipInterpolator(values, np.sign(values - constant.value) * statistic)
         values = np.union1d(np.linspace(shown.min(), shown.max(), 50), [constant.value])
-        rise, shown = np.abs(smooth(values)), values
-    axes.plot(values, rise, color=style.BLUE)
+        statistic, shown = np.abs(smooth(values)), values
+    axes.plot(values, statistic, color=style.BLUE)
     ends, notes = (shown.min(), shown.max()), []
     if published is not None and abs(published - constant.value) < 3 * np.ptp(shown):
         axes.axvline(published, color=style.RED, linestyle="--", linewidth=1)
         shown = np.append(shown, published)
     elif published is not None:
         notes.append(f"{constant.declared.printed} is off the scale")
-    for end, side, marker in zip((constant.low, constant.high), ends, "<>", strict=True):
+    for end, side, marker, lost in zip((constant.low, constant.high), ends, "<>", constant.profile.lost, strict=True):
         if end is None:
-            axes.plot(side, np.interp(side, values, rise), marker, color=style.INK, clip_on=False, markersize=5)
-            if constant.profile.lost:
+            axes.plot(side, np.interp(side, values, statistic), marker, color=style.INK, clip_on=False, markersize=5)
+            if lost:
                 notes.append("end not found")
             else:
                 notes.append("bound" if constant.status == "at_bound" else "open")
