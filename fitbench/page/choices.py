@@ -16,7 +16,7 @@ from ..formulas.records import Formula
 from ..hydraulics.standard_equations import READY
 from ..messages import FitError, InputError, listing
 from ..options import Group, ReduceOptions, declared, in_group
-from . import exclusions, formulas, stale_choices
+from . import exclusions, formulas, memory
 from .cache import Cache, last_kept
 from .errors import FormError, beside
 from .exclusions import Exclusion
@@ -206,7 +206,7 @@ def _name_formula(choices: Choices, formula_file: File | None) -> None:
     if (brought := [*choices.uploaded_formulas, *brought]) and form["formula"] in ("", form["suggested"]):
         form.set("formula", brought[0])
         form.set("suggested", brought[0] if not choices.uploaded_formulas else "")
-    stale_choices.note_formula(form)
+    memory.note_formula(form)
     if text := form["equation" if form["formula"] == TYPED else "formula"]:
         with beside("formula"):
             choices.formula = formulas.checked(text, choices.uploaded_formulas)
@@ -216,7 +216,7 @@ def _read(choices: Choices) -> None:
     form = choices.form
     if form["source"] == UPLOAD:
         if not choices.files or len(choices.files) < len(form.all("upload")):
-            lost = listing(stale_choices.last_files(form)) or "your file"
+            lost = listing(memory.last_files(form)) or "your file"
             raise FormError("source", f"The server no longer holds {lost}. Choose it again: your settings are kept.")
         choices.data = tuple(choices.files)
     elif form["source"] in catalogue("dataset").index:
@@ -226,7 +226,7 @@ def _read(choices: Choices) -> None:
     papers = (name for formula in formulas.declared(choices.formula) for name in formula.datasets)
     sources = choices.data or tuple(dict.fromkeys(papers))
     if sources:
-        stale_choices.note_data(form, dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
+        memory.note_data(form, dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
     with beside("source", choices.placed):
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])

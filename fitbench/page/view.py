@@ -17,7 +17,7 @@ from ..options import OPTIONS, Group, declared, in_group
 from ..output.exports import FORMATS
 from ..output.html import templating
 from ..output.words import text
-from . import fixes, formulas, questions, stale_choices, table
+from . import fixes, formulas, memory, questions, table
 from . import form as fields
 from .cache import Cache
 from .choices import Choices
@@ -63,7 +63,7 @@ def _templates() -> jinja2.Environment:
         "zip": zip,
         "EXPORT_FORMATS": FORMATS,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
-        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": stale_choices.PASTED},
+        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": memory.PASTED},
         **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "FOLDS")},
         **{"OPTIONS": OPTIONS, "SWITCH": SWITCH, "Group": Group, "in_group": in_group},
     }
@@ -119,7 +119,7 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "placed": [],  # the templates note here that the error has found its control
         "fix_button": partial(fixes.button, form=form, constants=constants),
         "aside": aside.fields,
-        "aside_in_words": stale_choices.in_words(aside),
+        "aside_in_words": memory.in_words(aside),
         "columns": choices.columns,
         "needs_by_column": _needs_by_column(choices),
         "fit": fit,
