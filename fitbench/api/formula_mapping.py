@@ -20,8 +20,9 @@ from ..observations.quantities import Quantities
 from ..tables import numbers
 from ..tables.table import Column, Table
 
+HEAD_UNITS = ("m", "cm", "mm", "ft", "in", "kPa", "Pa", "bar", "mbar", "MPa", "psi", "mmHg")
 _EVERYDAY_UNITS = (
-    *("m", "cm", "mm", "ft", "in", "kPa", "Pa", "bar", "mbar", "MPa", "psi", "mmHg"),
+    *HEAD_UNITS,
     *("m3/s", "m3/h", "l/s", "l/min", "l/h", "ml/s", "ft3/s", "gpm", "m/s", "cm/s", "ft/s"),
     *("deg", "rad", "gon", "%", "‰", "N", "kN", "kgf", "N·m", "kN·m", "kgf·m", "s", "min", "h"),
 )
@@ -42,6 +43,7 @@ class Need:
     assumed_unit: str | None = None  # that of a column which states none
     steady: str | None = None  # its value, where that is the same on every row
     overridden: str | None = None  # the column that it would be read from, but for the options
+    from_taps: bool = False  # whether it is a head that pressure taps can give
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,16 @@ class Setting:
 
 
 @dataclass(frozen=True)
+class ColumnTap:
+    """A tap that a header declares."""
+
+    leg: str
+    header: str
+    column: str  # its reference
+    distance: str  # as written
+
+
+@dataclass(frozen=True)
 class FormulaMapping:
     equations: tuple[str, ...]
     parts: tuple[str, ...]  # the equations of the named parts that those use
@@ -64,8 +76,13 @@ class FormulaMapping:
     constants: tuple[Setting, ...]
     has_readings: bool = False  # whether its response can be worked out from a rig's readings
     legs: tuple[str, ...] = ()  # where taps can stand
-    header_taps: tuple[tuple[str, str], ...] = ()  # the leg and the header of each column that is a tap
+    column_taps: tuple[ColumnTap, ...] = ()
     taps_sketch: str | None = None  # the drawing of where they stand
+
+    @property
+    def header_taps(self) -> tuple[tuple[str, str], ...]:
+        """The leg and the header of each column that is a tap."""
+        return tuple((tap.leg, tap.header) for tap in self.column_taps)
 
 
 def reference(table: Table, column: Column) -> str:
@@ -106,7 +123,7 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Formula
         constants=_settings(formulas, on_paper=all(table.bundled for table in tables)),
         has_readings=variables[first.response].derivation is not None,
         legs=tuple(leg for leg in first.legs if leg in legs_in_use),
-        header_taps=tuple(_header_taps(first, tables, options)),
+        column_taps=tuple(_column_taps(first, tables)),
         taps_sketch=first.fitting.taps_sketch,
     )
 
@@ -118,11 +135,12 @@ def _needs_of_first_suited(formula: Formula, tables: list[Table], options: Optio
     return (suited or by_table or [{}])[0]
 
 
-def _header_taps(formula: Formula, tables: list[Table], options: Options) -> Iterator[tuple[str, str]]:
+def _column_taps(formula: Formula, tables: list[Table]) -> Iterator[ColumnTap]:
     with suppress(InputError):
         for table in tables[:1]:
-            declared = taps.declared(formula, table, options.selection.tap, taps.friction_model(None))
-            yield from ((tap.leg, tap.header.header) for tap in declared if tap.header)
+            for tap in taps.in_headers(formula, table):
+                assert tap.header
+                yield ColumnTap(tap.leg, tap.header.header, reference(table, tap.header), tap.place)
 
 
 def _overridden(name: str, tables: list[Table], variables: dict[str, Variable], given: str) -> str | None:
@@ -199,7 +217,7 @@ def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
     roles |= {name: "optional" for name in (formula.by, *formula.context) if name}
     if quantities.taps:
         roles = {name: "reading" for leg in formula.legs.values() for name in leg.variables} | roles
-        temperature = Need(TEMPERATURE, "reading", "of the water, for its friction")
+        temperature = Need(TEMPERATURE, "reading", "water temperature; for the pipe friction")
         with suppress(InputError):
             temperature = replace(temperature, how=quantities.temperature().how)
         yield temperature
@@ -220,10 +238,11 @@ def _needs(formula: Formula, table: Table, options: Options) -> Iterator[Need]:
 
 
 def _need(quantities: Quantities, name: str, role: str) -> Need:
-    variable = quantities.variables.get(name) or Variable(name, "a label; each value has its own constants")
+    variable = quantities.variables.get(name) or Variable(name, f"{name}; a label: each value has its own constants")
     convertible = tuple(unit for unit in _EVERYDAY_UNITS if variable.unit and units.fits(unit, variable))
     derived = bool(variable.derivation or variable.default)
     need = Need(name, role, variable.meaning, convertible, tuple(variable.words), derived=derived)
+    need = replace(need, from_taps=bool(variable.between))
     with suppress(InputError):
         if column := quantities.column(name):
             need = replace(need, column=reference(quantities.table, column))

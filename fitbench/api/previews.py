@@ -18,9 +18,11 @@ from ..hydraulics.rigs import quantities_for
 from ..inference.assembly import Data, from_tables
 from ..messages import InputError
 from ..observations import column_matching, selection
+from ..observations.records import SOURCE, Observations
 from ..options import FileOptions, FitOptions, spelled_out
 from ..tables import numbers, sources
 from ..tables.hints import Hints
+from ..tables.reshaping import SERIES
 from ..tables.table import Column, Table
 from ..tables.upload import Upload
 from . import formula_mapping
@@ -50,6 +52,12 @@ class Heading:
 class Cell:
     text: str
     number: bool
+
+
+@dataclass(frozen=True)
+class RowsUsed:
+    mask: Array  # of a table's rows
+    excluded: tuple[str, ...]  # the others, by their reasons
 
 
 class TablePreview:
@@ -111,7 +119,26 @@ class Preview:
 
     def rehearse(self, formula: FormulaLike, **options: Unpack[FitOptions]) -> None:
         """Raise the InputError, if any, that `fit` would before it begins to solve."""
-        from_tables(formula, self._tables, Options.from_keywords(**options))
+        self.rows_used(formula, **options)
+
+    def rows_used(self, formula: FormulaLike, **options: Unpack[FitOptions]) -> list[RowsUsed]:
+        """For each table, the rows that `fit` would use. Raises as `rehearse` does."""
+        problem = from_tables(formula, self._tables, Options.from_keywords(**options))
+        return [_rows_used(table, [block.data for block in problem.blocks]) for table in self._tables]
+
+
+def _rows_used(table: Table, parts: list[Observations]) -> RowsUsed:
+    used, reasons = np.zeros(len(table.lines), bool), []
+    series = column_matching.named(table, SERIES) if table.series is not None else None
+    for data in parts:
+        ours = data.labels[SOURCE] == table.name
+        if series and SERIES in data.labels:  # a line holds a row of each series
+            kept = pd.MultiIndex.from_arrays([data.lines[ours], data.labels[SERIES][ours]])
+            used |= pd.MultiIndex.from_arrays([table.lines, series.labels]).isin(kept)
+        else:
+            used |= np.isin(table.lines, data.lines[ours])
+        reasons += [reason for summary in data.tables if summary.name == table.name for reason in summary.excluded]
+    return RowsUsed(used, tuple(dict.fromkeys(reasons)))
 
 
 def sheets(data: str | os.PathLike[str] | Upload) -> list[str]:

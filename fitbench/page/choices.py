@@ -9,14 +9,14 @@ from typing import Any
 import fitbench
 
 from ..api.formula_mapping import FormulaMapping, Need
-from ..api.previews import Heading, Preview, TablePreview
+from ..api.previews import Heading, Preview, RowsUsed, TablePreview
 from ..arrays import Array
 from ..formulas import lookup
 from ..formulas.records import Formula
 from ..hydraulics.standard_equations import READY
 from ..messages import FitError, InputError, listing
 from ..options import Group, ReduceOptions, declared, in_group
-from . import exclusions, formulas, memory
+from . import exclusions, formulas, tap_fields
 from .cache import Cache, last_kept
 from .errors import FormError, beside
 from .exclusions import Exclusion
@@ -25,18 +25,20 @@ from .form import (
     FITTING,
     KEYWORDS,
     OF_CONSTANTS,
-    OWN_EQUATION,
     READING,
+    TAP_UNIT,
     TYPED,
     UPLOAD,
     VERBS,
     Form,
+    label,
     parts,
 )
 from .formulas import Spec, catalogue
+from .memory import Memory, last_files
 from .sessions import File
 
-_sheets, _preview, _rehearse = last_kept(fitbench.sheets), last_kept(fitbench.preview), last_kept(Preview.rehearse)
+_sheets, _preview, _rows_used = last_kept(fitbench.sheets), last_kept(fitbench.preview), last_kept(Preview.rows_used)
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Choices:
     """Filled in from the top, as far as the form allows."""
 
     form: Form
+    memory: Memory
     files: list[File]  # those that the server holds, whether or not they are the data
     uploaded_formulas: dict[str, Formula] = field(default_factory=dict)
     formula: Spec | None = None
@@ -67,11 +70,16 @@ class Choices:
     outline: FormulaMapping | None = None
     free: set[str] = field(default_factory=set)
     options: dict[str, Any] = field(default_factory=dict)
+    rows_used: Sequence[RowsUsed] = ()  # for each table, once the form is complete
     error: FormError | None = None
 
     @property
     def tables(self) -> tuple[TablePreview, ...]:
         return self.preview.tables if self.preview else ()
+
+    @property
+    def headings(self) -> list[Heading]:
+        return [column for table in self.tables for column in table.columns]
 
     @property
     def columns(self) -> dict[str, Heading]:
@@ -81,6 +89,22 @@ class Choices:
     @property
     def needs(self) -> tuple[Need, ...]:
         return self.outline.needs if self.outline else ()
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The words for each variable."""
+        return {need.name: label(need.name, need.meaning)[0] for need in self.needs}
+
+    @property
+    def known_names(self) -> set[str]:
+        """The formula's variables, also those that have no menu until a column is given for them."""
+        return {name for formula in formulas.declared(self.formula) for name in formula.variables}
+
+    @property
+    def lacks_loss(self) -> bool:
+        """Whether nothing gives a head that taps could."""
+        unmet = [need for need in self.needs if need.from_taps and not (need.how or need.column or need.derived)]
+        return bool(self.outline and self.outline.legs) and any(not self.form[f"col.{need.name}"] for need in unmet)
 
     @property
     def excluded(self) -> list[Exclusion]:
@@ -132,7 +156,32 @@ class Choices:
         options = {name: value for name, value in self.options.items() if name in declared(VERBS[verb])}
         if verb == "plan":
             options |= self.form.options(in_group(Group.PLAN))
-        return Call(verb, self._contenders() if verb == "compare" else (self.formula,), self.data, options)
+        if verb == "compare":
+            contenders = self._contenders()
+            return Call(verb, contenders, self.data, options | self._options_of(contenders))
+        return Call(verb, (self.formula,), self.data, options)
+
+    def _options_of(self, contenders: Sequence[Spec]) -> dict[str, Any]:
+        """The constants and columns that these formulas have. A joint fit has more, and a rival may have others."""
+        names = {name for spec in contenders for name in formulas.names_in(spec)}
+        given: dict[str, Any] = self.options | {"col": _columns(self, every=True).get("col")}
+        options: dict[str, Any] = {}
+        for keyword in ("col", "fixed", "start", "bounds", "each"):
+            options[keyword] = {
+                name: each for name, each in (given.get(keyword) or {}).items() if name in names
+            } or None
+        if isinstance(given.get("free"), list):
+            options["free"] = [name for name in given["free"] if name in names] or ","
+        return options
+
+    @property
+    def rival_names(self) -> set[str]:
+        """Those of the equations that are typed for a comparison, as far as they can be read."""
+        names: set[str] = set()
+        for equation in parts(self.form["rival.equations"]):
+            with suppress(InputError):
+                names |= formulas.names_in(formulas.checked(equation, self.uploaded_formulas))
+        return names
 
     def _contenders(self) -> tuple[Spec, ...]:
         offered = formulas.rivals(self.contender, self.uploaded_formulas)
@@ -145,22 +194,42 @@ class Choices:
     def placed(self, otherwise: str, error: InputError | FitError) -> FormError:
         """The error beside the menu of its variable, else beside the control of its option."""
         keyword = KEYWORDS.get(error.option or "")
-        if keyword in (None, "col") or (keyword == "where" and error.column):
-            tables = [table for table in self.tables if error.file in (None, table.name)]
-            references = [c.reference for table in tables[:1] for c in table.columns if c.position == error.column]
-            missing = [need.name for need in self.needs if need.role == "reading" and not need.how]
-            headed = any(column.name for table in tables for column in table.columns)
-            unchosen = headed and not (self.own_equation or error.fix or self.form[f"col.{error.variable}"])
-            for need in self.needs:
-                if need.name == error.variable and error.code == "missing_column" and unchosen:
-                    name = missing[0] if missing and need.derived and not self.part else need.name
-                    text = f"{error.file or 'The table'} has no column for {name}. Choose one, or type a value."
-                    return FormError(f"col.{name}", error.but(text=text))
-                if need.name == error.variable or (self.form[f"col.{need.name}"] or need.column) in references:
-                    return FormError(f"col.{need.name}", error)
+        if keyword == "tap" and error.code == "missing_unit":
+            return FormError(TAP_UNIT, error.but(text="The taps' columns state no unit. Choose it.", line=None))
+        if otherwise == "compare" and error.variable in self.rival_names - set(self.labels):
+            return FormError("compare", error)
+        about_a_column = keyword in (None, "col") or (keyword == "where" and error.column)
+        if about_a_column and (at_menu := self._beside_its_menu(error)):
+            return at_menu
         if keyword in OF_CONSTANTS:
             return FormError("constants", error)
         return FormError("columns" if keyword == "col" else keyword or otherwise, error)
+
+    def _beside_its_menu(self, error: InputError | FitError) -> FormError | None:
+        tables = [table for table in self.tables if error.file in (None, table.name)]
+        references = [each.reference for table in tables[:1] for each in table.columns if each.position == error.column]
+        has_headers = any(column.name for table in tables for column in table.columns)
+        unchosen = has_headers and not (self.own_equation or error.fix or self.form[f"col.{error.variable}"])
+        for need in self.needs:
+            if need.name == error.variable and error.code == "missing_column" and unchosen:
+                return self._asking_for(need, error)
+            if need.name == error.variable or (self.form[f"col.{need.name}"] or need.column) in references:
+                return FormError(f"col.{need.name}", error)
+        return None
+
+    def _asking_for(self, need: Need, error: InputError | FitError) -> FormError:
+        """In place of one of the formula's own variables, the first reading that is missing is asked for."""
+        missing = [each for each in self.needs if each.role == "reading" and not each.how]
+        if missing and need.derived and not self.part:
+            need = missing[0]
+        table = error.file or "The table"
+        if need.from_taps and self.lacks_loss:
+            text = f"{table} has no column for the loss itself. Name your pressure taps below, or choose the column."
+            return FormError(f"col.{need.name}", error.but(text=text), question=True)
+        words = self.labels[need.name]
+        named = need.name if words == need.name else f"the {words[0].lower()}{words[1:]}"
+        text = f"{table} has no column for {named}. Choose one, or type a value."
+        return FormError(f"col.{need.name}", error.but(text=text))
 
     def exclusion(self, file: str | None, line: int, series: str | None = None) -> Exclusion | None:
         """Of one row; None if the file is not among the tables."""
@@ -187,8 +256,19 @@ def warm_up() -> None:
 
 
 def from_form(form: Form, uploads: Cache[File]) -> Choices:
+    """A remembered option that the new data refuse is set aside."""
+    memory = Memory(form)
+    while True:
+        choices = _filled_in(form, memory, uploads)
+        at_fault = KEYWORDS.get(choices.error.cause.option or "") if choices.error else None
+        if not (memory.data_changed and at_fault in memory.remembered):
+            return choices
+        memory.set_aside(at_fault)
+
+
+def _filled_in(form: Form, memory: Memory, uploads: Cache[File]) -> Choices:
     """An error in the formula does not keep the table from being shown."""
-    choices = Choices(form, [file for file in map(uploads.get, form.all("upload")) if file])
+    choices = Choices(form, memory, [file for file in map(uploads.get, form.all("upload")) if file])
     for step in (lambda c: _name_formula(c, uploads.get(form["formula_file"])), _read, _take_clicks, _outline):
         try:
             step(choices)
@@ -206,7 +286,7 @@ def _name_formula(choices: Choices, formula_file: File | None) -> None:
     if (brought := [*choices.uploaded_formulas, *brought]) and form["formula"] in ("", form["suggested"]):
         form.set("formula", brought[0])
         form.set("suggested", brought[0] if not choices.uploaded_formulas else "")
-    memory.note_formula(form)
+    choices.memory.note_formula()
     if text := form["equation" if form["formula"] == TYPED else "formula"]:
         with beside("formula"):
             choices.formula = formulas.checked(text, choices.uploaded_formulas)
@@ -216,7 +296,7 @@ def _read(choices: Choices) -> None:
     form = choices.form
     if form["source"] == UPLOAD:
         if not choices.files or len(choices.files) < len(form.all("upload")):
-            lost = listing(memory.last_files(form)) or "your file"
+            lost = listing(last_files(form)) or "your file"
             raise FormError("source", f"The server no longer holds {lost}. Choose it again: your settings are kept.")
         choices.data = tuple(choices.files)
     elif form["source"] in catalogue("dataset").index:
@@ -226,7 +306,7 @@ def _read(choices: Choices) -> None:
     papers = (name for formula in formulas.declared(choices.formula) for name in formula.datasets)
     sources = choices.data or tuple(dict.fromkeys(papers))
     if sources:
-        memory.note_data(form, dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
+        choices.memory.note_data(dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
     with beside("source", choices.placed):
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])
@@ -252,8 +332,10 @@ def _outline(choices: Choices) -> None:
         return
     with beside("formula"):
         choices.outline = preview.outline(formula)
+    if choices.tables:
+        choices.memory.hold_against(choices.headings, choices.outline)
     with beside("formula", choices.placed):
-        choices.options |= _taps(choices) | form.options(OWN_EQUATION if choices.own_equation else ())
+        choices.options |= _taps(choices) | form.options(["si", "each"] if choices.own_equation else ["each"])
         if choices.options or form.under("col"):
             choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
             choices.options |= _columns(choices, every=False)
@@ -267,7 +349,7 @@ def _outline(choices: Choices) -> None:
             if not form[f"col.{name}"] and not any(need.name == name and need.column for need in choices.needs):
                 raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
         with beside("columns", choices.placed):
-            _rehearse(preview, formula, **choices.options)
+            choices.rows_used = _rows_used(preview, formula, **choices.options)
 
 
 def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:
@@ -292,16 +374,15 @@ def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:
 
 
 def _taps(choices: Choices) -> dict[str, Any]:
-    form, taps = choices.form, []
+    """Half a tap is an error, but the other menus are still shown."""
     assert choices.outline
-    for leg in choices.outline.legs:
-        for number in form.taps(leg)[:-1]:
-            column, distance = form[f"tap.{leg}.{number}"], form[f"at.{leg}.{number}"]
-            if column and distance:
-                taps.append(f"{leg}={column}@{distance}")
-            else:
-                choices.error = FormError("tap", f"Give each {leg} tap both its column and its distance.")
-    return ({"tap": taps} if taps else {}) | form.options(in_group(Group.TAPS) if choices.outline.legs else [])
+    options = choices.form.options(in_group(Group.TAPS) if choices.outline.legs else [])
+    try:
+        taps = tap_fields.taps(choices.form, choices.outline, choices.headings)
+    except FormError as error:
+        choices.error = error
+        return options
+    return {"tap": taps, **options} if taps else options
 
 
 def _constants(choices: Choices, outline: FormulaMapping, forced: dict[str, str]) -> dict[str, Any]:

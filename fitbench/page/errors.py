@@ -8,11 +8,11 @@ from ..messages import FitError, InputError
 
 
 class FormError(Exception):
-    """An error, and the id of the control beside which it is shown."""
+    """An error, and the id of the control beside which it is shown. A `question` is no fault of the user's."""
 
-    def __init__(self, control: str, cause: InputError | FitError | str) -> None:
+    def __init__(self, control: str, cause: InputError | FitError | str, *, question: bool = False) -> None:
         super().__init__(cause)
-        self.control = control
+        self.control, self.question = control, question
         self.cause = InputError(cause) if isinstance(cause, str) else cause
 
 

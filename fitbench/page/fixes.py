@@ -1,11 +1,12 @@
 """A warning's or an error's `fix`, which is a list of the command's options, as a button that fills in the form."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..option_parsers import SWITCH
-from ..options import OPTIONS
-from .form import KEYWORDS, TYPED, Fields, Form, parts
+from ..options import OPTIONS, Group, declared, in_group
+from .choices import Choices
+from .form import KEYWORDS, READING, TYPED, UPLOAD, VERBS, Fields, Form, parts
 
 
 @dataclass(frozen=True)
@@ -14,19 +15,58 @@ class Button:
     fields: Fields
 
 
-def button(fix: Sequence[str] | None, form: Form, constants: Sequence[str] = ()) -> Button | None:
-    """None if there is no fix, if the page has no control for it, or if the form holds it already."""
+def button(
+    fix: Sequence[str] | None,
+    form: Form,
+    constants: Sequence[str] = (),
+    acts: Callable[[str, str], bool] = lambda keyword, text: True,
+) -> Button | None:
+    """None if there is no fix, or if pressing would change nothing.
+
+    That is so where the form holds the fix already, or where `acts` denies that an option with this text would count.
+    """
     changed, labels, words = Form(form.encoded()), [], iter(fix or ())
     for flag in words:
         if not (keyword := KEYWORDS.get(flag)):
             return None
         option = OPTIONS[keyword]
         text = "on" if option.parser is SWITCH else next(words)
+        if not acts(keyword, text):
+            return None
         labels.append(option.label if option.parser is SWITCH else f"{option.label}: {text}")
         for name, value in list(_fields(keyword, text, changed, constants)):
             changed.set(name, value)
     fields = {name: values for name, values in changed.fields.items() if values[0].strip() != form[name]}
     return Button("; ".join(labels), fields) if fields else None
+
+
+def button_for(choices: Choices, fix: Sequence[str] | None, verb: str) -> Button | None:
+    """For an outcome of fit, check, compare or plan."""
+    outline = choices.outline
+
+    def acts(keyword: str, text: str) -> bool:
+        if keyword not in declared(VERBS[verb]):
+            return False
+        if keyword in READING:
+            return choices.form["source"] == UPLOAD
+        if keyword == "tap" or keyword in in_group(Group.TAPS):
+            return bool(outline and outline.legs)
+        name = text.partition("=")[0]
+        if keyword == "col":
+            return name in choices.labels or name in choices.known_names or (verb == "compare" and name in rivals)
+        if keyword in ("start", "fixed", "bounds"):
+            return name in constants or (keyword == "start" and name in choices.labels)
+        return keyword != "si" or choices.own_equation
+
+    constants, rivals = [each.name for each in outline.constants] if outline else [], choices.rival_names
+    return button(_with_headers(fix, choices), choices.form, constants, acts)
+
+
+def _with_headers(fix: Sequence[str] | None, choices: Choices) -> list[str]:
+    """A column's header says more on a button than its number does."""
+    by_number = {f"#{column.position}": column.reference for column in choices.columns.values()}
+    pairs = [word.partition("=") for word in fix or ()]
+    return [name + equals + by_number.get(value, value) for name, equals, value in pairs]
 
 
 def _fields(keyword: str, text: str, form: Form, constants: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -1,9 +1,11 @@
 """The fields that the page sends, and the keyword arguments that they stand for."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
+from ..api.previews import Heading
 from ..option_parsers import SWITCH, TESTS, WHOLE
 from ..options import (
     OPTIONS,
@@ -20,10 +22,11 @@ from .errors import FormError, beside
 
 # Entries of the menus that are no column, table or formula. TYPED opens a field for text.
 UPLOAD, CONSTANT, TYPED, FROM_FILE = "(upload)", "(constant)", "(typed)", "(file) "
+PASTED = "pasted.txt"  # the name of all pasted cells, however different
+TAP_UNIT = "tap_unit"  # of every tap whose column states none
 
 # A field has its keyword's name. The other keywords come from the menus of columns and taps, and from the constants.
 READING = tuple(declared(FileOptions))
-OWN_EQUATION = ("si", "each")
 # The groups under the heading Options, by the ids of their folds.
 FOLDS = {"selection": Group.ROWS, "errors": Group.ERRORS, "inference": Group.INFERENCE}
 FITTING = tuple(name for group in FOLDS.values() for name in in_group(group))
@@ -103,3 +106,30 @@ class Form:
 def parts(text: str) -> list[str]:
     """In a field, a semicolon stands for the flag given again."""
     return [part.strip() for part in text.split(";") if part.strip()]
+
+
+def bracketed_unit(text: str) -> tuple[str, str]:
+    """('H1 - H2', 'cm') for 'H1 - H2 [cm]'. The unit may be empty."""
+    match = re.fullmatch(r"(.*)\[([^][]*)\]", text)
+    return (match[1].strip(), match[2].strip()) if match else (text, "")
+
+
+def columns_named(text: str, columns: Iterable[Heading]) -> list[Heading]:
+    """Those that a field names, alone or in an expression."""
+
+    def is_named(name: str) -> bool:
+        return bool(name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE))
+
+    columns = list(columns)
+    exactly = [column for column in columns if column.reference == text]
+    return exactly or [column for column in columns if is_named(column.name) or is_named(f"#{column.position}")]
+
+
+def label(name: str, meaning: str) -> tuple[str, str]:
+    """A variable's label, and any remark: 'Downstream diameter', 'free for a free jet'."""
+    words, *remark = re.split(r"[;,] ", meaning, maxsplit=1)
+    if not words[:1].isalpha():
+        return name, meaning
+    if words == name and len(name) < 4:  # a symbol, whose case matters
+        return name, "".join(remark)
+    return words[0].upper() + words[1:], "".join(remark)

@@ -75,3 +75,11 @@ def rivals(spec: Spec, uploaded: dict[str, Formula]) -> dict[str, Formula]:
         and other.response == chosen.response
         and other.assumes.items() <= chosen.assumes.items()
     }
+
+
+def names_in(spec: Spec) -> set[str]:
+    """Its variables, labels and constants."""
+    if lookup.is_inline(spec):
+        return {name for side in lookup.inline_names(str(spec)) for name in side}
+    formula = lookup.declared(spec)
+    return {*formula.variables, *(constant.base for constant in formula.constants.values()), formula.by or ""}

@@ -14,7 +14,14 @@ from .exclusions import Exclusion
 
 MOST = 200
 _PIECE, _SERIES = "test piece", "series"
-_RESPONSE = ("measured", "predicted", "residual")
+# The columns of a fit's residuals that are shown, with their headers.
+_RESPONSE = {
+    "measured": "measured",
+    "published": "published formula",
+    "published_residual": "residual from the published",
+    "predicted": "refit",
+    "residual": "residual from the refit",
+}
 _FEW_STRETCHES = 4
 
 
@@ -32,6 +39,7 @@ class LargestResiduals:
     row_header: Sequence[str]
     rows: Sequence[Entry]
     piece_count: int
+    piece_header: Sequence[str]
     pieces: Sequence[Entry]
 
 
@@ -50,10 +58,12 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
     names = list(residuals.columns[: residuals.columns.get_loc("measured")].drop(["source", "line"]))
     inputs = [name for name in names if name not in (_PIECE, *keys)]
     typical = float(residuals["residual"].abs().median())  # sets the last digit shown
+    response = {name: header for name, header in _RESPONSE.items() if name in residuals}
+    kinds = [name for name in ("published_residual", "residual") if name in response]
     rows = []
     worst = residuals["studentised"].fillna(0).abs().nlargest(MOST).index
     for row in residuals.loc[worst].to_dict("records"):
-        cells = [_plain(row[name]) for name in inputs] + [text.by_error(row[name], typical) for name in _RESPONSE]
+        cells = [_plain(row[name]) for name in inputs] + [text.by_error(row[name], typical) for name in response]
         cells.append(f"{row['studentised']:.1f}" if np.isfinite(row["studentised"]) else "")
         if table := tables.get(row["source"]):
             exclusion = exclusions.for_row(row["line"], table.line_word, {key: row[key] for key in keys})
@@ -63,15 +73,21 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
     entries = []
     if pieces:
         groups = residuals.groupby(_PIECE, sort=False)
-        means = groups["residual"].mean()
-        for name in means.abs().nlargest(MOST).index:
+        means = groups[kinds].mean()
+        for name in means["residual"].abs().nlargest(MOST).index:
             members = groups.get_group(name)
-            cells = [f"{len(members):,}", text.by_error(means[name], typical), str(members["outlier"].sum() or "")]
+            mean_residuals = [text.by_error(means.loc[name, kind], typical) for kind in kinds]
+            cells = [f"{len(members):,}", *mean_residuals, str(members["outlier"].sum() or "")]
             reachable = members["source"].isin(list(tables)).all()
             exclusion_of_piece = Exclusion(_test(members, pieces["by"], keys, choices), name) if reachable else None
             entries.append(Entry(name, cells, exclusion_of_piece))
     return LargestResiduals(
-        len(residuals), [*inputs, *_RESPONSE, "studentised"], rows, pieces["count"] if pieces else 0, entries
+        count=len(residuals),
+        row_header=[*inputs, *response.values(), "studentised, from the refit"],
+        rows=rows,
+        piece_count=pieces["count"] if pieces else 0,
+        piece_header=["rows", *(f"mean {response[kind]}" for kind in kinds), "outliers"],
+        pieces=entries,
     )
 
 

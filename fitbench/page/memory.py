@@ -1,61 +1,253 @@
-"""Choices that were made for other data, or for another formula, must not act on the present ones unseen.
+"""Settings that were made for other data, and never act on the present ones unseen.
 
-The form notes what its choices were made for. The same file keeps them all, also after a restart of the server. An
-edited file, or another sheet, loses its excluded rows and typed values, since lines may have moved and it may hold
-another test. Another file loses every choice that speaks of a table. The page lists those, and offers them back.
+When the data change, whatever the files are called, every setting becomes a remembered one. It stays in use, and the
+page lists it, unless it is set aside: because a header of the new data states otherwise, or because it belongs to the
+old data alone, as a typed size or an excluded row does. What is set aside is offered back, and returns by itself with
+the data that it was made for. A remembered setting that the user changes is the user's own again.
+
+All this is held in the form, so it survives a restart of the server and is part of a session.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from urllib.parse import urlencode
 
-from ..options import OPTIONS
+from ..api.formula_mapping import FormulaMapping
+from ..api.previews import Heading
+from ..option_parsers import SWITCH
+from ..options import OPTIONS, Group, in_group
+from ..tables import numbers
 from .exclusions import Exclusion
-from .form import READING, TYPED, Form
+from .form import CONSTANT, TAP_UNIT, TYPED, Fields, Form, bracketed_unit, columns_named
 
-PASTED = "pasted.txt"  # the name of all pasted cells, however different
+# Why a setting was set aside.
+HEADER, LINES, OTHER = "header", "lines", "other"
+
+_DATA = "made_for.data"
 _RESULTS = ("run", "ran", "tried", "first")
-_OF_A_TABLE = (
-    *(*READING, "out", "where", "keep_rejected", "col", "typed", "unit", "tap", "at", "friction"),
-    *("pieces", "sigma", "systematic", "by", "each"),
-)
 _OF_A_FORMULA = ("free", "value", "low", "high", "ask", "asked", "solve", "use", "rival", "range", "for_", "axis")
+_OF_A_QUESTION = ("solve", "use", *in_group(Group.PLAN))  # these stand beside their answer, not among the settings
+# Fields called KIND.NAME that together make one setting.
+_SETTING_OF = {
+    **dict.fromkeys(("col", "typed", "unit"), "col"),
+    **dict.fromkeys(("tap", "at"), "tap"),
+    **dict.fromkeys(("free", "value", "low", "high"), "constant"),
+    "header_tap": "header_tap",
+}
+_MOST_ASIDE = 100
 
 
-def note_formula(form: Form) -> None:
-    """An own equation keeps its constants while it is edited."""
-    if form["made_for.formula"] not in ("", form["formula"]):
-        form.take(_OF_A_FORMULA)
-    form.set("made_for.formula", form["formula"])
+@dataclass(frozen=True)
+class Setting:
+    """One choice of the user's: an option, a variable's column, a tap, a constant, or the excluded rows."""
+
+    key: str  # KIND or KIND.NAME
+    fields: Fields
+    made_for: tuple[str, ...] = ()  # the identity of those data
+    why: str = ""  # if it is set aside
+
+    @property
+    def kind(self) -> str:
+        return self.key.partition(".")[0]
+
+    @property
+    def name(self) -> str:
+        return self.key.partition(".")[2]
+
+    def text(self, kind: str) -> str:
+        """That of its field KIND.NAME; empty if it has none."""
+        return self.fields.get(f"{kind}.{self.name}" if self.name else kind, [""])[0].strip()
+
+    @property
+    def source(self) -> str:
+        """A variable's or a tap's column, value or expression, with any unit in brackets."""
+        text = self.text("typed") if self.text("col") == TYPED else self.text(self.kind)
+        return f"{text} [{self.text('unit')}]" if self.text("unit") else text
+
+    def encoded(self) -> str:
+        return urlencode({**self.fields, _DATA: self.made_for, "why": self.why}, doseq=True)
+
+    def in_words(self, labels: Mapping[str, str]) -> str:
+        """`labels` has the words for the formula's variables."""
+        match self.kind:
+            case "col":
+                return f"{labels.get(self.name, self.name)}: {self.source.replace(CONSTANT, 'a constant')}"
+            case "tap":
+                return f"{self.name.partition('.')[0].capitalize()} tap: {self.source} at {self.text('at')}"
+            case "header_tap":
+                return f"Tap {self.name}: not used"
+            case "constant":
+                state = {"on": "fitted", "off": "held"}.get(self.text("free"), "")
+                numbers = {"value": self.text("value"), "at least": self.text("low"), "at most": self.text("high")}
+                parts = [state, *(f"{word} {number}" for word, number in numbers.items() if number)]
+                return f"Constant {self.name}: {', '.join(filter(None, parts))}"
+            case "out":
+                return "Exclude " + ", ".join(Exclusion.from_field(field).label for field in self.fields["out"])
+        if self.key == TAP_UNIT:
+            return f"Unit of the taps: {self.source}"
+        option = OPTIONS[self.key]
+        if option.parser is SWITCH:
+            return option.label
+        return f"{option.label}: {option.control.menu.get(self.source, self.source).partition(': ')[0]}"
 
 
-def note_data(form: Form, digests: Mapping[str, str]) -> None:
-    """`digests` has a checksum for each table's name."""
+def _key(field: str) -> str | None:
+    """That of the setting to which a field of the form belongs, if any."""
+    kind, _, name = field.partition(".")
+    if name:
+        return f"{_SETTING_OF[kind]}.{name}" if kind in _SETTING_OF else None
+    is_option = field in OPTIONS and field not in _OF_A_QUESTION
+    return field if is_option or field in ("out", TAP_UNIT) else None
 
-    def identity() -> list[str]:
-        return [f"{name}\t{digest} {form['sheet']} {form['stack']}".strip() for name, digest in digests.items()]
 
-    before = form.all("made_for.data")
-    if before and sorted(before) != sorted(identity()):
-        same_file = any(name in digests and name != PASTED for name in last_files(form))
-        form.take(_RESULTS)
-        typed = [f"col.{name}" for name, text in form.under("col").items() if text == TYPED]
-        by_line = ["where"] if re.search(r"\bline\b", form["where"]) else []
-        if lapsed := form.take(("out", "typed", *typed, *by_line) if same_file else _OF_A_TABLE):
-            form.set("aside", urlencode(lapsed, doseq=True))
-    form.set("made_for.data", *identity())
+def _settings(form: Form) -> dict[str, Setting]:
+    grouped: dict[str, dict[str, list[str]]] = {}
+    for field, values in form.fields.items():
+        if key := _key(field):
+            grouped.setdefault(key, {})[field] = values
+    return {key: Setting(key, fields, tuple(form.all(_DATA)), form["why"]) for key, fields in grouped.items()}
+
+
+def _decoded(texts: Iterable[str]) -> list[Setting]:
+    return [setting for text in texts for setting in _settings(Form(text)).values()]
+
+
+class Memory:
+    """The remembered settings and those set aside, read from a form. Each method brings that form up to date."""
+
+    def __init__(self, form: Form) -> None:
+        self._form = form
+        present = _settings(form)
+        self.remembered = {
+            setting.key: setting
+            for setting in _decoded(form.all("remembered"))
+            if setting.key in present and present[setting.key].fields == setting.fields
+        }
+        self._aside = _decoded(form.all("aside"))  # the oldest first
+        self.data_changed = False
+        self._take_clicks()
+
+    @property
+    def offered(self) -> list[Setting]:
+        """Of those set aside, the latest of each kind; but none that the user has since chosen anew."""
+        chosen_anew = _settings(self._form).keys() - self.remembered.keys()
+        latest = {setting.key: setting for setting in self._aside}
+        return [setting for key, setting in latest.items() if key not in chosen_anew]
+
+    def note_formula(self) -> None:
+        """An own equation keeps its constants while it is edited."""
+        if self._form["made_for.formula"] not in ("", self._form["formula"]):
+            self._form.take(_OF_A_FORMULA)
+            self.remembered = {key: each for key, each in self.remembered.items() if each.kind != "constant"}
+        self._form.set("made_for.formula", self._form["formula"])
+        self._store()
+
+    def note_data(self, digests: Mapping[str, str]) -> None:
+        """`digests` has a checksum for each table's name. With the sheet, they are the identity of the data."""
+        form, before = self._form, sorted(self._form.all(_DATA))
+        files = sorted(f"{name}\t{digest}".strip() for name, digest in digests.items())
+        now = [f"{file} {form['sheet']}".strip() for file in files]
+        if before and before != now:
+            self.data_changed = True
+            form.take(_RESULTS)
+            self.remembered = _settings(form) | self.remembered
+            if len(before) == len(files) and all(map(str.startswith, before, files)):
+                self.remembered.pop("sheet", None)  # the user has just chosen it
+            self._come_back_to(now)
+        form.set(_DATA, *now)
+        self._store()
+
+    def _come_back_to(self, data: list[str]) -> None:
+        """The settings that were made for these data are the user's own again. Others must not be tied to theirs."""
+        for setting in list(self.remembered.values()):
+            if sorted(setting.made_for) == data:
+                del self.remembered[setting.key]
+            elif setting.key == "out" or (setting.key == "where" and re.search(r"\bline\b", setting.source)):
+                self.set_aside(setting.key, LINES)
+            elif setting.key == "per_file" or (setting.text("col") == TYPED and _is_value(setting.source)):
+                self.set_aside(setting.key, OTHER)
+        for setting in [each for each in self._aside if sorted(each.made_for) == data]:
+            self._aside.remove(setting)
+            if setting.key in self.remembered:
+                self.set_aside(setting.key, OTHER)
+            self._apply(setting)
+
+    def hold_against(self, columns: Sequence[Heading], outline: FormulaMapping) -> None:
+        """Set aside what the headers state otherwise, or lack. `outline` is the formula's, without any options."""
+        by_header = {need.name: need.column for need in outline.needs}
+        tapped_legs = {tap.leg for tap in outline.column_taps}
+        for setting in list(self.remembered.values()):
+            if setting.kind == "col":
+                self._hold_column(setting, columns, by_header.get(setting.name))
+            elif setting.kind == "tap" and setting.name.partition(".")[0] in tapped_legs:
+                self.set_aside(setting.key, HEADER)
+            elif setting.kind == "tap" and setting.source != "0":  # which is a differential gauge's other side
+                self._hold_column(setting, columns, None)
+        for setting in self._aside:
+            if setting.kind == "col" and setting.why == OTHER and by_header.get(setting.name):
+                self._aside[self._aside.index(setting)] = replace(setting, why=HEADER)
+        self._store()
+
+    def _hold_column(self, setting: Setting, columns: Sequence[Heading], by_header: str | None) -> None:
+        text, unit = bracketed_unit(setting.source)
+        named = columns_named(text, columns)
+        stated = {column.unit for column in named if column.unit}
+        if text == by_header and (not unit or stated == {unit}):
+            self._remove(setting.key)  # the header says the same
+        elif by_header and text != by_header:
+            self.set_aside(setting.key, HEADER)
+        elif unit and stated - {unit}:
+            self.set_aside(setting.key, HEADER)
+            if setting.text("unit") and not by_header:  # the column still holds, in its header's unit
+                column_alone = replace(setting, fields={setting.key: [text]})
+                self._apply(column_alone)
+                self.remembered[setting.key] = column_alone
+        elif not named and text != CONSTANT:
+            self.set_aside(setting.key, OTHER)
+
+    def set_aside(self, key: str, why: str = OTHER) -> None:
+        setting = replace(self.remembered[key], why=why)
+        others = [each for each in self._aside if (each.key, each.made_for) != (key, setting.made_for)]
+        self._aside = [*others, setting][-_MOST_ASIDE:]
+        self._remove(key)
+        self._store()
+
+    def _take_clicks(self) -> None:
+        """On the buttons beside the lists. Each names the keys of settings."""
+        clicks = self._form.take(["drop", "use_again"])
+        for key in clicks.get("drop", ()):
+            self._remove(key)
+        for setting in self.offered:
+            if setting.key in clicks.get("use_again", ()):
+                self._apply(setting)
+        self._store()
+
+    def _remove(self, key: str) -> None:
+        self.remembered.pop(key, None)
+        for field in [field for field in self._form.fields if _key(field) == key]:
+            self._form.set(field)
+
+    def _apply(self, setting: Setting) -> None:
+        self._remove(setting.key)
+        self._form.fields.update(setting.fields)
+
+    def _store(self) -> None:
+        self._form.set("remembered", *(setting.encoded() for setting in self.remembered.values()))
+        self._form.set("aside", *(setting.encoded() for setting in self._aside))
+
+
+def _is_value(text: str) -> bool:
+    """Whether it is a number with or without its unit, and no expression."""
+    return numbers.is_number(numbers.split_value(text)[0])
 
 
 def last_files(form: Form) -> list[str]:
-    return [each.partition("\t")[0] for each in form.all("made_for.data")]
+    """The names of the data that the form was last shown with."""
+    return [each.partition("\t")[0] for each in form.all(_DATA)]
 
 
-def in_words(aside: Form) -> list[str]:
-    """Each choice that was set aside."""
-    columns = {name: aside[f"typed.{name}"] if text == TYPED else text for name, text in aside.under("col").items()}
-    return [
-        *(f"{name} = {text}" for name, text in columns.items()),
-        *(f"tap {column} at {aside[f'at.{key}']}" for key, column in aside.under("tap").items()),
-        *(f"{OPTIONS[name].label.lower()}: {aside[name]}" for name in aside.filled(OPTIONS)),
-        *(f"exclude {Exclusion.from_field(field).label}" for field in aside.all("out")),
-    ]
+def forget_identity(form: Form, names: Sequence[str]) -> None:
+    """A session's settings were made for the files that it holds, however an earlier version identified those."""
+    if sorted(last_files(form)) == sorted(names):
+        form.set(_DATA)

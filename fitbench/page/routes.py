@@ -23,6 +23,7 @@ from .sessions import File
 
 _FORM_BYTES = 2**20
 _MOST_RUNS = 12
+_SESSION = "session.fitbench"
 _LEAST_UPLOAD = 2**22  # what even a small one counts for, so that their number is bounded too
 _TYPES = {
     **{".html": "text/html", ".json": "application/json"},
@@ -89,6 +90,9 @@ class Workbench:
             return _attachment(upload.name, upload.content)
         raise HTTPException(404, "The server no longer holds this file.")
 
+    async def lost_uploads(self, request: Request) -> Response:
+        return JSONResponse(sessions.lost(await _form(request), self.uploads))
+
     async def open_session(self, request: Request) -> Response:
         content = await _body(request, limits.FILE_BYTES, view.TOO_LARGE)
         with beside("source"):
@@ -97,11 +101,11 @@ class Workbench:
 
     async def download(self, request: Request) -> Response:
         name, form = request.path_params["name"], await _form(request)
-        if name == "session.fitbench":
-            return _attachment(name, (await run_in_threadpool(sessions.dumps, form, self.uploads)).encode())
-        if name not in downloads.WRITERS:
+        if name not in (*downloads.WRITERS, _SESSION):
             raise HTTPException(404)
         with beside("download"):
+            if name == _SESSION:
+                return _attachment(name, (await run_in_threadpool(sessions.dumps, form, self.uploads)).encode())
             chosen = await run_in_threadpool(self._choices, form)
             return _attachment(name, await run_in_threadpool(downloads.content, name, chosen, self.runs))
 
@@ -149,6 +153,7 @@ def application(port: int) -> ASGIApp:
         Route("/view", bench.refresh, methods=["POST"]),
         Route("/uploads", bench.take_upload, methods=["POST"]),
         Route("/uploads/{key}", bench.give_upload),
+        Route("/lost", bench.lost_uploads, methods=["POST"]),
         Route("/sessions", bench.open_session, methods=["POST"]),
         Route("/files/{name}", bench.download, methods=["POST"]),
         Route("/figure.css", lambda _: Response(drawings.STYLE, media_type="text/css")),

@@ -7,13 +7,15 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from .. import limits
 from ..api.previews import Upload
-from ..messages import InputError
+from ..messages import InputError, listing
 from .cache import Cache
-from .form import Form
+from .form import UPLOAD, Form
+from .memory import forget_identity, last_files
 
 FORMAT = 1
-_FILE_FIELDS = ("upload", "formula_file")  # each holds the keys of uploads
+_FILE_FIELDS = ("upload", "formula_file", "stored_fit", "inputs")  # each holds the keys of uploads
 _MOST_FILES = 250  # about as many as the server holds
 
 
@@ -32,8 +34,16 @@ def labelled(name: str, content: bytes) -> File:
     return File(f"./{name}" if name.startswith("-") else name, content)
 
 
+def lost(form: Form, uploads: Cache[File]) -> list[str]:
+    """The keys of the form's files that the server no longer holds, as after a restart."""
+    return [key for field in _FILE_FIELDS for key in form.all(field) if not uploads.get(key)]
+
+
 def dumps(form: Form, uploads: Cache[File]) -> str:
     """Results are not saved: the page fits again when the session is opened."""
+    if gone := lost(form, uploads):
+        names = listing(last_files(form)) if set(gone) & set(form.all("upload")) and form["source"] == UPLOAD else ""
+        raise InputError(f"The server no longer holds {names or 'one of your files'}. Choose it again, and then save.")
     choices = Form(form.encoded())
     choices.take((*_FILE_FIELDS, "run", "tried"))
     files = [
@@ -42,7 +52,10 @@ def dumps(form: Form, uploads: Cache[File]) -> str:
         for file in map(uploads.get, form.all(field))
         if file
     ]
-    return json.dumps({"format": FORMAT, "choices": choices.fields, "files": files}, indent=1)
+    text = json.dumps({"format": FORMAT, "choices": choices.fields, "files": files}, indent=1)
+    if len(text) > limits.FILE_BYTES or len(files) > _MOST_FILES:
+        raise InputError("These data are too large for a session. Copy the command at the foot of a result instead.")
+    return text
 
 
 def loads(content: bytes, uploads: Cache[File]) -> Form:
@@ -70,4 +83,5 @@ def loads(content: bytes, uploads: Cache[File]) -> Form:
         raise InputError("This file is not a whole fitbench session: part of it is missing or damaged.") from None
     for field, file in files:
         form.set(field, *form.all(field), uploads.put(file))
+    forget_identity(form, [file.name for field, file in files if field == "upload"])
     return form

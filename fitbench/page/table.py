@@ -25,7 +25,8 @@ class Row:
     line: int
     cells: Sequence[Cell]
     exclusion: Exclusion
-    kept: bool
+    kept: bool  # by the exclusions and the filter
+    used: bool  # by a fit, which also leaves out a row at zero flow or with an empty cell
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Excerpt:
     step: int
     rows: Sequence[Row]
     at_fault: bool  # whether the error, if any, is about this table
+    unused: Sequence[str]  # why a fit leaves out rows that are kept; empty if it uses them all
 
 
 def excerpts(choices: Choices) -> Iterator[Excerpt]:
@@ -47,13 +49,16 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
         if typed.isdecimal() and len(typed) < 10 and int(typed) < len(table.lines):
             first = int(typed)
         kept, series = choices.passes(index, choices.where), table.labels("series")
+        kept = np.ones(len(table.lines), bool) if kept is None else kept
+        used = choices.rows_used[index].mask if choices.rows_used else kept
         rows = []
         for row, cells in enumerate(table.cells(slice(first, first + step)), first):
             line = int(table.lines[row])
             exclusion = choices.exclusion(table.name, line, None if series is None else series[row])
             assert exclusion
-            rows.append(Row(line, cells, exclusion, kept is None or kept[row]))
-        yield Excerpt(table, first, step, rows, at_fault)
+            rows.append(Row(line, cells, exclusion, kept[row], used[row]))
+        unused = choices.rows_used[index].excluded if (kept & ~used).any() else ()
+        yield Excerpt(table, first, step, rows, at_fault, unused)
 
 
 def plot(choices: Choices) -> drawings.Drawn | None:

@@ -10,19 +10,20 @@ import jinja2
 from markupsafe import Markup
 
 from .. import limits
-from ..api.formula_mapping import Need
+from ..api.formula_mapping import HEAD_UNITS, Need
 from ..hydraulics.standard_equations import READY
 from ..option_parsers import SWITCH
 from ..options import OPTIONS, Group, declared, in_group
 from ..output.exports import FORMATS
 from ..output.html import templating
 from ..output.words import text
-from . import fixes, formulas, memory, questions, table
+from . import fixes, formulas, questions, table, tap_fields
 from . import form as fields
 from .cache import Cache
 from .choices import Choices
 from .errors import FormError
-from .form import VERBS, Form
+from .form import TAP_UNIT, UPLOAD, VERBS
+from .memory import Setting
 from .runs import SLOTS, Run
 
 TOO_LARGE = f"The file is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin it."
@@ -61,10 +62,15 @@ def _templates() -> jinja2.Environment:
         "datasets": formulas.catalogue("dataset"),
         "placeholder": questions.placeholder,
         "zip": zip,
+        "label": fields.label,
+        "HEAD_UNITS": HEAD_UNITS,
         "EXPORT_FORMATS": FORMATS,
         "limit": {"bytes": limits.FILE_BYTES, "refusal": TOO_LARGE},
-        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES, "PASTED": memory.PASTED},
-        **{name: getattr(fields, name) for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "FOLDS")},
+        **{"TABS": TABS, "READY": READY, "BOTH_TEES": formulas.BOTH_TEES},
+        **{
+            name: getattr(fields, name)
+            for name in ("UPLOAD", "TYPED", "CONSTANT", "FROM_FILE", "FOLDS", "PASTED", "TAP_UNIT")
+        },
         **{"OPTIONS": OPTIONS, "SWITCH": SWITCH, "Group": Group, "in_group": in_group},
     }
     return environment
@@ -103,13 +109,35 @@ def _needs_by_column(choices: Choices) -> dict[str, list[Need]]:
     return by_column
 
 
+def _is_in_use(setting: Setting, choices: Choices) -> bool:
+    """False for one that waits for a control that the page lacks now, such as a tap where the formula has no legs."""
+    outline = choices.outline
+    if setting.key in fields.READING:
+        return choices.form["source"] == UPLOAD
+    if not outline:
+        return True
+    match setting.kind:
+        case "col":
+            return setting.name in choices.labels
+        case "constant":
+            return any(constant.name == setting.name for constant in outline.constants)
+        case "tap":
+            return setting.name.partition(".")[0] in outline.legs
+        case "header_tap":
+            return any(tap.column == setting.name for tap in outline.column_taps)
+        case "si":
+            return choices.own_equation
+    if setting.key == TAP_UNIT:
+        return tap_fields.any_lacks_unit(choices.form, outline, choices.headings)
+    return bool(outline.legs) or setting.key not in in_group(Group.TAPS)
+
+
 def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
     """Only the open tab is rendered, so what is costly is left for its template to call."""
     form, error = choices.form, _error(choices, runs)
     tab = form["tab"] if form["tab"] in TABS else "table"
     shown = {slot: _shown(choices, runs, slot) for slot in SLOTS.values()}
-    fit, cause, aside = shown["run"], error.cause if error else None, Form(form["aside"])
-    constants = [constant.name for constant in choices.outline.constants] if choices.outline else []
+    fit, cause = shown["run"], error.cause if error else None
     return {
         "form": form,
         "choices": choices,
@@ -117,9 +145,10 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "error": error,
         "bad_row": choices.exclusion(cause.file, cause.line) if cause and cause.line else None,
         "placed": [],  # the templates note here that the error has found its control
-        "fix_button": partial(fixes.button, form=form, constants=constants),
-        "aside": aside.fields,
-        "aside_in_words": memory.in_words(aside),
+        "fix_button": partial(fixes.button_for, choices),
+        "remembered": [each for each in choices.memory.remembered.values() if _is_in_use(each, choices)],
+        "aside": choices.memory.offered,
+        "taps_lack_unit": choices.outline and tap_fields.any_lacks_unit(form, choices.outline, choices.headings),
         "columns": choices.columns,
         "needs_by_column": _needs_by_column(choices),
         "fit": fit,

@@ -28,6 +28,8 @@ def page(chromium, server):
     context.set_default_timeout(60_000)
     tab, asked, errors = context.new_page(), [], []
     context.on("request", lambda request: asked.append(request.url))
+    tab.on_dialog = lambda dialog: dialog.accept()  # as to "Your work here is not saved"
+    tab.on("dialog", lambda dialog: tab.on_dialog(dialog))
     tab.on("pageerror", errors.append)
     tab.on_console = lambda message: message.type == "error" and errors.append(message.text)
     tab.on("console", tab.on_console)

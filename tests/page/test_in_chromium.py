@@ -25,7 +25,7 @@ def test_a_messy_workbook_goes_from_upload_to_the_commands_report(page, expect, 
 
     choose(page, "formula", label="Conical throttle: head loss")
     press(page, "Fit")
-    expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("has no column for head_loss")
+    expect(page.locator('[id="need.head_loss"] .refusal')).to_contain_text("has no column for the loss itself")
     expect(page.locator('[id="col.head_loss"]')).to_be_focused()
     choose(page, "col.head_loss", label="Manometer")
     choose(page, "col.flow", label="Meter")

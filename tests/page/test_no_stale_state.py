@@ -13,101 +13,17 @@ from browsing import (
     download,
     enter,
     fit_of,
-    own_equation,
     press,
     repeated,
     serving,
     settle,
     show,
-    type_value,
     unfold,
     upload,
 )
 from cases import EXAMPLES
 
 pytestmark = pytest.mark.slow
-
-# Closed forms: 64/Re while laminar, and then Blasius's 0.316/Re^0.25, with ±0.1 % on alternate rows.
-LAWS = {re: 64 / re for re in (100, 200, 400, 800)} | {re: 0.316 / re**0.25 for re in (5e3, 1e4, 2e4, 4e4, 8e4)}
-PIPE = "Re,f\n" + "".join(f"{re:g},{f * (1 + (-1) ** i / 1000):.6g}\n" for i, (re, f) in enumerate(LAWS.items()))
-FLOWS = "".join(f"{q},{0.0028 * q * q * (1 + (-1) ** q / 200):.4f}\n" for q in range(10, 18))
-
-
-def throttle(**sizes):
-    header = "".join(f"{name} [{'deg' if name == 'cone_angle' else 'mm'}]," for name in sizes)
-    cells = "".join(f"{size}," for size in sizes.values())
-    return f"{header}flow [l/s],head_loss [m]\n" + "".join(f"{cells}{row}\n" for row in FLOWS.splitlines())
-
-
-def turbulent_fit(page, path):
-    upload(page, path)
-    own_equation(page, "f = a*Re^m")
-    unfold(page, "selection")
-    enter(page, "where", "Re > 4000")
-    press(page, "Fit")
-
-
-def test_after_a_restart_the_same_file_keeps_its_row_filter(page, expect, write, tmp_path):
-    path = write(PIPE)
-    with serving(tmp_path) as first:
-        page.goto(first.address)
-        turbulent_fit(page, path)
-        page.get_by_role("tab", name="Report").click()
-        expect(page.frame_locator("iframe").locator("h1")).to_be_visible()
-    with serving(tmp_path, first.port):
-        page.reload()
-        expect(page.locator("#field-source .refusal")).to_contain_text("no longer holds data.csv")
-        upload(page, path)
-        expect(page.locator("#selection > summary")).to_contain_text("Re > 4000")
-        press(page, "Fit")
-        assert fit_of(page)["constants"]["m"]["value"] == pytest.approx(-0.25, abs=0.002)
-        page.goto("about:blank")
-
-
-@pytest.mark.parametrize("name", ["second.csv", "first.csv"])
-def test_a_diameter_typed_for_one_file_does_not_reach_the_next(page, expect, write, name):
-    upload(page, write(throttle(d_upstream=150, d_downstream=150, cone_angle=120), "first.csv"))
-    press(page, "A throttle")
-    type_value(page, "d_orifice", "80 mm")
-    press(page, "Fit")
-    assert "d_orifice=80 mm" in page.inner_text("#command")
-
-    second = write(throttle(d_orifice=75, d_upstream=150, d_downstream=150, cone_angle=120), name)
-    upload(page, second)
-    expect(page.locator("#aside")).to_contain_text("no longer used: d_orifice = 80 mm")
-    expect(page.locator("#command")).to_have_count(0)  # nor is the first file's result shown
-    press(page, "Fit")
-    assert page.inner_text("#command") == f"fitbench fit throttle {name}"
-    assert fit_of(page)["tested"][0]["piece"]["a"] == pytest.approx((75 / 150) ** 2)
-
-    press(page, "Use them again")
-    expect(page.locator('[id="need.d_orifice"] .warning')).to_contain_text("replaces the column 'd_orifice [mm]'")
-
-
-def test_an_edited_file_keeps_its_settings_but_not_its_excluded_lines(page, expect, write):
-    turbulent_fit(page, write(PIPE))
-    show(page, "Table")
-    page.get_by_label("Use line 7").uncheck()
-    settle(page)
-    upload(page, write(PIPE.replace("Re,f\n", "Re,f\n50,1.28\n")))
-    expect(page.locator("#aside")).to_contain_text("exclude line 7")
-    press(page, "Fit")
-    assert page.inner_text("#command").endswith("--where 'Re > 4000'")
-    for source in ("gardel1962_fig24", "(upload)"):  # a look at another table drops no filter in silence
-        choose(page, "source", value=source)
-    expect(page.locator("#aside")).to_contain_text("Re > 4000")
-
-
-def test_a_fix_that_names_a_line_does_not_reach_the_edited_file(page, expect, write):
-    rows = [f"{x * 1.37:.3f},{2.74 * x + (x * 7 % 5) / 9:.4f}" for x in range(1, 21)]
-    upload(page, write("\n".join(["x,y", *rows, rows[3], "30.2,60.6"])))
-    own_equation(page, "y = a*x + b")
-    press(page, "Fit")
-    press(page, "Keep the rows where: line != 22")
-    upload(page, write("\n".join(["x,y", *rows, "30.2,60.6"])))
-    expect(page.locator("#aside")).to_contain_text("line != 22")
-    press(page, "Fit")
-    assert fit_of(page)["n"] == 21
 
 
 def test_a_table_of_k_does_not_override_a_flow_typed_after_it(page, expect):
@@ -168,14 +84,16 @@ def test_predict_uses_a_typed_constant(page, expect, cli):
     assert f"{value:.2f}"[:-1] in page.inner_text("#answer tr:has(> :text-is('dh'))") != published
 
 
-def test_an_old_result_is_marked_on_every_tab(page, expect, write):
-    turbulent_fit(page, write(PIPE))
+def test_an_old_result_is_marked_on_every_tab(page, expect):
+    press(page, "Show the example")
+    expect(page.locator("#finding")).to_be_visible()
     expect(page.locator("#stale")).to_have_count(0)
-    enter(page, "where", "Re > 6000")
+    unfold(page, "selection")
+    enter(page, "where", "flow > 12")
     for tab in page.get_by_role("tab").all_inner_texts():
         show(page, tab)
         expect(page.locator("#stale")).to_contain_text("The last fit is old")
-    enter(page, "where", "Re > 4000")
+    enter(page, "where", "")
     expect(page.locator("#stale")).to_have_count(0)
 
 

@@ -40,7 +40,7 @@ def test_the_example_gives_the_loss_of_one_throttle(page, expect):
     expect(page.locator("#starts h3")).to_have_text(["My own test", "Size from the published formula", "An example"])
     press(page, "Show the example")
     expect(page.locator("#finding .lead")).to_contain_text("1.391")  # the mean of head loss over V²/2g
-    assert page.locator("#columns label b:visible").all_inner_texts()[0] == "d_orifice"
+    assert page.locator("#columns label b:visible").all_inner_texts()[0] == "Orifice diameter"
     expect(page.locator('[id="col.a"]')).to_be_hidden()
 
 
@@ -105,13 +105,13 @@ def test_a_tee_whose_branch_and_run_are_in_two_files(page, expect, cli):
     reduced.drop(columns="h_beta").to_csv("run.csv", index=False)
     upload(page, "branch.csv")
     press(page, "A tee")
-    expect(page.locator("#refusal")).to_contain_text("no column for h_gamma")
+    expect(page.locator("#refusal")).to_contain_text("no column for the relative head in the run")
     page.locator("#refusal button").click()
     press(page, "Fit")
     assert page.inner_text("#command") == "fitbench fit tee-branch branch.csv"
     upload(page, "run.csv", "Add another file")
     choose(page, "formula", value="tee-branch+tee-run")
-    assert page.locator("#columns label b:visible").all_inner_texts() == [
+    assert page.locator("#columns label code:visible").all_inner_texts() == [
         "phi",
         "delta",
         "rho",

@@ -2,6 +2,7 @@
 
 import { patch } from "./morph.js";
 import { loadReports } from "./report.js";
+import { FILE_FIELDS, ask, fetchCopies, fileName, keepOnly, restore, upload } from "./server.js";
 
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -10,7 +11,7 @@ const workbench = byId("workbench");
 let form = new URLSearchParams(); // every choice, also those whose controls are not in the page just now
 let newest = 0;
 let running = null;
-let adding = false;
+let choosing = {}; // the data attributes of the button that opened the file chooser
 
 // `fields` has a list of values for each name. An empty list removes the field.
 function fill(fields) {
@@ -21,15 +22,22 @@ function fill(fields) {
 }
 
 function read({ name, type, value, checked, dataset }) {
-  if (name) form.set(name, type !== "checkbox" ? value : checked ? "on" : (dataset.off ?? ""));
+  if (name) form.set(name, type !== "checkbox" ? value : checked ? (dataset.on ?? "on") : (dataset.off ?? ""));
 }
 
-async function ask(path, body, method = body === undefined ? "GET" : "POST") {
-  const response = await fetch(path, { method, body }).catch(() => {
-    throw new Error("The server does not answer. Start fitbench serve again, and reload this page.");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
+async function send(path) {
+  await restore(form);
+  sessionStorage.setItem("fields", form);
+  return ask(path, form);
+}
+
+// What a saved session would differ by. The data count by their checksums, which are among the other fields.
+const PASSING = new Set([...FILE_FIELDS, "tab", "first", "run", "ran", "tried", "verb"]);
+const work = () => [...form].filter(([name]) => !PASSING.has(name.split(".")[0])).sort().join("\n");
+const noteSaved = () => sessionStorage.setItem("saved", work());
+
+function mayReplace(question) {
+  return !work() || work() === sessionStorage.getItem("saved") || confirm(`${question} Your work here is not saved.`);
 }
 
 function say(text, trouble = false) {
@@ -43,7 +51,7 @@ async function refresh() {
   const before = byId("refusal")?.textContent;
   workbench.setAttribute("aria-busy", "true");
   try {
-    const html = await (await ask("/view", form)).text();
+    const html = await (await send("/view")).text();
     if (own !== newest) return;
     const fresh = document.createElement("template");
     fresh.innerHTML = html;
@@ -77,14 +85,14 @@ function goTo(id) {
   byId("refusal")?.scrollIntoView({ block: "nearest" });
 }
 
-// Tables, a formula file or a session, told apart by their names.
-async function take(files, add = false) {
+// Tables, a formula file, a stored fit or a session, told apart by their names; or the file of inputs for Predict.
+async function take(files, { add, inputs } = {}) {
   const refusal = byId("upload-refusal");
   const { most, refusal: tooLarge } = byId("file").dataset;
   const tables = [];
   let again = [];
+  let opened = false;
   refusal.hidden = true;
-  endProgress();
   if (document.activeElement.type === "text") document.activeElement.blur();
   workbench.setAttribute("aria-busy", "true");
   try {
@@ -93,18 +101,27 @@ async function take(files, add = false) {
       if (file.size > Number(most)) throw new Error(tooLarge);
       say(`Reading ${file.name}…`);
       if (/\.fitbench$/i.test(file.name)) {
-        form = new URLSearchParams(await (await ask("/sessions", file)).text());
+        const session = new URLSearchParams(await (await ask("/sessions", file)).text());
+        if (!mayReplace(`Open ${file.name} in place of the present data and settings?`)) continue;
+        await fetchCopies(session);
+        [form, opened] = [session, true];
+        ++newest; // an answer on its way is about the form before
         again = [...form].filter(([name]) => name.startsWith("ran.")).map(([, verb]) => verb);
         continue;
       }
-      const { key } = await (await ask(`/uploads?name=${encodeURIComponent(file.name)}`, file)).json();
-      if (/\.toml$/i.test(file.name)) Object.assign(fields, { formula_file: [key], formula: [] });
+      const key = await upload(file);
+      if (inputs !== undefined) Object.assign(fields, emptied("ask.", "inputs."), { inputs: [key], asked: ["yes"] });
+      else if (/\.toml$/i.test(file.name)) Object.assign(fields, { formula_file: [key], formula: [] });
+      else if (/\.json$/i.test(file.name)) Object.assign(fields, { stored_fit: [key], tab: ["predict"], use: [], asked: [] });
       else tables.push(key);
     }
-    if (tables.length) fill({ upload: [...(add ? form.getAll("upload") : []), ...tables], source: ["(upload)"], tab: ["table"] });
+    if (opened || tables.length || fields.formula_file) endProgress();
+    if (tables.length) fill({ upload: [...(add === undefined ? [] : form.getAll("upload")), ...tables], source: ["(upload)"], tab: ["table"] });
     fill(fields);
+    keepOnly(form);
     say("");
     await refresh();
+    if (opened) noteSaved();
     for (const verb of again) if (!(await run(verb, true))) break;
   } catch (error) {
     say("");
@@ -113,7 +130,9 @@ async function take(files, add = false) {
   }
 }
 
-const paste = (text) => take([new File([text], "pasted.txt")]);
+const emptied = (...prefixes) =>
+  Object.fromEntries([...form.keys()].filter((name) => prefixes.some((each) => name.startsWith(each))).map((name) => [name, []]));
+const pasted = (text) => new File([text], "pasted.txt");
 
 function showPasting(open) {
   byId("pasting").hidden = !open;
@@ -131,7 +150,7 @@ async function run(verb, stay = false) {
   bar.removeAttribute("value");
   say("Reading…");
   try {
-    const { key } = await (await ask("/runs", form)).json();
+    const { key } = await (await send("/runs")).json();
     own.key = key;
     let state = { ended: key === "refused" };
     while (!state.ended) {
@@ -185,14 +204,23 @@ async function toggle({ classList, dataset: { file, line, series } }, verb) {
   else if (verb) run(verb, true);
 }
 
-async function download(name) {
+// `request` is the server's answer, on its way. True if the file came.
+async function download(request, name) {
   try {
-    const href = URL.createObjectURL(await (await ask(`/files/${name}`, form)).blob());
+    const response = await request;
+    const href = URL.createObjectURL(await response.blob());
+    name ||= fileName(response);
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    if (!running) say(`Downloaded ${name}.`);
+    return true;
   } catch (error) {
-    say(error.message, true);
+    say(`Nothing was saved. ${error.message}`, true);
   }
+}
+
+async function save(name) {
+  if ((await download(send(`/files/${name}`), name)) && name.endsWith(".fitbench")) noteSaved();
 }
 
 async function copy(button) {
@@ -206,7 +234,7 @@ const BUTTONS = {
   paste: () => showPasting(byId("pasting").hidden),
   "use-cells": () => {
     showPasting(false);
-    paste(byId("cells").value);
+    take([pasted(byId("cells").value)]);
   },
   example: async () => {
     workbench.setAttribute("aria-busy", "true");
@@ -216,7 +244,7 @@ const BUTTONS = {
     run("fit");
   },
   new: () => {
-    if (form.has("upload") && !confirm("Clear the data and all settings?")) return;
+    if (!mayReplace("Clear the data and all settings?")) return;
     endProgress();
     say("");
     form = new URLSearchParams();
@@ -229,21 +257,22 @@ const BUTTONS = {
 };
 
 document.addEventListener("click", (event) => {
-  const target = event.target.closest("button[type=button], a[data-control], .point:not(.paper)");
+  const target = event.target.closest("button[type=button], a[data-control], a[download], .point:not(.paper)");
   if (!target) return;
   const data = target.dataset;
   const shown = byId("work").dataset.verb;
   event.preventDefault();
   if (target.matches(".point")) toggle(target, shown);
+  else if (target.matches("[download]")) download(ask(target.href), target.download);
   else if ("control" in data) goTo(target.hash.slice(1));
   else if ("out" in data || "in" in data) exclude(data.out ?? data.in, "out" in data, "refit" in data && shown);
   else if ("fields" in data) {
     fill(JSON.parse(data.fields));
     update(data.run, !target.closest("#refusal"));
   } else if ("choose" in data) {
-    adding = "add" in data;
+    choosing = { ...data };
     Object.assign(byId("file"), { accept: data.choose }).click();
-  } else if ("download" in data) download(data.download);
+  } else if ("download" in data) save(data.download);
   else if ("copy" in data) copy(target);
   else if ("tab" in data || "first" in data) {
     form.set("tab" in data ? "tab" : "first", data.tab ?? data.first);
@@ -265,7 +294,7 @@ document.addEventListener("change", async ({ target }) => {
   if (id === "file") {
     const files = [...target.files];
     target.value = ""; // so that the same file, once corrected, can be chosen again
-    return files.length && take(files, adding);
+    return files.length && take(files, choosing);
   }
   if ("row" in target.dataset) return exclude(target.dataset.row, !target.checked);
   read(target);
@@ -302,8 +331,8 @@ document.addEventListener("pointerover", ({ target }) => {
 document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text/plain");
   if (event.target.closest("textarea, input:not([type=checkbox])")) return;
-  if (text.trim().includes("\n")) paste(text);
-  else if (event.clipboardData.files.length) take([...event.clipboardData.files]);
+  const files = text.trim().includes("\n") ? [pasted(text)] : [...event.clipboardData.files];
+  if (files.length && (!form.has("upload") || mayReplace("Use what you pasted in place of the present data?"))) take(files);
 });
 
 for (const type of ["dragover", "dragleave", "drop"]) {
@@ -337,4 +366,4 @@ window.addEventListener("pagehide", () => {
 
 // A reload keeps the choices, the file and the result.
 form = new URLSearchParams(sessionStorage.getItem("fields") ?? "");
-if (form.size) refresh();
+if (form.size) refresh().then(() => fetchCopies(form)).catch(() => {}); // refresh has said what is wrong
