@@ -108,6 +108,14 @@ class FileOptions(TypedDict, total=False):
             ),
         ),
     ]
+    transpose: Annotated[
+        bool,
+        _switch(
+            "The runs stand in columns",
+            "Read a table with a line for each quantity and a column for each run.",
+            Group.READING,
+        ),
+    ]
     decimal: Annotated[
         str | None,
         Option(

@@ -53,10 +53,6 @@ def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[ReduceOptions])
     result = reduced(formula, data, options)
     for warning in result.warnings:
         warn(warning.message, UserWarning, stacklevel=3)
-    rows = result.rows
-    if isinstance(data, pd.DataFrame):
-        rows = rows.set_axis(data.index[rows.index - 1])
-    elif isinstance(data, Mapping):
-        rows = rows.set_axis(rows.index.to_numpy() - 1)
+    rows = sources.labelled_like(data, result.rows, result.tables[0].line_word)
     rows.attrs = {"units": result.units, "friction_share": result.friction_share}
     return rows

@@ -133,6 +133,7 @@ def _temperature_column(table: Table, variable: Variable) -> Column | None:
         column
         for column in table.columns
         if re.match(r"t|θ|wa|eau", column.name, re.IGNORECASE)
+        and column.is_numeric
         and not _NOT_THE_WATER.search(column.name)
         and is_in(conversion.header_unit(column, variable), "degC")
     ]

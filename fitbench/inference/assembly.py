@@ -19,6 +19,7 @@ from ..messages import Diagnostic, InputError, listing
 from ..observations import equation_units, gathering, inline_equation, settings
 from ..observations.gathering import SOURCE, Observations, Selection
 from ..tables import sources
+from ..tables.sheet_tables import advice_on_layout
 from ..tables.sources import Source
 from ..tables.table import Table
 
@@ -43,7 +44,8 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
             table = (tables or paper_tables(formulas[0]))[0]
             formulas = settings.with_each(formulas, options.each, table, options.selection.col)
     elif tables:
-        formula, warnings = own_formula(str(spec), tables[0], options)
+        with advice_on_layout(tables):
+            formula, warnings = own_formula(str(spec), tables[0], options)
         formulas = [formula]
     else:
         lookup.inline_names(str(spec))  # a fault in the equation itself comes first

@@ -14,6 +14,7 @@ from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import numbers
 from ..tables.layout import SECTION
 from ..tables.reshaping import SERIES
+from ..tables.sheet_tables import advice_on_layout
 from ..tables.table import Table
 from . import column_matching, conversion, input_checks, selection, settings, sigmas
 from .input_checks import CheckedRows, Reader
@@ -47,7 +48,8 @@ def gather(
             text = f"The formula has no variable {quoted(name)}. {suggestion(name, known)}"
             raise InputError(text, code="unknown_variable", option="--col", hint="Correct --col.")
     alone = len(tables) == 1
-    joined = join([_from_table(formula, table, wanted, domain, response=response, alone=alone) for table in tables])
+    with advice_on_layout(tables):
+        joined = join([_from_table(formula, table, wanted, domain, response=response, alone=alone) for table in tables])
     if not len(joined):
         reasons = listing(reason for table in joined.tables for reason in table.excluded)
         text = f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more."

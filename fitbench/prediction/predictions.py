@@ -12,6 +12,8 @@ from ..formulas.records import Formula, Variable
 from ..hydraulics import blank_sheets
 from ..messages import Diagnostic, InputError, listing
 from ..observations.gathering import Observations, ReadSummary, Selection
+from ..tables import sources
+from ..tables.rows import Origin
 from ..tables.table import Table
 from ..uncertainty.bands import COLUMNS
 from ..uncertainty.published_band import PublishedBand
@@ -78,11 +80,7 @@ class Prediction:
 
     def like(self, data: object) -> pd.DataFrame:
         """The rows under the index of the DataFrame they came from; those of a file keep their lines."""
-        rows = self.rows
-        if isinstance(data, pd.DataFrame):
-            rows = rows.set_axis(data.index[rows.index - 1])
-        elif isinstance(data, Mapping):
-            rows = rows.set_axis(rows.index.to_numpy() - 1)
+        rows = sources.labelled_like(data, self.rows, self.tables[0].line_word)
         rows.attrs = {"units": self.units, "notes": list(self.notes)}
         return rows
 
@@ -196,7 +194,8 @@ def _at_row(data: Observations, row: int, text: str, **fields: Any) -> InputErro
     """Typed values have no place to name."""
     if not data.tables[0].line_word:
         return InputError(text, **fields)
-    return InputError(f"{data.place(row)}: {text}", file=data.tables[0].name, line=data.lines[row], **fields)
+    place = Origin(data.tables[0].name, data.tables[0].line_word).fields(data.lines[row], None)
+    return InputError(f"{data.place(row)}: {text}", **place, **fields)
 
 
 def _untested(calculator: Calculator, data: Observations, row: int) -> InputError:

@@ -68,10 +68,9 @@ def find(rows: Sequence[Row]) -> Heading | None:
     """None where no row has numbers."""
     rows = list(rows[:HEAD])
     patterns = _patterns(rows)
-    tally = Counter(pattern for pattern in patterns if pattern)
-    if not tally:
+    typical = typical_pattern(patterns)
+    if not typical:
         return None
-    typical = max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2)
     for i in range(1, patterns.index(typical)):
         may_number_columns = patterns[i] < typical and not patterns[i - 1]
         if may_number_columns and (cells := _numbered_names(rows[:i], rows[i], patterns[i])):
@@ -80,6 +79,12 @@ def find(rows: Sequence[Row]) -> Heading | None:
             heading = _Search(rows, patterns, typical).heading()
             return replace(heading, titles=numbering, above=(*heading.above, numbering))
     return _Search(rows, patterns, typical).heading()
+
+
+def typical_pattern(patterns: Sequence[frozenset[int]]) -> frozenset[int]:
+    """A few wide rows outweigh many settings of one number each."""
+    tally = Counter(patterns)
+    return max(tally, key=lambda pattern: tally[pattern] * len(pattern) ** 2, default=frozenset())
 
 
 def _patterns(rows: Sequence[Row]) -> list[frozenset[int]]:
@@ -224,9 +229,12 @@ class _Search:
         if over_half := [i for i in covering if 2 * self._cover(i) > len(self.typical)]:
             # A remark that happens to have the right number of words must not displace the header above it.
             return next((i for i in over_half if not self.rows[i].comment), over_half[0])
-        last = next((i for i in upwards if self.rows[i].filled and not self._unit_score(i)), None)
-        if last is not None and self._is_numbered_header(last):
-            return last
+        for i in upwards:
+            if self.rows[i].filled and not self._unit_score(i):
+                if self._is_numbered_header(i):
+                    return i
+                if not frozenset() < self.patterns[i] < self.typical:  # such a row may hold the taps' distances
+                    break
         if wide_enough := [i for i in covering if len(self.rows[i].cells) > max(self.typical)]:
             return max(wide_enough, key=self._merit)
         first_two = self.rows[self.anchor : self.anchor + 2]

@@ -19,13 +19,15 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     lines: Span = field(default_factory=Span)
+    transpose: bool = False
     stack: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     per_file: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def from_keywords(cls, **given: Any) -> "Hints":
         """From the keyword arguments of the public functions."""
-        readers: dict[str, Any] = {"lines": _span} | {name: partial(_lists, name) for name in ("stack", "per_file")}
+        readers: dict[str, Any] = {"lines": _span, "transpose": bool}
+        readers |= {name: partial(_lists, name) for name in ("stack", "per_file")}
         return cls(**{name: readers.get(name, str)(value) for name, value in given.items() if value is not None})
 
     @property

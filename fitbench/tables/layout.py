@@ -16,7 +16,7 @@ from . import names, numbers
 from .heading import Heading, find, is_name, is_setting, is_unit, is_word, values_in
 from .non_data_rows import REPEATED, TITLE, NonDataRows, another_table
 from .numbers import Cells
-from .rows import HEAD, Row, Span, error_at
+from .rows import HEAD, Origin, Row, Span
 from .table import Column, Skipped, Table
 
 SECTION = "section"
@@ -44,13 +44,13 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 
 def build(
-    name: str, heading: Heading, cells: Sequence[Cells], lines: Array, others: Mapping[int, Skipped], word: str = "line"
+    origin: Origin, heading: Heading, cells: Sequence[Cells], lines: Array, others: Mapping[int, Skipped]
 ) -> Table:
     """`cells` may end with one more column, of all that lies past the header's end; `others` are lines not in them."""
-    columns = _columns(heading, cells, name, word)
+    columns = _columns(heading, cells, origin)
     non_data = NonDataRows(columns, lines, heading)
-    skipped = {**dict(_numbers_above(heading, name, word)), **others, **non_data.skipped}
-    non_data.refuse_other_tables(name, word)
+    skipped = {**dict(_numbers_above(heading, origin)), **others, **non_data.skipped}
+    non_data.refuse_other_tables(origin)
     if not non_data.keep.all():
         columns = [column.take(non_data.keep) for column in columns]
         lines = lines[non_data.keep]
@@ -60,17 +60,18 @@ def build(
             f"this row has more cells than the {'header' if heading.header else 'others'}. Name the extra column, "
             "put quotes around a cell that holds the separator, or end the table above this row."
         )
-        raise error_at(name, lines[too_long.argmax()], problem, heading.width + 1, word, option="--lines")
+        raise origin.error(lines[too_long.argmax()], problem, heading.width + 1, option="--lines")
     has_section = any(names.same(column.name, SECTION) for column in columns)
     if not has_section and (sections := _sections(heading, lines, skipped)):
         columns.append(sections)
     return Table(
-        name,
+        origin.name,
         tuple(column.with_unit_of_cells() for column in columns),
         lines,
-        layout=tuple(_phrases(heading, word)),
+        layout=tuple(_phrases(heading, origin.line_word)),
         skipped=dict(sorted(skipped.items())),
-        line_word=word,
+        line_word=origin.line_word,
+        column_word=origin.column_word,
         headed=bool(heading.lines),
     )
 
@@ -84,7 +85,7 @@ class _HeaderCell(NamedTuple):
     shared: bool  # with other columns
 
 
-def _columns(heading: Heading, cells: Sequence[Cells], name: str, word: str) -> list[Column]:
+def _columns(heading: Heading, cells: Sequence[Cells], origin: Origin) -> list[Column]:
     """Columns that share a name are shown with the title over them: 'Upstream p' and 'Downstream p'."""
     rows = sorted(filter(None, [heading.titles, *heading.lines, heading.units]), key=lambda row: row.line)
     units_nearby = _units_mentioned([*heading.above, *rows] if len(rows) > 1 else heading.above)
@@ -93,7 +94,7 @@ def _columns(heading: Heading, cells: Sequence[Cells], name: str, word: str) -> 
     for i, column_cells in enumerate(cells):
         if heading.header and i < heading.width:
             over = [level[i] for level in levels if level[i].text]
-            labels, units = _labels_and_units(heading, over, i + 1, name, word)
+            labels, units = _labels_and_units(heading, over, i + 1, origin)
             columns.append(_named_column(heading, over, labels, units, i + 1, column_cells))
         else:
             column = Column.from_cells(f"#{i + 1}" if i < heading.width else "", i + 1, column_cells)
@@ -157,7 +158,7 @@ def _names_nothing(cell: _HeaderCell) -> bool:
 
 
 def _labels_and_units(
-    heading: Heading, over: Sequence[_HeaderCell], position: int, name: str, word: str
+    heading: Heading, over: Sequence[_HeaderCell], position: int, origin: Origin
 ) -> tuple[list[_HeaderCell], list[str]]:
     """Of the cells over one column, those that name it; and the units in any of them. Both run from the top down."""
     labels: list[_HeaderCell] = []
@@ -178,7 +179,7 @@ def _labels_and_units(
                 and not names.same_unit(unit, units[-1])
             ):
                 problem = "the header has another unit than the row under it. Remove one."
-                raise error_at(name, label.row.line, problem, position, word)
+                raise origin.error(label.row.line, problem, position)
             units.append(unit)
         elif is_word(cell.text) or cell.row in (heading.header, heading.titles):
             labels.append(cell)
@@ -275,13 +276,13 @@ def _possible_titles(heading: Heading, skipped: Mapping[int, Skipped]) -> dict[i
     return texts
 
 
-def _numbers_above(heading: Heading, name: str, word: str) -> Iterator[tuple[int, Skipped]]:
+def _numbers_above(heading: Heading, origin: Origin) -> Iterator[tuple[int, Skipped]]:
     """The lines with numbers above the table. Where they are a table themselves, the user must choose."""
     rows = [row for row in heading.above if values_in(row)]
     plain = [row for row in rows if not row.comment and not is_setting(row, heading.labelled)]
     tabular = [row.line for row in plain if len(values_in(row)) > 1]
     if heading.lines and any(after == line + 1 for line, after in pairwise(tabular)):
-        raise another_table(name, word, heading.lines[0].line, None, f"this {word}", f":{tabular[-1]}")
+        raise another_table(origin, heading.lines[0].line, None, f"this {origin.line_word}", f":{tabular[-1]}")
     for row in rows:
         if row.comment:
             yield row.line, comment(row.opening)

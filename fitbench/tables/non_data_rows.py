@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..messages import InputError, quoted
 from . import names, numbers
 from .heading import Heading, is_word
-from .rows import error_at
+from .rows import Origin
 from .table import Column, Skipped
 
 TITLE, REPEATED, SUMMARY = "a title", "a repeated header", "a summary"
@@ -222,7 +222,7 @@ class NonDataRows:
 
     # Further tables
 
-    def refuse_other_tables(self, name: str, line_word: str) -> None:
+    def refuse_other_tables(self, origin: Origin) -> None:
         """A later header that differs from the first would have its rows read in the wrong columns or units."""
         if not self._labels:
             return
@@ -238,7 +238,7 @@ class NonDataRows:
             column, text = next(iter(self._unlike_heading(row).items()))
             top = self._heading.lines[0].line if self._heading.lines else self._lines[0]
             upper = f"{top}:{self._lines[data_rows[above - 1]]}" if above else None
-            raise another_table(name, line_word, self._lines[row], column.position, quoted(text), upper)
+            raise another_table(origin, self._lines[row], column.position, quoted(text), upper)
 
     def _gives_units(self, row: int) -> bool:
         """Whether the row has such cells as 'cm' or 'Head (cm)', where the heading has mm."""
@@ -260,12 +260,16 @@ class NonDataRows:
         return any(set_off or self._is_in_heading(column, text) for column, text in beside.items())
 
 
-def another_table(name: str, word: str, line: int, column: int | None, what: str, upper: str | None) -> InputError:
+def another_table(origin: Origin, line: int, column: int | None, what: str, upper: str | None) -> InputError:
     """`upper` is the range of lines of the table above, if there is one."""
-    problem = f"{what} seems to head another table. Choose one table, or begin the {word} with # if it is a remark."
+    as_remark = f"begin the {origin.line_word} with # if it is a remark"
+    if origin.transposed:  # --lines cannot choose between tables that stand side by side
+        problem = f"{what} seems to head another table. Move that table to a sheet of its own, or {as_remark}."
+        return origin.error(line, problem, column, code="two_tables")
+    problem = f"{what} seems to head another table. Choose one table, or {as_remark}."
     hint = f"Add --lines {upper} or --lines {line}:" if upper else f"Add --lines {line}:"
     fix = ["--lines", upper or f"{line}:"]
-    return error_at(name, line, problem, column, word, code="two_tables", fix=fix, hint=hint)
+    return origin.error(line, problem, column, code="two_tables", fix=fix, hint=hint)
 
 
 def _unlabelled_totals(columns: Sequence[Column], rows: Array, empty: Array) -> list[int]:

@@ -53,6 +53,8 @@ def sheets(archive: ZipFile) -> list[Sheet]:
                 element.clear()
             elif element.tag == _TABLE + "table-column":
                 width = min(int(element.get(_REPEATS, 1)), limits.COLUMNS - len(columns))
+                if element.get(_TABLE + "visibility") == "collapse":
+                    sheet.hidden_columns.update(range(len(columns), len(columns) + width))
                 columns += [element.get(_DEFAULT_STYLE)] * width
             elif element.tag == _TABLE + "table":
                 visible = element.get(_TABLE + "style-name") not in hidden_styles

@@ -53,10 +53,37 @@ class Span(NamedTuple):
         return f"{self.first}:{self.last or ''}"
 
 
-def error_at(name: str, line: int, text: str, column: int | None = None, word: str = "line", **more: Any) -> InputError:
-    """An error that names its place in the file, in words and in fields."""
-    place = f"{name}, {word} {line}" + (f", column {column}" if column else "")
-    return InputError(f"{place}: {text}", file=name, line=line, column=column, **more)
+class Origin(NamedTuple):
+    """A file, and its words for a table's lines and columns. The lines of a transposed table are its columns."""
+
+    name: str
+    line_word: str = "line"
+    column_word: str = "column"
+
+    @property
+    def transposed(self) -> bool:
+        return self.line_word == "column"
+
+    def place(self, line: int | None, columns: Sequence[str] = ()) -> str:
+        """As the user sees it, with the file's line before its column."""
+        of_line = [] if line is None else [f"{self.line_word} {line}"]
+        of_columns = [f"{self.column_word} {column}" for column in columns]
+        return ", ".join([self.name, *(of_columns + of_line if self.transposed else of_line + of_columns)])
+
+    def fields(self, line: int | None, column: int | None) -> dict[str, Any]:
+        """The same place as the fields of an error."""
+        if self.transposed:
+            line, column = column, line
+        return {"file": self.name, "line": line, "column": column}
+
+    def error(self, line: int, text: str, column: int | None = None, **more: Any) -> InputError:
+        place = self.place(line, [str(column)] if column else [])
+        return InputError(f"{place}: {text}", **self.fields(line, column), **more)
+
+
+def error_at(name: str, line: int, text: str, column: int | None = None, **more: Any) -> InputError:
+    """An error that names its place in a text file, in words and in fields."""
+    return Origin(name).error(line, text, column, **more)
 
 
 def comment_mark(openings: Iterable[str]) -> re.Pattern[str]:

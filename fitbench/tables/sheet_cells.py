@@ -5,7 +5,7 @@ Formats are in Excel's notation (ECMA-376, part 1, 18.8.31), into which ods.py t
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -44,6 +44,7 @@ class SheetCells:
 
     rows: dict[int, list[Any]] = field(default_factory=dict)
     hidden: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, bottom, left and right, inclusive
     warnings: dict[str, str] = field(default_factory=dict)  # by code
     size: int = 0
@@ -65,6 +66,20 @@ class SheetCells:
         self.rows[number] = cells
         if hidden:
             self.hidden.add(number)
+
+    def transposed(self, lines: Collection[int]) -> "SheetCells":
+        """These rows as columns. Each cell keeps its two numbers, counted from 1, and only swaps them."""
+        turned = SheetCells(hidden={column + 1 for column in self.hidden_columns})
+        rows = {line: cells for line, cells in self.rows.items() if line in lines}
+        filled = {column for cells in rows.values() for column, cell in enumerate(cells) if cell != ""}
+        height = max(rows, default=0)
+        turned.reserve(height * len(filled))
+        turned.rows = {column + 1: [""] * height for column in filled}
+        for line, cells in rows.items():
+            for column in filled.intersection(range(len(cells))):
+                turned.rows[column + 1][line - 1] = cells[column]
+        turned.merged = [(left + 1, right + 1, top - 1, bottom - 1) for top, bottom, left, right in self.merged]
+        return turned
 
 
 class Sheet(NamedTuple):

@@ -18,7 +18,7 @@ import pandas as pd
 from .. import bundled, limits
 from ..arrays import Array
 from ..messages import InputError, listing, quoted
-from . import decoding, layout, numbers, reshaping, sheet_cells, text_files, workbooks
+from . import decoding, layout, numbers, reshaping, sheet_cells, sheet_tables, text_files, workbooks
 from .hints import Hints
 from .rows import Span
 from .table import Column, Table
@@ -34,7 +34,10 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
         raise InputError("The list of data is empty. Give a file or a DataFrame.")
     tables = [_read(source, hints) for source in sources]
     if hints.lines != Span():
-        tables = [replace(t, layout=(*t.layout, f"only {t.line_word}s {hints.lines}")) for t in tables]
+        words = [table.column_word if table.transposed else table.line_word for table in tables]
+        tables = [
+            replace(t, layout=(*t.layout, f"only {w}s {hints.lines}")) for t, w in zip(tables, words, strict=True)
+        ]
     if hints.stack:
         tables = [reshaping.stacked(table, hints.stack) for table in tables]
     tables = reshaping.with_values(tables, hints.per_file)
@@ -72,7 +75,9 @@ def _as_text(row: tuple[int, list[object]]) -> Line:
 
 def _read(source: Source, hints: Hints) -> Table:
     if isinstance(source, pd.DataFrame | Mapping):
-        return replace(_from_frame(source, hints.lines), decimal=hints.mark)
+        frame = _as_frame(source, hints.lines)
+        table = _from_transposed_frame(frame, hints.lines) if hints.transpose else _from_frame(frame, hints.lines)
+        return replace(table, decimal=hints.mark)
     if not isinstance(source, str | os.PathLike | Upload):
         raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
     if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
@@ -80,13 +85,32 @@ def _read(source: Source, hints: Hints) -> Table:
     name, raw = _content(source)
     if name.lower().endswith(".json") and raw.lstrip().startswith((b"{", b"[")):
         raise InputError(f"{name} is JSON, not a table. Give the tests themselves, as CSV or a workbook.", file=name)
-    if workbooks.is_workbook(raw):
-        table = workbooks.read(raw, name, hints.sheet, hints.lines)
-    else:
-        text, encoding = decoding.to_utf8(raw, name, hints.encoding)
-        table = text_files.read(text, name, hints.mark, hints.lines)
-        table = replace(table, layout=(encoding, *table.layout))
+    try:
+        table = _from_bytes(raw, name, hints)
+    except InputError as error:
+        if error.option == "--lines" and not hints.transpose:  # the runs' names, given again, look like a new header
+            _advise_transposing(raw, name, hints, error)
+        raise
     return replace(table, sha256=sha256(raw).hexdigest(), decimal=hints.mark)
+
+
+def _from_bytes(raw: bytes, name: str, hints: Hints) -> Table:
+    if workbooks.is_workbook(raw):
+        return workbooks.read(raw, name, hints)
+    text, encoding = decoding.to_utf8(raw, name, hints.encoding)
+    table = text_files.read(text, name, hints.mark, hints.lines, transpose=hints.transpose)
+    return replace(table, layout=(encoding, *table.layout))
+
+
+def _advise_transposing(raw: bytes, name: str, hints: Hints, error: InputError) -> None:
+    """Raise a better error, if most of the file's columns have a name and a unit once it is transposed."""
+    try:
+        turned = _from_bytes(raw, name, replace(hints, transpose=True))
+    except InputError:
+        return
+    headers = [column.header for column in turned.columns if column.unit and column.is_numeric]
+    if len(headers) > max(1, len(turned.columns) // 2):
+        raise sheet_tables.runs_in_columns(name, turned.column_word, headers, error.code) from None
 
 
 def from_values(values: Mapping[str, str], hints: Hints) -> Table:
@@ -150,7 +174,7 @@ def _cells(series: pd.Series) -> Array:
     )
 
 
-def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
+def _as_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame):
         try:
             scalars = all(np.ndim(value) == 0 for value in data.values())
@@ -161,17 +185,50 @@ def _from_frame(data: pd.DataFrame | Mapping[str, Any], span: Span) -> Table:
         raise InputError("The DataFrame is empty. It needs one row for each test.")
     if span.first > len(data):
         raise InputError(f"The rows {span} lie past the DataFrame's last row, {len(data)}.", option="--lines")
-    data = data.iloc[span.first - 1 : span.last]
+    return data.iloc[span.first - 1 : span.last]
+
+
+def _from_frame(data: pd.DataFrame, span: Span) -> Table:
     layout.check_size("The DataFrame", *data.shape)
     columns = tuple(
         Column.from_cells(str(header), i + 1, _cells(data.iloc[:, i])).with_unit_of_cells()
         for i, header in enumerate(data.columns)
     )
+    lines = np.arange(span.first, span.first + len(data))
+    return Table("DataFrame", columns, lines, ("rows counted from 1",), sha256=_digest(columns), line_word="row")
+
+
+def _from_transposed_frame(data: pd.DataFrame, span: Span) -> Table:
+    """It is read as it prints: the headers are row 1, and an index of texts is the first column."""
+    data = _as_printed(data)
+    grid = sheet_cells.SheetCells()
+    grid.add(1, [] if data.columns.dtype.kind == "i" and data.columns[0] == 0 else list(map(str, data.columns)))
+    columns = [_cells(data.iloc[:, i]).tolist() for i in range(data.shape[1])]
+    for number, cells in enumerate(zip(*columns, strict=True), span.first + 1):
+        grid.add(number, ["" if pd.isna(cell) else cell for cell in cells])
+    table = sheet_tables.SheetRows(grid, Span(), transpose=True).table("DataFrame", "row")
+    return replace(table, layout=("the headers counted as row 1", *table.layout), sha256=_digest(table.columns))
+
+
+def _as_printed(data: pd.DataFrame) -> pd.DataFrame:
+    return data if pd.api.types.is_numeric_dtype(data.index) else data.reset_index(allow_duplicates=True)
+
+
+def labelled_like(data: object, rows: pd.DataFrame, line_word: str) -> pd.DataFrame:
+    """Results, which are indexed by line, under the labels of the DataFrame that they came from. A file's stay."""
+    if not isinstance(data, pd.DataFrame | Mapping):
+        return rows
+    places = rows.index.to_numpy() - 1
+    if line_word == "column":  # transposed
+        return rows.set_axis(_as_printed(pd.DataFrame(data)).columns[places])
+    return rows.set_axis(data.index[places] if isinstance(data, pd.DataFrame) else places)
+
+
+def _digest(columns: Iterable[Column]) -> str:
     digest = sha256()
     for column in columns:
         digest.update(column.header.encode(errors="replace") + pd.util.hash_array(column.cells).tobytes())
-    lines = np.arange(span.first, span.first + len(data))
-    return Table("DataFrame", columns, lines, ("rows counted from 1",), sha256=digest.hexdigest(), line_word="row")
+    return digest.hexdigest()
 
 
 def refuse_overlap(tables: list[Table]) -> None:

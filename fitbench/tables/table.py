@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..messages import Diagnostic, InputError, count, quoted
 from . import names, numbers, times
 from .numbers import COMMA, GROUPED, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
+from .rows import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,7 @@ class Table:
     sha256: str = ""
     decimal: str | None = None  # as the user stated it
     line_word: str = "line"  # 'row' in a workbook; empty for values that were typed, which have no place
+    column_word: str = "column"  # in a transposed table this is 'line' or 'row', and `line_word` is 'column'
     bundled: bool = False  # a paper's own table. Another campaign among the datasets is not
     gaps_known: bool = False  # as in every dataset, so that its empty cells need no warning
     continental: bool = False  # semicolons: a point there may well separate thousands
@@ -124,6 +126,14 @@ class Table:
     headed: bool = True  # False where the columns have only their positions for names
     typed: Mapping[str, str] = field(default_factory=dict)  # the columns that were given as one text, by name
     warnings: tuple[Diagnostic, ...] = ()  # about the file as a whole
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.name, self.line_word, self.column_word)
+
+    @property
+    def transposed(self) -> bool:
+        return self.origin.transposed
 
     def _in_file(self, row: int | None, columns: Sequence[Column]) -> list[Column]:
         """The file's columns that these stand for on a row; --stack pools several in one."""
@@ -134,15 +144,13 @@ class Table:
 
     def place(self, row: int | None, *columns: Column) -> str:
         """Where a cell is, in words. Without a row, where a column is."""
-        parts = [] if row is None else [f"{self.line_word} {self.lines[row]}"]
-        parts += [f"column {c.position} ({quoted(c.header)})" for c in self._in_file(row, columns)]
-        return ", ".join([self.name, *parts]) if self.line_word else self.name
+        named = [f"{c.position} ({quoted(c.header)})" for c in self._in_file(row, columns)]
+        return self.origin.place(None if row is None else self.lines[row], named) if self.line_word else self.name
 
     def at(self, row: int | None, *columns: Column) -> dict[str, Any]:
         """The same place as the fields of an error."""
         column = next((c.position for c in self._in_file(row, columns)), None)
-        fields = {"file": self.name, "line": None if row is None else self.lines[row], "column": column}
-        return fields if self.line_word else {}
+        return self.origin.fields(None if row is None else self.lines[row], column) if self.line_word else {}
 
     def rows(self, chosen: Array, what: str = "") -> str:
         """'2 rows without a (line 4, 9)', for a mask."""

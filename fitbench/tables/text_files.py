@@ -19,7 +19,9 @@ from . import bulk, dialect, layout, numbers, serial_log
 from .bulk import Stretch
 from .dialect import Dialect
 from .numbers import COMMA, MAYBE_COMMA, MAYBE_POINT, POINT, Cells
-from .rows import HEAD, Row, Span, as_columns, error_at
+from .rows import HEAD, Origin, Row, Span, as_columns, error_at
+from .sheet_cells import SheetCells
+from .sheet_tables import SheetRows, too_long_to_transpose
 from .table import Skipped, Table
 
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
@@ -45,7 +47,7 @@ class _Lines:
         return list(pairwise(ends))
 
 
-def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
+def read(text: bytes, name: str, decimal: str | None, span: Span, *, transpose: bool = False) -> Table:
     """`text` is UTF-8 with plain line ends."""
     if declared := _DECLARED.match(text):
         text = text[declared.end() - 1 :]
@@ -63,6 +65,8 @@ def read(text: bytes, name: str, decimal: str | None, span: Span) -> Table:
         text, separator, header_added = log
     first = span.first - 1 if header_added else span.first
     form = dialect.detect(list(islice(_Lines(text, first), HEAD)), separator)
+    if transpose:
+        return _with_dialect(_transposed(_Lines(text, first), name, form, span), form)
     table, mark = _table(_Lines(text, first), name, form, span, decimal, plain=True)
     if mark and not _mark_is_certain(table, mark, decimal, text):  # then read again, cell by cell
         table, _ = _table(_Lines(text, first), name, form, span, decimal, plain=False)
@@ -99,9 +103,21 @@ def _table(
     layout.check_size(name, len(numbering), 0)
     cells = [Cells.joined([part.column(i) for part in body]) for i in range(max(len(part.columns) for part in body))]
     skipped = {line: layout.comment(text) for part in body for line, text in part.comments.items()}
-    table = layout.build(name, heading, cells, numbering, skipped)
+    return _with_dialect(layout.build(Origin(name), heading, cells, numbering, skipped), form), mark
+
+
+def _transposed(lines: _Lines, name: str, form: Dialect, span: Span) -> Table:
+    grid = SheetCells()
+    for row in islice(form.rows(lines, lines.number, name), limits.COLUMNS):
+        grid.add(row.line, [f"# {row.opening}"] if row.comment else list(row.cells))
+    if lines.offset < len(lines.text):
+        raise too_long_to_transpose(name, "line")
+    return SheetRows(grid, span, transpose=True).table(name, "line")
+
+
+def _with_dialect(table: Table, form: Dialect) -> Table:
     phrase = f"separated by {dialect.SEPARATORS.get(form.separator, repr(form.separator))}"
-    return replace(table, layout=(phrase, *table.layout), continental=form.separator == ";"), mark
+    return replace(table, layout=(phrase, *table.layout), continental=form.separator == ";")
 
 
 def _rest(

@@ -3,26 +3,21 @@
 import io
 import re
 import zipfile
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from .. import limits
-from ..arrays import Array
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
-from . import heading, layout, names, numbers, ods, xls, xlsx
-from .numbers import Cells
-from .rows import HEAD, Row, Span, as_columns, comment_mark
+from . import heading, names, ods, xls, xlsx
+from .hints import Hints
 from .sheet_cells import Sheet, SheetCells, TooLarge
-from .table import Skipped, Table
+from .sheet_tables import SheetRows
+from .table import Table
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # The stream of an encrypted xlsx, or the record FilePass at the start of an xls.
 _ENCRYPTED = re.compile("EncryptedPackage".encode("utf-16-le") + rb"|\x09\x08\x10\0.{16}(\x86\0\0\0)?/\0", re.DOTALL)
-_FAR = 100  # empty columns, beyond which a cell is no part of the table
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -59,60 +54,6 @@ def sheets(raw: bytes, name: str) -> list[Sheet]:
         return ods.sheets(archive) if "content.xml" in archive.namelist() else list(xlsx.sheets(archive))
 
 
-def _fill_merged(grid: SheetCells, width: int) -> None:
-    """A value merged down over several rows of numbers belongs to each of them."""
-    present = np.array(sorted(grid.rows))
-    for top, bottom, column, _ in grid.merged:
-        cells = grid.rows.get(top, [])
-        if column < min(len(cells), width) and any(map(numbers.is_value, cells)):
-            for number in present[slice(*np.searchsorted(present, [top + 1, bottom + 1]))].tolist():
-                row = grid.rows[number]
-                row += [""] * (column + 1 - len(row))
-                row[column] = cells[column]
-
-
-def _width(grid: SheetCells) -> int:
-    """Without what lies far to the right of most rows."""
-    lengths = Counter(map(len, grid.rows.values()))
-    width = min(lengths, key=lambda length: (-lengths[length], length), default=0)
-    for column in sorted({i for cells in grid.rows.values() for i in range(width, len(cells)) if cells[i] != ""}):
-        if column < width + _FAR:
-            width = column + 1
-    return width
-
-
-def _rows(grid: SheetCells, span: Span) -> tuple[list[Row], dict[int, Skipped]]:
-    """Rows of one width, with one empty row for each gap; and the rows that only hold something far away."""
-    width = _width(grid)
-    grid.reserve(sum(max(width - len(cells), 0) for cells in grid.rows.values()), len(grid.rows))
-    _fill_merged(grid, width)
-    spans: dict[int, dict[int, int]] = {}
-    for top, _, left, right in grid.merged:
-        if left < min(right, width - 1):
-            spans.setdefault(top, {})[left] = min(right, width - 1)
-    chosen = [number for number in sorted(grid.rows) if span.holds(number)]
-    comment = comment_mark(Row(number, grid.rows[number]).text(0) for number in chosen[:HEAD])
-    rows: list[Row] = []
-    far = {}
-    no_spans: dict[int, int] = {}  # one for all rows
-    for number in chosen:
-        cells = grid.rows[number]
-        if rows and rows[-1].line < number - 1:
-            rows.append(Row(number - 1, [""] * width))
-        is_comment = isinstance(cells[0], str) and bool(comment.match(cells[0]))
-        fitted = cells if len(cells) == width else cells[:width] + [""] * (width - len(cells))
-        rows.append(Row(number, fitted, is_comment, spans.get(number, no_spans)))
-        if len(cells) > width and not rows[-1].filled:
-            far[number] = Skipped("far from the table", Row(number, cells).opening)
-    return rows, far
-
-
-def _as_floats(cells: Array) -> Array:
-    """Where the column holds nothing else: floats need no reading one by one."""
-    filled = np.where(cells == "", np.nan, cells)
-    return filled.astype(float) if set(map(type, filled)) == {float} else cells
-
-
 def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, SheetCells]:
     """The cells of the wanted sheet, or of every visible one, by its title."""
     known = sheets(raw, name)
@@ -129,24 +70,19 @@ def grids(raw: bytes, name: str, wanted: str | None) -> dict[str, SheetCells]:
         return {sheet.title: sheet.load() for sheet in chosen}
 
 
-def read(raw: bytes, name: str, wanted: str | None, span: Span) -> Table:
-    loaded = grids(raw, name, wanted)
+def read(raw: bytes, name: str, hints: Hints) -> Table:
+    loaded = grids(raw, name, hints.sheet)
     with _opening(raw, name):
-        contents = {title: _rows(grid, span) for title, grid in loaded.items()}
-    headings = {title: head for title, (rows, _) in contents.items() if (head := heading.find(rows))}
+        contents = {title: SheetRows(grid, hints.lines, hints.transpose) for title, grid in loaded.items()}
+    headings = {title: head for title, content in contents.items() if (head := heading.find(content.rows))}
     titles = [title for title, head in headings.items() if head.header] or list(headings)
     if len(titles) > 1:
         text = f"{name} has data on the sheets {listing(map(quoted, titles))}. Choose one."
         raise InputError(text, code="several_sheets", file=name, fix=["--sheet", titles[0]])
     title = next(iter(titles or contents), "")
-    rows, others = contents.get(title, ([], {}))
-    head = layout.find_heading(rows, name, span)
-    others |= {row.line: layout.comment(row.opening) for row in rows[head.first :] if row.comment}
-    body = [row for row in rows[head.first :] if not row.comment]
-    cells = [Cells.parse(_as_floats(column)) for column in as_columns(body, head.width)]
-    table = layout.build(name, head, cells, np.array([row.line for row in body]), others, "row")
+    table = (contents.get(title) or SheetRows(SheetCells(), hints.lines, False)).table(name, "row")
     phrases = [f"sheet {quoted(title)}", *table.layout]
     if unread := [other for other in headings if other != title]:
         phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
-    warnings = tuple(Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items())
-    return replace(table, layout=tuple(phrases), warnings=warnings, hidden=frozenset(loaded[title].hidden))
+    warnings = [Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items()]
+    return replace(table, layout=tuple(phrases), warnings=(*warnings, *table.warnings))

@@ -56,6 +56,7 @@ def _load(book: Any, source: Any) -> SheetCells:
         return {_BOOLEAN: sheet_cells.from_python(bool(cell.value)), _ERROR: sheet_cells.ERROR}.get(cell.ctype, "")
 
     sheet = SheetCells(merged=[(top + 1, bottom, left, right - 1) for top, bottom, left, right in source.merged_cells])
+    sheet.hidden_columns = {column for column, info in source.colinfo_map.items() if info.hidden}
     for row in range(source.nrows):
         hidden = row in source.rowinfo_map and source.rowinfo_map[row].hidden
         sheet.add(row + 1, [read(cell) for cell in source.row(row)], hidden)

@@ -29,6 +29,7 @@ _CELL = re.compile(
     rf"(?:<{_NS}v\b[^<>]*+(?<!/)>\s*([^<]*)|<{_NS}is\b[^<>]*>((?:[^<]|<(?!/?{_NS}(?:is|c)\b))*+)</{_NS}is>)?"
 )
 _MERGED = re.compile(r"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):([A-Z]{1,3})(\d+)""")
+_COLUMNS = re.compile(rf"<{_NS}col\b([^<>]*)>")
 _LAST_ROW = re.compile(r"""dimension\s+ref=["'][A-Z]+\d+:[A-Z]+(\d+)""")
 
 
@@ -76,6 +77,13 @@ def _rows(xml: str) -> Iterator[tuple[str, str]]:
     end_of_text = re.compile(r"\Z").finditer(xml, len(xml))
     for row, following in pairwise(chain(_ROW.finditer(xml), end_of_text)):
         yield row[1], xml[row.end() : following.start()]
+
+
+def _hidden_columns(xml: str) -> Iterator[int]:
+    for attributes in _COLUMNS.findall(xml, 0, xml.find("sheetData")):
+        ends = dict(re.findall(r"""\b(min|max)=["'](\d{1,5})""", attributes))
+        if _HIDDEN.search(attributes) and len(ends) == 2:
+            yield from range(int(ends["min"]) - 1, int(ends["max"]))
 
 
 class _Book:
@@ -132,6 +140,7 @@ class _Book:
             number = int(stated[1]) if stated else number + 1
             hidden = "h" in attributes and bool(_HIDDEN.search(attributes))  # the first test only saves time
             sheet.add(number, self._cells(content, number, formulas), hidden)
+        sheet.hidden_columns = set(_hidden_columns(xml))
         ranges = _MERGED.findall(xml, xml.rfind("sheetData"))
         sheet.merged = [(int(top), int(bottom), _column(left), _column(right)) for left, top, right, bottom in ranges]
         if (declared := _LAST_ROW.search(xml, 0, 4096)) and int(declared[1]) > max([number, *sheet.rows]):
