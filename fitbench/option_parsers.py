@@ -1,10 +1,13 @@
 """An option's value as it is typed on a command line, and back."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .messages import InputError, quoted
+
+_COVERAGE_FACTOR = re.compile(r"(?<=[\s(,])[kK] ?=")  # as in 1% (k=2), whose sign names no variable
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,11 @@ def _span(ends: Any) -> str:
 
 def _read_errors(flag: str, texts: list[str]) -> dict[str, str]:
     """The key '' stands for the response."""
-    bare = [text for text in texts if "=" not in text]
+    bare = [text for text in texts if "=" not in _COVERAGE_FACTOR.sub("", text)]
     if len(bare) > 1:
         raise InputError("The response's error is given twice. Write an input's as INPUT=VALUE.", **_error_fields(flag))
     of_response = {"": bare[0]} if bare else {}
-    return of_response | pairs(flag, [text for text in texts if "=" in text], "flow=1%")
+    return of_response | pairs(flag, [text for text in texts if text not in bare], "flow=1%")
 
 
 def _write_errors(given: Any) -> list[str]:

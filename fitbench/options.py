@@ -226,6 +226,24 @@ class ReduceOptions(ReadingOptions, total=False):
         ),
     ]
 
+    reverse: Annotated[
+        str | None,
+        Option(
+            "Rows in reverse flow",
+            'The rows that ran backwards though their flow is positive, such as "run > 12".',
+            metavar="TEST",
+            control=Control(
+                Group.ROWS,
+                placeholder="those with a negative flow",
+                hint='A test such as run > 12, or direction == "back".',
+            ),
+        ),
+    ]
+    subtract_zero: Annotated[
+        bool,
+        _switch("Subtract the gauges’ zeros", "Subtract what each gauge reads in the row at zero flow.", Group.TAPS),
+    ]
+
 
 class FittingOptions(ReduceOptions, _Fixed, total=False):
     si: Annotated[
@@ -308,11 +326,12 @@ class FittingOptions(ReduceOptions, _Fixed, total=False):
         Any,
         Option(
             "Error common to all rows",
-            "The standard deviation of an error common to all rows, as of a meter.",
+            'An error common to all rows: flow=0.5%, "flow=1% (k=2)" or "D=0.1mm (limit)".',
             metavar="NAME=VALUE|N%",
             parser=ERRORS,
             control=Control(
-                Group.ERRORS, hint="Of a meter, say: flow=0.5%. With taps also friction=5%. Put ; between several."
+                Group.ERRORS,
+                hint="As on a certificate: flow=1% (k=2); d_orifice=0.05mm (limit). A gauge’s zero: taps=0.5mm.",
             ),
         ),
     ]

@@ -15,7 +15,7 @@ from .fitting_kinds import FittingKind
 from .levels import constants_by_level
 from .operations import TESTS
 from .program import Program, compile_program
-from .records import SCATTERS, Condition, Constant, Formula, Leg, Range, Source, Variable, View
+from .records import SCATTERS, Condition, Constant, Formula, Leg, Range, Reference, Reversal, Source, Variable, View
 from .schema import FORMAT, Origin, validate
 
 _RANGE = re.compile(r"\s*([\[(])([^,]+),([^,]+)([\])])\s*")
@@ -126,6 +126,11 @@ class Document:
         return program
 
     def _variable(self, section: str, name: str, entry: Mapping[str, Any]) -> Variable:
+        if entry.get("reverse"):
+            reversal = self.content["reversal"]
+            entry = {**entry, "at": reversal.get("inputs", {})}
+            if tests := _by_words(reversal.get("valid", {})).values():
+                entry["valid"] = " and ".join(f"({test})" for test in tests)
         programs = {
             key: self._in_variables(entry[key], section, name, key) for key in {"from", "default", "valid"} & set(entry)
         }
@@ -151,6 +156,7 @@ class Document:
             default=programs.get("default"),
             default_text=entry.get("default", ""),
             fix=tuple(entry.get("fix", ())),
+            reverse=entry.get("reverse", False),
             between=tuple(entry.get("between", ())),
             at={key: self._in_variables(text, section, name, "at") for key, text in entry.get("at", {}).items()},
             valid=programs.get("valid"),
@@ -171,6 +177,23 @@ class Document:
             if name in named:
                 legs[name] = Leg(name, programs["diameter"], inflow, inlet)
         return legs
+
+    def _reference(self) -> Reference | None:
+        if not (entry := self.content.get("reference")):
+            return None
+        velocity = self._in_variables(entry["velocity"], "reference", "velocity")
+        diameter = self._in_variables(entry["diameter"], "reference", "diameter")
+        return Reference(velocity, diameter)
+
+    def _reversal(self) -> Reversal | None:
+        if (entry := self.content.get("reversal")) is None:
+            return None
+        inputs = {}
+        for name, text in entry.get("inputs", {}).items():
+            with self._at("reversal", "inputs"):
+                one_of("a variable", name, list(self.variables))
+            inputs[name] = self._in_variables(text, "reversal", "inputs")
+        return Reversal(inputs, self._conditions(entry.get("valid", {}), "reversal"), entry.get("note", ""))
 
     def constant(self, name: str, level: str | None = None) -> Constant:
         entry = self.content["constants"][name]
@@ -217,6 +240,7 @@ class Document:
             for key in free:
                 constants[key] = replace(constants[key], start=constants[key].published, printed=None)
         legs = self._legs(variables)
+        is_of_fitting = legs or not self.content.get("legs")  # a file may hold formulas of plain pipes too
         return Formula(
             name=name,
             title=entry.get("title", name),
@@ -241,7 +265,7 @@ class Document:
             s0=entry.get("s0"),
             datasets=tuple(entry.get("data", ())),
             assumes=entry.get("assumes", {}),
-            valid=self._conditions(name, entry.get("valid", {})),
+            valid=self._conditions(entry.get("valid", {}), "formulas", name),
             general=self._general(response),
             views=tuple(View(**view) for view in entry.get("plot", ())),
             by=by,
@@ -250,6 +274,8 @@ class Document:
             answers=self._section("answers"),
             derived=self._section("derived"),
             legs=legs,
+            reference=self._reference() if is_of_fitting else None,
+            reversal=self._reversal() if is_of_fitting else None,
             document={"format": FORMAT, **self.content},
         )
 
@@ -260,10 +286,10 @@ class Document:
         title = entry.get("title", name)
         return fitting_kinds.guessed(title, self.variables, legs, has_pieces=bool(entry.get("pieces")))
 
-    def _conditions(self, name: str, valid: str | Mapping[str, str]) -> tuple[Condition, ...]:
+    def _conditions(self, valid: str | Mapping[str, str], *keys: str) -> tuple[Condition, ...]:
         conditions = []
-        for words, text in ({valid: valid} if isinstance(valid, str) else valid).items():
-            with self._at("formulas", name, "valid"):
+        for words, text in _by_words(valid).items():
+            with self._at(*keys, "valid"):
                 test = self._compile(parse(text), self.definitions)
                 if test.steps[-1].op not in TESTS or not test.names or not set(test.names) <= set(self.variables):
                     raise InputError(f'{quoted(text)} must be a test of variables alone, such as "Re > 4000".')
@@ -295,6 +321,11 @@ class Document:
                     one_of(key, value, known)
         if not 0 < entry.get("s0", 1) < math.inf:
             raise self.origin.error(("formulas", name, "s0"), "s0 must be above 0.")
+
+
+def _by_words(valid: str | Mapping[str, str]) -> Mapping[str, str]:
+    """The tests of a `valid` key. One that has no words stands for itself."""
+    return {valid: valid} if isinstance(valid, str) else valid
 
 
 def _range(text: str | None) -> Range:

@@ -39,7 +39,7 @@ def content(paper: str) -> dict[str, Any]:
 def _borrow(document: dict[str, Any], lender: dict[str, Any]) -> None:
     """A rival is written in the same variables, but was not tested over the same ranges."""
     document["source"]["convention"] = lender["source"]["convention"]
-    document["fitting"] = lender["fitting"]
+    document |= {key: lender[key] for key in ("fitting", "reference", "reversal") if key in lender}
     for section in ("variables", "readings", "answers", "derived", "legs"):
         entries = lender.get(section, {}).items()
         document[section] = {name: {k: v for k, v in entry.items() if k != "tested"} for name, entry in entries}

@@ -81,6 +81,7 @@ class Variable:
     signs: Mapping[str, str] = field(default_factory=dict)  # what a "positive" and a "negative" value mean
     between: tuple[str, ...] = ()  # two legs: this head is the total head in the first less that in the second
     at: Mapping[str, Program] = field(default_factory=dict)  # of an answer: the inputs at which it is worked out
+    reverse: bool = False  # of an answer: whether `at` and `valid` are those of the file's reversal
     valid: Program | None = None  # of an answer: the test that a row must pass to have one
 
 
@@ -166,6 +167,27 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """The velocity and the diameter that a loss coefficient refers to. Their programs take variables in SI units."""
+
+    velocity: Program
+    diameter: Program
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.velocity.names, *self.diameter.names)))
+
+
+@dataclass(frozen=True)
+class Reversal:
+    """What a flow that runs backwards does: the formula holds for the fitting turned round."""
+
+    inputs: Mapping[str, Program]  # those that change, from the others. Applied twice, they are as before
+    valid: tuple[Condition, ...]  # which fittings can run backwards
+    note: str  # to be said beside a prediction for reverse flow
+
+
+@dataclass(frozen=True)
 class Source:
     """Where the formulas of a file come from."""
 
@@ -219,6 +241,8 @@ class Formula:
     document: Mapping[str, Any]  # the file's content, enough to build this formula again
     derived: Mapping[str, Variable] = field(default_factory=dict)  # quantities that only serve to check a range
     legs: Mapping[str, Leg] = field(default_factory=dict)  # where taps can stand
+    reference: Reference | None = None
+    reversal: Reversal | None = None
     argument: str = ""  # how a command names it, where that is not its name: weir.toml:weir
 
     def __repr__(self) -> str:

@@ -62,6 +62,8 @@ TWO_LEGS: Kind = (
 SKETCH: Kind = (listing(map(quoted, SKETCHES), 6, "or"), lambda value: _is_text(value) and value in SKETCHES)
 
 _FITTING = {"noun": TEXT, "sketch": SKETCH, "sign_hint": TEXT}
+_REFERENCE = dict.fromkeys(("velocity", "diameter"), TEXT)
+_REVERSAL = {"inputs": TEXTS, "valid": CONDITIONS, "note": TEXT}
 _SOURCE = dict.fromkeys(("short", "citation", "doi", "convention"), TEXT)
 _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "default", "hint"), TEXT) | {
     "tested": PAIR, "aliases": NAMES, "words": NUMBERS, "integer": FLAG, "head": FLAG, "slack": NUMBER,
@@ -78,7 +80,7 @@ _FORMULA = (
     | dict.fromkeys(("multistart", "unpublished"), FLAG)
 )
 _SECTIONS = dict.fromkeys(("variables", "readings"), _VARIABLE) | {
-    "answers": _VARIABLE | {"at": TEXTS, "valid": TEXT},
+    "answers": _VARIABLE | {"at": TEXTS, "valid": TEXT, "reverse": FLAG},
     "derived": {key: _VARIABLE[key] for key in ("meaning", "from", "tested", "physical", "slack", "hint")},
     "legs": dict.fromkeys(("diameter", "inflow", "outflow"), TEXT),
     "constants": _CONSTANT,
@@ -120,8 +122,19 @@ def validate(document: Mapping[str, Any], origin: Origin) -> None:
 
     if _is_number(document.get("format")) and document["format"] != FORMAT:
         raise origin.error(("format",), f"this fitbench reads format {FORMAT}. Upgrade it to open the file.")
-    check(document, dict.fromkeys(("source", "fitting", "definitions", *_SECTIONS), TABLE) | {"format": NUMBER})
+    check(
+        document,
+        dict.fromkeys(("source", "fitting", "definitions", "reference", "reversal", *_SECTIONS), TABLE)
+        | {"format": NUMBER},
+    )
     check(document.get("source", {}), _SOURCE, "source")
+    check(document.get("reference", {}), _REFERENCE, "reference")
+    check(document.get("reversal", {}), _REVERSAL, "reversal")
+    if "reference" in document and not {"velocity", "diameter"} <= set(document["reference"]):
+        raise origin.error(("reference",), 'it needs a velocity and a diameter, such as velocity = "V".')
+    for name, entry in document.get("answers", {}).items():
+        if entry.get("reverse") and "reversal" not in document:
+            raise origin.error(("answers", name, "reverse"), "say under [reversal] what reverse flow does.")
     check(document.get("fitting", {}), _FITTING, "fitting")
     definitions = document.get("definitions", {})
     check(definitions, dict.fromkeys(definitions, TEXT), "definitions")

@@ -58,6 +58,24 @@ class GradeLine:
         return self.piezometric_head + self.velocity_head
 
     @property
+    def is_free_jet(self) -> Array:
+        """The rows on which the water leaves into the air, and no tap says where its head stands."""
+        unread = np.all([np.isnan(heads) for heads in self.heads.values()], axis=0)
+        return np.isinf(self.diameter) & unread
+
+    def error_at_fitting(self, friction: Friction) -> Array:
+        """The standard deviation of the head at the fitting, if every tap errs independently with one of 1."""
+        read = ~np.isnan(list(self.heads.values()))
+        distances, count = np.array(list(self.distances.values())), read.sum(0)
+        with np.errstate(all="ignore"):
+            variance = 1 / count
+            if friction.from_taps:  # that of a least-squares intercept
+                centre = np.sum(distances, axis=0, where=read) / count
+                spread = np.sum((distances - centre) ** 2, axis=0, where=read)
+                variance += np.where(self.velocity == 0, 0.0, centre**2 / spread)
+        return np.sqrt(np.where(count == 0, 0.0, variance))
+
+    @property
     def friction_slope(self) -> Array:
         """The fall of the head per metre along the flow."""
         return self.gradient * np.sign(self.velocity) + 0.0
@@ -101,6 +119,32 @@ def straight_line(distances: Array, heads: Array) -> tuple[Array, Array, Array]:
         spread = total(offsets**2)
         gradient = total(offsets * (heads - level)) / spread
     return centre, level, np.where(spread > 1e-12, gradient, np.nan)
+
+
+def tap_scatter(reduction: Reduction | None) -> tuple[float, int]:
+    """The sum of the squares of the taps' residuals from their straight lines, in m², and its degrees of freedom.
+
+    What lasts is no scatter. So each tap's residuals first lose a constant, for its zero, and a multiple of the
+    velocity head in each direction, for a burr or a disturbed flow. A leg needs three taps to show any.
+    """
+    squares, dof = 0.0, 0
+    for line in reduction.legs.values() if reduction else ():
+        if len(line.heads) < 3:
+            continue
+        distances, heads = np.array(list(line.distances.values())), np.array(list(line.heads.values()))
+        centre, level, gradient = straight_line(distances, heads)
+        residuals = (heads - level - gradient * (distances - centre)).T
+        rows = np.isfinite(residuals).all(axis=1) & np.isfinite(line.velocity)
+        if not rows.any():
+            continue
+        velocity, velocity_head = line.velocity[rows], line.velocity_head[rows]
+        lasting = np.column_stack(
+            [np.ones(len(velocity)), velocity_head * (velocity > 0), velocity_head * (velocity < 0)]
+        )
+        sizes, _, rank, _ = np.linalg.lstsq(lasting, residuals[rows])
+        squares += float(np.sum((residuals[rows] - lasting @ sizes) ** 2))
+        dof += (len(line.heads) - 2) * (len(velocity) - int(rank))
+    return squares, dof
 
 
 def darcy_gradient(factor: Array | float, diameter: Array, velocity: Array) -> Array:

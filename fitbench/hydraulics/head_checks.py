@@ -10,8 +10,8 @@ from ..formulas.papers import GRAVITY
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..observations.input_checks import CheckedRows, sampled
 from ..observations.quantities import Quantity, values_of
-from .rig_quantities import RigQuantities
-from .tap_quantities import in_si, pipe_flow
+from .fitting_quantities import FittingQuantities, in_si
+from .tap_quantities import pipe_flow
 
 _FAR_OFF = 0.2  # an rms miss, in velocity heads, that the scatter of a real tee does not reach
 _MERCURY_UNIT = re.compile(r"([cm]m|in)\W*hg", re.IGNORECASE)
@@ -19,7 +19,7 @@ _MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNOR
 _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
 
 
-def sign(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def sign(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """Measurements that agree far better with the published formula once their sign, or a flow's, is changed."""
     formula = rows.formula
     if not (formula.constants and formula.fully_published):
@@ -39,7 +39,7 @@ def sign(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
         yield Diagnostic("wrong_sign", text, fix)
 
 
-def _direction(rows: CheckedRows[RigQuantities], sample: Mapping[str, Array], to_beat: float) -> Diagnostic | None:
+def _direction(rows: CheckedRows[FittingQuantities], sample: Mapping[str, Array], to_beat: float) -> Diagnostic | None:
     """A meter shows no sign, so a combining flow is easily typed as a dividing one. `to_beat` is a mean square."""
     formula = rows.formula
     for name in formula.inputs:
@@ -58,7 +58,7 @@ def _direction(rows: CheckedRows[RigQuantities], sample: Mapping[str, Array], to
     return None
 
 
-def mercury(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def mercury(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """The water that stands on the lower mercury column takes one unit off mercury's 13.6."""
     taps = rows.quantities.taps
     doubted = {}
@@ -91,7 +91,7 @@ def mercury(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
     )
 
 
-def gauge_differences(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def gauge_differences(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """Piezometers show no velocity head, so their difference is the loss only between equal velocities."""
     for name, quantity in rows.read.items():
         legs = [rows.formula.legs[leg] for leg in quantity.variable.between]

@@ -87,7 +87,8 @@ def reduce(formula: Formula, tables: Sequence[Table], wanted: Selection) -> Redu
     data = gathering.gather(formula, tables, wanted, HYDRAULICS)
     measured = _measured(formula, data)
     given = {name: values for name, values in {**data.readings, **data.values}.items() if name not in measured}
-    columns = {name: (formula.variables[name], values) for name, values in given.items()} | measured
+    columns = {name: (formula.variables[name], values) for name, values in given.items()}
+    columns |= {name: (Variable(name), values) for name, values in data.extras.items()} | measured
     legs = data.reduction.legs if data.reduction else {}
     for leg, line in legs.items():
         for (step, variable), values in zip(STEPS.items(), _steps(line), strict=True):

@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..messages import Diagnostic, listing
 from ..observations.input_checks import CheckedRows
 from . import water
+from .fitting_quantities import FittingQuantities, in_si
 from .grade_lines import GradeLine, Reduction, darcy_gradient, straight_line
-from .rig_quantities import ZERO_FLOW, RigQuantities
-from .tap_quantities import in_si
+from .rig_quantities import ZERO_FLOW
 from .taps import Tap
 
 _READABLE = 0.0015  # m; two scales that are read to the millimetre may differ by less
@@ -85,7 +85,7 @@ class _Leg:
         return _median(gradient[faster] / self.smooth_gradient[faster])
 
 
-def grade_lines(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def grade_lines(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """Check each leg that has taps."""
     reduction: Reduction | None = rows.reduction
     if not reduction:
@@ -252,7 +252,7 @@ def _suspect(leg: _Leg, others: Sequence[_Leg], rows: Array) -> tuple[str, float
     return min(candidates)[1:]
 
 
-def zero_readings(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def zero_readings(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """With no flow all taps must stand level, and a lone differential gauge at 0."""
     table, keep, still, read = rows.table, rows.keep, rows.set_aside[ZERO_FLOW], rows.quantities.found
     gauges = [

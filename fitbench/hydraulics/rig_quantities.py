@@ -1,7 +1,7 @@
 """The variables of a sheet from a water rig: its temperature, a flow that was timed or weighed, rows without flow."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,6 +21,7 @@ from .taps import Tap
 TEMPERATURE = "temperature"
 ZERO_FLOW = "at zero flow"  # the reason for which such rows are set aside
 _FLOW = "m^3/s"
+_WARM = 25  # °C; up to here a height of water and the pressure of that name agree within 0.3 %
 _NOT_THE_WATER = re.compile(r"air|room|amb|luft|raum|Δ|∆|delta|diff", re.IGNORECASE)
 
 
@@ -31,10 +32,12 @@ class RigQuantities(Quantities):
 
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         super().__init__(table, variables, {**mappings, **_timed_flow(table, variables, mappings)})
+        self._temperature_name = "water temperature" if TEMPERATURE in variables else TEMPERATURE
+        self._assumed: set[str] = set()  # in words; trial readings add to it too
 
     def temperature(self) -> Quantity:
         """The water's, in °C, whether or not the formula has such a variable. An empty cell takes the median."""
-        name = "water temperature" if TEMPERATURE in self.variables else TEMPERATURE
+        name = self._temperature_name
         if name not in self.found:
             self.found[name] = self._read_temperature()
             self._check_range(self.found[name])
@@ -48,22 +51,66 @@ class RigQuantities(Quantities):
             quantity = self.from_column(column, variable)
         else:
             quantity = Quantity(variable, np.full(len(self.table.lines), np.nan), "")
+        return self._filled(quantity)
+
+    def _filled(self, quantity: Quantity) -> Quantity:
         values = quantity.values + quantity.offset
         empty = np.isnan(values)
         if empty.all():
             room = water.ROOM_TEMPERATURE
-            return replace(quantity, values=np.full(len(values), room), how=f"{room:g} °C by default")
+            return replace(quantity, values=np.full(len(values), room), columns=(), how=f"{room:g} °C by default")
         return replace(quantity, values=np.where(empty, np.median(values[~empty]), values))
 
-    def _given(self, variable: Variable) -> Quantity:
-        """A flow of water may have been weighed."""
+    def temperature_if_sound(self) -> Quantity:
+        """The same for what depends little on it, and so refuses no cell: a faulty one counts as empty."""
+        trial = self.fresh()
+        trial.found.pop(self._temperature_name, None)
         try:
-            return super()._given(variable)
+            quantity = trial.temperature()
+        except InputError:
+            if TEMPERATURE in self.mappings:
+                raise
+            return self._filled(Quantity(water.temperature_variable(), np.full(len(self.table.lines), np.nan), ""))
+        if not trial.faults:
+            return quantity
+        faulty = np.any([fault.rows for fault in trial.faults], axis=0)
+        return self._filled(replace(quantity, values=np.where(faulty, np.nan, quantity.values), offset=0.0))
+
+    def _given(self, variable: Variable) -> Quantity:
+        """A flow of water may have been weighed, and a head read as a pressure."""
+        try:
+            quantity = super()._given(variable)
         except InputError:
             if variable.reading and is_in(variable.unit, _FLOW):
                 with suppress(InputError):
                     return self._by_volume(variable, super()._given(replace(variable, unit="kg/s")))
             raise
+        return self._at_own_density(quantity) if variable.head and quantity.units else quantity
+
+    def _at_own_density(self, head: Quantity) -> Quantity:
+        """Units make a pressure a head at 1000 kg/m³. Where the table has a temperature, the water's density counts."""
+        if not is_in(head.variable.unit, "m") or not all(map(_is_pressure, head.units)):
+            return head
+        temperature = self.temperature_if_sound()
+        if not temperature.columns and TEMPERATURE not in self.mappings:
+            return head
+        if column_unit := next((unit for unit in head.units if is_in(unit, "m")), None):
+            if temperature.values.max() <= _WARM:
+                return head
+            # mmH2O is a unit of pressure. But a sheet that has kPa beside it tells its tubes from its transducers.
+            if any(_is_pressure(column.unit) and not is_in(column.unit, "m") for column in self.table.columns):
+                self._assumed.add(f"{column_unit} is taken as a height of the warm water itself, as read off a tube")
+                return head
+            self._assumed.add(
+                f"{column_unit} is taken as a pressure, and divided by the density of the warm water "
+                "(for heights read off tubes, write a plain length such as mm)"
+            )
+        scale = 1000 / water.density(temperature.values)
+        adjusted = head.adjusted(scale=scale, note="at the water's own density")
+        return replace(adjusted, factor=head.factor * float(np.median(scale)))
+
+    def notes(self, keep: Array) -> list[str]:
+        return sorted(self._assumed)
 
     def _by_volume(self, variable: Variable, weighed: Quantity) -> Quantity:
         per_kilogram = units.factor(_FLOW, variable) / water.density(self.temperature().values)
@@ -78,19 +125,32 @@ class RigQuantities(Quantities):
         )
 
     def rows_set_aside(self) -> dict[str, Array]:
+        return {ZERO_FLOW: self.without_flow(self.found.values())}
+
+    def without_flow(self, quantities: Iterable[Quantity]) -> Array:
         """The rows on which a flow that must be above 0 is 0, as when the gauges' zeros are noted."""
         still = np.zeros(len(self.table.lines), bool)
-        for quantity in self.found.values():
-            variable = quantity.variable
-            if not (variable.physical.low == 0 and variable.physical.low_open):
-                continue
+        for quantity in quantities:
             zero = quantity.values == 0
             if quantity.parts and not quantity.from_variables:  # no volume, in no time
                 volume = next(iter(quantity.parts.values()))
                 zero |= np.isnan(quantity.values) & (volume.values == 0)
-            if zero.any() and (is_in(variable.unit, _FLOW) or is_in(variable.unit, "m/s")):
+            if zero.any() and is_flow_above_zero(quantity.variable):
                 still |= zero
-        return {ZERO_FLOW: still}
+        return still
+
+
+def is_flow(variable: Variable) -> bool:
+    """Whether it is a flow or a velocity."""
+    return is_in(variable.unit, _FLOW) or is_in(variable.unit, "m/s")
+
+
+def is_flow_above_zero(variable: Variable) -> bool:
+    return variable.physical.low == 0 and variable.physical.low_open and is_flow(variable)
+
+
+def _is_pressure(unit: str | None) -> bool:
+    return is_in(unit, "Pa")
 
 
 def is_in(unit: str | None, kind: str) -> bool:

@@ -3,26 +3,30 @@
 from collections.abc import Iterator
 
 from ..formulas.records import Formula
-from ..messages import Diagnostic, InputError
+from ..messages import Diagnostic, InputError, quoted
 from ..observations import derived_checks
 from ..observations.gathering import Domain, optional_quantities
 from ..observations.input_checks import CheckedRows
 from ..observations.records import Observations, Selection
 from ..tables.table import Table
 from . import head_checks, rig_checks, taps
-from .rig_quantities import TEMPERATURE, RigQuantities
+from .fitting_quantities import FittingQuantities
+from .rig_quantities import TEMPERATURE
 from .tap_quantities import TapQuantities
 
 
-def quantities_for(formula: Formula, table: Table, wanted: Selection) -> RigQuantities:
+def quantities_for(formula: Formula, table: Table, wanted: Selection) -> FittingQuantities:
     """What reads the formula's variables from the table: from taps, where it has any."""
-    friction = taps.friction_model(wanted.friction)
-    if declared := taps.declared(formula, table, wanted.tap, friction):
-        return TapQuantities(table, formula, wanted.col, declared, friction)
-    return RigQuantities(table, formula.variables, wanted.col)
+    if wanted.reverse and not formula.reversal:
+        text = (
+            f"{formula.name} has no reverse flow. The throttle and local-loss do, and a formula file with a [reversal]."
+        )
+        raise InputError(text, option="--reverse")
+    has_taps = taps.declared(formula, table, wanted.tap, taps.friction_model(wanted.friction))
+    return (TapQuantities if has_taps else FittingQuantities)(table, formula, wanted)
 
 
-def _derived_ranges(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
+def _derived_ranges(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """Check the formula file's [derived] quantities, with every head that the taps give."""
     formula = rows.formula
     known = rows.values | (dict(rows.reduction.results) if rows.reduction else {})
@@ -33,6 +37,11 @@ def _derived_ranges(rows: CheckedRows[RigQuantities]) -> Iterator[Diagnostic]:
 
 
 def _refuse_unused(formula: Formula, wanted: Selection, data: Observations) -> None:
+    if wanted.reverse and not wanted.where and (data.reverse is None or not data.reverse.any()):
+        text = f"No row passes the test for reverse flow, {quoted(wanted.reverse)}. Correct it, or leave it out."
+        raise InputError(text, code="no_rows", option="--reverse")
+    if wanted.subtract_zero and not any(v.head for v in formula.variables.values()):
+        raise InputError(f"{formula.name} has no head whose zero could be subtracted.", option="--subtract-zero")
     if data.reduction:
         return
     if wanted.tap:
@@ -53,6 +62,6 @@ HYDRAULICS = Domain(
         rig_checks.grade_lines,
         rig_checks.zero_readings,
     ),
-    extra_variables=lambda formula: [TEMPERATURE] if formula.legs else [],
+    extra_variables=lambda formula: [TEMPERATURE] if formula.legs or formula.reference else [],
     refuse_unused=_refuse_unused,
 )

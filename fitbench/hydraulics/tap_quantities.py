@@ -1,8 +1,9 @@
 """The variables of a table with taps. Each tap is a reading, and the heads between legs are worked out from them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,20 +14,15 @@ from ..formulas.records import Formula, Leg, Range, Variable
 from ..messages import Diagnostic, InputError, command, listing, quoted
 from ..observations import column_matching, units
 from ..observations.quantities import Fault, Quantity, columns_of, values_of
+from ..observations.records import Selection
 from ..tables.table import Column, Table
-from . import water
-from .grade_lines import Friction, GradeLine, Reduction, grade_line
-from .rig_quantities import RigQuantities, is_in
-from .taps import Tap
+from .fitting_quantities import FittingQuantities, in_si
+from .grade_lines import GradeLine, Reduction, grade_line
+from .taps import Tap, declared, friction_model
 
 FRICTION = "friction"  # a factor of 1 on every friction slope, to which an error can be given
+_ALL_TAPS = ("taps", "tap")
 _TEMPERATURE = "water temperature"
-_WARM = 25  # °C; up to here the 1000 kg/m³ at which any pressure becomes a head is within 0.3 %
-
-
-def in_si(variable: Variable) -> float:
-    """The factor from the variable's unit to SI."""
-    return units.measure(variable.unit or "1")[0]
 
 
 def pipe_flow(formula: Formula, leg: Leg, values: Mapping[str, Array]) -> tuple[Array, Array]:
@@ -47,17 +43,16 @@ def legs_behind(formula: Formula, name: str) -> list[str]:
     return [leg for leg in formula.legs if leg in named]
 
 
-class TapQuantities(RigQuantities):
+class TapQuantities(FittingQuantities):
     """Reads a table with taps.
 
     Each tap becomes a variable, such as 'upstream@0.5m', so that units, faults and stated errors take the usual path.
     A head `between` two legs is then the difference of their grade lines' total heads, unless the table gives it.
     """
 
-    def __init__(
-        self, table: Table, formula: Formula, mappings: Mapping[str, object], taps: Sequence[Tap], friction: Friction
-    ) -> None:
-        self.formula, self.friction = formula, friction
+    def __init__(self, table: Table, formula: Formula, wanted: Selection) -> None:
+        self.friction = friction_model(wanted.friction)
+        taps = declared(formula, table, wanted.tap, self.friction)
         self.taps = {tap.name: tap for tap in taps}
         self.results = [name for name in formula.variables if heads_behind(formula, name)]
         tapped = {tap.leg for tap in taps}
@@ -71,7 +66,14 @@ class TapQuantities(RigQuantities):
         sources = {tap.name: "0 m" if tap.source == "0" else tap.source for tap in taps}
         for tap in taps:
             column_matching.named(table, tap.source)  # if two columns match, the remedy is not a variable's
-        super().__init__(table, variables, {**mappings, **sources})
+        # A head that --col takes from what is now a tap has been given again, as that tap.
+        col = {
+            name: text
+            for name, text in wanted.col.items()
+            if not (name in self._from_taps and str(text).strip() in sources.values())
+        }
+        super().__init__(table, formula, replace(wanted, col={**col, **sources}), variables)
+        self.wanted = wanted
         self.mappings |= {name: f"{value:g}" for name, value in formula.assumes.items() if self.lacking(name)}
 
     def fresh(self) -> Self:
@@ -84,6 +86,11 @@ class TapQuantities(RigQuantities):
         trial._lines = {}
         return trial
 
+    @cached_property
+    def _along_flow(self) -> Array | float:
+        """-1 where the flow is reversed: each leg's flow changes its sign there, and so does the fall between legs."""
+        return np.where(self.reverse, -1.0, 1.0) if self.reverse.any() else 1.0
+
     def on_leg(self, leg: str) -> list[Tap]:
         return [tap for tap in self.taps.values() if tap.leg == leg]
 
@@ -95,13 +102,17 @@ class TapQuantities(RigQuantities):
     def instrument_groups(self) -> list[str]:
         return ["taps", *self.formula.legs]
 
+    def errs_apart(self, group: str) -> bool:
+        """Each gauge has a zero of its own. An amount for a leg is the error of that leg's datum."""
+        return group in _ALL_TAPS
+
     def instruments_in(self, group: str) -> list[Quantity] | None:
         """All the taps, a leg's, or one by its name or column. Those that this formula does not need move nothing."""
         column = column_matching.named(self.table, group)
         named = [
             tap.name
             for tap in self.taps.values()
-            if group in ("taps", "tap", tap.leg, tap.name) or (column and column is self.column(tap.name))
+            if group in (*_ALL_TAPS, tap.leg, tap.name) or (column and column is self.column(tap.name))
         ]
         if not named:
             return None
@@ -127,10 +138,10 @@ class TapQuantities(RigQuantities):
 
         def difference(values: Mapping[str, Array]) -> Array:
             one, other = (self._grade_line(leg, values).total_head for leg in variable.between)
-            return (one - other) * per_metre
+            return (one - other) * per_metre * self._along_flow
 
         how = f"total head {' less '.join(variable.between)}, with velocity heads; {self.friction}"
-        values = (first.total_head - second.total_head) * per_metre
+        values = (first.total_head - second.total_head) * per_metre * self._along_flow
         taps = {name: part for name, part in parts.items() if name in self.taps}
         stated = (str(variable.unit),)
         return Quantity(variable, values, how, columns_of(taps), units=stated, parts=parts, function=difference)
@@ -150,12 +161,39 @@ class TapQuantities(RigQuantities):
             if quantity.columns and self.mappings[other] == self.mappings[tap.name]:
                 text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."
                 raise InputError(text, code="bad_tap", option="--tap")
-        if any(is_in(unit, "Pa") and not is_in(unit, "m") for unit in quantity.units):
-            temperature = self.temperature().values
-            if (warm := temperature > _WARM).any():
-                values = quantity.values * np.where(warm, 1000 / water.density(temperature), 1.0)
-                return replace(quantity, values=values, how=f"{quantity.how}, at the density of the warm water")
+        if self.wanted.subtract_zero:
+            return quantity.adjusted(shift=-self._zeros[tap.name], note="less its zero")
         return quantity
+
+    @cached_property
+    def _zeros(self) -> dict[str, Array]:
+        """By tap and for each row, how far it stood above the others' median at zero flow."""
+        as_read = self.unread(replace(self.wanted, subtract_zero=False))
+        still = np.array([as_read.get(name).values[self.still] for name in self.taps])
+        above = np.full((len(self.taps), len(self.still)), np.nan)
+        above[:, self.still] = still - np.ma.median(np.ma.masked_invalid(still), axis=0).filled(np.nan)
+        return {name: self.at_zero_flow(heads) for name, heads in zip(self.taps, above, strict=True)}
+
+    def _gauge_errors(self) -> list[dict[Quantity, Array]]:
+        """A leg's taps act as one gauge, whose error is that of their line at the fitting."""
+        heads = [quantity for name, quantity in self.found.items() if name in self.results and self._is_reduced(name)]
+        errors = super()._gauge_errors()
+        for leg, (_, line) in self._lines.items():
+            if not any(self.found[tap.name].columns for tap in self.on_leg(leg)):
+                continue
+            error, of_heads = line.error_at_fitting(self.friction), {}
+            for head in heads:
+                if leg in head.variable.between:
+                    sign = 1 if leg == head.variable.between[0] else -1
+                    of_heads[head] = sign * error / in_si(head.variable)
+            errors.append(of_heads)
+        return errors
+
+    def notes(self, keep: Array) -> list[str]:
+        notes = super().notes(keep)
+        if any(line.is_free_jet[keep].any() for _, line in self._lines.values()):
+            notes.append("a free jet: the heads are taken as heights above the orifice's axis")
+        return notes
 
     def _leg(self, name: str) -> tuple[dict[str, Quantity], GradeLine]:
         """A leg's grade line, and all that it is worked out from."""
@@ -177,7 +215,7 @@ class TapQuantities(RigQuantities):
         return grade_line(
             inlet=leg.inlet,
             diameter=diameter,
-            inflow=inflow,
+            inflow=inflow * self._along_flow,
             distances=distances,
             heads={tap.name: values[tap.name] for tap in taps},
             friction=self.friction,
@@ -224,8 +262,8 @@ class TapQuantities(RigQuantities):
         return Reduction(
             self.friction,
             lines,
-            {head: one.total_head - other.total_head for head, (one, other) in legs.items()},
-            {head: one.correction - other.correction for head, (one, other) in legs.items()},
+            {head: (one.total_head - other.total_head) * self._along_flow for head, (one, other) in legs.items()},
+            {head: (one.correction - other.correction) * self._along_flow for head, (one, other) in legs.items()},
             results,
         )
 

@@ -18,6 +18,7 @@ from ..hydraulics.rigs import HYDRAULICS
 from ..messages import Diagnostic, InputError, listing
 from ..observations import equation_units, gathering, inline_equation, settings
 from ..observations.gathering import SOURCE, Observations, Selection
+from ..observations.records import REVERSE, direction_labels
 from ..tables import sources
 from ..tables.sheet_tables import advice_on_layout
 from ..tables.sources import Source
@@ -131,6 +132,7 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
         parts = [gathering.gather(formula, tables, wanted, HYDRAULICS)]
     for name in {formula.by, wanted.by}:
         parts = [settings.merged(formula, part, name, tables[0]) for part in parts]
+    parts = [_levels_by_direction(formula, part) for part in parts]
     if formula.by == wanted.by and formula.expression.labels():
         message = f"The equation already tells the values of {formula.by} apart, so they cannot be fitted one by one."
         raise InputError(message, option="--by", hint="Leave --by out.")
@@ -143,6 +145,17 @@ def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> l
     scatter = STATED if wanted.sigma is not None else options.scatter or formula.scatter
     s0 = formula.s0 or _typical(formula, parts)
     return [Block(formula, part, scatter, s0, listing(table.name for table in part.tables)) for part in parts]
+
+
+def _levels_by_direction(formula: Formula, data: Observations) -> Observations:
+    """Where reversal changes no input, as in local-loss, each direction is a level with constants of its own."""
+    if data.reverse is None or not formula.by or not formula.reversal or formula.reversal.inputs:
+        return data
+    labels = direction_labels(data.reverse)
+    if formula.by in data.labels:
+        names = data.labels[formula.by]
+        labels = np.where(data.reverse & (names != REVERSE), names + f" {REVERSE}", names)
+    return replace(data, labels={**data.labels, formula.by: labels})
 
 
 def _typical(formula: Formula, parts: Sequence[Observations]) -> float:

@@ -19,7 +19,18 @@ from ..tables.table import Table
 from . import column_matching, conversion, input_checks, selection, settings, sigmas
 from .input_checks import CheckedRows, Reader
 from .quantities import Quantities, Quantity, columns_of, values_of
-from .records import LABORATORY, SOURCE, Observations, ReadSummary, Selection, join, places, take_rows
+from .records import (
+    DIRECTION,
+    LABORATORY,
+    SOURCE,
+    Observations,
+    ReadSummary,
+    Selection,
+    direction_labels,
+    join,
+    places,
+    take_rows,
+)
 from .selection import RowFilter
 
 __all__ = ["LABORATORY", "SOURCE", "Observations", "ReadSummary", "Selection", "gather", "join", "places"]
@@ -56,7 +67,9 @@ def gather(
         raise InputError(text, code="no_rows", option="--where" if wanted.where else None)
     if response:
         domain.refuse_unused(formula, wanted, joined)
-    return joined
+    if joined.reverse is None or not joined.reverse.any():
+        return replace(joined, reverse=None)
+    return replace(joined, labels={DIRECTION: direction_labels(joined.reverse), **joined.labels})
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:
@@ -127,7 +140,8 @@ def _from_table(
     formula: Formula, table: Table, wanted: Selection, domain: Domain[Any], *, response: bool, alone: bool
 ) -> Observations:
     """Read every row, choose among them, and check those that are kept."""
-    quantities: Quantities = domain.reader(formula if response else replace(formula, legs={}), table, wanted)
+    for_reading = formula if response else replace(formula, legs={}, reversal=None)
+    quantities: Quantities = domain.reader(for_reading, table, wanted)
     row_filter = RowFilter(quantities)
     if wanted.where:
         chosen = selection.select(quantities, wanted.where, alone=alone)
@@ -137,10 +151,12 @@ def _from_table(
         row_filter.exclude(selection.flags(quantities, rejected), "marked as rejected", "rejected_rows")
 
     inputs = [name for name in formula.inputs if name != formula.by]
-    values = {name: quantities.get(name).values for name in ([*inputs, formula.response] if response else inputs)}
+    names = [*inputs, formula.response] if response else inputs
+    targets = {name: quantities.for_formula(quantities.get(name)) for name in names}
+    values = values_of(targets)
     labels = _labels(formula, quantities, wanted)
-    shifts = sigmas.shifts(quantities, wanted.sigma, formula.response, inputs)
-    systematic = sigmas.shifts(quantities, wanted.systematic, formula.response, inputs, common=True)
+    shifts = sigmas.of_each_row(quantities, wanted.sigma, formula.response, targets)
+    systematic, stated = sigmas.common(quantities, wanted.systematic, formula.response, targets)
 
     set_aside = {}
     if response:
@@ -154,10 +170,12 @@ def _from_table(
 
     keep, warnings = row_filter.keep, row_filter.warnings
     context = optional_quantities(formula, formula.context, quantities, keep)
+    context = {name: quantities.for_formula(quantity) for name, quantity in context.items()}
+    extras = {name: q for name, q in quantities.extras.items() if response and np.isfinite(q.values[keep]).all()}
     readings = optional_quantities(formula, formula.rig_settings if response else (), quantities, keep)
     reduction = quantities.reduction()
     kept_reduction = take_rows(reduction, slice(None) if keep.all() else keep)
-    summary = _read_summary(row_filter, context, labels, kept_reduction)
+    summary = _read_summary(row_filter, context, extras, labels, kept_reduction)
     if keep.any() and not table.bundled:
         warnings += quantities.warnings
         warnings += _unused_values(table, summary, wanted, response)
@@ -188,7 +206,10 @@ def _from_table(
         systematic=systematic,
         readings={name: q.values for name, q in readings.items() if not _is_copy(q)},
         reduction=reduction,
+        stated=stated,
+        extras=values_of(extras),
     )
+    data = quantities.completed(data, targets)
     return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 
 
@@ -216,10 +237,14 @@ def _exclude_incomplete(
 
 
 def _read_summary(
-    row_filter: RowFilter, context: Mapping[str, Quantity], labels: Mapping[str, Array], reduction: Any
+    row_filter: RowFilter,
+    context: Mapping[str, Quantity],
+    extras: Mapping[str, Quantity],
+    labels: Mapping[str, Array],
+    reduction: Any,
 ) -> ReadSummary:
     table, quantities = row_filter.table, row_filter.quantities
-    used = quantities.headers_used(reduction) | {column.header for column in columns_of(context)}
+    used = quantities.headers_used(reduction) | {column.header for column in columns_of({**context, **extras})}
     for name in labels:
         if column := column_matching.named(table, name):
             used.add(column.header)
@@ -228,12 +253,13 @@ def _read_summary(
         name=table.name,
         sha256=table.sha256,
         layout=(*table.layout, "decimal commas") if commas else table.layout,
-        variables=quantities.sources(reduction),
+        variables=quantities.sources(reduction) | {name: quantity.how for name, quantity in extras.items()},
         unused=tuple(header for header in table.headers() if header not in used),
         used=int(np.count_nonzero(row_filter.keep)),
         excluded=tuple(row_filter.excluded),
         bundled=table.bundled,
         line_word=table.line_word,
+        notes=tuple(quantities.notes(row_filter.keep)),
         stacked=table.series is not None,
         assumed=tuple(filter(quantities.is_assumed, quantities.found)),
     )

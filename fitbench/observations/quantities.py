@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import names, numbers, times
 from ..tables.table import Column, Table
 from . import cells, column_matching, conversion, units
+from .records import Observations
 
 # A position, or words without a sign between them: a header was meant.
 _NO_EXPRESSION = re.compile(r"#\d+|(?!.*\b(?:and|or|not|in)\b)[^\W\d]\w*(?: \w+)+")
@@ -42,6 +44,21 @@ class Quantity:
     def from_variables(self) -> bool:
         """Whether the formula file says how it is worked out."""
         return isinstance(self.function, Program)
+
+    def adjusted(self, *, scale: Array | float = 1.0, shift: Array | float = 0.0, note: str = "") -> "Quantity":
+        """A quantity that was read, with each row's value scaled and shifted. Its parts' errors still reach it."""
+        before = self.function
+
+        def function(values: Mapping[str, Array]) -> Array:
+            assert before
+            return before(values) * scale + shift
+
+        return replace(
+            self,
+            values=self.values * scale + shift,
+            how=f"{self.how}, {note}" if note else self.how,
+            function=function if before else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -124,6 +141,23 @@ class Quantities:
         """By the reason, the rows that are no measurements and no fault either, as far as variables have been read."""
         return {}
 
+    def for_formula(self, quantity: Quantity) -> Quantity:
+        """A variable as the formula is to be given it, where that is not as it was read."""
+        return quantity
+
+    @cached_property
+    def extras(self) -> dict[str, Quantity]:
+        """See Observations.extras."""
+        return {}
+
+    def notes(self, keep: Array) -> list[str]:
+        """See ReadSummary.notes. `keep` marks the rows in use."""
+        return []
+
+    def completed(self, data: Observations, targets: Mapping[str, Quantity]) -> Observations:
+        """All the table's rows, with whatever more this reader knows. `targets` are the response and the inputs."""
+        return data
+
     def reduction(self) -> Any:
         """The steps by which a subclass came from raw readings to the variables: see Observations.reduction."""
         return None
@@ -148,6 +182,10 @@ class Quantities:
     def instrument_groups(self) -> list[str]:
         """The names under which one error can be stated for several instruments."""
         return []
+
+    def errs_apart(self, group: str) -> bool:
+        """Whether a systematic amount for this group is each instrument's own, and not one for them all."""
+        return False
 
     def instruments_in(self, group: str) -> list[Quantity] | None:
         """What the instruments of such a group have given so far. None if there is no such group."""

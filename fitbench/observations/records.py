@@ -7,11 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.records import Formula
 from ..messages import Diagnostic, listing
 from ..tables.reshaping import SERIES
 
 SOURCE = "source"
 LABORATORY = "laboratory"
+DIRECTION = "direction"
+FORWARD, REVERSE = "forward", "reverse"
+REYNOLDS = "Re"
+GAUGE = "gauge"
 Record = TypeVar("Record")
 
 
@@ -28,6 +33,8 @@ class Selection:
     keep_rejected: bool = False
     tap: tuple[str, ...] = ()  # each is LEG=COLUMN@DISTANCE
     friction: str | None = None
+    reverse: str | None = None  # the test for rows that ran backwards though their flow is positive
+    subtract_zero: bool = False
     group: str = ""  # that of a table without the column `by`
 
     @property
@@ -49,7 +56,18 @@ class ReadSummary:
     bundled: bool
     line_word: str  # 'line' or 'row'; empty for values that were typed
     stacked: bool = False  # so that a line holds several rows
+    notes: tuple[str, ...] = ()  # clauses on what the reader assumed or did
     assumed: tuple[str, ...] = ()  # the variables whose column, unit or value the user did not state
+
+
+@dataclass(frozen=True)
+class StatedError:
+    """An error as the user gave it, for an uncertainty budget."""
+
+    name: str
+    u: float  # the standard uncertainty, in `unit`; for a column of them, their mean
+    unit: str  # as typed, such as % or mm; empty for a pure number
+    distribution: str  # normal or rectangular
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +80,19 @@ class Observations:
     values: Mapping[str, Array]  # the response, the inputs, and context where every row has it
     labels: Mapping[str, Array]  # texts that group the rows
     lines: Array
-    shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.shifts
+    shifts: Mapping[str, Mapping[str, Array]]  # see sigmas.of_each_row
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
     systematic: Mapping[str, Mapping[str, Array]]  # like shifts, of the errors common to all rows
     readings: Mapping[str, Array]  # the rig readings that the table has, for checks and plots
     # The reader's record of its steps, such as hydraulics' Reduction: dataclasses and mappings of arrays, or None.
     reduction: Any = None
+    stated: Mapping[str, StatedError] = field(default_factory=dict)  # by the keys of `systematic`; some share a name
+    extras: Mapping[str, Array] = field(default_factory=dict)  # what the reader works out beside the variables: Re
+    # Marks the rows that ran backwards, whose inputs are those of the fitting turned round. None if none did.
+    reverse: Array | None = None
+    # Like shifts. Under GAUGE: of an independent error of 1 m in every gauge. Under a flow: of a relative error of 1.
+    sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     excluded: tuple["Observations", ...] = ()  # the rows that are not used, for plots; they may hold NaN
 
     def __len__(self) -> int:
@@ -91,7 +115,20 @@ class Observations:
             systematic={name: cut(moved) for name, moved in self.systematic.items()},
             readings=cut(self.readings),
             reduction=take_rows(self.reduction, rows),
+            extras=cut(self.extras),
+            reverse=take_rows(self.reverse, rows),
+            sensitivities=take_rows(self.sensitivities, rows),
         )
+
+    def as_built(self, formula: Formula) -> Mapping[str, Array]:
+        """The values with each size as it was built, and so the same for both directions of one piece."""
+        if self.reverse is None or not formula.reversal:
+            return self.values
+        values = dict(self.values)
+        for name, program in formula.reversal.inputs.items():
+            if {name, *program.names} <= self.values.keys():
+                values[name] = np.where(self.reverse, program(self.values), self.values[name])
+        return values
 
     def origin(self, row: int) -> tuple[str, str]:
         """('mine.csv', 'line 4'). Values that were typed have no line."""
@@ -104,6 +141,10 @@ class Observations:
 
     def places(self, rows: Sequence[int] | Array, most: int = 6) -> str:
         return places([self.origin(int(row)) for row in rows[:most]], len(rows) - most)
+
+
+def direction_labels(reverse: Array) -> Array:
+    return np.array([FORWARD, REVERSE], dtype=object)[reverse.astype(int)]
 
 
 def places(origins: Sequence[tuple[str, str]], more: int = 0) -> str:
@@ -140,6 +181,7 @@ def join(parts: Sequence[Observations]) -> Observations:
         filled = [np.full(len(part), np.nan) if a is None else a for a, part in zip(arrays, parts, strict=True)]
         return np.concatenate(filled)
 
+    reverse = np.concatenate([np.zeros(len(part), bool) if part.reverse is None else part.reverse for part in parts])
     return Observations(
         values=shared([part.values for part in parts]),
         labels=shared([part.labels for part in parts]),
@@ -150,6 +192,10 @@ def join(parts: Sequence[Observations]) -> Observations:
         systematic=padded([part.systematic for part in parts]),
         readings=shared([part.readings for part in parts]),
         reduction=_combined([part.reduction for part in parts], with_gaps),
+        stated={key: error for part in parts for key, error in part.stated.items()},
+        extras=shared([part.extras for part in parts]),
+        reverse=reverse if reverse.any() else None,
+        sensitivities=padded([part.sensitivities for part in parts]) if all(p.sensitivities for p in parts) else {},
         excluded=tuple(rows for part in parts for rows in part.excluded),
     )
 

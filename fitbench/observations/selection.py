@@ -88,7 +88,7 @@ def speaks_of_hidden(condition: str | None) -> bool:
     return bool(re.search(rf"\b{HIDDEN}\b", condition or ""))
 
 
-def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
+def select(quantities: Quantities, condition: str, *, alone: bool, option: str = "--where") -> Array:
     """Columns count in the file's own units; then come the formula's variables, `line`, `source` and `hidden`.
 
     With several tables, a label that one of them lacks is no mistake, so only a table `alone` refuses it.
@@ -96,7 +96,9 @@ def select(quantities: Quantities, condition: str, *, alone: bool) -> Array:
     try:
         return _Condition(quantities, alone).rows_kept(condition)
     except InputError as error:
-        raise error.but(option=error.option or "--where") from None
+        if error.option not in (None, "--where"):
+            raise
+        raise error.but(option=option, hint=error.hint.replace("--where", option)) from None
 
 
 class _Condition:

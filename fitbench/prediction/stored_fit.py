@@ -148,6 +148,7 @@ def _completed(document: Mapping[str, Any]) -> Mapping[str, Any]:
                 name: {"pieces": paper["formulas"].get(name, {}).get("pieces", []), **entry}
                 for name, entry in document["formulas"].items()
             }
+            gained |= {key: paper[key] for key in ("reference", "reversal") if key in paper and key not in document}
             completed = {**document, **gained, "formulas": formulas}
             with suppress(InputError):  # a user's own version of the file may lack what they need
                 Document(completed).formula(next(iter(formulas)))

@@ -20,6 +20,7 @@ def merged(tables: Iterable[ReadSummary]) -> list[ReadSummary]:
             first,
             variables=variables,
             assumed=tuple(dict.fromkeys((*first.assumed, *table.assumed))),
+            notes=tuple(dict.fromkeys((*first.notes, *table.notes))),
             unused=tuple(header for header in first.unused if header in table.unused),
             used=max(first.used, table.used),
             excluded=tuple(dict.fromkeys((*first.excluded, *table.excluded))),
@@ -34,7 +35,7 @@ def reading(table: ReadSummary) -> list[str]:
         lines += [f"{name}: {how}" for name, how in table.variables.items()]
         if table.unused:
             lines.append(f"other columns: {listing(table.unused)}")
-    return lines + [f"excluded: {reason}" for reason in table.excluded]
+    return [*lines, *table.notes] + [f"excluded: {reason}" for reason in table.excluded]
 
 
 def _brief_reading(table: ReadSummary, warnings: Sequence[Diagnostic]) -> str:
@@ -42,6 +43,7 @@ def _brief_reading(table: ReadSummary, warnings: Sequence[Diagnostic]) -> str:
     parts = [reading(table)[0]]
     if not table.bundled:
         parts += [f"{name}: {table.variables[name]}" for name in table.assumed if name in table.variables]
+    parts += table.notes
     parts += [f"excluded: {reason}" for reason in table.excluded if not any(reason in w.text for w in warnings)]
     return "; ".join(parts)
 
