@@ -52,7 +52,12 @@ class FittingQuantities(RigQuantities):
         self, table: Table, formula: Formula, wanted: Selection, variables: Mapping[str, Variable] | None = None
     ) -> None:
         self.formula, self.wanted = formula, wanted
-        super().__init__(table, variables or formula.variables, wanted.col)
+        variables = dict(variables or formula.variables)
+        for name, variable in variables.items():
+            if formula.reversal and is_flow_above_zero(variable):
+                hint = "Correct it, or mark the row as reverse flow."
+                variables[name] = replace(variable, hint=hint, fix=("--reverse", f"{name} < 0"))
+        super().__init__(table, variables, wanted.col)
 
     def unread(self, wanted: Selection) -> "FittingQuantities":
         """A reader of the same table under other options."""
@@ -86,7 +91,9 @@ class FittingQuantities(RigQuantities):
             return rows
         for flow in self._signed_flows.values():
             negative = flow.values < 0
-            if negative.any() and -flow.values[negative].min() > _METER_ZERO * np.nanmax(np.abs(flow.values)):
+            if negative.sum() < (1 if self.taps else 2):  # one sign alone may be a slip, unless taps can bear it out
+                continue
+            if -flow.values[negative].min() > _METER_ZERO * np.nanmax(np.abs(flow.values)):
                 rows |= negative
         if self.wanted.reverse:
             as_typed = self.unread(replace(self.wanted, reverse=None))

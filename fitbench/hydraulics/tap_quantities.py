@@ -66,12 +66,10 @@ class TapQuantities(FittingQuantities):
         sources = {tap.name: "0 m" if tap.source == "0" else tap.source for tap in taps}
         for tap in taps:
             column_matching.named(table, tap.source)  # if two columns match, the remedy is not a variable's
-        # A head that --col takes from what is now a tap has been given again, as that tap.
-        col = {
-            name: text
-            for name, text in wanted.col.items()
-            if not (name in self._from_taps and str(text).strip() in sources.values())
-        }
+        col = dict(wanted.col)
+        for name in self._from_taps & col.keys():
+            if sorted(sources.values()) == sorted([str(col[name]).strip(), "0 m"]):
+                del col[name]  # the head has been given again, as a differential gauge between taps
         super().__init__(table, formula, replace(wanted, col={**col, **sources}), variables)
         self.wanted = wanted
         self.mappings |= {name: f"{value:g}" for name, value in formula.assumes.items() if self.lacking(name)}

@@ -163,7 +163,7 @@ class Analysis:
             columns = {SOURCE: data.labels[SOURCE], "line": data.lines}
             if len(self.problem.formulas) > 1:
                 columns["response"] = np.full(len(data), formula.response, dtype=object)
-            for name, array in {**data.values, **data.labels}.items():
+            for name, array in {**data.values, **data.extras, **data.labels}.items():
                 if name not in (SOURCE, formula.response):
                     taken = name in results or name in columns
                     columns[f"{name}_input" if taken else name] = array

@@ -49,7 +49,7 @@ def words(fit: Estimate) -> list[str]:
         labels = [block.formula.response if one_each else block.label for block in problem.blocks]
         scales = listing(f"{size:#.2g} for {label}" for label, size in zip(labels, sizes, strict=True))
         phrases.append(f"scatter of {scales}")
-    if common := fit.covariance.common:
+    if common := fit.systematic_names:
         phrases.append(f"a systematic error in {listing(common)}")
     return phrases
 

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..fitting import losses
 from ..messages import InputError
+from ..observations.records import StatedError
+from ..observations.sigmas import by_stated_name
 from . import cross_validation, pieces
 from .covariance import WHOLE, Covariance, welch
 from .errors_in_variables import Distances
@@ -167,7 +169,16 @@ class Estimate(Weighted):
     def budget(self, j: int) -> dict[str, float]:
         """The standard deviations whose squares add up to that of a constant's error."""
         parts = {name: abs(float(shift[j])) for name, shift in self.covariance.common.items()}
-        return {"scatter": float(np.linalg.norm(self.covariance.scatter[j])), **parts}
+        return {"scatter": float(np.linalg.norm(self.covariance.scatter[j])), **by_stated_name(parts, self._stated)}
+
+    @property
+    def _stated(self) -> dict[str, StatedError]:
+        return {key: error for block in self.problem.blocks for key, error in block.data.stated.items()}
+
+    @property
+    def systematic_names(self) -> list[str]:
+        """The systematic errors as the user named them. One name, such as taps, may stand for several."""
+        return list(by_stated_name(dict.fromkeys(self.covariance.common, 0.0), self._stated))
 
     @cached_property
     def unconfirmed(self) -> Array:

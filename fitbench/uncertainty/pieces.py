@@ -124,11 +124,12 @@ def at_mean_sizes(problem: Problem) -> Problem:
     if not (varying := [name for name in names if (sizes[name].max() > sizes[name].min()).any()]):
         return problem
     means = {name: sizes[name].transform("mean").to_numpy() for name in varying}
-    blocks = tuple(
-        replace(block, data=replace(block.data, values={**block.data.values, **{n: means[n][span] for n in varying}}))
-        for block, span in zip(problem.blocks, problem.spans, strict=True)
-    )
-    return replace(problem, blocks=blocks)
+    blocks = []
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        built = {**block.data.as_built(block.formula), **{name: means[name][span] for name in varying}}
+        values = replace(block.data, values=built).as_built(block.formula)  # reversal undoes itself
+        blocks.append(replace(block, data=replace(block.data, values=values)))
+    return replace(problem, blocks=tuple(blocks))
 
 
 def _blocks_of_rows(problem: Problem, number: int) -> Pieces:
@@ -201,8 +202,9 @@ def _named(problem: Problem, names: Sequence[str], codes: Array) -> Pieces:
 
 
 def _sizes(problem: Problem, name: str) -> Array | None:
+    """As built, so that both directions of flow are one piece. None for a label."""
     if all(name in block.data.values and name != block.formula.by for block in problem.blocks):
-        return np.concatenate([block.data.values[name] for block in problem.blocks])
+        return np.concatenate([block.data.as_built(block.formula)[name] for block in problem.blocks])
     return None
 
 

@@ -71,7 +71,7 @@ def piece_budget(analysis: Analysis) -> TextTable | None:
 def _budget(
     analysis: Analysis, subject: str, entries: Iterable[tuple[str, float | None, Mapping[str, float]]]
 ) -> TextTable | None:
-    causes = list(analysis.fit.covariance.common)
+    causes = analysis.fit.systematic_names
     rows = [
         [name, text.figure(stderr, 2), *(_share(parts.get(cause, 0), stderr) for cause in ("scatter", *causes))]
         for name, stderr, parts in entries

@@ -63,7 +63,7 @@ def _by_piece(analysis: Analysis) -> list[list[TestedPiece]]:
 
 def _counted(analysis: Analysis) -> str:
     """'95 %, scatter only': what a piece's ± stands for."""
-    causes = list(analysis.fit.covariance.common)
+    causes = analysis.fit.systematic_names
     counted = f"from {listing(['scatter', *causes])}" if causes else "scatter only"
     return f"{text.percent(analysis.problem.options.level)}, {counted}"
 
