@@ -11,6 +11,15 @@ def _hint(hint: str, fix: Sequence[str] | None) -> str:
     return hint or (f"Add {shlex.join(fix)}." if fix else "")
 
 
+def in_python(message: str) -> str:
+    """The message with keyword arguments in place of flags."""
+    if "--" not in message:
+        return message
+    from .keyword_hints import as_keywords  # it needs the options, which need this module
+
+    return as_keywords(message)
+
+
 class _Error(Exception):
     """An error that carries what is known of its cause, so that nobody needs to parse its message.
 
@@ -19,7 +28,9 @@ class _Error(Exception):
     text : str
         What is wrong and what to do, without flags, so that it suits any front.
     hint : str
-        How to do that on the command line. The message is `text` and `hint` together.
+        How to do that on the command line.
+    message : str
+        Both together, as the command prints them. `str(error)` is the same with keywords in place of flags.
     code : str
         The kind of error, for programs.
     option : str or None
@@ -58,7 +69,8 @@ class _Error(Exception):
         self.line = None if line is None else int(line)
         self.column = None if column is None else int(column)
         self.fix = list(fix) if fix else None
-        super().__init__(f"{text} {self.hint}" if self.hint else text)
+        self.message = f"{text} {self.hint}" if self.hint else text
+        super().__init__(in_python(self.message))
 
     def but(self, **changes: Any) -> Self:
         """The same error with some fields changed, as when a caller knows the place."""

@@ -60,4 +60,23 @@ def test_an_error_carries_its_place_also_between_processes(write):
         fitbench.fit("y = a*x", path)
     error = pickle.loads(pickle.dumps(raised.value))
     assert (error.file, error.line, error.column, error.fix) == (str(path), 3, 2, ["--where", "line != 3"])
-    assert str(error) == str(raised.value) == f"{error.text} {error.hint}"
+    assert str(error) == str(raised.value) and error.message == f"{error.text} {error.hint}"
+
+
+@pytest.mark.parametrize(
+    ("typed", "keywords"),
+    [
+        ("Add --scatter relative.", "Add scatter='relative'."),
+        ("Add --col 'flow=Flow [l/s]', or --start k=1.5.", "Add col={'flow': 'Flow [l/s]'}, or start={'k': 1.5}."),
+        ("Add --set g=9.80665 --si.", "Add fixed={'g': 9.80665}, si=True."),
+        ("Add --bound b=0: or --sigma 2%.", "Add bounds={'b': (0, None)} or sigma='2%'."),
+        ("Add --lines 4: or --pieces 5.", "Add lines='4:' or pieces=5."),
+        ("Add --tap upstream=P1@0.5m.", "Add tap=['upstream=P1@0.5m']."),
+        ("Leave out --sigma or --with-paper.", "Leave out `sigma` or with_paper=True."),
+        ("Leave --set out; --start gives a guess.", "Leave `fixed` out; `start` gives a guess."),
+        ("The column '--si' is empty. Run `fitbench plan --tests 3`.", None),
+    ],
+)
+def test_a_message_in_python_names_keywords(typed, keywords):
+    error = fitbench.InputError("Wrong.", hint=typed)
+    assert (str(error), error.message) == (f"Wrong. {keywords or typed}", f"Wrong. {typed}")

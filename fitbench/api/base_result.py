@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import pandas as pd
 
 from .. import warning_codes
-from ..messages import Diagnostic, one_of
+from ..messages import Diagnostic, in_python, one_of
 from ..observations.gathering import ReadSummary
 from ..output import printing
 from ..output.provenance import Provenance
@@ -92,7 +92,8 @@ class Outcome(ABC):
         return warning_codes.bearing(self.warnings, on_constants=True)
 
     def __repr__(self) -> str:
-        return printing.as_text([*printing.laid_out(self._document()), *notices.blocks((), self._bearing())])
+        blocks = [*printing.laid_out(self._document()), *notices.blocks((), self._bearing())]
+        return in_python(printing.as_text(blocks))
 
     def _repr_html_(self) -> str:
         from ..output.html import reports

@@ -56,9 +56,9 @@ def _ending(error: BaseException) -> tuple[str, int] | None:
         return "Interrupted.", INTERRUPTED
     match error:
         case InputError():
-            return f"Error: {error}", REFUSED
+            return f"Error: {error.message}", REFUSED
         case FitError():
-            return f"Error: {error}", NO_FIT
+            return f"Error: {error.message}", NO_FIT
         case MemoryError():
             return "Error: there is not enough memory for this. Select fewer rows or resamples.", REFUSED
         case BrokenExecutor():

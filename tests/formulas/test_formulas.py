@@ -40,7 +40,7 @@ def test_constants_by_level():
     assert value("local-loss", {"V": 3.63, "branch": "B"}) == pytest.approx(0.56, abs=0.005)  # Du Bois
     thrust = value("valve-thrust", {"D": 1.2, "H": 32.5, "angle": 22.5})
     assert thrust == pytest.approx(435 * 1.44 * 39.9)  # Gaden
-    with pytest.raises(fitbench.InputError, match="--set k_p"):
+    with pytest.raises(fitbench.InputError, match=r"fixed={'k_p'"):
         value("valve-thrust", {"D": 1.2, "H": 32.5, "angle": 30})
 
 

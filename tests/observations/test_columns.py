@@ -58,7 +58,7 @@ def test_heads_and_pressures(unit, metres):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ("V [l/s]", "'l/s', but V must be in m/s.*--col .flow="),
+        ("V [l/s]", "'l/s', but V must be in m/s.*col=.'flow'"),
         ("V [furlongs per blah]", "is not known"),
         ("V [m**9**9**9**9]", "is not known"),
         ("V [degC]", "must be in m/s"),
@@ -70,7 +70,7 @@ def test_a_wrong_unit_is_refused(header, message):
 
 
 def test_an_angle_is_not_a_ratio():
-    with pytest.raises(fitbench.InputError, match=r"must be a pure number.*--col .cone_angle="):
+    with pytest.raises(fitbench.InputError, match=r"must be a pure number.*col={'cone_angle': "):
         fitbench.predict("throttle", {"a": 0.2, "b [deg]": 90, "c": 0})
 
 
@@ -109,9 +109,9 @@ def test_col_takes_a_header_an_expression_or_a_value():
 @pytest.mark.parametrize(
     ("data", "col", "message"),
     [
-        ({"Q": [1, 2], "h": 1}, {"D": "0.1 m"}, r"flow needs a unit.*--col 'flow=Q \[UNIT\]'"),
+        ({"Q": [1, 2], "h": 1}, {"D": "0.1 m"}, r"flow needs a unit.*col=.'flow': 'Q \[UNIT\]'"),
         ({"Q [l/s]": [1, 2], "h": 1}, {"D": "0.1 m", "flow": "2*Q"}, "Say what unit"),
-        ({"speed": [1, 2], "h": 1}, {}, "no column for V.*speed.*--col V="),
+        ({"speed": [1, 2], "h": 1}, {}, "no column for V.*speed.*col=.'V'"),
         ({"speed": [1, 2], "h": 1}, {"V": "sped"}, "Did you mean 'speed'"),
         ({"speed": [1, 2], "h": 1}, {"velocity": "speed"}, "has no variable"),
         ({"V": [1, -2], "h": 1}, {}, r"row 2, column 1 \('V'\): V = -2 m/s is impossible"),

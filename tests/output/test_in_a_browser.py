@@ -27,15 +27,9 @@ def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_fi
     for part in (".finding", ".warning", "#data .panels"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 768, part
-    gravest = result.to_dict()["warnings"][0]["message"]
+    gravest = result.warnings[0].text
     assert page.inner_text(".warning").split()[1:] == gravest.split()
-    assert page.locator("h2").all_inner_texts() == [
-        "Test pieces",
-        "Constants",
-        "Formula",
-        "Residuals",
-        "Checks and tables",
-    ]
+    assert page.locator("h2").all_inner_texts() == ["Constants", "Test pieces", "Residuals", "Formula", "Appendix"]
 
 
 @pytest.mark.slow

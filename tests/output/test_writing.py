@@ -27,7 +27,7 @@ def refusal(to, contents, outdated=()):
     with pytest.raises(fitbench.InputError) as error:
         writing.write(to, contents, outdated)
     assert tree(to.folder) == before
-    return str(error.value)
+    return error.value.message
 
 
 def test_a_rerun_replaces_its_own_files_and_removes_the_outdated(tmp_path):

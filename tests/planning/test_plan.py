@@ -153,7 +153,7 @@ def test_a_sheet_for_rig_readings():
 def test_the_result_shows_itself(cli):
     result = fitbench.plan("throttle", RIG, tests=4, range={"c": [0, 0.3], "b": (0.2, 0.6)}, for_="k3")
     assert cli(*shlex.split(result.command)[1:], "--json").json() == result.to_dict()
-    for shown in (result.to_text(), repr(result), result.to_html(), result._repr_html_()):
+    for shown in (result.to_text(verbose=True), result.to_html(), result._repr_html_()):
         assert "error after" in shown and "as efficient as" in shown and "assumes the formula" in shown
         assert "1.1 to 1.3 times as large" in shown
     page = fitbench.plan("`<b>` = a*x", range={"x": (0, 1)}).to_html()

@@ -56,7 +56,9 @@ def test_a_table_for_a_network_model(cli):
     assert list(table)[9:11] == ["K_run", "K_branch"]  # where they stood before there were bands
     assert (table["K_run_prediction_low"] < table["K_run"]).all() and "K_run_low" not in table
     assert list(table["K_branch"]) == pytest.approx([0.65687, 0.95, 1.30866], abs=5e-6)
-    pd.testing.assert_frame_equal(pd.read_excel("K.xlsx", engine="openpyxl"), table, check_dtype=False)
+    first, whole = pd.read_excel("K.xlsx", engine="openpyxl", sheet_name=None).values()
+    pd.testing.assert_frame_equal(whole, table, check_dtype=False)
+    assert list(first)[:3] == ["q", "K_branch", "K_run"] and "a turn of 120°" in first["notes"][0]
 
 
 def test_a_workbook_of_the_users_is_kept(cli):

@@ -145,7 +145,7 @@ def test_no_header(write, text):
     ],
 )
 def test_two_tables_are_refused(write, text, line):
-    with pytest.raises(fitbench.InputError, match=f"line {line}.*another table.*--lines {line}:"):
+    with pytest.raises(fitbench.InputError, match=f"line {line}.*another table.*lines='{line}:'"):
         rows(write(text))
 
 
@@ -242,7 +242,7 @@ def test_a_column_of_time_zones_undoes_the_change_to_summer_time(write):
 
 def test_a_word_on_several_rows_is_skipped_as_the_refusal_says(write):
     path = write("x,y\n" + body("{x},{y}") + "4,Dry\n5,Dry\n")
-    with pytest.raises(fitbench.InputError, match="""all such rows with --where 'y != "Dry"'"""):
+    with pytest.raises(fitbench.InputError, match="""all such rows with where='y != "Dry"'"""):
         rows(path)
     assert rows(path, where='y != "Dry"') == ROWS
 

@@ -1,5 +1,6 @@
 """Files that are easily misread. The right values were computed apart, with numpy and scipy on the clean numbers."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def test_the_right_constants(file, formula, options, rows, right):
     ],
 )
 def test_a_refusal_names_its_cause_and_its_remedy(file, formula, options, message):
-    with pytest.raises(fitbench.InputError, match=message):
+    with pytest.raises(fitbench.InputError, check=lambda error: re.search(message, error.message)):
         fitbench.fit(formula, FILES / file, **options)
 
 
@@ -111,9 +112,9 @@ def test_sigmas_formatted_as_per_cent(tmp_path, sigma):
 
 def test_a_power_of_ten_in_a_header_is_refused_with_a_remedy_that_works():
     path, col = FILES / "header-multiplier.csv", {"D": "19.6 mm", "flow": "#1"}
-    with pytest.raises(fitbench.InputError, match=r"both ways.*--col 'flow=Flow \[1e-4 m3/s\]'") as refusal:
+    with pytest.raises(fitbench.InputError, match=r"both ways.*col={'flow': 'Flow \[1e-4 m3/s\]'") as refusal:
         fitbench.fit("local-loss", path, col=col)
-    remedy = shlex.split(str(refusal.value).partition("--col")[2])[0].partition("=")[2]
+    remedy = shlex.split(refusal.value.message.partition("--col")[2])[0].partition("=")[2]
     assert values(fitted("local-loss", path, col=col | {"flow": remedy}))["K"] == pytest.approx(1.205, abs=5e-4)
 
 

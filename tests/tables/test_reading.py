@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -89,7 +90,7 @@ def test_a_footer_is_named(write):
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(write, content, message):
-    with pytest.raises(fitbench.InputError, match=message):
+    with pytest.raises(fitbench.InputError, check=lambda error: re.search(message, error.message)):
         rows(write(content))
 
 
@@ -198,7 +199,7 @@ def test_several_sheets_with_data_need_a_choice(tmp_path):
     with pd.ExcelWriter(path) as book:
         pd.DataFrame(cases.LINE).to_excel(book, sheet_name="May", index=False)
         pd.DataFrame(PLAIN, columns=["x", "y"]).to_excel(book, sheet_name="June", index=False)
-    with pytest.raises(fitbench.InputError, match=r"'May' and 'June'.*--sheet"):
+    with pytest.raises(fitbench.InputError, match=r"'May' and 'June'.*sheet="):
         rows(path)
     assert rows(path, sheet="june") == rows(path, sheet=2) == PLAIN
 

@@ -25,7 +25,7 @@ def test_lines_keep_their_numbers(write, lines, used):
 
 def test_lines_find_a_table_far_down_and_cut_a_dataframe(write):
     path = write("remark\n" * 1500 + "x,y\n1,2\n2,4\n")
-    with pytest.raises(fitbench.InputError, match="--lines"):
+    with pytest.raises(fitbench.InputError, match="lines="):
         table(path)
     assert table(path, lines="1501:")["line"].tolist() == [1502, 1503]
     assert table({"x": [1, 2, 3], "y": [2, 4, 7]}, lines="2:")["x"].tolist() == [2, 3]
@@ -40,7 +40,7 @@ def test_stacked_columns_come_in_one_unit_and_a_gap_is_named(write):
 
 def test_a_digitisers_curves_of_different_lengths(write):
     path, stack = write("run A,,run B,\nX,Y,X,Y\n1,2,5,10\n2,4,6,12.1\n3,6,,\n"), {"x": "#1,#3", "y": "#2,#4"}
-    with pytest.raises(fitbench.InputError, match="--stack 'y=#2,#4'"):
+    with pytest.raises(fitbench.InputError, match=r"stack={'y': '#2,#4'}"):
         table(path)
     assert table(path, stack=stack)["x"].tolist() == [1, 2, 3, 5, 6]
     assert series(path, stack=stack) == ["run A"] * 3 + ["run B"] * 2
@@ -89,9 +89,9 @@ def test_every_command_takes_them(cli, write):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"lines": "3"}, "--lines takes"),
-        ({"lines": "5:2"}, "--lines takes"),
-        ({"lines": "0:2"}, "--lines takes"),
+        ({"lines": "3"}, "`lines` takes"),
+        ({"lines": "5:2"}, "`lines` takes"),
+        ({"lines": "0:2"}, "`lines` takes"),
         ({"lines": "50:"}, r"no rows of numbers in the chosen lines \(50:\)"),
         ({"stack": {"y": "y 1,y 3"}}, "no column 'y 3'"),
         ({"stack": {"y": "#2,#2"}}, "twice"),

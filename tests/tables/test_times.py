@@ -60,7 +60,7 @@ def test_times_become_numbers(write, cells, header, expected):
     ],
 )
 def test_what_may_be_read_two_ways_is_refused_until_told(write, cells, form, expected):
-    with pytest.raises(fitbench.InputError, match=rf"line 2, column 1.*--col 't=t \[{form}\]'"):
+    with pytest.raises(fitbench.InputError, match=rf"line 2, column 1.*col=.'t': 't \[{form}\]'"):
         seconds(write, cells)
     assert seconds(write, cells, col={"t": f"t [{form}]"}) == expected
 
@@ -68,7 +68,7 @@ def test_what_may_be_read_two_ways_is_refused_until_told(write, cells, form, exp
 @pytest.mark.parametrize(("form", "expected"), [("mm:ss:cc", [45, 90]), ("hh:mm:ss", [2700, 5400])])
 def test_minutes_that_a_spreadsheet_has_turned_into_hours_are_refused_until_told(write, form, expected):
     cells = ["0:45:00", "1:30:00"]
-    with pytest.raises(fitbench.InputError, match=rf"line 3, column 1.*--col 't=t \[{form}\]'"):
+    with pytest.raises(fitbench.InputError, match=rf"line 3, column 1.*col=.'t': 't \[{form}\]'"):
         seconds(write, cells, "t (mm:ss)")
     assert seconds(write, cells, "t (mm:ss)", col={"t": f"t [{form}]"}) == expected
 

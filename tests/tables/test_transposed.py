@@ -94,9 +94,9 @@ def test_a_dataframe(index):
 
 
 def test_an_equation_is_told_too_and_so_is_a_needless_flag(write):
-    with pytest.raises(fitbench.InputError, match=r"runs in columns.*'x' and 'y'.*Add --transpose"):
+    with pytest.raises(fitbench.InputError, match=r"runs in columns.*'x' and 'y'.*Add transpose=True"):
         fitbench.fit("y = a*x", write("x,1,2,3\ny,2,4,6.1\n"))
-    with pytest.raises(fitbench.InputError, match=r"runs in rows.*Leave --transpose out"):
+    with pytest.raises(fitbench.InputError, match=r"runs in rows.*Leave `transpose` out"):
         fitbench.fit("y = a*x", write("x,y\n1,2\n2,4\n3,6.1\n"), transpose=True)
 
 

@@ -197,7 +197,7 @@ def test_a_laboratory_sheet(book):
          [None, None, "l/s", "mm", None, "g", 9.81], [None, "#1", 1, 2], [None, "#2", 2, 4], [None, "#3", 3, 6.1],
          [None, "Mean", 2, 4], [], [None, "Speed", "rpm", "amps"], [None, "low", 30, 1], [None, "high", 40, 2]]
     )  # fmt: skip
-    with pytest.raises(fitbench.InputError, match=r"row 11.*--lines 4:8"):
+    with pytest.raises(fitbench.InputError, match=r"row 11.*lines='4:8'"):
         xs(path)
     assert xs(path, lines=(4, 9)) == [1, 2, 3]
 

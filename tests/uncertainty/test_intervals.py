@@ -106,7 +106,7 @@ def test_unsound_combinations_are_refused(options, reason):
 
 
 def test_relative_scatter_is_refused_where_the_formula_is_zero():
-    with pytest.raises(fitbench.InputError, match=r"row 1.*--scatter mixed"):
+    with pytest.raises(fitbench.InputError, match=r"row 1.*scatter='mixed'"):
         fitbench.fit("y = a*(x - 1)", LINE, scatter="relative")
 
 

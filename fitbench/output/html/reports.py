@@ -16,7 +16,7 @@ from ...formulas import papers
 from ...formulas.records import Formula
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
-from ...messages import count, listing
+from ...messages import count, in_python, listing
 from ...observations.records import ReadSummary
 from ...planning.plan import Plan
 from ..figures import canvas, gallery, interval_plots, lettering, style
@@ -247,7 +247,7 @@ def notebook(material: Material) -> str:
     """A fragment whose styles reach nothing else in the notebook. Only the brief sections' figures are drawn."""
     brief = {section.name for section in material.document.brief if isinstance(section, Figure)}
     plots = [plot for plot in material.plots if plot.name in brief]
-    return _filled("notebook.html", replace(material, plots=plots), hinted=str)
+    return _filled("notebook.html", replace(material, plots=plots), hinted=in_python)
 
 
 def _shows(section: Section, figures: Collection[str]) -> bool:
