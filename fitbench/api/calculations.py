@@ -5,19 +5,21 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Unpack
 
 import pandas as pd
 
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import Diagnostic
-from ..options import PredictOptions, command_words
+from ..options import FileOptions, PredictOptions, command_words, spelled_out
 from ..output import provenance
 from ..output.files import table_files
 from ..output.sections import Document, Table
 from ..output.words import answer_words, prediction_sections
 from ..output.words.blocks import TextTable
 from ..prediction import request
+from ..tables.upload import Upload
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,17 @@ class Calculation:
         table_files.write(Path(path), self.frame, self._inputs, force=force, first_sheet=self._first_sheet)
 
 
+@spelled_out
 def calculate(
     formula: FormulaLike,
     values: Mapping[str, str | float],
     *,
+    data: Upload | str | os.PathLike[str] | None = None,
     solve: str | None = None,
     use: str | None = None,
     fixed: Mapping[str, float | str] | None = None,
     level: float | None = None,
+    **reading: Unpack[FileOptions],
 ) -> Calculation:
     """Predict for typed values, and give the result as the command would print it.
 
@@ -56,16 +61,23 @@ def calculate(
         A published formula, or the path of a fit.json.
     values : dict
         The inputs as numbers, or as text: "0.3", "200 mm" or a sweep, "0:1:11".
-    solve, use, fixed, level
+    data : path or Upload, optional
+        A file with a case on each row. `values` then give what it lacks.
+    solve, use, fixed, level, **reading
         As for `predict`.
 
     Returns
     -------
     Calculation
     """
-    options = {"solve": solve, "use": use, "fixed": fixed or None, "level": level}
+    options: dict[str, Any] = {"solve": solve, "use": use, "fixed": fixed or None, "level": level, **reading}
     typed = {name: str(value) for name, value in values.items()}
-    result = request.predict(formula, typed, typed=True, **options)
+    if data is None:
+        result = request.predict(formula, typed, typed=True, **options)
+    else:
+        result = request.predict(formula, data, col=typed, **options)
+    paths = [] if data is None or isinstance(data, Upload) else [os.fspath(data)]
+    files = [data.name] if isinstance(data, Upload) else paths
     word = (formula.argument or formula.name) if isinstance(formula, Formula) else os.fspath(formula)
     shown = Path(word).name if isinstance(formula, Path) else word
     inputs = [f"{name}={text}" for name, text in typed.items()]
@@ -74,10 +86,10 @@ def calculate(
         tuple(section.grid for section in document.sections if isinstance(section, Table)),
         tuple(answer_words.notes(result)),
         result.warnings,
-        shlex.join(["fitbench", "predict", shown, *inputs, *command_words(PredictOptions, options)]),
-        result.for_file().reset_index(drop=True),
+        shlex.join(["fitbench", "predict", shown, *files, *inputs, *command_words(PredictOptions, options)]),
+        result.for_file().reset_index(drop=data is None),
         document.finding,
         document,
         prediction_sections.k_sheet(result),
-        (*provenance.inputs([word]), Path(word), Path(word, "fit.json")),
+        (*provenance.inputs([word], paths), Path(word), Path(word, "fit.json")),
     )

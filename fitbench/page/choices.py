@@ -18,6 +18,7 @@ from ..messages import FitError, InputError, listing
 from ..options import Group, ReduceOptions, declared, in_group
 from . import exclusions, formulas, tap_fields
 from .cache import Cache, last_kept
+from .calls import Call
 from .errors import FormError, beside
 from .exclusions import Exclusion
 from .form import (
@@ -41,20 +42,6 @@ from .sessions import File
 _sheets, _preview, _rows_used = last_kept(fitbench.sheets), last_kept(fitbench.preview), last_kept(Preview.rows_used)
 
 
-@dataclass(frozen=True)
-class Call:
-    """One of the library's functions, with its arguments. A result is current while its call is the form's."""
-
-    verb: str
-    formulas: tuple[Spec, ...]  # several only for compare
-    data: tuple[File | str, ...]
-    options: dict[str, Any]
-
-    def make(self) -> Any:
-        formula = list(self.formulas) if self.verb == "compare" else self.formulas[0]
-        return getattr(fitbench, self.verb)(formula, list(self.data) or None, **self.options)
-
-
 @dataclass
 class Choices:
     """Filled in from the top, as far as the form allows."""
@@ -62,6 +49,8 @@ class Choices:
     form: Form
     memory: Memory
     files: list[File]  # those that the server holds, whether or not they are the data
+    stored_fit: File | None = None  # a fit.json that was opened
+    inputs: File | None = None  # the cases to predict
     uploaded_formulas: dict[str, Formula] = field(default_factory=dict)
     formula: Spec | None = None
     data: tuple[File | str, ...] = ()  # empty for the paper's own tables
@@ -269,6 +258,7 @@ def from_form(form: Form, uploads: Cache[File]) -> Choices:
 def _filled_in(form: Form, memory: Memory, uploads: Cache[File]) -> Choices:
     """An error in the formula does not keep the table from being shown."""
     choices = Choices(form, memory, [file for file in map(uploads.get, form.all("upload")) if file])
+    choices.stored_fit, choices.inputs = uploads.get(form["stored_fit"]), uploads.get(form["inputs"])
     for step in (lambda c: _name_formula(c, uploads.get(form["formula_file"])), _read, _take_clicks, _outline):
         try:
             step(choices)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..api import exports, reductions
+from ..api import reductions
 from ..hydraulics import blank_sheets
 from ..messages import InputError
 from ..options import ReduceOptions, declared
@@ -30,35 +30,30 @@ def archive(done: Done) -> bytes:
     return packed.getvalue()
 
 
-def _last(choices: Choices, runs: Cache[Run], verb: str) -> Run | None:
-    run = runs.get(choices.form[SLOTS[verb]])
-    return run if run and run.done else None
-
-
 def _export(path: Path, choices: Choices, runs: Cache[Run]) -> None:
-    if not (question := questions.basis(choices, _last(choices, runs, "fit"))):
+    if not (question := questions.basis(choices, runs)):
         raise InputError("There is nothing to export yet. Choose a published formula, or fit your own.")
-    with questions.formula_or_fit(question, choices) as formula:
-        exports.write(formula, path, use=question.exported if question.fit else None, fixed=question.constants or None)
+    questions.export(question.source, path, question.export_options)
 
 
 def _prediction(path: Path, choices: Choices, runs: Cache[Run]) -> None:
-    question = questions.from_form(choices, _last(choices, runs, "fit"))
+    question = questions.from_form(choices, runs)
     if not (question and question.answer):
         raise InputError("There is no table yet. Press Calculate first.")
     question.answer.save(path)
 
 
 def _plan(path: Path, choices: Choices, runs: Cache[Run]) -> None:
-    if not ((run := _last(choices, runs, "plan")) and run.done):
+    if not ((run := runs.get(choices.form[SLOTS["plan"]])) and run.done):
         raise InputError("The server no longer holds this plan. Plan again.")
     run.done.result.save(path, readings=bool(choices.outline and choices.outline.has_readings))
 
 
 def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
     call = choices.call("fit")
+    assert choices.formula
     options = {name: value for name, value in call.options.items() if name in declared(ReduceOptions)}
-    table_files.write(path, reductions.reduced(call.formulas[0], list(call.data), options).for_file(), (), force=False)
+    table_files.write(path, reductions.reduced(choices.formula, list(call.data), options).for_file(), (), force=False)
 
 
 def _blank(path: Path, choices: Choices, _: Cache[Run]) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ..messages import Diagnostic, FitError, InputError
 from ..option_parsers import SWITCH
 from ..options import OPTIONS, Group, declared, in_group
 from .choices import Choices
 from .form import KEYWORDS, READING, TYPED, UPLOAD, VERBS, Fields, Form, parts
+from .questions import Question
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,30 @@ def button_for(choices: Choices, fix: Sequence[str] | None, verb: str) -> Button
 
     constants, rivals = [each.name for each in outline.constants] if outline else [], choices.rival_names
     return button(_with_headers(fix, choices), choices.form, constants, acts)
+
+
+def for_question(form: Form, question: Question, outcome: Diagnostic | InputError | FitError) -> list[Button]:
+    """For an outcome of Predict, which has fields of its own, and few of the options."""
+    variable = None if isinstance(outcome, Diagnostic) else outcome.variable
+    flag, text, *_ = [*(outcome.fix or []), "", ""]
+    keyword, typed = KEYWORDS.get(flag), form[f"ask.{variable}"]
+    if keyword == "decimal" and "," in typed:
+        readings = (typed.replace(",", ""), typed.replace(",", "."))
+        return [Button(reading, {f"ask.{variable}": [reading]}) for reading in readings]
+    name, _, value = text.partition("=")
+    if question.inputs and keyword == "col" and name in question.fields:
+        return [Button(f"Use: {text}", {f"ask.{name}": [value]})]
+    if question.inputs and keyword in READING:
+        for_file = button(outcome.fix, form.part("inputs"), acts=lambda keyword, _: keyword in READING)
+        fields = {f"inputs.{name}": values for name, values in for_file.fields.items()} if for_file else {}
+        return [Button(for_file.label, fields)] if for_file else []
+
+    def acts(keyword: str, text: str) -> bool:
+        if keyword == "use":
+            return text in question.uses and text != question.use
+        return keyword == "solve" or (keyword in ("fixed", "level") and not question.from_fit)
+
+    return list(filter(None, [button(outcome.fix, form, acts=acts)]))
 
 
 def _with_headers(fix: Sequence[str] | None, choices: Choices) -> list[str]:

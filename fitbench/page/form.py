@@ -76,6 +76,10 @@ class Form:
         names = [name for name in self.fields if name.startswith(f"{prefix}.") and self[name]]
         return {name.removeprefix(f"{prefix}."): self[name] for name in names}
 
+    def part(self, prefix: str) -> "Form":
+        """The fields called prefix.NAME, as a form of their own."""
+        return Form(urlencode(self.under(prefix)))
+
     def taps(self, leg: str) -> list[str]:
         """The numbers N of a leg's fields tap.LEG.N and at.LEG.N that are in use, and then a free one."""
         keys = {*self.under(f"tap.{leg}"), *self.under(f"at.{leg}")}

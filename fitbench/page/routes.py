@@ -113,7 +113,7 @@ class Workbench:
         form = await _form(request)
         chosen = await run_in_threadpool(self._choices, form)
         try:
-            return JSONResponse({"key": self.runs.put(Run(form.verb, chosen))})
+            return JSONResponse({"key": self.runs.put(Run(chosen.call(form.verb), chosen))})
         except FormError:
             return JSONResponse({"key": "refused"})
 
@@ -128,7 +128,7 @@ class Workbench:
     def give_file(self, request: Request) -> Response:
         run, name = self._run(request), request.path_params["name"]
         with beside("download"):
-            if run.done and name == "result.zip" and run.call.verb != "plan":
+            if run.done and name == "result.zip" and run.call.verb not in ("plan", "predict"):
                 return _attachment(name, downloads.archive(run.done))
             if run.done and name in run.names:
                 headers = {"Content-Security-Policy": guard.REPORT_POLICY}

@@ -1,6 +1,7 @@
-"""A fit, check, comparison or plan, in a thread of its own, so that the page can show its progress."""
+"""A fit, check, comparison, plan or prediction, in a thread of its own, so that the page can show its progress."""
 
 import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,18 @@ import fitbench
 
 from .. import progress
 from ..api import drawings
-from ..api.summaries import Summary, summarise
+from ..api.base_result import document_of
 from ..messages import FitError, InputError
 from ..output import strict_json
+from ..output.sections import Document
 from . import errors, largest_residuals
+from .calls import Call
 from .choices import Choices
 from .largest_residuals import LargestResiduals
 
-SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan"}  # the field with a verb's last run
+# The field with a verb's last run.
+SLOTS = {"fit": "run", "check": "run", "compare": "run.compare", "plan": "run.plan", "predict": "run.predict"}
+_DOING = {"fit": "Fitting", "check": "Checking", "compare": "Comparing", "plan": "Planning", "predict": "Calculating"}
 _ONE_AT_A_TIME = threading.Lock()  # runs side by side would only slow each other
 
 
@@ -30,7 +35,7 @@ class Done:
 
     result: Any  # as the verb's function returns it
     record: dict[str, Any] | None = None  # the fit.json of a fit, or of the one behind a check
-    summary: Summary | None = None
+    document: Document | None = None
     figure: str = ""
     largest: LargestResiduals | None = None
 
@@ -40,19 +45,21 @@ class Done:
 
 
 class Run:
-    def __init__(self, verb: str, choices: Choices) -> None:
-        self.call = choices.call(verb)
+    def __init__(self, call: Call, choices: Choices) -> None:
+        self.call = call
         self.done: Done | None = None
         self.failure: InputError | FitError | None = None
         self.step: tuple[str, int, int | None] = ("Waiting for the last run to end", 0, None)
         self.ended = threading.Event()
-        self._stopping = False
+        self.stopped = False
         threading.Thread(target=self._work, args=[choices], daemon=True).start()
 
     @property
     def names(self) -> list[str]:
         """Of the files that it gives."""
         verb = self.call.verb
+        if verb == "predict":
+            return []
         return list(dict.fromkeys(["report.html", "fit.json" if verb == "check" else f"{verb}.json", f"{verb}.json"]))
 
     def text(self, name: str) -> str:
@@ -65,17 +72,18 @@ class Run:
 
     def stop(self) -> None:
         """The work ends at its next step."""
-        self._stopping = True
+        self.stopped = not self.ended.is_set()
 
     def _reach(self, label: str, done: int = 0, total: int | None = None) -> None:
-        if self._stopping:
+        if self.stopped:
             raise Stopped
         self.step = (label, done, total)
 
     def _work(self, choices: Choices) -> None:
         progress.listener.set(self._reach)
         try:
-            with _ONE_AT_A_TIME:
+            # A prediction is mostly quick, and must not wait for a bootstrap.
+            with nullcontext() if self.call.verb == "predict" else _ONE_AT_A_TIME:
                 self.done = self._finish(choices)
         except Stopped:
             pass
@@ -85,15 +93,15 @@ class Run:
             self.ended.set()
 
     def _finish(self, choices: Choices) -> Done:
-        self._reach({"check": "Checking", "compare": "Comparing", "plan": "Planning"}.get(self.call.verb, "Fitting"))
+        self._reach(_DOING[self.call.verb])
         result = self.call.make()
-        if self.call.verb in ("compare", "plan"):
+        if self.call.verb not in ("fit", "check"):
             return Done(result)
         fit = result.fit if self.call.verb == "check" else result
         self._reach("Drawing the figure")
         record = fit.to_dict()
         largest = largest_residuals.largest_residuals(fit.residuals, record["pieces"], choices)
-        return Done(result, record, summarise(result), drawings.draw_result(fit), largest)
+        return Done(result, record, document_of(result), drawings.draw_result(fit), largest)
 
 
 def load_solver() -> None:

@@ -16,6 +16,7 @@ from ..option_parsers import SWITCH
 from ..options import OPTIONS, Group, declared, in_group
 from ..output.exports import FORMATS
 from ..output.html import templating
+from ..output.sections import Note, Table
 from ..output.words import text
 from . import fixes, formulas, questions, table, tap_fields
 from . import form as fields
@@ -57,10 +58,14 @@ def _figure(html: str) -> Markup:
 def _templates() -> jinja2.Environment:
     environment = templating.environment("fitbench.page")
     environment.filters |= {"figure": _figure, "unbroken": text.unbroken}
+    environment.tests["Note"] = lambda section: isinstance(section, Note)
+    environment.tests["Table"] = lambda section: isinstance(section, Table)
     environment.globals |= {
         "formulas": formulas.catalogue("formula"),
         "datasets": formulas.catalogue("dataset"),
         "placeholder": questions.placeholder,
+        "degrees": questions.degrees,
+        "sheets_of": questions.sheets_of,
         "zip": zip,
         "label": fields.label,
         "HEAD_UNITS": HEAD_UNITS,
@@ -79,6 +84,8 @@ def _templates() -> jinja2.Environment:
 def _error(choices: Choices, runs: Cache[Run]) -> FormError | None:
     """The field `tried` has the last run, or `refused` if none could start. One that ended well takes its slot."""
     form, tried = choices.form, runs.get(choices.form["tried"])
+    if tried and tried.call.verb not in VERBS:
+        return choices.error
     if tried and tried.done:
         form.set(slot := SLOTS[tried.call.verb], form["tried"])
         form.set(f"ran.{slot}", tried.call.verb)  # so that a session can run each again
@@ -136,8 +143,9 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
     """Only the open tab is rendered, so what is costly is left for its template to call."""
     form, error = choices.form, _error(choices, runs)
     tab = form["tab"] if form["tab"] in TABS else "table"
-    shown = {slot: _shown(choices, runs, slot) for slot in SLOTS.values()}
+    shown = {slot: _shown(choices, runs, slot) for slot in (SLOTS[verb] for verb in VERBS)}
     fit, cause = shown["run"], error.cause if error else None
+    question = questions.from_form(choices, runs) if tab == "predict" else None
     return {
         "form": form,
         "choices": choices,
@@ -146,6 +154,7 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "bad_row": choices.exclusion(cause.file, cause.line) if cause and cause.line else None,
         "placed": [],  # the templates note here that the error has found its control
         "fix_button": partial(fixes.button_for, choices),
+        "question_buttons": partial(fixes.for_question, form),
         "remembered": [each for each in choices.memory.remembered.values() if _is_in_use(each, choices)],
         "aside": choices.memory.offered,
         "taps_lack_unit": choices.outline and tap_fields.any_lacks_unit(form, choices.outline, choices.headings),
@@ -154,7 +163,7 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
         "fit": fit,
         "shown": shown,
         "current": shown.get(f"run.{tab}", fit),
-        "question": questions.from_form(choices, fit.run if fit else None) if tab == "predict" else None,
+        "question": question,
         "rivals": lambda: formulas.rivals(choices.contender, choices.uploaded_formulas),
         **{each.__name__: partial(each, choices) for each in (table.excerpts, table.plot, table.unread)},
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
 from ..formulas.records import Range
 
@@ -49,7 +50,7 @@ def boundary(holds: Function, rows: Array, inside: Array, outside: Array) -> Arr
     # A call costs as much for some hundred points as for one, so few rows get several halvings at once.
     halvings = 6 if len(rows) <= _FEW else 1
     shares, each = np.linspace(0, 1, 2**halvings + 1), np.arange(len(rows))
-    for _ in range(_HALVINGS // halvings):
+    for _ in progress.track(range(_HALVINGS // halvings), "Refining"):
         points = inside[:, None] + (outside - inside)[:, None] * shares
         points[:, -1] = outside
         held = np.zeros((len(rows), len(shares) - 1), bool)  # of all points but the first
@@ -62,13 +63,13 @@ def boundary(holds: Function, rows: Array, inside: Array, outside: Array) -> Arr
 def find(function: Function, wanted: Array, trials: Array) -> Roots:
     """Every point between the trials at which the function has its row's wanted value."""
     with np.errstate(all="ignore"):
-        parts = [_find(function, wanted, trials, batch) for batch in _batches(len(wanted), len(trials))]
+        parts = [_find(function, wanted, trials, batch) for batch in _batches(len(wanted), len(trials), "Solving")]
     return Roots(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _batches(rows: int, trials: int) -> Iterator[Array]:
+def _batches(rows: int, trials: int, label: str) -> Iterator[Array]:
     size = max(1, _POINTS // trials)
-    for first in range(0, rows, size):
+    for first in progress.track(range(0, rows, size), label):
         yield np.arange(first, min(first + size, rows))
 
 
@@ -164,7 +165,7 @@ def _last_holding(holds: Function, at: Array, way: Array) -> Array:
     """Walk from each point along the trials of `way` to the first that fails, and bisect the last step."""
     far_end = way[-1] if abs(way[-1]) < _FAR / 2 else np.nan
     inside, outside = at.copy(), np.full(len(at), np.nan)
-    for batch in _batches(len(at), len(way)):
+    for batch in _batches(len(at), len(way), "Finding the bands"):
         ahead = (way - at[batch, None]) * (way[-1] - way[0]) > 0
         fails = np.zeros(ahead.shape, bool)
         rows, places = np.nonzero(ahead)

@@ -52,9 +52,13 @@ async function refresh() {
   workbench.setAttribute("aria-busy", "true");
   try {
     const html = await (await send("/view")).text();
-    if (own !== newest) return;
     const fresh = document.createElement("template");
     fresh.innerHTML = html;
+    const { pending } = fresh.content.getElementById("work").dataset;
+    if (own !== newest) {
+      if (pending && pending !== form.get("run.predict")) ask(`/runs/${pending}`, undefined, "DELETE"); // nobody awaits it
+      return;
+    }
     const focused = document.activeElement;
     const nearby = focused.closest("#refusal")?.dataset.for ?? (focused.closest("main") && `tab-${form.get("tab") ?? "table"}`);
     const starting = byId("start");
@@ -71,6 +75,7 @@ async function refresh() {
       byId("bad-cell")?.scrollIntoView({ block: "center" });
       byId("refusal")?.scrollIntoView({ block: "nearest" });
     }
+    if (pending) awaitAnswer(pending);
   } catch (error) {
     say(error.message, true);
   } finally {
@@ -140,29 +145,52 @@ function showPasting(open) {
   byId(open ? "cells" : "paste").focus();
 }
 
-// A newer run, or Stop, takes the place of the one under way. True if neither did.
-async function run(verb, stay = false) {
-  const own = (running = {});
-  const began = Date.now();
-  const bar = byId("progress").firstChild;
-  form.set("verb", verb);
+function beginProgress(text) {
   byId("progress").hidden = false;
-  bar.removeAttribute("value");
-  say("Reading…");
+  byId("progress").firstChild.removeAttribute("value");
+  say(text);
+  return (running = { began: Date.now() });
+}
+
+// Show a run's progress, and give its last state. A newer run, or Stop, takes its place: then it gives nothing.
+async function follow(own) {
+  const bar = byId("progress").firstChild;
+  let state = { ended: own.key === "refused" };
+  while (!state.ended) {
+    if (running !== own) return void (await ask(`/runs/${own.key}`, undefined, "DELETE"));
+    state = await (await ask(`/runs/${own.key}`)).json();
+    if (running !== own) continue;
+    if (state.total) bar.value = state.done / state.total;
+    else bar.removeAttribute("value");
+    const seconds = Math.floor((Date.now() - own.began) / 1000);
+    say(`${state.label}…${seconds > 2 ? ` ${seconds} s` : ""}`);
+  }
+  return running === own ? state : undefined;
+}
+
+// A prediction that the server is still working on. A fit under way has the progress bar first.
+async function awaitAnswer(key) {
+  if (running && (!running.predicting || running.key === key)) return;
+  const own = Object.assign(beginProgress("Calculating…"), { key, predicting: true });
+  try {
+    if (await follow(own)) say("");
+    if (running === own) endProgress();
+    if (!running) await refresh();
+  } catch (error) {
+    if (running === own) endProgress();
+    say(error.message, true);
+  }
+}
+
+// True if the run ended, and no other took its place.
+async function run(verb, stay = false) {
+  const own = beginProgress("Reading…");
+  form.set("verb", verb);
   try {
     const { key } = await (await send("/runs")).json();
-    own.key = key;
-    let state = { ended: key === "refused" };
-    while (!state.ended) {
-      if (running !== own) return await ask(`/runs/${key}`, undefined, "DELETE");
-      state = await (await ask(`/runs/${key}`)).json();
-      if (running !== own) continue;
-      if (state.total) bar.value = state.done / state.total;
-      else bar.removeAttribute("value");
-      const seconds = Math.floor((Date.now() - began) / 1000);
-      say(`${state.label}…${seconds > 2 ? ` ${seconds} s` : ""}`);
-    }
-    if (running !== own) return;
+    const state = await follow(Object.assign(own, { key }));
+    if (!state) return;
+    if (state.result && !stay && ["fit", "check"].includes(verb)) form.delete("stored_fit"); // Predict answers from this one
     fill({ tried: [key], verb: [verb] });
     if (state.result && !stay) form.set("tab", byId(`tab-${verb}`) ? verb : "result");
     await refresh();
@@ -175,6 +203,7 @@ async function run(verb, stay = false) {
     say(error.message, true);
   } finally {
     if (running === own) endProgress();
+    if (!running && byId("work").dataset.pending) awaitAnswer(byId("work").dataset.pending);
   }
 }
 
@@ -283,7 +312,7 @@ document.addEventListener("click", (event) => {
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (event.target.id !== "question") return run(event.submitter?.value ?? "fit");
-  form.set("asked", "yes");
+  if (!form.get("asked")) form.set("asked", "yes");
   await refresh();
   (byId("unanswered") ?? byId("answer"))?.scrollIntoView({ block: "nearest" });
 });
@@ -299,6 +328,7 @@ document.addEventListener("change", async ({ target }) => {
   if ("row" in target.dataset) return exclude(target.dataset.row, !target.checked);
   read(target);
   if (id === "ready") fill(JSON.parse(target.selectedOptions[0].dataset.fields ?? "{}"));
+  if (id === "formula") form.delete("stored_fit");
   if (id === "formula") byId("equation").hidden = target.value !== "(typed)";
   if (id === "source" || id === "sheet") {
     endProgress();
