@@ -11,4 +11,5 @@ EXPRESSION_LENGTH = 2_000
 EXPRESSION_DEPTH = 100
 LITERAL_POWER = 100
 GROUPS = 50
+KEPT_ROWS = 50_000  # a longer table is not kept after the fit, so its unused columns cannot be plotted
 RESAMPLES = 100_000

@@ -91,6 +91,7 @@ class Options:
     with_paper: bool = False
     si: bool = False
     each: Mapping[str, str] = field(default_factory=dict)  # by constant, the column whose values each get their own
+    plot: Mapping[str, Any] = field(default_factory=dict)  # the keys of the figures, which output/figures reads
     selection: Selection = field(default_factory=Selection)
     hints: Hints = field(default_factory=Hints)
     persistent: bool = True  # False for side fits that start near their answer: they give up early

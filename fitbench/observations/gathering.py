@@ -7,6 +7,7 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arrays import Array
 from ..formulas.document import amended
 from ..formulas.records import Formula
@@ -262,6 +263,7 @@ def _read_summary(
         notes=tuple(quantities.notes(row_filter.keep)),
         stacked=table.series is not None,
         assumed=tuple(filter(quantities.is_assumed, quantities.found)),
+        table=table if len(table.lines) <= limits.KEPT_ROWS else None,
     )
 
 

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..formulas.records import Formula
 from ..messages import Diagnostic, listing
 from ..tables.reshaping import SERIES
+from ..tables.table import Table
 
 SOURCE = "source"
 LABORATORY = "laboratory"
@@ -58,6 +59,8 @@ class ReadSummary:
     stacked: bool = False  # so that a line holds several rows
     notes: tuple[str, ...] = ()  # clauses on what the reader assumed or did
     assumed: tuple[str, ...] = ()  # the variables whose column, unit or value the user did not state
+    # So that a plot can show any of its columns. None for a long one, which would hold too much memory.
+    table: Table | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -269,7 +269,7 @@ def calculators_for(predictors: Sequence[Predictor], use: str | None = None) -> 
     """One for each. A published formula is completed by its paper's others; a fit only by what was fitted with it."""
     calculators = []
     for predictor in predictors:
-        formula, siblings = predictor.formula, _siblings(predictor.formula)
+        formula, siblings = predictor.formula, siblings_of(predictor.formula)
         partners = {formula.response: predictor}
         for other in predictors:
             if _same_flow(other.formula, formula):
@@ -291,7 +291,7 @@ def _same_flow(other: Formula, formula: Formula) -> bool:
     )
 
 
-def _siblings(formula: Formula) -> dict[str, Formula]:
+def siblings_of(formula: Formula) -> dict[str, Formula]:
     """The published formulas of its file that give what the [answers] rest on, each where it alone does so."""
     used = (name for answer in formula.answers.values() if answer.derivation for name in answer.derivation.names)
     wanted = dependencies(formula.variables, used)

@@ -144,7 +144,7 @@ def test_intervals_lie_on_the_side_of_the_published_value_that_their_numbers_say
     result = fitbench.fit("throttle", cases.EXAMPLES / "rig.csv")
     (axes,) = result.plot("intervals").axes
     zero = axes.get_xticks()[[label.get_text() for label in axes.get_xticklabels()].index("0")]
-    bars = [line for line in axes.lines if line.get_linewidth() == 2]
+    bars = [line for line in axes.lines if line.get_linewidth() == 1.6]
     for label, bar in zip(axes.get_yticklabels(), bars, strict=True):
         constant = result.to_dict()["constants"][label.get_text()]
         sides = [np.sign(constant[end] - constant["published"]) for end in ("low", "high")]

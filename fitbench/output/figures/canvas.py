@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -15,16 +15,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from scipy.spatial import KDTree
 
 from ...arrays import Array
+from ...messages import InputError, count
 from ..words import text
 from . import lettering, style, svg
 from .plot import Drawing, Entry, Plot, Points, Row
 
 _LOCK = threading.RLock()  # matplotlib has one set of settings for all threads
 _NOT_STYLE = ("backend", "interactive", "toolbar", "webagg", "keymap", "savefig.directory", "timezone", "date")
-_KEY_ROW = 0.19  # inches
+_KEY_TEXT, _KEY_ROW = 8.0, 0.17  # points; inches
+_PAGE_WIDTH, _PAGE_HEIGHT = 190 / 25.4, 225 / 25.4  # a journal's, in inches, with room for a caption
+_BOLD = 1.14  # times as wide as plain text
 
 
 @contextmanager
@@ -63,27 +67,45 @@ def _panel(
     drawing(axes)
     if points:
         _draw_excluded(axes, points)
-    left = style.names_width(axes) + (0.37 if axes.get_ylabel() else 0.14)
+    x_label = _fit_label(axes.xaxis.label, width - 0.1)
+    y_label = _fit_label(axes.yaxis.label, height - 0.1)
+    title, title_size = lettering.fitted(axes.get_title("left"), style.TITLE, (width - 0.1) / _BOLD)
+    under_ticks = 0.25 + _depth_of_names(axes)
+    beside_ticks = style.names_width(axes) + 0.17
+    left = beside_ticks + (0.2 + _further_lines(y_label) if y_label else -0.03)
     right = max([0.16, *(lettering.width(name, style.TEXT) / 2 for name in style.tick_names(axes, "x")[-1:])])
-    top, bottom = 0.25 if axes.get_title("left") else 0.1, 0.47
-    inner = width - left - right, height - top - bottom
+    top = 0.25 + _further_lines(title) if title else 0.1
+    bottom = under_ticks + 0.22 + _further_lines(x_label)
+    inner = max(width - left - right, 0.2), max(height - top - bottom, 0.2)
     axes.set_position(((x + left) / across, (y + bottom) / up, inner[0] / across, inner[1] / up))
-    axes.xaxis.set_label_coords(_centred(axes, "x", left, inner[0], width), -0.25 / inner[1])
-    axes.yaxis.set_label_coords(-(left - 0.2) / inner[0], _centred(axes, "y", bottom, inner[1], height))
-    if title := axes.get_title("left"):
-        long = 1.12 * lettering.width(title, style.TITLE)  # bold is wider
-        start = min(0.0, width - 0.05 - left - min(long, width - 0.1)) / inner[0]
-        font = style.TITLE * min(1, (width - 0.1) / long)
-        axes.set_title(title, loc="left", x=start, y=1, pad=5, fontweight="bold", fontsize=font)
+    axes.xaxis.set_label_coords(_centred(axes.xaxis.label, left, inner[0], width), -under_ticks / inner[1])
+    axes.yaxis.set_label_coords(-beside_ticks / inner[0], _centred(axes.yaxis.label, bottom, inner[1], height))
+    if title:
+        start = min(0.0, width - 0.05 - left - _BOLD * lettering.width(title, title_size)) / inner[0]
+        axes.set_title(title, loc="left", x=start, y=1, pad=5, fontweight="bold", fontsize=title_size)
 
 
-def _centred(axes: Axes, which: Literal["x", "y"], margin: float, inner: float, whole: float) -> float:
-    """The place of an axis's label: the middle, unless it would leave the panel. A longer one is set smaller."""
-    label = (axes.xaxis if which == "x" else axes.yaxis).label
-    long = lettering.width(label.get_text(), style.LABEL)
-    if long > whole - 0.1:
-        label.set_fontsize(style.LABEL * (whole - 0.1) / long)
-        long = whole - 0.1
+def _fit_label(label: Text, room: float) -> str:
+    words, size = lettering.fitted(label.get_text(), style.LABEL, room)
+    label.set(text=words, fontsize=size)
+    return words
+
+
+def _further_lines(*texts: str) -> float:
+    return style.LINE * (lettering.line_count(*texts) - 1)
+
+
+def _depth_of_names(axes: Axes) -> float:
+    """How much deeper than one line the names along x reach, where they are wrapped or slanted."""
+    names = style.tick_names(axes, "x")
+    if names and axes.xaxis.get_major_ticks(1)[0].label1.get_rotation():
+        return max(0, max(lettering.width(name, lettering.LEAST) for name in names) / 2 - 0.25)
+    return 1.2 * _further_lines(*names)
+
+
+def _centred(label: Text, margin: float, inner: float, whole: float) -> float:
+    """The place of an axis's label: the middle, unless it would leave the panel."""
+    long = lettering.width(label.get_text(), float(label.get_fontsize()))
     return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
 
 
@@ -115,27 +137,72 @@ def _handle(entry: Entry) -> Artist:
     return Line2D([], [], color=entry.colour, alpha=entry.opacity, marker=entry.marker, label=entry.label, **line)
 
 
-def _key_columns(key: Sequence[Entry], width: float) -> int:
-    """As many as fit. matplotlib fills them one after the other."""
-    widths = [lettering.width(entry.label, style.TEXT) + 0.42 for entry in key]
-    for rows in range(1, len(key)):
-        if sum(max(widths[i : i + rows]) for i in range(0, len(key), rows)) < width - 0.1:
-            return math.ceil(len(key) / rows)
-    return 1
+def _key_rows(key: Sequence[Entry], width: float) -> tuple[list[str], int, float]:
+    """A key's labels, the most columns that fit, and its height. matplotlib fills one column after the other."""
+    labels = [lettering.wrapped(entry.label, _KEY_TEXT, width - 0.55, 3) for entry in key]
+    widths = [lettering.width(label, _KEY_TEXT) + 0.39 for label in labels]
+    for rows in range(1, len(key) + 1):
+        columns = range(0, len(key), rows)
+        if sum(max(widths[i : i + rows]) for i in columns) < width - 0.05 or rows == len(key):
+            wrapping = sum(map(_further_lines, labels))
+            return labels, len(columns), _KEY_ROW * rows + 1.2 * wrapping + 0.1
+    return [], 0, 0
+
+
+def _grid(plot: Plot, room: float) -> tuple[int, float, float]:
+    """The columns of a sheet, and the width and height of a panel, so that all rows fit into `room` inches.
+
+    The panels are made lower first. If that is not enough there are more columns, as far as a given width allows."""
+    panels, step = len(plot.panels), 2 if plot.paired else 1
+    width, height = plot.size
+    least_width, least_height = (min(width, 3.4), height) if plot.rigid else (1.7, min(height, 1.45))
+    usual = min(panels, 2 if plot.paired else plot.columns)
+    columns, most = usual, panels
+    if plot.width:
+        most = max(1, int(plot.width / least_width))
+        most = min(panels, most - most % step or 1)
+        columns = min(usual, most, max(step, int(plot.width / 2.3)))
+    while columns + step <= most and math.ceil(panels / columns) * least_height > room:
+        columns += step
+    if plot.width:
+        width = plot.width / columns
+        if not plot.rigid:
+            height *= min(max(width / plot.size[0], 0.7), 1.3)
+    elif columns > usual:
+        width = min(width, max(least_width, _PAGE_WIDTH / columns))
+    return columns, width, max(least_height, min(height, room / math.ceil(panels / columns)))
 
 
 def _sheet(plot: Plot) -> Figure:
-    columns = min(len(plot.panels), 2 if plot.paired else plot.columns)
-    rows, (width, height) = math.ceil(len(plot.panels) / columns), plot.size
-    across = _key_columns(plot.key, width * columns)
-    foot = _KEY_ROW * math.ceil(len(plot.key) / across) + 0.1 if plot.key else 0
+    columns, width, _ = _grid(plot, _PAGE_HEIGHT)
+    foot = _key_rows(plot.key, width * columns)[2]
+    columns, width, height = _grid(plot, _PAGE_HEIGHT - foot)
+    labels, across, foot = _key_rows(plot.key, width * columns)
+    rows = math.ceil(len(plot.panels) / columns)
     figure = _Sheet((width * columns, height * rows + foot))
     for i, drawing in enumerate(plot.panels):
         row, column = divmod(i, columns)
-        _panel(figure, drawing, (width * column, foot + height * (rows - 1 - row)), plot.size)
+        _panel(figure, drawing, (width * column, foot + height * (rows - 1 - row)), (width, height))
     if plot.key:
-        figure.legend(list(map(_handle, plot.key)), [e.label for e in plot.key], loc="lower center", ncols=across)
+        figure.legend(list(map(_handle, plot.key)), labels, loc="lower center", ncols=across, fontsize=_KEY_TEXT)
     return figure
+
+
+def draw_into(plot: Plot, ax: Axes | Sequence[Axes]) -> Figure:
+    """Draws on the user's own axes, one for each panel. Their places and the rest of their figure stay as they are."""
+    given = list(np.ravel(np.array(ax, dtype=object)))
+    if not all(isinstance(axes, Axes) for axes in given) or len(given) != len(plot.panels):
+        raise InputError(
+            f"This figure has {count(len(plot.panels), 'panel')}, so ax must hold as many matplotlib Axes."
+        )
+    with _styled():
+        for drawing, axes in zip(plot.panels, given, strict=True):
+            drawing(axes)
+        if plot.key:
+            given[0].legend(list(map(_handle, plot.key)), [entry.label for entry in plot.key], fontsize=_KEY_TEXT)
+        for axes in given:
+            lettering.for_matplotlib(axes)
+    return given[0].figure.figure
 
 
 def sheet(plot: Plot) -> Figure:

@@ -14,7 +14,7 @@ from ...inference.analysis import Analysis
 from ...inference.intervals import FittedConstant
 from ...uncertainty.significance import quantile
 from ..words import text
-from . import style
+from . import lettering, style
 from .plot import SMALL, Entry, Plot, sentences
 
 _MOST = 12  # constants
@@ -54,9 +54,9 @@ def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     style.scale(axes, "y", np.array([0, 1.1 * max(limits)]), log=False)
     left, right = axes.get_xlim()
     axes.plot([left, constant.value, constant.value, right], np.repeat(limits, 2), color=style.FAINT, linewidth=0.7)
-    axes.set_xlabel(style.with_unit(style.shortened(constant.declared.name, 20), constant.declared.unit))
+    axes.set_xlabel(style.with_unit(style.shortened(constant.declared.name), constant.declared.unit))
     axes.set_ylabel("worsening of the fit, √F")
-    name = style.shortened(constant.declared.name, 20)
+    name = style.shortened(constant.declared.name)
     style.title(axes, f"{name}: {', '.join(dict.fromkeys(notes))}" if notes else name)
 
 
@@ -80,7 +80,7 @@ def _correlations(table: pd.DataFrame, axes: Axes) -> None:
                 j, i, _correlation_text(value), ha="center", va="center",
                 color="white" if abs(value) > 0.7 else style.INK, fontsize=8,
             )  # fmt: skip
-    names = [style.shortened(name, 12) for name in table.columns]
+    names = [style.shortened(name) for name in table.columns]
     style.mark(axes, "x", range(size - 1), names[:-1])
     style.mark(axes, "y", range(1, size), names[1:])
     cells = max(size - 1, 3)
@@ -109,5 +109,8 @@ def plots(analysis: Analysis) -> Iterator[Plot]:
     if 1 < count <= _MOST and analysis.fit.has_errors:
         caption = "Correlations. Near ±1 two constants can make up for each other: never use one without the other."
         cells = max(count - 1, 3)
-        size = (0.9 + 0.46 * cells, 0.6 + 0.3 * cells)
-        yield Plot("correlations", caption, [partial(_correlations, analysis.correlations)], size=size, columns=1)
+        long = max(0, max(lettering.width(style.shortened(name), 8) for name in analysis.correlations) - 0.45)
+        size = (0.9 + 0.46 * cells + long, 0.6 + 0.3 * cells + long / 2)
+        yield Plot(
+            "correlations", caption, [partial(_correlations, analysis.correlations)], size=size, columns=1, rigid=True
+        )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from .layout import Panel
+from .layout import Answer, Panel
 from .plot_rows import Shown
 
 _FIRST, _MOST = 21, 16_000  # points of a curve
@@ -47,9 +47,12 @@ def sample(shown: Shown, panel: Panel, rows: Array, functions: Sequence[Function
         return np.array([shown.lines[rows].min() - 0.5, shown.lines[rows].max() + 0.5]), held, np.zeros(0, int)
 
     def along(function: Function, x: Array) -> Array:
-        return function({**held, name: x}, len(x))
+        inputs = {**held, name: x}
+        response = function(inputs, len(x))
+        return as_drawn(panel, response, inputs)
 
-    lines = [partial(along, function) for function in functions if name in formula.inputs]  # else they are level
+    bends = name in formula.inputs or (isinstance(panel.head, Answer) and name in panel.needs)
+    lines = [partial(along, function) for function in functions if bends]
     x = _grid(lines, *x_range(shown, panel, rows), whole=formula.variables[name].integer)
     return x, {**held, name: x}, np.unique([step for line in lines for step in _jumps(line, x)]).astype(int)
 

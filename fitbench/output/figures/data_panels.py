@@ -1,5 +1,6 @@
 """What the main figures of a fit, a comparison and a bare table share: the points, the scales and the arrangement."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -10,10 +11,11 @@ from ...arrays import Array
 from ...formulas.records import Formula
 from ...messages import listing
 from ...observations.gathering import SOURCE
+from ...prediction.heads import Head
 from ...tables.reshaping import SERIES
 from ..words import text
 from . import curves, factors, lettering, plot_rows, style
-from .layout import Layout, Panel
+from .layout import Answer, Layout, Panel
 from .plot import Drawing, Entry, Plot, Points, Row
 from .plot_rows import Shown, excluded_rows
 
@@ -29,18 +31,20 @@ def curve_colour(layout: Layout, rows: Array) -> str:
     return colours.pop() if len(colours) == 1 and (layout.colour or len(rows) <= style.FEW_DOTS) else style.INK
 
 
-def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tuple[Array, Array]:
-    """Where rows stand in a panel. An adjusted one is the curve plus its own residual."""
+def coordinates(fitted_rows: Shown, panel: Panel, shown: Shown, rows: Array) -> tuple[Array, Array]:
+    """Where rows stand in a panel. An adjusted one is the curve plus its own residual.
+
+    They are rows of `shown`, which is `fitted_rows` itself unless they are excluded ones."""
     formula, y = panel.formula, shown.measured[rows]
     if panel.x is None:
         return shown.values[str(formula.by)][rows] if panel.has_levels else shown.lines[rows].astype(float), y
     x = shown.values.get(panel.x, np.full(shown.problem.n, np.nan))[rows]
     if panel.head:
-        known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.head.others}
+        known = {name: shown.values.get(name, np.full(shown.problem.n, np.nan))[rows] for name in panel.needs}
         return x, panel.head.at(y, known)
     if not panel.adjusted:
         return x, y
-    inputs = {**curves.setting(layout.shown, panel, panel.rows), panel.x: x}
+    inputs = {**curves.setting(fitted_rows, panel, panel.rows), panel.x: x}
     on_curve, fitted = formula.program({**inputs, **shown.constants}), shown.fitted[rows]
     relative = shown.problem.blocks[0].scatter == "relative" and fitted.all()
     return x, on_curve * y / fitted if relative else on_curve + y - fitted
@@ -48,7 +52,7 @@ def coordinates(layout: Layout, panel: Panel, shown: Shown, rows: Array) -> tupl
 
 def _described(layout: Layout, panel: Panel, shown: Shown, rows: Array, kind: str = "") -> Points:
     """Rows with their places in the panel and in their files. The two plotted values come first."""
-    formula, (x, y) = panel.formula, coordinates(layout, panel, shown, rows)
+    formula, (x, y) = panel.formula, coordinates(layout.shown, panel, shown, rows)
     values = {name: column[rows] for name, column in shown.values.items() if name in formula.variables}
     values |= {panel.y: y} if panel.head else {}
     origins = [(block.data, row) for block in shown.problem.blocks for row in range(len(block.data))]
@@ -100,12 +104,15 @@ def all_points(layout: Layout) -> list[Points]:
 
 def points(axes: Axes, layout: Layout, panel: Panel, colours: Array) -> None:
     rows = panel.rows
-    x, heights = coordinates(layout, panel, layout.shown, rows)
+    x, heights = coordinates(layout.shown, panel, layout.shown, rows)
     markers, hollow = layout.markers(rows), layout.shown.pooled_from_paper[rows]
-    size = style.dot_size(len(rows))
     zorder = 3 if len(rows) <= style.FEW_DOTS else 1.8  # a crowd goes under the curves
-    for colour, marker, empty in dict.fromkeys(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True)):
+    looks = Counter(zip(colours.tolist(), markers.tolist(), hollow.tolist(), strict=True))
+    # In a crowd, a few points of another look stay in sight: on top, and as large as they would be alone.
+    crowd = len(rows) > style.FEW_DOTS
+    for (colour, marker, empty), number in looks.most_common() if crowd else looks.items():
         alike = (colours == colour) & (markers == marker) & (hollow == empty)
+        size = style.dot_size(max(number, style.FEW_DOTS) if crowd and len(rows) <= 1000 else len(rows))
         if empty:
             face, edge, edge_width = "white", colour, 0.7
         else:
@@ -136,7 +143,9 @@ def frame(
     axes.set_ylabel(in_words if fits else style.label(panel.formula, panel.y, prefix))
     if panel.x:
         _scale_x(axes, layout, panel, heights, sideways)
-        axes.set_xlabel(style.label(panel.formula, panel.x, meaning=True))
+        in_words = style.label(panel.formula, panel.x, meaning=True)
+        fits = lettering.width(in_words, style.LABEL) < style.room(axes, "x") + 0.3
+        axes.set_xlabel(in_words if fits else style.label(panel.formula, panel.x))
 
 
 def _scale_y(axes: Axes, panel: Panel, heights: Array, lines: Sequence[Array], bands: Iterable[Array]) -> None:
@@ -153,7 +162,7 @@ def _scale_y(axes: Axes, panel: Panel, heights: Array, lines: Sequence[Array], b
     # A logarithmic axis only where the curves, like the points, keep away from 0; or where an even one would press
     # most of the points flat.
     least = heights[sizes.argmin()]
-    pressed_flat = sizes.max() > 30 * np.median(sizes)
+    pressed_flat = sizes.max() > 30 * np.median(sizes) and not isinstance(panel.head, Answer)
     one_sign = heights.min() * heights.max() > 0 and panel.x in (None, *panel.formula.inputs)
     log = bool(one_sign and (pressed_flat or not (np.concatenate([[], *lines]) / least < 0.3).any()))
     if log and sizes.max() > 10 * abs(least):
@@ -168,7 +177,7 @@ def _scale_x(axes: Axes, layout: Layout, panel: Panel, heights: Array, sideways:
     for bars in sideways:  # but an end beyond 0 must not undo a logarithmic axis
         ends += bars[np.sign(bars) == np.sign(x)].tolist()
     power_law = axes.get_yscale() != "linear" and _is_straighter_in_logarithms(x[known], heights[known])
-    log = False if panel.head else power_law or None
+    log = False if isinstance(panel.head, Head) else power_law or None
     style.scale(axes, "x", np.r_[x[known], min(ends), max(ends)], log=log, whole=panel.formula.variables[name].integer)
 
 

@@ -20,6 +20,8 @@ from .plot import Entry, Plot, sentences
 _BANDED = 3  # more bands than these in one panel hide the points
 _OPACITY = {"confidence": 0.2, "prediction": 0.1, "published": 0.13}
 _PALE = 0.35
+_CROWD, _MOST_CURVES = 8, 150  # in one panel; beyond the second, only the points are drawn
+_THIN = "#a0a0a0"
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,19 @@ class _Curve:
     gaps: Sequence[tuple[float, float]]  # those in which it jumps
 
 
+def _is_crowded(layout: Layout) -> bool:
+    """Whether a panel has many curves that the colours do not tell apart. Then each gets one thin line."""
+    fullest = max(layout.panels, key=lambda panel: len(panel.curves))
+    coloured = layout.colour and layout.colour.name in fullest.settings
+    return len(fullest.curves) > (3 * _CROWD if coloured else _CROWD)
+
+
 def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Curve:
     formula, level = panel.formula, layout.shown.problem.options.level
     fitted = sources.fitted(formula, rows)
     published = None if sources.published is None else Predictor(formula, sources.published)
+    if _is_crowded(layout):
+        fitted = None if published else fitted
     functions = {name: source.value for name, source in (("fitted", fitted), ("published", published)) if source}
     x, inputs, jumps = curves.sample(layout.shown, panel, rows, list(functions.values()))
     lines = {name: function(inputs, len(x)) for name, function in functions.items()}
@@ -63,7 +74,8 @@ def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Cur
         if len(panel.curves) == 1:
             bands["prediction"] = ends["prediction_low"], ends["prediction_high"]
     # Bands cannot be seen in a crowd of curves, nor around a dense wave.
-    visible = len(panel.curves) <= _BANDED and len(x) < 2000
+    # Nor do they count the error of another formula.
+    visible = len(panel.curves) <= _BANDED and len(x) < 2000 and not (panel.siblings or _is_crowded(layout))
     bands = {kind: (low, high) for kind, (low, high) in bands.items() if visible and (high > low).any()}
     drawn = partial(curves.as_drawn, panel, inputs=inputs)
     lines = {name: drawn(line) for name, line in lines.items()}
@@ -77,9 +89,9 @@ def _medians(layout: Layout, panel: Panel) -> str:
     parts = []
     for name in independent_inputs(layout.shown, formula):
         if name == formula.by:
-            parts.append(style.shortened(f"{name} {formula.levels[int(setting[name])]}", 20))
+            parts.append(style.shortened(f"{name} {formula.levels[int(setting[name])]}"))
         elif name != panel.x and np.ptp(layout.shown.values[name][panel.rows]):
-            unit = style.shortened(text.unit(formula.variables[name].unit), 14)
+            unit = style.shortened(text.unit(formula.variables[name].unit))
             gap = "" if unit in ("", "°") else " "
             parts.append(f"{style.symbol(formula, name)} = {setting[name]:.3g}{gap}{unit}")
     return f"at {', '.join(parts)}" if len(parts) <= 3 else "at the other inputs’ medians"
@@ -124,9 +136,13 @@ def _error_bars(axes: Axes, layout: Layout, panel: Panel, x: Array, y: Array) ->
 
 def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> None:
     formula = panel.formula
-    x, y = data_panels.coordinates(layout, panel, layout.shown, panel.rows)
+    x, y = data_panels.coordinates(layout.shown, panel, layout.shown, panel.rows)
     for curve in drawn:
         colour = data_panels.curve_colour(layout, curve.rows)
+        if _is_crowded(layout):
+            for line in curve.lines.values():
+                axes.plot(*curves.broken(curve.x, line, curve.jumps), color=_THIN, linewidth=0.4, zorder=1)
+            continue
         if not panel.has_levels:
             _lines(axes, curve, colour, colour if layout.colour else style.INK)
             continue
@@ -149,6 +165,9 @@ def _draw(layout: Layout, panel: Panel, drawn: Sequence[_Curve], axes: Axes) -> 
 
 
 def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> list[Entry]:
+    if _is_crowded(layout):
+        kinds = {kind for drawn in by_panel for curve in drawn for kind in curve.lines}
+        return [Entry(name if kind == "fitted" else kind, _THIN, line="-") for kind in kinds]
     level = text.percent(layout.shown.problem.options.level)
     tint = data_panels.curve_colour(layout, layout.panels[0].curves[0])
     ink = style.INK if layout.colour else tint
@@ -196,13 +215,20 @@ def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
     if any(_stated_sigmas(layout, panel) for panel in panels):
         notes.append("An error bar reaches one stated standard deviation to each side.")
     notes.append(data_panels.settings_note(layout))
-    if most > _BANDED and "fitted" in drawn[0].lines:
+    if siblings := [name for panel in panels for name in panel.siblings]:
+        notes.append(
+            f"Where {panels[0].y} needs {siblings[0]}, the points have it as measured, the curves as published."
+        )
+    if most > _BANDED and any("fitted" in curve.lines for curve in drawn):
         notes.append(f"A panel with over {_BANDED} curves shows no bands.")
     return sentences(*notes, layout.shown.note)
 
 
 def _plot(sources: _Sources, layout: Layout) -> Plot:
-    by_panel = [[_curve(sources, layout, panel, rows) for rows in panel.curves] for panel in layout.panels]
+    by_panel = []
+    for panel in layout.panels:
+        with_curves = panel.curves if len(panel.curves) <= _MOST_CURVES else ()
+        by_panel.append([_curve(sources, layout, panel, rows) for rows in with_curves])
     drawings = [partial(_draw, layout, panel, drawn) for panel, drawn in zip(layout.panels, by_panel, strict=True)]
     key = [*layout.key(markers=True), *_key(sources.name, layout, by_panel)]
     return data_panels.arranged(_caption(layout, by_panel), drawings, key, partial(data_panels.all_points, layout))

@@ -53,9 +53,9 @@ class Factor:
 def from_labels(name: str, labels: Array, order: Sequence[str] = ()) -> Factor:
     codes, names = pd.factorize(np.concatenate([np.array(order, dtype=object), labels]))
     used, codes = np.unique(codes[len(order) :], return_inverse=True)
-    shown = [style.shortened(names[i], 28) for i in used]
+    shown = [style.shortened(names[i]) for i in used]
     bare = all(len(label) > 3 and not label[0].isdigit() for label in shown)  # 'Munich' needs no word before it
-    head = "" if bare else f"{style.shortened(name, 16)} "
+    head = "" if bare else f"{style.shortened(name)} "
     return Factor(name=name, codes=codes, head=head, firsts=shown, lasts=shown)
 
 
@@ -92,7 +92,7 @@ def from_values(formula: Formula, name: str, values: Array, *, size: bool = Fals
         head=f"{subject} ≈ " if rounded else f"{subject} = ",
         firsts=names,
         lasts=names,
-        unit=style.shortened(text.unit(variable.unit), 14),
+        unit=style.shortened(text.unit(variable.unit)),
         numeric=True,
         absent=absent,
     )

@@ -1,26 +1,31 @@
 """Which figures a fit and a comparison get."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...audit.verdicts import FormulaCheck
+from ...fitting.options import Options
 from ...inference.analysis import Analysis
+from ...inference.comparison import Comparison
 from . import (
     constant_plots,
     data_plots,
     grade_lines,
     interval_plots,
-    layout,
     piece_plots,
+    plot_keys,
     plot_rows,
     residual_plots,
+    rival_plots,
 )
 from .canvas import sheet, sheet_file
 from .layout import Layout
 from .lettering import MissingGlyph
 from .plot import Plot
-from .rival_plots import plots as comparison_plots
+from .plot_keys import PlotKeys
 
 __all__ = ["NAMES", "MissingGlyph", "Plot", "comparison_plots", "main_plot", "plots", "sheet", "sheet_file"]
 
@@ -30,16 +35,21 @@ NAMES = (
 )  # fmt: skip
 
 
+def _keys(options: Options, given: Mapping[str, Any] | None) -> PlotKeys:
+    """Those of the fit's own `plot` option, with any that are given now in their place."""
+    return PlotKeys.read({**options.plot, **(given or {})})
+
+
 def main_plot(analysis: Analysis) -> Plot:
-    return _main(analysis, _main_layout(analysis))
+    return _main(analysis, _main_layout(analysis, _keys(analysis.problem.options, None)))
 
 
-def _main_layout(analysis: Analysis) -> Layout:
+def _main_layout(analysis: Analysis, keys: PlotKeys) -> Layout:
     """Where one or two pieces lead it holds their rows alone, without any of the paper's."""
     if not analysis.pieces_lead:
-        return layout.arrange(plot_rows.rows_to_show(analysis.fit))
+        return plot_keys.arrange(plot_rows.rows_to_show(analysis.fit), keys)
     rows = np.concatenate([piece.rows for piece in analysis.tested])
-    return layout.arrange(plot_rows.rows_to_show(analysis.fit, rows), by_piece=True)
+    return plot_keys.arrange(plot_rows.rows_to_show(analysis.fit, rows), keys, by_piece=True)
 
 
 def _main(analysis: Analysis, arranged: Layout) -> Plot:
@@ -48,12 +58,13 @@ def _main(analysis: Analysis, arranged: Layout) -> Plot:
     return data_plots.refit(analysis, arranged)
 
 
-def plots(analysis: Analysis, audit: FormulaCheck | None = None) -> list[Plot]:
+def plots(analysis: Analysis, audit: FormulaCheck | None = None, given: Mapping[str, Any] | None = None) -> list[Plot]:
     """In the order of NAMES. Nothing is drawn yet."""
-    fit, arranged = analysis.fit, _main_layout(analysis)
+    fit, keys = analysis.fit, _keys(analysis.problem.options, given)
+    arranged = _main_layout(analysis, keys)
     offered: list[Plot | None] = [_main(analysis, arranged)]
     if analysis.pieces_lead and analysis.problem.options.with_paper:
-        arranged = layout.arrange(plot_rows.rows_to_show(fit))
+        arranged = plot_keys.arrange(plot_rows.rows_to_show(fit), keys)
         offered.append(replace(data_plots.refit(analysis, arranged), name="pooled"))
     predictions = {"published": analysis.published.fitted} if analysis.published else {}
     if analysis.problem.free or not predictions:
@@ -69,4 +80,10 @@ def plots(analysis: Analysis, audit: FormulaCheck | None = None) -> list[Plot]:
         residual_plots.checks(analysis, arranged),
         *constant_plots.plots(analysis),
     ]
-    return sorted((plot for plot in offered if plot and plot.panels), key=lambda plot: NAMES.index(plot.name))
+    drawable = [replace(plot, width=keys.width) for plot in offered if plot and plot.panels]
+    return sorted(drawable, key=lambda plot: NAMES.index(plot.name))
+
+
+def comparison_plots(comparison: Comparison, given: Mapping[str, Any] | None = None) -> list[Plot]:
+    keys = _keys(comparison.problem.options, given)
+    return [replace(plot, width=keys.width) for plot in rival_plots.plots(comparison, keys)]

@@ -63,7 +63,7 @@ def _draw(reduction: Reduction, row: int, colours: Mapping[str, str], title: str
 
 def _title(data: Observations, row: int) -> str:
     file, line = data.origin(row)
-    place = f"{style.shortened(file, 24)} {line}" if len(data.tables) > 1 else line
+    place = f"{style.shortened(file)} {line}" if len(data.tables) > 1 else line
     return f"{place}: q = {data.values['q'][row]:.2g}".replace("= -", "= −") if "q" in data.values else place
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from ...audit.verdicts import FormulaCheck
@@ -16,6 +17,7 @@ from .plot import Entry, Plot, sentences
 
 # The scale is even near 0 and logarithmic beyond, so that ±1 % and ±100 % can both be read.
 _EVEN, _EDGE = 0.03, 4.0
+_MOST_LINES = 42
 COLOURS = {"supported": style.BLUE, "contradicted": "#B34700", "doubtful": "#A87400", "undetermined": "#777777"}
 
 
@@ -84,20 +86,37 @@ def caption(level: float, *, published: bool) -> str:
     )
 
 
-def _draw(names: Sequence[str], drawn: Sequence[Bar], published: bool, axes: Axes) -> None:
-    style.down_the_side(axes, [style.shortened(name, 16) for name in names])
+def draw_bar(axes: Axes, each: Bar, line: float, colour: str, marker: str = "o", *, hollow: bool = False) -> None:
+    axes.plot([each.low, each.high], [line, line], color=colour, linewidth=1.6, solid_capstyle="butt")
+    face = "white" if hollow else colour
+    axes.plot(each.value, line, marker, color=colour, markerfacecolor=face, markersize=4.5, clip_on=False, zorder=3)
+    for end, edge, arrow in ((each.low, 0, "<"), (each.high, 1, ">")):
+        if end == edge:
+            axes.plot(end, line, arrow, color=colour, markersize=5, clip_on=False)
+
+
+def frame(axes: Axes, names: Sequence[str], roundings: Sequence[float], *, published: bool = True) -> None:
+    """The scale, and a line for each constant with the rounding of its published value."""
+    style.down_the_side(axes, [style.shortened(name) for name in names])
     axes.axvline(0.5, color=style.INK, linewidth=0.7)
-    for line, each in enumerate(drawn):
-        if each.rounding:
-            axes.barh(line, 2 * each.rounding, 0.8, 0.5 - each.rounding, color="#cccccc", linewidth=0)
-        axes.plot([each.low, each.high], [line, line], color=each.colour, linewidth=2, solid_capstyle="butt")
-        axes.plot(each.value, line, "o", color=each.colour, markersize=5, markeredgecolor="white", clip_on=False)
-        for end, edge, arrow in ((each.low, 0, "<"), (each.high, 1, ">")):
-            if end == edge:
-                axes.plot(end, line, arrow, color=each.colour, markersize=5, clip_on=False)
+    for line, rounding in enumerate(roundings):
+        if rounding:
+            axes.barh(line, 2 * rounding, 0.8, 0.5 - rounding, color="#cccccc", linewidth=0)
     axes.set_xlim(-0.02, 1.02)
     style.mark(axes, "x", list(TICKS.values()), list(TICKS))
     axes.set_xlabel(f"distance from the {'published' if published else 'fitted'} value [%]")
+
+
+def _draw(names: Sequence[str], drawn: Sequence[Bar], published: bool, axes: Axes) -> None:
+    frame(axes, names, [each.rounding for each in drawn], published=published)
+    for line, each in enumerate(drawn):
+        draw_bar(axes, each, line, each.colour)
+
+
+def in_panels(names: Sequence[str], lines_each: float) -> list[list[str]]:
+    """The constants in as few even parts as keep a panel within a page."""
+    count = min(len(names), math.ceil(len(names) * lines_each / _MOST_LINES))
+    return [part.tolist() for part in np.array_split(np.array(names, dtype=object), count)]
 
 
 def plot(analysis: Analysis, audit: FormulaCheck | None) -> Plot | None:
@@ -107,14 +126,15 @@ def plot(analysis: Analysis, audit: FormulaCheck | None) -> Plot | None:
     key = [
         Entry(word, colour, "o", "-") for word, colour in COLOURS.items() if word in {b.word for b in drawn.values()}
     ]
-    drawing = partial(_draw, list(drawn), list(drawn.values()), published)
-    size = (3.4, style.height_for(len(drawn)))
+    parts = in_panels(list(drawn), 1)
+    drawings = [partial(_draw, names, [drawn[name] for name in names], published) for names in parts]
     return Plot(
         "intervals",
         caption(analysis.problem.options.level, published=published),
-        [drawing],
+        drawings,
         key,
-        size,
-        1,
+        size=(3.4, style.height_for(len(parts[0]))),
+        columns=len(parts),
         in_report=False,
+        rigid=True,
     )

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...formulas.dependencies import dependencies
-from ...formulas.records import Formula, View
+from ...formulas.program import Program
+from ...formulas.records import Formula, Variable, View
 from ...observations.gathering import LABORATORY, SOURCE
 from ...prediction.heads import Head, declared_heads
 from ...uncertainty.pieces import PIECE
@@ -22,10 +23,36 @@ from .factors import Factor, split
 from .plot import Entry
 from .plot_rows import Shown
 
+FEW_PANELS = 6  # the most, where the colours do not tell the curves apart
 _PANELS, _CURVES = 9, 6  # beyond these, settings share a panel; and a panel is divided
 _LONE_POINTS, _MOST_CURVES = 40, 120  # more curves than these make a tangle
 _SWEEP = 1.1  # flows within this ratio are one flow, repeated
 _MOST_SWEPT = 24  # pieces drawn against the flow; more are better seen against their sizes
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One of a formula file's [answers], such as a handbook's K, as a function of the response. It acts like a Head."""
+
+    variable: Variable
+    formula: Formula
+    program: Program
+    siblings: Mapping[str, Formula]  # the other responses that it needs, each with its published formula
+
+    @property
+    def others(self) -> tuple[str, ...]:
+        names = [*self.program.names, *(name for sibling in self.siblings.values() for name in sibling.inputs)]
+        given = {self.formula.response, *self.siblings, *self.formula.assumes}
+        return tuple(name for name in dict.fromkeys(names) if name not in given)
+
+    def at(self, response: Array, known: Mapping[str, Array]) -> Array:
+        """A sibling's response is as measured where it is `known`, and else as published."""
+        values = {**self.formula.assumes, **known, self.formula.response: response}
+        for name, sibling in self.siblings.items():
+            if name not in known:
+                values[name] = sibling.evaluate(values)
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self.program(values), response.shape)
 
 
 @dataclass(frozen=True)
@@ -36,7 +63,17 @@ class Panel:
     title: str = ""
     adjusted: bool = False  # they do not agree, and are carried to the medians of the other inputs
     settings: tuple[str, ...] = ()  # what tells its curves apart
-    head: Head | None = None  # up the side in place of the response, such as the head loss
+    head: Head | Answer | None = None  # up the side in place of the response, such as the head loss or a K
+
+    @property
+    def siblings(self) -> tuple[str, ...]:
+        """The other responses that go into what is plotted."""
+        return tuple(self.head.siblings) if isinstance(self.head, Answer) else ()
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """What must be known of a row, beside its response, to give its height."""
+        return (*self.head.others, *self.siblings) if self.head else ()
 
     @property
     def y(self) -> str:
@@ -75,21 +112,23 @@ class Layout:
 
     def key(self, *, markers: bool) -> list[Entry]:
         entries = []
+        hollow = self.shown.pooled_from_paper & markers
         if self.colour:
             for i, title in enumerate(self.colour.titles()):
                 shape = style.MARKERS[i % len(style.MARKERS)] if markers and not self.marker else "o"
-                entries.append(Entry(title, style.palette(len(self.colour))[i], shape, group="colours"))
+                papers = bool(hollow.any()) and np.array_equal(hollow, self.colour.codes == i)
+                entries.append(Entry(title, style.palette(len(self.colour))[i], shape, hollow=papers, group="colours"))
         if self.marker and markers:
             entries += [
                 Entry(title, style.INK, style.MARKERS[i], group="markers")
                 for i, title in enumerate(self.marker.titles())
             ]
-        if markers and self.shown.pooled_from_paper.any():
+        if hollow.any() and not any(entry.hollow for entry in entries):
             entries.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
         return entries
 
 
-def _factors(shown: Shown) -> dict[str, Factor]:
+def factors_of(shown: Shown) -> dict[str, Factor]:
     """In the order in which they are given a colour: inputs, the user's own grouping, and then all else."""
     problem, selection = shown.problem, shown.problem.options.selection
     by_name: dict[str, Factor] = {}
@@ -274,6 +313,44 @@ def _uncrowded(panels: Sequence[Panel], taken: Sequence[Factor], by_name: Mappin
     return list(panels)
 
 
+def _campaigns(shown: Shown, colour: Factor | None) -> Factor | None:
+    """The sources, or the groups of --by, if there are several. They take the colours and the markers before all else.
+
+    None where the usual `colour` tells them apart as well, and better: 'δ = 60°' says more than a file's name."""
+    problem = shown.problem
+    name = problem.options.selection.by or SOURCE
+    if name in shown.values or name not in shown.labels:
+        name = SOURCE
+    if name == SOURCE and all(block.data.bundled for block in problem.blocks):
+        return None
+    factor = factors.from_labels(name, shown.labels[name])
+    several = any(np.ptp(factor.codes[shown.rows_of(formula)]) for formula in problem.formulas)
+    if not several or len(factor) > len(style.MARKERS):
+        return None
+    same_groups = colour and len(colour) == len(factor) == len(split(np.arange(problem.n), [colour, factor]))
+    return None if same_groups and not shown.pooled_from_paper.any() else factor
+
+
+def _with_few_curves(panels: Sequence[Panel], colour: Factor, by_name: Mapping[str, Factor]) -> list[Panel]:
+    """A panel for each setting if a few will do. Where there are too many already, neighbours are joined."""
+    parted = [part for panel in panels for part in _told_apart(panel, [colour], by_name)]
+    if len(parted) <= FEW_PANELS:
+        return parted
+    formulas = {panel.formula.name: panel.formula for panel in panels}.values()
+    few = []
+    for formula in formulas:
+        own = [panel for panel in panels if panel.formula is formula]
+        view = next((view for view in formula.views if {view.x} == {panel.x for panel in own}), None)
+        if not (view and view.panels in by_name) or own[0].adjusted:
+            few += own
+            continue
+        by = by_name[str(view.panels)]
+        whole = replace(own[0], curves=tuple(rows for panel in own for rows in panel.curves))
+        parts = _divided(whole, by.coarse(max(FEW_PANELS // len(formulas), 1)), 1)
+        few += [replace(part, title=by.title(part.rows)) for part in parts]
+    return few
+
+
 def _first_panels(shown: Shown, formula: Formula, views: Sequence[View], by_name: Mapping[str, Factor]) -> list[Panel]:
     """One formula's panels, before any is divided."""
     panels = _panels(shown, formula, views, by_name)
@@ -287,7 +364,7 @@ def _first_panels(shown: Shown, formula: Formula, views: Sequence[View], by_name
 
 def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> Layout:
     """`x` asks for that input along the axis. With `by_piece`, no curve holds rows of two test pieces."""
-    by_name = _factors(shown)
+    by_name = factors_of(shown)
     if by_piece and PIECE in shown.labels:
         by_name[PIECE] = factors.from_labels(PIECE, shown.labels[PIECE])
     panels: list[Panel] = []
@@ -303,13 +380,16 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
     candidates = [by_name[name] for name in dict.fromkeys([*preferred, *by_name]) if name in by_name]
     curved = [panel for panel in panels if panel.x]
     colour = _distinguishing([panel for panel in panels if not panel.has_levels], candidates, [])
-    marker = _distinguishing(curved, candidates, [colour]) if colour else None
-    if colour and marker and _better_in_panels(marker, curved, colour, by_name):
-        curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
-    taken = [factor for factor in (colour, marker) if factor]
-    common = _common(shown, by_name)
-    curved = [part for panel in curved for part in _told_apart(panel, taken, by_name)]
-    curved = _uncrowded(curved, taken, by_name)
+    if campaigns := _campaigns(shown, colour):
+        colour, marker = campaigns, None
+        curved = _with_few_curves(curved, campaigns, by_name)
+    else:
+        marker = _distinguishing(curved, candidates, [colour]) if colour else None
+        if colour and marker and _better_in_panels(marker, curved, colour, by_name):
+            curved, marker = [part for panel in curved for part in _one_level_each(panel, marker)], None
+        taken = [factor for factor in (colour, marker) if factor]
+        curved = [part for panel in curved for part in _told_apart(panel, taken, by_name)]
+        curved = _uncrowded(curved, taken, by_name)
     if len(curved) <= 3:  # a few per cent, hardly seen in a head loss, are plain in its coefficient
         curved += [replace(panel, head=None) for panel in curved if panel.head]
     return Layout(
@@ -317,7 +397,7 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
         (*curved, *(panel for panel in panels if not panel.x)),
         colour and colour.coarse(style.COLOURS),
         marker and marker.coarse(len(style.MARKERS)),
-        common,
+        _common(shown, by_name),
     )
 
 

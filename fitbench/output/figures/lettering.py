@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -19,6 +20,9 @@ FONT = "DejaVu Sans"
 # Invisible marks around a subscript. Users' text cannot hold them: text.visible spells them out.
 _DOWN, _UP = "\u2063", "\u2064"
 SUBSCRIPT = re.compile(f"{_DOWN}([^{_UP}]*){_UP}?")
+LEAST = 7.0  # points: the smallest text that journals accept
+_WORDS = re.compile(r"[^ _/*+]*[_/*+]* *")  # a line may end after each
+_LETTERS = re.compile(f"{_DOWN}[^{_UP}]*{_UP}?|.")  # a subscript is never parted
 _BRAILLE = 0x2800  # a block of 256 signs that the font has and no label needs
 
 
@@ -51,16 +55,49 @@ def _advance(letter: str) -> float:
 
 
 def width(text: str, size: float) -> float:
-    """In inches, at a size in points."""
-    return sum(map(_advance, text)) * size / 72
+    """Of its longest line, in inches, at a size in points."""
+    return max(sum(map(_advance, line)) for line in text.split("\n")) * size / 72
 
 
-def _rewrite(figure: Figure, change: Callable[[Text], None]) -> None:
+def wrapped(text: str, size: float, room: float, most: int) -> str:
+    """On as many lines as it takes to be no wider than `room` inches. What `most` lines cannot hold ends in '…'."""
+    lines = [""]
+    for word in _WORDS.findall(text):
+        parts = [word] if width(word.rstrip(), size) <= room else _LETTERS.findall(word)
+        for part in parts:
+            if lines[-1] and width(lines[-1] + part.rstrip(), size) > room:
+                lines.append("")
+            lines[-1] += part
+    lines = [line.strip(" ") for line in lines]
+    if len(lines) > most:
+        last = _LETTERS.findall(lines[most - 1])
+        while len(last) > 1 and width(f"{''.join(last)}…", size) > room:
+            last.pop()
+        lines[most - 1 :] = [f"{''.join(last)}…"]
+    return "\n".join(lines)
+
+
+def fitted(text: str, size: float, room: float, most: int = 3) -> tuple[str, float]:
+    """The text and its size, so that it fits: set smaller, but never below LEAST, and then wrapped."""
+    long = width(text, size)
+    if long <= room:
+        return text, size
+    if size * room / long >= LEAST:
+        return text, size * room / long
+    return wrapped(text, LEAST, room, most), LEAST
+
+
+def line_count(*texts: str) -> int:
+    """Of the one that has most."""
+    return 1 + max((text.count("\n") for text in texts), default=0)
+
+
+def _rewrite(figure: Figure | Axes, change: Callable[[Text], None]) -> None:
     """Change every text. Ticks take theirs from a formatter whenever they are drawn, so that changes too.
     The ticks are made here: any later, they would take the user's style."""
     named = [
         (formatter, [tick.label1 for tick in axis.get_major_ticks()])
-        for axes in figure.axes
+        for axes in figure.findobj(Axes)
         for axis in (axes.xaxis, axes.yaxis)
         if isinstance(formatter := axis.get_major_formatter(), FixedFormatter)
     ]
@@ -88,7 +125,7 @@ def for_svg(figure: Figure) -> dict[str, str]:
     return {stand_in: letter for letter, stand_in in stand_ins.items()}
 
 
-def for_matplotlib(figure: Figure) -> None:
+def for_matplotlib(figure: Figure | Axes) -> None:
     """Subscripts become matplotlib's mathematics, and installed fonts supply the letters that its own lacks."""
     texts: list[str] = []
     _rewrite(figure, lambda artist: texts.append(artist.get_text()))

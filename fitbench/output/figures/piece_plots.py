@@ -33,10 +33,9 @@ def _names(pieces: Pieces, residuals: Residuals, codes: Array) -> list[str]:
         else:
             prefix = f"{name} " if name in shown.labels and name not in (LABORATORY, SOURCE) else ""
             labels = shown.labels.get(name, shown.labels[PIECE])[rows]
-            columns.append([style.shortened(prefix + label, 24) if label else "" for label in labels])
+            columns.append([style.shortened(prefix + label) if label else "" for label in labels])
     varying = [column for column in columns if len(set(column)) > 1] or columns
-    names = [", ".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
-    return [style.shortened(name, 40) if len(name) > 48 else name for name in names]
+    return [", ".join(filter(None, parts)) for parts in zip(*varying, strict=True)]
 
 
 def _draw(residuals: Residuals, kind: str, codes: Array, titles: Sequence[str], axes: Axes) -> None:
@@ -66,7 +65,7 @@ def plot(pieces: Pieces | None, formulas: Sequence[Residuals]) -> Plot | None:
     height = style.height_for(max(lines))
     if not all(lines):  # some panel numbers its pieces along x
         height = max(SMALL[1], height)
-    return replace(side_by_side("pieces", caption, formulas, drawings, (WIDE, height)), columns=2)
+    return replace(side_by_side("pieces", caption, formulas, drawings, (WIDE, height)), columns=2, rigid=True)
 
 
 def _among(standing: Standing, titles: Sequence[str], label: str, axes: Axes) -> None:
@@ -85,12 +84,10 @@ def standing(analysis: Analysis) -> Plot | None:
     formula, labels = analysis.problem.formulas[0], {piece.name: piece_words.label(piece) for piece in analysis.tested}
     unit = formula.variables[formula.response].unit if formula.scatter == "constant" else "1"
     label = style.with_unit("rms residual" if formula.scatter == "constant" else "weighted rms residual", unit)
-    titles = (
-        [style.shortened(labels.get(name, name), 56) for name in ranking.own] if len(ranking.own) > 1 else ["yours"]
-    )
+    titles = [style.shortened(labels.get(name, name)) for name in ranking.own] if len(ranking.own) > 1 else ["yours"]
     caption = (
         "How far each test piece is from the published formula. If yours lies among the paper’s own pieces, it is "
         "an ordinary piece and no evidence against the formula."
     )
     size = ((1.5 if len(titles) > 1 else 1) * WIDE, style.height_for(2 * len(titles) + 1))
-    return Plot("standing", caption, [partial(_among, ranking, titles, label)], size=size, columns=1)
+    return Plot("standing", caption, [partial(_among, ranking, titles, label)], size=size, columns=1, rigid=True)

@@ -60,6 +60,8 @@ class Plot:
     size: tuple[float, float] = SMALL  # of one panel, in inches
     columns: int = 3  # of a sheet
     paired: bool = False  # each two panels belong side by side
+    rigid: bool = False  # its panels hold a line for each of many names, and cannot be made lower
+    width: float | None = None  # of its sheet, in inches, where the user gives one
     in_report: bool = True  # False where the report shows the same in another way
     points: Callable[[], Sequence[Points]] | None = None  # of each panel, with their rows; only the page asks
 

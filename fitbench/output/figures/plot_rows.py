@@ -138,6 +138,9 @@ def _collect(problem: Problem, mask: Array, constants: Mapping[str, float], fitt
     short = {source: PurePath(source).stem for source in set(labels[SOURCE])}
     if len(set(short.values())) == len(short):
         labels[SOURCE] = np.array([short[source] for source in labels[SOURCE]], dtype=object)
+    from_paper = problem.by_row(np.array([block.data.bundled for block in blocks]))
+    if not from_paper.all():
+        labels[SOURCE] = np.where(from_paper, "the paper", labels[SOURCE])
     values = _joined(blocks, [{**block.data.values, **block.data.readings} for block in blocks], np.nan)
     return Shown(
         problem=problem, mask=mask, constants=constants, fitted=fitted[mask], values=values, labels=labels, note=note

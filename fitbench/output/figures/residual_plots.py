@@ -100,7 +100,7 @@ def _draw(residuals: Residuals, kind: str, abscissa: _Abscissa, axes: Axes) -> N
     if abscissa.values.dtype.kind == "O":
         codes, names = pd.factorize(abscissa.values)
         if len(names) <= _NAMED:
-            by_group(residuals, kind, codes, [style.shortened(name, 15) for name in names], axes)
+            by_group(residuals, kind, codes, [style.shortened(name) for name in names], axes)
             axes.set_ylabel(abscissa.label)
             return
         style.categories(axes, list(names))

@@ -1,6 +1,6 @@
 """Rival formulas against the same measurements."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...inference.comparison import Comparison
 from ...uncertainty.estimate import Estimate
-from . import curves, data_panels, layout, plot_rows, residual_plots, style
+from . import curves, data_panels, plot_keys, plot_rows, residual_plots, style
 from .layout import Layout, Panel
 from .plot import Entry, Plot, sentences
+from .plot_keys import PlotKeys
 from .plot_rows import Shown
 
 _LINES = ("-", "--", ":", "-.")
@@ -69,17 +70,11 @@ def _draw(arranged: Layout, panel: Panel, rivals: Sequence[curves.Function], key
             colour = data_panels.curve_colour(arranged, rows) if arranged.colour else entry.colour
             width = 1.2 if entry is key[0] else 1
             axes.plot(*curves.broken(x, lines[-1], jumps), color=colour, linestyle=entry.line, linewidth=width)
-    heights = data_panels.coordinates(arranged, panel, arranged.shown, panel.rows)[1]
+    heights = data_panels.coordinates(arranged.shown, panel, arranged.shown, panel.rows)[1]
     colours = arranged.colours(panel.rows) if arranged.colour else np.full(len(heights), "#555555")
     data_panels.points(axes, arranged, panel, colours)
     data_panels.frame(axes, arranged, panel, heights, lines, ())
     style.title(axes, panel.title)
-
-
-def _short(fits: Mapping[str, Estimate], name: str, most: int) -> str:
-    """The end of a name, which says whether it is refitted, stays whole."""
-    formula = fits[name].problem.name
-    return style.shortened(formula, most) + name.removeprefix(formula)
 
 
 def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
@@ -92,7 +87,7 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
     if len(rivals) < len(chosen) or any(panel.adjusted or not panel.x for panel in arranged.panels):
         return None
     colours = [style.INK] * len(chosen) if arranged.colour else style.palette(len(chosen))
-    key = [Entry(_short(comparison.fits, name, 36), colours[i], line=_LINES[i]) for i, name in enumerate(chosen)]
+    key = [Entry(style.shortened(name), colours[i], line=_LINES[i]) for i, name in enumerate(chosen)]
     caption = sentences(
         "The measurements and the contenders. The solid line ranks first.",
         "Drawn are the leading formulas, each at its best." if len(chosen) < len(comparison.contenders) else "",
@@ -103,15 +98,15 @@ def _data(comparison: Comparison, arranged: Layout) -> Plot | None:
     return data_panels.arranged(caption, drawings, [*arranged.key(markers=True), *key])
 
 
-def plots(comparison: Comparison) -> list[Plot]:
+def plots(comparison: Comparison, keys: PlotKeys) -> list[Plot]:
     fits = {contender.name: comparison.fits[contender.name] for contender in comparison.contenders}
     # The formula with most inputs sorts the rows so that every contender has one curve for each group.
     fullest = max(
         fits.values(), key=lambda fit: (len(fit.problem.formulas[0].inputs), fit.problem.formulas[0].views != ())
     )
-    arranged = layout.arrange(plot_rows.rows_to_show(fullest))
+    arranged = plot_keys.arrange(plot_rows.rows_to_show(fullest), keys)
     leading = list(fits)[:_RESIDUALS]
-    titles = [_short(fits, name, 22) for name in leading]
+    titles = [style.shortened(name) for name in leading]
     if len(set(titles)) < len(titles):
         titles = [f"{rank}. {title}" for rank, title in enumerate(titles, 1)]
     residuals = residual_plots.by_formula(

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
+from matplotlib.transforms import Bbox
 
 from ...arrays import Array
 from ...formulas.records import Formula, Variable
@@ -57,12 +58,15 @@ STYLE: dict[str, Any] = {
 FEW_DOTS = 200  # in a panel; more are drawn too small for their shapes to be told apart
 _DOT_SIZES, _LEAST_DOT = {60: 4.2, FEW_DOTS: 3.2, 1000: 2.4}, 1.6  # in points, for up to so many dots
 _LOG_STEPS = {8: (1, 1.5, 2, 3, 5, 7), 150: (1, 2, 5)}  # the ticks of a decade, where values span under this ratio
+_LONGEST = 120  # letters
+LINE = 0.115  # inches that a further line of wrapped text takes
 _DECADES = 12  # values that span this ratio get a logarithmic axis
 
 
-def shortened(label: object, most: int = 44) -> str:
+def shortened(label: object) -> str:
+    """A user's text as a label. One that is too long for any figure loses its end; `canvas` wraps the others."""
     label = text.visible(label)
-    return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-(most // 2) :]}"
+    return label if len(label) <= _LONGEST else f"{label[: _LONGEST - 1]}…"
 
 
 def palette(count: int) -> list[str]:
@@ -72,18 +76,18 @@ def palette(count: int) -> list[str]:
 def symbol(formula: Formula, name: str) -> str:
     """With Greek letters for their names, and its index lowered."""
     variable = formula.variables.get(name)
-    return lettering.subscripted(shortened(text.greek((variable and variable.symbol) or name), 24))
+    return lettering.subscripted(shortened(text.greek((variable and variable.symbol) or name)))
 
 
 def with_unit(name: str, unit: str | None) -> str:
     """A dash stands for a pure number; nothing, for a unit that is not known."""
-    return f"{name} [{shortened(text.unit(unit), 14) or '–'}]" if unit else name
+    return f"{name} [{shortened(text.unit(unit)) or '–'}]" if unit else name
 
 
 def in_words(reading: Variable) -> str:
     """A rig reading has no symbol: its meaning if that is short, or else its name."""
     meaning = reading.meaning.partition(";")[0]
-    return shortened(meaning if 0 < len(meaning) < 22 else reading.name.replace("_", " "), 32)
+    return shortened(meaning if 0 < len(meaning) < 22 else reading.name.replace("_", " "))
 
 
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:
@@ -114,14 +118,20 @@ def tick_names(axes: Axes, which: Literal["x", "y"]) -> Sequence[str]:
 
 
 def names_width(axes: Axes) -> float:
-    """Of the y axis's ticks, in inches. Never under three figures, so that the frames of neighbours line up."""
+    """Of the y axis's ticks, in inches. Where there is room, never under three figures, so that neighbours line up."""
     size = axes.yaxis.get_tick_params().get("labelsize", TEXT)
-    return max(lettering.width(name, size) for name in ("−0.00", *tick_names(axes, "y")))
+    least = "−0.00" if _cell(axes).width > 2.5 else "−10"
+    return max(lettering.width(name, size) for name in (least, *tick_names(axes, "y")))
+
+
+def _cell(axes: Axes) -> Bbox:
+    """In inches. While a panel is drawn, its frame fills its cell."""
+    return axes.get_position().transformed(axes.figure.transFigure - axes.figure.dpi_scale_trans)
 
 
 def room(axes: Axes, which: Literal["x", "y"]) -> float:
-    """About how long an axis will be, in inches. While a panel is drawn, its frame fills its cell."""
-    box = axes.get_position().transformed(axes.figure.transFigure - axes.figure.dpi_scale_trans)
+    """About how long an axis will be, in inches."""
+    box = _cell(axes)
     return box.width - 0.4 - names_width(axes) if which == "x" else box.height - 0.7
 
 
@@ -216,20 +226,24 @@ def mark(axes: Axes, which: Literal["x", "y"], places: Array | Sequence[float], 
 
 
 def categories(axes: Axes, names: Sequence[str]) -> None:
-    """Names along the x axis: all of them where they can be cut to fit, or else every so many."""
-    letters = int(room(axes, "x") / 0.07)
-    least_letters = min(max(map(len, names)), 5) + 1  # of one name, with its gap
-    every = math.ceil(len(names) * least_letters / letters)
-    places = range(0, len(names), every)
-    mark(axes, "x", list(places), [shortened(names[i], max(letters // len(places) - 1, 5)) for i in places])
+    """Names along the x axis, on up to three lines: all of them where they fit, or else every so many."""
+    length = room(axes, "x")
+    longest = max(lettering.width(name, TEXT) for name in names)
+    least = min(longest, max(0.45, longest / 2)) + 0.07
+    places = range(0, len(names), math.ceil(len(names) * least / length))
+    each = length / len(places) - 0.05
+    mark(axes, "x", list(places), [lettering.wrapped(names[i], TEXT, each, 3) for i in places])
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
 def down_the_side(axes: Axes, names: Sequence[str]) -> None:
-    """A line of the panel for each name, the first at the top."""
-    mark(axes, "y", range(len(names)), names)
+    """A line of the panel for each name, the first at the top. The names take little more than half its width."""
+    across = 0.56 * _cell(axes).width
+    size = 8.0 if all(lettering.width(name, 8) <= across for name in names) else lettering.LEAST
+    lines = max(1, int(room(axes, "y") / len(names) / LINE))
+    mark(axes, "y", range(len(names)), [lettering.wrapped(name, size, across, lines) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0, labelsize=8)
+    axes.tick_params(axis="y", length=0, labelsize=size)
     axes.spines["left"].set_visible(False)
     for line in range(0, len(names), 2):
         axes.axhspan(line - 0.5, line + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
