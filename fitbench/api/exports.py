@@ -8,12 +8,13 @@ from pathlib import Path
 from warnings import warn
 
 from ..formulas.lookup import FormulaLike
-from ..messages import Diagnostic, InputError, one_of
+from ..messages import Diagnostic, InputError, in_python
 from ..observations.gathering import Selection
 from ..output import provenance
-from ..output.exports import export_spec, format_for
+from ..output.exports import export_spec, format_for, notes
 from ..output.files import writing
 from ..prediction import request
+from ..prediction.calculator import calculators_for
 from ..tables import sources
 from ..uncertainty.bands import Predictor
 
@@ -34,8 +35,9 @@ def export(
         A published formula, an explicit equation, or a stored fit.json.
     path : str or path
         A .py for a module that needs only numpy, or an .xlsx for a workbook with live formulas.
-    use : {"refit", "published"}, optional
-        Which constants. By default a fit's own, and otherwise the published ones.
+    use : {"best", "piece", "refit", "published"}, optional
+        As in `predict`: best holds each tested piece's own curve, and the recommended constants elsewhere.
+        By default a fit's own constants, and otherwise the published ones.
     fixed : dict, optional
         Values of constants, in place of the published ones.
     force : bool
@@ -47,7 +49,7 @@ def export(
         The file that was written.
     """
     for warning in write(formula, Path(path), use=use, fixed=fixed, force=force):
-        warn(warning.message, UserWarning, stacklevel=2)
+        warn(in_python(warning.message), UserWarning, stacklevel=2)
     return Path(path)
 
 
@@ -63,19 +65,28 @@ def write(
 ) -> list[Diagnostic]:
     """As `export`, also from a live fit's predictors, with its `level` and its `inputs`. Returns the warnings."""
     file_format = format_for(path)
-    if use is not None:
-        one_of("The constants to export", use, ("refit", "published"), option="--use")
     if isinstance(spec, str | os.PathLike):
         inputs = (*provenance.inputs([os.fspath(spec)]), Path(spec))
     writing.check_file(path, inputs, force=force)
     predictors, stored_level = _predictors(spec, use, fixed)
-    outlines = [export_spec.outline(predictor, level or stored_level) for predictor in predictors]
-    writing.write_file(path, file_format.content(outlines, version("fitbench")), inputs, force=force)
-    warnings = list(predictors[0].warnings)
-    if use is None and not predictors[0].is_published and predictors[0].recommended == "published":
-        text = "This exports the refit. For a piece not yet tested, the published constants are recommended."
-        warnings.append(Diagnostic("not_best", text, ["--use", "published"]))
+    functions = export_spec.functions(calculators_for(predictors, use), level or stored_level)
+    writing.write_file(path, file_format.content(functions, version("fitbench")), inputs, force=force)
+    warnings = notes.warnings(predictors[0], use)
+    if use is None and not predictors[0].is_published:
+        warnings += _not_best(predictors)
     return warnings
+
+
+def _not_best(predictors: list[Predictor]) -> list[Diagnostic]:
+    reasons = []
+    if any(predictor.piece_curves and not predictor.old_format for predictor in predictors):
+        reasons.append("For a piece that you tested, its own curve is the best answer.")
+    if predictors[0].recommended == "published":
+        reasons.append("For a piece not yet tested, the published constants are recommended.")
+    if not reasons:
+        return []
+    fix = ["--use", "best" if any(predictor.piece_curves for predictor in predictors) else "published"]
+    return [Diagnostic("not_best", " ".join(["This exports the refit.", *reasons]), fix)]
 
 
 def _predictors(
@@ -91,5 +102,5 @@ def _predictors(
             raise
         for predictor in request.described(spec):
             export_spec.refuse_implicit(predictor.formula)
-        hint = f"Add --set {error.constants[0]}=VALUE, or export a fit.json." if error.constants else ""
+        hint = f"Give {error.constants[0]} its value with --set, or export a fit.json." if error.constants else ""
         raise error.but(hint=hint) from None

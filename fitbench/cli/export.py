@@ -6,14 +6,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..option_parsers import pairs
+from ..output.exports import CHOICES
 from .arguments import ForceFlag
 from .presenting import follow_with
+
+_USE = "best: your tested pieces' own curves, and the recommended constants elsewhere."
 
 
 def export(
     formula: Annotated[str, Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
-    out: Annotated[Path, Option("--out", metavar="FILE", help="A .py module, or an .xlsx workbook.")],
-    use: Annotated[str | None, Option("--use", metavar="refit|published", help="Which constants.")] = None,
+    out: Annotated[Path, Option("--out", metavar="FILE", help=f"Where to write {CHOICES}.")],
+    use: Annotated[str | None, Option("--use", metavar="best|piece|refit|published", help=_USE)] = None,
     fixed: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A constant's value.")] = None,
     force: ForceFlag = False,
 ) -> None:

@@ -53,8 +53,8 @@ def test_the_module_gives_what_predict_does(tmp_path, name):
     inputs, fixed, expected = catalogue_case(name)
     module = runpy.run_path(fitbench.export(name, tmp_path / "model.py", fixed=fixed))
     function = module[fitbench.formula(name).response]
-    assert function(**inputs) == pytest.approx(expected if inputs else expected[0], rel=1e-12)
-    assert isinstance(function(**{key: values[0] for key, values in inputs.items()}), float)
+    assert quietly(function, **inputs) == pytest.approx(expected if inputs else expected[0], rel=1e-12)
+    assert isinstance(quietly(function, **{key: values[0] for key, values in inputs.items()}), float)
 
 
 @pytest.mark.slow
@@ -126,7 +126,7 @@ def test_a_fit_stored_by_the_first_release_is_exported(tmp_path):
     inputs = dict.fromkeys(table.index[table["role"] == "input"], 0.5)
     module = runpy.run_path(quietly(fitbench.export, stored, tmp_path / "old.py"))
     function = module[table.index[table["role"] == "response"][0]]
-    assert function(**inputs) == pytest.approx(quietly(fitbench.predict, stored, inputs)["value"].iloc[0])
+    assert quietly(function, **inputs) == pytest.approx(quietly(fitbench.predict, stored, inputs)["value"].iloc[0])
 
 
 def test_a_users_names_stay_text(tmp_path, write):
@@ -153,8 +153,8 @@ def test_a_users_names_stay_text(tmp_path, write):
     [
         (["pipe-colebrook", "--out", "f.py"], "on both sides"),
         (["throttle", "--out", "K.inp"], "is neither"),
-        (["throttle", "--out", "f.py", "--use", "best"], "refit or published"),
-        (["valve-kq", "--out", "f.py"], "=VALUE, or export"),
+        (["throttle", "--out", "f.py", "--use", "piece"], "your readings"),
+        (["valve-kq", "--out", "f.py"], "with --set, or export"),
         (["throttle", "--out", "mine.py"], "you would lose"),
     ],
 )

@@ -12,11 +12,11 @@ from ...messages import InputError, listing
 class ExportFormat:
     description: str  # in a sentence
     label: str  # on the page's link
-    module: str  # of this package, with a function content(specs, version)
+    module: str  # of this package, with a function content(functions, version)
 
-    def content(self, specs: Any, version: str) -> bytes:
-        """The file for these ExportSpecs. The module loads late, so that --help waits for no library."""
-        return bytes(import_module(f".{self.module}", __name__).content(specs, version))
+    def content(self, functions: Any, version: str) -> bytes:
+        """The file for these Functions. The module loads late, so that --help waits for no library."""
+        return bytes(import_module(f".{self.module}", __name__).content(functions, version))
 
 
 FORMATS = {

@@ -1,36 +1,35 @@
-"""What an export holds in either form: the formula's parts in order, example inputs, and notes for its reader."""
+"""From what `predict` works with to the functions of an export: one for each response, and one for each answer."""
 
 import math
-import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
-from ...fitting import rank
 from ...formulas.expression import Node
-from ...formulas.program import Program
-from ...formulas.records import Formula, Range
+from ...formulas.records import Formula
 from ...messages import InputError, listing
+from ...observations import settings
+from ...prediction.calculator import Calculator
 from ...uncertainty.bands import Predictor
-from ..words import text
-
-EXAMPLES = 3
-TEST_ARGUMENTS = {"and": 2, "or": 2, "not": 1, "where": 1}  # how many of their first arguments are true or false
-
-
-@dataclass(frozen=True)
-class ExportSpec:
-    formula: Formula
-    constants: Mapping[str, float]
-    defaults: Mapping[str, Node]  # of the inputs that may be omitted
-    parts: Mapping[str, Node]  # each rests only on inputs, constants and earlier parts
-    examples: Mapping[str, Array]  # of each input; for a label, the codes of its levels
-    notes: tuple[str, ...]
-
-    def label_code(self, label: str) -> int:
-        return self.formula.levels.index(label) if label in self.formula.levels else -1
+from ...uncertainty.piece_curves import PieceCurve
+from . import notes, ranges, slopes
+from .functions import (
+    EXAMPLES,
+    NO_VALUE,
+    Check,
+    Function,
+    expression,
+    joined,
+    named,
+    needed_parts,
+    number,
+    rewritten,
+    substituted,
+    tree,
+    unique_name,
+)
 
 
 def refuse_implicit(formula: Formula) -> None:
@@ -43,111 +42,266 @@ def refuse_implicit(formula: Formula) -> None:
         )
 
 
-def outline(predictor: Predictor, level: float) -> ExportSpec:
-    """With the formula's usual error at this confidence level."""
-    refuse_implicit(formula := predictor.formula)
-    definitions = dict(formula.definitions)
+def functions(calculators: Sequence[Calculator], level: float) -> list[Function]:
+    """The responses, the answers such as K_branch, and then what they call. `level` is that of the usual error."""
+    use = calculators[0].use
+    predictors = {each.formula.name: each.predictor for each in calculators}
+    asked_for = list(predictors)
+    for calculator in calculators:
+        for partner in calculator.partners.values():
+            predictors.setdefault(partner.formula.name, partner)
+    responses = [predictor.formula.response for predictor in predictors.values()]
+    by_formula: dict[str, list[Function]] = {}
+    for key, predictor in predictors.items():
+        refuse_implicit(formula := predictor.formula)
+        name = formula.response if responses.count(formula.response) == 1 else formula.name
+        by_formula[key] = _Response(predictor, use, name).functions(level)
+
+    answers: dict[str, Function] = {}
+    for calculator in calculators:
+        partners = {response: by_formula[p.formula.name][0] for response, p in calculator.partners.items()}
+        for name in calculator.formula.answers:
+            if name not in answers and name not in responses and (answer := _answer(calculator, name, partners)):
+                answers[name] = answer
+    called = {node.text for each in answers.values() for node in each.parts.values()}
+    kept = [group for key, group in by_formula.items() if key in asked_for or group[0].name in called]
+    return [*(group[0] for group in kept), *answers.values(), *(each for group in kept for each in group[1:])]
+
+
+class _Response:
+    """A response as `predict` gives it: from a piece's own curve, from the refit, or from the published constants."""
+
+    def __init__(self, predictor: Predictor, use: str | None, name: str) -> None:
+        self.predictor, self.formula, self.use, self.name = predictor, predictor.formula, use, name
+        self.curves = predictor.piece_curves if use in ("best", "piece") else ()
+        sizes = [size for curve in self.curves for size in curve.geometry]
+        self.inputs = tuple(dict.fromkeys([*self.formula.inputs, *sizes]))
+        self.helpers: list[Function] = []
+        self.parts: dict[str, Node] = {}
+
+    def functions(self, level: float) -> list[Function]:
+        """The one that the user calls, and then those that it calls."""
+        formula, predictor = self.formula, self.predictor
+        if self.curves or self.use == "piece" or ranges.fallback(predictor, self.use):
+            function = self._choosing()
+        else:
+            function = replace(_equation(formula, predictor.values, self.name), checks=ranges.checks(predictor))
+            if function.checks and formula.fully_published and not predictor.is_published:
+                function = replace(function, published=self._with(formula.published).call())
+        programs = {name: formula.variables[name].default for name in formula.inputs}
+        defaults = {name: tree(p) for name, p in programs.items() if p and set(p.names) <= set(formula.inputs)}
+        examples = self._examples()
+        function = replace(
+            function,
+            quantity=formula.response,
+            sheet=self.name,
+            defaults=defaults,
+            units=_units(formula),
+            examples={name: values for name, values in examples.items() if name not in defaults},
+            notes=notes.of_response(predictor, self.use, self.curves, examples, level),
+        )
+        return [_taking_labels(function, formula), *self.helpers]
+
+    def _with(self, constants: Mapping[str, float]) -> Function:
+        """The bare equation with these constants."""
+        constants = {name: constants[name] for name in self.formula.constants}
+        for helper in self.helpers:
+            if helper.constants == constants:
+                return helper
+        kind = "published" if constants == self.formula.published else "refit"
+        name = unique_name(f"{self.name}_{kind}", [helper.name for helper in self.helpers])
+        self.helpers.append(_equation(self.formula, constants, name))
+        return self.helpers[-1]
+
+    def _part(self, name: str, node: Node) -> Node:
+        name = unique_name(name, [*self.formula.variables, *self.parts])
+        self.parts[name] = node
+        return named(name)
+
+    def _choosing(self) -> Function:
+        result, checks = self._from_constants()
+        if self.curves:
+            tests = [self._part(f"on_piece_{i}", ranges.curve_holds(each)) for i, each in enumerate(self.curves, 1)]
+            values = [self._part(f"piece_{i}", self._own_curve(each)) for i, each in enumerate(self.curves, 1)]
+            on_piece, own = tests[0], values[0]
+            if len(tests) > 1:  # where two pieces have one geometry, neither is the one that is meant
+                on_piece = self._part("on_one_piece", expression("count == 1", count=joined("+", tests)))
+                own = joined("+", [Node("where", (*pair, number(0))) for pair in zip(tests, values, strict=True)])
+            result = Node("where", (on_piece, own, result))
+            checks = tuple(ranges.unless(on_piece, check) for check in checks)
+        return Function(name=self.name, inputs=self.inputs, result=result, parts=self.parts, checks=checks)
+
+    def _from_constants(self) -> tuple[Node, tuple[Check, ...]]:
+        """What is given off the pieces' own curves."""
+        predictor = self.predictor
+        if self.use == "piece":
+            return NO_VALUE, (Check(number(1), "No tested piece has this geometry and range, so there is no value."),)
+        value = self._with(predictor.values).call()
+        if not (fallback := ranges.fallback(predictor, self.use)):
+            return value, ranges.checks(predictor)
+        holds = self._part("refit_holds", ranges.refit_holds(predictor))
+        published = self._with(fallback.values).call()
+        checks = tuple(ranges.unless(holds, check) for check in ranges.checks(fallback))
+        return expression("where(holds, refit, published)", holds=holds, refit=value, published=published), checks
+
+    def _own_curve(self, curve: PieceCurve) -> Node:
+        """As PieceCurve.value: a size inside what was read is the piece's own, and only the excess moves it."""
+        sizes = {}
+        for name, mean in curve.geometry.items():
+            low, high = curve.ranges[name]
+            if low < high:
+                text = "mean + x - min(max(x, low), high)"
+                sizes[name] = expression(text, x=named(name), mean=mean, low=low, high=high)
+        if curve.coefficients:
+            direction = dict(zip(curve.coefficients, curve.correction, strict=True))
+            correction = slopes.change(self.formula.program, {**curve.geometry, **curve.constants}, direction)
+        else:
+            correction = number(curve.correction[0])
+        return Node("+", (self._with(curve.constants).call(sizes), correction))
+
+    def _examples(self) -> dict[str, Array]:
+        """Round values inside the tested range; with own curves, those of the first pieces."""
+        if not self.curves:
+            given = [name for name in self.inputs if not self.formula.variables[name].default]
+            return self.formula.with_defaults({name: _example(self.predictor, name) for name in given})
+        rows = []
+        for i in range(EXAMPLES):
+            curve = self.curves[i % len(self.curves)]
+            swept = {name: _inside(*curve.ranges[name])[i] for name in curve.swept}
+            rows.append({**curve.geometry, **swept})
+        return {name: np.array([row.get(name, 0.0) for row in rows]) for name in self.inputs}
+
+
+def _equation(formula: Formula, constants: Mapping[str, float], name: str) -> Function:
+    """The formula alone. A label, such as the lens, is here the code of its level."""
+
+    def with_codes(node: Node) -> Node:
+        if node.op != "text":
+            return node
+        return number(formula.levels.index(node.text) if node.text in formula.levels else -1)
+
+    definitions = {key: rewritten(node, with_codes) for key, node in formula.definitions.items()}
     for base in {constant.base for constant in formula.constants.values() if constant.level is not None}:
-        choices = [name for name, constant in formula.constants.items() if constant.base == base]
-        definitions[base] = Node("pick", tuple(Node("name", text=name) for name in (str(formula.by), *choices)))
-    parts: dict[str, Node] = {}
-
-    def add_parts(node: Node) -> None:
-        for name in node.names():
-            if name in definitions and name not in parts:
-                add_parts(definitions[name])
-                parts[name] = definitions[name]
-
-    add_parts(formula.expression)
-    programs = {name: formula.variables[name].default for name in formula.inputs}
-    defaults = {name: _tree(p) for name, p in programs.items() if p and set(p.names) <= set(formula.inputs)}
-    examples = formula.with_defaults({n: _example(predictor, n) for n in formula.inputs if n not in defaults})
-    notes = tuple(text.visible(note) for note in _notes(predictor, examples, level) if note)
-    constants = {name: float(predictor.values[name]) for name in formula.constants}
-    return ExportSpec(formula, constants, defaults, parts, examples, notes)
+        choices = [key for key, constant in formula.constants.items() if constant.base == base]
+        definitions[base] = Node("pick", tuple(map(named, (str(formula.by), *choices))))
+    result = rewritten(formula.expression, with_codes)
+    return Function(
+        name=name,
+        inputs=formula.inputs,
+        result=result,
+        constants={key: float(constants[key]) for key in formula.constants},
+        parts=needed_parts(definitions, result),
+    )
 
 
-def unique_name(wanted: str, taken: Collection[str]) -> str:
-    """The name with all but its letters and digits replaced, and lengthened until it is not taken."""
-    name = re.sub(r"\W+", "_", "".join(c if f"_{c}".isidentifier() else " " for c in wanted)).strip("_")
-    name = name if name.isidentifier() else f"x{name}"
-    while name in taken:
-        name += "_"
-    return name
+def _taking_labels(function: Function, formula: Formula) -> Function:
+    """The function with the label, or the measured setting, in place of its level's code."""
+    by = formula.by
+    if by is None or by not in function.inputs:
+        return function
+    examples = dict(function.examples)
+    codes = examples.pop(by).astype(int)
+    inputs, labels, checks = function.inputs, {}, function.checks
+    if spans := settings.level_spans(formula):
+        # The groups of --each C=d follow from d, where that is an input too.
+        derivation = formula.variables[by].derivation
+        setting = derivation.names[0] if derivation and set(derivation.names) <= set(inputs) else by
+        inputs = tuple(name for name in inputs if name != by or name == setting)
+        examples[setting] = np.array([float(level) for level in formula.levels])[codes]
+        places = [
+            expression("where(x > low and x <= high, place, 0)", x=named(setting), low=low, high=high, place=place)
+            for place, (low, high) in enumerate(spans, 1)
+        ]
+        code = expression("place - 1", place=joined("+", places))
+        message = f"There are no constants for this {setting}. Use {listing(formula.levels, 20, 'or')}."
+        checks = (Check(expression("code < 0", code=named(by)), message, fatal=True), *checks)
+    else:
+        labels = {by: formula.levels}
+        examples[by] = np.array(formula.levels, object)[codes]
+        code = Node("level", (named(by), *(Node("text", text=level) for level in formula.levels)))
+    level = unique_name("level", [*function.inputs, *function.constants, *function.parts])
+
+    def coded(node: Node) -> Node:
+        return substituted(node, {by: named(level)})
+
+    return replace(
+        function,
+        inputs=inputs,
+        labels=labels,
+        examples=examples,
+        parts={level: code, **{name: coded(node) for name, node in function.parts.items()}},
+        result=coded(function.result),
+        published=function.published and coded(function.published),
+        checks=tuple(replace(check, fails=coded(check.fails)) for check in checks),
+    )
 
 
-def _tree(program: Program, index: int = -1) -> Node:
-    step = program.steps[index]
-    return Node(step.op, tuple(_tree(program, arg) for arg in step.args), step.number, step.name)
+def _answer(calculator: Calculator, name: str, partners: Mapping[str, Function]) -> Function | None:
+    """One of the formula file's [answers]; None if it needs readings such as the flow, or a response that is absent."""
+    formula, answer = calculator.formula, calculator.formula.answers[name]
+    inputs = tuple(dict.fromkeys(each for partner in partners.values() for each in partner.inputs))
+    if not answer.derivation:
+        return None
+
+    def resolved(node: Node, known: Mapping[str, Node]) -> Node:
+        """With each name as what the function has for it."""
+        return substituted(node, {each: value(each, known) for each in node.names()})
+
+    def value(key: str, known: Mapping[str, Node]) -> Node:
+        if key in known or key in formula.assumes:
+            return known.get(key) or number(formula.assumes[key])
+        program = formula.variables[key].derivation
+        is_direct = program and set(program.names) <= set(known)
+        return resolved(tree(program), known) if program and is_direct and not calculator.is_response(key) else NO_VALUE
+
+    given = {each: named(each) for each in inputs}
+    moved = given | {key: resolved(tree(program), given) for key, program in answer.at.items()}
+    result = resolved(tree(calculator.answer(name)), moved | {response: named(response) for response in partners})
+    if answer.valid:
+        result = Node("where", (resolved(tree(answer.valid), given), result, NO_VALUE))
+    calls = {response: partner.call(moved) for response, partner in partners.items() if response in result.names()}
+    if not calls or _never_has_a_value(result):
+        return None
+    first = partners[next(iter(calls))]
+    return Function(
+        name=name,
+        quantity=name,
+        inputs=inputs,
+        result=result,
+        parts=calls,
+        labels=first.labels,
+        defaults=first.defaults,
+        units=first.units,
+        examples={key: values for each in (*partners.values(), first) for key, values in each.examples.items()},
+        notes=notes.of_answer(calculator, name, list(calls)),
+        sheet=name if answer.at else "K",
+    )
 
 
-def _span(predictor: Predictor, name: str) -> Range | None:
-    return Range(*predictor.ranges[name]) if name in predictor.ranges else predictor.formula.variables[name].tested
+def _never_has_a_value(node: Node) -> bool:
+    if node.op == "where":
+        return _never_has_a_value(node.args[0]) or all(map(_never_has_a_value, node.args[1:]))
+    return math.isnan(node.number) or any(map(_never_has_a_value, node.args))
+
+
+def _units(formula: Formula) -> dict[str, str]:
+    stated = {name: variable.unit for name, variable in {**formula.variables, **formula.answers}.items()}
+    stated |= {name: constant.unit for name, constant in formula.constants.items()}
+    return {name: unit for name, unit in stated.items() if unit and unit != "1"}
 
 
 def _example(predictor: Predictor, name: str) -> Array:
-    """Round values inside the tested range; failing that, possible ones."""
+    """Inside the tested range; failing that, inside the possible one."""
     variable = predictor.formula.variables[name]
     if name == predictor.formula.by:
         return np.arange(float(EXAMPLES)) % len(predictor.formula.levels)
-    span = _span(predictor, name) or variable.physical
+    span = ranges.tested(predictor, name) or variable.physical
     low = span.low if math.isfinite(span.low) else min(0, span.high - EXAMPLES - 1)
     high = span.high if math.isfinite(span.high) else low + EXAMPLES + 1
+    return _inside(low, high).round() if variable.integer else _inside(low, high)
+
+
+def _inside(low: float, high: float) -> Array:
     if low == high:
         return np.full(EXAMPLES, float(low))
-    decimals = 0 if variable.integer else 2 - math.floor(math.log10(high - low))
-    return np.linspace(low, high, EXAMPLES + 2)[1:-1].round(decimals)
-
-
-def _notes(predictor: Predictor, examples: Mapping[str, Array], level: float) -> Iterator[str]:
-    formula, source = predictor.formula, predictor.formula.source
-    yield formula.title if formula.title == formula.equation else f"{formula.title}: {formula.equation}"
-    if origin := ", ".join(filter(None, (source.citation or source.short, formula.place))):
-        yield f"Source: {origin}." + (f" doi:{source.doi}" if source.doi else "")
-    yield formula.note
-    yield from _constant_notes(predictor)
-    yield source.convention
-    for name in (formula.response, *formula.inputs):
-        variable = formula.variables[name]
-        facts = [variable.meaning, {None: "unit not stated", "1": "no unit"}.get(variable.unit, f"in {variable.unit}")]
-        facts += [f"{sign} for {meaning}" for sign, meaning in variable.signs.items()]
-        if name == formula.by:
-            facts = [listing(formula.levels, len(formula.levels), "or")]
-        elif name != formula.response and (span := _span(predictor, name)):
-            facts.append(f"tested {span}" if span.low < span.high else f"tested only at {span.low:g}")
-        if variable.default_text and name != formula.response:
-            facts.append(f"by default {variable.default_text}")
-        yield f"{name}: {'; '.join(filter(None, facts))}."
-    yield from (
-        f"Also tested only for {v.meaning or v.name}: {v.tested}." for v in formula.derived.values() if v.tested
-    )
-    limits = [f"{name} = {value:g}" for name, value in formula.assumes.items()] + [c.words for c in formula.valid]
-    limits += [f"{formula.by} {formula.levels[0]}"] if len(formula.levels) == 1 else []
-    yield f"Valid only for {listing(limits)}." if limits else ""
-    yield _usual_error(predictor, examples, level)
-    yield "No range is checked here, as it is in fitbench's own predictions."
-    yield from (f"Warning from the fit: {warning.text}" for warning in predictor.warnings)
-
-
-def _constant_notes(predictor: Predictor) -> Iterator[str]:
-    if predictor.null_space is None:
-        typed = [name for name, c in predictor.formula.constants.items() if predictor.values[name] != c.published]
-        yield f"Constants: {listing(typed)} as given by the user." if typed else "Constants: as published."
-        return
-    yield f"Constants: {listing(predictor.free, 50) or 'none'} fitted to measurements; any others were held."
-    if (loose := rank.moved(predictor.null_space, np.eye(len(predictor.free))).any(axis=0)).any():
-        yield f"The measurements did not determine {listing(np.array(predictor.free)[loose])}."
-    if predictor.recommended == "published":
-        yield "For a piece not yet tested, the published constants are recommended instead."
-
-
-def _usual_error(predictor: Predictor, examples: Mapping[str, Array], level: float) -> str:
-    response = predictor.formula.response
-    opening = f"Usual error: inside the tested range, {text.percent(level)} of new measurements lie within"
-    if band := predictor.band:
-        shape = {"mixed": f"·√({band.s0**2:g} + {response}²)", "relative": f"·|{response}|"}.get(band.scatter, "")
-        return f"{opening} {response} ± {text.figure(band.factor(level), 2)}{shape}."
-    bands = predictor.bands(examples, EXAMPLES, level)
-    pairs = zip(bands["value"], bands["prediction_high"] - bands["value"], strict=True)
-    widths = [f"±{text.figure(w, 2)} at {response} = {text.by_error(v, w)}" for v, w in pairs if np.isfinite(w)]
-    return f"{opening} about {listing(dict.fromkeys(widths))}." if widths else "Usual error: not known."
+    return np.linspace(low, high, EXAMPLES + 2)[1:-1].round(2 - math.floor(math.log10(high - low)))
