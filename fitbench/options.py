@@ -187,6 +187,15 @@ class _Fixed(TypedDict, total=False):
     ]
 
 
+class _Si(TypedDict, total=False):
+    si: Annotated[
+        bool,
+        _switch(
+            "Convert the columns to SI units", "Convert every column that has a unit to SI, for your own equation."
+        ),
+    ]
+
+
 class _Level(TypedDict, total=False):
     level: Annotated[
         float,
@@ -245,13 +254,7 @@ class ReduceOptions(ReadingOptions, total=False):
     ]
 
 
-class FittingOptions(ReduceOptions, _Fixed, total=False):
-    si: Annotated[
-        bool,
-        _switch(
-            "Convert the columns to SI units", "Convert every column that has a unit to SI, for your own equation."
-        ),
-    ]
+class FittingOptions(ReduceOptions, _Fixed, _Si, total=False):
     each: Annotated[
         Mapping[str, str] | None,
         Option(
@@ -411,7 +414,7 @@ class SolveOptions(_Level, total=False):
     ]
 
 
-class PredictOptions(ReadingOptions, _Fixed, SolveOptions, total=False):
+class PredictOptions(ReadingOptions, _Fixed, _Si, SolveOptions, total=False):
     refit: Annotated[
         bool, _switch("Use the refit on the paper’s data", "Use the refit on the paper's data, with bands.")
     ]
@@ -478,7 +481,7 @@ def command_words(keywords: Any, given: Mapping[str, Any]) -> list[str]:
         if value is None or (option.default is not None and str(value) == str(option.default)):
             continue
         if option.parser is SWITCH:
-            words.append(option.flag)
+            words += [option.flag] if value else []
         else:
             for text in option.parser.write(value):
                 words += [option.flag, text]

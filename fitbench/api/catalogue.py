@@ -8,6 +8,9 @@ from .. import bundled
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..hydraulics.gravity import Gravity
+from ..observations import inline_equation
+from ..tables import sources
 
 
 def catalogue() -> pd.DataFrame:
@@ -60,6 +63,6 @@ def formula(name: FormulaLike, inputs: Sequence[str] | None = None) -> Formula:
         With `name`, `inputs` and `to_lmfit()`.
     """
     if lookup.is_inline(name):
-        left, _ = lookup.inline_names(str(name))
-        return lookup.inline(str(name), {variable: {} for variable in (*left, *(inputs or ["x"]))})
+        table = sources.from_values(dict.fromkeys(inputs or ["x"], "1"), sources.Hints())
+        return inline_equation.formula_for(str(name), table, {}, (), Gravity(), task="plan")[0]
     return lookup.declared(name)

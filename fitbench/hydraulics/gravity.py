@@ -34,15 +34,22 @@ class Gravity(equation_units.Physics):
     """Equations in which g may be gravity, and the fluid is water unless a density is named."""
 
     constants: Mapping[str, float] = {"g": GRAVITY}
+    constant_units: Mapping[str, str] = {"g": "m/s^2"}
+    usual_names: Mapping[str, str] = {
+        "m^3/s": r"(?i)q(_?\w{1,3})?|flow.*|discharge",
+        "m": r"(?i)[dΔ]?h(_?\w{1,3})?|.*(head|loss|depth).*|[yzE]\w?",
+        "m/s": r"(?i)[vu](_?\w{1,2})?|velocity|speed",
+        "Pa": rf"{_PRESSURE.pattern}|pressure.*",
+    }
 
     def evident_constants(self, side: Node) -> set[str]:
         return {"g"} if _has_2g(side) else set()
 
-    def implied_constants(self, formula: Formula, free: Collection[str]) -> set[str]:
+    def implied_constants(self, formula: Formula, free: Collection[str], *, fitting: bool) -> set[str]:
         """g is gravity where data could not determine it, or hardly, as in a weir with a velocity head."""
         tree = whole_equation(formula)
         occurrences = sum(node.text == "g" for node in tree.walk())
-        hardly = len(free) > 1 and _has_2g(tree) and occurrences > 1
+        hardly = _has_2g(tree) and (not fitting or (len(free) > 1 and occurrences > 1))
         return {"g"} if hardly or equation_units.is_redundant(formula, "g", free) else set()
 
     def si_unit(self, tree: Node, name: str, unit: str, si: str) -> tuple[str, str]:
@@ -103,14 +110,20 @@ def _far_from_si(
     """A law with gravity has coefficients near 1. Where it is far off with them, a value without a unit is not SI."""
     bare = [name for name, v in formula.variables.items() if not v.unit and not v.derivation and name != formula.by]
     bare += [name for name, value in fixed.items() if value >= 5 and _BORE.fullmatch(name)]
-    if not bare:
-        return
-    with np.errstate(all="ignore"):
-        ratio = np.abs(np.median(values[formula.response] / formula.program({**values, **constants})))
-    if ratio > 100 or ratio < 0.01:
+    if formula.response in values:
+        with np.errstate(all="ignore"):
+            ratio = np.abs(np.median(values[formula.response] / formula.program({**values, **constants})))
+        far_off = ratio > 100 or ratio < 0.01
+    else:  # in a prediction only a size can give it away
+        bare = [name for name in bare if name != formula.response]
+        known: dict[str, Any] = {**values, **fixed}
+        far_off = any(_BORE.fullmatch(name) and np.max(known.get(name, 0)) >= 5 for name in bare)
+    if bare and far_off:
         text = f"No unit is stated for {listing(bare)}, and the numbers do not look like SI. State each unit."
-        how = '=VALUE UNIT" in place of --set' if bare[0] in fixed else '=HEADER [UNIT]"'
-        yield Diagnostic("assumed_unit", text, hint=f'Use the header, or --col "{bare[0]}{how}.')
+        hint = 'Write it in the header, as in "h [mm]", or after the value.'
+        if bare[0] in fixed:
+            hint = f'Use --col "{bare[0]}={fixed[bare[0]]:g} mm" in place of --set, if that is its unit.'
+        yield Diagnostic("assumed_unit", text, hint=hint)
 
 
 def _mixed_units(formula: Formula, known: Mapping[str, Any]) -> Iterator[Diagnostic]:

@@ -13,8 +13,10 @@ from ..fitting.problem import Problem
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, InputError, count, listing, quoted
+from ..observations import column_matching
 from ..observations.gathering import SOURCE, ReadSummary
 from ..tables import sources
+from ..tables.table import Table
 from ..uncertainty import pieces
 from .assembly import Data, from_tables
 
@@ -65,9 +67,9 @@ def _same_measurements(problem: Problem, other: Problem) -> bool:
     return np.allclose(problem.blocks[0].measured, other.blocks[0].measured, rtol=1e-9, atol=0)
 
 
-def _names(spec: FormulaLike) -> set[str]:
+def _names(spec: FormulaLike, table: Table) -> set[str]:
     if lookup.is_inline(spec):
-        return {name for side in lookup.inline_names(str(spec)) for name in side}
+        return {name for side in lookup.inline_names(column_matching.backticked(str(spec), table)) for name in side}
     formula = lookup.declared(spec)
     return {*formula.variables, *formula.constants, formula.by or ""}
 
@@ -94,9 +96,6 @@ def _options_for(options: Options, names: set[str]) -> Options:
 def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> list[Problem]:
     if len(specs) < 2:
         raise InputError("A comparison needs two formulas or more. A fit tests one against its own refit.")
-    names = [_names(spec) for spec in specs]
-    if unknown := {*options.named_constants, *options.selection.col} - {"all"}.union(*names):
-        raise InputError(f"{quoted(min(unknown))} is in none of the formulas. Correct or remove that option.")
     declared = [lookup.find(spec)[0] for spec in specs if not lookup.is_inline(spec)]
     if data is None:
         tabled = [formula.datasets for formula in declared if formula.datasets]
@@ -108,6 +107,9 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     if options.selection.sigma is None and not options.scatter and declared:
         options = replace(options, scatter=declared[0].scatter)
     tables = sources.read_all(data, options.hints)
+    names = [_names(spec, tables[0]) for spec in specs]
+    if unknown := {*options.named_constants, *options.selection.col} - {"all"}.union(*names):
+        raise InputError(f"{quoted(min(unknown))} is in none of the formulas. Correct or remove that option.")
     problems = [from_tables(spec, tables, _options_for(options, used)) for spec, used in zip(specs, names, strict=True)]
     if len({problem.name for problem in problems}) < len(problems):
         raise InputError("Two of the formulas have the same name. Give each once, or rename one.")

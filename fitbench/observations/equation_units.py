@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,22 @@ from ..messages import Diagnostic, InputError, listing
 from . import units
 
 _TRIGONOMETRY = ("sin", "cos", "tan", "cot")
+_PURE = Node("name", text="pi")  # stands for any pure number
+_OF_PURE_NUMBERS = {*_TRIGONOMETRY, "sind", "cosd", "tand", "cotd", "exp", "log", "log10", "tanh"}
 
 
 class Physics:
     """What a field of engineering knows of its equations. This one knows nothing; hydraulics knows gravity."""
 
     constants: Mapping[str, float] = {}  # in SI, by the name that may stand for each
+    constant_units: Mapping[str, str] = {}
+    usual_names: Mapping[str, str] = {}  # by SI unit, a pattern of the names that such quantities usually have
 
     def evident_constants(self, side: Node) -> set[str]:
         """The constants that the form of one side of an equation gives away, whatever the table's headers."""
         return set()
 
-    def implied_constants(self, formula: Formula, free: Collection[str]) -> set[str]:
+    def implied_constants(self, formula: Formula, free: Collection[str], *, fitting: bool) -> set[str]:
         """Those of the `free` names that are meant as known constants, and not to be fitted."""
         return set()
 
@@ -150,6 +155,40 @@ def si_units(formula: Formula, given: Mapping[str, str], physics: Physics) -> tu
         text = f"The equation seems to convert {listing(twice)} to SI, which is already done. Remove that factor."
         warnings.append(Diagnostic("not_si", text))
     return wanted, warnings
+
+
+def is_written_for_si(
+    formula: Formula, values: Mapping[str, float], given: Mapping[str, str], physics: Physics
+) -> bool:
+    """Whether a known constant is given its SI value, as in g = 9.81, and no number could be converting the inputs."""
+    tree = whole_equation(formula)
+    has_si_value = any(math.isclose(value, physics.constants[name], rel_tol=0.005) for name, value in values.items())
+    may_convert = any(number and not 0.02 < number < 60 for number in numbers_in(tree) - {180, 360})
+    converts = any(converted_by_hand(tree, name, size) for name, size in unit_sizes(given).items())
+    return has_si_value and not may_convert and not converts
+
+
+def response_unit(formula: Formula, si: Mapping[str, str], physics: Physics) -> dict[str, str]:
+    """The response's unit, by its name, where it can be told from the inputs' `si` units; otherwise nothing.
+
+    The constants are taken for pure numbers. They may not be, so the response's name must suggest that unit too.
+    """
+
+    def without_numbers(node: Node) -> Node:
+        if node.op in ("number", *_OF_PURE_NUMBERS) or (node.text in formula.constants and node.text not in operands):
+            return _PURE
+        if node.op == "**" and not node.args[1].names():
+            exponent = Node("number", number=float(compile_program(node.args[1])({})))
+            return replace(node, args=(without_numbers(node.args[0]), exponent))
+        return replace(node, args=tuple(map(without_numbers, node.args)))
+
+    operands = {**physics.constant_units, **si}
+    tree = without_numbers(formula.expression)
+    suggested = [unit for unit, names in physics.usual_names.items() if re.fullmatch(names, formula.response)]
+    if not suggested or formula.response in si or not set(tree.names()) <= set(operands):
+        return {}
+    derived = units.derive(tree, {name: operands[name] for name in tree.names()})
+    return {formula.response: derived[0]} if derived and derived[0] in suggested else {}
 
 
 def unit_sizes(given: Mapping[str, str], length: str = "m") -> dict[str, float]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from ..arrays import Array
 from ..formulas import lookup
@@ -17,6 +17,8 @@ from . import column_matching, conversion, equation_units, settings, units
 from .equation_units import Physics
 from .records import SOURCE
 
+Task = Literal["fit", "plan", "predict"]
+
 
 def formula_for(
     equation: str,
@@ -25,10 +27,11 @@ def formula_for(
     constants: Collection[str],
     physics: Physics,
     *,
-    fixed: Collection[str] = (),
+    fixed: Mapping[str, Any] | None = None,
     si: bool = False,
+    task: Task = "fit",
 ) -> tuple[Formula, list[Diagnostic]]:
-    """The equation as a formula on the table's columns, and what is doubtful about it.
+    """The equation as a formula on the table's columns, and what is doubtful about it. No other function builds one.
 
     Parameters
     ----------
@@ -36,39 +39,90 @@ def formula_for(
         What the user gives for a name in place of its column.
     constants : collection of str
         Names that the user's options treat as constants, whatever the headers say.
-    fixed : collection of str
-        Those that are not to be fitted.
+    fixed : mapping
+        The values of those that are not to be fitted.
     si : bool
         Whether to convert the columns to SI. A known constant in the equation, such as gravity, implies it.
+    task : str
+        Only a fit needs a column for the response. A prediction fits nothing, so there a name without a column is a
+        missing input, and no constant.
     """
-    equation = column_matching.backticked(equation, table)
-    columns = _columns(equation, table, mappings, constants, physics)
-    keys = _label_keys(equation)
-    if (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
+    equation, fixed = column_matching.backticked(equation, table), fixed or {}
+    left, right = lookup.inline_names(equation)
+    columns = _columns(equation, table, mappings, constants, physics, measured=task == "fit")
+    keys = _label_keys(equation, columns)
+    if task == "fit" and (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
         keys |= _root_range(table.numbers(column))
+    if task == "predict":
+        may_be_known = {*physics.constants, *(["e"] if lookup.has_euler(equation) else [])}
+        columns = {name: None for name in right if name not in (*constants, *may_be_known)} | columns
+    known = {name: str(value) for name, value in physics.constants.items() if name in left and name not in columns}
+
+    def built(units: Mapping[str, Mapping[str, Any]]) -> Formula:
+        entries: dict[str, dict[str, Any]] = {}
+        for name in sorted(columns, key=[*left, *right].index):
+            column = columns[name]
+            entries[name] = {**({"aliases": [column.name]} if column else {}), **units.get(name, {})}
+        return lookup.inline(equation, entries, constants, known, **keys)
+
+    draft = built({})
+    # The constants that are set for a prediction are those that a fit would have had free.
+    free = [name for name in draft.constants if name not in fixed or task == "predict"]
+    unclaimed = [name for name in physics.constants if name in draft.constants and name not in constants]
+    if unclaimed:
+        implied = physics.implied_constants(draft, free, fitting=task != "predict")
+        known |= {name: str(physics.constants[name]) for name in implied}
+    if task == "predict":
+        columns |= {name: None for name in unclaimed if name not in known}
+    elif task == "fit":
+        used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
+        _refuse_near_names(draft, [n for n in free if n not in constants and n not in known], table, used)
+        _refuse_empty(draft, table)
+
+    def stated_units(*, for_si: bool) -> dict[str, str]:
+        texts = {name: str(mappings.get(name, "")).strip() for name in columns if name != draft.by}
+        stated = {name: _unit(table, name, columns[name], text, for_si) for name, text in texts.items()}
+        return {name: unit for name, unit in stated.items() if unit}
+
+    si = si or bool(known)
+    if task == "predict" and not si:
+        values = _single_values(physics.constants, table, columns, {**mappings, **fixed})
+        si = equation_units.is_written_for_si(draft, values, stated_units(for_si=False), physics)
     # The first file's unit becomes the variable's, so that other files are converted to it.
-    inputs: dict[str, dict[str, Any]] = {name: {"aliases": [c.name]} if c else {} for name, c in columns.items()}
-    on_the_left = [name for name in lookup.inline_names(equation)[0] if name not in columns]
-    known = {name: str(value) for name, value in physics.constants.items() if name in on_the_left}
-    formula = lookup.inline(equation, inputs, constants, known, **keys)
-    free = [name for name in formula.constants if name not in fixed]
-    if any(name in free and name not in constants for name in physics.constants):
-        known |= {name: str(physics.constants[name]) for name in physics.implied_constants(formula, free)}
-    used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
-    _refuse_near_names(formula, [n for n in free if n not in constants and n not in known], table, used)
-    _refuse_empty(formula, table)
-    si, measured = si or bool(known), [name for name in columns if name != formula.by]
-    given = {n: unit for n in measured if (unit := _unit(table, n, columns[n], str(mappings.get(n, "")).strip(), si))}
-    wanted, warnings = equation_units.si_units(formula, given, physics) if si else (given, [])
-    for name, unit in wanted.items():
-        inputs[name] |= {"unit": unit} | ({"head": True} if si and unit == "m" else {})
-    formula = lookup.inline(equation, inputs, constants, known, **keys)
-    warnings += physics.diagnose_fitted(formula, constants, si)
-    return formula, [*warnings, *_slips(formula)]
+    wanted, warnings = stated_units(for_si=si), list[Diagnostic]()
+    if si:
+        wanted, warnings = equation_units.si_units(draft, wanted, physics)
+    if si and task != "fit":
+        wanted = equation_units.response_unit(draft, wanted, physics) | wanted
+        keys["note"] = "It works in SI units: m, s, kg and Pa."
+    heads = {name: {"head": True} for name, unit in wanted.items() if si and unit == "m"}
+    formula = built({name: {"unit": unit, **heads.get(name, {})} for name, unit in wanted.items()})
+    if task != "predict":
+        warnings += [*physics.diagnose_fitted(formula, constants, si), *_taken_as_columns(formula)]
+    return formula, [*warnings, *_spreadsheet_logarithm(formula)]
+
+
+def _single_values(
+    names: Collection[str], table: Table, columns: Mapping[str, Column | None], typed: Mapping[str, Any]
+) -> dict[str, float]:
+    """The number that is typed for each of these names, or else the first in its column."""
+    values = {}
+    for name in names:
+        if column := columns.get(name):
+            values[name] = float(table.numbers(column)[0])
+        elif name in typed:
+            values[name] = numbers.read_cell(numbers.split_value(str(typed[name]))[0])[0]
+    return values
 
 
 def _columns(
-    equation: str, table: Table, mappings: Mapping[str, Any], constants: Collection[str], physics: Physics
+    equation: str,
+    table: Table,
+    mappings: Mapping[str, Any],
+    constants: Collection[str],
+    physics: Physics,
+    *,
+    measured: bool,
 ) -> dict[str, Column | None]:
     """The names that are data, each with its column; None where a value or an expression stands for it."""
     left, right = lookup.inline_names(equation)
@@ -89,11 +143,14 @@ def _columns(
             )
             if column and column.name == name.upper() and name in evident:
                 continue
+            is_known_constant = name in physics.constants and name not in constants and len(left) > 1
+            needs_column = name in labels or (name in left and not is_known_constant)
             if (column and column not in taken) or (name == SOURCE and name in labels):
                 columns[name] = column
-            elif name in labels or (
-                name in left and (name not in physics.constants or name in constants or len(left) == 1)
-            ):
+            elif needs_column and not measured:
+                if name in left:
+                    columns[name] = None
+            elif needs_column:
                 error = column_matching.absent(table, name, mappings)
                 hint = f"Constants belong right of '='. For a known value, use --col {name}=VALUE."
                 raise error.but(hint=f"{error.hint} {hint}") if name in left and len(left) > 1 else error
@@ -131,12 +188,12 @@ def _refuse_near_names(formula: Formula, free: Collection[str], table: Table, us
             )
 
 
-def _label_keys(equation: str) -> dict[str, Any]:
+def _label_keys(equation: str, columns: Collection[str]) -> dict[str, Any]:
     """The keys of a formula that compares a column with labels. None of its constants is split by them."""
     labels = parse(split_equation(equation)[1]).labels()
     if len(names := list(dict.fromkeys(name for name, _ in labels))) > 1:
         raise settings.one_label_only(names)
-    return {"by": names[0], "each": []} if labels else {}
+    return {"by": names[0], "each": []} if labels and names[0] in columns else {}
 
 
 def refuse_unknown_labels(formula: Formula) -> None:
@@ -204,12 +261,15 @@ def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool
     return derived
 
 
-def _slips(formula: Formula) -> Iterator[Diagnostic]:
+def _taken_as_columns(formula: Formula) -> Iterator[Diagnostic]:
     for name in formula.inputs:
         (header,) = formula.variables[name].aliases or (name,)
         if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
             text = f"{name} is taken as the column {quoted(header)}. If it is a constant, give it a start."
             yield Diagnostic("constant_or_column", text, ["--start", f"{name}=1"])
+
+
+def _spreadsheet_logarithm(formula: Formula) -> Iterator[Diagnostic]:
     if re.search(r"\bLOG\((?![^()]*[,;])", formula.equation):
         text = "LOG is taken as the natural logarithm, but a spreadsheet's has base 10. Write LN or LOG10."
         yield Diagnostic("logarithm_base", text)

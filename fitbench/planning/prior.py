@@ -9,15 +9,17 @@ import numpy as np
 
 from .. import warning_codes
 from ..arrays import Array
-from ..fitting.options import Options
+from ..fitting.options import Options, number
 from ..fitting.problem import Problem, pose
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula, Variable
+from ..hydraulics.gravity import Gravity
 from ..inference import assembly
 from ..inference.analysis import analyse
 from ..inference.assembly import Data
 from ..messages import Diagnostic, FitError, InputError, listing, one_of
+from ..observations import inline_equation
 from ..observations.gathering import ReadSummary, Selection
 from ..options import PlanOptions, declared
 from ..tables import sources
@@ -77,11 +79,17 @@ def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: 
             "Columns and row filters need a file of tests in hand. Name it, or leave them out.",
             option="--col" if selection.col else "--where",
         )
-    table = _placeholder_table(formulas or (_inline(str(spec), requested),), requested)
+    equation, doubts = (None, []) if formulas else _equation(str(spec), options, requested)
+    table = _placeholder_table((equation,) if equation else formulas, requested)
     bare = replace(
         options, selection=Selection(sigma=selection.sigma, systematic=selection.systematic), with_paper=False
     )
-    problem = replace(assembly.from_tables(spec, [table], bare), options=options, warnings=())
+    posed = (
+        assembly.from_tables(equation, [table], replace(bare, si=False))
+        if equation
+        else assembly.from_tables(spec, [table], bare)
+    )
+    problem = replace(posed, options=options, warnings=tuple(doubts))
     return _unfitted(spec, problem, in_hand=False)
 
 
@@ -162,7 +170,8 @@ def _papers_fit(spec: FormulaLike, problem: Problem) -> Estimate | None:
     return None
 
 
-def _inline(equation: str, requested: Mapping[str, Any]) -> Formula:
+def _equation(equation: str, options: Options, requested: Mapping[str, Any]) -> tuple[Formula, list[Diagnostic]]:
+    """An inline equation whose inputs are the names with a range, each in that range's unit."""
     left, right = lookup.inline_names(equation)
     if not requested:
         raise InputError(
@@ -170,8 +179,19 @@ def _inline(equation: str, requested: Mapping[str, Any]) -> Formula:
         )
     for name in requested:
         one_of("An input with a range", name, list(dict.fromkeys((*right, *left[1:]))), option="--range")
-    units = {name: ranges.unit_of(name, asked) for name, asked in requested.items()}
-    return lookup.inline(equation, {n: {"unit": units[n]} if units.get(n) else {} for n in (*left, *requested)})
+    samples = {name: f"1 {ranges.unit_of(name, asked) or ''}" for name, asked in requested.items()}
+    formula, doubts = inline_equation.formula_for(
+        equation,
+        sources.from_values(samples, sources.Hints()),
+        {},
+        options.named_constants,
+        Gravity(),
+        fixed=options.fixed,
+        si=options.si,
+        task="plan",
+    )
+    set_values = {name: number(value, "--set", name) for name, value in options.fixed.items()}
+    return formula, [*doubts, *Gravity().diagnose_numbers(formula, {}, set_values, set_values)]
 
 
 def _placeholder_table(formulas: tuple[Formula, ...], requested: Mapping[str, Any]) -> Table:

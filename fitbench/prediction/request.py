@@ -1,7 +1,7 @@
 """The one path of every prediction: from whatever the arguments name, to a Prediction."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ from ..fitting.options import Options, number
 from ..formulas import lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..hydraulics.gravity import Gravity
 from ..hydraulics.rigs import HYDRAULICS
-from ..messages import InputError, listing, one_of
-from ..observations import column_matching, gathering
+from ..messages import Diagnostic, InputError, listing, one_of
+from ..observations import column_matching, equation_units, gathering, inline_equation
 from ..observations.gathering import Selection
 from ..tables import sources
 from ..tables.hints import Hints
@@ -41,6 +42,16 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     settings = Options.from_keywords(**options)
     table = _typed(data, settings.hints) if typed else _read(data, settings.hints)
     table, selection = _swept(table, settings.selection)
+    equation, doubts = None, list[Diagnostic]()
+    if isinstance(spec, str) and lookup.is_inline(spec) and not (refit or use == "refit" or _stored_at(spec)):
+        equation, doubts = _equation(spec, table, selection, settings.fixed, si=settings.si)
+        spec = equation
+    elif settings.si:
+        raise InputError(
+            "Only an equation can be converted to SI: a formula or a fit has its own units.",
+            option="--si",
+            hint="Leave --si out.",
+        )
     predictors, level = predictors_for(spec, use, settings.fixed, refit=bool(refit), inputs=(table, selection))
     level = level if options.get("level") is None else settings.level
     # Whoever asks for the paper's refit has chosen it, and gets a note in place of a warning.
@@ -58,7 +69,10 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     except InputError as error:
         raise error.but(text=" ".join([error.text, *(warning.text for warning in commas)])) from None
     rows = result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases) if use else result.rows
-    return replace(result, rows=rows, warnings=(*commas, *result.warnings))
+    if equation:
+        doubts += _unit_doubts(predictors[0], result, si=settings.si)
+        result = replace(result, notes=(*filter(None, [equation.note]), *result.notes))
+    return replace(result, rows=rows, warnings=(*commas, *doubts, *result.warnings))
 
 
 def predictors_for(
@@ -92,7 +106,10 @@ def predictors_for(
         predictors = _refitted(spec, fixed)
     else:
         values = {name: number(value, "--set", name) for name, value in fixed.items()}
-        formulas = (_inline(str(spec), values, inputs),) if lookup.is_inline(spec) else lookup.find(spec)
+        if lookup.is_inline(spec):
+            table, selection = inputs or (sources.from_values({}, Hints()), Selection())
+            spec, _ = _equation(str(spec), table, selection, values)
+        formulas = lookup.find(spec)
         for name in values:
             one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")
         predictors = [_published(_with_levels(formula, inputs), values) for formula in formulas]
@@ -186,12 +203,20 @@ def _published(formula: Formula, fixed: Mapping[str, float]) -> Predictor:
     return Predictor(formula, values)
 
 
-def _inline(equation: str, fixed: Collection[str], inputs: tuple[Table, Selection] | None) -> Formula:
-    """With no data to fit, every name that is not set is an input, except Euler's number."""
-    left, right = lookup.inline_names(equation)
-    if lookup.has_euler(equation) and not (inputs and (inputs[0].spelled("e") or "e" in inputs[1].col)):
-        right = tuple(name for name in right if name != "e")
-    return lookup.inline(equation, {name: {} for name in (*left, *right) if name not in fixed}, fixed)
+def _equation(
+    text: str, table: Table, selection: Selection, fixed: Mapping[str, Any], *, si: bool = False
+) -> tuple[Formula, list[Diagnostic]]:
+    return inline_equation.formula_for(text, table, selection.col, fixed, Gravity(), fixed=fixed, si=si, task="predict")
+
+
+def _unit_doubts(predictor: Predictor, result: Prediction, *, si: bool) -> Iterator[Diagnostic]:
+    """The warnings that a fit gives where an equation's numbers do not suit the units of its inputs."""
+    formula = predictor.formula
+    columns = {name: predictions.column_name(name) for name in formula.inputs if name != formula.by}
+    rows = result.rows[list(columns.values())].dropna()
+    if len(rows):
+        values = {name: rows[column].to_numpy(float) for name, column in columns.items()}
+        yield from equation_units.diagnose(formula, values, predictor.values, (), Gravity(), si=si)
 
 
 def _refuse_unknown_names(table: Table, calculators: Sequence[Calculator]) -> None:
