@@ -14,7 +14,7 @@ from ..inference.analysis import analyse
 from ..inference.assembly import assemble
 from ..messages import InputError, one_of
 from ..output import fit_records, provenance, strict_json
-from ..output.files import contents, first_release, ownership, writing
+from ..output.files import contents, first_release, ownership, unchanged, writing
 from ..output.html import readme, reports
 from ..output.printing import Block
 from ..output.words import audit_words
@@ -101,5 +101,5 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     files["index.html"] = reports.audit(audit, "fitbench report", titles)
     files["check.json"] = strict_json.dumps(record := fit_records.audit(audit))
     files["README.md"] = readme.markdown(audit, titles)
-    writing.write(to, files, _results_in(out, [*earlier, *titles]))
+    writing.write(to, files if force else unchanged.keeping_old(out, files), _results_in(out, [*earlier, *titles]))
     return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit)))
