@@ -1,14 +1,16 @@
 """What fitbench says when something is wrong: errors, warnings and their phrasing."""
 
 import difflib
+import re
 import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 
 def _hint(hint: str, fix: Sequence[str] | None) -> str:
-    return hint or (f"Add {shlex.join(fix)}." if fix else "")
+    return hint or (f"Add {command_line(fix)}." if fix else "")
 
 
 def in_python(message: str) -> str:
@@ -128,7 +130,20 @@ def quoted(text: object) -> str:
 
 def command(flag: str, text: str) -> str:
     """An option as it must be typed."""
-    return f"{flag} {shlex.quote(text)}"
+    return command_line([flag, text])
+
+
+def command_line(words: Iterable[str]) -> str:
+    """The words as this system's shell needs them. cmd.exe knows only double quotes, which suit PowerShell too."""
+    return " ".join(map(_quoted_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _quoted_for_windows(word: str) -> str:
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    # Backslashes count double only before a quote. An inner quote is doubled: after \" cmd.exe would be outside again.
+    inner = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{inner}"'
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:

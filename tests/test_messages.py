@@ -9,7 +9,7 @@ import pytest
 
 import fitbench
 from fitbench import warning_codes
-from fitbench.messages import Diagnostic
+from fitbench.messages import Diagnostic, command_line
 
 PACKAGE = Path(fitbench.__file__).parent
 TREES = {path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
@@ -80,3 +80,11 @@ def test_an_error_carries_its_place_also_between_processes(write):
 def test_a_message_in_python_names_keywords(typed, keywords):
     error = fitbench.InputError("Wrong.", hint=typed)
     assert (str(error), error.message) == (f"Wrong. {keywords or typed}", f"Wrong. {typed}")
+
+
+def test_on_windows_a_command_has_double_quotes(monkeypatch):
+    """cmd.exe takes <, >, & and ^ as text within double quotes, and a C program's start-up reads "" there as one."""
+    monkeypatch.setattr("sys.platform", "win32")
+    words = ["fit", "y = a*x^2", r"C:\lab\a.csv", "--where", "b<0.6", 'rig == "A&B"', "my runs\\", "", "flow=1%"]
+    expected = r'''fit "y = a*x^2" C:\lab\a.csv --where "b<0.6" "rig == ""A&B""" "my runs\\" "" "flow=1%"'''
+    assert command_line(words) == expected

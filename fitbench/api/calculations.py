@@ -1,7 +1,6 @@
 """calculate: `predict` for typed values, as the command words it."""
 
 import os
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
-from ..messages import Diagnostic
+from ..messages import Diagnostic, command_line
 from ..options import FileOptions, PredictOptions, command_words, spelled_out
 from ..output import provenance
 from ..output.files import table_files
@@ -86,7 +85,7 @@ def calculate(
         tuple(section.grid for section in document.sections if isinstance(section, Table)),
         tuple(answer_words.notes(result)),
         result.warnings,
-        shlex.join(["fitbench", "predict", shown, *files, *inputs, *command_words(PredictOptions, options)]),
+        command_line(["fitbench", "predict", shown, *files, *inputs, *command_words(PredictOptions, options)]),
         result.for_file().reset_index(drop=data is None),
         document.finding,
         document,

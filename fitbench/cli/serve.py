@@ -1,13 +1,12 @@
 """serve."""
 
-import shlex
 import sys
 from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from ..messages import InputError
+from ..messages import InputError, command_line
 
 _EXTRA = ("starlette", "uvicorn")
 
@@ -23,7 +22,7 @@ def serve(
     if not all(map(find_spec, _EXTRA)):
         raise InputError(
             'The page needs the extra fitbench[page]. In the folder of fitbench\'s source run: pip install -e ".[page]"'
-            f" Or, from anywhere: {shlex.join([sys.executable, '-m', 'pip', 'install', *_EXTRA])}"
+            f" Or, from anywhere: {command_line([sys.executable, '-m', 'pip', 'install', *_EXTRA])}"
         )
     from ..page import server
 

@@ -1,7 +1,6 @@
 """The `fitbench plan` command that goes on from a fit, for the warnings to which more tests are the remedy."""
 
 import re
-import shlex
 from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..fitting.problem import Problem
 from ..formulas.records import Variable
+from ..messages import command_line
 from ..options import PlanOptions, command_words
 from ..tables.rows import Span
 
@@ -42,7 +42,7 @@ def suggest(problem: Problem, widened: Collection[str] = ()) -> str:
     # Each piece determines one more combination of the constants at least.
     tests = ["--tests", str(max(6, len(problem.free)))]
     words = [problem.spec or problem.name, *map(_as_typed, files), *tests, *command_words(PlanOptions, given)]
-    return f"`{shlex.join(['fitbench', 'plan', *words])}`."
+    return f"`{command_line(['fitbench', 'plan', *words])}`."
 
 
 def _as_typed(table: str) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ from .. import bundled
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
+from ..messages import command_line
 from ..options import CompareOptions, FitOptions, command_words
 from ..tables.upload import Upload
 
@@ -37,14 +37,14 @@ def record(
     verb: str, spec: FormulaLike, data: "Data", options: Mapping[str, Any], declared: Any = FitOptions
 ) -> Provenance:
     formula, names = _formula_word(spec), _data_words(data)
-    command = shlex.join(["fitbench", verb, formula, *names, *command_words(declared, options)])
+    command = command_line(["fitbench", verb, formula, *names, *command_words(declared, options)])
     return Provenance(command, inputs([formula], names))
 
 
 def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
     formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
     files = [word for name in names for word in ("--data", name)]
-    command = shlex.join(["fitbench", "compare", *formulas, *files, *command_words(CompareOptions, options)])
+    command = command_line(["fitbench", "compare", *formulas, *files, *command_words(CompareOptions, options)])
     return Provenance(command, inputs(formulas, names))
 
 

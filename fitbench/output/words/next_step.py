@@ -1,12 +1,12 @@
 """The `predict` command that gives a fit's best answer, with one of its own rows as the example."""
 
-import shlex
 from pathlib import PurePath
 
 import numpy as np
 
 from ...formulas.records import word_for
 from ...inference.analysis import Analysis
+from ...messages import command_line
 
 _FOLDER = "myfit"
 
@@ -25,7 +25,7 @@ def hint(analysis: Analysis, saved_in: str | None) -> str:
         opening += "" if saved_in else f", save this fit by adding --out {_FOLDER}, and then"
         stored = str(PurePath(saved_in or _FOLDER, "fit.json"))
         words = [stored, *_example(analysis), *(["--use", "best"] if chosen.use or own_curves else [])]
-    return f"{opening}: {shlex.join(['fitbench', 'predict', *words])}"
+    return f"{opening}: {command_line(['fitbench', 'predict', *words])}"
 
 
 def _example(analysis: Analysis) -> list[str]:
