@@ -2,6 +2,7 @@
 
 The plain verdict is that of the constant's interval. It is then sought again in each view of `sensitivity`, and under
 Holm's correction. A view that disagrees on whether the constant is contradicted is a `Doubt`, and makes it doubtful.
+A view that excludes a value which the plain interval includes must pass Holm's correction too.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -31,6 +32,7 @@ class Doubt:
 
     cause: str  # in a word or two: "one row"
     view: str  # "without mine.csv line 4"
+    p: float | None = None  # of the published value, in that view
 
 
 @dataclass(frozen=True)
@@ -106,17 +108,27 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaCheck
 
 
 def holm(verdicts: Sequence[Verdict], level: float) -> list[Verdict]:
-    """Of many true constants some are contradicted by chance; Holm's correction keeps that to one audit in twenty."""
+    """Of many true constants some are contradicted by chance; Holm's correction keeps that to one audit in twenty.
+
+    The same holds of each view. So one that alone excludes a constant must do so after that correction, or is dropped.
+    """
     tested = {i: verdict.p for i, verdict in enumerate(verdicts) if verdict.p is not None}
-    if not any(verdict.plain == "contradicted" for verdict in verdicts):
-        return list(verdicts)
-    corrected = dict(zip(tested, holm_corrected(list(tested.values())), strict=True))
-    standing = {i for i, p in corrected.items() if p <= 1 - level or len(tested) == 1}
-    doubt = Doubt("chance", f"with allowance for chance among {len(tested)} constants")
-    return [
-        replace(v, dissent=(*v.dissent, doubt)) if v.plain == "contradicted" and i not in standing else v
-        for i, v in enumerate(verdicts)
-    ]
+
+    def is_firm(i: int, p: float | None) -> bool:
+        if p is None:
+            return False
+        family = tested | {i: p}
+        return len(family) == 1 or holm_corrected(list(family.values()))[list(family).index(i)] <= 1 - level
+
+    chance = Doubt("chance", f"with allowance for chance among {len(tested)} constants")
+    corrected = []
+    for i, verdict in enumerate(verdicts):
+        if verdict.plain != "contradicted":
+            dissent = tuple(doubt for doubt in verdict.dissent if is_firm(i, doubt.p))
+        else:
+            dissent = verdict.dissent if is_firm(i, verdict.p) else (*verdict.dissent, chance)
+        corrected.append(replace(verdict, dissent=dissent))
+    return corrected
 
 
 def _converging_fit(problem: Problem) -> tuple[Analysis, list[str]]:
@@ -202,26 +214,37 @@ def _judge(
     names = [name for name in names if name not in judged]
     if not names:
         return judged
-    by_scatter = {
-        kind: sensitivity.verdicts(sensitivity.refit(scatter.under(problem, kind), fit), names)
-        for kind in scatter.alternatives(problem, fit.fitted)
+    refits = {
+        kind: sensitivity.refit(scatter.under(problem, kind), fit) for kind in scatter.alternatives(problem, fit.fitted)
     }
-    further = _further_views(analysis, fit, names, by_scatter.get(scatter.POWER))
+    by_scatter = {kind: sensitivity.verdicts(refit, names) for kind, refit in refits.items()}
+    further = _further_views(analysis, fit, names)
+    if scatter.POWER in refits and fit.dof >= 3 and not fit.exact:
+        rejected = [name for name, verdict in by_scatter[scatter.POWER].items() if verdict == "contradicted"]
+        power = Doubt("the scatter model", "with the estimated scatter power")
+        further = {power: sensitivity.p_values(refits[scatter.POWER], rejected), **further}
     p_values = sensitivity.p_values(fit, names)
-    unit = "one piece" if fit.by_piece else "one row"
     for name in names:
         constant = constants[name]
         plain = str(constant.verdict)
         contradicted = plain == "contradicted"
-        without = _deciding_piece(fit, name, contradicted)
-        dissent = [view for view, refuted in further.items() if (name in refuted) != contradicted]
+        dissent = [
+            replace(view, p=excluded.get(name))
+            for view, excluded in further.items()
+            if (name in excluded) != contradicted
+        ]
+        without = {}
+        if deciding := _deciding_piece(fit, name, contradicted):
+            place, verdict_without, p = deciding
+            without[place] = verdict_without
+            dissent.append(Doubt("one piece" if fit.by_piece else "one row", f"without {place}", p))
         judged[name] = Verdict(
             declared=constant.declared,
             plain=plain,
             fitted=constant,
             reason="it runs to its bound" if constant.status == "at_bound" else "",
             p=p_values[name],
-            dissent=(*dissent, *(Doubt(unit, f"without {place}") for place in without)),
+            dissent=tuple(dissent),
             other_scatter={kind: v[name] for kind, v in by_scatter.items() if v.get(name, plain) != plain},
             without_row=without,
             alone=plain if problem.free == (name,) else _verdict_alone(fit, name),
@@ -236,40 +259,36 @@ def _verdict_alone(fit: Estimate, name: str) -> str | None:
     return sensitivity.verdicts(sensitivity.refit(alone, fit), [name]).get(name)
 
 
-def _further_views(
-    analysis: Analysis, fit: Estimate, names: Sequence[str], with_power: Mapping[str, str] | None
-) -> dict[Doubt, set[str]]:
-    """For each view that applies, the constants that it contradicts."""
+def _further_views(analysis: Analysis, fit: Estimate, names: Sequence[str]) -> dict[Doubt, dict[str, float]]:
+    """For each view of the laboratories or the rows' dependence, the constants that it excludes, with their p values."""
     problem, options = fit.problem, fit.problem.options
 
-    def refuted(view: Problem, among: Sequence[str]) -> list[str]:
+    def excluded(view: Problem, among: Sequence[str]) -> dict[str, float]:
         p_values = sensitivity.p_values(sensitivity.refit(view, fit), among) if among else {}
-        return [name for name, p in p_values.items() if p < 1 - options.level]
+        return {name: p for name, p in p_values.items() if p < 1 - options.level}
 
     by_view = {}
-    if with_power is not None and fit.dof >= 3 and not fit.exact:
-        doubt = Doubt("the scatter model", "with the estimated scatter power")
-        by_view[doubt] = {name for name, verdict in with_power.items() if verdict == "contradicted"}
     for words, problems in sensitivity.with_laboratories(fit):
-        left = list(names)
+        left = dict.fromkeys(names, 0.0)
         for each in problems:  # a value that suits any one laboratory stands
-            left = refuted(each, left)
-        by_view[Doubt("the laboratory", words)] = set(left)
+            left = {name: max(p, left[name]) for name, p in excluded(each, list(left)).items()}
+        by_view[Doubt("the laboratory", words)] = left
     if (wanted := analysis.patterns.pieces) and options.selection.pieces is None:
         together = replace(options, selection=replace(options.selection, pieces=wanted))
         doubt = Doubt("independent rows", "if neighbouring or repeated readings err together")
-        by_view[doubt] = set(refuted(replace(problem, options=together, pieces_by=None), names))
+        by_view[doubt] = excluded(replace(problem, options=together, pieces_by=None), names)
     return by_view
 
 
-def _deciding_piece(fit: Estimate, name: str, contradicted: bool) -> dict[str, str]:
-    """A piece or row without which the constant is, or is no longer, contradicted; and the verdict without it."""
+def _deciding_piece(fit: Estimate, name: str, contradicted: bool) -> tuple[str, str, float] | None:
+    """A piece or row without which the constant is, or is no longer, contradicted; and the verdict and p without it."""
     for place, problem in sensitivity.without_one(fit, name, contradicted):
         other = sensitivity.refit(problem, fit)
         if contradicted and other and sensitivity.still_contradicts(fit, other, name):
             continue
-        if (sensitivity.p_values(other, [name])[name] < 1 - problem.options.level) != contradicted:
+        p = sensitivity.p_values(other, [name])[name]
+        if (p < 1 - problem.options.level) != contradicted:
             verdict = sensitivity.verdicts(other, [name]).get(name, "undetermined")
             if (verdict == "contradicted") != contradicted:
-                return {place: verdict}
-    return {}
+                return place, verdict, p
+    return None
