@@ -77,6 +77,7 @@ REGISTRY: dict[str, Kind] = {
     "no_errors": _PLAIN,
     "exact_fit": _PLAIN,
     # Rows that are not independent, so that every error and test is too confident
+    "series_differ": Kind(repeated=True, explains=("serial", "trend", "source_offset", "not_normal")),
     "few_pieces": Kind(repeated=True, of_constants=True),
     "lack_of_fit": Kind(
         obstacle="repeated readings are counted as independent tests", repeated=True, explains=("offset", "not_normal")

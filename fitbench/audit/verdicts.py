@@ -260,7 +260,7 @@ def _verdict_alone(fit: Estimate, name: str) -> str | None:
 
 
 def _further_views(analysis: Analysis, fit: Estimate, names: Sequence[str]) -> dict[Doubt, dict[str, float]]:
-    """For each view of the laboratories or the rows' dependence, the constants that it excludes, with their p values."""
+    """For each view of the laboratories or of dependent rows, the constants that it excludes, with their p values."""
     problem, options = fit.problem, fit.problem.options
 
     def excluded(view: Problem, among: Sequence[str]) -> dict[str, float]:

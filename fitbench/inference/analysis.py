@@ -21,7 +21,7 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import Test
 from . import groups, intervals, piece_results, rank_among_paper
 from .bootstrap import Bootstrap, bootstrap
-from .diagnostics import duplicates, identifiability, influence, other_root, patterns, scatter_checks
+from .diagnostics import duplicates, identifiability, influence, other_root, patterns, scatter_checks, series
 from .diagnostics.influence import Influence
 from .diagnostics.patterns import Patterns
 from .groups import Grouping
@@ -43,7 +43,7 @@ class Analysis:
     """A fit with its intervals, checks and advice. It holds no words or figures: `output/` makes those from it.
 
     `analyse` fills the fields, which are all that can raise a warning. The properties are worked out on demand.
-    Three of them answer the user's questions: `tested` (what does each piece lose?), `recommendation` (which
+    Three answer the user's questions: `tested` (what does each piece lose?), `recommendation` (which
     constants for a piece not yet tested?) and `predictors` (what `predict` and `fit.json` need).
     """
 
@@ -57,6 +57,8 @@ class Analysis:
     groups: Grouping | None  # with --by
     sources: Grouping | None  # with --with-paper: the user's data against the paper's
     patterns: Patterns  # in the residuals
+    whole_pieces: tuple[TestedPiece, ...]  # with all the rows of each, whatever their group
+    tested: tuple[TestedPiece, ...]  # the same; but with --by, each piece in each group
     warnings: tuple[Diagnostic, ...]  # the gravest first
 
     @property
@@ -87,7 +89,7 @@ class Analysis:
     @cached_property
     def predictors(self) -> list[Predictor]:
         """One for each formula. Only a piece that has a geometry can be recognised in a prediction."""
-        known = [] if self.on_paper else [p for p in self.tested if p.formula.pieces]
+        known = [] if self.on_paper else [p for p in self._distinct_pieces() if p.formula.pieces]
         curves = [p.curve for p in known if p.curve and set(p.formula.pieces) <= set(p.curve.geometry)]
         return [
             replace(
@@ -98,9 +100,11 @@ class Analysis:
             for each in predictors.from_fit(self.fit, self.warnings)
         ]
 
-    @cached_property
-    def tested(self) -> tuple[TestedPiece, ...]:
-        return piece_results.tested_pieces(self.posed, self.fit, self.constants)
+    def _distinct_pieces(self) -> Iterator[TestedPiece]:
+        """The pieces as predictions know them: whole, unless their series differ, whose mean describes neither."""
+        differing = {each.piece: each.labels for each in series.differences(self.whole_pieces, self.fit)}
+        for piece in self.whole_pieces:
+            yield from piece_results.in_groups(piece, differing[piece], self.fit) if piece in differing else [piece]
 
     @cached_property
     def standing(self) -> Standing | None:
@@ -190,6 +194,9 @@ def analyse(problem: Problem) -> Analysis:
         raise error.but(text=text, fix=next((w.fix for w in slips if w.fix), error.fix)) from None
     row_influence = influence.influence(fit)
     published = against_published(fit)
+    whole_pieces = tested = piece_results.tested_pieces(problem, fit, constants)
+    if by := options.selection.by:
+        tested = tuple(part for p in whole_pieces for part in piece_results.in_groups(p, p.data.labels[by], fit))
     warnings = [
         *problem.warnings,
         *narrowed,
@@ -200,6 +207,7 @@ def analyse(problem: Problem) -> Analysis:
         *influence.diagnose(fit, row_influence),
         *duplicates.diagnose(fit),
         *other_root.diagnose(fit),
+        *series.diagnose(series.differences(tested, fit), fit),
     ]
     residual_patterns = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
@@ -226,6 +234,8 @@ def analyse(problem: Problem) -> Analysis:
         groups=grouping,
         sources=sources,
         patterns=residual_patterns,
+        whole_pieces=whole_pieces,
+        tested=tested,
         warnings=warning_codes.ranked(warnings),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits, progress
 from ..arrays import Array
 from ..fitting.model import Model
-from ..fitting.problem import Problem
+from ..fitting.problem import Block, Problem
 from ..messages import Diagnostic, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..uncertainty import assumptions
@@ -62,16 +62,20 @@ def by_column(fit: Estimate, column: str) -> tuple[Grouping, list[Diagnostic]]:
 
 def by_source(fit: Estimate) -> tuple[Grouping, list[Diagnostic]]:
     problem = fit.problem
-    names = [
-        "the paper" if b.data.bundled and len(b.formula.datasets) == len(b.data.tables) else b.data.tables[0].name
-        for b in problem.blocks
-    ]
+    names = [_source_name(block) for block in problem.blocks]
     labels = problem.by_row(np.array(names, dtype=object))
     grouping, warnings = _compare(fit, "source", {name: labels == name for name in names}, own_scales=True)
     if grouping.outcome == "differ":
         message = "Your data and the paper's need different constants, so the pooled ones suit neither: fit them apart."
         warnings.append(Diagnostic("sources_disagree", message))
     return grouping, warnings
+
+
+def _source_name(block: Block) -> str:
+    tables = block.data.tables
+    if tuple(table.name for table in tables) == tuple(block.formula.datasets):
+        return "the paper"
+    return tables[0].name if len(tables) == 1 else f"your {len(tables)} files"
 
 
 def _part(problem: Problem, rows: Array, column: str, label: str) -> Problem:

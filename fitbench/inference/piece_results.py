@@ -9,6 +9,7 @@ import pandas as pd
 from ..arrays import Array
 from ..fitting.problem import STATED, Block, Problem
 from ..formulas.records import Formula
+from ..observations import gathering
 from ..observations.gathering import SOURCE, Observations
 from ..observations.grouping import Resolution, group_settings
 from ..uncertainty import pieces, scatter
@@ -53,6 +54,7 @@ class TestedPiece:
     curve: PieceCurve | None = None
     value: PieceValue | None = None  # None for a piece that is read over a sweep
     untested: tuple[str, ...] = ()  # its inputs that are outside the formula's tested range
+    group: str | None = None  # under --by or --each, a piece has a record for each group in which it was read
 
     @property
     def measured(self) -> Array:
@@ -129,7 +131,10 @@ def level_constant(formula: Formula) -> str | None:
 
 
 def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
-    """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none."""
+    """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none.
+
+    Levels with constants of their own are kept apart, but the groups of --by are not: see `in_groups`.
+    """
     if len(problem.formulas) == 1 and level_constant(problem.formulas[0]):
         return tuple(_levels(fit, constants))
     grouped = fit.pieces
@@ -140,12 +145,35 @@ def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, Fitte
         grouped = pieces.group_rows(problem, names)
     # Under --with-paper `source` only tells the user's pieces from the paper's.
     by = tuple(name for name in grouped.by if name != SOURCE or name in problem.options.selection.piece_columns)
-    return tuple(
-        _with_curve(_piece(block, grouped.names[code], rows, span.start, by), block, fit)
-        for block, span in zip(problem.blocks, problem.spans, strict=True)
-        if grouped.count <= MOST and (fit.on_paper or not block.data.bundled)
-        for code, rows in pd.Series(grouped.codes[span]).groupby(grouped.codes[span]).indices.items()
-    )
+    tested: list[TestedPiece] = []
+    for block, span in zip(problem.blocks, problem.spans, strict=True):
+        if grouped.count > MOST or (block.data.bundled and not fit.on_paper):
+            continue
+        for code, rows in pd.Series(grouped.codes[span]).groupby(grouped.codes[span]).indices.items():
+            piece = _piece(block, grouped.names[code], rows, span.start, by)
+            if block.formula.by in block.formula.inputs and block.formula.by not in by:
+                tested += in_groups(piece, piece.data.labels[str(block.formula.by)], fit)
+            else:
+                tested.append(_with_curve(piece, block, fit))
+    return tuple(tested)
+
+
+def in_groups(piece: TestedPiece, labels: Array, fit: Estimate) -> list[TestedPiece]:
+    """The piece once for each label of its rows, worked out from those rows alone."""
+    block = next(block for block in fit.problem.blocks if block.formula.name == piece.formula.name)
+    parts = []
+    for label in gathering.in_order(set(labels) - {""}):
+        rows = labels == label
+        group = label if piece.group in (None, label) else f"{piece.group}, {label}"
+        if rows.all() and piece.own is not None:
+            parts.append(replace(piece, group=group))
+            continue
+        part = replace(piece, rows=piece.rows[rows], data=piece.data.take(rows), group=group, curve=None, own=None)
+        if piece.value and level_constant(piece.formula):
+            parts.append(_level_alone(part, piece.value, fit))
+        else:
+            parts.append(_with_curve(replace(part, value=None), block, fit))
+    return parts
 
 
 def _settings(formula: Formula, columns: Mapping[str, Array]) -> dict[str, float]:
@@ -222,6 +250,23 @@ def _levels(fit: Estimate, constants: Mapping[str, FittedConstant]) -> Iterator[
             if _OWN_ROWS <= len(rows) < fit.problem.n and not (fit.absolute or fit.pieces):
                 value = _with_own_scatter(value, fit.weighted[rows], fit)
             yield replace(_piece(block, name, rows, 0, (by,)), own=fit.fitted[rows], value=value)
+
+
+def _level_alone(part: TestedPiece, whole: PieceValue, fit: Estimate) -> TestedPiece:
+    """A level's constant from some of its rows, by one Gauss–Newton step from its value on all of them."""
+    slopes = fit.model.slopes(fit.theta)[:, part.rows]
+    slope = slopes[np.abs(slopes).sum(axis=1).argmax()]
+    weighted = slope / fit.objective.sigma[part.rows]
+    step = float(weighted @ fit.weighted[part.rows] / (weighted @ weighted))
+    residuals = fit.weighted[part.rows] - step * weighted
+    variance, dof = fit.variance, fit.scale_dof
+    if len(residuals) >= _OWN_ROWS and not fit.absolute:
+        variance, dof = residuals @ residuals / (len(residuals) - 1), len(residuals) - 1
+    budget = {**whole.budget, "scatter": float(np.sqrt(variance / (weighted @ weighted)))}
+    value, stderr = whole.value + step, float(np.linalg.norm(list(budget.values())))
+    half = stderr * float(quantile(fit.problem.options.level, dof))
+    alone = replace(whole, value=value, stderr=stderr, low=value - half, high=value + half, budget=budget)
+    return replace(part, own=fit.fitted[part.rows] + step * slope, value=alone)
 
 
 def _with_own_scatter(value: PieceValue, residuals: Array, fit: Estimate) -> PieceValue:

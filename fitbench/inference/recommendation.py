@@ -23,6 +23,7 @@ Reason = Literal[
     "nothing_refitted",
     "no_published_constants",
     "own_constants",  # each piece has a constant of its own, so a published one is another piece's
+    "series_differ",  # so the piece has no one value
     "few_pieces",
     "few_geometries",
     "too_few_data",  # to cross-validate
@@ -154,8 +155,11 @@ def recommend(
         return Recommendation(None, "nothing_refitted", blocking)
     if not published:
         return Recommendation(None, "no_published_constants", blocking)
+    series_differ = any(warning.code == "series_differ" for warning in warnings)
     if own_constants:
-        return Recommendation("refit", "own_constants", blocking)
+        return Recommendation("refit", "series_differ" if series_differ else "own_constants", blocking)
+    if series_differ and fit.few_geometries:
+        return Recommendation("published", "series_differ", blocking)
     reason = _reason(fit, published, blocked=blocking is not None)
     return Recommendation("refit" if reason == "predicts_better" else "published", reason, blocking)
 

@@ -137,6 +137,19 @@ def _labels(formula: Formula, quantities: Quantities, wanted: Selection) -> dict
     return labels
 
 
+def _spare_labels(table: Table, summary: ReadSummary) -> dict[str, Array]:
+    """The unused columns that could name series of readings: a few words, dates or whole numbers, which recur."""
+    most = min(limits.GROUPS, len(table.lines) // 2)
+    labels = {}
+    for column in table.columns:
+        if column.header not in summary.unused or len(pd.unique(column.cells[:1000])) > most:
+            continue
+        is_reading = column.is_numeric and (column.unit or np.any(column.values % 1 > 0))
+        if not is_reading and len(pd.unique(column.labels)) <= most:
+            labels[column.name] = column.labels
+    return labels
+
+
 def _from_table(
     formula: Formula, table: Table, wanted: Selection, domain: Domain[Any], *, response: bool, alone: bool
 ) -> Observations:
@@ -200,6 +213,7 @@ def _from_table(
     data = Observations(
         values=values | values_of(context),
         labels=labels,
+        spare_labels=_spare_labels(table, summary) if response and (formula.pieces or formula.by) else {},
         lines=table.lines,
         shifts=shifts,
         tables=(summary,),

@@ -96,6 +96,7 @@ class Observations:
     reverse: Array | None = None
     # Like shifts. Under GAUGE: of an independent error of 1 m in every gauge. Under a flow: of a relative error of 1.
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    spare_labels: Mapping[str, Array] = field(default_factory=dict)  # unused columns that may name series, as a day
     excluded: tuple["Observations", ...] = ()  # the rows that are not used, for plots; they may hold NaN
 
     def __len__(self) -> int:
@@ -113,6 +114,7 @@ class Observations:
             self,
             values=cut(self.values),
             labels=cut(self.labels),
+            spare_labels=cut(self.spare_labels),
             lines=self.lines[rows],
             shifts={name: cut(moved) for name, moved in self.shifts.items()},
             systematic={name: cut(moved) for name, moved in self.systematic.items()},
@@ -188,6 +190,7 @@ def join(parts: Sequence[Observations]) -> Observations:
     return Observations(
         values=shared([part.values for part in parts]),
         labels=shared([part.labels for part in parts]),
+        spare_labels=shared([part.spare_labels for part in parts]),
         lines=np.concatenate([part.lines for part in parts]),
         shifts=padded([part.shifts for part in parts]),
         tables=tuple(table for part in parts for table in part.tables),

@@ -47,6 +47,7 @@ def tested(piece: TestedPiece) -> dict[str, Any]:
     measured = asdict(piece.value) if piece.value else {}
     return {
         "piece": piece.piece,
+        "group": piece.group,
         "rows": len(piece.rows),
         "offset": piece.offset,
         "published_rms": piece.published_rms,

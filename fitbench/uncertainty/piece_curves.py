@@ -72,15 +72,15 @@ class PieceCurve:
     def covers(self, inputs: Inputs, size: int) -> Array:
         """The rows for which the curve holds: its geometry, inside what was read, and determined by the readings."""
         inside = self._within_limits(self.ranges, inputs, size) & self.has_errors
-        return inside & ~rank.moved(self.null_space, self._terms(inputs, size)[1]).any(axis=0)
+        return inside & ~rank.moved(self.null_space, self.terms(inputs, size)[1]).any(axis=0)
 
     def value(self, inputs: Inputs, size: int) -> Array:
-        base, basis = self._terms(inputs, size)
+        base, basis = self.terms(inputs, size)
         return base + self.correction @ basis
 
     def bands(self, inputs: Inputs, size: int, level: float) -> dict[str, Array]:
         """The value, its stderr, and both bands by Student's t. Only the swept inputs are needed."""
-        base, basis = self._terms(inputs, size)
+        base, basis = self.terms(inputs, size)
         value = base + self.correction @ basis
         with np.errstate(all="ignore"):
             error, dof = self.covariance.propagate(basis)
@@ -99,7 +99,7 @@ class PieceCurve:
             "prediction_high": value + single,
         }
 
-    def _terms(self, inputs: Inputs, size: int) -> tuple[Array, Array]:
+    def terms(self, inputs: Inputs, size: int) -> tuple[Array, Array]:
         """The formula's value, and the basis of the correction (terms, rows).
 
         A size inside what was read is the piece's own, measured again. Only what lies beyond moves the formula.
@@ -203,7 +203,7 @@ def fit_curve(
         return {cause: {n: s for n, s in shift.items() if n not in geometry} for cause, shift in shifts.items()}
 
     with np.errstate(all="ignore"):
-        base, basis = curve._terms(rows, len(measured))
+        base, basis = curve.terms(rows, len(measured))
         shape = noise.sigma(formula, {}, base)
         sigma = effective(formula, values, off_geometry(stated), measured) if stated else shape
         design, target = (basis / sigma).T, (measured - base) / sigma

@@ -1,0 +1,143 @@
+"""Whether the files, days or other series in which one piece was read differ by more than their scatter."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Array
+from ...messages import Diagnostic, count, quoted
+from ...observations.records import SOURCE
+from ...tables.reshaping import SERIES
+from ...uncertainty.estimate import Estimate
+from ...uncertainty.linear_model import LinearModel
+from ..piece_results import TestedPiece
+
+_ALARM = 0.03  # for all the tests of a fit together. At 1 %, short series would often hide a gap of five errors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference:
+    """One piece's series, by one column."""
+
+    piece: TestedPiece
+    column: str
+    labels: Array  # of the piece's rows; empty for a row in no series
+    p: float
+    offsets: Mapping[str, float]  # each series' weighted mean residual from the piece's own curve
+
+
+def differences(tested: Sequence[TestedPiece], fit: Estimate) -> list[Difference]:
+    """For each piece whose series differ, the column that shows it best; the plainest first.
+
+    The test is the extra-sum-of-squares F test, with Bonferroni's correction over all pieces and columns.
+    """
+    tried = []
+    for piece in () if fit.on_paper else tested:
+        for column, labels in _series(piece, fit.problem.options.selection.by):
+            if difference := _tested(piece, column, labels, fit.objective.sigma[piece.rows]):
+                tried.append(difference)
+    plainest: dict[TestedPiece, Difference] = {}
+    for difference in sorted(tried, key=lambda difference: difference.p):
+        if difference.p < _ALARM / len(tried):
+            plainest.setdefault(difference.piece, difference)
+    return list(plainest.values())
+
+
+def _series(piece: TestedPiece, by: str | None) -> Iterator[tuple[str, Array]]:
+    """Each different way in which a column divides the piece's rows.
+
+    A column that only names the flows is left out, for a Reynolds effect has its own check. So are series over
+    separate parts of a sweep: a step between them may be the curve's own shape.
+    """
+    data, formula = piece.data, piece.formula
+    named = {name: data.labels[name] for name in (by, SOURCE, SERIES) if name in data.labels}
+    swept = [data.values[name] for name in piece.curve.swept] if piece.curve else []
+    derivation = formula.variables[formula.response].derivation
+    flows = [data.readings[name] for name in data.readings if derivation and name in derivation.names]
+    flows += [] if piece.curve else [data.values[name] for name in formula.inputs if name != formula.by]
+    seen: list[Array] = []
+    for column, labels in {**named, **data.spare_labels}.items():
+        codes, names = pd.factorize(np.where(labels == "", None, labels))
+        if len(names) < 2 or any(np.array_equal(codes, other) for other in seen):
+            continue
+        seen.append(codes)
+        names_flows = column not in named and any(_one_setting_each(flow, codes) for flow in flows)
+        if not (names_flows or any(_never_overlap(values, codes) for values in swept)):
+            yield str(column), labels
+
+
+def _ranges(values: Array, codes: Array) -> Array:
+    """Each series' lowest and highest value, as rows in rising order."""
+    return pd.Series(values[codes >= 0]).groupby(codes[codes >= 0]).agg(["min", "max"]).sort_values("min").to_numpy()
+
+
+def _one_setting_each(values: Array, codes: Array) -> bool:
+    varies = np.ptp(values) > 0.1 * np.abs(values).max()
+    return bool(varies and np.ptp(_ranges(values, codes), axis=1).max() < 0.1 * np.ptp(values))
+
+
+def _never_overlap(values: Array, codes: Array) -> bool:
+    ends = _ranges(values, codes)
+    return bool(np.all(ends[1:, 0] >= ends[:-1, 1]))
+
+
+def _tested(piece: TestedPiece, column: str, labels: Array, sigma: Array) -> Difference | None:
+    """Whether a shift for each series, or else a whole curve for each, would fit better than one curve does."""
+    if piece.own is None:
+        return None
+    rows = labels != ""
+    size = len(labels)
+    terms = piece.curve.terms(piece.data.values, size)[1] if piece.curve else piece.own[None]
+    residuals = (piece.measured - piece.own)[rows]
+    sigma, terms = sigma[rows], terms[:, rows] / sigma[rows]
+    vectors, lengths, _ = np.linalg.svd(terms.T / (np.linalg.norm(terms, axis=1) + 1e-300), full_matrices=False)
+    basis = vectors[:, lengths > 1e-7]
+    weighted = residuals / sigma
+    weighted -= basis @ (weighted @ basis)
+    if not np.abs(residuals).max() > 1e-9 * np.abs(piece.measured).max():
+        return None
+    model = LinearModel(basis=basis, residuals=weighted, variance=np.nan, dof=np.nan, pieces=None, common={})
+    codes, names = pd.factorize(labels[rows])
+    in_series = (codes == np.arange(len(names))[:, None]) * 1.0
+    tests = [model.test_terms(np.vstack([basis.T * mask for mask in in_series[1:]]))[0]]
+    if basis.shape[1] > 1:
+        tests.append(model.test_terms(np.vstack([np.ones(len(codes)), in_series[1:]]), 1)[0])
+    if not (p_values := [test.p for test in tests if test]):
+        return None
+    offsets = in_series @ (residuals / sigma**2) / (in_series @ sigma**-2.0)
+    return Difference(
+        piece=piece,
+        column=column,
+        labels=labels,
+        p=min(p_values) * len(p_values),
+        offsets=dict(zip(names, offsets.tolist(), strict=True)),
+    )
+
+
+def diagnose(differing: Sequence[Difference], fit: Estimate) -> Iterator[Diagnostic]:
+    """One warning, which names the plainest difference."""
+    if not differing:
+        return
+    first = differing[0]
+    piece, offsets = first.piece, first.offsets
+    higher, lower = max(offsets, key=offsets.__getitem__), min(offsets, key=offsets.__getitem__)
+    one, other = (
+        f"in {name}" if first.column == SOURCE else f"for {first.column} {quoted(name)}" for name in (higher, lower)
+    )
+    noun = piece.formula.fitting.noun
+    subject = f"The {noun} with {piece.name}" if piece.name and fit.pieces and fit.pieces.count > 1 else f"Your {noun}"
+    if piece.value and piece.own is not None:
+        per_unit = piece.value.value / piece.own.mean()  # its value may be a constant, and not the response
+        high, low = (piece.value.value + offsets[name] * per_unit for name in (higher, lower))
+        fault = f"{subject} has {piece.value.name} = {high:#.4g} {one} and {low:#.4g} {other}"
+    else:
+        fault = f"{subject} has another curve of {piece.formula.response} {one} than {other}"
+    others = len({difference.piece.name for difference in differing}) - 1
+    also = f" (likewise {count(others, f'more {noun}')})" if others else ""
+    fix = ["--by", first.column]
+    if fit.problem.options.selection.by:
+        fix = ["--pieces", ",".join([*piece.piece, first.column])]
+    text = f"{fault}, beyond their scatter{also}. Their mean describes neither, so keep them apart."
+    yield Diagnostic("series_differ", text, fix)
