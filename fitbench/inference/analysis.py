@@ -102,9 +102,12 @@ class Analysis:
 
     def _distinct_pieces(self) -> Iterator[TestedPiece]:
         """The pieces as predictions know them: whole, unless their series differ, whose mean describes neither."""
-        differing = {each.piece: each.labels for each in series.differences(self.whole_pieces, self.fit)}
+        differing = {each.piece: each for each in series.differences(self.whole_pieces, self.fit)}
         for piece in self.whole_pieces:
-            yield from piece_results.in_groups(piece, differing[piece], self.fit) if piece in differing else [piece]
+            if difference := differing.get(piece):
+                yield from piece_results.in_groups(piece, difference.column, difference.labels, self.fit)
+            else:
+                yield piece
 
     @cached_property
     def standing(self) -> Standing | None:
@@ -196,7 +199,7 @@ def analyse(problem: Problem) -> Analysis:
     published = against_published(fit)
     whole_pieces = tested = piece_results.tested_pieces(problem, fit, constants)
     if by := options.selection.by:
-        tested = tuple(part for p in whole_pieces for part in piece_results.in_groups(p, p.data.labels[by], fit))
+        tested = tuple(part for p in whole_pieces for part in piece_results.in_groups(p, by, p.data.labels[by], fit))
     warnings = [
         *problem.warnings,
         *narrowed,

@@ -55,6 +55,7 @@ class TestedPiece:
     value: PieceValue | None = None  # None for a piece that is read over a sweep
     untested: tuple[str, ...] = ()  # its inputs that are outside the formula's tested range
     group: str | None = None  # under --by or --each, a piece has a record for each group in which it was read
+    group_name: str = ""  # the same with its column, as in 'day Mon'
 
     @property
     def measured(self) -> Array:
@@ -151,24 +152,29 @@ def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, Fitte
             continue
         for code, rows in pd.Series(grouped.codes[span]).groupby(grouped.codes[span]).indices.items():
             piece = _piece(block, grouped.names[code], rows, span.start, by)
-            if block.formula.by in block.formula.inputs and block.formula.by not in by:
-                tested += in_groups(piece, piece.data.labels[str(block.formula.by)], fit)
+            level = block.formula.by
+            if level and level in block.formula.inputs and level not in by:
+                tested += in_groups(piece, level, piece.data.labels[level], fit)
             else:
                 tested.append(_with_curve(piece, block, fit))
     return tuple(tested)
 
 
-def in_groups(piece: TestedPiece, labels: Array, fit: Estimate) -> list[TestedPiece]:
+def in_groups(piece: TestedPiece, column: str, labels: Array, fit: Estimate) -> list[TestedPiece]:
     """The piece once for each label of its rows, worked out from those rows alone."""
     block = next(block for block in fit.problem.blocks if block.formula.name == piece.formula.name)
     parts = []
     for label in gathering.in_order(set(labels) - {""}):
         rows = labels == label
-        group = label if piece.group in (None, label) else f"{piece.group}, {label}"
+        name = label if column == SOURCE else f"{column} {label}"
+        if piece.group in (None, label):
+            named = replace(piece, group=label, group_name=name)
+        else:
+            named = replace(piece, group=f"{piece.group}, {label}", group_name=f"{piece.group_name}, {name}")
         if rows.all() and piece.own is not None:
-            parts.append(replace(piece, group=group))
+            parts.append(named)
             continue
-        part = replace(piece, rows=piece.rows[rows], data=piece.data.take(rows), group=group, curve=None, own=None)
+        part = replace(named, rows=piece.rows[rows], data=piece.data.take(rows), curve=None, own=None)
         if piece.value and level_constant(piece.formula):
             parts.append(_level_alone(part, piece.value, fit))
         else:

@@ -52,7 +52,7 @@ def _series(piece: TestedPiece, by: str | None) -> Iterator[tuple[str, Array]]:
     separate parts of a sweep: a step between them may be the curve's own shape.
     """
     data, formula = piece.data, piece.formula
-    named = {name: data.labels[name] for name in (by, SOURCE, SERIES) if name in data.labels}
+    named = {name: data.labels[name] for name in (by or SOURCE, SOURCE, SERIES) if name in data.labels}
     swept = [data.values[name] for name in piece.curve.swept] if piece.curve else []
     derivation = formula.variables[formula.response].derivation
     flows = [data.readings[name] for name in data.readings if derivation and name in derivation.names]
@@ -65,7 +65,7 @@ def _series(piece: TestedPiece, by: str | None) -> Iterator[tuple[str, Array]]:
         seen.append(codes)
         names_flows = column not in named and any(_one_setting_each(flow, codes) for flow in flows)
         if not (names_flows or any(_never_overlap(values, codes) for values in swept)):
-            yield str(column), labels
+            yield column, labels
 
 
 def _ranges(values: Array, codes: Array) -> Array:

@@ -94,6 +94,7 @@ def recommendation(analysis: Analysis) -> str:
         return _own_pieces(analysis)
     return {
         "suspect_data": f"Settle the first warning before you use these numbers: {chosen.obstacle}.",
+        "series_differ": "Do not use this mean: its series differ, as the warning says.",
         "own_constants": "Use your own values: the published ones belong to the paper's pieces.",
         "few_pieces": f"{keep}: a refit on so few test pieces describes no other.",
         "few_geometries": f"{keep}: a refit needs three clearly different geometries, and these are too much alike.",
@@ -161,6 +162,7 @@ def sentences(analysis: Analysis) -> list[str]:
         said = [*advice, *piece_words.sentences(analysis)]
     else:
         pooled = analysis.problem.options.with_paper and analysis.recommendation.reason != "own_constants"
+        pooled &= not any(warning.code == "series_differ" for warning in analysis.warnings)
         said = [
             *piece_words.sentences(analysis),
             *(["Use your own result for what you tested."] if pooled else []),

@@ -48,7 +48,7 @@ def label(piece: TestedPiece) -> str:
             parts.append(f"{_short(sized[0] if sized else name)} {word}")
         elif not ((program := variables[name].derivation) and set(program.names) <= set(piece.sizes)):
             parts.append(f"{name} {text.with_unit(f'{value:.4g}', variables[name].unit)}")
-    return ", ".join(dict.fromkeys(parts)) or piece.name
+    return ", ".join(dict.fromkeys([*filter(None, [piece.group_name]), *parts])) or piece.name
 
 
 def _half_width(own: PieceValue) -> float | None:
@@ -56,9 +56,11 @@ def _half_width(own: PieceValue) -> float | None:
 
 
 def _by_piece(analysis: Analysis) -> list[list[TestedPiece]]:
-    """For each piece, its record under each formula."""
-    names = sorted({piece.name for piece in analysis.tested})
-    return [[piece for piece in analysis.tested if piece.name == name] for name in names]
+    """For each piece in each group, its record under each formula."""
+    records: dict[tuple[str, str | None], list[TestedPiece]] = {}
+    for piece in sorted(analysis.tested, key=lambda piece: piece.name):
+        records.setdefault((piece.name, piece.group), []).append(piece)
+    return list(records.values())
 
 
 def _counted(analysis: Analysis) -> str:
@@ -173,7 +175,8 @@ def extent(analysis: Analysis) -> str:
     """'10 readings of 1 throttle.'"""
     pieces = _by_piece(analysis)
     readings = sum(max(len(piece.rows) for piece in responses) for responses in pieces)
-    return f"{count(readings, 'reading')} of {count(len(pieces), analysis.tested[0].formula.fitting.noun)}."
+    number = len({piece.name for piece in analysis.tested})
+    return f"{count(readings, 'reading')} of {count(number, analysis.tested[0].formula.fitting.noun)}."
 
 
 def own_sections(analysis: Analysis) -> Iterator[Section]:
