@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from . import catalogue, export, fits, predictions, reductions, serve
 from .endings import one_line_endings
@@ -19,6 +19,29 @@ class _Verbs(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         with one_line_endings():
             return super().invoke(ctx)
+
+
+class _Verb(TyperCommand):
+    """Its arguments in plain words. Typer would show them with braces and Python's types."""
+
+    @property
+    def _arguments(self) -> list[TyperArgument]:
+        return [parameter for parameter in self.params if isinstance(parameter, TyperArgument)]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        pieces = ["[OPTIONS]"]
+        for argument in self._arguments:
+            name = f"{argument.metavar}" if argument.required else f"[{argument.metavar}]"
+            pieces.append(name if argument.nargs == 1 else f"{name}...")
+        return pieces
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        arguments = [(argument.metavar, argument.help) for argument in self._arguments]
+        options = [each.get_help_record(ctx) for each in self.get_params(ctx) if each not in self._arguments]
+        for title, entries in (("Arguments", arguments), ("Options", options)):
+            if entries:
+                with formatter.section(title):
+                    formatter.write_dl(entries)
 
 
 app = typer.Typer(
@@ -48,7 +71,7 @@ def _options(
     pass
 
 
-app.command("list")(catalogue.list_all)
+app.command("list", cls=_Verb)(catalogue.list_all)
 for command in (
     catalogue.show,
     catalogue.template,
@@ -62,4 +85,4 @@ for command in (
     fits.report,
     serve.serve,
 ):
-    app.command()(command)
+    app.command(cls=_Verb)(command)

@@ -150,9 +150,13 @@ class TapQuantities(FittingQuantities):
         try:
             quantity = super()._resolve(variable)
         except InputError as error:
-            unitless = error.code == "missing_unit" and not tap.header
-            hint = f"Put it in the header, or write {command(*tap.option(f'{tap.source} [UNIT]'))}." if unitless else ""
-            raise error.but(option="--tap", variable=None, fix=None, hint=hint) from None
+            error = error.but(option="--tap", variable=None, fix=None, hint="")
+            if error.code != "missing_unit":
+                raise error from None
+            column = quoted(tap.header.header if tap.header else tap.source)
+            text = f"{self.table.name}: the readings in {column} have no unit. Put it in the header, as [mm] or [kPa]."
+            hint = "" if tap.header else f"Or write {command(*tap.option(f'{tap.source} [mm]'))}."
+            raise error.but(text=text, hint=hint) from None
         self.gaps = gaps  # a logger's code for no reading costs this tap, not the row
         self.warnings[earlier:] = [Diagnostic(w.code, w.text) for w in self.warnings[earlier:]]  # no --col names a tap
         for other in self.taps.keys() & self.found.keys():

@@ -425,7 +425,7 @@ class Quantities:
             wrong |= (values != np.round(values)) & np.isfinite(values)
         unit = f" {variable.unit}" if variable.unit not in (None, "1") else ""
 
-        def problem(row: int) -> InputError:
+        def problem(row: int, meaning: str = "") -> InputError:
             remedy = variable.hint or "Correct it."
             fix = variable.fix if self.table.line_word else ()
             ratio = len(quantity.columns) == 1 and variable.unit == "1" and not variable.integer
@@ -434,10 +434,31 @@ class Quantities:
                 remedy = "If the column is in per cent, give it the unit %."
                 fix = ("--col", f"{variable.name}={quantity.columns[0].name} [%]")
             allowed = f"a whole number, {variable.physical}" if variable.integer else variable.physical
-            text = f"{variable.name} = {values[row]:.10g}{unit} is impossible: it must be {allowed}{unit}. {remedy}"
+            stated = f"{variable.name} = {values[row]:.10g}{unit}{meaning}"
+            text = f"{stated} is impossible: it must be {allowed}{unit}. {remedy}"
             return InputError(text, code="out_of_range", variable=variable.name, fix=fix)
 
-        self.fault(wrong, quantity.columns, problem)
+        typed = self._typed_parts(quantity) if self.table.line_word else []
+        if not (typed and wrong[~np.isnan(values)].all()):
+            self.fault(wrong, quantity.columns, problem)
+            return
+
+        def of_typed_value(row: int) -> InputError:
+            """Every row fails, so none is to blame."""
+            given = listing(f"{name} = {self.mappings[name]}" for name in typed)
+            error = problem(row, f" ({variable.meaning})" if quantity.parts and variable.meaning else "")
+            text = f"With {given}, {error.text}" if quantity.parts else error.text
+            return error.but(text=text, variable=typed[0], option="--col")
+
+        if wrong.any():
+            self.faults.append(Fault(wrong, of_typed_value))
+
+    def _typed_parts(self, quantity: Quantity) -> list[str]:
+        """The variables behind it, or itself, for which the user gave one value for all rows."""
+        name = quantity.variable.name
+        if name in self.mappings and not quantity.columns and not quantity.parts:
+            return [name]
+        return list(dict.fromkeys(name for part in quantity.parts.values() for name in self._typed_parts(part)))
 
 
 def values_of(quantities: Mapping[str, Quantity]) -> dict[str, Array]:

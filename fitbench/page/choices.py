@@ -180,14 +180,20 @@ class Choices:
                 raise InputError("Tick a formula to compare with, or type an equation.")
             return (self.contender, *(formulas.checked(text, self.uploaded_formulas) for text in texts))
 
+    def cell_of(self, error: InputError | FitError) -> tuple[int | None, int | None]:
+        """The table's line and column that an error is about. A transposed file has them the other way round."""
+        return (error.column, error.line) if self.options.get("transpose") else (error.line, error.column)
+
     def placed(self, otherwise: str, error: InputError | FitError) -> FormError:
         """The error beside the menu of its variable, else beside the control of its option."""
         keyword = KEYWORDS.get(error.option or "")
         if keyword == "tap" and error.code == "missing_unit":
-            return FormError(TAP_UNIT, error.but(text="The taps' columns state no unit. Choose it.", line=None))
+            return FormError(
+                TAP_UNIT, error.but(text="The taps' columns state no unit. Choose it.", line=None, column=None)
+            )
         if otherwise == "compare" and error.variable in self.rival_names - set(self.labels):
             return FormError("compare", error)
-        about_a_column = keyword in (None, "col") or (keyword == "where" and error.column)
+        about_a_column = keyword in (None, "col") or (keyword == "where" and self.cell_of(error)[1])
         if about_a_column and (at_menu := self._beside_its_menu(error)):
             return at_menu
         if keyword in OF_CONSTANTS:
@@ -196,7 +202,8 @@ class Choices:
 
     def _beside_its_menu(self, error: InputError | FitError) -> FormError | None:
         tables = [table for table in self.tables if error.file in (None, table.name)]
-        references = [each.reference for table in tables[:1] for each in table.columns if each.position == error.column]
+        _, position = self.cell_of(error)
+        references = [each.reference for table in tables[:1] for each in table.columns if each.position == position]
         has_headers = any(column.name for table in tables for column in table.columns)
         unchosen = has_headers and not (self.own_equation or error.fix or self.form[f"col.{error.variable}"])
         for need in self.needs:

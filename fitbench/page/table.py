@@ -35,7 +35,7 @@ class Excerpt:
     first: int
     step: int
     rows: Sequence[Row]
-    at_fault: bool  # whether the error, if any, is about this table
+    fault: tuple[int | None, int | None]  # the line and the column of the error, if it is about this table
     unused: Sequence[str]  # why a fit leaves out rows that are kept; empty if it uses them all
 
 
@@ -44,8 +44,8 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
     typed, error = choices.form["first"], choices.error.cause if choices.error else None
     for index, table in enumerate(choices.tables):
         step = max(10, min(_MOST_ROWS, _MOST_CELLS // len(table.columns)))
-        at_fault = bool(error and error.line and error.file in (None, table.name))
-        first = int(np.argmax(table.lines == error.line)) // step * step if error and at_fault else 0
+        fault = choices.cell_of(error) if error and error.file in (None, table.name) else (None, None)
+        first = int(np.argmax(table.lines == fault[0])) // step * step
         if typed.isdecimal() and len(typed) < 10 and int(typed) < len(table.lines):
             first = int(typed)
         kept, series = choices.passes(index, choices.where), table.labels("series")
@@ -58,7 +58,7 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
             assert exclusion
             rows.append(Row(line, cells, exclusion, kept[row], used[row]))
         unused = choices.rows_used[index].excluded if (kept & ~used).any() else ()
-        yield Excerpt(table, first, step, rows, at_fault, unused)
+        yield Excerpt(table, first, step, rows, fault, unused)
 
 
 def plot(choices: Choices) -> drawings.Drawn | None:

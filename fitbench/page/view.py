@@ -145,13 +145,14 @@ def _context(choices: Choices, runs: Cache[Run]) -> dict[str, Any]:
     tab = form["tab"] if form["tab"] in TABS else "table"
     shown = {slot: _shown(choices, runs, slot) for slot in (SLOTS[verb] for verb in VERBS)}
     fit, cause = shown["run"], error.cause if error else None
+    bad_line = choices.cell_of(cause)[0] if cause else None
     question = questions.from_form(choices, runs) if tab == "predict" else None
     return {
         "form": form,
         "choices": choices,
         "tab": tab,
         "error": error,
-        "bad_row": choices.exclusion(cause.file, cause.line) if cause and cause.line else None,
+        "bad_row": choices.exclusion(cause.file, bad_line) if cause and bad_line else None,
         "placed": [],  # the templates note here that the error has found its control
         "fix_button": partial(fixes.button_for, choices),
         "question_buttons": partial(fixes.for_question, form),

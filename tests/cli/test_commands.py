@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -140,3 +141,21 @@ def test_progress_shows_on_a_terminal_only(cli, monkeypatch, terminal):
     ran = cli("fit", "throttle", "--bootstrap", "600", "--json")
     assert ("Bootstrap" in ran.err) == terminal
     assert ran.json()["bootstrap"]["resamples"] == 600
+
+
+def test_help_names_the_arguments_in_plain_words(cli):
+    assert cli("fit", "--help").out.startswith("Usage: fitbench fit [OPTIONS] FORMULA [FILE]...")
+    for verb in (
+        "list",
+        "show",
+        "template",
+        "reduce",
+        "fit",
+        "check",
+        "compare",
+        "predict",
+        "plan",
+        "export",
+        "report",
+    ):
+        assert not re.search(r"[{}]|<\w", cli(verb, "--help").out), verb

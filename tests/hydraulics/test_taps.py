@@ -256,7 +256,7 @@ def test_an_error_in_the_friction_reaches_the_piece_and_the_budget():
         ({"tap": ["upstream=P1@1m"]}, "missing_tap", "the downstream leg has no tap"),
         ({"tap": ["upstream=P1@1m", "downstream=P1@1m"]}, "bad_tap", "both read from 'P1'"),
         ({"tap": ["upstream=P9@1m", "downstream=P2@1m"]}, "missing_column", "no column 'P9'"),
-        ({"tap": ["upstream=run@1m", "downstream=P2@1m"]}, None, "needs a unit"),
+        ({"tap": ["upstream=run@1m", "downstream=P2@1m"]}, None, "the readings in .run. have no unit"),
         ({"friction": "0.01"}, "bad_friction", "with its unit"),
         ({"friction": "taps"}, "one_tap", "--friction smooth"),
         ({"col": SIZES | {"head_loss": "P1"}}, "bad_tap", "play no part"),

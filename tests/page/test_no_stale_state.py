@@ -29,27 +29,26 @@ pytestmark = pytest.mark.slow
 def test_a_table_of_k_does_not_override_a_flow_typed_after_it(page, expect):
     press(page, "Size a tee")
     press(page, "Table of K for every split")
-    expect(page.locator('[id="field-ask.d_branch"] .refusal')).to_contain_text("d_branch is missing")
+    expect(page.locator('[id="field-ask.d_branch"] .refusal')).to_contain_text("Branch diameter is missing")
     for name, text in {"d_main": "150", "d_branch": "100", "fillet_radius": "0", "delta": "60"}.items():
         enter(page, f"ask.{name}", text)
     assert pd.read_csv(download(page, "CSV"))["q"].nunique() == 21
     enter(page, "ask.flow_total", "40")
     enter(page, "ask.flow_branch", "10")
     assert set(pd.read_csv(download(page, "CSV"))["q"]) == {0.25}
-    expect(page.locator("#answer th").first).to_contain_text("head_beta")
+    expect(page.locator("#answer .finding")).to_contain_text("head_beta")
     unfold(page, "abstract")
     enter(page, "ask.q", "0.9")
     expect(page.locator("#answer [data-code=unused_input]")).to_contain_text("flow_branch played no part")
 
 
-def test_predict_says_what_an_export_of_the_published_formula_lacks(page, expect):
+def test_predict_says_where_a_held_constant_does_not_apply(page, expect):
     press(page, "Show the example")
     expect(page.locator("#finding")).to_be_visible()
     unfold(page, "constants")
     enter(page, "value.k4", "1.2")
     press(page, "Fit")
     show(page, "Predict")
-    expect(page.locator("#export")).to_contain_text("does not hold your own piece")
     expect(page.locator("#unheld")).to_contain_text("not your k4")
     press(page, "Use the typed constants")
     expect(page.locator("#answer .finding")).to_contain_text("k4 = 1.2")
@@ -74,14 +73,14 @@ def test_predict_uses_a_typed_constant(page, expect, cli):
     for name, value in {"a": "0.3", "b": "0.5", "c": "0"}.items():
         enter(page, f"ask.{name}", value)
     press(page, "Calculate")
-    published = page.inner_text("#answer tr:has(> :text-is('dh'))")
+    published = page.inner_text("#answer .lead")
     unfold(page, "constants")
     enter(page, "value.k3", "1.15")
-    expect(page.locator("#answer .finding")).to_contain_text("k3 = 1.15")
+    expect(page.locator("#answer p.finding")).to_contain_text("k3 = 1.15")
     value = fitbench.formula("throttle").evaluate({"a": 0.3, "b": 0.5, "c": 0, "k3": 1.15})
     (row,) = repeated(page, cli, "--json", shown="#predict-command").json()["rows"]
     assert row["value"] == pytest.approx(value)
-    assert f"{value:.2f}"[:-1] in page.inner_text("#answer tr:has(> :text-is('dh'))") != published
+    assert f"{value:.2f}"[:-1] in page.inner_text("#answer .lead") != published
 
 
 def test_an_old_result_is_marked_on_every_tab(page, expect):

@@ -54,8 +54,8 @@ def unit(text: str | None) -> str:
     """A unit as it is printed: m^3/s as m³/s, deg as °, and nothing for a pure number."""
     if text is None or text == "1":
         return ""
-    if text == "deg":
-        return "°"
+    if text in ("deg", "degC"):
+        return text.replace("deg", "°")
     raised = _WHOLE_POWER.sub(lambda power: power[1].translate(_SUPERSCRIPTS), text.replace("**", "^"))
     return raised.replace("*", "·")
 
