@@ -21,7 +21,7 @@ from ..tables import sources
 from ..tables.hints import Hints
 from ..tables.table import Table
 from ..uncertainty.bands import Predictor
-from . import basis, calculator, predictions, stored_fit, sweeps
+from . import basis, calculator, own_geometry, predictions, stored_fit, sweeps
 from .calculator import Calculator
 from .predictions import Prediction
 
@@ -59,6 +59,7 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     if not table.line_word:
         _refuse_unknown_names(table, calculators)
     commas = () if table.decimal else tuple(sweeps.decimal_commas({**table.typed, **selection.col}))
+    selection, on_sizes = own_geometry.filled_in(calculators, table, selection, solve)
     try:
         if solve is None:
             result = predictions.predict(calculators, table, selection, level)
@@ -72,7 +73,7 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     if equation:
         doubts += _unit_doubts(predictors[0], result, si=settings.si)
         result = replace(result, notes=(*filter(None, [equation.note]), *result.notes))
-    return replace(result, rows=rows, warnings=(*commas, *doubts, *result.warnings))
+    return replace(result, rows=rows, warnings=(*commas, *doubts, *result.warnings), notes=(*on_sizes, *result.notes))
 
 
 def predictors_for(

@@ -1,0 +1,48 @@
+"""A fit of one test piece knows its sizes, so a prediction from it needs only the flow."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..formulas.dependencies import dependencies
+from ..messages import listing
+from ..observations.gathering import Selection
+from ..tables.table import Table
+from .calculator import Calculator
+from .input_table import Given
+
+
+def filled_in(
+    calculators: Sequence[Calculator], table: Table, selection: Selection, solve: str | None
+) -> tuple[Selection, tuple[str, ...]]:
+    """The selection with the one tested piece's sizes, and a note on them.
+
+    Any size that is given or sought may mean another piece, and then none is filled in.
+    """
+    calculator = calculators[0]
+    formula, given = calculator.formula, Given(table, calculator.variables, selection.col)
+    names = dependencies(formula.variables, formula.pieces)
+    if solve in names or any(map(given.has, names)) or not (sizes := _sizes(calculator)):
+        return selection, ()
+    typed, stated = {}, []
+    for name, size in sizes.items():
+        unit = formula.variables[name].unit
+        unit = "" if unit in (None, "1") else f" {unit}"
+        typed[name] = f"{size!r}{unit}"
+        stated.append(f"{name} = {size:.4g}{unit}")
+    note = f"For the {formula.fitting.noun} that you tested: {listing(stated, 10)}."
+    return replace(selection, col={**selection.col, **typed}), (note,)
+
+
+def _sizes(calculator: Calculator) -> dict[str, float]:
+    """The rig's own readings, such as diameters, where they give the geometry; and otherwise the ratios."""
+    predictor, formula = calculator.predictor, calculator.formula
+    curves = predictor.piece_curves
+    if not curves or not all(curve.matches(curves[0].geometry, 1)[0] for curve in curves):
+        return {}
+    names = dependencies(formula.variables, formula.pieces)
+    read = {name: (low + high) / 2 for name, (low, high) in predictor.readings.items() if name in names}
+    # Similar pieces of different sizes have one geometry, but no one diameter.
+    if any(high - low > 0.05 * high for name, (low, high) in predictor.readings.items() if name in read):
+        read = {}
+    lacking = [name for name in formula.pieces if calculator.needs([name], read.__contains__).missing]
+    return read | {name: curves[0].geometry[name] for name in lacking}
