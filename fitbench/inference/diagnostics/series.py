@@ -59,7 +59,7 @@ def _series(piece: TestedPiece, by: str | None) -> Iterator[tuple[str, Array]]:
     flows += [] if piece.curve else [data.values[name] for name in formula.inputs if name != formula.by]
     seen: list[Array] = []
     for column, labels in {**named, **data.spare_labels}.items():
-        codes, names = pd.factorize(np.where(labels == "", None, labels))
+        codes, names = pd.factorize(pd.Series(labels).mask(labels == ""))
         if len(names) < 2 or any(np.array_equal(codes, other) for other in seen):
             continue
         seen.append(codes)
