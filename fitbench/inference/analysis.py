@@ -156,7 +156,7 @@ class Analysis:
             published = self.published.fitted[chosen]
             results |= {"published": published, "published_residual": measured - published}
         results |= {
-            "sigma": self.fit.objective.sigma[chosen] * np.sqrt(self.fit.variance),
+            "sigma": self.fit.row_sigma[chosen],
             "studentised": influence.studentised[chosen],
             "leverage": influence.leverage[chosen],
             "cooks_distance": influence.cooks[chosen],

@@ -60,7 +60,7 @@ class Published:
 def weighted_rms(fit: Estimate, z: Array) -> float:
     """The rms that the fit minimises, of weighted residuals z. With one source it has no estimated scale in it."""
     z = z if fit.objective.loss == "linear" else losses.as_squares(fit.objective.loss, z)[0]
-    return float(np.sqrt(z @ z / len(z)) * (fit.scales[0] if len(fit.scales) == 1 else 1))
+    return float(np.sqrt(z @ z / np.sum(1 / fit.repeats)) * (fit.scales[0] if len(fit.scales) == 1 else 1))
 
 
 def _nested(fit: Estimate, values: dict[str, float]) -> Estimate:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..fitting.problem import STATED, Problem
 from ..messages import Diagnostic, count, listing
-from . import pieces, scatter
+from . import pieces, pooling, scatter
 from .estimate import Estimate
 from .significance import Test, f_test
 
@@ -49,6 +49,8 @@ def words(fit: Estimate) -> list[str]:
         labels = [block.formula.response if one_each else block.label for block in problem.blocks]
         scales = listing(f"{size:#.2g} for {label}" for label, size in zip(labels, sizes, strict=True))
         phrases.append(f"scatter of {scales}")
+    if pooling.paper_blocks(problem):
+        phrases.append("each of your pieces weighted as one piece")
     if common := fit.systematic_names:
         phrases.append(f"a systematic error in {listing(common)}")
     return phrases
@@ -108,7 +110,7 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
             "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked. Add rows."
         )
     small = [block.label for block, enough in zip(problem.blocks, fit.own_scales, strict=True) if not enough]
-    if len(problem.blocks) > 1 and small:
+    if len(problem.blocks) > 1 and small and not pooling.paper_blocks(problem):
         yield Diagnostic(
             "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
         )

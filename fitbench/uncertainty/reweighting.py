@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..fitting import batch, rank, solver
 from ..fitting.objective import Objective
 from ..messages import FitError, InputError, count
-from . import scatter
+from . import pooling, scatter
 from .weighted import Weighted
 
 _ROUNDS = 300
@@ -84,6 +84,7 @@ def _scales(current: Weighted, z: Array, loss: str) -> Array:
         return np.ones(len(problem.blocks))
     if loss == "linear":
         return block_scales(current, z)
+    z = z * np.sqrt(current.repeats)
     by_block = np.array([np.median(np.abs(z[span])) for span in problem.spans]) / _MAD
     pooled = np.median(np.abs(z)) / _MAD
     free = problem.n - current.dof
@@ -95,15 +96,25 @@ def _scales(current: Weighted, z: Array, loss: str) -> Array:
             code="too_few_rows",
             fix=["--loss", "linear"],
         )
-    return np.where(current.own_scales, np.maximum(by_block, 1e-3 * pooled), pooled)
+    return _own_or_borrowed(current, by_block, pooled)
 
 
 def block_scales(fit: Weighted, z: Array) -> Array:
     """The rms of each block's residuals, for one fit or for many near it."""
     squares = np.stack([np.sum(z[..., span] ** 2, axis=-1) for span in fit.problem.spans], axis=-1)
     by_block = np.sqrt(squares / np.maximum(fit.block_dofs(), 1e-9))
-    pooled = np.sqrt(squares.sum(axis=-1, keepdims=True) / fit.dof)
-    return np.where(fit.own_scales, np.maximum(by_block, 1e-3 * pooled), pooled)
+    pooled = np.sqrt(squares.sum(axis=-1, keepdims=True) / fit.block_dofs().sum())
+    return _own_or_borrowed(fit, by_block, pooled)
+
+
+def _own_or_borrowed(fit: Weighted, by_block: Array, pooled: Array) -> Array:
+    """A block that is too small to show its scatter gets the common one; beside the paper's pieces, theirs."""
+    has_own = fit.own_scales
+    scales = np.where(has_own, np.maximum(by_block, 1e-3 * pooled), pooled)
+    for users, papers in pooling.paper_blocks(fit.problem).items():
+        if not has_own[users]:
+            scales[..., users] = scales[..., papers]
+    return scales
 
 
 @dataclass(frozen=True)

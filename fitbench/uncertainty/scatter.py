@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..fitting.problem import STATED, Block, Problem
 from ..messages import InputError
 from ..observations.sigmas import SHARE
+from . import pooling
 from .row_error import effective, shape
 
 POWER = "power"
@@ -71,7 +72,11 @@ def sigmas(problem: Problem, theta: Array, fitted: Array, power: Array | None = 
             parts.append(effective(block.formula, values, block.data.shifts, fitted[..., span]))
         else:
             parts.append(shape(block.scatter, floor(block), block.power if power is None else power, fitted[..., span]))
-    return np.concatenate(parts, axis=-1)
+    return _by_piece(problem, np.concatenate(parts, axis=-1))
+
+
+def _by_piece(problem: Problem, sigma: Array) -> Array:
+    return sigma * np.sqrt(pooling.repeats(problem)) if pooling.paper_blocks(problem) else sigma
 
 
 def first_sigmas(problem: Problem) -> Array:
@@ -86,7 +91,7 @@ def first_sigmas(problem: Problem) -> Array:
             typical = np.median(sigma) or sigma.max() or 1.0
             sigma = np.maximum(sigma, 0.1 * typical)
         parts.append(sigma)
-    return checked(problem, np.concatenate(parts))
+    return checked(problem, _by_piece(problem, np.concatenate(parts)))
 
 
 def _response_sigmas(block: Block) -> Array:

@@ -10,7 +10,7 @@ from ..fitting import losses, rank
 from ..fitting.model import Model
 from ..fitting.objective import Objective
 from ..fitting.problem import Problem
-from . import scatter
+from . import pooling, scatter
 
 OWN_SCALE = 3  # degrees of freedom that a source needs for a scatter scale of its own
 
@@ -102,6 +102,16 @@ class Weighted:
         return (self.model.measured - self.expected) / self.objective.sigma
 
     @cached_property
+    def repeats(self) -> Array:
+        """How many rows share the weight of one; above 1 only where pieces are pooled with the paper's."""
+        return pooling.repeats(self.problem)
+
+    @property
+    def row_sigma(self) -> Array:
+        """The standard deviation of each row about the formula."""
+        return self.objective.sigma * np.sqrt(self.variance / self.repeats)
+
+    @cached_property
     def jacobian(self) -> Array:
         """The weighted Jacobian, reduced to p + 1 rows."""
         plain = self.objective if self.objective.loss == "linear" else replace(self.objective, loss="linear")
@@ -117,7 +127,8 @@ class Weighted:
         if not self.dof:
             return np.nan, np.nan
         if self.objective.loss == "linear":
-            return self.squares / self.dof, self.squares / self.dof
+            mean_square = self.squares / (self.dof - float(np.sum(1 - 1 / self.repeats)))
+            return mean_square, mean_square
         variance, dispersion = losses.factors(self.objective.loss, self.weighted, self.dof)
         return float(variance), float(dispersion)
 
@@ -163,11 +174,16 @@ class Weighted:
 
     def block_dofs(self) -> Array:
         """Each block's share of the residual degrees of freedom."""
-        return np.array([np.sum(1 - self.leverage[span]) for span in self.problem.spans])
+        return np.array([np.sum(1 / self.repeats[span] - self.leverage[span]) for span in self.problem.spans])
 
     @property
     def own_scales(self) -> Array:
-        """The blocks with a scatter scale of their own. Counted from rows, not leverages, so that it cannot flip."""
-        free = set(self.problem.names(~self.held))
-        spare_rows = [len(block.data) - len(free & set(block.formula.constants)) for block in self.problem.blocks]
-        return np.array(spare_rows) >= OWN_SCALE
+        """The blocks with a scatter scale of their own. Counted from rows, not leverages, so that it cannot flip.
+
+        Beside the paper's, the user's pieces are counted in place of rows.
+        """
+        free, blocks = set(self.problem.names(~self.held)), self.problem.blocks
+        pooled = pooling.paper_blocks(self.problem)
+        counts = [pooling.piece_count(block) if i in pooled else len(block.data) for i, block in enumerate(blocks)]
+        constants = [len(free & set(block.formula.constants)) for block in blocks]
+        return np.subtract(counts, constants) >= OWN_SCALE

@@ -27,8 +27,9 @@ class Influence:
 
 def influence(fit: Estimate) -> Influence:
     """Each row's externally studentised residual, leverage and Cook's distance, in closed form."""
-    problem, z, leverage, loss = fit.problem, fit.weighted, fit.leverage, fit.objective.loss
-    weight = losses.weight(loss, z)
+    problem, leverage, loss = fit.problem, fit.leverage, fit.objective.loss
+    weight = losses.weight(loss, fit.weighted)
+    z = fit.weighted * np.sqrt(fit.repeats)
     known_scale = fit.absolute or loss != "linear"
     with np.errstate(all="ignore"):
         residual_share = np.where(leverage < WHOLE, 1 - leverage, np.nan)
@@ -40,7 +41,7 @@ def influence(fit: Estimate) -> Influence:
             studentised = internal * np.sqrt((fit.dof - 1) / np.maximum(fit.dof - internal**2, 1e-12))
         else:
             studentised = internal = np.full(problem.n, np.nan)
-        cooks = (internal * weight) ** 2 * leverage / residual_share / max(fit.moving.sum(), 1)
+        cooks = (internal * weight) ** 2 / fit.repeats * leverage / residual_share / max(fit.moving.sum(), 1)
     threshold = quantile(1 - 0.05 / problem.n, fit.scale_dof - 1)  # Bonferroni's, for the largest of n
     return Influence(
         studentised=studentised,

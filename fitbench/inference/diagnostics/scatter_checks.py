@@ -34,7 +34,7 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
         return
     size = np.log(size + 0.05 * size.mean())
     size -= size.mean()
-    squares = (fit.weighted * rows.weight) ** 2 / (1 - rows.leverage)
+    squares = (fit.weighted * rows.weight) ** 2 * fit.repeats / (1 - rows.leverage)
     centred = np.where(usable, squares - squares[usable].mean(), 0)
     if fit.by_piece:
         p, r_squared = _breusch_pagan_by_piece(fit, centred, size)

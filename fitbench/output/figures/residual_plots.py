@@ -68,7 +68,7 @@ class _Abscissa:
 def by_formula(fit: Estimate, layout: Layout, predictions: Mapping[str, Array]) -> list[Residuals]:
     """`predictions` are for all the fit's rows."""
     shown, formulas = layout.shown, []
-    sigma = (fit.objective.sigma * np.sqrt(fit.variance))[shown.mask]
+    sigma = fit.row_sigma[shown.mask]
     for formula in shown.problem.formulas:
         rows = shown.rows_of(formula)
         scatter = next(block.scatter for block in shown.problem.blocks if block.formula.name == formula.name)
