@@ -6,6 +6,7 @@ from warnings import warn
 import pandas as pd
 
 from ..formulas.lookup import FormulaLike
+from ..messages import in_python
 from ..options import PredictOptions, spelled_out
 from ..prediction import description, request
 from ..tables import sources
@@ -18,7 +19,7 @@ def predicted(
     """A prediction as a DataFrame. Its warnings become Python's, raised at the caller so many frames up."""
     result = request.predict(spec, data, **options)
     for warning in result.warnings:
-        warn(warning.message, UserWarning, stacklevel=depth)
+        warn(in_python(warning.message), UserWarning, stacklevel=depth)
     return result.like(data)
 
 

@@ -11,7 +11,7 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..hydraulics import reduced_rows
 from ..hydraulics.reduced_rows import ReducedRows
-from ..messages import InputError
+from ..messages import InputError, in_python
 from ..options import ReduceOptions, spelled_out
 from ..tables import sources
 
@@ -52,7 +52,7 @@ def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[ReduceOptions])
     """
     result = reduced(formula, data, options)
     for warning in result.warnings:
-        warn(warning.message, UserWarning, stacklevel=3)
+        warn(in_python(warning.message), UserWarning, stacklevel=3)
     rows = sources.labelled_like(data, result.rows, result.tables[0].line_word)
     rows.attrs = {"units": result.units, "friction_share": result.friction_share}
     return rows

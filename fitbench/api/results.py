@@ -13,7 +13,7 @@ from ..audit.verdicts import FormulaCheck
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
-from ..messages import Diagnostic, one_of
+from ..messages import Diagnostic, in_python, one_of
 from ..output import fit_records, printing
 from ..output.provenance import Provenance
 from ..output.sections import Document
@@ -93,8 +93,26 @@ class Result(Reported):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """One row for each observation used, with its file and line. A residual is measured - predicted."""
+        """One row for each observation used, with its file, line and readings. A residual is measured - predicted."""
         return self._analysis.residuals()
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """One row for each constant of each group of `by`, fitted alone; or of each side under `with_paper`.
+
+        Its `attrs` hold the `column`, the `outcome` (differ, agree or cannot_tell) and that test's `p`.
+        """
+        record = fit_records.grouping(self._analysis.groups or self._analysis.sources) or {"fits": {}}
+        rows = [
+            {"group": label, "rows": fit["n"], "rms": fit["rms"], "constant": name, **constant}
+            for label, fit in record["fits"].items()
+            for name, constant in fit["constants"].items()
+            if constant["status"] != "fixed"
+        ]
+        columns = ["group", "rows", "rms", "constant", "value", "stderr", "low", "high", "published", "status"]
+        frame = frame_of(rows, columns)[columns]
+        frame.attrs = {key: record.get(key) for key in ("column", "outcome", "p")}
+        return frame
 
     @property
     def variables(self) -> pd.DataFrame:
@@ -132,7 +150,7 @@ class Result(Reported):
 
         level, inputs = self._analysis.problem.options.level, self._provenance.inputs
         for warning in write(self._analysis.predictors, Path(path), use=use, force=force, level=level, inputs=inputs):
-            warnings.warn(warning.message, UserWarning, stacklevel=2)
+            warnings.warn(in_python(warning.message), UserWarning, stacklevel=2)
         return Path(path)
 
     def to_lmfit(self, part: str | float | None = None) -> "tuple[lmfit.Model, lmfit.Parameters]":

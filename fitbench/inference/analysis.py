@@ -146,7 +146,10 @@ class Analysis:
         return pd.DataFrame(np.clip(root @ root.T, -1, 1), index=names, columns=names)
 
     def residuals(self, rows: Array | None = None) -> pd.DataFrame:
-        """One row for each observation, or for those of a mask. A residual is measured - predicted."""
+        """One row for each observation, or for those of a mask. A residual is measured - predicted.
+
+        The rig's readings, such as the flow, come last, each in the unit that the formula file gives it.
+        """
         problem = self.problem if rows is None else self.problem.take(rows)
         chosen = slice(None) if rows is None else rows
         measured, fitted = self.fit.model.measured[chosen], self.fit.fitted[chosen]
@@ -164,7 +167,7 @@ class Analysis:
         }
         if self.fit.objective.loss != "linear":
             results["weight"] = influence.weight[chosen]
-        frames = []
+        frames, readings = [], []
         for block in problem.blocks:
             data, formula = block.data, block.formula
             columns = {SOURCE: data.labels[SOURCE], "line": data.lines}
@@ -175,7 +178,10 @@ class Analysis:
                     taken = name in results or name in columns
                     columns[f"{name}_input" if taken else name] = array
             frames.append(pd.DataFrame(columns))
-        return pd.concat(frames, ignore_index=True).assign(**results)
+            readings.append(pd.DataFrame(data.readings, index=frames[-1].index))
+        frame = pd.concat(frames, ignore_index=True).assign(**results)
+        read = pd.concat(readings, ignore_index=True)
+        return frame.join(read.drop(columns=frame.columns, errors="ignore"))
 
 
 def _misfit(measured: Array, predicted: Array, weighted: float) -> Misfit:

@@ -59,15 +59,15 @@ def tested(piece: TestedPiece) -> dict[str, Any]:
     }
 
 
-def _grouping(grouping: Grouping | None) -> dict[str, Any] | None:
-    if not grouping:
+def grouping(grouped: Grouping | None) -> dict[str, Any] | None:
+    if not grouped:
         return None
     fits = {
         label: {"n": g.n, "dof": g.dof, "rms": g.rms, "constants": {n: _constant(c) for n, c in g.constants.items()}}
-        for label, g in grouping.groups.items()
+        for label, g in grouped.groups.items()
     }
-    outcome = {"outcome": grouping.outcome, "differing": grouping.differing, "resolution": grouping.resolution}
-    return {"column": grouping.column, **_test(grouping.test), **outcome, "fits": fits}
+    outcome = {"outcome": grouped.outcome, "differing": grouped.differing, "resolution": grouped.resolution}
+    return {"column": grouped.column, **_test(grouped.test), **outcome, "fits": fits}
 
 
 def _against_published(analysis: Analysis) -> dict[str, Any]:
@@ -133,8 +133,8 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "published": _published(analysis),
         "goodness": _goodness(analysis.goodness),
         "bootstrap": _bootstrap(analysis),
-        "groups": _grouping(analysis.groups),
-        "sources": _grouping(analysis.sources),
+        "groups": grouping(analysis.groups),
+        "sources": grouping(analysis.sources),
         "warnings": [warning.to_dict() for warning in analysis.warnings],
         "data": [
             {"name": t.name, "sha256": t.sha256, "n": t.used, "columns": t.variables, "left_out": t.excluded}

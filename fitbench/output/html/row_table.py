@@ -22,10 +22,14 @@ def readings(analysis: Analysis) -> Table:
     rows = analysis.residuals(plot_rows.sample(analysis.fit.weighted, _ROWS, _ROWS, problem.options.rng("shown")))
     scattered = not analysis.fit.exact and np.median(np.abs(rows["residual"])) > 0
     sizes = np.where(np.isfinite(rows["sigma"]) & scattered, rows["sigma"], 1e-3 * np.abs(rows["measured"]))
-    given = rows.columns[: rows.columns.get_loc("measured")]
+    declared = {name: variable for formula in problem.formulas for name, variable in formula.variables.items()}
+    readings = list(dict.fromkeys(n for block in problem.blocks for n in block.data.readings if n in rows))
+    given = list(rows.columns[: rows.columns.get_loc("measured")])
+    # Beside a piece's loss stand the flows that it was read at. Of many pieces, the ratios say enough.
+    given += [name for name in readings if name in declared and analysis.pieces_lead]
+    rows = rows[list(dict.fromkeys([*given, *(name for name in rows if name not in readings)]))]
     omitted = {"sigma", PIECE, *(_OF_THE_REFIT if analysis.pieces_lead else ["published"])}
     omitted |= {name for name in given if len(rows) > 1 and rows[name].nunique(dropna=False) == 1}
-    declared = {name: variable for formula in problem.formulas for name, variable in formula.variables.items()}
     cells: dict[str, list[str]] = {}
     for name, column in rows.drop(columns=list(omitted), errors="ignore").items():
         header = _HEADERS.get(name) or headed(name, declared.get(name))
