@@ -8,6 +8,7 @@ from typing import Any
 
 import fitbench
 
+from .. import bundled
 from ..api.formula_mapping import FormulaMapping, Need
 from ..api.previews import Heading, Preview, RowsUsed, TablePreview
 from ..arrays import Array
@@ -289,6 +290,11 @@ def _name_formula(choices: Choices, formula_file: File | None) -> None:
             choices.formula = formulas.checked(text, choices.uploaded_formulas)
 
 
+def campaigns() -> dict[str, str]:
+    """The titles of the bundled datasets that are no paper's own table, by name."""
+    return {name: title for name, title in catalogue("dataset")["title"].items() if bundled.is_campaign(name)}
+
+
 def _read(choices: Choices) -> None:
     form = choices.form
     if form["source"] == UPLOAD:
@@ -300,10 +306,12 @@ def _read(choices: Choices) -> None:
         choices.data = (form["source"],)
     elif form["source"]:
         raise FormError("source", "The page opens no file by its name. Choose the file, or drop it here.")
+    choices.data += tuple(name for name in campaigns() if form[f"campaign.{name}"] and name not in choices.data)
     papers = (name for formula in formulas.declared(choices.formula) for name in formula.datasets)
     sources = choices.data or tuple(dict.fromkeys(papers))
     if sources:
-        choices.memory.note_data(dict((s, "") if isinstance(s, str) else (s.name, s.digest) for s in sources))
+        datasets = {name: "" for name in sources if isinstance(name, str)}
+        choices.memory.note_data(datasets | {file.name: file.digest for file in sources if isinstance(file, File)})
     with beside("source", choices.placed):
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])

@@ -243,8 +243,9 @@ def _is_value(text: str) -> bool:
 
 
 def last_files(form: Form) -> list[str]:
-    """The names of the data that the form was last shown with."""
-    return [each.partition("\t")[0] for each in form.all(_DATA)]
+    """The names of the files that the form was last shown with. A bundled table has no checksum, and is none."""
+    parts = [each.partition("\t") for each in form.all(_DATA)]
+    return [name for name, _, checksum in parts if checksum.strip()]
 
 
 def forget_identity(form: Form, names: Sequence[str]) -> None:

@@ -21,7 +21,7 @@ from ..output.words import text
 from . import fixes, formulas, questions, table, tap_fields
 from . import form as fields
 from .cache import Cache
-from .choices import Choices
+from .choices import Choices, campaigns
 from .errors import FormError
 from .form import TAP_UNIT, UPLOAD, VERBS
 from .memory import Setting
@@ -63,6 +63,7 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {
         "formulas": formulas.catalogue("formula"),
         "datasets": formulas.catalogue("dataset"),
+        "campaigns": campaigns(),
         "placeholder": questions.placeholder,
         "degrees": questions.degrees,
         "sheets_of": questions.sheets_of,

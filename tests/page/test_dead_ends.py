@@ -128,7 +128,7 @@ def test_predict_asks_which_number_a_comma_means_and_offers_only_exports_that_wo
     press(page, "12.000")
     expect(page.locator("#predict-command")).to_contain_text("flow=12.000l/s")
     expect(page.locator("#export button")).to_have_count(2)
-    for formula, reason in (("pipe-colebrook", "solved by iteration"), ("local-loss", "no published K")):
+    for formula, reason in (("pipe-colebrook", "solved by iteration"), ("pipe-strickler", "no published k")):
         choose(page, "formula", value=formula)
         expect(page.locator("#export")).to_contain_text(reason)
         expect(page.locator("#export button")).to_have_count(0)
