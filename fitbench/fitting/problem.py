@@ -228,7 +228,7 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
 
 
 def _known_value(constant: Constant) -> float | None:
-    return constant.start if constant.published is None else constant.published
+    return constant.start if constant.published is None or constant.of_term else constant.published
 
 
 def _default_value(constant: Constant, bounds: tuple[float, float], *, free: bool) -> float:

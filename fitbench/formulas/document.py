@@ -206,6 +206,9 @@ class Document:
         with self._at("constants", name, "kind"):
             one_of("kind", entry.get("kind", "coefficient"), ("coefficient", "exponent"))
         plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note", "scan_note") if key in entry}
+        if "without_term" in entry:
+            printed = entry["without_term"]
+            plain |= {"exact": True, "of_term": True}
         printed = None if printed is None else str(printed)
         return Constant(name, name, printed, low=low, high=high, printed_by_level=printed_by_level, **plain)
 
@@ -276,6 +279,7 @@ class Document:
             legs=legs,
             reference=self._reference() if is_of_fitting else None,
             reversal=self._reversal() if is_of_fitting else None,
+            adds_to=entry.get("adds_to"),
             document={"format": FORMAT, **self.content},
         )
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import bundled, limits
 from ..messages import InputError, listing, one_of, quoted, suggestion
-from . import papers
+from . import added_terms, papers
 from .document import Document
 from .expression import Node, parse, split_equation
 from .records import Formula
@@ -45,7 +45,7 @@ def find(spec: FormulaLike, also: Sequence[str] = ()) -> tuple[Formula, ...]:
     text = os.fspath(spec).strip()
     if match := _FILE.fullmatch(text):
         document = _read(Path(match[1]))
-        known = list(document.content["formulas"])
+        known = added_terms.own_formulas(document)
         if not match[2] and len(known) > 1:
             raise InputError(f"{match[1]} holds {listing(known)}. Name one, as in {match[1]}:{known[0]}.")
         names = (match[2] or known[0]).split("+")
@@ -94,7 +94,7 @@ def document(name: str, raw: bytes) -> Document:
     try:
         text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
         text = re.sub(r"\r+\n?", "\n", text)
-        return Document(papers.parse(text), Origin(name, text))
+        return added_terms.document(papers.parse(text), Origin(name, text))
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         message = f"{name}, line {line}: this is not UTF-8 text. Save the file as UTF-8."
@@ -130,12 +130,13 @@ def inline(
     inputs: Mapping[str, Mapping[str, Any]],
     named: Collection[str] = (),
     definitions: Mapping[str, str] | None = None,
+    brought: Collection[str] = (),
     **keys: Any,
 ) -> Formula:
     """An equation in which `inputs` (name: its entry as in a formula file) are data, and the rest constants.
 
-    Exceptions are the `definitions`, and Euler's number unless e is among the constants that the user has `named`.
-    `keys` go into the formula's entry.
+    Exceptions are the `definitions`, the names `brought` by a catalogue formula, and Euler's number unless e is among
+    the constants that the user has `named`. `keys` go into the formula's entry. See `inline_equation.formula_for`.
     """
     _, right = inline_names(equation)
     variables, definitions = {name: dict(entry) for name, entry in inputs.items()}, dict(definitions or {})
@@ -144,10 +145,16 @@ def inline(
     response = split_equation(equation)[0]
     if parse(response).op != "name" and not inline_unknown(equation):
         variables[response] = {"from": response}
-    constants: dict[str, Any] = {constant: {} for constant in right if constant not in variables | definitions}
+    constants: dict[str, Any] = {name: {} for name in right if name not in {*variables, *definitions, *brought}}
     name = " ".join(equation.split())
-    content = {"variables": variables, "constants": constants, "formulas": {name: {"equation": equation, **keys}}}
-    return Document(content | ({"definitions": definitions} if definitions else {})).formula(name)
+    content: dict[str, Any] = {
+        "variables": variables,
+        "constants": constants,
+        "formulas": {name: {"equation": equation, **keys}},
+    }
+    if definitions:
+        content["definitions"] = definitions
+    return added_terms.document(content, Origin()).formula(name)
 
 
 def file_of(spec: str) -> Path | None:

@@ -120,6 +120,7 @@ class Constant:
     note: str = ""
     scan_note: str = ""  # of the paper's own text and tables, so of no concern with other data
     level: int | None = None  # the code of the only level whose rows it bears on
+    of_term: bool = False  # of a term added to a catalogue formula; its published value is that without the term
     printed_by_level: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
@@ -243,6 +244,7 @@ class Formula:
     legs: Mapping[str, Leg] = field(default_factory=dict)  # where taps can stand
     reference: Reference | None = None
     reversal: Reversal | None = None
+    adds_to: str | None = None  # the catalogue formula that its equation names
     argument: str = ""  # how a command names it, where that is not its name: weir.toml:weir
 
     def __repr__(self) -> str:

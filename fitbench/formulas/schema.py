@@ -70,10 +70,10 @@ _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "def
     "signs": SIGNS, "fix": NAMES, "between": TWO_LEGS, "refers_to": TEXT, "convention": TEXT,
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
-    "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER,
+    "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER, "without_term": NUMBER,
 }  # fmt: skip
 _FORMULA = (
-    dict.fromkeys(("title", "place", "note", "equation", "scatter", "by"), TEXT)
+    dict.fromkeys(("title", "place", "note", "equation", "scatter", "by", "adds_to"), TEXT)
     | dict.fromkeys(("free", "free_on_paper", "audit", "data", "levels", "pieces", "each"), NAMES)
     | {"s0": NUMBER, "assumes": NUMBERS, "plot": VIEWS, "valid": CONDITIONS, "root": PAIR}
     | dict.fromkeys(("variables", "fitting"), TABLE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fitting.options import Options
 from ..fitting.problem import STATED, Block, Problem, pose
-from ..formulas import lookup
+from ..formulas import added_terms, lookup
 from ..formulas.dependencies import dependencies
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
@@ -48,8 +48,10 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
         with advice_on_layout(tables):
             formula, warnings = own_formula(str(spec), tables[0], options)
         formulas = [formula]
+    elif adds_to_catalogue(spec):
+        formula, warnings = own_formula(str(spec), sources.from_values({}, options.hints), options)
+        formulas = [formula]
     else:
-        lookup.inline_names(str(spec))  # a fault in the equation itself comes first
         raise InputError("An inline formula needs data. Name a file, or a dataset such as gardel1962_fig24.")
     if options.with_paper and not tables:
         raise InputError("To pool your data with the paper's, name your file too.", option="--with-paper")
@@ -70,6 +72,11 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
         )
         problem = replace(problem, warnings=(*problem.warnings, *doubts))
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
+
+
+def adds_to_catalogue(spec: FormulaLike) -> bool:
+    """Whether it is an inline equation that names a catalogue formula."""
+    return lookup.is_inline(spec) and bool(added_terms.catalogue_names(lookup.inline_names(str(spec))[1]))
 
 
 def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula, list[Diagnostic]]:

@@ -220,8 +220,10 @@ def diagnose(
     tree, fixed = whole_equation(formula), {name: value for name, value in constants.items() if name not in free}
     known, si = {**values, **fixed}, si or any(name in formula.definitions for name in physics.constants)
     stated = {name: variable.unit for name, variable in formula.variables.items() if variable.unit}
-    yield from physics.diagnose_numbers(formula, values, constants, fixed)
     yield from _degrees_as_radians(tree, known, stated)
+    if formula.adds_to:  # a catalogue formula has units of its own
+        return
+    yield from physics.diagnose_numbers(formula, values, constants, fixed)
     for name, unit in stated.items():
         if not (si and name in values and unit.startswith(("m", "rad/s"))):
             continue

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
 from ..arrays import Array
-from ..formulas import lookup
+from ..formulas import added_terms, lookup
 from ..formulas.expression import parse, split_equation
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
@@ -15,7 +15,7 @@ from ..tables.names import is_doubtful, split_unit
 from ..tables.table import Column, Table
 from . import column_matching, conversion, equation_units, settings, units
 from .equation_units import Physics
-from .records import SOURCE
+from .records import REYNOLDS, SOURCE
 
 Task = Literal["fit", "plan", "predict"]
 
@@ -49,21 +49,28 @@ def formula_for(
     """
     equation, fixed = column_matching.backticked(equation, table), fixed or {}
     left, right = lookup.inline_names(equation)
-    columns = _columns(equation, table, mappings, constants, physics, measured=task == "fit")
+    brought = names_brought(equation, table, {*mappings, *constants})
+    columns = _columns(equation, table, mappings, constants, physics, brought=brought, measured=task == "fit")
+    if brought and REYNOLDS in right and REYNOLDS not in (*brought, *constants):
+        columns.setdefault(REYNOLDS, None)  # a fitting's readings give it
     keys = _label_keys(equation, columns)
     if task == "fit" and (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
         keys |= _root_range(table.numbers(column))
     if task == "predict":
         may_be_known = {*physics.constants, *(["e"] if lookup.has_euler(equation) else [])}
-        columns = {name: None for name in right if name not in (*constants, *may_be_known)} | columns
-    known = {name: str(value) for name, value in physics.constants.items() if name in left and name not in columns}
+        columns = {name: None for name in right if name not in (*constants, *may_be_known, *brought)} | columns
+    known = {
+        name: str(value)
+        for name, value in physics.constants.items()
+        if name in left and name not in {*columns, *brought}
+    }
 
     def built(units: Mapping[str, Mapping[str, Any]]) -> Formula:
         entries: dict[str, dict[str, Any]] = {}
         for name in sorted(columns, key=[*left, *right].index):
             column = columns[name]
             entries[name] = {**({"aliases": [column.name]} if column else {}), **units.get(name, {})}
-        return lookup.inline(equation, entries, constants, known, **keys)
+        return lookup.inline(equation, entries, constants, known, brought, **keys)
 
     draft = built({})
     # The constants that are set for a prediction are those that a fit would have had free.
@@ -76,8 +83,9 @@ def formula_for(
         columns |= {name: None for name in unclaimed if name not in known}
     elif task == "fit":
         used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
-        _refuse_near_names(draft, [n for n in free if n not in constants and n not in known], table, used)
-        _refuse_empty(draft, table)
+        _refuse_near_names(draft, [n for n in free if n not in {*constants, *known, *brought}], table, used)
+        if not brought:
+            _refuse_empty(draft, table)
 
     def stated_units(*, for_si: bool) -> dict[str, str]:
         texts = {name: str(mappings.get(name, "")).strip() for name in columns if name != draft.by}
@@ -102,6 +110,23 @@ def formula_for(
     return formula, [*warnings, *_spreadsheet_logarithm(formula)]
 
 
+def names_brought(equation: str, table: Table, claimed: Collection[str]) -> set[str]:
+    """The names that come with a catalogue formula in the equation. A column wins, and so does a `claimed` name."""
+    left, right = lookup.inline_names(equation)
+    spare = [name for name in right if name not in (*left, *claimed)]
+    formulas = [name for name in added_terms.catalogue_names(spare) if not table.called(name.replace("-", "_"), ())]
+    if not formulas:
+        return set()
+    paper = added_terms.paper_of(formulas)
+    # The paper's own constants and parts, such as k1 or m, are easily taken for new ones.
+    for name in right:
+        if name in paper["constants"] or (name in paper.get("definitions", {}) and name not in ("g", "velocity_head")):
+            text = f"{formulas[0]} and its paper use {name} already. Give yours another name, such as {name}_new."
+            hint = f"To refit the paper's {name}, use --free." if name in paper["constants"] else ""
+            raise InputError(text, code="bad_formula", hint=hint)
+    return added_terms.declared_names(paper)
+
+
 def _single_values(
     names: Collection[str], table: Table, columns: Mapping[str, Column | None], typed: Mapping[str, Any]
 ) -> dict[str, float]:
@@ -122,6 +147,7 @@ def _columns(
     constants: Collection[str],
     physics: Physics,
     *,
+    brought: Collection[str],
     measured: bool,
 ) -> dict[str, Column | None]:
     """The names that are data, each with its column; None where a value or an expression stands for it."""
@@ -134,6 +160,8 @@ def _columns(
         evident.add("e")
     columns: dict[str, Column | None] = {}
     for name in names:
+        if name in brought:
+            continue
         if name in mappings:
             columns[name] = mapped.get(name)
         elif name in left or name not in constants:
@@ -263,7 +291,7 @@ def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool
 
 def _taken_as_columns(formula: Formula) -> Iterator[Diagnostic]:
     for name in formula.inputs:
-        (header,) = formula.variables[name].aliases or (name,)
+        header, *_ = formula.variables[name].aliases or (name,)
         if header == name.swapcase() and len(name) == 1 and name not in "xXtT":
             text = f"{name} is taken as the column {quoted(header)}. If it is a constant, give it a start."
             yield Diagnostic("constant_or_column", text, ["--start", f"{name}=1"])
