@@ -351,7 +351,35 @@ class FittingOptions(ReduceOptions, _Fixed, _Si, total=False):
     ]
 
 
-class CheckOptions(FittingOptions, _Level, total=False):
+class CompareOptions(FittingOptions, total=False):
+    by: Annotated[
+        str | None,
+        Option(
+            "Compare groups by column",
+            "Groups of rows to set against each other; source for the files.",
+            metavar="COLUMN",
+            control=Control(Group.INFERENCE, suggests="headers"),
+        ),
+    ]
+    plot: Annotated[
+        Mapping[str, str] | None,
+        Option(
+            "Figure",
+            "Shape the figures: x, y (a K too), color, panels (none for one), width (90mm).",
+            metavar="KEY=VALUE",
+            parser=named("x=q", lists=True, replacing=True),
+            control=Control(
+                Group.INFERENCE,
+                placeholder="automatic",
+                hint="Any of x=q; y=K_run; color=source; panels=none; width=90mm. The width is that of saved figures.",
+                last=True,
+            ),
+        ),
+    ]
+
+
+class CheckOptions(CompareOptions, _Level, total=False):
+    with_paper: Annotated[bool, _WITH_PAPER]
     loss: Annotated[
         str,
         Option(
@@ -374,20 +402,7 @@ class CheckOptions(FittingOptions, _Level, total=False):
     ]
 
 
-class CompareOptions(FittingOptions, total=False):
-    by: Annotated[
-        str | None,
-        Option(
-            "Compare groups by column",
-            "Groups of rows to set against each other.",
-            metavar="COLUMN",
-            control=Control(Group.INFERENCE, suggests="headers"),
-        ),
-    ]
-
-
-class FitOptions(CheckOptions, CompareOptions, total=False):
-    with_paper: Annotated[bool, _WITH_PAPER]
+class FitOptions(CheckOptions, total=False):
     bootstrap: Annotated[
         int,
         Option(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import pandas as pd
 
 from .. import warning_codes
-from ..messages import Diagnostic, in_python, one_of
+from ..messages import Diagnostic, InputError, in_python, listing, one_of, quoted
 from ..observations.gathering import ReadSummary
 from ..output import printing
 from ..output.provenance import Provenance
@@ -17,6 +17,10 @@ from ..output.sections import Document
 from ..output.words import notices
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ..output.figures.plot import Plot
     from ..output.files.writing import Content
     from ..output.html.reports import Material
 
@@ -124,6 +128,33 @@ class Reported(Outcome):
 
         one_of("The format of the figures", figures, contents.FIGURE_KINDS, "--figures")
         contents.save(writing.Destination(Path(folder), self._provenance.inputs, force), self._files(figures))
+
+    def plot(self, name: str = "data", *, ax: "Axes | Sequence[Axes] | None" = None, **keys: str | None) -> "Figure":
+        """A matplotlib figure, by its name under figures/: data, residuals, campaigns, agreement and so on.
+
+        Parameters
+        ----------
+        ax : Axes, or one for each panel, optional
+            Draw there, and not in a figure of its own. A single one gets all the data in one panel.
+        **keys
+            Those of --plot. `x`, `y` (the response, a head or a K) and `panels` (a column, or "none" for one) arrange
+            the figure "data". `color` names a column. `width` has a unit, as in "90mm".
+        """
+        from ..output.figures import gallery
+
+        of_data = name in ("data", "pooled")
+        if not of_data and any(keys.get(key) for key in ("x", "y", "panels")):
+            raise InputError(f"x, y and panels arrange the figure data, and not {quoted(name)}.", code="bad_plot")
+        if of_data and ax is not None and not isinstance(ax, Iterable):
+            keys = {"panels": "none", **keys}
+        plots = {plot.name: plot for plot in self._plots(keys)}
+        if name not in plots:
+            choices = f"Choose from {listing(plots, len(plots), 'or')}." if plots else "It has none."
+            raise InputError(f"This result has no figure {quoted(name)}. {choices}", code="bad_plot")
+        return gallery.sheet(plots[name]) if ax is None else gallery.draw_into(plots[name], ax)
+
+    @abstractmethod
+    def _plots(self, keys: Mapping[str, Any]) -> "Sequence[Plot]": ...
 
     @abstractmethod
     def _files(self, figures: str) -> Mapping[str, "Content"]: ...

@@ -1,7 +1,7 @@
 """fit, check and compare. Their keyword arguments are the command's options; docs/reference.md lists them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 import pandas as pd
 
@@ -16,9 +16,23 @@ from ..options import CheckOptions, CompareOptions, FitOptions, spelled_out
 from ..output import provenance
 from .results import CheckResult, CompareResult, Result
 
+R = TypeVar("R", Result, CheckResult, CompareResult)
+
 
 def options_for(data: Data, given: Mapping[str, Any]) -> Options:
-    return Options.from_keywords(**{**given, "sigma": _by_index(given.get("sigma"), data)})
+    options = Options.from_keywords(**{**given, "sigma": _by_index(given.get("sigma"), data)})
+    if options.plot:  # a wrong key is refused before the work
+        from ..output.figures.plot_keys import PlotKeys
+
+        PlotKeys.read(options.plot)
+    return options
+
+
+def _with_plot_checked(result: R, given: Mapping[str, Any]) -> R:
+    """A column that `plot` names wrongly is refused now, and not when a figure is first drawn."""
+    if given.get("plot"):
+        result._plots({})
+    return result
 
 
 def _by_index(sigma: Any, data: Data) -> Any:
@@ -59,7 +73,7 @@ def fit(formula: FormulaLike, data: Data = None, **options: Unpack[FitOptions]) 
         Where there is no best fit.
     """
     analysis = analyse(assemble(formula, data, options_for(data, options)))
-    return Result(analysis, provenance.record("fit", formula, data, options))
+    return _with_plot_checked(Result(analysis, provenance.record("fit", formula, data, options)), options)
 
 
 @spelled_out
@@ -73,7 +87,7 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
     data : as for `fit`, optional
         By default, the paper's own table.
     **options
-        The options of `fitbench check`.
+        The options of `fitbench check`. `by` sets campaigns side by side: "source" for the files, or a column.
 
     Returns
     -------
@@ -85,7 +99,7 @@ def check(formula: FormulaLike | None = None, data: Data = None, **options: Unpa
             raise InputError("Data and options apply to one formula. Name it, as in: check throttle mine.csv")
         return CheckResult(audits.audit_papers(), provenance.Provenance("fitbench check"))
     checked = audits.check_formula(formula, data, options_for(data, options))
-    return CheckResult(checked, provenance.record("check", formula, data, options))
+    return _with_plot_checked(CheckResult(checked, provenance.record("check", formula, data, options)), options)
 
 
 @spelled_out
@@ -108,4 +122,4 @@ def compare(formulas: Sequence[FormulaLike], data: Data = None, **options: Unpac
     """
     specs = [formulas] if isinstance(formulas, str) else formulas
     ranked = comparison.compare(specs, data, options_for(data, options))
-    return CompareResult(ranked, provenance.record_comparison(specs, data, options))
+    return _with_plot_checked(CompareResult(ranked, provenance.record_comparison(specs, data, options)), options)

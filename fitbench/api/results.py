@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, TextIO
 import pandas as pd
 
 from ..audit.audits import PapersAudit
+from ..audit.campaigns import CampaignsCheck
 from ..audit.verdicts import FormulaCheck
 from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
-from ..messages import Diagnostic, in_python, one_of
+from ..messages import Diagnostic, in_python
 from ..output import fit_records, printing
 from ..output.provenance import Provenance
 from ..output.sections import Document
@@ -25,8 +26,8 @@ from .predictions import predicted
 
 if TYPE_CHECKING:
     import lmfit
-    from matplotlib.figure import Figure
 
+    from ..output.figures.plot import Plot
     from ..output.files.writing import Content
     from ..output.html.reports import Material
 
@@ -172,13 +173,10 @@ class Result(Reported):
 
         return model_and_parameters(self._analysis, part)
 
-    def plot(self, name: str = "data") -> "Figure":
-        """A matplotlib figure, by its name under figures/: data, agreement, residuals, checks and so on."""
+    def _plots(self, keys: Mapping[str, Any]) -> "Sequence[Plot]":
         from ..output.figures import gallery
 
-        plots = {plot.name: plot for plot in gallery.plots(self._analysis)}
-        one_of("The plot of this fit", name, list(plots))
-        return gallery.sheet(plots[name])
+        return gallery.plots(self._analysis, None, keys)
 
     def to_dict(self) -> dict[str, Any]:
         return fit_records.fit(self._analysis, self._provenance)
@@ -213,13 +211,16 @@ class CheckResult(Reported):
     def __init__(self, audit: FormulaCheck | PapersAudit, provenance: Provenance) -> None:
         # The warnings of the papers' audit stand in each formula's report.
         analysis = audit.analysis if isinstance(audit, FormulaCheck) else None
-        super().__init__(provenance, analysis.tables if analysis else [], analysis.warnings if analysis else ())
+        warned = analysis.warnings if analysis else ()
+        if isinstance(audit, CampaignsCheck):
+            warned = audit.warnings
+        super().__init__(provenance, analysis.tables if analysis else [], warned)
         self._audit = audit
         self._analysis = analysis
 
     @property
     def contradicted(self) -> bool:
-        """Whether any constant is."""
+        """Whether any constant is; with `by`, in any campaign or in all of them pooled."""
         return self._audit.contradicted
 
     @property
@@ -229,6 +230,11 @@ class CheckResult(Reported):
             self.to_dict()["constants"],
             ["formula", "name", "published", "value", "low", "high", "verdict", "doubtful", "p"],
         )
+
+    @property
+    def campaigns(self) -> pd.DataFrame:
+        """With `by`, one row for each campaign: how far it lies from the formula, and its verdicts. Else empty."""
+        return fit_records.campaigns_frame(self._audit.campaigns if isinstance(self._audit, CampaignsCheck) else ())
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -266,7 +272,16 @@ class CheckResult(Reported):
         return fit_sections.check(self._audit)
 
     def _bearing(self) -> Sequence[Diagnostic]:
-        return fit_sections.warnings(self._analysis, judged=True) if self._analysis else ()
+        if isinstance(self._audit, CampaignsCheck) or not self._analysis:
+            return self.warnings
+        return fit_sections.warnings(self._analysis, judged=True)
+
+    def _plots(self, keys: Mapping[str, Any]) -> "Sequence[Plot]":
+        from ..output.figures import gallery
+
+        if isinstance(self._audit, PapersAudit) or not self._analysis:
+            return ()
+        return gallery.plots(self._analysis, self._audit, keys)
 
     def _material(self) -> "Material":
         from ..output.html import reports
@@ -307,6 +322,11 @@ class CompareResult(Reported):
 
     def _document(self) -> Document:
         return comparison_words.document(self._comparison)
+
+    def _plots(self, keys: Mapping[str, Any]) -> "Sequence[Plot]":
+        from ..output.figures import gallery
+
+        return gallery.comparison_plots(self._comparison, keys)
 
     def _material(self) -> "Material":
         from ..output.html import reports

@@ -10,7 +10,8 @@ from ..formulas.lookup import FormulaLike
 from ..inference.assembly import Data, assemble
 from ..inference.comparison import Comparison, compare
 from ..messages import InputError
-from . import printed, verdicts
+from ..tables import sources
+from . import campaigns, printed, verdicts
 from .printed import Claim, Erratum
 from .verdicts import FormulaCheck, Verdict
 
@@ -50,6 +51,8 @@ def check_formula(spec: FormulaLike, data: Data, options: Options) -> FormulaChe
     formula, *others = lookup.find(spec)
     if data is None and not formula.datasets and not others:
         return verdicts.without_data(formula)
+    if options.selection.by or options.with_paper:
+        return campaigns.side_by_side(spec, None if data is None else sources.read_all(data, options.hints), options)
     check = verdicts.audit(assemble(spec, data, options))
     return replace(check, verdicts=tuple(verdicts.holm(check.verdicts, options.level)))
 

@@ -1,9 +1,13 @@
 """Results as strict JSON. docs/reference.md describes the keys, which are a promise to users."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
 from ..audit.audits import PapersAudit
+from ..audit.campaigns import Campaign, CampaignsCheck
 from ..audit.printed import Claim
 from ..audit.verdicts import FormulaCheck, Verdict
 from ..formulas.records import printed_value
@@ -213,6 +217,32 @@ def _claim(claim: Claim) -> dict[str, Any]:
     }
 
 
+def campaign(each: Campaign) -> dict[str, Any]:
+    numbers = ("rows", "pieces", "bias", "bias_low", "bias_high", "rms", "in_band", "outside")
+    keys = ("published", "value", "low", "high", "verdict", "doubtful")
+    verdicts = [_verdict(each.formula.name, verdict) for verdict in each.verdicts]
+    return {
+        "name": each.name,
+        "formula": each.formula.name,
+        **{name: getattr(each, name) for name in numbers},
+        "constants": {verdict["name"]: {key: verdict[key] for key in keys} for verdict in verdicts},
+        "warnings": [warning.to_dict() for warning in each.warnings],
+    }
+
+
+def campaigns_frame(campaigns: Sequence[Campaign]) -> pd.DataFrame:
+    """A row for each campaign, with columns such as k1_value and k1_verdict for each constant."""
+    rows = []
+    for record in map(campaign, campaigns):
+        constants = record.pop("constants")
+        del record["warnings"]
+        rows.append(record | {f"{name}_{key}": cell for name in constants for key, cell in constants[name].items()})
+    numbers = ["bias", "bias_low", "bias_high", "rms", "in_band"]
+    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=["name", "formula", "rows", "pieces", *numbers])
+    numbers += [name for name in frame if name.endswith(("_value", "_low", "_high"))]
+    return frame.astype(dict.fromkeys(numbers, float))
+
+
 def audit(result: FormulaCheck | PapersAudit) -> dict[str, Any]:
     """check.json. It has the same keys for both kinds: one formula is written as an audit of that formula only."""
     whole = result if isinstance(result, PapersAudit) else PapersAudit(formulas=(result,))
@@ -226,6 +256,7 @@ def audit(result: FormulaCheck | PapersAudit) -> dict[str, Any]:
             "format": FORMAT,
             "constants": constants,
             "formulas": [_checked_fit(check.analysis) for check in whole.formulas if check.analysis],
+            "campaigns": list(map(campaign, result.campaigns)) if isinstance(result, CampaignsCheck) else [],
             "claims": [_claim(claim) for claim in whole.claims],
             "errata": [asdict(erratum) for erratum in whole.errata],
             "rivals": [{"question": question, **comparison(rivals)} for question, rivals in whole.rivals],

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...audit.campaigns import CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...fitting.options import Options
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from . import (
+    campaign_plots,
     constant_plots,
     data_plots,
     grade_lines,
@@ -21,17 +23,17 @@ from . import (
     residual_plots,
     rival_plots,
 )
-from .canvas import sheet, sheet_file
+from .canvas import draw_into, sheet, sheet_file
 from .layout import Layout
 from .lettering import MissingGlyph
 from .plot import Plot
 from .plot_keys import PlotKeys
 
-__all__ = ["NAMES", "MissingGlyph", "Plot", "comparison_plots", "main_plot", "plots", "sheet", "sheet_file"]
+__all__ = ["MissingGlyph", "Plot", "comparison_plots", "draw_into", "main_plot", "plots", "sheet", "sheet_file"]
 
 NAMES = (
-    "data", "standing", "taps", "pooled", "intervals", "residuals", "pieces", "readings", "order", "agreement",
-    "checks", "profiles", "correlations",
+    "data", "campaigns", "standing", "taps", "pooled", "intervals", "residuals", "pieces", "readings", "order",
+    "agreement", "checks", "profiles", "correlations",
 )  # fmt: skip
 
 
@@ -80,6 +82,8 @@ def plots(analysis: Analysis, audit: FormulaCheck | None = None, given: Mapping[
         residual_plots.checks(analysis, arranged),
         *constant_plots.plots(analysis),
     ]
+    if isinstance(audit, CampaignsCheck):
+        offered.append(campaign_plots.plot(audit.campaigns, analysis.problem.options.level))
     drawable = [replace(plot, width=keys.width) for plot in offered if plot and plot.panels]
     return sorted(drawable, key=lambda plot: NAMES.index(plot.name))
 

@@ -249,6 +249,6 @@ def down_the_side(axes: Axes, names: Sequence[str]) -> None:
         axes.axhspan(line - 0.5, line + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
 
 
-def height_for(lines: int) -> float:
+def height_for(lines: float) -> float:
     """Of a panel with so many names down its side."""
     return 0.85 + 0.165 * lines

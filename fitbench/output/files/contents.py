@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ...audit.audits import PapersAudit
+from ...audit.campaigns import CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
@@ -15,12 +17,13 @@ from .. import fit_records, strict_json
 from ..figures import gallery
 from ..html import reports
 from ..provenance import Provenance
-from ..words import fit_words
+from ..words import campaign_words, fit_words
 from . import table_files, writing
 from .writing import Content, Destination
 
 FIGURE_KINDS = ("svg", "pdf")
 OF_A_FIT = ("fit.json", "residuals.csv", "constants.csv", "constants.tex")
+_OF_GROUPS = ("groups.csv", "groups.tex", "campaigns.csv", "campaigns.tex")
 
 
 def fit_files(
@@ -40,6 +43,12 @@ def fit_files(
     if analysis.constants:
         files["constants.csv"] = table_files.csv_of(_flat(record["constants"]))
         files["constants.tex"] = fit_words.constants(analysis).latex()
+    if isinstance(audit, CampaignsCheck):
+        files["campaigns.csv"] = table_files.csv_of(fit_records.campaigns_frame(audit.campaigns))
+        files["campaigns.tex"] = campaign_words.latex(audit.campaigns, analysis.problem.options.level)
+    elif analysis.groups and analysis.groups.groups and analysis.problem.free:
+        files["groups.csv"] = table_files.csv_of(_groups(record["groups"]))
+        files["groups.tex"] = next(fit_words.groupings(analysis))[1].latex()
     return files | _figures([plot for plot in plots if sheets is None or plot.name in sheets], kind)
 
 
@@ -79,13 +88,19 @@ def _flat(constants: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
     return frame.drop(columns=list(nested), errors="ignore")
 
 
+def _groups(grouping: Mapping[str, Any]) -> pd.DataFrame:
+    """The constants of each group's own fit, one group under the other."""
+    frames = [_flat(fit["constants"]).assign(rows=fit["n"], rms=fit["rms"]) for fit in grouping["fits"].values()]
+    return pd.concat(frames, keys=list(grouping["fits"]), names=["group", None]).reset_index("group")
+
+
 def results_in(folder: Path) -> list[str]:
     """Every name under which a result may have left a file. One left there would pass for the next result's."""
     figures = []
     with suppress(OSError):
         paths = sorted((folder / "figures").iterdir())
         figures = [f"figures/{path.name}" for path in paths if path.suffix[1:] in FIGURE_KINDS]
-    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *figures]
+    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *_OF_GROUPS, *figures]
 
 
 def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:

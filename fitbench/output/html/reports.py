@@ -11,6 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from ...audit.audits import PapersAudit
+from ...audit.campaigns import CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...formulas import papers
 from ...formulas.records import Formula
@@ -207,7 +208,9 @@ class Material:
 def of_fit(analysis: Analysis, check: FormulaCheck | None = None, plots: Sequence[Plot] | None = None) -> Material:
     published = bool(check and check.verdicts) or not interval_plots.about_itself(analysis)
     return Material(
-        document=fit_sections.check(check) if check and check.verdicts else fit_sections.fit(analysis),
+        document=fit_sections.check(check)
+        if check and (check.verdicts or isinstance(check, CampaignsCheck))
+        else fit_sections.fit(analysis),
         formulas=analysis.problem.formulas,
         plots=gallery.plots(analysis, check) if plots is None else plots,
         sources=analysis.tables,

@@ -1,13 +1,15 @@
 """The sections of a fit, and of the check of one formula. Here alone is it decided what is brief."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ... import warning_codes
+from ...audit.campaigns import CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
-from ...messages import Diagnostic
+from ...messages import Diagnostic, count
 from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
-from . import advice, audit_words, equation_words, fit_words, next_step, piece_words
+from . import advice, audit_words, campaign_words, equation_words, fit_words, next_step, piece_words
 from .blocks import TextTable
 
 
@@ -27,6 +29,8 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
 
 
 def check(checked: FormulaCheck) -> Document:
+    if isinstance(checked, CampaignsCheck):
+        return _campaigns(checked)
     analysis, verdicts = checked.analysis, audit_words.verdict_sentences(checked)
     leads = not (analysis and analysis.pieces_lead)
     constants: list[Section] = [audit_words.verdict_table(checked, brief=leads)]
@@ -43,6 +47,24 @@ def check(checked: FormulaCheck) -> Document:
         sentences[:0] = verdicts
     sections = [Finding(sentences), audit_words.partial_refit(checked), *_body(analysis, constants)]
     return _document(analysis, sections, warnings(analysis, judged=True))
+
+
+def _campaigns(checked: CampaignsCheck) -> Document:
+    """Each campaign alone is the answer. All of them pooled are a detail."""
+    analysis = checked.analysis
+    assert analysis
+    sections: list[Section] = [
+        Finding(campaign_words.sentences(checked.campaigns) or audit_words.verdict_sentences(checked)),
+        Figure("data", brief=True),
+        *campaign_words.sections(checked.campaigns, analysis.problem.options.level, Figure("campaigns"), brief=True),
+        Heading("All campaigns pooled"),
+        Note([*audit_words.verdict_sentences(checked), *_group_sentences(analysis)]),
+        audit_words.verdict_table(checked),
+        Note([audit_words.RULE, fit_words.method(analysis)]),
+        *map(Figure, ("pooled", "residuals", "agreement")),
+    ]
+    number = len({campaign.name for campaign in checked.campaigns})
+    return replace(_document(analysis, sections, list(checked.warnings)), subtitle=f"{count(number, 'campaign')}.")
 
 
 def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
