@@ -1,7 +1,7 @@
 """The registry of warnings: each code is declared here once, with its rank and its consequences."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .messages import Diagnostic
 
@@ -37,6 +37,9 @@ REGISTRY: dict[str, Kind] = {
     "percent": _SLIP,
     "wrong_flow": _SLIP,
     "wrong_sign": _SLIP,
+    "unmarked_reverse": replace(
+        _SLIP, explains=(*_SLIP.explains, "wrong_sign", "mixed_pieces", "impossible", "head_rises")
+    ),
     "mixed_pieces": _SLIP,
     "not_si": _SUSPECT,
     "assumed_unit": _SUSPECT,
@@ -46,6 +49,7 @@ REGISTRY: dict[str, Kind] = {
     "wrong_size": _SLIP,
     "impossible": _SUSPECT,
     "head_rises": _SUSPECT,
+    "jet_datum": _SLIP,
     "other_root": _SUSPECT,
     "not_valid": Kind(suspect=True, obstacle="some rows are outside what the formula is valid for", repeated=True),
     "duplicate_rows": Kind(
@@ -68,9 +72,11 @@ REGISTRY: dict[str, Kind] = {
     "decimal_comma": _PLAIN,
     # The rig
     "implausible_friction": _PLAIN,
+    "unequal_slopes": _PLAIN,
+    "transition": Kind(explains=(*_PATTERNS, *_SCATTER)),
     "tap_off_line": _PLAIN,
     "tap_too_near": _PLAIN,
-    "zero_offset": _PLAIN,
+    "zero_offset": Kind(explains=("trend",)),
     # The fit as a whole
     "runaway": _OF_CONSTANTS,
     "poor_fit": Kind(obstacle="the formula does not describe these data", repeated=True, explains=_PATTERNS + _SCATTER),

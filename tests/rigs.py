@@ -17,14 +17,14 @@ def _taps(leg, distances, total_head, diameter, inflow, rng, noise):
     }
 
 
-def throttle(dh=1.3, rows=10, noise=0.0, seed=0, upstream=0.15, downstream=0.12):
-    """An orifice of 80 mm with a cone of 120°. `noise` is that of each tap, in mm."""
-    rng, flow = np.random.default_rng(seed), np.linspace(0.012, 0.035, rows)
+def throttle(dh=1.3, rows=10, noise=0.0, seed=0, upstream=0.15, downstream=0.12, sign=1, upstream_taps=(0.5, 1.5, 2.5)):
+    """An orifice of 80 mm with a cone of 120°. `noise` is that of each tap, in mm; a `sign` of -1 reverses the flow."""
+    rng, flow = np.random.default_rng(seed), sign * np.linspace(0.012, 0.035, rows)
     loss = dh * (flow / (np.pi * 0.08**2 / 4)) ** 2 / (2 * G)
     sizes = {"d_orifice [mm]": 80, "d_upstream [mm]": 1000 * upstream, "d_downstream [mm]": 1000 * downstream}
     return pd.DataFrame(
         {**sizes, "cone_angle [deg]": 120, "flow [l/s]": 1000 * flow}
-        | _taps("upstream", (0.5, 1.5, 2.5), 1 + loss, upstream, flow, rng, noise)
+        | _taps("upstream", upstream_taps, 1 + sign * loss, upstream, flow, rng, noise)
         | _taps("downstream", (2, 3, 4), 1.0, downstream, -flow, rng, noise)
     )
 

@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.dependencies import dependencies
 from ..formulas.records import Formula, Variable
-from ..messages import InputError, listing
+from ..messages import InputError, count, listing
 from ..observations import selection, sigmas, units
 from ..observations.quantities import Quantity, columns_of, values_of
-from ..observations.records import DIRECTION, GAUGE, REYNOLDS, Observations, Selection, direction_labels
+from ..observations.records import DIRECTION, GAUGE, REYNOLDS, Selection, direction_labels
 from ..tables.table import Column, Table
 from . import water
 from .rig_quantities import RigQuantities, is_flow, is_flow_above_zero
@@ -102,8 +102,8 @@ class FittingQuantities(RigQuantities):
 
     def _given(self, variable: Variable) -> Quantity:
         quantity = super()._given(variable)
-        if variable.head and self.wanted.subtract_zero and variable.name in self.head_gauges():
-            quantity = quantity.adjusted(shift=-self.at_zero_flow(quantity.values), note="less its zero")
+        if variable.head and self.wanted.subtract_zero and variable.name in self.zeros:
+            quantity = quantity.adjusted(shift=-self.zeros[variable.name] / in_si(variable), note="less its zero")
         is_flow = is_flow_above_zero(variable)
         if not (is_flow or variable.head) or variable.name in self.taps or not self.reverse.any():
             return quantity
@@ -180,6 +180,13 @@ class FittingQuantities(RigQuantities):
         """Marks the rows at zero flow, whether or not they are selected."""
         return self.without_flow(self._signed_flows.values())
 
+    @cached_property
+    def zeros(self) -> dict[str, Array]:
+        """By gauge, the error of its zero on each row, in m."""
+        as_read = self.unread(replace(self.wanted, subtract_zero=False))
+        heads = {name: as_read.get(name) for name in self.head_gauges()}
+        return {name: self.at_zero_flow(head.values) * in_si(head.variable) for name, head in heads.items()}
+
     def at_zero_flow(self, readings: Array) -> Array:
         """For each row, the mean of the last run of rows at zero flow above it; before any such run, of the first."""
         noted = self.still & ~np.isnan(readings)
@@ -196,22 +203,14 @@ class FittingQuantities(RigQuantities):
     def notes(self, keep: Array) -> list[str]:
         notes = super().notes(keep)
         if (reverse := self.reverse & keep).any():
-            notes.append(f"reverse flow on {self.table.rows(reverse)}")
+            notes.append(f"reverse flow on {count(int(reverse.sum()), 'row')}")
         if self.wanted.subtract_zero:
             notes.append("the gauges' zeros are subtracted")
         return notes
 
-    def completed(self, data: Observations, targets: Mapping[str, Quantity]) -> Observations:
-        formula = self.formula
-        is_tested_piece = (formula.reference or formula.legs) and formula.response in targets and not self.table.bundled
-        return replace(
-            data,
-            reverse=self.reverse if self.reverse.any() else None,
-            sensitivities=self._sensitivities(targets) if is_tested_piece else {},
-        )
-
-    def _sensitivities(self, targets: Mapping[str, Quantity]) -> dict[str, dict[str, Array]]:
-        """See Observations.sensitivities."""
+    def sensitivities(self, targets: Mapping[str, Quantity]) -> dict[str, dict[str, Array]]:
+        if self.table.bundled or not (self.formula.reference or self.formula.legs):
+            return {}
         gauges = self._gauge_errors()
         if not gauges:  # the table gives the coefficient itself
             return {}

@@ -14,6 +14,8 @@ from ..arrays import Array
 from ..formulas.papers import GRAVITY
 from . import water
 
+READABLE = 0.0015  # m; two scales that are read to the millimetre may differ by less
+
 
 @dataclass(frozen=True)
 class Friction:

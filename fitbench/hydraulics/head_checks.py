@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array
 from ..formulas.papers import GRAVITY
@@ -17,6 +18,10 @@ _FAR_OFF = 0.2  # an rms miss, in velocity heads, that the scatter of a real tee
 _MERCURY_UNIT = re.compile(r"([cm]m|in)\W*hg", re.IGNORECASE)
 _MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNORECASE)
 _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
+_GAUGE_DIFFERENCE = re.compile(
+    r"^\w+\d ?[-−–] ?\w+\d$|mano|diff[eé]ren|pi[eé]zo|u.?tube|pressure.?drop|^(d|Δ|∆|delta)[ _]?p\b", re.IGNORECASE
+)
+_BACKWARDS = re.compile(r"rev(\.|erse|ersed)?( flow)?|back(wards?|flow)?|inverse|retour|rückwärts", re.IGNORECASE)
 
 
 def sign(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
@@ -37,6 +42,31 @@ def sign(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
         else:
             text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
         yield Diagnostic("wrong_sign", text, fix)
+
+
+def unmarked_reverse(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
+    """Rows that a label, or a loss well below 0 among positive ones, shows to have run backwards."""
+    if not rows.formula.reversal or rows.reverse is not None or rows.quantities.wanted.reverse:
+        return
+    test, backwards = "", np.zeros(0, bool)
+    for name, heads in rows.values.items():
+        if name in rows.formula.variables and rows.formula.variables[name].between:
+            backwards = heads < 0
+            clear = 0.05 * np.abs(heads).max()
+            if min((heads < -clear).sum(), (heads > clear).sum()) > 1:
+                test = f"{name} < 0"
+    for column in rows.table.columns:
+        labels = () if column.is_numeric else pd.unique(sampled(column.labels[rows.chosen]))
+        if label := next((label for label in labels if _BACKWARDS.fullmatch(label)), None):
+            test, backwards = f'`{column.header}` == "{label}"', column.labels[rows.chosen] == label
+            test = test.replace("`", "") if column.header.isidentifier() else test
+    if test:
+        yield Diagnostic(
+            "unmarked_reverse",
+            f"The flow seems to run backwards{rows.on_rows(backwards)}, but is positive there, and so is taken as "
+            "forward. Mark those rows as reverse flow.",
+            ["--reverse", test],
+        )
 
 
 def _direction(rows: CheckedRows[FittingQuantities], sample: Mapping[str, Array], to_beat: float) -> Diagnostic | None:
@@ -106,20 +136,27 @@ def gauge_differences(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnost
         one, other = ((flow / (np.pi * diameter**2 / 4)) ** 2 / (2 * GRAVITY) for diameter, flow in pipes)
         omitted, typed = np.nansum(np.abs(one - other)), np.abs(rows.values[name]).sum() * in_si(quantity.variable)
         if omitted > 0.01 * typed > 0:
+            first, second = quantity.variable.between
+            source = rows.quantities.mappings[name]
+            can_fix = "@" not in source and rows.reverse is None  # a loss in reverse may be typed without its sign
+            as_taps = ["--tap", f"{first}={source}", "--tap", f"{second}=0", "--friction", "none"]
             yield Diagnostic(
                 "velocity_heads_omitted",
                 f"{name} is the difference of two gauges, but the water is faster at one than at the other: the "
                 f"velocity heads that this omits come to {100 * omitted / typed:.0f} % of it. If these are "
-                "piezometers, give them as taps instead.",
-                hint=f"Replace --col {name} by {' '.join(f'--tap {leg.name}=COLUMN@DISTANCE' for leg in legs)}.",
+                f"piezometers, give it as a differential gauge, {first} less {second}.",
+                as_taps if can_fix else None,
+                "" if can_fix else f"Replace --col {name} by --tap {first}=COLUMN --tap {second}=0 --friction none.",
             )
 
 
 def _is_gauge_difference(quantity: Quantity) -> bool:
-    """Whether it is headed like P1 - P2, or made of several columns and stays the same when they all rise alike."""
+    """Whether it is headed like P1 - P2 or 'manometer', or stays the same when all its columns rise alike."""
     if not quantity.parts:
-        return any(re.fullmatch(r"\w+\d ?[-−–] ?\w+\d", column.name) for column in quantity.columns)
-    if len(quantity.parts) < 2 or not quantity.function or any(map(_NO_PIEZOMETER.search, quantity.parts)):
+        return any(_GAUGE_DIFFERENCE.search(c.name) and not _NO_PIEZOMETER.search(c.name) for c in quantity.columns)
+    if not quantity.function or any(map(_NO_PIEZOMETER.search, quantity.parts)):
         return False
+    if all(map(_is_gauge_difference, quantity.parts.values())):  # such as 12.6*manometer
+        return True
     raised = quantity.function({name: values + 100 for name, values in values_of(quantity.parts).items()})
-    return bool(np.allclose(raised, quantity.values, equal_nan=True))
+    return len(quantity.parts) > 1 and bool(np.allclose(raised, quantity.values, equal_nan=True))

@@ -10,12 +10,10 @@ from ..arrays import Array
 from ..messages import Diagnostic, listing
 from ..observations.input_checks import CheckedRows
 from . import water
-from .fitting_quantities import FittingQuantities, in_si
-from .grade_lines import GradeLine, Reduction, darcy_gradient, straight_line
-from .rig_quantities import ZERO_FLOW
+from .fitting_quantities import FittingQuantities
+from .grade_lines import READABLE, GradeLine, Reduction, darcy_gradient, straight_line
 from .taps import Tap
 
-_READABLE = 0.0015  # m; two scales that are read to the millimetre may differ by less
 _SAMPLE = 2000
 _ROUGHEST = 0.08  # Darcy's f at the top of Moody's chart
 # In diameters. A fitting disturbs the flow a little way ahead of it, and until the jet fills the pipe again behind it.
@@ -164,7 +162,7 @@ def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
     misfit = np.abs(fall) - leg.times_smooth(np.abs(gradient) * np.sign(leg.line.velocity)) * smooth_fall
     noise = _robust_sd(np.diff(misfit[:_SAMPLE][np.argsort(smooth_fall[:_SAMPLE])])) / np.sqrt(2)
     rising = rows.copy()
-    rising[rows] = fall < -max(_READABLE, _critical(len(fall)) * noise)
+    rising[rows] = fall < -max(READABLE, _critical(len(fall)) * noise)
     if rising.any():
         yield Diagnostic(
             "head_rises",
@@ -173,7 +171,7 @@ def _slope(leg: _Leg, on_rows: Callable[[Array], str]) -> Iterator[Diagnostic]:
             "and the direction of the flow.",
         )
         return
-    margin = max(4 * noise / np.linalg.norm(smooth_fall), _READABLE / 2 / smooth_fall.max())
+    margin = max(4 * noise / np.linalg.norm(smooth_fall), READABLE / 2 / smooth_fall.max())
     smooth = _median(leg.smooth_factor[rows][smooth_fall >= _median(smooth_fall)])
     if ratio + margin < 0.5 or (ratio - margin) * smooth > max(_ROUGHEST, 2 * smooth):
         yield Diagnostic(
@@ -190,7 +188,7 @@ def _off_line(
     centre, level, gradient = leg.fitted
     residuals = leg.heads - level - gradient * (leg.distances - centre)
     judged = (~np.isnan(residuals)).sum(0) >= 3
-    matters = _READABLE / 2 + 0.005 * leg.line.velocity_head
+    matters = READABLE / 2 + 0.005 * leg.line.velocity_head
     off = np.zeros(len(level), bool)
     for residual in residuals[(np.abs(residuals) > matters).any(1)]:
         if not (rows := judged & ~np.isnan(residual)).any():
@@ -250,30 +248,3 @@ def _suspect(leg: _Leg, others: Sequence[_Leg], rows: Array) -> tuple[str, float
             miss = heads[i, read] - level - gradient * (distances[i, read] - centre)
             candidates.append((misfit / read.sum(), name, float(np.median(miss))))
     return min(candidates)[1:]
-
-
-def zero_readings(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
-    """With no flow all taps must stand level, and a lone differential gauge at 0."""
-    table, keep, still, read = rows.table, rows.keep, rows.set_aside[ZERO_FLOW], rows.quantities.found
-    gauges = [
-        name for name in read if (name in rows.quantities.taps if rows.reduction else read[name].variable.between)
-    ]
-    if not (still.any() and gauges):
-        return
-    readings = {name: read[name].values * in_si(read[name].variable) for name in gauges}
-    heads = np.array([*readings.values()] + [np.zeros(len(keep))] * (len(gauges) == 1))
-    spread = np.fmax.reduce(heads) - np.fmin.reduce(heads)
-    if (apart := still & (spread > max(_READABLE, 0.005 * np.median(spread[keep])))).any():
-        row = int(np.where(apart, spread, 0).argmax())
-        size = f"{1000 * spread[row]:.3g} mm"
-        highest, lowest = np.nanargmax(heads[:, row]), np.nanargmin(heads[:, row])
-        fault = (
-            f"{gauges[0]} is {size} from 0"
-            if len(gauges) == 1
-            else f"{gauges[highest]} stands {size} above {gauges[lowest]}"
-        )
-        yield Diagnostic(
-            "zero_offset",
-            f"{table.place(row)}: with no flow, {fault}. Every other row probably has the same error: subtract each "
-            "gauge's zero reading from it.",
-        )

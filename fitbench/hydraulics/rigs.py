@@ -9,7 +9,7 @@ from ..observations.gathering import Domain, optional_quantities
 from ..observations.input_checks import CheckedRows
 from ..observations.records import Observations, Selection
 from ..tables.table import Table
-from . import head_checks, rig_checks, taps
+from . import friction_checks, head_checks, rig_checks, taps, zero_checks
 from .fitting_quantities import FittingQuantities
 from .rig_quantities import TEMPERATURE
 from .tap_quantities import TapQuantities
@@ -57,10 +57,14 @@ HYDRAULICS = Domain(
     checks=(
         head_checks.mercury,
         head_checks.gauge_differences,
+        head_checks.unmarked_reverse,
         head_checks.sign,
         _derived_ranges,
         rig_checks.grade_lines,
-        rig_checks.zero_readings,
+        friction_checks.unequal_slopes,
+        friction_checks.transition,
+        zero_checks.zero_readings,
+        zero_checks.jet_datum,
     ),
     extra_variables=lambda formula: [TEMPERATURE] if formula.legs or formula.reference else [],
     refuse_unused=_refuse_unused,

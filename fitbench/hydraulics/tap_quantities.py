@@ -163,13 +163,13 @@ class TapQuantities(FittingQuantities):
             if quantity.columns and self.mappings[other] == self.mappings[tap.name]:
                 text = f"The taps {other} and {tap.name} are both read from {quoted(tap.source)}. Correct one."
                 raise InputError(text, code="bad_tap", option="--tap")
-        if self.wanted.subtract_zero:
-            return quantity.adjusted(shift=-self._zeros[tap.name], note="less its zero")
         return quantity
 
     @cached_property
-    def _zeros(self) -> dict[str, Array]:
-        """By tap and for each row, how far it stood above the others' median at zero flow."""
+    def zeros(self) -> dict[str, Array]:
+        """A tap's is how far it stood above the median of all the taps at zero flow."""
+        if self.head_gauges():  # the taps play no part
+            return super().zeros
         as_read = self.unread(replace(self.wanted, subtract_zero=False))
         still = np.array([as_read.get(name).values[self.still] for name in self.taps])
         above = np.full((len(self.taps), len(self.still)), np.nan)

@@ -10,8 +10,8 @@ from ..formulas.program import Program, compile_program
 from ..formulas.records import Formula, Variable
 
 ROOM_TEMPERATURE = 20.0  # °C, where none is given
-_LAMINAR = 2300  # the Reynolds number up to which the flow is taken as laminar
-_GRID = np.geomspace(_LAMINAR, 1e9, 2000)  # of Reynolds numbers
+LAMINAR = 2300  # the Reynolds number up to which the flow is taken as laminar
+_GRID = np.geomspace(LAMINAR, 1e9, 2000)  # of Reynolds numbers
 
 
 @cache
@@ -42,9 +42,15 @@ def kinematic_viscosity(temperature: Array | float) -> Array:
     return _definition("water_viscosity")({"temperature": temperature}) / density(temperature)
 
 
+def relative_roughness(factor: float, reynolds: float) -> float:
+    """Colebrook's equation solved for the roughness. It is negative where f is below that of a smooth pipe."""
+    constants, root = _colebrook().published, np.sqrt(factor)
+    return float(constants["c_rough"] * (10 ** (-0.5 / root) - constants["c_smooth"] / (reynolds * root)))
+
+
 def friction_factor(reynolds: Array, relative_roughness: Array | float = 0.0) -> Array:
     """Darcy's f: 64/Re in laminar flow, and otherwise the root of Colebrook's equation."""
-    clipped, roughness = np.broadcast_arrays(np.fmax(reynolds, _LAMINAR), relative_roughness)
+    clipped, roughness = np.broadcast_arrays(np.fmax(reynolds, LAMINAR), relative_roughness)
     pipes = np.unique(roughness[np.isfinite(roughness)])
     if clipped.size < 2 * len(_GRID) * len(pipes):
         turbulent = _colebrook().evaluate({"Re": clipped, "relative_roughness": roughness})
@@ -54,4 +60,4 @@ def friction_factor(reynolds: Array, relative_roughness: Array | float = 0.0) ->
             rows = roughness == pipe
             turbulent[rows] = np.interp(np.log(clipped[rows]), np.log(_GRID), _roots_on_grid(pipe))
     with np.errstate(divide="ignore"):
-        return np.where(reynolds > _LAMINAR, turbulent, 64 / reynolds)
+        return np.where(reynolds > LAMINAR, turbulent, 64 / reynolds)

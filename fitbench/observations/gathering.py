@@ -205,6 +205,8 @@ def _from_table(
             keep=keep,
             set_aside=set_aside,
             reduction=kept_reduction,
+            reverse=quantities.reverse[keep] if quantities.reverse.any() else None,
+            alone=alone,
             measured=response,
         )
         for check in (*input_checks.GENERAL, *(domain.checks if response else ())):
@@ -222,9 +224,10 @@ def _from_table(
         readings={name: q.values for name, q in readings.items() if not _is_copy(q)},
         reduction=reduction,
         stated=stated,
+        reverse=quantities.reverse if quantities.reverse.any() else None,
+        sensitivities=quantities.sensitivities(targets) if response else {},
         extras=values_of(extras),
     )
-    data = quantities.completed(data, targets)
     return data if keep.all() else replace(data.take(keep), excluded=(data.take(~keep),))
 
 

@@ -33,6 +33,8 @@ class CheckedRows(Generic[Reader]):
     keep: Array  # marks the rows that are used
     set_aside: Mapping[str, Array]  # by the reason: the selected rows that the reader took for no measurements
     reduction: Any  # the reader's, of the rows that are used
+    reverse: Array | None  # of the rows that are used, as in Observations
+    alone: bool  # whether this is the only table
     measured: bool  # False where the table holds only the inputs for a prediction
 
     @property
@@ -57,6 +59,14 @@ class CheckedRows(Generic[Reader]):
         in_table = self.keep.copy()
         in_table[self.keep] = mask
         return " on " + self.table.rows(in_table, f"of {self.table.name}") if self.table.line_word else " here"
+
+    def without(self, unwanted: Array) -> list[str] | None:
+        """The option that excludes a few rows of this table alone."""
+        lines = np.unique(self.table.lines[self.chosen][unwanted])
+        if len(lines) > 20 or not self.table.line_word or self.table.series is not None or "'" in self.table.name:
+            return None
+        test = f"line not in [{', '.join(map(str, lines))}]"
+        return ["--where", test if self.alone else f"source != '{self.table.name}' or {test}"]
 
     def remap(self, quantity: Quantity, pattern: str) -> list[str] | None:
         """The --col that corrects a variable's column; for one that is worked out, that of its first reading."""
@@ -118,16 +128,8 @@ def validity(rows: CheckedRows) -> Iterator[Diagnostic]:
                 "not_valid",
                 f"{formula.name} is valid only for {condition.words}, and that is not so{rows.on_rows(outside)}: "
                 f"{remedy}.",
-                _without(rows, outside) if some else None,
+                rows.without(outside) if some else None,
             )
-
-
-def _without(rows: CheckedRows, unwanted: Array) -> list[str] | None:
-    """The option that excludes a few rows of this table alone."""
-    lines = np.unique(rows.table.lines[rows.chosen][unwanted])
-    if len(lines) > 20 or not rows.table.line_word or rows.table.series is not None or "'" in rows.table.name:
-        return None
-    return ["--where", f"source != '{rows.table.name}' or line not in [{', '.join(map(str, lines))}]"]
 
 
 def tested_ranges(rows: CheckedRows) -> Iterator[Diagnostic]:
@@ -166,6 +168,9 @@ def mixed_pieces(rows: CheckedRows) -> Iterator[Diagnostic]:
     sample = rows.sample()
     with np.errstate(all="ignore"):
         each = pd.Series(sample[formula.response] / formula.evaluate({**sample, constant.name: 1.0}))
+    if rows.reverse is not None:  # each direction has its own K already
+        by_direction = each.groupby(sampled(rows.reverse)).transform("mean")
+        each = each / by_direction * by_direction.iloc[0]
     used = columns_of(rows.read)
     spare = [column for column in rows.table.columns if column not in used]
     for column in spare:

@@ -19,7 +19,6 @@ from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import names, numbers, times
 from ..tables.table import Column, Table
 from . import cells, column_matching, conversion, units
-from .records import Observations
 
 # A position, or words without a sign between them: a header was meant.
 _NO_EXPRESSION = re.compile(r"#\d+|(?!.*\b(?:and|or|not|in)\b)[^\W\d]\w*(?: \w+)+")
@@ -154,9 +153,14 @@ class Quantities:
         """See ReadSummary.notes. `keep` marks the rows in use."""
         return []
 
-    def completed(self, data: Observations, targets: Mapping[str, Quantity]) -> Observations:
-        """All the table's rows, with whatever more this reader knows. `targets` are the response and the inputs."""
-        return data
+    @cached_property
+    def reverse(self) -> Array:
+        """Marks the rows that ran backwards."""
+        return np.zeros(len(self.table.lines), bool)
+
+    def sensitivities(self, targets: Mapping[str, Quantity]) -> dict[str, dict[str, Array]]:
+        """See Observations.sensitivities. `targets` are the response and the inputs."""
+        return {}
 
     def reduction(self) -> Any:
         """The steps by which a subclass came from raw readings to the variables: see Observations.reduction."""

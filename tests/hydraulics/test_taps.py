@@ -100,9 +100,10 @@ def test_taps_may_be_pressures_or_count_from_a_differential_gauge():
 
 def test_a_free_jet_needs_no_tap_downstream():
     sheet = rigs.throttle().filter(regex="^(?!downstream)").assign(**{"d_downstream [mm]": "free"})
+    sheet.iloc[:, 5:] -= 1000  # the jet's axis is the datum
     rows = fitbench.reduce("throttle", sheet)
     reference = (sheet["flow [l/s]"] / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665)
-    assert rows["head_loss"].to_numpy() == pytest.approx(1 + 1.3 * reference)  # the total head upstream
+    assert rows["head_loss"].to_numpy() == pytest.approx(1.3 * reference)  # the total head upstream
     assert "cone 120°, downstream free)" in fitbench.fit("throttle", sheet).finding[0]
 
 
@@ -258,7 +259,7 @@ def test_an_error_in_the_friction_reaches_the_piece_and_the_budget():
         ({"tap": ["upstream=P9@1m", "downstream=P2@1m"]}, "missing_column", "no column 'P9'"),
         ({"tap": ["upstream=run@1m", "downstream=P2@1m"]}, None, "the readings in .run. have no unit"),
         ({"friction": "0.01"}, "bad_friction", "with its unit"),
-        ({"friction": "taps"}, "one_tap", "--friction smooth"),
+        ({"friction": "taps"}, "one_tap", "friction=.smooth"),
         ({"col": SIZES | {"head_loss": "P1"}}, "bad_tap", "play no part"),
         ({"col": SIZES | {"head_loss": "P1"}, "tap": None}, "bad_friction", "none are named"),
     ],
