@@ -94,10 +94,9 @@ class Analysis:
         return [
             replace(
                 each,
-                recommended=self.recommendation.use,
                 piece_curves=tuple(c for c in curves if c.has_errors and c.formula.name == each.formula.name),
             )
-            for each in predictors.from_fit(self.fit, self.warnings)
+            for each in predictors.from_fit(self.fit, self.warnings, self.recommendation.use)
         ]
 
     def _distinct_pieces(self) -> Iterator[TestedPiece]:

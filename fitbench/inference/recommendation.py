@@ -3,9 +3,9 @@
 Every front and every prediction reads the one `Recommendation`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .. import warning_codes
 from ..arrays import Array
 from ..fitting import losses
 from ..messages import Diagnostic, FitError, InputError
-from ..uncertainty import cross_validation, pieces
+from ..uncertainty import cross_validation, pieces, predictors
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import with_weights
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
@@ -135,19 +135,30 @@ class Recommendation:
     use: Literal["published", "refit"] | None  # None where there is no choice, or none can be made yet
     reason: Reason
     warning: Diagnostic | None = None  # the gravest one that stands in the way of a refit
+    range: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of each input; a refit holds there only
 
     @property
     def obstacle(self) -> str:
         return warning_codes.kind(self.warning).obstacle if self.warning else ""
 
-    def to_dict(self) -> dict[str, str | None]:
-        return {"use": self.use, "reason": self.reason}
+    def to_dict(self) -> dict[str, Any]:
+        return {"use": self.use, "reason": self.reason, "range": {name: [*ends] for name, ends in self.range.items()}}
 
 
 def recommend(
     fit: Estimate, published: Published | None, warnings: Sequence[Diagnostic], own_constants: bool
 ) -> Recommendation:
-    """The refit only if it predicts better in cross-validation, on three clearly different geometries or more."""
+    """The refit only if it predicts better in cross-validation, on three clearly different geometries or more.
+
+    Cross-validation says nothing of a size that no piece had, so the advice goes with the range of the data.
+    """
+    choice = _choice(fit, published, warnings, own_constants)
+    return replace(choice, range=predictors.fitted_ranges(fit.problem.blocks))
+
+
+def _choice(
+    fit: Estimate, published: Published | None, warnings: Sequence[Diagnostic], own_constants: bool
+) -> Recommendation:
     if suspect := next((warning for warning in warnings if warning_codes.kind(warning).suspect), None):
         return Recommendation(None, "suspect_data", suspect)
     blocking = next((warning for warning in warnings if warning_codes.kind(warning).blocks), None)

@@ -14,7 +14,8 @@ from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
 from ..messages import listing
 from ..uncertainty.bands import Predictor, band_columns
-from . import heads
+from ..uncertainty.piece_curves import PieceCurve
+from . import basis, heads
 from .heads import Head
 
 IsGiven = Callable[[str], bool]
@@ -153,19 +154,49 @@ class Calculator:
         """As `covering`, if pieces' curves are to be used at all."""
         return self.covering(response, known, size) if self.use in ("best", "piece") else np.full(size, NO_PIECE)
 
+    def falls_back(self, response: str, known: Known, size: int) -> Array:
+        """The rows on which the published constants stand in for a refit that was not tested there."""
+        partner = self.partners[response]
+        return ~partner.holds(self.inputs(response, known), size) if partner.fallback else np.zeros(size, bool)
+
+    def _responses_in(self, name: str, known: Known, size: int) -> tuple[Known, dict[str, Array]]:
+        """The inputs at which this quantity is worked out, and the rows on which each response counts in it."""
+        if name not in self.formula.answers:
+            return known, {self.heads[name].response if name in self.heads else name: np.ones(size, bool)}
+        known = self.moved(name, known)
+        weights = self._linearised(name, known, size, known)[1]
+        return known, {response: np.broadcast_to(weight != 0, size) for response, weight in weights.items()}
+
     def from_constants(self, name: str, known: Known, size: int) -> Array:
         """The rows on which a response, a head or an answer rests, if only in part, on no piece's own curve."""
         if self.use not in ("best", "piece"):
             return np.ones(size, bool)
-        if name in self.formula.answers:
-            known = self.moved(name, known)
-            weights = self._linearised(name, known, size, known)[1]
-        else:
-            weights = {self.heads[name].response if name in self.heads else name: np.ones(size)}
+        known, responses = self._responses_in(name, known, size)
         rows = np.zeros(size, bool)
-        for response, weight in weights.items():
-            rows |= (weight != 0) & (self.covering(response, known, size) <= NO_PIECE)
+        for response, counts in responses.items():
+            rows |= counts & (self.covering(response, known, size) <= NO_PIECE)
         return rows
+
+    def untested(self, name: str, known: Known, size: int) -> Array:
+        """The rows on which it rests on a refit's constants, or their fallback, where the refit does not hold."""
+        known, responses = self._responses_in(name, known, size)
+        rows = np.zeros(size, bool)
+        for response, counts in responses.items():
+            partner, inputs = self.partners[response], self.inputs(response, known)
+            beyond = ~partner.holds(inputs, size) if partner.fallback else partner.outside(inputs, size)
+            rows |= counts & beyond & (self.curves_used(response, known, size) <= NO_PIECE)
+        return rows
+
+    def bases(self, known: Known, size: int) -> Array:
+        """What the response rests on in each row: piece, refit or published."""
+        response = self.formula.response
+        published = self.predictor.is_published | self.falls_back(response, known, size)
+        return np.where(self.from_constants(response, known, size), np.where(published, "published", "refit"), "piece")
+
+    def as_published(self) -> "Calculator | None":
+        """The same with the published constants throughout; None where there are none."""
+        published = basis.as_published(self.predictor)
+        return calculators_for([published])[0] if published else None
 
     def moved(self, name: str, known: Known) -> Known:
         """The inputs at which an answer is worked out: for reverse flow, those of the fitting turned round."""
@@ -214,16 +245,19 @@ class Calculator:
     ) -> dict[str, Array]:
         partner, inputs = self.partners[name], self.inputs(name, known)
         used = self.curves_used(name, anchor, size)
-        bands = partner.bands(inputs, size, level) if level else {"value": partner.value(inputs, size)}
-        for i in np.unique(used[used > NO_PIECE]):
-            curve = partner.piece_curves[i]
-            on_curve = curve.bands(inputs, size, level) if level else {"value": curve.value(inputs, size)}
-            bands = {key: np.where(used == i, on_curve[key], band) for key, band in bands.items()}
+        layers: list[tuple[Array, Predictor | PieceCurve]] = [(np.ones(size, bool), partner)]
+        if partner.fallback:
+            layers.append((self.falls_back(name, anchor, size), partner.fallback))
+        layers += [(used == i, partner.piece_curves[i]) for i in np.unique(used[used > NO_PIECE])]
+        stacked: dict[str, Array] = {}
+        for rows, source in layers:  # each goes before those under it
+            layer = source.bands(inputs, size, level) if level else {"value": source.value(inputs, size)}
+            stacked = {key: np.where(rows, layer[key], band) for key, band in (stacked or layer).items()}
         # A where() in the formula could hide an input that is absent.
         absent = np.isnan(sum((inputs[each] for each in partner.formula.inputs), np.zeros(size)))
         if self.use == "piece":
             absent |= used <= NO_PIECE
-        return {key: np.where(absent, np.nan, band) for key, band in bands.items()}
+        return {key: np.where(absent, np.nan, band) for key, band in stacked.items()}
 
     def _linearised(self, name: str, known: Known, size: int, anchor: Known) -> tuple[Array, dict[str, Array]]:
         """An answer's value, and its derivative by each response in it."""
@@ -254,7 +288,10 @@ class Calculator:
                     total += np.abs(times(weight, bands[end] - bands["value"]))
                 if partner.is_published:
                     continue
-                from_refit &= (weight == 0) | (self.curves_used(response, anchor, size) <= NO_PIECE)
+                on_refit = (self.curves_used(response, anchor, size) <= NO_PIECE) & ~self.falls_back(
+                    response, anchor, size
+                )
+                from_refit &= (weight == 0) | on_refit
                 values: dict[str, Array | float] = {**self.inputs(response, known), **partner.values}
                 for gradient, slope in zip(gradients, partner.gradients(values, size), strict=True):
                     gradient += times(weight, slope)

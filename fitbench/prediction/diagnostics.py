@@ -8,6 +8,7 @@ import numpy as np
 from .. import warning_codes
 from ..arrays import Array
 from ..formulas.dependencies import dependencies
+from ..formulas.records import Variable
 from ..messages import Diagnostic, count, listing
 from ..observations import derived_checks
 from ..observations.gathering import Observations
@@ -15,6 +16,7 @@ from ..observations.grouping import Resolution
 from ..uncertainty.bands import Predictor
 from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
+_LISTED = 4  # the most values or ranges in one sentence
 _NOT_RECOMMENDED = (
     "These values come from the refit. For a piece not yet tested, the published constants are recommended."
 )
@@ -32,18 +34,23 @@ def diagnose(
     predictor, formula = calculator.predictor, calculator.formula
     responses = {name: calculator.bands(name, data.values, len(data), None)["value"] for name in calculator.partners}
     derived = derived_checks.diagnose(formula, {**data.values, **responses}, on_rows, measured=False)
+    falls_back = from_constants & calculator.falls_back(formula.response, data.values, len(data))
+    from_refit = from_constants & ~falls_back & (not predictor.is_published)
     # A fit holds over its own ranges, and a piece's curve for that piece, whatever the paper tested.
-    of_inputs = _without_range_warnings(data.warnings) if predictor.ranges else data.warnings
+    of_inputs = _without_range_warnings(data.warnings) if predictor.ranges and not falls_back.any() else data.warnings
     checks = [*of_inputs, *derived]
     yield from checks if from_constants.any() else _without_range_warnings(checks)
-    uses_refit = from_constants.any() and not predictor.is_published
+    uses_refit = from_refit.any()
+    tested = calculator.covering(formula.response, data.values, len(data)) != NO_PIECE
     for warning in predictor.warnings if calculator.use != "published" else ():
         concerns_pieces = warning.code != "few_pieces" and not from_constants.all()
-        if uses_refit or concerns_pieces or warning_codes.kind(warning).suspect:
+        concerns_series = warning.code == "series_differ" and tested.any()
+        if uses_refit or concerns_pieces or concerns_series or warning_codes.kind(warning).suspect:
             yield _repeated(warning)
     yield from _of_flows(predictor, data.readings, ~from_constants)
     if uses_refit:
-        yield from _of_refit(predictor, data.values, bands, from_constants)
+        yield from _of_ranges(calculator, data.values, bands["value"], from_refit)
+        yield from _of_refit(predictor, bands, from_refit)
     yield from _of_basis(calculator, data)
 
 
@@ -71,23 +78,52 @@ def _of_flows(predictor: Predictor, readings: Known, from_piece: Array) -> Itera
                 )
 
 
-def _of_refit(
-    predictor: Predictor, values: Mapping[str, Array], bands: Mapping[str, Array], rows: Array
-) -> Iterator[Diagnostic]:
-    for name, (low, high) in predictor.ranges.items():
-        if (outside := predictor.fitted_range(name).excludes(values[name]) & rows).any():
-            unit = predictor.formula.variables[name].unit
-            unit = "" if unit in (None, "1") else f" {unit}"
-            fitted = f"{low:g} to {high:g}{unit}" if f"{low:g}" != f"{high:g}" else f"{low:g}{unit} only"
-            yield Diagnostic(
-                "outside_tested_range",
-                f"{name} is outside the range of the fitted data ({fitted}){on_rows(outside)}: "
-                "the bands do not allow for the formula being wrong there.",
-            )
+def _span(low: float, high: float, variable: Variable) -> str:
+    unit = "" if variable.unit in (None, "1") else f" {variable.unit}"
+    return f"{low:g} to {high:g}{unit}" if f"{low:g}" != f"{high:g}" else f"{low:g}{unit} only"
+
+
+def _ranges_left(predictor: Predictor, values: Known, rows: Array) -> Iterator[str]:
+    """For each input that leaves the fitted range on these rows: 'b is outside the range of the fitted data (…)'."""
+    formula = predictor.formula
+    for level, in_level in predictor.rows_by_level(values, len(rows)).items():
+        whose = f" for {formula.by} {level}" if level else ""
+        for name, ends in predictor.level_ranges.get(level or "", predictor.ranges).items():
+            outside = predictor.fitted_range(name, level).excludes(values[name]) & rows & in_level
+            if outside.any():
+                span = _span(*ends, formula.variables[name])
+                yield f"{name} is outside the range of the fitted data{whose} ({span}){on_rows(outside)}"
+
+
+def _published_there(calculator: Calculator, name: str, known: Known, refit: Array, rows: Array) -> str:
+    """What the published formula gives on these rows; of many, where it is furthest from the refit."""
+    if not (published := calculator.as_published()):
+        return ""
+    values = published.bands(name, known, len(rows), None)["value"]
+    chosen = np.flatnonzero(rows & np.isfinite(values) & np.isfinite(refit))
+    if not chosen.size:
+        return ""
+    if len(chosen) <= _LISTED:
+        return f" There the published formula gives {name} = {listing(f'{value:#.3g}' for value in values[chosen])}."
+    row = chosen[np.abs(values - refit)[chosen].argmax()]
+    both = f"the refit gives {name} = {refit[row]:#.3g} and the published formula {values[row]:#.3g}"
+    return f" Where they differ most, {both}."
+
+
+def _of_ranges(calculator: Calculator, known: Known, refit: Array, rows: Array) -> Iterator[Diagnostic]:
+    predictor = calculator.predictor
+    if faults := list(_ranges_left(predictor, known, rows)):
+        outside = rows & predictor.outside(known, len(rows))
+        instead = _published_there(calculator, predictor.formula.response, known, refit, outside)
+        text = f"{listing(faults, _LISTED)}: the bands do not allow for the formula being wrong there.{instead}"
+        yield Diagnostic("outside_tested_range", text, ["--use", "best"] if instead and not calculator.use else None)
+
+
+def _of_refit(predictor: Predictor, bands: Mapping[str, Array], rows: Array) -> Iterator[Diagnostic]:
     if predictor.covariance is None:
         yield Diagnostic("no_errors", "The fit had no more rows than constants, so there are no bands. Add readings.")
         return
-    if (unknown := ~np.isfinite(bands["low"])).any():
+    if (unknown := rows & ~np.isfinite(bands["low"])).any():
         yield Diagnostic(
             "undetermined",
             f"The value{on_rows(unknown)} rests on a constant that the fit could not determine, so it has no band.",
@@ -145,21 +181,38 @@ def basis_notes(
     predictor, size = calculator.predictor, len(from_constants)
     if calculator.use == "refit" and predictor.recommended == "published":
         yield _NOT_RECOMMENDED
-    borrowed, extrapolated = [], []
+    response = calculator.formula.response
+    falls_back = from_constants & calculator.falls_back(response, known, size)
+    if falls_back.any():
+        why = listing(_ranges_left(predictor, known, falls_back), _LISTED)
+        why = why or f"Your tests do not determine {response}{on_rows(falls_back)}"
+        yield f"{why}, so the published constants are used there."
+    borrowed, extrapolated, untested = [], [], {}
     for name, values in answers.items():
         on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)
         if (on_constants & ~from_constants).any():
             borrowed.append(name)
-        for key in calculator.variables[name].at:
-            limits = predictor.fitted_range(key) if key in predictor.ranges else calculator.variables[key].tested
-            if limits and (limits.excludes(calculator.moved(name, known)[key]) & on_constants).any():
-                extrapolated.append(name)
+        if not calculator.variables[name].at:
+            continue
+        if predictor.is_published:
+            for key, moved in calculator.moved(name, known).items():
+                limits = calculator.variables[key].tested if key in calculator.variables[name].at else None
+                if limits and (limits.excludes(moved) & on_constants).any():
+                    extrapolated.append(name)
+        elif (rows := calculator.untested(name, known, size) & on_constants).any():
+            untested[name] = rows
     if borrowed:
         constants = "published constants" if predictor.is_published else "refit"
+        constants = "recommended constants" if predictor.fallback else constants
         yield f"Your readings of this piece alone do not give {listing(borrowed)}. The rest comes from the {constants}."
     if extrapolated:
-        tested = "tested" if predictor.is_published else "fitted"
-        yield f"Extrapolated beyond the {tested} range: {listing(dict.fromkeys(extrapolated))}."
+        yield f"Extrapolated beyond the tested range: {listing(dict.fromkeys(extrapolated))}."
+    if untested and predictor.fallback:
+        yield f"From the published constants, where the refit was not tested: {listing(untested)}."
+    elif untested:
+        name, rows = next(iter(untested.items()))
+        instead = _published_there(calculator, name, known, answers[name], rows)
+        yield f"Extrapolated beyond the fitted range: {listing(untested)}.{instead}"
     if predictor.old_format and calculator.use == "best" and predictor.formula.pieces and not predictor.piece_curves:
         yield "An earlier release stored this fit, without the curves of its pieces. Fit again to have them."
 

@@ -167,8 +167,6 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
         columns[column_name(name)] = answer["value"]
         if any(map(calculator.is_response, calculator.parts(name))):
             columns |= {f"{column_name(name)}_{band}": answer[band] for band in BANDS}
-    constants = "published" if predictor.is_published else "refit"
-    bases = np.where(from_constants, constants, "piece")
     notes = [*diagnostics.basis_notes(calculator, known, values, from_constants)]
     notes += diagnostics.answer_notes(calculator, source.has, values)
     head_notes, hints = diagnostics.head_advice(calculator, source.has, values)
@@ -177,8 +175,8 @@ def _predict_one(calculator: Calculator, table: Table, selection: Selection, lev
         formulas=(formula,),
         rows=pd.DataFrame(columns, index=pd.Index(data.lines, name="line")),
         level=level,
-        bases=bases,
-        published_band=predictor.band,
+        bases=calculator.bases(known, size),
+        published_band=(predictor.fallback or predictor).band,
         by_piece=bool(predictor.noise and predictor.noise.pieces),
         tables=(summary,),
         warnings=tuple(warnings),

@@ -55,6 +55,8 @@ def dump(predictors: Sequence[Predictor]) -> dict[str, Any]:
                 "formula": predictor.formula.name,
                 "noise": asdict(predictor.noise) if predictor.noise else None,
                 "ranges": dict(predictor.ranges),
+                "level_ranges": {level: dict(ranges) for level, ranges in predictor.level_ranges.items()},
+                "published_rms": predictor.published_rms,
                 "readings": dict(predictor.readings),
                 "piece_curves": [curve.to_dict() for curve in predictor.piece_curves],
                 "document": _encode_inf(predictor.formula.document),
@@ -119,6 +121,11 @@ def _predictor(record: Mapping[str, Any], part: Any) -> Predictor:
         piece_curves=[PieceCurve.from_dict(formula, curve) for curve in part.get("piece_curves", ())],
         old_format=old_format,
         readings=_ranges(part.get("readings", {})),
+        published_rms=float(part["published_rms"]) if part.get("published_rms") else None,
+        level_ranges={
+            level: _ranges({name: ranges[name] for name in measured_inputs})
+            for level, ranges in part.get("level_ranges", {}).items()
+        },
     )
     if not old_format:
         return predictor

@@ -1,7 +1,7 @@
 """Values of a fitted or published formula, with confidence and prediction bands."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..fitting import rank
 from ..formulas.records import Formula, Range
 from ..messages import Diagnostic
+from ..observations.grouping import Resolution
 from .covariance import Covariance, welch
 from .piece_curves import PieceCurve
 from .published_band import PublishedBand, published_band
@@ -54,6 +55,10 @@ class Predictor:
     piece_curves: Sequence[PieceCurve] = ()  # the own curve of each piece that was tested for this formula
     old_format: bool = False  # stored by a release that kept neither of those two
     readings: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the ranges of the rig's flows and sizes
+    # As `ranges`, for each level of a formula that has constants for each.
+    level_ranges: Mapping[str, Mapping[str, tuple[float, float]]] = field(default_factory=dict)
+    published_rms: float | None = None  # of the published formula on the user's pieces, as PublishedBand.rms
+    fallback: "Predictor | None" = None  # under --use best, the published constants for rows where `holds` is false
 
     @property
     def is_published(self) -> bool:
@@ -62,8 +67,11 @@ class Predictor:
 
     @cached_property
     def band(self) -> PublishedBand | None:
-        """The published formula's usual error, unless a constant has been changed."""
-        return published_band(self.formula) if self.is_published and self.has_published_values else None
+        """The published formula's usual error, or its larger one on the user's rig. None if a constant is changed."""
+        band = published_band(self.formula) if self.is_published and self.has_published_values else None
+        if band and self.published_rms and self.published_rms > band.rms:
+            return replace(band, rms=self.published_rms, widened=True)
+        return band
 
     @property
     def has_published_values(self) -> bool:
@@ -90,18 +98,47 @@ class Predictor:
             # A fit of one or two geometries has bands at those alone, so a typed one must count as the same.
             for name, ends in self.ranges.items():
                 for end in ends:
-                    values[name] = np.where(np.abs(values[name] - end) <= self.typing_error(name), end, values[name])
+                    values[name] = np.where(np.abs(values[name] - end) <= self._tolerance(name, end), end, values[name])
         slopes = self.formula.program.slopes(values, self.free)[1]
         return np.array([np.broadcast_to(slope, size) for slope in slopes]).reshape(len(slopes), size)
 
-    def typing_error(self, name: str) -> float:
-        """How far from an end of its fitted range an input may lie, if that end is typed to six digits."""
+    def _tolerance(self, name: str, end: float) -> float:
+        """How far from an end of its fitted range an input may lie, if that end is typed to six digits.
+
+        Where the choice of constants hangs on it, a piece's size may be off by as much as when it is measured again.
+        """
+        if self.fallback and name in self.formula.pieces:
+            return float(Resolution.for_variable(self.formula.variables[name]).at(end))
         low, high = self.ranges[name]
         return min(_SIX_DIGITS * max(abs(low), abs(high)), 0.01 * (high - low) or np.inf)
 
-    def fitted_range(self, name: str) -> Range:
-        (low, high), room = self.ranges[name], self.typing_error(name)
-        return Range(low - room, high + room)
+    def fitted_range(self, name: str, level: str | None = None) -> Range:
+        """Of an input, with room for rounding; for a level, over that level's own rows."""
+        low, high = self.level_ranges.get(level or "", self.ranges)[name]
+        return Range(low - self._tolerance(name, low), high + self._tolerance(name, high))
+
+    def rows_by_level(self, inputs: Mapping[str, Array | float], size: int) -> dict[str | None, Array]:
+        """The rows of each level that has ranges of its own; or else all rows, under None."""
+        if not self.level_ranges:
+            return {None: np.ones(size, bool)}
+        codes = np.broadcast_to(inputs[str(self.formula.by)], size)
+        return {level: codes == code for code, level in enumerate(self.formula.levels)}
+
+    def outside(self, inputs: Mapping[str, Array | float], size: int) -> Array:
+        """The rows on which some input leaves the range of the fitted data."""
+        values, outside = self.formula.with_defaults(inputs), np.zeros(size, bool)
+        for level, rows in self.rows_by_level(values, size).items():
+            for name in self.ranges:
+                outside |= rows & self.fitted_range(name, level).excludes(np.asarray(values[name]))
+        return outside
+
+    def holds(self, inputs: Mapping[str, Array | float], size: int) -> Array:
+        """The rows for which a refit has been tested: inside the fitted ranges, and with a band."""
+        holds = ~self.outside(inputs, size)
+        if self.null_space is not None and self.null_space.size:
+            with np.errstate(all="ignore"):
+                holds &= ~rank.moved(self.null_space, self.gradients(inputs, size)).any(axis=0)
+        return holds
 
     def half_widths(self, gradients: Array, sigma: Array | float, level: float) -> tuple[Array, Array]:
         """Of the confidence and the prediction band, for these gradients (constants, rows) and this scatter."""

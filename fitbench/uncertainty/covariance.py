@@ -45,6 +45,11 @@ class ClusterLeverage:
         values, vectors = self._eigen
         return vectors.swapaxes(1, 2)[values >= WHOLE].T
 
+    @property
+    def spare_pieces(self) -> float:
+        """How many pieces are left to show how pieces scatter; with one value a piece, pieces less constants."""
+        return float(np.sum(1 - self._eigen[0].max(axis=1, initial=0)))
+
     def rests_on_one(self, directions: Array) -> Array:
         """For each column, whether part of it is known from one piece alone."""
         part = np.linalg.norm(self.single_piece_directions.T @ directions, axis=0)

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .. import warning_codes
 from ..arrays import Array
 from ..fitting import breakpoints
 from ..fitting.problem import Block
+from ..formulas.records import Formula
 from ..messages import Diagnostic
 from ..observations.sigmas import SHARE
 from . import scatter
@@ -19,9 +21,10 @@ from .published_band import new_piece_scatter, published_band
 from .row_error import Noise, shape
 
 _LEVERAGE_CELLS = 20_000  # the most numbers kept to give each prediction degrees of freedom of its own
+_SPARE_PIECES = 5  # beyond those that the constants use up: enough to tell how pieces scatter
 
 
-def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predictor]:
+def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = (), recommended: str | None = None) -> list[Predictor]:
     """One for each formula, with those of the fit's warnings that predictions repeat."""
     problem = fit.problem
     covariance = _covariance_to_store(fit)
@@ -31,14 +34,11 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
     for formula in problem.formulas:
         indices = [i for i, block in enumerate(problem.blocks) if block.formula.name == formula.name]
         blocks = [problem.blocks[i] for i in indices]
-        ranges = {
-            name: _ends(np.concatenate([block.data.values[name] for block in blocks]))
-            for name in formula.inputs
-            if name != formula.by
-        }
         noise = None
         if covariance:
             noise = _new_piece_noise(fit, indices) if fit.by_piece else _new_row_noise(fit, indices[0])
+        if noise and recommended == "refit":
+            noise = _no_less_than_usual(noise, fit, formula)
         readings = {name: _ends(read) for name, read in blocks[0].data.readings.items() if np.isfinite(read).all()}
         predictors.append(
             Predictor(
@@ -48,7 +48,10 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
                 covariance=covariance,
                 null_space=fit.null_space,
                 noise=noise,
-                ranges=ranges,
+                ranges=fitted_ranges(blocks),
+                level_ranges=level_ranges(blocks),
+                published_rms=_published_rms(fit, indices[0]),
+                recommended=recommended,
                 at_bound=at_bound,
                 undetermined=problem.names(fit.held),
                 warnings=repeated,
@@ -56,6 +59,28 @@ def from_fit(fit: Estimate, warnings: Sequence[Diagnostic] = ()) -> list[Predict
             )
         )
     return predictors
+
+
+def fitted_ranges(blocks: Sequence[Block]) -> dict[str, tuple[float, float]]:
+    """The lowest and highest value of each input."""
+    columns: dict[str, list[Array]] = {}
+    for block in blocks:
+        for name in block.formula.inputs:
+            if name != block.formula.by:
+                columns.setdefault(name, []).append(block.data.values[name])
+    return {name: _ends(np.concatenate(parts)) for name, parts in columns.items()}
+
+
+def level_ranges(blocks: Sequence[Block]) -> dict[str, dict[str, tuple[float, float]]]:
+    """The same for each level of one formula's blocks; empty unless it has constants for several levels."""
+    formula = blocks[0].formula
+    if formula.by not in formula.inputs or len(formula.levels) < 2:
+        return {}
+    rows = pd.concat(pd.DataFrame({name: block.data.values[name] for name in formula.inputs}) for block in blocks)
+    return {
+        formula.levels[int(code)]: {name: _ends(part[name].to_numpy()) for name in formula.inputs if name != formula.by}
+        for code, part in rows.groupby(formula.by)
+    }
 
 
 def _ends(values: Array) -> tuple[float, float]:
@@ -114,6 +139,32 @@ def _new_piece_noise(fit: Estimate, blocks: Sequence[int]) -> Noise | None:
         by_rows = np.average(variances, weights=[span.stop - span.start for span in spans])
         variance = min(variance, max(by_rows, band.rms**2))
     return replace(noise, scale=float(np.sqrt(variance)), pieces=max(len(np.unique(np.concatenate(codes))), 2))
+
+
+def _no_less_than_usual(noise: Noise, fit: Estimate, formula: Formula) -> Noise:
+    """A refit on few pieces is often recommended because they happened to agree, and its band would be too narrow.
+
+    So as far as the spare pieces fall short of _SPARE_PIECES, the paper's scatter stands in for theirs.
+    """
+    band, clusters = published_band(formula), fit.covariance.clusters
+    if not (band and clusters) or noise.stated or band.scatter != noise.scatter or band.rms < noise.scale:
+        return noise
+    trust = min(clusters.spare_pieces / _SPARE_PIECES, 1)
+    return replace(noise, scale=float(np.sqrt(trust * noise.scale**2 + (1 - trust) * band.rms**2)))
+
+
+def _published_rms(fit: Estimate, index: int) -> float | None:
+    """How far the published formula is off the user's pieces, each counting once; None for a single piece."""
+    block, span = fit.problem.blocks[index], fit.problem.spans[index]
+    if block.data.bundled or not (band := published_band(block.formula)):
+        return None
+    codes = fit.pieces.codes[span] if fit.pieces else np.arange(len(block.data))
+    with np.errstate(all="ignore"):
+        published = np.broadcast_to(block.formula.evaluate(block.data.values), len(codes))
+        squares = ((block.measured - published) / shape(band.scatter, band.s0, 1.0, published)) ** 2
+    by_piece = pd.Series(squares).groupby(codes).mean()
+    rms = float(np.sqrt(by_piece.mean()))
+    return rms if len(by_piece) > 1 and np.isfinite(rms) else None
 
 
 def _rules(block: Block) -> dict[str, tuple[float, bool]] | None:

@@ -22,6 +22,7 @@ class PublishedBand:
     pieces: int  # in that table; t has one degree of freedom less
     scatter: str  # the shape: constant, relative, or mixed for √(s0² + value²)
     s0: float
+    widened: bool = False  # whether `rms` is instead the larger one on the user's pieces
 
     def factor(self, level: float = 0.95) -> float:
         """The half-width over the shape: the 0.25 of ±0.25·√(1 + h²)."""

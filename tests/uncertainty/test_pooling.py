@@ -27,8 +27,8 @@ def test_one_throttle_does_not_outweigh_the_papers():
 @pytest.mark.parametrize("rows", [[2, 2], [200, 3]])
 def test_many_readings_count_as_their_mean(rows):
     data = throttles({"a": [0.3, 0.5], "b": [0.4, 0.6], "c": [0.3, 0.1]}, [1.58, 1.72], rows)
-    means = data.groupby(["a", "b", "c"], as_index=False).mean().assign(suction=1)
-    one_table = pd.concat([means, fitbench.dataset("gardel1962_fig24")[["a", "b", "c", "suction", "dh"]]])
+    means = data.groupby(["a", "b", "c"], as_index=False).mean().assign(rejected=False)
+    one_table = pd.concat([means, fitbench.dataset("gardel1962_fig24")[["a", "b", "c", "dh", "rejected"]]])
     expected = fitbench.fit("throttle", one_table).constants["value"]
     result = fitbench.fit("throttle", data, with_paper=True)
     assert list(result.constants["value"]) == pytest.approx(list(expected), rel=1e-5)

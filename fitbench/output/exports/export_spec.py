@@ -82,7 +82,7 @@ class _Response:
     def functions(self, level: float) -> list[Function]:
         """The one that the user calls, and then those that it calls."""
         formula, predictor = self.formula, self.predictor
-        if self.curves or self.use == "piece" or ranges.fallback(predictor, self.use):
+        if self.curves or self.use == "piece" or predictor.fallback:
             function = self._choosing()
         else:
             function = replace(_equation(formula, predictor.values, self.name), checks=ranges.checks(predictor))
@@ -137,7 +137,7 @@ class _Response:
         if self.use == "piece":
             return NO_VALUE, (Check(number(1), "No tested piece has this geometry and range, so there is no value."),)
         value = self._with(predictor.values).call()
-        if not (fallback := ranges.fallback(predictor, self.use)):
+        if not (fallback := predictor.fallback):
             return value, ranges.checks(predictor)
         holds = self._part("refit_holds", ranges.refit_holds(predictor))
         published = self._with(fallback.values).call()

@@ -94,7 +94,7 @@ def _constant_notes(predictor: Predictor, use: str | None) -> Iterator[str]:
     loose = rank.moved(predictor.null_space, np.eye(len(predictor.free))).any(axis=0)
     if tied := [name for name in np.array(predictor.free)[loose] if name in fitted]:
         yield f"The measurements do not determine {listing(tied)} apart from the held ones."
-    if ranges.fallback(predictor, use):
+    if predictor.fallback:
         yield "Outside the tested range, the published constants are used."
     elif predictor.recommended == "published":
         yield "For a piece not yet tested, the published constants are recommended instead."

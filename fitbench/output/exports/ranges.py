@@ -24,13 +24,6 @@ def tested(predictor: Predictor, name: str) -> Range | None:
     return Range(*predictor.ranges[name]) if name in predictor.ranges else predictor.formula.variables[name].tested
 
 
-def fallback(predictor: Predictor, use: str | None) -> Predictor | None:
-    """What `best` takes where a recommended refit does not hold."""
-    if use == "best" and predictor.recommended == "refit" and predictor.formula.fully_published:
-        return Predictor(predictor.formula, predictor.formula.published)
-    return None
-
-
 def checks(predictor: Predictor) -> tuple[Check, ...]:
     """Of each input, of what the formula file derives from the inputs, and of where the formula is valid."""
     formula, found = predictor.formula, []

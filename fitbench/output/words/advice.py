@@ -83,6 +83,18 @@ def _own_pieces(analysis: Analysis) -> str:
     return use
 
 
+def _tested_range(analysis: Analysis) -> str:
+    """' inside the tested range only (a from 0.11 to 0.44, b = 0.333)'."""
+    variables = {name: formula.variables[name] for formula in analysis.problem.formulas for name in formula.inputs}
+    spans = []
+    for name, ends in analysis.recommendation.range.items():
+        low, high = (f"{end:.3g}" for end in ends)
+        if not variables[name].default:  # one that has follows from the others
+            span = f"= {low}" if low == high else f"from {low} to {high}"
+            spans.append(f"{name} {text.with_unit(span, variables[name].unit)}")
+    return f" inside the tested range only ({', '.join(spans)})" if spans else ""
+
+
 def recommendation(analysis: Analysis) -> str:
     """Analysis.recommendation in a sentence; empty where there is nothing to choose between."""
     chosen, published, pieces = analysis.recommendation, analysis.published, analysis.fit.pieces
@@ -101,7 +113,8 @@ def recommendation(analysis: Analysis) -> str:
         "too_few_data": f"{keep}: these data are too few to show whether the refit predicts better.",
         "blocked_by_warning": f"{keep} until the warnings are settled: the refit does better {when} ({evidence}), "
         f"but {chosen.obstacle}.",
-        "predicts_better": f"For a piece not yet tested, use the refit: it does better {when} ({evidence}).",
+        "predicts_better": f"For a piece not yet tested, use the refit{_tested_range(analysis)}: it does better {when} "
+        f"({evidence}).",
         "predicts_no_better": f"{keep}: the refit does no better {when} ({evidence}).",
         "systematic_error": f"{keep}: the refit does better {when} ({evidence}), but the systematic error may "
         "account for that.",

@@ -136,7 +136,12 @@ def bands(result: Prediction) -> Iterator[str]:
         new = "a measurement on a new test piece" if result.by_piece else "one new measurement"
         whose = "The refit's" if len(bases) > 1 else "The"
         yield f"{whose} confidence band is for the true value; the prediction band is for {new}."
-    if "published" in bases and result.published_band:
+    if "published" in bases and result.published_band and result.published_band.widened:
+        yield (
+            "The published formula's band is for a new test piece. It comes from the formula's errors on your pieces, "
+            "which are larger than on the paper's."
+        )
+    elif "published" in bases and result.published_band:
         yield (
             f"The published formula's band is for a new test piece. It comes from the formula's errors on the paper's "
             f"own {result.published_band.pieces} pieces, and holds inside the tested range only."
