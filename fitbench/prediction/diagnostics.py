@@ -116,7 +116,9 @@ def _of_ranges(calculator: Calculator, known: Known, refit: Array, rows: Array) 
         outside = rows & predictor.outside(known, len(rows))
         instead = _published_there(calculator, predictor.formula.response, known, refit, outside)
         text = f"{listing(faults, _LISTED)}: the bands do not allow for the formula being wrong there.{instead}"
-        yield Diagnostic("outside_tested_range", text, ["--use", "best"] if instead and not calculator.use else None)
+        # Where the refit is not recommended at all, `not_best` offers this fix.
+        offers_best = instead and not calculator.use and predictor.recommended == "refit"
+        yield Diagnostic("outside_tested_range", text, ["--use", "best"] if offers_best else None)
 
 
 def _of_refit(predictor: Predictor, bands: Mapping[str, Array], rows: Array) -> Iterator[Diagnostic]:

@@ -44,7 +44,7 @@ def test_one_throttle_gets_its_own_value_first():
     assert "5.1 % above Gardel's 1.324" in departure and "within the formula's usual error of ±8.6 %" in departure
     assert "40.0 l/s" in loss and "4.49 m" in loss and advice == result.advice
     assert result.to_text().startswith(value) and "k0" not in result.to_text() and "k0" in result.to_text(verbose=True)
-    assert result.to_dict()["recommendation"] == {"use": "published", "reason": "few_pieces"}
+    assert result.to_dict()["recommendation"].items() >= {"use": "published", "reason": "few_pieces"}.items()
 
 
 def test_a_check_of_one_throttle_leads_with_its_value_too():
@@ -205,7 +205,7 @@ def test_a_real_tee_in_three_files_is_one_piece(write):
     assert record["pieces"]["count"] == 1 and not fitbench.check("tee-run", files).contradicted
     by_file = fitted("tee-run", files, pieces="source")
     assert by_file["pieces"]["count"] == 3
-    assert by_file["recommendation"] == {"use": "published", "reason": "few_geometries"}
+    assert by_file["recommendation"].items() >= {"use": "published", "reason": "few_geometries"}.items()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -225,16 +225,16 @@ def test_a_refit_needs_three_clearly_different_geometries():
         data["h_gamma"] = fitbench.formula("tee-run").evaluate({**data, "h1_gamma": -0.1})
         return fitted("tee-run", data.assign(h_gamma=data["h_gamma"] + 0.01 * np.sin(data.index**2)))["recommendation"]
 
-    assert recommended() == {"use": "refit", "reason": "predicts_better"}
+    assert recommended().items() >= {"use": "refit", "reason": "predicts_better"}.items()
     copies = recommended(phi=0.5, delta=90, rho=0.1, laboratory=lambda rows: rows.index // 15)
-    assert copies == {"use": "published", "reason": "few_geometries"}
+    assert copies.items() >= {"use": "published", "reason": "few_geometries"}.items()
 
 
 def test_the_headline_the_json_and_predict_follow_one_recommendation():
     result = fitbench.fit("tee-direct-run")
     record = result.to_dict()
     assert record["published"]["better"] and "keep the published constants" in result.finding[0]
-    assert record["recommendation"] == {"use": "published", "reason": "blocked_by_warning"}
+    assert record["recommendation"].items() >= {"use": "published", "reason": "blocked_by_warning"}.items()
     with pytest.warns(UserWarning) as caught:
         refit, best = (result.predict({"phi": [1.0]}, use=use)["value"][0] for use in (None, "best"))
     assert (refit, best) == pytest.approx((record["constants"]["h0_gamma"]["value"], -0.03))

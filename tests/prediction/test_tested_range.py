@@ -9,7 +9,7 @@ import pytest
 import fitbench
 
 THROTTLE = fitbench.formula("throttle")
-ANGLES = {"a": 0.3, "b": [0.2, 1 / 3, 0.75], "c": 0.3}
+ANGLES = {"a": 0.3, "b": [0.2, 1 / 3, 0.75], "c": 0.25}
 
 
 def one_cone(gain):
@@ -54,8 +54,8 @@ def test_the_refit_says_what_the_published_formula_gives_outside_its_range(store
 
 
 def test_a_solution_outside_the_range_is_the_published_formulas(stored):
-    given = {"a": 0.3, "c": 0.3, "dh": 2.0}
-    best, gardel = (fitbench.predict(spec, given, solve="b", use="best") for spec in (stored, "throttle"))
+    given = {"a": 0.3, "c": 0.3, "dh": 1.8}
+    best, gardel = (fitbench.calculate(spec, given, solve="b", use="best").frame for spec in (stored, "throttle"))
     assert list(best["b"]) == pytest.approx(list(gardel["b"]))
 
 

@@ -79,7 +79,7 @@ def test_the_default_warns_and_its_fix_settles_it(cli, throttle):
 
 def test_a_recommended_refit_is_best(tmp_path):
     path = saved(fitbench.fit("throttle", cases.EXAMPLES / "rig.csv", scatter="relative"), tmp_path)
-    given = {"a": 0.3, "b": 0.5, "c": 0.1}
+    given = {"a": 0.2, "b": 0.5, "c": 0.1}  # which is inside the tested range backwards too
     rows = fitbench.predict(path, given, use="best")
     pd.testing.assert_frame_equal(rows, fitbench.predict(path, given).assign(basis="refit"))
 
