@@ -13,11 +13,11 @@ from ..hydraulics.rig_quantities import TEMPERATURE, RigQuantities
 from ..hydraulics.rigs import quantities_for
 from ..hydraulics.standard_equations import READY
 from ..hydraulics.tap_quantities import legs_behind
-from ..inference.assembly import own_formula
+from ..inference.assembly import catalogue_formula_in, own_formula
 from ..messages import InputError, quoted
 from ..observations import column_matching, units
 from ..observations.quantities import Quantities
-from ..tables import numbers
+from ..tables import numbers, sources
 from ..tables.table import Column, Table
 
 HEAD_UNITS = ("m", "cm", "mm", "ft", "in", "kPa", "Pa", "bar", "mbar", "MPa", "psi", "mmHg")
@@ -97,6 +97,10 @@ def reference(table: Table, column: Column) -> str:
 
 def outline(spec: FormulaLike, tables: list[Table], options: Options) -> FormulaMapping:
     """The first table stands for them all; in a joint fit, the first that gives the formula's response."""
+    if catalogue_formula_in(spec):
+        with suppress(InputError):
+            built, _ = own_formula(str(spec), tables[0] if tables else sources.from_values({}, options.hints), options)
+            spec = built if built.adds_to else spec
     if lookup.is_inline(spec):
         return _inline_outline(str(spec), tables[0] if tables else None, options)
     formulas = lookup.find(spec)

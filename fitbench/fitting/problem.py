@@ -181,7 +181,8 @@ def pose(name: str, blocks: Sequence[Block], options: Options, warnings: Sequenc
     free = tuple(key for key in constants if key in chosen and key not in fixed)
     rows = sum(len(block.data) for block in blocks)
     if options.free is None and rows < len(free) and all(constants[key].published is not None for key in free):
-        free = _as_many_as_rows_allow(free, constants, rows, steered={*start, *given_bounds})
+        term = [key for key in free if constants[key].of_term]
+        free = _as_many_as_rows_allow(free, constants, rows, steered={*start, *given_bounds, *term})
     for key in {**start, **given_bounds}:
         if key not in free:
             raise InputError(
@@ -248,7 +249,7 @@ def _as_many_as_rows_allow(
 ) -> tuple[str, ...]:
     """A few readings of one piece still give its own value. The constants that they cannot serve stay as published.
 
-    Those `steered` by a start or a bound stay free, and then coefficients before exponents.
+    Those `steered` by a start or a bound, or of an added term, stay free, and then coefficients before exponents.
     """
     by_preference = sorted(free, key=lambda key: (key not in steered, constants[key].kind == "exponent"))
     kept = by_preference[: max(rows - 1, 1, len(steered))]
@@ -266,7 +267,7 @@ def _free(
         if both := sorted(set(names) & set(fixed)):
             text, hint = f"{both[0]} cannot be both free and fixed.", "Choose --free or --set; --start gives a guess."
             raise InputError(text, option="--set", constants=both, hint=hint)
-        return chosen
+        return chosen | {name for name, constant in constants.items() if constant.of_term}
     on_paper = all(block.data.bundled for block in blocks)
     chosen = set()
     for formula in (block.formula for block in blocks):

@@ -39,5 +39,5 @@ def guessed(title: str, variables: Collection[str], legs: Collection[str], *, ha
         noun=in_title[1] if in_title and has_pieces else _ANY_PIECE,
         sketch=sketches[0] if sketches else None,
         taps_sketch="tee-taps" if "branch" in legs else "throttle-taps",
-        sign_hint=_TEE_SIGNS,
+        sign_hint=_TEE_SIGNS if "tee" in sketches else "",
     )

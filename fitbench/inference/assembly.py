@@ -1,5 +1,6 @@
 """From the user's FORMULA and FILEs to a posed problem. Here the general engine is handed hydraulics."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -11,6 +12,7 @@ from ..fitting.options import Options
 from ..fitting.problem import STATED, Block, Problem, pose
 from ..formulas import added_terms, lookup
 from ..formulas.dependencies import dependencies
+from ..formulas.expression import split_equation
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..hydraulics.gravity import Gravity
@@ -48,10 +50,11 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
         with advice_on_layout(tables):
             formula, warnings = own_formula(str(spec), tables[0], options)
         formulas = [formula]
-    elif adds_to_catalogue(spec):
+    elif catalogue_formula_in(spec):
         formula, warnings = own_formula(str(spec), sources.from_values({}, options.hints), options)
         formulas = [formula]
     else:
+        lookup.inline_names(str(spec))  # a fault in the equation itself comes first
         raise InputError("An inline formula needs data. Name a file, or a dataset such as gardel1962_fig24.")
     if options.with_paper and not tables:
         raise InputError("To pool your data with the paper's, name your file too.", option="--with-paper")
@@ -74,9 +77,10 @@ def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options)
     return replace(problem, spec=spec.name if isinstance(spec, Formula) else str(spec))
 
 
-def adds_to_catalogue(spec: FormulaLike) -> bool:
-    """Whether it is an inline equation that names a catalogue formula."""
-    return lookup.is_inline(spec) and bool(added_terms.catalogue_names(lookup.inline_names(str(spec))[1]))
+def catalogue_formula_in(spec: FormulaLike) -> str | None:
+    """The catalogue formula that an inline equation names, if any. A column may yet take that name."""
+    words = re.findall(r"\w+", split_equation(str(spec))[1]) if lookup.is_inline(spec) else []
+    return next(iter(added_terms.catalogue_names(words)), None)
 
 
 def own_formula(equation: str, table: Table, options: Options) -> tuple[Formula, list[Diagnostic]]:

@@ -13,12 +13,12 @@ from ..fitting.problem import Problem
 from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..messages import Diagnostic, InputError, count, listing, quoted
-from ..observations import column_matching
+from ..observations import column_matching, inline_equation
 from ..observations.gathering import SOURCE, ReadSummary
 from ..tables import sources
 from ..tables.table import Table
 from ..uncertainty import pieces
-from .assembly import Data, from_tables
+from .assembly import Data, catalogue_formula_in, from_tables
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def _same_measurements(problem: Problem, other: Problem) -> bool:
 
 def _names(spec: FormulaLike, table: Table) -> set[str]:
     if lookup.is_inline(spec):
-        return {name for side in lookup.inline_names(column_matching.backticked(str(spec), table)) for name in side}
+        equation = column_matching.backticked(str(spec), table)
+        left, right = lookup.inline_names(equation)
+        return {*left, *right, *inline_equation.names_brought(equation, table, ())}
     formula = lookup.declared(spec)
     return {*formula.variables, *formula.constants, formula.by or ""}
 
@@ -97,6 +99,7 @@ def _problems(specs: Sequence[FormulaLike], data: Data, options: Options) -> lis
     if len(specs) < 2:
         raise InputError("A comparison needs two formulas or more. A fit tests one against its own refit.")
     declared = [lookup.find(spec)[0] for spec in specs if not lookup.is_inline(spec)]
+    declared += [lookup.declared(base) for base in map(catalogue_formula_in, specs) if base]
     if data is None:
         tabled = [formula.datasets for formula in declared if formula.datasets]
         data = [name for name in tabled[0] if all(name in datasets for datasets in tabled)] if tabled else []

@@ -8,7 +8,7 @@ import pandas as pd
 
 import fitbench
 
-from ..formulas import lookup
+from ..formulas import added_terms, lookup
 from ..formulas.records import Formula
 from ..messages import InputError, quoted, suggestion
 from .form import FROM_FILE
@@ -28,7 +28,7 @@ def catalogue(kind: str) -> pd.DataFrame:
 def in_file(file: File) -> dict[str, Formula]:
     """The formulas of an uploaded formula file, by their entries in the menu."""
     document = lookup.document(file.name, file.content)
-    names = list(document.content["formulas"])
+    names = added_terms.own_formulas(document)
     for name in names:
         if not re.fullmatch(r"[\w -]+", name):  # so that no name can be taken for a path
             raise InputError(f"{file.name}: {quoted(name)} cannot be a formula's name. Use letters, digits and -.")

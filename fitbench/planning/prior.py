@@ -67,6 +67,9 @@ class Prior:
 
 def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: Mapping[str, Any]) -> Prior:
     formulas = () if lookup.is_inline(spec) else lookup.find(spec)
+    if data is None and assembly.catalogue_formula_in(spec):
+        spec = assembly.own_formula(str(spec), sources.from_values({}, options.hints), options)[0]
+        formulas = (spec,)
     if len(formulas) > 1:
         _refuse_unlike(formulas)
     if data is not None:

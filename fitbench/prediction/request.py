@@ -72,7 +72,9 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     rows = result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases) if use else result.rows
     if equation:
         doubts += _unit_doubts(predictors[0], result, si=settings.si)
-        result = replace(result, notes=(*filter(None, [equation.note]), *result.notes))
+        result = replace(
+            result, notes=(*([equation.note] if equation.note and not equation.adds_to else []), *result.notes)
+        )
     return replace(result, rows=rows, warnings=(*commas, *doubts, *result.warnings), notes=(*on_sizes, *result.notes))
 
 
@@ -113,7 +115,7 @@ def predictors_for(
         formulas = lookup.find(spec)
         for name in values:
             one_of("A constant", name, [each for formula in formulas for each in formula.constants], option="--set")
-        predictors = [_published(_with_levels(formula, inputs), values) for formula in formulas]
+        predictors = [_published(_with_levels(formula, inputs), values, use) for formula in formulas]
     return basis.chosen(predictors, use), level
 
 
@@ -186,8 +188,10 @@ def _with_levels(formula: Formula, inputs: tuple[Table, Selection] | None) -> Fo
     return gathering.leveled(formula, gathering.levels_of(formula, labels))
 
 
-def _published(formula: Formula, fixed: Mapping[str, float]) -> Predictor:
-    values = formula.published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
+def _published(formula: Formula, fixed: Mapping[str, float], use: str | None) -> Predictor:
+    """An added term is left out only if the published formula is asked for."""
+    published = {n: v for n, v in formula.published.items() if use == "published" or not formula.constants[n].of_term}
+    values = published | {k: fixed[n] for k, c in formula.constants.items() for n in (c.base, k) if n in fixed}
     if missing := [name for name in formula.constants if name not in values]:
         level = ""
         if formula.by:

@@ -40,7 +40,10 @@ def _units(analysis: Analysis) -> Iterator[str]:
     if not (formula := _inline(analysis)) or not formula.constants:
         return
     measured = units(analysis)
-    gravity = formula.definition_texts.get("g")
+    gravity = None if formula.adds_to else formula.definition_texts.get("g")
+    if formula.adds_to:  # only the term's own inputs matter
+        in_term = formula.expression.names()
+        measured = {name: unit for name, unit in measured.items() if name in in_term or name == formula.response}
     sentences = [f"g is standard gravity, {gravity} m/s², so the equation is worked in SI units."] if gravity else []
     if stated := [f"{name} in {text.unit(unit)}" for name, unit in measured.items() if text.unit(unit)]:
         sentences.append(f"The constants hold for {listing(stated)}.")
