@@ -103,7 +103,8 @@ def bootstrap(fit: Estimate, count: int) -> tuple[Bootstrap, list[Diagnostic]]:
             float(high) if high <= problem.upper[j] else None,
         )
     if failed:
-        advice = ": its intervals are too narrow, so use the profile ones" if failed > tail * count / 2 else ""
+        many = failed > tail * count / 2
+        advice = ": its intervals are too narrow, so quote the ordinary ones" if many else ", too few to matter"
         warnings.append(Diagnostic("bootstrap_failures", f"{failed:,} of {count:,} bootstrap refits failed{advice}."))
     return Bootstrap(count, failed, stderr, intervals), warnings
 
@@ -136,7 +137,7 @@ def _check(fit: Estimate) -> list[Diagnostic]:
         return [Diagnostic("bootstrap_few_rows", message)]
     if fit.absolute or fit.dof >= 10:
         return []
-    message = f"With {fit.dof} spare rows there is little to resample: prefer the profile intervals."
+    message = f"Only {fit.dof} more rows than constants leave little to resample: quote the ordinary intervals."
     return [Diagnostic("bootstrap_few_rows", message)]
 
 

@@ -194,6 +194,7 @@ def _warnings(fits: Sequence[Estimate], pieces: Pieces | None) -> Iterator[Diagn
     tuned = [p.name for p in problems if p.constants and p.fully_published and p.blocks[0].data.bundled]
     if tuned:
         message = f"The published constants of {listing(tuned)} may be tuned on these rows, which flatters them."
+        message += " Compare on other measurements too."
         yield Diagnostic("tuned_on_data", message)
     if pieces and pieces.geometries < ENOUGH:
         these = "this test piece" if pieces.count == 1 else "these test pieces"

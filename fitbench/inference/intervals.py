@@ -185,5 +185,6 @@ def diagnose(constants: Mapping[str, FittedConstant]) -> Iterator[Diagnostic]:
         )
     if lopsided := [name for name, constant in measured.items() if _is_lopsided(constant)]:
         yield Diagnostic(
-            "lopsided_interval", f"The interval of {listing(lopsided)} is lopsided: quote it, not the ± error."
+            "lopsided_interval",
+            f"The interval of {listing(lopsided)} is lopsided, wider on one side: quote it, not the ± error.",
         )

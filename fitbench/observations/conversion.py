@@ -132,11 +132,12 @@ def for_column(
     if not stated:
         doubts += _other_units(place, column.other_units, change, variable, given)
     if change.offset and not stated and not _is_clearly_a_temperature(column, variable):
-        text = f"{place} is converted as a temperature, which adds {change.offset:g}. If it is a difference, say so."
+        text = f"{place} is converted as a temperature, which adds {change.offset:g}."
+        text += f" If it is a difference, give its unit as Δ{unit}."
         doubts.append(Diagnostic("temperature_difference", text, _stating(variable, given, f"Δ{unit}")))
     if names.is_doubtful(unit):
         power, rest = names.leading_power(unit or "")
-        text = f"{place} is used without its header's factor of 10^{power}, and the constants follow suit."
+        text = f"{place} is used without its header's factor of 10^{power}, so the constants may be off by that."
         fix = _stating(variable, given, f"1e{power} {rest}".strip())
         doubts.append(Diagnostic("header_factor", text, fix, f"To multiply by it, add {command(*fix)}."))
     return replace(change, doubts=tuple(doubts))
@@ -159,7 +160,8 @@ def _other_units(
             continue
         other = for_stated_unit(unit, variable, given)
         if (other.factor, other.offset) != (change.factor, change.offset):
-            text = f"{place} is taken in {change.unit or variable.unit}, but the rows above it say {unit}. Say which."
+            text = f"{place} is taken in {change.unit or variable.unit}, but the rows above it say {unit}."
+            text += " Put the right unit in the header."
             fix = _stating(variable, given, unit)
             yield Diagnostic("assumed_unit", text, fix, f"If it is in {unit}, add {command(*fix)}.")
             return

@@ -44,7 +44,7 @@ def diagnose(
             yield Diagnostic(
                 "outside_tested_range",
                 f"{subject} reaches {_farthest(derived[outside], tested):.3g}{on_rows(outside)}, outside the tested "
-                f"range, {tested}: the formula is extrapolated.",
+                f"range, {tested}: the published formula is extrapolated, and may be off by more than its usual error.",
             )
         slack = variable.slack if measured else 1e-12
         wrong = _widened(possible, slack).excludes(derived)

@@ -42,7 +42,8 @@ class RowFilter:
         unnamed = table.gaps_known
         self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
         if code and not table.gaps_known:
-            self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}."))
+            remedy = " Fill in what was read, if anything was." if code == "missing_values" else ""
+            self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}.{remedy}"))
 
     def refuse_faults(self) -> None:
         """The first among the rows that are still kept."""
@@ -61,6 +62,7 @@ class RowFilter:
         self.excluded += [f"{table.line_word} {numbered(lines)} ({why})" for why, lines in reasons.items()]
         if odd := [f"{line} ({quoted(s.text)}): {s.why}" for line, s in table.skipped.items() if not s.expected]:
             message = f"{table.name}: not read as data: {table.line_word} {listing(odd, 6)}."
+            message += " If one is a test, mend its cells."
             self.warnings.append(Diagnostic("skipped_lines", message))
         if table.hidden and not speaks_of_hidden(where) and (hidden := table.is_hidden() & self.keep).any():
             text = f"{table.name}: used {table.rows(hidden, 'that the sheet hides or filters out')}."
@@ -76,6 +78,7 @@ class RowFilter:
             if (moved := rows & self.keep).any():
                 where = f" on {self.table.rows(moved)}" if self.table.line_word else ""
                 message = f"{self.table.name}: {name} is just past its limit{where}, and is taken as that limit."
+                message += " Check the meters if that is more than their error."
                 yield Diagnostic("at_limit", message)
 
 

@@ -118,7 +118,10 @@ def make(known: Prior, tests: int, requested: Mapping[str, Any], target: str | N
         )
     if unsettled:
         warnings.append(
-            Diagnostic("undetermined", f"These tests serve {target} alone, and leave {listing(unsettled)} open.")
+            Diagnostic(
+                "undetermined",
+                f"These tests serve {target} alone, and leave {listing(unsettled)} open. Plan more to settle those.",
+            )
         )
     plan = Plan(
         known=known,
@@ -209,7 +212,8 @@ def _diagnose(plan: Plan) -> Iterator[Diagnostic]:
         if tested and name not in (f.by for f in plan.known.problem.formulas) and tested.excludes(values).any():
             yield Diagnostic(
                 "outside_tested_range",
-                f"The plan takes {name} outside the tested range, {tested}, where the formula's form may not hold.",
+                f"The plan takes {name} outside the tested range, {tested}, where the formula's form may not hold. "
+                "Narrow the range, unless you mean to try it there.",
             )
 
 

@@ -63,9 +63,9 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
         if fit.by_piece:
             advice = "The errors shown come from how the pieces differ, so your sigmas serve as weights only"
         elif ratio > 1:
-            advice = "Either the sigmas are too small or the formula is wrong, and the errors shown are too small"
+            advice = "So the errors shown are too small: check the sigmas, and then whether the formula suits"
         else:
-            advice = "The sigmas, and so the errors shown, are probably too large"
+            advice = "So the errors shown are probably too large: check that each sigma is one standard deviation"
         yield Diagnostic("sigma_mismatch", f"The residuals are {ratio:.2g} times the stated sigma. {advice}.")
     if not fit.absolute:
         yield from _estimated_scatter(fit)
@@ -98,21 +98,24 @@ def _estimated_scatter(fit: Estimate) -> Iterator[Diagnostic]:
             "no_errors",
             f"{count(problem.n, 'row')} for as many constants: the formula passes through every point, so no error "
             "can be estimated. Add rows, or state the errors of your readings.",
-            hint="See --sigma.",
+            hint="If they are good to 1 %, add --sigma 1%.",
         )
     elif fit.exact:
         yield Diagnostic(
-            "exact_fit", "The data lie on the formula to the last digit: they look calculated, not measured."
+            "exact_fit",
+            "The data lie on the formula to the last digit: they look calculated, not measured. Check the column.",
         )
     elif fit.dof < 3:
-        spare = count(fit.dof, "spare row")
+        spare = count(fit.dof, "more row")
         yield Diagnostic(
-            "few_rows", f"With {spare} the scatter is barely known and the fit cannot be checked. Add rows."
+            "few_rows",
+            f"With only {spare} than constants, the scatter is barely known and the fit cannot be checked. Add rows.",
         )
     small = [block.label for block, enough in zip(problem.blocks, fit.own_scales, strict=True) if not enough]
     if len(problem.blocks) > 1 and small and not pooling.paper_blocks(problem):
         yield Diagnostic(
-            "shared_scatter", f"{listing(small)} has too few rows to show its own scatter, so it gets the common one."
+            "shared_scatter",
+            f"Too few rows of {listing(small)} to show their own scatter, so they get the common one. Add rows there.",
         )
     spans = [span for block, span in zip(problem.blocks, problem.spans, strict=True) if block.scatter == "relative"]
     if any(scatter.changes_sign(fit.fitted[span]) for span in spans):

@@ -60,20 +60,22 @@ def _undetermined(fit: Estimate) -> Diagnostic:
     problem, tied, values = fit.problem, ties(fit), fit.problem.at(fit.theta)
     needed = _inputs_needed(fit)
     causes: dict[tuple[bool, _Needed], list[str]] = {}
+    untested: dict[str, list[str]] = {}
     for name in problem.names(fit.held):
-        causes.setdefault((bool(tied[name]), needed[name]), []).append(name)
-    sentences = []
-    to_vary: dict[str, None] = {}
-    for (is_tied, need), names in causes.items():
-        untested_case = None if is_tied else _untested_case(problem, need)
-        if untested_case:
-            verb = "applies" if len(names) == 1 else "apply"
-            tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
-            sentences.append(f"{listing(names)} {verb} to {untested_case}, which {tester}.")
+        if case := None if tied[name] else _untested_case(problem, needed[name]):
+            untested.setdefault(case, []).append(name)
         else:
-            others = list(dict.fromkeys(other for name in names for other in tied[name]))
-            sentences.append(_why_held({name: values[name] for name in names}, others) + _remedy(problem, need))
-            to_vary |= dict.fromkeys(need.inputs)
+            causes.setdefault((bool(tied[name]), needed[name]), []).append(name)
+    sentences = []
+    for case, names in untested.items():
+        verb, them = ("applies", "it") if len(names) == 1 else ("apply", "them")
+        tester = "the paper's tables do not cover" if fit.on_paper else "you did not test"
+        sentences.append(f"{listing(names)} {verb} to {case}, which {tester}: it takes such tests to refit {them}.")
+    to_vary: dict[str, None] = {}
+    for (_, need), names in causes.items():
+        others = list(dict.fromkeys(other for name in names for other in tied[name]))
+        sentences.append(_why_held({name: values[name] for name in names}, others) + _remedy(problem, need))
+        to_vary |= dict.fromkeys(need.inputs)
     return Diagnostic("undetermined", " ".join(sentences), hint=_plan_hint(problem, list(to_vary)) if to_vary else "")
 
 
@@ -132,17 +134,14 @@ def _collinearity(fit: Estimate) -> Iterator[Diagnostic]:
     mostly_weak = variances[weak].sum(axis=0) > 0.5 * variances.sum(axis=0)
     involved = [problem.free[j] for j in moving[mostly_weak]]
     kept = rank.independent(fit.jacobian, [j for j in problem.preference() if fit.moving[j]], _COMFORTABLE)
-    rounded = float(f"{condition:.2g}")
-    text = (
-        f"These data determine only combinations of {listing(involved)} (condition number {rounded:,.0f}), "
-        "so do not quote one without the others."
-    )
+    text = f"These data determine only combinations of {listing(involved)}, so do not quote one without the others."
     if centred := failures.centred(problem, fit.theta, ~fit.held):
-        yield Diagnostic("ill_conditioned", f"{text} Centre {centred[0]} to separate them.")
+        yield Diagnostic("ill_conditioned", f'{text} Centre {centred[0]} to separate them: fit "{centred[1]}".')
         return
     if unpublished := [n for n in problem.names(fit.moving & ~kept) if problem.constants[n].published is None]:
         text += f" If you know {listing(unpublished)} from elsewhere, fix the value."
-        yield Diagnostic("ill_conditioned", text, hint=f"See --set. {_plan_hint(problem)}".strip())
+        example = f"{unpublished[0]}={problem.at(fit.theta)[unpublished[0]]:.3g}"
+        yield Diagnostic("ill_conditioned", text, hint=f"Write it like --set {example}. {_plan_hint(problem)}".strip())
         return
     free = ["--free", ",".join(problem.names(kept))]
     yield Diagnostic(

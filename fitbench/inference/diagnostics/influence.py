@@ -69,12 +69,14 @@ def _outliers(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     if not rows.outlier.any():
         return
     largest = np.nanmax(np.abs(rows.studentised))
-    distance = f"up to {largest:.1f} standard deviations" if largest < 1000 else "far"
+    up_to = "up to " if rows.outlier.sum() > 1 else ""
+    distance = f"{up_to}{largest:.1f} standard deviations" if largest < 1000 else "far"
     places = _worst_places(fit, rows.outlier, rows.studentised)
-    text = f"Check the reading at {places}: {distance} off the fit, but kept in it."
+    readings, them = ("reading", "it") if rows.outlier.sum() == 1 else ("readings", "them")
+    text = f"Check the {readings} at {places}: {distance} off the fit, but kept in it."
     enough_rows = fit.dof > max(fit.problem.n - fit.dof, 3)  # a robust loss needs the scatter of ordinary rows
     if fit.objective.loss == "linear" and enough_rows and not (fit.absolute or fit.on_paper):
-        yield Diagnostic("outlier", f"{text} A robust fit would give it less weight.", ["--loss", "huber"])
+        yield Diagnostic("outlier", f"{text} A robust fit would give {them} less weight.", ["--loss", "huber"])
     else:
         yield Diagnostic("outlier", text)
 
@@ -86,7 +88,8 @@ def _down_weighted(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
         amount = "less than half weight" if loss == "cauchy" else "less weight"
         places = _worst_places(fit, reduced, fit.weighted, 20)
         yield Diagnostic(
-            "down_weighted", f"The {loss} loss gives {amount} to {count(int(reduced.sum()), 'row')}: {places}."
+            "down_weighted",
+            f"The robust fit gives {amount} to {count(int(reduced.sum()), 'row')}: {places}. Check the first of them.",
         )
 
 

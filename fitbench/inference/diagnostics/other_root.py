@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...messages import Diagnostic
+from ...messages import Diagnostic, command
 from ...uncertainty.estimate import Estimate
 
 
@@ -20,10 +20,11 @@ def diagnose(fit: Estimate) -> Iterator[Diagnostic]:
             at_measured, at_fitted = np.broadcast_to(slopes, both.shape)
             beyond[span] = np.sign(at_measured) == -np.sign(at_fitted)
     if beyond.any():
+        lines = np.concatenate([block.data.lines for block in problem.blocks])[beyond]
+        exclusion = command("--where", " and ".join(f"line != {line}" for line in lines[:3]))
         yield Diagnostic(
             "other_root",
             f"The equation has a second root, and the measurements at {problem.places(np.flatnonzero(beyond))} lie on "
-            "its side, as supercritical flow would: exclude them, or choose that root by rearranging "
-            "the equation or with `root` in a formula file.",
-            hint="To exclude rows, see --where.",
+            "its side, as supercritical flow would. Exclude them, or rearrange the equation to get that root.",
+            hint=f"Rows are excluded as in {exclusion}; a formula file can also state its `root`.",
         )

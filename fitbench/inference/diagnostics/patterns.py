@@ -74,8 +74,16 @@ def look_for(fit: Estimate, recommended: bool) -> Patterns:
     elif trends:
         fixed = len(problem.free) < len(problem.constants)
         text = f"{misses}: {'free more constants' if fixed else 'add a term'}, or fit a narrower range."
-        warnings.append(Diagnostic("trend", text, hint=f"See {'--free and ' if fixed else ''}--where."))
+        hint = f"For example, add {'--free all, or ' if fixed else ''}{_upper_half(fit, trends[0])}."
+        warnings.append(Diagnostic("trend", text, hint=hint))
     return Patterns(tuple(warnings), tuple(trends))
+
+
+def _upper_half(fit: Estimate, name: str) -> str:
+    """An option that keeps the rows with the larger values of a variable."""
+    data = next(b.data for b in fit.problem.blocks if name in b.data.values or name in b.data.readings)
+    values = {**data.readings, **data.values}[name]
+    return command("--where", f"{name} >= {np.median(values):.3g}")
 
 
 def _varying(tables: list[Mapping[str, Array]]) -> dict[str, Array]:
@@ -129,7 +137,7 @@ def _trend_with_readings(fit: Estimate, input_trends: list[str]) -> Iterator[Dia
             "trend",
             f"The result changes with the measured {name}, and by the formula it should not. Look for a Reynolds "
             "effect or a gauge's zero error, or keep to the range that matters to you.",
-            hint=f"For that, add --where '{name} > VALUE'.",
+            hint=f"For example, add {_upper_half(fit, name)}, with the number in the column's own unit.",
         )
 
 
@@ -147,7 +155,7 @@ def _poor_fit(fit: Estimate) -> Iterator[Diagnostic]:
             "poor_fit",
             f"The fit explains almost none of the data's variation ({max(100 * r_squared, 0):.0f} %): a plain mean "
             "does about as well. Check the columns and the formula, or give better first guesses.",
-            hint="See --start.",
+            hint=f"Write a guess like --start {problem.free[0]}={fit.theta[0]:.3g}." if problem.free else "",
         )
 
 
@@ -159,9 +167,8 @@ def _offset(fit: Estimate) -> Iterator[Diagnostic]:
     else:
         yield Diagnostic(
             "offset",
-            "Adding a constant to every value would fit better. Look for a gauge's zero error, or a loss that the "
-            "formula leaves out.",
-            hint="--systematic allows for a zero error.",
+            f"Adding a constant to every value of {fit.problem.formulas[0].response} would fit better. Look for a "
+            "gauge's zero error, or a loss that the formula leaves out.",
         )
 
 
@@ -182,12 +189,12 @@ def _source_offsets(fit: Estimate, alarm: float) -> Iterator[tuple[Diagnostic, A
             means = indicators @ fit.weighted / indicators.sum(axis=1)
             text = (
                 f"{names[means.argmax()]} reads higher than {names[means.argmin()]}, so the intervals are too narrow "
-                "for another rig."
+                "for another rig. Compare the two before you pool them."
             )
             if problem.options.selection.by:
                 yield Diagnostic("source_offset", text), indicators
             else:
-                hint = f"To compare them, fit with --by {column}."
+                hint = f"To do so, fit with --by {column}."
                 yield Diagnostic("source_offset", text, ["--by", column], hint), indicators
 
 

@@ -65,18 +65,26 @@ def _breusch_pagan_by_piece(fit: Estimate, centred_squares: Array, size: Array) 
     return test.p if test else 1.0, r_squared
 
 
+_IN_WORDS = {
+    "constant": "the same on every row",
+    "relative": "a share of the value",
+    "mixed": "constant for small values, and a share of large ones",
+    scatter.POWER: "growing with a power of the value",
+}
+
+
 def _advice(fit: Estimate, rows: Influence, large: bool) -> Diagnostic:
     fault = f"{'Large' if large else 'Small'} values scatter more than the fit assumes"
     if fit.absolute:
         return Diagnostic("unequal_scatter", f"{fault}. Check the errors that you stated.")
     if not large and all(block.scatter == "constant" for block in fit.problem.blocks):
-        text = f"{fault}. No scatter model makes small values the less precise, so state each row's error."
-        return Diagnostic("unequal_scatter", text, hint="See --sigma.")
+        text = f"{fault}, so they count too much. Give each row's error in a column of its own."
+        return Diagnostic("unequal_scatter", text, hint="If that column is headed error, add --sigma error.")
     best = _likeliest(fit, rows)
     if best is None or best == fit.problem.blocks[0].scatter:
-        text = f"{fault}, so they count too much. Let the data say how the scatter grows."
+        text = f"{fault}, so they count too much. Let the fit find how the scatter grows with the value."
         return Diagnostic("unequal_scatter", text, ["--scatter", scatter.POWER])
-    text = f"{fault}, so they count too much. The scatter model '{best}' suits these data better."
+    text = f"{fault}, so they count too much. Take the scatter as {_IN_WORDS[best]}."
     return Diagnostic("unequal_scatter", text, ["--scatter", best])
 
 
@@ -108,7 +116,7 @@ def _not_normal(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
         _, p, skewness, kurtosis = jarque_bera(errors)
         suspect = p < ALARM and (abs(skewness) > 0.1 or abs(kurtosis - 3) > 0.2)
     if suspect:
-        text = "The residuals are not bell-shaped, so prediction bands are rough."
+        text = "The residuals are not bell-shaped, so the band for a new reading is rough."
         if fit.problem.options.bootstrap:
             yield Diagnostic("not_normal", text)
         else:
