@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..formulas.papers import GRAVITY
-from ..messages import Diagnostic, InputError, command, listing, quoted
+from ..messages import Diagnostic, InputError, command, command_line, listing, quoted
 from ..observations.input_checks import CheckedRows, sampled
 from ..observations.quantities import Quantity, values_of
 from .fitting_quantities import FittingQuantities, in_si
@@ -109,7 +109,8 @@ def mercury(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
         scaled = [taps[n].option(f"12.6*`{rows.read[n].columns[0].header}` [{u}]") for n, u in doubted.items()]
         fix = [word for option in scaled for word in option]
     else:
-        hint = f"Write each tap like {command(*taps[name].option(f'12.6*COLUMN [{unit}]'))}."
+        scaled_column = f"12.6*`{rows.read[name].columns[0].header}` [{unit}]"
+        hint = f"Write each tap like {command(*taps[name].option(scaled_column))}."
     taken = f"13.6 of a pressure in {unit}Hg" if unit not in rows.read[name].units else "1 that is taken here"
     headers = listing(dict.fromkeys(quoted(c.header) for name in doubted for c in rows.read[name].columns), 3)
     yield Diagnostic(
@@ -146,7 +147,7 @@ def gauge_differences(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnost
                 f"velocity heads that this omits come to {100 * omitted / typed:.0f} % of it. If these are "
                 f"piezometers, give it as a differential gauge, {first} less {second}.",
                 as_taps if can_fix else None,
-                "" if can_fix else f"Replace --col {name} by --tap {first}=COLUMN --tap {second}=0 --friction none.",
+                "" if can_fix else f"Replace --col {name} by {command_line(as_taps)}, and check the signs.",
             )
 
 

@@ -100,10 +100,12 @@ def unit_slips(rows: CheckedRows) -> Iterator[Diagnostic]:
             continue
         variable, largest = quantity.variable, max(values.max(), -values.min())
         if variable.unit == "deg" and 0 < largest <= 2 * np.pi:
-            text = f"{name} is read in degrees but never exceeds {largest:.3g} in {where}. If in radians, say so."
+            text = f"{name} is read in degrees but never exceeds {largest:.3g} in {where}. If it is in radians, "
+            text += "put [rad] in its header."
             yield Diagnostic("radians", text, rows.remap(quantity, "{} [rad]"))
         elif variable.unit == "1" and variable.tested and 4 < largest / variable.tested.high <= 150:
-            text = f"{name} is a ratio but reaches {largest:.3g} in {where}. If it is in per cent, say so."
+            text = f"{name} is a ratio but reaches {largest:.3g} in {where}. If it is in per cent, "
+            text += "put [%] in its header."
             yield Diagnostic("percent", text, rows.remap(quantity, "{} [%]"))
 
 
@@ -148,7 +150,8 @@ def tested_ranges(rows: CheckedRows) -> Iterator[Diagnostic]:
                 where = " at " + listing((f"{value:g}" for value in np.unique(values[outside])), 4)
             yield Diagnostic(
                 "outside_tested_range",
-                f"{name} is outside the tested range, {tested},{where}: the published formula is extrapolated.",
+                f"{name} is outside the tested range, {tested},{where}: the published formula is extrapolated, "
+                "and may be off by more than its usual error.",
             )
 
 

@@ -128,14 +128,21 @@ def _of_refit(predictor: Predictor, bands: Mapping[str, Array], rows: Array) -> 
     if (unknown := rows & ~np.isfinite(bands["low"])).any():
         yield Diagnostic(
             "undetermined",
-            f"The value{on_rows(unknown)} rests on a constant that the fit could not determine, so it has no band.",
+            f"The value{on_rows(unknown)} rests on a constant that the fit could not determine, so it has no band. "
+            "Fit tests that are more like this case.",
         )
     if not predictor.noise:
         yield Diagnostic(
-            "no_prediction_band", "The stated sigmas differ from row to row, so that of a new test is unknown."
+            "no_prediction_band",
+            "The stated sigmas differ from row to row, so there is no band for a new reading. Add that reading's own "
+            "error to the confidence band.",
         )
     if predictor.at_bound:
-        yield Diagnostic("at_bound", f"The bands take {listing(predictor.at_bound)} as fixed at the bound.")
+        yield Diagnostic(
+            "at_bound",
+            f"The bands take {listing(predictor.at_bound)} as fixed at the bound, so they "
+            "may be too narrow. Check that bound.",
+        )
 
 
 def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic]:

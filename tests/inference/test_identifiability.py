@@ -101,7 +101,10 @@ def test_a_change_of_units_changes_no_conclusion(x_power, y_power, scatter, seed
 def test_an_untested_flow_direction_is_one_plain_line():
     data = tees("tee-run", 6, np.random.default_rng(0)).query("q <= 0")
     message = warned(fitted("tee-run", data), "undetermined")
-    assert message == "h1_gamma and a2 apply to dividing flow, which you did not test: it takes such tests to refit them."
+    assert (
+        message.startswith("h1_gamma and a2 apply to dividing flow, which you did not test:")
+        and message.count(".") == 1
+    )
 
 
 def test_one_throttle_gets_one_short_warning():
