@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from ..messages import InputError
 from . import heading, names, numbers
 from .rows import Row, comment_mark, error_at
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_COUNTED = 100  # lines whose cells are looked at, to tell separators apart
+_ONE_COMMA_IN_DIGITS = re.compile(r"[-+−]?[\d.:]*,\d[^,]*")
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 _STAMP = r"\d+[-/.]\w+[-/.]\d+ \d+:\d\d[\d:.,]*(?: [AP]M)?"
 _PHRASE = re.compile(rf'"[^"]*"|{_STAMP}|[-+]?[\d.,]+(?:[eE][-+]?\d+)? (?:[^\W\d]|[°%])[^ \t]*|[^ \t]+')
@@ -81,15 +84,15 @@ def _swallowing(cells: Sequence[str], separator: str) -> int | None:
 
 
 def detect(head: Sequence[str], declared: str | None) -> Dialect:
-    """From the file's first lines."""
+    """From the file's first lines. A separator that makes a rectangle of them wins; failing that, the likeliest."""
     comment = comment_mark(head)
     sample = [line.rstrip("\n") for line in head if line.strip() and not comment.match(line)]
 
     def dialect(separator: str) -> Dialect:
         return Dialect(separator, comment, _aligned_splitter(sample) if separator == " " else str.split)
 
-    if declared:
-        return dialect(declared)
+    if separator := declared or _regular_separator(sample):
+        return dialect(separator)
     counted = [re.sub(r'"[^"]*"', "0", line) for line in sample if re.search(r"\d", line)]
     for separator in "\t;|":
         if 2 * sum(separator in line.strip(" ") for line in counted) > len(counted):
@@ -98,6 +101,35 @@ def detect(head: Sequence[str], declared: str | None) -> Dialect:
     if "," in candidates and not any(re.search(r"\S[ \t]+\S|[\t;|]", line.strip()) for line in counted):
         return dialect(",")
     return max(map(dialect, candidates), key=lambda candidate: _merit(candidate, sample))
+
+
+def _regular_separator(sample: Sequence[str]) -> str | None:
+    """The separator that gives most lines in a row one number of cells, whatever their labels hold.
+
+    It must bring out at least half as many digits in numbers as any other does. Between equals, those digits decide.
+    """
+    scores = {}
+    for separator in "\t;|,":
+        try:
+            rows = list(csv.reader(sample, delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            continue
+        runs = [list(run) for width, run in groupby(rows, len) if width > 1]
+        longest = max(runs, key=len, default=[])
+        if separator != "," or not _may_be_decimal_commas(longest[1:]):
+            numeric = [cell for row in rows[:_COUNTED] for cell in row if numbers.is_number(cell.strip())]
+            scores[separator] = len(longest), sum(map(str.isdigit, "".join(numeric)))
+    most_digits = max((digits for _, digits in scores.values()), default=0)
+    regular = [s for s, (lines, digits) in scores.items() if 2 * lines > len(sample) and 2 * digits > most_digits]
+    return max(regular, key=scores.__getitem__, default=None)
+
+
+def _may_be_decimal_commas(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether these rows, which were cut at their commas, could as well be like '1,5 2,5' or '1,5;2,5'."""
+    lines = [re.split(r"[\s;|]+", ",".join(row).strip()) for row in rows[:_COUNTED]]
+    return all(len(words) > 1 for words in lines) and all(
+        _ONE_COMMA_IN_DIGITS.fullmatch(word) for words in lines for word in words if "," in word
+    )
 
 
 def _merit(dialect: Dialect, sample: Sequence[str]) -> tuple[bool, float]:

@@ -1,5 +1,7 @@
-"""Two promises: a file's length changes nothing, and no line with numbers goes unmentioned."""
+"""Three promises: a file's length and its labels change nothing, and no line with numbers goes unmentioned."""
 
+import csv
+import io
 import re
 from unittest import mock
 
@@ -123,3 +125,35 @@ def test_each_line_with_numbers_is_used_or_named(tmp_path_factory, above, below,
     assert used | named >= {line for line, row in enumerate(rows, 1) if not all(isinstance(c, str) for c in row)}
     assert used >= {line for line, kind in enumerate(kinds, 1) if kind.endswith("row") and line > len(above)}
     assert data.values["x"].tolist() == data.lines.tolist()
+
+
+# Labels as people type them, and as they may upset a guess at the separator. None begins a comment or a summary.
+LABELS = ["in", "out", "A", "c", "m", "B new", "Run 1", "run 2 b", "a;b", "1;2 x", "a|b", "left, top", "x\ty",
+          'the "old" one', "5b", "DN 50", "n° 4", "T-1", "a b c d", "l/s", "été", "A#1", "1/2 in", "it's",
+          "v1.2", "x=1"]  # fmt: skip
+HEADERS = ["Q [l/s]", "P1 [mm]", "h", "Head loss (mm)", "Flow, l/min", "dp 2 [kPa]", "x", "T; water"]
+
+
+@st.composite
+def labelled_tables(draw):
+    size = draw(st.integers(2, 6))
+    number = st.one_of(st.integers(-900, 900), st.integers(-9999, 9999).map(lambda n: n / 100))
+    headers = draw(st.lists(st.sampled_from(HEADERS), min_size=2, max_size=4, unique=True))
+    columns = [[header, *draw(st.lists(number, min_size=size, max_size=size))] for header in headers]
+    for header in draw(st.lists(st.sampled_from(["run", "weir type", "note; 2"]), max_size=2, unique=True)):
+        labels = draw(st.lists(st.sampled_from(LABELS), min_size=size, max_size=size))
+        columns.insert(draw(st.integers(0, len(columns))), [header, *labels])
+    return columns
+
+
+@settings(max_examples=150)
+@given(columns=labelled_tables(), separator=st.sampled_from(",,;\t"), transpose=st.booleans())
+def test_whatever_its_labels_a_table_and_its_transpose_read_back_the_same(columns, separator, transpose):
+    file = io.StringIO()
+    csv.writer(file, delimiter=separator).writerows(columns if transpose else zip(*columns, strict=True))
+    table = sources.read(fitbench.Upload("t.csv", file.getvalue().encode()), sources.Hints(transpose=transpose))
+    read = [
+        [c.header, *(c.labels if isinstance(w[1], str) else table.numbers(c))]
+        for c, w in zip(table.columns, columns, strict=False)
+    ]
+    assert read == columns
