@@ -60,6 +60,7 @@ REGISTRY: dict[str, Kind] = {
     ),
     # How the file was read
     "header_factor": _PLAIN,
+    "title_unit": _PLAIN,
     "cell_format": _PLAIN,
     "temperature_difference": _PLAIN,
     "sections": _PLAIN,

@@ -21,6 +21,7 @@ UNCALCULATED = "its formulas have no stored values. Open the workbook in a sprea
 _SURE_CODES = (-9999, -9999.9, -9999.99, -99999, -999999, -9999999, -999.25, -32768, -32767, -7999, -6999)
 _LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -8888, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99,
                  99999, 999999, 32767, 65535)  # fmt: skip
+_DAY = 86_400
 _DAWN = 6 * 3600  # few tests begin earlier, so an earlier time may well be a stopwatch's
 _STATUS = re.compile(r"[-+]?[^\W\d]+|[<>] ?[\d.]+")  # a logger's Dry, -INF or <0.5, where 2.5x is a typo
 _SUMMER_TIME = re.compile(r"(?:[ACEMP]|AK|A[CE]|NZ)DT|[CEW]EST|BST|MESZ")
@@ -30,10 +31,10 @@ Problem = Callable[[int], InputError]  # what is wrong with a row
 
 
 class Clock(NamedTuple):
-    """What a column of timestamps or times of day counts from."""
+    """What a column of timestamps or times of day counts from; or one of durations that may be times of day."""
 
     dated: bool
-    origin: float  # the first row's time, in s
+    origin: float | None  # the first row's time, in s; None for durations
     unit: float  # that of the values, in s
 
 
@@ -221,17 +222,13 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
     word = unit if times.seconds_in(unit) else column.unit
     size = times.seconds_in(word) or 1
     seconds = parsed.seconds - _summer_hours(table, column) if parsed.dated else parsed.seconds
-    reading = Reading(seconds / size, note=f", durations in {word}")
-    if parsed.origin is not None:
-        first = cells[np.isfinite(parsed.seconds).argmax()]
-        reading.note = f", in {word} since {first}"
+    first = cells[np.isfinite(parsed.seconds).argmax()]
+    note = f", durations in {word}" if parsed.origin is None else f", in {word} since {first}"
+    reading = Reading(seconds / size, note=note)
+    if parsed.origin is not None or parsed.guessed:
         reading.clock = Clock(parsed.dated, parsed.origin, size)
-        if not parsed.dated and parsed.origin < _DAWN and not first.lower().endswith(("m", "m.")):
-            text = (
-                f"{table.name}: {quoted(column.header)} is taken as the time of day, and counts from {first}. If these "
-                "are durations, mark the column as [elapsed]."
-            )
-            reading.doubts.append(Diagnostic("time_of_day", text, ["--col", f"{name}={column.name} [elapsed]"]))
+    if parsed.guessed and table.line_word:
+        reading.doubts += _clock_or_stopwatch(table, column, parsed, first, name)
 
     def problem(row: int) -> InputError:
         return _bad_cell(table, row, f"{quoted(column.cells[row])} is no time like the others.")
@@ -240,11 +237,46 @@ def _times(table: Table, column: Column, unit: str | None, name: str) -> Reading
     return reading
 
 
+def _clock_or_stopwatch(table: Table, column: Column, parsed: times.Times, first: str, name: str) -> list[Diagnostic]:
+    """A warning where the other reading is about as likely."""
+    if parsed.origin is None and times.may_be_times_of_day(parsed.seconds):
+        taken, other, form = f"as durations, so {first} counts from 0:00:00", "times of day", "time of day"
+    elif parsed.origin is not None and parsed.origin < _DAWN:
+        taken, other, form = f"as the time of day, and counts from {first}", "durations", "elapsed"
+    else:
+        return []
+    text = f"{table.name}: {quoted(column.header)} is taken {taken}. If these are {other}, mark the column as [{form}]."
+    return [Diagnostic("time_of_day", text, ["--col", f"{name}={column.name} [{form}]"])]
+
+
 def on_one_clock(readings: Mapping[str, Reading]) -> dict[str, Array]:
     """The values for an expression such as `end - start`, in which all times must count from the same moment."""
-    clocks = {name: reading.clock for name, reading in readings.items() if reading.clock}
     values = {name: reading.values for name, reading in readings.items()}
-    for name, clock in clocks.items():
-        start = min(other.origin for other in clocks.values() if other.dated == clock.dated)
-        values[name] = values[name] + (clock.origin - start) / clock.unit
+    clocks = {name: reading.clock for name, reading in readings.items() if reading.clock}
+    origins = {name: clock.origin for name, clock in clocks.items() if clock.origin is not None}
+    if len(origins) == 1 and len(clocks) == 2:
+        # Beside one clock, what only seemed to be durations may be a second: 0:58:00 beside 1:02:00.
+        (name,) = clocks.keys() - origins.keys()
+        seconds = values[name][np.isfinite(values[name])] * clocks[name].unit
+        if not (np.all(np.diff(seconds) > 0) or times.may_be_times_of_day(seconds)):
+            raise _unlike_times(next(iter(origins)), name)
+        origins[name] = seconds[0]
+        values[name] = values[name] - seconds[0] / clocks[name].unit
+    dated = [name for name in origins if clocks[name].dated]
+    if dated and (undated := [name for name in origins if name not in dated]):
+        raise _unlike_times(dated[0], undated[0])
+    if not dated and origins:
+        latest = max(origins.values())
+        past_midnight = [name for name, origin in origins.items() if latest - origin > 0.75 * _DAY]
+        origins |= {name: origins[name] + _DAY for name in past_midnight}
+    for name, origin in origins.items():
+        values[name] = values[name] + (origin - min(origins.values())) / clocks[name].unit
     return values
+
+
+def _unlike_times(one: str, other: str) -> InputError:
+    text = (
+        f"{quoted(one)} and {quoted(other)} hold different kinds of time, which may not count from one moment. Write "
+        f"both alike; or, if {quoted(other)} holds durations, put [elapsed] in its header."
+    )
+    return InputError(text, code="ambiguous_time", option="--col")

@@ -74,9 +74,9 @@ def near(table: Table, name: str, spare: Sequence[Column]) -> list[Column]:
 
 
 def _has_symbol(column: Column, symbol: str) -> bool:
-    """As 'U=Q/A', 'Velocity U' and 'Velocity (U)' have U. 'D (m)' does not define m."""
+    """As 'U=Q/A', 'Velocity U' and 'Velocity (U) m/s' have U. 'D (m)' does not define m."""
     escaped = re.escape(symbol)
-    in_name = re.compile(rf"^{escaped} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){escaped}$")
+    in_name = re.compile(rf"^{escaped} ?[=:,]|(?:[=:,] ?|[a-z]{{5}} ){escaped}$|[(\[]{escaped}[)\]]$")
     may_be_unit = names.looks_like_unit(symbol) or symbol in ("A", "a", "d", "t")
     return any(map(in_name.search, (column.name, *column.other_names))) or (column.unit == symbol and not may_be_unit)
 

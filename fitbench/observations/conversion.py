@@ -16,7 +16,8 @@ from ..tables import names, numbers
 from ..tables.table import Column, Table
 from . import column_matching, units
 
-_TEMPERATURE = re.compile(r"(?<![^\W_])(?:T|t(?![^\W\d_])|(?i:temp))")  # as in T, T_in, t2 and 'Water temperature'
+# As in T_in, t2 and 'Water temperature'. A bare T heads a difference as often as not.
+_TEMPERATURE = re.compile(r"(?<![^\W_])(?:T\w|T [a-z]{2}|t[\d_]|(?i:temp))")
 _DATUM = r"(?i)\b(?:(?P<abs>abs(olute?)?)|(?P<gauge>gau?ge(?= pressure|\)|$)|rel(ative)?|überdruck))\b"
 
 
@@ -92,6 +93,24 @@ def header_unit(column: Column, variable: Variable) -> str | None:
     return None
 
 
+def refuse_symbol_as_unit(table: Table, column: Column, name: str) -> None:
+    """Where any unit would do, as in an equation, 'Loss (h)' must not become hours, nor 'Length (L)' litres."""
+    letter = column.unit or ""
+    if len(letter) != 1 or not column.header.endswith(f"({letter})") or letter not in "hdtglL":
+        return
+    is_time = re.search(r"(?i)\bt\d?\b|time|dur|elapsed|period|hour|day|zeit|dauer|temps|age\b", column.name)
+    if letter.lower() == name[0].lower() or (letter in "hd" and not is_time):
+        given = f"{name}=#{column.position}"
+        raise InputError(
+            f"{table.place(None, column)}: the {letter} may be its symbol or its unit. Say what its unit is.",
+            code="ambiguous_unit",
+            option="--col",
+            variable=name,
+            hint=f"Add {command('--col', f'{given} [m]')}, with the unit in the brackets.",
+            **table.at(None, column),
+        )
+
+
 def _with_datum(column: Column) -> str:
     """Its unit, with the datum that a name such as p_abs or 'Gauge pressure' gives: 'bar (abs)'."""
     said = re.search(_DATUM, "\n".join((column.name, *column.other_names)).replace("_", " "), re.MULTILINE)
@@ -134,7 +153,16 @@ def for_column(
     if change.offset and not stated and not _is_clearly_a_temperature(column, variable):
         text = f"{place} is converted as a temperature, which adds {change.offset:g}."
         text += f" If it is a difference, give its unit as Δ{unit}."
-        doubts.append(Diagnostic("temperature_difference", text, _stating(variable, given, f"Δ{unit}")))
+        fix = _stating(variable, given, f"Δ{unit}")
+        confirmation = _stating(variable, f"#{column.position}" if column.position else given, str(unit))
+        hint = f"Add {command(*fix)}; or {command(*confirmation)} if it is none."
+        doubts.append(Diagnostic("temperature_difference", text, fix, hint))
+    if column.title_in_doubt and not stated and variable.unit:
+        text = (
+            f"{place} is taken in {unit}, from the title {quoted(column.group)} to its left, which may not reach so "
+            "far. Give the column its own unit."
+        )
+        doubts.append(Diagnostic("title_unit", text, _stating(variable, given, str(unit))))
     if names.is_doubtful(unit):
         power, rest = names.leading_power(unit or "")
         text = f"{place} is used without its header's factor of 10^{power}, so the constants may be off by that."
@@ -146,7 +174,7 @@ def for_column(
 def _is_clearly_a_temperature(column: Column, variable: Variable) -> bool:
     titles = " ".join((column.name, *column.other_names))  # 'Temperature rise' may stand over T1 and T2
     says_difference = units.zero("K", titles) is None
-    return bool(_TEMPERATURE.search(f"{titles} {variable.name} {variable.meaning}")) and not says_difference
+    return any(map(_TEMPERATURE.search, (titles, variable.name, variable.meaning))) and not says_difference
 
 
 def _other_units(

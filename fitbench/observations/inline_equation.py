@@ -258,6 +258,8 @@ def _root_range(measured: Array) -> dict[str, Any]:
 def _unit(table: Table, name: str, column: Column | None, mapping: str, si: bool) -> str | None:
     """The unit in which a name's values arrive: its column's, or that of the text that the user gives for it."""
     if column:
+        if si:
+            conversion.refuse_symbol_as_unit(table, column, name)
         ending = column_matching.UNIT_ENDING.search(column.name) if si else None
         degrees = "deg" if si and column.seen & numbers.DEGREES else None
         return column.unit or degrees or (ending[1] if ending else None)

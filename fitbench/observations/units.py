@@ -35,7 +35,10 @@ _WORDS = {
 _WATER_COLUMN = re.compile(r"([cm]?m|ft|in)\.?\s*(?:of )?(?:h[2₂][o0]|c\.?[ae]\.?|ws|w\.?[cg]\.?|aq|water|d'eau)", re.I)
 # Spellings whose meaning is told to the user. Nobody measures in megametres, and reservoirs hold millions of m³.
 _CUSTOMARY = {r"(?i:gp[mh]|mgd|gal(lons?)?)": "US gallons", r"Mm\^?[3³]": "million m³", r"Mm": "millimetres"}
-_MEGA_OR_MILLI = re.compile(r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL]\W*(?:s|sec|min|HR?)\b|[sAV]$|g\W*[lL]\b)")
+_CUSTOMARY["ML/(S|MIN)"] = "millilitres"  # all in capitals
+_MEGA_OR_MILLI = re.compile(
+    r"M(?:bar|M\^?[3³]|m\^?[2²]|[lL](?!/(?:S|MIN)$)\W*(?i:s|sec|min|h|hr|hour)\b|[lLsAV]$|g\W*[lL]\b)"
+)
 # Patterns and their replacements, applied in order: first for powers and products, then for shortcuts.
 _POWERS = (
     (r"[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: "^" + match[0].translate(names.SUPERSCRIPTS)),

@@ -21,6 +21,10 @@ from .table import Column, Skipped, Table
 
 SECTION = "section"
 _COLUMN_NUMBER = re.compile(r"[(\[]([2-9]|\d\d)[)\]]( ?=.+)?")  # (3), or (3) = (1)/(2)
+# What tells apart the columns of one quantity.
+_WHICH_ONE = re.compile(
+    r"\d+|(?<![^\W_])(?:[A-C]$|(?i:left|right|(?:up|down)(?:stream)?|(?:in|out)(?:let)?|min|max|mean|main|run|branch)\b)"
+)
 _TIME_ZONE = re.compile(r"[, ]+(GMT|UTC) ?[-+\d:]*$")
 
 
@@ -90,12 +94,13 @@ def _columns(heading: Heading, cells: Sequence[Cells], origin: Origin) -> list[C
     rows = sorted(filter(None, [heading.titles, *heading.lines, heading.units]), key=lambda row: row.line)
     units_nearby = _units_mentioned([*heading.above, *rows] if len(rows) > 1 else heading.above)
     levels = [_spread(rows, level, cells) for level in range(len(rows))]
-    columns = []
+    columns: list[Column] = []
     for i, column_cells in enumerate(cells):
         if heading.header and i < heading.width:
             over = [level[i] for level in levels if level[i].text]
             labels, units = _labels_and_units(heading, over, i + 1, origin)
-            columns.append(_named_column(heading, over, labels, units, i + 1, column_cells))
+            column = _named_column(heading, over, labels, units, i + 1, column_cells)
+            columns.append(replace(column, title_in_doubt=_has_unit_by_guess(column, over, columns)))
         else:
             column = Column.from_cells(f"#{i + 1}" if i < heading.width else "", i + 1, column_cells)
             columns.append(replace(column, group=heading.titles.text(i) if heading.titles else ""))
@@ -105,6 +110,22 @@ def _columns(heading: Heading, cells: Sequence[Cells], origin: Origin) -> list[C
         others = column.other_units + (() if column.unit else units_nearby)
         columns[i] = replace(column, header=f"{title} {column.header}".strip(), other_units=others)
     return columns
+
+
+def _has_unit_by_guess(column: Column, over: Sequence[_HeaderCell], left: Sequence[Column]) -> bool:
+    """Whether its unit comes from a title that is not merged over it, and it is not named like the column under that.
+
+    Under 'Heads [mm]', h2 is like h1 and 'right' like 'left', where L is like neither.
+    """
+    with_unit = [cell for cell in over if names.unit_in(cell.text) or is_unit(cell.row, cell.origin)]
+    with_unit = [cell for cell in with_unit if names.without_factor(cell.text) != column.name]
+    if not (column.unit and with_unit):
+        return False
+    title = with_unit[-1]
+    if title.row.spans or title.origin == column.position - 1:
+        return False
+    first, name = (re.sub(_WHICH_ONE, "", text).strip(" _") for text in (left[title.origin].name, column.name))
+    return first.casefold() != name.casefold()
 
 
 def _units_mentioned(rows: Sequence[Row]) -> tuple[str, ...]:

@@ -25,28 +25,32 @@ _SURELY_A_UNIT = re.compile(
     r"|[hms]{1,2}(:[ms]{2})+"  # hh:mm
 )
 _SURELY_A_NAME = re.compile(
-    r"^\d|[ #:]\d|[^\W\d]\d"  # with a number
+    r"^\d|[ #:,;|]\d|[^\W\d]\d"  # with a number
     r"|^\w+,? ?[\[(]|^\w+, "  # with a unit after it
 )
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−–", "0123456789-+--")
 _FULL_WIDTH = str.maketrans("（）［］【】，", "()[][],")
 _EXPONENT = r"[-+−–]?\d\d?"
 _POWER = rf"10 ?(?:\^|\*\*) ?(?:[({{]{_EXPONENT}[)}}]|{_EXPONENT})|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{{1,2}}|10?[eE]{_EXPONENT}"
-_SUPERSCRIPT_LOST = r"10[-−–]\d"
+_SUPERSCRIPT_LOST = r"10 ?[-−–]\d"
 _ROUND = r"10{1,9}|0\.0{0,8}1"  # a factor only beside a sign: '(100 mm)' is a pipe's size
 _ANY_POWER = rf"(?:{_POWER}|{_SUPERSCRIPT_LOST}|{_ROUND})(?![\d.])"
-_TIMES = r"(?:[×*·]|(?<!\w)[xX]|[xX](?=10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]))"  # not the last letter of 'Flux 100'
+_AFTER_SIGN = rf"{_ANY_POWER}|10[2-9](?![\d.]| ?(?:mm|cm)\b)"  # x103 was x10³, unless it is a size
+_TIMES = r"(?:[×*·]|(?<!\w)[xX]|[xX](?=10[-−–\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]))"  # not the last letter of 'Flux 100'
+_NOT_A_LABEL = r"(?<![-\d/.:])(?i:(?<!gauge )(?<!tap )(?<!run ))"  # as in a date, or in 'Gauge 10-2'
 _FACTOR = re.compile(
-    rf"{_TIMES} ?(?P<times>{_ANY_POWER})"  # Q x 10^4
-    rf"|/ ?(?P<over>{_ANY_POWER})(?! ?[^\W\d])"  # Re/10^5, but not m/100m
+    rf"{_TIMES} ?(?P<times>{_AFTER_SIGN})"  # Q x 10^4
+    rf"|/ ?(?P<over>{_AFTER_SIGN})(?! ?[^\W\d])"  # Re/10^5, but not m/100m
     rf"|(?<![\w/.])(?P<before>{_ANY_POWER})(?: ?[×*·]| x )"  # 1000*f
     rf"|(?<![\w/.])(?P<bare>{_POWER})(?![\d.])"  # 10^3 f
+    rf"|{_NOT_A_LABEL}(?P<flat>10 ?[-−–][1-8])(?![-\d/.:])"  # Head 10-3, but not the taps 10-9
     r"|(?<=\w) (?P<suffix>[eE][-+]\d\d?)\b"  # Q E-4
 )
 _LEADING = re.compile(rf"(?:([×xX*]) ?|(?={_POWER}|{_SUPERSCRIPT_LOST}))({_ANY_POWER})(?: ?[×*·] ?| ?)(?![/\d])(.*)")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 _INDEX = re.compile(r"(?<=\w)\(\d+(?:,\d+)*\)")  # Level(2), of an array of gauges
 _UNBRACKETED = re.compile(r"(.+?)(?:, ?| in | / (?![A-Z]$))([^,]+)")
+_LIQUID_AFTER_BRACKET = re.compile(r"(.+?) ?[(\[]([cm]?m|in|ft)[)\]] ?(?:of )?(H2O|Hg|W[CGS])")
 UNITS_KEY = re.compile(r"(y[ _])?units?([ _]label)?:?|einheit(en)?:?|unités? ?:?", re.IGNORECASE)
 
 
@@ -75,8 +79,8 @@ def same_unit(one: str, other: str) -> bool:
 
 
 def exponent(power: str) -> int:
-    """-4, for '10^-4', '10⁻⁴', '1e-4' or '0.0001'. '10E-4' is how many people type the same."""
-    if re.fullmatch(r"[0-9.]+", power):
+    """-4, for '10^-4', '10⁻⁴', '1e-4' or '0.0001'. '10E-4' and '10-4' are how people type the same."""
+    if re.fullmatch(_ROUND, power):
         return round(math.log10(float(power)))
     plain = re.sub(r"^10?", "", power).translate(SUPERSCRIPTS)
     return int(re.sub(r"[^-\d]", "", plain))
@@ -116,6 +120,9 @@ def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
         if not is_doubtful(text) and (match := _FACTOR.search(text)):
             power = exponent(match[match.lastgroup or 0])
             rest = re.sub(r"\( ?\)|\[ ?\]", "", text[: match.start()] + text[match.end() :]).strip(" ,_")
+            after = text[match.end() :].strip()
+            if text is name and not unit and match.start() and looks_like_unit(after):  # Head 10-3 m
+                return text[: match.start()].strip(" ,_"), f"×10^{power} {unbracketed(after)}"
             if text is name and rest:
                 return rest, f"×10^{power} {unit or ''}".strip()
             if text is not name:
@@ -140,6 +147,11 @@ def split_unit(header: str) -> tuple[str, str | None]:
     last = groups[-1]
     if header.endswith("]") and last.end() == len(header):
         return around(last)
+    if following := _unit_after_symbol(groups[0][0][1:-1].strip(), header[groups[0].end() :]):
+        factor, unit = following
+        return f"{header[: groups[0].end()]} {factor}".strip(), unit
+    if liquid := _LIQUID_AFTER_BRACKET.fullmatch(header):
+        return liquid[1], f"{liquid[2]} {liquid[3]}"
     for group in reversed(groups):
         inside = group[0][1:-1]
         if looks_like_unit(leading_power(inside)[1]) and not re.match(r"[^ ,_]|.*[/*]", header[group.end() :] or " "):
@@ -150,6 +162,26 @@ def split_unit(header: str) -> tuple[str, str | None]:
     if len(groups) == 1 and (before := split_unit(name))[1]:
         return before
     return name, None if re.search(r": ?\w*\d|S/N", inside) else inside
+
+
+def _unit_after_symbol(bracketed: str, after: str) -> tuple[str, str] | None:
+    """For 'Loss (h) mm', whose bracket holds a symbol: any power of ten before the unit, and the unit.
+
+    In 'Level (mm) in', 'Level (m) C' and 'Flow (l)/min' the bracket is the unit, or a part of it.
+    """
+    if len(bracketed) > 1 and looks_like_unit(without_factor(bracketed) or "-"):
+        return None
+    text = re.sub(r"^\s*(?:[,/:=-]|in (?=\S))?\s*", "", after)
+    factor, unit = _FACTOR.search(text), _FACTOR.sub("", text).strip()
+    if not looks_like_unit(unit):
+        unit = re.sub(r" ?\([^()]*\)$", "", unit)  # a remark
+    if not (re.match(r"[\w%°]", unit) and looks_like_unit(unit)):
+        return None
+    if bracketed in ("m", "s") and re.fullmatch(r"(?i:in|min|h2o|hg|w[cgs]|ce)|[CFKV]", unit):
+        return None
+    if bracketed in ("l", "L", "m") and re.match(r" ?/ ?(s|min|h)", after):
+        return None
+    return factor[0] if factor else "", unit
 
 
 def unit_in(text: str) -> str:

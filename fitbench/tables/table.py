@@ -30,6 +30,7 @@ class Column:
     other_names: tuple[str, ...] = ()  # from the other lines of a header that has several
     group: str = ""  # the title over this column and its neighbours
     other_units: tuple[str, ...] = ()  # what else looks like a unit in the rows above it
+    title_in_doubt: bool = False  # its unit is only that of a title to its left, whose reach the file does not show
     parts: tuple["Column", ...] = ()  # the columns that --stack has pooled in this one
     holds_times: bool = False
 

@@ -17,7 +17,9 @@ _CLOCK = (
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?"
 )
 _TIME = re.compile(rf"(?=.)(?:{_DATE}(?:t|,? +|_|$))?(?:{_CLOCK})?", re.IGNORECASE)
-_FORMAT = re.compile(r"(?i)elapsed|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?")
+_FORMAT = re.compile(
+    r"(?i)elapsed|time of day|(?:[dmy]+([-/.])[dmy]+\1[dmy]+[ t]?)?(?:\[?[a-z]{1,3}\]?(?::[a-z]{1,3})+[.,s0f]*)?"
+)
 _ELAPSED = re.compile(r"elapsed|duration|stopwatch|dauer|dur[ée]e|(?<!:)\bm+:s+", re.IGNORECASE)
 _CLOCK_UNIT = re.compile(r"(?i)\b(h+:m+\b(?!:)|h:min)|(?<!:)\b(m+:s+|min:s)|[\[(](?:(h|hrs?|hours?)|min|s|sec)[\])]")
 _MINUTES_FIRST = re.compile(r"(?i)[^:]*\b(?:m+|min):s\w*(?P<hundredths>:)?")  # as the first format in a text
@@ -36,6 +38,7 @@ class Times(NamedTuple):
     seconds: Array  # NaN where a cell is no time
     origin: float | None  # the first row's own time, from which the others count; None for durations
     dated: bool
+    guessed: bool = False  # whether only their sizes and order say if these are durations or times of day
 
 
 def are_times(texts: Array) -> bool:
@@ -80,16 +83,29 @@ def read(cells: Array, told: str) -> Times:
         raise
     seconds = seconds[codes]
     known = np.isfinite(seconds)
+    guessed = False
     if not dated:
         elapsed = is_duration(told) or any(isinstance(cell, Formatted) for cell in distinct[:50])
         is_clock = pd.notna(parts["half"]).any() or any(isinstance(cell, NextDay) for cell in distinct)
+        is_clock = is_clock or "time of day" in told.lower()
+        guessed = not (elapsed or is_clock)
         of_day = None if elapsed else _times_of_day(seconds[known], is_clock)
         if of_day is None:
-            return Times(seconds, None, False)
+            has_hours = bool(pd.notna(parts["s"]).any() or pd.isna(parts["fraction"]).all())
+            return Times(seconds, None, dated=False, guessed=guessed and has_hours)
         seconds[known] = of_day
     first = int(known.argmax())
     origin = seconds[first] + (_days(parts, told)[codes[first]] * _DAY if dated else 0)
-    return Times(np.round(seconds - seconds[first], 9), float(origin), dated)
+    return Times(np.round(seconds - seconds[first], 9), float(origin), dated=dated, guessed=guessed)
+
+
+def may_be_times_of_day(seconds: Array) -> bool:
+    """Of durations: a log that begins long after 0:00, or times that all lie between 1:00 and midnight."""
+    seconds = seconds[np.isfinite(seconds)]
+    if len(seconds) < 2 or seconds.max() >= _DAY:
+        return False
+    steps = np.diff(seconds)
+    return bool(seconds.min() >= 3600 or (np.all(steps >= 0) and seconds[0] > max(60, 2 * np.median(steps))))
 
 
 def _parts(cells: Array) -> dict[str, Array]:
@@ -141,6 +157,10 @@ def _times_of_day(seconds: Array, is_clock: bool) -> Array | None:
     """Counted on past midnight. None for durations: they start near 0, pass 24 hours, or go up and down."""
     midnights = np.diff(seconds) < -_DAY / 2  # some loggers write one as 24:00:00
     onward = seconds + _DAY * np.append(0, np.cumsum(midnights))
+    hours = seconds // 3600
+    if np.all((hours >= 1) & (hours <= 12)):  # a clock without AM and PM goes from 12:59 to 1:00
+        past_twelve = (hours[:-1] >= 11) & (hours[1:] <= 2)
+        onward = seconds + _DAY / 2 * np.append(0, np.cumsum(past_twelve))
     rising = len(seconds) > 1 and seconds[0] >= 3600 and np.all(np.diff(onward) >= 0)
     if is_clock or (rising and seconds.max() < _DAY + midnights.any()):
         return onward

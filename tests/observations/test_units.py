@@ -130,7 +130,7 @@ def formula_in(write, unit, name="x"):
 @pytest.mark.parametrize(
     ("data", "name", "unit", "col", "value"),
     [
-        ({"T [°C]": 20}, "T", "K", None, 293.15),
+        ({"T_w [°C]": 20}, "T", "K", "T_w", 293.15),
         ({"ΔT [°C]": 20}, "x", "K", "ΔT", 20),
         ({"Temperature rise [°F]": 18}, "x", "degC", "Temperature rise", 10),
         ({"Riser temperature [°C]": 20}, "x", "K", "Riser temperature", 293.15),

@@ -27,6 +27,7 @@ def seconds(write, cells, header="t", **options):
         (["31-Jan-2024", "1 February 2024"], "t [days]", [0, 1]),
         (["03/05/2024", "04/05/2024"], "t [dd/mm/yyyy]", [0, 86_400]),
         (["23:59:50", "00:00:10", "00:01:00"], "t", [0, 20, 70]),
+        (["12:59:30", "12:59:50", "1:00:10"], "t", [0, 20, 40]),
         (["23:59:50", "24:00:00", "00:00:10"], "t", [0, 10, 20]),
         (["59:57.5", "59:58.5", "59:59.5", "00:00.5", "00:01.5"], "t", [0, 1, 2, 3, 4]),
         ([f"{hour % 24}:30:00" for hour in range(27)], "t [h]", list(range(27))),
@@ -104,9 +105,46 @@ def test_a_clock_that_starts_again_at_the_hour_gets_the_same_warning(write):
     assert seconds(write, cells, col={"t": "t [elapsed]"}) == [3597.5, 3598.5, 3599.5, 0.5, 1.5]
 
 
-def test_a_difference_of_two_clocks(write):
-    cells = ["10:00:00;10:00:45", "10:05:00;10:05:32"]
-    assert seconds(write, cells, "start;end", col={"t": "end - start"}) == [45, 32]
+@pytest.mark.parametrize(
+    ("cells", "as_clock"),
+    [(["0:30:00", "0:30:10", "0:30:20"], [0, 10, 20]), (["10:00:30", "10:00:00", "10:01:00"], [0, -30, 30])],
+)
+def test_durations_that_may_be_times_of_day_get_a_warning_and_a_remedy(write, cells, as_clock):
+    assert "time of day]" in warned(fitbench.fit("y = a*t", {"t": cells, "y": [1, 2, 3]}).to_dict(), "time_of_day")
+    assert seconds(write, cells, col={"t": "t [time of day]"}) == as_clock
+
+
+@pytest.mark.parametrize("cells", [["0:00:10", "0:00:20", "0:00:30"], ["0:01:45", "0:01:32", "0:01:02"]])
+def test_a_stopwatch_gets_none(cells):
+    record = fitbench.fit("y = a*t", {"t": cells, "y": [1, 2, 3]}).to_dict()
+    assert "time_of_day" not in [warning["code"] for warning in record["warnings"]]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["10:00:00;10:00:45", "10:05:00;10:05:32"], [45, 32]),
+        (["0:59:30;1:00:15", "1:05:00;1:05:32"], [45, 32]),
+        (["23:59:30;0:00:15", "0:05:00;0:05:32"], [45, 32]),
+        (["10:00:00;11:00:00", "10:05:00;10:05:32"], [3600, 32]),
+        (["2024-03-05 10:00;2024-03-06 10:00", "2024-03-07 10:00;2024-03-07 10:01"], [86_400, 60]),
+    ],
+)
+def test_a_difference_of_two_clocks(write, cells, expected):
+    assert seconds(write, cells, "start;end", col={"t": "end - start"}) == expected
+
+
+def test_a_pause_beside_two_clocks_is_a_duration(write):
+    cells = ["10:00:00;10:00:45;0:00:05", "10:05:00;10:05:32;0:00:07"]
+    assert seconds(write, cells, "start;end;pause", col={"t": "end - start - pause"}) == [40, 25]
+
+
+@pytest.mark.parametrize(
+    "cells", [["2024-03-05 10:00:00;10:00:45", "2024-03-05 10:05:00;10:05:32"], ["0:58:00;1:02:00", "0:40:00;1:10:00"]]
+)
+def test_a_difference_of_unlike_times_is_refused(write, cells):
+    with pytest.raises(fitbench.InputError, match="different kinds of time"):
+        seconds(write, cells, "start;end", col={"t": "end - start"})
 
 
 def test_times_in_a_dataframe():
