@@ -64,6 +64,7 @@ REGISTRY: dict[str, Kind] = {
     "cell_format": _PLAIN,
     "temperature_difference": _PLAIN,
     "sections": _PLAIN,
+    "merged_settings": _PLAIN,
     "missing_rows": _PLAIN,
     "hidden_rows": _PLAIN,
     "mixed_units": _PLAIN,

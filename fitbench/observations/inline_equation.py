@@ -103,8 +103,13 @@ def formula_for(
     if si and task != "fit":
         wanted = equation_units.response_unit(draft, wanted, physics) | wanted
         keys["note"] = "It works in SI units: m, s, kg and Pa."
-    heads = {name: {"head": True} for name, unit in wanted.items() if si and unit == "m"}
-    formula = built({name: {"unit": unit, **heads.get(name, {})} for name, unit in wanted.items()})
+    keys_of: dict[str, dict[str, Any]] = {name: {"unit": unit} for name, unit in wanted.items()}
+    for name, unit in wanted.items():
+        if si and unit == "m":
+            keys_of[name]["head"] = True
+        if unit == "K" and "273" in draft.equation:  # so it is no difference
+            keys_of[name]["meaning"] = "temperature"
+    formula = built(keys_of)
     if task != "predict":
         warnings += [*physics.diagnose_fitted(formula, constants, si), *_taken_as_columns(formula)]
     return formula, [*warnings, *_spreadsheet_logarithm(formula)]

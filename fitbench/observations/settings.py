@@ -1,6 +1,6 @@
 """Labels that are measured settings, such as a pump's speed, and constants with a value for each label."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,16 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.document import Document
 from ..formulas.records import Formula
-from ..messages import InputError, listing, quoted, suggestion
+from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import numbers
 from ..tables.table import Column, Table
 from . import column_matching
 from .grouping import Resolution, group_settings
 from .records import SOURCE, Observations
+
+_LEAST_STEP = 0.01  # between two settings, as a share of them
+_CLEAR = 4  # a step of so many standard deviations is no noise
+_WIDE = 0.025  # readings that differ by this share may be of two settings
 
 
 def _as_numbers(labels: Sequence[str] | Array) -> Array:
@@ -40,11 +44,39 @@ def merged_labels(labels: Array, measured: bool) -> dict[str, str]:
         return {}
     rare = np.mean(counts <= 2) > 1 / 3
     recurring = np.count_nonzero(np.diff(codes)) > 2 * len(values) and counts.max() > 2 * counts.min()
-    groups = group_settings([values])
+    groups = group_settings([_steady_parts(values, counts), values], [Resolution(share=0), Resolution()])
     if not (measured or rare or recurring) or not 0 < groups.max() < len(values) - 1:
         return {}
     names = {group: _roundest(values[groups == group].min(), values[groups == group].max()) for group in set(groups)}
     return {label: names[group] for label, group in zip(distinct, groups, strict=True)}
+
+
+def _steady_parts(values: Array, counts: Array) -> Array:
+    """Numbers that differ across each step that is far larger than the scatter beside it: 2800 to 2850, ± 3 rpm.
+
+    `values` are distinct, and `counts` says how many rows have each.
+    """
+    order = np.argsort(values)
+    rising, repeats = values[order], counts[order]
+    steps = np.diff(rising)
+    edges = [0, *np.flatnonzero(steps > _LEAST_STEP * np.abs(rising[1:])) + 1, len(values)]
+    starts_part = np.zeros(len(values))
+    for start, cut, end in zip(edges, edges[1:], edges[2:], strict=False):
+        sides = [np.repeat(rising[side], repeats[side]) for side in (slice(start, cut), slice(cut, end))]
+        starts_part[cut] = all(len(side) >= 3 and steps[cut - 1] > _CLEAR * side.std(ddof=1) for side in sides)
+    return np.cumsum(starts_part)[np.argsort(order)]
+
+
+def _wide_settings(name: str, names: Mapping[str, str]) -> Iterator[Diagnostic]:
+    """`names` has the setting of each label."""
+    readings = pd.Series(_as_numbers(list(names))).groupby(list(names.values()))
+    wide = [f"{r.min():g} to {r.max():g}" for _, r in readings if r.max() - r.min() > _WIDE * r.abs().max()]
+    if wide:
+        text = (
+            f"Near values of {name} are taken as one setting: {listing(wide, 3)}. If they are several, add a column "
+            "with each row's nominal setting, and group by that."
+        )
+        yield Diagnostic("merged_settings", text)
 
 
 def merged(formula: Formula, data: Observations, name: str | None, table: Table) -> Observations:
@@ -60,7 +92,8 @@ def merged(formula: Formula, data: Observations, name: str | None, table: Table)
     said = f"near values are taken as one setting: {listing(settings)}"
     tables = tuple(replace(each, variables={**each.variables, f"Groups by {name}": said}) for each in data.tables)
     labels = pd.Series(data.labels[name], dtype=object).map(names).to_numpy(object)
-    return replace(data, labels={**data.labels, name: labels}, tables=tables)
+    warnings = (*data.warnings, *_wide_settings(name, names))
+    return replace(data, labels={**data.labels, name: labels}, tables=tables, warnings=warnings)
 
 
 def level_spans(formula: Formula) -> list[tuple[float, float]]:
