@@ -38,7 +38,7 @@ def sign(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
         text = f"{formula.response} in {rows.table.name} has the opposite sign to the published formula"
         if fix := rows.remap(rows.read[formula.response], "-{}"):
             convention = f", which {formula.fitting.sign_hint}" if formula.fitting.sign_hint else ""
-            text += f"{convention}. If these are K, change their sign."
+            text += f"{convention}. If yours are counted the other way, change their sign."
         else:
             text += ". Check which leg each tap is on, and which side of a differential gauge is the higher."
         yield Diagnostic("wrong_sign", text, fix)

@@ -40,6 +40,15 @@ def test_losses_of_the_wrong_sign_get_the_files_own_hint():
     assert "which counts the head that a bend takes as positive" in warning.text
 
 
+def test_only_a_tee_is_said_to_count_a_loss_as_negative(tmp_path):
+    released = tmp_path / "bend.toml"
+    released.write_text(re.sub(r"\[fitting\]\n.*\n.*\n", "", Path(BEND).read_text(encoding="utf-8")), encoding="utf-8")
+    result = fitbench.fit(released, pd.DataFrame(SIZES | {"head_loss [m]": -LOSSES}))
+    (warning,) = (each for each in result.warnings if each.code == "wrong_sign")
+    assert "negative" not in warning.text
+    assert "as negative" in lookup.declared("crane-branch").fitting.sign_hint
+
+
 @pytest.mark.parametrize(("paper", "name"), [("gardel1957", "tee-branch"), ("gardel1962", "throttle")])
 def test_a_released_file_without_the_table_keeps_its_noun_and_sketches(paper, name):
     released = {key: table for key, table in papers.content(paper).items() if key != "fitting"}
