@@ -29,7 +29,6 @@ RULE = (
 )
 ALONE = "A constant is judged while it is refitted with the default set; alone, it takes the blame for the others."
 _DAGGER = "† Held at its published value in the fit and the figures; its line is from a fit that frees it as well."
-_BRIEF_ROWS = 12  # with more, a terminal's brief table has only the constants in doubt
 _NOTABLE = 0.02  # a smaller gap is left to the detailed list
 
 
@@ -132,14 +131,17 @@ def partial_refit(checked: FormulaCheck) -> Note:
     return Note([advised], brief=True, hint=f"Fit with --free {','.join(firm)}.")
 
 
-def verdict_table(checked: FormulaCheck, *, brief: bool = False) -> Table:
-    """A row for each constant that has a number. The caption gives the reasons of the others."""
+def verdict_table(checked: FormulaCheck, *, brief: bool = False, room: int = 12) -> Table:
+    """A row for each constant that has a number. The caption gives the reasons of the others.
+
+    A terminal has `room` for so many rows. Where there are more, its brief form has only those in doubt.
+    """
     analysis = checked.analysis
     shown = [verdict for verdict in checked.verdicts if verdict.fitted or not analysis]
     rows = [fit_words.cells(v.declared, v.fitted, analysis) | {"verdict": v.word} for v in shown]
     level = analysis.problem.options.level if analysis else 0.95
-    doubted = [row for row in rows if row["verdict"] in ("contradicted", "doubtful")]
-    abridged = fit_words.constants_grid(rows if len(rows) <= _BRIEF_ROWS else doubted[:_BRIEF_ROWS], level)
+    doubted = [row for word in ("contradicted", "doubtful") for row in rows if row["verdict"] == word]
+    abridged = fit_words.constants_grid(rows if len(rows) <= room else doubted[:room], level)
     freed = [row for row in rows if analysis and row["constant"] not in analysis.problem.free]
     for row in freed:
         row["constant"] += "\u00a0†"

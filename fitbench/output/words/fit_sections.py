@@ -12,6 +12,9 @@ from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
 from . import advice, audit_words, campaign_words, equation_words, fit_words, next_step, piece_words
 from .blocks import TextTable
 
+_CHECK_LINES = 22  # of a terminal, with the read summary and the warnings
+_OF_THE_POOL = {"offset", "serial", "lack_of_fit", "unequal_scatter", "source_offset"}
+
 
 def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
     """`saved_in` is the folder that holds its fit.json, if it was saved."""
@@ -32,21 +35,24 @@ def check(checked: FormulaCheck) -> Document:
     if isinstance(checked, CampaignsCheck):
         return _campaigns(checked)
     analysis, verdicts = checked.analysis, audit_words.verdict_sentences(checked)
-    leads = not (analysis and analysis.pieces_lead)
-    constants: list[Section] = [audit_words.verdict_table(checked, brief=leads)]
-    constants.append(Note([audit_words.RULE, audit_words.ALONE]))
-    constants += [audit_words.second_views(checked)] if leads else []
+    rule = Note([audit_words.RULE, audit_words.ALONE])
     if not analysis:
-        return Document(title=checked.formula.title, sections=[Finding(verdicts), *constants])
+        table = audit_words.verdict_table(checked, brief=True)
+        alone: list[Section] = [Finding(verdicts), table, rule, audit_words.second_views(checked)]
+        return Document(title=checked.formula.title, sections=alone)
     sentences = [*advice.sentences(analysis), *_group_sentences(analysis)]
-    if not leads:
+    if analysis.pieces_lead:
         sentences += verdicts
     elif analysis.recommendation.reason == "suspect_data":
         sentences[1:1] = verdicts
     else:
         sentences[:0] = verdicts
-    sections = [Finding(sentences), audit_words.partial_refit(checked), *_body(analysis, constants)]
-    return _document(analysis, sections, warnings(analysis, judged=True))
+    bearing, partial_refit = warnings(analysis, judged=True), audit_words.partial_refit(checked)
+    files = {table.name for table in analysis.tables}
+    other_lines = len(sentences) + len(partial_refit.sentences) + len(files) + len(bearing) + 2  # header, and "Wrote"
+    table = audit_words.verdict_table(checked, brief=not analysis.pieces_lead, room=max(_CHECK_LINES - other_lines, 0))
+    constants: list[Section] = [table, rule, *([audit_words.second_views(checked)] if table.brief else [])]
+    return _document(analysis, [Finding(sentences), partial_refit, *_body(analysis, constants)], bearing)
 
 
 def _campaigns(checked: CampaignsCheck) -> Document:
@@ -70,7 +76,12 @@ def _campaigns(checked: CampaignsCheck) -> Document:
 def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
     """Those that say something of the brief sections' numbers. `judged`: verdicts tell what is undetermined."""
     bearing = warning_codes.bearing(analysis.warnings, on_constants=_constants_matter(analysis))
-    return [warning for warning in bearing if not (judged and warning.code == "undetermined")]
+    aside = {"undetermined"} if judged else set()
+    if analysis.on_paper:  # nobody can repeat the paper's tests
+        aside |= {"offset", "influential"}
+    if analysis.pieces_lead and analysis.problem.options.with_paper:  # these are about the paper's rows
+        aside |= _OF_THE_POOL | ({"trend"} if analysis.patterns.trends else set())
+    return [warning for warning in bearing if warning.code not in aside]
 
 
 def _constants_matter(analysis: Analysis) -> bool:

@@ -22,12 +22,15 @@ def document(result: Prediction) -> Document:
     shown = _quantities(result, frame)
     glossary = [f"{name}: {variable.meaning}." for name, variable in result.answers.items()]
     remarks = [note for note in result.notes if note not in glossary]
+    reversal = result.formulas[0].reversal
+    if reversal and reversal.note and any(_declared(result)[name].reverse for name in shown):
+        remarks.append(reversal.note)
     sections: list[Section]
     if len(frame) == 1:
         sections = [Finding(_sentences(result, frame.to_dict("records")[0], shown))]
         remarks[:0] = answer_words.conventions(result.formulas, [])
     else:
-        sections = [Table(_grid(result, frame, shown), brief=True), Note([_basis(result, frame)], brief=True)]
+        sections = [Table(_grid(result, frame, shown), brief=True), Note(_basis(result, frame), brief=True)]
         if meanings := answer_words.conventions(result.formulas, shown):
             sections.append(Note([" ".join(meanings)], brief=True))
     hints = list(result.hints)
@@ -44,11 +47,8 @@ def document(result: Prediction) -> Document:
 
 
 def warnings(result: Prediction) -> Sequence[Diagnostic]:
-    """One for each cause. Where the refit is not the best answer, its other faults add nothing."""
-    ranked = warning_codes.ranked(result.warnings)
-    if any(warning.code == "not_best" for warning in ranked):
-        return [warning for warning in ranked if warning.code != "few_pieces"]
-    return ranked
+    """One for each cause."""
+    return warning_codes.bearing(warning_codes.ranked(result.warnings), on_constants=True)
 
 
 def cases(result: Prediction, most: int | None = None) -> pd.DataFrame:
@@ -62,7 +62,8 @@ def cases(result: Prediction, most: int | None = None) -> pd.DataFrame:
     for position, formula in enumerate(result.formulas):
         part = rows.iloc[position * size : (position + 1) * size].iloc[:most].reset_index(drop=True)
         names = {"value": formula.response} | {band: f"{formula.response}_{band}" for band in BANDS}
-        part = part.drop(columns="response") if len(result.formulas) > 1 else part
+        if len(result.formulas) > 1:
+            part = part.drop(columns="response").assign(**formula.assumes)
         parts.append(part.rename(columns={old: new for old, new in names.items() if new not in part or old == new}))
     merged = parts[0]
     for formula, part in zip(result.formulas[1:], parts[1:], strict=True):
@@ -99,7 +100,8 @@ def _quantities(result: Prediction, frame: pd.DataFrame) -> list[str]:
     if _is_k_table(result) and losses:
         complete = len(losses) > 1 and frame[losses].notna().all(axis=None)
         return [*losses, *heads, *([] if complete and len(responses) > 1 else responses)]
-    return [*heads, *responses, *losses]
+    backwards = [name for name in uncertain if result.answers[name].reverse]
+    return [*heads, *responses, *([] if set(backwards) & set(heads) else backwards), *losses]
 
 
 def _band(case: Case, name: str) -> tuple[float, float] | None:
@@ -140,8 +142,8 @@ def _sentences(result: Prediction, case: Case, shown: Sequence[str]) -> list[str
     lines: dict[bool, list[str]] = {}
     for name in shown:
         variable, amount = declared[name], _amount(case, name, declared[name])
-        forward = name.removesuffix("_reverse")
-        phrase = f"in reverse {amount}" if forward != name and forward in shown else f"{name} = {amount}"
+        follows_forward = variable.reverse and name.removesuffix("_reverse") in shown
+        phrase = f"in reverse {amount}" if follows_forward else f"{name} = {amount}"
         if variable.refers_to and not _is_k_table(result):
             phrase += f" on {variable.refers_to}"
         leads = (
@@ -153,22 +155,22 @@ def _sentences(result: Prediction, case: Case, shown: Sequence[str]) -> list[str
         first += f" gives {wanted} = {text.with_unit(f'{case[wanted]:.6g}', declared[wanted].unit)}"
     if _is_k_table(result) and (velocity := declared[shown[0]].refers_to):
         first += f", on {velocity}"
-    return [f"{first}.", *(f"{line}." for line in rest), _basis(result, pd.DataFrame([case]))]
+    return [f"{first}.", *(f"{line}." for line in rest), *_basis(result, pd.DataFrame([case]))]
 
 
 def _wanted(result: Prediction) -> str:
     return result.formulas[0].response if result.wanted in (None, "value") else str(result.wanted)
 
 
-def _basis(result: Prediction, frame: pd.DataFrame) -> str:
-    """'Gardel 1962; the 95 % band is for a new throttle.'"""
+def _basis(result: Prediction, frame: pd.DataFrame) -> list[str]:
+    """'By Gardel 1962; the 95 % band is for a new throttle.' Nothing for a bare equation."""
     formula, level = result.formulas[0], text.percent(result.level)
     new_piece = f"a new {formula.fitting.noun}"
-    published = f"By {formula.source.short or 'the formula'}"
+    published = formula.source.short and f"By {formula.source.short}"
     if result.published_band:
         published += f"; the {level} band is for {new_piece}"
-    elif formula.constants:
-        published += ", whose constants come without errors, so there is no band"
+    elif formula.constants:  # which may have been typed, and then are no author's
+        published = "These constants come without errors, so there is no band"
     said = {
         "piece": f"From your {formula.fitting.noun}'s own readings; the {level} band is for its true value",
         "refit": f"From the refit; the {level} band is for {new_piece if result.by_piece else 'one new measurement'}",
@@ -176,15 +178,17 @@ def _basis(result: Prediction, frame: pd.DataFrame) -> str:
     }
     bases = list(dict.fromkeys(frame["basis"]))
     if len(bases) == 1:
-        return f"{said[bases[0]]}."
-    return " ".join(f"{basis.capitalize()}: {said[basis][0].lower()}{said[basis][1:]}." for basis in bases)
+        return [f"{said[bases[0]]}."] if said[bases[0]] else []
+    return [" ".join(f"{basis.capitalize()}: {said[basis][:1].lower()}{said[basis][1:]}." for basis in bases)]
 
 
 def _keys(result: Prediction, frame: pd.DataFrame) -> list[str]:
     """The inputs that tell the cases apart. A ratio or a default is left out where the others do that without it."""
     declared = _declared(result)
     inputs = [column_name(name) for formula in result.formulas for name in formula.inputs]
-    given = dict.fromkeys([*inputs, *result.readings] if _is_k_table(result) else [*result.readings, *inputs])
+    assumed = [name for formula in result.formulas for name in formula.assumes if name in frame]
+    in_order = [*inputs, *result.readings] if _is_k_table(result) else [*result.readings, *inputs]
+    given = dict.fromkeys([*assumed, *in_order])
     keys = [name for name in given if name != result.solved and frame[name].nunique() > 1]
     for name in reversed(inputs):
         variable, others = declared[name], [key for key in keys if key != name]
@@ -234,5 +238,5 @@ def k_sheet(result: Prediction) -> pd.DataFrame | None:
         frame = result.with_words().reset_index(drop=True)
     order = [name for name in dict.fromkeys([*leading, *bands, *frame]) if frame[name].notna().any()]
     sheet = frame[order].rename(columns={name: f"{name} [{unit}]" for name, unit in result.units.items()})
-    notes = [*answer_words.conventions(result.formulas, losses), _basis(result, cases(result))]
+    notes = [*answer_words.conventions(result.formulas, losses), *_basis(result, cases(result))]
     return sheet.assign(notes=[" ".join(notes), *[""] * (len(sheet) - 1)])
