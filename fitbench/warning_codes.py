@@ -78,7 +78,12 @@ REGISTRY: dict[str, Kind] = {
     "transition": Kind(explains=(*_PATTERNS, *_SCATTER)),
     "tap_off_line": _PLAIN,
     "tap_too_near": _PLAIN,
-    "zero_offset": Kind(explains=("trend",)),
+    "zero_offset": Kind(
+        explains=(
+            "tap_off_line",
+            "trend",
+        )
+    ),
     # The fit as a whole
     "runaway": _OF_CONSTANTS,
     "poor_fit": Kind(obstacle="the formula does not describe these data", repeated=True, explains=_PATTERNS + _SCATTER),

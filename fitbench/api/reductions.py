@@ -40,15 +40,16 @@ def reduce(formula: FormulaLike, data: Sheets, **options: Unpack[ReduceOptions])
         A path, a DataFrame, a dict of columns, or a list of those.
     **options
         `tap` is a list such as ``["upstream=P1@0.5m", "downstream=P2@20D"]``; headers such as ``upstream@0.5m [mm]``
-        need none. `friction` is "taps", "smooth", a roughness such as "0.01mm", "f=0.02" or "none". The others are
-        those of `fit`.
+        need none. `friction` is "taps", "smooth", a roughness such as "0.01mm", "f=0.02" or "none". `reverse` is a
+        test for rows that ran backwards though their flow is positive. `subtract_zero` takes off what each gauge
+        reads at zero flow. The others are those of `fit`.
 
     Returns
     -------
     DataFrame
         The rows that `fit` would use, under their lines in the file or their labels in the DataFrame. Beside the
-        formula's variables, each leg has LEG_velocity, LEG_velocity_head, LEG_reynolds, LEG_friction_slope, LEG_f,
-        LEG_piezometric_head and LEG_total_head. `attrs` has the `units` and the `friction_share`.
+        formula's variables and Re, each leg has LEG_velocity, LEG_velocity_head, LEG_reynolds, LEG_friction_slope,
+        LEG_f, LEG_piezometric_head and LEG_total_head. `attrs` has the `units` and the `friction_share`.
     """
     result = reduced(formula, data, options)
     for warning in result.warnings:

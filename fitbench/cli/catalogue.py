@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
@@ -136,6 +137,10 @@ def _how_to_fill_in(
             "Put each tap's true distance in its header, in diameters (@20D) or as a length (@0.5m), and delete the "
             "taps that you do not have. Read all heads above one level."
         )
+        if any(math.inf in variable.words.values() for variable in columns):
+            notes[-1] += " For a free jet that level is the orifice's axis."
+        if formula.reversal:
+            notes.append("Give a reverse flow a minus sign. A row at zero flow checks the gauges' zeros.")
     elif formula.legs:
         notes.append("--taps gives the columns for piezometer readings, from which fitbench removes the friction.")
     if not (readings or taps) and any(variable.derivation for variable in columns):

@@ -149,6 +149,36 @@ def tap_scatter(reduction: Reduction | None) -> tuple[float, int]:
     return squares, dof
 
 
+def reading_scatter(reduction: Reduction | None) -> tuple[float, int]:
+    """The variance of one reading in m², and its degrees of freedom; both 0 where no leg has two taps.
+
+    Where the lines have no taps to spare, it comes from how their slopes scatter about a smooth pipe's law.
+    """
+    squares, dof = tap_scatter(reduction)
+    for line in reduction.legs.values() if reduction and dof < 3 else ():
+        if len(line.heads) < 2:
+            continue
+        first, *_, last = line.heads
+        fall = (line.heads[last] - line.heads[first]) / np.sqrt(2)
+        growth = line.velocity * np.abs(line.velocity) ** 0.8 / line.diameter**1.2  # Blasius
+        growth = growth * (line.distances[last] - line.distances[first])
+        rows = np.isfinite(fall + growth)
+        terms = np.column_stack([np.ones(rows.sum()), growth[rows]])
+        sizes, _, rank, _ = np.linalg.lstsq(terms, fall[rows])
+        squares += float(np.sum((fall[rows] - terms @ sizes) ** 2))
+        dof += len(terms) - int(rank)
+    return (squares / dof if dof else 0.0), dof
+
+
+def head_tolerance(reduction: Reduction | None) -> Array | float:
+    """How far the gauges' scatter alone may move a head between legs, in m: four standard deviations."""
+    if not reduction:
+        return 0.0
+    sigma = min(np.sqrt(reading_scatter(reduction)[0]), 2 * READABLE)  # more is a fault, and no scatter
+    errors = [line.error_at_fitting(reduction.friction) for line in reduction.legs.values() if line.heads]
+    return 4 * sigma * np.nan_to_num(np.linalg.norm(errors, axis=0))
+
+
 def darcy_gradient(factor: Array | float, diameter: Array, velocity: Array) -> Array:
     """The rise of the head per metre away from the fitting, by Darcy and Weisbach."""
     with np.errstate(all="ignore"):

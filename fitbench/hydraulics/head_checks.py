@@ -12,6 +12,7 @@ from ..messages import Diagnostic, InputError, command, command_line, listing, q
 from ..observations.input_checks import CheckedRows, sampled
 from ..observations.quantities import Quantity, values_of
 from .fitting_quantities import FittingQuantities, in_si
+from .grade_lines import head_tolerance
 from .tap_quantities import pipe_flow
 
 _FAR_OFF = 0.2  # an rms miss, in velocity heads, that the scatter of a real tee does not reach
@@ -52,7 +53,8 @@ def unmarked_reverse(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnosti
     for name, heads in rows.values.items():
         if name in rows.formula.variables and rows.formula.variables[name].between:
             backwards = heads < 0
-            clear = 0.05 * np.abs(heads).max()
+            noise = head_tolerance(rows.reduction) / in_si(rows.formula.variables[name])
+            clear = np.maximum(0.05 * np.abs(heads).max(), noise)
             if min((heads < -clear).sum(), (heads > clear).sum()) > 1:
                 test = f"{name} < 0"
     for column in rows.table.columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..formulas.papers import GRAVITY
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, quoted
 from ..observations import derived_checks
@@ -10,7 +11,8 @@ from ..observations.input_checks import CheckedRows
 from ..observations.records import Observations, Selection
 from ..tables.table import Table
 from . import friction_checks, head_checks, rig_checks, taps, zero_checks
-from .fitting_quantities import FittingQuantities
+from .fitting_quantities import FittingQuantities, reference
+from .grade_lines import head_tolerance
 from .rig_quantities import TEMPERATURE
 from .tap_quantities import TapQuantities
 
@@ -33,7 +35,10 @@ def _derived_ranges(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic
     needed = {name for v in formula.derived.values() if v.derivation for name in v.derivation.names}
     others = optional_quantities(formula, sorted(needed - known.keys()), rows.quantities, rows.keep)
     known |= {name: quantity.values[rows.keep] for name, quantity in others.items()}
-    return derived_checks.diagnose(formula, known, rows.on_rows, measured=True)
+    # At a low flow the gauges' scatter alone can make a loss coefficient negative.
+    sizes = reference(formula, known) if rows.reduction else None
+    allowance = head_tolerance(rows.reduction) / (sizes[0] ** 2 / (2 * GRAVITY)) if sizes else 0.0
+    return derived_checks.diagnose(formula, known, rows.on_rows, measured=True, allowance=allowance)
 
 
 def _refuse_unused(formula: Formula, wanted: Selection, data: Observations) -> None:

@@ -12,7 +12,7 @@ from ..observations.grouping import group_settings
 from ..observations.input_checks import CheckedRows
 from .fitting_quantities import FittingQuantities
 from .friction_checks import added_term
-from .grade_lines import READABLE, Reduction, tap_scatter
+from .grade_lines import READABLE, Reduction, reading_scatter
 
 _CHANCE = 0.01  # of a warning on a sound rig
 _NEGLIGIBLE = 0.001  # as a share of the result
@@ -53,14 +53,16 @@ def zero_readings(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
 def _beyond_chance(heads: Array, reduction: Reduction | None, share: float) -> bool:
     """Whether gauges in still water differ by more than readings do.
 
-    Their scatter is known from the grade lines, if those have taps to spare. But still water reads more steadily, so
+    Their scatter is known from the grade lines, if a leg has two taps. But still water reads more steadily, so
     one gauge that stands out from the others counts too (Grubbs's test).
     """
-    squares, dof = tap_scatter(reduction)
-    if dof < 3 or len(heads) < 3:
-        return bool(np.ptp(heads) > 1.9 * READABLE or share > 5 * _NEGLIGIBLE)
-    if heads.var(ddof=1) > special.fdtri(len(heads) - 1, dof, 1 - _CHANCE) * squares / dof:
+    variance, dof = reading_scatter(reduction)
+    if dof < 3:
+        return bool(np.ptp(heads) > 1.9 * READABLE or share > 0.02)
+    if heads.var(ddof=1) > special.fdtri(len(heads) - 1, dof, 1 - 3 * _CHANCE) * variance:
         return True
+    if len(heads) < 4:
+        return False
     odd = np.abs(heads - np.median(heads)).argmax()
     others = np.delete(heads, odd)
     critical = special.stdtrit(len(others) - 1, 1 - _CHANCE / 2 / len(heads)) * np.sqrt(1 + 1 / len(others))

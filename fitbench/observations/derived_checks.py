@@ -19,7 +19,12 @@ def as_built(tested: Range) -> Range:
 
 
 def diagnose(
-    formula: Formula, values: Mapping[str, Array], on_rows: Callable[[Array], str], *, measured: bool
+    formula: Formula,
+    values: Mapping[str, Array],
+    on_rows: Callable[[Array], str],
+    *,
+    measured: bool,
+    allowance: Array | float = 0.0,
 ) -> Iterator[Diagnostic]:
     """Warn of derived quantities outside their tested range (`outside_tested_range`) or possible one (`impossible`).
 
@@ -31,6 +36,8 @@ def diagnose(
         Names the rows of a mask, as in " on 3 rows", or gives "" where there is only one.
     measured
         Whether the values are readings, which may miss a limit by their error.
+    allowance
+        How much further than its `slack` each row may pass a physical limit, for its own error.
     """
     shape = np.broadcast_shapes((1,), *map(np.shape, values.values()))
     known = {**formula.assumes, **values}
@@ -47,9 +54,10 @@ def diagnose(
                 f"range, {tested}: the published formula is extrapolated, and may be off by more than its usual error.",
             )
         slack = variable.slack if measured else 1e-12
-        wrong = _widened(possible, slack).excludes(derived)
+        excused = (derived > possible.low - slack - allowance) & (derived < possible.high + slack + allowance)
+        wrong = _widened(possible, slack).excludes(derived) & ~excused
         # Among many sound readings, scatter alone takes a few a little further.
-        if wrong.sum() > wrong.size / 5 or _widened(possible, 3 * slack).excludes(derived).any():
+        if wrong.sum() > wrong.size / 5 or (wrong & _widened(possible, 3 * slack).excludes(derived)).any():
             kind = "reading" if measured else "result"
             remedy = "Check the signs, the gauges, the flows and the sizes." if measured else "Do not use it."
             reason = f"{variable.hint} " if variable.hint else f"It must be {possible}. "

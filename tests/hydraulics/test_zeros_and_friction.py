@@ -63,11 +63,19 @@ def test_zeros_cannot_be_subtracted_without_their_row():
         fitbench.reduce("throttle", rigs.throttle(), subtract_zero=True)
 
 
-def test_the_noise_of_a_zero_row_is_no_offset():
+def test_a_loss_that_noise_makes_negative_at_a_low_flow_is_not_impossible():
+    sheet = rigs.throttle(0.005, noise=2, seed=1, rows=30)
+    result = reduced("throttle", sheet, {})
+    assert result.rows["dh"].min() < 0
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize("dropped", [[], ["upstream@1.5m [mm]", "downstream@3m [mm]"]])
+def test_the_noise_of_a_zero_row_is_no_offset(dropped):
     for seed in range(8):
         sheet = rigs.throttle(noise=1, seed=seed)
         sheet.loc[10] = [*STILL, *np.random.default_rng(100 + seed).normal(700, 1, 6)]
-        assert warnings_of("throttle", sheet) == {}
+        assert warnings_of("throttle", sheet.drop(columns=dropped)) == {}
 
 
 def test_a_pressure_becomes_a_head_by_the_waters_own_density():

@@ -64,6 +64,8 @@ def _draw(reduction: Reduction, row: int, colours: Mapping[str, str], title: str
 def _title(data: Observations, row: int) -> str:
     file, line = data.origin(row)
     place = f"{style.shortened(file)} {line}" if len(data.tables) > 1 else line
+    if data.reverse is not None:
+        place += ", in reverse" if data.reverse[row] else ", forward"
     return f"{place}: q = {data.values['q'][row]:.2g}".replace("= -", "= −") if "q" in data.values else place
 
 
