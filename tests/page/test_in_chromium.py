@@ -196,7 +196,10 @@ def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
         press(page, "Calculate")
 
     def shown():
-        return re.findall(r"\d+\.\d+", " ".join(page.locator("#answer table").all_inner_texts()))
+        return re.findall(r"\d+\.\d+", " ".join(page.locator("#answer > :is(.finding, .scroll)").all_inner_texts()))
+
+    def printed():
+        return set(re.findall(r"\d+\.\d+", repeated(page, cli, shown="#predict-command").out))
 
     choose(page, "source", value="gardel1962_fig24")
     expect(page.locator("#formula")).to_have_value("throttle")
@@ -208,11 +211,11 @@ def test_a_prediction_and_a_size_are_the_commands(page, expect, cli, tmp_path):
     ask(a="0.3", b="1.5", c="0")
     expect(page.locator('[id="field-ask.b"] .refusal')).to_contain_text("b = 1.5 is impossible")
     ask(b="0.5")
-    assert shown() and set(shown()) <= set(repeated(page, cli, shown="#predict-command").out.split())
+    assert shown() and set(shown()) <= printed()
 
     ask(b="0.2:0.6:5")
-    expect(page.locator("#answer")).to_contain_text("With a = 0.3, c = 0")
-    assert set(shown()) <= set(repeated(page, cli, shown="#predict-command").out.split())
+    expect(page.locator("#answer > .scroll")).to_be_visible()
+    assert set(shown()) <= printed()
     assert page.locator("#answer tbody").first.locator("tr").count() == 5
 
     choose(page, "solve", value="d_orifice")
@@ -252,4 +255,4 @@ def test_hidden_rows_are_marked_and_an_own_equations_column_is_given_its_unit(pa
     press(page, "Fit")
     assert page.inner_text("#command").endswith("--col 'x=x [l/s]' --where 'not hidden'") and fit_of(page)["n"] == 4
     show(page, "Report")
-    expect(page.frame_locator("iframe").locator(".values")).to_contain_text("x in l/s")
+    expect(page.frame_locator("iframe").locator("body")).to_contain_text("x in l/s")

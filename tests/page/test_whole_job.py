@@ -125,10 +125,10 @@ def test_a_check_shows_the_commands_verdicts_in_full(page, cli):
     upload(page, shutil.copy(EXAMPLES / "rig.csv", "."))
     press(page, "A throttle")
     press(page, "Check the published constants")
-    printed = [line.split() for line in repeated(page, cli).out.splitlines()]
-    rows = [row.split() for row in page.locator("#finding tr").all_inner_texts()]
+    printed = [line.split() for line in repeated(page, cli, "--verbose").out.splitlines()]
+    rows = [row.split() for row in page.locator("#brief tr").all_inner_texts()]
     assert rows[0][-1] == "verdict" and len(rows) == 10 and all(row in printed for row in rows)
-    assert page.locator("#finding .scroll").evaluate("box => box.scrollWidth == box.clientWidth")
+    assert page.locator("#brief .scroll").evaluate("box => box.scrollWidth == box.clientWidth")
 
 
 def test_a_ready_equation_asks_only_for_what_is_measured(page):
@@ -222,7 +222,7 @@ def test_printing_prints_the_whole_report(page, expect):
     page.evaluate("addEventListener('beforeprint', () => { window.printed = document.documentElement.innerText; })")
     sheets = re.findall(rb"/Type /Page\b", page.pdf())
     text = page.evaluate("printed")
-    assert len(sheets) > 1 and "1.391" in text and "Residuals, row by row" in text and "Paste cells" not in text
+    assert len(sheets) > 1 and "1.391" in text and "The readings, row by row" in text and "Paste cells" not in text
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
 
 
