@@ -19,7 +19,8 @@ from ..uncertainty import assumptions, pieces, predictors
 from ..uncertainty.bands import Predictor
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.significance import Test
-from . import groups, intervals, piece_results, rank_among_paper
+from . import added_term, groups, intervals, piece_results, rank_among_paper
+from .added_term import AddedTerm
 from .bootstrap import Bootstrap, bootstrap
 from .diagnostics import duplicates, identifiability, influence, other_root, patterns, scatter_checks, series
 from .diagnostics.influence import Influence
@@ -107,6 +108,11 @@ class Analysis:
                 yield from piece_results.in_groups(piece, difference.column, difference.labels, self.fit)
             else:
                 yield piece
+
+    @cached_property
+    def term(self) -> AddedTerm | None:
+        """Whether a term added to a catalogue formula helps."""
+        return added_term.judge(self.fit)
 
     @cached_property
     def standing(self) -> Standing | None:

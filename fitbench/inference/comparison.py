@@ -19,7 +19,8 @@ from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate, with_weights
 from ..uncertainty.pieces import ENOUGH, Pieces
 from ..uncertainty.significance import SIGNIFICANT, Test, f_test
-from . import groups
+from . import added_term, groups
+from .added_term import AddedTerm
 from .assembly import Data
 from .comparable_problems import comparable_problems
 from .diagnostics import identifiability
@@ -77,6 +78,7 @@ class Comparison:
     tables: tuple[ReadSummary, ...]
     warnings: tuple[Diagnostic, ...]
     fits: Mapping[str, Estimate]  # by the contender's name; all on the same rows, with the response in one unit
+    terms: Mapping[str, AddedTerm]  # by the formulas that add a term to a catalogue formula
 
     @property
     def by_piece(self) -> bool:
@@ -112,7 +114,9 @@ def _entrants(fits: Sequence[Estimate], sigma: Array) -> Iterator[tuple[str, Est
         published = problem.formulas[0].published
         if problem.free:
             yield "refit", with_weights(problem, sigma, fit.theta)
-        if problem.fully_published:
+        # Without its term, such a formula is its rival.
+        repeats_a_rival = problem.formulas[0].adds_to in [other.problem.name for other in fits]
+        if problem.fully_published and not (repeats_a_rival and problem.free):
             yield "published", with_weights(replace(problem, free=(), values=published), sigma, np.zeros(0))
         elif not problem.free:
             yield "as set", with_weights(problem, sigma, fit.theta)
@@ -231,6 +235,7 @@ def compare(specs: Sequence[FormulaLike], data: Data, options: Options) -> Compa
         contenders=tuple(ranked),
         tests=() if clusters else tuple(_nested_tests(entrants)),
         duels=tuple(_duels(ranked, cv_residuals, clusters)) if clusters else (),
+        terms={fit.problem.name: term for fit in fits if (term := added_term.judge(fit))},
         preference=_preference(ranked, cv_residuals, pieces),
         pieces=pieces,
         folds=int(folds.max()) + 1,

@@ -73,8 +73,12 @@ def _nested(fit: Estimate, values: dict[str, float]) -> Estimate:
 
 def against_published(fit: Estimate) -> Published | None:
     """The test is over the free constants; one that the user has set keeps that value on both sides."""
+    return against_values(fit, fit.problem.published)
+
+
+def against_values(fit: Estimate, published: dict[str, float]) -> Published | None:
+    """The fit against one with these values of some constants, and any other free ones refitted."""
     problem = fit.problem
-    published = problem.published
     changed = [name for name, value in published.items() if name not in problem.free and problem.values[name] != value]
     tested = {name: value for name, value in published.items() if name in problem.free}
     if not (tested or changed or problem.fully_published):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...hydraulics.tap_quantities import FRICTION
+from ...inference.added_term import AddedTerm
 from ...inference.analysis import Analysis
 from ...inference.piece_results import level_constant
 from ...messages import listing
@@ -122,6 +123,24 @@ def recommendation(analysis: Analysis) -> str:
     }.get(chosen.reason, "")
 
 
+def term_finding(term: AddedTerm) -> str:
+    """Whether a term added to a catalogue formula helps."""
+    trial, evidence = term.cross_validation, ""
+    if trial:
+        unit = "piece" if term.by_piece else "row"
+        gain = _gain(trial.published_rms, trial.refit_rms)
+        evidence = f"when each {unit} is predicted from the others, the error with it is {gain}"
+    undecided = "The data cannot tell whether the term helps"
+    return {
+        "predicts_better": f"The term helps: {evidence}.",
+        "predicts_no_better": f"The term does not help; drop it. {text.capitalised(evidence)}.",
+        "gain_may_be_chance": f"{undecided}: {evidence}, but that may be chance. Test more.",
+        "undetermined": f"{undecided}: they do not determine {listing(term.constants)}.",
+        "few_pieces": f"{undecided}: that takes three clearly different test pieces.",
+        "too_few_data": f"{undecided}: they no longer settle it once some are left out.",
+    }[term.reason]
+
+
 def _published_misfit(analysis: Analysis) -> Iterator[str]:
     """How far off the published formula is, in the response's own unit."""
     before, (formula, *others) = analysis.published_misfit, analysis.problem.formulas
@@ -168,6 +187,10 @@ def _without_choice(analysis: Analysis) -> Iterator[str]:
 def sentences(analysis: Analysis) -> list[str]:
     """The answer first: what one or two pieces lose, or else which constants to use."""
     advice = [sentence] if (sentence := recommendation(analysis)) else []
+    if (term := analysis.term) and analysis.recommendation.reason != "suspect_data":
+        is_all_that_is_fitted = term.constants == analysis.problem.free and not analysis.pieces_lead
+        said_already = is_all_that_is_fitted and analysis.recommendation.reason != "blocked_by_warning"
+        advice = [term_finding(term), *([] if said_already else advice)]
     if not analysis.pieces_lead:
         off = _published_misfit(analysis) if analysis.problem.free else ()
         said = [*advice, *_without_choice(analysis), *filter(None, [" ".join([*off, *piece_words.tally(analysis)])])]
@@ -215,6 +238,8 @@ def details(analysis: Analysis) -> list[str]:
             said[-1] += f" There the constants together {differ} from the published ones ({test(joint)})."
     if published and (trial := published.cross_validation) and trial.p is not None and pieces and pieces.repeated:
         said.append(f"Paired test of published against refit, cross-validated by piece: {text.p_value(trial.p)}.")
+    if analysis.term:
+        said.append(f"“Published” is {analysis.term.base} without the term.")
     if published and published.refitted:
         said.append(f"{listing(published.refitted)}, with no published value, is fitted on both sides.")
     changed = [

@@ -15,7 +15,7 @@ from .blocks import TextTable
 
 def document(comparison: Comparison) -> Document:
     sections: list[Section] = [
-        Finding([preference(comparison), *_runners_up(comparison)]),
+        Finding([*_terms(comparison), preference(comparison), *_runners_up(comparison)]),
         Figure("data", brief=True),
         Table(contenders(comparison), brief=True),
         Heading("Tests"),
@@ -74,6 +74,11 @@ def preference(comparison: Comparison) -> str:
         return f"{undecided}: {best.formula} and {rival.formula} fit about equally well."
     duel = _duel(Duel(best, rival, outcome.p), unit)
     return f"The data prefer {outcome.formula}: {duel}." if outcome.formula else f"{undecided}: {duel}."
+
+
+def _terms(comparison: Comparison) -> list[str]:
+    several = len(comparison.terms) > 1
+    return [f"{name + ': ' if several else ''}{advice.term_finding(term)}" for name, term in comparison.terms.items()]
 
 
 def _duel(duel: Duel, unit: str = "piece") -> str:

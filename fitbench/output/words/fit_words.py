@@ -46,7 +46,8 @@ def interval(constant: FittedConstant) -> str:
         return " to ".join("open" if end is None else f"{end:.6g}" for end in (constant.low, constant.high))
     if constant.stderr is None and not constant.profile:
         return "unknown"
-    return text.interval(constant.value, constant.low, constant.high, constant.stderr)
+    words = text.interval(constant.value, constant.low, constant.high, constant.stderr)
+    return words.replace("open", "unknown") if constant.profile and any(constant.profile.lost) else words
 
 
 def dof(constant: FittedConstant) -> str:
