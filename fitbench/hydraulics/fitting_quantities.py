@@ -136,8 +136,9 @@ class FittingQuantities(RigQuantities):
             self.fault(self.reverse & valid.excludes(values_of(parts)), (), partial(_same_text, text))
 
     def column(self, name: str) -> Column | None:
-        """--where and --by also know Re and direction, unless the table has such a column."""
-        if (column := super().column(name)) or name in self.variables:
+        """--where and --by also know Re and direction, unless the table has such a column. An added term knows Re."""
+        is_in_term = name == REYNOLDS and self.formula.adds_to and name in self.formula.expression.names()
+        if (column := super().column(name)) or (name in self.variables and not is_in_term):
             return column
         if name == REYNOLDS and self.formula.reference:
             return Column.from_cells(REYNOLDS, 0, self._reynolds().values)
