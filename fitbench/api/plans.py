@@ -40,6 +40,11 @@ class PlanResult(Outcome):
         return self._plan.pieces
 
     @property
+    def sizes(self) -> pd.DataFrame:
+        """The same pieces by their diameters and angles, as far as `range` or the tests in hand give a scale."""
+        return self._plan.sizes
+
+    @property
     def rows(self) -> pd.DataFrame:
         """What to measure: the inputs of each reading, under the number of its piece."""
         return self._plan.rows

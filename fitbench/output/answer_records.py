@@ -35,6 +35,7 @@ def plan(result: "Plan", notes: Iterable[str], command: str) -> dict[str, Any]:
             "formula": known.problem.name,
             "for": result.target,
             "pieces": result.pieces.to_dict("records"),
+            "sizes": list(result.sizes_with_words().to_dict("index").values()),
             "rows": result.rows.to_dict("records"),
             "constants": constants,
             "scatter_from": known.scatter_from,

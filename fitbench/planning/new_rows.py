@@ -160,5 +160,5 @@ def rows_of_pieces(models: Sequence[ReadingModel], space: DesignSpace, pieces: A
         joined([part.sigma for part in parts]),
         joined([part.slopes for part in parts]),
         {name: joined([part.shifts.get(name, np.zeros(len(part.value))) for part in parts]) for name in names},
-        np.all(joined([part.usable for part in parts]), axis=1),
+        np.all(joined([part.usable for part in parts]), axis=1) & space.allows(pieces),
     )

@@ -14,12 +14,15 @@ from ..fitting.problem import Problem
 from ..formulas import lookup
 from ..formulas.dependencies import dependencies
 from ..formulas.records import Formula, Variable
+from ..hydraulics import blank_sheets
 from ..messages import Diagnostic, InputError, count, listing, one_of
+from ..uncertainty import pooling
 from . import new_rows, planned_errors
 from . import space as spaces
 from .new_rows import ReadingModel
 from .optimiser import Optimiser
 from .prior import Prior
+from .sizes import power_laws
 from .space import DesignSpace
 
 MOST_TESTS = 200
@@ -42,8 +45,24 @@ class Plan:
 
     @property
     def pieces(self) -> pd.DataFrame:
+        """The formula's own inputs for each piece."""
+        return self._labelled(self._geometry(self.space.settings))
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """The same pieces by their sizes, as far as those are known."""
+        return self._geometry(self.space.sizes.names).map(lambda size: float(f"{size:.4g}"))
+
+    def sizes_with_words(self) -> pd.DataFrame:
+        """With a word such as free in place of an infinite size."""
+        return blank_sheets.with_words(
+            self.sizes, {name: self.space.variables[name] for name in self.space.sizes.names}
+        )
+
+    def _geometry(self, names: Sequence[str]) -> pd.DataFrame:
+        geometry = self.space.geometry(self.chosen)
         index = pd.RangeIndex(1, len(self.chosen) + 1, name="piece")
-        return self._labelled(pd.DataFrame(self.chosen, index, list(self.space.levels)))
+        return pd.DataFrame({name: geometry[name] for name in names}, index)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -78,8 +97,14 @@ def make(known: Prior, tests: int, requested: Mapping[str, Any], target: str | N
     by_piece = bool(known.reference_fit and known.reference_fit.by_piece)
     residual_covariance = variance * np.eye(space.rows * len(models))
     if known.reference_fit and by_piece:
-        residual_covariance = planned_errors.piece_covariance(known.reference_fit, problem.formulas, space)
-    old = planned_errors.in_hand(known, models, variance)
+        residual_covariance = planned_errors.piece_covariance(
+            known.reference_fit, problem.formulas, space.sweep, space.rows
+        )
+        if known.pooled:  # the fit will give each new piece the weight of one of the paper's
+            repeats = max(space.rows / pooling.rows_per_piece(known.reference_fit.problem.blocks[-1]), 1)
+            models = [replace(model, scale=model.scale * np.sqrt(repeats)) for model in models]
+            residual_covariance /= repeats
+    old = planned_errors.in_hand(known, models, space, variance)
 
     # An average plan shows which constants can be determined at all, and gives the search its scale.
     slopes = new_rows.rows_of_pieces(models, space, space.candidates).slopes
@@ -152,6 +177,8 @@ def _check_constants(problem: Problem, target: str | None) -> None:
 def _buildable(known: Prior, space: DesignSpace, models: Sequence[ReadingModel], tests: int) -> DesignSpace:
     """The space without the candidates that cannot be tested; and without those in hand, if enough are left."""
     usable = new_rows.rows_of_pieces(models, space, space.candidates).usable
+    if space.sizes.asked:
+        space, usable = _within_tested_ratios(space, usable, tests)
     if not usable.any():
         if any(model.least for model in models):
             raise InputError(
@@ -174,6 +201,16 @@ def _buildable(known: Prior, space: DesignSpace, models: Sequence[ReadingModel],
         if new.sum() >= tests:
             usable = new
     return replace(space, candidates=space.candidates[usable])
+
+
+def _within_tested_ratios(space: DesignSpace, usable: Array, tests: int) -> tuple[DesignSpace, Array]:
+    """Of candidates given by their sizes: one of each shape, and only those in the tested range if enough are."""
+    geometry = space.geometry(space.candidates)
+    usable = usable & ~pd.DataFrame({name: geometry[name] for name in space.settings}).round(6).duplicated().to_numpy()
+    tested = {name: bound for name in space.sizes.derived if (bound := space.variables[name].tested)}
+    narrower = replace(space, bounds={**tested, **space.bounds})
+    inside = usable & narrower.allows(space.candidates)
+    return (narrower, inside) if inside.sum() >= tests else (space, usable)
 
 
 def _identifiable(known: Prior, jacobian: Array, target: str | None) -> tuple[Array, list[Diagnostic]]:
@@ -222,9 +259,9 @@ def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
 
     With `readings`, the rig readings behind the response take its place.
     """
-    formulas, rows = plan.known.problem.formulas, plan.rows
+    formulas, rows = plan.known.problem.formulas, _rows_by_size(plan, readings)
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
-    blank = [name for formula in formulas for name in formula.pieces if name not in rows]
+    blank = [name for formula in formulas for name in formula.pieces if name not in plan.space.settings]
     blank += [name for formula in formulas for name in _measured(formula, readings) if name not in rows]
     if readings and {formula.response for formula in formulas} & set(blank):
         raise InputError(
@@ -248,6 +285,15 @@ def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
         labels = [f"new {piece}" for piece in rows.index] if piece_columns else rows.index.to_numpy()
         columns = {**dict.fromkeys(piece_columns or ["piece"], labels), **columns}
     return pd.DataFrame(columns)
+
+
+def _rows_by_size(plan: Plan, readings: bool) -> pd.DataFrame:
+    """The rows; with sizes in place of ratios, if they are all known and the user works with sizes."""
+    sizes, rows = plan.space.sizes, plan.rows
+    laws = [law for law in power_laws(plan.known.problem.formulas) if law.ratio in rows]
+    if not (sizes.asked or readings) or not all(set(law.exponents) <= set(sizes.names) for law in laws):
+        return rows
+    return pd.concat([plan.sizes_with_words().loc[rows.index], rows.drop(columns=[law.ratio for law in laws])], axis=1)
 
 
 def _measured(formula: Formula, readings: bool) -> list[str]:

@@ -27,6 +27,7 @@ from ..tables.table import Table
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
+from ..uncertainty.weighted import OWN_SCALE
 from . import ranges
 
 _PLACEHOLDER_ROWS = 400
@@ -51,6 +52,7 @@ class Prior:
     fit: Estimate | None  # of the tests in hand, if it has errors
     reference_fit: Estimate | None  # the fit whose scatter new tests will have: that one, or the paper's
     warnings: tuple[Diagnostic, ...] = ()
+    pooled: bool = False  # whether new tests will be pooled with the paper's
 
     @property
     def tables(self) -> list[ReadSummary]:
@@ -72,10 +74,11 @@ def prior_knowledge(spec: FormulaLike, data: Data, options: Options, requested: 
         formulas = (spec,)
     if len(formulas) > 1:
         _refuse_unlike(formulas)
-    if data is not None:
-        return _from_tests(spec, sources.read_all(data, options.hints), options)
-    if options.with_paper and formulas:
-        return _from_tests(spec, None, replace(options, with_paper=False))
+    tables = None if data is None else sources.read_all(data, options.hints)
+    if options.with_paper and formulas and all(table.bundled for table in tables or ()):
+        return replace(_from_tests(spec, None, replace(options, with_paper=False)), pooled=True)
+    if tables:
+        return replace(_from_tests(spec, tables, options), pooled=options.with_paper)
     selection = options.selection
     if selection.col or selection.where:
         raise InputError(
@@ -110,12 +113,23 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
         return _unfitted(spec, problem, in_hand=True)
     analysis = analyse(problem)
     fit = analysis.fit
-    warnings = (*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS))
-    paper = _papers_fit(spec, problem) if fit.describes_its_pieces or not fit.has_errors else None
-    # One throttle's readings agree far better than throttles do. A sweep gets the warning `independent_rows` instead.
-    if fit.has_errors and (not paper or paper.by_piece):
+    warnings = [*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS)]
+    paper = _papers_fit(spec, problem) if not fit.has_errors or _too_few_pieces(fit) else None
+    if fit.has_errors and not paper:
         return Prior(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
-    return Prior(fit.problem, fit.theta, True, None, paper, warning_codes.ranked(warnings))
+    if not paper:
+        return Prior(fit.problem, fit.theta, True, None, None, warning_codes.ranked(warnings))
+    # Neither the errors nor the constants of such a refit hold for other pieces, and the plan uses neither.
+    warnings = [warning for warning in warnings if warning.code not in ("few_pieces", "at_bound")]
+    theta = fit.theta if fit.problem.guessed else fit.problem.start
+    return Prior(fit.problem, theta, True, None, paper, warning_codes.ranked(warnings))
+
+
+def _too_few_pieces(fit: Estimate) -> bool:
+    """Whether they cannot show how pieces scatter. One piece's readings agree far better than pieces do."""
+    clusters = fit.covariance.clusters
+    by_geometry = bool(fit.problem.formulas[0].pieces) and not fit.on_paper
+    return fit.describes_its_pieces or bool(by_geometry and clusters and clusters.spare_pieces < OWN_SCALE - 1e-6)
 
 
 def _for_plan(warning: Diagnostic) -> Diagnostic:

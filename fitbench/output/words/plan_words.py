@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ...messages import count, listing
 from ...planning.plan import Plan
+from ...planning.sizes import power_laws
 from ..sections import Document, Finding, Heading, Note, Section, Table
 from . import text
 from .answer_words import given, headed
@@ -42,7 +44,9 @@ def _finding(plan: Plan) -> str:
 
 def pieces(plan: Plan) -> TextTable:
     """Repeats of one test share a line."""
-    frame, variables = plan.pieces, plan.space.variables
+    derived = plan.space.sizes.derived
+    settings = plan.pieces.apply(lambda column: column.round(3) if column.name in derived else column)
+    frame, variables = pd.concat([plan.sizes_with_words(), settings], axis=1), plan.space.variables
     lines: dict[tuple[str, ...], list[int]] = {}
     for number, row in zip(frame.index, frame.to_numpy(object), strict=True):
         lines.setdefault(tuple(cell if isinstance(cell, str) else f"{cell:.7g}" for cell in row), []).append(number)
@@ -136,6 +140,9 @@ def document(plan: Plan) -> Document:
     has_paper = all(formula.datasets for formula in known.problem.formulas)
     hints = [] if known.scatter_from else ["--sigma states the scatter."]
     hints += ["--with-paper counts the paper's tests."] if has_paper and not known.in_hand else []
+    pipes = [pipe for law in power_laws(known.problem.formulas) for pipe in law.pipes]
+    if pipes and pipes[0] not in plan.space.sizes.names:
+        hints.append(f"--range {pipes[0]}=150mm gives the pieces as sizes.")
     criterion = [] if plan.target else ["The plan is D-optimal: it makes the constants' joint uncertainty least."]
     sections: list[Section] = [
         Finding([_finding(plan), *sweep(plan)]),
