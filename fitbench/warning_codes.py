@@ -1,5 +1,6 @@
 """The registry of warnings: each code is declared here once, with its rank and its consequences."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -141,6 +142,23 @@ REGISTRY: dict[str, Kind] = {
     "down_weighted": _PLAIN,
     "not_normal": Kind(minor=True),
 }
+_OF_A_MISREADING = ("wrong_size", "impossible")
+_OF_A_BAD_FIT = (
+    "poor_fit", *_PATTERNS, *_SCATTER, "outlier", "influential", "ill_conditioned", "at_bound", "open_interval",
+    "lopsided_interval", "sigma_mismatch",
+)  # fmt: skip
+_SYMPTOMS = {
+    "radians": ("outside_tested_range",),
+    "percent": ("outside_tested_range",),
+    "wrong_size": _OF_A_BAD_FIT,
+    "impossible": _OF_A_BAD_FIT,
+    "head_rises": ("implausible_friction", "tap_off_line"),
+    "zero_offset": ("offset", "trend"),
+    "poor_fit": tuple(code for code in _OF_A_BAD_FIT if code != "poor_fit"),
+    "few_rows": ("lopsided_interval", "influential"),
+    "outlier": ("influential",),
+    "not_best": ("few_pieces",),
+}
 _RANKS = {code: rank for rank, code in enumerate(REGISTRY)}
 
 
@@ -149,9 +167,18 @@ def kind(warning: Diagnostic) -> Kind:
     return REGISTRY.get(warning.code, _PLAIN)
 
 
+def _symptoms(warning: Diagnostic) -> Iterable[str]:
+    """The codes that its cause may well set off. Unlike those that it `explains`, they stay among the details."""
+    if kind(warning).suspect and warning.code not in _OF_A_MISREADING:
+        return (*_OF_A_MISREADING, *_OF_A_BAD_FIT, *_SYMPTOMS.get(warning.code, ()))
+    return _SYMPTOMS.get(warning.code, ())
+
+
 def bearing(warnings: Iterable[Diagnostic], *, on_constants: bool) -> list[Diagnostic]:
     """Those that belong beside the answer: the refitted constants, or else what one or two pieces lose."""
     weighty = [warning for warning in warnings if not kind(warning).minor]
+    symptoms = {symptom for warning in weighty for symptom in _symptoms(warning)}
+    weighty = [warning for warning in weighty if warning.code not in symptoms]
     return [warning for warning in weighty if on_constants or not kind(warning).of_constants]
 
 
@@ -166,8 +193,18 @@ def ranked(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     return tuple(_merged(by_code[code]) for code in codes)
 
 
+def _joined(texts: Sequence[str]) -> str:
+    """One after another. What several of them end with, after a colon or a full stop, is said once."""
+    by_ending: dict[str, list[str]] = {}
+    for text in texts:
+        endings = (text[mark.start() :] for mark in re.finditer(r"[:.] ", text))
+        shared = next((ending for ending in endings if sum(other.endswith(ending) for other in texts) > 1), "")
+        by_ending.setdefault(shared or text, []).append(text.removesuffix(shared) if shared else "")
+    return " ".join("; ".join(openings) + ending for ending, openings in by_ending.items())
+
+
 def _merged(warnings: Sequence[Diagnostic]) -> Diagnostic:
     """Two fixes may not go together, so the first stands. The next run offers whatever is still needed."""
-    text = " ".join(dict.fromkeys(warning.text for warning in warnings))
+    text = _joined(list(dict.fromkeys(warning.text for warning in warnings)))
     hint = " ".join(dict.fromkeys(warning.hint for warning in warnings if warning.hint))
     return Diagnostic(warnings[0].code, text, next((w.fix for w in warnings if w.fix), None), hint)

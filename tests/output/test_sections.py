@@ -155,3 +155,19 @@ def test_the_first_printed_page_holds_the_finding_the_figure_and_one_table(chrom
     first = pages.stdout.partition("\f")[0]
     assert all(part in first for part in ("Your throttle", "Figure 1.", "published", "raw-throttle.csv"))
     assert not re.search(r"Warning|Figure 2|k0|examples", first)
+
+
+def test_one_cause_is_shown_once(cli):
+    rows = pd.read_csv(RIG, comment="#")
+    rows["Cone angle [°]"] = np.radians(rows["Cone angle [°]"])
+    rows.rename(columns={"Cone angle [°]": "cone_angle"}).to_csv("radians.csv", index=False)
+    ran = cli("check", "throttle", "radians.csv", "--intervals", "linear")
+    assert ran.err.count("Warning") == 1 and "radians" in ran.err
+    assert "outside the tested range" in cli("check", "throttle", "radians.csv", "--verbose").err
+    assert cli("predict", "throttle", "a=0.9", "b=0.9", "c=0.9").err.count("is extrapolated") == 1
+
+
+def test_a_joint_fit_names_the_constants_of_an_untested_flow_once():
+    result = fitbench.fit("tee-branch+tee-run", "blaisdell1963", intervals="linear")
+    (said,) = (warning.text for warning in result.warnings if warning.code == "undetermined")
+    assert said.startswith("k1, k3, k5, ") and said.count("dividing flow") == 1

@@ -16,6 +16,11 @@ _HEADERS = {"predicted": "refit", "published_residual": "residual, published", "
 _OF_THE_REFIT = ("predicted", "residual", "studentised", "leverage", "cooks_distance")
 
 
+def _five_digits(value: float) -> str:
+    """Without an exponent for a Reynolds number."""
+    return f"{value:.0f}" if 1e5 <= abs(value) < 1e8 else f"{value:.5g}"
+
+
 def readings(analysis: Analysis) -> Table:
     """The worst fitted rows, if there are too many. A column with one value throughout is left to the text."""
     problem = analysis.problem
@@ -42,7 +47,7 @@ def readings(analysis: Analysis) -> Table:
         elif name in ("predicted", "residual", "published", "published_residual"):
             cells[header] = [text.by_error(cell, size) for cell, size in zip(column, sizes, strict=True)]
         else:
-            cells[header] = [f"{cell:.5g}" if pd.notna(cell) else "" for cell in column]
+            cells[header] = [_five_digits(cell) if pd.notna(cell) else "" for cell in column]
     grid = TextTable(list(cells), list(zip(*cells.values(), strict=True)), "r" * len(cells))
     caption = "A residual is measured − predicted; “line” is the row’s line in its file."
     if problem.n > _ROWS:

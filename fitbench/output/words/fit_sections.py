@@ -22,8 +22,6 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
     finding = Finding([*advice.sentences(analysis), *_group_sentences(analysis)])
     constants: list[Section] = [fit_words.constants_table(analysis, brief=leads)]
     constants.append(Note(equation_words.notes(analysis), brief=leads))
-    if analysis.published and leads:
-        constants.append(Note(["One fit gives no verdict on a published value; a check does."]))
     prediction: list[Section] = [
         Heading("Next"),
         Note((), brief=bool(saved_in), hint=next_step.hint(analysis, saved_in)),
@@ -120,7 +118,7 @@ def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Sect
     yield Note(advice.assumed_friction(analysis), brief=True)
     yield Heading("Your readings")
     yield Note(piece_words.details(analysis))
-    yield from map(Figure, ("standing", "taps", "readings", "order"))
+    yield from map(Figure, ("standing", "taps", "residuals", "order"))
     yield Heading("The formula's constants, refitted", folded=True)
     yield from constants
     yield from _budget(fit_words.budget(analysis), brief=False)
