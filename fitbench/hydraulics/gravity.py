@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.expression import Node
+from ..formulas.expression import Node, parse, split_equation
 from ..formulas.papers import GRAVITY
+from ..formulas.program import compile_program
 from ..formulas.records import Formula, Variable
-from ..messages import Diagnostic, listing
+from ..messages import Diagnostic, InputError, command, listing
 from ..observations import equation_units, units
 from ..observations.equation_units import converted_by_hand, numbers_in, whole_equation
+from .standard_equations import READY
 
 _TYPED_GRAVITY = {9.8, 9.81, 9.806, 9.807, GRAVITY, 19.6, 19.61, 19.62, 2 * GRAVITY, 4.43, 4.429}  # g, 2g and √(2g)
 _TYPED_DENSITY = {*range(990, 1031), 998.2, 9790, 9800, 9810}  # of water, or its weight
@@ -27,6 +29,7 @@ _TYPED: dict[float, tuple[str, str]] = (
 _DENSITY = re.compile(r"(?i)rho|ρ|gamma|γ|dens")
 _DENSITY_OR_GRAVITY = re.compile(rf"{_DENSITY.pattern}|(g|grav\w*)$")
 _PRESSURE = re.compile(r"(?i)(d|Δ|delta)?_?p")
+_USUAL_UNITS = {"Q": "l/s", "dp": "kPa"}  # for an example; a length is in mm
 _BORE = re.compile(r"[dDA]\d?")
 
 
@@ -86,6 +89,7 @@ class Gravity(equation_units.Physics):
     def diagnose_numbers(
         self, formula: Formula, values: Mapping[str, Array], constants: Mapping[str, float], fixed: Mapping[str, float]
     ) -> Iterator[Diagnostic]:
+        _ask_for_units(formula, values, fixed)
         yield from _mixed_units(formula, {**values, **fixed})
         if "g" in formula.definitions:
             yield from _far_from_si(formula, values, constants, fixed)
@@ -102,6 +106,35 @@ def _has_2g(tree: Node) -> bool:
 
 def _names_density(tree: Node) -> bool:
     return any(map(_DENSITY.match, tree.names()))
+
+
+def _ask_for_units(formula: Formula, values: Mapping[str, Array], fixed: Mapping[str, float]) -> None:
+    """Refuse a standard equation whose coefficient would be impossible if its columns without units were in SI."""
+    sides = whole_equation(formula).args
+    ready = next((each for each in READY if sides == tuple(map(parse, split_equation(each.equation)))), None)
+    if not ready or not ready.plausible or not set(ready.inputs) <= {*values, *fixed}:
+        return
+    (coefficient,) = set(formula.expression.names()) - {*ready.inputs, "g"}
+    bare = [name for name in ready.inputs if name in values and name != "theta" and not formula.variables[name].unit]
+    if not bare:
+        return
+    known = {"g": GRAVITY, **values, **fixed, coefficient: 1.0}
+    with np.errstate(all="ignore"):
+        ratios = np.abs(values[formula.response] / compile_program(formula.expression)(known))
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    low, high = ready.plausible
+    if ratios.size and not low <= np.median(ratios) <= high:
+        name = bare[-1]
+        header, *_ = formula.variables[name].aliases or (name,)
+        example = f"{name}={header} [{_USUAL_UNITS.get(name, 'mm')}]"
+        raise InputError(
+            f"No unit is stated for {listing(bare)}. Taken as SI, the numbers give {coefficient} = "
+            f"{np.median(ratios):.3g}, which cannot be. State each unit.",
+            code="missing_unit",
+            option="--col",
+            variable=name,
+            hint=f"Write it in the header, or as in {command('--col', example)}.",
+        )
 
 
 def _far_from_si(

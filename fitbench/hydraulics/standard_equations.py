@@ -10,7 +10,11 @@ class ReadyEquation:
     inputs: tuple[str, ...]  # the names that the data must give, the response first; the others are constants
     note: str
     si: bool = False  # whether the columns must be converted to SI
+    # The values that its one constant can really have. Outside them, a column without a unit is not in SI.
+    plausible: tuple[float, float] | None = None
 
+
+_DISCHARGE_COEFFICIENTS = (0.4, 1.2)
 
 READY = (
     ReadyEquation(
@@ -19,6 +23,7 @@ READY = (
         ("Q", "d", "h"),
         "Q is the flow, d the orifice's diameter and h the head across it.",
         si=True,
+        plausible=_DISCHARGE_COEFFICIENTS,
     ),
     ReadyEquation(
         "Venturi or orifice meter",
@@ -26,6 +31,7 @@ READY = (
         ("Q", "d", "D", "h"),
         "Q is the flow, d the throat's diameter, D the pipe's, and h the difference of piezometric heads.",
         si=True,
+        plausible=_DISCHARGE_COEFFICIENTS,
     ),
     ReadyEquation(
         "Rectangular weir",
@@ -33,6 +39,7 @@ READY = (
         ("Q", "b", "h"),
         "Q is the flow, b the crest's width and h the head over the crest.",
         si=True,
+        plausible=_DISCHARGE_COEFFICIENTS,
     ),
     ReadyEquation(
         "V-notch weir",
@@ -40,6 +47,7 @@ READY = (
         ("Q", "theta", "h"),
         "Q is the flow, theta the notch's whole angle in degrees and h the head over its vertex.",
         si=True,
+        plausible=_DISCHARGE_COEFFICIENTS,
     ),
     ReadyEquation(
         "Valve Kv",
@@ -47,6 +55,7 @@ READY = (
         ("Q", "dp"),
         "Q is the flow of water and dp the drop in pressure. Kv comes out in m³/h at 1 bar.",
         si=True,
+        plausible=(0.01, 2e4),
     ),
     ReadyEquation("Pump curve", "H = H0 - k*Q^2", ("H", "Q"), "H is the pump's head and Q its flow."),
     ReadyEquation(

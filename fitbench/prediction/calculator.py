@@ -13,6 +13,7 @@ from ..formulas.operations import times
 from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
 from ..messages import listing
+from ..observations.records import REYNOLDS
 from ..uncertainty.bands import Predictor, band_columns
 from ..uncertainty.piece_curves import PieceCurve
 from . import basis, heads
@@ -102,7 +103,7 @@ class Calculator:
                 part = Needs(missing=[name])
             elif name in self.formula.assumes:
                 part = Needs()
-            elif is_given(name):
+            elif is_given(name) or (name == REYNOLDS and self.formula.adds_to):  # the readings give a term's Re
                 part = Needs(given=[name])
             elif program and name not in path:
                 part = self.needs(program.names, is_given, (*path, name))

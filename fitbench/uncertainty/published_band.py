@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.document import Document
 from ..formulas.records import Formula
 from ..observations import gathering
 from ..observations.gathering import LABORATORY, Selection
@@ -53,6 +54,9 @@ def published_band(formula: Formula) -> PublishedBand | None:
         None without a paper's table or without published values. Also for a formula with constants for each level,
         since those were worked out from the very rows that would test them.
     """
+    if formula.adds_to and not formula.datasets and any(constant.of_term for constant in formula.constants.values()):
+        base = Document(formula.document).formula(formula.adds_to)  # the paper's tables lack an input of the term
+        return published_band(base) if base.response == formula.response else None
     if not formula.datasets or formula.by or not formula.fully_published:
         return None
     tables = [sources.dataset(name) for name in _datasets(formula)]

@@ -48,7 +48,7 @@ def test_typed_gravity_beside_millimetres_has_the_fix_si(cli, typed):
 
 def test_gravity_beside_bare_numbers_warns_unless_they_look_like_si():
     bare = pd.read_csv(ORIFICE).set_axis(["h", "Q", "d"], axis=1)
-    assert "do not look like SI" in warned(fitted(LAW, bare), "assumed_unit")
+    assert "do not look like SI" in warned(fitted(LAW.replace("Cd", "C"), bare), "assumed_unit")  # no standard one
     assert not fitted(LAW, bare / 1000)["warnings"]
 
 

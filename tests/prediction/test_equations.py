@@ -93,6 +93,17 @@ def test_a_comparison_reads_headers_of_several_words():
     assert "Q^2" in contenders.to_string().splitlines()[-2]
 
 
+@pytest.mark.parametrize("per_metre", [1000, 100, 1 / 0.3048])
+@pytest.mark.parametrize("equation", [ORIFICE, "Q=Cd*pi*d**2/4*sqrt(2*g*h)"])
+def test_a_standard_equation_asks_for_units_that_cannot_be_si(equation, per_metre):
+    heads = np.array([0.2, 0.4, 0.7, 1])
+    table = {"Q": FLOW * np.sqrt(heads) * [1.001, 0.999, 0.999, 1.001], "d": 0.05}
+    with pytest.raises(fitbench.InputError, match="No unit is stated for Q, d and h") as raised:
+        fitbench.fit(equation, table | {"h": per_metre * heads})
+    assert raised.value.code == "missing_unit"
+    assert fitbench.fit(equation, table | {"h": heads}).constants["value"].item() == pytest.approx(0.61, rel=1e-3)
+
+
 def test_a_switch_given_as_zero_is_off_in_the_command():
     assert "--si" not in fitbench.fit("y = a*x", {"x": [1, 2, 3], "y": [2, 4.1, 5.9]}, si=0).command
 
