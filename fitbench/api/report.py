@@ -1,11 +1,12 @@
-"""`fitbench report`: every formula on its paper's tables, and the audit, into one folder."""
+"""`fitbench report`: every formula on its paper's tables, the audit, and the other campaigns, into one folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import progress
-from ..audit import audits
+from ..audit import audits, campaigns
+from ..audit.campaigns import Campaign
 from ..audit.verdicts import FormulaCheck
 from ..fitting.options import Options
 from ..fitting.problem import Problem
@@ -17,12 +18,13 @@ from ..output import fit_records, provenance, strict_json
 from ..output.files import contents, first_release, ownership, unchanged, writing
 from ..output.html import readme, reports
 from ..output.printing import Block
-from ..output.words import audit_words
+from ..output.words import audit_words, campaign_words
 from .workers import side_by_side
 
 # Tableau I is another regime than these curves' default table, so it gets reports of its own.
 _SECOND_TABLES = (("valve-kq", "gaden1938_i"), ("valve-kc", "gaden1938_i"))
-_FRONT = ("index.html", "check.json", "README.md")
+_LABORATORIES = "laboratories"  # the folder of the page on other campaigns
+_FRONT = ("index.html", "check.json", "README.md", f"{_LABORATORIES}/report.html")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ def _page(name: str, dataset: str | None, kind: str | None, audit: FormulaCheck 
     return _Page(_folder(name, dataset), f"{title}, on {dataset}" if dataset else title, written)
 
 
+def _laboratories(tested: list[Campaign], kind: str | None) -> dict[str, bytes]:
+    files = contents.laboratory_files(tested, Options().level, kind)
+    return {f"{_LABORATORIES}/{path}": writing.as_bytes(content) for path, content in files.items()}
+
+
 def _earlier_pages(out: Path) -> list[str]:
     """The folders that an earlier report wrote, but for those where the user has since saved a result."""
     listed = [name.removesuffix("/fit.json") for name in ownership.listed(out) if name.endswith("/fit.json")]
@@ -91,15 +98,24 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
     names = list(papers.index())
     with side_by_side() as each:
         judged = progress.track(each(audits.on_paper, [(name,) for name in names]), "Refitting", len(names))
+        elsewhere = each(campaigns.on_dataset, campaigns.other_laboratories())
         # A verdict depends on the others of its paper, so no page is drawn until all are in.
         audit = audits.audit_papers(dict(zip(names, judged, strict=True)))
         final = {formula.formula.name: formula for formula in audit.formulas}
         jobs = [(name, dataset, kind, None if dataset else final[name]) for name, dataset in tables]
-        done = [page for page in progress.track(each(_page, jobs), "Drawing", len(jobs)) if page]
+        pages, tested = each(_page, jobs), list(elsewhere)
+        drawn = each(_laboratories, [(tested, kind)])
+        done = [page for page in progress.track(pages, "Drawing", len(jobs)) if page]
+        (laboratories,) = drawn
     titles = {page.folder: page.title for page in done}
     files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
-    files["index.html"] = reports.audit(audit, "fitbench report", titles)
-    files["check.json"] = strict_json.dumps(record := fit_records.audit(audit))
-    files["README.md"] = readme.markdown(audit, titles)
-    writing.write(to, files if force else unchanged.keeping_old(out, files), _results_in(out, [*earlier, *titles]))
-    return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit)))
+    headline, record = campaign_words.headline(tested), fit_records.audit(audit)
+    record["campaigns"] = strict_json.strict([fit_records.campaign(campaign) for campaign in tested])
+    files |= laboratories
+    files["index.html"] = reports.audit(audit, "fitbench report", titles, headline)
+    files["check.json"] = strict_json.dumps(record)
+    files["README.md"] = readme.markdown(audit, titles, headline)
+    writing.write(
+        to, files if force else unchanged.keeping_old(out, files), _results_in(out, [*earlier, *titles, _LABORATORIES])
+    )
+    return Written(record, (audit_words.joint_tests(audit), "", audit_words.headline(audit), *headline))

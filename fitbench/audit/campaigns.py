@@ -8,13 +8,13 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from .. import limits, progress, warning_codes
+from .. import bundled, limits, progress, warning_codes
 from ..arrays import Array
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
-from ..inference.assembly import from_tables
+from ..inference.assembly import assemble, from_tables
 from ..messages import Diagnostic, FitError, InputError, count, quoted
 from ..observations import gathering
 from ..observations.records import SOURCE, Selection
@@ -94,6 +94,18 @@ def side_by_side(spec: FormulaLike, tables: list[Table] | None, options: Options
     whole = verdicts.audit(pooled)
     corrected = tuple(verdicts.holm(whole.verdicts, options.level))
     return CampaignsCheck(whole.formula, whole.analysis, corrected, campaigns=tuple(campaigns))
+
+
+def other_laboratories() -> list[tuple[str, str]]:
+    """Each catalogue formula that a bundled campaign can test, with that dataset's name."""
+    pairs = [(formula, name) for name, entry in bundled.resources().items() for formula in entry.get("formulas", ())]
+    order = list(dict.fromkeys(formula for formula, _ in pairs))
+    return sorted(pairs, key=lambda pair: order.index(pair[0]))
+
+
+def on_dataset(formula: str, dataset: str) -> Campaign:
+    (campaign,) = alone(assemble(formula, dataset, Options()), dataset, dataset)
+    return campaign
 
 
 def _labels(names: Sequence[str], column: str) -> dict[str, str]:

@@ -32,7 +32,19 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("The list of data is empty. Give a file or a DataFrame.")
-    tables = [_read(source, hints) for source in sources]
+    # Beside the user's files, a dataset is taken as it is: the hints speak of the files.
+    hinted = [i for i, source in enumerate(sources) if not _is_dataset(source)] or list(range(len(sources)))
+    as_hinted = dict(zip(hinted, _reshaped([_read(sources[i], hints) for i in hinted], hints), strict=True))
+    tables = [as_hinted.get(i) or _read(source, Hints()) for i, source in enumerate(sources)]
+    for_all = all(len(values) == len(tables) for values in hints.per_file.values())
+    valued = list(range(len(tables))) if for_all else hinted
+    for i, table in zip(valued, reshaping.with_values([tables[i] for i in valued], hints.per_file), strict=True):
+        tables[i] = table
+    shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
+    return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
+
+
+def _reshaped(tables: list[Table], hints: Hints) -> list[Table]:
     if hints.lines != Span():
         words = [table.column_word if table.transposed else table.line_word for table in tables]
         tables = [
@@ -40,9 +52,7 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
         ]
     if hints.stack:
         tables = [reshaping.stacked(table, hints.stack) for table in tables]
-    tables = reshaping.with_values(tables, hints.per_file)
-    shared = {table.name for table in tables if sum(table.name == other.name for other in tables) > 1}
-    return [replace(t, name=f"{t.name} ({i})") if t.name in shared else t for i, t in enumerate(tables, 1)]
+    return tables
 
 
 def read(source: Source, hints: Hints) -> Table:
@@ -73,6 +83,13 @@ def _as_text(row: tuple[int, list[object]]) -> Line:
     return number, [f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in cells]
 
 
+def _is_dataset(source: Source) -> bool:
+    """A file of the same name goes first."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return os.fspath(source) in bundled.resources() and not Path(source).is_file()
+
+
 def _read(source: Source, hints: Hints) -> Table:
     if isinstance(source, pd.DataFrame | Mapping):
         frame = _as_frame(source, hints.lines)
@@ -80,7 +97,7 @@ def _read(source: Source, hints: Hints) -> Table:
         return replace(table, decimal=hints.mark)
     if not isinstance(source, str | os.PathLike | Upload):
         raise InputError(f"Data must be a path, a DataFrame or a dict of columns, not a {type(source).__name__}.")
-    if not isinstance(source, Upload) and os.fspath(source) in bundled.resources() and not Path(source).is_file():
+    if not isinstance(source, Upload) and _is_dataset(source):
         return dataset(os.fspath(source), hints.lines)
     name, raw = _content(source)
     if name.lower().endswith(".json") and raw.lstrip().startswith((b"{", b"[")):

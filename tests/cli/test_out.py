@@ -157,10 +157,11 @@ def test_report_clears_out_its_own_pages_and_repeats_itself(cli, released, monke
     """Two formulas stand for all."""
     monkeypatch.setattr(report, "papers", SimpleNamespace(index=lambda: ["tee-direct-run", "local-loss"]))
     monkeypatch.setattr(report, "_SECOND_TABLES", ())
+    monkeypatch.setattr(report.campaigns, "other_laboratories", lambda: [("tee-run", "gardel1970_split")])
     monkeypatch.setattr(report, "side_by_side", lambda: nullcontext(starmap))
     monkeypatch.setattr(audits, "audit_papers", lambda done: audits.PapersAudit(formulas=tuple(done.values())))
-    monkeypatch.setattr(report.reports, "audit", lambda audit, command, titles: " ".join(titles))
-    monkeypatch.setattr(report.readme, "markdown", lambda audit, titles: " ".join(titles))
+    monkeypatch.setattr(report.reports, "audit", lambda audit, command, titles, elsewhere: " ".join(titles))
+    monkeypatch.setattr(report.readme, "markdown", lambda audit, titles, elsewhere: " ".join(titles))
 
     # local-loss has one row for each constant, and the earlier version gave it a page.
     assert cli("report", "--figures", "pdf").code == 0 and not Path("reports/local-loss").exists()

@@ -1,6 +1,6 @@
 """The files of one result's output folder."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...audit.audits import PapersAudit
-from ...audit.campaigns import CampaignsCheck
+from ...audit.campaigns import Campaign, CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
@@ -44,8 +44,7 @@ def fit_files(
         files["constants.csv"] = table_files.csv_of(_flat(record["constants"]))
         files["constants.tex"] = fit_words.constants(analysis).latex()
     if isinstance(audit, CampaignsCheck):
-        files["campaigns.csv"] = table_files.csv_of(fit_records.campaigns_frame(audit.campaigns))
-        files["campaigns.tex"] = campaign_words.latex(audit.campaigns, analysis.problem.options.level)
+        files |= _campaign_tables(audit.campaigns, analysis.problem.options.level)
     elif analysis.groups and analysis.groups.groups and analysis.problem.free:
         files["groups.csv"] = table_files.csv_of(_groups(record["groups"]))
         files["groups.tex"] = next(fit_words.groupings(analysis))[1].latex()
@@ -64,6 +63,23 @@ def check_page(audit: FormulaCheck | PapersAudit, provenance: Provenance) -> str
     if isinstance(audit, PapersAudit):
         return reports.audit(audit, provenance.command, {})
     return reports.report(reports.of_check(audit), provenance.command)
+
+
+def laboratory_files(campaigns: Sequence[Campaign], level: float, kind: str | None) -> dict[str, Content]:
+    """The report's page on the bundled campaigns. With a `kind`, its figures are files too."""
+    material = reports.of_laboratories(campaigns, level)
+    return {
+        "report.html": reports.report(material, "fitbench report"),
+        **_campaign_tables(campaigns, level),
+        **(_figures(material.plots, kind) if kind else {}),
+    }
+
+
+def _campaign_tables(campaigns: Sequence[Campaign], level: float) -> dict[str, Content]:
+    return {
+        "campaigns.csv": table_files.csv_of(fit_records.campaigns_frame(campaigns)),
+        "campaigns.tex": campaign_words.latex(campaigns, level),
+    }
 
 
 def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:

@@ -1,6 +1,6 @@
 """reports/README.md: the audit at a glance, for reading in the repository."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ...audit.audits import PapersAudit
 from ..words import audit_words, comparison_words, fit_words
@@ -9,8 +9,8 @@ from ..words.blocks import TextTable
 _KEY_FIGURES = ("throttle", "tee-dividing-branch", "tee-combining-run")
 
 
-def markdown(audit: PapersAudit, folders: Mapping[str, str]) -> str:
-    """`folders` gives the title of each report by its folder."""
+def markdown(audit: PapersAudit, folders: Mapping[str, str], elsewhere: Sequence[str]) -> str:
+    """`folders` gives the title of each report by its folder. `elsewhere` is what other campaigns come to."""
     rows = [
         [
             formula,
@@ -36,6 +36,8 @@ def markdown(audit: PapersAudit, folders: Mapping[str, str]) -> str:
         "[check.json](check.json) the same for programs.",
         f"{audit_words.headline(audit)} {audit_words.fragile(audit)}",
         audit_words.overview(audit).markdown(),
+        "## Other laboratories",
+        f"{' '.join(elsewhere)} See [their page](laboratories/report.html).",
         "## Constants",
         f"{audit_words.RULE} Listed here are those that have an interval.",
         verdicts.markdown(),

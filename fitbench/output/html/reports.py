@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from ...audit.audits import PapersAudit
-from ...audit.campaigns import CampaignsCheck
+from ...audit.campaigns import Campaign, CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...formulas import papers
 from ...formulas.records import Formula
@@ -20,12 +20,21 @@ from ...inference.comparison import Comparison
 from ...messages import count, in_python, listing
 from ...observations.records import ReadSummary
 from ...planning.plan import Plan
-from ..figures import canvas, gallery, interval_plots, lettering, style
+from ..figures import campaign_plots, canvas, gallery, interval_plots, lettering, style
 from ..figures.interval_plots import Bar
 from ..figures.plot import Entry, Plot
 from ..provenance import versions
 from ..sections import Document, Figure, Finding, Note, Section, Table
-from ..words import audit_words, comparison_words, fit_sections, formula_words, notices, plan_words, text
+from ..words import (
+    audit_words,
+    campaign_words,
+    comparison_words,
+    fit_sections,
+    formula_words,
+    notices,
+    plan_words,
+    text,
+)
 from ..words.blocks import TextTable
 from . import row_table, templating, typeset
 
@@ -227,6 +236,16 @@ def of_check(check: FormulaCheck) -> Material:
     return Material(document=fit_sections.check(check), formulas=[check.formula])
 
 
+def of_laboratories(campaigns: Sequence[Campaign], level: float) -> Material:
+    by_formula = campaign_words.by_formula(campaigns)
+    plots = {name: campaign_plots.plot(members, level) for name, members in by_formula.items()}
+    return Material(
+        document=campaign_words.laboratories(campaigns, level),
+        formulas=[members[0].formula for members in by_formula.values()],
+        plots=[replace(plot, name=name) for name, plot in plots.items() if plot],
+    )
+
+
 def of_comparison(result: Comparison, plots: Sequence[Plot] | None = None) -> Material:
     return Material(
         document=comparison_words.document(result),
@@ -297,6 +316,8 @@ def stylesheet() -> str:
     return _environment().get_template("parts.css").render()
 
 
-def audit(result: PapersAudit, command: str, links: Mapping[str, str]) -> str:
+def audit(result: PapersAudit, command: str, links: Mapping[str, str], elsewhere: Sequence[str] = ()) -> str:
+    """`elsewhere` is what the other campaigns come to, if their page stands beside this one."""
     claims = {paper: [claim for claim in result.claims if claim.paper == paper] for paper in papers.PAPERS}
-    return _environment().get_template("audit.html").render(audit=result, claims=claims, links=links, command=command)
+    template = _environment().get_template("audit.html")
+    return template.render(audit=result, claims=claims, links=links, elsewhere=elsewhere, command=command)

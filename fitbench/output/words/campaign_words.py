@@ -1,11 +1,13 @@
 """Campaigns side by side, in sentences and tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from ... import bundled
 from ...audit.campaigns import Campaign
 from ...messages import count, listing
-from ..sections import Figure, Heading, Note, Section, Table
-from . import fit_words, text
+from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
+from . import audit_words, fit_words, text
 from .blocks import TextTable
 
 _NAMED = 6  # campaigns in one sentence
@@ -138,3 +140,40 @@ def _extrapolated(campaigns: Sequence[Campaign]) -> list[str]:
         c.label: f"{c.outside} of {count(c.rows, 'row')} of {c.label}" for c in campaigns if 10 * c.outside >= c.rows
     }
     return [f"Outside the published formula's tested range are {listing(beyond.values(), _NAMED)}."] if beyond else []
+
+
+def by_formula(campaigns: Sequence[Campaign]) -> dict[str, list[Campaign]]:
+    grouped: dict[str, list[Campaign]] = {}
+    for campaign in campaigns:
+        grouped.setdefault(campaign.formula.name, []).append(campaign)
+    return grouped
+
+
+def headline(campaigns: Sequence[Campaign]) -> list[str]:
+    """Of bundled campaigns: a sentence for each publication, over all its datasets and formulas."""
+    by_authors = [replace(campaign, label=bundled.resources()[campaign.name]["campaign"]) for campaign in campaigns]
+    nouns = {campaign.label: campaign.formula.fitting.noun for campaign in by_authors}
+    contradicted = _by_label(by_authors, "contradicted")
+    said = []
+    for authors, judged in _by_label(by_authors, *_JUDGED).items():
+        firm = contradicted[authors]
+        which = f": {listing(firm, len(firm))}" if firm else ""
+        tested = f"the {count(len(judged), f'{nouns[authors]} constant')} that they can judge"
+        said.append(f"The tests of {authors} contradict {len(firm) or 'none'} of {tested}{which}.")
+    return said
+
+
+def laboratories(campaigns: Sequence[Campaign], level: float) -> Document:
+    """The report's page on the bundled campaigns. Each formula's figure has the formula's name."""
+    parts: list[Section] = [Finding(headline(campaigns))]
+    for name, members in by_formula(campaigns).items():
+        parts += [Heading(f"{members[0].formula.title} ({name})"), Note(sentences(members))]
+        parts += sections(members, level, Figure(name), brief=False)
+        parts.append(Note([f"To repeat it: `fitbench check {name} {' '.join(c.name for c in members)} --by source`."]))
+    parts.append(Heading("The measurements"))
+    for name in dict.fromkeys(campaign.name for campaign in campaigns):
+        entry = bundled.resources()[name]
+        credits = [f"{', '.join(source.values())}." for source in entry["sources"]]
+        parts.append(Note([f"{name}: {entry['title']}.", entry["description"], *credits]))
+    parts += [Heading("Verdicts and remarks", folded=True), Note([audit_words.RULE]), Table(_remarks(campaigns))]
+    return Document(title="Gardel's formulas against other campaigns", sections=parts)
