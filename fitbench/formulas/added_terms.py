@@ -5,6 +5,7 @@ whole. Its entry gains `adds_to`, and each of the user's constants `without_term
 the catalogue's formula again. That value counts as the published one.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import product
@@ -45,6 +46,21 @@ def declared_names(content: Content) -> set[str]:
     return names | {name.replace("-", "_") for name in content["formulas"]}
 
 
+def usable_answers(paper: Content) -> dict[str, str]:
+    """The expression of each of the paper's answers, such as the velocity, that rests on no response."""
+    responses = {split_equation(entry["equation"])[0] for entry in paper["formulas"].values()}
+    texts = {name: entry["from"] for name, entry in paper.get("answers", {}).items() if "from" in entry}
+    return {name: text for name, text in texts.items() if not responses.intersection(parse(text).names())}
+
+
+def refuse_hyphens(equation: str) -> None:
+    """tee-branch would be read as a difference of two constants."""
+    for name in papers.index(papers.FILES):
+        if "-" in name and re.search(rf"(?<![\w`'\"]){name}(?![\w-])", equation):
+            text = f"In an equation {name} is a difference. For the formula, write {name.replace('-', '_')}."
+            raise InputError(text, code="bad_expression")
+
+
 def own_formulas(document: Document) -> list[str]:
     """The names of a file's formulas, without those that a catalogue formula brought along."""
     entries = document.content["formulas"]
@@ -56,19 +72,23 @@ def own_formulas(document: Document) -> list[str]:
 def document(content: Content, origin: Origin) -> Document:
     """A user's file or equation as a Document, with any catalogue formula that it names."""
     validate(content, origin)
-    named = {name: _formulas_named(content, entry["equation"]) for name, entry in content["formulas"].items()}
-    named = {name: formulas for name, formulas in named.items() if formulas}
+    used = {name: _undeclared(content, entry["equation"]) for name, entry in content["formulas"].items()}
+    named = {name: catalogue_names(names) for name, names in used.items() if names and catalogue_names(names)}
     if not named:
         return Document(content, origin)
     paper = paper_of([formula for formulas in named.values() for formula in formulas])
     merged = _merged(paper, content, origin)
+    undeclared = {name for names in used.values() for name in names}
+    merged["definitions"] = {n: t for n, t in usable_answers(paper).items() if n in undeclared} | merged.get(
+        "definitions", {}
+    )
     plain = Document(merged, origin)
     for name, formulas in named.items():
         own = plain.formula(name)
-        candidates = [plain.formula(each) for each in formulas]
-        base = next((each for each in candidates if each.response == own.response), candidates[0])
         term = [constant for constant in own.constants if constant not in paper["constants"]]
-        nulls = _values_without_term(own, base, term)
+        # tee_run - tee_branch is another formula of the paper, so those for the same response are tried too.
+        rivals = [each for each in own.general if each in paper["formulas"]]
+        base, nulls = _base(own, [plain.formula(each) for each in (*formulas, *rivals)], term, paper)
         for constant, value in (nulls or {}).items():
             merged["constants"][constant] = {"without_term": value, **merged["constants"][constant]}
         # The paper's tables serve if they hold all that the equation needs.
@@ -77,16 +97,15 @@ def document(content: Content, origin: Origin) -> Document:
     return Document(merged, origin)
 
 
-def _formulas_named(content: Content, equation: str) -> list[str]:
-    """The catalogue formulas in an equation, or in the definitions that it uses."""
+def _undeclared(content: Content, equation: str) -> list[str]:
+    """The names in an equation, or in the definitions that it uses, that its file does not declare."""
     definitions, names = content.get("definitions", {}), list[str]()
     with suppress(InputError):  # the Document says where a text is wrong
         names += parse(split_equation(equation)[1]).names()
         for name in names:
             if name in definitions:
                 names += [part for part in parse(definitions[name]).names() if part not in names]
-    undeclared = [name for name in names if name not in declared_names(content)]
-    return catalogue_names(undeclared) if undeclared else []
+    return [name for name in names if name not in declared_names(content)]
 
 
 def _merged(paper: Content, content: Content, origin: Origin) -> dict[str, Any]:
@@ -108,6 +127,18 @@ def _merged(paper: Content, content: Content, origin: Origin) -> dict[str, Any]:
     return merged
 
 
+def _base(
+    own: Formula, candidates: list[Formula], term: list[str], paper: Content
+) -> tuple[Formula, dict[str, int] | None]:
+    """The first candidate that the equation can reduce to, with the values that do it; or the first, with None."""
+    for candidate in candidates:
+        if own.response == candidate.response or own.response not in paper["variables"]:
+            nulls = _values_without_term(own, candidate, term)
+            if nulls is not None:
+                return candidate, nulls
+    return candidates[0], None
+
+
 def _values_without_term(own: Formula, base: Formula, term: list[str]) -> dict[str, int] | None:
     """Values of 0 or 1, with the fewest zeros, that make the equation the catalogue's. None if there are none.
 
@@ -117,7 +148,7 @@ def _values_without_term(own: Formula, base: Formula, term: list[str]) -> dict[s
         return None
     rng = np.random.default_rng(0)
     probe: dict[str, Any] = {name: rng.uniform(0.2, 0.8, 16) for name in (*own.program.names, *base.program.names)}
-    probe |= own.published
+    probe |= base.published | own.published
     wanted = np.broadcast_to(base.program(probe), 16)
     usable = np.isfinite(wanted)
     signs = (1,) if own.response == base.response else (1, -1)

@@ -120,6 +120,8 @@ def names_brought(equation: str, table: Table, claimed: Collection[str]) -> set[
     left, right = lookup.inline_names(equation)
     spare = [name for name in right if name not in (*left, *claimed)]
     formulas = [name for name in added_terms.catalogue_names(spare) if not table.called(name.replace("-", "_"), ())]
+    if any(not table.called(name, ()) for name in spare if f"{name}-" in equation):
+        added_terms.refuse_hyphens(equation)
     if not formulas:
         return set()
     paper = added_terms.paper_of(formulas)
@@ -129,7 +131,7 @@ def names_brought(equation: str, table: Table, claimed: Collection[str]) -> set[
             text = f"{formulas[0]} and its paper use {name} already. Give yours another name, such as {name}_new."
             hint = f"To refit the paper's {name}, use --free." if name in paper["constants"] else ""
             raise InputError(text, code="bad_formula", hint=hint)
-    return added_terms.declared_names(paper)
+    return added_terms.declared_names(paper) | set(added_terms.usable_answers(paper))
 
 
 def _single_values(

@@ -94,6 +94,16 @@ def test_a_term_in_the_reynolds_number_is_fitted_from_readings():
     assert fitbench.fit("dh = throttle + u/Re", sheet).constants.loc["u", "value"] == pytest.approx(5000, rel=5e-3)
 
 
+def test_a_term_knows_the_velocity_and_a_difference_of_two_formulas():
+    assert "flow" in fitbench.formula("dh = throttle + u*velocity").inputs
+    assert fitbench.formula("h_gamma_beta = tee_run - tee_branch + u*q").adds_to == "tee-branch-to-run"
+
+
+def test_a_hyphen_is_not_taken_for_a_minus():
+    with pytest.raises(fitbench.InputError, match="write tee_branch"):
+        fitbench.fit(TERM.replace("tee_", "tee-"), "blaisdell1963")
+
+
 def test_a_column_of_that_name_wins():
     result = fitbench.fit("y = k*throttle", {"throttle": [1, 2, 3], "y": [2, 4, 6]})
     assert result.constants.loc["k", "value"] == pytest.approx(2)
