@@ -26,6 +26,7 @@ from . import verdicts
 from .verdicts import FormulaCheck, Verdict
 
 PAPER = "the paper"
+JUDGED = ("contradicted", "doubtful", "supported")  # the verdicts on a constant that the data can judge
 
 
 @dataclass(frozen=True, kw_only=True)

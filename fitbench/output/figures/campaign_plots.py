@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from ...audit.campaigns import Campaign
+from ...audit.campaigns import JUDGED, Campaign
 from . import interval_plots, style
 from .interval_plots import Bar
 from .plot import Entry, Plot, sentences
@@ -32,7 +32,6 @@ def plot(campaigns: Sequence[Campaign], level: float) -> Plot | None:
             style.shortened(name),
             colours[i % len(colours)],
             style.MARKERS[i % len(style.MARKERS)],
-            "-",
             hollow=True,
             group="campaigns",
         )
@@ -41,7 +40,7 @@ def plot(campaigns: Sequence[Campaign], level: float) -> Plot | None:
     bars: dict[str, dict[Entry, Bar]] = {v.declared.name: {} for campaign in campaigns for v in campaign.verdicts}
     for campaign in campaigns:
         for verdict in campaign.verdicts:
-            if verdict.p is not None and (bar := interval_plots.bar(verdict.fitted, verdict.word)):
+            if verdict.word in JUDGED and (bar := interval_plots.bar(verdict.fitted, verdict.word)):
                 bars[verdict.declared.name][key[campaign.label]] = bar
     judged = [name for name in bars if bars[name]]
     if not judged:

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ... import bundled
-from ...audit.campaigns import Campaign
+from ...audit.campaigns import JUDGED, Campaign
 from ...messages import count, listing
 from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
 from . import audit_words, fit_words, text
 from .blocks import TextTable
 
 _NAMED = 6  # campaigns in one sentence
-_JUDGED = ("contradicted", "doubtful", "supported")
 
 
 def _by_label(campaigns: Sequence[Campaign], *words: str) -> dict[str, list[str]]:
@@ -30,7 +29,7 @@ def _clauses(by_label: dict[str, list[str]], verb: str) -> str:
 
 
 def sentences(campaigns: Sequence[Campaign]) -> list[str]:
-    contradicted, judged = _by_label(campaigns, "contradicted"), _by_label(campaigns, *_JUDGED)
+    contradicted, judged = _by_label(campaigns, "contradicted"), _by_label(campaigns, *JUDGED)
     silent = [label for label, names in judged.items() if not names]
     clear = [label for label, names in judged.items() if names and not contradicted[label]]
     said = []
@@ -44,7 +43,19 @@ def sentences(campaigns: Sequence[Campaign]) -> list[str]:
         said.append(f"No constant can be judged by {listing(silent, _NAMED, 'or')} alone.")
     if len(judged) <= _NAMED and (apart := _disagreements(campaigns)):  # among many, some lie apart by chance
         said.append(f"The campaigns disagree on {listing(apart)}: their intervals do not all overlap.")
+    biases = [f"{_bias(campaign)} in {campaign.label}" for campaign in campaigns if _bias(campaign)]
+    if len(judged) <= _NAMED and biases:
+        said.append(f"Against the published formula, {listing(biases)}.")
     return said
+
+
+def _bias(campaign: Campaign) -> str:
+    """'dh is on average 0.094 lower'. Empty unless the interval excludes 0."""
+    bias, low, high = campaign.bias, campaign.bias_low, campaign.bias_high
+    if bias is None or low is None or high is None or low <= 0 <= high:
+        return ""
+    size = text.with_unit(text.by_error(abs(bias), high - bias), campaign.formula.variables[campaign.formula.response].unit)
+    return f"{campaign.formula.response} is on average {size} {'higher' if bias > 0 else 'lower'}"
 
 
 def _disagreements(campaigns: Sequence[Campaign]) -> list[str]:
@@ -53,7 +64,7 @@ def _disagreements(campaigns: Sequence[Campaign]) -> list[str]:
     highs: dict[str, list[float]] = {}
     for verdict in (verdict for campaign in campaigns for verdict in campaign.verdicts):
         fitted = verdict.fitted
-        if verdict.word in _JUDGED and fitted and fitted.low is not None and fitted.high is not None:
+        if verdict.word in JUDGED and fitted and fitted.low is not None and fitted.high is not None:
             lows.setdefault(verdict.declared.name, []).append(fitted.low)
             highs.setdefault(verdict.declared.name, []).append(fitted.high)
     return [name for name in lows if max(lows[name]) > min(highs[name])]
@@ -80,9 +91,9 @@ def overview(campaigns: Sequence[Campaign], level: float) -> TextTable:
 
 
 def _tally(campaigns: Sequence[Campaign]) -> TextTable:
-    by_word = [_by_label(campaigns, word) for word in _JUDGED]
+    by_word = [_by_label(campaigns, word) for word in JUDGED]
     rows = [[label, *(", ".join(names[label]) for names in by_word)] for label in by_word[0]]
-    return TextTable(["campaign", *_JUDGED], [row for row in rows if any(row[1:])]).trimmed()
+    return TextTable(["campaign", *JUDGED], [row for row in rows if any(row[1:])]).trimmed()
 
 
 def constants(campaigns: Sequence[Campaign], level: float) -> TextTable:
@@ -91,7 +102,7 @@ def constants(campaigns: Sequence[Campaign], level: float) -> TextTable:
     for campaign in campaigns:
         for verdict in campaign.verdicts:
             by_label = by_constant.setdefault(verdict.declared.name, {})
-            if verdict.fitted and verdict.word in _JUDGED:
+            if verdict.fitted and verdict.word in JUDGED:
                 numbers = [fit_words.refit(verdict.fitted), fit_words.interval(verdict.fitted)]
                 by_label[campaign.label] = [str(verdict.declared.printed), campaign.label, *numbers, verdict.word]
     rows = []
@@ -155,9 +166,12 @@ def headline(campaigns: Sequence[Campaign]) -> list[str]:
     nouns = {campaign.label: campaign.formula.fitting.noun for campaign in by_authors}
     contradicted = _by_label(by_authors, "contradicted")
     said = []
-    for authors, judged in _by_label(by_authors, *_JUDGED).items():
+    for authors, judged in _by_label(by_authors, *JUDGED).items():
         firm = contradicted[authors]
-        which = f": {listing(firm, len(firm))}" if firm else ""
+        biases = [_bias(campaign) for campaign in by_authors if campaign.label == authors and _bias(campaign)]
+        which = f", but {listing(biases)} than the formula's" if biases else ""
+        if firm:
+            which = f": {listing(firm, len(firm))}"
         tested = f"the {count(len(judged), f'{nouns[authors]} constant')} that they can judge"
         said.append(f"The tests of {authors} contradict {len(firm) or 'none'} of {tested}{which}.")
     return said
