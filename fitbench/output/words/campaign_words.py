@@ -54,8 +54,9 @@ def _bias(campaign: Campaign) -> str:
     bias, low, high = campaign.bias, campaign.bias_low, campaign.bias_high
     if bias is None or low is None or high is None or low <= 0 <= high:
         return ""
-    size = text.with_unit(text.by_error(abs(bias), high - bias), campaign.formula.variables[campaign.formula.response].unit)
-    return f"{campaign.formula.response} is on average {size} {'higher' if bias > 0 else 'lower'}"
+    response = campaign.formula.variables[campaign.formula.response]
+    size = text.with_unit(text.by_error(abs(bias), high - bias), response.unit)
+    return f"{response.name} is on average {size} {'higher' if bias > 0 else 'lower'}"
 
 
 def _disagreements(campaigns: Sequence[Campaign]) -> list[str]:
