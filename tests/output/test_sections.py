@@ -171,3 +171,18 @@ def test_a_joint_fit_names_the_constants_of_an_untested_flow_once():
     result = fitbench.fit("tee-branch+tee-run", "blaisdell1963", intervals="linear")
     (said,) = (warning.text for warning in result.warnings if warning.code == "undetermined")
     assert said.startswith("k1, k3, k5, ") and said.count("dividing flow") == 1
+
+
+def test_a_valve_leads_with_the_k_of_each_opening():
+    velocity, k = np.tile([1.0, 2, 3], 3), np.repeat([0.5, 2, 8], 3)
+    loss = k * velocity**2 / (2 * 9.80665) * np.tile([1.01, 0.99, 1], 3)
+    result = fitbench.fit("local-loss", {"V [m/s]": velocity, "h [m]": loss, "branch": np.repeat([100, 50, 25], 3)})
+    least, largest = re.match(r"K goes from (.*?) \(branch 100\) to (.*?) \(branch 25\)", result.finding[0]).groups()
+    assert [float(each.split()[0]) for each in (least, largest)] == pytest.approx([0.5, 8], rel=0.01)
+    assert result.to_text().count(least) == result.to_text().count(largest) == 2  # in the table too
+
+
+@pytest.mark.parametrize("equation", ["low = 2*high", "basis = 2*high", "value = 2*basis"])
+def test_a_variable_may_be_named_like_a_column_of_a_prediction(cli, equation):
+    ran = cli("predict", equation, f"{equation.partition('*')[2]}=1:3:3", "--use", "best")
+    assert [line.split() for line in ran.out.splitlines()[1:4]] == [["1", "2"], ["2", "4"], ["3", "6"]]

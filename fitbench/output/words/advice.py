@@ -1,6 +1,7 @@
 """The finding of a fit: its recommendation in words, and the statistics behind it."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -184,6 +185,20 @@ def _without_choice(analysis: Analysis) -> Iterator[str]:
         yield f"{opening} ({errors}{misfit(analysis)}){misses}."
 
 
+def subject(analysis: Analysis) -> Literal["pieces", "values", "constants"]:
+    """What the answer is about: one or two pieces, the one value of each of many, or the formula's constants.
+
+    Without a published formula to set a piece's curve against, the constants are all that describes it.
+    """
+    each_has_a_value = all(piece.value for piece in analysis.tested)
+    if analysis.pieces_lead:
+        return (
+            "pieces" if each_has_a_value or analysis.published or analysis.problem.formulas[0].pieces else "constants"
+        )
+    is_a_value = len(analysis.problem.formulas) == 1 and level_constant(analysis.problem.formulas[0])
+    return "values" if is_a_value and piece_words.is_surveyed(analysis) else "constants"
+
+
 def sentences(analysis: Analysis) -> list[str]:
     """The answer first: what one or two pieces lose, or else which constants to use."""
     advice = [sentence] if (sentence := recommendation(analysis)) else []
@@ -191,7 +206,10 @@ def sentences(analysis: Analysis) -> list[str]:
         is_all_that_is_fitted = term.constants == analysis.problem.free and not analysis.pieces_lead
         said_already = is_all_that_is_fitted and analysis.recommendation.reason != "blocked_by_warning"
         advice = [term_finding(term), *([] if said_already else advice)]
-    if not analysis.pieces_lead:
+    if subject(analysis) == "values":
+        span = piece_words.span_of_values(analysis)
+        said = [*advice, span] if analysis.recommendation.reason == "suspect_data" else [span, *advice]
+    elif subject(analysis) == "constants":
         off = _published_misfit(analysis) if analysis.problem.free else ()
         said = [*advice, *_without_choice(analysis), *filter(None, [" ".join([*off, *piece_words.tally(analysis)])])]
     elif analysis.recommendation.reason == "suspect_data":

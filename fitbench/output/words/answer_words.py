@@ -74,7 +74,11 @@ def _grid(*parts: Part) -> TextTable:
 def tables(result: Prediction) -> Iterator[TextTable]:
     """Any solution first, then the formula's value, then the answers: two in a table, if they have bands."""
     frame, joint = result.with_words(), len(result.formulas) > 1
-    rows, variables, level = frame.head(ROWS).to_dict("records"), result.variables, text.percent(result.level)
+    rows, variables, level = (
+        frame.head(ROWS * len(result.formulas)).to_dict("records"),
+        result.variables,
+        text.percent(result.level),
+    )
 
     def plain(names: list[str]) -> Part:
         return [headed(name, variables.get(name)) for name in names], [[given(row[n]) for n in names] for row in rows]
@@ -116,7 +120,7 @@ def tables(result: Prediction) -> Iterator[TextTable]:
 
 
 def more_rows(result: Prediction) -> str:
-    more = len(result.rows) - ROWS
+    more = len(result.rows) // len(result.formulas) - ROWS
     return f"... and {more:,} more rows, which the saved table holds." if more > 0 else ""
 
 

@@ -18,7 +18,7 @@ _OF_THE_POOL = {"offset", "serial", "lack_of_fit", "unequal_scatter", "source_of
 
 def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
     """`saved_in` is the folder that holds its fit.json, if it was saved."""
-    leads = _constants_matter(analysis)
+    leads = advice.subject(analysis) == "constants"
     finding = Finding([*advice.sentences(analysis), *_group_sentences(analysis)])
     constants: list[Section] = [fit_words.constants_table(analysis, brief=leads)]
     constants.append(Note(equation_words.notes(analysis), brief=leads))
@@ -73,20 +73,13 @@ def _campaigns(checked: CampaignsCheck) -> Document:
 
 def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
     """Those that say something of the brief sections' numbers. `judged`: verdicts tell what is undetermined."""
-    bearing = warning_codes.bearing(analysis.warnings, on_constants=_constants_matter(analysis))
+    bearing = warning_codes.bearing(analysis.warnings, on_constants=advice.subject(analysis) != "pieces")
     aside = {"undetermined"} if judged else set()
     if analysis.on_paper:  # nobody can repeat the paper's tests
         aside |= {"offset", "influential"}
     if analysis.pieces_lead and analysis.problem.options.with_paper:  # these are about the paper's rows
         aside |= _OF_THE_POOL | ({"trend"} if analysis.patterns.trends else set())
     return [warning for warning in bearing if warning.code not in aside]
-
-
-def _constants_matter(analysis: Analysis) -> bool:
-    """Whether they are part of the answer. They are for few pieces too, if they alone describe the pieces' curves."""
-    if not analysis.pieces_lead:
-        return True
-    return not analysis.published and not all(piece.value for piece in analysis.tested)
 
 
 def _document(analysis: Analysis, sections: list[Section], bearing: list[Diagnostic]) -> Document:
@@ -108,7 +101,8 @@ def _body(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
     if analysis.on_paper and analysis.published:
         constants = [*constants, Note([audit_words.NOT_INDEPENDENT])]
     yield Figure("data", brief=True)
-    yield from _about_pieces(analysis, constants) if analysis.pieces_lead else _about_constants(analysis, constants)
+    about = _about_pieces if advice.subject(analysis) == "pieces" else _about_constants
+    yield from about(analysis, constants)
 
 
 def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
@@ -136,7 +130,7 @@ def _about_constants(analysis: Analysis, constants: list[Section]) -> Iterator[S
     asked = bool(analysis.groups)  # the paper's constants beside the user's come unasked
     yield from (Table(grid, brief=asked and len(grid.rows) <= 20) for _, grid in fit_words.groupings(analysis))
     yield Heading("Test pieces")
-    yield from piece_words.survey(analysis)
+    yield from piece_words.survey(analysis, brief=advice.subject(analysis) == "values")
     yield Figure("standing")
     yield from (Heading("From taps to heads"), Figure("taps"))
     yield from (Heading("Residuals"), Note(advice.details(analysis)))

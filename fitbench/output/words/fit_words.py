@@ -127,8 +127,9 @@ def constants_table(analysis: Analysis, *, brief: bool) -> Table:
     grid = constants_grid([cells(c.declared, c, analysis) for c in fitted], analysis.problem.options.level)
     caption = [
         errors_caption(analysis, grid),
-        _held("Held, since these data do not determine them", [c for c in everyone if c.status == "undetermined"]),
+        _held("Undetermined, and so held", [c for c in everyone if c.status == "undetermined"]),
         _held("Held fixed", [c for c in everyone if c.status == "fixed"]),
+        "One fit gives no verdict on a published value; a check does." if analysis.published and brief else "",
     ]
     return Table(
         grid,

@@ -145,6 +145,8 @@ def _sweep(responses: Sequence[TestedPiece], subject: str, level: float) -> Iter
     yield f"{subject} {verdict}{span}.{_untested(responses)}"
     if (curves := curve_words.tabulate(responses, level)) and (departures := " ".join(curves.departures(whose))):
         yield departures
+    elif first.ordinary is not None:  # there is no table to give a size
+        yield f"Its readings differ from {whose} {_misfits(responses)}."
 
 
 def _misfits(responses: Sequence[TestedPiece]) -> str:
@@ -190,7 +192,7 @@ def own_sections(analysis: Analysis) -> Iterator[Section]:
         if swept and (curves := curve_words.tabulate(swept, analysis.problem.options.level)):
             tabulated = True
             if len(pieces) > 1:
-                yield Note([f"{text.capitalised(label(swept[0]))}:"], brief=True)
+                yield Note([f"Your {swept[0].formula.fitting.noun} ({label(swept[0])}):"], brief=True)
             yield Table(curves.grid(author(swept[0].formula)), brief=True)
             quantities = list(curves.columns)
     if tabulated:
@@ -245,10 +247,25 @@ def tally(analysis: Analysis) -> Iterator[str]:
         yield f"Of your {pieces}, {'all' if within == len(names) else within} lie within the formula's usual error."
 
 
-def survey(analysis: Analysis) -> list[Section]:
-    """Where the constants lead: a row for each of the user's pieces."""
-    tested, joint = () if analysis.on_paper else analysis.tested, len(analysis.problem.formulas) > 1
-    if not 0 < len(tested) <= (_LISTED if any(len(piece.rows) > 1 for piece in tested) else _SINGLES):
+def is_surveyed(analysis: Analysis) -> bool:
+    """Whether the user's pieces are few enough for a table."""
+    tested = () if analysis.on_paper else analysis.tested
+    return 0 < len(tested) <= (_LISTED if any(len(piece.rows) > 1 for piece in tested) else _SINGLES)
+
+
+def span_of_values(analysis: Analysis) -> str:
+    """The least and the largest value in the survey."""
+    valued = sorted(((piece.value, piece) for piece in analysis.tested if piece.value), key=lambda pair: pair[0].value)
+    least, largest = (
+        f"{text.with_band(own.value, _half_width(own))} ({piece.name})" for own, piece in (valued[0], valued[-1])
+    )
+    return f"{valued[0][0].name} goes from {least} to {largest}; ± is the interval ({_counted(analysis)})."
+
+
+def survey(analysis: Analysis, *, brief: bool = False) -> list[Section]:
+    """A row for each of the user's many pieces."""
+    tested, joint = analysis.tested, len(analysis.problem.formulas) > 1
+    if not is_surveyed(analysis):
         return []
     quantity = tested[0].value.name if tested[0].value and not joint else "value"
     header = [tested[0].formula.fitting.noun, "response", "rows", quantity, "published", "measured − published"]
@@ -257,7 +274,7 @@ def survey(analysis: Analysis) -> list[Section]:
     caption = "Each piece's figures come from its own readings alone."
     if any(piece.value and piece.value.stderr for piece in tested):
         caption += f" ± is the interval of the true value ({_counted(analysis)})."
-    return [Table(grid, caption=caption)]
+    return [Table(grid, brief, caption)]
 
 
 def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:

@@ -15,6 +15,7 @@ from . import answer_words, text
 from .blocks import TextTable
 
 Case = Mapping[str, Any]
+_BASIS = "basis of the row"  # no variable can have this name
 
 
 def document(result: Prediction) -> Document:
@@ -30,15 +31,14 @@ def document(result: Prediction) -> Document:
         sections = [Finding(_sentences(result, frame.to_dict("records")[0], shown))]
         remarks[:0] = answer_words.conventions(result.formulas, [])
     else:
-        sections = [Table(_grid(result, frame, shown), brief=True), Note(_basis(result, frame), brief=True)]
+        sections = [Table(_grid(result, frame, shown), brief=True)]
+        if more := answer_words.more_rows(result):
+            sections.append(Note([more], brief=True, hint="--out FILE.csv or --json gives all rows."))
+        sections.append(Note(_basis(result, frame), brief=True))
         if meanings := answer_words.conventions(result.formulas, shown):
             sections.append(Note([" ".join(meanings)], brief=True))
-    hints = list(result.hints)
-    if more := answer_words.more_rows(result):
-        remarks.append(more)
-        hints.append("--out FILE.csv or --json gives all rows.")
     sections += [
-        Note([" ".join(remarks)] if remarks else [], brief=True, hint=" ".join(hints)),
+        Note([" ".join(remarks)] if remarks else [], brief=True, hint=" ".join(result.hints)),
         Heading("In full"),
         *map(Table, answer_words.tables(result)),
         Note([*(note for note in result.notes if note in glossary), *answer_words.bands(result)]),
@@ -56,7 +56,11 @@ def cases(result: Prediction, most: int | None = None) -> pd.DataFrame:
 
     Formulas that do not share their inputs, as those of dividing and of combining flow, keep a row each.
     """
-    rows = result.with_words().assign(basis=result.bases).reset_index(drop=True)
+    rows = result.with_words().assign(**{_BASIS: result.bases}).reset_index(drop=True)
+    if "basis_input" in rows:
+        rows["basis"] = rows.pop("basis_input")
+    elif "basis" not in _declared(result) or "basis" in (formula.response for formula in result.formulas):
+        rows = rows.drop(columns="basis", errors="ignore")
     size = len(rows) // len(result.formulas)
     parts = []
     for position, formula in enumerate(result.formulas):
@@ -64,13 +68,13 @@ def cases(result: Prediction, most: int | None = None) -> pd.DataFrame:
         names = {"value": formula.response} | {band: f"{formula.response}_{band}" for band in BANDS}
         if len(result.formulas) > 1:
             part = part.drop(columns="response").assign(**formula.assumes)
-        parts.append(part.rename(columns={old: new for old, new in names.items() if new not in part or old == new}))
+        parts.append(part.rename(columns=names))
     merged = parts[0]
     for formula, part in zip(result.formulas[1:], parts[1:], strict=True):
         if formula.assumes != result.formulas[0].assumes or formula.response in merged:
             return pd.concat(parts, ignore_index=True)
-        basis = merged["basis"].where(merged["basis"] != "piece", part["basis"])
-        merged = merged.combine_first(part)[list(dict.fromkeys([*merged, *part]))].assign(basis=basis)
+        basis = merged[_BASIS].where(merged[_BASIS] != "piece", part[_BASIS])
+        merged = merged.combine_first(part)[list(dict.fromkeys([*merged, *part]))].assign(**{_BASIS: basis})
     return merged
 
 
@@ -110,7 +114,7 @@ def _band(case: Case, name: str) -> tuple[float, float] | None:
     known = [band for band in bands if any(map(math.isfinite, band))]
     if not known:
         return None
-    return known[0] if case["basis"] == "piece" else known[-1]
+    return known[0] if case[_BASIS] == "piece" else known[-1]
 
 
 def _rounded(case: Case, name: str) -> tuple[str, str]:
@@ -119,7 +123,7 @@ def _rounded(case: Case, name: str) -> tuple[str, str]:
     if not math.isfinite(value):
         return "", ""
     if not (band := _band(case, name)):
-        return (f"{value:z.6g}", "") if case["basis"] == "published" else (f"{value:z.4g}", "no band")
+        return (f"{value:z.6g}", "") if case[_BASIS] == "published" else (f"{value:z.4g}", "no band")
     half_width = min(abs(end - value) for end in band if math.isfinite(end))
     # One digit of the band will do only where that leaves the value three.
     rounded = (
@@ -176,7 +180,7 @@ def _basis(result: Prediction, frame: pd.DataFrame) -> list[str]:
         "refit": f"From the refit; the {level} band is for {new_piece if result.by_piece else 'one new measurement'}",
         "published": published,
     }
-    bases = list(dict.fromkeys(frame["basis"]))
+    bases = list(dict.fromkeys(frame[_BASIS]))
     if len(bases) == 1:
         return [f"{said[bases[0]]}."] if said[bases[0]] else []
     return [" ".join(f"{basis.capitalize()}: {said[basis][:1].lower()}{said[basis][1:]}." for basis in bases)]
@@ -219,8 +223,8 @@ def _grid(result: Prediction, frame: pd.DataFrame, shown: Sequence[str]) -> Text
         else:
             columns.append((f"{text.percent(result.level)} band", list(ends)))
     columns += bands
-    if frame["basis"].nunique() > 1:
-        columns.append(("basis", list(frame["basis"])))
+    if frame[_BASIS].nunique() > 1:
+        columns.append(("basis", list(frame[_BASIS])))
     header, cells = zip(*columns, strict=True)
     return TextTable(header, list(zip(*cells, strict=True)), "r" * len(header)).trimmed()
 
@@ -229,7 +233,7 @@ def k_sheet(result: Prediction) -> pd.DataFrame | None:
     """For a workbook's first sheet: what varies and each K, then the other columns, with one row for each case."""
     if result.solved or not _is_k_table(result):
         return None
-    frame = cases(result)
+    frame = cases(result).rename(columns={_BASIS: "basis"})
     if not (losses := _coefficients(result, frame)):
         return None
     leading = [*(_keys(result, frame) or result.formulas[0].inputs[-1:]), *losses]
