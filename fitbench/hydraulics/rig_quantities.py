@@ -32,6 +32,7 @@ class RigQuantities(Quantities):
 
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         super().__init__(table, variables, {**mappings, **_timed_flow(table, variables, mappings)})
+        self.named = set(mappings)  # a timed flow is a guess
         self._temperature_name = "water temperature" if TEMPERATURE in variables else TEMPERATURE
         self._assumed: set[str] = set()  # in words; trial readings add to it too
 

@@ -33,7 +33,11 @@ def assemble(spec: FormulaLike, data: Data, options: Options) -> Problem:
     if not lookup.is_inline(spec):
         lookup.find(spec)  # a mistyped name is refused before a long file is read
     tables = None if data is None else sources.read_all(data, options.hints)
-    return from_tables(spec, tables, options)
+    problem = from_tables(spec, tables, options)
+    if tables is None and (idle := options.hints.given()):
+        text = f"What you gave for {listing(idle)} played no part, since no file is named."
+        return replace(problem, warnings=(*problem.warnings, Diagnostic("unused_input", text)))
+    return problem
 
 
 def from_tables(spec: FormulaLike, tables: list[Table] | None, options: Options) -> Problem:
@@ -125,7 +129,7 @@ def _relevant_errors(formula: Formula, formulas: Sequence[Formula], options: Opt
 
     wanted = options.selection
     errors = {"sigma": relevant(wanted.sigma), "systematic": relevant(wanted.systematic)}
-    return replace(options, selection=replace(wanted, **errors))
+    return replace(options, selection=replace(wanted, shared=wanted.shared or len(formulas) > 1, **errors))
 
 
 def _blocks(formula: Formula, tables: list[Table] | None, options: Options) -> list[Block]:

@@ -83,7 +83,7 @@ def _options_for(options: Options, names: set[str]) -> Options:
         return {name: value for name, value in given.items() if name in names}
 
     free = [name for name in options.free_names or () if name in names or name == "all"]
-    selection = replace(options.selection, col=only(options.selection.col))
+    selection = replace(options.selection, col=only(options.selection.col), shared=True)
     return replace(
         options,
         free=free or None,

@@ -1,6 +1,6 @@
 """The one entrance for data: tables become checked arrays that remember their file and line."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
@@ -13,11 +13,10 @@ from ..formulas.document import amended
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
 from ..tables import numbers
-from ..tables.layout import SECTION
 from ..tables.reshaping import SERIES
 from ..tables.sheet_tables import advice_on_layout
 from ..tables.table import Table
-from . import column_matching, conversion, input_checks, selection, settings, sigmas
+from . import column_matching, conversion, input_checks, selection, settings, sigmas, unused_options
 from .input_checks import CheckedRows, Reader
 from .quantities import Quantities, Quantity, columns_of, values_of
 from .records import (
@@ -192,7 +191,9 @@ def _from_table(
     summary = _read_summary(row_filter, context, extras, labels, kept_reduction)
     if keep.any() and not table.bundled:
         warnings += quantities.warnings
-        warnings += _unused_values(table, summary, wanted, response)
+        warnings += unused_options.added_columns(table, summary.unused, wanted, measured=response)
+        if response:
+            warnings += unused_options.mappings(quantities, wanted, summary.unused)
         warnings += conversion.mixed_datums(table, columns_of(quantities.found | context))
         warnings += row_filter.at_limits()
         if response:
@@ -282,25 +283,6 @@ def _read_summary(
         assumed=tuple(filter(quantities.is_assumed, quantities.found)),
         table=table if len(table.lines) <= limits.KEPT_ROWS else None,
     )
-
-
-def _unused_values(table: Table, summary: ReadSummary, wanted: Selection, response: bool) -> Iterator[Diagnostic]:
-    """In a file a spare column is normal. One that was added, by an option or from titles, was meant to be used."""
-    spoken_of = f"{wanted.where} {wanted.sigma} {wanted.systematic}"
-    for column in table.columns:
-        if column.position or column.header not in summary.unused or column.name in spoken_of:
-            continue
-        if column.name != SECTION:
-            yield Diagnostic(
-                "unused_input", f"The value of {column.name} for each file played no part: check its name."
-            )
-        elif response:
-            yield Diagnostic(
-                "sections",
-                f"{table.name} has blocks titled {listing(map(quoted, pd.unique(column.labels)), 6)}, which are fitted "
-                f"as one. To tell them apart, group by the column {quoted(SECTION)}.",
-                None if wanted.by else ["--by", SECTION],
-            )
 
 
 def optional_quantities(

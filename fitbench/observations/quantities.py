@@ -72,16 +72,23 @@ class Quantities:
     """Reads each variable once, on demand, and collects what is wrong with the rows.
 
     `get` looks for a variable in turn among the `mappings` (what --col says), the table's columns, and the variables
-    from which the formula file derives it; failing these it takes its default. Every array has one value for each row
-    of the table, used or not. So a bad cell raises nothing: it is noted in `faults`, and gathering refuses it only if
-    its row is kept. A subclass may know more ways to a variable, as hydraulics knows taps.
+    from which the formula file derives it; failing these it takes its default. But what the user names beats what is
+    found: given the flow and the diameter, a column of velocities is left aside.
+
+    Every array has one value for each row of the table, used or not. So a bad cell raises nothing: it is noted in
+    `faults`, and gathering refuses it only if its row is kept.
+
+    A subclass may know more ways to a variable, as hydraulics knows taps.
     """
 
     def __init__(self, table: Table, variables: Mapping[str, Variable], mappings: Mapping[str, Any]) -> None:
         self.table, self.variables = table, variables
         self.mappings = {name: str(text).strip() for name, text in mappings.items()}
         self._taken = list(column_matching.mapped(table, self.mappings).values())
+        self.named = set(mappings)  # by the user
         self.found: dict[str, Quantity] = {}
+        self.asked_for: set[str] = set()  # trial readings add to it too
+        self._deciding: set[str] = set()  # the variables whose column is in question, lest derivations go in a circle
         self._start_lists()
 
     def _start_lists(self) -> None:
@@ -107,12 +114,39 @@ class Quantities:
         if name in self.mappings:
             return column_matching.named(self.table, self.mappings[name])
         variable = self.variables.get(name)
+        if variable and self._follows_from_named(variable):
+            return None
         aliases = variable.aliases if variable else ()
         column = column_matching.find(self.table, name, aliases, rivals=self.variables, taken=self._taken)
         # The litres under V, of which flow=V/t is made, are not the velocity V.
         if column and column.unit and variable and self._is_operand(column) and not units.fits(column.unit, variable):
             return None
         return column
+
+    def _follows_from_named(self, variable: Variable) -> bool:
+        """Whether it can be worked out, with something that the user has named and with nothing assumed."""
+        if variable.name in self._deciding:
+            return True
+        added = [column for column in self.table.columns if column.parts or not column.position]
+        if not variable.derivation or not (self.named or added):
+            return False
+        if any(names.same(column.name, variable.name) for column in added):  # the user has named it too
+            return False
+
+        def is_end(part: Variable) -> bool:
+            """A default that is a number or a copy is an assumption. The smaller of two pipes is not."""
+            is_assumption = not part.derivation and not (part.default and len(part.default.names) > 1)
+            return is_assumption or self._is_supplied(part)
+
+        self._deciding.add(variable.name)
+        try:
+            ends = origins(self.variables, variable.derivation.names, stop=is_end, defaults=True)
+            is_complete = all(map(self.is_supplied, ends))
+            return is_complete and any(end in self.named or self.column(end) in added for end in ends)
+        except InputError:  # two columns match one of them
+            return False
+        finally:
+            self._deciding.remove(variable.name)
 
     def _is_operand(self, column: Column) -> bool:
         spelled = re.compile(rf"(?<!\w)(?:{re.escape(column.name)}|#{column.position})(?!\w)", re.IGNORECASE)
@@ -123,10 +157,15 @@ class Quantities:
         ends = origins(self.variables, [name], stop=self._is_supplied, defaults=True)
         return [end for end in ends if not self._is_supplied(self.variables[end])]
 
+    def is_supplied(self, name: str) -> bool:
+        """Whether it is given outright, and not worked out from other variables."""
+        return self._is_supplied(self.variables[name])
+
     def _is_supplied(self, variable: Variable) -> bool:
         return variable.name in self.mappings or bool(self.column(variable.name))
 
     def get(self, name: str) -> Quantity:
+        self.asked_for.add(name)
         if name not in self.found:
             self.found[name] = self._within_limits(self._resolve(self.variables[name]))
             self._check_range(self.found[name])

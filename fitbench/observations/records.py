@@ -36,6 +36,7 @@ class Selection:
     friction: str | None = None
     reverse: str | None = None  # the test for rows that ran backwards though their flow is positive
     subtract_zero: bool = False
+    shared: bool = False  # with other formulas, which may use what this one does not
     group: str = ""  # that of a table without the column `by`
 
     @property

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
@@ -29,6 +29,10 @@ class Hints:
         readers: dict[str, Any] = {"lines": _span, "transpose": bool}
         readers |= {name: partial(_lists, name) for name in ("stack", "per_file")}
         return cls(**{name: readers.get(name, str)(value) for name, value in given.items() if value is not None})
+
+    def given(self) -> list[str]:
+        """The names of those that differ from their defaults."""
+        return [each.name for each in fields(self) if getattr(self, each.name) != getattr(Hints(), each.name)]
 
     @property
     def mark(self) -> str | None:

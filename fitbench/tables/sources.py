@@ -17,7 +17,7 @@ import pandas as pd
 
 from .. import bundled, limits
 from ..arrays import Array
-from ..messages import InputError, listing, quoted
+from ..messages import Diagnostic, InputError, listing, quoted
 from . import decoding, layout, numbers, reshaping, sheet_cells, sheet_tables, text_files, workbooks
 from .hints import Hints
 from .rows import Span
@@ -45,14 +45,19 @@ def read_all(data: Source | list[Source] | tuple[Source, ...], hints: Hints) -> 
 
 
 def _reshaped(tables: list[Table], hints: Hints) -> list[Table]:
+    if hints.sheet is not None and all(table.sheet is None for table in tables):
+        text = f"The sheet {quoted(hints.sheet)} played no part: {tables[0].name} is no workbook."
+        tables[0] = replace(tables[0], warnings=(*tables[0].warnings, Diagnostic("unused_input", text)))
     if hints.lines != Span():
-        words = [table.column_word if table.transposed else table.line_word for table in tables]
-        tables = [
-            replace(t, layout=(*t.layout, f"only {w}s {hints.lines}")) for t, w in zip(tables, words, strict=True)
-        ]
+        tables = [_with_span_noted(table, hints.lines) for table in tables]
     if hints.stack:
         tables = [reshaping.stacked(table, hints.stack) for table in tables]
     return tables
+
+
+def _with_span_noted(table: Table, span: Span) -> Table:
+    word = table.column_word if table.transposed else table.line_word
+    return replace(table, layout=(*table.layout, f"only {word}s {span}"))
 
 
 def read(source: Source, hints: Hints) -> Table:

@@ -121,6 +121,7 @@ class Table:
     column_word: str = "column"  # in a transposed table this is 'line' or 'row', and `line_word` is 'column'
     bundled: bool = False  # a paper's own table. Another campaign among the datasets is not
     gaps_known: bool = False  # as in every dataset, so that its empty cells need no warning
+    sheet: str | None = None  # of a workbook
     continental: bool = False  # semicolons: a point there may well separate thousands
     hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out
     series: Array | None = None  # after --stack, which of a column's parts each row is from

@@ -85,4 +85,4 @@ def read(raw: bytes, name: str, hints: Hints) -> Table:
     if unread := [other for other in headings if other != title]:
         phrases.append(f"not the numbers on {listing(map(quoted, unread))}, which have no header")
     warnings = [Diagnostic(code, f"{name}: {text}") for code, text in loaded[title].warnings.items()]
-    return replace(table, layout=tuple(phrases), warnings=(*warnings, *table.warnings))
+    return replace(table, sheet=title, layout=tuple(phrases), warnings=(*warnings, *table.warnings))
