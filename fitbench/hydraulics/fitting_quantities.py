@@ -18,7 +18,7 @@ from ..tables.table import Column, Table
 from . import water
 from .rig_quantities import RigQuantities, is_flow, is_flow_above_zero
 
-_METER_ZERO = 0.01  # of the largest flow: negative flows that all stay below it are a meter's zero, and no test
+_METER_ZERO = 0.005  # of the largest flow: a smaller negative one is a meter's zero, and no test
 
 
 def in_si(variable: Variable) -> float:
@@ -71,7 +71,10 @@ class FittingQuantities(RigQuantities):
         return dependencies(formula.variables, names, stop=lambda variable: self._is_given(variable.name))
 
     def _is_given(self, name: str) -> bool:
-        return name in self.mappings or self.column(name) is not None
+        try:
+            return name in self.mappings or self.column(name) is not None
+        except InputError:  # two columns match, which matters only if it is needed
+            return True
 
     @cached_property
     def _signed_flows(self) -> dict[str, Quantity]:
@@ -90,10 +93,9 @@ class FittingQuantities(RigQuantities):
         if not self.formula.reversal:
             return rows
         for flow in self._signed_flows.values():
-            negative = flow.values < 0
-            if negative.sum() < (1 if self.taps else 2):  # one sign alone may be a slip, unless taps can bear it out
-                continue
-            if -flow.values[negative].min() > _METER_ZERO * np.nanmax(np.abs(flow.values)):
+            sizes = np.abs(flow.values)
+            negative = flow.values < -_METER_ZERO * sizes.max(initial=0, where=np.isfinite(sizes))
+            if self.taps or negative.sum() > 1:  # one sign alone may be a slip, unless taps can bear it out
                 rows |= negative
         if self.wanted.reverse:
             as_typed = self.unread(replace(self.wanted, reverse=None))
@@ -140,6 +142,7 @@ class FittingQuantities(RigQuantities):
         is_in_term = name == REYNOLDS and self.formula.adds_to and name in self.formula.expression.names()
         if (column := super().column(name)) or (name in self.variables and not is_in_term):
             return column
+        name = self.mappings.get(name, name)  # as in --col branch=direction
         if name == REYNOLDS and self.formula.reference:
             return Column.from_cells(REYNOLDS, 0, self._reynolds().values)
         if name == DIRECTION and self.formula.reversal:

@@ -25,7 +25,11 @@ def quantities_for(formula: Formula, table: Table, wanted: Selection) -> Fitting
         )
         raise InputError(text, option="--reverse")
     has_taps = taps.declared(formula, table, wanted.tap, taps.friction_model(wanted.friction))
-    return (TapQuantities if has_taps else FittingQuantities)(table, formula, wanted)
+    reader = (TapQuantities if has_taps else FittingQuantities)(table, formula, wanted)
+    if wanted.subtract_zero and not (has_taps or reader.head_gauges()):
+        text = f"No head is read from {table.name}, so there is no gauge's zero to subtract. Leave that option out."
+        raise InputError(text, option="--subtract-zero", file=table.name)
+    return reader
 
 
 def _derived_ranges(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
@@ -45,8 +49,6 @@ def _refuse_unused(formula: Formula, wanted: Selection, data: Observations) -> N
     if wanted.reverse and not wanted.where and (data.reverse is None or not data.reverse.any()):
         text = f"No row passes the test for reverse flow, {quoted(wanted.reverse)}. Correct it, or leave it out."
         raise InputError(text, code="no_rows", option="--reverse")
-    if wanted.subtract_zero and not any(v.head for v in formula.variables.values()):
-        raise InputError(f"{formula.name} has no head whose zero could be subtracted.", option="--subtract-zero")
     if data.reduction:
         return
     if wanted.tap:

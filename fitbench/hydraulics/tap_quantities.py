@@ -171,10 +171,13 @@ class TapQuantities(FittingQuantities):
         if self.head_gauges():  # the taps play no part
             return super().zeros
         as_read = self.unread(replace(self.wanted, subtract_zero=False))
-        still = np.array([as_read.get(name).values[self.still] for name in self.taps])
-        above = np.full((len(self.taps), len(self.still)), np.nan)
+        readings = {name: as_read.get(name) for name in self.taps}
+        # A fixed level, such as that of a jet's axis, is no gauge. The 0 of a differential gauge is one of its sides.
+        gauges = {name: tap.values for name, tap in readings.items() if tap.columns or not tap.values.any()}
+        still = np.array([heads[self.still] for heads in gauges.values()])
+        above = np.full((len(gauges), len(self.still)), np.nan)
         above[:, self.still] = still - np.ma.median(np.ma.masked_invalid(still), axis=0).filled(np.nan)
-        return {name: self.at_zero_flow(heads) for name, heads in zip(self.taps, above, strict=True)}
+        return {name: self.at_zero_flow(heads) for name, heads in zip(gauges, above, strict=True)}
 
     def _gauge_errors(self) -> list[dict[Quantity, Array]]:
         """A leg's taps act as one gauge, whose error is that of their line at the fitting."""

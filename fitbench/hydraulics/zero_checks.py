@@ -22,9 +22,11 @@ _LEAST_DATUM = 0.01  # m; a gauge's zero may be off by less
 def zero_readings(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnostic]:
     """With no flow all taps must stand level, and a lone differential gauge at 0."""
     reader, response = rows.quantities, rows.formula.response
-    if not rows.formula.legs or reader.wanted.subtract_zero or not reader.still.any():
+    if reader.wanted.subtract_zero or not reader.still.any():
         return
-    zeros = {name: zero[rows.chosen] for name, zero in reader.zeros.items() if name in reader.found}
+    # Another head, such as a pump's or a weir's, need not be 0 without flow.
+    losses = [name for name, q in reader.found.items() if q.variable.between or q.variable.reading]
+    zeros = {name: zero[rows.chosen] for name, zero in reader.zeros.items() if name in losses}
     if not zeros:
         return
     gauges = list(zeros)

@@ -207,6 +207,7 @@ def _from_table(
             set_aside=set_aside,
             reduction=kept_reduction,
             reverse=quantities.reverse[keep] if quantities.reverse.any() else None,
+            by=wanted.by,
             alone=alone,
             measured=response,
         )

@@ -34,6 +34,7 @@ class CheckedRows(Generic[Reader]):
     set_aside: Mapping[str, Array]  # by the reason: the selected rows that the reader took for no measurements
     reduction: Any  # the reader's, of the rows that are used
     reverse: Array | None  # of the rows that are used, as in Observations
+    by: str | None  # the column by which the user sets groups of rows apart
     alone: bool  # whether this is the only table
     measured: bool  # False where the table holds only the inputs for a prediction
 
@@ -163,7 +164,7 @@ def mixed_pieces(rows: CheckedRows) -> Iterator[Diagnostic]:
     formula, by = rows.formula, rows.formula.by
     if not (rows.measured and by and formula.datasets and len(formula.constants) == 1):
         return
-    if by in rows.quantities.mappings or rows.quantities.column(by):
+    if rows.by or by in rows.quantities.mappings or rows.quantities.column(by):
         return
     from scipy import special
 

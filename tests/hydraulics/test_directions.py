@@ -91,7 +91,7 @@ def test_the_tap_checks_follow_the_flow():
     ("changes", "options", "message"),
     [
         ({"d_downstream [mm]": "free"}, {}, "row 11: the flow can be reversed only for a drowned orifice"),
-        ({FLOW: [*range(10, 29), -0.01]}, {}, "flow = -0.01 l/s is impossible"),
+        ({FLOW: [*range(10, 20), *range(-19, -10), -0.01]}, {}, "flow = -0.01 l/s is impossible"),
         ({FLOW: 20}, {"reverse": "line > 99"}, "No row passes"),
         ({}, {"reverse": "rum > 3"}, "no column 'rum'"),
     ],

@@ -61,6 +61,17 @@ def test_a_differential_gauges_zero_is_subtracted_in_both_directions(options):
 def test_zeros_cannot_be_subtracted_without_their_row():
     with pytest.raises(fitbench.InputError, match="no row at zero flow"):
         fitbench.reduce("throttle", rigs.throttle(), subtract_zero=True)
+    with pytest.raises(fitbench.InputError, match="No head is read"):
+        fitbench.reduce("throttle", {"a": 0.3, "b": 0.5, "c": 0.3, "dh": [1.6, 1.7]}, subtract_zero=True)
+
+
+def test_a_plain_pipes_gauge_has_its_zero_checked_too():
+    sheet = pd.read_csv(RIGS / "hot-pipe.csv")
+    sheet.loc[len(sheet)] = [50, 5, 0, 80, 0]
+    right = fitbench.reduce("pipe-colebrook", sheet)["f"].to_numpy()
+    sheet["head loss [kPa]"] += 0.05
+    assert "zero_offset" in warnings_of("pipe-colebrook", sheet)
+    assert fitbench.reduce("pipe-colebrook", sheet, subtract_zero=True)["f"].to_numpy() == pytest.approx(right)
 
 
 def test_a_loss_that_noise_makes_negative_at_a_low_flow_is_not_impossible():
@@ -98,6 +109,14 @@ def test_a_free_jets_heads_count_from_its_axis(mended):
     assert warning["code"] == "jet_datum"
     assert "0.3 m below the orifice's axis" in warning["message"]
     assert rows["dh"].to_numpy() == pytest.approx(2.059, abs=0.002)  # Gardel's, from which the sheet was made
+
+
+def test_the_level_of_a_jets_axis_is_no_gauge_with_a_zero():
+    sheet = pd.read_csv(RIGS / "jet-datum.csv")
+    sheet.loc[len(sheet)] = [80, 150, "free", 120, 0, 260, 260, 260]
+    for subtract in (False, True):
+        rows = fitbench.reduce("throttle", sheet, tap="downstream=0.3m@0", subtract_zero=subtract)
+        assert rows["dh"].to_numpy() == pytest.approx(2.059, abs=0.002)
 
 
 def test_a_reynolds_effect_on_a_free_jet_is_no_datum():
