@@ -75,7 +75,7 @@ class Outcome(ABC):
         """The report, as one page that needs no other file."""
         from ..output.html import reports
 
-        return reports.report(self._material(), self.command)
+        return reports.report(self._material(), self._provenance)
 
     def to_text(self, *, verbose: bool = False) -> str:
         """What the command prints on standard output: the answer, and with `verbose` all the details."""

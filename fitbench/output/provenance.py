@@ -14,7 +14,7 @@ from ..formulas import lookup
 from ..formulas.lookup import FormulaLike
 from ..formulas.records import Formula
 from ..messages import command_line
-from ..options import CompareOptions, FitOptions, command_words
+from ..options import OPTIONS, CompareOptions, FitOptions, command_words
 from ..tables.upload import Upload
 
 if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # a prediction should not wait for the fitting to load
 class Provenance:
     command: str
     inputs: tuple[Path, ...] = ()
+    settings: tuple[str, ...] = ()  # the command's options in words
 
 
 @cache
@@ -38,14 +39,24 @@ def record(
 ) -> Provenance:
     formula, names = _formula_word(spec), _data_words(data)
     command = command_line(["fitbench", verb, formula, *names, *command_words(declared, options)])
-    return Provenance(command, inputs([formula], names))
+    return Provenance(command, inputs([formula], names), _settings(declared, options))
 
 
 def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mapping[str, Any]) -> Provenance:
     formulas, names = [_formula_word(spec) for spec in specs], _data_words(data)
     files = [word for name in names for word in ("--data", name)]
     command = command_line(["fitbench", "compare", *formulas, *files, *command_words(CompareOptions, options)])
-    return Provenance(command, inputs(formulas, names))
+    return Provenance(command, inputs(formulas, names), _settings(CompareOptions, options))
+
+
+def _settings(keywords: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """'Keep the rows where: b < 0.6', under the labels that the page has."""
+    settings = []
+    for name, value in options.items():
+        if words := command_words(keywords, {name: value}):
+            label, texts = OPTIONS[name].label, words[1::2]
+            settings.append(f"{label}: {'; '.join(texts)}" if texts else label)
+    return tuple(settings)
 
 
 def inputs(formulas: Iterable[str], files: Iterable[str] = ()) -> tuple[Path, ...]:

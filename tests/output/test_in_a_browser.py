@@ -29,7 +29,7 @@ def test_a_laptops_first_screen_holds_the_finding_the_gravest_warning_and_the_fi
         assert box["y"] + box["height"] <= 768, part
     gravest = result.warnings[0].text
     assert page.inner_text(".warning").split()[1:] == gravest.split()
-    assert page.locator("h2").all_inner_texts() == ["Constants", "Test pieces", "Residuals", "Formula", "Appendix"]
+    assert page.locator("h2").all_inner_texts() == ["Test pieces", "Residuals", "Formula", "Appendix"]
 
 
 @pytest.mark.slow

@@ -20,6 +20,7 @@ from fitbench.inference.comparison import compare
 from fitbench.output.figures import gallery
 from fitbench.output.files.contents import fit_files
 from fitbench.output.html import reports
+from fitbench.output.provenance import Provenance
 
 RIG = cases.EXAMPLES / "rig.csv"
 
@@ -147,7 +148,7 @@ def test_a_notebooks_own_styles_are_left_alone():
 def test_a_comparison_has_its_finding_figure_ranking_and_drawing():
     comparison = compare(["throttle", "throttle-first"], None, Options())
     material = reports.of_comparison(comparison, gallery.comparison_plots(comparison)[:1])
-    page = reports.report(material, "fitbench compare a = 1")
+    page = reports.report(material, Provenance("fitbench compare a = 1"))
     places = [
         page.index(part) for part in ("The data prefer throttle", '<figure id="data"', "ΔAICc", "A conical throttle")
     ]
@@ -160,7 +161,7 @@ def test_a_comparison_has_its_finding_figure_ranking_and_drawing():
 def test_the_tee_is_drawn_for_formulas_in_its_variables(formula, drawn):
     table = {"phi": [1, 0.5, 0.4, 1], "delta": [90, 90, 90, 90], "q": [0.1, 0.5, 0.7, 1], "h_gamma": [0, 0, -0.1, -0.3]}
     analysis = fitbench.fit(formula, table | {"y": [1, 2, 4, 3]})._analysis
-    assert ("A tee:" in reports.report(reports.of_fit(analysis, plots=()), "")) == drawn
+    assert ("A tee:" in reports.report(reports.of_fit(analysis, plots=()), Provenance(""))) == drawn
 
 
 def test_a_systematic_error_has_its_budget_and_degrees_of_freedom():

@@ -136,6 +136,7 @@ def test_a_report_has_no_flags_folders_or_identifiers(write):
     result = fitbench.fit("tee-branch+tee-run", sheet, scatter="constant", where="q > -0.8", intervals="linear")
     page = result.to_html()
     assert not re.search(r"--[a-z]|tee_dividing|cotd|do not determine it", words_of(page))
+    assert "Keep the rows where: q > -0.8" in words_of(page)
     assert "tee.csv" in page and sheet.parent.name not in page
     assert not re.search(r"k1|test three|refit", words_of(page.partition("</section>")[0]))
 

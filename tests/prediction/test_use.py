@@ -140,7 +140,7 @@ def test_live_and_stored_fits_repeat_the_same_warnings(tmp_path):
             predict({"phi": 0.5})
         said.append([str(warning.message) for warning in caught])
         assert caught[0].filename == __file__
-    assert said[0] == said[1] and said[0][0].startswith(result.warnings[0].message)
+    assert said[0] == said[1] and said[0][0].startswith(result.warnings[0].text)
     assert codes(path, {}) == ["source_offset", "not_best"] and codes(path, {}, use="best") == []
 
 

@@ -194,7 +194,7 @@ def _source_offsets(fit: Estimate, alarm: float) -> Iterator[tuple[Diagnostic, A
             if problem.options.selection.by:
                 yield Diagnostic("source_offset", text), indicators
             else:
-                hint = f"To do so, fit with --by {column}."
+                hint = f"To do so, add {command('--by', column)}."
                 yield Diagnostic("source_offset", text, ["--by", column], hint), indicators
 
 

@@ -36,7 +36,7 @@ def fit_files(
     """`sheets` names the figures that get a file of their own, if not all."""
     record, plots = fit_records.fit(analysis, provenance), gallery.plots(analysis, audit)
     files: dict[str, Content] = {
-        "report.html": reports.report(reports.of_fit(analysis, audit, plots), provenance.command),
+        "report.html": reports.report(reports.of_fit(analysis, audit, plots), provenance),
         "fit.json": strict_json.dumps(record),
         "residuals.csv": table_files.csv_of(analysis.residuals()),
     }
@@ -62,7 +62,7 @@ def check_files(audit: FormulaCheck | PapersAudit, provenance: Provenance, kind:
 def check_page(audit: FormulaCheck | PapersAudit, provenance: Provenance) -> str:
     if isinstance(audit, PapersAudit):
         return reports.audit(audit, provenance.command, {})
-    return reports.report(reports.of_check(audit), provenance.command)
+    return reports.report(reports.of_check(audit), provenance)
 
 
 def laboratory_files(campaigns: Sequence[Campaign], level: float, kind: str | None) -> dict[str, Content]:
@@ -85,7 +85,7 @@ def _campaign_tables(campaigns: Sequence[Campaign], level: float) -> dict[str, C
 def comparison_files(comparison: Comparison, provenance: Provenance, kind: str) -> dict[str, Content]:
     plots = gallery.comparison_plots(comparison)
     return {
-        "report.html": reports.report(reports.of_comparison(comparison, plots), provenance.command),
+        "report.html": reports.report(reports.of_comparison(comparison, plots), provenance),
         "compare.json": strict_json.dumps(fit_records.comparison(comparison)),
         **_figures(plots, kind),
     }

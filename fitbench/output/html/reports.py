@@ -23,7 +23,7 @@ from ...planning.plan import Plan
 from ..figures import campaign_plots, canvas, gallery, interval_plots, lettering, style
 from ..figures.interval_plots import Bar
 from ..figures.plot import Entry, Plot
-from ..provenance import versions
+from ..provenance import Provenance, versions
 from ..sections import Document, Figure, Finding, Note, Section, Table
 from ..words import (
     audit_words,
@@ -261,8 +261,8 @@ def of_plan(result: Plan) -> Material:
     return Material(document=plan_words.document(result), formulas=known.problem.formulas, sources=known.tables)
 
 
-def report(material: Material, command: str) -> str:
-    return _filled("document.html", material, command=command)
+def report(material: Material, provenance: Provenance) -> str:
+    return _filled("document.html", material, provenance=provenance)
 
 
 def notebook(material: Material) -> str:

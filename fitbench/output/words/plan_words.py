@@ -148,8 +148,8 @@ def document(plan: Plan) -> Document:
         Finding([_finding(plan), *sweep(plan)]),
         Table(pieces(plan), brief=True),
         Table(constants(plan), brief=True),
-        Note([_LARGER, _scatter(plan)], brief=True, hint=" ".join(hints)),
+        Note([*([_LARGER] if _are_pieces(plan) else []), _scatter(plan)], brief=True, hint=" ".join(hints)),
         Heading("What the plan assumes"),
-        Note([*criterion, *_assumptions(plan), _FORM]),
+        Note([*criterion, *_assumptions(plan), *([] if _are_pieces(plan) else [_LARGER]), _FORM]),
     ]
     return Document(title="What to test next", sections=sections, warnings=plan.warnings)
