@@ -26,6 +26,7 @@ class Group(Enum):
     ROWS = "Which rows"
     ERRORS = "Errors of the measurements"
     INFERENCE = "Intervals and groups"
+    FIGURES = "Figures"
     PLAN = "Plan"
 
 
@@ -364,15 +365,14 @@ class CompareOptions(FittingOptions, total=False):
     plot: Annotated[
         Mapping[str, str] | None,
         Option(
-            "Figure",
+            "Axes, colours and size",
             "Shape the figures: x, y (a K too), color, panels (none for one), width (90mm).",
             metavar="KEY=VALUE",
             parser=named("x=q", lists=True, replacing=True),
             control=Control(
-                Group.INFERENCE,
+                Group.FIGURES,
                 placeholder="automatic",
                 hint="Any of x=q; y=K_run; color=source; panels=none; width=90mm. The width is that of saved figures.",
-                last=True,
             ),
         ),
     ]

@@ -17,6 +17,7 @@ from ..inference.assembly import catalogue_formula_in, own_formula
 from ..messages import InputError, quoted
 from ..observations import column_matching, units
 from ..observations.quantities import Quantities
+from ..planning.sizes import power_laws
 from ..tables import numbers, sources
 from ..tables.table import Column, Table
 
@@ -78,6 +79,8 @@ class FormulaMapping:
     legs: tuple[str, ...] = ()  # where taps can stand
     column_taps: tuple[ColumnTap, ...] = ()
     taps_sketch: str | None = None  # the drawing of where they stand
+    adds_to: str | None = None  # the catalogue formula, of an equation that adds a term to one
+    sizes: tuple[Variable, ...] = ()  # that make a test piece, as a workshop would have them
 
     @property
     def header_taps(self) -> tuple[tuple[str, str], ...]:
@@ -129,7 +132,17 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Formula
         legs=tuple(leg for leg in first.legs if leg in legs_in_use),
         column_taps=tuple(_column_taps(first, tables)),
         taps_sketch=first.fitting.taps_sketch,
+        adds_to=first.adds_to or None,
+        sizes=tuple(variables[name] for name in _sizes(formulas)),
     )
+
+
+def _sizes(formulas: Sequence[Formula]) -> list[str]:
+    """Those behind the ratios, and the variables that are sizes themselves, such as a tee's angle."""
+    behind_ratios = [name for law in power_laws(formulas) for name in law.exponents]
+    first = formulas[0]
+    plain = [name for name in first.pieces if not (first.variables[name].derivation or first.variables[name].default)]
+    return list(dict.fromkeys([*behind_ratios, *plain])) if behind_ratios else []
 
 
 def _needs_of_first_suited(formula: Formula, tables: list[Table], options: Options) -> dict[str, Need]:

@@ -17,6 +17,7 @@ from ..formulas.records import Formula
 from ..hydraulics.standard_equations import READY
 from ..messages import FitError, InputError, listing
 from ..options import Group, ReduceOptions, declared, in_group
+from ..tables import numbers
 from . import exclusions, formulas, tap_fields
 from .cache import Cache, last_kept
 from .calls import Call
@@ -88,7 +89,11 @@ class Choices:
     @property
     def known_names(self) -> set[str]:
         """The formula's variables, also those that have no menu until a column is given for them."""
-        return {name for formula in formulas.declared(self.formula) for name in formula.variables}
+        return {name for formula in formulas.behind(self.formula) for name in formula.variables}
+
+    @property
+    def has_paper(self) -> bool:
+        return any(formula.datasets for formula in formulas.behind(self.formula))
 
     @property
     def lacks_loss(self) -> bool:
@@ -105,8 +110,13 @@ class Choices:
         return exclusions.where(self.form["where"], self.excluded)
 
     @property
-    def own_equation(self) -> bool:
+    def typed_equation(self) -> bool:
         return self.formula is not None and lookup.is_inline(self.formula)
+
+    @property
+    def own_equation(self) -> bool:
+        """Whether it is typed, and adds no term to a catalogue formula, whose variables it would then have."""
+        return self.typed_equation and not (self.outline and self.outline.adds_to)
 
     @property
     def typed_constants(self) -> dict[str, str]:
@@ -116,7 +126,7 @@ class Choices:
     @property
     def parts(self) -> list[str]:
         """The formulas of a joint fit."""
-        joint = isinstance(self.formula, str) and "+" in self.formula and not self.own_equation
+        joint = isinstance(self.formula, str) and "+" in self.formula and not self.typed_equation
         return str(self.formula).split("+") if joint else []
 
     @property
@@ -145,11 +155,19 @@ class Choices:
             raise FormError("source", "This formula comes with no table. Choose a file, or paste your cells.")
         options = {name: value for name, value in self.options.items() if name in declared(VERBS[verb])}
         if verb == "plan":
-            options |= self.form.options(in_group(Group.PLAN))
+            options |= self._plan_options()
         if verb == "compare":
             contenders = self._contenders()
             return Call(verb, contenders, self.data, options | self._options_of(contenders))
         return Call(verb, (self.formula,), self.data, options)
+
+    def _plan_options(self) -> dict[str, Any]:
+        """Each size has a field of its own for the option `range`."""
+        options, typed = self.form.options(in_group(Group.PLAN)), self.form.under("range")
+        sizes = {
+            size.name: typed[size.name] for size in (self.outline.sizes if self.outline else ()) if size.name in typed
+        }
+        return options | {"range": sizes | options.get("range", {})} if sizes else options
 
     def _options_of(self, contenders: Sequence[Spec]) -> dict[str, Any]:
         """The constants and columns that these formulas have. A joint fit has more, and a rival may have others."""
@@ -188,6 +206,8 @@ class Choices:
     def placed(self, otherwise: str, error: InputError | FitError) -> FormError:
         """The error beside the menu of its variable, else beside the control of its option."""
         keyword = KEYWORDS.get(error.option or "")
+        if keyword == "range" and self.outline and error.variable in [size.name for size in self.outline.sizes]:
+            return FormError(f"range.{error.variable}", error)
         if keyword == "tap" and error.code == "missing_unit":
             return FormError(
                 TAP_UNIT, error.but(text="The taps' columns state no unit. Choose it.", line=None, column=None)
@@ -307,7 +327,7 @@ def _read(choices: Choices) -> None:
     elif form["source"]:
         raise FormError("source", "The page opens no file by its name. Choose the file, or drop it here.")
     choices.data += tuple(name for name in campaigns() if form[f"campaign.{name}"] and name not in choices.data)
-    papers = (name for formula in formulas.declared(choices.formula) for name in formula.datasets)
+    papers = (name for formula in formulas.behind(choices.formula) for name in formula.datasets)
     sources = choices.data or tuple(dict.fromkeys(papers))
     if sources:
         datasets = {name: "" for name in sources if isinstance(name, str)}
@@ -350,11 +370,24 @@ def _outline(choices: Choices) -> None:
     if choices.where and choices.tables:
         choices.options["where"] = choices.where
     if choices.tables:
-        for name in (name for ready in READY if ready.equation == formula for name in ready.inputs):
-            if not form[f"col.{name}"] and not any(need.name == name and need.column for need in choices.needs):
-                raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
+        _require_readings(choices)
         with beside("columns", choices.placed):
             choices.rows_used = _rows_used(preview, formula, **choices.options)
+
+
+def _require_readings(choices: Choices) -> None:
+    """Those of a standard equation must not be taken for constants; nor, where it is in SI, for numbers in SI."""
+    form, needs = choices.form, {need.name: need for need in choices.needs}
+    ready = next((each for each in READY if each.equation == choices.formula), None)
+    for name in ready.inputs if ready else ():
+        need, chosen = needs.get(name), form[f"col.{name}"]
+        if not chosen and not (need and need.column):
+            raise FormError(f"col.{name}", f"Choose the column for {name}, or type its value with its unit.")
+        is_bare_value = chosen == TYPED and numbers.is_number(form[f"typed.{name}"])
+        is_bare_column = chosen != TYPED and need and need.units and not form[f"unit.{name}"]
+        if ready and ready.si and (is_bare_value or is_bare_column):
+            remedy = "Type it after the number." if is_bare_value else "Choose it beside the column."
+            raise FormError(f"col.{name}", f"{name} has no unit, and this equation needs it. {remedy}", question=True)
 
 
 def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:

@@ -20,11 +20,11 @@ from .choices import Choices
 from .runs import SLOTS, Done, Run
 
 
-def archive(done: Done) -> bytes:
+def archive(done: Done, figures: str) -> bytes:
     """All that --out writes."""
     packed = BytesIO()
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w") as zipped:
-        done.result.save(folder)
+        done.result.save(folder, figures=figures)
         for path in sorted(Path(folder).rglob("*.*")):
             zipped.write(path, path.relative_to(folder), zipfile.ZIP_DEFLATED)
     return packed.getvalue()
@@ -57,7 +57,7 @@ def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
 
 
 def _blank(path: Path, choices: Choices, _: Cache[Run]) -> None:
-    declared, taps = formulas.declared(choices.formula), path.stem == "taps"
+    declared, taps = formulas.behind(choices.formula), path.stem == "taps"
     columns = [each for formula in declared for each in blank_sheets.variables(formula, readings=True, taps=taps)]
     table_files.write(
         path, pd.DataFrame(columns=list(dict.fromkeys(map(blank_sheets.header, columns)))), (), force=False

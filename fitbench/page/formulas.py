@@ -10,6 +10,7 @@ import fitbench
 
 from ..formulas import added_terms, lookup
 from ..formulas.records import Formula
+from ..inference.assembly import catalogue_formula_in
 from ..messages import InputError, quoted, suggestion
 from .form import FROM_FILE
 from .sessions import File
@@ -62,12 +63,18 @@ def declared(spec: Spec | None) -> tuple[Formula, ...]:
     return () if spec is None or lookup.is_inline(spec) else lookup.find(spec)
 
 
+def behind(spec: Spec | None) -> tuple[Formula, ...]:
+    """As `declared`; but for an equation that adds a term to a catalogue formula, that formula."""
+    base = catalogue_formula_in(spec) if spec else None
+    return declared(base or spec)
+
+
 def rivals(spec: Spec, uploaded: dict[str, Formula]) -> dict[str, Formula]:
     """The other formulas that give the same quantity and assume no more. An own equation may meet any."""
     others = uploaded | {name: lookup.declared(name) for name in catalogue("formula").index}
-    if lookup.is_inline(spec):
+    if not behind(spec):
         return others
-    chosen = declared(spec)[0]
+    chosen = behind(spec)[0]
     return {
         entry: other
         for entry, other in others.items()
@@ -79,7 +86,17 @@ def rivals(spec: Spec, uploaded: dict[str, Formula]) -> dict[str, Formula]:
 
 def names_in(spec: Spec) -> set[str]:
     """Its variables, labels and constants."""
-    if lookup.is_inline(spec):
-        return {name for side in lookup.inline_names(str(spec)) for name in side}
+    names = {name for side in lookup.inline_names(str(spec)) for name in side} if lookup.is_inline(spec) else set()
+    for formula in behind(spec):
+        names |= {*formula.variables, *(constant.base for constant in formula.constants.values()), formula.by or ""}
+    return names
+
+
+def with_a_term(spec: Spec | None) -> str | None:
+    """An equation to start from, which adds a term to this formula. None unless it is one of the catalogue's."""
+    if not (isinstance(spec, str) and spec in catalogue("formula").index):
+        return None
     formula = lookup.declared(spec)
-    return {*formula.variables, *(constant.base for constant in formula.constants.values()), formula.by or ""}
+    if not formula.fitting.sketch:
+        return None
+    return f"{formula.response} = {spec.replace('-', '_')} + k_new*{formula.inputs[0]}"

@@ -139,8 +139,8 @@ def basis(choices: Choices, runs: Cache[Run]) -> Question | None:
         with suppress(InputError):  # from_form shows it
             offered = offered if _described(choices.stored_fit)[0].published else ["best", "refit"]
     elif fit:
-        offered = ["best", "refit"] if choices.own_equation else list(_USES)
-    elif choices.formula and not choices.own_equation:
+        offered = ["best", "refit"] if choices.typed_equation else list(_USES)
+    elif choices.formula and not choices.typed_equation:
         offered = ["published"]
     else:
         return None

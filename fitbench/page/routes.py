@@ -129,7 +129,7 @@ class Workbench:
         run, name = self._run(request), request.path_params["name"]
         with beside("download"):
             if run.done and name == "result.zip" and run.call.verb not in ("plan", "predict"):
-                return _attachment(name, downloads.archive(run.done))
+                return _attachment(name, downloads.archive(run.done, request.query_params.get("figures", "svg")))
             if run.done and name in run.names:
                 headers = {"Content-Security-Policy": guard.REPORT_POLICY}
                 return Response(run.text(name), media_type=_TYPES[Path(name).suffix], headers=headers)

@@ -64,6 +64,7 @@ def _templates() -> jinja2.Environment:
         "formulas": formulas.catalogue("formula"),
         "datasets": formulas.catalogue("dataset"),
         "campaigns": campaigns(),
+        "with_a_term": formulas.with_a_term,
         "placeholder": questions.placeholder,
         "degrees": questions.degrees,
         "sheets_of": questions.sheets_of,

@@ -1,5 +1,7 @@
 """Every button does something, and every message stands where it can be answered."""
 
+import json
+import math
 import re
 
 import pandas as pd
@@ -179,3 +181,39 @@ def test_a_stored_fit_predicts_for_a_file_of_inputs(page, expect, write, cli):
     upload(page, session, "Open session")
     settle(page)
     expect(page.locator("#answer > .scroll tbody tr")).to_have_count(2)
+
+
+def test_a_standard_equation_asks_for_the_units_of_bare_columns(page, expect, write):
+    # The orifice's law itself, with Cd = 0.62 and d = 50 mm: l/s against mm, with ±0.1 % on alternate rows.
+    flows = {h: 620 * math.pi * 0.025**2 * math.sqrt(2 * 9.80665 * h / 1000) for h in range(501, 1700, 199)}
+    upload(page, write("Q\th\n" + "".join(f"{q * (1 + (-1) ** h / 1000):.4f}\t{h}\n" for h, q in flows.items())))
+    press(page, "I have my own equation")
+    choose(page, "ready", label="Orifice")
+    press(page, "Fit")
+    expect(page.locator('[id="need.Q"] #refusal')).to_contain_text("Q has no unit")
+    choose(page, "unit.Q", label="l/s")
+    type_value(page, "d", "50")
+    expect(page.locator('[id="need.d"] #refusal')).to_contain_text("d has no unit")
+    enter(page, "typed.d", "50 mm")
+    expect(page.locator('[id="need.h"] #refusal')).to_contain_text("h has no unit")
+    choose(page, "unit.h", label="mm")
+    press(page, "Fit")
+    assert fit_of(page)["constants"]["Cd"]["value"] == pytest.approx(0.62, abs=0.001)
+
+
+def test_a_plan_beside_the_papers_tests_takes_and_gives_sizes(page):
+    press(page, "Size a throttle")
+    show(page, "Plan")
+    press(page, "Count the paper’s tests")
+    enter(page, "tests", "4")
+    enter(page, "range.d_orifice", "40:110")
+    for pipe in ("d_upstream", "d_downstream"):
+        enter(page, f"range.{pipe}", "150")
+    press(page, "Plan")
+    record = json.loads(download(page, "plan.json").read_text(encoding="utf-8"))
+    assert (
+        "duplicate_rows" not in [warning["code"] for warning in record["warnings"]]
+        and "--with-paper" in record["command"]
+    )
+    sheet = pd.read_csv(download(page, "(csv)"))
+    assert sheet["d_orifice [mm]"].between(40, 110).all() and set(sheet["d_upstream [mm]"]) == {150}

@@ -127,7 +127,7 @@ def test_a_check_shows_the_commands_verdicts_in_full(page, cli):
     press(page, "Check the published constants")
     printed = [line.split() for line in repeated(page, cli, "--verbose").out.splitlines()]
     rows = [row.split() for row in page.locator("#brief tr").all_inner_texts()]
-    assert rows[0][-1] == "verdict" and len(rows) == 10 and all(row in printed for row in rows)
+    assert rows[0][-1] == "verdict" and len(rows) == 9 and all(row in printed for row in rows)
     assert page.locator("#brief .scroll").evaluate("box => box.scrollWidth == box.clientWidth")
 
 
@@ -242,3 +242,40 @@ def test_a_phone_needs_no_sideways_scrolling(page):
     for tab in page.get_by_role("tab").all_inner_texts():
         show(page, tab)
         assert page.evaluate("document.documentElement.scrollWidth") == 390, tab
+
+
+def test_a_sheet_with_its_runs_in_columns_is_turned_by_a_button(page, write):
+    lines = {"Flow [l/s]": "0.35,0.5,0.66,0.81", "Head loss [mm]": "18.1,37.0,64.5,97.2"}
+    upload(page, write("Quantity,Run 1,Run 2,Run 3,Run 4\n" + "".join(f"{k},{v}\n" for k, v in lines.items())))
+    press(page, "Another fitting")
+    press(page, "The runs stand in columns")
+    type_value(page, "D", "25 mm")
+    press(page, "Fit")
+    assert fit_of(page)["constants"]["K"]["value"] == pytest.approx(0.7, abs=0.002)  # h = 0.7 V²/2g, to 0.1 mm
+
+
+def test_a_file_stands_beside_another_laboratory(page, expect, cli, tmp_path):
+    upload(page, shutil.copy(EXAMPLES / "rig.csv", tmp_path))
+    press(page, "A throttle")
+    unfold(page, "campaigns")
+    page.get_by_label("Weisbach").check()
+    unfold(page, "figures")
+    enter(page, "plot", "x=a; panels=none; width=90mm")
+    press(page, "Check them side by side")
+    expect(page.locator("#brief table").first).to_contain_text("weisbach_plates")
+    record = json.loads(download(page, "check.json").read_text(encoding="utf-8"))
+    assert [each["name"] for each in record["campaigns"]] == ["rig.csv", "weisbach_plates"]
+    assert record == repeated(page, cli, "--json").json() and "--plot width=90mm" in page.inner_text("#command")
+
+
+def test_a_term_is_added_to_a_published_formula(page, expect, cli):
+    choose(page, "formula", value="throttle")
+    press(page, "Add a term of my own…")
+    expect(page.get_by_label("Equation", exact=True)).to_have_value("dh = throttle + k_new*a")
+    press(page, "Fit")
+    expect(page.locator("#finding")).to_contain_text("term")
+    assert fit_of(page) == repeated(page, cli, "--json").json()
+    show(page, "Compare")
+    page.locator("[name='rival.throttle']").check()
+    press(page, "Compare")
+    expect(page.locator("#command")).to_contain_text("fitbench compare")
