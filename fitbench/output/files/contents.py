@@ -69,7 +69,7 @@ def laboratory_files(campaigns: Sequence[Campaign], level: float, kind: str | No
     """The report's page on the bundled campaigns. With a `kind`, its figures are files too."""
     material = reports.of_laboratories(campaigns, level)
     return {
-        "report.html": reports.report(material, "fitbench report"),
+        "report.html": reports.report(material, Provenance("fitbench report")),
         **_campaign_tables(campaigns, level),
         **(_figures(material.plots, kind) if kind else {}),
     }
