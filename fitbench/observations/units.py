@@ -73,8 +73,9 @@ _COMMON = {
     "m^3": {"m^3": 1.0, "l": 1e-3, "L": 1e-3},
     "Pa": {"Pa": 1.0, "kPa": 1e3, "bar": 1e5},
     "rad": {"deg": 0.017453292519943295, "°": 0.017453292519943295},
+    "N/m^3": {"kgf/m^3": GRAVITY},
     "1": {"1": 1.0, "%": 0.01},
-} | {unit: {unit: 1.0} for unit in ("m/s", "s", "kg", "kg/s")}
+} | {unit: {unit: 1.0} for unit in ("m/s", "m/s^2", "s", "kg", "kg/s")}
 _NAMED = {
     "": "1",
     "kg/m/s^2": "Pa",

@@ -21,7 +21,8 @@ def author(formula: Formula) -> str:
     if named := re.match(r"\w+'s\b", formula.title):
         return named[0]
     name, _, year = formula.source.short.rpartition(" ")
-    return f"{name}'s" if name and year.isdecimal() and formula.datasets else "the published"
+    is_the_papers = formula.datasets or any(constant.of_term for constant in formula.constants.values())
+    return f"{name}'s" if name and year.isdecimal() and is_the_papers else "the published"
 
 
 def _short(size: str) -> str:
