@@ -9,6 +9,7 @@ from . import adapter, batch, rank, switch_points
 from .objective import Objective
 
 _OFFSET = 1e-6  # the largest share of the residual that another step may still be able to remove
+_LONG = 5_000  # rows
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def descend(objective: Objective, start: Array, active: Array, *, both: bool = F
     best = Solution.failed(start)
     if objective.triangle(start) is None:
         return best
+    if solution := _by_full_steps(objective, start, active):
+        return solution
     for method in adapter.METHODS:
         solution = _follow(method, objective, start, active, patience)
         if solution.beats(best, objective.floor):
@@ -51,6 +54,20 @@ def descend(objective: Objective, start: Array, active: Array, *, both: bool = F
         if best.sound and not both:
             break
     return best
+
+
+def _by_full_steps(objective: Objective, start: Array, active: Array) -> Solution | None:
+    """On a long table and from given values, undamped Gauss-Newton steps mostly reach the minimum, and soonest.
+
+    None unless each step went downhill, to a sound minimum that is clear of the bounds.
+    """
+    problem = objective.model.problem
+    if problem.n < _LONG or problem.guessed or switch_points.has_corners(problem) or objective.model.breakpoints:
+        return None
+    theta, converged = _polish(objective, start, active, steps=12)
+    if not (converged and determined(objective, theta, active)) or _pins(objective, theta, active)[1].any():
+        return None
+    return Solution(theta, float(objective.squares(theta)), True, np.zeros_like(active), True)
 
 
 def _follow(method: str, objective: Objective, theta: Array, active: Array, patience: int) -> Solution:

@@ -108,7 +108,8 @@ def with_weights(problem: Problem, sigma: Array, begin: Array, loss: str = "line
         return estimate(problem, begin)
     model = Model(problem)
     objective, scales = Objective(model, model.measured, sigma, loss), np.ones(len(problem.blocks))
-    held = solver.undetermined(objective, begin)
     if not problem.free:
-        return Estimate(objective, begin, float(objective.squares(begin)), held, held, scales)
+        none = np.zeros(0, bool)
+        return Estimate(objective, begin, float(objective.squares(begin)), none, none, scales)
+    held = solver.undetermined(objective, begin)
     return _with_errors(reweighting.solve_with_weights(objective, begin, held, scales))

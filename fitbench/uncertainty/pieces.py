@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..arrays import Array
 from ..fitting.problem import Block, Problem
@@ -48,7 +48,9 @@ class Pieces:
         return (self._members @ rows.reshape(len(rows), -1)).reshape(self.count, *rows.shape[1:])
 
     @cached_property
-    def _members(self) -> sparse.csc_array:
+    def _members(self) -> Any:
+        from scipy import sparse  # a fit without pieces need not wait for it
+
         rows = len(self.codes)
         return sparse.csc_array((np.ones(rows), self.codes, np.arange(rows + 1)), (self.count, rows))
 
@@ -72,6 +74,11 @@ def count_geometries(problem: Problem) -> int:
     sizes = _size_columns(problem, geometry_names(problem))
     if not sizes:
         return ENOUGH
+    if problem.n > 5 * _SAMPLE:  # what a sample has, the table has
+        sample = np.zeros(problem.n, bool)
+        sample[:: problem.n // _SAMPLE] = True
+        if count_geometries(problem.take(sample)) == ENOUGH:
+            return ENOUGH
     variables = problem.formulas[0].variables
 
     def clear_of(row: int) -> Array:

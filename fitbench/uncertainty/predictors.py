@@ -9,6 +9,7 @@ import pandas as pd
 from .. import warning_codes
 from ..arrays import Array
 from ..fitting import breakpoints
+from ..fitting.model import Model
 from ..fitting.problem import Block
 from ..formulas.records import Formula
 from ..messages import Diagnostic
@@ -158,11 +159,13 @@ def _published_rms(fit: Estimate, index: int) -> float | None:
     block, span = fit.problem.blocks[index], fit.problem.spans[index]
     if block.data.bundled or not (band := published_band(block.formula)):
         return None
-    codes = fit.pieces.codes[span] if fit.pieces else np.arange(len(block.data))
+    as_published = replace(
+        fit.problem, blocks=(block,), free=(), values={**fit.problem.values, **block.formula.published}
+    )
     with np.errstate(all="ignore"):
-        published = np.broadcast_to(block.formula.evaluate(block.data.values), len(codes))
-        squares = ((block.measured - published) / shape(band.scatter, band.s0, 1.0, published)) ** 2
-    by_piece = pd.Series(squares).groupby(codes).mean()
+        published = Model(as_published).value(np.zeros(0))
+        squares = pd.Series(((block.measured - published) / shape(band.scatter, band.s0, 1.0, published)) ** 2)
+    by_piece = squares.groupby(fit.pieces.codes[span]).mean() if fit.pieces else squares
     rms = float(np.sqrt(by_piece.mean()))
     return rms if len(by_piece) > 1 and np.isfinite(rms) else None
 

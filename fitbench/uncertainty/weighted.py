@@ -157,11 +157,11 @@ class Weighted:
     @cached_property
     def basis(self) -> Array:
         """An orthonormal basis of the weighted Jacobian's columns, one row for each row of data."""
-        parts = []
+        basis = np.empty((self.root.shape[1], self.problem.n))
         for rows, stack in self.model.chunks(self.theta):
             slopes = stack[:-1]
-            parts.append(self.root.T @ slopes / self.objective.sigma[rows])
-        return np.concatenate(parts, axis=1).T
+            basis[:, rows] = self.root.T @ slopes / self.objective.sigma[rows]
+        return basis.T
 
     @cached_property
     def leverage(self) -> Array:

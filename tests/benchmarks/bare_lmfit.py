@@ -1,6 +1,6 @@
 """The peer: Gardel's throttle formula with pandas and lmfit alone.
 
-bare_lmfit.py FILE fits the file; bare_lmfit.py FILE ROWS wide|narrow|pieces writes it, with synthetic data.
+bare_lmfit.py FILE fits the file; bare_lmfit.py FILE ROWS wide|narrow|published|pieces writes it, with synthetic data.
 """
 
 import json
@@ -20,13 +20,14 @@ MODEL = lmfit.Model(throttle, independent_vars=["a", "b", "c"])
 
 
 def write(path, rows, kind):
-    """The narrow table determines the constants less well, and has only k3 shifted, so the peer begins nearer."""
-    rng, narrow = np.random.default_rng(0), kind == "narrow"
+    """The narrow table has only k3 shifted, and the published one nothing: there the peer begins at its answer."""
+    rng, narrow = np.random.default_rng(0), kind in ("narrow", "published")
     ranges = [(0.17, 0.59)] * 3 if narrow else [(0.05, 0.6), (0.17, 0.83), (0, 0.6)]
     a, b, c = (rng.uniform(low, high, rows) for low, high in ranges)
     if kind == "pieces":
         a, b, c = (np.repeat(size[:1000], rows // 1000) for size in (a, b, c))
-    exact = throttle(a, b, c, k3=1.33) if narrow else throttle(a, b, c, 1.025, 1.029, 1.33, 1.44, 0.64)
+    shifted = {"published": (), "narrow": (1.03, 1.032, 1.33)}.get(kind, (1.025, 1.029, 1.33, 1.44, 0.64))
+    exact = throttle(a, b, c, *shifted)
     dh = exact + rng.normal(0, 0.05, rows)
     pd.DataFrame({"a": a, "b": b, "c": c, "dh": dh}).to_csv(path, index=False, float_format="%.5f")
 

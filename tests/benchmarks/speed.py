@@ -68,13 +68,13 @@ def table(path, rows, *kind):
 
 
 def million():
-    for kind in ("wide", "narrow"):
+    for kind in ("wide", "narrow", "published"):
         with tempfile.TemporaryDirectory() as folder:
             ours, peer = race(table(path := f"{folder}/rows.csv", 1_000_000, kind), [sys.executable, PEER, path])
         mine, theirs = json.loads(ours[2])["constants"], json.loads(peer[2])
         gap = max(abs(mine[name]["value"] - value) / mine[name]["stderr"] for name, value in theirs.items())
-        yield at_most(f"a million rows, {kind} ranges / bare script ({peer[0]:.1f} s)", ours[0] / peer[0], 1.1)
-        yield at_most(f"  peak memory in MiB (bare script {peer[1]:.0f})", ours[1], 1024)
+        yield at_most(f"a million rows, {kind} / bare script ({peer[0]:.1f} s)", ours[0] / peer[0], 0.9)
+        yield at_most(f"  peak memory in MiB (bare script {peer[1]:.0f})", ours[1], 477)
         yield at_most("  largest gap between the estimates, in standard errors", gap, 0.1)
 
 

@@ -13,6 +13,7 @@ from ...uncertainty.estimate import Estimate
 from ...uncertainty.significance import quantile
 
 LEAST_DOF = 5  # with fewer spare rows the residuals show nothing
+_CHUNK = 16_384  # rows at a time, so that a long table needs no more memory than the results
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,19 +30,10 @@ def influence(fit: Estimate) -> Influence:
     """Each row's externally studentised residual, leverage and Cook's distance, in closed form."""
     problem, leverage, loss = fit.problem, fit.leverage, fit.objective.loss
     weight = losses.weight(loss, fit.weighted)
-    z = fit.weighted * np.sqrt(fit.repeats)
-    known_scale = fit.absolute or loss != "linear"
-    with np.errstate(all="ignore"):
-        residual_share = np.where(leverage < WHOLE, 1 - leverage, np.nan)
-        if known_scale:
-            studentised = internal = z / np.sqrt(residual_share)
-        elif fit.dof > 1 and not fit.exact:
-            internal = z / np.sqrt(residual_share * fit.variance)
-            # The closed form of statsmodels's external residual, which there takes one refit for each row.
-            studentised = internal * np.sqrt((fit.dof - 1) / np.maximum(fit.dof - internal**2, 1e-12))
-        else:
-            studentised = internal = np.full(problem.n, np.nan)
-        cooks = (internal * weight) ** 2 / fit.repeats * leverage / residual_share / max(fit.moving.sum(), 1)
+    studentised, cooks = np.empty(problem.n), np.empty(problem.n)
+    for first in range(0, problem.n, _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        studentised[rows], cooks[rows] = _studentised_and_cooks(fit, rows, weight[rows])
     threshold = quantile(1 - 0.05 / problem.n, fit.scale_dof - 1)  # Bonferroni's, for the largest of n
     return Influence(
         studentised=studentised,
@@ -51,6 +43,22 @@ def influence(fit: Estimate) -> Influence:
         outlier=np.abs(studentised) > threshold,
         threshold=threshold,
     )
+
+
+def _studentised_and_cooks(fit: Estimate, rows: slice, weight: Array) -> tuple[Array, Array]:
+    leverage, repeats = fit.leverage[rows], fit.repeats[rows]
+    z = fit.weighted[rows] * np.sqrt(repeats)
+    with np.errstate(all="ignore"):
+        residual_share = np.where(leverage < WHOLE, 1 - leverage, np.nan)
+        if fit.absolute or fit.objective.loss != "linear":  # the scale is known
+            studentised = internal = z / np.sqrt(residual_share)
+        elif fit.dof > 1 and not fit.exact:
+            internal = z / np.sqrt(residual_share * fit.variance)
+            # The closed form of statsmodels's external residual, which there takes one refit for each row.
+            studentised = internal * np.sqrt((fit.dof - 1) / np.maximum(fit.dof - internal**2, 1e-12))
+        else:
+            studentised = internal = np.full(len(z), np.nan)
+        return studentised, (internal * weight) ** 2 / repeats * leverage / residual_share / max(fit.moving.sum(), 1)
 
 
 def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...messages import Diagnostic
 from ...uncertainty import scatter
 from ...uncertainty.estimate import Estimate
+from ...uncertainty.significance import f_test
 from .influence import Influence
 from .patterns import ALARM, NOTICEABLE
 
@@ -49,12 +50,13 @@ def _unequal_scatter(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
 
 def _breusch_pagan(residuals: Array, size: Array) -> tuple[float, float]:
     """The p value of its F form, and the R² of the regression."""
-    from statsmodels.stats.diagnostic import het_breuschpagan
-
-    if not np.ptp(size) > 0:
+    squares = residuals**2
+    if not (np.ptp(size) > 0 and np.ptp(squares) > 0):
         return 1.0, 0.0
-    statistic, _, _, p = het_breuschpagan(residuals, np.column_stack([np.ones_like(size), size]))
-    return p, statistic / len(size)
+    r_squared = float(np.corrcoef(squares, size)[0, 1] ** 2)
+    dof = len(size) - 2
+    test = f_test(r_squared, 1, (1 - r_squared) / dof, dof)
+    return test.p if test else 1.0, r_squared
 
 
 def _breusch_pagan_by_piece(fit: Estimate, centred_squares: Array, size: Array) -> tuple[float, float]:
@@ -102,18 +104,29 @@ def _likeliest(fit: Estimate, rows: Influence) -> str | None:
     return min(sorted(kinds), key=deviance, default=None)
 
 
+def _jarque_bera(errors: Array) -> tuple[float, float, float]:
+    """The p value, the skewness and the kurtosis. The statistic is χ² on 2 degrees of freedom."""
+    n = len(errors)
+    centred = errors - errors.mean()
+    squares = centred**2
+    variance = squares.mean()
+    skewness = squares @ centred / n / variance**1.5
+    kurtosis = squares @ squares / n / variance**2
+    statistic = n / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
+    return np.exp(-statistic / 2), skewness, kurtosis
+
+
 def _not_normal(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     """Shapiro and Wilk's test; on a long table, Jarque and Bera's, with a departure large enough to matter."""
-    from scipy import stats
-    from statsmodels.stats.stattools import jarque_bera
-
     errors = rows.studentised[np.isfinite(rows.studentised) & ~rows.outlier]
     if len(errors) < 20 or not np.ptp(errors) > 0:
         return
     if len(errors) <= _SHAPIRO:
+        from scipy import stats  # it takes half a second to load
+
         suspect = stats.shapiro(errors).pvalue < ALARM
     else:
-        _, p, skewness, kurtosis = jarque_bera(errors)
+        p, skewness, kurtosis = _jarque_bera(errors)
         suspect = p < ALARM and (abs(skewness) > 0.1 or abs(kurtosis - 3) > 0.2)
     if suspect:
         text = "The residuals are not bell-shaped, so the band for a new reading is rough."
