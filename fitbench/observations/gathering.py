@@ -60,7 +60,12 @@ def gather(
             raise InputError(text, code="unknown_variable", option="--col", hint="Correct --col.")
     alone = len(tables) == 1
     with advice_on_layout(tables):
-        joined = join([_from_table(formula, table, wanted, domain, response=response, alone=alone) for table in tables])
+        joined = join(
+            [
+                _from_table(formula, table, _meant_for(table, tables, wanted), domain, response=response, alone=alone)
+                for table in tables
+            ]
+        )
     if not len(joined):
         reasons = listing(reason for table in joined.tables for reason in table.excluded)
         text = f"{listing(t.name for t in tables)}: no rows are left ({reasons}). Fill in or select more."
@@ -70,6 +75,14 @@ def gather(
     if joined.reverse is None or not joined.reverse.any():
         return replace(joined, reverse=None)
     return replace(joined, labels={DIRECTION: direction_labels(joined.reverse), **joined.labels})
+
+
+def _meant_for(table: Table, tables: Sequence[Table], wanted: Selection) -> Selection:
+    """Beside a user's files, a dataset takes none of the options that describe their columns and their rig."""
+    if not table.gaps_known or all(other.gaps_known for other in tables):
+        return wanted
+    for_all = ("where", "by", "sigma", "pieces", "keep_rejected", "group")
+    return Selection(**{name: getattr(wanted, name) for name in for_all})
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ def _draw(bars: Mapping[str, Mapping[Entry, Bar]], key: Sequence[Entry], axes: A
 def plot(campaigns: Sequence[Campaign], level: float) -> Plot | None:
     """None where no campaign can judge any constant."""
     names = list(dict.fromkeys(campaign.label for campaign in campaigns))
-    colours = style.palette(len(names))
+    colours = style.contrasting(len(names))
     key = {
         name: Entry(
             style.shortened(name),

@@ -67,8 +67,8 @@ def _panel(
     drawing(axes)
     if points:
         _draw_excluded(axes, points)
-    x_label = _fit_label(axes.xaxis.label, width - 0.1)
-    y_label = _fit_label(axes.yaxis.label, height - 0.1)
+    x_label = _fit_label(axes.xaxis.label, width - 0.18)
+    y_label = _fit_label(axes.yaxis.label, height - 0.18)
     title, title_size = lettering.fitted(axes.get_title("left"), style.TITLE, (width - 0.1) / _BOLD)
     under_ticks = 0.25 + _depth_of_names(axes)
     beside_ticks = style.names_width(axes) + 0.17
@@ -106,7 +106,7 @@ def _depth_of_names(axes: Axes) -> float:
 def _centred(label: Text, margin: float, inner: float, whole: float) -> float:
     """The place of an axis's label: the middle, unless it would leave the panel."""
     long = lettering.width(label.get_text(), float(label.get_fontsize()))
-    return min(0.5, (whole - 0.05 - long / 2 - margin) / inner)
+    return min(0.5, (whole - 0.09 - long / 2 - margin) / inner)
 
 
 def panel_svgs(plot: Plot, points: Sequence[Points] = ()) -> list[str]:
@@ -139,8 +139,8 @@ def _handle(entry: Entry) -> Artist:
 
 def _key_rows(key: Sequence[Entry], width: float) -> tuple[list[str], int, float]:
     """A key's labels, the most columns that fit, and its height. matplotlib fills one column after the other."""
-    labels = [lettering.wrapped(entry.label, _KEY_TEXT, width - 0.55, 3) for entry in key]
-    widths = [lettering.width(label, _KEY_TEXT) + 0.39 for label in labels]
+    labels = [lettering.wrapped(entry.label, _KEY_TEXT, 0.95 * width - 0.45, 3) for entry in key]
+    widths = [1.05 * lettering.width(label, _KEY_TEXT) + 0.37 for label in labels]
     for rows in range(1, len(key) + 1):
         columns = range(0, len(key), rows)
         if sum(max(widths[i : i + rows]) for i in columns) < width - 0.05 or rows == len(key):

@@ -21,7 +21,6 @@ from .plot_rows import Shown, excluded_rows
 
 # In inches, by the number of panels.
 _PANEL_SIZES = {1: (4.8, 3.3), 2: (3.6, 3.3), 3: (2.75, 3.1), 4: (3.8, 2.5), 5: (2.75, 2.5), 6: (2.75, 2.5)}
-_MARKER_SCALES = {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}  # so that all shapes look equally large
 _DESCRIBED = 12  # columns whose values a point shows
 
 
@@ -119,7 +118,7 @@ def points(axes: Axes, layout: Layout, panel: Panel, colours: Array) -> None:
             face, edge, edge_width = colour, "white", 0.3 if size > 3 else 0
         axes.plot(
             x[alike], heights[alike], marker, color=colour, zorder=zorder,
-            markersize=size * _MARKER_SCALES.get(marker, 1.2),
+            markersize=size * style.marker_scale(marker),
             markerfacecolor=face, markeredgecolor=edge, markeredgewidth=edge_width,
         )  # fmt: skip
 

@@ -102,7 +102,7 @@ class Layout:
     def colours(self, rows: Array) -> Array:
         if not self.colour:
             return np.full(len(rows), style.BLUE)
-        return np.array(style.palette(len(self.colour)))[self.colour.codes[rows]]
+        return np.array(_palette(self.colour))[self.colour.codes[rows]]
 
     def markers(self, rows: Array) -> Array:
         """Where they have nothing else to say, they repeat the colours, for print in grey."""
@@ -110,14 +110,19 @@ class Layout:
         codes = factor.codes[rows] if factor else np.zeros(len(rows), int)
         return np.array(style.MARKERS)[codes % len(style.MARKERS)]
 
+    def plain_markers(self, rows: Array) -> Array:
+        """For the small panels of residuals, where they only repeat the colours."""
+        return np.full(len(rows), "o") if self.marker else self.markers(rows)
+
     def key(self, *, markers: bool) -> list[Entry]:
+        """Without `markers`, for points that have the plain ones."""
         entries = []
         hollow = self.shown.pooled_from_paper & markers
         if self.colour:
             for i, title in enumerate(self.colour.titles()):
-                shape = style.MARKERS[i % len(style.MARKERS)] if markers and not self.marker else "o"
+                shape = style.MARKERS[i % len(style.MARKERS)] if self.marker is None else "o"
                 papers = bool(hollow.any()) and np.array_equal(hollow, self.colour.codes == i)
-                entries.append(Entry(title, style.palette(len(self.colour))[i], shape, hollow=papers, group="colours"))
+                entries.append(Entry(title, _palette(self.colour)[i], shape, hollow=papers, group="colours"))
         if self.marker and markers:
             entries += [
                 Entry(title, style.INK, style.MARKERS[i], group="markers")
@@ -126,6 +131,10 @@ class Layout:
         if hollow.any() and not any(entry.hollow for entry in entries):
             entries.append(Entry("the paper’s rows", style.INK, "o", hollow=True))
         return entries
+
+
+def _palette(factor: Factor) -> list[str]:
+    return style.palette(len(factor)) if factor.numeric else style.contrasting(len(factor))
 
 
 def factors_of(shown: Shown) -> dict[str, Factor]:

@@ -93,6 +93,9 @@ def _read_again(shown: Shown, name: str) -> pd.Series:
     values = np.full(shown.problem.n, np.nan, dtype=object)
     for block, span in zip(shown.problem.blocks, shown.problem.spans, strict=True):
         data = block.data
+        if name in data.extras:
+            values[span] = data.extras[name]
+            continue
         wanted = Selection() if data.bundled else shown.problem.options.selection
         for table in (summary.table for summary in data.tables if summary.table):
             if (column := _column(block.formula, table, wanted, name)) is None:
@@ -112,6 +115,7 @@ def _known_names(shown: Shown, *, numbers_only: bool) -> list[str]:
     responses = {formula.response for formula in shown.problem.formulas}
     levels = {formula.by for formula in shown.problem.formulas}
     names = [name for name in shown.values if name not in responses and not (numbers_only and name in levels)]
+    names += [name for block in shown.problem.blocks for name in block.data.extras]
     if not numbers_only:
         names += ["piece" if name == PIECE else name for name in shown.labels]
     for table in _tables(shown):

@@ -42,6 +42,11 @@ class Residuals:
     label: str
     scaling: str  # says what that is, for a caption
 
+    @property
+    def looks(self) -> tuple[Array, Array]:
+        """Each row's colour and marker."""
+        return self.layout.colours(self.rows), self.layout.plain_markers(self.rows)
+
     def scaled(self, kind: str) -> Array:
         return (self.layout.shown.measured[self.rows] - self.predictions[kind]) / self.size
 
@@ -113,7 +118,7 @@ def _draw(residuals: Residuals, kind: str, abscissa: _Abscissa, axes: Axes) -> N
 
 def against(residuals: Residuals, kind: str, x: Array, label: str, axes: Axes) -> None:
     axes.axhline(0, color=style.FAINT, linewidth=0.7)
-    style.dots(axes, x, residuals.scaled(kind), residuals.layout.colours(residuals.rows))
+    style.dots(axes, x, residuals.scaled(kind), *residuals.looks)
     reach, title = residuals.reach(kind)
     style.scale(axes, "y", np.array([-reach, reach]), log=False)
     axes.set(xlabel=label, ylabel=residuals.label)
@@ -125,7 +130,7 @@ def by_group(residuals: Residuals, kind: str, codes: Array, names: Sequence[str]
     scaled, (reach, title) = residuals.scaled(kind), residuals.reach(kind)
     style.down_the_side(axes, names)
     axes.axvline(0, color=style.FAINT, linewidth=0.7)
-    style.dots(axes, scaled, codes + jitter(codes), residuals.layout.colours(residuals.rows))
+    style.dots(axes, scaled, codes + jitter(codes), *residuals.looks)
     means = np.bincount(codes, scaled) / np.bincount(codes)
     axes.plot(means, np.arange(len(means)), "|", color=style.INK, markersize=9, markeredgewidth=1.4)
     style.scale(axes, "x", np.array([-reach, reach]), log=False)
@@ -241,7 +246,7 @@ def _agreement(residuals: Residuals, kind: str, axes: Axes) -> None:
         half_width = band.half_width(x, shown.problem.options.level)
         axes.fill_between(x, x - half_width, x + half_width, color=style.FAINT, alpha=0.15, linewidth=0)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=style.FAINT, linewidth=0.7)
-    style.dots(axes, predicted, measured, residuals.layout.colours(residuals.rows))
+    style.dots(axes, predicted, measured, *residuals.looks)
     axes.set_xlabel(style.label(formula, formula.response, "predicted "))
     axes.set_ylabel(style.label(formula, formula.response, "measured "))
     style.title(axes, kind)

@@ -28,6 +28,7 @@ _RAINBOW = (
     "#666666",
 )
 _FIRST_USED = (1, 6, 3, 8, 5, 2, 0, 7, 4, 9)
+_LIGHT_AND_DARK = (1, 5, 7, 2, 0, 3, 8, 6, 4, 9)  # neighbours differ in grey too
 BLUE, RED, INK, FAINT = _RAINBOW[1], _RAINBOW[6], "#222222", "#888888"
 EXCLUDED, GAP = "#b4b4b4", "#fbeccb"
 COLOURS = len(_RAINBOW)
@@ -73,6 +74,11 @@ def palette(count: int) -> list[str]:
     return [_RAINBOW[i] for i in sorted(_FIRST_USED[:count])]
 
 
+def contrasting(count: int) -> list[str]:
+    """Colours for things that have no order, such as sources."""
+    return [_RAINBOW[i] for i in _LIGHT_AND_DARK[:count]]
+
+
 def symbol(formula: Formula, name: str) -> str:
     """With Greek letters for their names, and its index lowered."""
     variable = formula.variables.get(name)
@@ -102,11 +108,17 @@ def dot_size(count: int) -> float:
     return next((size for most, size in _DOT_SIZES.items() if count <= most), _LEAST_DOT)
 
 
-def dots(axes: Axes, x: Array, y: Array, colours: Array | str = BLUE) -> None:
-    each = np.broadcast_to(colours, len(x))
-    for colour in dict.fromkeys(each.tolist()):
-        alike = each == colour
-        axes.plot(x[alike], y[alike], "o", color=colour, markeredgewidth=0, markersize=0.9 * dot_size(len(x)))
+def dots(axes: Axes, x: Array, y: Array, colours: Array | str = BLUE, markers: Array | str = "o") -> None:
+    colours, markers = np.broadcast_to(colours, len(x)), np.broadcast_to(markers, len(x))
+    for colour, marker in dict.fromkeys(zip(colours.tolist(), markers.tolist(), strict=True)):
+        alike = (colours == colour) & (markers == marker)
+        size = 0.9 * dot_size(len(x)) * marker_scale(marker)
+        axes.plot(x[alike], y[alike], marker, color=colour, markeredgewidth=0, markersize=size)
+
+
+def marker_scale(marker: str) -> float:
+    """So that all shapes look equally large."""
+    return {"o": 1, "s": 0.9, "D": 0.85, "*": 1.5}.get(marker, 1.2)
 
 
 def title(axes: Axes, words: str) -> None:
