@@ -349,5 +349,5 @@ def test_the_gap_that_holds_a_fitted_jump_is_shaded_and_each_level_has_its_curve
     table = {"x": x, "y": np.where(x < 5, x, 20) + 0.1 * np.cos(9 * x), "weir": ["narrow", "wide"] * 4}
     result = fitbench.fit("y = where(x < xc, a*x, b)", table)
     (gap,) = result.plot().axes[0].patches
-    assert (gap.get_x(), gap.get_width()) == pytest.approx((4, 3)) and "<b>xc = 4.0" in result._repr_html_()
+    assert (gap.get_x(), gap.get_width()) == pytest.approx((4, 3)) and "xc = 4 to 7" in result.finding[0]
     assert len(curves(fitbench.fit("y = C*x**n", table, each={"C": "weir"}).plot().axes[0])) == 2
