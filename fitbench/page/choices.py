@@ -1,9 +1,9 @@
-"""From the form to a call of the library: the data, the formula and the options, or the first error."""
+"""What the form chooses: the data, the formula and the options, or the first error."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import fitbench
@@ -20,25 +20,22 @@ from ..options import Group, ReduceOptions, declared, in_group
 from ..tables import numbers
 from . import exclusions, formulas, tap_fields
 from .cache import Cache, last_kept
-from .calls import Call
 from .errors import FormError, beside
 from .exclusions import Exclusion
 from .form import (
     CONSTANT,
     FITTING,
     KEYWORDS,
-    OF_CONSTANTS,
     READING,
-    TAP_UNIT,
     TYPED,
     UPLOAD,
-    VERBS,
     Form,
     label,
     parts,
 )
 from .formulas import Spec, catalogue
 from .memory import Memory, last_files
+from .placement import placed
 from .sessions import File
 
 _sheets, _preview, _rows_used = last_kept(fitbench.sheets), last_kept(fitbench.preview), last_kept(Preview.rows_used)
@@ -146,42 +143,6 @@ class Choices:
                 return name
         return None
 
-    def call(self, verb: str) -> Call:
-        if self.error:
-            raise self.error
-        if not self.formula:
-            raise FormError("formula", "Choose a formula, or type your own.")
-        if not self.tables and verb != "plan":
-            raise FormError("source", "This formula comes with no table. Choose a file, or paste your cells.")
-        options = {name: value for name, value in self.options.items() if name in declared(VERBS[verb])}
-        if verb == "plan":
-            options |= self._plan_options()
-        if verb == "compare":
-            contenders = self._contenders()
-            return Call(verb, contenders, self.data, options | self._options_of(contenders))
-        return Call(verb, (self.formula,), self.data, options)
-
-    def _plan_options(self) -> dict[str, Any]:
-        """Each size has a field of its own for the option `range`."""
-        options, typed = self.form.options(in_group(Group.PLAN)), self.form.under("range")
-        sizes = {
-            size.name: typed[size.name] for size in (self.outline.sizes if self.outline else ()) if size.name in typed
-        }
-        return options | {"range": sizes | options.get("range", {})} if sizes else options
-
-    def _options_of(self, contenders: Sequence[Spec]) -> dict[str, Any]:
-        """The constants and columns that these formulas have. A joint fit has more, and a rival may have others."""
-        names = {name for spec in contenders for name in formulas.names_in(spec)}
-        given: dict[str, Any] = self.options | {"col": _columns(self, every=True).get("col")}
-        options: dict[str, Any] = {}
-        for keyword in ("col", "fixed", "start", "bounds", "each"):
-            options[keyword] = {
-                name: each for name, each in (given.get(keyword) or {}).items() if name in names
-            } or None
-        if isinstance(given.get("free"), list):
-            options["free"] = [name for name in given["free"] if name in names] or ","
-        return options
-
     @property
     def rival_names(self) -> set[str]:
         """Those of the equations that are typed for a comparison, as far as they can be read."""
@@ -191,62 +152,9 @@ class Choices:
                 names |= formulas.names_in(formulas.checked(equation, self.uploaded_formulas))
         return names
 
-    def _contenders(self) -> tuple[Spec, ...]:
-        offered = formulas.rivals(self.contender, self.uploaded_formulas)
-        texts = [entry for entry in self.form.under("rival") if entry in offered] + parts(self.form["rival.equations"])
-        with beside("compare"):
-            if not texts:
-                raise InputError("Tick a formula to compare with, or type an equation.")
-            return (self.contender, *(formulas.checked(text, self.uploaded_formulas) for text in texts))
-
     def cell_of(self, error: InputError | FitError) -> tuple[int | None, int | None]:
         """The table's line and column that an error is about. A transposed file has them the other way round."""
         return (error.column, error.line) if self.options.get("transpose") else (error.line, error.column)
-
-    def placed(self, otherwise: str, error: InputError | FitError) -> FormError:
-        """The error beside the menu of its variable, else beside the control of its option."""
-        keyword = KEYWORDS.get(error.option or "")
-        if keyword == "range" and self.outline and error.variable in [size.name for size in self.outline.sizes]:
-            return FormError(f"range.{error.variable}", error)
-        if keyword == "tap" and error.code == "missing_unit":
-            return FormError(
-                TAP_UNIT, error.but(text="The taps' columns state no unit. Choose it.", line=None, column=None)
-            )
-        if otherwise == "compare" and error.variable in self.rival_names - set(self.labels):
-            return FormError("compare", error)
-        about_a_column = keyword in (None, "col") or (keyword == "where" and self.cell_of(error)[1])
-        if about_a_column and (at_menu := self._beside_its_menu(error)):
-            return at_menu
-        if keyword in OF_CONSTANTS:
-            return FormError("constants", error)
-        return FormError("columns" if keyword == "col" else keyword or otherwise, error)
-
-    def _beside_its_menu(self, error: InputError | FitError) -> FormError | None:
-        tables = [table for table in self.tables if error.file in (None, table.name)]
-        _, position = self.cell_of(error)
-        references = [each.reference for table in tables[:1] for each in table.columns if each.position == position]
-        has_headers = any(column.name for table in tables for column in table.columns)
-        unchosen = has_headers and not (self.own_equation or error.fix or self.form[f"col.{error.variable}"])
-        for need in self.needs:
-            if need.name == error.variable and error.code == "missing_column" and unchosen:
-                return self._asking_for(need, error)
-            if need.name == error.variable or (self.form[f"col.{need.name}"] or need.column) in references:
-                return FormError(f"col.{need.name}", error)
-        return None
-
-    def _asking_for(self, need: Need, error: InputError | FitError) -> FormError:
-        """In place of one of the formula's own variables, the first reading that is missing is asked for."""
-        missing = [each for each in self.needs if each.role == "reading" and not each.how]
-        if missing and need.derived and not self.part:
-            need = missing[0]
-        table = error.file or "The table"
-        if need.from_taps and self.lacks_loss:
-            text = f"{table} has no column for the loss itself. Name your pressure taps below, or choose the column."
-            return FormError(f"col.{need.name}", error.but(text=text), question=True)
-        words = self.labels[need.name]
-        named = need.name if words == need.name else f"the {words[0].lower()}{words[1:]}"
-        text = f"{table} has no column for {named}. Choose one, or type a value."
-        return FormError(f"col.{need.name}", error.but(text=text))
 
     def exclusion(self, file: str | None, line: int, series: str | None = None) -> Exclusion | None:
         """Of one row; None if the file is not among the tables."""
@@ -287,6 +195,9 @@ def _filled_in(form: Form, memory: Memory, uploads: Cache[File]) -> Choices:
     """An error in the formula does not keep the table from being shown."""
     choices = Choices(form, memory, [file for file in map(uploads.get, form.all("upload")) if file])
     choices.stored_fit, choices.inputs = uploads.get(form["stored_fit"]), uploads.get(form["inputs"])
+    for name in form.filled(["stored_fit", "inputs"]):
+        if not uploads.get(form[name]):  # no other answer may pass for the one from that file
+            form.take([name, "asked"])
     for step in (lambda c: _name_formula(c, uploads.get(form["formula_file"])), _read, _take_clicks, _outline):
         try:
             step(choices)
@@ -332,7 +243,7 @@ def _read(choices: Choices) -> None:
     if sources:
         datasets = {name: "" for name in sources if isinstance(name, str)}
         choices.memory.note_data(datasets | {file.name: file.digest for file in sources if isinstance(file, File)})
-    with beside("source", choices.placed):
+    with beside("source", partial(placed, choices)):
         if form["source"] == UPLOAD:
             choices.sheets = _sheets(choices.files[0])
             choices.options |= form.options(READING)
@@ -359,11 +270,11 @@ def _outline(choices: Choices) -> None:
         choices.outline = preview.outline(formula)
     if choices.tables:
         choices.memory.hold_against(choices.headings, choices.outline)
-    with beside("formula", choices.placed):
+    with beside("formula", partial(placed, choices)):
         choices.options |= _taps(choices) | form.options(["si", "each"] if choices.own_equation else ["each"])
         if choices.options or form.under("col"):
-            choices.outline = preview.outline(formula, **choices.options, **_columns(choices, every=True))
-            choices.options |= _columns(choices, every=False)
+            choices.outline = preview.outline(formula, **choices.options, **chosen_columns(choices, every=True))
+            choices.options |= chosen_columns(choices, every=False)
             choices.outline = preview.outline(formula, **choices.options)
     choices.options |= _constants(choices, choices.outline, choices.options.get("start", {}))
     choices.options |= form.options(FITTING)
@@ -371,7 +282,7 @@ def _outline(choices: Choices) -> None:
         choices.options["where"] = choices.where
     if choices.tables:
         _require_readings(choices)
-        with beside("columns", choices.placed):
+        with beside("columns", partial(placed, choices)):
             choices.rows_used = _rows_used(preview, formula, **choices.options)
 
 
@@ -390,7 +301,7 @@ def _require_readings(choices: Choices) -> None:
             raise FormError(f"col.{name}", f"{name} has no unit, and this equation needs it. {remedy}", question=True)
 
 
-def _columns(choices: Choices, *, every: bool) -> dict[str, Any]:
+def chosen_columns(choices: Choices, *, every: bool) -> dict[str, Any]:
     """A choice lapses if its column has gone; and, unless `every` is set, if the page has no menu for it."""
     form = choices.form
     stated = {reference: column.unit for reference, column in choices.columns.items()}

@@ -14,7 +14,7 @@ from ..messages import InputError
 from ..options import ReduceOptions, declared
 from ..output.exports import FORMATS
 from ..output.files import table_files
-from . import formulas, questions
+from . import calls, formulas, questions
 from .cache import Cache
 from .choices import Choices
 from .runs import SLOTS, Done, Run
@@ -50,7 +50,7 @@ def _plan(path: Path, choices: Choices, runs: Cache[Run]) -> None:
 
 
 def _reduced(path: Path, choices: Choices, _: Cache[Run]) -> None:
-    call = choices.call("fit")
+    call = calls.for_verb(choices, "fit")
     assert choices.formula
     options = {name: value for name, value in call.options.items() if name in declared(ReduceOptions)}
     table_files.write(path, reductions.reduced(choices.formula, list(call.data), options).for_file(), (), force=False)

@@ -1,7 +1,7 @@
 """A warning's or an error's `fix`, which is a list of the command's options, as a button that fills in the form."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..messages import Diagnostic, FitError, InputError
 from ..option_parsers import SWITCH
@@ -61,7 +61,16 @@ def button_for(choices: Choices, fix: Sequence[str] | None, verb: str) -> Button
         return keyword != "si" or choices.own_equation
 
     constants, rivals = [each.name for each in outline.constants] if outline else [], choices.rival_names
-    return button(_with_headers(fix, choices), choices.form, constants, acts)
+    made = button(_with_headers(fix, choices), choices.form, constants, acts)
+    return made and replace(made, fields={**made.fields, **_header_taps_replaced(made, choices)})
+
+
+def _header_taps_replaced(made: Button, choices: Choices) -> Fields:
+    """A tap that is typed joins its leg's header taps. The first that a command gives takes their place."""
+    legs = {name.split(".")[1] for name in made.fields if name.startswith("tap.")}
+    legs -= {tap.partition("=")[0] for tap in choices.options.get("tap", ())}
+    in_headers = choices.outline.column_taps if choices.outline else ()
+    return {f"header_tap.{tap.column}": ["off"] for tap in in_headers if tap.leg in legs}
 
 
 def for_question(form: Form, question: Question, outcome: Diagnostic | InputError | FitError) -> list[Button]:
@@ -104,7 +113,7 @@ def _fields(keyword: str, text: str, form: Form, constants: Sequence[str]) -> It
         case "col":
             yield from ((f"col.{name}", TYPED), (f"typed.{name}", value))
         case "tap":
-            column, _, distance = value.rpartition("@")
+            column, distance = value.rsplit("@", 1) if "@" in value else (value, "0")  # as without friction
             number = form.taps(name)[-1]
             yield from ((f"tap.{name}.{number}", column), (f"at.{name}.{number}", distance))
         case "free":

@@ -21,8 +21,8 @@ from ..tables import numbers
 from .exclusions import Exclusion
 from .form import CONSTANT, TAP_UNIT, TYPED, Fields, Form, bracketed_unit, columns_named
 
-# Why a setting was set aside.
-HEADER, LINES, OTHER = "header", "lines", "other"
+# What speaks against a setting, with the present data.
+HEADER, LINES, NO_COLUMN = "header", "lines", "no column"
 
 _DATA = "made_for.data"
 _RESULTS = ("run", "ran", "tried", "first")
@@ -45,7 +45,7 @@ class Setting:
     key: str  # KIND or KIND.NAME
     fields: Fields
     made_for: tuple[str, ...] = ()  # the identity of those data
-    why: str = ""  # if it is set aside
+    objection: str = ""  # only of one that is offered back
 
     @property
     def kind(self) -> str:
@@ -65,8 +65,20 @@ class Setting:
         text = self.text("typed") if self.text("col") == TYPED else self.text(self.kind)
         return f"{text} [{self.text('unit')}]" if self.text("unit") else text
 
+    @property
+    def names_lines(self) -> bool:
+        """Whether it picks rows by their place in the file."""
+        is_test = self.key in OPTIONS and OPTIONS[self.key].metavar == "TEST"
+        return self.key == "out" or (is_test and bool(re.search(r"\bline\b", self.source)))
+
+    @property
+    def is_typed_value(self) -> bool:
+        """Whether it gives numbers that the table lacks, and so describes the test piece rather than the sheet."""
+        is_number = self.text("col") == TYPED and numbers.is_number(numbers.split_value(self.source)[0])
+        return is_number or self.key == "per_file"
+
     def encoded(self) -> str:
-        return urlencode({**self.fields, _DATA: self.made_for, "why": self.why}, doseq=True)
+        return urlencode({**self.fields, _DATA: self.made_for}, doseq=True)
 
     def in_words(self, labels: Mapping[str, str]) -> str:
         """`labels` has the words for the formula's variables."""
@@ -106,11 +118,47 @@ def _settings(form: Form) -> dict[str, Setting]:
     for field, values in form.fields.items():
         if key := _key(field):
             grouped.setdefault(key, {})[field] = values
-    return {key: Setting(key, fields, tuple(form.all(_DATA)), form["why"]) for key, fields in grouped.items()}
+    return {key: Setting(key, fields, tuple(form.all(_DATA))) for key, fields in grouped.items()}
 
 
 def _decoded(texts: Iterable[str]) -> list[Setting]:
     return [setting for text in texts for setting in _settings(Form(text)).values()]
+
+
+@dataclass(frozen=True)
+class _Headers:
+    """What the present tables state of themselves."""
+
+    columns: Sequence[Heading]
+    outline: FormulaMapping  # the formula's, without any options
+
+    @property
+    def words(self) -> list[str]:
+        """Those that stand for a number, such as free."""
+        return [word for need in self.outline.needs for word in need.words]
+
+    def column_for(self, setting: Setting) -> str | None:
+        """The column that a variable is read from if the user chooses none."""
+        return next((need.column for need in self.outline.needs if setting.key == f"col.{need.name}"), None)
+
+    def objection(self, setting: Setting) -> str:
+        if setting.kind not in ("col", "tap"):
+            return ""
+        text, unit = bracketed_unit(setting.source)
+        named = columns_named(text, self.columns)
+        other_column = self.column_for(setting) not in (None, text)
+        other_unit = unit and any(column.unit and column.unit != unit for column in named)
+        other_taps = any(setting.key.startswith(f"tap.{tap.leg}.") for tap in self.outline.column_taps)
+        if other_column or other_unit or other_taps:
+            return HEADER
+        # A tap of 0 is the other side of a differential gauge.
+        return "" if named or setting.is_typed_value or text in (CONSTANT, "0", *self.words) else NO_COLUMN
+
+    def repeat(self, setting: Setting) -> bool:
+        """Whether they say just what the setting does."""
+        text, unit = bracketed_unit(setting.source)
+        units = {column.unit for column in columns_named(text, self.columns)}
+        return text == self.column_for(setting) and (not unit or units == {unit})
 
 
 class Memory:
@@ -126,6 +174,7 @@ class Memory:
         }
         self._aside = _decoded(form.all("aside"))  # the oldest first
         self.data_changed = False
+        self._headers: _Headers | None = None
         self._take_clicks()
 
     @property
@@ -133,7 +182,14 @@ class Memory:
         """Of those set aside, the latest of each kind; but none that the user has since chosen anew."""
         chosen_anew = _settings(self._form).keys() - self.remembered.keys()
         latest = {setting.key: setting for setting in self._aside}
-        return [setting for key, setting in latest.items() if key not in chosen_anew]
+        return [
+            replace(each, objection=self._objection(each)) for key, each in latest.items() if key not in chosen_anew
+        ]
+
+    def _objection(self, setting: Setting) -> str:
+        if setting.names_lines:
+            return LINES
+        return self._headers.objection(setting) if self._headers else ""
 
     def note_formula(self) -> None:
         """An own equation keeps its constants while it is edited."""
@@ -163,51 +219,31 @@ class Memory:
         for setting in list(self.remembered.values()):
             if sorted(setting.made_for) == data:
                 del self.remembered[setting.key]
-            elif setting.key == "out" or (setting.key == "where" and re.search(r"\bline\b", setting.source)):
-                self.set_aside(setting.key, LINES)
-            elif setting.key == "per_file" or (setting.text("col") == TYPED and _is_value(setting.source)):
-                self.set_aside(setting.key, OTHER)
+            elif setting.names_lines or setting.is_typed_value:
+                self.set_aside(setting.key)
         for setting in [each for each in self._aside if sorted(each.made_for) == data]:
             self._aside.remove(setting)
             if setting.key in self.remembered:
-                self.set_aside(setting.key, OTHER)
+                self.set_aside(setting.key)
             self._apply(setting)
 
     def hold_against(self, columns: Sequence[Heading], outline: FormulaMapping) -> None:
         """Set aside what the headers state otherwise, or lack. `outline` is the formula's, without any options."""
-        by_header = {need.name: need.column for need in outline.needs}
-        tapped_legs = {tap.leg for tap in outline.column_taps}
-        for setting in list(self.remembered.values()):
-            if setting.kind == "col":
-                self._hold_column(setting, columns, by_header.get(setting.name))
-            elif setting.kind == "tap" and setting.name.partition(".")[0] in tapped_legs:
-                self.set_aside(setting.key, HEADER)
-            elif setting.kind == "tap" and setting.source != "0":  # which is a differential gauge's other side
-                self._hold_column(setting, columns, None)
-        for setting in self._aside:
-            if setting.kind == "col" and setting.why == OTHER and by_header.get(setting.name):
-                self._aside[self._aside.index(setting)] = replace(setting, why=HEADER)
+        self._headers = headers = _Headers(columns, outline)
+        for key, setting in list(self.remembered.items()):
+            if headers.repeat(setting):
+                self._remove(key)
+            elif headers.objection(setting) or setting.source in headers.words:
+                self.set_aside(key)
+                # Where only its unit is overruled, the choice of a column still holds.
+                column_alone = replace(setting, fields={key: [setting.text("col")]})
+                if setting.text("unit") and not (headers.objection(column_alone) or headers.repeat(column_alone)):
+                    self._apply(column_alone)
+                    self.remembered[key] = column_alone
         self._store()
 
-    def _hold_column(self, setting: Setting, columns: Sequence[Heading], by_header: str | None) -> None:
-        text, unit = bracketed_unit(setting.source)
-        named = columns_named(text, columns)
-        stated = {column.unit for column in named if column.unit}
-        if text == by_header and (not unit or stated == {unit}):
-            self._remove(setting.key)  # the header says the same
-        elif by_header and text != by_header:
-            self.set_aside(setting.key, HEADER)
-        elif unit and stated - {unit}:
-            self.set_aside(setting.key, HEADER)
-            if setting.text("unit") and not by_header:  # the column still holds, in its header's unit
-                column_alone = replace(setting, fields={setting.key: [text]})
-                self._apply(column_alone)
-                self.remembered[setting.key] = column_alone
-        elif not named and text != CONSTANT:
-            self.set_aside(setting.key, OTHER)
-
-    def set_aside(self, key: str, why: str = OTHER) -> None:
-        setting = replace(self.remembered[key], why=why)
+    def set_aside(self, key: str) -> None:
+        setting = self.remembered[key]
         others = [each for each in self._aside if (each.key, each.made_for) != (key, setting.made_for)]
         self._aside = [*others, setting][-_MOST_ASIDE:]
         self._remove(key)
@@ -235,11 +271,6 @@ class Memory:
     def _store(self) -> None:
         self._form.set("remembered", *(setting.encoded() for setting in self.remembered.values()))
         self._form.set("aside", *(setting.encoded() for setting in self._aside))
-
-
-def _is_value(text: str) -> bool:
-    """Whether it is a number with or without its unit, and no expression."""
-    return numbers.is_number(numbers.split_value(text)[0])
 
 
 def last_files(form: Form) -> list[str]:

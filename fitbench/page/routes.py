@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 
 from .. import limits
 from ..api import drawings
-from . import choices, downloads, guard, sessions, view
+from . import calls, choices, downloads, guard, sessions, view
 from .cache import Cache
 from .errors import FormError, beside
 from .form import Form
@@ -113,7 +113,7 @@ class Workbench:
         form = await _form(request)
         chosen = await run_in_threadpool(self._choices, form)
         try:
-            return JSONResponse({"key": self.runs.put(Run(chosen.call(form.verb), chosen))})
+            return JSONResponse({"key": self.runs.put(Run(calls.for_verb(chosen, form.verb), chosen))})
         except FormError:
             return JSONResponse({"key": "refused"})
 

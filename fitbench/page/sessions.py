@@ -11,7 +11,7 @@ from .. import limits
 from ..api.previews import Upload
 from ..messages import InputError, listing
 from .cache import Cache
-from .form import UPLOAD, Form
+from .form import FROM_FILE, UPLOAD, Form
 from .memory import forget_identity, last_files
 
 FORMAT = 1
@@ -41,9 +41,13 @@ def lost(form: Form, uploads: Cache[File]) -> list[str]:
 
 def dumps(form: Form, uploads: Cache[File]) -> str:
     """Results are not saved: the page fits again when the session is opened."""
-    if gone := lost(form, uploads):
-        names = listing(last_files(form)) if set(gone) & set(form.all("upload")) and form["source"] == UPLOAD else ""
-        raise InputError(f"The server no longer holds {names or 'one of your files'}. Choose it again, and then save.")
+    gone = set(lost(form, uploads))
+    if form["source"] == UPLOAD and gone & set(form.all("upload")):
+        names = listing(last_files(form)) or "your file"
+        raise InputError(f"The server no longer holds {names}. Choose it again, and then save.")
+    formula_file = form["formula_file"] if form["formula"].startswith(FROM_FILE) else ""
+    if gone & {formula_file, form["stored_fit"], form["inputs"]}:
+        raise InputError("The server no longer holds one of your files. Choose it again, and then save.")
     choices = Form(form.encoded())
     choices.take((*_FILE_FIELDS, "run", "tried"))
     files = [

@@ -18,13 +18,14 @@ from ..output.exports import FORMATS
 from ..output.html import templating
 from ..output.sections import Note, Table
 from ..output.words import text
-from . import fixes, formulas, questions, table, tap_fields
+from . import calls, fixes, formulas, questions, table, tap_fields
 from . import form as fields
 from .cache import Cache
 from .choices import Choices, campaigns
 from .errors import FormError
 from .form import TAP_UNIT, UPLOAD, VERBS
 from .memory import Setting
+from .placement import placed
 from .runs import SLOTS, Run
 
 TOO_LARGE = f"The file is larger than {limits.FILE_BYTES >> 20} MiB, the limit. Split or thin it."
@@ -93,11 +94,11 @@ def _error(choices: Choices, runs: Cache[Run]) -> FormError | None:
         form.set(f"ran.{slot}", tried.call.verb)  # so that a session can run each again
     verb = tried.call.verb if tried else form.verb
     try:
-        call = choices.call(verb)
+        call = calls.for_verb(choices, verb)
     except FormError as unready:
         return unready if form["tried"] == "refused" else choices.error
     if tried and tried.failure and tried.call == call:
-        return choices.placed(verb if verb in TABS else "run", tried.failure)
+        return placed(choices, verb if verb in TABS else "run", tried.failure)
     return None
 
 
@@ -106,7 +107,7 @@ def _shown(choices: Choices, runs: Cache[Run], slot: str) -> Shown | None:
         return None
     old, taken = True, declared(VERBS[run.call.verb])
     with suppress(FormError):
-        old = run.call != choices.call(run.call.verb)
+        old = run.call != calls.for_verb(choices, run.call.verb)
     unused = [OPTIONS[name].label for name, value in choices.options.items() if value and name not in taken]
     return Shown(choices.form[slot], run, old, [] if old else unused)
 

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from cases import EXAMPLES
+from cases import EXAMPLES, ROOT
 from fitbench.options import FitOptions, command_words
 from fitbench.page import choices, fixes, sessions
 from fitbench.page.cache import Cache
@@ -53,6 +53,25 @@ def test_a_fix_gives_its_own_options(fix):
 )
 def test_a_fix_replaces_a_value_and_joins_a_test_or_a_list(fields, fix, options):
     assert options_after(fix, **fields) == options
+
+
+def chosen(**fields):
+    uploads = Cache(1)
+    key = uploads.put(sessions.File("tee.csv", (ROOT / "tests" / "hydraulics" / "rigs" / "tee-taps.csv").read_bytes()))
+    form = Form(urlencode({"source": "(upload)", "upload": key, "formula": "tee-branch", **fields}, doseq=True))
+    return choices.from_form(form, uploads)
+
+
+def test_the_taps_of_a_fix_replace_those_of_the_headers_as_in_the_command():
+    button = fixes.button_for(chosen(), ["--tap", "branch=#13@2m", "--tap", "branch=#15@4m"], "fit")
+    assert chosen(**button.fields).options["tap"] == ["branch=#13@2m", "branch=#15@4m"]
+
+
+@pytest.mark.parametrize(
+    ("fix", "verb"), [("--col Haed=#1", "fit"), ("--si", "fit"), ("--set zeta=1", "fit"), ("--loss huber", "plan")]
+)
+def test_a_fix_that_would_not_reach_the_call_has_no_button(fix, verb):
+    assert fixes.button_for(chosen(), fix.split(), verb) is None
 
 
 def test_there_is_no_button_that_would_do_nothing():

@@ -33,7 +33,7 @@ async function send(path) {
 
 // What a saved session would differ by. The data count by their checksums, which are among the other fields.
 const PASSING = new Set([...FILE_FIELDS, "tab", "first", "run", "ran", "tried", "verb"]);
-const work = () => [...form].filter(([name]) => !PASSING.has(name.split(".")[0])).sort().join("\n");
+const work = () => [...form].filter(([name, value]) => value && !PASSING.has(name.split(".")[0])).sort().join("\n");
 const noteSaved = () => sessionStorage.setItem("saved", work());
 
 function mayReplace(question) {
