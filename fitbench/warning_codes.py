@@ -127,6 +127,7 @@ REGISTRY: dict[str, Kind] = {
     # Predictions and plans
     "not_best": _PLAIN,
     "ambiguous_piece": _PLAIN,
+    "basis_changes": _PLAIN,
     "no_solution": _PLAIN,
     "several_solutions": _PLAIN,
     "no_prediction_band": _PLAIN,

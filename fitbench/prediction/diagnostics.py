@@ -17,6 +17,7 @@ from ..uncertainty.bands import Predictor
 from .calculator import NO_PIECE, SEVERAL_PIECES, Calculator, IsGiven, Known
 
 _LISTED = 4  # the most values or ranges in one sentence
+_BASES = {"piece": "your piece's own curve", "refit": "the refit", "published": "the published formula"}
 _NOT_RECOMMENDED = (
     "These values come from the refit. For a piece not yet tested, the published constants are recommended."
 )
@@ -52,6 +53,8 @@ def diagnose(
         yield from _of_ranges(calculator, data.values, bands["value"], from_refit)
         yield from _of_refit(predictor, bands, from_refit)
     yield from _of_basis(calculator, data)
+    if calculator.use == "best" and len(data) > 2:
+        yield from _basis_changes(calculator, data.values, len(data))
 
 
 def _without_range_warnings(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -165,6 +168,37 @@ def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic
         reasons.append(_NOT_RECOMMENDED)
     if reasons:
         yield Diagnostic("not_best", " ".join(reasons), ["--use", "best"])
+
+
+def _basis_changes(calculator: Calculator, known: Known, size: int) -> Iterator[Diagnostic]:
+    """The largest step that a sweep makes where it passes from one basis to another."""
+    formula, bases = calculator.formula, calculator.bases(known, size)
+    if (bases == bases[0]).all():
+        return
+    inputs = [name for name in formula.inputs if name != formula.by]
+    # Neighbouring rows belong to a sweep if the inputs move between them as they do just before or after.
+    moves = np.sign(np.diff([known[name] for name in inputs], axis=1)).reshape(len(inputs), size - 1)
+    goes_on = (moves[:, 1:] == moves[:, :-1]).all(axis=0)
+    in_sweep = np.r_[goes_on, False] | np.r_[False, goes_on]
+    before = np.flatnonzero((bases[1:] != bases[:-1]) & in_sweep & moves.any(axis=0))
+    if not before.size:
+        return
+    # Both bases are worked out on the row of the one with the narrower range, where both hold.
+    order = list(_BASES)
+    narrower_first = np.array([order.index(bases[row]) < order.index(bases[row + 1]) for row in before])
+    inner, outer = np.where(narrower_first, (before, before + 1), (before + 1, before))
+    at, anchor = ({name: values[rows] for name, values in known.items()} for rows in (inner, outer))
+    own = calculator.bands(formula.response, at, len(before), None)["value"]
+    other = calculator.bands(formula.response, at, len(before), None, anchor)["value"]
+    largest = int(np.nan_to_num(np.abs(own - other)).argmax())
+    row = inner[largest]
+    swept = [name for name, move in zip(inputs, moves[:, before[largest]], strict=True) if move]
+    yield Diagnostic(
+        "basis_changes",
+        f"Next to {listing(f'{name} = {known[name][row]:.4g}' for name in swept)} the values pass from "
+        f"{_BASES[bases[row]]} to {_BASES[bases[outer[largest]]]}, which moves {formula.response} by "
+        f"{abs(own[largest] - other[largest]):.2g}. That step is not the fitting's: smooth it before a model uses it.",
+    )
 
 
 def answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str, Array]) -> Iterator[str]:

@@ -25,7 +25,7 @@ def of_response(
         notes.append(f"For a tested piece, the value is that piece's own. For any other {elsewhere}.")
         notes[-1:-1] = (_piece_note(place, curve, level) for place, curve in enumerate(curves, 1))
     if use != "piece":
-        notes += [*_constant_notes(predictor, use), _usual_error(predictor, examples, level)]
+        notes += [*_constant_notes(predictor), _usual_error(predictor, examples, level)]
     notes += [f"Warning from the fit: {warning.text}" for warning in warnings(predictor, use)]
     return _visible(notes)
 
@@ -80,7 +80,7 @@ def _formula_notes(predictor: Predictor) -> Iterator[str]:
     yield f"Valid only for {listing(limits)}." if limits else ""
 
 
-def _constant_notes(predictor: Predictor, use: str | None) -> Iterator[str]:
+def _constant_notes(predictor: Predictor) -> Iterator[str]:
     constants = predictor.formula.constants
     if predictor.is_published:
         typed = [name for name, constant in constants.items() if predictor.values[name] != constant.published]

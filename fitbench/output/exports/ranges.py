@@ -28,7 +28,10 @@ def checks(predictor: Predictor) -> tuple[Check, ...]:
     """Of each input, of what the formula file derives from the inputs, and of where the formula is valid."""
     formula, found = predictor.formula, []
     for name in formula.inputs:
-        if name != formula.by and (span := tested(predictor, name)):
+        if name in predictor.ranges and predictor.level_ranges:
+            message = f"{name} is outside the range that was tested for this {formula.by}."
+            found.append(Check(Node("not", (_in_fitted_range(predictor, name),)), message))
+        elif name != formula.by and (span := tested(predictor, name)):
             allowed = predictor.fitted_range(name) if name in predictor.ranges else span
             found.append(_range_check(named(name), allowed, name, span))
     assumed = {name: number(value) for name, value in formula.assumes.items()}
@@ -62,6 +65,14 @@ def _within(value: Node, low: float, high: float) -> Node:
     return joined("and", tests, empty=1)
 
 
+def _in_fitted_range(predictor: Predictor, name: str) -> Node:
+    """Under --each, in that of the row's own level."""
+    levels = predictor.formula.levels if predictor.level_ranges else (None,)
+    spans = [predictor.fitted_range(name, level) for level in levels]
+    tests = [_within(named(name), span.low, span.high) for span in spans]
+    return Node("pick", (named(str(predictor.formula.by)), *tests)) if len(tests) > 1 else tests[0]
+
+
 def curve_holds(curve: PieceCurve) -> Node:
     """As PieceCurve.covers."""
     tests = [_within(named(name), low, high) for name, (low, high) in curve.limits.items()]
@@ -71,12 +82,11 @@ def curve_holds(curve: PieceCurve) -> Node:
 
 
 def refit_holds(predictor: Predictor) -> Node:
-    """Inside the fitted ranges, and where the refit has a band."""
-    allowed = {name: predictor.fitted_range(name) for name in predictor.ranges}
-    tests = [_within(named(name), span.low, span.high) for name, span in allowed.items()]
+    """As Predictor.holds."""
+    tests = [_in_fitted_range(predictor, name) for name in predictor.ranges]
     spans = {name: (low, high) for name, (low, high) in predictor.ranges.items() if low < high}
     held = {name: low for name, (low, high) in predictor.ranges.items() if low == high} | dict(predictor.values)
-    if predictor.null_space is not None and not predictor.formula.by:
+    if predictor.null_space is not None:
         tests += _determined(predictor.formula, held, spans, predictor.free, predictor.null_space)
     return joined("and", tests, empty=1)
 
@@ -96,6 +106,8 @@ def _determined(
         return []
     rng = np.random.default_rng(0)
     sample = {name: rng.permutation(np.linspace(low, high, _SAMPLES)) for name, (low, high) in spans.items()}
+    if formula.by in formula.inputs and formula.by not in held:
+        sample[str(formula.by)] = np.resize(np.arange(len(formula.levels), dtype=float), _SAMPLES)
     gradients = np.array(
         [np.broadcast_to(s, _SAMPLES) for s in formula.program.slopes({**held, **sample}, constants)[1]]
     )

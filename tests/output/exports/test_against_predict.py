@@ -55,7 +55,9 @@ class Case:
 
 
 def pumps():
-    table = pd.DataFrame({"Q [l/s]": [5, 10, 15, 20] * 2, "N [rpm]": [1494, 1498, 1495, 1497, 2901, 2899, 2903, 2897]})
+    table = pd.DataFrame(
+        {"Q [l/s]": [5, 10, 15, 20, 10, 20, 30, 40], "N [rpm]": [1494, 1498, 1495, 1497, 2901, 2899, 2903, 2897]}
+    )
     table["H [m]"] = (table["N [rpm]"] / 300) ** 2 - 0.02 * table["Q [l/s]"] ** 2 + np.resize([0.1, -0.1, -0.1], 8)
     return fitbench.fit("H = H0 - b*Q^2", table, each={"H0": "N"})
 
@@ -91,8 +93,8 @@ def make_cases():
         "one head of a tee": Case(fitbench.fit("tee-branch", TEE), tees, "best"),
         "many tees": Case(
             gardels_tees(),
-            {"phi": [0.2, 0.2, 0.5, 0.5, 1], "delta": [45, 45, 80, 80, 90], "rho": [0.02] * 5}
-            | {"q": [-0.45, 0.7, -0.5, 0.5, 0.3]},
+            {"phi": [0.2, 0.2, 0.5, 0.5, 1], "delta": [45, 45, 80, 80, 90], "rho": [0.02, 0.02, 0.02, 0.1, 0.02]}
+            | {"q": [-0.45, 0.9, -0.5, -0.5, 0.3]},
             "best",
         ),
         "published tee": Case("tee-branch", tees),
@@ -200,6 +202,15 @@ def test_a_setting_far_from_every_group_is_refused(all_cases, tmp_path):
     head = runpy.run_path(all_cases["settings"].export(tmp_path / "pump.py"))["H"]
     with pytest.raises(ValueError, match="no constants for this N"):
         head(Q=10, N=2000)
+
+
+def test_each_group_has_its_own_tested_range(all_cases, tmp_path):
+    head = runpy.run_path(all_cases["settings"].export(tmp_path / "pump.py"))["H"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        head(Q=35, N=2900)
+    with pytest.warns(UserWarning, match="Q is outside the range that was tested for this N"):
+        head(Q=35, N=1495)
 
 
 def test_held_constants_are_not_called_fitted(all_cases, tmp_path):
