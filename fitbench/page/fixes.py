@@ -62,15 +62,17 @@ def button_for(choices: Choices, fix: Sequence[str] | None, verb: str) -> Button
 
     constants, rivals = [each.name for each in outline.constants] if outline else [], choices.rival_names
     made = button(_with_headers(fix, choices), choices.form, constants, acts)
-    return made and replace(made, fields={**made.fields, **_header_taps_replaced(made, choices)})
+    return made and replace(made, fields={**made.fields, **_replaced_by_taps(made, choices)})
 
 
-def _header_taps_replaced(made: Button, choices: Choices) -> Fields:
-    """A tap that is typed joins its leg's header taps. The first that a command gives takes their place."""
+def _replaced_by_taps(made: Button, choices: Choices) -> Fields:
+    """The fields that give way to a fix's taps: those of the headers, as in a command, and any column for the loss."""
     legs = {name.split(".")[1] for name in made.fields if name.startswith("tap.")}
     legs -= {tap.partition("=")[0] for tap in choices.options.get("tap", ())}
     in_headers = choices.outline.column_taps if choices.outline else ()
-    return {f"header_tap.{tap.column}": ["off"] for tap in in_headers if tap.leg in legs}
+    heads = [need.name for need in choices.needs if need.from_taps] if legs else []
+    unticked = {f"header_tap.{tap.column}": ["off"] for tap in in_headers if tap.leg in legs}
+    return unticked | {f"{kind}.{head}": [] for head in heads for kind in ("col", "typed", "unit")}
 
 
 def for_question(form: Form, question: Question, outcome: Diagnostic | InputError | FitError) -> list[Button]:

@@ -74,5 +74,14 @@ def test_a_fix_that_would_not_reach_the_call_has_no_button(fix, verb):
     assert fixes.button_for(chosen(), fix.split(), verb) is None
 
 
+def test_a_gauge_that_was_taken_for_the_loss_becomes_a_tap():
+    typed = {"formula": "local-loss", "col.h": "(typed)", "typed.h": "#7"}
+    button = fixes.button_for(
+        chosen(**typed), shlex.split("--tap upstream=#7 --tap downstream=0 --friction none"), "fit"
+    )
+    options = chosen(**typed | button.fields).options
+    assert options["tap"] == ["upstream=upstream@0.5m@0", "downstream=0@0"] and "col" not in options
+
+
 def test_there_is_no_button_that_would_do_nothing():
     assert [fixes.button(fix, Form("loss=huber")) for fix in (None, ["--force"], ["--loss", "huber"])] == [None] * 3
