@@ -12,9 +12,11 @@ from ...observations.records import SOURCE
 from ...tables.reshaping import SERIES
 from ...uncertainty.estimate import Estimate
 from ...uncertainty.linear_model import LinearModel
+from ...uncertainty.significance import f_test
 from ..piece_results import TestedPiece
 
 _ALARM = 0.03  # for all the tests of a fit together. At 1 %, short series would often hide a gap of five errors
+_OWN_DOF = 3  # that a series needs to show its own scatter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +33,8 @@ class Difference:
 def differences(tested: Sequence[TestedPiece], fit: Estimate) -> list[Difference]:
     """For each piece whose series differ, the column that shows it best; the plainest first.
 
-    The test is the extra-sum-of-squares F test, with Bonferroni's correction over all pieces and columns.
+    The test is the extra-sum-of-squares F test; Welch's form of it, where each series shows its own scatter.
+    Bonferroni's correction allows for all the pieces and columns that are tried.
     """
     tried = []
     for piece in () if fit.on_paper else tested:
@@ -88,22 +91,31 @@ def _tested(piece: TestedPiece, column: str, labels: Array, sigma: Array) -> Dif
     if piece.own is None:
         return None
     rows = labels != ""
-    size = len(labels)
-    terms = piece.curve.terms(piece.data.values, size)[1] if piece.curve else piece.own[None]
     residuals = (piece.measured - piece.own)[rows]
-    sigma, terms = sigma[rows], terms[:, rows] / sigma[rows]
-    vectors, lengths, _ = np.linalg.svd(terms.T / (np.linalg.norm(terms, axis=1) + 1e-300), full_matrices=False)
-    basis = vectors[:, lengths > 1e-7]
-    weighted = residuals / sigma
-    weighted -= basis @ (weighted @ basis)
+    sigma = piece_sigma = sigma[rows]
     if not np.abs(residuals).max() > 1e-9 * np.abs(piece.measured).max():
         return None
-    model = LinearModel(basis=basis, residuals=weighted, variance=np.nan, dof=np.nan, pieces=None, common={})
+    terms = (piece.curve.terms(piece.data.values, len(labels))[1] if piece.curve else piece.own[None])[:, rows]
     codes, names = pd.factorize(labels[rows])
-    in_series = (codes == np.arange(len(names))[:, None]) * 1.0
-    tests = [model.test_terms(np.vstack([basis.T * mask for mask in in_series[1:]]))[0]]
-    if basis.shape[1] > 1:
-        tests.append(model.test_terms(np.vstack([np.ones(len(codes)), in_series[1:]]), 1)[0])
+    in_series = codes == np.arange(len(names))[:, None]
+
+    # One day's readings may well scatter more than another's.
+    alone = [_regression(terms[:, mask], residuals[mask], sigma[mask]) for mask in in_series]
+    welch_dof = None
+    if all(each.dof >= _OWN_DOF and each.variance > 0 for each in alone):
+        variances, dofs = np.array([(each.variance, each.dof) for each in alone]).T
+        sigma = sigma * np.sqrt(variances[codes])
+        weights = in_series @ sigma**-2.0
+        welch_dof = (len(names) ** 2 - 1) / (3 * np.sum((1 - weights / weights.sum()) ** 2 / dofs))
+
+    model = _regression(terms, residuals, sigma)
+    tests = [model.test_terms(np.vstack([model.basis.T * mask for mask in in_series[1:]]))[0]]
+    if model.basis.shape[1] > 1:
+        shifts = np.vstack([np.ones(len(codes)), in_series[1:]]) * piece_sigma / sigma
+        tests.append(model.test_terms(shifts, 1)[0])
+    if welch_dof:
+        correction = 1 + 2 * (len(names) - 2) / (3 * welch_dof)
+        tests = [f_test(test.F * test.df, test.df, correction, welch_dof) for test in tests if test]
     if not (p_values := [test.p for test in tests if test]):
         return None
     offsets = in_series @ (residuals / sigma**2) / (in_series @ sigma**-2.0)
@@ -114,6 +126,16 @@ def _tested(piece: TestedPiece, column: str, labels: Array, sigma: Array) -> Dif
         p=min(p_values) * len(p_values),
         offsets=dict(zip(names, offsets.tolist(), strict=True)),
     )
+
+
+def _regression(terms: Array, residuals: Array, sigma: Array) -> LinearModel:
+    """What is left of the residuals when the curve's terms (the rows of `terms`) are fitted to them."""
+    design = (terms / sigma).T
+    vectors, lengths, _ = np.linalg.svd(design / (np.linalg.norm(design, axis=0) + 1e-300), full_matrices=False)
+    basis = vectors[:, lengths > 1e-7]
+    left = residuals / sigma - basis @ (residuals / sigma @ basis)
+    dof = len(left) - basis.shape[1]
+    return LinearModel(basis=basis, residuals=left, variance=left @ left / max(dof, 1), dof=dof, pieces=None, common={})
 
 
 def diagnose(differing: Sequence[Difference], fit: Estimate) -> Iterator[Diagnostic]:
