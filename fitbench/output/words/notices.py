@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from os.path import commonprefix
 
 from ...messages import Diagnostic, count, listing
 from ...observations.records import ReadSummary
@@ -15,7 +16,7 @@ def merged(tables: Iterable[ReadSummary]) -> list[ReadSummary]:
         first = by_table.setdefault((table.name, table.sha256), table)
         variables = dict(first.variables)
         for name, how in table.variables.items():
-            variables[name] = how if variables.get(name, how) == how else f"{variables[name]}; {how}"
+            variables[name] = _both(variables.get(name, how), how)
         by_table[table.name, table.sha256] = replace(
             first,
             variables=variables,
@@ -26,6 +27,14 @@ def merged(tables: Iterable[ReadSummary]) -> list[ReadSummary]:
             excluded=tuple(dict.fromkeys((*first.excluded, *table.excluded))),
         )
     return list(by_table.values())
+
+
+def _both(one: str, other: str) -> str:
+    """'it is 47 % of h and 9 % of H': the words that both begin with are said once."""
+    if one == other:
+        return one
+    shared = commonprefix([one, other]).rpartition(" ")[0]  # noqa: RUF071
+    return f"{one} and {other.removeprefix(shared).strip()}"
 
 
 def reading(table: ReadSummary) -> list[str]:

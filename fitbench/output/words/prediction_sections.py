@@ -1,7 +1,7 @@
 """The sections of a prediction: sentences for one case, and one table for several."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,7 @@ from . import answer_words, text
 from .blocks import TextTable
 
 Case = Mapping[str, Any]
+Column = tuple[str, list[str]]  # its header and its cells
 _BASIS = "basis of the row"  # no variable can have this name
 
 
@@ -40,7 +41,7 @@ def document(result: Prediction) -> Document:
     sections += [
         Note([" ".join(remarks)] if remarks else [], brief=True, hint=" ".join(result.hints)),
         Heading("In full"),
-        *map(Table, answer_words.tables(result)),
+        *map(Table, _full_grids(result, frame)),
         Note([*(note for note in result.notes if note in glossary), *answer_words.bands(result)]),
     ]
     return Document(title="Prediction", sections=sections, warnings=warnings(result))
@@ -187,7 +188,10 @@ def _basis(result: Prediction, frame: pd.DataFrame) -> list[str]:
 
 
 def _keys(result: Prediction, frame: pd.DataFrame) -> list[str]:
-    """The inputs that tell the cases apart. A ratio or a default is left out where the others do that without it."""
+    """The inputs that tell the cases apart, and any value solved for.
+
+    A ratio or a default is left out where the others do that without it.
+    """
     declared = _declared(result)
     inputs = [column_name(name) for formula in result.formulas for name in formula.inputs]
     assumed = [name for formula in result.formulas for name in formula.assumes if name in frame]
@@ -200,7 +204,8 @@ def _keys(result: Prediction, frame: pd.DataFrame) -> list[str]:
         follows = variable.default or (set(sources) & set(result.readings) and not _is_k_table(result))
         if name in keys and follows and (result.solved or _distinct(frame, others) == _distinct(frame, keys)):
             keys = others
-    return keys
+    wanted = [_wanted(result)] if result.solved and _wanted(result) in frame else []
+    return list(dict.fromkeys([*keys, *wanted]))
 
 
 def _distinct(frame: pd.DataFrame, names: list[str]) -> int:
@@ -209,22 +214,71 @@ def _distinct(frame: pd.DataFrame, names: list[str]) -> int:
 
 def _grid(result: Prediction, frame: pd.DataFrame, shown: Sequence[str]) -> TextTable:
     """What varies, then the values. Their bands follow each; in a table of K they follow them all."""
-    declared, records = _declared(result), frame.to_dict("records")
-    keys = _keys(result, frame)
-    if result.solved and _wanted(result) in frame:
-        keys = list(dict.fromkeys([*keys, _wanted(result)]))
-    columns = [(answer_words.headed(k, declared.get(k)), [answer_words.given(c[k]) for c in records]) for k in keys]
-    bands = []
+    declared, records, level = _declared(result), frame.to_dict("records"), text.percent(result.level)
+    columns, bands = _as_given(result, frame, _keys(result, frame)), []
     for name in shown:
         values, ends = zip(*(_rounded(case, name) for case in records), strict=True)
         columns.append((answer_words.headed(name, declared[name]), list(values)))
         if _is_k_table(result) and not result.solved:
-            bands.append((f"{name}, {text.percent(result.level)}", list(ends)))
+            bands.append((f"{name}, {level}", list(ends)))
         else:
-            columns.append((f"{text.percent(result.level)} band", list(ends)))
-    columns += bands
-    if frame[_BASIS].nunique() > 1:
-        columns.append(("basis", list(frame[_BASIS])))
+            columns.append((f"{level} band", list(ends)))
+    return _side_by_side([*columns, *bands, *_bases(frame)])
+
+
+def _full_grids(result: Prediction, frame: pd.DataFrame) -> Iterator[TextTable]:
+    """Any solution first; then every input, with the responses; then the answers that have bands, two in a table."""
+    keys = _as_given(result, frame, _keys(result, frame))
+    if result.solved:
+        solution = _with_both_bands(result, frame, [result.solved])
+        yield _side_by_side([*keys, *solution])
+        keys.append(solution[0])
+    swept = [name for name in result.readings if frame[name].nunique() > 1]
+    inputs = [column_name(name) for formula in result.formulas for name in formula.inputs]
+    exact = [name for name in result.answers if f"{name}_low" not in frame]
+    responses = _with_both_bands(result, frame, dict.fromkeys(formula.response for formula in result.formulas))
+    yield _side_by_side(
+        [*_as_given(result, frame, [*swept, *inputs]), *responses, *_as_given(result, frame, exact), *_bases(frame)]
+    )
+    answers = [name for name in result.answers if name not in exact and frame[name].notna().any()]
+    for first in range(0, len(answers), 2):
+        yield _side_by_side([*keys, *_with_both_bands(result, frame, answers[first : first + 2])])
+
+
+def _as_given(result: Prediction, frame: pd.DataFrame, names: Iterable[str]) -> list[Column]:
+    declared = _declared(result)
+    return [
+        (answer_words.headed(name, declared.get(name)), [answer_words.given(cell) for cell in frame[name]])
+        for name in dict.fromkeys(names)
+    ]
+
+
+def _with_both_bands(result: Prediction, frame: pd.DataFrame, names: Iterable[str]) -> list[Column]:
+    level, columns = text.percent(result.level), list[Column]()
+    for name in names:
+        headers = (answer_words.headed(name, _declared(result)[name]), f"{level} confidence", f"{level} prediction")
+        cells = zip(*(_in_full(case, name) for case in frame.to_dict("records")), strict=True)
+        columns += zip(headers, map(list, cells), strict=True)
+    return columns
+
+
+def _in_full(case: Case, name: str) -> list[str]:
+    """A value and its two bands. A published value keeps its digits, to be checked against the paper."""
+    value, is_published = case[name], case[_BASIS] == "published"
+    if not math.isfinite(value):
+        return ["", "", ""]
+    low, high, *single = (end if math.isfinite(end) else None for end in (case[f"{name}_{band}"] for band in BANDS))
+    absent = "" if is_published or any(single) else "unknown"
+    bands = [absent if ends == [None, None] else text.interval(value, *ends) for ends in ([low, high], single)]
+    error = (high - low) / 4 if high is not None and low is not None else None
+    return [f"{value:.6g}" if is_published else text.by_error(value, error), *bands]
+
+
+def _bases(frame: pd.DataFrame) -> list[Column]:
+    return [("basis", list(frame[_BASIS]))] if frame[_BASIS].nunique() > 1 else []
+
+
+def _side_by_side(columns: Sequence[Column]) -> TextTable:
     header, cells = zip(*columns, strict=True)
     return TextTable(header, list(zip(*cells, strict=True)), "r" * len(header)).trimmed()
 
