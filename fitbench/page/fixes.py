@@ -102,8 +102,12 @@ def for_question(form: Form, question: Question, outcome: Diagnostic | InputErro
 def _with_headers(fix: Sequence[str] | None, choices: Choices) -> list[str]:
     """A column's header says more on a button than its number does."""
     by_number = {f"#{column.position}": column.reference for column in choices.columns.values()}
-    pairs = [word.partition("=") for word in fix or ()]
-    return [name + equals + by_number.get(value, value) for name, equals, value in pairs]
+    words = list(fix or ())
+    for place in range(1, len(words)):
+        name, _, value = words[place].partition("=")
+        if words[place - 1] == "--col" and value in by_number:
+            words[place] = f"{name}={by_number[value]}"
+    return words
 
 
 def _fields(keyword: str, text: str, form: Form, constants: Sequence[str]) -> Iterator[tuple[str, str]]:

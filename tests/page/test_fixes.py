@@ -80,7 +80,7 @@ def test_a_gauge_that_was_taken_for_the_loss_becomes_a_tap():
         chosen(**typed), shlex.split("--tap upstream=#7 --tap downstream=0 --friction none"), "fit"
     )
     options = chosen(**typed | button.fields).options
-    assert options["tap"] == ["upstream=upstream@0.5m@0", "downstream=0@0"] and "col" not in options
+    assert options["tap"] == ["upstream=#7@0", "downstream=0@0"] and "col" not in options
 
 
 def test_there_is_no_button_that_would_do_nothing():
