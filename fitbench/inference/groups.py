@@ -103,9 +103,9 @@ def _compare(
             continue
         fits.append(alone)
         groups[label] = Group(alone.problem.n, alone.dof, alone.rms, constants)
-        doubts = list(identifiability.diagnose(alone))
-        if not own_scales:  # beside the paper's tests, nobody takes the user's few pieces for the whole
-            doubts += assumptions.few_pieces(alone)
+        if own_scales:  # beside the paper's tests, nobody takes the user's few pieces for the whole
+            continue
+        doubts = [*identifiability.diagnose(alone), *assumptions.few_pieces(alone)]
         if not any(constant.tied_to for constant in constants.values()):  # the table shows what is merely held
             doubts = [doubt for doubt in doubts if doubt.code != "undetermined"]
         warnings += [Diagnostic(d.code, f"In {quoted(label)} alone: {d.text}") for d in doubts if d not in already_said]
@@ -114,7 +114,7 @@ def _compare(
     except (FitError, InputError):
         test = None
     powerful = test is not None and test.dof >= _LEAST_DOF
-    differing = {} if powerful else _differing_constants(fits)
+    differing = {} if powerful else _differing_constants(fits, cautious=own_scales)
     resolution = _resolution(fit, fits) if len(fits) == len(rows) else None
     if differing or (test and test.significant):
         outcome = "differ"
@@ -137,14 +137,18 @@ def _scatter_errors(fit: Estimate) -> dict[str, tuple[float, float, float]]:
     return {fit.problem.free[j]: (fit.theta[j], errors[j], dofs[j]) for j in np.flatnonzero(usable)}
 
 
-def _differing_constants(fits: Sequence[Estimate]) -> dict[str, float]:
-    """Welch's t test of each constant between each two groups, with Holm's correction."""
+def _differing_constants(fits: Sequence[Estimate], *, cautious: bool = False) -> dict[str, float]:
+    """Welch's t test of each constant between each two groups, with Holm's correction.
+
+    A few pieces may agree by chance, and Welch's degrees of freedom would then be those of the paper's many. So the
+    `cautious` test takes the fewer of the two.
+    """
     names, p_values = [], []
     for one, other in combinations(map(_scatter_errors, fits), 2):
         for name in (name for name in one if name in other):
             values, errors, dofs = np.array([one[name], other[name]]).T
             variance = np.sum(errors**2)
-            dof = variance**2 / np.sum(errors**4 / np.minimum(dofs, 1e12))
+            dof = dofs.min() if cautious else variance**2 / np.sum(errors**4 / np.minimum(dofs, 1e12))
             names.append(name)
             p_values.append(float(2 * t_cdf(-np.ptp(values) / np.sqrt(variance), dof)))
     corrected = sorted(zip(holm_corrected(p_values), names, strict=True))

@@ -41,3 +41,12 @@ def test_enough_pieces_are_weighted_by_their_own_scatter():
     dh = fitbench.formula("throttle").evaluate(sizes) + np.resize([0.02, -0.02], 20)
     sigma = fitbench.fit("throttle", throttles(sizes, dh, 10), with_paper=True).residuals["sigma"]
     assert sigma.iloc[0] == pytest.approx(0.02, rel=0.15) and sigma.iloc[-1] == pytest.approx(0.056, rel=0.1)
+
+
+def test_six_pieces_that_happen_to_lie_on_a_curve_do_not_disagree_with_the_paper():
+    a = np.linspace(0.1, 0.45, 6)
+    sizes = {"a": a, "b": 1 / 3, "c": a}
+    # Four constants follow six such values closely, and then seem to be known well.
+    dh = fitbench.formula("throttle").evaluate(sizes) + [0.098, 0.042, 0.037, 0.057, 0.048, 0.023]
+    result = fitbench.fit("throttle", throttles(sizes, dh, 5), with_paper=True)
+    assert result.to_dict()["sources"]["outcome"] != "differ"
