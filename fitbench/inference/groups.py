@@ -114,7 +114,9 @@ def _compare(
     except (FitError, InputError):
         test = None
     powerful = test is not None and test.dof >= _LEAST_DOF
-    differing = {} if powerful else _differing_constants(fits, cautious=own_scales)
+    # A few pieces may lie on some curve by chance, and would then seem to know their constants better than the paper.
+    comparable = [alone for alone in fits if not (own_scales and alone.too_few_pieces)]
+    differing = {} if powerful else _differing_constants(comparable)
     resolution = _resolution(fit, fits) if len(fits) == len(rows) else None
     if differing or (test and test.significant):
         outcome = "differ"
@@ -137,18 +139,14 @@ def _scatter_errors(fit: Estimate) -> dict[str, tuple[float, float, float]]:
     return {fit.problem.free[j]: (fit.theta[j], errors[j], dofs[j]) for j in np.flatnonzero(usable)}
 
 
-def _differing_constants(fits: Sequence[Estimate], *, cautious: bool = False) -> dict[str, float]:
-    """Welch's t test of each constant between each two groups, with Holm's correction.
-
-    A few pieces may agree by chance, and Welch's degrees of freedom would then be those of the paper's many. So the
-    `cautious` test takes the fewer of the two.
-    """
+def _differing_constants(fits: Sequence[Estimate]) -> dict[str, float]:
+    """Welch's t test of each constant between each two groups, with Holm's correction."""
     names, p_values = [], []
     for one, other in combinations(map(_scatter_errors, fits), 2):
         for name in (name for name in one if name in other):
             values, errors, dofs = np.array([one[name], other[name]]).T
             variance = np.sum(errors**2)
-            dof = dofs.min() if cautious else variance**2 / np.sum(errors**4 / np.minimum(dofs, 1e12))
+            dof = variance**2 / np.sum(errors**4 / np.minimum(dofs, 1e12))
             names.append(name)
             p_values.append(float(2 * t_cdf(-np.ptp(values) / np.sqrt(variance), dof)))
     corrected = sorted(zip(holm_corrected(p_values), names, strict=True))

@@ -27,7 +27,6 @@ from ..tables.table import Table
 from ..uncertainty import scatter
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.estimation import estimate
-from ..uncertainty.weighted import OWN_SCALE
 from . import ranges
 
 _PLACEHOLDER_ROWS = 400
@@ -114,22 +113,15 @@ def _from_tests(spec: FormulaLike, tables: list[Table] | None, options: Options)
     analysis = analyse(problem)
     fit = analysis.fit
     warnings = [*problem.warnings, *(_for_plan(each) for each in analysis.warnings if each.code in _AFFECT_ERRORS)]
-    paper = _papers_fit(spec, problem) if not fit.has_errors or _too_few_pieces(fit) else None
-    if fit.has_errors and not paper:
-        return Prior(fit.problem, fit.theta, True, fit, fit, warning_codes.ranked(warnings))
+    # One piece's readings agree far better than pieces do.
+    paper = _papers_fit(spec, problem) if not fit.has_errors or fit.too_few_pieces else None
     if not paper:
-        return Prior(fit.problem, fit.theta, True, None, None, warning_codes.ranked(warnings))
+        with_errors = fit if fit.has_errors else None
+        return Prior(fit.problem, fit.theta, True, with_errors, with_errors, warning_codes.ranked(warnings))
     # Neither the errors nor the constants of such a refit hold for other pieces, and the plan uses neither.
     warnings = [warning for warning in warnings if warning.code not in ("few_pieces", "at_bound")]
     theta = fit.theta if fit.problem.guessed else fit.problem.start
     return Prior(fit.problem, theta, True, None, paper, warning_codes.ranked(warnings))
-
-
-def _too_few_pieces(fit: Estimate) -> bool:
-    """Whether they cannot show how pieces scatter. One piece's readings agree far better than pieces do."""
-    clusters = fit.covariance.clusters
-    by_geometry = bool(fit.problem.formulas[0].pieces) and not fit.on_paper
-    return fit.describes_its_pieces or bool(by_geometry and clusters and clusters.spare_pieces < OWN_SCALE - 1e-6)
 
 
 def _for_plan(warning: Diagnostic) -> Diagnostic:

@@ -19,7 +19,7 @@ from .pieces import Pieces
 from .power import Powers
 from .row_error import on_residual
 from .significance import Test, quantile, t_cdf
-from .weighted import Weighted
+from .weighted import OWN_SCALE, Weighted
 
 _PROFILE_ROWS = 10_000  # above this the two kinds of interval agree, and the linear one is quicker
 _CV_REFIT_ROWS = 10_000  # above this, one linear step gives each refit of a cross-validation
@@ -73,6 +73,15 @@ class Estimate(Weighted):
         published = self.problem.published.keys() >= set(self.problem.free)
         declared = self.problem.formulas[0].pieces
         return bool(published and declared and self.pieces and self.few_geometries)
+
+    @property
+    def too_few_pieces(self) -> bool:
+        """Whether the user's pieces leave too few spare, beyond the constants, to show how pieces scatter."""
+        if self.describes_its_pieces:
+            return True
+        if self.on_paper or not (self.by_piece and self.problem.formulas[0].pieces):
+            return False
+        return self.linear_model.clusters.spare_pieces < OWN_SCALE - 1e-6
 
     @property
     def by_squares(self) -> bool:

@@ -47,6 +47,6 @@ def test_six_pieces_that_happen_to_lie_on_a_curve_do_not_disagree_with_the_paper
     a = np.linspace(0.1, 0.45, 6)
     sizes = {"a": a, "b": 1 / 3, "c": a}
     # Four constants follow six such values closely, and then seem to be known well.
-    dh = fitbench.formula("throttle").evaluate(sizes) + [0.098, 0.042, 0.037, 0.057, 0.048, 0.023]
+    dh = fitbench.formula("throttle").evaluate(sizes) + np.array([0.098, 0.042, 0.037, 0.057, 0.048, 0.023])
     result = fitbench.fit("throttle", throttles(sizes, dh, 5), with_paper=True)
     assert result.to_dict()["sources"]["outcome"] != "differ"
