@@ -114,8 +114,10 @@ def _bad_cell(table: Table, row: int, text: str) -> InputError:
     if not table.line_word:
         return InputError(f"{text} Correct it.", code="bad_cell")
     test = f"line != {table.lines[row]}"
-    text += " Correct it, leave the cell empty, or exclude the row."
-    return InputError(text, code="bad_cell", fix=["--where", test], hint=f'To exclude it, add --where "{test}".')
+    text += f" Correct it, leave the cell empty, or exclude the {'run' if table.transposed else 'row'}."
+    counting = ", in which `line` counts the columns" if table.transposed else ""
+    hint = f'To exclude it, add --where "{test}"{counting}.'
+    return InputError(text, code="bad_cell", fix=["--where", test], hint=hint)
 
 
 def _read_words(reading: Reading, table: Table, column: Column, words: Mapping[str, float]) -> None:
@@ -178,16 +180,15 @@ def _unit_problem(column: Column, cell_unit: str, unit: str | None) -> Problem:
 
 
 def _with_dates(table: Table, column: Column) -> tuple[Array, str]:
-    """The cells and the header of times of day, with the dates that a logger puts in the column before them."""
-    before = next((c for c in table.columns if c.position == column.position - 1 and c.holds_times), None)
+    """The cells and the header of times of day, with the dates that a logger puts in a column beside them."""
     filled = column.flags & numbers.TEXT != 0
-    if not (before and np.all(before.flags[filled] & numbers.TEXT)):
-        return column.cells, column.header
-    if not times.are_dates_and_times(before.texts, column.texts, column.header):
-        return column.cells, column.header
-    cells = column.cells.copy()
-    cells[filled] = before.cells[filled] + " " + column.cells[filled]
-    return cells, f"{column.header} {before.header}"
+    for dates in (c for step in (-1, 1) for c in table.columns if c.position == column.position + step):
+        is_complete = dates.holds_times and np.all(dates.flags[filled] & numbers.TEXT)
+        if is_complete and times.are_dates_and_times(dates.texts, column.texts, column.header):
+            cells = column.cells.copy()
+            cells[filled] = dates.cells[filled] + " " + column.cells[filled]
+            return cells, f"{column.header} {dates.header}"
+    return column.cells, column.header
 
 
 def _summer_hours(table: Table, column: Column) -> Array:

@@ -45,7 +45,7 @@ def _only(table: Table, text: str, columns: Sequence[Column], variable: str | No
     hint = f"Write {listing(positions, word='or')} in its place."
     if fix:
         hint = f"Add {command(*fix)}, or pool them: {command('--stack', f'{text}=' + ','.join(positions))}."
-    message = f"{table.name}: columns {choices} all match {text}. Choose one."
+    message = f"{table.name}: {table.column_word}s {choices} all match {text}. Choose one."
     raise InputError(message, code="ambiguous_column", variable=variable, file=table.name, fix=fix, hint=hint)
 
 

@@ -6,7 +6,7 @@ file's line. Text files and DataFrames come here too when they are transposed.
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -36,8 +36,29 @@ class SheetRows:
             inside = _table_lines(lines)
             self.left_out = [row for row in lines if row.filled and row.line not in inside]
             grid, span = grid.transposed(inside), Span()
-        self.rows, self.far = _rows(grid, span)
+        self.rows, self.skipped = _rows(grid, span)
+        if transpose:
+            self._put_heading_first()
         self.hidden = frozenset(grid.hidden)
+
+    def _put_heading_first(self) -> None:
+        """A sheet may number its lines to the left of their names, and give their units to the right of the runs."""
+        rows = self.rows[:HEAD]
+        runs = [i for i, row in enumerate(rows) if heading.values_in(row)]
+        readings = heading.typical_pattern([heading.values_in(row) for row in rows])
+
+        def is_mostly(row: Row, test: Callable[[Row, int], bool]) -> bool:
+            return 2 * sum(test(row, column) for column in readings) > len(readings)
+
+        named = next((i for i, row in enumerate(rows) if is_mostly(row, heading.is_name)), None)
+        if named is None or 2 * sum(i > named for i in runs) <= len(runs):
+            return
+        numbering = [rows[i] for i in runs if i < named]
+        units = [row for row in rows[runs[-1] + 1 :] if is_mostly(row, heading.is_unit)][:1]
+        self.skipped |= {row.line: Skipped("left of the names", row.opening, expected=True) for row in numbering}
+        moved = {row.line for row in (*numbering, *units)}
+        upper, lower = self.rows[: named + 1], self.rows[named + 1 :]
+        self.rows = [row for row in upper if row.line not in moved] + units + [r for r in lower if r.line not in moved]
 
     def table(self, name: str, line_word: str) -> Table:
         origin = Origin(name, "column", line_word) if self.transpose else Origin(name, line_word)
@@ -46,7 +67,7 @@ class SheetRows:
         head = layout.find_heading(self.rows, name, self.span)
         under = self.rows[head.first :]
         body = [row for row in under if not row.comment]
-        others = self.far | {row.line: layout.comment(row.opening) for row in under if row.comment}
+        others = self.skipped | {row.line: layout.comment(row.opening) for row in under if row.comment}
         cells = [Cells.parse(_as_floats(column)) for column in as_columns(body, head.width)]
         table = layout.build(origin, head, cells, np.array([row.line for row in body]), others)
         table = replace(table, hidden=self.hidden)

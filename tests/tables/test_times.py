@@ -85,8 +85,9 @@ def test_a_cell_that_is_no_time_is_refused(write, bad):
         seconds(write, ["2024-02-01 10:00", "2024-02-02 10:00", bad, "2024-03-01 10:00"])
 
 
-def test_the_date_may_stand_in_the_column_before(write):
+def test_the_date_may_stand_in_a_column_beside(write):
     assert seconds(write, ["2024-03-05;10:00:00", "2024-03-07;10:00:30"], "day;t") == [0, 172_830]
+    assert seconds(write, ["10:00:00;2024-03-05", "10:00:30;2024-03-07"], "t;day") == [0, 172_830]
 
 
 def test_a_stopwatch_beside_dates_stays_one(write):

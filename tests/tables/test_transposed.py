@@ -1,6 +1,7 @@
 """Sheets with a line for each quantity and a column for each run."""
 
 import io
+import re
 import shutil
 import subprocess
 
@@ -33,6 +34,8 @@ LAYOUTS = {
     "a column of means": "".join(f"{line},{i or 'Mean'}\n" for i, line in enumerate(RUNS.splitlines())),
     "the runs named again": RUNS.replace("P1", "\nTap,Run 1,Run 2,Run 3,Run 4\nP1"),
     "a line of remarks": RUNS + "Remarks,,air in P3,,\n",
+    "numbered lines": "".join(f"{i or 'No.'},{line}\n" for i, line in enumerate(RUNS.splitlines())),
+    "units at the right": re.sub(r" \[(.*)\](.*)", r"\2,\1", RUNS),
     "offset": "\n" + "".join(f",,{line}\n" for line in RUNS.splitlines()),
 }
 
