@@ -159,8 +159,8 @@ class _Walk:
             self.outside, self.excess, self.last_was_inside = value, point.t - self.target, False
 
     def resume(self, point: _Point) -> None:
-        """Go on from a point that another walk has shown to be inside."""
-        self.path.append(point)
+        """Go on from a point that another walk has shown to be inside. Higher ones were in the wrong valley."""
+        self.path = [*(earlier for earlier in self.path if earlier.t <= point.t), point]
         self.end = None
         self._start(0.01 * min(abs(self.here - self.best), abs(self.here) or math.inf))
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..arrays import Array
@@ -48,71 +49,108 @@ def formula_for(
         missing input, and no constant.
     """
     equation, fixed = column_matching.backticked(equation, table), fixed or {}
-    left, right = lookup.inline_names(equation)
-    brought = names_brought(equation, table, {*mappings, *constants})
-    columns = _columns(equation, table, mappings, constants, physics, brought=brought, measured=task == "fit")
-    if brought and REYNOLDS in right and REYNOLDS not in (*brought, *constants):
-        columns.setdefault(REYNOLDS, None)  # a fitting's readings give it
-    keys = _label_keys(equation, columns)
-    if task == "fit" and (unknown := lookup.inline_unknown(equation)) and (column := columns.get(unknown)):
-        keys |= _root_range(table.numbers(column))
-    if task == "predict":
-        may_be_known = {*physics.constants, *(["e"] if lookup.has_euler(equation) else [])}
-        columns = {name: None for name in right if name not in (*constants, *may_be_known, *brought)} | columns
-    known = {
-        name: str(value)
-        for name, value in physics.constants.items()
-        if name in left and name not in {*columns, *brought}
-    }
-
-    def built(units: Mapping[str, Mapping[str, Any]]) -> Formula:
-        entries: dict[str, dict[str, Any]] = {}
-        for name in sorted(columns, key=[*left, *right].index):
-            column = columns[name]
-            entries[name] = {**({"aliases": [column.name]} if column else {}), **units.get(name, {})}
-        return lookup.inline(equation, entries, constants, known, brought, **keys)
-
-    draft = built({})
-    # The constants that are set for a prediction are those that a fit would have had free.
-    free = [name for name in draft.constants if name not in fixed or task == "predict"]
-    unclaimed = [name for name in physics.constants if name in draft.constants and name not in constants]
-    if unclaimed:
-        implied = physics.implied_constants(draft, free, fitting=task != "predict")
-        known |= {name: str(physics.constants[name]) for name in implied}
-    if task == "predict":
-        columns |= {name: None for name in unclaimed if name not in known}
-    elif task == "fit":
-        used = [c for c in table.columns if c in columns.values() or any(_mentions(t, c) for t in mappings.values())]
-        _refuse_near_names(draft, [n for n in free if n not in {*constants, *known, *brought}], table, used)
-        if not brought:
-            _refuse_empty(draft, table)
-
-    def stated_units(*, for_si: bool) -> dict[str, str]:
-        texts = {name: str(mappings.get(name, "")).strip() for name in columns if name != draft.by}
-        stated = {name: _unit(table, name, columns[name], text, for_si) for name, text in texts.items()}
-        return {name: unit for name, unit in stated.items() if unit}
-
-    si = si or bool(known)
+    reader = _Reader(equation=equation, table=table, mappings=mappings, constants=constants, physics=physics, task=task)
+    reader.find_columns()
+    draft = reader.find_known_constants(fixed)
+    si = si or bool(reader.known)
     if task == "predict" and not si:
-        values = _single_values(physics.constants, table, columns, {**mappings, **fixed})
-        si = equation_units.is_written_for_si(draft, values, stated_units(for_si=False), physics)
+        typed = _single_values(physics.constants, table, reader.columns, {**mappings, **fixed})
+        si = equation_units.is_written_for_si(draft, typed, reader.stated_units(si=False), physics)
     # The first file's unit becomes the variable's, so that other files are converted to it.
-    wanted, warnings = stated_units(for_si=si), list[Diagnostic]()
+    wanted, warnings = reader.stated_units(si=si), list[Diagnostic]()
     if si:
         wanted, warnings = equation_units.si_units(draft, wanted, physics)
     if si and task != "fit":
         wanted = equation_units.response_unit(draft, wanted, physics) | wanted
-        keys["note"] = "It works in SI units: m, s, kg and Pa."
-    keys_of: dict[str, dict[str, Any]] = {name: {"unit": unit} for name, unit in wanted.items()}
-    for name, unit in wanted.items():
-        if si and unit == "m":
-            keys_of[name]["head"] = True
-        if unit == "K" and "273" in draft.equation:  # so it is no difference
-            keys_of[name]["meaning"] = "temperature"
-    formula = built(keys_of)
+        reader.keys["note"] = "It works in SI units: m, s, kg and Pa."
+    formula = reader.formula(wanted, si=si)
     if task != "predict":
         warnings += [*physics.diagnose_fitted(formula, constants, si), *_taken_as_columns(formula)]
     return formula, [*warnings, *_spreadsheet_logarithm(formula)]
+
+
+@dataclass(kw_only=True)
+class _Reader:
+    """Sorts an equation's names into data, known constants and those of a catalogue formula. The rest are constants."""
+
+    equation: str
+    table: Table
+    mappings: Mapping[str, Any]
+    constants: Collection[str]
+    physics: Physics
+    task: Task
+    columns: dict[str, Column | None] = field(default_factory=dict)  # the names that are data, as `_columns` gives them
+    known: dict[str, str] = field(default_factory=dict)  # such as gravity, with its value
+    brought: set[str] = field(default_factory=set)
+    keys: dict[str, Any] = field(default_factory=dict)  # of the formula's entry
+
+    def find_columns(self) -> None:
+        equation, table, fitting = self.equation, self.table, self.task == "fit"
+        _, right = lookup.inline_names(equation)
+        self.brought = names_brought(equation, table, {*self.mappings, *self.constants})
+        self.columns = _columns(
+            equation, table, self.mappings, self.constants, self.physics, brought=self.brought, measured=fitting
+        )
+        self.keys = _label_keys(equation, self.columns)
+        unknown = lookup.inline_unknown(equation)
+        if fitting and unknown and (column := self.columns.get(unknown)):
+            self.keys |= _root_range(table.numbers(column))
+        spare = [name for name in right if name not in {*self.columns, *self.constants, *self.brought}]
+        if self.brought and REYNOLDS in spare:
+            self.columns[REYNOLDS] = None  # a fitting's readings give it
+        if self.task == "predict":
+            may_be_known = {*self.physics.constants, *(["e"] if lookup.has_euler(equation) else [])}
+            self.columns |= {name: None for name in spare if name not in may_be_known}
+
+    def find_known_constants(self, fixed: Collection[str]) -> Formula:
+        """Settle whether g is gravity, and refuse constants that look like slips. Returns the formula without units."""
+        values = {name: str(value) for name, value in self.physics.constants.items()}
+        left, _ = lookup.inline_names(self.equation)
+        self.known = {
+            name: values[name] for name in left if name in values and name not in {*self.columns, *self.brought}
+        }
+        draft = self.formula({})
+        predicting = self.task == "predict"
+        # The constants that are set for a prediction are those that a fit would have had free.
+        free = [name for name in draft.constants if predicting or name not in fixed]
+        unclaimed = [name for name in values if name in draft.constants and name not in self.constants]
+        if unclaimed:
+            implied = self.physics.implied_constants(draft, free, fitting=not predicting)
+            self.known |= {name: values[name] for name in implied}
+        if predicting:
+            self.columns |= {name: None for name in unclaimed if name not in self.known}
+        elif self.task == "fit":
+            unexplained = [name for name in free if name not in {*self.constants, *self.known, *self.brought}]
+            _refuse_near_names(draft, unexplained, self.table, list(filter(self._is_used, self.table.columns)))
+            if not self.brought:
+                _refuse_empty(draft, self.table)
+        return draft
+
+    def _is_used(self, column: Column) -> bool:
+        return column in self.columns.values() or any(_mentions(text, column) for text in self.mappings.values())
+
+    def stated_units(self, *, si: bool) -> dict[str, str]:
+        stated = {}
+        for name, column in self.columns.items():
+            mapping = str(self.mappings.get(name, "")).strip()
+            if name != self.keys.get("by") and (unit := _unit(self.table, name, column, mapping, si)):
+                stated[name] = unit
+        return stated
+
+    def formula(self, wanted: Mapping[str, str], *, si: bool = False) -> Formula:
+        left, right = lookup.inline_names(self.equation)
+        entries: dict[str, dict[str, Any]] = {}
+        for name in sorted(self.columns, key=[*left, *right].index):
+            column, unit = self.columns[name], wanted.get(name)
+            entry: dict[str, Any] = {"aliases": [column.name]} if column else {}
+            if unit:
+                entry["unit"] = unit
+            if si and unit == "m":
+                entry["head"] = True
+            if unit == "K" and "273" in self.equation:  # so it is no difference
+                entry["meaning"] = "temperature"
+            entries[name] = entry
+        return lookup.inline(self.equation, entries, self.constants, self.known, self.brought, **self.keys)
 
 
 def names_brought(equation: str, table: Table, claimed: Collection[str]) -> set[str]:

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from cases import fitted, warned
 from fitbench.inference import profiles
+from fitbench.output.words import text
 
 HERE = Path(__file__).parent
 
@@ -43,6 +44,11 @@ def test_an_end_a_thousand_times_further_out_than_the_value():
     record = fitted("y = exp(a*exp(b*x^c))", HERE / "interval-open-but-closed.csv")
     assert record["constants"]["b"]["low"] == pytest.approx(-0.065, abs=5e-4)  # an independent profile
     assert not warned(record, "open_interval")
+
+
+def test_an_end_near_zero_is_not_shown_as_zero():
+    low, high = map(float, text.interval(-5.9e-5, -0.064947, -2.56e-8, 1.7e-4).split(" to "))
+    assert (low, high) == (-0.06495, -2.6e-8)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e4])

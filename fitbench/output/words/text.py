@@ -137,7 +137,15 @@ def interval(value: float, low: float | None, high: float | None, error: float |
     if not halves:
         return "open"
     step = min([*halves, error] if error else halves)
-    return " to ".join("open" if end is None else by_error(end, step) for end in (low, high))
+
+    def shown(end: float | None) -> str:
+        if end is None:
+            return "open"
+        if 0 < abs(end) < step / 10 and end * value > 0:  # rounded to 0, it would seem to allow the other sign
+            return figure(end, 2)
+        return by_error(end, max(step, abs(end - value) / 100))
+
+    return f"{shown(low)} to {shown(high)}"
 
 
 def p_value(p: float) -> str:
