@@ -52,7 +52,7 @@ def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool =
     ):
         return None
     centre = constant.value if about_itself else constant.declared.published
-    if centre is None:
+    if centre is None or (constant.declared.of_term and not centre):  # no share of 0 can be drawn
         return None
 
     def at(value: float) -> float:
