@@ -31,10 +31,18 @@ class Ran(NamedTuple):
 
 @pytest.fixture
 def shared():
-    """Other people's files, which the project does not hold."""
+    """Other people's measurements, which the project does not hold."""
     folder = ROOT.parent / "shared"
-    if not (folder / "nist").is_dir():
-        pytest.skip("the folder ../shared, with NIST's problems and the lab files, is absent")
+    if not (folder / "lab").is_dir():
+        pytest.skip("the folder ../shared/lab, with other people's measurements, is absent")
+    return folder
+
+
+@pytest.fixture
+def nist_folder():
+    folder = ROOT.parent / "shared" / "nist"
+    if not folder.is_dir():
+        pytest.skip("NIST's problems are not in ../shared/nist; CONTRIBUTING.md says where to get them")
     return folder
 
 

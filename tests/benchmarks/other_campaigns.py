@@ -1,9 +1,9 @@
 """fitbench's errors and bands on other people's tees: python tests/benchmarks/other_campaigns.py
 
 Gardel's throttle is set against Weisbach, and against Mair, Bovey and Castel if ../shared/lab, which the project does
-not hold, is there. Exits with 1 if an aim is not met: two halves of a
-campaign agree 92 % of the time, a piece's own band holds 92 to 97 % of its unseen readings, and the published band
-holds 93 % of each campaign of tees inside the tested range. The argument `bands` runs only the bands and the throttle.
+not hold, is there. Exits with 1 if an aim is not met: two halves of a campaign agree 92 % of the time, a piece's own
+band holds 92 to 97 % of its unseen readings, and the published band holds 93 % of each campaign of tees inside the
+tested range. The argument `bands` runs only the bands and the throttle.
 """
 
 import sys

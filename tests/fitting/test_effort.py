@@ -21,9 +21,9 @@ def test_a_hopeless_fit_of_a_long_table_is_given_up_early(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("problem", ["MGH10", "MGH17", "Bennett5"])
-def test_long_valleys_are_followed_on_long_tables(shared, problem):
+def test_long_valleys_are_followed_on_long_tables(nist_folder, problem):
     """Copies of NIST's rows have the certified solution too."""
-    equation, data, starts, certified = nist.load(shared / "nist" / f"{problem}.dat")
+    equation, data, starts, certified = nist.load(nist_folder / f"{problem}.dat")
     record = cases.fitted(equation, pd.concat([data] * (15_000 // len(data))), start=starts[0])
     found = cases.values(record)
     if problem == "MGH17" and found["b4"] > found["b5"]:  # its two exponentials may trade places

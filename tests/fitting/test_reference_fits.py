@@ -99,8 +99,8 @@ def test_stanton_and_pannell_follow_blasius(shared):
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1])
 @pytest.mark.parametrize("problem", NIST.split())
-def test_nist(shared, problem, start):
-    equation, data, starts, certified = nist.load(shared / "nist" / f"{problem}.dat")
+def test_nist(nist_folder, problem, start):
+    equation, data, starts, certified = nist.load(nist_folder / f"{problem}.dat")
     record = cases.fitted(equation, data, start=starts[start])
     assert cases.values(record) == pytest.approx({k: v for k, (v, _) in certified.items()}, rel=1e-6, abs=0)
     if problem != "Lanczos1":  # its residuals are rounding error
