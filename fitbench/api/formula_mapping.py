@@ -142,7 +142,7 @@ def _sizes(formulas: Sequence[Formula]) -> list[str]:
     behind_ratios = [name for law in power_laws(formulas) for name in law.exponents]
     first = formulas[0]
     plain = [name for name in first.pieces if not (first.variables[name].derivation or first.variables[name].default)]
-    return list(dict.fromkeys([*behind_ratios, *plain])) if behind_ratios else []
+    return [name for name in first.variables if name in (*behind_ratios, *plain)] if behind_ratios else []
 
 
 def _needs_of_first_suited(formula: Formula, tables: list[Table], options: Options) -> dict[str, Need]:

@@ -93,6 +93,12 @@ class Choices:
         return any(formula.datasets for formula in formulas.behind(self.formula))
 
     @property
+    def table_options(self) -> dict[str, Any]:
+        """Those with which the tables are tried and drawn. The paper's own must not be pooled with themselves."""
+        is_papers = all(isinstance(each, str) and not bundled.is_campaign(each) for each in self.data)
+        return self.options | {"with_paper": None} if is_papers else self.options
+
+    @property
     def lacks_loss(self) -> bool:
         """Whether nothing gives a head that taps could."""
         unmet = [need for need in self.needs if need.from_taps and not (need.how or need.column or need.derived)]
@@ -283,7 +289,7 @@ def _outline(choices: Choices) -> None:
     if choices.tables:
         _require_readings(choices)
         with beside("columns", partial(placed, choices)):
-            choices.rows_used = _rows_used(preview, formula, **choices.options)
+            choices.rows_used = _rows_used(preview, formula, **choices.table_options)
 
 
 def _require_readings(choices: Choices) -> None:

@@ -46,7 +46,9 @@ class LargestResiduals:
 def _plain(value: Any) -> str:
     if isinstance(value, str):
         return value
-    return "" if pd.isna(value) else f"{value:.4g}"
+    if pd.isna(value):
+        return ""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None, choices: Choices) -> LargestResiduals:
@@ -56,7 +58,7 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
     if "stack" in choices.options:
         keys.append(_SERIES)
     names = list(residuals.columns[: residuals.columns.get_loc("measured")].drop(["source", "line"]))
-    inputs = [name for name in names if name not in (_PIECE, *keys)]
+    inputs = [name for name in names if name not in (_PIECE, *keys) and residuals[name].nunique() > 1]
     typical = float(residuals["residual"].abs().median())  # sets the last digit shown
     response = {name: header for name, header in _RESPONSE.items() if name in residuals}
     kinds = [name for name in ("published_residual", "residual") if name in response]

@@ -64,7 +64,7 @@ def excerpts(choices: Choices) -> Iterator[Excerpt]:
 def plot(choices: Choices) -> drawings.Drawn | None:
     if not (choices.preview and choices.tables):
         return None
-    options: dict[str, Any] = choices.options | {"where": choices.where}
+    options: dict[str, Any] = choices.table_options | {"where": choices.where}
     x, y = choices.form["axis.x"], choices.form["axis.y"]
     try:
         return _draw_table(choices.preview, choices.formula, x or None, y or None, **options)
