@@ -21,7 +21,7 @@ from .taps import Tap
 TEMPERATURE = "temperature"
 ZERO_FLOW = "at zero flow"  # the reason for which such rows are set aside
 _FLOW = "m^3/s"
-_WARM = 25  # °C; up to here a height of water and the pressure of that name agree within 0.3 %
+_WARM = 25  # °C; up to here the customary 1000 kg/m³ is within 0.3 %
 _NOT_THE_WATER = re.compile(r"air|room|amb|luft|raum|Δ|∆|delta|diff", re.IGNORECASE)
 
 
@@ -89,15 +89,13 @@ class RigQuantities(Quantities):
         return self._at_own_density(quantity) if variable.head and quantity.units else quantity
 
     def _at_own_density(self, head: Quantity) -> Quantity:
-        """Units make a pressure a head at 1000 kg/m³. Where the table has a temperature, the water's density counts."""
+        """Units make a pressure a head at 1000 kg/m³. Where the water is warm, its own density counts."""
         if not is_in(head.variable.unit, "m") or not all(map(_is_pressure, head.units)):
             return head
         temperature = self.temperature_if_sound()
-        if not temperature.columns and TEMPERATURE not in self.mappings:
+        if not (temperature.values > _WARM).any():
             return head
         if column_unit := next((unit for unit in head.units if is_in(unit, "m")), None):
-            if temperature.values.max() <= _WARM:
-                return head
             # mmH2O is a unit of pressure. But a sheet that has kPa beside it tells its tubes from its transducers.
             if any(_is_pressure(column.unit) and not is_in(column.unit, "m") for column in self.table.columns):
                 self._assumed.add(f"{column_unit} is taken as a height of the warm water itself, as read off a tube")
