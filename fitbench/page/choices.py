@@ -254,6 +254,8 @@ def _read(choices: Choices) -> None:
             choices.sheets = _sheets(choices.files[0])
             choices.options |= form.options(READING)
         choices.preview = _preview(list(sources) or None, **choices.options)
+    if choices.tables:
+        choices.memory.note_headers(choices.headings)
 
 
 def _take_clicks(choices: Choices) -> None:

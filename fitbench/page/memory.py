@@ -8,6 +8,7 @@ the data that it was made for. A remembered setting that the user changes is the
 All this is held in the form, so it survives a restart of the server and is part of a session.
 """
 
+import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -226,6 +227,15 @@ class Memory:
             if setting.key in self.remembered:
                 self.set_aside(setting.key)
             self._apply(setting)
+
+    def note_headers(self, columns: Sequence[Heading]) -> None:
+        """Other lines of one file may hold another table, with headers of its own."""
+        headers = hashlib.sha256(repr([(each.name, each.unit) for each in columns]).encode()).hexdigest()[:16]
+        if self._form["made_for.headers"] not in ("", headers) and not self.data_changed:
+            of_columns = {key: each for key, each in _settings(self._form).items() if each.kind in ("col", "tap")}
+            self.remembered = of_columns | self.remembered
+        self._form.set("made_for.headers", headers)
+        self._store()
 
     def hold_against(self, columns: Sequence[Heading], outline: FormulaMapping) -> None:
         """Set aside what the headers state otherwise, or lack. `outline` is the formula's, without any options."""

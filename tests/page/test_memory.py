@@ -68,6 +68,17 @@ def test_another_sheet_is_other_data_and_the_first_gets_its_settings_back(page, 
     assert command(page) == first and listed(page) == []
 
 
+def test_another_table_of_the_same_file_has_its_own_headers(page, expect, write):
+    upload(page, write("\n".join(throttle(flow, d_orifice=80, **PIPES) for flow in ("flow", "flow [igpm]"))))
+    unfold(page, "reading")
+    enter(page, "lines", "1:9")
+    press(page, "A throttle")
+    choose(page, "unit.flow", label="gpm")
+    enter(page, "lines", "11:")
+    expect(page.locator("#aside")).to_contain_text("Flow: flow [gpm] (the header says otherwise)")
+    assert command(page) == "fitbench fit throttle data.csv --lines 11:"
+
+
 def test_every_setting_still_in_use_is_listed_and_can_be_dropped(page, expect, write):
     sheet = TAPS.replace("run,", "d_orifice [mm],d_upstream [mm],d_downstream [mm],cone_angle [deg],run,")
     sheet = "\n".join([sheet.splitlines()[0], *(f"50,100,70,120,{line}" for line in TAPS.splitlines()[1:])])
