@@ -78,11 +78,13 @@ def gather(
 
 
 def _meant_for(table: Table, tables: Sequence[Table], wanted: Selection) -> Selection:
-    """Beside a user's files, a dataset takes none of the options that describe their columns and their rig."""
-    if not table.gaps_known or all(other.gaps_known for other in tables):
+    """Beside a user's files, a dataset takes none of the options that describe their columns and their rig.
+
+    If it lacks the column of `by`, it is a group of its own."""
+    if not table.is_dataset or all(other.is_dataset for other in tables):
         return wanted
-    for_all = ("where", "by", "sigma", "pieces", "keep_rejected", "group")
-    return Selection(**{name: getattr(wanted, name) for name in for_all})
+    for_all = ("where", "by", "sigma", "pieces", "keep_rejected")
+    return Selection(**{name: getattr(wanted, name) for name in for_all}, group=table.name)
 
 
 def levels_of(formula: Formula, *parts: Observations) -> tuple[str, ...]:

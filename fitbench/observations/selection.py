@@ -39,9 +39,9 @@ class RowFilter:
         if not rows.any():
             return
         self.keep[rows] = False
-        unnamed = table.gaps_known
+        unnamed = table.is_dataset
         self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
-        if code and not table.gaps_known:
+        if code and not table.is_dataset:
             remedy = " Fill in what was read, if anything was." if code == "missing_values" else ""
             self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}.{remedy}"))
 

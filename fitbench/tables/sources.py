@@ -157,7 +157,7 @@ def dataset(name: str, span: Span | None = None) -> Table:
         layout=(resource["title"],),
         sha256=sha256(raw).hexdigest(),
         bundled=not bundled.is_campaign(name),
-        gaps_known=True,
+        is_dataset=True,
     )
 
 

@@ -120,7 +120,7 @@ class Table:
     line_word: str = "line"  # 'row' in a workbook; empty for values that were typed, which have no place
     column_word: str = "column"  # in a transposed table this is 'line' or 'row', and `line_word` is 'column'
     bundled: bool = False  # a paper's own table. Another campaign among the datasets is not
-    gaps_known: bool = False  # as in every dataset, so that its empty cells need no warning
+    is_dataset: bool = False  # one of the project's own, whose empty cells need no warning
     sheet: str | None = None  # of a workbook
     continental: bool = False  # semicolons: a point there may well separate thousands
     hidden: frozenset[int] = frozenset()  # the lines that a workbook hides or filters out

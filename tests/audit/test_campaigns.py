@@ -96,6 +96,12 @@ def test_a_joint_check_has_a_row_for_each_formula_and_one_campaign_is_enough():
     assert list(table["bias"]) == pytest.approx([0.0304, 0.0376], abs=5.1e-5)
 
 
+@pytest.mark.slow
+def test_a_dataset_without_the_users_column_is_a_campaign_of_its_own():
+    mine = fitbench.dataset("blaisdell1963").query("junction == '90/1'").assign(rig="A")
+    assert list(fitbench.check("tee-run", [mine, "gardel1970_split"], by="rig").campaigns["rows"]) == [62, 292]
+
+
 def test_without_by_there_are_no_campaigns():
     result = fitbench.check("pipe-strickler")
     assert result.to_dict()["campaigns"] == [] and result.campaigns.empty and "bias" in result.campaigns
