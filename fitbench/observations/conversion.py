@@ -95,11 +95,12 @@ def header_unit(column: Column, variable: Variable) -> str | None:
 
 def refuse_symbol_as_unit(table: Table, column: Column, name: str) -> None:
     """Where any unit would do, as in an equation, 'Loss (h)' must not become hours, nor 'Length (L)' litres."""
-    letter = column.unit or ""
-    if len(letter) != 1 or not column.header.endswith(f"({letter})") or letter not in "hdtglL":
+    letter, _, rest = (column.unit or "").partition(" ")
+    if len(letter) != 1 or letter not in "hdtlL":
         return
     is_time = re.search(r"(?i)\bt\d?\b|time|dur|elapsed|period|hour|day|zeit|dauer|temps|age\b", column.name)
-    if letter.lower() == name[0].lower() or (letter in "hd" and not is_time):
+    unlikely_time = letter in "hd" and not (is_time or rest or column.header.endswith("]"))
+    if unlikely_time or re.fullmatch(rf"(?i){letter}(?:_\w+|\w?)", name):
         given = f"{name}=#{column.position}"
         raise InputError(
             f"{table.place(None, column)}: the {letter} may be its symbol or its unit. Say what its unit is.",

@@ -15,11 +15,14 @@ from .records import Selection
 
 
 def added_columns(table: Table, unused: Collection[str], wanted: Selection, *, measured: bool) -> Iterator[Diagnostic]:
-    """Those of --per-file, and the titles of blocks. `unused` are the headers that no variable or label took."""
+    """Those of --per-file and --stack, and the titles of blocks. `unused` are the headers that nothing took."""
     for column in table.columns:
-        if column.position or column.header not in unused or _is_spoken_of(column.name, wanted):
+        in_file = column.position and not column.parts
+        if in_file or column.header not in unused or _is_spoken_of(column.name, wanted):
             continue
-        if column.name != SECTION:
+        if column.parts:
+            yield Diagnostic("unused_input", f"The columns pooled as {column.name} played no part: check that name.")
+        elif column.name != SECTION:
             text = f"The value of {column.name} for each file played no part: check its name."
             yield Diagnostic("unused_input", text)
         elif measured:

@@ -189,7 +189,7 @@ def _labels_and_units(
             continue
         label = labels[-1] if labels else None
         if _is_bare_unit(heading, cell, label, any(map(names.without_factor, units))):
-            unit = names.unbracketed(cell.text)
+            unit = names.lone_unit(cell.text)
             if units and unit in "-–—":
                 continue
             if (

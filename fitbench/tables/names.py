@@ -34,10 +34,10 @@ _EXPONENT = r"[-+−–]?\d\d?"
 _POWER = rf"10 ?(?:\^|\*\*) ?(?:[({{]{_EXPONENT}[)}}]|{_EXPONENT})|10[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]{{1,2}}|10?[eE]{_EXPONENT}"
 _SUPERSCRIPT_LOST = r"10 ?[-−–]\d"
 _ROUND = r"10{1,9}|0\.0{0,8}1"  # a factor only beside a sign: '(100 mm)' is a pipe's size
-_ANY_POWER = rf"(?:{_POWER}|{_SUPERSCRIPT_LOST}|{_ROUND})(?![\d.])"
+_ANY_POWER = rf"(?:{_POWER}|{_SUPERSCRIPT_LOST}|{_ROUND})(?![\d.]|[-−–]\d)"
 _AFTER_SIGN = rf"{_ANY_POWER}|10[2-9](?![\d.]| ?(?:mm|cm)\b)"  # x103 was x10³, unless it is a size
 _TIMES = r"(?:[×*·]|(?<!\w)[xX]|[xX](?=10[-−–\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]))"  # not the last letter of 'Flux 100'
-_NOT_A_LABEL = r"(?<![-\d/.:])(?i:(?<!gauge )(?<!tap )(?<!run ))"  # as in a date, or in 'Gauge 10-2'
+_NOT_A_LABEL = r"(?<![-\d.:])(?<!\d/)(?i:(?<!gauge )(?<!tap )(?<!run ))"  # as in a date, or in 'Gauge 10-2'
 _FACTOR = re.compile(
     rf"{_TIMES} ?(?P<times>{_AFTER_SIGN})"  # Q x 10^4
     rf"|/ ?(?P<over>{_AFTER_SIGN})(?! ?[^\W\d])"  # Re/10^5, but not m/100m
@@ -101,6 +101,11 @@ def unbracketed(text: str) -> str:
     return text[1:-1] if _BRACKETS.fullmatch(text) else text
 
 
+def lone_unit(text: str) -> str:
+    """The unit in a cell that has no name: 'mm', '[mm]' or '(h) mm'."""
+    return (split_unit(f"_ {text}")[1] or text) if re.match(r"\(\w\) ?\w", text) else unbracketed(text)
+
+
 def without_factor(text: str) -> str:
     return _FACTOR.sub("", leading_power(text)[1]).replace("()", "").strip()
 
@@ -120,9 +125,9 @@ def with_factor(name: str, unit: str | None) -> tuple[str, str | None]:
         if not is_doubtful(text) and (match := _FACTOR.search(text)):
             power = exponent(match[match.lastgroup or 0])
             rest = re.sub(r"\( ?\)|\[ ?\]", "", text[: match.start()] + text[match.end() :]).strip(" ,_")
-            after = text[match.end() :].strip()
+            after = text[match.end() :].lstrip(")] ")
             if text is name and not unit and match.start() and looks_like_unit(after):  # Head 10-3 m
-                return text[: match.start()].strip(" ,_"), f"×10^{power} {unbracketed(after)}"
+                return text[: match.start()].strip(" ,_/(["), f"×10^{power} {unbracketed(after)}"
             if text is name and rest:
                 return rest, f"×10^{power} {unit or ''}".strip()
             if text is not name:
@@ -174,7 +179,12 @@ def _unit_after_symbol(bracketed: str, after: str) -> tuple[str, str] | None:
     text = re.sub(r"^\s*(?:[,/:=-]|in (?=\S))?\s*", "", after)
     factor, unit = _FACTOR.search(text), _FACTOR.sub("", text).strip()
     if not looks_like_unit(unit):
+        if any(looks_like_unit(group[0][1:-1]) for group in _BRACKETS.finditer(unit)):
+            return None
         unit = re.sub(r" ?\([^()]*\)$", "", unit)  # a remark
+    is_plain_words = not re.search(r"\d|\bper\b", unit)  # as 'mm upstream' is, and '0-10 bar' after (V) is not
+    if len(bracketed) == 1 and bracketed not in "ms" and is_plain_words and not looks_like_unit(unit):
+        unit = next((word for word in units_within(unit) if len(word) > 1 and word not in ("in", "min")), "")
     if not (re.match(r"[\w%°]", unit) and looks_like_unit(unit)):
         return None
     if bracketed in ("m", "s") and re.fullmatch(r"(?i:in|min|h2o|hg|w[cgs]|ce)|[CFKV]", unit):

@@ -91,7 +91,8 @@ def read(cells: Array, told: str) -> Times:
         guessed = not (elapsed or is_clock)
         of_day = None if elapsed else _times_of_day(seconds[known], is_clock)
         if of_day is None:
-            has_hours = bool(pd.notna(parts["s"]).any() or pd.isna(parts["fraction"]).all())
+            said = _CLOCK_UNIT.search(told)
+            has_hours = bool(pd.notna(parts["s"]).any() or (said and (said[1] or said[3])))
             return Times(seconds, None, dated=False, guessed=guessed and has_hours)
         seconds[known] = of_day
     first = int(known.argmax())

@@ -84,3 +84,14 @@ def test_an_unused_value_for_each_file_is_named_whatever_it_is_called(write, nam
 def test_options_for_another_kind_of_file_are_named(write):
     assert "sheet" in loss(write(STALE), sheet="Run 2")[1]
     assert "lines" in warned(fitbench.fit("throttle", lines="2:10").to_dict(), "unused_input")
+
+
+def test_pooled_columns_that_nothing_uses_are_named(write):
+    path = write("x,y,p1,p2\n1,2,1,1\n2,4.1,2,2\n3,6,3,3\n")
+    assert "pooled as p" in warned(fitbench.fit("y = a*x", path, stack={"p": "p1,p2"}).to_dict(), "unused_input")
+
+
+def test_what_another_formula_of_the_run_uses_is_not(write):
+    path = write("q,B,R\n0.2,-0.8,0.01\n0.4,-0.75,0.02\n0.6,-0.8,-0.08\n0.8,-1,-0.2\n")
+    col = {"h_beta": "B", "h_gamma": "R", "phi": 1, "delta": 90, "rho": 0}
+    assert not warned(fitbench.fit("tee-branch+tee-run", path, col=col, free="h0_beta").to_dict(), "unused_input")

@@ -23,6 +23,8 @@ def codes(result):
             for header in ("Loss (h) mm", "Loss (h) in mm", "Loss(h), mm", "Loss [h] / mm", "Loss (Δh) mm")
         ),
         ("Loss (h) mm (avg)", "mm"),
+        ("Loss (h) mm upstream", "mm"),
+        ("Head (h) above crest (mm)", "mm"),
         ("Length (L) m", "m"),
         ("Mass (m) kg", "kg"),
         ("Velocity (V) m/s", "m/s"),
@@ -30,9 +32,12 @@ def codes(result):
         ("Pressure (p) kPa (abs)", "kPa (abs)"),
         ("Level (mm) in", "mm"),
         ("Level (m) C", "m"),
+        ("Sensor (V) 0-10 bar", "V"),
         ("Reading (mm) Hg", "mm Hg"),
         ("Flow (l)/min", None),
         *((header, "×10^-3 m") for header in ("H 10-3(m)", "H10-3 [m]", "H (m) 10−3", "H 10-3 m", "Hx10-3 (m)")),
+        ("Head (10-3)m", "×10^-3 m"),
+        ("Head/10-3 m", "×10^-3 m"),
         ("Head (H) x10^-3 m", "×10^-3 m"),
         ("Q ×104 (m3/s)", "×10^4 m3/s"),
         ("Re/105", "×10^5"),
@@ -53,9 +58,16 @@ def test_a_symbol_before_its_unit(write):
     assert listed.constants["value"]["K"] == pytest.approx(1.589, abs=5e-4)
 
 
-@pytest.mark.parametrize("name", ["h", "y"])
-def test_a_symbol_without_a_unit_is_not_taken_for_hours(write, name):
-    equation, path = f"{name} = K*V^2/(2*g)", write(LOSS.format("Loss (h)"))
+def test_a_symbol_in_the_row_of_units(write):
+    (table,) = fitbench.preview(write("Head,Flow\n(h) mm,(Q) l/s\n22,0.295\n31.6,0.511\n")).tables
+    assert [column.unit for column in table.columns] == ["mm", "l/s"]
+
+
+@pytest.mark.parametrize(
+    ("name", "header"), [("h", "Loss (h)"), ("y", "Loss (h)"), ("h", "Loss [h]"), ("y", "Loss (h) mms")]
+)
+def test_a_symbol_without_a_unit_is_not_taken_for_hours(write, name, header):
+    equation, path = f"{name} = K*V^2/(2*g)", write(LOSS.format(header))
     with pytest.raises(fitbench.InputError, match="its symbol or its unit"):
         fitbench.fit(equation, path, col={name: "#2", "V": "#1"})
     told = fitbench.fit(equation, path, col={name: "#2 [mm]", "V": "#1"})

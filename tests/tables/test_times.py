@@ -115,9 +115,11 @@ def test_durations_that_may_be_times_of_day_get_a_warning_and_a_remedy(write, ce
     assert seconds(write, cells, col={"t": "t [time of day]"}) == as_clock
 
 
-@pytest.mark.parametrize("cells", [["0:00:10", "0:00:20", "0:00:30"], ["0:01:45", "0:01:32", "0:01:02"]])
+@pytest.mark.parametrize(
+    "cells", [["0:00:10", "0:00:20", "0:00:30"], ["0:01:45", "0:01:32", "0:01:02"], ["1:30", "1:40", "1:55"]]
+)
 def test_a_stopwatch_gets_none(cells):
-    record = fitbench.fit("y = a*t", {"t": cells, "y": [1, 2, 3]}).to_dict()
+    record = fitbench.fit("y = a*t", {"t [min]": cells, "y": [1, 2, 3]}).to_dict()
     assert "time_of_day" not in [warning["code"] for warning in record["warnings"]]
 
 
