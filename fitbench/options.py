@@ -26,6 +26,7 @@ class Group(Enum):
     ROWS = "Which rows"
     ERRORS = "Errors of the measurements"
     INFERENCE = "Intervals and groups"
+    PROTOTYPE = "The prototype"
     FIGURES = "Figures"
     PLAN = "Plan"
 
@@ -398,6 +399,24 @@ class CheckOptions(CompareOptions, _Level, total=False):
             "Default: profile, up to 10,000 independent rows.",
             metavar="profile|linear",
             control=Control(Group.INFERENCE, menu={"": "Automatic", "profile": "Profile", "linear": "Linear: quicker"}),
+        ),
+    ]
+    scale: Annotated[
+        float | str | None,
+        Option(
+            "Scale of the model, 1 to",
+            "Give the loss of a prototype so many times as large, such as 15.",
+            metavar="FACTOR",
+            control=Control(Group.PROTOTYPE, hint="15 for a model at 1:15."),
+        ),
+    ]
+    design_flow: Annotated[
+        float | str | None,
+        Option(
+            "Design flow",
+            "The prototype's flow, such as 30m3/s. Default: the largest tested, by Froude's law.",
+            metavar="FLOW",
+            control=Control(Group.PROTOTYPE, placeholder="the largest tested", hint="Such as 30 m3/s."),
         ),
     ]
 

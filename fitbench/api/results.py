@@ -15,7 +15,7 @@ from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
 from ..messages import Diagnostic, in_python
-from ..output import fit_records, printing
+from ..output import fit_records, piece_frames, printing
 from ..output.provenance import Provenance
 from ..output.sections import Document
 from ..output.words import advice, audit_words, comparison_words, fit_sections
@@ -52,12 +52,15 @@ class Result(Reported):
     @property
     def tested(self) -> pd.DataFrame:
         """One row for each test piece: a column for each of its sizes or labels, then those that fit.json has."""
-        records = [fit_records.tested(piece) for piece in self._analysis.tested]
-        pieces = pd.DataFrame([record.pop("piece") for record in records])
-        numbers = ["offset", "published_rms", "own_rms", "value", "stderr", "low", "high", "published"]
-        frame = frame_of(records, ["rows", *numbers[:3], "ordinary", *numbers[3:], "quantity", "budget"])
-        pieces = pieces.rename(columns={name: f"{name}_input" for name in frame})
-        return pd.concat([pieces, frame.astype(dict.fromkeys(numbers, float))], axis=1)
+        return piece_frames.tested(fit_records.tested(self._analysis))
+
+    @property
+    def budget(self) -> pd.DataFrame:
+        """The uncertainty budget (JCGM 100): a row for each source of error of each piece's value.
+
+        A curve has one for each of a few settings. `contribution` is a standard uncertainty of the value.
+        """
+        return piece_frames.budget(fit_records.tested(self._analysis))
 
     @property
     def n(self) -> int:

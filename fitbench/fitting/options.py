@@ -10,11 +10,13 @@ from typing import Any, get_args, get_origin
 import numpy as np
 
 from .. import limits
-from ..formulas.records import SCATTERS
+from ..formulas.records import SCATTERS, Variable
 from ..messages import InputError, command, one_of, quoted
+from ..observations import conversion
 from ..observations.gathering import Selection
 from ..option_parsers import REPEATED
 from ..options import OPTIONS
+from ..tables import numbers
 from ..tables.sources import Hints
 
 LOSSES = ("linear", "huber", "cauchy")
@@ -57,6 +59,27 @@ def _pieces(given: Any) -> tuple[str, ...] | int:
     return names
 
 
+def _scale(given: Any) -> float:
+    """15, or 1:15 as a model's scale is written."""
+    ratio = re.fullmatch(r"\s*1\s*[:/](.+)", str(given))
+    scale = number(ratio[1] if ratio else given, "--scale")
+    if not 1 <= scale <= 1e4:
+        text = f"The scale says how many times larger the prototype is, as 15 does for a model at 1:15; not {given}."
+        raise InputError(text, option="--scale")
+    return scale
+
+
+def _design_flow(given: Any) -> float:
+    """In m³/s, which is also the unit of a bare number."""
+    amount, unit = numbers.split_value(str(given).strip())
+    flow, flags = numbers.read_cell(amount)
+    if flags & (numbers.NO_NUMBER | numbers.MAYBE_COMMA | numbers.PERCENT) or not 0 < flow < 1e12:
+        text = f"The design flow must be a number above 0 with its unit, such as 30m3/s; not {quoted(given)}."
+        raise InputError(text, option="--design-flow")
+    variable = Variable("the design flow", unit="m^3/s")
+    return float(flow * conversion.for_stated_unit(unit, variable, amount, "--design-flow").factor)
+
+
 def _take_fields(record: Any, given: dict[str, Any]) -> dict[str, Any]:
     """Remove and return the keyword arguments that are fields of this dataclass."""
     return {each.name: given.pop(each.name) for each in fields(record) if each.name in given}
@@ -92,6 +115,8 @@ class Options:
     si: bool = False
     each: Mapping[str, str] = field(default_factory=dict)  # by constant, the column whose values each get their own
     plot: Mapping[str, Any] = field(default_factory=dict)  # the keys of the figures, which output/figures reads
+    scale: float | None = None  # a prototype's lengths over the model's
+    design_flow: float | None = None  # the prototype's, in m³/s
     selection: Selection = field(default_factory=Selection)
     hints: Hints = field(default_factory=Hints)
     persistent: bool = True  # False for side fits that start near their answer: they give up early
@@ -106,6 +131,10 @@ class Options:
             given["tap"] = tuple(REPEATED.write(given["tap"]))
         if "pieces" in given:
             given["pieces"] = _pieces(given["pieces"])
+        if "scale" in given:
+            given["scale"] = _scale(given["scale"])
+        if "design_flow" in given:
+            given["design_flow"] = _design_flow(given["design_flow"])
         selection = Selection(**_take_fields(Selection, given))
         return cls(**given, selection=selection, hints=Hints.from_keywords(**hints))
 

@@ -22,7 +22,16 @@ from ..uncertainty.significance import Test
 from . import added_term, groups, intervals, piece_results, rank_among_paper
 from .added_term import AddedTerm
 from .bootstrap import Bootstrap, bootstrap
-from .diagnostics import duplicates, identifiability, influence, other_root, patterns, scatter_checks, series
+from .diagnostics import (
+    duplicates,
+    identifiability,
+    influence,
+    other_root,
+    patterns,
+    piece_checks,
+    scatter_checks,
+    series,
+)
 from .diagnostics.influence import Influence
 from .diagnostics.patterns import Patterns
 from .groups import Grouping
@@ -89,8 +98,8 @@ class Analysis:
 
     @cached_property
     def predictors(self) -> list[Predictor]:
-        """One for each formula. Only a piece that has a geometry can be recognised in a prediction."""
-        known = [] if self.on_paper else [p for p in self._distinct_pieces() if p.formula.pieces]
+        """One for each formula. A prediction knows a piece by its geometry, or by its own constant."""
+        known = [] if self.on_paper else [p for p in self._distinct_pieces() if p.formula.pieces or p.constant]
         curves = [p.curve for p in known if p.curve and set(p.formula.pieces) <= set(p.curve.geometry)]
         return [
             replace(
@@ -121,7 +130,7 @@ class Analysis:
     @property
     def pieces_lead(self) -> bool:
         """Whether the answer is what one or two pieces lose, and the constants come second."""
-        return not self.on_paper and 0 < len({piece.name for piece in self.tested}) < pieces.ENOUGH
+        return not self.on_paper and piece_results.lead(self.tested)
 
     @cached_property
     def recommendation(self) -> Recommendation:
@@ -206,11 +215,16 @@ def analyse(problem: Problem) -> Analysis:
         slips = [w for w in problem.warnings if warning_codes.kind(w).suspect or w.code == "constant_or_column"]
         text = " ".join([*(warning.message for warning in slips), error.text])
         raise error.but(text=text, fix=next((w.fix for w in slips if w.fix), error.fix)) from None
-    row_influence = influence.influence(fit)
-    published = against_published(fit)
     whole_pieces = tested = piece_results.tested_pieces(problem, fit, constants)
     if by := options.selection.by:
         tested = tuple(part for p in whole_pieces for part in piece_results.in_groups(p, by, p.data.labels[by], fit))
+    tested = piece_results.with_prototypes(tested, options.scale, options.design_flow)
+    checked_alone = () if fit.on_paper else piece_checks.checked_alone(tested)
+    if checked_alone and (reweighted := piece_results.with_own_weights(problem, checked_alone)):
+        with suppress(FitError, InputError):  # the pieces' own results stand without it
+            fit, constants, narrowed = _fit(reweighted)
+    row_influence = piece_checks.with_own_outliers(influence.influence(fit), checked_alone)
+    published = against_published(fit)
     warnings = [
         *problem.warnings,
         *narrowed,
@@ -221,11 +235,12 @@ def analyse(problem: Problem) -> Analysis:
         *influence.diagnose(fit, row_influence),
         *duplicates.diagnose(fit),
         *other_root.diagnose(fit),
+        *piece_checks.diagnose(checked_alone),
         *series.diagnose(series.differences(tested, fit), fit),
     ]
     residual_patterns = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:
-        residual_patterns = patterns.look_for(fit, bool(published and published.better))
+        residual_patterns = patterns.look_for(fit, bool(published and published.better), checked_alone)
         warnings += [*residual_patterns.warnings, *scatter_checks.diagnose(fit, row_influence)]
     resampled = grouping = sources = None
     if options.bootstrap:

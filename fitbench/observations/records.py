@@ -98,6 +98,8 @@ class Observations:
     # Like shifts. Under GAUGE: of an independent error of 1 m in every gauge. Under a flow: of a relative error of 1.
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     spare_labels: Mapping[str, Array] = field(default_factory=dict)  # unused columns that may name series, as a day
+    # What each row's sigma under the scatter model is multiplied by, once a piece's own weights are known.
+    relative_sigma: Array | None = None
     excluded: tuple["Observations", ...] = ()  # the rows that are not used, for plots; they may hold NaN
 
     def __len__(self) -> int:
@@ -123,6 +125,7 @@ class Observations:
             reduction=take_rows(self.reduction, rows),
             extras=cut(self.extras),
             reverse=take_rows(self.reverse, rows),
+            relative_sigma=take_rows(self.relative_sigma, rows),
             sensitivities=take_rows(self.sensitivities, rows),
         )
 

@@ -1,5 +1,6 @@
 """Results as strict JSON. docs/reference.md describes the keys, which are a promise to users."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -16,7 +17,9 @@ from ..inference.comparison import Comparison
 from ..inference.groups import Grouping
 from ..inference.intervals import FittedConstant
 from ..inference.piece_results import TestedPiece
+from ..inference.piece_values import PieceValue
 from ..prediction import stored_fit
+from ..uncertainty.budget import Budget
 from ..uncertainty.pieces import Pieces
 from ..uncertainty.significance import Test
 from .provenance import Provenance, versions
@@ -47,19 +50,46 @@ def _pieces(pieces: Pieces | None) -> dict[str, Any] | None:
     return {"count": pieces.count, "by": pieces.by} if pieces else None
 
 
-def tested(piece: TestedPiece) -> dict[str, Any]:
-    measured = asdict(piece.value) if piece.value else {}
+def _uncertainty(budget: Budget | None) -> dict[str, Any] | None:
+    if not budget:
+        return None
+    lines = [asdict(line) | {"dof": line.dof if math.isfinite(line.dof) else None} for line in budget.lines]
+    return {"standard": budget.standard, "k": budget.k, "expanded": budget.expanded, "lines": lines}
+
+
+def _piece_value(own: PieceValue | None) -> dict[str, Any]:
+    return {key: own and getattr(own, key) for key in ("value", "stderr", "low", "high", "published")}
+
+
+def tested(analysis: Analysis) -> list[dict[str, Any]]:
+    return [_tested_piece(piece, analysis.problem.options.level) for piece in analysis.tested]
+
+
+def _tested_piece(piece: TestedPiece, level: float) -> dict[str, Any]:
+    """A curve has no one value. Its `uncertainty` is that of the least certain of its `points`."""
+    own, reynolds = piece.value, piece.reynolds
+    points = [] if own or piece.data.bundled else list(piece.points(level))
+    others: list[tuple[dict[str, float], PieceValue]] = [({}, loss) for loss in piece.as_losses(level)]
+    widest = own or max((value for _, value in points), key=lambda value: value.stderr or 0, default=None)
     return {
         "piece": piece.piece,
         "group": piece.group,
+        "direction": piece.direction,
         "rows": len(piece.rows),
         "offset": piece.offset,
         "published_rms": piece.published_rms,
         "own_rms": piece.own_rms,
         "ordinary": piece.ordinary,
-        **{key: measured.get(key) for key in ("value", "stderr", "low", "high", "published")},
-        "quantity": measured.get("name", piece.formula.response),
-        "budget": measured.get("budget") or None,
+        **_piece_value(own),
+        "quantity": own.name if own else piece.formula.response,
+        "budget": (own and own.budget) or None,
+        "reynolds": reynolds and {key: getattr(reynolds, key) for key in ("low", "high", "rows", "plateau")},
+        "uncertainty": widest and _uncertainty(widest.uncertainty),
+        "prototype": piece.prototype and asdict(piece.prototype),
+        "points": [
+            {"quantity": value.name, "at": at, **_piece_value(value), "uncertainty": _uncertainty(value.uncertainty)}
+            for at, value in (*points, *others)
+        ],
     }
 
 
@@ -127,7 +157,7 @@ def fit(analysis: Analysis, provenance: Provenance) -> dict[str, Any]:
         "recommendation": analysis.recommendation.to_dict(),
         **({"term": analysis.term.to_dict()} if analysis.term else {}),
         "pieces": _pieces(analysis.fit.pieces),
-        "tested": [tested(piece) for piece in analysis.tested],
+        "tested": tested(analysis),
         "scatter_power": powers and {"value": powers.value, "low": powers.low, "high": powers.high},
         "standing": standing and {"pieces": standing.own, "paper": standing.paper.tolist()},
         "constants": {

@@ -28,7 +28,13 @@ TAP_UNIT = "tap_unit"  # of every tap whose column states none
 # A field has its keyword's name. The other keywords come from the menus of columns and taps, and from the constants.
 READING = tuple(declared(FileOptions))
 # The groups under the heading Options, by the ids of their folds.
-FOLDS = {"selection": Group.ROWS, "errors": Group.ERRORS, "inference": Group.INFERENCE, "figures": Group.FIGURES}
+FOLDS = {
+    "selection": Group.ROWS,
+    "errors": Group.ERRORS,
+    "prototype": Group.PROTOTYPE,
+    "inference": Group.INFERENCE,
+    "figures": Group.FIGURES,
+}
 FITTING = tuple(name for group in FOLDS.values() for name in in_group(group))
 KEYWORDS = {option.flag: name for name, option in OPTIONS.items()}
 VERBS = {"fit": FitOptions, "check": CheckOptions, "compare": CompareOptions, "plan": PlanOptions}

@@ -12,16 +12,18 @@ from ..formulas.document import Document
 from ..formulas.operations import times
 from ..formulas.program import Program
 from ..formulas.records import Formula, Variable
+from ..hydraulics.fitting_quantities import reference
 from ..messages import listing
 from ..observations.records import REYNOLDS
 from ..uncertainty.bands import Predictor, band_columns
-from ..uncertainty.piece_curves import PieceCurve
+from ..uncertainty.piece_curves import RE_OF_READING, PieceCurve
 from . import basis, heads
 from .heads import Head
 
 IsGiven = Callable[[str], bool]
 Known = Mapping[str, Array]
 NO_PIECE, SEVERAL_PIECES = -1, -2
+_TURNED = "turned round"  # marks the known values of a fitting in reverse flow
 
 
 @dataclass(frozen=True)
@@ -142,14 +144,27 @@ class Calculator:
 
     def covering(self, response: str, known: Known, size: int) -> Array:
         """For each row, the index of the piece whose own curve holds there; or NO_PIECE, or SEVERAL_PIECES."""
-        index, curves = np.full(size, NO_PIECE), self.partners[response].piece_curves
+        curves = self.partners[response].piece_curves
         inputs = self.inputs(response, known) if curves else {}
+        # A symmetric piece has one geometry both ways. The curve that was read in the direction asked for goes first.
+        wanted, other = np.full(size, NO_PIECE), np.full(size, NO_PIECE)
         with np.errstate(all="ignore"):
             for i, curve in enumerate(curves):
                 if curve.matches(inputs, size).any():
+                    index = wanted if curve.reverse == (_TURNED in known) else other
                     covered = curve.covers(inputs, size)
                     index[covered] = np.where(index[covered] == NO_PIECE, i, SEVERAL_PIECES)
-        return index
+        return np.where(wanted == NO_PIECE, other, wanted)
+
+    def reynolds(self, curve: PieceCurve, known: Known) -> Array:
+        """Re in the water that a piece was tested with; NaN without a flow and a size."""
+        declared = self.formula.reference
+        if not (declared and curve.reynolds):
+            return np.asarray(np.nan)
+        passage = reference(self.formula, {name: self.value(name, known) for name in declared.variables})
+        assert passage
+        velocity, diameter = passage
+        return np.abs(velocity) * diameter / curve.reynolds.viscosity
 
     def curves_used(self, response: str, known: Known, size: int) -> Array:
         """As `covering`, if pieces' curves are to be used at all."""
@@ -202,7 +217,11 @@ class Calculator:
     def moved(self, name: str, known: Known) -> Known:
         """The inputs at which an answer is worked out: for reverse flow, those of the fitting turned round."""
         at = self.formula.answers[name].at
-        return {**known, **{key: self._evaluate(program, known) for key, program in at.items()}}
+        moved = {key: self._evaluate(program, known) for key, program in at.items()}
+        reversal = self.formula.reversal
+        if at and reversal and at.keys() == reversal.inputs.keys():
+            moved[_TURNED] = np.ones((), bool)
+        return {**known, **moved}
 
     def applies(self, name: str, known: Known) -> Array:
         """Whether each row has this answer at all: a free jet has no reverse flow."""
@@ -252,6 +271,8 @@ class Calculator:
         layers += [(used == i, partner.piece_curves[i]) for i in np.unique(used[used > NO_PIECE])]
         stacked: dict[str, Array] = {}
         for rows, source in layers:  # each goes before those under it
+            if isinstance(source, PieceCurve) and level:
+                inputs[RE_OF_READING] = self.reynolds(source, known)
             layer = source.bands(inputs, size, level) if level else {"value": source.value(inputs, size)}
             stacked = {key: np.where(rows, layer[key], band) for key, band in (stacked or layer).items()}
         # A where() in the formula could hide an input that is absent.

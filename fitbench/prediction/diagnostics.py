@@ -48,7 +48,10 @@ def diagnose(
         concerns_series = warning.code == "series_differ" and tested.any()
         if uses_refit or concerns_pieces or concerns_series or warning_codes.kind(warning).suspect:
             yield _repeated(warning)
-    yield from _of_flows(predictor, data.readings, ~from_constants)
+    if any(curve.reynolds for curve in predictor.piece_curves):
+        yield from _of_reynolds(calculator, data)
+    else:
+        yield from _of_flows(predictor, data.readings, ~from_constants)
     if uses_refit:
         yield from _of_ranges(calculator, data.values, bands["value"], from_refit)
         yield from _of_refit(predictor, bands, from_refit)
@@ -66,8 +69,27 @@ def _repeated(warning: Diagnostic) -> Diagnostic:
     return replace(warning, fix=None, hint=warning.hint and f"{warning.hint} Then fit again.")
 
 
+def _of_reynolds(calculator: Calculator, data: Observations) -> Iterator[Diagnostic]:
+    """A piece's curve holds for any similar piece, but is known only over the Reynolds numbers that it rests on."""
+    known = {**data.readings, **data.values}
+    used = calculator.curves_used(calculator.formula.response, known, len(data))
+    for i in np.unique(used[used > NO_PIECE]):
+        curve = calculator.predictor.piece_curves[i]
+        if not (span := curve.reynolds):
+            continue
+        numbers = np.broadcast_to(calculator.reynolds(curve, known), len(data))
+        outside = (used == i) & (numbers > 0) & ~Resolution().matches(numbers, span.low, span.high)
+        if outside.any():
+            low, high, first = (f"{float(f'{each:.3g}'):,.0f}" for each in (span.low, span.high, numbers[outside][0]))
+            yield Diagnostic(
+                "outside_tested_range",
+                f"Re{f' = {first}' if len(data) == 1 else ''} is outside the range that your piece's value rests on "
+                f"({low} to {high}){on_rows(outside)}: the band does not allow for a change with Re.",
+            )
+
+
 def _of_flows(predictor: Predictor, readings: Known, from_piece: Array) -> Iterator[Diagnostic]:
-    """A piece's curve takes its loss coefficient to be the same at any flow, which only the readings can show."""
+    """The same by the flows that were read, for curves that know no Reynolds number, as those of version 0.3."""
     formula = predictor.formula
     sizes = dependencies(formula.variables, formula.pieces)
     for name, (low, high) in predictor.readings.items():
@@ -162,7 +184,8 @@ def _of_basis(calculator: Calculator, data: Observations) -> Iterator[Diagnostic
             )
         return
     reasons = []
-    if (tested := pieces > NO_PIECE).any() and not predictor.old_format:
+    tested = pieces > NO_PIECE
+    if tested.any() and not predictor.old_format and predictor.formula.pieces:  # a constant of its own is its refit
         reasons.append(f"You tested this piece{on_rows(tested)}: its own curve is the best answer, not the refit.")
     if predictor.recommended == "published" and not tested.all():
         reasons.append(_NOT_RECOMMENDED)

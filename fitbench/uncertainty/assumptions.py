@@ -22,6 +22,8 @@ def sigmas_hold(test: Test) -> bool:
 
 
 def scatter_words(problem: Problem) -> str:
+    if scatter.by_instruments(problem):
+        return "weights from the estimated errors of gauges and meters"
     kinds = {
         "constant": "constant scatter",
         "relative": "relative scatter (proportional to the value)",

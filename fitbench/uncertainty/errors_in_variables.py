@@ -20,6 +20,7 @@ from .row_error import Shifts, on_residual
 from .weighted import Weighted
 
 _ROUNDS, _STEPS = 500, 20
+_RUNAWAY = 1e6  # times the largest reading: a true input beyond this is running away
 _BEND = 0.3  # by this share a smooth row's slopes may change within one sigma
 
 
@@ -39,6 +40,11 @@ class _Rows:
     @property
     def inputs(self) -> dict[str, Array]:
         return {name: self.true(name) for name in self.block.formula.inputs}
+
+    @property
+    def is_near_readings(self) -> bool:
+        read = self.block.data.values
+        return all(np.abs(true).max() <= _RUNAWAY * (1 + np.abs(read[n]).max()) for n, true in self.inputs.items())
 
     def linearised(self, constants: Mapping[str, Array | float]) -> tuple[Array, Array, Array]:
         """At the true inputs: the formula, the residual that the errors must explain, and how each moves it."""
@@ -146,6 +152,8 @@ def fit_true_inputs(current: Weighted) -> Weighted:
         swings = step * last_step < -0.5 * last_step**2
         share, last_step = np.where(swings, share / 2, share), step
         parts = [part.with_true_shares(part.linearised(constants)[0]) for part in moved]
+        if not all(part.is_near_readings for part in parts):
+            break
         current = reweighting.solve_with_weights(
             _held(problem, parts, constants), current.theta, current.held, current.scales
         )

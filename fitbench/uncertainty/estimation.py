@@ -50,7 +50,7 @@ def _reweighted(fit: Weighted) -> Estimate:
     """From a fit with the first weights, that under the whole error model."""
     problem, first, powers = fit.problem, fit, None
     if scatter.has_input_errors(problem):
-        fit = errors_in_variables.fit_true_inputs(fit)
+        fit = _with_input_errors(fit)
     elif problem.blocks[0].scatter == scatter.POWER:
         fit, powers = power.fit_best_power(fit)
     elif scatter.depends_on_fit(problem) or (len(problem.blocks) > 1 and not fit.absolute):
@@ -64,6 +64,21 @@ def _reweighted(fit: Weighted) -> Estimate:
         if other.squares < fit.squares * (1 - 1e-4):
             fit = reweighting.reweight_until_stable(other, problem.options.loss)
     return _with_errors(fit, powers)
+
+
+def _with_input_errors(first: Weighted) -> Weighted:
+    """The errors-in-variables fit; for a fitting where there is none, that by the effective variance.
+
+    A tee's flow meter moves both q and the head. At some q the two cancel, and no true flow can explain a residual.
+    """
+    problem = first.problem
+    try:
+        return errors_in_variables.fit_true_inputs(first)
+    except FitError:
+        if not all(formula.legs for formula in problem.formulas):
+            raise
+    sigma = scatter.checked(problem, scatter.sigmas(problem, first.theta, first.fitted))
+    return reweighting.solve_with_weights(replace(first.objective, sigma=sigma), first.theta, first.held, first.scales)
 
 
 def _from_logarithms(first: Weighted) -> Estimate | None:

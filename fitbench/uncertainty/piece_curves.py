@@ -5,8 +5,8 @@ For a throttle that is one number, and for a tee a parabola in q on each side. N
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,26 +15,65 @@ from ..fitting import rank
 from ..formulas.records import Formula
 from ..observations.grouping import Resolution
 from .covariance import Covariance, welch
-from .row_error import Noise, Shifts, effective, on_residual
-from .significance import f_test, quantile
+from .row_error import Noise
+from .significance import quantile
 
 Inputs = Mapping[str, Array | float]
-_SINGULAR = 1e7  # the condition number beyond which a derivative adds nothing to the span
-_ROBUST_DOF = 4  # with fewer spare rows an outlier cannot be told from the rest
-_SIGMAS_FAIL = 0.01  # below this p of the χ² test, the scatter of the rows replaces the stated sigmas
+RE_OF_READING = "Re of the reading"  # among the inputs of `bands`, where no variable can have this name
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
+class ReynoldsRange:
+    """Of the rows that a curve rests on."""
+
+    low: float
+    high: float
+    rows: int
+    plateau: bool  # whether they were tested for a change with Re, and show none
+    viscosity: float = np.nan  # kinematic, in m²/s: with it the same flow gives the same Re in a prediction
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReadingError:
+    """The sigma of one more reading, which changes along a sweep and grows as the flow falls."""
+
+    POWERS: ClassVar = (0, 1, 2)  # of 1/Re: an error in per cent, one in l/s, and one in mm of head
+
+    at: Array  # values of the swept input, in rising order
+    variances: Array  # (powers, at), at the highest Re
+    usual_slowness: float  # the highest Re over the median one, which stands in where no flow is given
+
+    def sigma(self, swept: Array | float, slowness: Array | float) -> Array:
+        slowness = np.where(np.isfinite(slowness), slowness, self.usual_slowness)
+        parts = zip(self.POWERS, self.variances, strict=True)
+        return np.sqrt(sum(np.interp(swept, self.at, table) * slowness ** (2 * power) for power, table in parts))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"at": self.at.tolist(), "variances": self.variances.tolist(), "usual_slowness": self.usual_slowness}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "ReadingError":
+        at = np.array(stored["at"], float).reshape(-1)
+        variances = np.array(stored["variances"], float).reshape(len(cls.POWERS), max(len(at), 1))
+        return cls(at=at, variances=variances, usual_slowness=float(stored["usual_slowness"]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class PieceCurve:
     formula: Formula
     constants: Mapping[str, float]  # about which the formula is corrected
     geometry: Mapping[str, float]  # the sizes, and any other inputs, that are the same on every row, noise apart
-    ranges: Mapping[str, tuple[float, float]]  # of every input and size, as read
-    coefficients: tuple[str, ...]  # none where nothing is swept: the correction is then one number
+    # Of every size and input, as read. A piece with a constant of its own, such as K, holds for any other inputs.
+    ranges: Mapping[str, tuple[float, float]]
+    coefficients: tuple[str, ...]  # none where the response is the piece's one value: the correction is added to it
     correction: Array
     covariance: Covariance  # of the correction; NaN where no row is spare
     null_space: Array  # the directions of the correction that the rows do not determine
-    noise: Noise  # of one reading
+    noise: Noise  # of one reading, unless there is a `reading_error`
+    reading_error: ReadingError | None = None
+    reynolds: ReynoldsRange | None = None
+    reynolds_gap: Array | None = None  # how far a trend with Re could move the correction, as one standard error
+    reverse: bool = False  # whether it was read in reverse flow; its geometry is then that of the piece turned round
 
     @property
     def swept(self) -> tuple[str, ...]:
@@ -78,18 +117,29 @@ class PieceCurve:
         base, basis = self.terms(inputs, size)
         return base + self.correction @ basis
 
+    def slope(self, inputs: Inputs, size: int, name: str) -> Array:
+        """The derivative by one input. A central difference takes the mean slope at a corner, as is a tee's q = 0."""
+        step = 1e-6 * (np.max(np.abs(inputs[name])) or 1.0)
+        above, below = (self.value({**inputs, name: inputs[name] + shift}, size) for shift in (step, -step))
+        return np.nan_to_num((above - below) / (2 * step))
+
     def bands(self, inputs: Inputs, size: int, level: float) -> dict[str, Array]:
         """The value, its stderr, and both bands by Student's t. Only the swept inputs are needed."""
         base, basis = self.terms(inputs, size)
         value = base + self.correction @ basis
         with np.errstate(all="ignore"):
-            error, dof = self.covariance.propagate(basis)
+            scatter = np.linalg.norm(self.covariance.scatter.T @ basis, axis=0)
+            gap = 0.0 if self.reynolds_gap is None else self.reynolds_gap @ basis
+            error = np.hypot(np.linalg.norm(self.covariance.root.T @ basis, axis=0), gap)
             error = np.where(rank.moved(self.null_space, basis).any(axis=0), np.nan, error)
-            sigma = self.noise.sigma(self.formula, {}, base)
-            scatter = np.hypot(np.linalg.norm(self.covariance.scatter.T @ basis, axis=0), sigma)
-            total = np.hypot(error, sigma)
-            true = quantile(level, dof) * error
-            single = np.maximum(quantile(level, welch(self.covariance.dof, scatter, total)) * total, true)
+            sigma = self._reading_sigma(inputs, base, basis)
+
+            def half_width(random: Array, total: Array) -> Array:
+                estimated = (random**4 + gap**4) ** 0.25  # two parts that have the same degrees of freedom
+                return quantile(level, welch(self.covariance.dof, estimated, total)) * total
+
+            true = half_width(scatter, error)
+            single = np.maximum(half_width(np.hypot(scatter, sigma), np.hypot(error, sigma)), true)
         return {
             "value": value,
             "stderr": error,
@@ -98,6 +148,14 @@ class PieceCurve:
             "prediction_low": value - single,
             "prediction_high": value + single,
         }
+
+    def _reading_sigma(self, inputs: Inputs, base: Array, basis: Array) -> Array:
+        if not self.reading_error:
+            return self.noise.sigma(self.formula, {}, base)
+        slowness = self.reynolds.high / inputs.get(RE_OF_READING, np.nan) if self.reynolds else 1.0
+        if self.swept:
+            return self.reading_error.sigma(inputs[self.swept[0]], slowness)
+        return self.reading_error.sigma(0.0, slowness) * np.abs(basis[0])
 
     def terms(self, inputs: Inputs, size: int) -> tuple[Array, Array]:
         """The formula's value, and the basis of the correction (terms, rows).
@@ -129,6 +187,10 @@ class PieceCurve:
             "systematic": {name: shift.tolist() for name, shift in self.covariance.common.items()},
             "null_space": self.null_space.tolist(),
             "noise": asdict(self.noise),
+            "reading_error": self.reading_error and self.reading_error.to_dict(),
+            "reynolds": self.reynolds and asdict(self.reynolds),
+            "reynolds_gap": None if self.reynolds_gap is None else self.reynolds_gap.tolist(),
+            "reverse": self.reverse,
         }
 
     @classmethod
@@ -136,103 +198,34 @@ class PieceCurve:
         """Raises KeyError, TypeError or ValueError for a damaged record."""
         coefficients, ranges, noise = tuple(stored["coefficients"]), stored["ranges"], stored["noise"]
         terms = len(coefficients) or 1
-        if not (set(coefficients) <= set(formula.constants) and set(stored["geometry"]) <= set(formula.variables)):
+        known = {*formula.variables, *formula.inputs}
+        if not (set(coefficients) <= set(formula.constants) and set(stored["geometry"]) <= set(ranges) <= known):
             raise ValueError("unknown names")
+
+        def by_term(numbers: Any) -> Array:
+            return np.array(numbers, float).reshape(terms)
+
+        # Before version 0.4 a curve had none of these.
+        reading_error, reynolds, gap = (stored.get(key) for key in ("reading_error", "reynolds", "reynolds_gap"))
+        if reynolds:
+            ends = {key: float(reynolds[key] or np.nan) for key in ("low", "high", "viscosity")}
+            reynolds = ReynoldsRange(**ends, rows=int(reynolds["rows"]), plateau=bool(reynolds["plateau"]))
         return cls(
-            formula,
-            {name: float(stored["constants"][name]) for name in formula.constants},
-            {name: float(value) for name, value in stored["geometry"].items()},
-            {name: (float(ranges[name][0]), float(ranges[name][1])) for name in (*formula.inputs, *stored["geometry"])},
-            coefficients,
-            np.array(stored["correction"], float).reshape(terms),
-            Covariance(
-                np.array(stored["covariance_root"], float).reshape(terms, -1),
-                np.inf if stored["dof"] is None else float(stored["dof"]),
-                common={name: np.array(shift, float).reshape(terms) for name, shift in stored["systematic"].items()},
+            formula=formula,
+            constants={name: float(stored["constants"][name]) for name in formula.constants},
+            geometry={name: float(value) for name, value in stored["geometry"].items()},
+            ranges={name: (float(low), float(high)) for name, (low, high) in ranges.items()},
+            coefficients=coefficients,
+            correction=by_term(stored["correction"]),
+            covariance=Covariance(
+                scatter=np.array(stored["covariance_root"], float).reshape(terms, -1),
+                dof=np.inf if stored["dof"] is None else float(stored["dof"]),
+                common={name: by_term(shift) for name, shift in stored["systematic"].items()},
             ),
-            np.array(stored["null_space"], float).reshape(-1, terms),
-            Noise(str(noise["scatter"]), float(noise["s0"]), float(noise["scale"]), power=float(noise["power"])),
+            null_space=np.array(stored["null_space"], float).reshape(-1, terms),
+            noise=Noise(str(noise["scatter"]), float(noise["s0"]), float(noise["scale"]), power=float(noise["power"])),
+            reading_error=ReadingError.from_dict(reading_error) if reading_error else None,
+            reynolds=reynolds or None,
+            reynolds_gap=None if gap is None else by_term(gap),
+            reverse=bool(stored.get("reverse")),
         )
-
-
-def fit_curve(
-    formula: Formula,
-    constants: Mapping[str, float],
-    geometry: Mapping[str, float],
-    rows: Mapping[str, Array],
-    noise: Noise,
-    stated: Shifts,
-    systematic: Shifts,
-    robust: bool = False,
-) -> PieceCurve | None:
-    """The curve of one piece, by weighted least squares.
-
-    Parameters
-    ----------
-    formula, constants
-        What is corrected.
-    geometry
-        The sizes and other inputs that are held, each at its mean.
-    rows
-        The piece's sizes, inputs and response.
-    noise
-        The shape of the scatter. Its scale is estimated.
-    stated, systematic
-        How one sigma of each stated error moves each row. One in the geometry does not move the piece's own curve,
-        except through the response.
-    robust
-        Whether to use Huber's M-estimate, with his covariance H1, in place of least squares.
-
-    Returns
-    -------
-    PieceCurve or None
-        None where the formula has no coefficient that bears on a sweep, or is not finite.
-    """
-    measured = rows[formula.response]
-    ranges = {name: (float(rows[name].min()), float(rows[name].max())) for name in (*formula.inputs, *geometry)}
-    names = tuple(name for name, constant in formula.constants.items() if constant.kind == "coefficient")
-    if len(geometry) == len(ranges):
-        names = ()
-    elif not names:
-        return None
-    nothing = np.zeros(0)
-    curve = PieceCurve(formula, constants, geometry, ranges, names, nothing, Covariance(nothing, 0), nothing, noise)
-    values: Inputs = {**rows, **geometry, **constants}
-
-    def off_geometry(shifts: Shifts) -> Shifts:
-        return {cause: {n: s for n, s in shift.items() if n not in geometry} for cause, shift in shifts.items()}
-
-    with np.errstate(all="ignore"):
-        base, basis = curve.terms(rows, len(measured))
-        shape = noise.sigma(formula, {}, base)
-        sigma = effective(formula, values, off_geometry(stated), measured) if stated else shape
-        design, target = (basis / sigma).T, (measured - base) / sigma
-    if not (np.isfinite(design).all() and np.isfinite(target).all() and design.any()):
-        return None
-    kept = rank.independent(design, range(len(basis)), _SINGULAR)
-    root = np.zeros((len(basis), int(kept.sum())))
-    root[kept] = rank.root_of_inverse(design[:, kept])
-    solve = root @ (design @ root).T
-    correction = solve @ target
-    fitted = base + correction @ basis
-    squares, dof = float(np.sum(((measured - fitted) / sigma) ** 2)), float(len(measured) - kept.sum())
-    test = f_test(squares, int(dof), 1.0, np.inf)
-    if stated and not (test and test.p < _SIGMAS_FAIL):
-        scale, dof = 1.0, np.inf
-    else:
-        scale = np.sqrt(squares / dof) if dof else np.nan
-    covariance_root = root * scale
-    if robust and dof >= _ROBUST_DOF and scale > 0:
-        from statsmodels.robust.robust_linear_model import RLM
-
-        huber = RLM(target, design @ root).fit()  # on orthonormal columns, so that its covariance is diagonal
-        correction, covariance_root, scale = root @ huber.params, root * huber.bse, huber.scale
-    effects = on_residual(formula, values, off_geometry(systematic), fitted)
-    common = {cause: solve @ (effect / sigma) for cause, effect in zip(systematic, effects, strict=True)}
-    return replace(
-        curve,
-        correction=correction,
-        covariance=Covariance(covariance_root, dof, common=common),
-        null_space=rank.null_space(design, ~kept),
-        noise=replace(noise, scale=float(scale * np.sqrt(np.mean((sigma / shape) ** 2)))),
-    )

@@ -39,7 +39,17 @@ def depends_on_fit(problem: Problem) -> bool:
 
 def under(problem: Problem, scatter: str) -> Problem:
     """The same problem with another scatter model."""
-    return replace(problem, blocks=tuple(replace(block, scatter=scatter) for block in problem.blocks))
+    blocks = [replace(b, scatter=scatter, data=replace(b.data, relative_sigma=None)) for b in problem.blocks]
+    return replace(problem, blocks=tuple(blocks))
+
+
+def by_instruments(problem: Problem) -> bool:
+    """Whether the rows have the weights of their pieces' own curves."""
+    return problem.blocks[0].data.relative_sigma is not None
+
+
+def _relative_sigma(block: Block) -> Array | float:
+    return 1.0 if block.data.relative_sigma is None else block.data.relative_sigma
 
 
 def alternatives(problem: Problem, fitted: Array) -> list[str]:
@@ -71,7 +81,8 @@ def sigmas(problem: Problem, theta: Array, fitted: Array, power: Array | None = 
             values = {**block.data.values, **constants}
             parts.append(effective(block.formula, values, block.data.shifts, fitted[..., span]))
         else:
-            parts.append(shape(block.scatter, floor(block), block.power if power is None else power, fitted[..., span]))
+            sigma = shape(block.scatter, floor(block), block.power if power is None else power, fitted[..., span])
+            parts.append(sigma * _relative_sigma(block))
     return _by_piece(problem, np.concatenate(parts, axis=-1))
 
 
@@ -90,7 +101,7 @@ def first_sigmas(problem: Problem) -> Array:
         if depends_on_fit(problem):
             typical = np.median(sigma) or sigma.max() or 1.0
             sigma = np.maximum(sigma, 0.1 * typical)
-        parts.append(sigma)
+        parts.append(sigma * _relative_sigma(block))
     return checked(problem, _by_piece(problem, np.concatenate(parts)))
 
 

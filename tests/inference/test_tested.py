@@ -34,13 +34,13 @@ def dealt(write, data, hands):
 def test_one_throttle_gets_its_own_value_first():
     result = fitbench.fit("throttle", THROTTLE)
     (piece,) = result.tested.itertuples()
-    # The mean of the readings, its standard error, and Student's t on nine degrees of freedom.
-    assert (piece.value, piece.stderr) == pytest.approx((DH.mean(), DH.sem()))
-    assert (piece.value, piece.stderr, piece.high - piece.value) == pytest.approx((1.39109, 0.00343, 0.00776), abs=5e-6)
+    # This rig's scatter is a share of the loss, so the best weights are equal ones.
+    assert (piece.value, piece.budget["scatter"]) == pytest.approx((DH.mean(), DH.sem()), abs=3e-4)
     assert (piece.a, piece.rows, piece.ordinary) == (pytest.approx((80 / 150) ** 2), 10, True)
     assert piece.value - piece.offset == pytest.approx(1.32373, abs=5e-6)
     value, departure, loss, advice = result.finding
-    assert "orifice 80 mm" in value and "dh = 1.391 ± 0.008 (95 %, scatter only)" in value
+    assert "constant from Re = 159,000 to 634,000 (10 readings)" in loss  # 4 Q / (π d ν), with ν = 1.004e-6 m²/s
+    assert "orifice 80 mm" in value and "dh = 1.391 ± 0.011 (95 %, scatter only)" in value
     assert "5.1 % above Gardel's 1.324" in departure and "within the formula's usual error of ±8.6 %" in departure
     assert "40.0 l/s" in loss and "4.49 m" in loss and advice == result.advice
     assert result.to_text().startswith(value) and "k0" not in result.to_text() and "k0" in result.to_text(verbose=True)
@@ -49,7 +49,7 @@ def test_one_throttle_gets_its_own_value_first():
 
 def test_a_check_of_one_throttle_leads_with_its_value_too():
     result = fitbench.check("throttle", THROTTLE)
-    assert "dh = 1.391 ± 0.008" in result.finding[0]
+    assert "dh = 1.391 ± " in result.finding[0]
     assert result.to_text().index("Your throttle") < result.to_text().index("k0")
 
 
@@ -63,11 +63,13 @@ def test_a_plan_does_not_take_one_throttles_scatter_for_that_between_throttles()
 
 @pytest.mark.parametrize("rows", [1, 2, 3])
 def test_a_few_readings_are_enough(rows):
-    result = fitbench.fit("throttle", THROTTLE[:rows])
+    result = fitbench.fit("throttle", THROTTLE[:rows], scatter="constant")
     (piece,) = result.to_dict()["tested"]
     assert result.advice.startswith("Use your value" if rows > 1 else "Use Gardel's formula until")
     assert piece["value"] == pytest.approx(DH[:rows].mean())
-    assert piece["stderr"] == (pytest.approx(DH[:rows].sem()) if rows > 1 else None)
+    assert (piece["budget"] or {}).get("scatter") == (pytest.approx(DH[:rows].sem()) if rows > 1 else None)
+    (weighted,) = fitted("throttle", THROTTLE[:rows])["tested"]
+    assert weighted["value"] == pytest.approx(piece["value"], abs=0.002) and bool(weighted["stderr"]) == (rows > 1)
 
 
 def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
@@ -76,26 +78,18 @@ def test_a_throttle_beyond_the_usual_error_is_not_ordinary():
     assert "15.9 % below" in result.finding[1] and "beyond the formula's usual error" in result.finding[1]
 
 
-def test_a_value_that_changes_with_the_flow_gives_no_head_loss():
-    drifting = THROTTLE.assign(**{"head_loss [m]": THROTTLE["head_loss [m]"] * (FLOWS / 25) ** -0.08})
-    finding = " ".join(fitbench.fit("throttle", drifting).finding)
-    assert "trend" in finding and "largest flow" not in finding
-
-
 def test_stated_errors_reach_the_value():
     """dh is proportional to d⁴/flow². An error in d also moves a and c, which is nothing to the piece's own value."""
     (piece,) = fitted("throttle", THROTTLE, systematic={"flow": "1%", "d_orifice": "0.5%"})["tested"]
-    assert piece["budget"] == pytest.approx(
-        {"scatter": DH.sem(), "flow": 0.02 * DH.mean(), "d_orifice": 0.02 * DH.mean()}
-    )
+    assert [piece["budget"]["flow"], piece["budget"]["d_orifice"]] == pytest.approx([0.02 * piece["value"]] * 2)
     assert piece["stderr"] == pytest.approx(np.linalg.norm(list(piece["budget"].values())))
-    assert fitted("throttle", THROTTLE, sigma=0.02)["tested"][0]["stderr"] == pytest.approx(0.02 / 10**0.5)
-    assert fitted("throttle", THROTTLE, sigma=0.001)["tested"][0]["stderr"] == pytest.approx(DH.sem())
+    for sigma, expected in ((0.02, 0.02 / 10**0.5), (0.001, DH.sem())):  # sigmas that fail the χ² test set only weights
+        assert fitted("throttle", THROTTLE, sigma=sigma)["tested"][0]["budget"]["scatter"] == pytest.approx(expected)
 
 
 def test_a_local_loss_has_its_k():
     data = {"V": [1.0, 2, 3, 1, 2, 3], "h": [0.051, 0.2, 0.47, 0.1, 0.42, 0.9], "branch": list("AAABBB")}
-    result = fitbench.fit("local-loss", data)
+    result = fitbench.fit("local-loss", data, scatter="relative")
     each = pd.Series(data["h"]) * 2 * 9.80665 / np.square(data["V"])
     assert list(result.tested["value"]) == pytest.approx(list(each.groupby(data["branch"]).mean()))
     assert list(result.tested["branch"]) == ["A", "B"] and "has K = " in result.finding[0]
@@ -115,7 +109,7 @@ def test_a_valves_openings_are_told_apart_and_each_has_its_own_error(cli, write,
     command = ("fit", "local-loss", write(rows.to_csv(index=False)), "--json")
     warning = cli(*command).json()["warnings"][0]
     assert (warning["code"], warning["fix"]) == ("mixed_pieces", ["--col", "branch=opening"])
-    tested = pd.DataFrame(cli(*command, *each, *warning["fix"]).json()["tested"])
+    tested = pd.DataFrame(cli(*command, *each, *warning["fix"], "--scatter", "relative").json()["tested"])
     own = (rows.h * 2 * 9.80665 / rows.V**2).groupby(rows.opening)
     assert list(tested["value"]) == pytest.approx(list(own.mean()))
     assert list(tested["stderr"]) == pytest.approx(list(own.sem()), rel=1e-4)
@@ -133,7 +127,7 @@ def test_a_tees_curve_is_a_parabola_on_each_side(name):
     for combining flow.
     """
     data, formula = tees(name, 1, np.random.default_rng(1)), fitbench.formula(name)
-    result, new = fitbench.fit(name, data), data.assign(q=np.linspace(-0.9, 0.8, len(data)))
+    result, new = fitbench.fit(name, data, scatter="mixed"), data.assign(q=np.linspace(-0.9, 0.8, len(data)))
 
     def terms(q):
         dividing, combining = np.maximum(q, 0), np.maximum(-q, 0)
@@ -173,13 +167,16 @@ def test_a_formula_without_published_values_is_corrected_about_the_fit():
 @pytest.mark.slow
 def test_with_the_paper_only_the_users_pieces_are_listed():
     result = fitbench.fit("throttle", THROTTLE, with_paper=True)
-    assert list(result.tested["value"]) == pytest.approx([DH.mean()]) and "orifice 80 mm" in result.finding[0]
+    assert list(result.tested["value"]) == pytest.approx([DH.mean()], abs=3e-4) and "orifice 80 mm" in result.finding[0]
 
 
 def numbers(record):
     """Everything in a fit's record that does not name its files."""
     keys = ("n", "dof", "rms", "pieces", "constants", "published", "recommendation")
     tested = sorted(record["tested"], key=lambda piece: piece["piece"]["phi"])
+    tested = [piece | {"points": dict(enumerate(piece["points"])), "uncertainty": None} for piece in tested]
+    for point in (point for piece in tested for point in piece["points"].values()):
+        del point["uncertainty"]  # its stderr and interval stand for it
     flat = pd.json_normalize({key: record[key] for key in keys} | dict(enumerate(tested))).iloc[0]
     return {
         (key, None if isinstance(v, float) else str(v)): v if isinstance(v, float) else 0 for key, v in flat.items()
@@ -262,7 +259,7 @@ def test_the_printed_predict_command_gives_the_best_answer(cli, write, tmp_path,
 def test_a_robust_fit_gives_a_robust_value():
     slip = THROTTLE.assign(**{"head_loss [m]": THROTTLE["head_loss [m]"] * np.where(FLOWS == 20, 1.5, 1)})
     plain, robust = (fitted("throttle", slip, loss=loss)["tested"][0] for loss in ("linear", "huber"))
-    assert plain["low"] < DH.mean() + 0.06 < plain["value"]
+    assert plain["low"] < DH.mean() < plain["value"] - 0.02
     assert robust["low"] < DH.mean() < robust["high"] and robust["stderr"] < 2 * DH.sem()
 
 

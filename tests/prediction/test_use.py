@@ -46,7 +46,8 @@ def tees(tmp_path_factory):
 def test_best_takes_the_tested_piece_and_gardel_elsewhere(throttle):
     rows = fitbench.predict(throttle, SIZES | {"d_orifice": "80:70mm:2", "flow": "20l/s"}, use="best")
     assert list(rows["basis"]) == ["piece", "published"] and list(rows)[-1] == "basis"
-    assert [rows["value"][0], rows["high"][0] - rows["value"][0]] == pytest.approx([1.39109, 0.00776], abs=1e-5)  # t
+    (own,) = json.loads(Path(throttle).read_text(encoding="utf-8"))["tested"]
+    assert [rows["value"][0], rows["high"][0]] == pytest.approx([own["value"], own["high"]])
     assert rows["head_loss_high"][0] == pytest.approx(rows["high"][0] * rows["velocity"][0] ** 2 / (2 * 9.80665))
     assert rows["K_upstream_high"][0] == pytest.approx(rows["high"][0] * (150 / 80) ** 4)
     published = fitbench.predict("throttle", SIZES | {"d_orifice": "80:70mm:2", "flow": "20l/s"})
@@ -65,7 +66,7 @@ def test_a_geometry_typed_to_six_digits_is_the_tested_one(throttle):
 
 def test_a_flow_beyond_the_readings_is_warned_of(throttle):
     (warning,) = fitbench.calculate(throttle, SIZES | {"flow": "10,40,400l/s"}, use="best").warnings
-    assert warning.code == "outside_tested_range" and "(10 to 40 l/s) on 1 row" in warning.text
+    assert warning.code == "outside_tested_range" and "(159,000 to 634,000) on 1 row" in warning.text
 
 
 def test_the_default_warns_and_its_fix_settles_it(cli, throttle):

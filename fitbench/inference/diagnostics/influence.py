@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...fitting import losses
 from ...messages import Diagnostic, count, listing
+from ...uncertainty import scatter
 from ...uncertainty.covariance import WHOLE
 from ...uncertainty.estimate import Estimate
 from ...uncertainty.significance import quantile
@@ -103,6 +104,8 @@ def _down_weighted(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
 
 def _influential(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
     if fit.dof < LEAST_DOF or fit.exact or fit.describes_its_pieces or not fit.moving.any():
+        return
+    if scatter.by_instruments(fit.problem):  # the largest flow is read best, and rightly counts most
         return
     ruling = (rows.cooks > 1) | (rows.leverage > 0.9)
     if not ruling.any():

@@ -1,6 +1,6 @@
 """Patterns in the residuals: signs that the formula misses something, or that the rows are not independent."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from ... import limits
 from ...arrays import Array
+from ...hydraulics.rig_quantities import is_flow
 from ...messages import Diagnostic, command, listing
 from ...observations.gathering import LABORATORY, SOURCE
 from ...uncertainty import pieces
 from ...uncertainty.estimate import Estimate
 from ...uncertainty.significance import SIGNIFICANT, f_test, t_cdf
+from ..piece_results import TestedPiece
 from .duplicates import equal_rows
 
 ALARM = 0.01  # several tests run on every fit, so each must be stricter than 5 %
@@ -38,24 +40,29 @@ class _Dependence:
     pieces: tuple[str, ...] | int
 
 
-def look_for(fit: Estimate, recommended: bool) -> Patterns:
+def look_for(fit: Estimate, recommended: bool, checked_alone: Sequence[TestedPiece] = ()) -> Patterns:
     """A trend in an input, lack of fit and autocorrelation are often one fault, and then get one warning.
 
-    Where the refit is to be `recommended` to other rigs, a weaker sign that rigs disagree counts.
+    Where the refit is to be `recommended` to other rigs, a weaker sign that rigs disagree counts. Pieces that are
+    `checked_alone` have had their own test for a change with Re, which a gauge's zero would also fail.
     """
     problem = fit.problem
+    own_fits = [piece.fit for piece in checked_alone if piece.fit and piece.reynolds]
+    flows_checked = sum(len(own.used) for own in own_fits) == problem.n
+    changes_with_flow = any(own.drifts or not own.used.all() for own in own_fits)
     with np.errstate(all="ignore"):
         inputs = _varying([block.data.values for block in problem.blocks])
         names = dict.fromkeys(
             name for formula in problem.formulas for name in (*formula.inputs, *formula.context) if name != formula.by
         )
-        trends = _trends(fit, {name: inputs[name] for name in names if name in inputs})
-        with_readings = list(_trend_with_readings(fit, trends))
+        flows = {n for f in problem.formulas for n, v in f.variables.items() if flows_checked and is_flow(v)}
+        trends = _trends(fit, {name: inputs[name] for name in names if name in inputs and name not in flows})
+        with_readings = list(_trend_with_readings(fit, trends, flows))
         offsets = dict(_source_offsets(fit, SIGNIFICANT if recommended else ALARM))
         if fit.describes_its_pieces:  # their own curves take up what the refit misses
             return Patterns((*offsets, *with_readings))
-        warnings = [*_poor_fit(fit), *_offset(fit), *offsets, *with_readings]
-        assumes_independence = fit.moving.any() and not fit.pieces
+        warnings = [*_poor_fit(fit), *(() if flows_checked else _offset(fit)), *offsets, *with_readings]
+        assumes_independence = fit.moving.any() and not (fit.pieces or changes_with_flow)
         dependence = _lack_of_fit(fit) if assumes_independence else None
         if assumes_independence and not (dependence or with_readings):
             explained = [*offsets.values(), *(_parabola(inputs[name]) for name in trends)]
@@ -117,10 +124,10 @@ def _trends(fit: Estimate, columns: Mapping[str, Array]) -> list[str]:
     return [name for name in sorted(p_values, key=p_values.__getitem__) if p_values[name] < ALARM / len(p_values)]
 
 
-def _trend_with_readings(fit: Estimate, input_trends: list[str]) -> Iterator[Diagnostic]:
+def _trend_with_readings(fit: Estimate, input_trends: list[str], checked: set[str]) -> Iterator[Diagnostic]:
     """A Reynolds effect shows against the flow only. A size that merely makes an input is left to that input."""
     problem = fit.problem
-    reported: set[str] = set()
+    reported = set(checked)
     for formula in problem.formulas:
         for name in (*formula.inputs, *formula.context):
             program = formula.variables[name].derivation if name in formula.variables else None

@@ -18,6 +18,8 @@ _SAMPLE = 50_000  # rows, which are enough to show any heteroscedasticity that m
 
 
 def diagnose(fit: Estimate, rows: Influence) -> Iterator[Diagnostic]:
+    if scatter.by_instruments(fit.problem):  # the weights were fitted to these very residuals
+        return
     with np.errstate(all="ignore"):
         yield from _unequal_scatter(fit, rows)
         # Errors by piece do not assume it, and rows that err together cannot show it.

@@ -39,7 +39,8 @@ def differences(tested: Sequence[TestedPiece], fit: Estimate) -> list[Difference
     tried = []
     for piece in () if fit.on_paper else tested:
         for column, labels in _series(piece, fit.problem.options.selection.by):
-            if difference := _tested(piece, column, labels, fit.objective.sigma[piece.rows]):
+            sigma = fit.objective.sigma[piece.rows] if piece.sigma is None else piece.sigma
+            if difference := _tested(piece, column, labels, sigma):
                 tried.append(difference)
     plainest: dict[TestedPiece, Difference] = {}
     for difference in sorted(tried, key=lambda difference: difference.p):

@@ -68,12 +68,18 @@ def functions(calculators: Sequence[Calculator], level: float) -> list[Function]
     return [*(group[0] for group in kept), *answers.values(), *(each for group in kept for each in group[1:])]
 
 
+def _distinct(curves: Sequence[PieceCurve]) -> list[PieceCurve]:
+    """A function of the sizes cannot tell the directions of a symmetric piece apart, so it gets the forward curve."""
+    forward = [curve for curve in curves if not curve.reverse]
+    return [c for c in curves if not (c.reverse and any(other.matches(c.geometry, 1)[0] for other in forward))]
+
+
 class _Response:
     """A response as `predict` gives it: from a piece's own curve, from the refit, or from the published constants."""
 
     def __init__(self, predictor: Predictor, use: str | None, name: str) -> None:
         self.predictor, self.formula, self.use, self.name = predictor, predictor.formula, use, name
-        self.curves = predictor.piece_curves if use in ("best", "piece") else ()
+        self.curves = _distinct(predictor.piece_curves) if use in ("best", "piece") else []
         sizes = [size for curve in self.curves for size in curve.geometry]
         self.inputs = tuple(dict.fromkeys([*self.formula.inputs, *sizes]))
         self.helpers: list[Function] = []

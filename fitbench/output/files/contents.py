@@ -13,7 +13,7 @@ from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import one_of
-from .. import fit_records, strict_json
+from .. import fit_records, piece_frames, strict_json
 from ..figures import gallery
 from ..html import reports
 from ..provenance import Provenance
@@ -40,6 +40,12 @@ def fit_files(
         "fit.json": strict_json.dumps(record),
         "residuals.csv": table_files.csv_of(analysis.residuals()),
     }
+    if not analysis.on_paper:
+        frames = {
+            "pieces.csv": piece_frames.pieces(record["tested"]),
+            "budget.csv": piece_frames.budget(record["tested"]),
+        }
+        files |= {name: table_files.csv_of(frame) for name, frame in frames.items() if len(frame)}
     if analysis.constants:
         files["constants.csv"] = table_files.csv_of(_flat(record["constants"]))
         files["constants.tex"] = fit_words.constants(analysis).latex()
@@ -116,7 +122,7 @@ def results_in(folder: Path) -> list[str]:
     with suppress(OSError):
         paths = sorted((folder / "figures").iterdir())
         figures = [f"figures/{path.name}" for path in paths if path.suffix[1:] in FIGURE_KINDS]
-    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *_OF_GROUPS, *figures]
+    return ["report.html", "check.json", "compare.json", *OF_A_FIT, *_OF_GROUPS, "pieces.csv", "budget.csv", *figures]
 
 
 def check(to: Destination, verb: str, kind: str, *, fitted: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from ... import warning_codes
 from ...audit.campaigns import CampaignsCheck
@@ -9,7 +10,7 @@ from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...messages import Diagnostic, count
 from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
-from . import advice, audit_words, campaign_words, equation_words, fit_words, next_step, piece_words
+from . import advice, audit_words, budget_words, campaign_words, equation_words, fit_words, next_step, piece_words
 from .blocks import TextTable
 
 _CHECK_LINES = 22  # of a terminal, with the read summary and the warnings
@@ -108,7 +109,10 @@ def _body(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
 def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
     """One or two pieces. The refit says nothing of others, so it is an appendix, without its figures."""
     yield from piece_words.own_sections(analysis)
-    yield from _budget(fit_words.piece_budget(analysis), brief=True)
+    name = partial(piece_words.distinction, analysis)
+    yield from budget_words.prototype_table(analysis, name)
+    yield from budget_words.budget_table(analysis, name)
+    yield from budget_words.instruments(analysis)
     yield Note(advice.assumed_friction(analysis), brief=True)
     yield Heading("Your readings")
     yield Note(piece_words.details(analysis))
@@ -126,6 +130,7 @@ def _about_constants(analysis: Analysis, constants: list[Section]) -> Iterator[S
     yield from constants
     yield from _budget(fit_words.budget(analysis), brief=True)
     yield Note(advice.assumed_friction(analysis), brief=True)
+    yield from budget_words.prototype_table(analysis, partial(piece_words.distinction, analysis))
     yield Heading("Each group alone")
     asked = bool(analysis.groups)  # the paper's constants beside the user's come unasked
     yield from (Table(grid, brief=asked and len(grid.rows) <= 20) for _, grid in fit_words.groupings(analysis))

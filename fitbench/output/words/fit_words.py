@@ -1,6 +1,6 @@
 """A fit in sentences and tables. The terminal and the report say the same things."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...audit.verdicts import Verdict
 from ...fitting.problem import Problem
@@ -11,7 +11,7 @@ from ...inference.intervals import FittedConstant
 from ...messages import count, listing
 from ...uncertainty import assumptions
 from ..sections import Table
-from . import piece_words, text
+from . import text
 from .blocks import TextTable
 
 
@@ -59,26 +59,13 @@ def dof(constant: FittedConstant) -> str:
 
 def budget(analysis: Analysis) -> TextTable | None:
     """With systematic errors: each cause's standard deviation, and its share of each constant's variance."""
-    return _budget(analysis, "constant", [(name, c.stderr, c.budget) for name, c in analysis.constants.items()])
-
-
-def piece_budget(analysis: Analysis) -> TextTable | None:
-    """The same for the pieces' own values, where they lead."""
-    own = [(piece, piece.value) for piece in analysis.tested if piece.value and analysis.pieces_lead]
-    entries = [(f"{v.name} ({piece_words.label(p)})" if len(own) > 1 else v.name, v.stderr, v.budget) for p, v in own]
-    return _budget(analysis, "quantity", entries)
-
-
-def _budget(
-    analysis: Analysis, subject: str, entries: Iterable[tuple[str, float | None, Mapping[str, float]]]
-) -> TextTable | None:
     causes = analysis.fit.systematic_names
     rows = [
-        [name, text.figure(stderr, 2), *(_share(parts.get(cause, 0), stderr) for cause in ("scatter", *causes))]
-        for name, stderr, parts in entries
-        if stderr
+        [name, text.figure(c.stderr, 2), *(_share(c.budget.get(cause, 0), c.stderr) for cause in ("scatter", *causes))]
+        for name, c in analysis.constants.items()
+        if c.stderr
     ]
-    header = [subject, "error", "from the scatter", *(f"from {cause}" for cause in causes)]
+    header = ["constant", "error", "from the scatter", *(f"from {cause}" for cause in causes)]
     return TextTable(header, rows, "lrr" + "r" * len(causes)) if causes and rows else None
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...formulas.records import Formula, Variable, word_for
 from ...inference.analysis import Analysis
-from ...inference.piece_results import PieceValue, TestedPiece
+from ...inference.piece_results import TestedPiece
+from ...inference.piece_values import PieceValue
 from ...messages import count, listing
 from ..sections import NO_ROWS, Note, Section, Table
-from . import answer_words, curve_words, text
+from . import answer_words, budget_words, curve_words, text
 from .blocks import TextTable
 
 _LISTED, _SINGLES = 60, 12  # the most pieces in a table, and the most that were read only once
@@ -52,14 +53,10 @@ def label(piece: TestedPiece) -> str:
     return ", ".join(dict.fromkeys([*filter(None, [piece.group_name]), *parts])) or piece.name
 
 
-def _half_width(own: PieceValue) -> float | None:
-    return None if own.low is None or own.high is None else (own.high - own.low) / 2
-
-
 def _by_piece(analysis: Analysis) -> list[list[TestedPiece]]:
-    """For each piece in each group, its record under each formula."""
+    """For each piece in each group, its record under each formula and in each direction."""
     records: dict[tuple[str, str | None], list[TestedPiece]] = {}
-    for piece in sorted(analysis.tested, key=lambda piece: piece.name):
+    for piece in sorted(analysis.tested, key=lambda piece: (piece.name, piece.reverse)):
         records.setdefault((piece.name, piece.group), []).append(piece)
     return list(records.values())
 
@@ -73,7 +70,7 @@ def _counted(analysis: Analysis) -> str:
 
 def _compared(own: PieceValue, published: float, formula: Formula) -> str:
     """'5.1 % above Gardel's 1.324'. Near zero, where a share means nothing, it gives the difference."""
-    half_width = _half_width(own)
+    half_width = own.half_width
     if _has_share(own.value, published, formula):
         words = ("above", "below") if published > 0 else ("larger in size than", "smaller in size than")
         gap = f"{100 * abs(own.value / published - 1):.1f} % {words[abs(own.value) < abs(published)]}"
@@ -87,10 +84,10 @@ def _has_share(own: float, published: float, formula: Formula) -> bool:
     return own * published > 0 and abs(published) > 0.25 * (formula.s0 or 0)
 
 
-def _difference(own: PieceValue, published: float, formula: Formula) -> str:
-    gap = text.difference(own.value, published, _half_width(own))
-    in_percent = published > 0 and _has_share(own.value, published, formula)
-    return f"{gap} ({100 * (own.value / published - 1):+.1f} %)" if in_percent else gap
+def _in_percent(own: PieceValue, published: float, formula: Formula) -> str:
+    """To follow a difference, where a share means something."""
+    has_share = published > 0 and _has_share(own.value, published, formula)
+    return f" ({100 * (own.value / published - 1):+.1f} %)" if has_share else ""
 
 
 def _against_band(piece: TestedPiece, own: PieceValue, published: float) -> str:
@@ -111,20 +108,63 @@ def _untested(responses: Sequence[TestedPiece]) -> str:
 
 
 def _one_value(piece: TestedPiece, own: PieceValue, subject: str, analysis: Analysis) -> Iterator[str]:
-    variables, half_width = piece.formula.variables, _half_width(own)
-    declared = variables.get(own.name) or Variable(own.name)
-    readings = count(len(piece.rows), "reading")
-    value = text.with_unit(text.with_band(own.value, half_width), declared.unit)
-    basis = f", on {declared.refers_to}" if declared.refers_to else ""
-    yield f"{subject} has {own.name} = {value} ({_counted(analysis) if half_width else readings}){basis}."
+    """An empty `subject` is for the reverse flow of the piece just described."""
+    declared = piece.formula.variables.get(own.name) or Variable(own.name)
+    value = text.with_unit(text.with_band(own.value, own.half_width), declared.unit)
+    velocity = _velocity(piece, own)
+    if subject:
+        counted = _counted(analysis) if own.half_width else count(len(piece.rows), "reading")
+        direction, basis = " in reverse" if piece.reverse else "", velocity and f", on {velocity}"
+        yield f"{subject} has {own.name} = {value}{direction} ({counted}){basis}."
+    else:
+        yield f"In reverse it has {own.name} = {value}{velocity and ', on the same velocity'}."
     if own.published is not None:
         band = _against_band(piece, own, own.published)
         yield f"That is {_compared(own, own.published, piece.formula)}{band}.{_untested([piece])}"
-    if any(w.code == "trend" for w in analysis.warnings) and not analysis.problem.options.with_paper:
-        yield f"It is the mean of {readings}, which show a trend: see the warning."
-    elif at := piece.largest_loss:
-        flow, head = (text.with_unit(text.figure(value), variables[name].unit) for name, value in at.items())
-        yield f"It loses {head} of head at {flow}, the largest flow of {readings}."
+    if own.half_width:
+        yield f"It {', and '.join(filter(None, [_plateau(piece), _largest_loss(piece)]))}."
+
+
+def _velocity(piece: TestedPiece, own: PieceValue) -> str:
+    """The one that the piece's coefficient refers to, in words."""
+    if not piece.constant:
+        return piece.formula.variables[own.name].refers_to
+    if piece.passage and np.ptp(diameters := piece.passage[1]) < 0.01 * diameters.mean():
+        return f"the velocity in {1000 * diameters.mean():.4g} mm"
+    return ""
+
+
+def _reynolds_range(piece: TestedPiece) -> str:
+    """'166,000 to 511,000'; empty if it is not known."""
+    ends = (piece.reynolds.low, piece.reynolds.high) if piece.reynolds else ()
+    return " to ".join(dict.fromkeys(f"{float(f'{end:.3g}'):,.0f}" for end in ends))
+
+
+def _readings_used(piece: TestedPiece) -> str:
+    """'8 of 12', or '12' where all are used."""
+    used, rows = piece.reynolds.rows if piece.reynolds else len(piece.rows), len(piece.rows)
+    return f"{used:,} of {rows:,}" if used < rows else f"{rows:,}"
+
+
+def _plateau(piece: TestedPiece) -> str:
+    """What follows 'It', on the readings that a piece's one value rests on."""
+    readings = count(len(piece.rows), "reading").replace(f"{len(piece.rows):,}", _readings_used(piece))
+    if not piece.reynolds:
+        return f"rests on {readings}"
+    if piece.reynolds.plateau:
+        return f"is constant from Re = {_reynolds_range(piece)} ({readings})"
+    if piece.fit and piece.fit.drifts:
+        return f"reaches no plateau from Re = {_reynolds_range(piece)} ({readings}), as with a wrong zero of a gauge"
+    return f"was read at Re = {_reynolds_range(piece)} only ({readings}), which cannot show a change with Re"
+
+
+def _largest_loss(piece: TestedPiece) -> str:
+    """'loses 3.23 m at 33.9 l/s'."""
+    itself = piece.scaled(1.0)
+    if not itself:
+        return ""
+    flow = f"{text.figure(1000 * itself.flow)} l/s" if itself.flow < 1 else f"{text.figure(itself.flow)} m³/s"
+    return f"loses {text.figure(itself.head_loss)} m at {flow}"
 
 
 def _sweep(responses: Sequence[TestedPiece], subject: str, level: float) -> Iterator[str]:
@@ -132,7 +172,8 @@ def _sweep(responses: Sequence[TestedPiece], subject: str, level: float) -> Iter
     values = first.data.values
     swept = [name for name in first.formula.inputs if name not in first.piece and np.ptp(values[name])]
     spans = listing(f"{name} from {values[name].min():.2g} to {values[name].max():.2g}" for name in swept)
-    span = f"{', for ' + spans if spans else ''} ({count(len(first.rows), 'reading')})"
+    reynolds = f", Re = {_reynolds_range(first)}" if first.reynolds else ""
+    span = f"{', for ' + spans if spans else ''} ({count(len(first.rows), 'reading')}{reynolds})"
     if first.published is None:
         has_curve = first.curve and first.curve.has_errors
         yield f"{subject} {'has a curve of its own' if has_curve else 'has too few readings for a curve'}{span}."
@@ -162,22 +203,43 @@ def _misfits(responses: Sequence[TestedPiece]) -> str:
 def sentences(analysis: Analysis) -> list[str]:
     """What one or two pieces lose, and how far that is from the published formula."""
     said: list[str] = []
+    crowded = sum(bool(piece.value) for piece in analysis.tested) > 2  # each value then gets one line, not three
     for responses in _by_piece(analysis):
         noun, sizes = responses[0].formula.fitting.noun, label(responses[0])
         subject = f"Your {noun} ({sizes})" if sizes else f"Your {noun}"
         for piece in responses:
             if piece.value:
-                said += _one_value(piece, piece.value, subject, analysis)
+                follows_forward = piece.reverse and piece is not responses[0]
+                lines = list(_one_value(piece, piece.value, "" if follows_forward else subject, analysis))
+                said += [" ".join(lines)] if crowded or follows_forward else lines
                 subject = f"The same {noun}"
+        said += filter(None, [budget_words.prototype_sentence(responses)])
         if swept := [piece for piece in responses if not piece.value]:
             said += _sweep(swept, subject, analysis.problem.options.level)
     return said
 
 
+def _directions(pieces: Sequence[Sequence[TestedPiece]]) -> list[tuple[Sequence[TestedPiece], bool]]:
+    return [(records, way) for records in pieces for way in {piece.reverse for piece in records}]
+
+
+def distinction(analysis: Analysis, piece: TestedPiece) -> str:
+    """What tells this record from the others of the result: its sizes, its group, its direction."""
+    tested = analysis.tested
+    parts = [piece.group_name]
+    if len({other.name for other in tested}) > 1:
+        parts = [label(piece)]
+    if any(other.reverse for other in tested):
+        parts.append(piece.direction)
+    if piece.value and len(analysis.problem.formulas) > 1:
+        parts.append(piece.value.name)
+    return ", ".join(filter(None, parts))
+
+
 def extent(analysis: Analysis) -> str:
     """'10 readings of 1 throttle.'"""
     pieces = _by_piece(analysis)
-    readings = sum(max(len(piece.rows) for piece in responses) for responses in pieces)
+    readings = sum(max(len(p.rows) for p in records if p.reverse == way) for records, way in _directions(pieces))
     number = len({piece.name for piece in analysis.tested})
     return f"{count(readings, 'reading')} of {count(number, analysis.tested[0].formula.fitting.noun)}."
 
@@ -186,7 +248,7 @@ def own_sections(analysis: Analysis) -> Iterator[Section]:
     """The table of one or two pieces: their values, which the finding has given, or their curves."""
     pieces, caption = _by_piece(analysis), f"± is the interval of the true value ({_counted(analysis)})."
     if valued := [piece for responses in pieces for piece in responses if piece.value]:
-        yield Table(_values_grid(valued, named=len(pieces) > 1), True, caption, abridged=NO_ROWS)
+        yield Table(_values_grid(valued, analysis), True, _values_caption(valued, analysis), abridged=NO_ROWS)
     tabulated = False
     for responses in pieces:
         swept = [piece for piece in responses if not piece.value]
@@ -200,24 +262,49 @@ def own_sections(analysis: Analysis) -> Iterator[Section]:
         yield Note([" ".join([caption, *answer_words.conventions(analysis.problem.formulas, quantities)])], brief=True)
 
 
-def _values_grid(pieces: Sequence[TestedPiece], *, named: bool) -> TextTable:
-    rows = []
+def _values_grid(pieces: Sequence[TestedPiece], analysis: Analysis) -> TextTable:
+    """As a certificate has them: U with two digits, and its coverage factor."""
+    rows, quantities, losses = [], set(), set()
     for piece in pieces:
-        assert piece.value
-        name = label(piece) if named else ""
-        rows.append([name, piece.value.name, f"{len(piece.rows):,}", *_value_cells(piece), _as_loss(piece)])
-    header = ["piece", "quantity", "readings", "yours", "published", "difference", "as a loss"]
-    return TextTable(header, rows, "llrrrrl").trimmed()
+        own = piece.value
+        assert own
+        compared = ["", ""]
+        if own.published is not None:
+            gap = text.by_error(own.value - own.published, own.half_width)
+            difference = (gap if gap[0] == "-" else f"+{gap}") + _in_percent(own, own.published, piece.formula)
+            compared = [text.by_error(own.published, own.half_width), difference]
+        k = f"{own.uncertainty.k:.2f}" if own.uncertainty else ""
+        loss = next(iter(piece.as_losses(analysis.problem.options.level)), None)
+        measured, as_loss = (text.plus_minus(each.value, each.half_width) if each else "" for each in (own, loss))
+        used = [_reynolds_range(piece), _readings_used(piece)]
+        rows.append([distinction(analysis, piece), measured, k, *used, *compared, as_loss])
+        quantities.add(own.name)
+        losses |= {loss.name} if loss else set()
+    quantity, as_loss = (" or ".join(sorted(names)) for names in (quantities, losses))
+    whose = author(pieces[0].formula).removeprefix("the ")
+    header = ["", f"{quantity} ± U", "coverage factor", "Re", "readings used", whose, "difference", as_loss]
+    return TextTable(header, rows, "lrrrrrrr").trimmed()
+
+
+def _values_caption(pieces: Sequence[TestedPiece], analysis: Analysis) -> str:
+    first = pieces[0]
+    assert first.value
+    said = [f"± is the interval of the true value ({_counted(analysis)})."]
+    if any(piece.reverse for piece in pieces) and first.formula.reversal:
+        said.append(f"{first.value.name} is on {_velocity(first, first.value) or 'one velocity'} in either direction.")
+        said.append(first.formula.reversal.note if first.published is not None else "")
+    return " ".join(filter(None, said))
 
 
 def _value_cells(piece: TestedPiece) -> list[str]:
     """Its own value, the published one, and their difference."""
     own = piece.value
     assert own
-    measured = text.with_band(own.value, _half_width(own))
+    measured = text.with_band(own.value, own.half_width)
     if own.published is None:
         return [measured, "", ""]
-    return [measured, text.by_band(own.published, _half_width(own)), _difference(own, own.published, piece.formula)]
+    gap = text.difference(own.value, own.published, own.half_width) + _in_percent(own, own.published, piece.formula)
+    return [measured, text.by_band(own.published, own.half_width), gap]
 
 
 def details(analysis: Analysis) -> list[str]:
@@ -258,7 +345,7 @@ def span_of_values(analysis: Analysis) -> str:
     """The least and the largest value in the survey."""
     valued = sorted(((piece.value, piece) for piece in analysis.tested if piece.value), key=lambda pair: pair[0].value)
     least, largest = (
-        f"{text.with_band(own.value, _half_width(own))} ({piece.name})" for own, piece in (valued[0], valued[-1])
+        f"{text.with_band(own.value, own.half_width)} ({piece.name})" for own, piece in (valued[0], valued[-1])
     )
     return f"{valued[0][0].name} goes from {least} to {largest}; ± is the interval ({_counted(analysis)})."
 
@@ -287,19 +374,5 @@ def _summary_row(piece: TestedPiece, joint: bool) -> list[str]:
         cells = ["", "", "", "", _own_rms(piece)]
     band = {True: "within", False: "beyond", None: ""}[piece.ordinary]
     band += f"; untested {listing(piece.untested)}" if band and piece.untested else ""
-    return [label(piece), piece.formula.response if joint else "", f"{len(piece.rows):,}", *cells, band]
-
-
-def _as_loss(piece: TestedPiece) -> str:
-    """The handbook's K, where the formula file says how it follows from the piece's one value."""
-    formula = piece.formula
-    if not (piece.curve and piece.value):
-        return ""
-    values = dict.fromkeys(formula.variables, np.nan) | {**piece.curve.geometry, formula.response: piece.value.value}
-    for name in answer_words.loss_coefficients(formula):
-        program = formula.answers[name].derivation
-        if program and formula.response in program.names:
-            with np.errstate(all="ignore"):
-                loss = float(program({**values, **formula.assumes}))
-            return f"{name} = {text.figure(loss)}" if np.isfinite(loss) else ""
-    return ""
+    name = f"{label(piece)}, reverse".removeprefix(", ") if piece.reverse else label(piece)
+    return [name, piece.formula.response if joint else "", f"{len(piece.rows):,}", *cells, band]
