@@ -40,7 +40,6 @@ class Campaign:
     formula: Formula
     rows: int
     pieces: int  # a row that repeats no geometry is a piece of its own
-    outside: int  # rows beyond the range that the formula's author tested
     bias: float | None = None  # the mean of the pieces' means, so that a piece counts once however often it was read
     bias_low: float | None = None  # its t interval; None with one piece
     bias_high: float | None = None
@@ -68,14 +67,13 @@ class CampaignsCheck(FormulaCheck):
     def warnings(self) -> tuple[Diagnostic, ...]:
         """Those that bear on the campaigns: on how the files were read, and any that puts a whole campaign in doubt."""
         assert self.analysis
-        of_files = [warning for warning in self.analysis.problem.warnings if warning.code != "outside_tested_range"]
         of_fits = [
             Diagnostic(warning.code, f"In {campaign.label} alone: {warning.text}")
             for campaign in self.campaigns
             for warning in campaign.warnings
             if warning_codes.kind(warning).suspect or warning.code in ("runaway", "group_failed")
         ]
-        return warning_codes.ranked(dict.fromkeys([*of_files, *of_fits]))
+        return warning_codes.ranked([*self.analysis.problem.warnings, *of_fits])
 
 
 def side_by_side(spec: FormulaLike, tables: list[Table] | None, options: Options) -> CampaignsCheck:
@@ -110,11 +108,11 @@ def on_dataset(formula: str, dataset: str) -> Campaign:
 
 
 def _labels(names: Sequence[str], column: str) -> dict[str, str]:
-    """A file loses its folder, if its name still tells it apart. A bare number or letter gets its column's name."""
+    """A file loses its folder, if its name still tells it apart. Any label but a proper name gets its column's."""
     if column == SOURCE:
         short = {name: PurePath(name).name for name in names}
         return short if len(set(short.values())) == len(names) else {name: name for name in names}
-    return {name: name if len(name) > 3 and not name[0].isdigit() else f"{column} {name}" for name in names}
+    return {name: name if len(name) > 3 and name[0].isupper() else f"{column} {name}" for name in names}
 
 
 def _grouped_by(options: Options, column: str | None) -> Options:
@@ -171,27 +169,12 @@ def alone(rows: Problem, name: str, label: str) -> list[Campaign]:
                 formula=formula,
                 rows=own.n,
                 pieces=int(codes.max()) + 1,
-                outside=_rows_outside(own),
                 **_misfit(own, codes),
                 verdicts=tuple(verdict for verdict in judged if verdict.declared.name in formula.constants),
                 warnings=warnings,
             )
         )
     return campaigns
-
-
-def _rows_outside(problem: Problem) -> int:
-    outside = 0
-    for block in problem.blocks:
-        beyond = np.zeros(len(block.data), bool)
-        for name in block.formula.inputs:
-            if tested := block.formula.variables[name].tested:
-                slack = 0.005 * (tested.high - tested.low)  # a tee built for 45° may measure 44.8°
-                beyond |= (block.data.values[name] < tested.low - slack) | (
-                    block.data.values[name] > tested.high + slack
-                )
-        outside += int(beyond.sum())
-    return outside
 
 
 def _misfit(problem: Problem, piece_of_row: Array) -> dict[str, float]:

@@ -250,7 +250,7 @@ def _claim(claim: Claim) -> dict[str, Any]:
 
 
 def campaign(each: Campaign) -> dict[str, Any]:
-    numbers = ("rows", "pieces", "bias", "bias_low", "bias_high", "rms", "in_band", "outside")
+    numbers = ("rows", "pieces", "bias", "bias_low", "bias_high", "rms", "in_band")
     keys = ("published", "value", "low", "high", "verdict", "doubtful")
     verdicts = [_verdict(each.formula.name, verdict) for verdict in each.verdicts]
     return {

@@ -39,7 +39,9 @@ def sentences(campaigns: Sequence[Campaign]) -> list[str]:
             said.append(f"No constant is contradicted by {listing(clear, _NAMED, 'or')}.")
     elif clear:
         said.append("Taken alone, no campaign contradicts a published constant.")
-    if silent:
+    if len(silent) == len(judged):
+        said.append("No campaign can judge a constant alone.")
+    elif silent:
         said.append(f"No constant can be judged by {listing(silent, _NAMED, 'or')} alone.")
     if len(judged) <= _NAMED and (apart := _disagreements(campaigns)):  # among many, some lie apart by chance
         said.append(f"The campaigns disagree on {listing(apart)}: their intervals do not all overlap.")
@@ -141,17 +143,8 @@ def sections(campaigns: Sequence[Campaign], level: float, figure: Figure, *, bri
         yield Heading("Each campaign alone")
     yield figure
     yield Table(constants(campaigns, level), caption="A constant that a campaign cannot judge is left out.")
-    yield Note(_extrapolated(campaigns), brief)
     if brief:
         yield from (Heading("Remarks on each campaign", folded=True), Table(_remarks(campaigns)))
-
-
-def _extrapolated(campaigns: Sequence[Campaign]) -> list[str]:
-    """Where a tenth of a campaign's rows or more lie beyond what the formula's author tested."""
-    beyond = {
-        c.label: f"{c.outside} of {count(c.rows, 'row')} of {c.label}" for c in campaigns if 10 * c.outside >= c.rows
-    }
-    return [f"Outside the published formula's tested range are {listing(beyond.values(), _NAMED)}."] if beyond else []
 
 
 def by_formula(campaigns: Sequence[Campaign]) -> dict[str, list[Campaign]]:
@@ -184,6 +177,7 @@ def laboratories(campaigns: Sequence[Campaign], level: float) -> Document:
     for name, members in by_formula(campaigns).items():
         parts += [Heading(f"{members[0].formula.title} ({name})"), Note(sentences(members))]
         parts += sections(members, level, Figure(name), brief=False)
+        parts.append(Note([w.text for member in members for w in member.warnings if w.code == "outside_tested_range"]))
         parts.append(Note([f"To repeat it: `fitbench check {name} {' '.join(c.name for c in members)} --by source`."]))
     parts.append(Heading("The measurements"))
     for name in dict.fromkeys(campaign.name for campaign in campaigns):

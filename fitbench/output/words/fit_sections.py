@@ -8,7 +8,7 @@ from ... import warning_codes
 from ...audit.campaigns import CampaignsCheck
 from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
-from ...messages import Diagnostic, count
+from ...messages import Diagnostic, count, listing
 from ..sections import Document, Figure, Finding, Heading, Note, Section, Table
 from . import advice, audit_words, budget_words, campaign_words, equation_words, fit_words, next_step, piece_words
 from .blocks import TextTable
@@ -58,12 +58,16 @@ def _campaigns(checked: CampaignsCheck) -> Document:
     """Each campaign alone is the answer. All of them pooled are a detail."""
     analysis = checked.analysis
     assert analysis
+    sentences = campaign_words.sentences(checked.campaigns)
+    pooled = [verdict.declared.name for verdict in checked.verdicts if verdict.verdict == "contradicted"]
+    if set(pooled) - {name for campaign in checked.campaigns for name in campaign.named("contradicted")}:
+        sentences.append(f"Pooled, they contradict {listing(pooled)}.")
     sections: list[Section] = [
-        Finding(campaign_words.sentences(checked.campaigns) or audit_words.verdict_sentences(checked)),
+        Finding(sentences),
         Figure("data", brief=True),
         *campaign_words.sections(checked.campaigns, analysis.problem.options.level, Figure("campaigns"), brief=True),
         Heading("All campaigns pooled"),
-        Note([*audit_words.verdict_sentences(checked), *_group_sentences(analysis)]),
+        Note([*audit_words.verdict_sentences(checked), *_group_sentences(analysis)[:1]]),
         audit_words.verdict_table(checked),
         Note([audit_words.RULE, fit_words.method(analysis)]),
         *map(Figure, ("pooled", "residuals", "agreement")),
