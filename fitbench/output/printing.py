@@ -2,6 +2,7 @@
 
 import io
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -109,15 +110,23 @@ def as_text(blocks: Iterable[Block]) -> str:
 
 
 def _table(grid: TextTable, room: int) -> tuple[Table, int]:
-    """The table and the width to draw it in. Only prose wraps; numbers run past the edge rather than be cut."""
+    """The table and the width to draw it in. Only prose and headers wrap; numbers run past the edge, uncut."""
+    gaps = len(grid.header) - 1
     widths = [max(map(cell_len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
-    least = sum(width if width <= _WIDEST_UNWRAPPED else _NARROWEST_PROSE for width in widths)
-    gaps = len(widths) - 1
-    gap = 2 if least + 2 * gaps <= room else 1
+    if _least(widths) + gaps > room:
+        words = [max(header.split(), key=cell_len, default="") for header in grid.header]
+        widths = [max(map(cell_len, column)) for column in zip(words, *grid.rows, strict=True)]
+    gap = 2 if _least(widths) + 2 * gaps <= room else 1
     table = Table(box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="bold")
     for i, (header, width) in enumerate(zip(grid.header, widths, strict=True)):
         justify: JustifyMethod = "right" if grid.right(i) else "left"
-        table.add_column(Text(header), justify=justify, overflow="fold", no_wrap=width <= _WIDEST_UNWRAPPED)
+        is_prose = width > _WIDEST_UNWRAPPED
+        lines = header if is_prose else "\n".join(textwrap.wrap(header, max(width, 1), break_long_words=False))
+        table.add_column(Text(lines), justify=justify, overflow="fold", no_wrap=not is_prose)
     for row in grid.rows:
         table.add_row(*(Text(cell, _COLOURS.get(cell.partition(":")[0], "")) for cell in row))
-    return table, max(room, least + gap * gaps)
+    return table, max(room, _least(widths) + gap * gaps)
+
+
+def _least(widths: Iterable[int]) -> int:
+    return sum(width if width <= _WIDEST_UNWRAPPED else _NARROWEST_PROSE for width in widths)

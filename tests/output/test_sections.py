@@ -187,3 +187,11 @@ def test_a_valve_leads_with_the_k_of_each_opening():
 def test_a_variable_may_be_named_like_a_column_of_a_prediction(cli, equation):
     ran = cli("predict", equation, f"{equation.partition('*')[2]}=1:3:3", "--use", "best")
     assert [line.split() for line in ran.out.splitlines()[1:4]] == [["1", "2"], ["2", "4"], ["3", "6"]]
+
+
+def test_a_tees_table_fits_a_terminal_of_80_columns(cli, monkeypatch):
+    one_tee().to_csv("tee.csv", index=False)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    printed = re.sub(r"\x1b\[[\d;]*m", "", cli("fit", "tee-branch+tee-run", "tee.csv").out)
+    assert max(map(len, printed.splitlines())) <= 80 and printed.count(" ± ") >= 10
