@@ -236,7 +236,7 @@ def analyse(problem: Problem) -> Analysis:
         *duplicates.diagnose(fit),
         *other_root.diagnose(fit),
         *piece_checks.diagnose(checked_alone),
-        *series.diagnose(series.differences(tested, fit), fit),
+        *series.diagnose(tested, fit),
     ]
     residual_patterns = Patterns()
     if fit.dof >= influence.LEAST_DOF and not fit.exact:

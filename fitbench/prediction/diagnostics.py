@@ -129,7 +129,7 @@ def _published_there(calculator: Calculator, name: str, known: Known, refit: Arr
     if not chosen.size:
         return ""
     if len(chosen) <= _LISTED:
-        return f" There the published formula gives {name} = {listing(f'{value:#.3g}' for value in values[chosen])}."
+        return f" The published formula gives {name} = {listing(f'{value:#.3g}' for value in values[chosen])}."
     row = chosen[np.abs(values - refit)[chosen].argmax()]
     both = f"the refit gives {name} = {refit[row]:#.3g} and the published formula {values[row]:#.3g}"
     return f" Where they differ most, {both}."
@@ -265,7 +265,7 @@ def basis_notes(
                 limits = calculator.variables[key].tested if key in calculator.variables[name].at else None
                 if limits and (limits.excludes(moved) & on_constants).any():
                     extrapolated.append(name)
-        elif (rows := calculator.untested(name, known, size) & on_constants).any():
+        elif (rows := calculator.untested(name, known, size) & on_constants & ~falls_back).any():
             untested[name] = rows
     if borrowed:
         constants = "published constants" if predictor.is_published else "refit"

@@ -103,7 +103,7 @@ def _varying(tables: list[Mapping[str, Array]]) -> dict[str, Array]:
 
 def _p_of_adding(fit: Estimate, terms: Array, untested: int = 0) -> float:
     """The p value of adding terms to the fit; 1 where they would change little."""
-    test, share = fit.linear_model.test_terms(terms, untested)
+    test, share = fit.linear_model.test_terms(terms / np.sqrt(fit.repeats), untested)
     return test.p if test and share > NOTICEABLE else 1.0
 
 

@@ -139,9 +139,9 @@ def _regression(terms: Array, residuals: Array, sigma: Array) -> LinearModel:
     return LinearModel(basis=basis, residuals=left, variance=left @ left / max(dof, 1), dof=dof, pieces=None, common={})
 
 
-def diagnose(differing: Sequence[Difference], fit: Estimate) -> Iterator[Diagnostic]:
+def diagnose(tested: Sequence[TestedPiece], fit: Estimate) -> Iterator[Diagnostic]:
     """One warning, which names the plainest difference."""
-    if not differing:
+    if not (differing := differences(tested, fit)):
         return
     first = differing[0]
     piece, offsets = first.piece, first.offsets
@@ -150,7 +150,10 @@ def diagnose(differing: Sequence[Difference], fit: Estimate) -> Iterator[Diagnos
         f"in {name}" if first.column == SOURCE else f"for {first.column} {quoted(name)}" for name in (higher, lower)
     )
     noun = piece.formula.fitting.noun
-    subject = f"The {noun} with {piece.name}" if piece.name and fit.pieces and fit.pieces.count > 1 else f"Your {noun}"
+    subject = f"Your {noun}"
+    if len({each.name for each in tested}) > 1:
+        sizes = (f"{name} {value if isinstance(value, str) else f'{value:.4g}'}" for name, value in piece.piece.items())
+        subject = f"The {noun} with {', '.join(sizes)}"
     if piece.value and piece.own is not None:
         per_unit = piece.value.value / piece.own.mean()  # its value may be a constant, and not the response
         high, low = (piece.value.value + offsets[name] * per_unit for name in (higher, lower))

@@ -15,6 +15,7 @@ from ...uncertainty.significance import Test
 from . import fit_words, piece_words, text
 
 _IN_FINDING = 6  # the most constants whose values are spelled out
+_NO_MEAN = "Do not use this mean: its series differ, as the warning says."
 _LEAST_DOF = 4  # with fewer, a χ² test would pass almost any sigmas
 
 
@@ -108,7 +109,7 @@ def recommendation(analysis: Analysis) -> str:
         return _own_pieces(analysis)
     return {
         "suspect_data": f"Settle the first warning before you use these numbers: {chosen.obstacle}.",
-        "series_differ": "Do not use this mean: its series differ, as the warning says.",
+        "series_differ": _NO_MEAN,
         "own_constants": "Use your own values: the published ones belong to the paper's pieces.",
         "few_pieces": f"{keep}: a refit on so few test pieces describes no other.",
         "few_geometries": f"{keep}: a refit needs three clearly different geometries, and these are too much alike.",
@@ -216,10 +217,12 @@ def sentences(analysis: Analysis) -> list[str]:
         said = [*advice, *piece_words.sentences(analysis)]
     else:
         pooled = analysis.problem.options.with_paper and analysis.recommendation.reason != "own_constants"
-        pooled &= not any(warning.code == "series_differ" for warning in analysis.warnings)
+        pooled &= analysis.recommendation.reason != "series_differ"
+        series_differ = any(warning.code == "series_differ" for warning in analysis.warnings)
+        on_yours = _NO_MEAN if series_differ else "Use your own result for what you tested."
         said = [
             *piece_words.sentences(analysis),
-            *(["Use your own result for what you tested."] if pooled else []),
+            *([on_yours] if pooled else []),
             *advice,
         ]
     if goodness := analysis.goodness:
