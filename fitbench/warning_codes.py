@@ -75,8 +75,8 @@ REGISTRY: dict[str, Kind] = {
     "decimal_comma": _PLAIN,
     # The rig
     "implausible_friction": _PLAIN,
-    "unequal_slopes": _PLAIN,
-    "transition": Kind(explains=(*_PATTERNS, *_SCATTER)),
+    "unequal_slopes": Kind(explains=("trend",)),
+    "transition": Kind(explains=("poor_fit", "outlier", *_PATTERNS, *_SCATTER)),
     "tap_off_line": _PLAIN,
     "tap_too_near": _PLAIN,
     "zero_offset": Kind(

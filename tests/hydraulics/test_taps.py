@@ -40,8 +40,8 @@ def test_a_throttle_with_two_taps_a_tank_and_a_stopwatch():
     rows, expected = fitbench.reduce("throttle", TWO_TAPS, **RIG), pd.read_csv(RIGS / "throttle-two-taps-reduced.csv")
     assert list(rows.index) == list(range(3, 11))
     assert rows["dh"].to_numpy() == pytest.approx(expected["dh"], abs=2e-4)  # Vogel's viscosity against IAPWS
-    (piece,) = fitbench.fit("throttle", TWO_TAPS, **RIG).to_dict()["tested"]
-    assert (piece["value"], piece["stderr"]) == pytest.approx((0.9043, 0.0021), abs=1.5e-4)
+    (piece,) = fitbench.fit("throttle", TWO_TAPS, **RIG, scatter="constant").to_dict()["tested"]  # the plain mean
+    assert (piece["value"], piece["budget"]["scatter"]) == pytest.approx((0.9043, 0.0021), abs=1.5e-4)
 
 
 def test_the_summary_says_what_was_done():
@@ -236,7 +236,8 @@ def test_an_error_in_the_flow_moves_the_velocity_heads_and_the_friction_too():
 
 
 def test_an_error_in_the_friction_reaches_the_piece_and_the_budget():
-    plain, doubted = (cases.fitted("throttle", TWO_TAPS, **RIG, systematic=s) for s in (None, {"friction": "5%"}))
+    rig = RIG | {"scatter": "constant"}  # so that the value is the plain mean
+    plain, doubted = (cases.fitted("throttle", TWO_TAPS, **rig, systematic=s) for s in (None, {"friction": "5%"}))
     uncorrected = fitbench.reduce("throttle", TWO_TAPS, **RIG | {"friction": "none"})["dh"].mean()
     (before,), (after,) = plain["tested"], doubted["tested"]
     assert after["stderr"] == pytest.approx(
@@ -296,7 +297,8 @@ def test_the_command_shows_the_steps_and_writes_a_sheet_that_fits_alike(cli):
     assert "The branch leg" in cli("reduce", "tee-run", TEE, "--out", "reduced.csv").out
     record = cli("reduce", "tee-run", TEE, "--json").json()
     assert (record["format"], record["rows"][0]["line"], record["units"]["branch_total_head"]) == (1, 2, "m")
-    raw, again = (cases.values(cases.fitted("tee-run", file)) for file in (TEE, "reduced.csv"))
+    # Only the raw sheet tells how the gauges weight its rows.
+    raw, again = (cases.values(cases.fitted("tee-run", file, scatter="constant")) for file in (TEE, "reduced.csv"))
     assert again == pytest.approx(raw)
 
 
