@@ -1,5 +1,7 @@
 """Files, days and other series of one piece. All the data but the named campaigns are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,7 @@ def test_a_piece_before_and_after_wear_is_not_averaged_in_silence(tmp_path):
 
     apart = fitbench.fit("throttle", files, by="source")
     assert not warned(apart) and apart.to_dict()["pieces"]["count"] == 1
+    assert [Path(name).name for name in apart.tested["group"]] == list(parts)
     assert list(apart.tested["value"]) == pytest.approx([frame["dh"].mean() for frame in parts.values()], abs=1e-3)
 
 

@@ -167,7 +167,8 @@ def _poor_fit(fit: Estimate) -> Iterator[Diagnostic]:
 
 
 def _offset(fit: Estimate) -> Iterator[Diagnostic]:
-    if _p_of_adding(fit, np.ones((1, fit.problem.n))) >= ALARM:
+    # Pooled, an offset may be the paper's own; your data against the paper's has a test of its own.
+    if fit.problem.options.with_paper or _p_of_adding(fit, np.ones((1, fit.problem.n))) >= ALARM:
         return
     if fit.on_paper:
         yield Diagnostic("offset", "The paper's own tests would be fitted a little better with a constant term added.")
