@@ -218,9 +218,9 @@ def _basis_changes(calculator: Calculator, known: Known, size: int) -> Iterator[
     swept = [name for name, move in zip(inputs, moves[:, before[largest]], strict=True) if move]
     yield Diagnostic(
         "basis_changes",
-        f"Next to {listing(f'{name} = {known[name][row]:.4g}' for name in swept)} the values pass from "
-        f"{_BASES[bases[row]]} to {_BASES[bases[outer[largest]]]}, which moves {formula.response} by "
-        f"{abs(own[largest] - other[largest]):.2g}. That step is not the fitting's: smooth it before a model uses it.",
+        f"Between two rows the values pass from {_BASES[bases[row]]} to {_BASES[bases[outer[largest]]]}. At "
+        f"{listing(f'{name} = {known[name][row]:.4g}' for name in swept)} these differ by "
+        f"{abs(own[largest] - other[largest]):.2g} in {formula.response}: smooth that step before a model uses it.",
     )
 
 

@@ -36,7 +36,7 @@ def filled_in(
 def _sizes(calculator: Calculator) -> dict[str, float]:
     """The rig's own readings, such as diameters, where they give the geometry; and otherwise the ratios."""
     predictor, formula = calculator.predictor, calculator.formula
-    curves = predictor.piece_curves
+    curves = [curve for curve in predictor.piece_curves if not curve.reverse]
     if not curves or not all(curve.matches(curves[0].geometry, 1)[0] for curve in curves):
         return {}
     names = dependencies(formula.variables, formula.pieces)

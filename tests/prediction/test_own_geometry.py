@@ -41,3 +41,9 @@ def test_a_stored_tee_gives_a_table_of_k_from_q_alone(cli):
     cli("fit", "tee-branch+tee-run", cases.ROOT / "tests" / "hydraulics" / "rigs" / "tee-taps.csv", "--out", "tee")
     rows = cli("predict", "tee/fit.json", "q=-0.8:0.8:5", "--use", "best", "--json").json()["rows"]
     assert {(row["basis"], row["delta"]) for row in rows} == {("piece", 60)}
+
+
+def test_a_piece_that_was_read_both_ways_is_one_piece():
+    result = fitbench.fit("throttle", cases.ROOT / "tests" / "hydraulics" / "rigs" / "throttle-both-ways.csv")
+    row = result.predict({"flow": "30l/s"}, use="best").iloc[0]
+    assert [row["value"], row["dh_reverse"]] == pytest.approx(result.tested["value"].tolist())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -167,15 +168,14 @@ class _Response:
 
     def _examples(self) -> dict[str, Array]:
         """Round values inside the tested range; with own curves, those of the first pieces."""
-        if not self.curves:
-            given = [name for name in self.inputs if not self.formula.variables[name].default]
-            return self.formula.with_defaults({name: _example(self.predictor, name) for name in given})
-        rows = []
-        for i in range(EXAMPLES):
-            curve = self.curves[i % len(self.curves)]
-            swept = {name: _inside(*curve.ranges[name])[i] for name in curve.swept}
-            rows.append({**curve.geometry, **swept})
-        return {name: np.array([row.get(name, 0.0) for row in rows]) for name in self.inputs}
+        given = [name for name in self.inputs if not self.formula.variables[name].default]
+        examples = self.formula.with_defaults({name: _example(self.predictor, name) for name in given})
+        examples = {name: np.broadcast_to(values, EXAMPLES).copy() for name, values in examples.items()}
+        for row, curve in zip(range(EXAMPLES), cycle(self.curves)):
+            swept = {name: _inside(*curve.ranges[name])[row] for name in curve.swept}
+            for name, value in {**curve.geometry, **swept}.items():
+                examples[name][row] = value
+        return examples
 
 
 def _equation(formula: Formula, constants: Mapping[str, float], name: str) -> Function:

@@ -103,11 +103,14 @@ def _constant_notes(predictor: Predictor) -> Iterator[str]:
 def _piece_note(place: int, curve: PieceCurve, level: float) -> str:
     facts = [f"{name} = {size:.6g}" for name, size in curve.geometry.items()]
     facts += [f"{name} from {curve.ranges[name][0]:g} to {curve.ranges[name][1]:g}" for name in curve.swept]
-    sweep = {name: np.linspace(*curve.ranges[name], 21) for name in curve.swept}
-    bands = curve.bands(sweep, 21, level)
+    note = f"Piece {place}{', in reverse' if curve.reverse else ''}: {listing(facts, 20) or 'as tested'}."
+    if not set(curve.formula.inputs) <= set(curve.ranges):  # a K, whose head grows without end with the velocity
+        return note
+    bands = curve.bands({name: np.linspace(*curve.ranges[name], 21) for name in curve.swept}, 21, level)
     widths = (bands["high"] - bands["value"])[np.isfinite(bands["high"])]
-    error = f" Its error is at most ±{text.figure(widths.max(), 2)} ({text.percent(level)})." if widths.size else ""
-    return f"Piece {place}: {listing(facts, 20)}.{error}"
+    if not widths.size:
+        return note
+    return f"{note} Its error is at most ±{text.figure(widths.max(), 2)} ({text.percent(level)})."
 
 
 def _usual_error(predictor: Predictor, examples: Mapping[str, Array], level: float) -> str:

@@ -88,6 +88,12 @@ def make_cases():
         deep = f"where(x>{step},{deep},{step})" if step % 2 else f"sind({deep})"
     return {
         "own throttle": Case(throttle, throttles, "best"),
+        "both directions": Case(
+            fitbench.fit("throttle", TEE.with_name("throttle-both-ways.csv")),
+            {"a": [0.36, 0.2025, 0.3], "b": [1 / 3, 2 / 3, 0.5], "c": [0.2025, 0.36, 0.1]},
+            "best",
+        ),
+        "own K": Case(fitbench.fit("local-loss", TEE.with_name("hot-water.csv")), {"V": [0.1, 1, 9]}, "best"),
         "own tee": Case(tee, tees, "best"),
         "refitted tee": Case(tee, tees),
         "one head of a tee": Case(fitbench.fit("tee-branch", TEE), tees, "best"),
