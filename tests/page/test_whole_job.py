@@ -279,3 +279,20 @@ def test_a_term_is_added_to_a_published_formula(page, expect, cli):
     page.locator("[name='rival.throttle']").check()
     press(page, "Compare")
     expect(page.locator("#command")).to_contain_text("fitbench compare")
+
+
+def test_a_model_throttle_is_signed_for_both_directions_and_its_prototype(page, expect, cli, tmp_path):
+    upload(page, shutil.copy(RIGS / "throttle-both-ways.csv", tmp_path))
+    press(page, "A throttle")
+    for fold in ("errors", "prototype"):
+        unfold(page, fold)
+    enter(page, "systematic", "flow=1% (k=2); d_orifice=0.05mm (limit); taps=0.5mm")
+    enter(page, "scale", "15")
+    enter(page, "design_flow", "30 m3/s")
+    press(page, "Fit")
+    record = fit_of(page)
+    assert record == repeated(page, cli, "--json").json()
+    losses = {piece["direction"]: piece["prototype"]["head_loss"] for piece in record["tested"]}
+    assert losses == pytest.approx({"forward": 34.65, "reverse": 40.99}, rel=0.003)  # an independent reduction
+    expect(page.locator("#brief")).to_contain_text("contribution")
+    assert "--" not in sentences(page)
