@@ -145,6 +145,10 @@ class Observations:
         line = f"{table.line_word} {self.lines[row]}" if table.line_word else ""
         return table.name, f"{line} ({self.labels[SERIES][row]})" if table.stacked and SERIES in self.labels else line
 
+    def series(self, row: int) -> str:
+        """What tells a row from the others of its line, where a line holds several."""
+        return self.labels[SERIES][row] if SERIES in self.labels and any(t.stacked for t in self.tables) else ""
+
     def place(self, row: int) -> str:
         return places([self.origin(row)])
 

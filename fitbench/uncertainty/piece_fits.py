@@ -28,7 +28,7 @@ _PLATEAU_ROWS = 5  # the fewest that a plateau is cut down to
 _SAME_FLOW = 1.02  # Reynolds numbers within this ratio are repeats of one flow
 # Over a narrower ratio of Re, the flow meter's own error would pass for a trend: a flow read high makes K low.
 _LEAST_SPAN = 1.2
-_SWEEP_ALARM = 0.01  # the p below which a sweep, which keeps all its rows, is said to change with Re
+_ALARM = 0.01  # the p below which rows that are all kept, being few or a sweep, are said to change with Re
 _CONFOUNDED = 4  # times the scatter's error: a trend that is known worse than this is part of the curve's own shape
 _MEAN_SIZE = 0.8  # of a standard normal error
 
@@ -86,7 +86,7 @@ def fit_piece(curve: PieceCurve, data: Observations, weighting: Weighting, *, ro
         forms = [np.ones(size), first.value(data.values, size)] if curve.swept else [basis[0]]
         gap, p = _reynolds_gap(regression, [form[used] for form in forms], reynolds[used])
         if curve.swept and gap is not None:
-            drifts = p < _SWEEP_ALARM
+            drifts = p < _ALARM
 
     by_source = regression.factors[:, None] * shapes.sigmas
     coefficients, root = regression.coefficients, _root(regression.covariance)
@@ -209,11 +209,11 @@ def _plateau(design: Array, target: Array, shapes: Shapes, reynolds: Array) -> t
     if not _spans_flows(reynolds):
         return used, None
     with_term = np.column_stack([design, design[:, 0] * (reynolds.max() / reynolds - 1)])
-    while AveragedFit(with_term[used], target[used], shapes.take(used)).p_of_last() < SIGNIFICANT:
+    while (p := AveragedFit(with_term[used], target[used], shapes.take(used)).p_of_last()) < SIGNIFICANT:
         lowest = np.quantile(reynolds[used], 0.1, method="lower") if used.sum() > 40 else reynolds[used].min()
         rest = reynolds > _SAME_FLOW * lowest
         if rest.sum() < _PLATEAU_ROWS or not _spans_flows(reynolds[rest]):
-            return used, True
+            return used, bool(p < _ALARM or not used.all())
         used = rest
     return used, False
 

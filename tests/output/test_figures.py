@@ -282,7 +282,7 @@ def band_at(collection, x):
 @pytest.mark.parametrize("with_paper", [False, True])
 def test_one_throttle_is_drawn_as_head_loss_against_flow_with_its_own_value(throttle, with_paper):
     result = fitbench.fit("throttle", throttle, with_paper=with_paper, intervals="linear")
-    (own,), (loss, coefficient) = result.tested.itertuples(), result.plot().axes
+    (own,), (loss, coefficient) = result.tested.itertuples(), result.plot("formula").axes
     assert (loss.get_xlabel(), loss.get_ylabel()) == ("flow [l/s]", "head loss [m]")
     assert xy(points(loss)) == pytest.approx(throttle[["flow [l/s]", "head_loss [m]"]].to_numpy())
     # Closed form: the loss is dh·V²/2g. Gardel's dh is 1.32373, and his formula's band ±0.114.
@@ -300,7 +300,7 @@ def test_throttles_are_named_by_their_sizes_whatever_the_noise_on_them(throttle)
     jet = throttle.assign(**{"d_downstream [mm]": "free", "head_loss [m]": 1.5 * throttle["head_loss [m]"]})
     table = pd.concat([throttle, jet])
     table["d_orifice [mm]"] = 80 + 0.2 * np.cos(np.arange(20))
-    figure = fitbench.fit("throttle", table, free=["k0"]).plot()
+    figure = fitbench.fit("throttle", table, free=["k0"]).plot("formula")
     key = [text.get_text().replace("\u00a0", " ") for text in figure.legends[0].get_texts()]
     assert key[:3] == ["downstream diameter = 150 mm", "downstream diameter free", "your throttle"]
     assert len(curves(figure.axes[0])) == 2

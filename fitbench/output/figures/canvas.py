@@ -65,6 +65,8 @@ def _panel(
     across, up = figure.get_size_inches()
     axes = figure.add_axes((x / across, y / up, width / across, height / up))
     drawing(axes)
+    if not axes.axison:  # a sketch, which needs no margins
+        return
     if points:
         _draw_excluded(axes, points)
     x_label = _fit_label(axes.xaxis.label, width - 0.18)

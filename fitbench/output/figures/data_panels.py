@@ -12,7 +12,6 @@ from ...formulas.records import Formula
 from ...messages import listing
 from ...observations.gathering import SOURCE
 from ...prediction.heads import Head
-from ...tables.reshaping import SERIES
 from ..words import text
 from . import curves, factors, lettering, plot_rows, style
 from .layout import Answer, Layout, Panel
@@ -63,7 +62,7 @@ def _described(layout: Layout, panel: Panel, shown: Shown, rows: Array, kind: st
         others = [*data.readings, *(name for name in inputs if not formula.variables[name].default)]
         names = [name for name in dict.fromkeys([panel.x, panel.y, formula.response, *others]) if name in values]
         said = [f"{name} {_value(formula, name, values[name][i])}" for name in names if not np.isnan(values[name][i])]
-        series = data.labels[SERIES][row] if SERIES in data.labels and any(t.stacked for t in data.tables) else ""
+        series = data.series(row)
         described.append(Row(data.labels[SOURCE][row], data.lines[row], series, kinds[rows[i]], data.place(row), said))
     return Points(x, y, described)
 

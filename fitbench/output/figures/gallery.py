@@ -11,6 +11,7 @@ from ...audit.verdicts import FormulaCheck
 from ...fitting.options import Options
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
+from ...observations.records import REYNOLDS
 from . import (
     campaign_plots,
     constant_plots,
@@ -18,9 +19,11 @@ from . import (
     grade_lines,
     interval_plots,
     piece_plots,
+    piece_sketch,
     plot_keys,
     plot_rows,
     residual_plots,
+    reynolds_plots,
     rival_plots,
 )
 from .canvas import draw_into, sheet, sheet_file
@@ -32,8 +35,8 @@ from .plot_keys import PlotKeys
 __all__ = ["MissingGlyph", "Plot", "comparison_plots", "draw_into", "main_plot", "plots", "sheet", "sheet_file"]
 
 NAMES = (
-    "data", "campaigns", "standing", "taps", "pooled", "intervals", "residuals", "pieces", "readings", "order",
-    "agreement", "checks", "profiles", "correlations",
+    "data", "sketch", "formula", "campaigns", "standing", "taps", "pooled", "intervals", "residuals", "pieces",
+    "readings", "order", "agreement", "checks", "profiles", "correlations",
 )  # fmt: skip
 
 
@@ -43,7 +46,13 @@ def _keys(options: Options, given: Mapping[str, Any] | None) -> PlotKeys:
 
 
 def main_plot(analysis: Analysis) -> Plot:
-    return _main(analysis, _main_layout(analysis, _keys(analysis.problem.options, None)))
+    keys = _keys(analysis.problem.options, None)
+    return _against_reynolds(analysis, keys) or _main(analysis, _main_layout(analysis, keys))
+
+
+def _against_reynolds(analysis: Analysis, keys: PlotKeys) -> Plot | None:
+    """The main figure of a piece with one value, unless the user has chosen another."""
+    return reynolds_plots.plot(analysis) if replace(keys, width=None) in (PlotKeys(), PlotKeys(x=REYNOLDS)) else None
 
 
 def _main_layout(analysis: Analysis, keys: PlotKeys) -> Layout:
@@ -63,8 +72,10 @@ def _main(analysis: Analysis, arranged: Layout) -> Plot:
 def plots(analysis: Analysis, audit: FormulaCheck | None = None, given: Mapping[str, Any] | None = None) -> list[Plot]:
     """In the order of NAMES. Nothing is drawn yet."""
     fit, keys = analysis.fit, _keys(analysis.problem.options, given)
-    arranged = _main_layout(analysis, keys)
-    offered: list[Plot | None] = [_main(analysis, arranged)]
+    against_reynolds = _against_reynolds(analysis, keys)
+    arranged = _main_layout(analysis, PlotKeys() if against_reynolds else keys)
+    main = _main(analysis, arranged)
+    offered: list[Plot | None] = [against_reynolds, replace(main, name="formula")] if against_reynolds else [main]
     if analysis.pieces_lead and analysis.problem.options.with_paper:
         arranged = plot_keys.arrange(plot_rows.rows_to_show(fit), keys)
         offered.append(replace(data_plots.refit(analysis, arranged), name="pooled"))
@@ -73,6 +84,7 @@ def plots(analysis: Analysis, audit: FormulaCheck | None = None, given: Mapping[
         predictions["refit" if predictions else ""] = fit.fitted
     residuals = residual_plots.by_formula(fit, arranged, predictions)
     offered += [
+        piece_sketch.plot(analysis),
         piece_plots.standing(analysis),
         grade_lines.plot(analysis.problem),
         interval_plots.plot(analysis, audit),

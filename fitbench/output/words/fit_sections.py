@@ -112,6 +112,7 @@ def _body(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
 
 def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
     """One or two pieces. The refit says nothing of others, so it is an appendix, without its figures."""
+    yield Figure("sketch", brief=True)
     yield from piece_words.own_sections(analysis)
     name = partial(piece_words.distinction, analysis)
     yield from budget_words.prototype_table(analysis, name)
@@ -120,7 +121,7 @@ def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Sect
     yield Note(advice.assumed_friction(analysis), brief=True)
     yield Heading("Your readings")
     yield Note(piece_words.details(analysis))
-    yield from map(Figure, ("standing", "taps", "residuals", "order"))
+    yield from map(Figure, ("formula", "standing", "taps", "residuals", "order"))
     yield Heading("The formula's constants, refitted", folded=True)
     yield from constants
     yield from _budget(fit_words.budget(analysis), brief=False)

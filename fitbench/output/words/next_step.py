@@ -32,6 +32,9 @@ def _example(analysis: Analysis) -> list[str]:
     """NAME=VALUE for the middle row, by its rig readings where it has them; and the sweep of a single piece."""
     block = analysis.problem.blocks[0]
     data, formulas, row = block.data, analysis.problem.formulas, len(block.data) // 2
+    if analysis.pieces_lead and (own_fit := analysis.tested[0].fit) and analysis.tested[0].value:
+        on_plateau = analysis.tested[0].rows[own_fit.used]
+        row = min(on_plateau[len(on_plateau) // 2], len(data) - 1)
     variables = {name: variable for formula in formulas for name, variable in formula.variables.items()}
     values = {n: v[row] for b in analysis.problem.blocks[::-1] for n, v in b.data.values.items() if len(v) > row}
     needed = [name for formula in formulas for name in (*formula.inputs, *formula.pieces) if name in values]

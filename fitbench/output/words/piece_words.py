@@ -154,7 +154,7 @@ def _plateau(piece: TestedPiece) -> str:
     if piece.reynolds.plateau:
         return f"is constant from Re = {_reynolds_range(piece)} ({readings})"
     if piece.fit and piece.fit.drifts:
-        return f"reaches no plateau from Re = {_reynolds_range(piece)} ({readings}), as with a wrong zero of a gauge"
+        return f"reaches no plateau at Re = {_reynolds_range(piece)} ({readings}; a gauge's zero can look the same)"
     return f"was read at Re = {_reynolds_range(piece)} only ({readings}), which cannot show a change with Re"
 
 
