@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TextIO
+from typing import TextIO, TypeGuard
 
 from rich.cells import cell_len
 from rich.console import Console, JustifyMethod, RenderableType
@@ -39,7 +39,7 @@ Block = str | Line | TextTable
 def laid_out(document: Document, *, verbose: bool = False) -> Iterator[Block]:
     """The brief sections, close together; or all of them, with room between."""
     if not verbose:
-        blocks = [block for section in document.brief for block in _blocks(section, verbose=False)]
+        blocks = [block for section in _notes_joined(document.brief) for block in _blocks(section, verbose=False)]
         for before, block in pairwise(["", *blocks]):
             if isinstance(before, TextTable) and isinstance(block, TextTable):
                 yield ""
@@ -55,6 +55,22 @@ def laid_out(document: Document, *, verbose: bool = False) -> Iterator[Block]:
             parts += [[Line(heading.text, "bold"), *first], *rest]
     for position, part in enumerate(filter(None, parts)):
         yield from ["", *part] if position else part
+
+
+def _notes_joined(sections: Iterable[Section]) -> list[Section]:
+    """Notes of one line that follow each other make one paragraph. A hint ends it."""
+    joined: list[Section] = []
+    for section in sections:
+        last = joined[-1] if joined else None
+        if _is_one_line(last) and _is_one_line(section) and not last.hint:
+            joined[-1] = replace(section, sentences=[f"{last.sentences[0]} {section.sentences[0]}"])
+        else:
+            joined.append(section)
+    return joined
+
+
+def _is_one_line(section: Section | None) -> TypeGuard[Note]:
+    return isinstance(section, Note) and len(section.sentences) == 1
 
 
 def _blocks(section: Section, *, verbose: bool) -> Iterator[Block]:

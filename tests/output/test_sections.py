@@ -36,6 +36,7 @@ def one_tee(seed=0, miss=0.0):
         (["fit", "throttle", RAW, "--systematic", "flow=0.5%"], 14, "Your throttle"),
         (["fit", "tee-branch", "tee.csv"], 14, "Your tee"),
         (["fit", "tee-branch+tee-run", "tee.csv"], 14, "Your tee"),
+        (["fit", "tee-branch+tee-run", "tee.csv", "--out", "saved"], 14, "Your tee"),
         (["check", "throttle", RAW], 14, "Your throttle"),
         (["check", "throttle", RIG, "--scatter", "relative"], 22, "k3 is contradicted"),
         (["check", "tee-dividing-branch"], 22, "No constant is contradicted"),
