@@ -8,6 +8,7 @@ from scipy import stats
 
 import fitbench
 from fitbench.audit import campaigns
+from fitbench.output.files import contents
 from fitbench.output.words import campaign_words
 
 # Rows, pieces, bias, its standard error, rms, and the per cent in the band: from an independent calculation.
@@ -50,6 +51,13 @@ def test_the_readmes_finding(bundled_tees):
     independent, own = campaign_words.headline(bundled_tees)
     assert "1963 contradict none" in independent and "1970 contradict 6 of" in own
     assert "contradicts six" in (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_reports_page_has_a_figure_and_a_command_for_each_formula(bundled_tees):
+    page = contents.laboratory_files(bundled_tees, 0.95, None)["report.html"]
+    assert page.count("filled: contradicted") == 2 and "thiemom/combaero" in page
+    assert "fitbench check tee-branch blaisdell1963 gardel1970_tables gardel1970_split --by source" in page
 
 
 @pytest.mark.slow
