@@ -404,7 +404,7 @@ class CheckOptions(CompareOptions, _Level, total=False):
     scale: Annotated[
         float | str | None,
         Option(
-            "Scale of the model, 1 to",
+            "Scale of the model",
             "Give the loss of a prototype so many times as large, such as 15.",
             metavar="FACTOR",
             control=Control(Group.PROTOTYPE, hint="15 for a model at 1:15."),

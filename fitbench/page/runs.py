@@ -96,7 +96,7 @@ class Run:
         self._reach(_DOING[self.call.verb])
         result = self.call.make()
         if self.call.verb not in ("fit", "check"):
-            return Done(result)
+            return Done(result, document=result.document if self.call.verb == "predict" else document_of(result))
         fit = result.fit if self.call.verb == "check" else result
         self._reach("Drawing the figure")
         record = fit.to_dict()
