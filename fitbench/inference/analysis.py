@@ -1,6 +1,6 @@
 """One fit, and everything that follows from it, as a frozen record."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -99,7 +99,9 @@ class Analysis:
     @cached_property
     def predictors(self) -> list[Predictor]:
         """One for each formula. A prediction knows a piece by its geometry, or by its own constant."""
-        known = [] if self.on_paper else [p for p in self._distinct_pieces() if p.formula.pieces or p.constant]
+        known = (
+            [] if self.on_paper else [p for p in self._distinct(self.whole_pieces) if p.formula.pieces or p.constant]
+        )
         curves = [p.curve for p in known if p.curve and set(p.formula.pieces) <= set(p.curve.geometry)]
         return [
             replace(
@@ -109,14 +111,26 @@ class Analysis:
             for each in predictors.from_fit(self.fit, self.warnings, self.recommendation.use)
         ]
 
-    def _distinct_pieces(self) -> Iterator[TestedPiece]:
-        """The pieces as predictions know them: whole, unless their series differ, whose mean describes neither."""
-        differing = {each.piece: each for each in series.differences(self.whole_pieces, self.fit)}
-        for piece in self.whole_pieces:
+    def _distinct(self, tested: Sequence[TestedPiece]) -> Iterator[TestedPiece]:
+        """Each piece as it is, or in its series if they differ, since their mean then describes neither."""
+        differing = {each.piece: each for each in series.differences(tested, self.fit)}
+        for piece in tested:
             if difference := differing.get(piece):
                 yield from piece_results.in_groups(piece, difference.column, difference.labels, self.fit)
             else:
                 yield piece
+
+    @property
+    def series_differ(self) -> bool:
+        return any(warning.code == "series_differ" for warning in self.warnings)
+
+    def with_series_apart(self) -> "Analysis":
+        """For the answer about one or two pieces: a record for each series that differs, in place of their mean."""
+        if not (self.series_differ and self.pieces_lead):
+            return self
+        options = self.problem.options
+        apart = piece_results.with_prototypes(tuple(self._distinct(self.tested)), options.scale, options.design_flow)
+        return replace(self, tested=apart)
 
     @cached_property
     def term(self) -> AddedTerm | None:

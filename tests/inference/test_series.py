@@ -32,6 +32,7 @@ def test_a_piece_before_and_after_wear_is_not_averaged_in_silence(tmp_path):
     files = [tmp_path / name for name in parts]
     result = fitbench.fit("throttle", files)
     assert list(warned(result).fix) == ["--by", "source"] and "Use your" not in result.to_text()
+    assert "sharp.csv" in result.finding[0] and "dh = 1.39" in result.finding[0] and "1.32 ±" not in result.to_text()
     result.save(tmp_path / "fit")
     answer = fitbench.calculate(tmp_path / "fit" / "fit.json", SIZES, use="best")
     assert list(answer.frame["basis"]) == ["published"]

@@ -15,7 +15,7 @@ from ...uncertainty.significance import Test
 from . import fit_words, piece_words, text
 
 _IN_FINDING = 6  # the most constants whose values are spelled out
-_NO_MEAN = "Do not use this mean: its series differ, as the warning says."
+_NO_MEAN = "These series differ beyond their scatter, so no one result stands for them all."
 _LEAST_DOF = 4  # with fewer, a χ² test would pass almost any sigmas
 
 
@@ -218,8 +218,7 @@ def sentences(analysis: Analysis) -> list[str]:
     else:
         pooled = analysis.problem.options.with_paper and analysis.recommendation.reason != "own_constants"
         pooled &= analysis.recommendation.reason != "series_differ"
-        series_differ = any(warning.code == "series_differ" for warning in analysis.warnings)
-        on_yours = _NO_MEAN if series_differ else "Use your own result for what you tested."
+        on_yours = _NO_MEAN if analysis.series_differ else "Use your own result for what you tested."
         said = [
             *piece_words.sentences(analysis),
             *([on_yours] if pooled else []),

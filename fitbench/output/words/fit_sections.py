@@ -19,6 +19,7 @@ _OF_THE_POOL = {"offset", "serial", "lack_of_fit", "unequal_scatter", "source_of
 
 def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
     """`saved_in` is the folder that holds its fit.json, if it was saved."""
+    analysis = analysis.with_series_apart()
     leads = advice.subject(analysis) == "constants"
     finding = Finding([*advice.sentences(analysis), *_group_sentences(analysis)])
     constants: list[Section] = [fit_words.constants_table(analysis, brief=leads)]
@@ -33,7 +34,8 @@ def fit(analysis: Analysis, saved_in: str | None = None) -> Document:
 def check(checked: FormulaCheck) -> Document:
     if isinstance(checked, CampaignsCheck):
         return _campaigns(checked)
-    analysis, verdicts = checked.analysis, audit_words.verdict_sentences(checked)
+    analysis = checked.analysis.with_series_apart() if checked.analysis else None
+    verdicts = audit_words.verdict_sentences(checked)
     rule = Note([audit_words.RULE, audit_words.ALONE])
     if not analysis:
         table = audit_words.verdict_table(checked, brief=True)
