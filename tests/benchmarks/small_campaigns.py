@@ -140,7 +140,22 @@ def series(runs):
             fired[gap] += any(warning.code == "series_differ" for warning in fit.warnings)
         print(f"{name}, {rows} rows, scatter {sigmas}: equal {fired[0] / runs:.1%}, apart {fired[5] / runs:.1%}")
         met &= fired[0] <= 0.05 * runs and fired[5] >= 0.9 * runs
-    return met
+    return wide_flows(runs) and met
+
+
+def wide_flows(runs):
+    """Equal days whose readings scatter far more at low flows: one to eight, through a gauge read to 1 mm."""
+    flow = np.tile(np.linspace(5, 40, 8), 2)
+    loss = 1.39 * (flow / 1000 / (np.pi * 0.04**2)) ** 2 / (2 * 9.80665)
+    rig = {"d_orifice [mm]": 80, "d_upstream [mm]": 150, "d_downstream [mm]": 150, "cone_angle [deg]": 120}
+    frame = pd.DataFrame(rig | {"flow [l/s]": flow, "day": np.repeat(["Mon", "Tue"], 8)})
+    fired = 0
+    for run in range(runs):
+        frame["head_loss [m]"] = loss + np.random.default_rng(run).normal(0, np.hypot(0.001, 0.002 * loss))
+        fit = fitbench.fit("throttle", frame, intervals="linear")
+        fired += any(warning.code == "series_differ" for warning in fit.warnings)
+    print(f"throttle, flows of one to eight: equal {fired / runs:.1%}")
+    return fired <= 0.05 * runs
 
 
 def doubt(runs):

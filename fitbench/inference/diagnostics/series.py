@@ -13,7 +13,7 @@ from ...tables.reshaping import SERIES
 from ...uncertainty.estimate import Estimate
 from ...uncertainty.linear_model import LinearModel
 from ...uncertainty.significance import f_test
-from ..piece_results import TestedPiece
+from ..piece_results import TestedPiece, in_groups
 
 _ALARM = 0.03  # for all the tests of a fit together. At 1 %, short series would often hide a gap of five errors
 _OWN_DOF = 3  # that a series needs to show its own scatter
@@ -154,9 +154,11 @@ def diagnose(tested: Sequence[TestedPiece], fit: Estimate) -> Iterator[Diagnosti
     if len({each.name for each in tested}) > 1:
         sizes = (f"{name} {value if isinstance(value, str) else f'{value:.4g}'}" for name, value in piece.piece.items())
         subject = f"The {noun} with {', '.join(sizes)}"
-    if piece.value and piece.own is not None:
-        per_unit = piece.value.value / piece.own.mean()  # its value may be a constant, and not the response
-        high, low = (piece.value.value + offsets[name] * per_unit for name in (higher, lower))
+    if piece.value:
+        alone = (
+            in_groups(piece, first.column, np.where(first.labels == name, name, ""), fit) for name in (higher, lower)
+        )
+        high, low = ((part.value or piece.value).value for (part,) in alone)
         fault = f"{subject} has {piece.value.name} = {high:#.4g} {one} and {low:#.4g} {other}"
     else:
         fault = f"{subject} has another curve of {piece.formula.response} {one} than {other}"
