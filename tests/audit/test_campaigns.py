@@ -1,5 +1,6 @@
 """check --by: campaigns side by side."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -57,7 +58,9 @@ def test_the_readmes_finding(bundled_tees):
 def test_the_reports_page_has_a_figure_and_a_command_for_each_formula(bundled_tees):
     page = contents.laboratory_files(bundled_tees, 0.95, None)["report.html"]
     assert page.count("filled: contradicted") == 2 and "thiemom/combaero" in page
-    assert "fitbench check tee-branch blaisdell1963 gardel1970_tables gardel1970_split --by source" in page
+    assert "fitbench check tee-branch blaisdell1963 gardel1970_tables gardel1970_split --by source" in re.sub(
+        "<[^>]*>", "", page
+    )
 
 
 @pytest.mark.slow
