@@ -54,6 +54,10 @@ def startup():
             "predict, published": (["predict", "throttle", *inputs], 0.6),
             "predict, a stored fit": (["predict", folder, *inputs], 0.6),
             "predict, a stored fit, heads from sizes with units": (["predict", folder, *sizes], 0.6),
+            "fit, one piece": (
+                ["fit", "throttle", str(Path(__file__).parents[2] / "docs/examples/raw-throttle.csv")],
+                1.3,
+            ),
             "check": (["check"], 5),
         }
         *ours, peer = race(*([*FITBENCH, *words] for words, _ in commands.values()), IMPORT)
