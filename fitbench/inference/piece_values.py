@@ -34,7 +34,9 @@ class PieceValue:
 
     @property
     def half_width(self) -> float | None:
-        return self.uncertainty.expanded if self.uncertainty else None
+        """As it is shown: None also where the readings agree to the last digit of the arithmetic."""
+        expanded = self.uncertainty.expanded if self.uncertainty else 0.0
+        return expanded if expanded > 1e-12 * abs(self.value) else None
 
     @property
     def low(self) -> float | None:
