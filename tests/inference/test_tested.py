@@ -235,7 +235,7 @@ def test_the_headline_the_json_and_predict_follow_one_recommendation():
     with pytest.warns(UserWarning) as caught:
         refit, best = (result.predict({"phi": [1.0]}, use=use)["value"][0] for use in (None, "best"))
     assert (refit, best) == pytest.approx((record["constants"]["h0_gamma"]["value"], -0.03))
-    assert result.recommendation.warning.message in str(caught[0].message)
+    assert result.recommendation.warning.text in str(caught[0].message)
 
 
 def test_suspect_data_get_no_recommendation():
