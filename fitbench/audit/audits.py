@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from .. import progress
 from ..fitting.options import Options
-from ..formulas import lookup, papers
+from ..formulas import added_terms, lookup, papers
 from ..formulas.lookup import FormulaLike
 from ..inference.assembly import Data, assemble
 from ..inference.comparison import Comparison, compare
@@ -44,13 +44,14 @@ class PapersAudit:
 
 def check_formula(spec: FormulaLike, data: Data, options: Options) -> FormulaCheck:
     """One formula on the given data, or on its paper's table; its constants are one family for Holm's correction."""
-    if lookup.is_inline(spec):
+    if not lookup.is_inline(spec):
+        formula, *others = lookup.find(spec)
+        if data is None and not formula.datasets and not others:
+            return verdicts.without_data(formula)
+    elif not added_terms.catalogue_names(lookup.inline_names(str(spec))[1]):
         raise InputError(
             "An inline formula has no published constants to check. Use `fitbench fit`, or a formula file."
         )
-    formula, *others = lookup.find(spec)
-    if data is None and not formula.datasets and not others:
-        return verdicts.without_data(formula)
     if options.selection.by or options.with_paper:
         return campaigns.side_by_side(spec, None if data is None else sources.read_all(data, options.hints), options)
     check = verdicts.audit(assemble(spec, data, options))

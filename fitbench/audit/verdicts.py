@@ -91,7 +91,7 @@ def audit(problem: Problem, only: Collection[str] | None = None) -> FormulaCheck
     names = [
         name
         for name, constant in problem.constants.items()
-        if constant.published is not None
+        if constant.to_test is not None
         and (only is None or constant.base in only)
         and not {name, constant.base} & set(problem.options.fixed)
     ]

@@ -90,7 +90,10 @@ def document(content: Content, origin: Origin) -> Document:
         rivals = [each for each in own.general if each in paper["formulas"]]
         base, nulls = _base(own, [plain.formula(each) for each in (*formulas, *rivals)], term, paper)
         for constant, value in (nulls or {}).items():
-            merged["constants"][constant] = {"without_term": value, **merged["constants"][constant]}
+            shapes_term = _reduces_to(own, base, {**(nulls or {}), constant: value + 0.5})
+            merged["constants"][constant] = {"without_term": value, "shapes_term": shapes_term} | merged["constants"][
+                constant
+            ]
         # The paper's tables serve if they hold all that the equation needs.
         on_paper = nulls is not None and own.response == base.response and set(own.inputs) <= set(base.inputs)
         merged["formulas"][name] = _inherited(own, base, term, on_paper=on_paper) | merged["formulas"][name]
@@ -140,25 +143,24 @@ def _base(
 
 
 def _values_without_term(own: Formula, base: Formula, term: list[str]) -> dict[str, int] | None:
-    """Values of 0 or 1, with the fewest zeros, that make the equation the catalogue's. None if there are none.
-
-    Another response may have the other sign, as a handbook's K has.
-    """
+    """Values of 0 or 1, with the fewest zeros, that make the equation the catalogue's. None if there are none."""
     if any(own.constants[name].published is not None for name in term):
         return None
+    choices = product((1, 0), repeat=len(term)) if len(term) <= _MOST_SEARCHED else [(0,) * len(term)]
+    candidates = (dict(zip(term, choice, strict=True)) for choice in sorted(choices, key=sum, reverse=True))
+    return next((values for values in candidates if _reduces_to(own, base, values)), None)
+
+
+def _reduces_to(own: Formula, base: Formula, values: Mapping[str, float]) -> bool:
+    """Whether these values make the equation the catalogue's. Another response may have the other sign, as K has."""
     rng = np.random.default_rng(0)
     probe: dict[str, Any] = {name: rng.uniform(0.2, 0.8, 16) for name in (*own.program.names, *base.program.names)}
     probe |= base.published | own.published
     wanted = np.broadcast_to(base.program(probe), 16)
     usable = np.isfinite(wanted)
     signs = (1,) if own.response == base.response else (1, -1)
-    choices = product((1, 0), repeat=len(term)) if len(term) <= _MOST_SEARCHED else [(0,) * len(term)]
-    for choice in sorted(choices, key=sum, reverse=True):
-        values = dict(zip(term, choice, strict=True))
-        got = np.broadcast_to(own.program(probe | values), 16)
-        if usable.any() and any(np.allclose(sign * got[usable], wanted[usable], rtol=1e-12, atol=0) for sign in signs):
-            return values
-    return None
+    got = np.broadcast_to(own.program({**probe, **values}), 16)[usable]
+    return bool(got.size) and any(np.allclose(sign * got, wanted[usable], rtol=1e-12, atol=0) for sign in signs)
 
 
 def _inherited(own: Formula, base: Formula, term: list[str], *, on_paper: bool) -> dict[str, Any]:

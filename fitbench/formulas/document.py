@@ -208,7 +208,7 @@ class Document:
         plain = {key: entry[key] for key in ("exact", "kind", "start", "unit", "note", "scan_note") if key in entry}
         if "without_term" in entry:
             printed = entry["without_term"]
-            plain |= {"exact": True, "of_term": True}
+            plain |= {"exact": True, "of_term": True, "shapes_term": entry.get("shapes_term", False)}
         printed = None if printed is None else str(printed)
         return Constant(name, name, printed, low=low, high=high, printed_by_level=printed_by_level, **plain)
 

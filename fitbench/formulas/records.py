@@ -121,11 +121,17 @@ class Constant:
     scan_note: str = ""  # of the paper's own text and tables, so of no concern with other data
     level: int | None = None  # the code of the only level whose rows it bears on
     of_term: bool = False  # of a term added to a catalogue formula; its published value is that without the term
+    shapes_term: bool = False  # as n in a*q**n: without the term any value will do
     printed_by_level: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def published(self) -> float | None:
         return None if self.printed is None else printed_value(self.printed)
+
+    @property
+    def to_test(self) -> float | None:
+        """The published value, if a fitted one can be held against it."""
+        return None if self.shapes_term else self.published
 
     @property
     def full_note(self) -> str:

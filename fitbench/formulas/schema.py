@@ -71,6 +71,7 @@ _VARIABLE = dict.fromkeys(("meaning", "symbol", "unit", "physical", "from", "def
 }  # fmt: skip
 _CONSTANT = dict.fromkeys(("kind", "unit", "note", "scan_note"), TEXT) | {
     "published": PRINTED, "exact": FLAG, "bounds": PAIR, "start": NUMBER, "without_term": NUMBER,
+    "shapes_term": FLAG,
 }  # fmt: skip
 _FORMULA = (
     dict.fromkeys(("title", "place", "note", "equation", "scatter", "by", "adds_to"), TEXT)

@@ -7,7 +7,7 @@ from ..uncertainty import pieces
 from ..uncertainty.estimate import Estimate
 from .recommendation import CrossValidation, against_values
 
-_WORTH_HAVING = 0.02  # the least fall in the cross-validated rms that more data might confirm
+_WORTH_HAVING = 0.02  # the least fall in the cross-validated rms for which a term is worth keeping
 _LEAST_DOF = 5
 
 Reason = Literal[
@@ -62,8 +62,6 @@ def _reason(fit: Estimate, names: tuple[str, ...]) -> tuple[Reason, CrossValidat
     trial = without.cross_validation if without else None
     if not without or not trial or without.better is None:
         return "too_few_data", None
-    if without.better:
-        return "predicts_better", trial
     if trial.refit_rms < (1 - _WORTH_HAVING) * trial.published_rms:
-        return "gain_may_be_chance", trial
+        return "predicts_better" if without.better else "gain_may_be_chance", trial
     return "predicts_no_better" if fit.dof >= _LEAST_DOF else "too_few_data", trial

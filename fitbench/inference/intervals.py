@@ -111,7 +111,8 @@ def _stretched(profile: Profile, best: float, down: float, up: float) -> Profile
     low = None if profile.low is None else float(best + down * (profile.low - best))
     high = None if profile.high is None else float(best + up * (profile.high - best))
     values = best + np.where(profile.values < best, down, up) * (profile.values - best)
-    return replace(profile, low=low, high=high, values=values)
+    values, distinct = np.unique(values, return_index=True)  # rounding joins those that are tiny beside the best
+    return replace(profile, low=low, high=high, values=values, t=profile.t[distinct])
 
 
 def _constants(fit: Estimate, only: Collection[str] | None) -> dict[str, FittedConstant]:

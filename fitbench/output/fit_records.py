@@ -37,7 +37,7 @@ def _constant(constant: FittedConstant) -> dict[str, Any]:
         "stderr": constant.stderr,
         "low": constant.low,
         "high": constant.high,
-        "published": constant.declared.published,
+        "published": constant.declared.to_test,
         "status": constant.status,
         "tied_to": constant.tied_to,
         "dof": constant.dof,

@@ -8,8 +8,12 @@ import numpy as np
 from ..arrays import Array
 from ..formulas.dependencies import dependencies
 from ..formulas.records import Variable
+from ..hydraulics import water
+from ..hydraulics.fitting_quantities import reference
+from ..hydraulics.rig_quantities import RigQuantities
 from ..messages import Diagnostic, InputError, count, listing, one_of
 from ..observations.gathering import Observations, Selection
+from ..observations.records import REYNOLDS
 from ..tables.table import Column, Table
 from . import all_roots, input_table, predictions, sweeps
 from .all_roots import Roots
@@ -29,6 +33,7 @@ class Question:
     data: Observations  # the wanted value, and all else that is given
     between: Sequence[str]  # the variables worked out on the way, each of which must stay possible
     unfitted: Sequence[str]  # responses that the target needs for some inputs, and that a fit does not give
+    viscosity: Array | None = None  # on each row, where an added term's Re must follow the unknown
 
     @property
     def wanted(self) -> Array:
@@ -56,13 +61,23 @@ class Question:
     ) -> dict[str, Array]:
         """The target at trial values of the unknown. With `roots`, each trial keeps the basis of its solution."""
         known = {name: values[rows] for name, values in self.data.values.items() if name != self.target.name}
-        anchor = None if roots is None else {**known, self.unknown.name: roots}
-        known[self.unknown.name] = trials
+        anchor = None if roots is None else self._completed(known, roots, rows)
+        known = self._completed(known, trials, rows)
         impossible = np.zeros(len(trials), bool)
         for name in self.between:
             impossible |= self.calculator.variables[name].physical.excludes(self.calculator.value(name, known))
         bands = self.calculator.bands(self.target.name, known, len(trials), level, anchor)
         return {key: np.where(impossible, np.nan, band) for key, band in bands.items()}
+
+    def _completed(self, given: Mapping[str, Array], trials: Array, rows: Array) -> dict[str, Array]:
+        known, formula = {**given, self.unknown.name: trials}, self.calculator.formula
+        if self.viscosity is not None and formula.reference:
+            sizes = {name: self.calculator.value(name, known) for name in formula.reference.variables}
+            passage = reference(formula, sizes)
+            assert passage
+            velocity, diameter = passage
+            known[REYNOLDS] = np.abs(velocity) * diameter / self.viscosity[rows]
+        return known
 
 
 def solve(calculators: Sequence[Calculator], table: Table, selection: Selection, level: float, name: str) -> Prediction:
@@ -130,6 +145,12 @@ def _question(
             variable=name,
         )
     needs = calculator.needs(calculator.parts(target), lambda each: each == name or source.has(each))
+    reynolds_follows = (
+        bool(formula.adds_to) and REYNOLDS in needs.given and name != REYNOLDS and not source.has(REYNOLDS)
+    )
+    if reynolds_follows and formula.reference:
+        behind = calculator.needs(formula.reference.variables, lambda each: each == name or source.has(each))
+        needs = replace(needs, given=[each for each in needs.given if each != REYNOLDS]).joined(behind)
     if name not in needs.given:
         raise InputError(
             f"With these inputs {name} has no bearing on {target}, which follows from "
@@ -150,7 +171,11 @@ def _question(
     data, rows = input_table.gather_inputs(replace(formula, inputs=inputs, variables=variables), table, selection)
     geometry = [each for each in formula.pieces if each in data.values and calculator.predictor.piece_curves]
     data = replace(data, values={each: data.values[each] for each in (*inputs, *geometry)})
-    return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.missing), rows
+    viscosity = None
+    if reynolds_follows:
+        temperature = RigQuantities(table, formula.variables, selection.col).temperature_if_sound()
+        viscosity = water.kinematic_viscosity(temperature.values[rows])
+    return Question(calculator, unknown, variables[target], data, needs.worked_out, needs.missing, viscosity), rows
 
 
 def _target(calculators: Sequence[Calculator], table: Table, selection: Selection, name: str) -> tuple[Calculator, str]:

@@ -1,6 +1,7 @@
 """A term added to a catalogue formula. Data that are no bundled campaign are synthetic."""
 
 import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import fitbench
 
+RIG = Path(__file__).parents[2] / "docs/examples/rig.csv"
 TERM = "h_beta = tee_branch + a4*q*(1 - abs(q))"
 TEE = {"phi": 0.5, "delta": 90, "rho": 0, "q": -0.5}
 FILE = f'[constants]\na4 = {{}}\n\n[formulas.mine]\nequation = "{TERM}"\n'
@@ -92,6 +94,32 @@ def test_a_term_in_the_reynolds_number_is_fitted_from_readings():
     sheet = {"d_orifice [mm]": bores, "d_upstream [mm]": 150, "d_downstream [mm]": 150, "cone_angle [deg]": 180}
     sheet |= {"flow [l/s]": flows, "head_loss [m]": dh * velocity**2 / (2 * 9.80665)}
     assert fitbench.fit("dh = throttle + u/Re", sheet).constants.loc["u", "value"] == pytest.approx(5000, rel=5e-3)
+
+
+@pytest.mark.parametrize(("unknown", "answer"), [("flow", 2), ("d_orifice", 50)])
+def test_the_reynolds_number_of_a_term_follows_what_is_solved_for(unknown, answer):
+    velocity = 0.002 / (np.pi * 0.05**2 / 4)
+    reynolds = velocity * 0.05 / 0.8007e-6  # IAPWS, at 30 °C
+    dh = fitbench.formula("throttle").evaluate({"a": 0.25, "b": 0.5, "c": 0.25}) + 20000 / reynolds
+    given = {"d_orifice": "50mm", "d_upstream": "100mm", "d_downstream": "100mm", "cone_angle": 180, "flow": "2l/s"}
+    given |= {"temperature": 30, "head_loss": f"{dh * velocity**2 / (2 * 9.80665)}m"}
+    del given[unknown]
+    rows = fitbench.predict("dh = throttle + u/Re", given, fixed={"u": 20000}, solve=unknown)
+    assert rows[unknown].tolist() == pytest.approx([answer], rel=1e-3)
+
+
+def test_an_exponent_of_a_term_has_no_published_value_and_its_profile_is_drawn():
+    result = fitbench.fit("dh = throttle*(1 + c1*Re^n)", RIG)
+    assert [result.to_dict()["constants"][name]["published"] for name in ("c1", "n")] == [0, None]
+    assert len(result.plot("profiles").axes) == 2
+    assert "Re=" not in result.to_text(verbose=True)  # the flow and the orifice give it
+
+
+def test_check_judges_an_inline_term_and_a_slight_gain_is_no_help():
+    assert fitbench.check(TERM, tees(0.5)).constants.set_index("name").loc["a4", "verdict"] == "contradicted"
+    # Beside a scatter of 0.02, the term's rms of 0.0034 is 1.5 % of the error.
+    rows = tees(0.02, count=600)
+    assert fitbench.fit(TERM, rows, scatter="constant").to_dict()["term"]["verdict"] == "does_not_help"
 
 
 def test_a_term_knows_the_velocity_and_a_difference_of_two_formulas():

@@ -23,7 +23,7 @@ _MOST = 12  # constants
 def _profile(constant: FittedConstant, usual: float, axes: Axes) -> None:
     assert constant.profile is not None
     values, statistic = constant.profile.values, constant.profile.t
-    published = constant.declared.published
+    published = constant.declared.to_test
     # An open side runs on for hundreds of standard errors; show only its beginning.
     closed = [abs(end - constant.value) for end in (constant.low, constant.high) if end is not None]
     reach = 6 * max([*closed, constant.stderr or 0]) or np.inf

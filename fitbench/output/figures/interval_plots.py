@@ -51,7 +51,7 @@ def bar(constant: FittedConstant | None, word: str = "", *, about_itself: bool =
         or (constant.stderr is None and not constant.profile and not constant.gap)
     ):
         return None
-    centre = constant.value if about_itself else constant.declared.published
+    centre = constant.value if about_itself else constant.declared.to_test
     if centre is None or (constant.declared.of_term and not centre):  # no share of 0 can be drawn
         return None
 

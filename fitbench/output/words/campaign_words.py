@@ -86,7 +86,7 @@ def overview(campaigns: Sequence[Campaign], level: float) -> TextTable:
             bias = text.by_error(each.bias, half_width)
             interval = " to ".join(text.by_error(end, half_width) for end in (each.bias_low, each.bias_high))
         rms = "" if each.rms is None else text.figure(each.rms)
-        in_band = "" if each.in_band is None else f"{100 * each.in_band:.3g} %"
+        in_band = "" if each.in_band is None else f"{100 * each.in_band:.1f} %"
         response = each.formula.response if _is_joint(campaigns) else ""
         rows.append([each.label, response, f"{each.rows:,}", str(each.pieces), bias, interval, rms, in_band])
     header = ["campaign", "of", "rows", "pieces", "bias", f"{text.percent(level)} interval", "rms", "in band"]

@@ -89,7 +89,8 @@ def constants(analysis: Analysis) -> TextTable:
 
 def cells(declared: Constant, fitted: FittedConstant | None, analysis: Analysis | None) -> dict[str, str]:
     """One constant's row, by column."""
-    row = {"constant": declared.name, "published": declared.printed or "", "unit": text.unit(declared.unit)}
+    published = "any" if declared.shapes_term else declared.printed or ""
+    row = {"constant": declared.name, "published": published, "unit": text.unit(declared.unit)}
     if fitted and analysis:
         row |= {"refit": refit(fitted), "interval": interval(fitted)}
         if not analysis.fit.by_squares:

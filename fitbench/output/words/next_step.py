@@ -7,6 +7,7 @@ import numpy as np
 from ...formulas.records import word_for
 from ...inference.analysis import Analysis
 from ...messages import command_line
+from ...observations.records import REYNOLDS
 
 _FOLDER = "myfit"
 
@@ -57,6 +58,8 @@ def _example(analysis: Analysis) -> list[str]:
             given |= {source: typed(source, data.readings[source][row]) for source in read}
         elif not (variable.default and variable.default(values) == values[name]):
             given[name] = typed(name, values[name])
+    if block.formula.adds_to and block.formula.reference and set(block.formula.reference.variables) <= set(given):
+        given.pop(REYNOLDS, None)  # typed, it would stay as it is when the flow is changed
     if (by := block.formula.by) and by in data.labels and not (by in variables and variables[by].derivation):
         given[by] = data.labels[by][row]
     return [f"{name}={value}" for name, value in given.items()]
