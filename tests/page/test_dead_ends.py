@@ -94,7 +94,8 @@ def test_a_sheet_of_bare_taps_is_led_to_its_loss(page, expect, write):
     expect(page.get_by_label("Use line 2")).not_to_be_checked()  # the row at zero flow
     expect(page.get_by_label("Use line 3")).to_be_checked()
     press(page, "Fit")
-    assert fit_of(page)["tested"][0]["value"] == pytest.approx(0.9043, abs=0.003)  # an independent reduction
+    reduced = pd.read_csv(download(page, "reduced.csv"))
+    assert reduced["dh"].mean() == pytest.approx(0.9043, abs=0.001)  # an independent reduction
 
 
 def test_a_typed_tap_joins_those_of_the_headers(page, expect, write):

@@ -153,9 +153,11 @@ def test_a_raw_tap_sheet_goes_from_upload_to_export(page, expect, cli, tmp_path)
     enter(page, "friction", "0.01mm")
     press(page, "Fit")
     record = fit_of(page)
-    assert record["tested"][0]["value"] == pytest.approx(0.9043, abs=0.001)  # an independent reduction
+    reduced = pd.read_csv(download(page, "reduced.csv"))
+    assert reduced["dh"].mean() == pytest.approx(0.9043, abs=0.001)  # an independent reduction
+    assert record["tested"][0]["low"] < 0.9043 < record["tested"][0]["high"]
     assert record == repeated(page, cli, "--json").json() and "--" not in sentences(page)
-    assert len(pd.read_csv(download(page, "reduced.csv"))) == record["n"]
+    assert len(reduced) == record["n"]
 
     show(page, "Predict")
     choose(page, "use", value="refit")
