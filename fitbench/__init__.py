@@ -44,16 +44,26 @@ __all__ = [
     "sheets",
     "variables",
 ]
+# Each name is loaded on first use, so that nobody waits for a module that is not needed.
+_HOMES = {
+    "calculations": ("calculate",),
+    "catalogue": ("catalogue", "dataset", "formula"),
+    "exports": ("export",),
+    "fits": ("check", "compare", "fit"),
+    "plans": ("PlanResult", "plan"),
+    "predictions": ("predict", "variables"),
+    "previews": ("Upload", "preview", "sheets"),
+    "reductions": ("reduce",),
+    "results": ("CheckResult", "CompareResult", "Result"),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("fitbench")
-    # Loaded on first use, the lightest module first, so that nobody waits for a library that is not needed.
-    if name in __all__:
-        for part in ("catalogue", "predictions", "exports", "fits", "previews", "calculations", "plans", "reductions"):
-            if found := getattr(import_module(f".api.{part}", __name__), name, None):
-                return found
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".api.{module}", __name__), name)
     raise AttributeError(f"module 'fitbench' has no attribute {name!r}")
 
 

@@ -19,10 +19,8 @@ from ..output import fit_records, piece_frames, printing
 from ..output.provenance import Provenance
 from ..output.sections import Document
 from ..output.words import advice, audit_words, comparison_words, fit_sections
-from ..prediction import description
 from ..tables import sources
 from .base_result import SCORES, Reported, frame_of
-from .predictions import predicted
 
 if TYPE_CHECKING:
     import lmfit
@@ -121,6 +119,8 @@ class Result(Reported):
     @property
     def variables(self) -> pd.DataFrame:
         """What `predict` takes and gives, as `fitbench.variables` has it."""
+        from ..prediction import description
+
         return description.variables(self._analysis.predictors)
 
     def predict(
@@ -145,6 +145,8 @@ class Result(Reported):
         DataFrame
             The inputs, `value` with its bands, and any heads. An unknown band is NaN.
         """
+        from .predictions import predicted
+
         level = self._analysis.problem.options.level if level is None else level
         return predicted(self._analysis.predictors, data, level=level, solve=solve, use=use)
 

@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from typing import NoReturn, TextIO
 
@@ -54,6 +53,8 @@ def one_line_endings() -> Iterator[None]:
 def _ending(error: BaseException) -> tuple[str, int] | None:
     if _interrupted or isinstance(error, KeyboardInterrupt):
         return "Interrupted.", INTERRUPTED
+    from concurrent.futures import BrokenExecutor  # it loads `logging`, which would slow every start
+
     match error:
         case InputError():
             return f"Error: {error.message}", REFUSED

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import permutations
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
 from ..messages import Diagnostic, listing
@@ -119,6 +118,8 @@ def added_term(term: Array, values: Array, base: Array, groups: Array) -> tuple[
     dof = len(values) - groups.max() - 2
     if dof < 2 or x @ x < 1e-6 * (term @ term):  # each piece was read at one flow
         return 0.0, 0.0, 1.0
+    from scipy import special  # a prediction loads this module, and need not wait for scipy
+
     coefficient = float(x @ y / (x @ x))
     squares = float(np.sum((y - coefficient * x) ** 2))
     explained = coefficient**2 * (x @ x)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
 from ..messages import Diagnostic
@@ -58,6 +57,8 @@ def _beyond_chance(heads: Array, reduction: Reduction | None, share: float) -> b
     Their scatter is known from the grade lines, if a leg has two taps. But still water reads more steadily, so
     one gauge that stands out from the others counts too (Grubbs's test).
     """
+    from scipy import special  # a prediction loads this module, and need not wait for scipy
+
     variance, dof = reading_scatter(reduction)
     if dof < 3:
         return bool(np.ptp(heads) > 1.9 * READABLE or share > 0.02)

@@ -36,7 +36,7 @@ from .diagnostics.influence import Influence
 from .diagnostics.patterns import Patterns
 from .groups import Grouping
 from .intervals import FittedConstant
-from .piece_results import TestedPiece
+from .piece_results import PieceResults, TestedPiece
 from .rank_among_paper import Standing
 from .recommendation import Published, Recommendation, against_published, recommend, weighted_rms
 
@@ -67,9 +67,17 @@ class Analysis:
     groups: Grouping | None  # with --by
     sources: Grouping | None  # with --with-paper: the user's data against the paper's
     patterns: Patterns  # in the residuals
-    whole_pieces: tuple[TestedPiece, ...]  # with all the rows of each, whatever their group
-    tested: tuple[TestedPiece, ...]  # the same; but with --by, each piece in each group
+    piece_results: PieceResults
     warnings: tuple[Diagnostic, ...]  # the gravest first
+    series_apart: bool = False  # see `with_series_apart`
+
+    @cached_property
+    def tested(self) -> tuple[TestedPiece, ...]:
+        """Each piece; with --by, each piece in each group."""
+        tested, options = self.piece_results.by_group, self.problem.options
+        if not self.series_apart:
+            return tested
+        return piece_results.with_prototypes(tuple(self._distinct(tested)), options.scale, options.design_flow)
 
     @property
     def problem(self) -> Problem:
@@ -99,9 +107,8 @@ class Analysis:
     @cached_property
     def predictors(self) -> list[Predictor]:
         """One for each formula. A prediction knows a piece by its geometry, or by its own constant."""
-        known = (
-            [] if self.on_paper else [p for p in self._distinct(self.whole_pieces) if p.formula.pieces or p.constant]
-        )
+        whole = () if self.on_paper else self.piece_results.whole
+        known = [piece for piece in self._distinct(whole) if piece.formula.pieces or piece.constant]
         curves = [p.curve for p in known if p.curve and set(p.formula.pieces) <= set(p.curve.geometry)]
         return [
             replace(
@@ -126,11 +133,7 @@ class Analysis:
 
     def with_series_apart(self) -> "Analysis":
         """For the answer about one or two pieces: a record for each series that differs, in place of their mean."""
-        if not (self.series_differ and self.pieces_lead):
-            return self
-        options = self.problem.options
-        apart = piece_results.with_prototypes(tuple(self._distinct(self.tested)), options.scale, options.design_flow)
-        return replace(self, tested=apart)
+        return replace(self, series_apart=True) if self.series_differ and self.pieces_lead else self
 
     @cached_property
     def term(self) -> AddedTerm | None:
@@ -229,10 +232,10 @@ def analyse(problem: Problem) -> Analysis:
         slips = [w for w in problem.warnings if warning_codes.kind(w).suspect or w.code == "constant_or_column"]
         text = " ".join([*(warning.message for warning in slips), error.text])
         raise error.but(text=text, fix=next((w.fix for w in slips if w.fix), error.fix)) from None
-    whole_pieces = tested = piece_results.tested_pieces(problem, fit, constants)
-    if by := options.selection.by:
-        tested = tuple(part for p in whole_pieces for part in piece_results.in_groups(p, by, p.data.labels[by], fit))
-    tested = piece_results.with_prototypes(tested, options.scale, options.design_flow)
+    results = PieceResults(problem, fit, constants)
+    # The paper's own pieces get no checks, so they can wait, unless a prototype may have to be refused.
+    can_wait = fit.on_paper and options.scale is None and options.design_flow is None
+    tested = () if can_wait else results.by_group
     checked_alone = () if fit.on_paper else piece_checks.checked_alone(tested)
     if checked_alone and (reweighted := piece_results.with_own_weights(problem, checked_alone)):
         with suppress(FitError, InputError):  # the pieces' own results stand without it
@@ -277,8 +280,7 @@ def analyse(problem: Problem) -> Analysis:
         groups=grouping,
         sources=sources,
         patterns=residual_patterns,
-        whole_pieces=whole_pieces,
-        tested=tested,
+        piece_results=results,
         warnings=warning_codes.ranked(warnings),
     )
 

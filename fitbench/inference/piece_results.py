@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -178,7 +179,29 @@ def level_constant(formula: Formula) -> str | None:
     return bases.pop() if formula.by and formula.datasets and len(bases) == 1 else None
 
 
-def tested_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
+@dataclass(frozen=True, eq=False)
+class PieceResults:
+    """The tested pieces of a fit, worked out when first asked for: a check of the papers never asks."""
+
+    problem: Problem
+    fit: Estimate
+    constants: Mapping[str, FittedConstant]
+
+    @cached_property
+    def whole(self) -> tuple[TestedPiece, ...]:
+        """Each with all its rows, whatever their group."""
+        return _whole_pieces(self.problem, self.fit, self.constants)
+
+    @cached_property
+    def by_group(self) -> tuple[TestedPiece, ...]:
+        """The same; but with --by, each piece in each group. These have their prototypes."""
+        options, tested = self.problem.options, self.whole
+        if by := options.selection.by:
+            tested = tuple(part for piece in tested for part in in_groups(piece, by, piece.data.labels[by], self.fit))
+        return with_prototypes(tested, options.scale, options.design_flow)
+
+
+def _whole_pieces(problem: Problem, fit: Estimate, constants: Mapping[str, FittedConstant]) -> tuple[TestedPiece, ...]:
     """The pieces of the user's rows, or of the paper's if there are no others. None under --pieces none.
 
     Directions, and levels with constants of their own, are kept apart. The groups of --by are not: see `in_groups`.

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 POSITION = re.compile(r"(?:#|column )(\d{1,9})", re.IGNORECASE)
 _UNIT_WORD = re.compile(
@@ -62,6 +63,7 @@ def _spelled(character: str) -> str:
     return character if character.isalnum() else ""
 
 
+@lru_cache(maxsize=4096)  # every variable's names are held against every header
 def key(text: str) -> str:
     """The same for spellings that differ in case, spacing, accents or Greek letters."""
     return "".join(map(_spelled, unicodedata.normalize("NFKD", text.replace("∆", "Δ")))).casefold()

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from .. import limits
 from ..messages import Diagnostic, InputError, listing, quoted, suggestion
-from . import heading, names, ods, xls, xlsx
+from . import heading, names
 from .hints import Hints
 from .sheet_cells import Sheet, SheetCells, TooLarge
 from .sheet_tables import SheetRows
@@ -43,6 +43,8 @@ def _opening(raw: bytes, name: str) -> Iterator[None]:
 
 
 def sheets(raw: bytes, name: str) -> list[Sheet]:
+    from . import ods, xls, xlsx  # a text file need not wait for these
+
     with _opening(raw, name):
         if raw.startswith(_OLE):
             return xls.sheets(raw)

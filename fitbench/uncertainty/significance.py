@@ -50,9 +50,12 @@ def f_test(extra: float, df: int, dispersion: float, dof: float, floor: float = 
 
 
 def holm_corrected(p_values: Sequence[float]) -> list[float]:
-    """The p values after Holm's step-down correction for testing them all."""
-    if len(p_values) < 2:
-        return list(p_values)
-    from statsmodels.stats.multitest import multipletests
+    """The p values after Holm's step-down correction for testing them all.
 
-    return multipletests(p_values, method="holm")[1].tolist()
+    statsmodels has it too, but runs a full garbage collection in each call, which takes a tenth of a second.
+    """
+    rising = np.argsort(p_values)
+    still_in_question = np.arange(len(p_values), 0, -1)
+    corrected = np.empty(len(p_values))
+    corrected[rising] = np.maximum.accumulate(np.take(p_values, rising) * still_in_question)
+    return np.minimum(corrected, 1).tolist()

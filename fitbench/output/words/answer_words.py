@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...formulas.records import Formula, Variable
 from ...messages import listing
-from ...prediction.predictions import Prediction
 from . import text
+
+if TYPE_CHECKING:
+    from ...prediction.predictions import Prediction
 
 ROWS = 100
 
@@ -47,16 +49,16 @@ def conventions(formulas: Iterable[Formula], shown: Sequence[str]) -> list[str]:
     return [*sentences, *filter(None, dict.fromkeys(inputs))]
 
 
-def more_rows(result: Prediction) -> str:
+def more_rows(result: "Prediction") -> str:
     more = len(result.rows) // len(result.formulas) - ROWS
     return f"... and {more:,} more rows, which the saved table holds." if more > 0 else ""
 
 
-def notes(result: Prediction) -> list[str]:
+def notes(result: "Prediction") -> list[str]:
     return list(filter(None, [more_rows(result), *result.notes, *bands(result)]))
 
 
-def bands(result: Prediction) -> Iterator[str]:
+def bands(result: "Prediction") -> Iterator[str]:
     """What the bands of each basis mean."""
     bases, formula = set(result.bases), result.formulas[0]
     if "piece" in bases:
