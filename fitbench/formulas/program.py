@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..messages import InputError, quoted
 from . import roots
 from .expression import Node
-from .operations import OPERATIONS, Rule, pick, plus, times
+from .operations import OPERATIONS, pick, plus, times
 
 _OTHER_LABEL = "any other label"
 
@@ -213,7 +213,7 @@ class Bound:
         with np.errstate(all="ignore"):
             self._still = self._fixed_values(known)
             self._keep_logarithms()
-        self._rules = {i: self._rules_for(self._steps[i]) for i in self._work}
+        self._wanted = {i: self._varying_args(self._steps[i]) for i in self._work}
 
     def _fixed_values(self, known: Mapping[str, Any]) -> dict[int, Any]:
         """By step, the values that the moving steps need. Others are dropped after their last use, to save memory."""
@@ -245,12 +245,9 @@ class Bound:
                 op = "power from logarithm" if (base > 0).all() else "power with logarithm"
                 self._steps[i] = replace(step, op=op, args=(*step.args, place))
 
-    def _rules_for(self, step: Step) -> list[tuple[int, Rule]]:
-        """The varying arguments of an ordinary operation, each with the rule for the slope by it."""
-        if step.op not in OPERATIONS:
-            return []
-        rules = zip(step.args, OPERATIONS[step.op].partials, strict=True)
-        return [(arg, rule) for arg, rule in rules if rule and arg in self._moving]
+    def _varying_args(self, step: Step) -> list[int]:
+        """Their positions among the step's own."""
+        return [k for k, arg in enumerate(step.args) if arg in self._moving]
 
     def _forward(self, values: Sequence[Any], rows: Array | None = None) -> dict[int, Any]:
         results = {i: v if rows is None or not v.ndim else v[rows] for i, v in self._still.items()}
@@ -264,12 +261,13 @@ class Bound:
         """The slope of a step by each of its varying arguments."""
         step = self._steps[i]
         args = [results[arg] for arg in step.args]
-        if step.op in OPERATIONS:
-            return [(arg, rule(results[i], *args)) for arg, rule in self._rules[i]]
-        wanted = [k for k, arg in enumerate(step.args) if arg in self._moving]
+        wanted = self._wanted[i]
         if step.equation:
             return zip((step.args[k] for k in wanted), step.equation.partials(results[i], args, wanted), strict=True)
-        return ((step.args[k], (args[0] == k - 1) * 1.0) for k in wanted if k)  # a pick
+        if step.op == "pick":
+            return ((step.args[k], (args[0] == k - 1) * 1.0) for k in wanted if k)
+        rules = OPERATIONS[step.op].partials
+        return [(step.args[k], rule(results[i], *args)) for k in wanted if (rule := rules[k])]
 
     def _backward(self, results: dict[int, Any], product: Callable[[Any, Any], Any]) -> list[Any]:
         """The chain rule, from the last step back to the varying names."""

@@ -1,4 +1,5 @@
 import ast
+import pickle
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import cases
 import fitbench
 from fitbench.formulas.expression import parse
 from fitbench.formulas.operations import FUNCTIONS
-from fitbench.formulas.program import compile_program
+from fitbench.formulas.program import Bound, compile_program
 
 
 def program(text):
@@ -96,3 +97,8 @@ def test_a_parse_that_another_thread_upsets_is_repeated(monkeypatch):
 
     monkeypatch.setattr(ast, "parse", upset)
     assert parse("2*x").op == "*" and ast.parse is real
+
+
+def test_a_bound_program_can_be_sent_to_a_worker():
+    bound = pickle.loads(pickle.dumps(Bound(compile_program(parse("a*x**2")), {"x": 3.0}, ["a"])))
+    assert bound.slopes([2.0]) == (18, [9])
