@@ -31,6 +31,7 @@ from .diagnostics import (
     piece_checks,
     scatter_checks,
     series,
+    temperatures,
 )
 from .diagnostics.influence import Influence
 from .diagnostics.patterns import Patterns
@@ -243,7 +244,7 @@ def analyse(problem: Problem) -> Analysis:
     row_influence = piece_checks.with_own_outliers(influence.influence(fit), checked_alone)
     published = against_published(fit)
     warnings = [
-        *problem.warnings,
+        *(warning for warning in problem.warnings if not temperatures.is_settled(warning, fit)),
         *narrowed,
         *_out_of_scale(fit, published),
         *assumptions.diagnose(fit),

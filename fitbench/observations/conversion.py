@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -44,6 +45,14 @@ class Conversion:
         if self.unit and units.spelled_out(self.unit) != self.unit:
             return f", in {units.spelled_out(self.unit)}"
         return f", taken as {variable.unit}" if self.unit is None and variable.unit not in (None, "1") else ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BareTemperature(Diagnostic):
+    """The warning on a column headed only T, with what a fit needs to try it as a difference."""
+
+    variable: str
+    offset: float  # which a difference would not have gained
 
 
 def _stating(variable: Variable, given: str, unit: str) -> list[str]:
@@ -157,7 +166,9 @@ def for_column(
         fix = _stating(variable, given, f"Δ{unit}")
         confirmation = _stating(variable, f"#{column.position}" if column.position else given, str(unit))
         hint = f"Add {command(*fix)}; or {command(*confirmation)} if it is none."
-        doubts.append(Diagnostic("temperature_difference", text, fix, hint))
+        is_bare = column.name == "T" and not column.other_names
+        kind = partial(BareTemperature, variable=variable.name, offset=change.offset) if is_bare else Diagnostic
+        doubts.append(kind("temperature_difference", text, fix, hint))
     if column.title_in_doubt and not stated and variable.unit:
         text = (
             f"{place} is taken in {unit}, from the title {quoted(column.group)} to its left, which may not reach so "

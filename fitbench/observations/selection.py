@@ -42,8 +42,19 @@ class RowFilter:
         unnamed = table.is_dataset
         self.excluded.append(f"{count(int(rows.sum()), 'row')} {reason}" if unnamed else table.rows(rows, reason))
         if code and not table.is_dataset:
-            remedy = " Fill in what was read, if anything was." if code == "missing_values" else ""
-            self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}.{remedy}"))
+            remedy, fix = self._for_gaps(rows) if code == "missing_values" else ("", None)
+            self.warnings.append(Diagnostic(code, f"{table.name}: excluded {self.excluded[-1]}.{remedy}", fix))
+
+    def _for_gaps(self, rows: Array) -> tuple[str, list[str] | None]:
+        """The remedy and its fix. A size may be typed once for all runs, but so may the only reading that was made."""
+        for name, quantity in self.quantities.found.items():
+            empty = np.isnan(quantity.values)
+            is_read = len(quantity.columns) == 1 and not quantity.parts
+            if is_read and len(empty) > 2 and not empty[0] and empty[1:].all() and empty[rows].all():
+                unit = "" if quantity.variable.unit in (None, "1") else f" {quantity.variable.unit}"
+                remedy = f" {quoted(quantity.columns[0].header)} is filled in only once; it may hold for all."
+                return remedy, ["--col", f"{name}={quantity.values[0]:.12g}{unit}"]
+        return " Fill in what was read, if anything was.", None
 
     def refuse_faults(self) -> None:
         """The first among the rows that are still kept."""

@@ -74,7 +74,7 @@ def _wide_settings(name: str, names: Mapping[str, str]) -> Iterator[Diagnostic]:
     if wide:
         text = (
             f"Near values of {name} are taken as one setting: {listing(wide, 3)}. If they are several, add a column "
-            "with each row's nominal setting, and group by that."
+            "that names each row's setting, such as low and high, and group by that."
         )
         yield Diagnostic("merged_settings", text)
 

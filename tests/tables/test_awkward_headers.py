@@ -114,6 +114,12 @@ def test_a_capital_m_is_not_taken_for_mega_in_a_small_flow(write, unit):
         fitbench.fit("local-loss", write(f"flow [{unit}],h [mm]\n100,1\n200,4\n300,9\n"), col={"D": "5 mm"})
 
 
+@pytest.mark.parametrize("equation", ["rho = c/T", "rho = a + b*T", "rho = a*exp(b/T)"])
+def test_a_bare_t_that_the_fit_shows_to_be_a_temperature_gets_no_warning(write, equation):
+    path = write("T [°C],rho [kg/m3]\n0,1.292\n10,1.247\n20,1.204\n30,1.164\n40,1.127\n")  # air, 353 K kg/m³ over T
+    assert "temperature_difference" not in codes(fitbench.fit(equation, path, si=True))
+
+
 def test_a_bare_t_may_be_a_difference(write):
     path = write("T [°C],P [W]\n2,8.4\n4,16.7\n6,25.1\n")
     assert "adds 273.15" in warned(fitbench.fit("P = c*T", path, si=True).to_dict(), "temperature_difference")

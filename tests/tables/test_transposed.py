@@ -148,3 +148,11 @@ def test_a_merged_value_counts_for_each_run_and_a_hidden_run_is_named(write, tmp
     record = fitbench.fit("local-loss", path.with_suffix(f".{kind}"), tap=TAPS, transpose=True).to_dict()
     assert k(record) == pytest.approx(0.695, abs=5e-4)
     assert any("hides or filters out (column 3)" in warning["message"] for warning in record["warnings"])
+
+
+def test_a_size_typed_once_is_named_with_a_fix(write):
+    path = write("Flow [l/s],0.3,0.5,0.8\nHead loss [mm],37.2,103.3,264.5\nD [mm],20\n")
+    (warning,) = (w for w in fitbench.fit("local-loss", path, transpose=True).warnings if w.code == "missing_values")
+    assert "'D [mm]' is filled in only once" in warning.text
+    mended = fitbench.fit("local-loss", path, transpose=True, col=dict([warning.fix[1].split("=")]))
+    assert (mended.n, k(mended.to_dict())) == (3, pytest.approx(0.8, abs=1e-3))  # 2gh/V² of each run
