@@ -53,15 +53,22 @@ def functions(calculators: Sequence[Calculator], level: float) -> list[Function]
             predictors.setdefault(partner.formula.name, partner)
     responses = [predictor.formula.response for predictor in predictors.values()]
     by_formula: dict[str, list[Function]] = {}
+    turned: dict[str, Function] = {}  # what an answer for reverse flow calls
     for key, predictor in predictors.items():
         refuse_implicit(formula := predictor.formula)
         name = formula.response if responses.count(formula.response) == 1 else formula.name
         by_formula[key] = _Response(predictor, use, name).functions(level)
+        turned[key] = by_formula[key][0]
+        if use in ("best", "piece") and len(_distinct(predictor.piece_curves)) < len(predictor.piece_curves):
+            in_reverse, *helpers = _Response(predictor, use, f"{name}_turned", reverse=True).functions(level)
+            turned[key] = replace(in_reverse, quantity="", notes=())
+            by_formula[key] += [turned[key], *helpers]
 
     answers: dict[str, Function] = {}
     for calculator in calculators:
-        partners = {response: by_formula[p.formula.name][0] for response, p in calculator.partners.items()}
-        for name in calculator.formula.answers:
+        for name, declared in calculator.formula.answers.items():
+            keys = {response: partner.formula.name for response, partner in calculator.partners.items()}
+            partners = {response: turned[key] if declared.at else by_formula[key][0] for response, key in keys.items()}
             if name not in answers and name not in responses and (answer := _answer(calculator, name, partners)):
                 answers[name] = answer
     called = {node.text for each in answers.values() for node in each.parts.values()}
@@ -69,18 +76,18 @@ def functions(calculators: Sequence[Calculator], level: float) -> list[Function]
     return [*(group[0] for group in kept), *answers.values(), *(each for group in kept for each in group[1:])]
 
 
-def _distinct(curves: Sequence[PieceCurve]) -> list[PieceCurve]:
-    """A function of the sizes cannot tell the directions of a symmetric piece apart, so it gets the forward curve."""
-    forward = [curve for curve in curves if not curve.reverse]
-    return [c for c in curves if not (c.reverse and any(other.matches(c.geometry, 1)[0] for other in forward))]
+def _distinct(curves: Sequence[PieceCurve], *, reverse: bool = False) -> list[PieceCurve]:
+    """A symmetric piece has one geometry both ways. Of its two curves, only that of this direction is kept."""
+    wanted = [curve for curve in curves if curve.reverse == reverse]
+    return [c for c in curves if c in wanted or not any(other.matches(c.geometry, 1)[0] for other in wanted)]
 
 
 class _Response:
     """A response as `predict` gives it: from a piece's own curve, from the refit, or from the published constants."""
 
-    def __init__(self, predictor: Predictor, use: str | None, name: str) -> None:
+    def __init__(self, predictor: Predictor, use: str | None, name: str, *, reverse: bool = False) -> None:
         self.predictor, self.formula, self.use, self.name = predictor, predictor.formula, use, name
-        self.curves = _distinct(predictor.piece_curves) if use in ("best", "piece") else []
+        self.curves = _distinct(predictor.piece_curves, reverse=reverse) if use in ("best", "piece") else []
         sizes = [size for curve in self.curves for size in curve.geometry]
         self.inputs = tuple(dict.fromkeys([*self.formula.inputs, *sizes]))
         self.helpers: list[Function] = []

@@ -62,6 +62,14 @@ def pumps():
     return fitbench.fit("H = H0 - b*Q^2", table, each={"H0": "N"})
 
 
+def bevelled_plate():
+    """Its sizes are the same both ways, but it loses a tenth less in reverse."""
+    flow = np.r_[np.linspace(10, 20, 6), -np.linspace(10, 20, 6)]
+    sizes = {"d_orifice [mm]": 50, "d_upstream [mm]": 100, "d_downstream [mm]": 100, "cone_angle [deg]": 180}
+    loss = np.where(flow > 0, 0.025, 0.0225) * flow**2 * np.resize([1.002, 0.998], 12)
+    return fitbench.fit("throttle", pd.DataFrame({"flow [l/s]": flow, "head_loss [m]": loss, **sizes}))
+
+
 def gardels_tees():
     """Eight pieces with their own curves, and a refit that is recommended."""
     rng, rows = np.random.default_rng(2), []
@@ -93,6 +101,7 @@ def make_cases():
             {"a": [0.36, 0.2025, 0.3], "b": [1 / 3, 2 / 3, 0.5], "c": [0.2025, 0.36, 0.1]},
             "best",
         ),
+        "symmetric piece": Case(bevelled_plate(), {"a": [0.25, 0.3, 0.25], "b": [0.5] * 3, "c": [0.25] * 3}, "best"),
         "own K": Case(fitbench.fit("local-loss", TEE.with_name("hot-water.csv")), {"V": [0.1, 1, 9]}, "best"),
         "own tee": Case(tee, tees, "best"),
         "refitted tee": Case(tee, tees),
