@@ -53,7 +53,8 @@ class Gravity(equation_units.Physics):
         tree = whole_equation(formula)
         occurrences = sum(node.text == "g" for node in tree.walk())
         hardly = _has_2g(tree) and (not fitting or (len(free) > 1 and occurrences > 1))
-        return {"g"} if hardly or equation_units.is_redundant(formula, "g", free) else set()
+        is_weight = _names_density(tree) and not fitting  # as in rho*g*h
+        return {"g"} if hardly or is_weight or equation_units.is_redundant(formula, "g", free) else set()
 
     def si_unit(self, tree: Node, name: str, unit: str, si: str) -> tuple[str, str]:
         """Whether a head is a length or a pressure follows the equation."""

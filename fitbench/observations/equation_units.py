@@ -17,6 +17,7 @@ from ..messages import Diagnostic, InputError, listing
 from . import units
 
 _TRIGONOMETRY = ("sin", "cos", "tan", "cot")
+_LENGTHS = ("m", "dm", "cm", "mm", "ft", "in")
 _PURE = Node("name", text="pi")  # stands for any pure number
 _OF_PURE_NUMBERS = {*_TRIGONOMETRY, "sind", "cosd", "tand", "cotd", "exp", "log", "log10", "tanh"}
 
@@ -224,6 +225,8 @@ def diagnose(
     if formula.adds_to:  # a catalogue formula has units of its own
         return
     yield from physics.diagnose_numbers(formula, values, constants, fixed)
+    if not si:
+        yield from _unlike_units(formula, {name: unit for name, unit in stated.items() if name in values})
     for name, unit in stated.items():
         if not (si and name in values and unit.startswith(("m", "rad/s"))):
             continue
@@ -232,6 +235,29 @@ def diagnose(
         if far := [n for op, n in numbers if (n > 3 * largest if unit == "rad/s" else op != "/" and n > 10 * largest)]:
             text = f"{name} is converted to {unit} and reaches only {largest:.3g}, but the equation sets it"
             yield Diagnostic("not_si", f"{text} against {far[0]:g}. Write that number in {unit} too.")
+
+
+def _unlike_units(formula: Formula, stated: Mapping[str, str]) -> Iterator[Diagnostic]:
+    """Units that no constant can make up for: those of the terms of a sum, or any in an equation without constants."""
+    tree = whole_equation(formula)
+    sizes = unit_sizes(stated)
+    clashing = []
+    for node in tree.walk():
+        terms = [term.text for term in _terms(node) if term.op == "name" and term.text in stated]
+        if len({sizes.get(name, 1) for name in terms}) > 1:
+            clashing += terms
+    # A fraction or a large number may be a coefficient for just these units.
+    is_bare_law = not formula.constants and numbers_in(tree) <= {0.5, *range(9)}
+    inputs = {name: unit for name, unit in stated.items() if name in formula.inputs}
+    if is_bare_law and len(inputs) > 1 and all(unit_sizes(inputs, length) for length in _LENGTHS):
+        clashing += inputs
+    if clashing:
+        in_units = listing(f"{name} in {stated[name]}" for name in dict.fromkeys(clashing))
+        yield Diagnostic("not_si", f"The equation mixes {in_units}, and converts none. Convert them to SI.", ["--si"])
+
+
+def _terms(node: Node) -> list[Node]:
+    return [term for arg in node.args for term in _terms(arg)] if node.op in ("+", "-") else [node]
 
 
 def _degrees_as_radians(tree: Node, known: Mapping[str, Any], stated: Mapping[str, str]) -> Iterator[Diagnostic]:

@@ -74,9 +74,7 @@ def predict(spec: FormulaLike | list[Predictor], data: Any, *, typed: bool = Fal
     rows = result.rows.rename(columns={"basis": "basis_input"}).assign(basis=result.bases) if use else result.rows
     if equation:
         doubts += _unit_doubts(predictors[0], result, si=settings.si)
-        result = replace(
-            result, notes=(*([equation.note] if equation.note and not equation.adds_to else []), *result.notes)
-        )
+        result = replace(result, notes=(*_on_units(equation), *result.notes))
     return replace(result, rows=rows, warnings=(*commas, *doubts, *result.warnings), notes=(*on_sizes, *result.notes))
 
 
@@ -214,6 +212,17 @@ def _equation(
     text: str, table: Table, selection: Selection, fixed: Mapping[str, Any], *, si: bool = False
 ) -> tuple[Formula, list[Diagnostic]]:
     return inline_equation.formula_for(text, table, selection.col, fixed, Gravity(), fixed=fixed, si=si, task="predict")
+
+
+def _on_units(equation: Formula) -> list[str]:
+    """That an inline equation works in SI, or which of its inputs are used as they stand."""
+    if equation.adds_to:
+        return []
+    stated = {name: variable.unit for name, variable in equation.variables.items() if variable.unit}
+    as_given = [f"{name} in {stated[name]}" for name in equation_units.unit_sizes(stated)]
+    if equation.note:
+        return [equation.note]
+    return [f"Not converted to SI: {listing(as_given)}."] if as_given else []
 
 
 def _unit_doubts(predictor: Predictor, result: Prediction, *, si: bool) -> Iterator[Diagnostic]:

@@ -110,3 +110,24 @@ def test_a_switch_given_as_zero_is_off_in_the_command():
 
 def test_a_formula_object_knows_gravity():
     assert list(fitbench.formula(ORIFICE, ["d", "h"]).to_lmfit().param_names) == ["Cd"]
+
+
+@pytest.mark.parametrize(
+    ("equation", "given", "in_si"),  # by hand
+    [("h = h1 + h2", {"h1": "1m", "h2": "50mm"}, 1.05), ("V = 4*Q/(pi*D^2)", {"Q": "10l/s", "D": "50mm"}, 5.09296)],
+)
+def test_units_that_no_constant_makes_up_for_get_a_warning(equation, given, in_si):
+    assert [(w.code, w.fix) for w in fitbench.calculate(equation, given).warnings] == [("not_si", ["--si"])]
+    assert fitbench.predict(equation, given, si=True)["value"].tolist() == pytest.approx([in_si], rel=1e-5)
+    assert not fitbench.calculate("A = b*h", {"b": "5mm", "h": "3mm"}).warnings
+
+
+def test_a_fit_warns_of_a_difference_of_unlike_units():
+    rows = {"h1 [m]": [1, 2, 3, 4], "h2 [mm]": [100, 300, 200, 500], "Q [l/s]": [0.9, 1.7, 2.8, 3.5]}
+    assert "not_si" in [warning.code for warning in fitbench.fit("Q = k*(h1 - h2)", rows).warnings]
+    assert "not_si" not in [warning.code for warning in fitbench.fit("Q = k*(h1 - h2/1000)", rows).warnings]
+
+
+def test_g_beside_a_density_is_gravity():
+    rows = fitbench.predict("P = rho*g*Q*H", {"rho": "1g/cm3", "Q": "36m3/h", "H": "10m"})
+    assert rows["value"].tolist() == pytest.approx([980.665])  # 1000 × 9.80665 × 0.01 × 10
