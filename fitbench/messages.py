@@ -118,6 +118,11 @@ def listing(items: Iterable[object], most: int = 12, word: str = "and") -> str:
     return f"{', '.join(texts[:-1])} {word} {texts[-1]}" if len(texts) > 1 else "".join(texts)
 
 
+def these_are(items: Sequence[object], most: int = 12) -> str:
+    """'a is', or 'a and b are'."""
+    return f"{listing(items, most)} {'is' if len(items) == 1 else 'are'}"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

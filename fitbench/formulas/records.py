@@ -85,6 +85,16 @@ class Variable:
     valid: Program | None = None  # of an answer: the test that a row must pass to have one
 
 
+def unit_to_state(variable: Variable) -> str:
+    """Its unit; empty for a pure number, and where none is known."""
+    return "" if variable.unit in (None, "1") else str(variable.unit)
+
+
+def with_unit(amount: str, variable: Variable) -> str:
+    """'0.2 m', in the formula file's own spelling, which can be typed back in."""
+    return f"{amount} {unit_to_state(variable)}".rstrip()
+
+
 def word_for(variable: Variable, value: float) -> str | None:
     """The word that stands for this value, as 'free' does for an infinite diameter."""
     return next((word for word, meaning in variable.words.items() if meaning == value), None)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..formulas.dependencies import origins
-from ..formulas.records import Formula, Variable, word_for
+from ..formulas.records import Formula, Variable, unit_to_state, word_for
 from ..messages import InputError
 from . import water
 
@@ -17,8 +17,15 @@ if TYPE_CHECKING:
 _INLET_TAPS, _OUTLET_TAPS = (5, 10, 15), (20, 30, 40)
 
 
-def header(variable: Variable) -> str:
-    return variable.name if variable.unit in (None, "1") else f"{variable.name} [{variable.unit}]"
+def header(variable: Variable, title: str | None = None) -> str:
+    """'flow [m^3/s]'. `title` stands in for the variable's name."""
+    title, unit = title or variable.name, unit_to_state(variable)
+    return f"{title} [{unit}]" if unit else title
+
+
+def units(variables: Mapping[str, Variable]) -> dict[str, str]:
+    """By name, for those that have one."""
+    return {name: unit_to_state(variable) for name, variable in variables.items() if unit_to_state(variable)}
 
 
 def with_words(rows: "pd.DataFrame", variables: Mapping[str, Variable]) -> "pd.DataFrame":

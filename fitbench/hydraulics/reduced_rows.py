@@ -44,7 +44,7 @@ class ReducedRows:
 
     @property
     def units(self) -> dict[str, str]:
-        return {name: v.unit for name, v in self.variables.items() if v.unit and v.unit != "1"}
+        return blank_sheets.units(self.variables)
 
     def worded(self) -> pd.DataFrame:
         """The rows with their lines, and with a word such as free in place of an infinite size."""

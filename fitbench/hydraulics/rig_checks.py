@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..messages import Diagnostic, listing
+from ..messages import Diagnostic, these_are
 from ..observations.input_checks import CheckedRows
 from . import water
 from .fitting_quantities import FittingQuantities
@@ -137,7 +137,7 @@ def _too_near(leg: _Leg, taps: Mapping[str, Tap], *, placed: bool) -> Iterator[D
         reach = max(near.values())
         yield Diagnostic(
             "tap_too_near",
-            f"{listing(near)} {'is' if len(near) == 1 else 'are'} less than {reach} D "
+            f"{these_are(list(near))} less than {reach} D "
             f"{'behind' if reach == _CLEAR_AFTER else 'ahead of'} the fitting, where the flow is still disturbed, so "
             "the loss may be far off. Use taps further away.",
             _without(leg, list(near), taps),

@@ -58,7 +58,6 @@ class Analysis:
     constants for a piece not yet tested?) and `predictors` (what `predict` and `fit.json` need).
     """
 
-    posed: Problem  # with the sizes as measured; the fit may have taken each piece's mean
     fit: Estimate
     constants: Mapping[str, FittedConstant]  # all of them, free or not
     published: Published | None  # None where the formula has no published constants
@@ -271,7 +270,6 @@ def analyse(problem: Problem) -> Analysis:
         sources, more = groups.by_source(fit)
         warnings += more
     return Analysis(
-        posed=problem,
         fit=fit,
         constants=constants,
         published=published,

@@ -12,7 +12,7 @@ from ..formulas.expression import parse, split_equation
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, command, listing, quoted, suggestion
 from ..tables import numbers, times
-from ..tables.names import is_doubtful, split_unit
+from ..tables.names import is_doubtful, is_in, split_unit
 from ..tables.table import Column, Table
 from . import column_matching, conversion, equation_units, settings, units
 from .equation_units import Physics
@@ -127,7 +127,8 @@ class _Reader:
         return draft
 
     def _is_used(self, column: Column) -> bool:
-        return column in self.columns.values() or any(_mentions(text, column) for text in self.mappings.values())
+        is_mapped = any(is_in(column.name, str(text), any_case=False) for text in self.mappings.values())
+        return is_mapped or column in self.columns.values()
 
     def stated_units(self, *, si: bool) -> dict[str, str]:
         stated = {}
@@ -232,10 +233,6 @@ def _columns(
         if (column := columns.get(name)) and not column.is_numeric and label and label not in columns:
             raise InputError(f"Put the label in quotes: {name} {test.op} '{label}'.", code="bad_expression")
     return columns
-
-
-def _mentions(text: Any, column: Column) -> bool:
-    return bool(column.name and re.search(rf"(?<!\w){re.escape(column.name)}(?!\w)", str(text)))
 
 
 def _refuse_near_names(formula: Formula, free: Collection[str], table: Table, used: Collection[Column]) -> None:

@@ -1,12 +1,12 @@
 """Warnings for what the user gave, and the fit did not use. In a file a spare column is normal; an option is not."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 
 import pandas as pd
 
 from ..formulas.dependencies import dependencies
 from ..messages import Diagnostic, listing, quoted
+from ..tables import names
 from ..tables.layout import SECTION
 from ..tables.table import Table
 from . import units
@@ -38,8 +38,7 @@ def _is_spoken_of(name: str, wanted: Selection) -> bool:
     statements = [wanted.where, wanted.reverse]
     for errors in (wanted.sigma, wanted.systematic):
         statements += [*errors, *errors.values()] if isinstance(errors, Mapping) else [errors]
-    word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)", re.IGNORECASE)
-    return any(word.search(text) for text in statements if isinstance(text, str))
+    return any(names.is_in(name, text) for text in statements if isinstance(text, str))
 
 
 def mappings(quantities: Quantities, wanted: Selection, unused: Collection[str]) -> Iterator[Diagnostic]:

@@ -274,8 +274,7 @@ def blank_sheet(plan: Plan, *, readings: bool = False) -> pd.DataFrame:
     def header(name: str) -> str:
         variable = variables.get(name, Variable(name))
         # An equation's columns go by the names that they have in the tests in hand.
-        title = variable.aliases[0] if inline and variable.aliases else name
-        return title if variable.unit in (None, "1") else f"{title} [{variable.unit}]"
+        return blank_sheets.header(variable, variable.aliases[0] if inline and variable.aliases else name)
 
     columns = {header(name): rows[name].to_numpy() for name in rows}
     columns |= {header(name): np.full(len(rows), np.nan) for name in blank}

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from ..arrays import Array
 from ..fitting import rank
 from ..formulas.records import Formula
+from ..uncertainty.covariance import root_of
 from ..uncertainty.estimate import Estimate
 from ..uncertainty.pieces import find_pieces
 from .new_rows import ReadingModel, WeightedRows
@@ -71,15 +72,10 @@ def _rows_in_hand(
                 if reference.by_piece:
                     sweep = {name: block.data.values[name][rows] for name in space.sweep if name in block.data.values}
                     covariance = piece_covariance(reference, [block.formula], sweep, len(rows))
-            root = np.sqrt(variance) * np.eye(len(rows)) if covariance is None else _root(covariance)
+            root = np.sqrt(variance) * np.eye(len(rows)) if covariance is None else root_of(covariance)
             scale = np.sqrt(weight)
             common = {name: scale * shift[rows] for name, shift in read.shifts.items()}
             yield ExistingRows(scale * read.slopes[rows], scale * root, common)
-
-
-def _root(covariance: Array) -> Array:
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def errors(old: ExistingRows, new: WeightedRows, residual_covariance: Array, free: Array) -> Array:

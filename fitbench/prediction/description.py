@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..formulas.records import Variable
+from ..formulas.records import Variable, unit_to_state
 from ..uncertainty.bands import Predictor
 from . import predictions, solving
 from .calculator import Calculator, calculators_for
@@ -51,7 +51,7 @@ def _facts(calculator: Calculator, variable: Variable, role: str) -> dict[str, o
     return {
         "role": role,
         "meaning": variable.meaning,
-        "unit": "" if variable.unit in (None, "1") else variable.unit,
+        "unit": unit_to_state(variable),
         "low": variable.physical.low,
         "high": variable.physical.high,
         "tested_low": tested_low,

@@ -8,8 +8,8 @@ import numpy as np
 from .. import warning_codes
 from ..arrays import Array
 from ..formulas.dependencies import dependencies
-from ..formulas.records import Variable
-from ..messages import Diagnostic, count, listing
+from ..formulas.records import Variable, with_unit
+from ..messages import Diagnostic, count, listing, these_are
 from ..observations import derived_checks
 from ..observations.gathering import Observations
 from ..observations.grouping import Resolution
@@ -104,8 +104,8 @@ def _of_flows(predictor: Predictor, readings: Known, from_piece: Array) -> Itera
 
 
 def _span(low: float, high: float, variable: Variable) -> str:
-    unit = "" if variable.unit in (None, "1") else f" {variable.unit}"
-    return f"{low:g} to {high:g}{unit}" if f"{low:g}" != f"{high:g}" else f"{low:g}{unit} only"
+    top = with_unit(f"{high:g}", variable)
+    return f"{low:g} to {top}" if f"{low:g}" != f"{high:g}" else f"{top} only"
 
 
 def _ranges_left(predictor: Predictor, values: Known, rows: Array) -> Iterator[str]:
@@ -236,8 +236,7 @@ def answer_notes(calculator: Calculator, is_given: IsGiven, answers: Mapping[str
             why = f"{listing(missing)} would be needed as well. {calculator.remedy(name, missing)}"
             unanswered.setdefault(why, []).append(name)
     for why, names in unanswered.items():
-        verb, rows = "is" if len(names) == 1 else "are", on_rows(np.isnan(answers[names[0]]))
-        yield f"{listing(names)} {verb} not given{rows}: {why}"
+        yield f"{these_are(names)} not given{on_rows(np.isnan(answers[names[0]]))}: {why}"
 
 
 def basis_notes(

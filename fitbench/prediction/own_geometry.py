@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..formulas.dependencies import dependencies
+from ..formulas.records import with_unit
 from ..messages import listing
 from ..observations.gathering import Selection
 from ..tables.table import Table
@@ -23,12 +24,8 @@ def filled_in(
     names = dependencies(formula.variables, formula.pieces)
     if solve in names or any(map(given.has, names)) or not (sizes := _sizes(calculator)):
         return selection, ()
-    typed, stated = {}, []
-    for name, size in sizes.items():
-        unit = formula.variables[name].unit
-        unit = "" if unit in (None, "1") else f" {unit}"
-        typed[name] = f"{size!r}{unit}"
-        stated.append(f"{name} = {size:.4g}{unit}")
+    typed = {name: with_unit(repr(size), formula.variables[name]) for name, size in sizes.items()}
+    stated = [with_unit(f"{name} = {size:.4g}", formula.variables[name]) for name, size in sizes.items()]
     note = f"For the {formula.fitting.noun} that you tested: {listing(stated, 10)}."
     return replace(selection, col={**selection.col, **typed}), (note,)
 

@@ -63,7 +63,7 @@ class Prediction:
 
     @property
     def units(self) -> dict[str, str]:
-        return {name: v.unit for name, v in self.variables.items() if v.unit and v.unit != "1"}
+        return blank_sheets.units(self.variables)
 
     def with_words(self) -> pd.DataFrame:
         """The rows with a word such as free in place of an infinite size, which no file could hold."""

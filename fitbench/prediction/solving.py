@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formulas.dependencies import dependencies
-from ..formulas.records import Variable
+from ..formulas.records import Variable, with_unit
 from ..hydraulics import water
 from ..hydraulics.fitting_quantities import reference
 from ..hydraulics.rig_quantities import RigQuantities
@@ -240,7 +240,7 @@ def solvable(calculator: Calculator) -> list[str]:
 
 
 def _amount(value: float, variable: Variable) -> str:
-    return f"{value:.6g} {variable.unit}" if variable.unit not in (None, "1") else f"{value:.6g}"
+    return with_unit(f"{value:.6g}", variable)
 
 
 def _no_solution(question: Question, solutions: Roots, row: int) -> str:

@@ -75,6 +75,11 @@ def same(one: str, other: str) -> bool:
     return one == other != ""
 
 
+def is_in(name: str, text: str, *, any_case: bool = True) -> bool:
+    """Whether an option's text, such as an expression, has the name as a word of its own."""
+    return bool(name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE if any_case else 0))
+
+
 def same_unit(one: str, other: str) -> bool:
     """Whether two units are spelled alike, apart from case, spaces and signs. Units of signs alone are all alike."""
     return key(one) == key(other)

@@ -113,6 +113,14 @@ class Covariance:
         return total, welch(dofs, scatter, total)
 
 
+def root_of(covariance: Array) -> Array:
+    """L with L Lᵀ = the covariance, which may be singular. One that is not finite comes back as it is."""
+    if not np.isfinite(covariance).all():
+        return covariance
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
 def welch(dof: Array | float, part: Array, total: Array) -> Array:
     """Welch and Satterthwaite's degrees of freedom, where only `part` of an error is estimated and the rest known."""
     with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ from ..fitting import rank
 from ..formulas.records import Formula
 from ..observations.records import GAUGE, REYNOLDS, Observations
 from ..observations.sigmas import SHARE
-from .covariance import Covariance
+from .covariance import Covariance, root_of
 from .piece_curves import PieceCurve, ReadingError, ReynoldsRange
 from .row_error import Noise, Shifts
 from .significance import SIGNIFICANT
@@ -89,7 +89,7 @@ def fit_piece(curve: PieceCurve, data: Observations, weighting: Weighting, *, ro
             drifts = p < _ALARM
 
     by_source = regression.factors[:, None] * shapes.sigmas
-    coefficients, root = regression.coefficients, _root(regression.covariance)
+    coefficients, root = regression.coefficients, root_of(regression.covariance)
     if robust and used.sum() - design.shape[1] >= _ROBUST_DOF and by_source.any():
         sigma = np.linalg.norm(by_source, axis=0)
         coefficients, root, scale = _huber(design[used] / sigma[used, None], (target / sigma)[used])
@@ -238,13 +238,6 @@ def _reynolds_gap(fit: AveragedFit, forms: list[Array], reynolds: Array) -> tupl
         gap = max(line.coefficients[:-1] - fit.coefficients, _MEAN_SIZE * by_chance, key=np.linalg.norm)
         candidates.append((gap, line.p_of_last() * len(forms)))
     return min(candidates, key=lambda candidate: candidate[1], default=(None, np.nan))
-
-
-def _root(covariance: Array) -> Array:
-    if not np.isfinite(covariance).all():
-        return covariance
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def _huber(design: Array, target: Array) -> tuple[Array, Array, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...formulas.records import Formula, Variable
-from ...messages import listing
+from ...messages import these_are
 from . import text
 
 if TYPE_CHECKING:
@@ -44,8 +44,7 @@ def conventions(formulas: Iterable[Formula], shown: Sequence[str]) -> list[str]:
                 by_velocity.setdefault(declared[name].refers_to, []).append(name)
     sentences = []
     for velocity, repeated in by_velocity.items():
-        names = list(dict.fromkeys(repeated))
-        sentences.append(f"{listing(names)} {'is' if len(names) == 1 else 'are'} on {velocity}.")
+        sentences.append(f"{these_are(list(dict.fromkeys(repeated)))} on {velocity}.")
     return [*sentences, *filter(None, dict.fromkeys(inputs))]
 
 

@@ -10,7 +10,7 @@ from ...audit.verdicts import FormulaCheck, Verdict
 from ...formulas import papers
 from ...formulas.records import printed_value, rounding
 from ...inference.analysis import Analysis
-from ...messages import listing
+from ...messages import listing, these_are
 from ..sections import Document, Finding, Heading, Note, Section, Table
 from . import advice, comparison_words, fit_words, text
 from .blocks import TextTable
@@ -117,7 +117,7 @@ def verdict_sentences(checked: FormulaCheck) -> list[str]:
 
 
 def _are(verdicts: Sequence[Verdict]) -> str:
-    return f"{listing((v.declared.name for v in verdicts), 20)} {'is' if len(verdicts) == 1 else 'are'}"
+    return these_are([verdict.declared.name for verdict in verdicts], 20)
 
 
 def partial_refit(checked: FormulaCheck) -> Note:

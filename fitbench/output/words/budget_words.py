@@ -32,14 +32,14 @@ def instruments(analysis: Analysis) -> Iterator[Section]:
             cause = f"the {_SOURCES[source]}" if source in _SOURCES else f"the error of {source}"
             share = f"{100 * (part / own.stderr) ** 2:.0f} % of the variance"
             yield Note([f"The largest part of the ± is {cause} ({share})."], brief=True)
-    elif effect := _meter_effect(results[0][0], level):
+    elif effect := _meter_effect(results[0][0]):
         flow, words = effect
         hint = f"State them, as in {command('--systematic', f'{flow}=0.5%')}."
         missing = "Errors of calibration" if analysis.fit.absolute else "Your instruments"
         yield Note([f"{missing} are not counted: {words}."], brief=True, hint=hint)
 
 
-def _meter_effect(piece: TestedPiece, level: float) -> tuple[str, str] | None:
+def _meter_effect(piece: TestedPiece) -> tuple[str, str] | None:
     """The flow that matters most, and what 1 % in it does. None where the table gives no flows."""
     if not (piece.fit and piece.curve and piece.fit.by_meter):
         return None
