@@ -14,7 +14,7 @@ from ..formulas import lookup, papers
 from ..inference.analysis import analyse
 from ..inference.assembly import assemble
 from ..messages import InputError, one_of
-from ..output import fit_records, provenance, strict_json
+from ..output import audit_records, provenance, strict_json
 from ..output.files import contents, first_release, ownership, unchanged, writing
 from ..output.html import readme, reports
 from ..output.printing import Block
@@ -109,8 +109,8 @@ def write(out: Path, kind: str | None = None, *, force: bool = False) -> Written
         (laboratories,) = drawn
     titles = {page.folder: page.title for page in done}
     files: dict[str, writing.Content] = {f"{p.folder}/{name}": data for p in done for name, data in p.files.items()}
-    headline, record = campaign_words.headline(tested), fit_records.audit(audit)
-    record["campaigns"] = strict_json.strict([fit_records.campaign(campaign) for campaign in tested])
+    headline, record = campaign_words.headline(tested), audit_records.audit(audit)
+    record["campaigns"] = strict_json.strict([audit_records.campaign(campaign) for campaign in tested])
     files |= laboratories
     files["index.html"] = reports.audit(audit, "fitbench report", titles, headline)
     files["check.json"] = strict_json.dumps(record)

@@ -15,7 +15,7 @@ from ..inference.analysis import Analysis
 from ..inference.comparison import Comparison
 from ..inference.recommendation import Recommendation
 from ..messages import Diagnostic, in_python
-from ..output import fit_records, piece_frames, printing
+from ..output import audit_records, fit_records, piece_frames, printing
 from ..output.provenance import Provenance
 from ..output.sections import Document
 from ..output.words import advice, audit_words, comparison_words, fit_sections
@@ -239,7 +239,7 @@ class CheckResult(Reported):
     @property
     def campaigns(self) -> pd.DataFrame:
         """With `by`, one row for each campaign: how far it lies from the formula, and its verdicts. Else empty."""
-        return fit_records.campaigns_frame(self._audit.campaigns if isinstance(self._audit, CampaignsCheck) else ())
+        return audit_records.campaigns_frame(self._audit.campaigns if isinstance(self._audit, CampaignsCheck) else ())
 
     @property
     def claims(self) -> pd.DataFrame:
@@ -257,7 +257,7 @@ class CheckResult(Reported):
         return Result(self._analysis, self._provenance) if self._analysis else None
 
     def to_dict(self) -> dict[str, Any]:
-        return fit_records.audit(self._audit)
+        return audit_records.audit(self._audit)
 
     def to_html(self) -> str:
         from ..output.files import contents

@@ -1,4 +1,4 @@
-"""predict and plan."""
+"""predict, export and plan."""
 
 from pathlib import Path
 from typing import Annotated, Unpack
@@ -10,8 +10,11 @@ import fitbench
 from ..messages import InputError
 from ..option_parsers import pairs
 from ..options import PlanOptions, PredictOptions
+from ..output.exports import CHOICES
 from .arguments import ForceFlag, FormulaArgument, JsonFlag, OutSheet, VerboseFlag, with_flags
 from .presenting import follow_with, present, print_json
+
+_USE = "best: your tested pieces' own curves, and the recommended constants elsewhere."
 
 
 def _file_and_values(words: list[str]) -> tuple[list[str], dict[str, str]]:
@@ -61,6 +64,21 @@ def predict(
         printing.show(printing.laid_out(prediction_sections.document(result), verbose=verbose))
     warnings = result.warnings if verbose else prediction_sections.warnings(result)
     follow_with(notices.blocks(result.tables if paths else [], warnings, verbose=verbose), out)
+
+
+def export(
+    formula: Annotated[str, typer.Argument(metavar="FORMULA|fit.json", help="A published formula, or a stored fit.")],
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help=f"Where to write {CHOICES}.")],
+    use: Annotated[str | None, typer.Option("--use", metavar="best|piece|refit|published", help=_USE)] = None,
+    fixed: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A constant's value.")] = None,
+    force: ForceFlag = False,
+) -> None:
+    """Write a formula with its constants as Python or as a workbook."""
+    from ..api import exports
+    from ..output.words import notices
+
+    warnings = exports.write(formula, out, use=use, fixed=pairs("--set", fixed or [], "k=1", lists=True), force=force)
+    follow_with(notices.blocks((), warnings), out)
 
 
 @with_flags

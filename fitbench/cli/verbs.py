@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
-from . import catalogue, export, fits, predictions, reductions, serve
+from . import catalogue, fits, predictions, reductions, serve
 from .endings import one_line_endings
 
 
@@ -81,7 +81,7 @@ for command in (
     fits.compare,
     predictions.predict,
     predictions.plan,
-    export.export,
+    predictions.export,
     fits.report,
     serve.serve,
 ):

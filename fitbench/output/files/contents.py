@@ -13,7 +13,7 @@ from ...audit.verdicts import FormulaCheck
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...messages import one_of
-from .. import fit_records, piece_frames, strict_json
+from .. import audit_records, fit_records, piece_frames, strict_json
 from ..figures import gallery
 from ..html import reports
 from ..provenance import Provenance
@@ -62,7 +62,7 @@ def check_files(audit: FormulaCheck | PapersAudit, provenance: Provenance, kind:
         files = fit_files(audit.analysis, provenance, audit, kind)
     else:
         files = {"report.html": check_page(audit, provenance)}
-    return files | {"check.json": strict_json.dumps(fit_records.audit(audit))}
+    return files | {"check.json": strict_json.dumps(audit_records.audit(audit))}
 
 
 def check_page(audit: FormulaCheck | PapersAudit, provenance: Provenance) -> str:
@@ -83,7 +83,7 @@ def laboratory_files(campaigns: Sequence[Campaign], level: float, kind: str | No
 
 def _campaign_tables(campaigns: Sequence[Campaign], level: float) -> dict[str, Content]:
     return {
-        "campaigns.csv": table_files.csv_of(fit_records.campaigns_frame(campaigns)),
+        "campaigns.csv": table_files.csv_of(audit_records.campaigns_frame(campaigns)),
         "campaigns.tex": campaign_words.latex(campaigns, level),
     }
 
