@@ -157,7 +157,7 @@ class FittingQuantities(RigQuantities):
         if lacking := [missing for name in declared.variables for missing in self.lacking(name)]:
             if column := super().column(REYNOLDS):
                 return trial.from_column(column, variable)
-            text = f"The Reynolds number needs {listing(dict.fromkeys(lacking))}. Add that to {self.table.name}."
+            text = f"{self.table.name}: the Reynolds number needs {listing(dict.fromkeys(lacking))}. Add that."
             raise InputError(text, code="missing_column", variable=lacking[0], file=self.table.name)
         parts = {name: trial.get(name) for name in declared.variables}
         sizes = reference(self.formula, values_of(parts))

@@ -48,11 +48,11 @@ class Conversion:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BareTemperature(Diagnostic):
-    """The warning on a column headed only T, with what a fit needs to try it as a difference."""
+class ZeroDoubt(Diagnostic):
+    """A warning that a temperature may have been meant without its change of zero, which a fit can try."""
 
     variable: str
-    offset: float  # which a difference would not have gained
+    offset: float  # what the change of zero added
 
 
 def _stating(variable: Variable, given: str, unit: str) -> list[str]:
@@ -161,13 +161,14 @@ def for_column(
     if not stated:
         doubts += _other_units(place, column.other_units, change, variable, given)
     if change.offset and not stated and not _is_clearly_a_temperature(column, variable):
-        text = f"{place} is converted as a temperature, which adds {change.offset:g}."
+        subject = place if table.line_word else variable.name
+        text = f"{subject} is converted as a temperature, which adds {change.offset:g}."
         text += f" If it is a difference, give its unit as Δ{unit}."
         fix = _stating(variable, given, f"Δ{unit}")
         confirmation = _stating(variable, f"#{column.position}" if column.position else given, str(unit))
         hint = f"Add {command(*fix)}; or {command(*confirmation)} if it is none."
         is_bare = column.name == "T" and not column.other_names
-        kind = partial(BareTemperature, variable=variable.name, offset=change.offset) if is_bare else Diagnostic
+        kind = partial(ZeroDoubt, variable=variable.name, offset=change.offset) if is_bare else Diagnostic
         doubts.append(kind("temperature_difference", text, fix, hint))
     if column.title_in_doubt and not stated and variable.unit:
         text = (

@@ -15,6 +15,7 @@ from ..formulas.program import compile_program
 from ..formulas.records import Formula
 from ..messages import Diagnostic, InputError, listing
 from . import units
+from .conversion import ZeroDoubt
 
 _TRIGONOMETRY = ("sin", "cos", "tan", "cot")
 _LENGTHS = ("m", "dm", "cm", "mm", "ft", "in")
@@ -150,7 +151,7 @@ def si_units(formula: Formula, given: Mapping[str, str], physics: Physics) -> tu
             warnings.append(Diagnostic("assumed_unit", doubt))
         elif wanted[name] == "K" and units.zero(unit, name) and not {273, 273.15} & numbers_in(tree):
             text = f"{name} is converted to kelvins. If the equation takes °C, write ({name} - 273.15) in its place."
-            warnings.append(Diagnostic("assumed_unit", text))
+            warnings.append(ZeroDoubt("assumed_unit", text, variable=name, offset=273.15))
     sizes = {n: size for n, size in unit_sizes(given).items() if not physics.explains_factor(tree, wanted, size)}
     if twice := [name for name, size in sizes.items() if converted_by_hand(tree, name, size)]:
         text = f"The equation seems to convert {listing(twice)} to SI, which is already done. Remove that factor."

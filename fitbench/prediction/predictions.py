@@ -10,8 +10,10 @@ import pandas as pd
 from ..arrays import Array
 from ..formulas.records import Formula, Variable
 from ..hydraulics import blank_sheets
+from ..hydraulics.rig_quantities import TEMPERATURE
 from ..messages import Diagnostic, InputError, listing
 from ..observations.gathering import Observations, ReadSummary, Selection
+from ..observations.records import REYNOLDS
 from ..tables import sources
 from ..tables.rows import Origin
 from ..tables.table import Table
@@ -110,10 +112,15 @@ def predict(calculators: Sequence[Calculator], table: Table, selection: Selectio
     )
 
 
+def takes_temperature(formulas: Sequence[Formula]) -> bool:
+    """Whether an added term needs the water's, for its Reynolds number."""
+    return any(formula.adds_to and formula.reference and REYNOLDS in formula.inputs for formula in formulas)
+
+
 def _idle_inputs(formulas: Sequence[Formula], unused: Sequence[str]) -> list[Diagnostic]:
     """In a file a spare column is normal, but a typed value was meant to count."""
-    labels = [formula.by for formula in formulas]
-    idle = [name for name in unused if name not in labels]
+    indirect = [formula.by for formula in formulas] + ([TEMPERATURE] if takes_temperature(formulas) else [])
+    idle = [name for name in unused if name not in indirect]
     if not idle:
         return []
     used = listing(dict.fromkeys(name for formula in formulas for name in formula.inputs)) or "no input"

@@ -18,7 +18,6 @@ from ..hydraulics.rigs import HYDRAULICS
 from ..messages import Diagnostic, InputError, listing, one_of
 from ..observations import column_matching, equation_units, gathering, inline_equation
 from ..observations.gathering import Selection
-from ..observations.records import REYNOLDS
 from ..tables import sources
 from ..tables.hints import Hints
 from ..tables.table import Table
@@ -235,16 +234,12 @@ def _unit_doubts(predictor: Predictor, result: Prediction, *, si: bool) -> Itera
         yield from equation_units.diagnose(formula, values, predictor.values, (), Gravity(), si=si)
 
 
-def _has_term_in_reynolds(formula: Formula) -> bool:
-    return bool(formula.adds_to and formula.reference) and REYNOLDS in formula.inputs
-
-
 def _refuse_unknown_names(table: Table, calculators: Sequence[Calculator]) -> None:
     """In a file a spare column is normal; on the command line a spare NAME=VALUE is a typo."""
     formulas = [each.formula for each in calculators]
     variables = {name: v.aliases for each in calculators for name, v in each.variables.items()}
     variables |= {f.by: () for f in formulas if f.by and f.by not in variables}
-    if any(map(_has_term_in_reynolds, formulas)):
+    if predictions.takes_temperature(formulas):
         variables.setdefault(TEMPERATURE, ())
     known = [column_matching.find(table, name, aliases, rivals=variables) for name, aliases in variables.items()]
     for column in table.columns:

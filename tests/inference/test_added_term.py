@@ -104,8 +104,9 @@ def test_the_reynolds_number_of_a_term_follows_what_is_solved_for(unknown, answe
     given = {"d_orifice": "50mm", "d_upstream": "100mm", "d_downstream": "100mm", "cone_angle": 180, "flow": "2l/s"}
     given |= {"temperature": 30, "head_loss": f"{dh * velocity**2 / (2 * 9.80665)}m"}
     del given[unknown]
-    rows = fitbench.calculate("dh = throttle + u/Re", given, fixed={"u": 20000}, solve=unknown).frame
-    assert rows.filter(regex=rf"^{unknown} ").iloc[:, 0].tolist() == pytest.approx([answer], rel=1e-3)
+    solved = fitbench.calculate("dh = throttle + u/Re", given, fixed={"u": 20000}, solve=unknown)
+    assert "unused_input" not in [warning.code for warning in solved.warnings]
+    assert solved.frame.filter(regex=rf"^{unknown} ").iloc[:, 0].tolist() == pytest.approx([answer], rel=1e-3)
 
 
 def test_an_exponent_of_a_term_has_no_published_value_and_its_profile_is_drawn():

@@ -117,7 +117,7 @@ def test_a_capital_m_is_not_taken_for_mega_in_a_small_flow(write, unit):
 @pytest.mark.parametrize("equation", ["rho = c/T", "rho = a + b*T", "rho = a*exp(b/T)"])
 def test_a_bare_t_that_the_fit_shows_to_be_a_temperature_gets_no_warning(write, equation):
     path = write("T [°C],rho [kg/m3]\n0,1.292\n10,1.247\n20,1.204\n30,1.164\n40,1.127\n")  # air, 353 K kg/m³ over T
-    assert "temperature_difference" not in codes(fitbench.fit(equation, path, si=True))
+    assert not {"temperature_difference", "assumed_unit"} & set(codes(fitbench.fit(equation, path, si=True)))
 
 
 def test_a_bare_t_may_be_a_difference(write):
