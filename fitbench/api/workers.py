@@ -4,6 +4,7 @@ A worker is deaf to Ctrl-C while it starts, when Python would print a traceback,
 when its death would leave the pool waiting for the rest. Inside a job the signal simply kills it.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -23,7 +24,8 @@ def _defer_interrupts(deferred: bool) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK if deferred else signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
-def _begin() -> None:
+def _begin(gc_thresholds: tuple[int, int, int]) -> None:
+    gc.set_threshold(*gc_thresholds)  # as in the command, which saves much time by collecting seldom
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     _defer_interrupts(False)
@@ -55,7 +57,8 @@ def side_by_side() -> Iterator[Callable[..., Iterator[Any]]]:
     """A function like itertools.starmap, whose calls run in workers. None of them outlives the block."""
     others = set(multiprocessing.active_children())
     try:
-        pool = ProcessPoolExecutor(min(_cores(), _MOST), multiprocessing.get_context("spawn"), _begin)
+        spawning = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(min(_cores(), _MOST), spawning, _begin, (gc.get_threshold(),))
     except (OSError, NotImplementedError):  # some sandboxes allow no semaphores
         pool = None
     if pool is None:
