@@ -151,6 +151,8 @@ _OF_A_BAD_FIT = (
 _SYMPTOMS = {
     "radians": ("outside_tested_range",),
     "percent": ("outside_tested_range",),
+    "unmarked_reverse": ("series_differ",),
+    "mixed_pieces": ("series_differ",),
     "wrong_size": _OF_A_BAD_FIT,
     "impossible": _OF_A_BAD_FIT,
     "head_rises": ("implausible_friction", "tap_off_line"),

@@ -11,11 +11,12 @@ from ..formulas.papers import GRAVITY
 from ..messages import Diagnostic, InputError, command, command_line, listing, quoted
 from ..observations.input_checks import CheckedRows, sampled
 from ..observations.quantities import Quantity, values_of
-from .fitting_quantities import FittingQuantities, in_si
+from .fitting_quantities import FittingQuantities, in_si, reference
 from .grade_lines import head_tolerance
 from .tap_quantities import pipe_flow
 
 _FAR_OFF = 0.2  # an rms miss, in velocity heads, that the scatter of a real tee does not reach
+_LEAST_REVERSE = 0.1  # in velocity heads; a smaller loss below 0 may be the scatter of a piece that loses nothing
 _MERCURY_UNIT = re.compile(r"([cm]m|in)\W*hg", re.IGNORECASE)
 _MERCURY_WORD = re.compile(r"(?<![a-z])hg(?![a-z])|mercur|quecksilber", re.IGNORECASE)
 _NO_PIEZOMETER = re.compile(r"total|pitot|energ|fric|zero|offset", re.IGNORECASE)
@@ -55,7 +56,11 @@ def unmarked_reverse(rows: CheckedRows[FittingQuantities]) -> Iterator[Diagnosti
             backwards = heads < 0
             noise = head_tolerance(rows.reduction) / in_si(rows.formula.variables[name])
             clear = np.maximum(0.05 * np.abs(heads).max(), noise)
-            if min((heads < -clear).sum(), (heads > clear).sum()) > 1:
+            least = 0.0
+            if passage := reference(rows.formula, rows.values):
+                least = _LEAST_REVERSE * np.sum(passage[0][backwards] ** 2) / (2 * GRAVITY)
+            is_large = -heads[backwards].sum() * in_si(rows.formula.variables[name]) > least
+            if is_large and min((heads < -clear).sum(), (heads > clear).sum()) > 1:
                 test = f"{name} < 0"
     for column in rows.table.columns:
         labels = () if column.is_numeric else pd.unique(sampled(column.labels[rows.chosen]))

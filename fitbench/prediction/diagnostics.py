@@ -218,9 +218,9 @@ def _basis_changes(calculator: Calculator, known: Known, size: int) -> Iterator[
     swept = [name for name, move in zip(inputs, moves[:, before[largest]], strict=True) if move]
     yield Diagnostic(
         "basis_changes",
-        f"Between two rows the values pass from {_BASES[bases[row]]} to {_BASES[bases[outer[largest]]]}. At "
-        f"{listing(f'{name} = {known[name][row]:.4g}' for name in swept)} these differ by "
-        f"{abs(own[largest] - other[largest]):.2g} in {formula.response}: smooth that step before a model uses it.",
+        f"{formula.response} steps by about {abs(own[largest] - other[largest]):.2g} (judged at "
+        f"{listing(f'{name} = {known[name][row]:.4g}' for name in swept)}): between two rows the values pass from "
+        f"{_BASES[bases[row]]} to {_BASES[bases[outer[largest]]]}. Smooth that step before a model uses it.",
     )
 
 
@@ -252,13 +252,15 @@ def basis_notes(
         why = listing(_ranges_left(predictor, known, falls_back), _LISTED)
         why = why or f"Your tests do not determine {response}{on_rows(falls_back)}"
         yield f"{why}, so the published constants are used there."
-    borrowed, extrapolated, untested = [], [], {}
+    borrowed, measured, extrapolated, untested = [], [], [], {}
     for name, values in answers.items():
         on_constants = calculator.from_constants(name, known, size) & ~np.isnan(values)
         if (on_constants & ~from_constants).any():
             borrowed.append(name)
         if not calculator.variables[name].at:
             continue
+        if (from_constants & ~on_constants & ~np.isnan(values)).any():
+            measured.append(name)
         if predictor.is_published:
             for key, moved in calculator.moved(name, known).items():
                 limits = calculator.variables[key].tested if key in calculator.variables[name].at else None
@@ -270,6 +272,8 @@ def basis_notes(
         constants = "published constants" if predictor.is_published else "refit"
         constants = "recommended constants" if predictor.fallback else constants
         yield f"Your readings of this piece alone do not give {listing(borrowed)}. The rest comes from the {constants}."
+    if measured:
+        yield f"From your piece's own readings: {listing(measured)}."
     if extrapolated:
         yield f"Extrapolated beyond the tested range: {listing(dict.fromkeys(extrapolated))}."
     if untested and predictor.fallback:
@@ -292,4 +296,5 @@ def head_advice(
     missing = calculator.needs(calculator.parts(names[0]), is_given).missing
     if is_given(names[0]) and len(missing) == 1:
         return (), (f"To find {missing[0]} from {names[0]}, add --solve {missing[0]}.",)
-    return (f"For {names[0]}, give {listing(missing)} too.",), ()
+    wanted = "the heads" if len(calculator.partners) > 1 else names[0]
+    return (f"For {wanted}, give {listing(missing)} too.",), ()

@@ -182,3 +182,11 @@ def test_a_certificates_forms_and_each_gauges_own_zero(cli):
 def test_a_certificates_form_that_is_not_known_is_refused(text, message):
     with pytest.raises(fitbench.InputError, match=message):
         fitbench.fit("throttle", rigs.throttle(), systematic={"flow": text})
+
+
+def test_scatter_about_no_loss_is_not_taken_for_reverse_flow():
+    velocity = np.linspace(1, 3, 8)
+    noise = {"flow [l/s]": 7.854 * velocity, "D [m]": 0.1, "h [mm]": [2, -1, -3, 1, 2, -2, 3, -1]}
+    unmarked = noise | {"h [mm]": 1000 * 0.3 * velocity**2 / 19.6 * np.resize([1, -1], 8)}
+    for sheet, is_warned in ((noise, False), (unmarked, True)):
+        assert ("unmarked_reverse" in [each.code for each in fitbench.fit("local-loss", sheet).warnings]) == is_warned

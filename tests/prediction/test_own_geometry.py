@@ -47,3 +47,22 @@ def test_a_piece_that_was_read_both_ways_is_one_piece():
     result = fitbench.fit("throttle", cases.ROOT / "tests" / "hydraulics" / "rigs" / "throttle-both-ways.csv")
     row = result.predict({"flow": "30l/s"}, use="best").iloc[0]
     assert [row["value"], row["dh_reverse"]] == pytest.approx(result.tested["value"].tolist())
+
+
+def test_a_local_loss_knows_its_diameter():
+    flow = np.linspace(20, 40, 6)
+    heads = 2 * VELOCITY_HEAD * (flow / 30) ** 2 * np.resize([1.001, 0.999], 6)
+    result = fitbench.fit("local-loss", pd.DataFrame({"flow [l/s]": flow, "D [mm]": 80, "h [m]": heads}))
+    assert result.predict({"flow": "30l/s"}, use="best")["value"].iloc[0] == pytest.approx(2 * VELOCITY_HEAD, rel=1e-3)
+    assert result.predict({"V": 5}, use="best").attrs["notes"] == []
+
+
+def test_a_throttle_read_in_reverse_only():
+    flow = np.linspace(20, 40, 6)
+    sheet = pd.DataFrame({"flow [l/s]": -flow, "d_orifice [mm]": 80, "d_upstream [mm]": 150, "cone_angle [deg]": 120})
+    sheet["d_downstream [mm]"] = 200
+    sheet["head_loss [m]"] = 2 * VELOCITY_HEAD * (flow / 30) ** 2 * np.resize([1.001, 0.999], 6)
+    rows = fitbench.fit("throttle", sheet).predict({"flow": "30l/s"}, use="best")
+    assert rows["head_loss_reverse"].iloc[0] == pytest.approx(2 * VELOCITY_HEAD, rel=1e-3)
+    assert rows["basis"].tolist() == ["published"]
+    assert "From your piece's own readings: dh_reverse and head_loss_reverse." in rows.attrs["notes"]

@@ -1,7 +1,7 @@
 """The main figure: the measurements, with the fitted and the published curve of each test piece."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 from ...arrays import Array
 from ...formulas.records import Formula
 from ...inference.analysis import Analysis
+from ...inference.piece_results import TestedPiece
+from ...prediction.calculator import Calculator
 from ...uncertainty.bands import Predictor
 from ...uncertainty.piece_curves import PieceCurve
-from ..words import text
+from ..words import curve_words, text
 from . import curves, data_panels, style
-from .layout import Layout, Panel, independent_inputs
+from .layout import Answer, Layout, Panel, independent_inputs
 from .plot import Entry, Plot, sentences
 
 _BANDED = 3  # more bands than these in one panel hide the points
@@ -32,6 +34,23 @@ class _Sources:
     fitted: Callable[[Formula, Array], Predictor | PieceCurve | None]  # for the rows of one curve
     published: Mapping[str, float] | None  # the constants of the dashed curve
     gaps: Sequence[tuple[float, float]] = ()  # between two readings, anywhere in which the curve may jump
+    own: Callable[[Array], list[PieceCurve]] | None = None  # for the rows of a tested piece, its curve of each response
+
+
+@dataclass(frozen=True)
+class _AnswerCurve:
+    """An answer such as K_branch along one piece, worked out as `predict` does it."""
+
+    calculator: Calculator
+    name: str
+    geometry: Mapping[str, float]
+
+    def bands(self, inputs: curves.Inputs, size: int, level: float | None) -> dict[str, Array]:
+        known = {name: np.broadcast_to(value, size) for name, value in {**self.geometry, **inputs}.items()}
+        return self.calculator.bands(self.name, known, size, level)
+
+    def value(self, inputs: curves.Inputs, size: int) -> Array:
+        return self.bands(inputs, size, None)["value"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +75,15 @@ def _is_crowded(layout: Layout) -> bool:
 
 def _curve(sources: _Sources, layout: Layout, panel: Panel, rows: Array) -> _Curve:
     formula, level = panel.formula, layout.shown.problem.options.level
-    fitted = sources.fitted(formula, rows)
-    published = None if sources.published is None else Predictor(formula, sources.published)
+    fitted: Predictor | PieceCurve | _AnswerCurve | None = sources.fitted(formula, rows)
+    published: Predictor | _AnswerCurve | None = None
+    if sources.published is not None:
+        published = Predictor(formula, sources.published)
+    if isinstance(panel.head, Answer) and sources.own and published:
+        own = sources.own(rows)
+        fitted = _AnswerCurve(curve_words.own_calculator(own), panel.y, own[0].geometry)
+        published = _AnswerCurve(curve_words.published_calculator(own), panel.y, own[0].geometry)
+        panel = replace(panel, head=None)  # these give the answer itself
     if _is_crowded(layout):
         fitted = None if published else fitted
     functions = {name: source.value for name, source in (("fitted", fitted), ("published", published)) if source}
@@ -190,7 +216,7 @@ def _key(name: str, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> lis
     return [entry for applies, entry in entries if applies]
 
 
-def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
+def _caption(sources: _Sources, layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
     panels, drawn = layout.panels, [curve for in_panel in by_panel for curve in in_panel]
     most = max(len(panel.curves) for panel in panels)
     if not any(curve.lines for curve in drawn):
@@ -215,7 +241,7 @@ def _caption(layout: Layout, by_panel: Sequence[Sequence[_Curve]]) -> str:
     if any(_stated_sigmas(layout, panel) for panel in panels):
         notes.append("An error bar reaches one stated standard deviation to each side.")
     notes.append(data_panels.settings_note(layout))
-    if siblings := [name for panel in panels for name in panel.siblings]:
+    if not sources.own and (siblings := [name for panel in panels for name in panel.siblings]):
         notes.append(
             f"Where {panels[0].y} needs {siblings[0]}, the points have it as measured, the curves as published."
         )
@@ -231,7 +257,8 @@ def _plot(sources: _Sources, layout: Layout) -> Plot:
         by_panel.append([_curve(sources, layout, panel, rows) for rows in with_curves])
     drawings = [partial(_draw, layout, panel, drawn) for panel, drawn in zip(layout.panels, by_panel, strict=True)]
     key = [*layout.key(markers=True), *_key(sources.name, layout, by_panel)]
-    return data_panels.arranged(_caption(layout, by_panel), drawings, key, partial(data_panels.all_points, layout))
+    caption = _caption(sources, layout, by_panel)
+    return data_panels.arranged(caption, drawings, key, partial(data_panels.all_points, layout))
 
 
 def refit(analysis: Analysis, layout: Layout) -> Plot:
@@ -248,11 +275,20 @@ def own_curves(analysis: Analysis, layout: Layout) -> Plot:
     """Each tested piece's own curve, in place of the refit."""
     places = np.flatnonzero(layout.shown.mask)
 
-    def fitted(formula: Formula, rows: Array) -> PieceCurve | None:
-        return next(piece.curve for piece in analysis.tested if places[rows[0]] in piece.rows)
+    def piece_at(rows: Array) -> TestedPiece:
+        return next(piece for piece in analysis.tested if places[rows[0]] in piece.rows)
+
+    def own(rows: Array) -> list[PieceCurve]:
+        return [piece.curve for piece in curve_words.responses_of(piece_at(rows), analysis.tested) if piece.curve]
 
     name = f"your {analysis.problem.formulas[0].fitting.noun}"
-    return _plot(_Sources(name, fitted, analysis.published.values if analysis.published else None), layout)
+    published = analysis.published.values if analysis.published else None
+    answers = curve_words.tabulated_answers(analysis.tested, analysis.problem.options.level)
+    follows_from_own = all(panel.y in answers for panel in layout.panels)
+    sources = _Sources(
+        name, lambda formula, rows: piece_at(rows).curve, published, own=own if follows_from_own else None
+    )
+    return _plot(sources, layout)
 
 
 def before_fit(layout: Layout) -> Plot | None:

@@ -12,6 +12,7 @@ from ...fitting.options import Options
 from ...inference.analysis import Analysis
 from ...inference.comparison import Comparison
 from ...observations.records import REYNOLDS
+from ..words import curve_words
 from . import (
     campaign_plots,
     constant_plots,
@@ -60,7 +61,9 @@ def _main_layout(analysis: Analysis, keys: PlotKeys) -> Layout:
     if not analysis.pieces_lead:
         return plot_keys.arrange(plot_rows.rows_to_show(analysis.fit), keys)
     rows = np.concatenate([piece.rows for piece in analysis.tested])
-    return plot_keys.arrange(plot_rows.rows_to_show(analysis.fit, rows), keys, by_piece=True)
+    shown = plot_rows.rows_to_show(analysis.fit, rows)
+    answers = () if keys.x else curve_words.tabulated_answers(analysis.tested, analysis.problem.options.level)
+    return plot_keys.arrange(shown, keys, by_piece=True, answers=answers)
 
 
 def _main(analysis: Analysis, arranged: Layout) -> Plot:

@@ -16,6 +16,7 @@ from ...formulas.dependencies import dependencies
 from ...formulas.program import Program
 from ...formulas.records import Formula, Variable, View
 from ...observations.gathering import LABORATORY, SOURCE
+from ...observations.records import DIRECTION
 from ...prediction.heads import Head, declared_heads
 from ...uncertainty.pieces import PIECE
 from . import factors, style
@@ -380,6 +381,8 @@ def arrange(shown: Shown, x: str | None = None, *, by_piece: bool = False) -> La
     preferred: list[str | None] = []  # for the colours
     if not x and (swept := _against_flow(shown, by_name)):
         against_flow, sizes = swept
+        if DIRECTION in shown.labels:  # it tells two curves apart better than the ratios that it swaps
+            sizes[DIRECTION] = factors.from_labels(DIRECTION, shown.labels[DIRECTION])
         panels, by_name = [against_flow], sizes | by_name
     else:
         for formula in shown.problem.formulas:

@@ -1,7 +1,7 @@
 """The main figure as the user asks for it: the keys of --plot, and the keywords of `.plot()`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -195,12 +195,15 @@ def _panels(shown: Shown, usual: Panel, by: Factor | None, by_piece: bool) -> li
     ]
 
 
-def arrange(shown: Shown, keys: PlotKeys, *, by_piece: bool = False) -> Layout:
-    """The usual layout, but for what the keys say. With x, y or panels, no point is adjusted."""
+def arrange(shown: Shown, keys: PlotKeys, *, by_piece: bool = False, answers: Collection[str] = ()) -> Layout:
+    """The usual layout, but for what the keys say. With x, y or panels, no point is adjusted.
+
+    Without y, a formula that has one of the `answers`, such as a K, shows that in place of its response.
+    """
     usual = layout.arrange(shown, by_piece=by_piece)
     if keys.color:
         usual = replace(usual, colour=_factor(shown, "color", keys.color).coarse(style.COLOURS), marker=None)
-    if not (keys.x or keys.y or keys.panels):
+    if not (keys.x or keys.y or keys.panels or answers):
         return usual
     if keys.x:
         _require("For x there is no column of numbers", keys.x, _known_names(shown, numbers_only=True))
@@ -213,7 +216,7 @@ def arrange(shown: Shown, keys: PlotKeys, *, by_piece: bool = False) -> Layout:
     for formula, offered in ordinates.items():
         first = next(panel for panel in usual.panels if panel.formula.name == formula.name)
         x = keys.x or first.x
-        head = offered[keys.y] if keys.y else None
+        head = offered[keys.y] if keys.y else next((offered[name] for name in answers if name in offered), None)
         variables = [_variable(shown, x)] if x else []
         variables += [head.variable] if head else []
         wanted = Panel(_knowing(formula, *variables), x, (), head=head)

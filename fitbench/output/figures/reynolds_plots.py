@@ -70,7 +70,7 @@ def _draw(piece: TestedPiece, title: str, axes: Axes) -> None:
     values, per_unit = _coefficients(piece, piece.data)
     x, y, used = piece.data.extras[REYNOLDS][rows], values[rows], piece.fit.used[rows]
     sigma = (piece.fit.sigma / per_unit)[rows]
-    heights = [*y, *(y + sigma)[used], *(y - sigma)[used], own.low, own.high]
+    heights = [*(y + sigma), *(y - sigma), own.low, own.high]
     if own.published is not None:
         axes.axhline(own.published, color=style.RED, linestyle="--")
         heights.append(own.published)

@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 
 from ...arrays import Array
 from ...formulas.records import Formula, Variable
-from ..words import text
+from ..words import answer_words, text
 from . import lettering
 
 # Okabe and Ito's palette and three more, in the order of the rainbow; and the order in which they come into use.
@@ -91,9 +91,7 @@ def with_unit(name: str, unit: str | None) -> str:
 
 
 def in_words(reading: Variable) -> str:
-    """A rig reading has no symbol: its meaning if that is short, or else its name."""
-    meaning = reading.meaning.partition(";")[0]
-    return shortened(meaning if 0 < len(meaning) < 22 else reading.name.replace("_", " "))
+    return shortened(answer_words.in_words(reading))
 
 
 def label(formula: Formula, name: str, prefix: str = "", *, meaning: bool = False) -> str:

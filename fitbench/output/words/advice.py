@@ -29,7 +29,9 @@ def test(result: Test) -> str:
 def _measure(analysis: Analysis) -> tuple[str, str, float]:
     """The name, unit and factor of the rms that the fit minimises."""
     problem = analysis.problem
-    kind = problem.blocks[0].scatter if len(problem.blocks) == 1 and problem.options.loss == "linear" else ""
+    block, *others = problem.blocks
+    is_plain = not others and problem.options.loss == "linear" and block.data.relative_sigma is None
+    kind = block.scatter if is_plain else ""
     if kind == "constant":
         return "rms", f" {text.unit(problem.formulas[0].variables[problem.formulas[0].response].unit)}".rstrip(), 1
     return ("relative rms", " %", 100) if kind == "relative" else ("weighted rms", "", 1)
@@ -49,7 +51,7 @@ def _gain(published: float, refit: float) -> str:
 def change(analysis: Analysis, *sizes: float) -> str:
     """'rms 0.0571 → 0.0537', of weighted sizes."""
     name, unit, _ = _measure(analysis)
-    if len(sizes) == 2 and (len(analysis.problem.blocks) > 1 or analysis.fit.absolute):
+    if len(sizes) == 2 and (name == "weighted rms" or analysis.fit.absolute):
         return f"{name} {_gain(*sizes)}"
     return f"{name} {' → '.join(_size(analysis, size) for size in sizes)}{unit}"
 
@@ -79,11 +81,15 @@ def _own_pieces(analysis: Analysis) -> str:
     formula, one = analysis.problem.formulas[0], len({piece.name for piece in analysis.tested}) == 1
     kind, whose = formula.fitting.noun, piece_words.author(formula)
     own = "value" if all(piece.value for piece in analysis.tested) else "curve"
-    use = f"Use {whose} formula until more readings give your {own} an error."
-    if all(piece.curve and piece.curve.has_errors for piece in analysis.tested):
-        use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
-        use += f"{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
-    return use
+    usable = [bool(piece.curve and piece.curve.has_errors) for piece in analysis.tested]
+    if not any(usable):
+        return f"Use {whose} formula until more readings give your {own} an error."
+    if not all(usable):
+        return f"Use your {own} where it has a ±, and {whose} formula elsewhere."
+    use = f"Use your {own} for this {kind}" if one else f"Use your {own}s for these {kind}s"
+    if analysis.groups and analysis.groups.outcome == "differ":
+        use = f"Use each group's own {own}"
+    return f"{use}{' over the range that you read' if own == 'curve' else ''}, and {whose} formula for others."
 
 
 def _tested_range(analysis: Analysis) -> str:

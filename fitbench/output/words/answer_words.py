@@ -19,6 +19,12 @@ def headed(name: str, variable: Variable | None) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
+def in_words(reading: Variable) -> str:
+    """A rig reading has no symbol: its meaning if that is short, or else its name."""
+    meaning = reading.meaning.partition(";")[0]
+    return meaning if 0 < len(meaning) < 22 else reading.name.replace("_", " ")
+
+
 def given(cell: Any) -> str:
     if isinstance(cell, str):
         return cell

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 from ...hydraulics.prototype import Prototype
 from ...inference.analysis import Analysis
 from ...inference.piece_results import TestedPiece
@@ -12,11 +10,17 @@ from ...inference.piece_values import PieceValue
 from ...messages import command, listing
 from ...uncertainty.budget import REYNOLDS, SCATTER, Budget, BudgetLine
 from ..sections import NO_ROWS, Note, Section, Table
-from . import text
+from . import answer_words, curve_words, text
 from .blocks import TextTable
 
 Namer = Callable[[TestedPiece], str]  # what tells a record from the others of its result; empty if it is the only one
 _SOURCES = {SCATTER: "scatter of the readings", REYNOLDS: "remaining trend with Re"}
+
+
+def in_words(source: str, analysis: Analysis) -> str:
+    """A cause of error: 'orifice diameter' for d_orifice."""
+    variable = analysis.problem.formulas[0].variables.get(source)
+    return answer_words.in_words(variable) if variable and variable.reading else _SOURCES.get(source, source)
 
 
 def instruments(analysis: Analysis) -> Iterator[Section]:
@@ -29,17 +33,17 @@ def instruments(analysis: Analysis) -> Iterator[Section]:
         own = max((value for _, value in results), key=lambda value: value.stderr or 0)
         if own.stderr:
             source, part = max(own.budget.items(), key=lambda item: item[1])
-            cause = f"the {_SOURCES[source]}" if source in _SOURCES else f"the error of {source}"
+            cause = f"the {'' if source in _SOURCES else 'error of '}{in_words(source, analysis)}"
             share = f"{100 * (part / own.stderr) ** 2:.0f} % of the variance"
             yield Note([f"The largest part of the ± is {cause} ({share})."], brief=True)
-    elif effect := _meter_effect(results[0][0]):
+    elif effect := _meter_effect(results[0][0], analysis):
         flow, words = effect
         hint = f"State them, as in {command('--systematic', f'{flow}=0.5%')}."
         missing = "Errors of calibration" if analysis.fit.absolute else "Your instruments"
         yield Note([f"{missing} are not counted: {words}."], brief=True, hint=hint)
 
 
-def _meter_effect(piece: TestedPiece) -> tuple[str, str] | None:
+def _meter_effect(piece: TestedPiece, analysis: Analysis) -> tuple[str, str] | None:
     """The flow that matters most, and what 1 % in it does. None where the table gives no flows."""
     if not (piece.fit and piece.curve and piece.fit.by_meter):
         return None
@@ -48,19 +52,20 @@ def _meter_effect(piece: TestedPiece) -> tuple[str, str] | None:
         share = abs(100 * shift[0] / piece.value.value) if piece.value.value else math.inf
         size = f"{share:.2g} %" if share < 50 else text.figure(abs(shift[0]), 2)
         return flow, f"1 % in the {'flow' if 'flow' in flow else 'velocity'} moves {piece.value.name} by {size}"
-    terms = piece.curve.terms(piece.data.values, len(piece.rows))[1]
-    largest = {flow: float(np.abs(shift @ terms).max()) for flow, shift in piece.fit.by_meter.items()}
-    flow = max(largest, key=largest.__getitem__)
-    return flow, f"1 % in {flow} moves {piece.formula.response} by up to {text.figure(largest[flow], 2)}"
+    responses = curve_words.responses_of(piece, analysis.tested)
+    if not (shifts := list(curve_words.meter_shifts(responses, analysis.problem.options.level))):
+        return None
+    largest, flow, quantity = max(shifts)
+    return flow, f"1 % in the {in_words(flow, analysis)} moves {quantity} by up to {text.figure(largest, 2)}"
 
 
 def _half_width(prototype: Prototype) -> float | None:
     return None if prototype.high is None else prototype.high - prototype.head_loss
 
 
-def _resistance(prototype: Prototype) -> str:
+def _resistance(prototype: Prototype, rounded: Callable[[float, float | None], str] = text.with_band) -> str:
     half_width = _half_width(prototype)
-    return text.with_band(prototype.k, half_width and half_width / prototype.flow**2)
+    return rounded(prototype.k, half_width and half_width / prototype.flow**2)
 
 
 def prototype_sentence(records: Sequence[TestedPiece]) -> str:
@@ -70,11 +75,11 @@ def prototype_sentence(records: Sequence[TestedPiece]) -> str:
         return ""
     losses = [
         f"{text.with_band(full.head_loss, _half_width(full))} m{' in reverse' if piece.reverse else ''} "
-        f"(k = {text.figure(full.k, 4)} s²/m⁵)"
+        f"(k = {_resistance(full, text.by_band)} s²/m⁵)"
         for piece, full in scaled
     ]
     first = scaled[0][1]
-    subject = "it" if first.scale == 1 else f"a prototype {first.scale:g} times as large"
+    subject = "the piece as tested, not scaled," if first.scale == 1 else f"a prototype {first.scale:g} times as large"
     return f"At {first.flow:.4g} m³/s, {subject} loses {', and '.join(losses)}. Cavitation is not judged."
 
 
@@ -98,7 +103,7 @@ def prototype_table(analysis: Analysis, name: Namer) -> Iterator[Section]:
         yield Note(["Cavitation is not judged."], brief=True)
 
 
-def budget_table(analysis: Analysis, name: Namer) -> Iterator[Section]:
+def budget_table(analysis: Analysis, name: Namer, *, brief: bool = True) -> Iterator[Section]:
     """A budget for each value; for a curve, that of its least certain point."""
     rows = []
     for piece in analysis.tested:
@@ -106,19 +111,22 @@ def budget_table(analysis: Analysis, name: Namer) -> Iterator[Section]:
         if points:
             at, own = max(points, key=lambda point: point[1].stderr or 0)
             where = listing(f"{swept} = {setting:g}" for swept, setting in at.items())
-            rows += _budget_rows(", ".join(filter(None, [name(piece), where and f"{own.name} at {where}"])), own)
+            title = ", ".join(filter(None, [name(piece), where and f"{own.name} at {where}"]))
+            rows += _budget_rows(title, own, analysis)
     header = ["", "source", "type", "distribution", "standard uncertainty", "sensitivity", "contribution", "dof"]
     caption = "The uncertainty budget (JCGM 100). Type A is estimated from the readings, and type B is stated."
+    if not all(piece.value for piece in analysis.tested):
+        caption += " That of a curve is for the quantity that was measured, where it is least certain."
     if rows:
-        yield Table(TextTable(header, rows, "llllrrrr").trimmed(), brief=True, caption=caption, abridged=NO_ROWS)
+        yield Table(TextTable(header, rows, "llllrrrr").trimmed(), brief, caption, abridged=NO_ROWS)
 
 
-def _budget_rows(title: str, own: PieceValue) -> list[list[str]]:
+def _budget_rows(title: str, own: PieceValue, analysis: Analysis) -> list[list[str]]:
     budget = own.uncertainty
     assert budget
-    rows = [["", *_line_cells(line, budget)] for line in budget.lines]
+    rows = [["", in_words(line.source, analysis), *_line_cells(line, budget)] for line in budget.lines]
     rows[0][0] = title
-    expanded = f"U = {text.figure(budget.expanded, 2)} (k = {budget.k:.2f})"
+    expanded = f"U = {text.by_band(budget.expanded, budget.expanded)} (k = {budget.k:.2f})"
     rows.append(["", f"combined; {expanded}", "", "", "", "", text.figure(budget.standard, 2), _dof(budget.dof)])
     return rows
 
@@ -131,7 +139,6 @@ def _line_cells(line: BudgetLine, budget: Budget) -> list[str]:
         sensitivity = "0" if negligible or line.sensitivity is None else text.figure(line.sensitivity)
         sensitivity += f" per {text.unit(line.unit)}" if text.unit(line.unit) and not negligible else ""
     return [
-        _SOURCES.get(line.source, line.source),
         line.type,
         line.distribution,
         text.with_unit(text.figure(line.u, 2), line.unit or None),

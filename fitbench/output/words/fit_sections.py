@@ -86,6 +86,8 @@ def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
         aside |= {"offset", "influential"}
     if analysis.pieces_lead and analysis.problem.options.with_paper:  # these are about the paper's rows
         aside |= _OF_THE_POOL | ({"trend"} if analysis.patterns.trends else set())
+    if analysis.pieces_lead and analysis.groups and analysis.groups.outcome == "differ":  # each has its own result
+        aside |= _OF_THE_POOL | {"poor_fit"}
     return [warning for warning in bearing if warning.code not in aside]
 
 
@@ -118,7 +120,9 @@ def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Sect
     yield from piece_words.own_sections(analysis)
     name = partial(piece_words.distinction, analysis)
     yield from budget_words.prototype_table(analysis, name)
-    yield from budget_words.budget_table(analysis, name)
+    # Without stated errors a curve's budget has one line, which its table has given.
+    has_parts = bool(analysis.fit.systematic_names) or any(piece.value for piece in analysis.tested)
+    yield from budget_words.budget_table(analysis, name, brief=has_parts)
     yield from budget_words.instruments(analysis)
     yield Note(advice.assumed_friction(analysis), brief=True)
     yield Heading("Your readings")
@@ -133,16 +137,20 @@ def _about_pieces(analysis: Analysis, constants: list[Section]) -> Iterator[Sect
 
 
 def _about_constants(analysis: Analysis, constants: list[Section]) -> Iterator[Section]:
+    name, of_values = partial(piece_words.distinction, analysis), advice.subject(analysis) == "values"
+    if of_values:
+        yield from piece_words.survey(analysis, brief=True)
+        yield from budget_words.instruments(analysis)
     yield Heading("Constants")
     yield from constants
-    yield from _budget(fit_words.budget(analysis), brief=True)
+    yield from _budget(fit_words.budget(analysis), brief=not of_values)
     yield Note(advice.assumed_friction(analysis), brief=True)
-    yield from budget_words.prototype_table(analysis, partial(piece_words.distinction, analysis))
+    yield from budget_words.prototype_table(analysis, name)
     yield Heading("Each group alone")
     asked = bool(analysis.groups)  # the paper's constants beside the user's come unasked
     yield from (Table(grid, brief=asked and len(grid.rows) <= 20) for _, grid in fit_words.groupings(analysis))
     yield Heading("Test pieces")
-    yield from piece_words.survey(analysis, brief=advice.subject(analysis) == "values")
+    yield from budget_words.budget_table(analysis, name, brief=False) if of_values else piece_words.survey(analysis)
     yield Figure("standing")
     yield from (Heading("From taps to heads"), Figure("taps"))
     yield from (Heading("Residuals"), Note(advice.details(analysis)))

@@ -188,13 +188,15 @@ def groupings(analysis: Analysis) -> Iterator[tuple[str, TextTable]]:
     """For --by and --with-paper: a sentence, and each group's constants."""
     for grouping, subject in ((analysis.groups, "The groups by {}"), (analysis.sources, "Your data and the paper's")):
         if grouping and grouping.groups and analysis.problem.free:
-            sentence = _groups_sentence(grouping, subject.format(grouping.column))
+            sentence = _groups_sentence(grouping, subject.format(grouping.column), of_pieces=analysis.pieces_lead)
             yield sentence, _groups(grouping, analysis.problem.options.level)
 
 
-def _groups_sentence(grouping: Grouping, subject: str) -> str:
-    """`subject` is in the plural: "The groups by rig"."""
+def _groups_sentence(grouping: Grouping, subject: str, *, of_pieces: bool) -> str:
+    """`subject` is in the plural: "The groups by rig". A result about one or two pieces does not speak of constants."""
     test = grouping.test
+    if of_pieces and grouping.outcome == "differ":
+        return f"{subject} differ beyond their errors."
     if grouping.differing:
         names, p = listing(grouping.differing), text.p_value(min(grouping.differing.values()))
         return f"{subject} need different constants: they differ in {names} ({p})."
@@ -203,7 +205,7 @@ def _groups_sentence(grouping: Grouping, subject: str) -> str:
     unseen = f"{text.figure(100 * grouping.resolution, 2)} %" if grouping.resolution else ""
     if grouping.outcome == "agree":
         within = f", to about {unseen} of the value" if unseen else ""
-        return f"{subject} agree within their errors{within}: one set of constants will do."
+        return f"{subject} agree within their errors{within}{'' if of_pieces else ': one set of constants will do'}."
     fitted = [{name for name, c in group.constants.items() if c.stderr} for group in grouping.groups.values()]
     reason = "each needs more tests" if set.intersection(*fitted) else "they do not determine the same constants"
     return f"{subject} may or may not differ. These data cannot tell: {reason}."

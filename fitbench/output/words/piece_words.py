@@ -63,7 +63,7 @@ def _by_piece(analysis: Analysis) -> list[list[TestedPiece]]:
 
 def _counted(analysis: Analysis) -> str:
     """'95 %, scatter only': what a piece's ± stands for."""
-    causes = analysis.fit.systematic_names
+    causes = [budget_words.in_words(name, analysis) for name in analysis.fit.systematic_names]
     counted = f"from {listing(['scatter', *causes])}" if causes else "scatter only"
     return f"{text.percent(analysis.problem.options.level)}, {counted}"
 
@@ -117,6 +117,7 @@ def _one_value(piece: TestedPiece, own: PieceValue, subject: str, analysis: Anal
         direction, basis = " in reverse" if piece.reverse else "", velocity and f", on {velocity}"
         yield f"{subject} has {own.name} = {value}{direction} ({counted}){basis}."
     else:
+        value += "" if own.half_width else f" ({count(len(piece.rows), 'reading')})"
         yield f"In reverse it has {own.name} = {value}{velocity and ', on the same velocity'}."
     if own.published is not None:
         band = _against_band(piece, own, own.published)
@@ -263,19 +264,15 @@ def own_sections(analysis: Analysis) -> Iterator[Section]:
 
 
 def _values_grid(pieces: Sequence[TestedPiece], analysis: Analysis) -> TextTable:
-    """As a certificate has them: U with two digits, and its coverage factor."""
+    """As a certificate has them, with U and its coverage factor; rounded as the finding is."""
     rows, quantities, losses = [], set(), set()
     for piece in pieces:
         own = piece.value
         assert own
-        compared = ["", ""]
-        if own.published is not None:
-            gap = text.by_error(own.value - own.published, own.half_width)
-            difference = (gap if gap[0] == "-" else f"+{gap}") + _in_percent(own, own.published, piece.formula)
-            compared = [text.by_error(own.published, own.half_width), difference]
+        measured, *compared = _value_cells(piece)
         k = f"{own.uncertainty.k:.2f}" if own.uncertainty else ""
         loss = next(iter(piece.as_losses(analysis.problem.options.level)), None)
-        measured, as_loss = (text.plus_minus(each.value, each.half_width) if each else "" for each in (own, loss))
+        as_loss = text.with_band(loss.value, loss.half_width) if loss else ""
         used = [_reynolds_range(piece), _readings_used(piece)]
         rows.append([distinction(analysis, piece), measured, k, *used, *compared, as_loss])
         quantities.add(own.name)
@@ -347,7 +344,9 @@ def span_of_values(analysis: Analysis) -> str:
     least, largest = (
         f"{text.with_band(own.value, own.half_width)} ({piece.name})" for own, piece in (valued[0], valued[-1])
     )
-    return f"{valued[0][0].name} goes from {least} to {largest}; ± is the interval ({_counted(analysis)})."
+    velocity, *others = {_velocity(piece, own) for own, piece in valued}
+    basis = f", on {velocity}" if velocity and not others else ""
+    return f"{valued[0][0].name} goes from {least} to {largest}{basis}; ± is the interval ({_counted(analysis)})."
 
 
 def survey(analysis: Analysis, *, brief: bool = False) -> list[Section]:

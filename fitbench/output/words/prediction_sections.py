@@ -30,16 +30,14 @@ def document(result: Prediction) -> Document:
     sections: list[Section]
     if len(frame) == 1:
         sections = [Finding(_sentences(result, frame.to_dict("records")[0], shown))]
-        remarks[:0] = answer_words.conventions(result.formulas, [])
+        remarks = [" ".join([*answer_words.conventions(result.formulas, []), *remarks])]
     else:
         sections = [Table(_grid(result, frame, shown), brief=True)]
         if more := answer_words.more_rows(result):
             sections.append(Note([more], brief=True, hint="--out FILE.csv or --json gives all rows."))
-        sections.append(Note(_basis(result, frame), brief=True))
-        if meanings := answer_words.conventions(result.formulas, shown):
-            sections.append(Note([" ".join(meanings)], brief=True))
+        remarks[:0] = [*_basis(result, frame), " ".join(answer_words.conventions(result.formulas, shown))]
     sections += [
-        Note([" ".join(remarks)] if remarks else [], brief=True, hint=" ".join(result.hints)),
+        Note(list(filter(None, remarks)), brief=True, hint=" ".join(result.hints)),
         Heading("In full"),
         *map(Table, _full_grids(result, frame)),
         Note([*(note for note in result.notes if note in glossary), *answer_words.bands(result)]),
