@@ -124,7 +124,7 @@ def test_where_and_the_residuals_know_re_and_the_direction():
     rows = fitbench.fit("throttle", BOTH_WAYS, where="Re > 160000 and direction == 'reverse'").residuals
     assert len(rows) == 8
     assert rows["Re"].max() == pytest.approx(511_000, rel=2e-3)  # as the sheet was made
-    with pytest.raises(fitbench.InputError, match="no Reynolds number without"):
+    with pytest.raises(fitbench.InputError, match="Reynolds number needs flow"):
         fitbench.reduce("throttle", {"a": 0.3, "b": 0.5, "c": 0.3, "dh": [1.6, 1.7]}, where="Re > 1e5")
 
 
@@ -187,6 +187,6 @@ def test_a_certificates_form_that_is_not_known_is_refused(text, message):
 def test_scatter_about_no_loss_is_not_taken_for_reverse_flow():
     velocity = np.linspace(1, 3, 8)
     noise = {"flow [l/s]": 7.854 * velocity, "D [m]": 0.1, "h [mm]": [2, -1, -3, 1, 2, -2, 3, -1]}
-    unmarked = noise | {"h [mm]": 1000 * 0.3 * velocity**2 / 19.6 * np.resize([1, -1], 8)}
+    unmarked = noise | {"h [mm]": 1000 * 0.3 * velocity**2 / 19.6 * np.resize([2, -1], 8)}
     for sheet, is_warned in ((noise, False), (unmarked, True)):
         assert ("unmarked_reverse" in [each.code for each in fitbench.fit("local-loss", sheet).warnings]) == is_warned

@@ -14,7 +14,7 @@ def throttle():
 def test_a_sweep_through_a_tested_piece_warns_of_the_step(throttle):
     sizes = {"d_orifice": "80mm", "d_upstream": "150mm", "d_downstream": "150mm", "cone_angle": "60:180:5"}
     piece = throttle.tested.iloc[0]
-    with pytest.warns(UserWarning, match=f"b = 0.3333 these differ by {piece['value'] - piece['published']:.2g}"):
+    with pytest.warns(UserWarning, match=f"about {piece['value'] - piece['published']:.2g} .judged at b = 0.3333"):
         rows = throttle.predict(sizes, use="best")
     assert rows["basis"].tolist() == ["published", "published", "piece", "published", "published"]
 
