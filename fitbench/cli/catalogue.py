@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .. import bundled
-from ..formulas import papers
 from ..messages import listing
 from .arguments import ForceFlag, JsonFlag, OutCsv, check_csv
 
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
 def list_all(as_json: JsonFlag = False) -> None:
     """List the formulas and the datasets."""
+    from ..formulas import papers
+
     formulas = [
         {"name": name, "title": entry["title"], "paper": paper, "data": entry.get("data", [])}
         for paper in papers.FILES
