@@ -106,3 +106,8 @@ def test_a_valves_openings_name_their_velocity_and_the_instruments():
 def test_one_reading_in_reverse_leaves_the_forward_value_usable():
     result = fitbench.fit("throttle", BOTH_WAYS, where="line < 15 or line == 26")
     assert "(1 reading)" in result.finding[3] and result.finding[-1].startswith("Use your value where it has a ±")
+
+
+def test_outliers_among_the_papers_rows_are_no_warning_on_one_tee():
+    pooled = fitbench.fit("tee-run", BOTH_WAYS.with_name("tee-taps.csv"), with_paper=True)
+    assert "outlier" in [warning.code for warning in pooled.warnings] and "Warning" not in pooled.to_text()

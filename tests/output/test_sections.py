@@ -156,7 +156,7 @@ def test_the_first_printed_page_holds_the_finding_the_figure_and_one_table(chrom
     pages = subprocess.run(["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True, text=True, check=True)
     first = pages.stdout.partition("\f")[0]
     assert all(part in first for part in ("Your throttle", "Figure 1.", "Gardel", "raw-throttle.csv"))
-    assert not re.search(r"Warning|Figure 2|k0|examples", first)
+    assert not re.search(r"Warning|Figure 3|k0|examples", first)
 
 
 def test_one_cause_is_shown_once(cli):

@@ -86,6 +86,8 @@ def warnings(analysis: Analysis, *, judged: bool = False) -> list[Diagnostic]:
         aside |= {"offset", "influential"}
     if analysis.pieces_lead and analysis.problem.options.with_paper:  # these are about the paper's rows
         aside |= _OF_THE_POOL | ({"trend"} if analysis.patterns.trends else set())
+        if not any(analysis.influence.outlier[piece.rows].any() for piece in analysis.tested):
+            aside.add("outlier")
     if analysis.pieces_lead and analysis.groups and analysis.groups.outcome == "differ":  # each has its own result
         aside |= _OF_THE_POOL | {"poor_fit"}
     return [warning for warning in bearing if warning.code not in aside]
