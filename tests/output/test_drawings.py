@@ -36,10 +36,11 @@ def file(throttle, tmp_path, monkeypatch):
     return "mine.csv"
 
 
+HEADS = {"x": "flow", "y": "head_loss"}  # in place of K against Re
 DRAWINGS = {
     "columns": lambda file, **options: drawings.draw_table(fitbench.preview(file), **options).html,
     "published": lambda file, **options: drawings.draw_table(fitbench.preview(file), "throttle", **options).html,
-    "fit": lambda file, **options: drawings.draw_result(fitbench.fit("throttle", file, **options)),
+    "fit": lambda file, **options: drawings.draw_result(fitbench.fit("throttle", file, plot=HEADS, **options)),
 }
 
 
