@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..audit.campaigns import CampaignsCheck
 from ..fitting.options import Options
 from ..fitting.problem import Problem
 from ..formulas.lookup import FormulaLike
@@ -16,14 +17,14 @@ from ..hydraulics.rigs import quantities_for
 from ..inference.assembly import from_tables
 from ..messages import InputError
 from ..options import FitOptions
-from ..output.figures import data_panels, data_plots, gallery, layout, plot_rows, style
+from ..output.figures import campaign_plots, data_panels, data_plots, gallery, layout, plot_rows, style
 from ..output.figures.layout import Layout, Panel
 from ..output.figures.plot import Plot
 from ..output.html import reports
 from ..tables.reshaping import SERIES
 from ..tables.table import Table
 from .previews import Preview, TablePreview
-from .results import Result
+from .results import CheckResult, Result
 
 STYLE = reports.stylesheet()
 _COLUMN = "column:"  # before a header, since a variable may have the same name
@@ -41,6 +42,14 @@ class Drawn:
 def draw_result(result: Result) -> str:
     """The main figure as HTML."""
     return reports.interactive(gallery.main_plot(result._analysis))
+
+
+def draw_campaigns(result: Result | CheckResult) -> str:
+    """The constants' intervals by campaign as HTML; empty for a result that has none."""
+    if not (isinstance(result, CheckResult) and isinstance(result._audit, CampaignsCheck) and result._analysis):
+        return ""
+    plot = campaign_plots.plot(result._audit.campaigns, result._analysis.problem.options.level)
+    return reports.interactive(plot) if plot else ""
 
 
 def draw_table(

@@ -77,7 +77,8 @@ class FormulaMapping:
     constants: tuple[Setting, ...]
     has_readings: bool = False  # whether its response can be worked out from a rig's readings
     legs: tuple[str, ...] = ()  # where taps can stand
-    column_taps: tuple[ColumnTap, ...] = ()
+    column_taps: tuple[ColumnTap, ...] = ()  # of the first table
+    unlike_legs: tuple[str, ...] = ()  # for which another table's headers declare other taps
     taps_sketch: str | None = None  # the drawing of where they stand
     adds_to: str | None = None  # the catalogue formula, of an equation that adds a term to one
     sizes: tuple[Variable, ...] = ()  # that make a test piece, as a workshop would have them
@@ -130,7 +131,8 @@ def outline(spec: FormulaLike, tables: list[Table], options: Options) -> Formula
         constants=_settings(formulas, on_paper=all(table.bundled for table in tables)),
         has_readings=variables[first.response].derivation is not None,
         legs=tuple(leg for leg in first.legs if leg in legs_in_use),
-        column_taps=tuple(_column_taps(first, tables)),
+        column_taps=tuple(_column_taps(first, tables[0])) if tables else (),
+        unlike_legs=tuple(_unlike_legs(first, tables)),
         taps_sketch=first.fitting.taps_sketch,
         adds_to=first.adds_to or None,
         sizes=tuple(variables[name] for name in _sizes(formulas)),
@@ -152,12 +154,20 @@ def _needs_of_first_suited(formula: Formula, tables: list[Table], options: Optio
     return (suited or by_table or [{}])[0]
 
 
-def _column_taps(formula: Formula, tables: list[Table]) -> Iterator[ColumnTap]:
+def _column_taps(formula: Formula, table: Table) -> Iterator[ColumnTap]:
     with suppress(InputError):
-        for table in tables[:1]:
-            for tap in taps.in_headers(formula, table):
-                assert tap.header
-                yield ColumnTap(tap.leg, tap.header.header, reference(table, tap.header), tap.place)
+        for tap in taps.in_headers(formula, table):
+            assert tap.header
+            yield ColumnTap(tap.leg, tap.header.header, reference(table, tap.header), tap.place)
+
+
+def _unlike_legs(formula: Formula, tables: list[Table]) -> Iterator[str]:
+    for leg in formula.legs:
+        by_table = [
+            {(tap.column, tap.distance) for tap in _column_taps(formula, table) if tap.leg == leg} for table in tables
+        ]
+        if any(declared and declared != by_table[0] for declared in by_table):
+            yield leg
 
 
 def _overridden(name: str, tables: list[Table], variables: dict[str, Variable], given: str) -> str | None:

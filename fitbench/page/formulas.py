@@ -9,6 +9,7 @@ import pandas as pd
 import fitbench
 
 from ..formulas import added_terms, lookup
+from ..formulas.expression import split_equation
 from ..formulas.records import Formula
 from ..inference.assembly import catalogue_formula_in
 from ..messages import InputError, quoted, suggestion
@@ -50,6 +51,7 @@ def checked(text: str, uploaded: dict[str, Formula]) -> Spec:
     if all(name in known for name in names):
         return "+".join(names)
     if lookup.is_inline(text) and ".toml" not in text.lower() and not text.lower().endswith(".json"):
+        split_equation(text)  # refuses one that lacks a side
         return text
     if any(sign in text.lower() for sign in (".toml", ".json", "\\")) or text.startswith(("/", "~", ".")):
         raise InputError("The page opens no file by its name. Choose the formula file, or type the equation itself.")

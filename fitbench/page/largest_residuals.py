@@ -74,7 +74,10 @@ def largest_residuals(residuals: pd.DataFrame, pieces: Mapping[str, Any] | None,
             rows.append(Entry(f"{row['source']} line {row['line']}", cells, None, row["outlier"]))
     entries = []
     if pieces:
-        groups = residuals.groupby(_PIECE, sort=False)
+        labels = residuals[_PIECE]
+        if "direction" in inputs:  # a piece's two directions have losses of their own, whose residuals may cancel
+            labels = labels + ", " + residuals["direction"]
+        groups = residuals.groupby(labels, sort=False)
         means = groups[kinds].mean()
         for name in means["residual"].abs().nlargest(MOST).index:
             members = groups.get_group(name)

@@ -38,6 +38,7 @@ class Done:
     document: Document | None = None
     figure: str = ""
     largest: LargestResiduals | None = None
+    campaigns_figure: str = ""
 
     @cached_property
     def report(self) -> str:
@@ -101,7 +102,8 @@ class Run:
         self._reach("Drawing the figure")
         record = fit.to_dict()
         largest = largest_residuals.largest_residuals(fit.residuals, record["pieces"], choices)
-        return Done(result, record, document_of(result), drawings.draw_result(fit), largest)
+        figure = drawings.draw_result(fit)
+        return Done(result, record, document_of(result), figure, largest, drawings.draw_campaigns(result))
 
 
 def load_solver() -> None:

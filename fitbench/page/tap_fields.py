@@ -35,6 +35,12 @@ def taps(form: Form, outline: FormulaMapping, columns: Sequence[Heading]) -> lis
             raise FormError("tap", f"The {leg} leg needs a tap. Tick one, or name another column.")
         chosen = [(_with_unit(source, form, columns), distance) for source, distance in (*kept, *typed)]
         if chosen != [(tap.column, tap.distance) for tap in in_headers]:
+            if leg in outline.unlike_legs:
+                raise FormError(
+                    "tap",
+                    f"The files' headers declare different {leg} taps, and a change here would hold for them all. "
+                    "Undo it and change the headers, or take the files one at a time.",
+                )
             options += [f"{leg}={source}@{distance}" for source, distance in chosen]
     return options
 

@@ -22,6 +22,13 @@ def filtered_fit(page):
     press(page, "Fit")
 
 
+def paste(page):
+    page.locator("#fit").focus()
+    page.evaluate("navigator.clipboard.writeText('Dear Anna,\\nthe rig is ready.')")
+    page.keyboard.press("Control+V")
+    settle(page)
+
+
 def test_a_restart_of_the_server_loses_no_data_or_says_so(page, expect, tmp_path):
     page.remove_listener("console", page.on_console)  # the browser reports each refusal
     with serving(tmp_path) as first:
@@ -51,16 +58,10 @@ def test_a_restart_of_the_server_loses_no_data_or_says_so(page, expect, tmp_path
 
 
 def test_a_paste_or_a_session_asks_before_it_replaces_unsaved_work(page, expect):
-    def paste():
-        page.locator("#fit").focus()
-        page.evaluate("navigator.clipboard.writeText('Dear Anna,\\nthe rig is ready.')")
-        page.keyboard.press("Control+V")
-        settle(page)
-
     questions = []
     page.on_dialog = lambda dialog: (questions.append(dialog.message), dialog.dismiss())
     filtered_fit(page)
-    paste()
+    paste(page)
     upload(page, RELEASED, "Open session")
     press(page, "New")
     assert len(questions) == 3 and all("not saved" in question for question in questions)
@@ -71,6 +72,16 @@ def test_a_paste_or_a_session_asks_before_it_replaces_unsaved_work(page, expect)
     upload(page, RELEASED, "Open session")
     expect(page.locator("#command")).to_contain_text("throttle")
     assert len(questions) == 3
+
+
+def test_a_paste_asks_before_it_replaces_a_result_on_the_papers_table(page, expect):
+    questions = []
+    page.on_dialog = lambda dialog: (questions.append(dialog.message), dialog.dismiss())
+    press(page, "Size a throttle")
+    press(page, "Fit")
+    paste(page)
+    assert len(questions) == 1
+    expect(page.locator("#command")).to_have_text("fitbench fit throttle")
 
 
 def test_a_session_of_version_0_3_opens_whole(page, expect):

@@ -178,3 +178,26 @@ def test_a_fix_that_names_a_line_does_not_reach_the_edited_file(page, expect, wr
     expect(page.locator("#aside")).to_contain_text("line != 22")
     press(page, "Fit")
     assert fit_of(page)["n"] == 21
+
+
+def test_a_campaign_that_is_pooled_with_the_next_file_is_listed(page, expect, write):
+    upload(page, write(throttle(d_orifice=80, **PIPES)))
+    press(page, "A throttle")
+    unfold(page, "campaigns")
+    page.get_by_label("Weisbach").check()
+    upload(page, write(throttle(d_orifice=70, **PIPES), "other.csv"))
+    expect(page.locator("#added")).to_contain_text("weisbach_plates")
+    press(page, "Drop weisbach_plates")
+    assert command(page) == "fitbench fit throttle other.csv"
+
+
+def test_a_changed_leg_does_not_drop_the_taps_that_only_a_second_file_has(page, expect, write):
+    both_ways = (ROOT / "tests" / "hydraulics" / "rigs" / "throttle-both-ways.csv").read_text(encoding="utf-8")
+    upload(page, write(both_ways.replace("upstream@3m", "spare")))
+    press(page, "A throttle")
+    upload(page, write(both_ways, "other.csv"), "Add another file")
+    unfold(page, "tap")
+    page.get_by_label("downstream@2m").uncheck()
+    assert command(page).count("--tap") == 2  # that leg is alike in both
+    page.get_by_label("upstream@1.5m").uncheck()
+    expect(page.locator("#refusal")).to_contain_text("declare different upstream taps")

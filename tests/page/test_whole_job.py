@@ -265,6 +265,7 @@ def test_a_file_stands_beside_another_laboratory(page, expect, cli, tmp_path):
     enter(page, "plot", "x=a; panels=none; width=90mm")
     press(page, "Check them side by side")
     expect(page.locator("#brief table").first).to_contain_text("weisbach_plates")
+    expect(page.locator("#finding .figure")).to_contain_text("weisbach_plates")  # the intervals by campaign
     record = json.loads(download(page, "check.json").read_text(encoding="utf-8"))
     assert [each["name"] for each in record["campaigns"]] == ["rig.csv", "weisbach_plates"]
     assert record == repeated(page, cli, "--json").json() and "--plot width=90mm" in page.inner_text("#command")
@@ -298,3 +299,5 @@ def test_a_model_throttle_is_signed_for_both_directions_and_its_prototype(page, 
     assert losses == pytest.approx({"forward": 34.65, "reverse": 40.99}, rel=0.003)  # an independent reduction
     expect(page.locator("#brief")).to_contain_text("contribution")
     assert "--" not in sentences(page)
+    show(page, "Rows and pieces")
+    expect(page.locator("#piece-table tbody th")).to_have_count(2)  # one for each direction

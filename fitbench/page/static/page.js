@@ -362,7 +362,8 @@ document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text/plain");
   if (event.target.closest("textarea, input:not([type=checkbox])")) return;
   const files = text.trim().includes("\n") ? [pasted(text)] : [...event.clipboardData.files];
-  if (files.length && (!form.has("upload") || mayReplace("Use what you pasted in place of the present data?"))) take(files);
+  const awaitsData = ![...form.keys()].some((name) => /^(upload|source|ran|asked|out)\b/.test(name));
+  if (files.length && (awaitsData || mayReplace("Use what you pasted in place of the present data?"))) take(files);
 });
 
 for (const type of ["dragover", "dragleave", "drop"]) {
