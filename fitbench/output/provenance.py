@@ -52,8 +52,8 @@ def record_comparison(specs: Sequence[FormulaLike], data: "Data", options: Mappi
 def _settings(keywords: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
     """'Keep the rows where: b < 0.6', under the labels that the page has."""
     settings = []
-    for name, value in options.items():
-        if words := command_words(keywords, {name: value}):
+    for name in OPTIONS:  # in one order, however the caller gave them
+        if words := command_words(keywords, {name: options.get(name)}):
             label, texts = OPTIONS[name].label, words[1::2]
             settings.append(f"{label}: {'; '.join(texts)}" if texts else label)
     return tuple(settings)
