@@ -92,3 +92,13 @@ def test_a_session_of_version_0_3_opens_whole(page, expect):
         "--tap 'upstream=P1@0.5 m' --tap 'downstream=P2@1.4 m' --friction 0.01mm --set k4=1.5 --systematic flow=1%"
     )
     expect(page.locator("#remembered")).to_have_count(0)
+
+
+def test_a_session_of_version_0_4_opens_whole(page, expect):
+    upload(page, RELEASED.with_name("session-0.4.fitbench"), "Open session")
+    expect(page.locator("#command")).to_have_text(  # as 0.4.0 showed it
+        "fitbench fit throttle throttle-both-ways.csv --where 'line != 4' --systematic 'flow=1% (k=2)' "
+        "--systematic 'd_orifice=0.05mm (limit)' --scale 15 --design-flow '30 m3/s'"
+    )
+    expect(page.locator("#remembered .chip")).to_contain_text(["flow=1% (k=2)"])
+    expect(page.locator("#left-out")).to_contain_text("line 4")
