@@ -199,7 +199,7 @@ def test_one_piece_leads_the_report_and_the_constants_follow(throttle):
     box = re.sub("<[^>]*>", "", re.search(r'<div class="finding">(.*?)</div>', page, re.S)[1])
     assert html.unescape(box).split() == " ".join(result.finding).replace("dh", "Δh").split()
     assert re.findall("<h2>(.*?)</h2>", page) == ["Your readings", "Formula", "Appendix"]
-    assert re.findall(r'<figure id="(\w*)"', page) == ["data", "standing", "residuals"]
+    assert re.findall(r'<figure id="(\w*)"', page) == ["data", "sketch", "formula", "standing", "residuals"]
     assert result.plot("agreement").axes  # a single point, which the report leaves out
 
 
