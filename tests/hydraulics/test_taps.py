@@ -39,7 +39,7 @@ def test_a_tee_sheet_needs_no_option():
 def test_a_throttle_with_two_taps_a_tank_and_a_stopwatch():
     rows, expected = fitbench.reduce("throttle", TWO_TAPS, **RIG), pd.read_csv(RIGS / "throttle-two-taps-reduced.csv")
     assert list(rows.index) == list(range(3, 11))
-    assert rows["dh"].to_numpy() == pytest.approx(expected["dh"], abs=2e-4)  # Vogel's viscosity against IAPWS
+    assert rows["dh"].to_numpy() == pytest.approx(expected["dh"], abs=2e-4)  # our viscosity against IAPWS
     (piece,) = fitbench.fit("throttle", TWO_TAPS, **RIG, scatter="constant").to_dict()["tested"]  # the plain mean
     assert (piece["value"], piece["budget"]["scatter"]) == pytest.approx((0.9043, 0.0021), abs=1.5e-4)
 

@@ -96,7 +96,7 @@ def test_a_pressure_becomes_a_head_by_the_waters_own_density():
     assert taps.rows["K"].to_numpy() == pytest.approx(2, abs=5e-4)
     assert taps.tables[0].notes[0].startswith("mmH2O is taken as a pressure")
     constants = fitbench.fit("pipe-colebrook", RIGS / "hot-pipe.csv").to_dict()["constants"]
-    assert constants["relative_roughness"]["value"] == pytest.approx(2e-4, rel=0.02)
+    assert constants["relative_roughness"]["value"] == pytest.approx(2e-4, rel=0.003)
 
 
 def test_a_height_of_warm_water_is_a_head_already():
