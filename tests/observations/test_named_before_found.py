@@ -26,7 +26,8 @@ VELOCITY_HEAD = """Collected [l],Stopwatch [s],Velocity (hv),h [mm]
 
 
 def loss(path, **options):
-    record = fitbench.fit("local-loss", path, **options).to_dict()
+    """With relative scatter K is the plain mean of the rows, as the expected values are."""
+    record = fitbench.fit("local-loss", path, scatter="relative", **options).to_dict()
     return record["constants"]["K"]["value"], warned(record, "unused_input")
 
 
