@@ -123,7 +123,8 @@ def test_re_is_on_the_velocity_that_the_coefficient_refers_to(celsius, viscosity
 def test_where_and_the_residuals_know_re_and_the_direction():
     rows = fitbench.fit("throttle", BOTH_WAYS, where="Re > 160000 and direction == 'reverse'").residuals
     assert len(rows) == 8
-    assert rows["Re"].max() == pytest.approx(511_000, rel=2e-3)  # as the sheet was made
+    largest = rows["flow"].abs().max() / 1000
+    assert rows["Re"].max() == pytest.approx(4 * largest / (np.pi * 0.09 * 1.10925e-6), rel=2e-3)  # IAPWS at 16 °C
     with pytest.raises(fitbench.InputError, match="Reynolds number needs flow"):
         fitbench.reduce("throttle", {"a": 0.3, "b": 0.5, "c": 0.3, "dh": [1.6, 1.7]}, where="Re > 1e5")
 

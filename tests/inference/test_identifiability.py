@@ -9,6 +9,7 @@ import cases
 import fitbench
 from campaigns import tees
 from cases import fitted, values, warned
+from fitbench.fitting import rank
 
 
 def test_right_angles_cannot_separate_k1_from_k2():
@@ -51,11 +52,13 @@ def test_freeing_the_whole_throttle_formula_is_diagnosed():
 
 @pytest.mark.slow
 def test_eight_throttle_constants():
-    record = fitted("throttle", free="k0,k1,k2,k3,k4,n1,n2,n3", intervals="linear")
+    result = fitbench.fit("throttle", free="k0,k1,k2,k3,k4,n1,n2,n3", intervals="linear")
+    record = result.to_dict()
     k2 = record["constants"]["k2"]
     # scipy: 4.6 ± 19, and an rms of 0.0530
     assert (round(k2["value"], 1), round(k2["stderr"]), round(record["rms"], 4)) == (4.6, 19, 0.0530)
-    assert "5,900" in warned(record, "ill_conditioned")
+    assert round(rank.condition(result._analysis.fit.jacobian), -2) == 5900
+    assert "only combinations of k0, k2, k3, k4, n1 and n3" in warned(record, "ill_conditioned")
 
 
 def test_the_fillet_exponent_runs_down_to_a_step():

@@ -33,7 +33,7 @@ def test_the_recommendation_holds_its_range(stored):
     assert "a from 0.1 to 0.45, b = 0.333" in fitbench.fit("throttle", one_cone(1.03)).to_text()
 
 
-@pytest.mark.filterwarnings("ignore:Next to b")  # the step between the two bases
+@pytest.mark.filterwarnings("ignore:dh steps by")  # the step between the two bases
 def test_best_takes_the_published_constants_at_another_angle(stored):
     best, gardel = fitbench.predict(stored, ANGLES, use="best"), fitbench.predict("throttle", ANGLES)
     assert list(best["basis"]) == ["published", "refit", "published"]
@@ -60,7 +60,7 @@ def test_a_solution_outside_the_range_is_the_published_formulas(stored):
     assert list(best["b"]) == pytest.approx(list(gardel["b"]))
 
 
-@pytest.mark.filterwarnings("ignore:Next to b")  # the step between the two bases
+@pytest.mark.filterwarnings("ignore:dh steps by")  # the step between the two bases
 def test_the_published_band_widens_to_its_error_on_the_users_pieces():
     data = one_cone(1.1)
     result = fitbench.fit("throttle", data)

@@ -54,7 +54,7 @@ def test_a_symbol_before_its_unit(write):
     inline = fitbench.fit("h = K*V^2/(2*g)", write(LOSS.format("Loss (h) mm")), col={"h": "#2", "V": "#1"})
     assert inline.constants["value"]["K"] == pytest.approx(1.256, abs=5e-4)
     text = "Flow [l/min],Head loss (H) mm H2O\n12,50.2\n17.6,109.9\n23.2,185.1\n28.8,281.5\n34.4,417.4\n40,552.4\n"
-    listed = fitbench.fit("local-loss", write(text), col={"flow": "#1", "h": "#2", "D": "18 mm"})
+    listed = fitbench.fit("local-loss", write(text), col={"flow": "#1", "h": "#2", "D": "18 mm"}, scatter="relative")
     assert listed.constants["value"]["K"] == pytest.approx(1.589, abs=5e-4)
 
 

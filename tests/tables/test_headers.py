@@ -60,16 +60,16 @@ def error_of(*arguments, **options):
 @pytest.mark.parametrize(
     ("file", "options", "right"),
     [
-        ("merged-header-unit.xlsx", "local-loss --col 'h=try 2' --col 'D=25 mm'", {"K": 0.44849}),
+        ("merged-header-unit.xlsx", "local-loss --col 'h=try 2' --col 'D=25 mm' --scatter relative", {"K": 0.44849}),
         ("header-last-column-lost.xlsx", "'rising = K*V^2'", {"K": 61.403}),
         ("units_row_MW.csv", "runoff.toml", {"b": 10.0}),
         ("numeric-curve-titles.xlsx", PUMPS, {"a": 0.00030076, "b": 0.0099624}),
-        ("volume-named-V.csv", "local-loss --col flow=V/t --col 'D=20 mm'", {"K": 0.79811}),
+        ("volume-named-V.csv", "local-loss --col flow=V/t --col 'D=20 mm' --scatter relative", {"K": 0.79811}),
         ("position-in-expression.xlsx", "'dp = k*Q^2' --col 'dp=#2-#4'", {"k": 3.0355}),
         ("position-in-expression.xlsx", "'dp = k*Q^2' --col 'dp=Upstream left - Column 4'", {"k": 3.0355}),
         ("titled-sections.xlsx", "'Force = k*Flow^2' --where \"section == 'Flat disc'\"", {"k": 0.0026349}),
         ("titled-sections.xlsx", "'Force = k*Flow^2' --where \"section == 'Cup'\"", {"k": 0.0053482}),
-        ("unit-negative-power.csv", "local-loss --col 'D=25 mm'", {"K": 1.9935}),
+        ("unit-negative-power.csv", "local-loss --col 'D=25 mm' --scatter relative", {"K": 1.9935}),
     ],
 )
 def test_the_right_constants(cli, file, options, right):

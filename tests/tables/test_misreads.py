@@ -115,7 +115,8 @@ def test_a_power_of_ten_in_a_header_is_refused_with_a_remedy_that_works():
     with pytest.raises(fitbench.InputError, match=r"both ways.*col={'flow': 'Flow \[1e-4 m3/s\]'") as refusal:
         fitbench.fit("local-loss", path, col=col)
     remedy = shlex.split(refusal.value.message.partition("--col")[2])[0].partition("=")[2]
-    assert values(fitted("local-loss", path, col=col | {"flow": remedy}))["K"] == pytest.approx(1.205, abs=5e-4)
+    plain_mean = fitted("local-loss", path, col=col | {"flow": remedy}, scatter="relative")
+    assert values(plain_mean)["K"] == pytest.approx(1.205, abs=5e-4)
 
 
 def test_a_symbol_is_no_unit():

@@ -11,7 +11,8 @@ import pytest
 
 import fitbench
 
-# Synthetic: K = 0.695 by straight lines through each leg's taps, with numpy.
+# Synthetic: K = 0.695 by straight lines through each leg's taps, with numpy. That is the plain mean of the runs,
+# which relative scatter gives.
 RUNS = """Quantity,Run 1,Run 2,Run 3,Run 4
 Flow [l/s],0.35,0.5,0.66,0.81
 P1 [mm],954.5,1010.1,1092.0,1189.1
@@ -41,7 +42,7 @@ LAYOUTS = {
 
 
 def loss(data, **options):
-    return fitbench.fit("local-loss", data, col={"D": "25 mm"}, tap=TAPS, **options).to_dict()
+    return fitbench.fit("local-loss", data, col={"D": "25 mm"}, tap=TAPS, scatter="relative", **options).to_dict()
 
 
 def k(record):
@@ -78,12 +79,15 @@ def test_numbered_taps_with_their_distances_beside_them(write, top):
     options = {"col": {"D": "25 mm"}, "tap": [tap.replace(f"P{i}", f"#{i + 2} [mm]") for i, tap in enumerate(TAPS, 1)]}
     with pytest.raises(fitbench.InputError, match="runs in columns"):
         fitbench.fit("local-loss", path, **options)
-    assert k(fitbench.fit("local-loss", path, transpose=True, **options).to_dict()) == pytest.approx(0.695, abs=5e-4)
+    record = fitbench.fit("local-loss", path, transpose=True, scatter="relative", **options).to_dict()
+    assert k(record) == pytest.approx(0.695, abs=5e-4)
 
 
 def test_the_flag_and_the_command_that_repeats_it(cli, write):
     taps = [word for tap in TAPS for word in ("--tap", tap)]
-    record = cli("fit", "local-loss", write(RUNS), "--col", "D=25 mm", *taps, "--transpose", "--json").json()
+    record = cli(
+        "fit", "local-loss", write(RUNS), "--col", "D=25 mm", *taps, "--transpose", "--scatter", "relative", "--json"
+    ).json()
     assert k(record) == pytest.approx(0.695, abs=5e-4)
     assert "--transpose" in fitbench.fit("y = a*x", write("x,1,2,3\ny,2,4,6.1\n"), transpose=True).command
 
@@ -145,7 +149,9 @@ def test_a_merged_value_counts_for_each_run_and_a_hidden_run_is_named(write, tmp
             pytest.skip("LibreOffice is absent")
         profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
         subprocess.run([office, profile, "--convert-to", kind, path], cwd=tmp_path, check=True, capture_output=True)
-    record = fitbench.fit("local-loss", path.with_suffix(f".{kind}"), tap=TAPS, transpose=True).to_dict()
+    record = fitbench.fit(
+        "local-loss", path.with_suffix(f".{kind}"), tap=TAPS, transpose=True, scatter="relative"
+    ).to_dict()
     assert k(record) == pytest.approx(0.695, abs=5e-4)
     assert any("hides or filters out (column 3)" in warning["message"] for warning in record["warnings"])
 
