@@ -25,6 +25,17 @@ def warned(result):
     return next((warning for warning in result.warnings if warning.code == "series_differ"), None)
 
 
+@pytest.mark.slow
+def test_series_that_differ_are_drawn_apart_and_named_without_their_folder(tmp_path):
+    sheet = pd.read_csv(Path(__file__).parents[2] / "docs/examples/raw-throttle.csv", comment="#")
+    (flow,) = [name for name in sheet if name.startswith("flow")]
+    sheet.to_csv(tmp_path / "sharp.csv", index=False)
+    sheet.assign(**{flow: sheet[flow] * 1.05}).to_csv(tmp_path / "worn.csv", index=False)
+    result = fitbench.fit("throttle", [tmp_path / "sharp.csv", tmp_path / "worn.csv"])
+    assert [axes.get_title("left") for axes in result.plot("data").axes] == ["sharp.csv", "worn.csv"]
+    assert tmp_path.name not in result.to_html()
+
+
 def test_a_piece_before_and_after_wear_is_not_averaged_in_silence(tmp_path):
     parts = {"sharp.csv": throttle(1.39, 1), "worn.csv": throttle(1.25, 2)}
     for name, frame in parts.items():

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...fitting.problem import Problem
 from ...hydraulics.grade_lines import GradeLine, Reduction
 from ...observations.gathering import Observations
+from ..words import text
 from . import style
 from .plot import Entry, Plot, sentences
 
@@ -63,6 +64,7 @@ def _draw(reduction: Reduction, row: int, colours: Mapping[str, str], title: str
 
 def _title(data: Observations, row: int) -> str:
     file, line = data.origin(row)
+    file = text.without_folders(file, text.file_names({table.name for table in data.tables}))
     place = f"{style.shortened(file)} {line}" if len(data.tables) > 1 else line
     if data.reverse is not None:
         place += ", in reverse" if data.reverse[row] else ", forward"

@@ -20,6 +20,7 @@ _BAND, _INTERVAL = 0.13, 0.25  # opacities
 
 def plot(analysis: Analysis) -> Plot | None:
     """A panel for each piece and direction. None unless each has one value, with its error and its Re."""
+    analysis = analysis.with_series_apart()
     pieces = analysis.tested
     if not analysis.pieces_lead or len(pieces) > _MOST_PANELS:
         return None
@@ -38,10 +39,12 @@ def plot(analysis: Analysis) -> Plot | None:
         key.append(Entry("its usual error", style.RED, opacity=_BAND))
     if any(len(piece.rows) > _MOST_DOTS for piece in pieces):
         caption.append(f"A panel shows at most {_MOST_DOTS} readings, spread over the table.")
+    files = text.file_names({table.name for table in analysis.tables})
+    titles = [text.without_folders(piece_words.distinction(analysis, piece), files) for piece in pieces]
     return Plot(
         "data",
         sentences(*caption),
-        [partial(_draw, piece, piece_words.distinction(analysis, piece)) for piece in pieces],
+        [partial(_draw, piece, title) for piece, title in zip(pieces, titles, strict=True)],
         key,
         size=(4.6, 2.9) if len(pieces) == 1 else (2.75, 2.4),
         columns=2 if len(pieces) == 4 else min(len(pieces), 3),

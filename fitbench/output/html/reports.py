@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from pathlib import PureWindowsPath
 from typing import Any
 
 import jinja2
@@ -69,23 +68,7 @@ def _finished(context: jinja2.runtime.Context, value: object) -> str:
 
 
 def _without_folders(context: jinja2.runtime.Context, words: str) -> str:
-    for path, name in (context.get("file_names") or {}).items():
-        words = words.replace(path, name)
-    return words
-
-
-def _file_names(paths: Collection[str]) -> dict[str, str]:
-    """Each path with the least of its end that tells it from the others. The longest path comes first."""
-    names = {}
-    for path in sorted(paths, key=len, reverse=True):
-        ends = [path[separator.end() :] for separator in re.finditer(r"[/\\]", path)]
-        distinct = [end for end in ends if end and sum(other.endswith(end) for other in _same_name(path, paths)) == 1]
-        names[path] = min(distinct, key=len, default=path)
-    return names
-
-
-def _same_name(path: str, paths: Iterable[str]) -> list[str]:
-    return [other for other in paths if PureWindowsPath(other).name == PureWindowsPath(path).name]
+    return text.without_folders(words, context.get("file_names") or {})
 
 
 @jinja2.pass_context
@@ -298,7 +281,7 @@ def _filled(template: str, material: Material, **content: Any) -> str:
         "sources": sources,
         "units": tuple(sorted(units - {""})),
         "symbols": _symbols(material.formulas),
-        "file_names": _file_names({source.name for source in sources}),
+        "file_names": text.file_names({source.name for source in sources}),
     }
     return _environment().get_template(template).render(content)
 

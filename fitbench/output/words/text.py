@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import PureWindowsPath
 
 _GREEK = {
     "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "zeta": "ζ", "eta": "η", "theta": "θ",
@@ -156,3 +157,24 @@ def p_value(p: float) -> str:
 
 def percent(level: float) -> str:
     return f"{100 * level:g} %"
+
+
+def file_names(paths: Collection[str]) -> dict[str, str]:
+    """Each path with the least of its end that tells it from the others. The longest path comes first."""
+    names = {}
+    for path in sorted(paths, key=len, reverse=True):
+        ends = [path[separator.end() :] for separator in re.finditer(r"[/\\]", path)]
+        distinct = [end for end in ends if end and sum(other.endswith(end) for other in _same_name(path, paths)) == 1]
+        names[path] = min(distinct, key=len, default=path)
+    return names
+
+
+def _same_name(path: str, paths: Iterable[str]) -> list[str]:
+    return [other for other in paths if PureWindowsPath(other).name == PureWindowsPath(path).name]
+
+
+def without_folders(words: str, names: Mapping[str, str]) -> str:
+    """The text with the `file_names` in place of their paths."""
+    for path, name in names.items():
+        words = words.replace(path, name)
+    return words
