@@ -11,7 +11,7 @@ import pytest
 
 import cases
 import fitbench
-from fitbench.output.html import reports
+from fitbench.output.words import text
 
 RAW, RIG = cases.EXAMPLES / "raw-throttle.csv", cases.EXAMPLES / "rig.csv"
 THROTTLE = ["d_orifice=80mm", "d_upstream=150mm", "d_downstream=150mm", "cone_angle=120", "flow=20l/s"]
@@ -144,7 +144,7 @@ def test_a_report_has_no_flags_folders_or_identifiers(write):
 
 def test_files_of_one_name_keep_the_folder_that_tells_them_apart():
     paths = ["/rig/may/run.csv", "/rig/june/run.csv", "/rig/june/rerun.csv"]
-    assert list(map(reports._file_names(paths).get, paths)) == ["may/run.csv", "june/run.csv", "rerun.csv"]
+    assert list(map(text.file_names(paths).get, paths)) == ["may/run.csv", "june/run.csv", "rerun.csv"]
 
 
 @pytest.mark.slow
