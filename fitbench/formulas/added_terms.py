@@ -73,7 +73,8 @@ def document(content: Content, origin: Origin) -> Document:
     """A user's file or equation as a Document, with any catalogue formula that it names."""
     validate(content, origin)
     used = {name: _undeclared(content, entry["equation"]) for name, entry in content["formulas"].items()}
-    named = {name: catalogue_names(names) for name, names in used.items() if names and catalogue_names(names)}
+    in_catalogue = {name: catalogue_names(names) for name, names in used.items() if names}
+    named = {name: formulas for name, formulas in in_catalogue.items() if formulas}
     if not named:
         return Document(content, origin)
     paper = paper_of([formula for formulas in named.values() for formula in formulas])
@@ -91,9 +92,8 @@ def document(content: Content, origin: Origin) -> Document:
         base, nulls = _base(own, [plain.formula(each) for each in (*formulas, *rivals)], term, paper)
         for constant, value in (nulls or {}).items():
             shapes_term = _reduces_to(own, base, {**(nulls or {}), constant: value + 0.5})
-            merged["constants"][constant] = {"without_term": value, "shapes_term": shapes_term} | merged["constants"][
-                constant
-            ]
+            inferred = {"without_term": value, "shapes_term": shapes_term}
+            merged["constants"][constant] = inferred | merged["constants"][constant]
         # The paper's tables serve if they hold all that the equation needs.
         on_paper = nulls is not None and own.response == base.response and set(own.inputs) <= set(base.inputs)
         merged["formulas"][name] = _inherited(own, base, term, on_paper=on_paper) | merged["formulas"][name]
@@ -108,7 +108,8 @@ def _undeclared(content: Content, equation: str) -> list[str]:
         for name in names:
             if name in definitions:
                 names += [part for part in parse(definitions[name]).names() if part not in names]
-    return [name for name in names if name not in declared_names(content)]
+    declared = declared_names(content)
+    return [name for name in names if name not in declared]
 
 
 def _merged(paper: Content, content: Content, origin: Origin) -> dict[str, Any]:

@@ -66,8 +66,8 @@ def functions(calculators: Sequence[Calculator], level: float) -> list[Function]
 
     answers: dict[str, Function] = {}
     for calculator in calculators:
+        keys = {response: partner.formula.name for response, partner in calculator.partners.items()}
         for name, declared in calculator.formula.answers.items():
-            keys = {response: partner.formula.name for response, partner in calculator.partners.items()}
             partners = {response: turned[key] if declared.at else by_formula[key][0] for response, key in keys.items()}
             if name not in answers and name not in responses and (answer := _answer(calculator, name, partners)):
                 answers[name] = answer
